@@ -1,0 +1,1 @@
+"""The scenario (`equilibrium.scenario`) and its solvers (`equilibrium.solvers`)."""

@@ -1,0 +1,172 @@
+"""Checks of a scenario's entries against each other.
+
+They also run on entries with a bad field, which is then None, so that all problems come together.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Iterator
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+from equilibrium.scenario import limits
+from equilibrium.scenario.entries import TABLES, Event, Gate, Link, Location, Route, for_class
+from equilibrium.scenario.errors import SHOWN_PROBLEMS, Problem, quoted, unknown
+from equilibrium.scenario.formula import FormulaError, parse, value_of
+
+if TYPE_CHECKING:
+    from equilibrium.scenario.definition import Scenario
+
+Faults = Iterator[tuple[str, str]]
+"""A field and a cause for each thing wrong with one entry."""
+
+
+def inconsistencies(scenario: Scenario) -> list[Problem]:
+    checker = _Checker(scenario)
+    problems = list(_size_problems(scenario))
+    for table in TABLES:
+        check = getattr(checker, table.removesuffix("s"))
+        seen = set()
+        for index, entry in enumerate(getattr(scenario, table)):
+            name = getattr(entry, "id", None)
+            if name is not None and name in seen:
+                problems.append(Problem("an earlier entry has this id", table, index, name, "id"))
+            seen.add(name)
+            problems += [Problem(cause, table, index, name, key) for key, cause in check(entry)]
+    return problems
+
+
+def _size_problems(scenario: Scenario) -> Iterator[Problem]:
+    if not scenario.locations:
+        yield Problem("a scenario needs at least one location", "locations")
+    size = len(scenario.classes) * (len(scenario.links) + len(scenario.locations))
+    if size > limits.CLASSES_TIMES_ARCS:
+        yield Problem(
+            f"classes × (links + locations) is {size:,}, and the limit is "
+            f"{limits.CLASSES_TIMES_ARCS:,}; merge classes, or use a coarser network"
+        )
+
+
+class _Checker:
+    def __init__(self, scenario: Scenario) -> None:
+        self.parameters = scenario.parameters
+        self.classes = dict.fromkeys(scenario.classes)
+        self.locations = {each.id: each for each in scenario.locations if each.id}
+        self.links = {each.id: each for each in scenario.links if each.id}
+        self.routes = {each.id: each for each in scenario.routes if each.id}
+        countries = [each.country for each in scenario.locations if each.country]
+        self.places = dict.fromkeys([*self.locations, *countries])
+        self.paths: dict[tuple[str, ...], str] = {}
+        self.suggestions = 0
+
+    def location(self, location: Location) -> Faults:
+        population = location.population
+        if population and not isinstance(population, dict) and len(self.classes) > 1:
+            example = ", ".join(f"{klass} = …" for klass in list(self.classes)[:3])
+            yield "population", f"with several classes, give it by class: {{ {example} }}"
+        yield from self.by_class("population", population)
+        yield from self.by_class("utility", location.utility, own="p")
+
+    def link(self, link: Link) -> Faults:
+        yield from self.known("from", "location", [link.from_], self.locations)
+        yield from self.known("to", "location", [link.to], self.locations)
+        if link.to is not None and link.from_ == link.to:
+            yield "to", "the link ends where it starts; staying needs no link"
+        yield from self.by_class("cost", link.cost, own="f")
+
+    def route(self, route: Route) -> Faults:
+        if route.links == ():
+            yield "links", "a route needs at least one link; staying is always a route"
+        yield from self.known("links", "link", route.links, self.links)
+        if not route.links or not all(name in self.links for name in route.links):
+            return
+        if (twin := self.paths.setdefault(route.links, route.id)) != route.id:
+            yield "links", f"route {twin!r} has the same links; list a route once"
+        links = [self.links[name] for name in route.links]
+        stops = [links[0].from_, *(link.to for link in links)]
+        if all(stop in self.locations for stop in stops):
+            for cause in self.journey(links, [self.locations[stop] for stop in stops]):
+                yield "links", cause
+
+    def journey(self, links: list[Link], stops: list[Location]) -> Iterator[str]:
+        for before, after in pairwise(links):
+            if before.to != after.from_:
+                yield (
+                    f"the route is broken: link {before.id!r} ends at {before.to!r}, "
+                    f"but link {after.id!r} starts at {after.from_!r}"
+                )
+                return
+        if len({stop.id for stop in stops}) < len(stops):
+            yield "the route has a loop: it visits a location twice"
+        for stop in stops[1:-1]:
+            if stop.through is False:
+                yield f"the route passes through {stop.id!r}, which has through = false"
+        needs: list[Any] = [stops[-1].utility, *(link.cost for link in links)]
+        if stops[-1].utility is None:
+            yield f"the route ends at {stops[-1].id!r}, which has no utility: nobody settles there"
+        elif not any(all(for_class(n, k) is not None for n in needs) for k in self.classes):
+            yield "no class can both use all of its links and settle at its end"
+
+    def gate(self, gate: Gate) -> Faults:
+        yield from self.amount("limit", gate.limit)
+        for key in ("origins", "destinations", "via"):
+            yield from self.known(key, "location or country", getattr(gate, key), self.places)
+        yield from self.known("classes", "class", gate.classes, self.classes)
+        yield from self.known("links", "link", gate.links, self.links)
+        yield from self.known("routes", "route", gate.routes, self.routes)
+        given = [key for key in ("links", "routes", "via") if getattr(gate, key) is not None]
+        if len(given) > 1:
+            yield given[1], f"a gate takes one of links, routes and via, not {' and '.join(given)}"
+
+    def event(self, event: Event) -> Faults:
+        yield from self.known("set", "parameter", event.set, self.parameters)
+
+    def known(
+        self, key: str, kind: str, names: Iterable[str | None] | None, valid: Collection[str]
+    ) -> Faults:
+        for name in names or ():
+            if name is not None and name not in valid:
+                # Finding the nearest name is slow, so only problems that will be shown get one.
+                self.suggestions += 1
+                shown = self.suggestions <= SHOWN_PROBLEMS
+                yield key, unknown(kind, name, valid) if shown else f"unknown {kind} {quoted(name)}"
+
+    def by_class(self, key: str, value: Any, own: str = "") -> Faults:
+        """A formula in flows and populations where it has its `own` kind, else an amount."""
+        table = value if isinstance(value, dict) else {None: value}
+        yield from self.known(key, "class", table, self.classes)
+        for klass, text in table.items():
+            if not isinstance(text, str) and (text is None or own or text >= 0):
+                continue
+            place = key if klass is None else f"{key}.{klass}"
+            yield from self.formula(place, text, own) if own else self.amount(place, text)
+
+    def formula(self, key: str, text: str | float, own: str) -> Faults:
+        try:
+            formula = parse(text)
+        except FormulaError as error:
+            yield key, str(error)
+            return
+        if formula.parameters:
+            names = [*self.parameters, *own]
+            yield from self.known(key, "parameter", sorted(formula.parameters), names)
+        for kind, name, klass in formula.references:
+            what, valid = ("link", self.links) if kind == "f" else ("location", self.locations)
+            if not own:
+                yield key, "may use numbers and parameters, but no flow or population"
+            elif name is None and kind != own:
+                yield key, f"{kind} alone has no meaning here; write {own}, or {kind}[{what} id]"
+            elif name is not None:
+                yield from self.known(key, what, [name], valid)
+                yield from self.known(key, "class", [klass], self.classes)
+
+    def amount(self, key: str, text: str | float | None) -> Faults:
+        if text is None:
+            return
+        if faults := list(self.formula(key, text, own="")):
+            yield from faults
+        elif not math.isfinite(value := value_of(parse(text), self.parameters)):
+            yield key, f"{quoted(text)} has no finite value"
+        elif value < 0:
+            yield key, f"must not be negative, but is {value:g}"

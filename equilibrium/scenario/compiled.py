@@ -1,0 +1,33 @@
+"""How hot loops are compiled, and the array types that they take."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile once and cache. Division by zero gives infinity, which callers report by name."""
+    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+
+
+def inner_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing and returns no array.
+
+    It is inlined and skips reference counting, which would otherwise cost more than its work.
+    """
+    options: dict[str, Any] = {"_nrt": False, "forceinline": True}
+    return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
+
+
+def offsets(counts: Any) -> Ints:
+    """Where each of some back-to-back lists starts, and where the last one ends."""
+    return np.concatenate(([0], np.cumsum(counts))).astype(np.int64)

@@ -1,0 +1,143 @@
+"""How far a pattern of flows is from equilibrium, and what it takes to keep people out of a ban."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from equilibrium.scenario.compiled import Floats
+from equilibrium.scenario.routes import RouteSet
+from equilibrium.scenario.search import best_routes
+
+if TYPE_CHECKING:
+    from equilibrium.scenario.network import Network
+
+LIMIT_TOLERANCE = 1e-9
+"""The share of a limit or a head count that rounding may account for."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Flows on routes and prices at gates, with all that follows from them.
+
+    With a `temperature`, `routes` is the whole choice set and the gap is the logit one. The price
+    given for a ban is ignored: a ban is closed at any price.
+    """
+
+    network: Network
+    routes: RouteSet
+    flows: Floats
+    prices: Floats
+    temperature: float | None = None
+
+    @cached_property
+    def volumes(self) -> Floats:
+        return self.network.volumes(self.routes, self.flows)
+
+    @property
+    def gate_loads(self) -> Floats:
+        return self.volumes[self.network.n_terms : self.network.n_elements]
+
+    @cached_property
+    def costs(self) -> Floats:
+        """Of each element, infinite at a ban."""
+        prices = np.where(self.network.gates.limit == 0, np.inf, self.prices)
+        return self.network.element_costs(self.volumes, prices)
+
+    @cached_property
+    def net_costs(self) -> Floats:
+        """Of each route: its cost and its gates' prices, less its destination's utility."""
+        return self.routes.sums(self.costs)
+
+    @cached_property
+    def least_known(self) -> Floats:
+        """Each cohort's least net cost among `routes`."""
+        least = np.full(len(self.network.cohorts.people), np.inf)
+        np.minimum.at(least, self.routes.cohort, self.net_costs)
+        return least
+
+    @cached_property
+    def better_routes(self) -> tuple[Floats, RouteSet]:
+        """Each cohort's least net cost of all, and the routes that beat all in `routes`."""
+        known = self.least_known
+        if self.temperature:
+            return known, self.routes.take(np.empty(0, int))
+        # A route summed in another order must not pass for a new one.
+        rounding = 8 * np.spacing(np.abs(self.costs[: self.network.n_terms]).max(initial=0.0))
+        least, found = best_routes(self.network, self.costs, known - rounding)
+        return np.minimum(least, known), found
+
+    @cached_property
+    def travel_cost(self) -> float:
+        """The gap's divisor: Σ flow × route cost, or the number of people where that is zero."""
+        links = np.flatnonzero(self.network.costs.arc < self.network.n_links)
+        total = abs(float(self.volumes[links] @ self.costs[links]))
+        return total or float(self.network.cohorts.people.sum())
+
+    @cached_property
+    def gap(self) -> float:
+        return self.gap_against(self.better_routes[0])
+
+    def gap_against(self, least: Floats) -> float:
+        """The gap, if `least` were the best open to each cohort. Excess counts as unused places."""
+        used = self.flows > 0
+        flows, cohort = self.flows[used], self.routes.cohort[used]
+        regret = self.net_costs[used] - least[cohort]
+        if self.temperature:
+            # Temperature × the relative entropy of the flows from their logit shares.
+            weights = np.exp((least[self.routes.cohort] - self.net_costs) / self.temperature)
+            scale = np.bincount(self.routes.cohort, weights, len(least))
+            scale /= self.network.cohorts.people
+            regret += self.temperature * (np.log(flows) + np.log(scale[cohort]))
+        limit = self.network.gates.limit
+        unused = np.abs(limit - self.gate_loads)[limit > 0] @ self.prices[limit > 0]
+        return (max(float(flows @ regret), 0.0) + float(unused)) / self.travel_cost
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every limit and every head count holds."""
+        people, limit = self.network.cohorts.people, self.network.gates.limit
+        placed = np.bincount(self.routes.cohort, self.flows, len(people))
+        return bool(
+            (np.abs(placed - people) <= LIMIT_TOLERANCE * people).all()
+            and (self.gate_loads <= limit * (1 + LIMIT_TOLERANCE)).all()
+        )
+
+    def reported_prices(self) -> Floats:
+        """`prices`, with each ban at the least that keeps everyone out (least in sum, if several).
+
+        Bans start free. Each route that then beats its cohort's best adds a constraint.
+        """
+        network, n_terms = self.network, self.network.n_terms
+        bans = n_terms + np.flatnonzero(network.gates.limit == 0)
+        if not len(bans):
+            return self.prices.copy()
+        least, costs = self.better_routes[0], self.costs.copy()
+        costs[bans] = 0.0
+        free, tempting = costs.copy(), self.routes.take(np.empty(0, int))
+        to_beat = least - 1e-13 * np.abs(costs).max()
+        while True:
+            if self.temperature:
+                found = self.routes.take(self.routes.sums(costs) < to_beat[self.routes.cohort])
+            else:
+                found = best_routes(network, costs, to_beat)[1]
+            tempting = tempting.join(found)
+            crossings = tempting.incidence(network.n_elements)[:, bans].toarray()
+            prices = _least_cover(crossings, least[tempting.cohort] - tempting.sums(free))
+            if np.allclose(prices, costs[bans], rtol=1e-13, atol=0):
+                return costs[n_terms:]
+            costs[bans] = prices
+
+
+def _least_cover(crossings: Floats, gains: Floats) -> Floats:
+    """The prices of least sum for which `crossings @ prices >= gains`."""
+    crossings, gains = crossings[crossings.any(axis=1)], gains[crossings.any(axis=1)]
+    if (np.count_nonzero(crossings, axis=1) <= 1).all():
+        each = np.where(crossings > 0, gains[:, None] / np.maximum(crossings, 1), 0.0)
+        return each.max(axis=0, initial=0.0)
+    from scipy.optimize import linprog  # slow to import, and only overlapping bans need it
+
+    return np.maximum(linprog(np.ones(crossings.shape[1]), -crossings, -gains).x, 0.0)

@@ -1,0 +1,178 @@
+"""A scenario as arrays: the paper's supernetwork (section 4), for all classes at once.
+
+arc      A link, or (numbered after the links) settling at a location, which costs −utility.
+term     An arc as some classes meet it, with one formula. An arc has one term for everyone, unless
+         its formula differs by class or another formula reads its flow by class.
+element  A term, or (numbered after the terms) a gate, whose cost is its price. A route is a list
+         of elements, so the sum of their costs is its net payoff with the sign turned.
+volume   What formulas read: the people on each element, then on each arc with several terms.
+cohort   The people of one class who start at one origin.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from equilibrium.scenario.compiled import Flags, Floats, Ints, offsets
+from equilibrium.scenario.costs import Costs, build_costs
+from equilibrium.scenario.errors import Problem, ScenarioError
+from equilibrium.scenario.evaluation import differentiate_all, evaluate_all
+from equilibrium.scenario.formula import parse, value_of
+from equilibrium.scenario.gates import Gates, build_gates
+from equilibrium.scenario.routes import RouteSet, routes_along
+from equilibrium.scenario.search import SearchPlan, plan_search
+
+if TYPE_CHECKING:
+    from equilibrium.scenario.definition import Scenario
+
+
+class Graph(NamedTuple):
+    """Links by their ends. Those into `j` are `incoming[in_start[j] : in_start[j + 1]]`."""
+
+    tail: Ints
+    head: Ints
+    in_start: Ints
+    incoming: Ints
+    through: Flags
+
+
+class Cohorts(NamedTuple):
+    """Every class and origin with people in it, by class and then by origin."""
+
+    klass: Ints
+    origin: Ints
+    people: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Arcs, terms, elements and volumes keep their numbers when parameters change."""
+
+    scenario: Scenario
+    graph: Graph
+    cohorts: Cohorts
+    costs: Costs
+    gates: Gates
+
+    @property
+    def n_links(self) -> int:
+        return len(self.graph.tail)
+
+    @property
+    def n_terms(self) -> int:
+        return len(self.costs.arc)
+
+    @property
+    def n_elements(self) -> int:
+        return len(self.costs.total)
+
+    @cached_property
+    def stay_term(self) -> Ints:
+        """Each cohort's term for staying, or −1 where its people must leave."""
+        return self.costs.term[self.cohorts.klass, self.n_links + self.cohorts.origin]
+
+    @cached_property
+    def staying(self) -> RouteSet:
+        """The route of staying, for each cohort that can."""
+        cohort = np.flatnonzero(self.stay_term >= 0).astype(np.int32)
+        return RouteSet(cohort, np.arange(len(cohort) + 1), self.stay_term[cohort])
+
+    @cached_property
+    def listed(self) -> tuple[RouteSet, Ints]:
+        """The listed routes, once for each cohort that can take them, and each one's entry."""
+        link_index = {link.id: index for index, link in enumerate(self.scenario.links)}
+        cohorts, paths, entries = [], [], []
+        for entry, route in enumerate(self.scenario.routes):
+            arcs = [link_index[name] for name in route.links]
+            arcs.append(self.n_links + self.graph.head[arcs[-1]])
+            for cohort in np.flatnonzero(self.cohorts.origin == self.graph.tail[arcs[0]]):
+                if (self.costs.term[self.cohorts.klass[cohort], arcs] >= 0).all():
+                    cohorts.append(cohort)
+                    paths.append(arcs)
+                    entries.append(entry)
+        return routes_along(self, cohorts, paths, entries), np.array(entries, np.int64)
+
+    @cached_property
+    def search_plan(self) -> SearchPlan:
+        return plan_search(self)
+
+    @cached_property
+    def spread(self) -> sparse.csr_array:
+        """Volumes by elements: the volumes that one person on an element adds to."""
+        total = self.costs.total
+        elements, split = np.arange(len(total)), np.flatnonzero(total >= 0)
+        rows, columns = np.append(elements, total[split]), np.append(elements, split)
+        shape = len(self.costs.reader_start) - 1, len(total)
+        return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+
+    def volumes(self, routes: RouteSet, flows: Floats) -> Floats:
+        return self.spread @ routes.loads(flows, self.n_elements)
+
+    def starting_volumes(self) -> Floats:
+        """The empty network: everyone who can stay is at home."""
+        return self.volumes(self.staying, self.cohorts.people[self.staying.cohort])
+
+    def element_costs(self, volumes: Floats, prices: Floats) -> Floats:
+        """Each term's cost, then each gate's price. Refuses a cost that has no finite value."""
+        costs = evaluate_all(self.costs.program, volumes)
+        if not np.isfinite(costs).all():
+            term = int(np.argmin(np.isfinite(costs)))
+            raise self.undefined(term, volumes, costs[term])
+        return np.concatenate((costs, prices))
+
+    def jacobian(self, volumes: Floats) -> sparse.csr_array:
+        """Terms by volumes: how each cost changes with each volume."""
+        start, read = self.costs.read_start, self.costs.read
+        slopes = differentiate_all(self.costs.program, volumes, start, read)
+        slopes[~np.isfinite(slopes)] = 0.0
+        return sparse.csr_array((slopes, read, start), shape=(self.n_terms, len(volumes)))
+
+    def undefined(self, term: int, volumes: Floats, value: float) -> ScenarioError:
+        what = "not a number" if np.isnan(value) else "infinite"
+        advice = "keep the formula defined there, for instance with min() or max()"
+        return ScenarioError(self.problem_with(term, volumes, what, advice))
+
+    def problem_with(self, term: int, volumes: Floats, what: str, advice: str) -> Problem:
+        """Name the link or location behind a term, and how many people it has."""
+        arc, total = int(self.costs.arc[term]), self.costs.total[term]
+        people = f"{volumes[total if total >= 0 else term]:,.10g}"
+        if arc < self.n_links:
+            cause = f"is {what} at a flow of {people}; {advice}"
+            return Problem(cause, "links", arc, self.scenario.links[arc].id, "cost")
+        index = arc - self.n_links
+        cause = f"is {what} at a population of {people}; {advice}"
+        return Problem(cause, "locations", index, self.scenario.locations[index].id, "utility")
+
+
+def build_network(scenario: Scenario) -> Network:
+    graph = _build_graph(scenario)
+    costs = build_costs(scenario)
+    return Network(scenario, graph, _build_cohorts(scenario), costs, build_gates(scenario, graph))
+
+
+def _build_graph(scenario: Scenario) -> Graph:
+    index = {location.id: i for i, location in enumerate(scenario.locations)}
+    tail = np.array([index[link.from_] for link in scenario.links], np.int32)
+    head = np.array([index[link.to] for link in scenario.links], np.int32)
+    in_start = offsets(np.bincount(head, minlength=len(index)))
+    through = np.array([location.through for location in scenario.locations])
+    return Graph(tail, head, in_start, np.argsort(head, kind="stable").astype(np.int32), through)
+
+
+def _build_cohorts(scenario: Scenario) -> Cohorts:
+    class_index = {klass: k for k, klass in enumerate(scenario.classes)}
+    people = np.zeros((len(scenario.classes), len(scenario.locations)))
+    for origin, location in enumerate(scenario.locations):
+        given = location.population or {}
+        table = given if isinstance(given, dict) else {scenario.classes[0]: given}
+        for klass, amount in table.items():
+            if isinstance(amount, str):
+                amount = value_of(parse(amount), scenario.parameters)
+            people[class_index[klass], origin] = amount
+    classes, origins = np.nonzero(people)
+    return Cohorts(classes.astype(np.int32), origins.astype(np.int32), people[classes, origins])

@@ -1,0 +1,116 @@
+"""Sets of routes, each a list of elements. See `network` for the words."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from equilibrium.scenario.compiled import Flags, Floats, Ints, kernel, offsets
+from equilibrium.scenario.gates import counts
+
+if TYPE_CHECKING:
+    from equilibrium.scenario.network import Network
+
+
+class RouteSet(NamedTuple):
+    """Route `r` belongs to `cohort[r]`, and is `elements[start[r] : start[r + 1]]`.
+
+    Those are its links in travel order, settling, and then a gate for each time one counts it.
+    """
+
+    cohort: Ints
+    start: Ints
+    elements: Ints
+
+    @property
+    def size(self) -> int:
+        return len(self.cohort)
+
+    def sums(self, values: Floats) -> Floats:
+        """For each route, the sum of a value over its elements."""
+        return _sums(self, values)
+
+    def loads(self, flows: Floats, n_elements: int) -> Floats:
+        """For each element, the sum of the flows on it."""
+        return _loads(self, np.asarray(flows, np.float64), n_elements)
+
+    def incidence(self, n_elements: int) -> sparse.csr_array:
+        """Routes by elements."""
+        entries = np.ones(len(self.elements)), self.elements.copy(), self.start.copy()
+        return sparse.csr_array(entries, shape=(self.size, n_elements))
+
+    def take(self, which: Ints | Flags) -> RouteSet:
+        chosen = np.arange(self.size)[which]
+        start = offsets(np.diff(self.start)[chosen])
+        return RouteSet(self.cohort[chosen], start, _gather(self, chosen, start))
+
+    def join(self, other: RouteSet) -> RouteSet:
+        return RouteSet(
+            np.concatenate((self.cohort, other.cohort)),
+            np.concatenate((self.start, self.start[-1] + other.start[1:])),
+            np.concatenate((self.elements, other.elements)),
+        )
+
+
+@kernel
+def _sums(routes: RouteSet, values: Floats) -> Floats:
+    sums = np.empty(len(routes.cohort))
+    for route in range(len(sums)):
+        total = 0.0
+        for position in range(routes.start[route], routes.start[route + 1]):
+            total += values[routes.elements[position]]
+        sums[route] = total
+    return sums
+
+
+@kernel
+def _loads(routes: RouteSet, flows: Floats, n_elements: int) -> Floats:
+    loads = np.zeros(n_elements)
+    for route in range(len(flows)):
+        for position in range(routes.start[route], routes.start[route + 1]):
+            loads[routes.elements[position]] += flows[route]
+    return loads
+
+
+@kernel
+def _gather(routes: RouteSet, chosen: Ints, start: Ints) -> Ints:
+    elements = np.empty(start[-1], np.int32)
+    for new, old in enumerate(chosen):
+        shift = routes.start[old] - start[new]
+        for position in range(start[new], start[new + 1]):
+            elements[position] = routes.elements[position + shift]
+    return elements
+
+
+def routes_along(
+    network: Network,
+    cohorts: Sequence[int],
+    paths: Sequence[Sequence[int]],
+    entries: Sequence[int] | None = None,
+) -> RouteSet:
+    """Movers' routes from their arcs, the last of which is settling.
+
+    `entries` gives each one's place among the scenario's listed routes, for the gates on those.
+    """
+    scenario, gates = network.scenario, network.gates
+    gates_on_route = defaultdict(list)
+    for index, gate in enumerate(scenario.gates):
+        for name in set(gate.routes or ()):
+            gates_on_route[name].append(index)
+    at_arc = [each.tolist() for each in np.split(gates.at_arc, gates.arc_start[1:-1])]
+    elements: list[int] = []
+    start = [0]
+    for route, (cohort, arcs) in enumerate(zip(cohorts, paths, strict=True)):
+        klass, origin = network.cohorts.klass[cohort], network.cohorts.origin[cohort]
+        met = [gate for arc in arcs for gate in at_arc[arc]]
+        if entries is not None:
+            met += gates_on_route[scenario.routes[entries[route]].id]
+        end = int(arcs[-1]) - network.n_links
+        elements += network.costs.term[klass, arcs].tolist()
+        elements += [network.n_terms + h for h in met if counts(gates, h, klass, origin, end)]
+        start.append(len(elements))
+    return RouteSet(np.array(cohorts, np.int32), np.array(start), np.array(elements, np.int32))
