@@ -1,1 +1,6 @@
-"""Checks."""
+"""Checks that hold the agents against the equilibrium, and both against outside truth."""
+
+from validation.suite import Chart, Claim, Suite
+from validation.verdict import Check, Validation
+
+__all__ = ["Chart", "Check", "Claim", "Suite", "Validation"]

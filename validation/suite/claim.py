@@ -1,0 +1,85 @@
+"""Claims, each with the checks that test it and the data that show it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from equilibrium.scenario.result import records
+from validation.verdict import FORMAT, Check
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Chart:
+    """What a claim's figure shows. `data` has the columns `series`, `mark`, `x` and `y`.
+
+    A series has one mark: "points" or "line" for what was measured, and "guide" for a tolerance or
+    a fitted slope. `x` is a number, or the name of a category.
+    """
+
+    data: pd.DataFrame
+    x_label: str
+    y_label: str
+    log_x: bool = False
+    log_y: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Claim:
+    """`title` states it, and `finding` says what was run and what came out."""
+
+    id: str
+    title: str
+    finding: str
+    checks: tuple[Check, ...]
+    chart: Chart
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Suite:
+    """The evidence that the solver is right and that the agents reach its answer."""
+
+    claims: tuple[Claim, ...]
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        return tuple(check for claim in self.claims for check in claim.checks)
+
+    @property
+    def passed(self) -> bool:
+        return all(claim.passed for claim in self.claims)
+
+    @property
+    def verdict(self) -> str:
+        """The outcome in a sentence."""
+        if self.passed:
+            return f"All {len(self.claims)} claims hold, on {len(self.checks)} checks."
+        failed = [claim.id for claim in self.claims if not claim.passed]
+        return f"{len(failed)} of {len(self.claims)} claims failed: {', '.join(failed)}."
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "passed": self.passed,
+            "checks": [check.to_dict() for check in self.checks],
+            "claims": [
+                {
+                    "id": claim.id,
+                    "title": claim.title,
+                    "finding": claim.finding,
+                    "passed": claim.passed,
+                    "checks": [check.name for check in claim.checks],
+                    "data": records(claim.chart.data.drop(columns="mark")),
+                }
+                for claim in self.claims
+            ],
+        }
+
+    def __repr__(self) -> str:
+        return f"<Suite: {self.verdict}>"

@@ -1,0 +1,116 @@
+"""Checks, and the verdict that they add up to."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from equilibrium.scenario import Result, Scenario
+from equilibrium.scenario.result import records
+
+FORMAT = 1
+STRETCH_COLUMNS = [
+    "seed",
+    "first_round",
+    "rounds_taken",
+    "distance",
+    "share_of_movers",
+    "welfare_lost",
+    "welfare_lost_after_wait",
+]
+
+
+@dataclass(frozen=True)
+class Check:
+    """A measured `value` that may not exceed `tolerance`, and in `detail` where it is worst.
+
+    A control `must_exceed` its tolerance instead. A value that is not a number never passes.
+    """
+
+    name: str
+    value: float
+    tolerance: float
+    unit: str = ""
+    detail: str = ""
+    must_exceed: bool = False
+
+    @property
+    def passed(self) -> bool:
+        if self.must_exceed:
+            return bool(self.value > self.tolerance)
+        return bool(self.value <= self.tolerance)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "value": float(self.value) if math.isfinite(self.value) else None,
+            "tolerance": float(self.tolerance),
+            "passed": self.passed,
+            "unit": self.unit,
+            "detail": self.detail,
+            "must_exceed": self.must_exceed,
+        }
+
+    def __str__(self) -> str:
+        amount = f"{number(self.value)} {self.unit}".rstrip()
+        bound = "must exceed" if self.must_exceed else "tolerance"
+        where = f"; {self.detail}" if self.detail else ""
+        return f"{self.name}: {amount} ({bound} {number(self.tolerance)}){where}"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Validation:
+    """The checks of a scenario's `equilibria`, one for each stage, and of `runs`, one for each seed.
+
+    `stretches` has a row for each run and stage, with the `STRETCH_COLUMNS`: the rounds until the
+    agents were within tolerance for good (NaN if never), their largest error in people and as a
+    share of the movers, and the total payoff that they fall short of the equilibrium's by.
+    """
+
+    scenario: Scenario
+    checks: tuple[Check, ...]
+    equilibria: tuple[Result, ...] = ()
+    runs: tuple[Result, ...] = ()
+    stretches: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=STRETCH_COLUMNS))
+    notes: tuple[str, ...] = ()
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.checks) and not self.failures
+
+    @property
+    def failures(self) -> tuple[Check, ...]:
+        return tuple(check for check in self.checks if not check.passed)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each check."""
+        return pd.DataFrame([check.to_dict() for check in self.checks])
+
+    @property
+    def verdict(self) -> str:
+        """The outcome in a sentence."""
+        if self.passed:
+            return f"Passed all {len(self.checks)} checks."
+        return f"Failed {len(self.failures)} of {len(self.checks)} checks. {self.failures[0]}."
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "scenario": self.scenario.name,
+            "passed": self.passed,
+            "checks": [check.to_dict() for check in self.checks],
+            "stretches": records(self.stretches),
+            "notes": list(self.notes),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Validation of {self.scenario.name!r}: {self.verdict}>"
+
+
+def number(value: float) -> str:
+    """Three significant digits, or all the whole ones."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
