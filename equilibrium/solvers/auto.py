@@ -1,0 +1,107 @@
+"""The default solver: add routes as they become best, and rebalance people over those known.
+
+Equilibration does the rebalancing for as long as it makes headway, then Newton's method takes over.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from equilibrium.scenario.choice_set import choice_set
+from equilibrium.scenario.gap import Pattern
+from equilibrium.scenario.network import Network
+from equilibrium.solvers.equilibration import Equilibration
+from equilibrium.solvers.newton import Newton
+from equilibrium.solvers.residual import residual
+from equilibrium.solvers.solution import Settings, Solution
+from equilibrium.solvers.start import first_pattern
+
+SMALL = 1_000
+"""Up to this many routes, a Newton step costs little more than a sweep."""
+MOST_ITERATIONS = 3_000
+TURNS = 3
+
+
+def solve_auto(network: Network, settings: Settings) -> Solution:
+    choices = choice_set(network).routes if settings.temperature else None
+    return improve(first_pattern(network, choices, settings.temperature), settings)
+
+
+def improve(pattern: Pattern, settings: Settings) -> Solution:
+    """Solve from a given start, whose routes cross no ban and whose head counts hold."""
+    search = _Search(pattern, settings)
+    for turn in range(1, TURNS + 1):
+        is_small = search.best.routes.size <= SMALL or settings.temperature
+        search.follow(Equilibration(), patience=turn**3 * (3 if is_small else 20))
+        search.follow(newton := Newton(), patience=20 * turn)
+    if search.least_residual > settings.tol and newton.undefined:
+        raise newton.undefined
+    return Solution(_within_limits(search.best), search.iterations, search.why_stopped())
+
+
+class _Search:
+    """Follows one method after another from the best pattern so far."""
+
+    def __init__(self, pattern: Pattern, settings: Settings) -> None:
+        self.settings, self.iterations = settings, 0
+        self.best, self.least_residual = pattern, residual(pattern, pattern.better_routes[0])
+        self.most_iterations = settings.max_iterations or MOST_ITERATIONS
+        # A small problem gets a few steps more, which settle the last digits of flows and prices.
+        self.spare_steps = 2
+
+    def follow(self, method: Equilibration | Newton, patience: int) -> None:
+        """Step until done, or until the residual fails to halve in `patience` steps."""
+        pattern, mark, waited = self.best, self.least_residual, 0
+        while waited < patience and self.goes_on():
+            pattern = method.step(_with_better_routes(pattern))
+            now = residual(pattern, pattern.better_routes[0])
+            self.iterations += 1
+            self.settings.report(self.iterations, pattern.gap)
+            if now < self.least_residual:
+                self.best, self.least_residual = pattern, now
+            mark, waited = (now, 0) if now < mark / 2 else (mark, waited + 1)
+
+    def goes_on(self) -> bool:
+        if self.iterations >= self.most_iterations:
+            return False
+        if self.least_residual > self.settings.tol:
+            return True
+        if self.best.routes.size <= SMALL and self.spare_steps and self.least_residual > 0:
+            self.spare_steps -= 1
+            return True
+        final = _within_limits(self.best)
+        return not (final.feasible and final.gap <= self.settings.tol)
+
+    def why_stopped(self) -> str:
+        if self.iterations >= self.most_iterations:
+            return "it reached its limit of iterations. Raise max_iterations or loosen tol"
+        return (
+            "it stalled. Loosen tol if the gap is near the rounding of your utilities; else look "
+            "for a cost that jumps or falls with flow, or a utility that rises with population"
+        )
+
+
+def _with_better_routes(pattern: Pattern) -> Pattern:
+    routes, flows, found = pattern.routes, pattern.flows, pattern.better_routes[1]
+    if not found.size:
+        return pattern
+    if routes.size > SMALL:
+        keep = (flows > 0) | (np.diff(routes.start) == 1)
+        routes, flows = routes.take(keep), flows[keep]
+    return replace(pattern, routes=routes.join(found), flows=np.append(flows, np.zeros(found.size)))
+
+
+def _within_limits(pattern: Pattern) -> Pattern:
+    """Prices meet limits only in the limit: send what is still over home, where people can stay."""
+    network, routes = pattern.network, pattern.routes
+    loads, limit = pattern.gate_loads, network.gates.limit
+    if (loads <= limit + 1e-9).all() and pattern.feasible:
+        return pattern
+    over = np.divide(loads - limit, loads, out=np.zeros(len(limit)), where=loads > limit)
+    share = np.minimum(routes.sums(np.append(np.zeros(network.n_terms), over)), 1.0)
+    sent_home = np.where(network.stay_term[routes.cohort] >= 0, share * pattern.flows, 0.0)
+    flows, is_staying = pattern.flows - sent_home, np.diff(routes.start) == 1
+    flows[is_staying] += np.bincount(routes.cohort, sent_home)[routes.cohort[is_staying]]
+    return replace(pattern, flows=flows)

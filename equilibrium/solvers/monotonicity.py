@@ -1,0 +1,52 @@
+"""Whether the equilibrium is sure to be the only one, as far as a few points can tell."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from equilibrium.scenario.gap import Pattern
+from equilibrium.scenario.network import Network
+
+
+def uniqueness_notes(pattern: Pattern) -> tuple[str, ...]:
+    """A warning where costs are not monotone at the solution, naming the place most at fault."""
+    network = pattern.network
+    slopes = (network.jacobian(pattern.volumes) @ network.spread)[:, : network.n_terms]
+    own = slopes.diagonal()
+    if (own < 0).any():
+        term = int(own.argmin())
+        is_link = network.costs.arc[term] < network.n_links
+        how = "falls as its flow grows" if is_link else "rises with its population"
+    elif (term := _overpowered(slopes)) >= 0:
+        how = "depends on other flows or classes in a way that is not monotone"
+    else:
+        return ()
+    return (
+        f"The equilibrium may not be unique: {_name(network, term)} {how}. "
+        "This is one equilibrium; there may be others, and agents may reach one of those.",
+    )
+
+
+def _overpowered(slopes: sparse.csr_array) -> int:
+    """A term at which the symmetric part fails to be positive semidefinite, or −1.
+
+    Elimination without pivoting meets a negative pivot exactly when a matrix is indefinite.
+    """
+    symmetric = sparse.csc_array(slopes + slopes.T)
+    size = abs(symmetric).sum(axis=0)
+    if (2 * symmetric.diagonal() >= size).all():
+        return -1
+    # The margin lets pass what is singular by design, as when classes share a link.
+    symmetric += sparse.diags_array(np.where(size > 0, 1e-7 * size, 1.0))
+    factors = splu(symmetric.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    negative = np.flatnonzero(factors.U.diagonal()[factors.perm_c] < 0)
+    return int(negative[0]) if len(negative) else -1
+
+
+def _name(network: Network, term: int) -> str:
+    arc, scenario = network.costs.arc[term], network.scenario
+    if arc < network.n_links:
+        return f"the cost of link {scenario.links[arc].id!r}"
+    return f"the utility of location {scenario.locations[arc - network.n_links].id!r}"

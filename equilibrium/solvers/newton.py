@@ -1,0 +1,158 @@
+"""A proximal Newton method: implicit steps along the flow of people toward better payoffs.
+
+A step linearises costs, with all their cross effects, and finds the flows and prices that are each
+other's answer under them (`responses`). Proximal steps converge on every monotone problem,
+symmetric or not. The stride grows while steps succeed, and then this is Newton's method.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from equilibrium.scenario.compiled import Floats
+from equilibrium.scenario.errors import ScenarioError
+from equilibrium.scenario.gap import Pattern
+from equilibrium.solvers.residual import residual
+from equilibrium.solvers.responses import response
+from equilibrium.solvers.scaling import gate_stiffness
+from equilibrium.solvers.swaps import find_swaps
+
+STRIDES = (1e-8, 1e8)
+MOST_INNER_STEPS = 15
+LARGEST_DENSE = 300
+
+
+class Newton:
+    def __init__(self) -> None:
+        self.stride = 100.0
+        self.undefined: ScenarioError | None = None
+        """Set where a cost without a finite value made the last step shorter than it would be."""
+
+    def step(self, pattern: Pattern) -> Pattern:
+        before, self.undefined = residual(pattern, pattern.least_known), None
+        while self.stride >= STRIDES[0]:
+            model = _LinearModel(pattern, self.stride)
+            state, solved = model.solve()
+            trial = replace(pattern, flows=state.flows, prices=state.prices)
+            try:
+                better = residual(trial, trial.least_known) < before
+            except ScenarioError as error:
+                self.undefined = error
+            else:
+                if better or (solved and model.foresaw(trial)):
+                    self.stride = min(self.stride * (10.0 if solved else 0.5), STRIDES[1])
+                    return trial
+            self.stride /= 8
+        self.stride = 1.0
+        return pattern
+
+
+class _State(NamedTuple):
+    """A guess at how each element's load changes, and what follows from it."""
+
+    guess: Floats
+    prices: Floats
+    flows: Floats
+    weights: Floats
+    mismatch: Floats  # the guess, less the change that these flows really make
+
+
+class _LinearModel:
+    def __init__(self, pattern: Pattern, stride: float) -> None:
+        network = pattern.network
+        self.pattern, self.n_terms, self.n_elements = pattern, network.n_terms, network.n_elements
+        self.n_cohorts = len(network.cohorts.people)
+        self.respond = response(pattern, stride)
+        self.slopes = network.jacobian(pattern.volumes) @ network.spread
+        swaps = find_swaps(pattern.routes, pattern.flows, self.n_cohorts, self.n_elements)
+        self.stiffness = stride * gate_stiffness(pattern, swaps)
+        self.excess = pattern.gate_loads - network.gates.limit
+
+    def solve(self) -> tuple[_State, bool]:
+        """Semismooth Newton steps on the mismatch, and whether they removed it."""
+        state = self.state(np.zeros(self.n_elements))
+        noise = 1e-15 * self.pattern.network.cohorts.people.max()
+        for _ in range(MOST_INNER_STEPS):
+            try:
+                state = self.search_along(state, self.direction(state))
+            except (np.linalg.LinAlgError, RuntimeError):  # singular: only where not monotone
+                break
+            if np.abs(state.mismatch).max() <= 1e-6 * np.abs(state.guess).max() + noise:
+                return state, True
+        return state, False
+
+    def state(self, guess: Floats) -> _State:
+        pattern = self.pattern
+        asked = pattern.prices + self.stiffness * (self.excess + guess[self.n_terms :])
+        prices = np.maximum(asked, 0.0)
+        change = np.append(self.slopes @ guess, prices - pattern.prices)
+        flows, weights = self.respond(pattern.routes.sums(change))
+        made = pattern.routes.loads(flows - pattern.flows, self.n_elements)
+        return _State(guess, prices, flows, weights, guess - made)
+
+    def all_slopes(self, state: _State) -> sparse.csr_array:
+        """Elements by elements: the slopes of costs, and of the prices that are not zero."""
+        rates = np.where(state.prices > 0, self.stiffness, 0.0)
+        gates = np.arange(self.n_terms, self.n_elements)
+        start = np.append(self.slopes.indptr, self.slopes.nnz + 1 + np.arange(len(gates)))
+        entries = np.append(self.slopes.data, rates), np.append(self.slopes.indices, gates), start
+        return sparse.csr_array(entries, shape=(self.n_elements, self.n_elements))
+
+    def direction(self, state: _State) -> Floats:
+        """Solve (I + S K) step = −mismatch: K is costs by loads, and −S is loads by costs."""
+        used = state.weights > 0
+        routes, weights = self.pattern.routes.take(used), state.weights[used]
+        swaps = find_swaps(routes, weights, self.n_cohorts, self.n_elements)
+        step, touched = -state.mismatch, np.unique(swaps.elements)
+        if not len(touched):
+            return step
+        changes = swaps.matrix(self.n_elements)[:, touched]
+        cohort, own = routes.cohort[swaps.route], weights[swaps.route]
+        share = own / np.sqrt(np.bincount(routes.cohort, weights))[cohort]
+        pool = sparse.csr_array((share, (cohort, np.arange(len(own)))), (self.n_cohorts, len(own)))
+        pooled = pool @ changes
+        sensitivity = changes.T @ (changes * own[:, None]) - pooled.T @ pooled
+        slopes = self.all_slopes(state)[touched]
+        step[touched] = 0.0
+        right = -state.mismatch[touched] - sensitivity @ (slopes @ step)
+        matrix = sensitivity @ slopes[:, touched]
+        if len(touched) <= LARGEST_DENSE:
+            step[touched] = np.linalg.solve(matrix.toarray() + np.eye(len(touched)), right)
+        else:
+            matrix = sparse.csc_array(matrix + sparse.eye_array(len(touched)))
+            step[touched] = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01).solve(right)
+        if not np.isfinite(step).all():
+            raise np.linalg.LinAlgError
+        return step
+
+    def search_along(self, state: _State, step: Floats) -> _State:
+        """Go to about where the mismatch stops pulling: for symmetric costs, the dual's minimum."""
+        cost_change = self.slopes @ step
+
+        def pull(at: _State) -> float:
+            price_change = np.where(at.prices > 0, self.stiffness, 0.0) * step[self.n_terms :]
+            return -float(np.append(cost_change, price_change) @ at.mismatch)
+
+        start, near, far = pull(state), 0.0, 1.0
+        trial = self.state(state.guess + step)
+        if start <= 0 or pull(trial) >= -0.1 * start:
+            return trial
+        for _ in range(40):
+            length = (near + far) / 2 if near else far / 4
+            trial = self.state(state.guess + length * step)
+            if abs(pull(trial)) <= 0.3 * start or far - length < 1e-3 * length:
+                break
+            near, far = (length, far) if pull(trial) > 0 else (near, length)
+        return trial
+
+    def foresaw(self, trial: Pattern) -> bool:
+        """Whether true costs would have given much the same step: then it is sound, gap or no."""
+        true_flows = self.respond(trial.net_costs - self.pattern.net_costs)[0]
+        moved = np.abs(trial.flows - self.pattern.flows).sum()
+        noise = 1e-13 * trial.flows.sum()
+        return bool(np.abs(true_flows - trial.flows).sum() <= 0.5 * moved + noise)
