@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Annotated, Any, TypeVar
@@ -10,15 +11,25 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 
 from equilibrium.scenario.errors import quoted
+from equilibrium.scenario.numerals import read_literal
 
 Value = TypeVar("Value")
+
+BY_CLASS = ("population", "utility", "cost")
+"""The keys that take one value, or a table by class."""
+
+# No terminal shows these as text, and no workbook can hold them.
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_VISIBLE = re.compile(r"[^\s\u200b\ufeff](?:.*[^\s\u200b\ufeff])?", re.DOTALL)
+_LIKE_A_NUMBER = re.compile(r"\W?[\d.,][\d\s.,'’_]*+(?:[eE][-+]?\d++)?")
 
 
 def as_number(value: Any) -> float:
     if type(value) is float and math.isfinite(value):
         return value
+    given = read_literal(value) if isinstance(value, str) else value
     try:
-        number = math.nan if isinstance(value, bool) else float(value)
+        number = math.nan if given is None or isinstance(given, bool) else float(given)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):
@@ -28,13 +39,18 @@ def as_number(value: Any) -> float:
 
 def as_text(value: Any) -> str:
     """Ids and names are text; a number is read as its text, and 5.0 as 5."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        return str(value).removesuffix(".0")
     if not isinstance(value, str):
+        if isinstance(value, Real) and not isinstance(value, bool) and value == value:
+            return str(value).removesuffix(".0")
         raise ValueError(f"expected text, not {quoted(value)}")
-    if not value.strip():
+    text = value.strip()
+    if not text.isprintable():
+        if control := _CONTROL.search(text):
+            raise ValueError(f"{quoted(text)} has the control character {control[0]!r}; remove it")
+        text = visible[0] if (visible := _VISIBLE.search(text)) else ""
+    if not text:
         raise ValueError("must not be blank")
-    return value.strip()
+    return text
 
 
 def as_texts(value: Any) -> tuple[str, ...]:
@@ -42,8 +58,11 @@ def as_texts(value: Any) -> tuple[str, ...]:
 
 
 def as_formula(value: Any) -> float | str:
+    """A number, also where it is written as text, or the text of a formula."""
     if isinstance(value, str):
-        return as_text(value)
+        text = as_text(value)
+        is_number = _LIKE_A_NUMBER.fullmatch(text) and read_literal(text) is not None
+        return as_number(text) if is_number else text
     if isinstance(value, Real):
         return as_number(value)
     raise ValueError(f"expected a number or a formula in quotes, not {quoted(value)}")
@@ -69,6 +88,10 @@ def for_class(value: Value | dict[str, Value] | None, klass: str) -> Value | Non
 
 class Entry(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True)
+
+    @classmethod
+    def keys_in_files(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
 
     def to_dict(self) -> dict[str, Any]:
         """The entry as it stands in a file: file keys, plain lists, and no defaults."""

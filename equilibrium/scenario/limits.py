@@ -1,5 +1,8 @@
 """Sizes past which input is refused before it can take the machine's memory or time."""
 
+FILE_BYTES = 250_000_000
+UNPACKED_WORKBOOK_BYTES = 250_000_000
+TABLE_CELLS = 20_000_000
 FORMULA_LENGTH = 20_000
 FORMULA_DEPTH = 100
 CLASSES_TIMES_ARCS = 100_000_000

@@ -1,0 +1,98 @@
+"""CSV files, read as people save them, and written so that a spreadsheet runs nothing in them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from equilibrium.scenario import limits
+from equilibrium.scenario.formats.text import read_text, refuse
+
+_DELIMITERS = "\t;,|"
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+# Text that already starts with apostrophes gets one more, so that reading can always drop one.
+_LIKE_A_FORMULA = re.compile(r"'*+[=+\-@\t\r]")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class Rows(NamedTuple):
+    """A file's rows that hold anything, with their cells trimmed."""
+
+    rows: list[Row]
+    delimiter: str
+
+    @property
+    def usual_decimal(self) -> str | None:
+        """The decimal mark to assume where the file's numbers do not show theirs."""
+        return "." if self.delimiter == "," else None
+
+
+def as_inert(text: str) -> str:
+    """Text for a CSV cell, behind an apostrophe where a spreadsheet would take it for a formula."""
+    return f"'{text}" if _LIKE_A_FORMULA.match(text) else text
+
+
+def from_inert(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _LIKE_A_FORMULA.match(cell) else cell
+
+
+def read_rows(path: Path) -> Rows:
+    text = read_text(path)
+    if declared := _DECLARED.match(text):
+        delimiter, text = declared[1], text[declared.end() - 1 :]
+        if delimiter not in _DELIMITERS:
+            refuse(path, "separate the cells by commas, semicolons or tabs")
+    else:
+        delimiter = max(_DELIMITERS, key=lambda each: _fit(text[:1_000_000], each))
+    if text.count(delimiter) + text.count("\n") > limits.TABLE_CELLS:
+        refuse(path, too_many_cells())
+    csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES))
+    with suppress(csv.Error):
+        return Rows(list(_rows(text, delimiter, strict=True)), delimiter)
+    # A space after a closing quote is harmless; a quote left open swallows the rows below it.
+    rows = []
+    for row in _rows(text, delimiter, strict=False):
+        rows.append(row)
+        if any("\n" in cell for cell in row.cells):
+            refuse(f"{path}, row {row.line}", 'a quotation mark (") is opened and not closed')
+    return Rows(rows, delimiter)
+
+
+def too_many_cells() -> str:
+    return (
+        f"the table has more than {limits.TABLE_CELLS:,} cells, which is the limit; "
+        "delete empty rows and columns, or write the scenario as TOML"
+    )
+
+
+def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
+    reader = csv.reader(
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
+    )
+    line = 1
+    for cells in reader:
+        cells = [from_inert(cell.strip()) for cell in cells]
+        if any(cells):
+            yield Row(line, cells)
+        line = reader.line_num + 1
+
+
+def _fit(text: str, delimiter: str) -> int:
+    """How many of the first rows a delimiter splits, and how many of them alike."""
+    widths: Counter[int] = Counter()
+    with suppress(csv.Error):
+        for row in islice(_rows(text, delimiter, strict=False), 50):
+            widths[len(row.cells)] += 1
+    del widths[1]
+    return widths.total() + max(widths.values(), default=0)

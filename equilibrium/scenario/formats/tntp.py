@@ -1,0 +1,223 @@
+"""Road networks in the TNTP format: NAME_net.tntp, with NAME_trips.tntp and NAME_node.tntp.
+
+Each destination zone is a class that can settle only there, so everyone takes a cheapest route.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from equilibrium.scenario.definition import Scenario
+from equilibrium.scenario.errors import Problem, ScenarioError, quoted
+from equilibrium.scenario.formats.building import build_scenario
+from equilibrium.scenario.formats.text import files_in, read_text, refuse, warn
+from equilibrium.scenario.numerals import read_literal
+
+_NET = re.compile(r"(.*)_net\.(?:tntp|txt)", re.IGNORECASE)
+_COLUMNS = ("tail", "head", "capacity", "length", "free-flow time", "b", "power", "speed", "toll")
+_FACTORS = {"toll_factor": "TOLL FACTOR", "distance_factor": "DISTANCE FACTOR"}
+_TAG = re.compile(r"<([^<>]*+)>([^~]*+)")
+_ORIGIN = re.compile(r"origin\s*+([^\s;:]++)", re.IGNORECASE)
+_TRIP = re.compile(r"([^\s;:]++)\s*+:\s*+([^\s;:]++)|[^\s;]++")
+
+Trips = dict[int, dict[int, float]]
+
+
+def matches(path: Path) -> bool:
+    return not path.is_dir() and (path.suffix.lower() == ".tntp" or bool(_NET.fullmatch(path.name)))
+
+
+def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
+    if not (named := _NET.fullmatch(path.name)):
+        refuse(path, "give the network file, NAME_net.tntp, with NAME_trips.tntp beside it")
+    name = named[1]
+    if not (trips_path := _beside(path, name, "trips")):
+        refuse(path, f"its trips are missing: expected {name}_trips{path.suffix} beside it")
+    problems: list[Problem] = []
+    net, demand = _File(path, problems), _File(trips_path, problems)
+    links, link_lines = _links(net)
+    trips, origin_lines = _trips(demand)
+    factors = {key: demand.tag(tag, net.tag(tag, 0.0)) for key, tag in _FACTORS.items()}
+    first_through = net.tag("FIRST THRU NODE", 0)
+    if problems:
+        raise ScenarioError(*problems)
+    zones = {zone for row in trips.values() for zone in row}
+    if not zones:
+        refuse(trips_path, "the file has no trips")
+    nodes = sorted({*trips, *zones, *(link[end] for link in links for end in ("from", "to"))})
+    coordinates = _coordinates(_beside(path, name, "nodes?"))
+    locations: list[dict[str, Any]] = [
+        {
+            "id": node,
+            "population": {str(zone): count for zone, count in trips.get(node, {}).items()} or None,
+            "utility": {str(node): 0.0} if node in zones else None,
+            "through": node >= first_through,
+            **coordinates.get(node, {}),
+        }
+        for node in nodes
+    ]
+
+    def source_of(problem: Problem) -> str:
+        if problem.index is None:
+            return str(path)
+        if problem.table == "links":
+            return net.at(link_lines[problem.index])
+        return demand.at(origin_lines.get(nodes[problem.index], 1))
+
+    data = {"name": name or path.stem, "classes": sorted(zones), "parameters": factors}
+    return build_scenario(data | {"locations": locations, "links": links}, parameters, source_of)
+
+
+def _beside(path: Path, name: str, part: str) -> Path | None:
+    wanted = re.compile(rf"{re.escape(name)}_{part}\.(?:tntp|txt)", re.IGNORECASE)
+    found = [each for each in files_in(path.parent) if wanted.fullmatch(each.name)]
+    return min(found, key=lambda each: each.suffix != path.suffix, default=None)
+
+
+class _File:
+    """A file's <TAGS>, and its other lines without their ~ comments."""
+
+    def __init__(self, path: Path, problems: list[Problem]) -> None:
+        self.path, self.problems = path, problems
+        self.tags: dict[str, tuple[int, str]] = {}
+        self.lines: list[tuple[int, str]] = []
+        for number, line in enumerate(read_text(path).split("\n"), 1):
+            line = line.partition("~")[0].strip()
+            if tag := _TAG.match(line):
+                self.tags[" ".join(tag[1].upper().split())] = number, tag[2].strip("; \t")
+            elif line.strip("; \t"):
+                self.lines.append((number, line))
+
+    def at(self, line: int) -> str:
+        return f"{self.path}, line {line}"
+
+    def fault(self, line: int, cause: object) -> None:
+        self.problems.append(Problem(str(cause), source=self.at(line)))
+
+    def tag(self, name: str, default: float) -> float:
+        line, text = self.tags.get(name, (0, ""))
+        try:
+            return _number(text, f"<{name}>") if text else default
+        except ValueError as error:
+            self.fault(line, error)
+            return default
+
+
+def _number(text: str, what: str) -> float:
+    try:
+        number: float | None = float(text)
+    except ValueError:
+        number = read_literal(text)
+    if number is None or not math.isfinite(number):
+        raise ValueError(f"expected a number for {what}, not {quoted(text)}")
+    return number
+
+
+@lru_cache(maxsize=2**16)
+def _node(text: str) -> int:
+    number = _number(text, "a node")
+    if not number.is_integer() or not 0 <= number < 2**53:
+        raise ValueError(f"a node is a whole number from 0 up, not {quoted(text)}")
+    return int(number)
+
+
+def _links(net: _File) -> tuple[list[dict[str, Any]], list[int]]:
+    links, lines = [], []
+    rows = [(line, text.replace(";", " ").split()) for line, text in net.lines]
+    if rows and rows[0][1] and not any(map(str.isdigit, "".join(rows[0][1][:2]))):
+        del rows[0]  # a header without its ~
+    for position, (line, cells) in enumerate(rows, 1):
+        try:
+            if len(cells) < 7:
+                raise ValueError(f"a link needs at least these columns: {', '.join(_COLUMNS[:7])}")
+            tail, head, cost = _node(cells[0]), _node(cells[1]), _cost(cells)
+        except ValueError as error:
+            net.fault(line, error)
+            continue
+        if tail == head:
+            warn(net.at(line), f"link {position} ends where it starts, so it is left out")
+        else:
+            links.append({"id": position, "from": tail, "to": head, "cost": cost})
+            lines.append(line)
+    if (stated := net.tag("NUMBER OF LINKS", len(rows))) != len(rows):
+        warn(net.path, f"<NUMBER OF LINKS> is {stated:,.0f}, but the file has {len(rows):,}")
+    return links, lines
+
+
+def _cost(cells: list[str]) -> str:
+    """free_flow_time × (1 + b × (f / capacity)^power) + the factors × toll and length."""
+    given = dict(zip(_COLUMNS, cells, strict=False))
+    length, time, b, power, toll = (
+        _number(given.get(column, "0"), column)
+        for column in ("length", "free-flow time", "b", "power", "toll")
+    )
+    if time < 0 or power < 0:
+        raise ValueError("the free-flow time and the power must not be negative")
+    if time == 0 or b == 0 or power == 0:
+        cost = _plain(time * (1 + b))
+    elif (capacity := _number(given["capacity"], "capacity")) <= 0:
+        raise ValueError("the capacity must be above 0, unless b is 0")
+    else:
+        cost = f"{_plain(time)} * (1 + {_plain(b)}*(f/{_plain(capacity)})^{_plain(power)})"
+    extras = zip((toll, length), _FACTORS, strict=True)
+    return cost + "".join(f" + {_plain(size)}*{factor}" for size, factor in extras if size)
+
+
+def _plain(number: float) -> str:
+    return repr(number).removesuffix(".0")
+
+
+def _trips(demand: _File) -> tuple[Trips, dict[int, int]]:
+    """People by origin and destination, and the line where each origin starts."""
+    trips: Trips = defaultdict(dict)
+    lines, origin, total = {}, None, 0.0
+    multiplier = demand.tag("DEMAND MULTIPLIER", 1.0)
+    for line, text in demand.lines:
+        try:
+            if start := _ORIGIN.match(text):
+                origin, text = _node(start[1]), text[start.end() :]
+                lines[origin] = line
+            for zone, count in _TRIP.findall(text):
+                if origin is None or not zone:
+                    raise ValueError("expected 'Origin NODE', and then pairs 'NODE : TRIPS;'")
+                if (people := _number(count, "trips")) < 0:
+                    raise ValueError(f"trips must not be negative, but are {people:g}")
+                if people:
+                    row, destination = trips[origin], _node(zone)
+                    if destination in row:
+                        raise ValueError(f"trips from {origin} to {destination} are given twice")
+                    row[destination] = people * multiplier
+                    total += people
+        except ValueError as error:
+            demand.fault(line, error)
+    stated = demand.tag("TOTAL OD FLOW", total)
+    if not demand.problems and not math.isclose(stated, total, rel_tol=1e-4, abs_tol=0.5):
+        warn(demand.path, f"<TOTAL OD FLOW> is {stated:,.10g}, but the trips sum to {total:,.10g}")
+    return trips, lines
+
+
+def _coordinates(path: Path | None) -> dict[int, dict[str, float]]:
+    """Each node's lat and lon, unless the file has feet, metres or the units of a drawing."""
+    if path is None:
+        return {}
+    nodes, points = _File(path, []), {}
+    for line, text in nodes.lines:
+        try:
+            node, x, y = text.replace(";", " ").split()[:3]
+            points[_node(node)] = {"lon": _number(x, "x"), "lat": _number(y, "y")}
+        except ValueError:
+            if line != nodes.lines[0][0]:
+                warn(nodes.at(line), "expected a node, x and y; no coordinates are used")
+                return {}
+    lons, lats = ([abs(point[key]) for point in points.values()] for key in ("lon", "lat"))
+    if not points or max(lons) > 180 or max(lats) > 90:
+        return {}
+    # A drawing starts near its origin or on a grid, where no road network lies.
+    drawn = min(lons) + min(lats) < 5 or all(value.is_integer() for value in lons + lats)
+    return {} if drawn else points
