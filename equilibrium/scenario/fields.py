@@ -84,7 +84,7 @@ def _entry(table: str, index: int, given: Any, problems: list[Problem]) -> Entry
         return kind.model_validate(given)
     except ValidationError as error:
         faults = error.errors()
-    keys = {field.alias or name: name for name, field in kind.model_fields.items()}
+    keys = dict(zip(kind.keys_in_files(), kind.model_fields, strict=True))
     kept = {name: _alone(kind, name, dict(given).get(key)) for key, name in keys.items()}
     for fault in faults:
         key = str(fault["loc"][0]) if fault["loc"] else ""
@@ -98,6 +98,8 @@ def _entry(table: str, index: int, given: Any, problems: list[Problem]) -> Entry
             case _:
                 cause = f"{fault['msg'].removeprefix('Input ')}, not {quoted(fault['input'])}"
         problems.append(Problem(cause, table, index, kept.get("id"), key))
+    # A stand-in, so that routes are not also blamed for a cost or a utility that is bad.
+    kept |= {name: 0.0 for name in ("cost", "utility") if kept.get(name, 0.0) is None}
     return kind.model_construct(**kept)
 
 

@@ -16,6 +16,7 @@ from typing import NamedTuple, NoReturn
 
 from equilibrium.scenario import limits
 from equilibrium.scenario.errors import quoted, unknown
+from equilibrium.scenario.typography import plainly_spelt
 
 FUNCTIONS = ("exp", "log", "sqrt", "min", "max")
 RESERVED_NAMES = ("f", "p", *FUNCTIONS)
@@ -81,6 +82,10 @@ def _parse_text(text: str) -> Formula:
             f"the formula has {len(text):,} characters, and the limit is "
             f"{limits.FORMULA_LENGTH:,}; shorten it, or split the link into several"
         )
+    try:
+        text = plainly_spelt(text)
+    except ValueError as error:
+        raise FormulaError(f"cannot read {quoted(text)}: {error}") from None
     shape, numbers, references = [], [], []
     for token in _TOKEN.findall(text):
         if token[0] in "0123456789." and token != ".":
@@ -119,7 +124,7 @@ def _parse_shape(tokens: tuple[str, ...]) -> tuple[Node, frozenset[str]]:
     parser = _Parser(tokens)
     tree = parser.sum()
     if parser.peek():
-        parser.fail("expected an operator (+ - * / ^); write 2*f, not 2f, and 1000.5, not 1,000.5")
+        parser.fail("expected an operator (+ - * / ^); write 2*f, not 2f")
     return tree, frozenset(node.name for node in tree.walk() if node.op == "parameter")
 
 

@@ -61,3 +61,8 @@ def decimal_mark(texts: Iterable[str], default: str | None = None) -> str | None
     if not shown:
         return default
     return shown.pop() if len(shown) == 1 else None
+
+
+def shortest(number: float) -> str:
+    """The shortest text that reads back as exactly this number."""
+    return repr(number).removesuffix(".0")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from equilibrium.scenario.definition import Scenario
 from equilibrium.scenario.formats import tntp, toml
 from equilibrium.scenario.formats.placing import placed_at
+from equilibrium.scenario.formats.tables import csv_folder, workbook
 from equilibrium.scenario.formats.text import refuse
 
 __all__ = ["read_scenario", "write_scenario"]
@@ -26,6 +27,8 @@ class Format(NamedTuple):
 FORMATS = (
     Format("a .toml file", toml.matches, toml.read, toml.write),
     Format("a TNTP *_net.tntp file", tntp.matches, tntp.read),
+    Format("an .xlsx workbook", workbook.matches, workbook.read, workbook.write),
+    Format("a folder of CSV tables", csv_folder.matches, csv_folder.read, csv_folder.write),
 )
 
 

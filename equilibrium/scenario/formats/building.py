@@ -33,7 +33,11 @@ def build_scenario(
     try:
         scenario = Scenario.from_dict(data)
     except ScenarioError as error:
-        found += [p for p in error.problems if (p.table, p.index, p.field) not in faulty]
+        found += [
+            each
+            for each in error.problems
+            if not faulty & {(each.table, index, each.field) for index in (each.index, None)}
+        ]
         raise ScenarioError(*found).located(source_of) from None
     if found:
         raise ScenarioError(*found).located(source_of)

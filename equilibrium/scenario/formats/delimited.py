@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from equilibrium.scenario import limits
 from equilibrium.scenario.formats.text import read_text, refuse
@@ -23,7 +23,7 @@ _LIKE_A_FORMULA = re.compile(r"'*+[=+\-@\t\r]")
 
 class Row(NamedTuple):
     line: int
-    cells: list[str]
+    cells: list[Any]  # text, if from a CSV file
 
 
 class Rows(NamedTuple):

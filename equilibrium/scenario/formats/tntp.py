@@ -11,15 +11,16 @@ from collections import defaultdict
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
+from statistics import mode
 from typing import Any
 
 from equilibrium.scenario.definition import Scenario
 from equilibrium.scenario.errors import Problem, ScenarioError, quoted
 from equilibrium.scenario.formats.building import build_scenario
 from equilibrium.scenario.formats.text import files_in, read_text, refuse, warn
-from equilibrium.scenario.numerals import read_literal
+from equilibrium.scenario.numerals import read_literal, shortest
 
-_NET = re.compile(r"(.*)_net\.(?:tntp|txt)", re.IGNORECASE)
+_NET = re.compile(r"(.*)_net(?:\.txt|(?:work)?(?:_\w+)?\.tntp)", re.IGNORECASE)
 _COLUMNS = ("tail", "head", "capacity", "length", "free-flow time", "b", "power", "speed", "toll")
 _FACTORS = {"toll_factor": "TOLL FACTOR", "distance_factor": "DISTANCE FACTOR"}
 _TAG = re.compile(r"<([^<>]*+)>([^~]*+)")
@@ -75,9 +76,11 @@ def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
 
 
 def _beside(path: Path, name: str, part: str) -> Path | None:
-    wanted = re.compile(rf"{re.escape(name)}_{part}\.(?:tntp|txt)", re.IGNORECASE)
-    found = [each for each in files_in(path.parent) if wanted.fullmatch(each.name)]
-    return min(found, key=lambda each: each.suffix != path.suffix, default=None)
+    """NAME_PART.tntp or, where it is the only one, a file such as NAME_PART_2016.tntp."""
+    wanted = re.compile(rf"{re.escape(name)}_{part}(\w*)\.(?:tntp|txt)", re.IGNORECASE)
+    found = {each: m[1] for each in files_in(path.parent) if (m := wanted.fullmatch(each.name))}
+    exact = [each for each, addition in found.items() if not addition or len(found) == 1]
+    return min(exact, key=lambda each: each.suffix != path.suffix, default=None)
 
 
 class _File:
@@ -128,14 +131,17 @@ def _node(text: str) -> int:
 
 
 def _links(net: _File) -> tuple[list[dict[str, Any]], list[int]]:
-    links, lines = [], []
+    links, lines, texts = [], [], dict(net.lines)
     rows = [(line, text.replace(";", " ").split()) for line, text in net.lines]
     if rows and rows[0][1] and not any(map(str.isdigit, "".join(rows[0][1][:2]))):
         del rows[0]  # a header without its ~
+    usual = mode(len(cells) for _, cells in rows) if rows else 0
     for position, (line, cells) in enumerate(rows, 1):
         try:
             if len(cells) < 7:
                 raise ValueError(f"a link needs at least these columns: {', '.join(_COLUMNS[:7])}")
+            if len(cells) < usual and re.search(r"\t *\t", texts[line].rstrip("; \t")):
+                raise ValueError("a column is blank")
             tail, head, cost = _node(cells[0]), _node(cells[1]), _cost(cells)
         except ValueError as error:
             net.fault(line, error)
@@ -160,17 +166,13 @@ def _cost(cells: list[str]) -> str:
     if time < 0 or power < 0:
         raise ValueError("the free-flow time and the power must not be negative")
     if time == 0 or b == 0 or power == 0:
-        cost = _plain(time * (1 + b))
+        cost = shortest(time * (1 + b))
     elif (capacity := _number(given["capacity"], "capacity")) <= 0:
         raise ValueError("the capacity must be above 0, unless b is 0")
     else:
-        cost = f"{_plain(time)} * (1 + {_plain(b)}*(f/{_plain(capacity)})^{_plain(power)})"
+        cost = f"{shortest(time)} * (1 + {shortest(b)}*(f/{shortest(capacity)})^{shortest(power)})"
     extras = zip((toll, length), _FACTORS, strict=True)
-    return cost + "".join(f" + {_plain(size)}*{factor}" for size, factor in extras if size)
-
-
-def _plain(number: float) -> str:
-    return repr(number).removesuffix(".0")
+    return cost + "".join(f" + {shortest(size)}*{factor}" for size, factor in extras if size)
 
 
 def _trips(demand: _File) -> tuple[Trips, dict[int, int]]:

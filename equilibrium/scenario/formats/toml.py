@@ -16,6 +16,7 @@ from equilibrium.scenario.entries import TABLES
 from equilibrium.scenario.errors import Problem, ScenarioError, quoted
 from equilibrium.scenario.formats.building import build_scenario, folded
 from equilibrium.scenario.formats.text import read_text, refuse
+from equilibrium.scenario.numerals import shortest
 
 _KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
 _HEADER = re.compile(rf"\s*+(\[\[?)\s*+({_KEY})\s*+(?:\.\s*+({_KEY})\s*+)?\]\]?\s*+(?:#|$)")
@@ -75,7 +76,7 @@ def _value(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, float):
-        return repr(value).removesuffix(".0")
+        return shortest(value)
     return json.dumps(value, ensure_ascii=False)
 
 

@@ -1,0 +1,83 @@
+"""Finding a table's header under any title, and what each of its columns holds."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from difflib import get_close_matches
+from typing import Any, NamedTuple
+
+from equilibrium.scenario.errors import quoted, unknown
+from equilibrium.scenario.formats.building import Spelling, folded
+from equilibrium.scenario.formats.delimited import Row
+from equilibrium.scenario.formats.tables.layout import COLUMNS, SPREAD
+
+_TITLE_ROWS = 30
+_SYNONYMS = {
+    "locations": {"latitude": "lat", "longitude": "lon"},
+    "parameters": {"parameter": "name"},
+    "scenario": {"setting": "key"},
+}
+_SPREAD = re.compile(rf"({'|'.join(SPREAD)})(?:\s*+[.:_]|\s*+([(\[])|\s)\s*+(.+)", re.I | re.S)
+
+
+class Column(NamedTuple):
+    """A key and, where it is spread over several columns, the class or parameter of this one."""
+
+    key: str
+    part: str | None = None
+
+    def __str__(self) -> str:
+        return self.key if self.part is None else f"{self.key}.{self.part}"
+
+
+def find_header(table: str, rows: Sequence[Row]) -> int | None:
+    """The first row that names two of the table's columns, or failing that one."""
+    counts = [
+        sum(column_named(table, cell).key in COLUMNS[table] for cell in row.cells)
+        for row in rows[:_TITLE_ROWS]
+    ]
+    enough = (index for least in (2, 1) for index, count in enumerate(counts) if count >= least)
+    return next(enough, None)
+
+
+def column_named(table: str, cell: Any) -> Column:
+    text = str(cell)
+    if match := _SPREAD.fullmatch(text):
+        key, bracket, part = match.groups()
+        return Column(key.casefold(), part.rstrip(")]").strip() if bracket else part)
+    return Column(_SYNONYMS.get(table, {}).get(folded(text), folded(text)))
+
+
+def read_header(
+    table: str, cells: Sequence[Any], parts: Collection[str]
+) -> tuple[list[Column | None], list[str]]:
+    """Each cell's column, None where the column is not to be read, and what is wrong with them.
+
+    `parts` are the classes, or for events the parameters. A blank cell gives a blank key.
+    """
+    spelling, keys = Spelling(parts), COLUMNS[table]
+    named = [column_named(table, cell) for cell in cells]
+    absent = set(keys) - {column.key for column in named}
+    columns: list[Column | None] = []
+    faults, seen = [], set()
+    for cell, (key, part) in zip(cells, named, strict=True):
+        column: Column | None = Column(key, part and spelling(part))
+        if key.startswith("#"):
+            column = None
+        elif key and key not in keys:
+            faults.append(unknown("column", str(cell), keys) + " Start a column of notes with #")
+            # Reading it as what was probably meant saves a second complaint for every row.
+            meant = get_close_matches(key[:100].partition(".")[0], sorted(absent), n=1)
+            column = Column(meant[0]) if meant and "." not in key else None
+        elif part and spelling(part) not in spelling.names:
+            kind = "parameter" if key == "set" else "class"
+            faults.append(f"column {quoted(cell)}: {unknown(kind, part, parts)}")
+            column = None
+        if key and column in seen:
+            faults.append(f"the column {quoted(cell)} is there twice")
+            column = None
+        if column:
+            seen.add(column)
+        columns.append(column)
+    return columns, faults
