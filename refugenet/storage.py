@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from equilibrium.scenario import History, Result, ScenarioError
+from equilibrium.scenario import History, Result, ScenarioError, limits
 from equilibrium.scenario.errors import quoted
 from equilibrium.scenario.formats import read_scenario
 from equilibrium.scenario.formats.text import read_text, refuse
@@ -30,7 +30,7 @@ _HISTORY_TYPES: dict[str, type] = {
 
 def save_result(result: Result, folder: OutputFolder) -> None:
     """The CSV tables of a simulation are its history; its last state is in result.json."""
-    tables = {name: getattr(result, name) for name in COLUMNS}
+    tables = {name: getattr(result, name) for name in (*COLUMNS, "charges")}
     if result.history is not None:
         tables |= result.history._asdict()
     for name, table in tables.items():
@@ -45,7 +45,7 @@ def read_result(path: str | PathLike[str]) -> Result:
     path = Path(path)
     if path.is_dir():
         path /= "result.json"
-    text = read_text(path)
+    text = read_text(path, limits.RESULT_BYTES)
     try:
         data = json.loads(text)
     except json.JSONDecodeError as error:

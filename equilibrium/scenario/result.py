@@ -23,6 +23,7 @@ COLUMNS = {
     "origins": ["id", "class", "lambda"],
     "gates": ["id", "limit", "flow", "price"],
 }
+CHARGE_COLUMNS = ["kind", "id", "class", "charge"]
 
 
 class History(NamedTuple):
@@ -42,7 +43,8 @@ class Result:
 
     `parameters` are those in force for the tables; after events they are not the scenario's
     starting ones, and `earlier` has the result at the end of each stretch before. `settings` holds
-    what is needed to repeat the run, and `notes` what its reader should be told.
+    what is needed to repeat the run, and `notes` what its reader should be told. A system optimum
+    has `charges` (a subsidy is negative; no class means all) and the `welfare_loss` at equilibrium.
     """
 
     scenario: Scenario
@@ -61,6 +63,8 @@ class Result:
     rounds: int | None = None
     history: History | None = None
     earlier: tuple[Result, ...] = ()
+    charges: pd.DataFrame | None = None
+    welfare_loss: float | None = None
 
     @cached_property
     def stage(self) -> Scenario:
@@ -74,6 +78,12 @@ class Result:
         """How many people leave their origin."""
         return float(self.routes["flow"][self.routes["origin"] != self.routes["destination"]].sum())
 
+    @property
+    def welfare(self) -> float:
+        """The sum of everyone's payoff, before any wait at gates."""
+        utility = self.locations["population"] @ self.locations["utility"]
+        return float(utility - self.routes["flow"] @ self.routes["cost"])
+
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it, without its history. What has no finite value is None."""
         data = {
@@ -81,6 +91,7 @@ class Result:
             "scenario": self.scenario.name,
             "converged": self.converged,
             "gap": self.gap if math.isfinite(self.gap) else None,
+            "welfare": self.welfare,
             "temperature": self.temperature,
             "parameters": dict(self.parameters),
             "settings": dict(self.settings),
@@ -88,6 +99,8 @@ class Result:
         }
         if self.rounds is not None:
             data |= {"seed": self.seed, "rounds": self.rounds}
+        if self.charges is not None:
+            data |= {"welfare_loss": self.welfare_loss, "charges": records(self.charges)}
         if self.earlier:
             data["earlier"] = [result.to_dict() for result in self.earlier]
         return data | {table: records(getattr(self, table)) for table in COLUMNS}
@@ -101,6 +114,8 @@ class Result:
             )
         try:
             tables = {name: _table(data[name], columns) for name, columns in COLUMNS.items()}
+            if "charges" in data:
+                tables["charges"] = _table(data["charges"], CHARGE_COLUMNS)
             return cls(
                 scenario=scenario,
                 parameters=dict(data.get("parameters", scenario.parameters)),
@@ -109,6 +124,7 @@ class Result:
                 temperature=data.get("temperature"),
                 settings=data.get("settings", {}),
                 notes=tuple(data.get("notes", ())),
+                welfare_loss=data.get("welfare_loss"),
                 seed=data.get("seed"),
                 rounds=data.get("rounds"),
                 earlier=tuple(cls.from_dict(each, scenario) for each in data.get("earlier", ())),
@@ -138,5 +154,5 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 def _table(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
     table = pd.DataFrame([[row[name] for name in columns] for row in rows], columns=columns)
-    numbers = {"flow", "cost", "population", "utility", "lambda", "limit", "price"}
+    numbers = {"flow", "cost", "population", "utility", "lambda", "limit", "price", "charge"}
     return table.astype(dict.fromkeys(numbers.intersection(columns), float))

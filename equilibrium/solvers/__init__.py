@@ -17,10 +17,13 @@ from equilibrium.scenario.network import Network
 from equilibrium.scenario.search import refuse_negative_costs
 from equilibrium.scenario.tabulate import tabulate
 from equilibrium.solvers.auto import solve_auto
+from equilibrium.scenario.routes import RouteSet
+from equilibrium.solvers.euler import solve_euler
+from equilibrium.solvers.optimum import as_optimum, with_charges, with_marginal_costs
 from equilibrium.solvers.monotonicity import uniqueness_notes
 from equilibrium.solvers.solution import Settings, Solution
 
-__all__ = ["solve"]
+__all__ = ["solve", "with_charges"]
 
 
 class Method(NamedTuple):
@@ -30,6 +33,7 @@ class Method(NamedTuple):
 
 METHODS = {
     "auto": Method(solve_auto, 1e-10),
+    "euler": Method(solve_euler, 1e-6),
 }
 
 
@@ -47,24 +51,44 @@ def solve(
 
     `converged` is true only if the gap is at most `tol` and every limit and head count holds.
     Otherwise this is the best result found, and its notes say what to try.
+
+    With `system_optimum`, the flows that maximise total payoff under the same gates, with the
+    `charges` that would bring them about and the `welfare_loss` at equilibrium.
     """
     if method not in METHODS:
         raise ScenarioError(unknown("method", method, METHODS))
     tol = METHODS[method].default_tol if tol is None else tol
     _check_positive(tol=tol, temperature=temperature or None, max_iterations=max_iterations)
+    if temperature and system_optimum:
+        raise ScenarioError("the system optimum has no temperature; ask for one or the other")
     settings = Settings(tol, temperature or None, max_iterations, progress)
+    equilibrium = _solve(scenario, method, settings)[1]
+    if not system_optimum:
+        return equilibrium
+    pattern, marginal = _solve(with_marginal_costs(scenario), method, settings, system_optimum=True)
+    return as_optimum(scenario, pattern, marginal, equilibrium)
+
+
+def _solve(
+    scenario: Scenario, method: str, settings: Settings, system_optimum: bool = False
+) -> tuple[Pattern, Result]:
     solution = METHODS[method].run(scenario.network, settings)
     pattern = solution.pattern
     refuse_negative_costs(pattern.network, pattern.volumes, pattern.costs)
-    notes = uniqueness_notes(pattern)
-    if temperature:
+    notes = uniqueness_notes(pattern, system_optimum)
+    if settings.temperature:
         choices = choice_set(pattern.network)
         pattern, notes = _with_banned_routes(pattern, choices.routes), choices.notes + notes
-    converged = pattern.feasible and pattern.gap <= tol
+    converged = pattern.feasible and pattern.gap <= settings.tol
     if not converged:
-        notes += (_shortfall(solution, tol),)
-    used = {"method": method, "tol": tol, "iterations": solution.iterations}
-    return tabulate(pattern, converged=converged, notes=notes, settings=used)
+        notes += (_shortfall(solution, settings.tol),)
+    used = {
+        "method": method,
+        "tol": settings.tol,
+        "system_optimum": system_optimum,
+        "iterations": solution.iterations,
+    }
+    return pattern, tabulate(pattern, converged=converged, notes=notes, settings=used)
 
 
 def _check_positive(**values: float | None) -> None:
@@ -73,7 +97,7 @@ def _check_positive(**values: float | None) -> None:
             raise ScenarioError(f"{name} must be a positive number, not {value}")
 
 
-def _with_banned_routes(pattern: Pattern, choices) -> Pattern:
+def _with_banned_routes(pattern: Pattern, choices: RouteSet) -> Pattern:
     banned = choices.take(np.isinf(choices.sums(pattern.costs)))
     flows = np.append(pattern.flows, np.zeros(banned.size))
     return replace(pattern, routes=pattern.routes.join(banned), flows=flows)

@@ -1,4 +1,4 @@
-"""Whether the equilibrium is sure to be the only one, as far as a few points can tell."""
+"""Whether the equilibrium is sure to be the only one, as far as the slopes at it can tell."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from equilibrium.scenario.gap import Pattern
 from equilibrium.scenario.network import Network
 
 
-def uniqueness_notes(pattern: Pattern) -> tuple[str, ...]:
+def uniqueness_notes(pattern: Pattern, system_optimum: bool) -> tuple[str, ...]:
     """A warning where costs are not monotone at the solution, naming the place most at fault."""
     network = pattern.network
     slopes = (network.jacobian(pattern.volumes) @ network.spread)[:, : network.n_terms]
@@ -23,8 +23,12 @@ def uniqueness_notes(pattern: Pattern) -> tuple[str, ...]:
         how = "depends on other flows or classes in a way that is not monotone"
     else:
         return ()
+    if system_optimum:
+        return (
+            f"This optimum may be only a local one: the marginal {_name(network, term)} {how}.",
+        )
     return (
-        f"The equilibrium may not be unique: {_name(network, term)} {how}. "
+        f"The equilibrium may not be unique: the {_name(network, term)} {how}. "
         "This is one equilibrium; there may be others, and agents may reach one of those.",
     )
 
@@ -48,5 +52,5 @@ def _overpowered(slopes: sparse.csr_array) -> int:
 def _name(network: Network, term: int) -> str:
     arc, scenario = network.costs.arc[term], network.scenario
     if arc < network.n_links:
-        return f"the cost of link {scenario.links[arc].id!r}"
-    return f"the utility of location {scenario.locations[arc - network.n_links].id!r}"
+        return f"cost of link {scenario.links[arc].id!r}"
+    return f"utility of location {scenario.locations[arc - network.n_links].id!r}"

@@ -1,0 +1,174 @@
+"""The paper's Euler method (section 5): projected steps of a shrinking size.
+
+Each step projects x − a·F(x) onto the feasible set. Without gates that is exact equilibration of
+each cohort. With gates the projection is onto the set with constraints (10), found by ascent on its
+multipliers, which divided by the step size are the prices.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from equilibrium.scenario import ScenarioError
+from equilibrium.scenario.choice_set import choice_set
+from equilibrium.scenario.compiled import Floats, Ints, inner_kernel, kernel, offsets
+from equilibrium.scenario.evaluation import Program, evaluate, new_stack
+from equilibrium.scenario.gap import Pattern
+from equilibrium.scenario.network import Network
+from equilibrium.scenario.routes import RouteSet
+from equilibrium.solvers.solution import Settings, Solution
+from equilibrium.solvers.start import open_routes
+
+FIRST_STEP = 0.1
+SMALL_CHANGE = 1e-7
+# In route elements visited, so that a large network gives up after as long as a small one.
+MOST_WORK = 4e9
+WORK_BETWEEN_REPORTS = 2e7
+MOST_PRICE_UPDATES = 200
+
+
+class _Problem(NamedTuple):
+    program: Program
+    total: Ints
+    routes: RouteSet  # in the order of their cohorts
+    cohort_start: Ints
+    people: Floats
+    limit: Floats
+    price_step: Floats
+
+
+def solve_euler(network: Network, settings: Settings) -> Solution:
+    if settings.temperature:
+        raise ScenarioError("the Euler method has no temperature; use the method 'auto' for logit")
+    routes = open_routes(network, choice_set(network).routes)
+    equal_split = (network.cohorts.people / np.bincount(routes.cohort))[routes.cohort]
+    pattern = Pattern(network, routes, equal_split, np.zeros(len(network.gates.limit)))
+    most = settings.max_iterations or int(MOST_WORK / len(routes.elements))
+    steps = 0
+    while steps < most:
+        flows, prices = pattern.flows.copy(), pattern.prices.copy()
+        until = min(most, steps + 1 + int(WORK_BETWEEN_REPORTS / len(pattern.routes.elements)))
+        steps, settled = _run(_problem(pattern), flows, prices, len(pattern.volumes), steps, until)
+        pattern = replace(pattern, flows=flows, prices=prices)
+        settings.report(steps, pattern.gap)
+        if pattern.better_routes[1].size:
+            pattern = _with_better_routes(pattern)
+        elif settled:
+            why = f"its steps fell below {SMALL_CHANGE:g}, the paper's rule. Use the method 'auto'"
+            return Solution(pattern, steps, why)
+    return Solution(pattern, steps, "it reached its limit of steps. Use the method 'auto'")
+
+
+def _with_better_routes(pattern: Pattern) -> Pattern:
+    found = pattern.better_routes[1]
+    routes, flows = pattern.routes.join(found), np.append(pattern.flows, np.zeros(found.size))
+    order = np.argsort(routes.cohort, kind="stable")
+    return replace(pattern, routes=routes.take(order), flows=flows[order])
+
+
+def _problem(pattern: Pattern) -> _Problem:
+    network, routes = pattern.network, pattern.routes
+    crossings = routes.incidence(network.n_elements)[:, network.n_terms :]
+    # Gershgorin's bound on how far the loads can answer the multipliers, so the ascent is stable.
+    bound = crossings.T @ crossings.sum(axis=1)
+    return _Problem(
+        network.costs.program,
+        network.costs.total,
+        routes,
+        offsets(np.bincount(routes.cohort)),
+        network.cohorts.people,
+        network.gates.limit,
+        1 / np.maximum(bound, 1.0),
+    )
+
+
+@inner_kernel
+def step_size(step: int) -> float:
+    """0.1 × (1, 1/2, 1/2, 1/3, 1/3, 1/3, …), for steps counted from 0."""
+    return FIRST_STEP / math.floor((1.0 + math.sqrt(8.0 * step + 1.0)) / 2.0)
+
+
+@kernel
+def _run(
+    problem: _Problem, flows: Floats, prices: Floats, n_volumes: int, first: int, last: int
+) -> tuple[int, bool]:
+    """Take steps in place. Returns the next step's number, and whether the flows have settled."""
+    n_terms, stack = len(problem.total) - len(prices), new_stack()
+    volumes, costs = np.empty(n_volumes), np.empty(len(problem.total))
+    before, ranked = np.empty(len(flows)), np.empty(len(flows))
+    _load(problem, flows, volumes)
+    for step in range(first, last):
+        for term in range(n_terms):
+            costs[term] = evaluate(problem.program, term, volumes, -1, -1, stack)[0]
+            if not math.isfinite(costs[term]):
+                return step, True
+        size = step_size(step)
+        for route in range(len(flows)):
+            before[route] = flows[route]
+        for _ in range(MOST_PRICE_UPDATES):
+            for gate in range(len(prices)):
+                costs[n_terms + gate] = prices[gate]
+            _project(problem, before, costs, size, flows, ranked)
+            _load(problem, flows, volumes)
+            if _update_prices(problem, volumes[n_terms:], size, prices):
+                break
+        change = 0.0
+        for route in range(len(flows)):
+            change = max(change, abs(flows[route] - before[route]))
+        if change <= SMALL_CHANGE:
+            return step + 1, True
+    return last, False
+
+
+@inner_kernel
+def _load(problem: _Problem, flows: Floats, volumes: Floats) -> None:
+    routes = problem.routes
+    for volume in range(len(volumes)):
+        volumes[volume] = 0.0
+    for route in range(len(flows)):
+        for element in routes.elements[routes.start[route] : routes.start[route + 1]]:
+            volumes[element] += flows[route]
+            if problem.total[element] >= 0:
+                volumes[problem.total[element]] += flows[route]
+
+
+@inner_kernel
+def _project(
+    problem: _Problem, before: Floats, costs: Floats, size: float, flows: Floats, ranked: Floats
+) -> None:
+    """Exact equilibration: rank a cohort's routes, and fill them until its people are placed."""
+    routes = problem.routes
+    for cohort, people in enumerate(problem.people):
+        first, last = problem.cohort_start[cohort], problem.cohort_start[cohort + 1]
+        for route in range(first, last):
+            cost = 0.0
+            for element in routes.elements[routes.start[route] : routes.start[route + 1]]:
+                cost += costs[element]
+            flows[route], rank = before[route] - size * cost, route
+            while rank > first and ranked[rank - 1] < flows[route]:
+                ranked[rank], rank = ranked[rank - 1], rank - 1
+            ranked[rank] = flows[route]
+        # Measured from the top, or a huge cost would round the people away.
+        top, total, level = ranked[first], 0.0, -people
+        for rank in range(first + 1, last):
+            if ranked[rank] - top <= level:
+                break
+            total += ranked[rank] - top
+            level = (total - people) / (rank - first + 1)
+        for route in range(first, last):
+            flows[route] = max(flows[route] - top - level, 0.0)
+
+
+@inner_kernel
+def _update_prices(problem: _Problem, loads: Floats, size: float, prices: Floats) -> bool:
+    """One step of ascent. Returns whether every limit already held, with no idle priced gate."""
+    held = True
+    for gate, limit in enumerate(problem.limit):
+        excess = loads[gate] - limit
+        held &= (abs(excess) if prices[gate] > 0.0 else excess) <= 1e-11 * limit
+        prices[gate] = max(0.0, prices[gate] + problem.price_step[gate] * excess / size)
+    return held

@@ -1,0 +1,125 @@
+"""The system optimum: the equilibrium of the scenario in which everyone pays their effect on others."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from equilibrium.scenario import Result, Scenario
+from equilibrium.scenario.entries import for_class
+from equilibrium.scenario.formula import Reference, parse
+from equilibrium.scenario.gap import Pattern
+from equilibrium.scenario.network import Network
+from equilibrium.scenario.result import CHARGE_COLUMNS
+from equilibrium.scenario.tabulate import tabulate
+from equilibrium.solvers.derivative import Differentiator, reference_text
+
+Charges = Mapping[Reference, list[str]]
+"""Formulas for what people pay on a link (`f`) or at a location (`p`), by class or for all."""
+
+
+def with_marginal_costs(scenario: Scenario) -> Scenario:
+    charges = defaultdict(list)
+    for owner, text in _formulas(scenario):
+        formula = parse(text)
+        named = tuple(each._replace(id=each.id or owner.id) for each in formula.references)
+        differentiator = Differentiator(formula._replace(references=named), scenario.parameters)
+        sign = "" if owner.kind == "f" else "-"
+        for volume in dict.fromkeys(named):
+            slope = differentiator.slope(formula.tree, volume)
+            charges[volume].append(f"{sign}{reference_text(owner)}*{slope}")
+    return _charged(scenario, charges)
+
+
+def with_charges(scenario: Scenario, charges: pd.DataFrame) -> Scenario:
+    """The scenario with an optimum's `charges` in force, whose equilibrium is that optimum."""
+    amounts = {
+        Reference("f" if kind == "link" else "p", name, None if pd.isna(klass) else klass): [
+            repr(float(charge))
+        ]
+        for kind, name, klass, charge in charges[CHARGE_COLUMNS].itertuples(index=False)
+    }
+    return _charged(scenario, amounts)
+
+
+def as_optimum(scenario: Scenario, marginal: Pattern, solved: Result, free: Result) -> Result:
+    """Restate the `solved` marginal scenario in true costs, beside the `free` equilibrium."""
+    true = _same_flows(marginal, scenario.network)
+    tables = tabulate(true, converged=solved.converged)
+    optimum = replace(
+        solved,
+        scenario=scenario,
+        converged=solved.converged and free.converged,
+        routes=tables.routes,
+        locations=tables.locations,
+        charges=_charge_table(true, marginal),
+        notes=tuple(dict.fromkeys(solved.notes + free.notes)),
+    )
+    return replace(optimum, welfare_loss=optimum.welfare - free.welfare)
+
+
+def _formulas(scenario: Scenario) -> Iterator[tuple[Reference, str]]:
+    """Each cost and utility that can vary, with the people who meet it."""
+    given = [("f", link.id, link.cost) for link in scenario.links]
+    given += [("p", place.id, place.utility or 0.0) for place in scenario.locations]
+    for kind, name, value in given:
+        table: Mapping[Any, Any] = value if isinstance(value, dict) else {None: value}
+        for klass, text in table.items():
+            if isinstance(text, str):
+                yield Reference(kind, name, klass), text
+
+
+def _charged(scenario: Scenario, charges: Charges) -> Scenario:
+    by_class = {(each.kind, each.id) for each in charges if each.klass is not None}
+
+    def charge(kind: str, name: str, value: Any) -> Any:
+        def total(formula: Any, klass: str | None) -> Any:
+            payers = dict.fromkeys([Reference(kind, name), Reference(kind, name, klass)])
+            parts = [f"({part})" for payer in payers for part in charges.get(payer, ())]
+            return (" + " if kind == "f" else " - ").join([str(formula), *parts])
+
+        if value is None or not (isinstance(value, dict) or (kind, name) in by_class):
+            return value if value is None else total(value, None)
+        own = {klass: for_class(value, klass) for klass in scenario.classes}
+        return {klass: total(text, klass) for klass, text in own.items() if text is not None}
+
+    return replace(
+        scenario,
+        links=[e.model_copy(update={"cost": charge("f", e.id, e.cost)}) for e in scenario.links],
+        locations=[
+            e.model_copy(update={"utility": charge("p", e.id, e.utility)})
+            for e in scenario.locations
+        ],
+    )
+
+
+def _same_flows(pattern: Pattern, network: Network) -> Pattern:
+    """The pattern on a network with the same arcs and gates, whose terms may differ."""
+    old, routes = pattern.network, pattern.routes
+    klass = np.repeat(old.cohorts.klass[routes.cohort], np.diff(routes.start))
+    is_term = routes.elements < old.n_terms
+    elements = routes.elements + np.int32(network.n_terms - old.n_terms)
+    elements[is_term] = network.costs.term[klass[is_term], old.costs.arc[routes.elements[is_term]]]
+    return replace(pattern, network=network, routes=routes._replace(elements=elements))
+
+
+def _charge_table(true: Pattern, marginal: Pattern) -> pd.DataFrame:
+    scenario = true.network.scenario
+    entries = [("link", each.id) for each in scenario.links]
+    entries += [("location", each.id) for each in scenario.locations]
+    terms = true.network.costs.term
+    charges = (
+        marginal.costs[marginal.network.costs.term] - true.costs[: true.network.n_terms][terms]
+    )
+    rows: list[tuple[str, str, str | None, float]] = []
+    for entry, amounts, is_open in zip(entries, charges.T, terms.T >= 0, strict=True):
+        if is_open.any() and np.ptp(amounts[is_open]) <= 1e-12 * np.abs(amounts[is_open]).max():
+            rows.append((*entry, None, amounts[is_open][0]))
+        else:
+            rows += [(*entry, scenario.classes[k], amounts[k]) for k in np.flatnonzero(is_open)]
+    return pd.DataFrame(rows, columns=CHARGE_COLUMNS)
