@@ -1,10 +1,13 @@
 """How hot loops are compiled, and the array types that they take."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -26,6 +29,20 @@ def inner_kernel(function: Function) -> Function:
     """
     options: dict[str, Any] = {"_nrt": False, "forceinline": True}
     return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
+
+
+def on_first_compilation(announce: Callable[[], None]) -> AbstractContextManager[None]:
+    """Within this context, call `announce` before the first kernel that the cache lacks."""
+    once = cache(announce)
+
+    class Listener(event.Listener):
+        def on_start(self, _: event.Event) -> None:
+            once()
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Listener())
 
 
 def offsets(counts: Any) -> Ints:

@@ -1,0 +1,51 @@
+"""The `refugenet` command: a module for each subcommand, which imports what it needs when run."""
+
+from typing import Annotated
+
+import typer
+
+from refugenet import __version__
+from refugenet.cli.compare import compare
+from refugenet.cli.console import guarded
+from refugenet.cli.convert import convert
+from refugenet.cli.examples import examples
+from refugenet.cli.run import run
+from refugenet.cli.simulate import simulate
+from refugenet.cli.solve import solve
+
+COMMANDS = (
+    run,
+    solve,
+    simulate,
+    compare,
+    convert,
+    examples,
+)
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in COMMANDS:
+    app.command()(guarded(command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"refugenet {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Refugee migration under regulation: agents, their equilibrium, and checks of each.
+
+    Start with: refugenet run two-countries-quota --out results
+
+    Exit status: 0 done, 1 not converged or validation failed, 2 bad input.
+    """
+
+
+def main() -> None:
+    app(prog_name="refugenet")

@@ -1,0 +1,128 @@
+"""What commands print. Users' text is never read as markup or as terminal codes."""
+
+from __future__ import annotations
+
+import functools
+import math
+import re
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+MOST_ROWS = 20
+SECONDS_BETWEEN_LOGGED_LINES = 2.0
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def plain(text: object, style: str = "") -> Text:
+    return Text(_CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text)), style)
+
+
+def say(text: object = "", style: str = "") -> None:
+    Console().print(plain(text, style), soft_wrap=True)
+
+
+def tell(text: object, style: str = "") -> None:
+    """On standard error, which leaves standard output to results."""
+    Console(stderr=True).print(plain(text, style), soft_wrap=True)
+
+
+def print_json(data: Mapping[str, Any]) -> None:
+    from refugenet.serialise import to_json
+
+    sys.stdout.flush()
+    sys.stdout.buffer.write(to_json(data).encode())
+    sys.stdout.buffer.flush()
+
+
+def print_table(title: str, frame: pd.DataFrame, most: int = MOST_ROWS) -> None:
+    """The first `most` rows, and how many more there are."""
+    if frame.empty:
+        return
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name, kind in frame.dtypes.items():
+        is_number = kind.kind in "iuf"
+        table.add_column(plain(name), justify="right" if is_number else "left", overflow="fold")
+    for row in frame.head(most).itertuples(index=False):
+        table.add_row(*(plain(_cell(value)) for value in row))
+    say(f"\n{title}", "bold")
+    console = Console()
+    # In a file or a pipe there is no edge to wrap at.
+    (console if console.is_terminal else Console(width=1_000)).print(table)
+    if len(frame) > most:
+        say(f"… and {len(frame) - most:,} more rows; --out or --json gives them all", "dim")
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    if math.isnan(value):
+        return ""
+    if abs(value) < 1e-7:
+        return "0.00"
+    return f"{value:,.2f}" if 0.1 <= abs(value) < 1e15 else f"{value:.2g}"
+
+
+@contextmanager
+def progress(activity: str) -> Iterator[Callable[[str], None]]:
+    """A function to report progress with: a live line in a terminal, else a line now and then."""
+    console = Console(stderr=True)
+    if console.is_terminal:
+        with console.status(plain(activity)) as status:
+            yield lambda line: status.update(plain(f"{activity}: {line}"))
+        return
+    last = time.monotonic()
+
+    def log(line: str) -> None:
+        nonlocal last
+        if time.monotonic() - last >= SECONDS_BETWEEN_LOGGED_LINES:
+            last = time.monotonic()
+            tell(f"{activity}: {line}")
+
+    yield log
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the exit statuses, plain warnings and notice of compiling that all share."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        from equilibrium.scenario import ScenarioError, ScenarioWarning
+        from equilibrium.scenario.compiled import on_first_compilation
+
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="backslashreplace")
+        notice = "Compiling for this machine. It is cached, so later runs start at once."
+        with warnings.catch_warnings(), on_first_compilation(lambda: tell(notice, "dim")):
+            warnings.simplefilter("always", ScenarioWarning)
+            warn_once = functools.cache(lambda text: tell(f"warning: {text}", "yellow"))
+            warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
+            try:
+                command(**arguments)
+            except ScenarioError as error:
+                tell(f"error: {error}", "red")
+                raise typer.Exit(BAD_INPUT) from None
+            except KeyboardInterrupt:
+                tell("Interrupted.")
+                raise typer.Exit(INTERRUPTED) from None
+
+    return run
+
+
+def exit_unless(succeeded: bool) -> None:
+    if not succeeded:
+        raise typer.Exit(FAILED)

@@ -1,0 +1,104 @@
+"""Arguments and flags that several commands share, and what they stand for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from equilibrium.scenario import Scenario
+    from refugenet.output import OutputFolder
+
+SCENARIO_HELP = (
+    "A TOML file, a workbook, a folder of CSV tables, a TNTP *_net.tntp file, a Flee folder, "
+    "or the name of an example."
+)
+AGENTS = "Agents"
+
+Source = Annotated[str, Argument(metavar="SCENARIO", help=SCENARIO_HELP, show_default=False)]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Override a parameter. May be repeated."),
+]
+Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this folder.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
+Temperature = Annotated[
+    float | None, Option(metavar="T", help="The noise of logit choice, in units of payoff.")
+]
+
+
+def _choice(names: str, text: str) -> object:
+    return Option(metavar=names, help=text, rich_help_panel=AGENTS)
+
+
+Rule = Annotated[str, _choice("best-response|logit", "How an agent chooses.")]
+Rounds = Annotated[int | None, _choice("N", "Rounds to run. By default, until the agents settle.")]
+Seed = Annotated[int, _choice("S", "The same seed gives the same result.")]
+GatePolicy = Annotated[str, _choice("queue|first-come|lottery", "How a gate gives out places.")]
+Update = Annotated[str, _choice("sequential|simultaneous", "Revise one at a time, or all at once.")]
+Engine = Annotated[str, _choice("auto|mesa|compiled", "Mesa objects, or arrays for many people.")]
+Follow = Annotated[int, _choice("N", "Record the plans of this many people, round by round.")]
+Resume = Annotated[
+    bool,
+    Option("--resume", help="Go on from the checkpoint in --out.", rich_help_panel=AGENTS),
+]
+
+
+def parameters_in(assignments: Iterable[str] | None) -> dict[str, float]:
+    """The values in some NAME=VALUE texts."""
+    from equilibrium.scenario import ScenarioError
+    from equilibrium.scenario.entries import as_number
+
+    parameters = {}
+    for assignment in assignments or ():
+        name, equals, value = assignment.partition("=")
+        try:
+            if not equals:
+                raise ValueError("expected NAME=VALUE, as in quota=40")
+            parameters[name.strip()] = as_number(value)
+        except ValueError as error:
+            raise ScenarioError(f"--set {assignment}: {error}") from None
+    return parameters
+
+
+@contextmanager
+def loaded(source: str, assignments: Iterable[str] | None) -> Iterator[Scenario]:
+    from refugenet.api import load
+
+    scenario = load(source, **parameters_in(assignments))
+    with faults_of(source):
+        yield scenario
+
+
+@contextmanager
+def faults_of(source: str) -> Iterator[None]:
+    """Name `source` in any fault that the work finds in an entry, such as an undefined cost."""
+    from equilibrium.scenario import ScenarioError
+
+    try:
+        yield
+    except ScenarioError as error:
+        raise error.located(lambda problem: source if problem.table else "") from None
+
+
+def output(
+    out: Path | None, *sources: str, will_write: Iterable[str] = ()
+) -> AbstractContextManager[OutputFolder | None]:
+    """The folder of --out, if any. Enter it before the work, so that a refusal comes early."""
+    from refugenet.output import OutputFolder
+
+    return (
+        nullcontext() if out is None else OutputFolder(out, will_write=will_write, inputs=sources)
+    )
+
+
+def checkpoint_in(folder: OutputFolder | None, resume: bool) -> Path | None:
+    from equilibrium.scenario import ScenarioError
+
+    if folder is None and resume:
+        raise ScenarioError("--resume needs the --out folder of the run that was interrupted")
+    return folder.kept("checkpoint.npz") if folder else None

@@ -1,0 +1,89 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from refugenet.cli import options
+from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
+from refugenet.cli.summary import headline, tidy
+
+if TYPE_CHECKING:
+    from refugenet.output import OutputFolder
+    from validation.verdict import Validation
+
+
+def run(
+    source: options.Source,
+    rule: options.Rule = "best-response",
+    temperature: options.Temperature = None,
+    rounds: options.Rounds = None,
+    seed: options.Seed = 0,
+    gate: options.GatePolicy = "queue",
+    update: options.Update = "sequential",
+    engine: options.Engine = "auto",
+    follow: options.Follow = 0,
+    resume: options.Resume = False,
+    assignments: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """The main job: solve, simulate, validate one against the other, and write a report."""
+    from refugenet import api
+    from refugenet.storage import RESULT_FILES
+
+    with (
+        options.loaded(source, assignments) as scenario,
+        options.output(out, source, will_write=(*RESULT_FILES, "report.html")) as folder,
+        progress("Running") as report,
+    ):
+        verdict = api.validate(
+            scenario,
+            rule=rule,
+            temperature=temperature,
+            rounds=rounds,
+            seed=seed,
+            gate=gate,
+            update=update,
+            engine=engine,
+            follow=follow,
+            checkpoint=options.checkpoint_in(folder, resume),
+            resume=resume,
+            progress=report,
+        )
+        if folder:
+            report("drawing the figures and the report")
+            _write(verdict, folder)
+    if as_json:
+        results = {"equilibrium": verdict.equilibria[-1], "simulation": verdict.runs[0]}
+        print_json(verdict.to_dict() | {key: each.to_dict() for key, each in results.items()})
+    else:
+        _print(verdict)
+        say(f"Report: {out / 'report.html'}" if out else "Add --out DIR for figures and a report.")
+    exit_unless(verdict.passed)
+
+
+def _write(verdict: Validation, folder: OutputFolder) -> None:
+    from refugenet.report import write_run
+    from refugenet.storage import save_result
+
+    save_result(verdict.runs[0], folder)
+    folder.write_json("equilibrium.json", verdict.equilibria[-1].to_dict())
+    folder.write_json("validation.json", verdict.to_dict())
+    write_run(verdict, folder)
+
+
+def _print(verdict: Validation) -> None:
+    from equilibrium.comparison import compare
+
+    results = {"equilibrium": verdict.equilibria[-1], "agents": verdict.runs[0]}
+    say(verdict.scenario.name, "bold")
+    for result in results.values():
+        say(headline(result))
+    both = compare(results)
+    moving = both.flows[both.flows["origin"] != both.flows["destination"]]
+    print_table(
+        "People on each route", tidy(moving.sort_values("equilibrium", ascending=False)), 12
+    )
+    print_table("Gates", both.gates, 12)
+    say(f"\n{verdict.verdict}", "bold green" if verdict.passed else "bold red")
+    for check in verdict.failures[1:]:
+        say(f"  {check}", "red")
