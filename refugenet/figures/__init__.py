@@ -1,0 +1,51 @@
+"""Figures of results. Each takes `ax=` and returns the matplotlib Axes that it drew on.
+
+Those of a run take `equilibria=`: the result to mark as its equilibrium, or one for each stretch
+between events, or `()` to mark none. By default they solve for it.
+"""
+
+from __future__ import annotations
+
+from matplotlib.axes import Axes
+
+from equilibrium.scenario import Result
+from refugenet.figures.claims import claim
+from refugenet.figures.maps import animate, flow_map
+from refugenet.figures.ribbons import sankey
+from refugenet.figures.saving import save
+from refugenet.figures.scatter import agreement
+from refugenet.figures.series import (
+    convergence,
+    gate_load,
+    gate_price,
+    link_flows,
+    populations,
+    route_flows,
+)
+from refugenet.figures.sweeps import sweep
+from refugenet.figures.welfare import winners_and_losers
+
+__all__ = [
+    "agreement",
+    "animate",
+    "claim",
+    "convergence",
+    "flow_map",
+    "gate_load",
+    "gate_price",
+    "link_flows",
+    "plot",
+    "populations",
+    "route_flows",
+    "sankey",
+    "save",
+    "sweep",
+    "winners_and_losers",
+]
+
+
+def plot(result: Result, ax: Axes | None = None) -> Axes:
+    """The map of an equilibrium, or a run's flows: on its listed routes, or else on its links."""
+    if result.history is None:
+        return flow_map(result, ax=ax)
+    return (route_flows if result.scenario.routes else link_flows)(result, ax=ax)

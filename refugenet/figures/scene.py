@@ -1,0 +1,186 @@
+"""A map's geometry at one size. The figure, the animation and the report's map all draw it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from equilibrium.scenario import Gate
+from equilibrium.scenario.compiled import Floats, Ints
+from refugenet.figures.frames import Atlas, Frames
+from refugenet.figures.labels import Room, around, text_size
+from refugenet.figures.layout import POINTS, lay_out
+from refugenet.figures.names import counted
+from refugenet.figures.style import people, wrapped
+
+MOST_PLACES, MOST_LINKS, MOST_GATES = 3000, 2500, 40
+FEW_GATES = 10
+"""Up to these, gates are named on the map."""
+DETAILED = 30
+"""Links. A map with no more than these has room for numbers beside the names."""
+ARROW_AT = 13
+"""The point of a link that has its arrowhead."""
+
+
+class Shown(NamedTuple):
+    """The entries of an atlas that a map has room for, the most important first."""
+
+    places: Ints
+    links: Ints
+    gates: Ints
+    left_out: str
+
+
+class Label(NamedTuple):
+    kind: str  # "place", "gate" or "link"
+    entry: int  # in the atlas
+    name: str
+    valued: bool  # whether a line of numbers follows the name
+    centre: Floats
+
+
+def choose(atlas: Atlas, frames: Frames) -> Shown:
+    peak = frames.flows.max(axis=0)
+    change = np.abs(frames.populations - frames.starts).max(axis=0)
+    passing = np.bincount(atlas.ends[:, 1], peak, len(atlas.places))
+    places = np.lexsort((-passing, -frames.populations.max(axis=0), -change))[:MOST_PLACES]
+    links = np.argsort(-peak, kind="stable")[:MOST_LINKS]
+    worth = np.nan_to_num(frames.prices * frames.limits).max(axis=0)
+    gates = np.lexsort((-frames.loads.max(axis=0), -worth))[:MOST_GATES]
+    notes = []
+    if others := len(atlas.links) - len(links):
+        share = 1 - peak[links].sum() / peak.sum() if peak.any() else 0
+        notes.append(f"{counted(others, 'quieter link')} ({share:.0%} of all flow)")
+    if others := len(atlas.places) - len(places):
+        notes.append(f"{counted(others, 'location')} that change less")
+    if others := len(atlas.gates) - len(gates):
+        notes.append(f"{counted(others, 'gate')} where less is lost in waiting")
+    return Shown(places, links, gates, f"Left off the map: {'; '.join(notes)}." if notes else "")
+
+
+def gate_state(load: float, limit: float) -> str:
+    return "closed" if limit == 0 else f"{people(load)} of {people(limit)}"
+
+
+def place_state(population: float, start: float) -> str:
+    change = people(population - start, signed=True)
+    return people(population) + (f" ({change})" if change != "0" else "")
+
+
+class Scene:
+    """Scales and positions that suit all of `frames`, so that nothing jumps between them."""
+
+    def __init__(
+        self, atlas: Atlas, frames: Frames, size: tuple[float, float], font: float
+    ) -> None:
+        self.atlas, self.size, self.font = atlas, np.array(size), font
+        self.shown = choose(atlas, frames)
+        self.detailed = len(atlas.links) <= DETAILED and len(atlas.places) <= DETAILED
+        self._frames = frames
+        self._peak = frames.flows.max(axis=0)
+        self._crowds = np.maximum(frames.populations, frames.starts).max(axis=0)
+
+        margin = font * np.array([9.0 if size[0] > 45 * font else 4.5, 4.5])
+        margin = np.minimum(margin if self.detailed else 2 * font, self.size / 5)
+        layout = lay_out(
+            atlas.places, atlas.ends, self._origins(), self.size / 2, self.size - 2 * margin
+        )
+        self.places, self.paths = layout
+        spacing = max(layout.spacing, (self.size.prod() / len(atlas.places)) ** 0.5 / 4)
+        self.largest_radius = float(np.clip(0.46 * spacing, 0.35 * font, 2.3 * font))
+        self.least_radius = min(0.45 * font, self.largest_radius / 3)
+        self.widest = float(np.clip(0.3 * spacing, 0.5 * font, 1.5 * font))
+        self.least_arrow = min(0.26 * font, self.widest / 3)
+        self.arrows_from = 0 if len(atlas.links) < 100 else self.widest / 3
+        self.gate_size = font * (1.25 if len(atlas.gates) <= FEW_GATES else 0.7)
+        self.most_flow, self.most_people = self._peak.max(initial=0) or 1, self._crowds.max() or 1
+        self._radii = self.radii(self._crowds)
+        self._room = self._empty_room()
+        self.gates = np.reshape(
+            [self._place_gate(atlas.gates[g]) for g in self.shown.gates], (-1, 2)
+        )
+        self.labels = self._place_labels()
+
+    def radii(self, populations: Floats) -> Floats:
+        """A circle's area follows its population."""
+        shares = np.maximum(populations, 0) / self.most_people
+        return np.maximum(self.largest_radius * shares**0.5, self.least_radius)
+
+    def widths(self, flows: Floats) -> Floats:
+        return np.where(flows >= 0.05, np.maximum(self.widest * flows / self.most_flow, 0.5), 0)
+
+    def arrows(self, widths: Floats) -> Floats:
+        """The size of each link's arrowhead. On a crowded map only the wide links have one."""
+        return (0.42 * widths + self.least_arrow) * (widths > self.arrows_from)
+
+    def _origins(self) -> list[int]:
+        """Where layers start: locations that no link enters, or else the one that loses most."""
+        entered = np.isin(np.arange(len(self.atlas.places)), self.atlas.ends[:, 1])
+        lost = (self._frames.starts - self._frames.populations).max(axis=0)
+        return sorted({*np.flatnonzero(~entered).tolist(), int(lost.argmax())})
+
+    def _empty_room(self) -> Room:
+        links = self.shown.links[:300]
+        paths, widths = self.paths[links], self.widths(self._peak[links])
+        ink = np.concatenate((paths[:, 1:], (paths[:, 1:] + paths[:, :-1]) / 2), axis=1)
+        weights = np.repeat(0.4 + 2 * widths / self.widest, ink.shape[1])
+        room = Room(self.size, ink.reshape(-1, 2), weights)
+        places = self.shown.places[:100]
+        room.occupy(self.places[places], 1.8 * self._radii[places, None].repeat(2, axis=1))
+        if self.detailed:
+            room.occupy(paths[:, ARROW_AT], (1.5 * widths + 4)[:, None].repeat(2, axis=1))
+        return room
+
+    def _place_gate(self, gate: Gate) -> Floats:
+        """On the busiest link that it counts, or else beside a location that it names."""
+        size = np.full(2, self.gate_size + 3)
+        ids = gate.links or [self._own_link(route) for route in gate.routes or ()]
+        if links := [i for i, link in enumerate(self.atlas.links) if link.id in ids]:
+            path = self.paths[max(links, key=self._peak.__getitem__)]
+            spots = path[[7, 8, 6, 9, 5, 10, 4, 16, 17]]
+        else:
+            named = gate.via or gate.destinations or gate.origins or self.atlas.place_ids
+            places = [i for i, p in enumerate(self.atlas.places) if {p.id, p.country} & {*named}]
+            inflow = np.bincount(self.atlas.ends[:, 1], self._peak, len(self.places))
+            place = max(places, key=inflow.__getitem__)
+            spots = around(self.places[place], self._radii[place], size)
+        spot = self._room.claim(spots, size, mind_ink=not links)
+        return spots[0] if spot is None else spot
+
+    def _own_link(self, route: str) -> str:
+        """The first of a route's links that fewest other routes share."""
+        routes = self.atlas.routes
+        return min(routes[route], key=lambda link: sum(link in other for other in routes.values()))
+
+    def _place_labels(self) -> list[Label]:
+        atlas, frames = self.atlas, self._frames
+        most = (
+            len(atlas.places) if len(atlas.places) <= 40 else int(self.size.prod() / font**2 / 160)
+        )
+        wanted = []
+        for place in self.shown.places[:most]:
+            states = map(place_state, frames.populations[:, place], frames.starts[:, place])
+            value = max(states, key=len) if self._crowds[place] else ""
+            name = atlas.names[atlas.place_ids[place]]
+            wanted.append(("place", place, name, value, self.places[place], self._radii[place]))
+        for gate, spot in zip(self.shown.gates, self.gates, strict=True):
+            if len(atlas.gates) <= FEW_GATES:
+                value = max(map(gate_state, frames.loads[:, gate], frames.limits[:, gate]), key=len)
+                wanted.append(("gate", gate, atlas.gates[gate].id, value, spot, 0.7 * self.font))
+        for link in self.shown.links if self.detailed else ():
+            if width := self.widths(self._peak[link]):
+                spots = self.paths[link, [POINTS // 2, 9, 8, 7, 11]]
+                wanted.append(("link", link, "", people(self._peak[link]), spots, width / 2))
+        labels = []
+        for kind, entry, name, value, anchors, radius in wanted:
+            for width in 18, 10:
+                text = wrapped(name, width, 2 if width > 10 else 3)
+                lines = "\n".join(filter(None, [text, value if self.detailed else ""]))
+                size = text_size(lines, self.font)
+                further = [0, self.font] if self.detailed else [0]
+                spots = np.vstack([around(anchors, radius + more, size) for more in further])
+                if (centre := self._room.claim(spots, size)) is not None:
+                    labels.append(Label(kind, int(entry), text, lines != text, centre))
+                    break
+        return labels

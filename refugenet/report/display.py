@@ -1,0 +1,70 @@
+"""Short HTML for notebooks, which show it for a value that ends a cell."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from matplotlib.axes import Axes
+
+from equilibrium.comparison import Comparison
+from equilibrium.scenario import Result
+from refugenet import figures
+from refugenet.figures.names import counted, listing
+from refugenet.figures.style import people
+from refugenet.report.comparison import welfare_tables
+from refugenet.report.page import exhibit, render
+from refugenet.report.sweep import outcome_table
+from refugenet.report.tables import SideBySide, Table, check_table
+
+if TYPE_CHECKING:
+    from refugenet.sweeps.outcomes import Sweep
+    from validation.verdict import Validation
+
+ROWS = 12
+
+
+def result_html(result: Result) -> str:
+    after = "" if result.rounds is None else f" after {counted(result.rounds, 'round')}"
+    state = "converged" if result.converged else "not converged"
+    summary = f"{people(result.movers)} people move{after} (gap {result.gap:.1e}, {state})."
+    tables = SideBySide({"": result}, ROWS).tables()
+    draw = partial(figures.flow_map, result)
+    return _display(result.scenario.name, summary, result.notes, draw, tables)
+
+
+def validation_html(validation: Validation) -> str:
+    draw = None
+    if validation.runs and validation.runs[0].history is not None:
+        draw = partial(figures.convergence, validation.runs[0], equilibria=validation.equilibria)
+    tables = [check_table(validation.checks)]
+    return _display(validation.scenario.name, validation.verdict, validation.notes, draw, tables)
+
+
+def comparison_html(comparison: Comparison) -> str:
+    results = comparison.results
+    movers = listing([f"{people(r.movers)} under {name}" for name, r in results.items()], 8)
+    notes = [f"{name} did not converge." for name, r in results.items() if not r.converged]
+    tables = [*welfare_tables(comparison), *SideBySide(results, ROWS).tables()]
+    draw = partial(figures.winners_and_losers, comparison)
+    return _display("People who move", f"{movers}.", notes, draw, tables)
+
+
+def sweep_html(sweep: Sweep) -> str:
+    summary = f"a sweep of {listing(sweep.varied)}, with {counted(len(sweep.failures), 'failure')}."
+    draw = partial(figures.sweep, sweep)
+    return _display(sweep.scenario.name, summary, sweep.notes, draw, [outcome_table(sweep)])
+
+
+def _display(
+    title: str,
+    summary: str,
+    notes: Sequence[str],
+    draw: Callable[[], Axes] | None,
+    tables: list[Table],
+) -> str:
+    shown = exhibit("display", draw) if draw else None
+    return render(
+        "display.html", title=title, summary=summary, notes=notes, exhibit=shown, tables=tables
+    )

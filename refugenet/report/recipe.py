@@ -1,0 +1,62 @@
+"""What a reader needs to repeat a report: the scenarios, the command and the versions."""
+
+from __future__ import annotations
+
+import base64
+import gzip
+import platform
+import shlex
+from collections.abc import Iterable, Mapping
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from equilibrium.scenario import Scenario
+from equilibrium.scenario.formats.toml import to_toml
+
+LONGEST_TEXT, LARGEST_DOWNLOAD = 100_000, 2_500_000
+"""Bytes of scenario that a page shows, and that it carries compressed."""
+FLAGS = ("rule", "temperature", "gate", "update", "engine", "start", "rounds", "seed", "seeds")
+
+
+class File(NamedTuple):
+    """A scenario as `text`, or as a gzip `download` in base 64, or too large for either."""
+
+    name: str
+    text: str = ""
+    download: str = ""
+
+
+class Recipe(NamedTuple):
+    command: str
+    files: list[File]
+    versions: str
+
+
+def recipe(
+    command: str,
+    scenarios: Mapping[str, Scenario],
+    settings: Mapping[str, Any],
+    extra: Iterable[str] = (),
+) -> Recipe:
+    """`scenarios` are by file name. Of `settings`, those that are flags of the command count."""
+    flags = [
+        f"--{name} {shlex.quote(str(settings[name]))}"
+        for name in FLAGS
+        if settings.get(name) is not None
+    ]
+    words = ["refugenet", command, *scenarios, *extra, *flags, "--out", "again"]
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("refugenet", "mesa", "numba", "numpy")
+    )
+    files = [
+        _file(name, each, LARGEST_DOWNLOAD // len(scenarios)) for name, each in scenarios.items()
+    ]
+    return Recipe(" ".join(words), files, f"{libraries}, Python {platform.python_version()}")
+
+
+def _file(name: str, scenario: Scenario, room: int) -> File:
+    text = to_toml(scenario)
+    if len(text) <= LONGEST_TEXT:
+        return File(name, text)
+    packed = gzip.compress(text.encode(), 6, mtime=0)
+    return File(name, download=base64.b64encode(packed).decode() if len(packed) <= room else "")

@@ -1,0 +1,119 @@
+"""The report of a run, or of a validation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from equilibrium.scenario import Result
+from refugenet import figures
+from refugenet.figures.names import listing
+from refugenet.figures.style import number, people
+from refugenet.figures.timeline import Stretch, stretches_of
+from refugenet.output import OutputFolder
+from refugenet.report.finding import Finding
+from refugenet.report.map_data import map_of_results, map_of_run
+from refugenet.report.page import Exhibit, exhibit, write_figure, write_page
+from refugenet.report.recipe import recipe
+from refugenet.report.tables import Column, SideBySide, Table, check_table, table
+
+if TYPE_CHECKING:
+    from validation.verdict import Validation
+
+OVER_ROUNDS = {
+    "link-flows": (figures.link_flows, "The busiest links, with all classes together."),
+    "route-flows": (
+        figures.route_flows,
+        "Routes that overlap can share out the same link flows in many ways, and then have no one "
+        "equilibrium to mark.",
+    ),
+    "populations": (figures.populations, "Orange locations lose people, and blue ones gain."),
+    "gate-load": (figures.gate_load, "A gate is full where its line meets its limit."),
+    "gate-price": (
+        figures.gate_price,
+        "The wait that a gate posts. At equilibrium it is what one more place would be worth.",
+    ),
+    "convergence": (
+        figures.convergence,
+        "The gap is what people could still gain by choosing again, as a share of all journey "
+        "costs. People are whole, so they seldom get closer than one person.",
+    ),
+    "agreement": (figures.agreement, "On the dashed line, agents and equilibrium agree."),
+}
+
+
+def write_run(validation: Validation, folder: OutputFolder) -> None:
+    """Write report.html, its figures as PNG, and the map as animation.gif."""
+    _write(validation, folder, "run", {})
+    if validation.runs and validation.runs[0].history is not None:
+        path = folder.path("animation.gif")
+        figures.animate(validation.runs[0], path, equilibria=validation.equilibria)
+
+
+def write_validation(validation: Validation, folder: OutputFolder) -> None:
+    """Write report.html and its figures as PNG. They show the first seed; the checks cover all."""
+    _write(validation, folder, "validate", {"seeds": len(validation.runs) or None})
+
+
+def _write(validation: Validation, folder: OutputFolder, command: str, flags: dict) -> None:
+    run = validation.runs[0] if validation.runs else None
+    stretches = stretches_of(run, validation.equilibria) if run else []
+    equilibrium = stretches[-1].equilibrium if run else validation.equilibria[-1]
+    named = {name: r for name, r in [("agents", run), ("equilibrium", equilibrium)] if r}
+    told = [*named.values()][-1]
+    finding = Finding(told)
+    played = run if run and run.history is not None else None
+    write_figure("flow-map", partial(figures.flow_map, told), folder)
+    notes = [*validation.notes, *(note for result in named.values() for note in result.notes)]
+    settings = {**run.settings, "seed": run.seed, "temperature": run.temperature} if run else {}
+    write_page(
+        folder,
+        "run.html",
+        title=validation.scenario.name,
+        validation=validation,
+        run=run,
+        equilibrium=equilibrium,
+        stretches=stretches,
+        finding=finding,
+        shortfall=_shortfall(validation),
+        events=_event_table(validation, stretches),
+        notes=list(dict.fromkeys(notes)),
+        map=map_of_run(played, stretches) if played else map_of_results(named),
+        exhibits=_exhibits(played, told, validation.equilibria, folder),
+        tables=SideBySide(named).tables(),
+        checks=check_table(validation.checks),
+        recipe=recipe(command, {"scenario.toml": validation.scenario}, settings | flags),
+    )
+
+
+def _exhibits(
+    run: Result | None, told: Result, equilibria: Sequence[Result], folder: OutputFolder
+) -> list[Exhibit]:
+    exhibits = [
+        exhibit(name, partial(draw, run, equilibria=equilibria), caption, folder)
+        for name, (draw, caption) in OVER_ROUNDS.items()
+        if run and (len(run.gates) or not name.startswith("gate"))
+    ]
+    caption = "The agents' journeys as the run ends." if run else "The journeys of the movers."
+    return [*exhibits, exhibit("sankey", partial(figures.sankey, run or told), caption, folder)]
+
+
+def _shortfall(validation: Validation) -> dict[str, float] | None:
+    """How the first seed's last stretch ended."""
+    rows = validation.stretches
+    return rows[rows["seed"] == rows["seed"].iloc[0]].iloc[-1].to_dict() if len(rows) else None
+
+
+def _event_table(validation: Validation, stretches: Sequence[Stretch]) -> Table:
+    shown = stretches if len(stretches) > 1 else []
+    findings = [Finding(stretch.equilibrium or stretch.end) for stretch in shown]
+    columns: list[Column] = [
+        ("Rounds", [f"{s.first:,}–{s.last:,}" for s in shown], str),
+        ("What changes", [s.change or "the start" for s in shown], str),
+        ("People who leave", [each.result.movers for each in findings], people),
+        ("Gates that bind", [listing([g.id for g in f.binding]) or "none" for f in findings], str),
+    ]
+    if len(taken := validation.stretches["rounds_taken"][: len(shown)]) == len(shown):
+        columns.append(("Rounds to settle", taken, lambda n: number(n).replace("–", "never")))
+    return table("Events", columns)
