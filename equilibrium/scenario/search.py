@@ -74,6 +74,14 @@ def best_routes(
     return least, network.staying.take(stays[network.staying.cohort]).join(moving)
 
 
+def best_route_of(network: Network, cohort: int, costs: Floats, to_beat: float) -> RouteSet:
+    """One cohort's best unlisted route, last of any others found that beat `to_beat`."""
+    alone = np.array([cohort], np.int32)
+    plan = network.search_plan._replace(cohort_start=offsets([1]), cohorts=alone)
+    least = np.full(len(plan.klass), to_beat)
+    return _search(network.graph, network.gates, plan, costs, least, least.copy())
+
+
 def refuse_negative_costs(network: Network, volumes: Floats, costs: Floats) -> None:
     """Finding the cheapest loop-free path is NP-hard with negative costs, so they are refused."""
     negative = (costs[: network.n_terms] < 0) & (network.costs.arc < network.n_links)

@@ -1,0 +1,25 @@
+"""What the model asks of an engine."""
+
+from typing import Protocol
+
+from abm.world import World
+from equilibrium.scenario.compiled import Flags, Ints
+
+
+class Engine(Protocol):
+    revisions: int
+    """How many times anyone has revised."""
+
+    def read(self) -> Ints:
+        """Each person's route number."""
+
+    def write(self, world: World, plans: Ints) -> None:
+        """Set each person's route number. The array may have grown."""
+
+    def routes_of(self, people: Ints) -> Ints: ...
+
+    def revise(self, world: World, share: float, revising: Flags) -> int:
+        """Draw a share of the people in random order, and let those on a `revising` route revise.
+
+        Returns how many moved.
+        """

@@ -1,0 +1,56 @@
+"""What share of people revise in a round.
+
+At a fixed share, the few who move are done within a round and the approach cannot be seen. So
+after the start and each event the share begins small, and grows.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from equilibrium.scenario.evaluation import evaluate_all
+from equilibrium.scenario.gap import Pattern
+
+FULL_SHARE = 0.5
+FIRST_ROUND = 1 / 16
+"""The part of the first rush that revises in the first round."""
+GROWTH = 1.12
+LONGEST_RAMP = 40
+
+
+class Pace(NamedTuple):
+    first_share: float = FULL_SHARE
+    ramp: int = 0  # the rounds until the full share
+
+    def share(self, rounds_done: int) -> float:
+        if rounds_done >= self.ramp:
+            return FULL_SHARE
+        return self.first_share * (FULL_SHARE / self.first_share) ** (rounds_done / self.ramp)
+
+
+def set_pace(pattern: Pattern, rounds_to_event: float) -> Pace:
+    first_share = FIRST_ROUND * _first_rush(pattern)
+    ramp = np.log(FULL_SHARE / first_share) / np.log(GROWTH)
+    return Pace(first_share, int(min(ramp, LONGEST_RAMP, rounds_to_event / 3)))
+
+
+def _first_rush(pattern: Pattern) -> float:
+    """Roughly the share of people who could take the route that looks best before it fills up."""
+    network, routes = pattern.network, pattern.routes
+    best = np.flatnonzero(pattern.net_costs == pattern.least_known[routes.cohort])
+    best = best[np.unique(routes.cohort[best], return_index=True)[1]]
+    change = -pattern.flows
+    change[best] += np.bincount(routes.cohort, pattern.flows)[routes.cohort[best]]
+    direction = network.volumes(routes, change)
+    on_terms, on_gates = np.split(direction[: network.n_elements], [network.n_terms])
+    limit = network.gates.limit
+    filling = on_gates > 0
+    for share in 0.5 ** np.arange(20):
+        costs = evaluate_all(network.costs.program, pattern.volumes + share * direction)
+        gaining = np.isfinite(costs).all() and on_terms @ costs + on_gates @ pattern.prices <= 0
+        fitting = share * on_gates[filling].sum() <= 2 * limit[filling].sum()
+        if gaining and fitting:
+            break
+    return float(share)

@@ -1,0 +1,79 @@
+"""A whole run, from the start or from a checkpoint."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from abm.checkpoint import refuse_other_file, restore, save
+from abm.model import MigrationModel
+from abm.rules import Choose
+from equilibrium.scenario import Result, Scenario, ScenarioError
+
+SECONDS_BETWEEN_CHECKPOINTS = 1.0
+RUNNING_TO_SAVING = 20
+"""Checkpoints are spaced so that writing them takes at most one part in this many of the time."""
+
+
+def simulate(
+    scenario: Scenario,
+    *,
+    rule: str | Choose = "best-response",
+    temperature: float | None = None,
+    rounds: int | None = None,
+    seed: int = 0,
+    gate: str = "queue",
+    update: str = "sequential",
+    engine: str = "auto",
+    start: str = "home",
+    follow: int = 0,
+    checkpoint: str | Path | None = None,
+    resume: bool = False,
+    progress: Callable[[str], object] | None = None,
+) -> Result:
+    """Let one agent for each person choose routes, round after round.
+
+    rule        "best-response", "logit" (with a `temperature`), or a function
+                `(refugee, payoffs) -> route`.
+    rounds      Exactly so many. By default the run lasts until people are at rest after the last
+                event, or for a fixed number of rounds where they do not come to rest.
+    gate        "queue", "first-come" or "lottery".
+    update      "sequential" or "simultaneous".
+    engine      "auto", "mesa" or "compiled".
+    start       "home" or "random".
+    follow      How many people, drawn at random, to record in `history.people`.
+    checkpoint  A file to keep up to date during the run. It is left in place at the end.
+    resume      Go on from that file, or from the start if there is none yet.
+    progress    Called with one line of text after each round.
+    """
+    if resume and checkpoint is None:
+        raise ScenarioError("resuming needs the run's checkpoint: give its folder with --out")
+    model = MigrationModel(
+        scenario,
+        rule=rule,
+        temperature=temperature,
+        rounds=rounds,
+        seed=seed,
+        gate=gate,
+        update=update,
+        engine=engine,
+        start=start,
+        follow=follow,
+    )
+    path = None if checkpoint is None else Path(checkpoint)
+    if path and path.exists():
+        if resume:
+            restore(model, scenario, path)
+        else:
+            refuse_other_file(path)
+    save_at = 0.0
+    while model.running:
+        if path and (began := time.monotonic()) >= save_at:
+            save(model, scenario, path)
+            took = time.monotonic() - began
+            save_at = began + max(SECONDS_BETWEEN_CHECKPOINTS, RUNNING_TO_SAVING * took)
+        model.step()
+        if progress:
+            progress(f"round {model.round:,}: {model.moves:,} moves, gap {model.gap:.1e}")
+    return model.result()

@@ -1,0 +1,76 @@
+"""How people find routes that are not listed: by searching at the costs and prices they see.
+
+What one person finds, everyone of their class and origin may take.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from abm.world import World
+from equilibrium.scenario.compiled import Floats, Ints, kernel
+from equilibrium.scenario.evaluation import Program, evaluate, new_stack
+from equilibrium.scenario.gap import Pattern
+from equilibrium.scenario.search import best_route_of, best_routes, refuse_negative_costs
+
+SPARE_ROUTES = 3
+"""How many routes that nobody takes a cohort keeps in mind."""
+
+
+def look_around(world: World, pattern: Pattern) -> None:
+    refuse_negative_costs(world.network, pattern.volumes, pattern.costs)
+    world.offer(pattern.better_routes[1])
+
+
+def look_past_full_gates(world: World) -> None:
+    """Offer each cohort its best route among those with a free place at every gate."""
+    costs = world.pattern().costs + world.closing(world.unused < 1)
+    world.offer(best_routes(world.network, costs)[1])
+
+
+def look_closely(world: World, pattern: Pattern, priced: bool) -> bool:
+    """Search for the people on each route, with their weight on the arcs that they are not on.
+
+    One search serves only one route, so this waits until all else is at rest. A full gate
+    without a price is closed to those outside it. Returns whether anything new was found.
+    """
+    network, routes = world.network, pattern.routes
+    joining = pattern.costs + world.closing((world.unused < 1) & (not priced))
+    joining[: network.n_terms] = _with_one_more(
+        network.costs.program, network.costs.total, pattern.volumes
+    )
+    found = []
+    for route in np.flatnonzero(pattern.flows):
+        own = routes.elements[routes.start[route] : routes.start[route + 1]]
+        costs = joining.copy()
+        costs[own] = pattern.costs[own]
+        to_beat = pattern.net_costs[route] - 1e-12 * np.abs(costs[own]).sum()
+        found.append(best_route_of(network, routes.cohort[route], costs, to_beat))
+    return any([world.offer(each) for each in found if each.size])  # noqa: C419
+
+
+def forget_poor_routes(world: World, pattern: Pattern) -> None:
+    """Keep choices small. Staying, and routes in use, are never forgotten."""
+    routes, options = pattern.routes, world.board.options[: pattern.routes.size]
+    spare = np.flatnonzero((pattern.flows == 0) & (np.diff(routes.start) > 1))
+    spare = spare[np.lexsort((pattern.net_costs[spare], routes.cohort[spare]))]
+    cohort = routes.cohort[spare]
+    poor = spare[np.arange(len(spare)) - np.searchsorted(cohort, cohort) >= SPARE_ROUTES]
+    if len(poor):
+        offered = world.offered.copy()
+        offered[options[poor]] = False
+        world.offer_only(offered)
+
+
+@kernel
+def _with_one_more(program: Program, total: Ints, volumes: Floats) -> Floats:
+    """Each term's cost with one more person on it; infinite where that has no value."""
+    costs, volumes, stack = np.empty(len(program.start) - 1), volumes.copy(), new_stack()
+    for term in range(len(costs)):
+        whole = max(term, total[term])
+        before = volumes[term], volumes[whole]
+        volumes[term], volumes[whole] = before[0] + 1, before[1] + 1
+        cost = evaluate(program, term, volumes, -1, -1, stack)[0]
+        costs[term] = cost if np.isfinite(cost) else np.inf
+        volumes[term], volumes[whole] = before
+    return costs

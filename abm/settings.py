@@ -1,0 +1,148 @@
+"""The choices that make a run, checked before any memory is taken."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+from abm.agents import Refugee
+from abm.gates import POLICIES
+from abm.rules import RULES, Choose, Rule
+from equilibrium.scenario import Scenario, ScenarioError, limits
+from equilibrium.scenario.errors import quoted, unknown
+
+MOST_PEOPLE = {"mesa": limits.MESA_PEOPLE, "compiled": limits.COMPILED_PEOPLE}
+ROUNDS_TO_REST = 2_000
+ROUNDS_WITH_NOISE = 800
+ROUNDS_WITHOUT_REST = 100
+FEW_PEOPLE = 1_000
+"""Up to here, best response on Mesa's agents is over before a compiled engine would have loaded."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    rule: str | Choose
+    temperature: float | None
+    rounds: int | None
+    seed: int
+    gate: str
+    update: str
+    engine: str
+    start: str
+    follow: int
+    agent_class: type[Refugee]
+
+    @property
+    def choice(self) -> Rule:
+        return RULES[self.rule] if isinstance(self.rule, str) else Rule(self.rule)
+
+    @property
+    def custom(self) -> bool:
+        """Whether people decide by the user's own Python."""
+        return not isinstance(self.rule, str) or self.agent_class is not Refugee
+
+    def checked(self, scenario: Scenario) -> Settings:
+        """The same settings in plain types, with an engine picked. Raises `ScenarioError`."""
+        if not callable(self.rule):
+            _one_of("rule", self.rule, RULES)
+        _one_of("gate policy", self.gate, POLICIES)
+        _one_of("update order", self.update, ("sequential", "simultaneous"))
+        _one_of("engine", self.engine, ("auto", *MOST_PEOPLE))
+        _one_of("start", self.start, ("home", "random"))
+        if not (isinstance(self.agent_class, type) and issubclass(self.agent_class, Refugee)):
+            raise ScenarioError("agent_class must be a subclass of abm.Refugee")
+        people = max(stage.scenario.network.cohorts.people.sum() for stage in scenario.stages)
+        settings = replace(
+            self,
+            temperature=self._temperature(),
+            rounds=None if self.rounds is None else _whole("rounds", self.rounds, limits.ROUNDS),
+            seed=_whole("seed", self.seed),
+            follow=_whole("follow", self.follow),
+            engine=self._engine(people),
+        )
+        settings.check_people(people)
+        settings._check_length(scenario.stages[-1].first_round)
+        return settings
+
+    def last_round(self, last_event: int) -> int:
+        """The round in which the run ends, if it has not come to rest before."""
+        if self.rounds is not None:
+            return self.rounds
+        if self.temperature:
+            return last_event + ROUNDS_WITH_NOISE
+        rests = POLICIES[self.gate].comes_to_rest and self.update == "sequential"
+        return last_event + (ROUNDS_TO_REST if rests else ROUNDS_WITHOUT_REST)
+
+    def check_people(self, people: float) -> None:
+        if people > limits.COMPILED_PEOPLE:
+            advice = "solve the scenario, which takes any population, or simulate a smaller one"
+        else:
+            advice = "use the compiled engine, with a built-in rule"
+        if people > MOST_PEOPLE[self.engine]:
+            raise ScenarioError(
+                f"{people:,.0f} people are more than the {self.engine} engine's limit of "
+                f"{MOST_PEOPLE[self.engine]:,}; {advice}"
+            )
+
+    def to_dict(self) -> dict[str, Any]:
+        data = vars(self) | {"rule": _name(self.rule), "agent_class": _name(self.agent_class)}
+        if self.agent_class is Refugee:
+            del data["agent_class"]
+        return data
+
+    def _check_length(self, last_event: int) -> None:
+        rounds = self.last_round(last_event)
+        if rounds > limits.ROUNDS:
+            raise ScenarioError(
+                f"an event in round {last_event:,} makes the run longer than the limit of "
+                f"{limits.ROUNDS:,} rounds; bring it forward"
+            )
+        if self.follow * (rounds + 1) > limits.HISTORY_ROWS:
+            raise ScenarioError(
+                f"following {self.follow:,} people for up to {rounds:,} rounds passes the limit "
+                f"of {limits.HISTORY_ROWS:,} rows of history; follow fewer, or set fewer rounds"
+            )
+
+    def _temperature(self) -> float | None:
+        given = self.temperature
+        if given is None:
+            if self.choice.needs_temperature:
+                raise ScenarioError(
+                    f"the {self.rule} rule needs a temperature: the difference in payoff that "
+                    "makes one route e times as likely as another, for instance --temperature 50"
+                )
+            return None
+        if not isinstance(given, Real) or not 0 < float(given) < math.inf:
+            raise ScenarioError(f"the temperature must be a number above 0, not {quoted(given)}")
+        if isinstance(self.rule, str) and not self.choice.needs_temperature:
+            raise ScenarioError(f"the {self.rule} rule takes no temperature; add --rule logit")
+        return float(given)
+
+    def _engine(self, people: float) -> str:
+        in_python = self.custom or self.choice.revise is None
+        if self.engine == "compiled" and in_python:
+            raise ScenarioError("a rule or agent class written in Python needs the mesa engine")
+        if self.engine != "auto":
+            return self.engine
+        return (
+            "mesa" if in_python or (people <= FEW_PEOPLE and not self.temperature) else "compiled"
+        )
+
+
+def _one_of(kind: str, value: object, known: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in known:
+        raise ScenarioError(unknown(kind, str(value), known))
+
+
+def _whole(name: str, value: object, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) <= most:
+        span = "of 0 or more" if most == math.inf else f"from 0 to {most:,}"
+        raise ScenarioError(f"{name} must be a whole number {span}, not {quoted(value)}")
+    return int(value)
+
+
+def _name(given: object) -> str:
+    return given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__)
