@@ -34,12 +34,12 @@ def random_scenario(seed, *, classes=None, listed=None, gates=None, must_leave=N
 
 class _Draw:
     def __init__(self, rng, classes, listed, gates, must_leave):
-        self.rng = rng
+        self.rng, self.must_leave = rng, must_leave
         self.classes = CLASSES[:classes]
         self.homes = [f"home{i}" for i in range(rng.integers(2, 4))]
         self.stops = [f"stop{i}" for i in range(rng.integers(2, 4))]
         self.havens = [f"haven{i}" for i in range(rng.integers(2, 5))]
-        self.locations = self.draw_locations(must_leave)
+        self.locations = self.draw_locations()
         self.links = self.draw_links()
         self.add_formulas()
         self.routes = self.draw_routes() if listed else []
@@ -59,12 +59,12 @@ class _Draw:
         n = len(self.classes)
         return {klass: int(self.rng.integers(least, most)) // n for klass in self.classes}
 
-    def draw_locations(self, must_leave):
+    def draw_locations(self):
         """`utility` is a level until `add_formulas`. stop0 is always a waypoint."""
         rng = self.rng
         homes = [
             {"id": name, "country": "AB"[i % 2], "population": self.people(600, 1800)}
-            | ({} if must_leave and i == 0 else {"utility": rng.uniform(100, 350)})
+            | ({} if self.must_leave and i == 0 else {"utility": rng.uniform(100, 350)})
             for i, name in enumerate(self.homes)
         ]
         stops = [
@@ -131,6 +131,8 @@ class _Draw:
         if n == 1 or rng.random() < 0.3:
             return f"{level:.1f} {sign} ({crowding})"
         closed_to = rng.integers(n) if entry["id"] not in self.homes and rng.random() < 0.15 else -1
+        if "population" in entry and not self.must_leave:
+            closed_to = -1
         table = {}
         for k, klass in enumerate(self.classes):
             own = f"{0.4 * slope:.4f}*{kind}[{entry['id']}, {klass}]"

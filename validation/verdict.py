@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from equilibrium.scenario import Result, Scenario
 from equilibrium.scenario.result import records
@@ -63,7 +66,7 @@ class Check:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Validation:
-    """The checks of a scenario's `equilibria`, one for each stage, and of `runs`, one for each seed.
+    """The checks of `equilibria`, one for each stage, and of `runs`, one for each seed.
 
     `stretches` has a row for each run and stage, with the `STRETCH_COLUMNS`: the rounds until the
     agents were within tolerance for good (NaN if never), their largest error in people and as a
@@ -109,6 +112,21 @@ class Validation:
 
     def __repr__(self) -> str:
         return f"<Validation of {self.scenario.name!r}: {self.verdict}>"
+
+
+def worst(
+    name: str, errors: ArrayLike, tolerances: ArrayLike, unit: str, where: Callable[..., str]
+) -> Check:
+    """The check of the error that is largest for its tolerance. `where` describes it by index."""
+    errors, allowed = np.asarray(errors, float), np.asarray(tolerances, float)
+    if not errors.size:
+        return Check(name, 0.0, float(allowed.min()) if allowed.size else 0.0, unit)
+    allowed = np.broadcast_to(allowed, errors.shape)
+    with np.errstate(all="ignore"):
+        shares = np.where(errors == 0, 0.0, errors / allowed)
+    index = np.unravel_index(shares.argmax(), shares.shape)  # NaN comes first, as it should.
+    detail = "" if shares[index] < 0.01 else where(*map(int, index))
+    return Check(name, float(errors[index]), float(allowed[index]), unit, detail)
 
 
 def number(value: float) -> str:

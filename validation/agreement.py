@@ -1,0 +1,130 @@
+"""Agents against the equilibrium: simulate, solve each stretch, and compare."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import pandas as pd
+
+from equilibrium.scenario import Result, Scenario, ScenarioError, limits
+from equilibrium.scenario.errors import quoted
+from equilibrium.solvers import solve
+from validation.certificate import certify
+from validation.patterns import pattern_of
+from validation.stretch import Stretch, books_check
+from validation.tolerances import Tolerances
+from validation.verdict import STRETCH_COLUMNS, Check, Validation, number
+
+Progress = Callable[[str], None] | None
+
+NOT_UNIQUE = (
+    "The equilibrium's flows or prices are not unique. The agents are held to the nearest one, "
+    "which the certificate accepts too; tables and figures show the solver's."
+)
+
+
+def validate(
+    scenario: Scenario, *, seeds: int = 1, progress: Progress = None, **choices: Any
+) -> Validation:
+    """Run agents with the `choices` of `abm.simulate`, and hold them to the equilibrium.
+
+    There is a run for each of `seeds` seeds, counted up from `seed`. Only the first keeps a
+    checkpoint.
+    """
+    import abm  # Mesa takes a second to import, and a certificate does not need it.
+
+    check_seeds(seeds)
+    runs = [abm.simulate(scenario, progress=progress, **choices)]
+    for later in range(1, seeds):
+        choices |= {"seed": runs[0].settings["seed"] + later, "checkpoint": None, "resume": False}
+        runs.append(abm.simulate(scenario, progress=progress, **choices))
+    return judge(runs, progress=progress)
+
+
+def check_seeds(seeds: object) -> None:
+    if (
+        isinstance(seeds, bool)
+        or not isinstance(seeds, Integral)
+        or not 1 <= int(seeds) <= limits.RUNS
+    ):
+        raise ScenarioError(
+            f"seeds must be a whole number from 1 to {limits.RUNS:,}, not {quoted(seeds)}"
+        )
+
+
+def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
+    """Hold finished runs, which differ only in their seeds, to the equilibrium of each stretch.
+
+    Each check is reported for the seed on which it came out worst.
+    """
+    checks: list[Check] = []
+    equilibria, outcomes, notes = [], [], [note for run in runs for note in run.notes]
+    first_round = 0
+    for ends in zip(*([*run.earlier, run] for run in runs), strict=True):
+        equilibrium = solve(ends[0].stage, temperature=ends[0].temperature, progress=progress)
+        tolerances = Tolerances(pattern_of(equilibrium))
+        by_seed = []
+        for run, end in zip(runs, ends, strict=True):
+            by_seed.append([books := books_check(end)])
+            if books.passed:
+                stretch = Stretch(end, first_round, run.history, equilibrium, tolerances)
+                stretch = stretch.against_the_nearest()
+                by_seed[-1][:0] = stretch.checks()
+                outcomes.append(stretch.outcome())
+                notes += [NOT_UNIQUE] * (stretch.equilibrium is not equilibrium)
+        when = f" from round {first_round}" if runs[0].earlier else ""
+        checks += _named(f"equilibrium{when}", certify(equilibrium).checks)
+        checks += _named(f"agents{when}", _worst_of(by_seed, [run.seed for run in runs]))
+        equilibria.append(equilibrium)
+        notes += equilibrium.notes
+        first_round = (ends[0].rounds or 0) + 1
+    stretches = pd.DataFrame(outcomes, columns=STRETCH_COLUMNS)
+    return Validation(
+        scenario=runs[0].scenario,
+        checks=tuple(checks),
+        equilibria=tuple(equilibria),
+        runs=tuple(runs),
+        stretches=stretches,
+        notes=tuple(dict.fromkeys([*notes, *_without_prices(runs[0], stretches)])),
+    )
+
+
+def _named(subject: str, checks: Iterable[Check]) -> list[Check]:
+    return [replace(check, name=f"{subject}: {check.name}") for check in checks]
+
+
+def _worst_of(by_seed: list[list[Check]], seeds: list[int | None]) -> list[Check]:
+    alike = defaultdict(list)
+    for seed, checks in zip(seeds, by_seed, strict=True):
+        for check in checks:
+            if len(seeds) > 1 and check.value:
+                check = replace(check, detail=f"{check.detail}, on seed {seed}".removeprefix(", "))
+            alike[check.name].append(check)
+    return [max(checks, key=_severity) for checks in alike.values()]
+
+
+def _severity(check: Check) -> tuple[bool, float]:
+    share = check.value / check.tolerance if check.tolerance else check.value
+    return not check.passed, math.inf if math.isnan(share) else share
+
+
+def _without_prices(run: Result, stretches: pd.DataFrame) -> Iterator[str]:
+    """What a gate policy that posts no price does to people, in the last stretch."""
+    policy = run.settings.get("gate", "queue")
+    if policy == "queue" or stretches.empty or not (run.gates["limit"] > 0).any():
+        return
+    last = stretches[stretches["first_round"] == stretches["first_round"].max()].mean()
+    gross, net = (
+        f"{number(abs(last[column]))} {'lower' if last[column] > 0 else 'higher'}"
+        for column in ("welfare_lost", "welfare_lost_after_wait")
+    )
+    yield (
+        f"A {policy} gate posts no price, so its places need not go to those who gain most. The "
+        f"agents end {number(last['distance'])} people from the equilibrium. Their total payoff is "
+        f"{gross} than the equilibrium's before its wait at gates, and {net} after it."
+    )

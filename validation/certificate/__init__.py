@@ -1,0 +1,81 @@
+"""A certificate of equilibrium, recomputed from a result's tables and the scenario's entries.
+
+It shares nothing with the solvers or the agents but the reading of a formula: not their arrays,
+their search, their gap or their compiled evaluation.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from equilibrium.scenario.errors import ScenarioError, quoted
+from equilibrium.scenario.result import Result
+from validation.certificate import books
+from validation.certificate.conditions import equilibrium_conditions
+from validation.certificate.journeys import Journeys
+from validation.certificate.ledger import Ledger
+from validation.certificate.reading import Reading
+from validation.verdict import Check, Validation
+
+__all__ = ["audit", "certify"]
+
+TIGHTEST_GAP, LOOSEST_GAP = 1e-10, 1e-6
+
+
+def certify(result: Result, *, tol: float | None = None) -> Validation:
+    """Check that a result is an equilibrium to a gap of `tol`, trusting nothing that it states.
+
+    By default `tol` is the one that the result was solved to, kept between 1e-10 and 1e-6.
+    """
+    if tol is None:
+        asked = result.settings.get("tol")
+        tol = float(np.clip(asked if isinstance(asked, float) else 0, TIGHTEST_GAP, LOOSEST_GAP))
+    elif not 0 < tol < 1:
+        raise ScenarioError(f"tol must be above 0 and below 1, not {quoted(tol)}")
+    with np.errstate(all="ignore"):  # A value that is no number fails its check.
+        checks = tuple(_certificate(result, tol))
+    if result.rounds is None:
+        return Validation(scenario=result.scenario, checks=checks, equilibria=(result,))
+    note = (
+        "This is a run of agents. Whole people seldom meet the conditions exactly: "
+        "`validate` holds them to the equilibrium with tolerances made for them."
+    )
+    return Validation(scenario=result.scenario, checks=checks, runs=(result,), notes=(note,))
+
+
+def audit(run: Result) -> list[Check]:
+    """The checks that a run of agents must pass wherever it ended: that its tables are true."""
+    journeys = Journeys(Reading(run.scenario, run.parameters), run.routes)
+    validity = books.route_validity(journeys)
+    if not validity.passed:
+        return [validity]
+    with np.errstate(all="ignore"):
+        ledger = Ledger(run, journeys)
+        return [validity, *_books(ledger), books.stated_gap(ledger, TIGHTEST_GAP)]
+
+
+def _certificate(result: Result, tol: float) -> Iterator[Check]:
+    optimum = bool(result.settings.get("system_optimum"))
+    if optimum:
+        why = "this is the system optimum, which people would not choose; it is not an equilibrium"
+        yield Check("solved for something else", 1, 0, detail=why)
+    elif result.rounds is None:
+        stopped = "" if result.converged else f"the solver stopped at gap {result.gap:.3g}"
+        yield Check("solves that did not converge", int(not result.converged), 0, detail=stopped)
+    journeys = Journeys(Reading(result.scenario, result.parameters), result.routes)
+    yield (validity := books.route_validity(journeys))
+    if not validity.passed:
+        return
+    ledger = Ledger(result, journeys)
+    yield from _books(ledger)
+    if not optimum:
+        yield from equilibrium_conditions(ledger, tol)
+        yield books.lambdas(ledger)
+        yield books.stated_gap(ledger, tol)
+
+
+def _books(ledger: Ledger) -> Iterator[Check]:
+    yield from books.conservation(ledger, whole_people=ledger.result.rounds is not None)
+    yield from books.payoffs(ledger)

@@ -1,0 +1,111 @@
+"""Everything that follows from a result's route flows and gate prices, worked out afresh."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from equilibrium.scenario.result import Result
+from validation.certificate.journeys import Journeys
+from validation.certificate.reading import Array
+from validation.certificate.search import Roads
+
+ROUNDING = 16 * np.finfo(float).eps
+
+
+class Ledger:
+    """Arrays by class and location, by class and link, by gate, or by row of the routes table."""
+
+    def __init__(self, result: Result, journeys: Journeys) -> None:
+        self.result, self.journeys, self.reading = result, journeys, journeys.reading
+        self.cohort = journeys.klass, journeys.origin
+        self.placed = journeys.people_by(journeys.origin)
+        self.populations = journeys.people_by(journeys.destination)
+        self.flows = journeys.people_on_links()
+        self.loads = journeys.flow @ journeys.crossings
+        self.costs, self.utilities = self.reading.costs_and_utilities(self.flows, self.populations)
+        self.route_costs = journeys.along(self.costs)
+        self.payoffs = self.utilities[journeys.klass, journeys.destination] - self.route_costs
+        stated = dict(zip(result.gates["id"], result.gates["price"], strict=True))
+        self.prices = np.array([stated.get(g.id, np.nan) for g in result.scenario.gates], float)
+        self.bans = self.reading.limits == 0
+        self.closing_prices = np.where(self.bans, np.inf, self.prices)
+        self.net_payoffs = self.payoffs - journeys.crossings @ self.closing_prices
+
+    @cached_property
+    def roads(self) -> Roads:
+        return Roads(self.reading)
+
+    @property
+    def searches(self) -> bool:
+        """Whether people may take routes that the table does not show."""
+        return not (self.result.scenario.routes or self.result.temperature)
+
+    def best_at(self, prices: Array, wanted: Array | None = None) -> Array:
+        """The best net payoff open to each class at each origin, or at least to those `wanted`."""
+        best = self.utilities.copy()
+        np.maximum.at(best, self.cohort, self.payoffs - self.journeys.crossings @ prices)
+        if not self.searches:
+            return best
+        if not ((self.costs >= 0).all() and (prices >= 0).all()):
+            return np.full(best.shape, np.nan)
+        wanted = self.placed > 0 if wanted is None else wanted
+        return np.maximum(best, self.roads.best_payoffs(self.costs, self.utilities, prices, wanted))
+
+    @cached_property
+    def best(self) -> Array:
+        return self.best_at(self.closing_prices)
+
+    @cached_property
+    def rounding(self) -> Array:
+        """How much of each route's payoff is lost to floating point."""
+        return ROUNDING * (np.abs(self.payoffs) + np.abs(self.route_costs))
+
+    @cached_property
+    def regrets(self) -> Array:
+        """What a person on each route could gain."""
+        return np.maximum(self.best[self.cohort] - self.net_payoffs - self.rounding, 0.0)
+
+    @cached_property
+    def log_logit_flows(self) -> Array:
+        """The logarithm of each route's flow under logit shares, which may be too small to hold."""
+        exponents = (self.net_payoffs - self.best[self.cohort]) / self.result.temperature
+        totals = np.zeros(self.placed.shape)
+        np.add.at(totals, self.cohort, np.exp(exponents))
+        return exponents + np.log(self.placed[self.cohort] / totals[self.cohort])
+
+    @cached_property
+    def gap(self) -> float:
+        flow = self.journeys.flow
+        used = flow > 0
+        if temperature := self.result.temperature:
+            regrets = temperature * (np.log(flow) - self.log_logit_flows) - self.rounding
+        else:
+            regrets = self.regrets
+        unused = np.abs(self.reading.limits - self.loads)[~self.bans] @ self.prices[~self.bans]
+        divisor = abs(flow[used] @ self.route_costs[used]) or flow.sum()
+        return float((np.maximum(flow[used] @ regrets[used], 0.0) + unused) / divisor)
+
+    @cached_property
+    def typical_cost(self) -> float:
+        """The median link's cost, as a unit for payoffs."""
+        costs = np.abs(self.costs[np.isfinite(self.costs) & (self.costs != 0)])
+        return float(np.median(costs)) if len(costs) else 1.0
+
+    @cached_property
+    def stakes(self) -> Array:
+        """For each class and origin, the most that any of its people pays in cost and prices.
+
+        A gain is judged against this, so that a costly journey elsewhere cannot hide it.
+        """
+        journeys = self.journeys
+        paid = np.abs(self.route_costs) + journeys.crossings @ np.where(self.bans, 0, self.prices)
+        stakes = np.full(self.placed.shape, self.typical_cost)
+        np.maximum.at(stakes, self.cohort, np.where(journeys.flow >= 0.5, paid, 0.0))
+        return stakes
+
+    def cohort_name(self, klass: int, place: int) -> str:
+        scenario = self.result.scenario
+        name = repr(scenario.locations[place].id)
+        return f"{name} ({scenario.classes[klass]})" if len(scenario.classes) > 1 else name

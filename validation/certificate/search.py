@@ -1,0 +1,96 @@
+"""The certificate's own search for routes, on scipy's graph algorithms."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from validation.certificate.reading import Array, Reading
+
+
+class Roads:
+    """A graph with a node for leaving each location, one for arriving there, and one for each link.
+
+    Parallel links stay apart that way, and a location lets routes through only if an edge joins
+    its two nodes. Every arrival leads on to one last node, `settled`.
+    """
+
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
+        n, self.n_links = len(reading.places), len(reading.links)
+        self.leave, self.arrive = np.arange(n), n + np.arange(n)
+        link, self.settled = 2 * n + np.arange(self.n_links), 2 * n + self.n_links
+        through = np.flatnonzero(reading.through)
+        edges = [
+            (self.leave[reading.tail], link),
+            (self.arrive, np.full(n, self.settled)),
+            (link, self.arrive[reading.head]),
+            (self.arrive[through], self.leave[through]),
+        ]
+        self.starts, self.ends = (
+            np.concatenate(side, dtype=np.int32) for side in zip(*edges, strict=True)
+        )
+
+    def graph(self, link_costs: Array, settling_costs: Array) -> sparse.csr_array:
+        """An infinite cost is no edge. A zero that is stored is an edge, to scipy."""
+        weights = np.zeros(len(self.starts))
+        weights[: self.n_links + len(settling_costs)] = np.append(link_costs, settling_costs)
+        kept = np.isfinite(weights)
+        entries = weights[kept], (self.starts[kept], self.ends[kept])
+        return sparse.csr_array(entries, shape=(self.settled + 1,) * 2)
+
+    def best_payoffs(self, costs: Array, utilities: Array, prices: Array, wanted: Array) -> Array:
+        """The best net payoff of leaving, for each class and origin that is `wanted`.
+
+        Which gates count a journey depends on both its ends. So there is a search for each set of
+        origins, and each set of destinations, that the gates with a price treat alike.
+        """
+        reading, n_links = self.reading, self.n_links
+        best = np.full(wanted.shape, -np.inf)
+        on_links, on_arrival = reading.watches[:, :n_links], reading.watches[:, n_links:]
+        on_the_way = np.diff(on_links.indptr) > 0
+        for klass in np.flatnonzero(wanted.any(axis=1)):
+            priced = (prices > 0) & reading.gate_classes[:, klass]
+            for origins in _alike(reading.gate_origins[priced], wanted[klass]):
+                met = priced & reading.gate_origins[:, origins[0]]
+                arriving = utilities[klass] - np.where(met, prices, 0.0) @ on_arrival
+                for ends in _alike(reading.gate_destinations[met & on_the_way], arriving > -np.inf):
+                    paid = np.where(met & reading.gate_destinations[:, ends[0]], prices, 0.0)
+                    found = self._search(costs[klass] + paid @ on_links, arriving, ends)
+                    best[klass, origins] = np.maximum(best[klass, origins], found[origins])
+        return best
+
+    def _search(self, link_costs: Array, arriving: Array, ends: Array) -> Array:
+        # Dijkstra needs weights of zero or more, so each end costs what it lacks of the best.
+        top = arriving[ends].max()
+        shortfall = np.full(len(arriving), np.inf)
+        shortfall[ends] = top - arriving[ends]
+        backward = self.graph(link_costs, shortfall).T
+        return top - csgraph.dijkstra(backward, indices=self.settled)[self.leave]
+
+    def cheapest_costs(self, costs: Array) -> Iterator[tuple[tuple[int, int, int], Array]]:
+        """For each class, origin and destination, the costs of its `max_routes` cheapest paths."""
+        reading, most = self.reading, self.reading.scenario.max_routes
+        for klass in np.flatnonzero(reading.people.any(axis=1)).tolist():
+            # Yen's search drops an edge of weight zero, so the least weight is a hair above it.
+            graph = self.graph(costs[klass], np.full(len(self.leave), np.inf))
+            graph.data += np.finfo(float).tiny
+            for origin in np.flatnonzero(reading.people[klass]).tolist():
+                reached = np.isfinite(csgraph.dijkstra(graph, indices=origin)[self.arrive])
+                reached[origin] = False
+                for end in np.flatnonzero(reached & reading.can_settle[klass]).tolist():
+                    yield (klass, origin, end), csgraph.yen(graph, origin, self.arrive[end], most)
+
+
+def _alike(selections: Array, among: Array) -> list[Array]:
+    """The locations `among` the chosen, in groups whose columns of `selections` are equal."""
+    places = np.flatnonzero(among)
+    telling = selections[:, places]
+    telling = telling[telling.any(axis=1) & ~telling.all(axis=1)]
+    if not len(telling):
+        return [places] if len(places) else []
+    kinds = np.unique(np.packbits(telling, axis=0), axis=1, return_inverse=True)[1].ravel()
+    return [places[kinds == kind] for kind in range(kinds.max() + 1)]

@@ -1,0 +1,151 @@
+"""The equilibrium nearest to a run, where there are several with the same costs.
+
+Flows are free to differ where no cost feels the difference, as on two roads of one fixed cost.
+Prices are free to differ where gates count the same people. Agents that rest at one of these
+equilibria are not wrong because the solver gave another. A linear program finds the nearest, and
+it counts only if the certificate accepts it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from equilibrium.scenario import Result
+from equilibrium.scenario.compiled import Floats
+from equilibrium.scenario.gap import Pattern
+from equilibrium.scenario.routes import RouteSet
+from equilibrium.scenario.tabulate import tabulate
+from validation.certificate import certify
+from validation.patterns import arc_incidence, on_arcs, routes_of
+from validation.tolerances import Tolerances
+
+GAP = 1e-8
+NOBODY = 1e-6
+MOST_SECONDS = 20
+MOST_SEARCHES = 20
+
+
+def nearest_equilibrium(run: Result, tolerances: Tolerances) -> Result | None:
+    """An equilibrium with flows within tolerance of the run's and the nearest prices, if any."""
+    pattern = _nearest_flows(run, tolerances)
+    if pattern is None:
+        return None
+    pattern = _nearest_prices(pattern, run.gates["price"].to_numpy(), tolerances.prices)
+    result = tabulate(_merged(pattern), converged=True)
+    return result if certify(result, tol=GAP).passed else None
+
+
+def _nearest_flows(run: Result, tolerances: Tolerances) -> Pattern | None:
+    """Move people among routes of equal payoff, changing no cost and no full gate's load."""
+    network = tolerances.network
+    pattern = _with_routes(tolerances.equilibrium, routes_of(network, run.routes)[0])
+    tie = GAP * pattern.travel_cost / max(tolerances.movers, 1.0)
+    best = (_regrets(pattern) <= tie) | (pattern.flows > 0)
+    routes, flows = pattern.routes.take(best), pattern.flows[best]
+    incidence, arcs = routes.incidence(network.n_elements).T, arc_incidence(network, routes).T
+    gates, limit = incidence.tocsr()[network.n_terms :], network.gates.limit
+    slopes = network.jacobian(pattern.volumes)
+    # A gentle slope is still a slope: without scaling it would pass for rounding.
+    slopes = sparse.diags_array(1 / np.maximum(abs(slopes).sum(axis=1), 1e-300)) @ slopes
+    held = [_by_cohort(pattern, routes).T, slopes @ network.spread @ incidence]
+    step = _least_step(
+        shown=arcs,
+        wanted=on_arcs(run) - arcs @ flows,
+        tolerances=tolerances.arcs,
+        held=sparse.vstack([*held, gates[pattern.prices > tie]]),
+        capped=gates,
+        room=np.maximum(limit - pattern.gate_loads, 0.0),
+        bounds=np.column_stack((-flows, np.full(len(flows), np.inf))),
+    )
+    if step is None:
+        return None
+    return replace(pattern, routes=routes, flows=np.maximum(flows + step, 0.0))
+
+
+def _nearest_prices(pattern: Pattern, wanted: Floats, tolerances: Floats) -> Pattern:
+    """Change the prices of full gates, keeping each route in use among its cohort's best.
+
+    The unknowns are the changes in the prices, and then in each cohort's least net cost.
+    """
+    network, limit = pattern.network, pattern.network.gates.limit
+    full = (limit > 0) & (pattern.gate_loads >= limit * (1 - GAP))
+    n_gates, n_cohorts = len(limit), len(network.cohorts.people)
+    bounds = np.tile([-np.inf, np.inf], (n_gates + n_cohorts, 1))
+    bounds[:n_gates] = np.where(
+        full[:, None], np.column_stack((-pattern.prices, limit + np.inf)), 0
+    )
+    for _ in range(MOST_SEARCHES if full.any() else 0):
+        gates = pattern.routes.incidence(network.n_elements)[:, network.n_terms :]
+        worsening = sparse.hstack([gates, -_by_cohort(pattern, pattern.routes)], format="csr")
+        regrets = _regrets(pattern)
+        step = _least_step(
+            shown=sparse.eye_array(n_gates, n_gates + n_cohorts, format="csr")[full],
+            wanted=(wanted - pattern.prices)[full],
+            tolerances=tolerances[full],
+            held=worsening[pattern.flows > NOBODY],
+            capped=-worsening[np.isfinite(regrets)],
+            room=regrets[np.isfinite(regrets)],
+            bounds=bounds,
+        )
+        if step is None:
+            break
+        moved = replace(pattern, prices=np.maximum(pattern.prices + step[:n_gates], 0.0))
+        if moved.gap <= GAP / 10:
+            return moved
+        pattern = _with_routes(pattern, moved.better_routes[1])
+    return pattern
+
+
+def _least_step(
+    *,
+    shown: sparse.sparray,
+    wanted: Floats,
+    tolerances: Floats,
+    held: sparse.sparray,
+    capped: sparse.sparray,
+    room: Floats,
+    bounds: Floats,
+) -> Floats | None:
+    """The x with `shown @ x` nearest to `wanted`, for `held @ x = 0` and `capped @ x <= room`.
+
+    None unless it comes within the `tolerances`.
+    """
+    allowed = sparse.csr_array(-tolerances[:, None])
+    solution = linprog(
+        np.append(np.zeros(len(bounds)), 1.0),
+        A_ub=sparse.block_array([[shown, allowed], [-shown, allowed], [capped, None]]),
+        b_ub=np.concatenate((wanted, -wanted, room)),
+        A_eq=sparse.hstack([held, sparse.csr_array((held.shape[0], 1))]),
+        b_eq=np.zeros(held.shape[0]),
+        bounds=np.vstack((bounds, [0, 1])),
+        options={"time_limit": MOST_SECONDS},
+    )
+    return solution.x[:-1] if solution.success else None
+
+
+def _regrets(pattern: Pattern) -> Floats:
+    return pattern.net_costs - pattern.least_known[pattern.routes.cohort]
+
+
+def _by_cohort(pattern: Pattern, routes: RouteSet) -> sparse.csr_array:
+    shape = routes.size, len(pattern.network.cohorts.people)
+    return sparse.csr_array((np.ones(routes.size), (np.arange(routes.size), routes.cohort)), shape)
+
+
+def _with_routes(pattern: Pattern, more: RouteSet) -> Pattern:
+    flows = np.append(pattern.flows, np.zeros(more.size))
+    return replace(pattern, routes=pattern.routes.join(more), flows=flows)
+
+
+def _merged(pattern: Pattern) -> Pattern:
+    """The same pattern with each route once."""
+    routes = pattern.routes
+    first: dict[tuple[int, bytes], int] = {}
+    parts = zip(routes.cohort.tolist(), np.split(routes.elements, routes.start[1:-1]), strict=True)
+    twin = [first.setdefault((c, each.tobytes()), r) for r, (c, each) in enumerate(parts)]
+    kept = np.array(list(first.values()))
+    return replace(pattern, routes=routes.take(kept), flows=np.bincount(twin, pattern.flows)[kept])

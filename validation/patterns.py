@@ -1,0 +1,58 @@
+"""From the tables of a result back to arrays."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from equilibrium.scenario import Result
+from equilibrium.scenario.compiled import Floats
+from equilibrium.scenario.gap import Pattern
+from equilibrium.scenario.network import Network
+from equilibrium.scenario.routes import RouteSet, routes_along
+
+
+def pattern_of(result: Result) -> Pattern:
+    """The inverse of `tabulate`."""
+    network = result.stage.network
+    routes, flows = routes_of(network, result.routes)
+    return Pattern(network, routes, flows, result.gates["price"].to_numpy(), result.temperature)
+
+
+def routes_of(network: Network, table: pd.DataFrame) -> tuple[RouteSet, Floats]:
+    """The routes in a table and their flows, less those of a class with nobody at the origin."""
+    scenario = network.scenario
+    links = {link.id: arc for arc, link in enumerate(scenario.links)}
+    settling = {place.id: network.n_links + i for i, place in enumerate(scenario.locations)}
+    listed = {route.links: entry for entry, route in enumerate(scenario.routes)}
+    cohorts = {
+        (scenario.classes[klass], scenario.locations[origin].id): cohort
+        for cohort, (klass, origin) in enumerate(zip(*network.cohorts[:2], strict=True))
+    }
+    keys = zip(table["class"].tolist(), table["origin"].tolist(), strict=True)
+    table = table.assign(cohort=[cohorts.get(key, -1) for key in keys]).query("cohort >= 0")
+    stays = table["origin"] == table["destination"]
+    at_home = np.bincount(table["cohort"][stays], table["flow"][stays], len(cohorts))
+    movers = table[~stays]
+    paths = [
+        [*(links[name] for name in path), settling[end]]
+        for path, end in zip(movers["links"], movers["destination"].tolist(), strict=True)
+    ]
+    entries = [listed[tuple(path)] for path in movers["links"]] if listed else None
+    moving = routes_along(network, movers["cohort"].tolist(), paths, entries)
+    return network.staying.join(moving), np.append(at_home[network.staying.cohort], movers["flow"])
+
+
+def arc_incidence(network: Network, routes: RouteSet) -> sparse.csr_array:
+    """Routes by arcs: the links of each, and the location where it ends."""
+    arc, terms = network.costs.arc, np.arange(network.n_terms)
+    shape = network.n_elements, network.costs.term.shape[1]
+    return routes.incidence(shape[0]) @ sparse.csr_array((np.ones(len(arc)), (terms, arc)), shape)
+
+
+def on_arcs(result: Result) -> Floats:
+    """The people on each link, and then at each location."""
+    places = [place.id for place in result.scenario.locations]
+    populations = result.locations.groupby("id")["population"].sum().reindex(places, fill_value=0)
+    return np.append(result.links["flow"], populations)

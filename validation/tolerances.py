@@ -1,0 +1,85 @@
+"""How near agents must come. Tolerances follow from the equilibrium alone, never from a run.
+
+docs/validation.md gives the reasons.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from equilibrium.scenario.compiled import Floats
+from equilibrium.scenario.gap import Pattern
+from validation.patterns import arc_incidence
+
+PEOPLE = 3.0
+SHARE_OF_MOVERS = 1e-4
+LOGIT_SHARE_OF_MOVERS = 0.015
+DEVIATIONS = 3.0
+SHARE_OF_PRICE = 0.01
+GAP = 1e-3
+
+
+class Tolerances:
+    def __init__(self, equilibrium: Pattern) -> None:
+        self.equilibrium, self.network = equilibrium, equilibrium.network
+        self._incidence = equilibrium.routes.incidence(self.network.n_elements)
+        self._moves = np.diff(equilibrium.routes.start) > 1
+        self._in_use = np.where(self._moves, np.minimum(equilibrium.flows, 1.0), 0.0)
+        self.movers = float(equilibrium.flows[self._moves].sum())
+
+    @cached_property
+    def people(self) -> float:
+        """On any link or at any location, at the least."""
+        people = max(PEOPLE, SHARE_OF_MOVERS * self.movers)
+        if self.equilibrium.temperature:
+            noise = min(LOGIT_SHARE_OF_MOVERS * self.movers, DEVIATIONS * self.movers**0.5)
+            return max(people, noise)
+        return people
+
+    @cached_property
+    def arcs(self) -> Floats:
+        """For each link, then each location. Every route that meets there may be a person off."""
+        network, routes = self.network, self.equilibrium.routes
+        meeting = self._in_use @ arc_incidence(network, routes)
+        np.add.at(meeting, network.n_links + network.cohorts.origin[routes.cohort], self._in_use)
+        return np.maximum(self.people, np.sqrt(meeting))
+
+    @cached_property
+    def prices(self) -> Floats:
+        """For each gate: a share of μ, or what `people` more would change a payoff there by."""
+        equilibrium = self.equilibrium
+        counted = self._incidence[:, self.network.n_terms :].tocoo()
+        used = self._in_use[counted.row] >= 0.5
+        least = np.full(len(equilibrium.prices), np.inf)
+        np.minimum.at(least, counted.col[used], self._weights[counted.row[used]])
+        weights = np.where(np.isfinite(least), least, self._typical_weight)
+        rounding = 1e-6 * equilibrium.travel_cost / max(self.movers, 1.0)
+        return np.maximum(SHARE_OF_PRICE * equilibrium.prices, self.people * weights + rounding)
+
+    @cached_property
+    def gap(self) -> float:
+        """Whole people at rest may each forgo what a few people more or less would change."""
+        equilibrium, cohorts = self.equilibrium, self.network.cohorts
+        weights = np.full(len(cohorts.people), self._typical_weight)
+        used = self._in_use > 0
+        np.maximum.at(weights, equilibrium.routes.cohort[used], self._weights[used])
+        return max(GAP, PEOPLE * float(cohorts.people @ weights) / equilibrium.travel_cost)
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """For each route, how much one person who takes it changes its gain over staying."""
+        network, routes = self.network, self.equilibrium.routes
+        home = network.stay_term[routes.cohort]
+        rows = np.flatnonzero(home >= 0)
+        leaving = sparse.csr_array((np.ones(len(rows)), (rows, home[rows])), self._incidence.shape)
+        move = self._incidence - leaving
+        slopes = network.jacobian(self.equilibrium.volumes) @ network.spread
+        return np.abs((move[:, : network.n_terms] @ slopes).multiply(move).sum(axis=1))
+
+    @cached_property
+    def _typical_weight(self) -> float:
+        weights = self._weights[self._in_use > 0]
+        return float(np.median(weights)) if len(weights) else 0.0
