@@ -31,44 +31,49 @@ def solve_auto(network: Network, settings: Settings) -> Solution:
 
 def improve(pattern: Pattern, settings: Settings) -> Solution:
     """Solve from a given start, whose routes cross no ban and whose head counts hold."""
-    search = _Search(pattern, settings)
+    search, n_gates = _Search(pattern, settings), len(pattern.prices)
     for turn in range(1, TURNS + 1):
         is_small = search.best.routes.size <= SMALL or settings.temperature
-        search.follow(Equilibration(), patience=turn**3 * (3 if is_small else 20))
-        search.follow(newton := Newton(), patience=20 * turn)
+        search.follow(Equilibration(n_gates), patience=turn**3 * (3 if is_small else 20))
+        search.follow(newton := Newton(n_gates), patience=20 * turn)
     if search.least_residual > settings.tol and newton.undefined:
         raise newton.undefined
     return Solution(_within_limits(search.best), search.iterations, search.why_stopped())
 
 
 class _Search:
-    """Follows one method after another from the best pattern so far."""
+    """Follows one method after another, and keeps the best pattern met."""
 
     def __init__(self, pattern: Pattern, settings: Settings) -> None:
         self.settings, self.iterations = settings, 0
         self.best, self.least_residual = pattern, residual(pattern, pattern.better_routes[0])
+        self.latest = pattern
         self.most_iterations = settings.max_iterations or MOST_ITERATIONS
         # A small problem gets a few steps more, which settle the last digits of flows and prices.
         self.spare_steps = 2
 
     def follow(self, method: Equilibration | Newton, patience: int) -> None:
-        """Step until done, or until the residual fails to halve in `patience` steps."""
-        pattern, mark, waited = self.best, self.least_residual, 0
+        """Step until done, or until `patience` steps halve neither the residual nor the loss."""
+        # Far from equilibrium the gap says little about which pattern is better.
+        pattern = self.best if self.least_residual < 0.01 else self.latest
+        marks, waited = np.full(2, np.inf), 0
         while waited < patience and self.goes_on():
-            pattern = method.step(_with_better_routes(pattern))
+            self.latest = pattern = method.step(_with_better_routes(pattern))
             now = residual(pattern, pattern.better_routes[0])
             self.iterations += 1
             self.settings.report(self.iterations, pattern.gap)
             if now < self.least_residual:
                 self.best, self.least_residual = pattern, now
-            mark, waited = (now, 0) if now < mark / 2 else (mark, waited + 1)
+            measures = np.array([now, now * pattern.travel_cost])
+            halved = measures < marks / 2
+            marks[halved], waited = measures[halved], 0 if halved.any() else waited + 1
 
     def goes_on(self) -> bool:
         if self.iterations >= self.most_iterations:
             return False
         if self.least_residual > self.settings.tol:
             return True
-        if self.best.routes.size <= SMALL and self.spare_steps and self.least_residual > 0:
+        if self.best.routes.size <= SMALL and self.spare_steps and self.least_residual > 1e-14:
             self.spare_steps -= 1
             return True
         final = _within_limits(self.best)

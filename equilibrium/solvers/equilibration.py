@@ -16,7 +16,7 @@ import numpy as np
 from equilibrium.scenario.compiled import Floats, Ints, inner_kernel, kernel
 from equilibrium.scenario.evaluation import Program, evaluate, new_stack
 from equilibrium.scenario.gap import Pattern
-from equilibrium.solvers.scaling import gate_stiffness
+from equilibrium.solvers.scaling import Urgency, gate_stiffness, update_urgency
 from equilibrium.solvers.swaps import Swaps, find_swaps
 
 SMALLEST_SHARE = 1e-290
@@ -37,13 +37,15 @@ class Market(NamedTuple):
     prices: Floats
     stiffness: Floats
     limit: Floats
+    urgency: Urgency
 
 
 class Equilibration:
     """A step is a few sweeps, and more as the set of routes settles."""
 
-    def __init__(self) -> None:
+    def __init__(self, n_gates: int) -> None:
         self.steps = 0
+        self.urgency = Urgency.none(n_gates)
 
     def step(self, pattern: Pattern) -> Pattern:
         network, flows = pattern.network, pattern.flows.copy()
@@ -55,6 +57,7 @@ class Equilibration:
             pattern.prices.copy(),
             gate_stiffness(pattern, swaps),
             network.gates.limit,
+            self.urgency,
         )
         self.steps += 1
         sweeps = min(self.steps, MOST_SWEEPS)
@@ -84,9 +87,10 @@ def _sweep(market: Market, swaps: Swaps, flows: Floats, temperature: float, swee
                 if _equilibrate(market, swaps, swap, flows, temperature, stack) > 0.01 * notable:
                     restless[kept], kept = swap, kept + 1
             count, visits = kept, visits + count
-        for gate in range(len(market.limit)):
-            excess = market.volumes[n_terms + gate] - market.limit[gate]
-            market.prices[gate] = max(0.0, market.prices[gate] + market.stiffness[gate] * excess)
+        excess = market.volumes[n_terms : len(market.total)] - market.limit
+        update_urgency(market.urgency, excess, market.prices, 2.0)
+        rise = market.urgency.factor * market.stiffness * excess
+        market.prices[:] = np.maximum(market.prices + rise, 0.0)
 
 
 @inner_kernel

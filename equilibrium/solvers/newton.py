@@ -14,12 +14,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from equilibrium.scenario.compiled import Floats
+from equilibrium.scenario.compiled import Flags, Floats
 from equilibrium.scenario.errors import ScenarioError
 from equilibrium.scenario.gap import Pattern
 from equilibrium.solvers.residual import residual
 from equilibrium.solvers.responses import response
-from equilibrium.solvers.scaling import gate_stiffness
+from equilibrium.solvers.scaling import Urgency, gate_stiffness, update_urgency
 from equilibrium.solvers.swaps import find_swaps
 
 STRIDES = (1e-8, 1e8)
@@ -28,24 +28,29 @@ LARGEST_DENSE = 300
 
 
 class Newton:
-    def __init__(self) -> None:
+    def __init__(self, n_gates: int) -> None:
         self.stride = 100.0
+        self.urgency = Urgency.none(n_gates)
         self.undefined: ScenarioError | None = None
         """Set where a cost without a finite value made the last step shorter than it would be."""
 
     def step(self, pattern: Pattern) -> Pattern:
         before, self.undefined = residual(pattern, pattern.least_known), None
+        excess = pattern.gate_loads - pattern.network.gates.limit
+        update_urgency(self.urgency, excess, pattern.prices, 10.0)
         while self.stride >= STRIDES[0]:
-            model = _LinearModel(pattern, self.stride)
+            model = _LinearModel(pattern, self.stride, self.urgency.factor)
             state, solved = model.solve()
             trial = replace(pattern, flows=state.flows, prices=state.prices)
             try:
-                better = residual(trial, trial.least_known) < before
+                # The gap's divisor grows with the costs, which must not excuse a wild step.
+                swollen = max(trial.travel_cost / pattern.travel_cost, 1.0)
+                ratio = swollen * residual(trial, trial.least_known) / (before or 1.0)
             except ScenarioError as error:
                 self.undefined = error
             else:
-                if better or (solved and model.foresaw(trial)):
-                    self.stride = min(self.stride * (10.0 if solved else 0.5), STRIDES[1])
+                if ratio < 0.5 or (solved and (ratio < 1 or model.foresaw(trial))):
+                    self.stride = min(self.stride * (10.0 if solved else 1.0), STRIDES[1])
                     return trial
             self.stride /= 8
         self.stride = 1.0
@@ -53,24 +58,25 @@ class Newton:
 
 
 class _State(NamedTuple):
-    """A guess at how each element's load changes, and what follows from it."""
+    """A guess at the change in each term's load and at each gate's excess, and what follows."""
 
     guess: Floats
     prices: Floats
+    binds: Flags
     flows: Floats
     weights: Floats
-    mismatch: Floats  # the guess, less the change that these flows really make
+    mismatch: Floats  # the guess, less what these flows really make of it
 
 
 class _LinearModel:
-    def __init__(self, pattern: Pattern, stride: float) -> None:
+    def __init__(self, pattern: Pattern, stride: float, urgency: Floats) -> None:
         network = pattern.network
         self.pattern, self.n_terms, self.n_elements = pattern, network.n_terms, network.n_elements
         self.n_cohorts = len(network.cohorts.people)
         self.respond = response(pattern, stride)
         self.slopes = network.jacobian(pattern.volumes) @ network.spread
         swaps = find_swaps(pattern.routes, pattern.flows, self.n_cohorts, self.n_elements)
-        self.stiffness = stride * gate_stiffness(pattern, swaps)
+        self.stiffness = stride * urgency * gate_stiffness(pattern, swaps)
         self.excess = pattern.gate_loads - network.gates.limit
 
     def solve(self) -> tuple[_State, bool]:
@@ -82,25 +88,29 @@ class _LinearModel:
                 state = self.search_along(state, self.direction(state))
             except (np.linalg.LinAlgError, RuntimeError):  # singular: only where not monotone
                 break
-            if np.abs(state.mismatch).max() <= 1e-6 * np.abs(state.guess).max() + noise:
+            moved = np.abs(state.flows - self.pattern.flows).max()
+            if np.abs(state.mismatch).max() <= 1e-6 * moved + noise:
                 return state, True
         return state, False
 
     def state(self, guess: Floats) -> _State:
-        pattern = self.pattern
-        asked = pattern.prices + self.stiffness * (self.excess + guess[self.n_terms :])
-        prices = np.maximum(asked, 0.0)
+        pattern, gates = self.pattern, slice(self.n_terms, None)
+        prices = np.maximum(pattern.prices + self.stiffness * guess[gates], 0.0)
+        guess[gates] = np.where(prices > 0, guess[gates], -pattern.prices / self.stiffness)
         change = np.append(self.slopes @ guess, prices - pattern.prices)
         flows, weights = self.respond(pattern.routes.sums(change))
-        made = pattern.routes.loads(flows - pattern.flows, self.n_elements)
-        return _State(guess, prices, flows, weights, guess - made)
+        mismatch = guess - pattern.routes.loads(flows - pattern.flows, self.n_elements)
+        mismatch[gates] -= self.excess
+        binds = (prices > 0) | (mismatch[gates] < 0)
+        mismatch[gates] *= binds
+        return _State(guess, prices, binds, flows, weights, mismatch)
 
     def all_slopes(self, state: _State) -> sparse.csr_array:
-        """Elements by elements: the slopes of costs, and of the prices that are not zero."""
-        rates = np.where(state.prices > 0, self.stiffness, 0.0)
+        """Elements by elements: the slopes of costs, and of the prices of gates that bind."""
         gates = np.arange(self.n_terms, self.n_elements)
         start = np.append(self.slopes.indptr, self.slopes.nnz + 1 + np.arange(len(gates)))
-        entries = np.append(self.slopes.data, rates), np.append(self.slopes.indices, gates), start
+        rates = np.append(self.slopes.data, self.stiffness * state.binds)
+        entries = rates, np.append(self.slopes.indices, gates), start
         return sparse.csr_array(entries, shape=(self.n_elements, self.n_elements))
 
     def direction(self, state: _State) -> Floats:
@@ -132,10 +142,11 @@ class _LinearModel:
 
     def search_along(self, state: _State, step: Floats) -> _State:
         """Go to about where the mismatch stops pulling: for symmetric costs, the dual's minimum."""
-        cost_change = self.slopes @ step
+        step[self.n_terms :] *= state.binds
+        cost_change, rise = self.slopes @ step, self.stiffness * step[self.n_terms :]
 
         def pull(at: _State) -> float:
-            price_change = np.where(at.prices > 0, self.stiffness, 0.0) * step[self.n_terms :]
+            price_change = np.where((at.prices > 0) | (rise > 0), rise, 0.0)
             return -float(np.append(cost_change, price_change) @ at.mismatch)
 
         start, near, far = pull(state), 0.0, 1.0

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from equilibrium.scenario.compiled import Floats, Ints, kernel
@@ -41,6 +43,31 @@ def gate_stiffness(pattern: Pattern, swaps: Swaps) -> Floats:
     # A gate that no swap touches takes the mean of all, so that its price can still move.
     mean = np.divide(users, give, out=np.full(len(users), 1 / np.mean(1 / slopes)), where=users > 0)
     return GATE_STIFFNESS * mean
+
+
+class Urgency(NamedTuple):
+    """A factor on each gate's change of price, which grows while its load does not answer.
+
+    Where nobody is near indifference, a price may have very far to go, in either direction.
+    """
+
+    factor: Floats
+    last_excess: Floats
+
+    @classmethod
+    def none(cls, n_gates: int) -> Urgency:
+        return cls(np.ones(n_gates), np.zeros(n_gates))
+
+
+@kernel
+def update_urgency(urgency: Urgency, excess: Floats, prices: Floats, growth: float) -> None:
+    for gate, now in enumerate(excess):
+        is_stuck = abs(now - urgency.last_excess[gate]) < 0.01 * abs(now)
+        if is_stuck and prices[gate] > 0.0:
+            urgency.factor[gate] *= growth
+        else:
+            urgency.factor[gate] = 1.0
+        urgency.last_excess[gate] = now
 
 
 @kernel
