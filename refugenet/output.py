@@ -82,8 +82,8 @@ class OutputFolder:
 
     def path(self, name: str) -> Path:
         """Where to write the file that will be `name`. Names come from code, never from ids."""
-        self._refuse_strangers([name])
         staged = self._staging / _checked(name)
+        self._refuse_strangers([name])
         staged.parent.mkdir(parents=True, exist_ok=True)
         return staged
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from numbers import Real
 from typing import Annotated, Any, TypeVar
@@ -43,7 +44,8 @@ def as_text(value: Any) -> str:
         if isinstance(value, Real) and not isinstance(value, bool) and value == value:
             return str(value).removesuffix(".0")
         raise ValueError(f"expected text, not {quoted(value)}")
-    text = value.strip()
+    # An accent is the same accent, whether it was saved with its letter or after it.
+    text = unicodedata.normalize("NFC", value.strip())
     if not text.isprintable():
         if control := _CONTROL.search(text):
             raise ValueError(f"{quoted(text)} has the control character {control[0]!r}; remove it")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from equilibrium.scenario.definition import Scenario
-from equilibrium.scenario.formats import tntp, toml
+from equilibrium.scenario.formats import flee, tntp, toml
 from equilibrium.scenario.formats.placing import placed_at
 from equilibrium.scenario.formats.tables import csv_folder, workbook
 from equilibrium.scenario.formats.text import refuse
@@ -28,6 +28,7 @@ FORMATS = (
     Format("a .toml file", toml.matches, toml.read, toml.write),
     Format("a TNTP *_net.tntp file", tntp.matches, tntp.read),
     Format("an .xlsx workbook", workbook.matches, workbook.read, workbook.write),
+    Format("a Flee folder", flee.matches, flee.read),
     Format("a folder of CSV tables", csv_folder.matches, csv_folder.read, csv_folder.write),
 )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import fields
 from typing import Any
@@ -45,7 +46,7 @@ def build_scenario(
 
 
 def folded(key: str) -> str:
-    return re.sub(r"[\s-]+", "_", key.strip().casefold())
+    return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFC", key.strip().casefold()))
 
 
 class Spelling:
@@ -74,6 +75,8 @@ class Spelling:
 
 def _with_usual_keys(given: Mapping[str, Any], problems: list[Problem]) -> dict[str, Any]:
     data = Spelling(_TOP_KEYS).table(dict(given), problems)
+    if isinstance(version := data.get("format"), str):
+        data["format"] = int(version) if re.fullmatch("[0-9]{1,9}", version) else version
     named = data.get("classes", ["all"])
     classes = Spelling([str(each) for each in (named if isinstance(named, list) else [named])])
     for table, kind in TABLES.items():

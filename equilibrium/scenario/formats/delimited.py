@@ -15,6 +15,10 @@ from typing import Any, NamedTuple
 from equilibrium.scenario import limits
 from equilibrium.scenario.formats.text import read_text, refuse
 
+TOO_LARGE = (
+    f"the table is past the limit of {limits.TABLE_ROWS:,} rows or {limits.TABLE_CELLS:,} cells; "
+    "delete empty rows and columns, or keep the scenario as TOML"
+)
 _DELIMITERS = "\t;,|"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 # Text that already starts with apostrophes gets one more, so that reading can always drop one.
@@ -56,24 +60,23 @@ def read_rows(path: Path) -> Rows:
     else:
         delimiter = max(_DELIMITERS, key=lambda each: _fit(text[:1_000_000], each))
     if text.count(delimiter) + text.count("\n") > limits.TABLE_CELLS:
-        refuse(path, too_many_cells())
+        refuse(path, TOO_LARGE)
     csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES))
     with suppress(csv.Error):
-        return Rows(list(_rows(text, delimiter, strict=True)), delimiter)
+        return Rows(within_limit(_rows(text, delimiter, strict=True), path), delimiter)
     # A space after a closing quote is harmless; a quote left open swallows the rows below it.
-    rows = []
-    for row in _rows(text, delimiter, strict=False):
-        rows.append(row)
+    rows = within_limit(_rows(text, delimiter, strict=False), path)
+    for row in rows:
         if any("\n" in cell for cell in row.cells):
             refuse(f"{path}, row {row.line}", 'a quotation mark (") is opened and not closed')
     return Rows(rows, delimiter)
 
 
-def too_many_cells() -> str:
-    return (
-        f"the table has more than {limits.TABLE_CELLS:,} cells, which is the limit; "
-        "delete empty rows and columns, or write the scenario as TOML"
-    )
+def within_limit(rows: Iterator[Row], source: object) -> list[Row]:
+    taken = list(islice(rows, limits.TABLE_ROWS + 1))
+    if len(taken) > limits.TABLE_ROWS:
+        refuse(source, TOO_LARGE)
+    return taken
 
 
 def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
@@ -88,11 +91,12 @@ def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
         line = reader.line_num + 1
 
 
-def _fit(text: str, delimiter: str) -> int:
-    """How many of the first rows a delimiter splits, and how many of them alike."""
+def _fit(text: str, delimiter: str) -> tuple[int, int]:
+    """How many of the first rows a delimiter splits, and splits alike; then, into how many."""
     widths: Counter[int] = Counter()
     with suppress(csv.Error):
         for row in islice(_rows(text, delimiter, strict=False), 50):
             widths[len(row.cells)] += 1
     del widths[1]
-    return widths.total() + max(widths.values(), default=0)
+    [(width, alike)] = widths.most_common(1) or [(0, 0)]
+    return widths.total() + alike, width

@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 import warnings
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import NoReturn
 
@@ -30,6 +30,7 @@ _LATIN_CODE_PAGES = {
 _OTHER_CODE_PAGES = ["cp1251", "cp1256", "cp1253", "cp1255", "gb18030", "cp932", "cp949", "cp950"]
 _SIGNS = "\u00a0–—‘’“”«»…×÷·²³°€£"
 _SAMPLE = 100_000
+_FOREIGN_WORD = re.compile(rb'(?<![^\s,;"])[^\s,;"\x80-\xff]*+[\x80-\xff][^\s,;"]*+')
 
 
 def refuse(source: object, cause: str) -> NoReturn:
@@ -48,25 +49,25 @@ def files_in(folder: Path) -> list[Path]:
         refuse(folder, f"cannot be read: {error.strerror}")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
     try:
         size = path.stat().st_size
         if not path.is_file():
             refuse(path, "is not an ordinary file")
-        if size <= limits.FILE_BYTES:
+        if size <= limit:
             return path.read_bytes()
     except OSError as error:
         refuse(path, f"cannot be read: {error.strerror}")
     refuse(
         path,
-        f"the file has {size:,} bytes, and the limit is {limits.FILE_BYTES:,}; "
+        f"the file has {size:,} bytes, and the limit is {limit:,}; "
         "use a coarser network, or build the scenario in Python",
     )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
     """A file's text, with every line ending as a newline. Warns where it guesses a code page."""
-    data = read_bytes(path)
+    data = read_bytes(path, limit)
     encoding = _marked_encoding(data)
     if b"\0" in data and encoding in (None, "utf-8"):
         refuse(path, "is not a text file; save it as UTF-8 text")
@@ -74,10 +75,12 @@ def read_text(path: Path) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        if encoding or re.search(rb"[\xc3\xc5][\x80-\xbf]", data[: error.start]):
+        words = [match[0] for match in islice(_FOREIGN_WORD.finditer(data), 1000)]
+        in_utf8 = sum("\ufffd" not in word.decode(errors="replace") for word in words)
+        if encoding or 3 * in_utf8 >= len(words):
             name = (encoding or "utf-8").upper()
             refuse(f"{path}, line {line}", f"this is not {name} like the rest; save it as UTF-8")
-        text = _from_code_page(data, f"{path}, line {line}")
+        text = _from_code_page(data, words, f"{path}, line {line}")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -94,9 +97,8 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _from_code_page(data: bytes, source: str) -> str:
-    words = [word for word in re.split(rb"[\s,;\"]+", data) if not word.isascii()]
-    encoding = _code_page(b" ".join(words[:1000])[:_SAMPLE])
+def _from_code_page(data: bytes, words: list[bytes], source: str) -> str:
+    encoding = _code_page(b" ".join(words)[:_SAMPLE])
     try:
         text, example = data.decode(encoding), words[0].decode(encoding)
     except UnicodeDecodeError:
@@ -111,7 +113,9 @@ def _from_code_page(data: bytes, source: str) -> str:
 
 def _code_page(words: bytes) -> str:
     """The likeliest encoding of some words that are not ASCII."""
-    if len(re.findall(rb"[\x80-\xff]{3}", words)) * 3 > sum(byte > 127 for byte in words) / 2:
+    # Latin scripts have an accent here and there; the others have runs of bytes beyond ASCII.
+    in_runs = b"".join(re.findall(rb"[\x80-\xff]{3,}|(?:[\x80-\xff]\S){4,}", words))
+    if len(in_runs) > sum(byte > 127 for byte in words) / 2:
         from charset_normalizer import from_bytes  # slow to import, and rarely needed
 
         if best := from_bytes(words, cp_isolation=_OTHER_CODE_PAGES).best():

@@ -8,14 +8,16 @@ from __future__ import annotations
 import math
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
 from functools import lru_cache
+from itertools import dropwhile, islice
 from pathlib import Path
 from statistics import mode
 from typing import Any
 
 from equilibrium.scenario.definition import Scenario
-from equilibrium.scenario.errors import Problem, ScenarioError, quoted
+from equilibrium.scenario.errors import Problem, ScenarioError, quoted, unknown
 from equilibrium.scenario.formats.building import build_scenario
 from equilibrium.scenario.formats.text import files_in, read_text, refuse, warn
 from equilibrium.scenario.numerals import read_literal, shortest
@@ -23,7 +25,10 @@ from equilibrium.scenario.numerals import read_literal, shortest
 _NET = re.compile(r"(.*)_net(?:\.txt|(?:work)?(?:_\w+)?\.tntp)", re.IGNORECASE)
 _COLUMNS = ("tail", "head", "capacity", "length", "free-flow time", "b", "power", "speed", "toll")
 _FACTORS = {"toll_factor": "TOLL FACTOR", "distance_factor": "DISTANCE FACTOR"}
-_TAG = re.compile(r"<([^<>]*+)>([^~]*+)")
+_TAGS = (*_FACTORS.values(), "FIRST THRU NODE", "DEMAND MULTIPLIER")
+_TAG = re.compile(r"^[^\S\n]*+<([^<>\n]*+)>([^~\n]*+)", re.MULTILINE)
+_DATA = re.compile(r"^(?:[^\S\n]|;)*+(?!<[^<>\n]*+>)([^~\n]++)", re.MULTILINE)
+_ENOUGH_PROBLEMS = 1000
 _ORIGIN = re.compile(r"origin\s*+([^\s;:]++)", re.IGNORECASE)
 _TRIP = re.compile(r"([^\s;:]++)\s*+:\s*+([^\s;:]++)|[^\s;]++")
 
@@ -87,29 +92,36 @@ class _File:
     """A file's <TAGS>, and its other lines without their ~ comments."""
 
     def __init__(self, path: Path, problems: list[Problem]) -> None:
-        self.path, self.problems = path, problems
-        self.tags: dict[str, tuple[int, str]] = {}
-        self.lines: list[tuple[int, str]] = []
-        for number, line in enumerate(read_text(path).split("\n"), 1):
-            line = line.partition("~")[0].strip()
-            if tag := _TAG.match(line):
-                self.tags[" ".join(tag[1].upper().split())] = number, tag[2].strip("; \t")
-            elif line.strip("; \t"):
-                self.lines.append((number, line))
+        self.path, self.problems, self.text = path, problems, read_text(path)
+        self.tags = {" ".join(tag[1].upper().split()): tag for tag in _TAG.finditer(self.text)}
+        for name, tag in islice(self.tags.items(), 100):
+            if name not in _TAGS and get_close_matches(name[:100], _TAGS, cutoff=0.88):
+                self.fault(self.line_of(tag), unknown("tag", name, _TAGS))
+
+    def line_of(self, tag: re.Match[str]) -> int:
+        return self.text.count("\n", 0, tag.start()) + 1
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        number, counted = 1, 0
+        for line in _DATA.finditer(self.text):
+            number, counted = number + self.text.count("\n", counted, line.start()), line.start()
+            yield number, line[1].rstrip("; \t")
 
     def at(self, line: int) -> str:
         return f"{self.path}, line {line}"
 
     def fault(self, line: int, cause: object) -> None:
         self.problems.append(Problem(str(cause), source=self.at(line)))
+        if len(self.problems) >= _ENOUGH_PROBLEMS:
+            raise ScenarioError(*self.problems)
 
     def tag(self, name: str, default: float) -> float:
-        line, text = self.tags.get(name, (0, ""))
-        try:
-            return _number(text, f"<{name}>") if text else default
-        except ValueError as error:
-            self.fault(line, error)
-            return default
+        if (tag := self.tags.get(name)) and (text := tag[2].strip("; \t")):
+            try:
+                return _number(text, f"<{name}>")
+            except ValueError as error:
+                self.fault(self.line_of(tag), error)
+        return default
 
 
 def _number(text: str, what: str) -> float:
@@ -130,17 +142,24 @@ def _node(text: str) -> int:
     return int(number)
 
 
+def _cells(text: str) -> list[str]:
+    return text.replace(";", " ").split(maxsplit=20)
+
+
+def _below_header(file: _File) -> Iterator[tuple[int, str]]:
+    """A header should start with ~, but in node files it rarely does."""
+    return dropwhile(lambda line: not any(map(str.isdigit, line[1])), file.lines())
+
+
 def _links(net: _File) -> tuple[list[dict[str, Any]], list[int]]:
-    links, lines, texts = [], [], dict(net.lines)
-    rows = [(line, text.replace(";", " ").split()) for line, text in net.lines]
-    if rows and rows[0][1] and not any(map(str.isdigit, "".join(rows[0][1][:2]))):
-        del rows[0]  # a header without its ~
-    usual = mode(len(cells) for _, cells in rows) if rows else 0
-    for position, (line, cells) in enumerate(rows, 1):
+    links, lines, position = [], [], 0
+    usual = mode([len(_cells(text)) for _, text in islice(net.lines(), 100)] or [0])
+    for position, (line, text) in enumerate(_below_header(net), 1):
+        cells = _cells(text)
         try:
             if len(cells) < 7:
                 raise ValueError(f"a link needs at least these columns: {', '.join(_COLUMNS[:7])}")
-            if len(cells) < usual and re.search(r"\t *\t", texts[line].rstrip("; \t")):
+            if len(cells) < usual and re.search(r"\t *\t", text):
                 raise ValueError("a column is blank")
             tail, head, cost = _node(cells[0]), _node(cells[1]), _cost(cells)
         except ValueError as error:
@@ -151,8 +170,8 @@ def _links(net: _File) -> tuple[list[dict[str, Any]], list[int]]:
         else:
             links.append({"id": position, "from": tail, "to": head, "cost": cost})
             lines.append(line)
-    if (stated := net.tag("NUMBER OF LINKS", len(rows))) != len(rows):
-        warn(net.path, f"<NUMBER OF LINKS> is {stated:,.0f}, but the file has {len(rows):,}")
+    if (stated := net.tag("NUMBER OF LINKS", position)) != position and not net.problems:
+        warn(net.path, f"<NUMBER OF LINKS> is {stated:,.0f}, but the file has {position:,}")
     return links, lines
 
 
@@ -180,7 +199,7 @@ def _trips(demand: _File) -> tuple[Trips, dict[int, int]]:
     trips: Trips = defaultdict(dict)
     lines, origin, total = {}, None, 0.0
     multiplier = demand.tag("DEMAND MULTIPLIER", 1.0)
-    for line, text in demand.lines:
+    for line, text in demand.lines():
         try:
             if start := _ORIGIN.match(text):
                 origin, text = _node(start[1]), text[start.end() :]
@@ -209,14 +228,13 @@ def _coordinates(path: Path | None) -> dict[int, dict[str, float]]:
     if path is None:
         return {}
     nodes, points = _File(path, []), {}
-    for line, text in nodes.lines:
+    for line, text in _below_header(nodes):
         try:
-            node, x, y = text.replace(";", " ").split()[:3]
+            node, x, y = _cells(text)[:3]
             points[_node(node)] = {"lon": _number(x, "x"), "lat": _number(y, "y")}
         except ValueError:
-            if line != nodes.lines[0][0]:
-                warn(nodes.at(line), "expected a node, x and y; no coordinates are used")
-                return {}
+            warn(nodes.at(line), "expected a node, x and y; no coordinates are used")
+            return {}
     lons, lats = ([abs(point[key]) for point in points.values()] for key in ("lon", "lat"))
     if not points or max(lons) > 180 or max(lats) > 90:
         return {}

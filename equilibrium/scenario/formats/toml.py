@@ -26,6 +26,7 @@ _DEEP_KEY = re.compile(
     rf"(?:^|[{{,])[ \t\[]{{0,99}}+(?:{_KEY}[ \t]*+\.[ \t]*+){{100}}", re.MULTILINE
 )
 _HINTS = {
+    "\u00a0": "replace the no-break space by an ordinary one",
     r"[“”‘’]": 'use straight quotes (")',
     r"=\s*+[-+]?\d++[, .]\d": "write a number as 1400000 or 0.5, or put it in quotes",
     r"=\s*+(?:#|$)": "the value is missing",

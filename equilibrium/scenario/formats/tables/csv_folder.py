@@ -12,7 +12,7 @@ from equilibrium.scenario.errors import Problem, ScenarioError
 from equilibrium.scenario.formats.delimited import as_inert, read_rows
 from equilibrium.scenario.formats.tables.layout import Cell, to_tables
 from equilibrium.scenario.formats.tables.reading import Sheet, scenario_from, tables_among
-from equilibrium.scenario.formats.text import files_in, refuse
+from equilibrium.scenario.formats.text import files_in, refuse, warn
 from equilibrium.scenario.numerals import shortest
 
 _SUFFIXES = (".csv", ".tsv", ".txt")
@@ -36,6 +36,8 @@ def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
         try:
             rows = read_rows(Path(file))
             sheets[table] = Sheet(file, rows.rows, rows.usual_decimal)
+            if not rows.rows:
+                warn(file, "is empty, without even a header")
         except ScenarioError as error:
             problems += error.problems
     if len(sheets) < len(tables):

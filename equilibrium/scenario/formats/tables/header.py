@@ -34,7 +34,7 @@ class Column(NamedTuple):
 def find_header(table: str, rows: Sequence[Row]) -> int | None:
     """The first row that names two of the table's columns, or failing that one."""
     counts = [
-        sum(column_named(table, cell).key in COLUMNS[table] for cell in row.cells)
+        len({column_named(table, cell).key for cell in row.cells}.intersection(COLUMNS[table]))
         for row in rows[:_TITLE_ROWS]
     ]
     enough = (index for least in (2, 1) for index, count in enumerate(counts) if count >= least)
@@ -54,7 +54,8 @@ def read_header(
 ) -> tuple[list[Column | None], list[str]]:
     """Each cell's column, None where the column is not to be read, and what is wrong with them.
 
-    `parts` are the classes, or for events the parameters. A blank cell gives a blank key.
+    `parts` are the classes, or for events the parameters. A blank cell gives a blank key. A
+    misspelt column is read as what was probably meant, which saves a complaint for every row.
     """
     spelling, keys = Spelling(parts), COLUMNS[table]
     named = [column_named(table, cell) for cell in cells]
@@ -66,14 +67,14 @@ def read_header(
         if key.startswith("#"):
             column = None
         elif key and key not in keys:
-            faults.append(unknown("column", str(cell), keys) + " Start a column of notes with #")
-            # Reading it as what was probably meant saves a second complaint for every row.
+            faults.append(_unknown_column(str(cell), keys))
             meant = get_close_matches(key[:100].partition(".")[0], sorted(absent), n=1)
             column = Column(meant[0]) if meant and "." not in key else None
         elif part and spelling(part) not in spelling.names:
             kind = "parameter" if key == "set" else "class"
             faults.append(f"column {quoted(cell)}: {unknown(kind, part, parts)}")
-            column = None
+            meant = get_close_matches(part[:100], [p for p in parts if (key, p) not in named], n=1)
+            column = Column(key, meant[0]) if meant else None
         if key and column in seen:
             faults.append(f"the column {quoted(cell)} is there twice")
             column = None
@@ -81,3 +82,12 @@ def read_header(
             seen.add(column)
         columns.append(column)
     return columns, faults
+
+
+def _unknown_column(name: str, keys: list[str]) -> str:
+    if get_close_matches(folded(name[:100]).partition(".")[0], keys):
+        return unknown("column", name, keys)
+    return (
+        f"unknown column {quoted(name)}; the columns are {', '.join(keys)}, "
+        "and the header of a column of notes starts with #"
+    )

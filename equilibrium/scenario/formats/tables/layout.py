@@ -9,9 +9,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from equilibrium.scenario import limits
 from equilibrium.scenario.definition import Scenario
 from equilibrium.scenario.entries import BY_CLASS, TABLES
+from equilibrium.scenario.errors import ScenarioError
 from equilibrium.scenario.formats.cells import id_cell, list_cell
+from equilibrium.scenario.formats.delimited import TOO_LARGE
 
 COLUMNS = {
     "scenario": ["key", "value"],
@@ -53,6 +56,8 @@ def _entries(entries: Sequence[Mapping[str, Any]], keys: list[str], scenario: Sc
         if not parts or not all(spread):
             columns.append((key, None))
         columns += [(key, part) for part in parts]
+    if len(entries) >= limits.TABLE_ROWS or (len(entries) + 1) * len(columns) > limits.TABLE_CELLS:
+        raise ScenarioError(f"{len(entries):,} rows of {len(columns):,} columns: {TOO_LARGE}")
     header: list[Cell] = [key if part is None else f"{key}.{part}" for key, part in columns]
     return [header, *([_cell(k, entry.get(k), part) for k, part in columns] for entry in entries)]
 

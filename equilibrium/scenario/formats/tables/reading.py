@@ -100,6 +100,9 @@ class _Table:
         self.header, self.rows = Row(1, []), sheet.rows[:0]
         if (index := find_header(name, sheet.rows)) is not None:
             self.header, self.rows = sheet.rows[index], sheet.rows[index + 1 :]
+            for row in sheet.rows[:index]:
+                if len(set(row.cells) - {""}) > 1:
+                    warn(self.at(row.line), "stands above the header, so it is taken for a title")
         elif sheet.rows:
             columns = ", ".join(layout.COLUMNS[name])
             self.fault(sheet.rows[0].line, f"expected a header with the columns {columns}")
@@ -179,9 +182,12 @@ class _Table:
         return ((row.line, cells, decimal) for row, cells in records)
 
     def require(self, present: set[str]) -> None:
-        kind = TABLES.get(self.name)
-        for name, field in kind.model_fields.items() if kind and self.rows else ():
-            if field.is_required() and (key := field.alias or name) not in present:
+        required = layout.COLUMNS[self.name]
+        if self.name in TABLES:
+            fields = TABLES[self.name].model_fields.items()
+            required = [field.alias or name for name, field in fields if field.is_required()]
+        for key in required:
+            if self.rows and key not in present:
                 self.fault(self.header.line, "the column is missing", self.name, None, None, key)
 
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, partial
@@ -15,13 +17,15 @@ from typing import Any
 from equilibrium.scenario import limits
 from equilibrium.scenario.definition import Scenario
 from equilibrium.scenario.errors import Problem, ScenarioError, quoted
-from equilibrium.scenario.formats.delimited import Row, as_inert, too_many_cells
+from equilibrium.scenario.formats.delimited import TOO_LARGE, Row, as_inert, within_limit
 from equilibrium.scenario.formats.tables.layout import Cell, Table, to_tables
 from equilibrium.scenario.formats.tables.reading import Sheet, scenario_from, tables_among
 from equilibrium.scenario.formats.text import read_bytes, refuse
 from equilibrium.scenario.numerals import shortest
 
 _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_CHARACTERS = 1_048_576, 16_384, 32_767
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")  # how a workbook spells a special character
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"')
 
 
 def matches(path: Path) -> bool:
@@ -36,7 +40,7 @@ def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
     sheets = {}
     for table, source in tables_among(titles, problems).items():
         with _as_workbook(path):
-            sheets[table] = Sheet(source, list(book.rows(titles[source])))
+            sheets[table] = Sheet(source, within_limit(book.rows(titles[source]), source))
     return scenario_from(sheets, path, parameters, problems)
 
 
@@ -58,7 +62,8 @@ class _Book:
         from openpyxl import load_workbook
 
         self.path, content = path, read_bytes(path)
-        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        self.archive = zipfile.ZipFile(io.BytesIO(content))
+        size = sum(part.file_size for part in self.archive.infolist())
         if size > limits.UNPACKED_WORKBOOK_BYTES:
             refuse(
                 path,
@@ -80,12 +85,13 @@ class _Book:
         for line, row in enumerate(sheet.iter_rows(), 1):
             cells += len(row)
             if cells > limits.TABLE_CELLS or line > _EXCEL_ROWS:
-                refuse(f"{self.path}, sheet {quoted(sheet.title)}", too_many_cells())
+                refuse(f"{self.path}, sheet {quoted(sheet.title)}", TOO_LARGE)
             yield row
 
     def rows(self, title: str) -> Iterator[Row]:
         """A sheet's rows, each spreadsheet formula at the value that was saved with it."""
         calculated = None
+        merged = _Merged(self.archive.read(self.as_typed[title]._worksheet_path))
         for line, row in enumerate(self.of(self.as_typed[title]), 1):
             values = ["" if cell.value is None else _value(cell) for cell in row]
             if formulas := [i for i, cell in enumerate(row) if cell.data_type == "f"]:
@@ -96,7 +102,33 @@ class _Book:
             while values and values[-1] == "":
                 values.pop()
             if values:
-                yield Row(line, values)
+                yield Row(line, merged.filled_in(line, values))
+
+
+class _Merged:
+    """Gives each cell of a merged range the value that the range shows, a row at a time."""
+
+    def __init__(self, sheet: bytes) -> None:
+        from openpyxl.utils import range_boundaries
+
+        self.starting_at = defaultdict(list)
+        for cells in _MERGED.findall(sheet):
+            left, top, right, bottom = range_boundaries(cells.decode())
+            self.starting_at[top].append((left - 1, right, bottom))
+        self.open: dict[int, tuple[int, Any]] = {}
+        self.width = 0
+
+    def filled_in(self, line: int, values: list[Any]) -> list[Any]:
+        self.width = max(self.width, len(values))
+        for left, right, bottom in self.starting_at.pop(line, ()):
+            if left < len(values):
+                columns = range(left, min(right, self.width))
+                self.open |= dict.fromkeys(columns, (bottom, values[left]))
+        self.open = {column: each for column, each in self.open.items() if each[0] >= line}
+        for column, (_, value) in self.open.items():
+            values += [""] * (column + 1 - len(values))
+            values[column] = value
+        return values
 
 
 def _value(cell: Any) -> Any:
@@ -109,7 +141,7 @@ def _value(cell: Any) -> Any:
             "format the cell as text and type it again"
         )
     if isinstance(value, str):
-        return value.replace("_x000D_", "").replace("\r", "").strip()
+        return _ESCAPE.sub(lambda code: chr(int(code[1], 16)), value).replace("\r", "").strip()
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -149,7 +181,6 @@ def write(scenario: Scenario, path: Path) -> None:
 def _check_fit(name: str, table: Table) -> None:
     longest = max(len(cell) for row in table for cell in row if isinstance(cell, str))
     for size, limit, what in (
-        (len(table), _EXCEL_ROWS, "rows"),
         (len(table[0]), _EXCEL_COLUMNS, "columns"),
         (longest, _EXCEL_CHARACTERS, "characters in one cell"),
     ):
@@ -162,7 +193,7 @@ def _check_fit(name: str, table: Table) -> None:
 
 def _fill(cell: Any, value: Cell) -> None:
     if isinstance(value, str):
-        cell.value, cell.data_type = value, "s"
+        cell.value, cell.data_type = _ESCAPE.sub(r"_x005F\g<0>", value), "s"
         # These keep it text when someone edits the cell, too.
         cell.number_format = "@"
         if as_inert(value) != value:
