@@ -8,6 +8,7 @@ from refugenet import __version__
 from refugenet.cli.compare import compare
 from refugenet.cli.console import guarded
 from refugenet.cli.convert import convert
+from refugenet.cli.dashboard import dashboard
 from refugenet.cli.examples import examples
 from refugenet.cli.run import run
 from refugenet.cli.simulate import simulate
@@ -19,6 +20,7 @@ COMMANDS = (
     simulate,
     compare,
     convert,
+    dashboard,
     examples,
 )
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 def claim(claim: Claim, *, ax: Axes | None = None) -> Axes:
-    """What was measured, with tolerances and fits as dashed guides. Categories run down the side."""
+    """What was measured, with tolerances and fits as dashed guides. Categories run down."""
     chart, data = claim.chart, claim.chart.data
     named = not pd.api.types.is_numeric_dtype(data["x"].infer_objects())
     categories = list(dict.fromkeys(data["x"])) if named else []

@@ -33,8 +33,13 @@ def layered(
     pairs = np.where(layers[pairs[:, :1]] < layers[pairs[:, 1:]], pairs, pairs[:, ::-1])
     starts = np.random.default_rng(0).random((ATTEMPTS if len(x) < 300 else 1, len(x)))
     starts[0] = 0  # the order of the file, which wins if no other has fewer crossings
-    attempts = (_heights(layers, start, pairs, n_places) for start in starts)
-    where = np.column_stack((x, min(attempts, key=lambda y: _crossings(layers, y, pairs))))
+    attempts = []
+    for start in starts:
+        y = _heights(layers, start, pairs, n_places)
+        attempts.append((_crossings(layers, y, pairs), len(attempts), y))
+        if not attempts[-1][0]:
+            break
+    where = np.column_stack((x, min(attempts)[-1]))
     paths = np.array([_curve(where[chain], points) for chain in chains])
     return where[:n_places], paths.reshape(-1, points, 2)
 

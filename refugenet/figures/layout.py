@@ -18,7 +18,7 @@ from refugenet.figures.layered import layered
 POINTS = 21
 """Along each link."""
 FEW, MANY = 8, 300
-"""Locations. Between these, layers need mostly one-way links: else there is no direction to show."""
+"""Locations. Between these, layers need mostly one-way links, or they have no direction."""
 REFINED = 1000
 """Locations, up to which a mesh is smoothed with the distances between all pairs."""
 

@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
-from matplotlib.patheffects import withStroke
 
 from equilibrium.scenario.compiled import Floats
 from refugenet.figures.frames import Atlas, Frames
@@ -37,7 +36,7 @@ class MapDrawing:
         width, height = ax.bbox.size * 72 / ax.figure.dpi
         top, bottom = 3.6 * FONT, (3.0 if width > 480 else 4.6) * FONT
         scene = self.scene = Scene(atlas, frames, (width, max(height - top - bottom, 40)), FONT)
-        ax.set(xlim=(0, width), ylim=(height - top, -top), aspect="equal")
+        ax.set(xlim=(0, width), ylim=(height - top, -top), aspect="equal", xticks=[], yticks=[])
         ax.set_axis_off()
         self._ax, self._outlined = ax, outlined and scene.detailed
         self._links = scene.shown.links[::-1]
@@ -62,11 +61,11 @@ class MapDrawing:
         self._boxes = shapes(4, facecolors="white", edgecolors=GATE)
         self._fills = shapes(4, facecolors=GATE, edgecolors="none")
         self._crosses = ax.add_collection(LineCollection([], colors=GATE, zorder=5), False)
-        halo = [withStroke(linewidth=2.2, foreground="white")]
+        veil = {"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0}
         style = {"fontsize": FONT, "ha": "center", "va": "center", "linespacing": LINE_HEIGHT}
         colours = {"place": INK, "gate": GATE, "link": shade(FLOW, 1)}
         self._texts = [
-            ax.text(*at, name, color=colours[kind], path_effects=halo, zorder=6, **style)
+            ax.text(*at, name, color=colours[kind], bbox=veil, zorder=6, **style)
             for kind, _, name, _, at in scene.labels
         ]
         ax.text(

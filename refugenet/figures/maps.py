@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from os import PathLike
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from equilibrium.scenario import Result, ScenarioError
+from equilibrium.scenario.compiled import Ints
 from equilibrium.scenario.errors import unknown
 from refugenet.figures.frames import Atlas, joined
 from refugenet.figures.map_drawing import MapDrawing
@@ -18,6 +20,7 @@ from refugenet.figures.saving import missing_letters_allowed
 from refugenet.figures.style import new_axes, people
 from refugenet.figures.timeline import (
     Equilibria,
+    Stretch,
     moving,
     recorded_rounds,
     stretch_numbers,
@@ -46,32 +49,40 @@ def flow_map(result: Result, *, klass: str | None = None, ax: Axes | None = None
     return ax
 
 
+def latest_round(run: Result, *, equilibria: Equilibria, ax: Axes) -> Axes:
+    """The map as a run stands, with its equilibrium in outline."""
+    next(_play(ax, run, stretches_of(run, equilibria), recorded_rounds(run)[-1:]))
+    return ax
+
+
 def animate(
-    run: Result, path: str | PathLike[str], *, equilibria: Equilibria = None, frames: int = 40
+    run: Result, path: str | PathLike[str], *, equilibria: Equilibria = None, frames: int = 30
 ) -> None:
     """Write the map over a run's rounds as a GIF of about `frames` frames."""
-    recorded = recorded_rounds(run)
-    stretches = stretches_of(run, equilibria)
+    recorded, stretches = recorded_rounds(run), stretches_of(run, equilibria)
     rounds = thinned(recorded, stretches, frames)
-    atlas = Atlas(run.scenario)
-    played = atlas.rounds(run, rounds)
-    targets = [stretch.equilibrium for stretch in stretches if stretch.equilibrium is not None]
-    goals = atlas.outcomes(targets) if len(targets) == len(stretches) else None
-
     canvas = FigureCanvasAgg(Figure(MAP_SIZE, dpi=100, facecolor="white"))
-    ax = canvas.figure.add_axes((0.015, 0.025, 0.97, 0.95))
-    drawing = MapDrawing(ax, atlas, joined([played, goals or played]), outlined=bool(goals))
-    numbers = stretch_numbers(stretches, rounds)
     images = []
-    for index, (round_, number) in enumerate(zip(rounds, numbers, strict=True)):
-        event = stretches[number].change
-        subtitle = f"Round {round_:,}" + (f", after {event}" if event else "")
-        drawing.show(played.take(index), subtitle, goals.take(number) if goals else None)
+    for _ in _play(canvas.figure.add_axes((0.015, 0.025, 0.97, 0.95)), run, stretches, rounds):
         with missing_letters_allowed():
             canvas.draw()
         images.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
-    durations = np.where(np.diff(numbers, append=-1), PAUSE_MS, FRAME_MS)
-    _write_gif(images, durations.tolist(), path)
+    ends_a_stretch = np.diff(stretch_numbers(stretches, rounds), append=-1)
+    _write_gif(images, np.where(ends_a_stretch, PAUSE_MS, FRAME_MS).tolist(), path)
+
+
+def _play(ax: Axes, run: Result, stretches: Sequence[Stretch], rounds: Ints) -> Iterator[int]:
+    """Show each round in turn, and yield it."""
+    atlas = Atlas(run.scenario)
+    played = atlas.rounds(run, rounds)
+    targets = [stretch.equilibrium for stretch in stretches if stretch.equilibrium]
+    goals = atlas.outcomes(targets) if len(targets) == len(stretches) else None
+    drawing = MapDrawing(ax, atlas, joined([played, goals or played]), outlined=bool(goals))
+    for index, number in enumerate(stretch_numbers(stretches, rounds)):
+        event = stretches[number].change
+        subtitle = f"Round {rounds[index]:,}" + (f", after {event}" if event else "")
+        drawing.show(played.take(index), subtitle, goals.take(number) if goals else None)
+        yield int(rounds[index])
 
 
 def _write_gif(images: list[Image.Image], durations: list[int], path: str | PathLike[str]) -> None:

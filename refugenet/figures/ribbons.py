@@ -25,7 +25,8 @@ from refugenet.figures.style import (
 from refugenet.figures.timeline import moving
 
 MOST_BARS = 8
-BAR, GAP = 0.035, 0.035
+BAR, GAPS = 0.035, 0.6
+"""A bar's width, and the room between all of a side's bars, as shares of the ribbons'."""
 
 
 def sankey(result: Result, *, ax: Axes | None = None) -> Axes:
@@ -40,6 +41,7 @@ def sankey(result: Result, *, ax: Axes | None = None) -> Axes:
         left = _bars(ax, journeys.sum(axis=1), 0, LOSS, height)
         right = _bars(ax, journeys.sum(axis=0), 1, GAIN, height)
         _ribbons(ax, shares, left, right)
+    ax.update_datalim([(0, -0.75), (0, 0.75)])
     ax.invert_yaxis()
     ax.set_xlim(-BAR, 1 + BAR)
     ax.set_xticks([0, 1], ["origin", "destination"])
@@ -80,8 +82,8 @@ def _bars(ax: Axes, totals: pd.Series, side: int, colour: str, height: float) ->
     names = [f"{wrapped(name, 17)}\n{people(total)}" for name, total in totals.items()]
     if len(names) > 5:
         names = [f"{wrapped(name, 17, 1)}  {people(total)}" for name, total in totals.items()]
-    text = np.array([name.count("\n") + 1.3 for name in names]) * 10.5 * 1.4 / height
-    middles = spread_out(np.zeros(len(shares)), np.maximum(shares + GAP, text))
+    text = np.array([name.count("\n") + 1.3 for name in names]) * 10.5 * 1.7 / height
+    middles = spread_out(np.zeros(len(shares)), np.maximum(shares + GAPS / len(shares), text))
     outward = BAR if side else -BAR
     ax.bar(side, shares, outward, middles - shares / 2, align="edge", color=colour)
     style = {"ha": "left" if side else "right", "va": "center", "fontsize": 9, "color": INK}

@@ -156,7 +156,9 @@ class Scene:
     def _place_labels(self) -> list[Label]:
         atlas, frames = self.atlas, self._frames
         most = (
-            len(atlas.places) if len(atlas.places) <= 40 else int(self.size.prod() / font**2 / 160)
+            len(atlas.places)
+            if len(atlas.places) <= 40
+            else int(self.size.prod() / self.font**2 / 160)
         )
         wanted = []
         for place in self.shown.places[:most]:

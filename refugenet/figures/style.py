@@ -7,11 +7,12 @@ import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
@@ -86,7 +87,7 @@ def finish_chart(ax: Axes, title: str, x: str, y: str, *, values: str = "y") -> 
         axis.grid(color=FAINT, linewidth=0.6)
         if axis.get_scale() == "linear":
             axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-            axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
+            axis.set_major_formatter(FuncFormatter(partial(_tick_on, axis)))
         else:
             axis.set_major_formatter(FuncFormatter(lambda value, _: _power(value)))
             axis.set_minor_formatter("")
@@ -131,12 +132,19 @@ def people(value: float, *, signed: bool = False) -> str:
 def wrapped(text: str, width: int, lines: int = 2) -> str:
     """A name on a few short lines; the end of a very long one is cut."""
     rows = textwrap.wrap(text, width)
+    if len(rows) > 1 and lines > 1 and " → " in text:  # a journey breaks best at its arrow
+        start, end = text.split(" → ", 1)
+        return f"{wrapped(start, width, 1)}\n{wrapped(f'→ {end}', width, lines - 1)}"
     return "\n".join(rows[:lines]) + ("…" if len(rows) > lines else "")
 
 
+def _tick_on(axis: Axis, value: float, _: int) -> str:
+    in_millions = value and max(map(abs, axis.get_view_interval())) >= 1e6
+    return _tick(value / 1e6) + "M" if in_millions else _tick(value)
+
+
 def _tick(value: float) -> str:
-    text = f"{value / 1e6:,.9g}M" if abs(value) >= 1e6 else f"{round(value, 14) + 0:,.9g}"
-    return text.replace("-", "−")
+    return f"{round(value, 14) + 0:,.9g}".replace("-", "−")
 
 
 def _power(value: float) -> str:

@@ -36,11 +36,12 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
         )
         for by, text in captions.items()
     ]
+    compared = policies[0] if len(policies) == 1 else f"{len(policies)} policies"
     scenarios = {f"policy-{i}.toml": result.stage for i, result in enumerate(results.values())}
     write_page(
         folder,
         "comparison.html",
-        title=f"{policies[0] if len(policies) == 1 else f'{len(policies)} policies'} against {base}",
+        title=f"{compared} against {base}",
         base=base,
         results=results,
         outcomes=[_outcome(comparison, policy) for policy in policies],

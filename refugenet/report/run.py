@@ -37,7 +37,8 @@ OVER_ROUNDS = {
     "convergence": (
         figures.convergence,
         "The gap is what people could still gain by choosing again, as a share of all journey "
-        "costs. People are whole, so they seldom get closer than one person.",
+        "costs. People are whole, so it stays above zero, and high where one person changes a cost "
+        "by much.",
     ),
     "agreement": (figures.agreement, "On the dashed line, agents and equilibrium agree."),
 }

@@ -60,7 +60,7 @@ def outcome_table(sweep: Sweep) -> Table:
 
 
 def _outcomes(sweep: Sweep) -> pd.DataFrame:
-    """A row for each policy: the equilibrium's overall measures, and the agents' range of movers."""
+    """A row for each policy: the equilibrium's measures, and the agents' range of movers."""
     rows, keys = sweep.table[sweep.table["measure"].isin(OVERALL)], list(sweep.varied)
     solved = rows[rows["source"] == "equilibrium"].pivot(
         index=keys, columns="measure", values="value"

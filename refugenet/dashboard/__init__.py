@@ -1,0 +1,1 @@
+"""The live dashboard: Mesa's SolaraViz around a model whose parameters move while it runs."""

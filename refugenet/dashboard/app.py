@@ -1,0 +1,109 @@
+"""The dashboard's page, which the Solara server imports."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import solara
+from matplotlib.figure import Figure
+from mesa.visualization import SolaraViz
+from mesa.visualization.utils import update_counter
+
+from abm.gates import POLICIES
+from abm.rules import RULES
+from equilibrium.scenario import Result
+from refugenet import figures
+from refugenet.dashboard.live import OWN_SCENARIOS, LiveModel
+from refugenet.examples import example_paths
+from refugenet.figures.maps import latest_round
+from refugenet.figures.saving import as_svg
+from refugenet.figures.style import CHART_SIZE, number, people
+
+MOST_SLIDERS = 6
+MAP_BOX, CHART_BOX = (0.01, 0.01, 0.98, 0.98), (0.14, 0.2, 0.57, 0.66)
+"""Fixed, so that the axes hold still from round to round, and draw twice as fast."""
+
+
+def choices() -> dict[str, dict[str, Any]]:
+    """SolaraViz's inputs, which are the arguments of `LiveModel`."""
+
+    def select(label: str, values: list[str]) -> dict[str, Any]:
+        return {"type": "Select", "label": label, "values": values, "value": values[0]}
+
+    def slider(label: str, value: int, least: int, most: int) -> dict[str, Any]:
+        return {"type": "SliderInt", "label": label, "value": value, "min": least, "max": most}
+
+    sources = list(dict.fromkeys([*OWN_SCENARIOS, *example_paths()]))
+    return {
+        "source": select("Scenario (Reset applies these)", sources),
+        "rule": select("Rule", list(RULES)),
+        "gate": select("Gate policy", list(POLICIES)),
+        "temperature": slider("Logit temperature", 20, 1, 200),
+        "first_seed": slider("Seed", 0, 0, 20),
+    }
+
+
+@solara.component
+def Page() -> None:
+    inputs = solara.use_memo(choices, [])
+    first = solara.use_memo(lambda: LiveModel(**{k: v["value"] for k, v in inputs.items()}), [])
+    model = solara.use_reactive(first)
+    solara.Title("refugenet")
+    solara.Style(Path(__file__).with_name("dashboard.css"))
+    SolaraViz(model, components=[], model_params=inputs, name="refugenet", play_interval=20)
+    with solara.Column(classes=["refugenet"]):
+        Dials(model.value)
+        Pictures(model.value)
+
+
+@solara.component
+def Dials(model: LiveModel) -> None:
+    """Parameters that take effect while the model runs."""
+    update_counter.get()
+    moves, set_moves = solara.use_state(0)
+    picked, pick = solara.use_state("")
+    names = list(model.dials)
+
+    def move(name: str, value: float) -> None:
+        model.move(name, value)
+        set_moves(moves + 1)
+
+    with solara.Div(classes=["dials"]):
+        if len(names) > MOST_SLIDERS:
+            picked = picked if picked in names else names[0]
+            solara.Select("Parameter", values=names, value=picked, on_value=pick)
+            names = [picked]
+        for name in names:
+            low, high, step = model.dials[name]
+            value, on_value = model.parameters[name], partial(move, name)
+            with solara.Div(classes=["dial"]).key(name):
+                solara.InputFloat(name, value, on_value)
+                solara.SliderFloat("", value, low, high, step, on_value, thumb_label=False)
+    if model.refusal:
+        solara.Error(model.refusal)
+
+
+@solara.component
+def Pictures(model: LiveModel) -> None:
+    update_counter.get()
+    run, equilibria = model.snapshot()
+    solara.Text(status(model, run, equilibria), classes=["status"])
+    charts = [
+        figures.route_flows if run.scenario.routes else figures.link_flows,
+        figures.gate_price if len(run.gates) else figures.populations,
+        figures.convergence,
+    ]
+    with solara.Div(classes=["pictures"]):
+        for draw, box in [(latest_round, MAP_BOX), *((chart, CHART_BOX) for chart in charts)]:
+            ax = draw(run, equilibria=equilibria, ax=Figure(CHART_SIZE).add_axes(box))
+            solara.HTML(unsafe_innerHTML=as_svg(ax))
+
+
+def status(model: LiveModel, run: Result, equilibria: list[Result]) -> str:
+    words = f"Round {run.rounds:,}: {people(model.people.movers)} people move"
+    if equilibria and equilibria[-1].parameters == run.parameters:
+        words += f", against {people(equilibria[-1].movers)} at equilibrium"
+    rest = " The agents are at rest." if model.people.at_rest else ""
+    return f"{words}. The gap is {number(model.people.gap)}.{rest}"

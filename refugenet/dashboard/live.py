@@ -1,0 +1,116 @@
+"""The model behind the dashboard. It knows nothing of Solara."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import replace
+from threading import RLock
+from typing import NamedTuple
+
+import mesa
+
+from abm import MigrationModel
+from abm.rules import RULES
+from equilibrium.scenario import Result, Scenario, ScenarioError
+from equilibrium.solvers import solve
+from refugenet.api import load
+
+FIRST_EXAMPLE = "two-countries-quota"
+OWN_SCENARIOS: dict[str, Scenario] = {}
+"""What the command line asked for, by name. The dashboard offers these before the examples."""
+
+
+class Dial(NamedTuple):
+    """A parameter's slider."""
+
+    low: float
+    high: float
+    step: float
+
+
+class LiveModel(mesa.Model):
+    """Agents that never stop, and beside them the equilibrium that they are not told.
+
+    SolaraViz builds one from its choices at every reset, and steps it from another thread.
+    """
+
+    def __init__(
+        self, source: str, rule: str, temperature: float, gate: str, first_seed: int
+    ) -> None:
+        super().__init__(rng=first_seed)
+        world = with_movable_limits(OWN_SCENARIOS.get(source) or load(source))
+        self.temperature = temperature if RULES[rule].needs_temperature else None
+        self.people = MigrationModel(
+            world, rule=rule, temperature=self.temperature, gate=gate, seed=first_seed
+        )
+        self.dials = {name: _dial(name, world) for name in world.parameters}
+        self.refusal = ""
+        self._lock = RLock()
+        self._moved: dict[str, float] = {}
+        self._solved: dict[tuple[float, ...], Result] = {}
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """As they will be in the next round."""
+        return self.people.parameters | self._moved
+
+    def step(self) -> None:
+        with self._lock:
+            self.people.step()
+            self._moved = {}
+
+    def move(self, name: str, value: float) -> None:
+        """Change a parameter from the next round on, or say in `refusal` why that cannot be."""
+        with self._lock:
+            try:
+                self.people.set_parameters(**{name: value})
+            except ScenarioError as error:
+                self.refusal = f"{name} cannot be {value:g}: {error}"
+            else:
+                self._moved[name], self.refusal = value, ""
+
+    def snapshot(self) -> tuple[Result, list[Result]]:
+        """The run so far, and the equilibria of its stretches where the solver finds them."""
+        with self._lock:
+            run = self.people.result()
+            solved = [self._equilibrium(end) for end in (*run.earlier, run)]
+        return run, [each for each in solved if each.converged]
+
+    def _equilibrium(self, end: Result) -> Result:
+        key = tuple(end.parameters.values())
+        if key not in self._solved:
+            self._solved[key] = solve(end.stage, temperature=self.temperature)
+        return self._solved[key]
+
+
+def offer(name: str, scenario: Scenario) -> None:
+    """Put a scenario on the dashboard, or raise what the agents or the solver have against it."""
+    OWN_SCENARIOS[name] = scenario
+    LiveModel(name, "best-response", 1, "queue", 0).snapshot()
+
+
+def with_movable_limits(scenario: Scenario) -> Scenario:
+    """The same scenario, with a parameter for each gate whose limit is a plain number."""
+    parameters, gates = dict(scenario.parameters), []
+    for gate in scenario.gates:
+        if not isinstance(gate.limit, str):
+            name = "limit_" + re.sub(r"\W+", "_", gate.id, flags=re.ASCII)
+            while name in parameters:
+                name += "_"
+            parameters[name] = gate.limit
+            gate = gate.model_copy(update={"limit": name})
+        gates.append(gate)
+    return replace(scenario, parameters=parameters, gates=gates)
+
+
+def _dial(name: str, scenario: Scenario) -> Dial:
+    """From zero to a round number well past every value that the scenario gives the parameter."""
+    values = [stage.scenario.parameters[name] for stage in scenario.stages]
+    size = 2.5 * max(map(abs, values))
+    if not size:
+        is_limit = any(gate.limit == name for gate in scenario.gates)
+        size = max(scenario.network.cohorts.people.min(initial=1e3), 10) if is_limit else 1.0
+    unit = 10.0 ** math.floor(math.log10(size))
+    high = unit * math.ceil(size / unit)
+    return Dial(-high if min(values) < 0 else 0.0, high, unit / (10 if high >= 5 * unit else 100))
