@@ -20,9 +20,9 @@ def supernetwork(scenario: Scenario) -> nx.MultiDiGraph:
     """One copy for each class, in which everyone travels to the super destination `(class, "D")`.
 
     A location is a node `(class, "location", id)` with its `people`, and where the class can
-    settle, a node `(class, "destination", id)`. Each edge has a `kind` and a `cost` formula: "link",
-    "settle" (free), or "utility" (−utility, into D). In formulas `f` is the flow on the edges with
-    that `link` id and `p` on the utility edges with that `location` id, over all copies.
+    settle, a node `(class, "destination", id)`. Each edge has a `cost` formula and a `kind`:
+    "link", "settle" (free), or "utility" (−utility, into D). In formulas `f` is the flow on the
+    edges with that `link` id, and `p` on the utility edges with that `location` id, in all copies.
 
     Gates and listed routes restrict paths and not edges, so they are JSON attributes of the graph.
     """

@@ -55,9 +55,7 @@ class Pattern:
     @cached_property
     def least_known(self) -> Floats:
         """Each cohort's least net cost among `routes`."""
-        least = np.full(len(self.network.cohorts.people), np.inf)
-        np.minimum.at(least, self.routes.cohort, self.net_costs)
-        return least
+        return self.routes.least(self.net_costs, len(self.network.cohorts.people))
 
     @cached_property
     def better_routes(self) -> tuple[Floats, RouteSet]:
@@ -65,10 +63,10 @@ class Pattern:
         known = self.least_known
         if self.temperature:
             return known, self.routes.take(np.empty(0, int))
-        # A route summed in another order must not pass for a new one.
         rounding = 8 * np.spacing(np.abs(self.costs[: self.network.n_terms]).max(initial=0.0))
         least, found = best_routes(self.network, self.costs, known - rounding)
-        return np.minimum(least, known), found
+        # The search sums from the far end, so by rounding alone a known route can pass for new.
+        return np.minimum(least, known), found.take(found.sums(self.costs) < known[found.cohort])
 
     @cached_property
     def travel_cost(self) -> float:

@@ -38,6 +38,10 @@ class RouteSet(NamedTuple):
         """For each element, the sum of the flows on it."""
         return _loads(self, np.asarray(flows, np.float64), n_elements)
 
+    def least(self, values: Floats, n_cohorts: int) -> Floats:
+        """For each cohort, the least of a value over its routes; infinity where it has none."""
+        return _least(self.cohort, values, n_cohorts)
+
     def incidence(self, n_elements: int) -> sparse.csr_array:
         """Routes by elements."""
         entries = np.ones(len(self.elements)), self.elements.copy(), self.start.copy()
@@ -74,6 +78,14 @@ def _loads(routes: RouteSet, flows: Floats, n_elements: int) -> Floats:
         for position in range(routes.start[route], routes.start[route + 1]):
             loads[routes.elements[position]] += flows[route]
     return loads
+
+
+@kernel
+def _least(cohorts: Ints, values: Floats, n_cohorts: int) -> Floats:
+    least = np.full(n_cohorts, np.inf)
+    for route, cohort in enumerate(cohorts):
+        least[cohort] = min(least[cohort], values[route])
+    return least
 
 
 @kernel

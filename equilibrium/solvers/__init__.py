@@ -14,13 +14,13 @@ from equilibrium.scenario.choice_set import choice_set
 from equilibrium.scenario.errors import unknown
 from equilibrium.scenario.gap import Pattern
 from equilibrium.scenario.network import Network
+from equilibrium.scenario.routes import RouteSet
 from equilibrium.scenario.search import refuse_negative_costs
 from equilibrium.scenario.tabulate import tabulate
 from equilibrium.solvers.auto import solve_auto
-from equilibrium.scenario.routes import RouteSet
 from equilibrium.solvers.euler import solve_euler
-from equilibrium.solvers.optimum import as_optimum, with_charges, with_marginal_costs
 from equilibrium.solvers.monotonicity import uniqueness_notes
+from equilibrium.solvers.optimum import as_optimum, with_charges, with_marginal_costs
 from equilibrium.solvers.solution import Settings, Solution
 
 __all__ = ["solve", "with_charges"]

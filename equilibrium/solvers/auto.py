@@ -18,7 +18,7 @@ from equilibrium.solvers.residual import residual
 from equilibrium.solvers.solution import Settings, Solution
 from equilibrium.solvers.start import first_pattern
 
-SMALL = 1_000
+SMALL = 300
 """Up to this many routes, a Newton step costs little more than a sweep."""
 MOST_ITERATIONS = 3_000
 TURNS = 3

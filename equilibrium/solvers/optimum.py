@@ -1,4 +1,4 @@
-"""The system optimum: the equilibrium of the scenario in which everyone pays their effect on others."""
+"""The system optimum: the equilibrium at which everyone pays for their effect on others."""
 
 from __future__ import annotations
 

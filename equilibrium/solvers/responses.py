@@ -65,7 +65,6 @@ def _logit(pattern: Pattern, temperature: float, regret: Floats, slopes: Floats)
 def split(pattern: Pattern, scores: Floats) -> Floats:
     """Each cohort's people over its routes, in proportion to exp(score)."""
     cohort, people = pattern.routes.cohort, pattern.network.cohorts.people
-    top = np.full(len(people), -np.inf)
-    np.maximum.at(top, cohort, scores)
+    top = -pattern.routes.least(-scores, len(people))
     weights = np.maximum(np.exp(scores - top[cohort]), SMALLEST_SHARE)
     return weights * (people / np.bincount(cohort, weights))[cohort]

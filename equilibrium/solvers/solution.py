@@ -22,7 +22,7 @@ class Settings:
 
 
 class Solution(NamedTuple):
-    """The best pattern found. Whether it converged is judged from the pattern, not by the solver."""
+    """The best pattern found. Whether it converged is judged from the pattern alone."""
 
     pattern: Pattern
     iterations: int
