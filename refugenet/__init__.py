@@ -8,6 +8,7 @@ from typing import Any
 
 _HOMES = {
     "refugenet.api": ("certify", "compare", "load", "read_result", "simulate", "solve", "validate"),
+    "refugenet.calibration": ("Calibration", "calibrate"),
     "refugenet.results": ("Comparison", "Result", "Validation"),
     "refugenet.sweeps": ("Sweep", "sweep"),
     "equilibrium.scenario": (

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from refugenet import __version__
+from refugenet.cli.calibrate import calibrate
 from refugenet.cli.compare import compare
 from refugenet.cli.console import guarded
 from refugenet.cli.convert import convert
@@ -13,13 +14,18 @@ from refugenet.cli.examples import examples
 from refugenet.cli.run import run
 from refugenet.cli.simulate import simulate
 from refugenet.cli.solve import solve
+from refugenet.cli.sweep import sweep
+from refugenet.cli.validate import validate
 
 COMMANDS = (
     run,
     solve,
     simulate,
+    validate,
     compare,
+    sweep,
     convert,
+    calibrate,
     dashboard,
     examples,
 )

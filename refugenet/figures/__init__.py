@@ -9,6 +9,7 @@ from __future__ import annotations
 from matplotlib.axes import Axes
 
 from equilibrium.scenario import Result
+from refugenet.figures.camps import camps
 from refugenet.figures.claims import claim
 from refugenet.figures.maps import animate, flow_map
 from refugenet.figures.ribbons import sankey
@@ -28,6 +29,7 @@ from refugenet.figures.welfare import winners_and_losers
 __all__ = [
     "agreement",
     "animate",
+    "camps",
     "claim",
     "convergence",
     "flow_map",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal, NamedTuple
 
@@ -71,6 +71,17 @@ class Crisis:
     @property
     def camps(self) -> list[Place]:
         return [place for place in self.places.values() if place.kind == "camp"]
+
+    def known_on(self, day: int) -> Crisis:
+        """Without any later count, correction or conflict."""
+        counts = {camp: each.known_on(day) for camp, each in self.counts.items()}
+        conflict = {name: each[: day + 1] for name, each in self.conflict.items()}
+        conflict = {name: each for name, each in conflict.items() if each.any()}
+        return replace(self, days=day + 1, conflict=conflict, counts=counts)
+
+    def without_capacities(self) -> Crisis:
+        camps = {camp.name: camp._replace(size=None) for camp in self.camps}
+        return replace(self, places={**self.places, **camps})
 
     def border(self, start: str, end: str) -> Barrier | None:
         return border_between(self.places[start], self.places[end])

@@ -13,6 +13,10 @@ _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_TIME}")
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}){_TIME}")
 
 
+def is_date(text: str) -> bool:
+    return bool(_YEAR_FIRST.fullmatch(text) or _YEAR_LAST.fullmatch(text))
+
+
 def usual_order(texts: Iterable[str]) -> str | None:
     """Whether a file's dates put the "day" or the "month" first, where they show it and agree."""
     found = [match for text in texts if (match := _YEAR_LAST.fullmatch(text))]
