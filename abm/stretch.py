@@ -84,6 +84,8 @@ class Stretch:
     def _work_gates(self) -> None:
         world, board = self.world, self.world.board
         self.policy.review(world)
+        if self.quiet and not self.settings.custom:
+            self.policy.trim(world)
         board.refused[:] = board.forgone[:] = 0.0
         if (cleared := self.policy.cleared(world)).any():
             plans, inside = self.engine.read(), np.isinf(board.routes.sums(world.closing(cleared)))

@@ -25,3 +25,6 @@ class FirstCome:
     def content(self, world: World) -> bool:
         """Whether a review would change nothing."""
         return True
+
+    def trim(self, world: World) -> None:
+        """Before the round that may confirm rest: a last change to prices, which moves nobody."""
