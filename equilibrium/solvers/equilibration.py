@@ -16,11 +16,9 @@ import numpy as np
 from equilibrium.scenario.compiled import Floats, Ints, inner_kernel, kernel
 from equilibrium.scenario.evaluation import Program, evaluate, new_stack
 from equilibrium.scenario.gap import Pattern
-from equilibrium.solvers.scaling import Urgency, gate_stiffness, update_urgency
+from equilibrium.solvers.scaling import SMALLEST_FLOW, Urgency, gate_stiffness, update_urgency
 from equilibrium.solvers.swaps import Swaps, find_swaps
 
-SMALLEST_SHARE = 1e-290
-"""Logit flows stay above this share of a pair's people, so that their logarithms are finite."""
 MOST_TRIALS = 60
 # Tuned with benchmarks/solver.py. They bear on speed alone.
 MOST_SWEEPS = 8
@@ -135,7 +133,7 @@ def _logit_split(
     """The step is taken in the log of the ratio, where it is exact while costs hold still."""
     both = here + there
     ratio = math.log(here / there) - cost / (temperature + max(slope, 0.0) * here * there / both)
-    small = both * max(1.0 / (1.0 + math.exp(abs(ratio))), SMALLEST_SHARE)
+    small = max(both / (1.0 + math.exp(abs(ratio))), SMALLEST_FLOW)
     return (small, both - small) if ratio < 0.0 else (both - small, small)
 
 

@@ -13,8 +13,7 @@ import numpy as np
 
 from equilibrium.scenario.compiled import Floats
 from equilibrium.scenario.gap import Pattern
-from equilibrium.solvers.equilibration import SMALLEST_SHARE
-from equilibrium.solvers.scaling import least_slopes, own_slopes
+from equilibrium.solvers.scaling import SMALLEST_FLOW, least_slopes, own_slopes
 
 Response = Callable[[Floats], tuple[Floats, Floats]]
 
@@ -66,5 +65,5 @@ def split(pattern: Pattern, scores: Floats) -> Floats:
     """Each cohort's people over its routes, in proportion to exp(score)."""
     cohort, people = pattern.routes.cohort, pattern.network.cohorts.people
     top = -pattern.routes.least(-scores, len(people))
-    weights = np.maximum(np.exp(scores - top[cohort]), SMALLEST_SHARE)
-    return weights * (people / np.bincount(cohort, weights))[cohort]
+    weights = np.exp(scores - top[cohort])
+    return np.maximum(weights * (people / np.bincount(cohort, weights))[cohort], SMALLEST_FLOW)

@@ -11,6 +11,8 @@ from equilibrium.scenario.evaluation import Program, evaluate, new_stack
 from equilibrium.scenario.gap import Pattern
 from equilibrium.solvers.swaps import Swaps
 
+SMALLEST_FLOW = 1e-140
+"""Logit flows stay above this, so that their ratios and logarithms are finite."""
 GATE_STIFFNESS = 0.3
 """A stiffer gate holds its limit sooner, but slows its users in trading places with each other."""
 

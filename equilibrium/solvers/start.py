@@ -11,7 +11,7 @@ from equilibrium.scenario.gap import Pattern
 from equilibrium.scenario.network import Network
 from equilibrium.scenario.routes import RouteSet
 from equilibrium.scenario.search import best_routes
-from equilibrium.solvers.equilibration import SMALLEST_SHARE
+from equilibrium.solvers.scaling import SMALLEST_FLOW
 
 CAREFUL_BATCHES = 100
 
@@ -28,7 +28,7 @@ def first_pattern(
     """Given `choices`, the pattern has all of those routes and no others."""
     routes = network.staying if choices is None else open_routes(network, choices)
     people = network.cohorts.people[routes.cohort]
-    flows = np.where(np.diff(routes.start) == 1, people, SMALLEST_SHARE * people)
+    flows = np.where(np.diff(routes.start) == 1, people, SMALLEST_FLOW if temperature else 0.0)
     home = Pattern(network, routes, flows, np.zeros(len(network.gates.limit)), temperature)
     if (network.stay_term >= 0).all():
         return home

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import gc
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -42,7 +44,8 @@ def read_scenario(
         path.stat()
     except OSError as error:
         refuse(path, f"cannot be read: {error.strerror}")
-    return _format_of(path, FORMATS, "reads").read(path, parameters or {})
+    with _without_garbage_collection():
+        return _format_of(path, FORMATS, "reads").read(path, parameters or {})
 
 
 def write_scenario(
@@ -62,3 +65,15 @@ def _format_of(path: Path, formats: Sequence[Format], verb: str) -> Format:
         kinds = ", ".join(each.description for each in formats)
         refuse(path, f"is not a kind of scenario that refugenet {verb}; give one of: {kinds}")
     return found
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Reading keeps most objects that it makes; the collector would scan them over and over."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

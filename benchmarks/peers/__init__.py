@@ -1,0 +1,1 @@
+"""Other tools, each set to solve the same problem as refugenet."""
