@@ -2,7 +2,17 @@
 
 from validation.agreement import judge, validate
 from validation.certificate import certify
-from validation.suite import Chart, Claim, Suite
+from validation.suite import Chart, Claim, Suite, run_suite
 from validation.verdict import Check, Validation
 
-__all__ = ["Chart", "Check", "Claim", "Suite", "Validation", "certify", "judge", "validate"]
+__all__ = [
+    "Chart",
+    "Check",
+    "Claim",
+    "Suite",
+    "Validation",
+    "certify",
+    "judge",
+    "run_suite",
+    "validate",
+]

@@ -31,7 +31,7 @@ class Stretch:
     tolerances: Tolerances
 
     def against_the_nearest(self) -> Stretch:
-        """Itself, unless it misses the solver's equilibrium and meets another. Logit has only one."""
+        """Itself, unless it misses the solver's equilibrium and meets another (logit has one)."""
         if self.end.temperature or all(check.passed for check in self._agreement()):
             return self
         other = nearest_equilibrium(self.end, self.tolerances)

@@ -1,25 +1,35 @@
-"""What a sweep keeps of each run, and the table that it all ends in."""
+"""The table that a sweep ends in."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+import refugenet
 from equilibrium.scenario import Scenario
+from equilibrium.scenario.result import records
+from refugenet.output import OutputFolder
+from refugenet.results import _Shown
+from refugenet.sweeps.jobs import FORMAT, Job, Outcome
 
-FORMAT = 1
-COLUMNS = ["source", "seed", "measure", "id", "value"]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MEASURED = ["measure", "id", "value"]
+OWN_COLUMNS = ("source", "seed", "error", *MEASURED)
+FILES = ("sweep.csv", "sweep.json", "report.html")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Sweep:
-    """Outcomes against policy. `table` has a column for each of `varied`, and then `COLUMNS`.
+class Sweep(_Shown):
+    """Outcomes against policy.
 
-    `source` is "equilibrium" (with no seed) or "agents". `failures` has the columns of `varied`,
-    `source`, `seed` and `error`, for each run that raised an error or solve that did not converge.
+    `table` has a column for each of `varied`, then source ("equilibrium", which has no seed, or
+    "agents"), seed, measure, id and value. `failures` has an error in place of the last three, for
+    each run that raised one and each solve that did not converge.
     """
 
     scenario: Scenario
@@ -28,3 +38,72 @@ class Sweep:
     failures: pd.DataFrame
     settings: Mapping[str, Any]
     notes: tuple[str, ...] = ()
+
+    def plot(
+        self, ax: Axes | None = None, *, measure: str = "movers", id: str | None = None
+    ) -> Axes:
+        """A measure against policy: the equilibrium as a line, and the agents as a band."""
+        return refugenet.figures.sweep(self, measure, id, ax=ax)
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._description() | {"table": _records(self.table)}
+
+    def write(self, folder: OutputFolder) -> None:
+        folder.write_table("sweep.csv", self.table)
+        folder.write_json("sweep.json", self._description())
+        refugenet.report.write_sweep(self, folder)
+
+    def _description(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "scenario": self.scenario.name,
+            "varied": list(self.varied),
+            "settings": dict(self.settings),
+            "notes": list(self.notes),
+            "failures": _records(self.failures),
+        }
+
+    def _repr_html_(self) -> str:
+        return refugenet.report.sweep_html(self)
+
+    def __repr__(self) -> str:
+        varied = ", ".join(self.varied)
+        return f"<Sweep of {self.scenario.name!r} over {varied}: {len(self.failures)} runs failed>"
+
+
+def tabulate(
+    scenario: Scenario,
+    jobs: Sequence[Job],
+    outcomes: Mapping[Job, Outcome],
+    settings: Mapping[str, Any],
+) -> Sweep:
+    """Rows come in the order of the `jobs`, whichever finished first."""
+    names = [name for name, _ in jobs[0].policy]
+    varied = [f"{name} (parameter)" if name in OWN_COLUMNS else name for name in names]
+    keys = pd.DataFrame([dict(job.policy).values() for job in jobs], columns=varied).assign(
+        source=["equilibrium" if job.seed is None else "agents" for job in jobs],
+        seed=pd.array([job.seed for job in jobs], "Int64"),
+    )
+    done = [outcomes[job] for job in jobs]
+    rows = pd.DataFrame([row for outcome in done for row in outcome.rows], columns=MEASURED)
+    repeated = keys.loc[keys.index.repeat([len(outcome.rows) for outcome in done])]
+    failures = keys.assign(error=[outcome.error for outcome in done])
+    notes = [note for outcome in done for note in outcome.notes]
+    notes += [
+        f"An event in round {event.round:,} sets {name}, so the sweep only varies it until then."
+        for event in scenario.events
+        for name in names
+        if name in event.set
+    ]
+    return Sweep(
+        scenario=scenario,
+        varied=tuple(varied),
+        table=repeated.reset_index(drop=True).join(rows.astype({"value": float})),
+        failures=failures[failures["error"] != ""].reset_index(drop=True),
+        settings=settings,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return records(table.assign(seed=table["seed"].to_numpy(object, na_value=None)))

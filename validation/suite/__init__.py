@@ -1,5 +1,41 @@
 """The standing evidence: claims about the solver and the agents, each put to the test."""
 
-from validation.suite.claim import Chart, Claim, Suite
+from __future__ import annotations
 
-__all__ = ["Chart", "Claim", "Suite"]
+from collections.abc import Callable, Mapping
+
+from equilibrium.scenario import Scenario
+from validation.agreement import check_seeds
+from validation.suite import arrival, controls, references, scaling
+from validation.suite.claim import Bench, Chart, Claim, Suite
+
+__all__ = ["Chart", "Claim", "Suite", "run_suite"]
+
+LEAST_SEEDS = 3
+CLAIMS = (
+    references.printed_numbers,
+    references.reference_answers,
+    arrival.best_response,
+    arrival.gate_prices,
+    scaling.misplaced_share,
+    arrival.logit,
+    scaling.fluctuations,
+    scaling.cooling,
+    controls.controls,
+    controls.cycling,
+)
+
+
+def run_suite(
+    examples: Mapping[str, Scenario],
+    *,
+    seed: int = 0,
+    seeds: int = LEAST_SEEDS,
+    progress: Callable[[str], None] | None = None,
+) -> Suite:
+    """Test every claim on the shipped `examples`, on at least three seeds from `seed` up."""
+    check_seeds(seeds)
+    bench = Bench(
+        examples, range(seed, seed + max(seeds, LEAST_SEEDS)), progress or (lambda _: None)
+    )
+    return Suite(tuple(claim(bench) for claim in CLAIMS))

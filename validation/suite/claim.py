@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from equilibrium.scenario import Scenario
 from equilibrium.scenario.result import records
-from validation.verdict import FORMAT, Check
+from validation.verdict import FORMAT, Check, Validation
+
+
+class Bench(NamedTuple):
+    """What claims are tested on: the shipped examples by name, and some seeds."""
+
+    examples: Mapping[str, Scenario]
+    seeds: range
+    progress: Callable[[str], None]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,3 +93,19 @@ class Suite:
 
     def __repr__(self) -> str:
         return f"<Suite: {self.verdict}>"
+
+
+def series(name: str, mark: str, points: Iterable[tuple[Any, float]]) -> pd.DataFrame:
+    return pd.DataFrame(
+        [(name, mark, x, y) for x, y in points], columns=["series", "mark", "x", "y"]
+    )
+
+
+def together(*parts: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat(parts, ignore_index=True)
+
+
+def none_failed(name: str, validations: Mapping[str, Validation]) -> Check:
+    """One check for many validations, which names the first to fail."""
+    failed = [f"{case}, {each.failures[0]}" for case, each in validations.items() if each.failures]
+    return Check(name, len(failed), 0, detail=failed[0] if failed else f"of {len(validations)}")

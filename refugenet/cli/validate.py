@@ -1,0 +1,168 @@
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from refugenet.cli import options
+from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
+
+if TYPE_CHECKING:
+    from refugenet.results import Validation
+    from validation import Suite
+
+Source = Annotated[
+    str | None,
+    Argument(
+        metavar="[SCENARIO]",
+        help=f"{options.SCENARIO_HELP} Without one, the whole suite runs: it takes a few minutes.",
+        show_default=False,
+    ),
+]
+Stored = Annotated[
+    Path | None,
+    Option("--result", metavar="PATH", help="Check a stored result.json, or its folder, instead."),
+]
+FILES = ("validation.json", "report.html")
+
+
+def validate(
+    source: Source = None,
+    seeds: options.Seeds = 1,
+    stored: Stored = None,
+    rule: options.Rule = "best-response",
+    temperature: options.Temperature = None,
+    rounds: options.Rounds = None,
+    seed: options.Seed = 0,
+    gate: options.GatePolicy = "queue",
+    update: options.Update = "sequential",
+    engine: options.Engine = "auto",
+    resume: options.Resume = False,
+    assignments: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Hold the agents to the equilibrium, and the equilibrium to a certificate."""
+    choices: dict[str, Any] = {
+        "rule": rule,
+        "temperature": temperature,
+        "rounds": rounds,
+        "seed": seed,
+        "gate": gate,
+        "update": update,
+        "engine": engine,
+        "resume": resume,
+    }
+    verdict: Validation | Suite
+    if stored is not None:
+        _refuse_changed(choices | {"seeds": seeds}, "a stored result")
+        verdict = _of_stored(stored, source, assignments, out)
+    elif source is None:
+        del choices["seed"]
+        _refuse_changed(choices, "the suite; name a scenario")
+        verdict = _of_suite(seed, seeds, assignments, out)
+    else:
+        verdict = _of_scenario(source, assignments, out, seeds=seeds, **choices)
+    if as_json:
+        print_json(verdict.to_dict())
+    else:
+        _print(verdict)
+        if out:
+            say(f"Report: {out / 'report.html'}")
+    exit_unless(verdict.passed)
+
+
+def _refuse_changed(given: dict[str, Any], subject: str) -> None:
+    """A flag that would have no effect is refused, never ignored."""
+    from inspect import signature
+
+    from equilibrium.scenario import ScenarioError
+
+    for name, value in given.items():
+        if value != signature(validate).parameters[name].default:
+            raise ScenarioError(f"--{name} does not apply to {subject}")
+
+
+def _of_scenario(
+    source: str, assignments: list[str] | None, out: Path | None, **choices: Any
+) -> Validation:
+    from refugenet import api
+
+    with (
+        options.loaded(source, assignments) as scenario,
+        options.output(out, source, will_write=FILES) as folder,
+        progress("Validating") as report,
+    ):
+        checkpoint = options.checkpoint_in(folder, choices["resume"])
+        verdict = api.validate(scenario, checkpoint=checkpoint, progress=report, **choices)
+        if folder:
+            report("drawing the figures and the report")
+            verdict.write(folder)
+    if checkpoint:
+        checkpoint.unlink(missing_ok=True)
+    return verdict
+
+
+def _of_stored(
+    path: Path, source: str | None, assignments: list[str] | None, out: Path | None
+) -> Validation:
+    """A solver's result gets the certificate, and a run of agents is held to the equilibrium."""
+    import validation
+    from equilibrium.scenario import ScenarioError
+    from refugenet import api, storage
+    from refugenet.results import Validation
+
+    if assignments and source is None:
+        raise ScenarioError("--set does not apply to a stored result; name its scenario too")
+    scenario = None if source is None else api.load(source, **options.parameters_in(assignments))
+    result = storage.read_result(path, scenario)
+    home = path if path.is_dir() else path.parent
+    if result.parameters not in [stage.scenario.parameters for stage in result.scenario.stages]:
+        raise ScenarioError(f"{path}: its parameters are not the scenario's: {result.parameters}")
+    with options.output(out, *map(str, home.iterdir()), will_write=FILES) as folder:
+        is_run = result.rounds is not None
+        verdict = Validation.of(validation.judge([result]) if is_run else api.certify(result))
+        if folder:
+            verdict.write(folder)
+    return verdict
+
+
+def _of_suite(seed: int, seeds: int, assignments: list[str] | None, out: Path | None) -> Suite:
+    import validation
+    from equilibrium.scenario import ScenarioError
+    from refugenet import api, report
+    from refugenet.examples import example_paths
+
+    if assignments:
+        raise ScenarioError("--set does not apply to the suite; name a scenario")
+    with options.output(out, will_write=FILES) as folder, progress("Suite") as say_progress:
+        examples = {name: api.load(path) for name, path in example_paths().items()}
+        suite = validation.run_suite(examples, seed=seed, seeds=seeds, progress=say_progress)
+        if folder:
+            say_progress("drawing the figures and the report")
+            folder.write_json("validation.json", suite.to_dict())
+            report.write_suite(suite, folder)
+    return suite
+
+
+def _print(verdict: Validation | Suite) -> None:
+    from validation import Suite
+
+    if isinstance(verdict, Suite):
+        for claim in verdict.claims:
+            say(f"{'ok' if claim.passed else 'FAILED'}: {claim.title}", "bold")
+            say(f"  {claim.finding}")
+            for check in claim.checks:
+                if not check.passed:
+                    say(f"  {check}", "red")
+    else:
+        say(verdict.scenario.name, "bold")
+        for check in verdict.checks:
+            say(f"{'ok    ' if check.passed else 'FAILED'} {check}", "" if check.passed else "red")
+        print_table("Each run, between events", verdict.stretches.rename(columns=_spaced))
+    say(f"\n{verdict.verdict}", "bold green" if verdict.passed else "bold red")
+
+
+def _spaced(name: str) -> str:
+    return name.replace("_", " ")
