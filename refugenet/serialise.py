@@ -24,16 +24,17 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 
 def read_csv(path: Path, types: Mapping[str, type]) -> pd.DataFrame:
-    """A table from `write_csv`, given the type of each column that it may have."""
-    table = pd.read_csv(
-        path,
-        dtype=dict(types),
-        keep_default_na=False,
-        na_values={name: [""] for name, kind in types.items() if kind is float},
-        float_precision="round_trip",
-    )
-    texts = [name for name in table.columns if types.get(name) is str]
-    return table.assign(**{name: _mapped(table[name], from_inert) for name in texts})
+    """A table from `write_csv`, with those of its columns that `types` names."""
+    # Numbers are read as text first, as pandas' own conversion can be off in the last digit.
+    table = pd.read_csv(path, dtype=object, keep_default_na=False)
+    readers: dict[type, Callable[[str], Any]] = {str: from_inert, int: int, float: _float}
+    known = [name for name in table.columns if name in types]
+    columns = {name: _mapped(table[name], readers[types[name]]) for name in known}
+    return pd.DataFrame(columns).astype({name: types[name] for name in known})
+
+
+def _float(cell: str) -> float:
+    return float(cell or "nan")
 
 
 def _mapped(column: pd.Series, convert: Callable[[Any], Any]) -> np.ndarray:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from equilibrium.scenario import History, Result, ScenarioError, limits
+from equilibrium.scenario import History, Result, Scenario, ScenarioError, limits
 from equilibrium.scenario.errors import quoted
 from equilibrium.scenario.formats import read_scenario
 from equilibrium.scenario.formats.text import read_text, refuse
@@ -21,6 +21,14 @@ from refugenet.serialise import read_csv
 RESULT_FILES = ("result.json", "scenario.toml", *(f"{table}.csv" for table in COLUMNS))
 """What every stored result has. A simulation adds rounds.csv, and people.csv if any is followed."""
 
+_HISTORY_COLUMNS = {
+    "rounds": ["round", "gap", "moves"],
+    "links": ["round", "id", "flow"],
+    "locations": ["round", *COLUMNS["locations"]],
+    "gates": ["round", *COLUMNS["gates"]],
+    "routes": ["round", "id", "class", "origin", "destination", "flow"],
+    "people": ["round", "person", "class", "origin", "route"],
+}
 _HISTORY_TYPES: dict[str, type] = {
     **dict.fromkeys(("round", "moves", "person"), int),
     **dict.fromkeys(("id", "class", "origin", "destination", "route"), str),
@@ -40,7 +48,7 @@ def save_result(result: Result, folder: OutputFolder) -> None:
     folder.write_json("result.json", result.to_dict())
 
 
-def read_result(path: str | PathLike[str]) -> Result:
+def read_result(path: str | PathLike[str], scenario: Scenario | None = None) -> Result:
     """The result in a folder that `--out` wrote, given the folder or its result.json."""
     path = Path(path)
     if path.is_dir():
@@ -54,7 +62,7 @@ def read_result(path: str | PathLike[str]) -> Result:
         data = None
     if not isinstance(data, dict):
         refuse(path, "is not a result of refugenet")
-    scenario = read_scenario(path.with_name("scenario.toml"))
+    scenario = scenario or read_scenario(path.with_name("scenario.toml"))
     try:
         result = Result.from_dict(data, scenario)
     except ScenarioError as error:
@@ -71,6 +79,6 @@ def _history(path: Path) -> pd.DataFrame:
         table = read_csv(path, _HISTORY_TYPES)
     except (OSError, ValueError, OverflowError) as error:
         refuse(path, f"is not as refugenet wrote it: {quoted(error, 200)}")
-    if "round" not in table:
-        refuse(path, "is not as refugenet wrote it: it has no column 'round'")
+    if missing := [name for name in _HISTORY_COLUMNS[path.stem] if name not in table]:
+        refuse(path, f"is not as refugenet wrote it: it has no column {missing[0]!r}")
     return table

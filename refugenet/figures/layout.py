@@ -55,7 +55,7 @@ def lay_out(
         scale = size / np.maximum(span, 1.3)  # two neighbours need not stand at opposite edges
         return Layout(*((each - middle) * scale + centre for each in (where, paths)))
     where = (where - middle) * scale + centre
-    where = _parted(where, min(16.0, 0.3 * (size.prod() / len(places)) ** 0.5))
+    where = _parted(where, min(30.0, 0.3 * (size.prod() / len(places)) ** 0.5))
     return Layout(where, _arcs(where, ends))
 
 

@@ -50,11 +50,9 @@ class MapDrawing:
         def shapes(order: int, **style: str) -> PolyCollection:
             return ax.add_collection(PolyCollection([], zorder=order, **style), False)
 
-        self._outline, self._inside = lines(INK), lines("white")
-        self._outline.set_linewidth(0)
-        self._inside.set_linewidth(0)
         lines(FAINT, linewidths=1.0 if scene.detailed else 0.4)
         self._flows = lines(FLOW)
+        self._outline = ax.add_collection(LineCollection([], colors=INK, lw=0.5, zorder=2), False)
         self._arrows = shapes(2, facecolors=shade(FLOW, 1), edgecolors="none")
         self._circles = ax.scatter(*scene.places[self._places].T, edgecolors="white", zorder=3)
         self._circles.set_linewidth(min(scene.least_radius / 3, 0.8))
@@ -87,8 +85,7 @@ class MapDrawing:
         self._arrows.set_verts(list(_arrowheads(scene.paths[self._links], scene.arrows(widths))))
         if self._outlined and equilibrium is not None:
             target = scene.widths(equilibrium.flows[self._links])
-            self._outline.set_linewidth(np.where(target > 0, target + 1.1, 0))
-            self._inside.set_linewidth(target)
+            self._outline.set_segments(list(_edges(scene.paths[self._links], target)))
         populations, starts = frame.populations[self._places], frame.starts[self._places]
         self._circles.set_sizes((2 * scene.radii(populations)) ** 2)
         change = populations - starts
@@ -150,6 +147,14 @@ class MapDrawing:
             handletextpad=0.5,
             columnspacing=1.4,
         ).set_in_layout(False)
+
+
+def _edges(paths: Floats, widths: Floats) -> Floats:
+    """The two sides of each link that has a width."""
+    paths, widths = paths[widths > 0], widths[widths > 0]
+    across = np.gradient(paths, axis=1)[..., ::-1] * [-1, 1]
+    across *= (widths[:, None] / 2 / np.maximum(np.linalg.norm(across, axis=2), 1e-9))[..., None]
+    return np.concatenate((paths + across, paths - across))
 
 
 def _arrowheads(paths: Floats, sizes: Floats) -> Floats:

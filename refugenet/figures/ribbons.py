@@ -81,7 +81,7 @@ def _bars(ax: Axes, totals: pd.Series, side: int, colour: str, height: float) ->
     shares = totals.to_numpy() / totals.sum()
     names = [f"{wrapped(name, 17)}\n{people(total)}" for name, total in totals.items()]
     if len(names) > 5:
-        names = [f"{wrapped(name, 17, 1)}  {people(total)}" for name, total in totals.items()]
+        names = [f"{wrapped(name, 17, 1)}: {people(total)}" for name, total in totals.items()]
     text = np.array([name.count("\n") + 1.3 for name in names]) * 10.5 * 1.7 / height
     middles = spread_out(np.zeros(len(shares)), np.maximum(shares + GAPS / len(shares), text))
     outward = BAR if side else -BAR

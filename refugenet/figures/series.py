@@ -77,8 +77,9 @@ def gate_load(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = N
     lines = _gate_lines(chart, "flow")
     shown = chart.draw(lines, "gate", "No gates", idle=True)
     limits = by_round(chart.history.gates, "limit", chart.rounds, lines.names)[:, shown]
-    # A limit far above every load would flatten the lines.
-    limits[limits > 2 * np.nanmax([*lines.agents, *lines.equilibrium], initial=0)] = np.nan
+    # A limit far above its load would flatten the lines, or pass for another gate's.
+    reached = lines.agents[:, shown].max(axis=0) * (1.1 if len(shown) > 1 else 3)
+    limits[limits > reached] = np.nan
     if np.isfinite(limits).any():
         style = {"color": GATE, "alpha": 0.16, "linewidth": 7, "solid_capstyle": "butt"}
         chart.ax.step(chart.rounds, limits, where="post", zorder=1, **style)

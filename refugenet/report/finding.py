@@ -11,9 +11,10 @@ import pandas as pd
 from equilibrium.comparison import Comparison
 from equilibrium.scenario import Result, ScenarioError
 from equilibrium.solvers import solve
-from refugenet.figures.names import place_names, whom
+from refugenet.figures.names import place_names, region_names, whom
 from refugenet.figures.timeline import moving
 
+MOST_NAMED = 8
 SOMEONE = 0.05
 """People. Fewer than these are a solver's rounding."""
 
@@ -128,5 +129,8 @@ class Finding:
         return place_names(self.result.scenario)
 
     def _largest(self, by_place: pd.Series) -> list[Count]:
-        ranked = by_place[by_place >= SOMEONE].sort_values(ascending=False, kind="stable")
-        return [Count(self._names[id], people) for id, people in ranked.items()]
+        """By country, where the locations are many and have one."""
+        by_place = by_place[by_place >= SOMEONE]
+        names = region_names(self.result.scenario, by_country=len(by_place) > MOST_NAMED)
+        ranked = by_place.groupby(names).sum().sort_values(ascending=False, kind="stable")
+        return [Count(name, people) for name, people in ranked.items()]

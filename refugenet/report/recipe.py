@@ -15,7 +15,7 @@ from equilibrium.scenario.formats.toml import to_toml
 
 LONGEST_TEXT, LARGEST_DOWNLOAD = 100_000, 2_500_000
 """Bytes of scenario that a page shows, and that it carries compressed."""
-FLAGS = ("rule", "temperature", "gate", "update", "engine", "start", "rounds", "seed", "seeds")
+FLAGS = ("rule", "temperature", "gate", "update", "engine", "rounds", "seed", "seeds")
 
 
 class File(NamedTuple):
@@ -29,6 +29,7 @@ class File(NamedTuple):
 class Recipe(NamedTuple):
     command: str
     files: list[File]
+    settings: str  # all of them, since Python offers some that have no flag
     versions: str
 
 
@@ -44,6 +45,7 @@ def recipe(
         for name in FLAGS
         if settings.get(name) is not None
     ]
+    used = ", ".join(f"{name} {value}" for name, value in settings.items() if value is not None)
     words = ["refugenet", command, *scenarios, *extra, *flags, "--out", "again"]
     libraries = ", ".join(
         f"{name} {version(name)}" for name in ("refugenet", "mesa", "numba", "numpy")
@@ -51,7 +53,7 @@ def recipe(
     files = [
         _file(name, each, LARGEST_DOWNLOAD // len(scenarios)) for name, each in scenarios.items()
     ]
-    return Recipe(" ".join(words), files, f"{libraries}, Python {platform.python_version()}")
+    return Recipe(" ".join(words), files, used, f"{libraries}, Python {platform.python_version()}")
 
 
 def _file(name: str, scenario: Scenario, room: int) -> File:

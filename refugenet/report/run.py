@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from equilibrium.scenario import Result
 from refugenet import figures
 from refugenet.figures.names import listing
@@ -67,7 +69,8 @@ def _write(validation: Validation, folder: OutputFolder, command: str, flags: di
     played = run if run and run.history is not None else None
     write_figure("flow-map", partial(figures.flow_map, told), folder)
     notes = [*validation.notes, *(note for result in named.values() for note in result.notes)]
-    settings = {**run.settings, "seed": run.seed, "temperature": run.temperature} if run else {}
+    settings = dict(run.settings) if run else {"temperature": told.temperature}
+    own = validation.stretches[validation.stretches["seed"] == settings.get("seed")]
     write_page(
         folder,
         "run.html",
@@ -77,8 +80,9 @@ def _write(validation: Validation, folder: OutputFolder, command: str, flags: di
         equilibrium=equilibrium,
         stretches=stretches,
         finding=finding,
-        shortfall=_shortfall(validation),
-        events=_event_table(validation, stretches),
+        agents=run and Finding(run),
+        distance=own["distance"].iloc[-1] if len(own) else None,
+        events=_event_table(stretches, own["rounds_taken"]),
         notes=list(dict.fromkeys(notes)),
         map=map_of_run(played, stretches) if played else map_of_results(named),
         exhibits=_exhibits(played, told, validation.equilibria, folder),
@@ -100,13 +104,7 @@ def _exhibits(
     return [*exhibits, exhibit("sankey", partial(figures.sankey, run or told), caption, folder)]
 
 
-def _shortfall(validation: Validation) -> dict[str, float] | None:
-    """How the first seed's last stretch ended."""
-    rows = validation.stretches
-    return rows[rows["seed"] == rows["seed"].iloc[0]].iloc[-1].to_dict() if len(rows) else None
-
-
-def _event_table(validation: Validation, stretches: Sequence[Stretch]) -> Table:
+def _event_table(stretches: Sequence[Stretch], rounds_taken: pd.Series) -> Table:
     shown = stretches if len(stretches) > 1 else []
     findings = [Finding(stretch.equilibrium or stretch.end) for stretch in shown]
     columns: list[Column] = [
@@ -115,6 +113,8 @@ def _event_table(validation: Validation, stretches: Sequence[Stretch]) -> Table:
         ("People who leave", [each.result.movers for each in findings], people),
         ("Gates that bind", [listing([g.id for g in f.binding]) or "none" for f in findings], str),
     ]
-    if len(taken := validation.stretches["rounds_taken"][: len(shown)]) == len(shown):
-        columns.append(("Rounds to settle", taken, lambda n: number(n).replace("–", "never")))
+    if len(rounds_taken) == len(shown):
+        columns.append(
+            ("Rounds to settle", rounds_taken, lambda n: number(n) if n >= 0 else "never")
+        )
     return table("Events", columns)

@@ -50,12 +50,12 @@
   }
 
   // Each of these draws one thing, and returns the function that brings it up to a frame.
-  function drawLink(under, over, i) {
+  function drawLink([roads, flows, rims], i) {
     const { path: d, arrow: [x, y, angle, room] } = scene.links[i];
     const outlines = scene.detailed && data.reference ? ["outline", "inside"] : [];
-    const [outline, inside] = outlines.map((name) => add(under, "path", { d, class: name }));
-    const group = pointable(over, "g", "link", i);
-    add(under, "path", { d, class: "road", "stroke-width": scene.detailed ? 1.5 : 0.5 });
+    const [outline, inside] = outlines.map((name) => add(rims[name], "path", { d, class: name }));
+    const group = pointable(flows, "g", "link", i);
+    add(roads, "path", { d, class: "road", "stroke-width": scene.detailed ? 1.5 : 0.5 });
     const flow = add(group, "path", { d, class: "flow" });
     const arrow = add(group, "path", { d: "M1 0L-.5 .85V-.85Z", class: "arrow" });
     add(group, "path", { d, class: "target", "stroke-width": scene.detailed ? 16 : 4 });
@@ -123,10 +123,11 @@
     scene = fitting;
     const svg = set(map.querySelector("svg"), { viewBox: scene.view.join(" ") });
     svg.replaceChildren();
-    const [under, over] = [add(svg, "g"), add(svg, "g")];
+    const [roads, flows, rims, over] = ["", "", "rims", ""].map((name) => add(svg, "g", { class: name }));
+    const layers = [roads, flows, { outline: add(rims, "g"), inside: add(rims, "g") }];
     const leastFirst = (things) => [...things.keys()].reverse();
     updates = [
-      ...leastFirst(data.link).map((i) => drawLink(under, over, i)),
+      ...leastFirst(data.link).map((i) => drawLink(layers, i)),
       ...leastFirst(data.place).map((i) => drawPlace(over, i)),
       ...leastFirst(data.gate).map((i) => drawGate(over, i)),
       ...scene.labels.map((label) => drawLabel(over, label)),

@@ -1,0 +1,84 @@
+"""Scenarios that are hard to draw, and runs that several tests look at."""
+
+from functools import cache
+
+import refugenet
+from equilibrium.scenario import Scenario
+
+HARD_NAMES = [
+    "<script>",
+    "</script><b>",
+    "A & B",
+    "$5$",
+    "Côte d'Ivoire",
+    "مخيم الزعتري",
+    "难民营",
+    r"$\frac{",
+]
+
+
+@cache
+def validated(example, **choices):
+    return refugenet.validate(refugenet.load(example), **choices)
+
+
+@cache
+def validated_with_an_event():
+    """The quota of 25 falls to 10 in round 40."""
+    data = refugenet.load("two-countries-quota").to_dict()
+    events = [{"round": 40, "set": {"quota": 10}}]
+    return refugenet.validate(Scenario.from_dict(data | {"events": events}))
+
+
+def hard_names():
+    """Every id and name is one that markup, mathematics or a font could trip over."""
+    origins, havens = HARD_NAMES[:4], HARD_NAMES[4:]
+    return Scenario(
+        name="<i>A & B</i> for $5$",
+        classes=["<u>", "$x$"],
+        locations=[
+            *(
+                {"id": n, "population": {"<u>": 30, "$x$": 20}, "utility": "50 - p"}
+                for n in origins
+            ),
+            *({"id": n, "utility": "200 - p"} for n in havens),
+        ],
+        links=[
+            {"id": f"<{i}> > $", "from": origin, "to": haven, "cost": f"{i} + 4*f"}
+            for i, (origin, haven) in enumerate(zip(origins, havens, strict=True))
+        ],
+        gates=[{"id": "<img src=x>", "destinations": [havens[0]], "limit": 10}],
+    )
+
+
+def town(id, people=0, utility="100 - p", **more):
+    return {"id": id, "population": people, "utility": utility, **more}
+
+
+def road(start, end, id=None, cost="1 + f"):
+    return {"id": id or start + end, "from": start, "to": end, "cost": cost}
+
+
+ODD = {
+    "one location": {"locations": [town("a", 5)]},
+    "nobody moves": {"locations": [town("a", 5), town("b", 5)], "links": [road("a", "b")]},
+    "parallel links and a loop": {
+        "locations": [town("a", 60), town("b"), town("c")],
+        "links": [road("a", "b"), road("a", "b", "ab2"), road("b", "a"), road("b", "c")],
+        "gates": [{"id": "all", "limit": 20}, {"id": "idle", "links": ["ba"], "limit": 0}],
+    },
+    "one point on the globe": {
+        "locations": [town("a", 60, lat=1, lon=1), town("b", lat=1, lon=1), town("c")],
+        "links": [road("a", "b"), road("b", "c")],
+    },
+    "everyone must leave": {
+        "locations": [{"id": "a", "population": 9}, town("b", label="A very long name " * 9)],
+        "links": [road("a", "b")],
+    },
+    "an event empties a town": {
+        "parameters": {"n": 40},
+        "locations": [town("a", "n"), town("b", 3)],
+        "links": [road("a", "b")],
+        "events": [{"round": 30, "set": {"n": 0}}],
+    },
+}

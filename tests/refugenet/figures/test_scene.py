@@ -1,0 +1,84 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+import refugenet
+from equilibrium.scenario import Scenario
+from refugenet import figures
+from refugenet.examples import example_paths
+from refugenet.figures import scene as scenes
+from refugenet.figures.frames import Atlas
+from refugenet.figures.scene import Scene
+from tests.pictured import road, town, validated
+from tests.scenarios import random_scenario
+
+
+def scene_of(scenario, size=(1000, 500)):
+    atlas = Atlas(scenario)
+    return Scene(atlas, atlas.outcomes([refugenet.solve(scenario)]), size, 12)
+
+
+@pytest.mark.parametrize(("size", "along"), [((1000, 500), 0), ((370, 500), 1)])
+def test_layers_run_from_origins_to_destinations_along_the_longer_side(size, along):
+    scene = scene_of(refugenet.load("mexico-us-1"), size)
+    tails, heads = scene.places[scene.atlas.ends.T, along]
+    assert (tails < heads).all()
+
+
+def test_coordinates_put_north_up_and_join_the_two_sides_of_the_date_line():
+    places = [town("a", 9, lat=0, lon=179), town("b", lat=0, lon=-179), town("c", lat=2, lon=179)]
+    links = [road("a", "d"), road("d", "b")]
+    a, b, c, d = scene_of(Scenario(locations=[*places, town("d")], links=links)).places
+    assert b - a == pytest.approx([a[1] - c[1], 0], abs=0.5)
+    assert c[1] < a[1]
+    assert d == pytest.approx((a + b) / 2, abs=0.5)
+
+
+def test_parallel_links_do_not_lie_on_each_other():
+    links = [road("a", "b"), road("a", "b", "other"), road("b", "a")]
+    for where in [{}, {}], [{"lat": 0, "lon": 0}, {"lat": 0, "lon": 1}]:
+        places = [town("a", 50, **where[0]), town("b", **where[1])]
+        middles = scene_of(Scenario(locations=places, links=links)).paths[:, 10]
+        assert min(np.hypot(*(a - b)) for a, b in combinations(middles, 2)) > 30
+
+
+def test_a_grid_of_two_way_roads_keeps_neighbours_near():
+    cells = [(x, y) for x in range(5) for y in range(4)]
+    pairs = [(a, b) for a in cells for b in cells if np.abs(np.subtract(a, b)).sum() == 1]
+    places, links = [town(str(c), 9) for c in cells], [road(str(a), str(b)) for a, b in pairs]
+    scene = scene_of(Scenario(locations=places, links=links), (600, 500))
+    lengths = np.hypot(*np.subtract(*scene.places[scene.atlas.ends.T]).T)
+    assert lengths.max() < 2 * lengths.min()
+
+
+@pytest.mark.parametrize("source", [*example_paths(), *range(6)])
+def test_no_labels_overlap_or_leave_the_figure(source):
+    scenario = random_scenario(source) if isinstance(source, int) else refugenet.load(source)
+    figure = Figure((8, 4.6))
+    ax = figures.flow_map(refugenet.solve(scenario), ax=figure.add_axes((0, 0, 1, 1)))
+    figure.draw_without_rendering()
+    boxes = [Text.get_window_extent(text) for text in ax.texts if text.get_text()]
+    assert not any(a.padded(-1).overlaps(b.padded(-1)) for a, b in combinations(boxes, 2))
+    assert all(figure.bbox.padded(1).contains(*corner) for b in boxes for corner in b.corners())
+    written = " ".join(" ".join(text.get_text() for text in ax.texts).split())
+    assert all((place.label or place.id) in written for place in scenario.locations)
+
+
+def test_the_classes_add_up_to_everyone_in_every_round():
+    run = validated("two-classes").runs[0]
+    atlas, rounds = Atlas(run.scenario), np.arange(run.rounds + 1)
+    everyone, *classes = (atlas.rounds(run, rounds, klass) for klass in (None, *atlas.classes))
+    for measure in "flows", "populations", "starts":
+        assert sum(getattr(each, measure) for each in classes) == pytest.approx(
+            getattr(everyone, measure)
+        )
+
+
+def test_a_crowded_map_keeps_the_busiest_links_and_says_what_it_left_out(monkeypatch):
+    monkeypatch.setattr(scenes, "MOST_LINKS", 2)
+    scene = scene_of(refugenet.load("two-classes"))
+    assert [scene.atlas.links[i].id for i in scene.shown.links] == ["north-port", "ferry"]
+    assert scene.shown.left_out == "Left off the map: 3 quieter links (40% of all flow)."
