@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from equilibrium.scenario.compiled import Floats
 from equilibrium.scenario.gap import Pattern
+from equilibrium.scenario.garbage import without_garbage_collection
 from equilibrium.scenario.network import Network
 from equilibrium.scenario.result import COLUMNS, Result
 from equilibrium.scenario.routes import RouteSet
@@ -57,6 +58,7 @@ def tabulate(pattern: Pattern, *, converged: bool, **details: Any) -> Result:
     )
 
 
+@without_garbage_collection()
 def describe_routes(network: Network, routes: RouteSet) -> pd.DataFrame:
     """Each route's id, class, origin, destination and links.
 

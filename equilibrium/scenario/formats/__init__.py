@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import gc
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +12,7 @@ from equilibrium.scenario.formats import flee, tntp, toml
 from equilibrium.scenario.formats.placing import placed_at
 from equilibrium.scenario.formats.tables import csv_folder, workbook
 from equilibrium.scenario.formats.text import refuse
+from equilibrium.scenario.garbage import without_garbage_collection
 
 __all__ = ["read_scenario", "write_scenario"]
 
@@ -44,7 +43,7 @@ def read_scenario(
         path.stat()
     except OSError as error:
         refuse(path, f"cannot be read: {error.strerror}")
-    with _without_garbage_collection():
+    with without_garbage_collection():
         return _format_of(path, FORMATS, "reads").read(path, parameters or {})
 
 
@@ -65,15 +64,3 @@ def _format_of(path: Path, formats: Sequence[Format], verb: str) -> Format:
         kinds = ", ".join(each.description for each in formats)
         refuse(path, f"is not a kind of scenario that refugenet {verb}; give one of: {kinds}")
     return found
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Reading keeps most objects that it makes; the collector would scan them over and over."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

@@ -69,7 +69,7 @@ def test_euler_adds_routes_that_its_start_left_out():
         locations=[{"id": "a", "population": 30}, {"id": "b", "utility": 0}],
         links=[{"id": n, "from": "a", "to": "b", "cost": f"{n} + f"} for n in (0, 10)],
     )
-    flows = refugenet.solve(scenario, method="euler").links["flow"]
+    flows = refugenet.solve(scenario, method="euler", tol=1e-4).links["flow"]
     assert list(flows) == pytest.approx([20, 10], abs=0.01)
 
 
