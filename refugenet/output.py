@@ -50,6 +50,7 @@ class OutputFolder:
         self._private = self.root / PRIVATE
         self._will_write = tuple(will_write)
         self._inputs = {Path(each).resolve() for each in inputs}
+        self._superseded: list[Path] = []
 
     def __enter__(self) -> Self:
         self._created: list[Path] = []
@@ -72,6 +73,8 @@ class OutputFolder:
         try:
             if error is None:
                 self._publish()
+                for path in self._superseded:
+                    path.unlink(missing_ok=True)
             elif isinstance(error, OSError) and error.errno in _DISK_FAULTS:
                 self._cannot_write(error)
         except OSError as fault:
@@ -87,13 +90,16 @@ class OutputFolder:
         staged.parent.mkdir(parents=True, exist_ok=True)
         return staged
 
-    def kept(self, name: str) -> Path:
+    def kept(self, name: str, *, until_published: bool = False) -> Path:
         """A path for a file or folder that must outlive an interrupt, such as a checkpoint.
 
-        It is no part of the result, and stays until its writer removes it.
+        It is no part of the result, and stays until its writer removes it or, if so asked, until
+        the result is in place.
         """
         path = self._private / "kept" / _checked(name)
         path.parent.mkdir(parents=True, exist_ok=True)
+        if until_published:
+            self._superseded.append(path)
         return path
 
     def write_text(self, name: str, text: str) -> None:

@@ -102,4 +102,4 @@ def checkpoint_in(folder: OutputFolder | None, resume: bool) -> Path | None:
 
     if folder is None and resume:
         raise ScenarioError("--resume needs the --out folder of the run that was interrupted")
-    return folder.kept("checkpoint.npz") if folder else None
+    return folder.kept("checkpoint.npz", until_published=True) if folder else None

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from refugenet.output import OutputFolder
     from validation.verdict import Validation
 
+MOST_ROWS = 12
+
 
 def run(
     source: options.Source,
@@ -79,11 +81,17 @@ def _print(verdict: Validation) -> None:
     for result in results.values():
         say(headline(result))
     both = compare(results)
-    moving = both.flows[both.flows["origin"] != both.flows["destination"]]
-    print_table(
-        "People on each route", tidy(moving.sort_values("equilibrium", ascending=False)), 12
-    )
-    print_table("Gates", both.gates, 12)
-    say(f"\n{verdict.verdict}", "bold green" if verdict.passed else "bold red")
+    if verdict.scenario.routes:
+        title, flows = "route", tidy(both.flows[both.flows["origin"] != both.flows["destination"]])
+    else:
+        # Routes that share links can trade people freely, so only link flows are comparable.
+        title, flows = "link", verdict.runs[0].links.drop(columns="flow")
+        flows = flows.assign(**{name: result.links["flow"] for name, result in results.items()})
+    busiest = flows.sort_values("equilibrium", ascending=False, kind="stable")
+    print_table(f"People on each {title}", busiest, MOST_ROWS)
+    print_table("Gates", both.gates, MOST_ROWS)
+    distance = verdict.stretches["distance"].iloc[-1]
+    say(f"\nThe agents' largest error on a link or at a location is {distance:,.1f} people.")
+    say(verdict.verdict, "bold green" if verdict.passed else "bold red")
     for check in verdict.failures[1:]:
         say(f"  {check}", "red")

@@ -32,7 +32,7 @@ def headline(result: Result) -> str:
     moved = f"{result.movers:,.0f} of {result.routes['flow'].sum():,.0f} people move"
     if result.rounds is not None:
         engine = f"{result.settings['engine']} engine, seed {result.seed}"
-        return f"After {result.rounds:,} rounds ({engine}), {moved}; gap {result.gap:.1e}."
+        return f"After {result.rounds:,} rounds ({engine}), {moved}."
     what = "logit equilibrium" if result.temperature else "equilibrium"
     what = "system optimum" if result.charges is not None else what
     state = f"At the {what}" if result.converged else f"NOT CONVERGED. Short of the {what}"

@@ -97,6 +97,14 @@ def test_an_interrupt_leaves_only_what_is_kept(tmp_path):
         assert folder.kept("checkpoint").read_text() == "round 7"
 
 
+def test_a_checkpoint_goes_once_the_result_is_in_place(tmp_path):
+    with OutputFolder(tmp_path) as folder:
+        checkpoint = folder.kept("checkpoint", until_published=True)
+        checkpoint.write_text("round 7")
+        folder.write_text("result.json", "whole")
+    assert not checkpoint.exists()
+
+
 def test_a_run_cut_off_between_two_moves_shows_no_result_and_can_be_rerun(tmp_path, monkeypatch):
     files = ["a.csv", "result.json", "z.csv"]
     write(tmp_path, dict.fromkeys(files, "1"))
