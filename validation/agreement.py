@@ -16,15 +16,15 @@ from equilibrium.scenario.errors import quoted
 from equilibrium.solvers import solve
 from validation.certificate import certify
 from validation.patterns import pattern_of
-from validation.stretch import Stretch, books_check
+from validation.stretch import Stretch
 from validation.tolerances import Tolerances
 from validation.verdict import STRETCH_COLUMNS, Check, Validation, number
 
 Progress = Callable[[str], None] | None
 
 NOT_UNIQUE = (
-    "The equilibrium's flows or prices are not unique. The agents are held to the nearest one, "
-    "which the certificate accepts too; tables and figures show the solver's."
+    "There is more than one equilibrium. The agents are held to the one nearest to them, which the "
+    "certificate accepts; `solve` gives another."
 )
 
 
@@ -66,22 +66,20 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
     equilibria, outcomes, notes = [], [], [note for run in runs for note in run.notes]
     first_round = 0
     for ends in zip(*([*run.earlier, run] for run in runs), strict=True):
-        equilibrium = solve(ends[0].stage, temperature=ends[0].temperature, progress=progress)
-        tolerances = Tolerances(pattern_of(equilibrium))
-        by_seed = []
-        for run, end in zip(runs, ends, strict=True):
-            by_seed.append([books := books_check(end)])
-            if books.passed:
-                stretch = Stretch(end, first_round, run.history, equilibrium, tolerances)
-                stretch = stretch.against_the_nearest()
-                by_seed[-1][:0] = stretch.checks()
-                outcomes.append(stretch.outcome())
-                notes += [NOT_UNIQUE] * (stretch.equilibrium is not equilibrium)
+        solved = solve(ends[0].stage, temperature=ends[0].temperature, progress=progress)
+        tolerances = Tolerances(pattern_of(solved))
+        held = [
+            Stretch(end, first_round, run.history, solved, tolerances).against_the_nearest()
+            for run, end in zip(runs, ends, strict=True)
+        ]
+        by_seed = [list(stretch.checks()) for stretch in held]
         when = f" from round {first_round}" if runs[0].earlier else ""
-        checks += _named(f"equilibrium{when}", certify(equilibrium).checks)
+        checks += _named(f"equilibrium{when}", certify(held[0].equilibrium).checks)
         checks += _named(f"agents{when}", _worst_of(by_seed, [run.seed for run in runs]))
-        equilibria.append(equilibrium)
-        notes += equilibrium.notes
+        equilibria.append(held[0].equilibrium)
+        outcomes += [stretch.outcome() for stretch in held if stretch.books.passed]
+        notes += solved.notes
+        notes += [NOT_UNIQUE for stretch in held if stretch.equilibrium is not solved]
         first_round = (ends[0].rounds or 0) + 1
     stretches = pd.DataFrame(outcomes, columns=STRETCH_COLUMNS)
     return Validation(

@@ -1,42 +1,78 @@
-"""The equilibrium nearest to a run, where there are several with the same costs.
+"""Equilibria near a run, where there are several.
 
-Flows are free to differ where no cost feels the difference, as on two roads of one fixed cost.
-Prices are free to differ where gates count the same people. Agents that rest at one of these
-equilibria are not wrong because the solver gave another. A linear program finds the nearest, and
-it counts only if the certificate accepts it.
+Agents that rest at one equilibrium are not wrong because the solver gave another. Flows are free to
+differ where no cost feels the difference, as on two roads of one fixed cost, and prices where gates
+count the same people: a linear program finds the nearest of those. Where costs are not monotone,
+as with a diaspora, equilibria lie apart: the solver finds one by starting where the run ended.
+Either counts only if the certificate accepts it.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from equilibrium.scenario import Result
+from equilibrium.scenario import Result, ScenarioError
 from equilibrium.scenario.compiled import Floats
 from equilibrium.scenario.gap import Pattern
 from equilibrium.scenario.routes import RouteSet
 from equilibrium.scenario.tabulate import tabulate
+from equilibrium.solvers.auto import improve
+from equilibrium.solvers.scaling import SMALLEST_FLOW
+from equilibrium.solvers.solution import Settings
 from validation.certificate import certify
-from validation.patterns import arc_incidence, on_arcs, routes_of
+from validation.patterns import arc_incidence, on_arcs, pattern_of, routes_of
 from validation.tolerances import Tolerances
 
 GAP = 1e-8
 NOBODY = 1e-6
 MOST_SECONDS = 20
 MOST_SEARCHES = 20
+MOST_ITERATIONS = 100
 
 
-def nearest_equilibrium(run: Result, tolerances: Tolerances) -> Result | None:
-    """An equilibrium with flows within tolerance of the run's and the nearest prices, if any."""
-    pattern = _nearest_flows(run, tolerances)
-    if pattern is None:
+def equilibria_near(run: Result, solved: Result, tolerances: Tolerances) -> Iterator[Result]:
+    """Certified equilibria that may be nearer to the run than the `solved` one."""
+    for pattern in _candidates(run, tolerances):
+        settings = {**solved.settings, "tol": GAP}
+        result = tabulate(_merged(pattern), converged=True, settings=settings)
+        if certify(result).passed:
+            yield result
+
+
+def _candidates(run: Result, tolerances: Tolerances) -> Iterator[Pattern]:
+    if (pattern := _of_equal_costs(run, tolerances)) is not None:
+        yield pattern
+    if run.converged and (pattern := _solved_from(run)) is not None:
+        yield _of_equal_costs(run, Tolerances(pattern)) or pattern
+
+
+def _solved_from(run: Result) -> Pattern | None:
+    start = pattern_of(run)
+    routes, people = start.routes, start.network.cohorts.people
+    is_open = np.isfinite(start.net_costs)
+    # Agents' head counts are rounded, and in a logit equilibrium no open route is quite empty.
+    flows = np.where(is_open, np.maximum(start.flows, SMALLEST_FLOW), 0.0)
+    flows *= people[routes.cohort] / np.bincount(routes.cohort, flows)[routes.cohort]
+    try:
+        pattern = improve(
+            replace(start, routes=routes.take(is_open), flows=flows[is_open]),
+            Settings(temperature=run.temperature, max_iterations=MOST_ITERATIONS),
+        ).pattern
+    except ScenarioError:  # a cost with no value on the way
         return None
-    pattern = _nearest_prices(pattern, run.gates["price"].to_numpy(), tolerances.prices)
-    result = tabulate(_merged(pattern), converged=True)
-    return result if certify(result, tol=GAP).passed else None
+    return _with_routes(pattern, routes.take(~is_open))
+
+
+def _of_equal_costs(run: Result, tolerances: Tolerances) -> Pattern | None:
+    """Flows within tolerance of the run's, and the nearest prices. Noise leaves no such freedom."""
+    if run.temperature or (pattern := _nearest_flows(run, tolerances)) is None:
+        return None
+    return _nearest_prices(pattern, run.gates["price"].to_numpy(), tolerances.prices)
 
 
 def _nearest_flows(run: Result, tolerances: Tolerances) -> Pattern | None:

@@ -12,8 +12,8 @@ import pandas as pd
 from equilibrium.scenario import History, Result
 from equilibrium.scenario.compiled import Floats
 from validation.certificate import audit
-from validation.nearest import nearest_equilibrium
-from validation.patterns import on_arcs
+from validation.nearest import equilibria_near
+from validation.patterns import on_arcs, pattern_of
 from validation.tolerances import DEVIATIONS, Tolerances
 from validation.verdict import Check, number, worst
 
@@ -31,16 +31,25 @@ class Stretch:
     tolerances: Tolerances
 
     def against_the_nearest(self) -> Stretch:
-        """Itself, unless it misses the solver's equilibrium and meets another (logit has one)."""
-        if self.end.temperature or all(check.passed for check in self._agreement()):
+        """Itself, unless it misses the solver's equilibrium and meets another."""
+        if not self.books.passed or all(check.passed for check in self._agreement()):
             return self
-        other = nearest_equilibrium(self.end, self.tolerances)
-        if other is None:
-            return self
-        nearer = replace(self, equilibrium=other)
-        return nearer if _passes(nearer._agreement()) > _passes(self._agreement()) else self
+        for other in equilibria_near(self.end, self.equilibrium, self.tolerances):
+            nearer = replace(self, equilibrium=other, tolerances=Tolerances(pattern_of(other)))
+            if _passes(nearer._agreement()) > _passes(self._agreement()):
+                return nearer
+        return self
+
+    @cached_property
+    def books(self) -> Check:
+        """The audit of the run's tables. Unless it passes, nothing else can be read from them."""
+        faults = [check for check in audit(self.end) if not check.passed]
+        return Check("faults in the tables", len(faults), 0, "", str(faults[0]) if faults else "")
 
     def checks(self) -> Iterator[Check]:
+        yield self.books
+        if not self.books.passed:
+            return
         yield from self._agreement()
         if not self.end.temperature:
             yield Check("gap", self.end.gap, self.tolerances.gap)
@@ -181,12 +190,6 @@ class Stretch:
 
     def _during(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[table["round"].between(self.first_round, self.end.rounds)]
-
-
-def books_check(end: Result) -> Check:
-    """The audit of a run's tables, as one check."""
-    faults = [check for check in audit(end) if not check.passed]
-    return Check("faults in the tables", len(faults), 0, "", str(faults[0]) if faults else "")
 
 
 def _passes(checks: Iterator[Check]) -> int:

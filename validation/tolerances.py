@@ -33,11 +33,8 @@ class Tolerances:
     @cached_property
     def people(self) -> float:
         """On any link or at any location, at the least."""
-        people = max(PEOPLE, SHARE_OF_MOVERS * self.movers)
-        if self.equilibrium.temperature:
-            noise = min(LOGIT_SHARE_OF_MOVERS * self.movers, DEVIATIONS * self.movers**0.5)
-            return max(people, noise)
-        return people
+        share = LOGIT_SHARE_OF_MOVERS if self.equilibrium.temperature else SHARE_OF_MOVERS
+        return max(PEOPLE, share * self.movers)
 
     @cached_property
     def arcs(self) -> Floats:
@@ -49,15 +46,21 @@ class Tolerances:
 
     @cached_property
     def prices(self) -> Floats:
-        """For each gate: a share of μ, or what `people` more would change a payoff there by."""
+        """For each gate: a share of μ, unless whole people cannot tell prices so finely apart.
+
+        They rest over a band of prices as wide as one person's weight, and each route flow that
+        has to be rounded may shift the band by another.
+        """
         equilibrium = self.equilibrium
+        rounded = np.count_nonzero(np.abs(equilibrium.flows - equilibrium.flows.round()) > 1e-6)
+        people = min(0.5 + rounded, self.people)
         counted = self._incidence[:, self.network.n_terms :].tocoo()
         used = self._in_use[counted.row] >= 0.5
         least = np.full(len(equilibrium.prices), np.inf)
         np.minimum.at(least, counted.col[used], self._weights[counted.row[used]])
         weights = np.where(np.isfinite(least), least, self._typical_weight)
         rounding = 1e-6 * equilibrium.travel_cost / max(self.movers, 1.0)
-        return np.maximum(SHARE_OF_PRICE * equilibrium.prices, self.people * weights + rounding)
+        return np.maximum(SHARE_OF_PRICE * equilibrium.prices, people * weights + rounding)
 
     @cached_property
     def gap(self) -> float:

@@ -68,6 +68,8 @@ class Check:
 class Validation:
     """The checks of `equilibria`, one for each stage, and of `runs`, one for each seed.
 
+    Where a stage has several equilibria, this is the one that the first run was held to.
+
     `stretches` has a row for each run and stage, with the `STRETCH_COLUMNS`: the rounds until the
     agents were within tolerance for good (NaN if never), their largest error in people and as a
     share of the movers, and the total payoff that they fall short of the equilibrium's by.
@@ -98,7 +100,8 @@ class Validation:
         """The outcome in a sentence."""
         if self.passed:
             return f"Passed all {len(self.checks)} checks."
-        return f"Failed {len(self.failures)} of {len(self.checks)} checks. {self.failures[0]}."
+        count, first = f"{len(self.failures)} of {len(self.checks)}", str(self.failures[0])
+        return f"Failed {count} checks. {first[0].upper()}{first[1:]}."
 
     def to_dict(self) -> dict[str, Any]:
         return {

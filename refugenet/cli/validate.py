@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,13 +11,17 @@ from refugenet.cli.console import exit_unless, print_json, print_table, progress
 
 if TYPE_CHECKING:
     from refugenet.results import Validation
-    from validation import Suite
+    from validation import Check, Suite
+
+FILES = ("validation.json", "report.html")
+SUITE_FOLDER = Path("out", "suite")
 
 Source = Annotated[
     str | None,
     Argument(
         metavar="[SCENARIO]",
-        help=f"{options.SCENARIO_HELP} Without one, the whole suite runs: it takes a few minutes.",
+        help=f"{options.SCENARIO_HELP} Without one, the whole suite runs for a few minutes, and "
+        f"writes its report to --out, or else to {SUITE_FOLDER}.",
         show_default=False,
     ),
 ]
@@ -24,7 +29,6 @@ Stored = Annotated[
     Path | None,
     Option("--result", metavar="PATH", help="Check a stored result.json, or its folder, instead."),
 ]
-FILES = ("validation.json", "report.html")
 
 
 def validate(
@@ -61,6 +65,7 @@ def validate(
     elif source is None:
         del choices["seed"]
         _refuse_changed(choices, "the suite; name a scenario")
+        out = out or SUITE_FOLDER
         verdict = _of_suite(seed, seeds, assignments, out)
     else:
         verdict = _of_scenario(source, assignments, out, seeds=seeds, **choices)
@@ -99,8 +104,6 @@ def _of_scenario(
         if folder:
             report("drawing the figures and the report")
             verdict.write(folder)
-    if checkpoint:
-        checkpoint.unlink(missing_ok=True)
     return verdict
 
 
@@ -128,21 +131,21 @@ def _of_stored(
     return verdict
 
 
-def _of_suite(seed: int, seeds: int, assignments: list[str] | None, out: Path | None) -> Suite:
+def _of_suite(seed: int, seeds: int, assignments: list[str] | None, out: Path) -> Suite:
     import validation
     from equilibrium.scenario import ScenarioError
     from refugenet import api, report
     from refugenet.examples import example_paths
+    from refugenet.output import OutputFolder
 
     if assignments:
         raise ScenarioError("--set does not apply to the suite; name a scenario")
-    with options.output(out, will_write=FILES) as folder, progress("Suite") as say_progress:
+    with OutputFolder(out, will_write=FILES) as folder, progress("Suite") as say_progress:
         examples = {name: api.load(path) for name, path in example_paths().items()}
         suite = validation.run_suite(examples, seed=seed, seeds=seeds, progress=say_progress)
-        if folder:
-            say_progress("drawing the figures and the report")
-            folder.write_json("validation.json", suite.to_dict())
-            report.write_suite(suite, folder)
+        say_progress("drawing the figures and the report")
+        folder.write_json("validation.json", suite.to_dict())
+        report.write_suite(suite, folder)
     return suite
 
 
@@ -150,19 +153,53 @@ def _print(verdict: Validation | Suite) -> None:
     from validation import Suite
 
     if isinstance(verdict, Suite):
-        for claim in verdict.claims:
-            say(f"{'ok' if claim.passed else 'FAILED'}: {claim.title}", "bold")
-            say(f"  {claim.finding}")
-            for check in claim.checks:
-                if not check.passed:
-                    say(f"  {check}", "red")
+        _print_claims(verdict)
     else:
-        say(verdict.scenario.name, "bold")
-        for check in verdict.checks:
-            say(f"{'ok    ' if check.passed else 'FAILED'} {check}", "" if check.passed else "red")
-        print_table("Each run, between events", verdict.stretches.rename(columns=_spaced))
+        _print_checks(verdict)
+        _print_stretches(verdict)
     say(f"\n{verdict.verdict}", "bold green" if verdict.passed else "bold red")
 
 
-def _spaced(name: str) -> str:
-    return name.replace("_", " ")
+def _print_claims(suite: Suite) -> None:
+    for claim in suite.claims:
+        _say_outcome(claim.passed, claim.title, "bold")
+        say(f"       {claim.finding}")
+        for check in claim.checks:
+            if not check.passed:
+                say(f"       {check}", "red")
+
+
+def _print_checks(verdict: Validation) -> None:
+    """Beside the agents' checks, a certificate that passes takes one line."""
+    say(verdict.scenario.name, "bold")
+    for subject, group in groupby(verdict.checks, key=_subject):
+        checks = list(group)
+        if subject.startswith("equilibrium") and all(check.passed for check in checks):
+            _say_outcome(True, f"{subject}: all {len(checks)} checks of the certificate")
+            continue
+        for check in checks:
+            _say_outcome(check.passed, check)
+
+
+def _subject(check: Check) -> str:
+    return check.name.partition(":")[0]
+
+
+def _say_outcome(passed: bool, text: object, style: str = "") -> None:
+    say(f"{'ok    ' if passed else 'FAILED'} {text}", style if passed else f"{style} red")
+
+
+def _print_stretches(verdict: Validation) -> None:
+    import pandas as pd
+
+    rows = verdict.stretches
+    never = "never" if all(run.history is not None for run in verdict.runs) else "not stored"
+    columns = {
+        "seed": rows["seed"],
+        "from round": rows["first_round"],
+        "rounds taken": [never if pd.isna(n) else f"{n:,.0f}" for n in rows["rounds_taken"]],
+        "people off": rows["distance"],
+        "% of movers": 100 * rows["share_of_movers"],
+        "payoff lost": rows["welfare_lost"],
+    }
+    print_table("The agents against the equilibrium", pd.DataFrame(columns))
