@@ -1,9 +1,10 @@
 """Scenarios that are hard to draw, and runs that several tests look at."""
 
+import warnings
 from functools import cache
 
 import refugenet
-from equilibrium.scenario import Scenario
+from equilibrium.scenario import Scenario, ScenarioWarning
 
 HARD_NAMES = [
     "<script>",
@@ -19,7 +20,8 @@ HARD_NAMES = [
 
 @cache
 def validated(example, **choices):
-    return refugenet.validate(refugenet.load(example), **choices)
+    with warnings.catch_warnings(action="ignore", category=ScenarioWarning):
+        return refugenet.validate(refugenet.load(example), **choices)
 
 
 @cache
@@ -28,6 +30,13 @@ def validated_with_an_event():
     data = refugenet.load("two-countries-quota").to_dict()
     events = [{"round": 40, "set": {"quota": 10}}]
     return refugenet.validate(Scenario.from_dict(data | {"events": events}))
+
+
+def restless(events):
+    """The quota changes every third round."""
+    data = refugenet.load("two-countries-quota").to_dict()
+    changes = [{"round": 3 * n, "set": {"quota": 25 + n}} for n in range(1, events + 1)]
+    return Scenario.from_dict(data | {"events": changes})
 
 
 def hard_names():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import solara
 from matplotlib.figure import Figure
@@ -18,12 +18,12 @@ from refugenet import figures
 from refugenet.dashboard.live import OWN_SCENARIOS, LiveModel
 from refugenet.examples import example_paths
 from refugenet.figures.maps import latest_round
+from refugenet.figures.round_chart import MOST_NAMED_EVENTS
 from refugenet.figures.saving import as_svg
-from refugenet.figures.style import CHART_SIZE, number, people
+from refugenet.figures.style import CHART_SIZE, number, people, who_move
 
 MOST_SLIDERS = 6
-MAP_BOX, CHART_BOX = (0.01, 0.01, 0.98, 0.98), (0.14, 0.2, 0.57, 0.66)
-"""Fixed, so that the axes hold still from round to round, and draw twice as fast."""
+MAP_BOX = (0.01, 0.01, 0.98, 0.98)
 
 
 def choices() -> dict[str, dict[str, Any]]:
@@ -85,24 +85,47 @@ def Dials(model: LiveModel) -> None:
         solara.Error(model.refusal)
 
 
+class View(NamedTuple):
+    model: LiveModel
+    status: str
+    pictures: list[str]
+
+
 @solara.component
 def Pictures(model: LiveModel) -> None:
-    update_counter.get()
+    """Drawn by whoever steps the model, so that the rounds wait for their pictures.
+
+    Drawn while rendering, they would never catch up, and the page would not hear its buttons.
+    """
+    first = solara.use_memo(lambda: view_of(model), [model])
+    latest, show = solara.use_state(first)
+    solara.use_effect(lambda: update_counter.subscribe(lambda _: show(view_of(model))), [model])
+    view = latest if latest.model is model else first
+    solara.Text(view.status, classes=["status"])
+    with solara.Div(classes=["pictures"]):
+        for picture in view.pictures:
+            solara.HTML(unsafe_innerHTML=picture)
+
+
+def view_of(model: LiveModel) -> View:
     run, equilibria = model.snapshot()
-    solara.Text(status(model, run, equilibria), classes=["status"])
     charts = [
         figures.route_flows if run.scenario.routes else figures.link_flows,
         figures.gate_price if len(run.gates) else figures.populations,
         figures.convergence,
     ]
-    with solara.Div(classes=["pictures"]):
-        for draw, box in [(latest_round, MAP_BOX), *((chart, CHART_BOX) for chart in charts)]:
-            ax = draw(run, equilibria=equilibria, ax=Figure(CHART_SIZE).add_axes(box))
-            solara.HTML(unsafe_innerHTML=as_svg(ax))
+    # Fixed margins hold the axes still from round to round, and draw twice as fast.
+    bottom = 0.13 + 0.037 * min(len(run.earlier), MOST_NAMED_EVENTS)
+    chart_box = 0.14, bottom, 0.54, 0.86 - bottom
+    pictures = [
+        as_svg(draw(run, equilibria=equilibria, ax=Figure(CHART_SIZE).add_axes(box)))
+        for draw, box in [(latest_round, MAP_BOX), *((chart, chart_box) for chart in charts)]
+    ]
+    return View(model, status(model, run, equilibria), pictures)
 
 
 def status(model: LiveModel, run: Result, equilibria: list[Result]) -> str:
-    words = f"Round {run.rounds:,}: {people(model.people.movers)} people move"
+    words = f"Round {run.rounds:,}: {who_move(model.people.movers)}"
     if equilibria and equilibria[-1].parameters == run.parameters:
         words += f", against {people(equilibria[-1].movers)} at equilibrium"
     rest = " The agents are at rest." if model.people.at_rest else ""

@@ -13,6 +13,7 @@ from refugenet.figures.style import (
     CHART_SIZE,
     EQUILIBRIUM,
     FLOW,
+    MARKERS,
     MUTED,
     finish_chart,
     new_axes,
@@ -31,7 +32,7 @@ def claim(claim: Claim, *, ax: Axes | None = None) -> Axes:
     categories = list(dict.fromkeys(data["x"])) if named else []
     ax = ax or new_axes((CHART_SIZE[0] + 0.6, max(CHART_SIZE[1], 1.6 + 0.22 * len(categories))))
     colours = cycle([shade(FLOW, 1), FLOW, MUTED, shade(FLOW, 2)])
-    markers, dashes = cycle("osD^vP"), cycle([EQUILIBRIUM["linestyle"], ":", "-."])
+    markers, dashes = cycle(MARKERS), cycle([EQUILIBRIUM["linestyle"], ":", "-."])
     key: dict[str, dict[str, Any]] = {}
     for (name, mark), rows in data.groupby(["series", "mark"], sort=False):
         style: dict[str, Any]
@@ -44,7 +45,10 @@ def claim(claim: Claim, *, ax: Axes | None = None) -> Axes:
             style |= {"linestyle": "-" if mark == "line" else "", "alpha": 0.85, "mew": 0}
             style["markevery"] = max(len(rows) // 12, 1) if mark == "line" else 1
         points = (rows["y"], rows["x"].map(categories.index)) if named else (rows["x"], rows["y"])
-        ax.plot(*points, label=name, **style)
+        if named and mark == "guide" and rows["y"].nunique() == 1 < len(rows):
+            ax.axvline(rows["y"].iloc[0], label=name, **style)
+        else:
+            ax.plot(*points, label=name, **style)
         key[name] = style
     add_key(ax, key)
     title = wrapped(claim.title, 44 if named else 56, 3)

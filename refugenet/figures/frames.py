@@ -11,7 +11,7 @@ from scipy import sparse
 
 from equilibrium.scenario import History, Result, Scenario
 from equilibrium.scenario.compiled import Floats, Ints
-from refugenet.figures.names import place_names
+from refugenet.figures.names import links_of, place_names
 from refugenet.figures.timeline import (
     by_round,
     history_of,
@@ -106,8 +106,7 @@ def _along_routes(
         known |= dict(zip(routes["id"], routes["links"], strict=True))
     ids = list(routes["id"].unique())
     column = {id: i for i, id in enumerate(link_ids)}
-    # A route that is not listed is named by its links.
-    paths = [[column.get(a, -1) for a in known.get(id) or id.split(" > ")] for id in ids]
+    paths = [[column.get(a, -1) for a in known.get(id) or links_of(id, column)] for id in ids]
     row = np.repeat(np.arange(len(ids)), [len(path) for path in paths])
     links = np.array([link for path in paths for link in path], int)
     entries = np.ones((links >= 0).sum()), (row[links >= 0], links[links >= 0])

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import unicodedata
+from typing import NamedTuple
 
 import numpy as np
 
 from equilibrium.scenario.compiled import Floats
 
 LINE_HEIGHT = 1.22
-_DIRECTIONS = np.array(
-    [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)], float
-)
+_SIDES = [(0, 1), (0, -1), (1, 0), (-1, 0)]
+_CORNERS = [(x * across, y) for across in (0.5, 1) for y in (1, -1) for x in (1, -1)]
+_DIRECTIONS = np.array(_SIDES + _CORNERS, float)
+CLEARANCE, ELBOW_ROOM = 3, 7
+"""From a label to what it names, and to anything else if there is the room."""
 
 
 def text_size(text: str, font: float) -> Floats:
@@ -22,46 +25,68 @@ def text_size(text: str, font: float) -> Floats:
     )
 
 
-def around(centres: Floats, radius: float, size: Floats) -> Floats:
-    """Where a box could go to touch a circle at any of `centres`, the usual positions first."""
-    unit = _DIRECTIONS / np.hypot(*_DIRECTIONS.T)[:, None]
-    offsets = unit * (radius + 3) + _DIRECTIONS * size / 2
-    return (centres.reshape(-1, 1, 2) + offsets).reshape(-1, 2)
+def around(centre: Floats, radius: float, size: Floats) -> Floats:
+    """Where a box could go to touch a circle, the usual positions first."""
+    outward = np.trunc(_DIRECTIONS)
+    outward /= np.hypot(*outward.T)[:, None]
+    return centre + outward * (radius + CLEARANCE) + _DIRECTIONS * size / 2
+
+
+def beside(path: Floats, points: list[int], radius: float, size: Floats) -> Floats:
+    """Where a box could go to touch a band around a path, on either side of some of its points."""
+    across = normals(path)[points]
+    offsets = across * (radius + CLEARANCE + np.abs(across) @ size / 2)[:, None]
+    return np.stack((path[points] + offsets, path[points] - offsets), axis=1).reshape(-1, 2)
+
+
+def normals(paths: Floats) -> Floats:
+    across = np.gradient(paths, axis=-2)[..., ::-1] * [-1, 1]
+    return across / np.maximum(np.linalg.norm(across, axis=-1, keepdims=True), 1e-9)
+
+
+class Ink(NamedTuple):
+    """Dots that a box had better not cover."""
+
+    centres: Floats
+    radii: Floats
+    weights: Floats
 
 
 class Room:
-    """A page that fills up with boxes. `ink` holds points that a box had better not cover."""
+    """A page that holds some circles, and fills up with boxes."""
 
-    def __init__(self, size: Floats, ink: Floats, weights: Floats) -> None:
-        self._page = size
-        self._ink, self._weights = ink, weights
-        self._centres, self._sizes = np.empty((0, 2)), np.empty((0, 2))
-
-    def occupy(self, centres: Floats, sizes: Floats) -> None:
-        self._centres = np.vstack((self._centres, centres))
-        self._sizes = np.vstack((self._sizes, sizes))
+    def __init__(self, size: Floats, centres: Floats, radii: Floats, ink: Ink) -> None:
+        self._page, self._ink = size, ink
+        self._centres, self._radii, self._sizes = centres, radii, np.zeros(centres.shape)
 
     def claim(self, candidates: Floats, size: Floats, *, mind_ink: bool = True) -> Floats | None:
         """Take a free candidate, if any is: one that covers little, and comes early."""
         centres = np.clip(candidates, size / 2, self._page - size / 2)
-        apart = np.abs(centres[:, None] - self._centres) >= (size + self._sizes) / 2 + 0.5
-        free = apart.any(axis=2).all(axis=1)
+        gaps = _distances(centres, self._centres, size + self._sizes) - self._radii
+        free = (gaps > 0.5).all(axis=1)
         if not free.any():
             return None
         cost = 0.05 * (np.arange(len(centres)) + np.abs(centres - candidates).sum(axis=1))
-        cost -= (
-            4 * np.abs(centres / self._page - 0.5)[:, np.argmax(self._page)] ** 2
-        )  # the margins are free
+        cost += 0.4 * np.maximum((gaps < ELBOW_ROOM).sum(axis=1) - 1, 0)
+        outermost = np.abs(centres / self._page - 0.5)[:, np.argmax(self._page)]
+        cost -= 4 * outermost**2  # the margins are empty
         if mind_ink:
-            cost += (np.abs(centres[:, None] - self._ink) < size / 2 + 2).all(
-                axis=2
-            ) @ self._weights
+            covered = _distances(centres, self._ink.centres, size) < self._ink.radii + 1
+            cost += covered @ self._ink.weights
         best = centres[np.argmin(np.where(free, cost, np.inf))]
-        self.occupy(best, size)
+        self._centres = np.vstack((self._centres, best))
+        self._sizes = np.vstack((self._sizes, size))
+        self._radii = np.append(self._radii, 0)
         return best
+
+
+def _distances(boxes: Floats, others: Floats, both_sizes: Floats) -> Floats:
+    """Boxes by others, from edge to edge, and zero where they overlap."""
+    apart = np.maximum(np.abs(boxes[:, None] - others) - both_sizes / 2, 0)
+    return np.hypot(apart[..., 0], apart[..., 1])
 
 
 def _width(letter: str) -> float:
     if unicodedata.east_asian_width(letter) in "WF" or letter in "mwMW%…+−":
         return 1.0
-    return 0.35 if letter in " ,.'()/-ijlI" else 0.74 if letter.isupper() else 0.64
+    return 0.38 if letter in " ,.'()/-ijlI" else 0.76 if letter.isupper() else 0.66

@@ -25,18 +25,20 @@ def label_ends(ax: Axes, ends: Sequence[tuple[float, str, str]]) -> None:
     to_axes = ax.transData + ax.transAxes.inverted()
     wanted = to_axes.transform([(1, value) for value, _, _ in ends])[:, 1]
     height = 0.85 * ax.bbox.height * 72 / ax.figure.dpi
-    lines = int(np.clip(height / (1.25 * FONT * len(ends)), 1, 3))
-    names = [wrapped(name, 22, lines) for _, name, _ in ends]
-    room = np.array([(name.count("\n") + 1.35) * 1.15 * FONT / height for name in names])
+    for width, lines in (22, 3), (22, 2), (28, 1):
+        names = [wrapped(name, width, lines) for _, name, _ in ends]
+        room = np.array([(name.count("\n") + 1.35) * 1.15 * FONT / height for name in names])
+        if room.sum() <= 1.08:
+            break
     heights = _within(spread_out(wanted, room), room)
     for name, (_, _, colour), start, end in zip(names, ends, wanted, heights, strict=True):
-        leader = {"arrowstyle": "-", "color": colour, "linewidth": 1.4, "relpos": (0, 0.5)}
+        leader = {"arrowstyle": "-", "color": colour, "linewidth": 0.8, "relpos": (0, 0.5)}
         ax.annotate(
             name,
             (1, start),
-            (1.05, end),
+            (1.07, end),
             xycoords="axes fraction",
-            arrowprops=leader | {"shrinkA": 2, "shrinkB": 2, "patchA": None},
+            arrowprops=leader | {"shrinkA": 2, "shrinkB": 4, "patchA": None},
             fontsize=FONT,
             color=INK,
             va="center",
@@ -58,7 +60,8 @@ def add_key(ax: Axes, styles: Mapping[str, Mapping[str, Any]]) -> None:
             frameon=False,
             borderaxespad=0.1,
             borderpad=0.2,
-            columnspacing=1.4,
+            columnspacing=1.2,
+            handletextpad=0.5,
         )
 
 

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from equilibrium.scenario.compiled import Floats
 from refugenet.figures.frames import Atlas, Frames
-from refugenet.figures.labels import LINE_HEIGHT
+from refugenet.figures.labels import LINE_HEIGHT, normals
 from refugenet.figures.scene import ARROW_AT, Label, Scene, gate_state, place_state
 from refugenet.figures.style import (
     FAINT,
@@ -68,14 +68,14 @@ class MapDrawing:
         ]
         ax.text(
             0,
-            -top,
-            wrapped(atlas.title, int(width / 7), 1),
+            2 - top,
+            wrapped(atlas.title, int(width / 7.5), 1),
             va="top",
             fontsize=11,
             fontweight="bold",
             color=INK,
         )
-        self._subtitle = ax.text(0, 16 - top, "", va="top", fontsize=9.5, color=INK)
+        self._subtitle = ax.text(0, 18 - top, "", va="top", fontsize=9.5, color=INK)
         self._add_key(width)
 
     def show(self, frame: Frames, subtitle: str, equilibrium: Frames | None = None) -> None:
@@ -123,8 +123,8 @@ class MapDrawing:
         def mark(label: str, colour: str, marker: str = "o", **style: str) -> Line2D:
             return Line2D([], [], ls="", label=label, color=colour, marker=marker, ms=7, **style)
 
-        widest = f"{people(scene.most_flow)} people"
-        key = [mark("fewer people", LOSS), mark("more people", GAIN)]
+        widest = f"flow of {people(scene.most_flow)}"
+        key = [mark("loses people", LOSS), mark("gains people", GAIN)]
         if scene.widths(np.array(scene.most_flow)) and len(self._links):
             key.append(Line2D([], [], color=FLOW, lw=scene.widest, solid_capstyle="butt"))
             key[-1].set_label(widest)
@@ -152,8 +152,7 @@ class MapDrawing:
 def _edges(paths: Floats, widths: Floats) -> Floats:
     """The two sides of each link that has a width."""
     paths, widths = paths[widths > 0], widths[widths > 0]
-    across = np.gradient(paths, axis=1)[..., ::-1] * [-1, 1]
-    across *= (widths[:, None] / 2 / np.maximum(np.linalg.norm(across, axis=2), 1e-9))[..., None]
+    across = normals(paths) * widths[:, None, None] / 2
     return np.concatenate((paths + across, paths - across))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from PIL import Image
 
 from equilibrium.scenario import Result, ScenarioError
@@ -17,7 +18,7 @@ from equilibrium.scenario.errors import unknown
 from refugenet.figures.frames import Atlas, joined
 from refugenet.figures.map_drawing import MapDrawing
 from refugenet.figures.saving import missing_letters_allowed
-from refugenet.figures.style import new_axes, people
+from refugenet.figures.style import FAINT, INK, MUTED, new_axes, who_move
 from refugenet.figures.timeline import (
     Equilibria,
     Stretch,
@@ -30,6 +31,8 @@ from refugenet.figures.timeline import (
 
 MAP_SIZE = (8.0, 4.6)
 FRAME_MS, PAUSE_MS = 160, 1800
+MOST_PAUSES = 10
+"""Stretches. Up to these, the animation lingers on the end of each."""
 
 
 def flow_map(result: Result, *, klass: str | None = None, ax: Axes | None = None) -> Axes:
@@ -43,8 +46,8 @@ def flow_map(result: Result, *, klass: str | None = None, ax: Axes | None = None
     atlas = Atlas(result.scenario)
     frames = atlas.outcomes([result], klass)
     movers = moving(result.routes)
-    count = people(movers["flow"][movers["class"] == klass].sum() if klass else result.movers)
-    subtitle = f"{klass}: {count} people move" if klass else f"{count} people move"
+    count = movers["flow"][movers["class"] == klass].sum() if klass else result.movers
+    subtitle = f"{klass}: {who_move(count)}" if klass else who_move(count)
     MapDrawing(ax, atlas, frames, outlined=False).show(frames.take(0), subtitle)
     return ax
 
@@ -58,30 +61,49 @@ def latest_round(run: Result, *, equilibria: Equilibria, ax: Axes) -> Axes:
 def animate(
     run: Result, path: str | PathLike[str], *, equilibria: Equilibria = None, frames: int = 30
 ) -> None:
-    """Write the map over a run's rounds as a GIF of about `frames` frames."""
-    recorded, stretches = recorded_rounds(run), stretches_of(run, equilibria)
-    rounds = thinned(recorded, stretches, frames)
+    """Write the map over a run's rounds as a GIF of at most `frames` frames."""
+    if frames < 2:
+        raise ScenarioError(f"an animation needs at least 2 frames, not {frames}")
+    stretches = stretches_of(run, equilibria)
+    rounds = thinned(run, stretches, frames)
     canvas = FigureCanvasAgg(Figure(MAP_SIZE, dpi=100, facecolor="white"))
+    elapsed = _progress_bar(canvas.figure.add_axes((0.015, 0.01, 0.97, 0.03)), stretches)
     images = []
-    for _ in _play(canvas.figure.add_axes((0.015, 0.025, 0.97, 0.95)), run, stretches, rounds):
+    for round_ in _play(canvas.figure.add_axes((0.015, 0.05, 0.97, 0.93)), run, stretches, rounds):
+        elapsed.set_xdata([0, round_])
         with missing_letters_allowed():
             canvas.draw()
         images.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
-    ends_a_stretch = np.diff(stretch_numbers(stretches, rounds), append=-1)
-    _write_gif(images, np.where(ends_a_stretch, PAUSE_MS, FRAME_MS).tolist(), path)
+    pauses = np.diff(stretch_numbers(stretches, rounds), append=-1) != 0
+    if len(stretches) > MOST_PAUSES:
+        pauses[:-1] = False
+    _write_gif(images, np.where(pauses, PAUSE_MS, FRAME_MS).tolist(), path)
+
+
+def _progress_bar(ax: Axes, stretches: Sequence[Stretch]) -> Line2D:
+    """A track over all rounds with a tick at each event. Returns the line that fills it."""
+    last = max(stretches[-1].last, 1)
+    ax.set_axis_off()
+    ax.set(xlim=(0, last), ylim=(-1, 1))
+    ax.plot([0, last], [0, 0], color=FAINT, linewidth=2.5)
+    if len(stretches) <= MOST_PAUSES:
+        ax.vlines([each.first for each in stretches[1:]], -0.7, 0.7, color=INK, linewidth=1)
+    return ax.plot([0, 0], [0, 0], color=MUTED, linewidth=2.5, solid_capstyle="butt")[0]
 
 
 def _play(ax: Axes, run: Result, stretches: Sequence[Stretch], rounds: Ints) -> Iterator[int]:
     """Show each round in turn, and yield it."""
     atlas = Atlas(run.scenario)
     played = atlas.rounds(run, rounds)
-    targets = [stretch.equilibrium for stretch in stretches if stretch.equilibrium]
-    goals = atlas.outcomes(targets) if len(targets) == len(stretches) else None
+    numbers = stretch_numbers(stretches, rounds)
+    shown, goal_of = np.unique(numbers, return_inverse=True)
+    targets = [each for number in shown if (each := stretches[number].equilibrium)]
+    goals = atlas.outcomes(targets).take(goal_of) if len(targets) == len(shown) else None
     drawing = MapDrawing(ax, atlas, joined([played, goals or played]), outlined=bool(goals))
-    for index, number in enumerate(stretch_numbers(stretches, rounds)):
+    for index, number in enumerate(numbers):
         event = stretches[number].change
         subtitle = f"Round {rounds[index]:,}" + (f", after {event}" if event else "")
-        drawing.show(played.take(index), subtitle, goals.take(number) if goals else None)
+        drawing.show(played.take(index), subtitle, goals.take(index) if goals else None)
         yield int(rounds[index])
 
 
@@ -89,5 +111,8 @@ def _write_gif(images: list[Image.Image], durations: list[int], path: str | Path
     # One palette for all frames: colours hold still, and only what changes is stored.
     samples = np.vstack([images[0], images[len(images) // 2], images[-1]])
     palette = Image.fromarray(samples).quantize(96, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    # Pillow matches colours roughly, and would take one of the near whites for the background.
+    colours = np.reshape(palette.getpalette() or [], (-1, 3))
+    palette.putpalette(np.where(colours.min(axis=1)[:, None] > 242, 255, colours).ravel().tolist())
     first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
     first.save(path, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)

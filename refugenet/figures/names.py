@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
+
+import pandas as pd
 
 from equilibrium.scenario import Gate, Scenario
 
@@ -38,6 +40,56 @@ def journey(origin: str, destination: str) -> str:
     turns = any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in origin + destination)
     mark = "\N{LEFT-TO-RIGHT MARK}" if turns else ""
     return f"{mark}{origin}{mark} → {destination}{mark}"
+
+
+def link_names(scenario: Scenario) -> list[str]:
+    """By their ends, with the id where that tells two apart."""
+    places, uses = place_names(scenario), Counter((a.from_, a.to) for a in scenario.links)
+    return [
+        journey(places[a.from_], places[a.to]) + (f" ({a.id})" if uses[a.from_, a.to] > 1 else "")
+        for a in scenario.links
+    ]
+
+
+def route_names(scenario: Scenario, routes: pd.DataFrame) -> list[str]:
+    """By their ends, with the id of a listed route, or else what tells it from its like."""
+    places, heads = place_names(scenario), {link.id: link.to for link in scenario.links}
+    alike: dict[tuple[str, str], list[str]] = {}
+    for id, origin, destination in routes[["id", "origin", "destination"]].to_numpy():
+        alike.setdefault((origin, destination), []).append(id)
+    names = {}
+    for (origin, destination), ids in alike.items():
+        name = journey(places[origin], places[destination])
+        if scenario.routes:
+            names |= {id: f"{name} ({id})" for id in ids}
+        elif len(ids) == 1:
+            names[ids[0]] = name
+        else:
+            stops = {id: [places[heads[a]] for a in links_of(id, heads)[:-1]] for id in ids}
+            names |= {id: f"{name} {way}" for id, way in _ways(stops).items()}
+    return [names[id] for id in routes["id"]]
+
+
+def _ways(stops: Mapping[str, list[str]]) -> dict[str, str]:
+    """For routes with the same ends: the stop that fewest others share, or failing that the id."""
+    uses = Counter(stop for each in stops.values() for stop in each)
+    ways = {
+        id: f"via {min(each, key=uses.__getitem__)}" if each else "direct"
+        for id, each in stops.items()
+    }
+    twins = Counter(ways.values())
+    return {id: f"({way if twins[way] == 1 else id})" for id, way in ways.items()}
+
+
+def links_of(route: str, link_ids: Container[str]) -> list[str]:
+    """A route that is not listed is named by its links, whose own ids may hold the separator."""
+    links, pending = [], []
+    for piece in route.split(" > "):
+        pending.append(piece)
+        if (link := " > ".join(pending)) in link_ids:
+            links.append(link)
+            pending = []
+    return links
 
 
 def counted(count: int, noun: str) -> str:

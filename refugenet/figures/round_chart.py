@@ -13,10 +13,21 @@ from equilibrium.scenario import Result
 from equilibrium.scenario.compiled import Floats
 from refugenet.figures.lines import add_key, label_ends, nothing_to_show
 from refugenet.figures.names import counted
-from refugenet.figures.style import EQUILIBRIUM, MUTED, finish_chart, new_axes, shade, wrapped
+from refugenet.figures.style import (
+    CHART_SIZE,
+    EQUILIBRIUM,
+    MARKERS,
+    MUTED,
+    finish_chart,
+    new_axes,
+    shade,
+    wrapped,
+)
 from refugenet.figures.timeline import Equilibria, history_of, recorded_rounds, stretches_of
 
-MOST_LINES, MOST_NAMED_EVENTS = 6, 4
+MOST_LINES, MOST_NAMED_EVENTS, MOST_MARKED_EVENTS = 6, 4, 30
+LONG_RUN = 300
+"""Rounds. Past these, and without events, a log scale keeps the approach in sight."""
 
 
 class Lines(NamedTuple):
@@ -32,7 +43,9 @@ class RoundChart:
     def __init__(self, run: Result, equilibria: Equilibria, ax: Axes | None) -> None:
         self.history, self.rounds = history_of(run), recorded_rounds(run)
         self.stretches = stretches_of(run, equilibria)
-        self.ax = ax or new_axes()
+        named = min(len(self.stretches) - 1, MOST_NAMED_EVENTS)
+        self.ax = ax or new_axes((CHART_SIZE[0], CHART_SIZE[1] + 0.16 * named))
+        self._is_long = self.rounds[-1] > LONG_RUN and not named
         self.ends: list[tuple[float, str, str]] = []
         self.key: dict[str, dict[str, Any]] = {}
 
@@ -68,30 +81,55 @@ class RoundChart:
             self.key["equilibrium"] = EQUILIBRIUM
         return shown
 
-    def finish(self, title: str, y_label: str) -> Axes:
+    def finish(self, title: str, y_label: str, *, whole: bool = False) -> Axes:
+        if self._is_long:
+            self.ax.set_xscale("symlog", linthresh=10, linscale=0.5)
+            powers = 10 ** np.arange(1, int(np.log10(self.rounds[-1] / 4)) + 1)
+            self.ax.set_xticks([0, *powers[:: 1 + (len(powers) > 3)], self.rounds[-1]])
+        else:
+            self.ax.locator_params(axis="x", integer=True, nbins=6)
+        self.ax.xaxis.set_major_formatter("{x:,.0f}")
         self.ax.set_xlim(0, max(self.rounds[-1], 1))
-        self.ax.locator_params(axis="x", integer=True, nbins=6)
         if len(self.stretches) > 1:
-            self.ax.margins(y=0.08)
+            self.ax.margins(y=0.1)
         self._mark_events()
         label_ends(self.ax, self.ends)
         add_key(self.ax, self.key)
-        return finish_chart(self.ax, title, "Round", y_label)
+        x_label = "Round (log scale after 10)" if self._is_long else "Round"
+        return finish_chart(self.ax, title, x_label, y_label, whole=whole)
 
     def _line(self, name: str, colour: str, agents: Floats, equilibrium: Floats) -> None:
-        self.ax.plot(self.rounds, agents, color=colour, linewidth=1.8, label=name)
+        """Both carry one marker, so that they can be paired where they lie far apart."""
+        index = len(self.ends)
+        shared = {"color": colour, "marker": MARKERS[index], "markersize": 4.2, "clip_on": False}
+        width = 1.1 if self._is_long else 1.7
+        marked = self._marked_rounds(index)
+        self.ax.plot(
+            self.rounds, agents, linewidth=width, markevery=marked, zorder=3, label=name, **shared
+        )
         x = np.ravel([(max(s.first - 1, 0), max(s.last, 1), np.nan) for s in self.stretches])
-        style = EQUILIBRIUM | {"color": colour, "gapcolor": "white", "linewidth": 1}
+        style = EQUILIBRIUM | shared | {"markerfacecolor": "white", "markevery": [len(x) - 2]}
         self.ax.plot(x, equilibrium.repeat(3), label=f"{name}, at equilibrium", **style)
         self.ends.append((agents[-1], name, colour))
+
+    def _marked_rounds(self, line: int) -> list[int]:
+        """The last, and a few along the axis that differ from line to line."""
+        along = np.log1p(self.rounds / 5) if self._is_long else self.rounds
+        shares = (np.arange(3) + (line + 1) / (len(MARKERS) + 1)) / 3
+        return np.searchsorted(along, along[-1] * np.append(shares, 1)).tolist()
 
     def _mark_events(self) -> None:
         """A dotted line for each. The last few are numbered, and named under the chart."""
         events = list(enumerate(self.stretches))[1:]
+        style: dict[str, Any] = {"fontsize": 8, "color": MUTED}
+        under = self.ax.transAxes, self.ax.xaxis.label
+        if len(events) > MOST_MARKED_EVENTS:
+            words = f"{counted(len(events), 'event')}, too many to mark"
+            self.ax.annotate(words, (0, 0), xycoords=under, va="top", **style)
+            return
         for _, event in events:
             self.ax.axvline(event.first - 1, color=MUTED, linestyle=":", linewidth=1, zorder=0)
         named = events[-MOST_NAMED_EVENTS:]
-        style: dict[str, Any] = {"fontsize": 8, "color": MUTED}
         badge = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": MUTED, "lw": 0.6}
         for number, event in named:
             at, place = (event.first - 1, 0.975), self.ax.get_xaxis_transform()
@@ -102,5 +140,4 @@ class RoundChart:
             words = "\n".join(
                 f"{number}: {wrapped(event.change, 60, 1)}" for number, event in named
             )
-            where = self.ax.transAxes, self.ax.xaxis.label
-            self.ax.annotate(words, (0, 0), xycoords=where, va="top", **style)
+            self.ax.annotate(words, (0, 0), xycoords=under, va="top", **style)

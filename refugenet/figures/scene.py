@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from equilibrium.scenario import Gate
 from equilibrium.scenario.compiled import Floats, Ints
 from refugenet.figures.frames import Atlas, Frames
-from refugenet.figures.labels import Room, around, text_size
+from refugenet.figures.labels import Ink, Room, around, beside, text_size
 from refugenet.figures.layout import POINTS, lay_out
 from refugenet.figures.names import counted
 from refugenet.figures.style import people, wrapped
@@ -19,6 +21,8 @@ FEW_GATES = 10
 """Up to these, gates are named on the map."""
 DETAILED = 30
 """Links. A map with no more than these has room for numbers beside the names."""
+MOST_AVOIDED = 400
+"""Links and locations that labels keep clear of."""
 ARROW_AT = 13
 """The point of a link that has its arrowhead."""
 
@@ -93,7 +97,9 @@ class Scene:
         self.widest = float(np.clip(0.3 * spacing, 0.5 * font, 1.5 * font))
         self.least_arrow = min(0.26 * font, self.widest / 3)
         self.arrows_from = 0 if len(atlas.links) < 100 else self.widest / 3
-        self.gate_size = font * (1.25 if len(atlas.gates) <= FEW_GATES else 0.7)
+        self.gate_size = (
+            1.25 * font if len(atlas.gates) <= FEW_GATES else min(0.7 * font, size[0] / 70)
+        )
         self.most_flow, self.most_people = self._peak.max(initial=0) or 1, self._crowds.max() or 1
         self._radii = self.radii(self._crowds)
         self._room = self._empty_room()
@@ -121,20 +127,22 @@ class Scene:
         return sorted({*np.flatnonzero(~entered).tolist(), int(lost.argmax())})
 
     def _empty_room(self) -> Room:
-        links = self.shown.links[:300]
+        links = self.shown.links[:MOST_AVOIDED]
         paths, widths = self.paths[links], self.widths(self._peak[links])
-        ink = np.concatenate((paths[:, 1:], (paths[:, 1:] + paths[:, :-1]) / 2), axis=1)
-        weights = np.repeat(0.4 + 2 * widths / self.widest, ink.shape[1])
-        room = Room(self.size, ink.reshape(-1, 2), weights)
-        places = self.shown.places[:100]
-        room.occupy(self.places[places], 1.8 * self._radii[places, None].repeat(2, axis=1))
+        steps = np.linspace(0, 1, 4 if self.detailed else 1, endpoint=False)[:, None]
+        dots = paths[:, :-1, None] + steps * np.diff(paths, axis=1)[:, :, None]
+        radii = np.repeat(widths / 2, (POINTS - 1) * len(steps))
+        ink = Ink(dots.reshape(-1, 2), radii, 0.4 + 2 * np.sqrt(2 * radii / self.widest))
+        places = self.shown.places[:MOST_AVOIDED]
+        centres, sizes = self.places[places], self._radii[places]
         if self.detailed:
-            room.occupy(paths[:, ARROW_AT], (1.5 * widths + 4)[:, None].repeat(2, axis=1))
-        return room
+            centres = np.vstack((centres, paths[:, ARROW_AT]))
+            sizes = np.append(sizes, self.arrows(widths))
+        return Room(self.size, centres, sizes, ink)
 
     def _place_gate(self, gate: Gate) -> Floats:
         """On the busiest link that it counts, or else beside a location that it names."""
-        size = np.full(2, self.gate_size + 3)
+        size = np.full(2, 1.15 * self.gate_size)
         ids = gate.links or [self._own_link(route) for route in gate.routes or ()]
         if links := [i for i, link in enumerate(self.atlas.links) if link.id in ids]:
             path = self.paths[max(links, key=self._peak.__getitem__)]
@@ -154,35 +162,39 @@ class Scene:
         return min(routes[route], key=lambda link: sum(link in other for other in routes.values()))
 
     def _place_labels(self) -> list[Label]:
+        """Those that there is room for, the most important first."""
         atlas, frames = self.atlas, self._frames
-        most = (
-            len(atlas.places)
-            if len(atlas.places) <= 40
-            else int(self.size.prod() / self.font**2 / 160)
-        )
-        wanted = []
+        most = 40 if len(atlas.places) <= 40 else int(self.size.prod() / self.font**2 / 160)
+        labels = []
         for place in self.shown.places[:most]:
             states = map(place_state, frames.populations[:, place], frames.starts[:, place])
             value = max(states, key=len) if self._crowds[place] else ""
             name = atlas.names[atlas.place_ids[place]]
-            wanted.append(("place", place, name, value, self.places[place], self._radii[place]))
+            spots = partial(self._spots, self.places[place], self._radii[place])
+            labels.append(self._label("place", place, name, value, spots))
         for gate, spot in zip(self.shown.gates, self.gates, strict=True):
             if len(atlas.gates) <= FEW_GATES:
                 value = max(map(gate_state, frames.loads[:, gate], frames.limits[:, gate]), key=len)
-                wanted.append(("gate", gate, atlas.gates[gate].id, value, spot, 0.7 * self.font))
+                spots = partial(self._spots, spot, 0.65 * self.gate_size)
+                labels.append(self._label("gate", gate, atlas.gates[gate].id, value, spots))
         for link in self.shown.links if self.detailed else ():
             if width := self.widths(self._peak[link]):
-                spots = self.paths[link, [POINTS // 2, 9, 8, 7, 11]]
-                wanted.append(("link", link, "", people(self._peak[link]), spots, width / 2))
-        labels = []
-        for kind, entry, name, value, anchors, radius in wanted:
-            for width in 18, 10:
-                text = wrapped(name, width, 2 if width > 10 else 3)
-                lines = "\n".join(filter(None, [text, value if self.detailed else ""]))
+                spots = partial(beside, self.paths[link], [10, 9, 8, 11, 7, 6, 15, 5], width / 2)
+                labels.append(self._label("link", link, "", people(self._peak[link]), spots))
+        return [label for label in labels if label]
+
+    def _spots(self, centre: Floats, radius: float, size: Floats) -> Floats:
+        further = [0, self.font] if self.detailed else [0]
+        return np.vstack([around(centre, radius + more, size) for more in further])
+
+    def _label(
+        self, kind: str, entry: int, name: str, value: str, spots: Callable[[Floats], Floats]
+    ) -> Label | None:
+        """Where room is short the name takes narrower lines, and then goes without its value."""
+        forms = [(wrapped(name, 18), value), (wrapped(name, 10, 3), value)] if self.detailed else []
+        for text, numbers in [*forms, (wrapped(name, 18), ""), (wrapped(name, 10, 3), "")]:
+            if lines := "\n".join(filter(None, [text, numbers])):
                 size = text_size(lines, self.font)
-                further = [0, self.font] if self.detailed else [0]
-                spots = np.vstack([around(anchors, radius + more, size) for more in further])
-                if (centre := self._room.claim(spots, size)) is not None:
-                    labels.append(Label(kind, int(entry), text, lines != text, centre))
-                    break
-        return labels
+                if (centre := self._room.claim(spots(size), size)) is not None:
+                    return Label(kind, int(entry), text, bool(numbers), centre)
+        return None

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import lsqr
 
 from equilibrium.scenario import Result
 from equilibrium.scenario.compiled import Floats
-from refugenet.figures.names import journey, place_names
+from refugenet.figures.names import link_names, place_names, route_names
 from refugenet.figures.round_chart import Lines, RoundChart
 from refugenet.figures.style import EQUILIBRIUM, FLOW, GAIN, GATE, INK, LOSS, MUTED
 from refugenet.figures.timeline import (
@@ -33,7 +33,7 @@ def route_flows(run: Result, *, equilibria: Equilibria = None, ax: Axes | None =
     table = moving(chart.history.routes)
     routes = table.drop_duplicates("id")
     ids = list(routes["id"])
-    names = _journey_names(run, routes, ["origin", "destination"], bool(run.scenario.routes))
+    names = route_names(run.scenario, routes)
     targets = chart.targets(lambda result: totals(moving(result.routes), "flow", ids), len(ids))
     unmarked = np.zeros(targets.shape, bool)
     for row, stretch in zip(unmarked, chart.stretches, strict=True):
@@ -44,17 +44,17 @@ def route_flows(run: Result, *, equilibria: Equilibria = None, ax: Axes | None =
     if unmarked[:, chart.draw(lines, "route", "Nobody moves")].any():
         chart.key.pop("equilibrium", None)
         chart.key["equilibrium, where unique"] = EQUILIBRIUM
-    return chart.finish("Flows on routes", "People on the route")
+    return chart.finish("Flows on routes", "People on the route", whole=True)
 
 
 def link_flows(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
     """The people on each of the busiest links."""
     chart = RoundChart(run, equilibria, ax)
-    ids, names = list(run.links["id"]), _journey_names(run, run.links, ["from", "to"], False)
+    ids, names = list(run.links["id"]), link_names(run.scenario)
     agents = by_round(chart.history.links, "flow", chart.rounds, ids)
     targets = chart.targets(lambda result: totals(result.links, "flow", ids), len(ids))
     chart.draw(Lines(names, [FLOW] * len(ids), agents, targets), "link", "Nobody moves")
-    return chart.finish("Flows on links", "People on the link")
+    return chart.finish("Flows on links", "People on the link", whole=True)
 
 
 def populations(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
@@ -65,10 +65,10 @@ def populations(run: Result, *, equilibria: Equilibria = None, ax: Axes | None =
     start = totals(starting_people(chart.stretches[0].end), "population", ids)
     agents = by_round(chart.history.locations, "population", chart.rounds, ids) - start
     targets = chart.targets(lambda r: totals(r.locations, "population", ids) - start, len(ids))
-    colours = [LOSS if change < 0 else GAIN for change in agents.sum(axis=0)]
+    colours = [LOSS if change < 0 else GAIN for change in agents[-1] + 1e-6 * agents.mean(axis=0)]
     lines = Lines(list(names.values()), colours, agents, targets)
     chart.draw(lines, "location", "No population changes")
-    return chart.finish("Populations", "Change since the start (people)")
+    return chart.finish("Populations", "Change since the start (people)", whole=True)
 
 
 def gate_load(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
@@ -84,7 +84,7 @@ def gate_load(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = N
         style = {"color": GATE, "alpha": 0.16, "linewidth": 7, "solid_capstyle": "butt"}
         chart.ax.step(chart.rounds, limits, where="post", zorder=1, **style)
         chart.key["limit"] = style
-    return chart.finish("Load on gates", "People admitted")
+    return chart.finish("Load on gates", "People admitted", whole=True)
 
 
 def gate_price(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
@@ -114,19 +114,19 @@ def convergence(run: Result, *, equilibria: Equilibria = None, ax: Axes | None =
         ("gap", history.rounds["round"], history.rounds["gap"].to_numpy(float), INK),
     ]
     everything = np.concatenate([[1.0], 1 / movers, *(values for _, _, values, _ in curves)])
-    # A log scale has no zero, so what is zero to rounding is drawn on a floor, and named so.
-    floor = everything[everything > 1e-12].min() / 10
+    # A log scale has no zero, so what is zero to rounding is drawn on the bottom axis.
+    floor = everything[everything > 1e-12].min() / 5
     for name, x, y, colour in curves:
         if np.isfinite(y).any():
-            ax.plot(x, np.maximum(y, floor), color=colour, linewidth=1.7, label=name)
-            chart.ends.append(
-                (max(y[-1], floor), name + (" (zero)" if y[-1] < floor else ""), colour)
-            )
+            ax.plot(x, np.maximum(y, floor), color=colour, lw=1.4, label=name, clip_on=False)
+            ending = " (zero)" if y[-1] < floor else ""
+            chart.ends.append((max(y[-1], floor), name + ending, colour))
     if np.isfinite(movers).any():
         ax.step(chart.rounds, 1 / movers, where="post", **EQUILIBRIUM | {"color": MUTED})
         chart.ends.append((1 / movers[-1], "one person from equilibrium", MUTED))
-    ax.set_yscale("log")
-    return chart.finish("Distance from equilibrium", "Relative error (log scale)")
+    ax.set(yscale="log", ylim=(floor, 5 * everything[np.isfinite(everything)].max()))
+    zeros = "; zero on the axis" if (everything < floor).any() else ""
+    return chart.finish("Distance from equilibrium", f"Error (log scale{zeros})")
 
 
 def _gate_lines(chart: RoundChart, value: str) -> Lines:
@@ -134,16 +134,6 @@ def _gate_lines(chart: RoundChart, value: str) -> Lines:
     agents = by_round(chart.history.gates, value, chart.rounds, ids)
     targets = chart.targets(lambda result: totals(result.gates, value, ids), len(ids))
     return Lines(ids, [GATE] * len(ids), agents, targets)
-
-
-def _journey_names(run: Result, table: pd.DataFrame, ends: list[str], with_id: bool) -> list[str]:
-    """Routes or links by their ends, with the id where that is asked for or tells two apart."""
-    places = place_names(run.scenario)
-    twins = table.duplicated(ends, keep=False) | with_id
-    return [
-        journey(places[start], places[end]) + (f" ({id})" if twin else "")
-        for (id, start, end), twin in zip(table[["id", *ends]].to_numpy(), twins, strict=True)
-    ]
 
 
 def _interchangeable(*results: Result) -> list[str]:

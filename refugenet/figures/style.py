@@ -10,13 +10,15 @@ from contextvars import ContextVar
 from functools import cache, partial
 from typing import Any
 
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 # After Okabe and Ito, and Paul Tol. A test holds them apart under colour blindness.
 LOSS = "#d55e00"  # fewer people, or a lower payoff
@@ -42,7 +44,9 @@ SHADES = {
     GATE: (GATE, "#c2579a", "#dba4c4"),
 }
 EQUILIBRIUM: dict[str, Any] = {"color": INK, "linestyle": (0, (4, 2.5)), "linewidth": 0.9}
-CHART_SIZE = (5.4, 3.6)
+MARKERS = "osD^vPX"
+"""For telling apart lines that mean the same, also in grey print."""
+CHART_SIZE = (5.4, 3.7)
 
 _offscreen: ContextVar[bool] = ContextVar("offscreen", default=False)
 
@@ -59,7 +63,7 @@ def offscreen() -> Iterator[None]:
 
 def new_axes(size: tuple[float, float] = CHART_SIZE, *, margin: float | None = None) -> Axes:
     """Axes on a new figure. With a `margin`, a share of the figure, their size is fixed at once."""
-    layout = "constrained" if margin is None else "none"
+    layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.08) if margin is None else "none"
     if _offscreen.get():
         figure = Figure(size, layout=layout)
     else:
@@ -71,7 +75,9 @@ def new_axes(size: tuple[float, float] = CHART_SIZE, *, margin: float | None = N
     return figure.add_axes((margin, margin, 1 - 2 * margin, 1 - 2 * margin))
 
 
-def finish_chart(ax: Axes, title: str, x: str, y: str, *, values: str = "y") -> Axes:
+def finish_chart(
+    ax: Axes, title: str, x: str, y: str, *, values: str = "y", whole: bool = False
+) -> Axes:
     """Title, label and tidy a chart. `values` names the axes that get a grid and plain numbers."""
     key = ax.get_legend()
     names = [text.get_text() for text in key.get_texts()] if key else []
@@ -86,9 +92,12 @@ def finish_chart(ax: Axes, title: str, x: str, y: str, *, values: str = "y") -> 
     for axis in ({"x": ax.xaxis, "y": ax.yaxis}[name] for name in values):
         axis.grid(color=FAINT, linewidth=0.6)
         if axis.get_scale() == "linear":
-            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole))
             axis.set_major_formatter(FuncFormatter(partial(_tick_on, axis)))
         else:
+            low, high = sorted(axis.get_view_interval())
+            if high < 100 * low:
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axis.set_major_formatter(FuncFormatter(lambda value, _: _power(value)))
             axis.set_minor_formatter("")
     return keep_text_as_typed(ax)
@@ -96,7 +105,11 @@ def finish_chart(ax: Axes, title: str, x: str, y: str, *, values: str = "y") -> 
 
 def key_columns(names: list[str]) -> int:
     """As many as fit side by side above a chart."""
-    return 3 if sum(map(len, names[:3])) <= 42 else 2 if max(map(len, names)) <= 26 else 1
+    for columns in 4, 3, 2:
+        widths = [max(map(len, each), default=0) for each in np.array_split(names, columns)]
+        if sum(width + 7 for width in widths if width) <= 62:
+            return columns
+    return 1
 
 
 def keep_text_as_typed(ax: Axes) -> Axes:
@@ -129,13 +142,23 @@ def people(value: float, *, signed: bool = False) -> str:
     return number(round(value, 0 if abs(value) >= 10 else 1), signed=signed)
 
 
+def who_move(count: float) -> str:
+    return "1 person moves" if people(count) == "1" else f"{people(count)} people move"
+
+
 def wrapped(text: str, width: int, lines: int = 2) -> str:
-    """A name on a few short lines; the end of a very long one is cut."""
+    """A name on a few short lines. A longer one is cut before its end, which tells it apart."""
     rows = textwrap.wrap(text, width)
     if len(rows) > 1 and lines > 1 and " → " in text:  # a journey breaks best at its arrow
         start, end = text.split(" → ", 1)
-        return f"{wrapped(start, width, 1)}\n{wrapped(f'→ {end}', width, lines - 1)}"
-    return "\n".join(rows[:lines]) + ("…" if len(rows) > lines else "")
+        rest = [f"→ {end}"]
+        if lines > 2 and len(rest[0]) > width:
+            rest = rest[0].replace(" (", "\n(", 1).split("\n", 1)
+        return "\n".join(wrapped(part, width, 1) for part in (start, *rest))
+    if len(rows) > lines:
+        rest, half = " ".join(rows[lines - 1 :]), width // 2
+        rows[lines - 1 :] = [f"{rest[:half].rstrip()}…{rest[half - width :].lstrip()}"]
+    return "\n".join(rows)
 
 
 def _tick_on(axis: Axis, value: float, _: int) -> str:
@@ -149,7 +172,7 @@ def _tick(value: float) -> str:
 
 def _power(value: float) -> str:
     exponent = math.log10(value)
-    if -3 <= exponent <= 4 or abs(exponent - round(exponent)) > 1e-9:
+    if -4 <= exponent <= 6 or abs(exponent - round(exponent)) > 1e-9:
         return _tick(value)
     return "10" + str(round(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.scenario import History, Result, ScenarioError
-from equilibrium.scenario.compiled import Floats, Ints
+from equilibrium.scenario.compiled import Flags, Floats, Ints
 from equilibrium.solvers import solve
 from refugenet.figures.names import changes
 
@@ -57,16 +57,29 @@ def recorded_rounds(run: Result) -> Ints:
     return np.unique(history_of(run).locations["round"].to_numpy(int))
 
 
-def thinned(rounds: Ints, stretches: Sequence[Stretch], most: int) -> Ints:
-    """At most about `most` rounds: closest just after each event, where most happens."""
+def stirred(run: Result, rounds: Ints) -> Flags:
+    """For each of some rounds, whether anyone has moved since the one before."""
+    moves = history_of(run).rounds["moves"].to_numpy().cumsum()[rounds]
+    return np.diff(moves, prepend=-1) > 0
+
+
+def thinned(run: Result, stretches: Sequence[Stretch], most: int) -> Ints:
+    """At most `most` rounds: closest just after each event, and none for a time of rest."""
+    rounds = recorded_rounds(run)
     if len(rounds) <= most:
         return rounds
-    kept = []
     numbers = stretch_numbers(stretches, rounds)
-    for number in np.unique(numbers):
-        own = rounds[numbers == number]
-        steps = np.linspace(0, 1, min(max(most // len(stretches), 2), len(own)))
-        spare = np.round(steps**2 * (len(own) - len(steps))).astype(int)
+    begins, ends = np.diff(numbers, prepend=-1) > 0, np.diff(numbers, append=len(stretches)) > 0
+    share = most // ends.sum()
+    if share < 2:
+        ending = np.union1d(rounds[:1], rounds[ends])
+        return ending[np.unique(np.linspace(0, len(ending) - 1, most).round().astype(int))]
+    lively = stirred(run, rounds) | begins | ends
+    kept = []
+    for number in numbers[ends]:
+        own = rounds[lively & (numbers == number)]
+        steps = np.linspace(0, 1, min(share, len(own)))
+        spare = np.round(steps**3 * (len(own) - len(steps))).astype(int)
         kept.append(own[np.arange(len(steps)) + spare])
     return np.concatenate(kept)
 

@@ -43,14 +43,13 @@ def winners_and_losers(
     rows = _rows(comparison, by)
     lines = len(rows) + 1.4 * rows["policy"].nunique()
     ax = ax or new_axes((CHART_SIZE[0], max(2.6, 1.3 + 0.23 * lines)))
-    ticks, headings, y = {}, [], 0.0
+    ticks, y = {}, 0.0
     for policy, own in rows.groupby("policy", sort=False):
         heights = y + 1 + np.arange(len(own))
         _bars(ax, heights, own["change_after_wait"], own["change"])
-        headings.append(len(ticks))
-        ticks[y] = wrapped(policy, 26, 1)
+        _heading(ax, y, policy)
         for height, name, count in zip(heights, own["name"], own["people"], strict=True):
-            ticks[height] = f"{wrapped(name, 22, 1)} ({people(count)})"
+            ticks[height] = f"{wrapped(name, 24, 1)} ({people(count)})"
         y = heights[-1] + 1.4
     if rows.empty:
         nothing_to_show(ax, "Nobody gains or loses")
@@ -63,13 +62,13 @@ def winners_and_losers(
     add_key(ax, key)
     ax.axvline(0, color=INK, linewidth=0.8)
     ax.set_yticks(list(ticks), list(ticks.values()))
-    for heading in headings:
-        ax.get_yticklabels()[heading].set_fontweight("bold")
     ax.set_ylim(max(y - 0.7, 1), -0.7)
     ax.use_sticky_edges = False
     ax.margins(x=0.2)
-    label = "Change in payoff per person"
-    finish_chart(ax, "Winners and losers", label, f"{by.capitalize()} (people)", values="x")
+    label = "Change in payoff per person (units of utility)"
+    finish_chart(
+        ax, f"Winners and losers, by {by}", label, f"{by.capitalize()} (people)", values="x"
+    )
     ax.spines["left"].set_visible(False)
     ax.tick_params(axis="y", length=0)
     return ax
@@ -100,6 +99,22 @@ def _origins(comparison: Comparison) -> pd.DataFrame:
         half = MOST_ORIGINS // 2
         kept.append(own if len(own) <= MOST_ORIGINS else own.iloc[np.r_[:half, -half:0]])
     return pd.concat(kept) if kept else rows
+
+
+def _heading(ax: Axes, height: float, policy: str) -> None:
+    """Across the bars and their names, since policies often differ only in their last word."""
+    ax.annotate(
+        wrapped(policy, 46, 1),
+        (0, height),
+        (-60, 0),
+        xycoords=ax.get_yaxis_transform(),
+        textcoords="offset points",
+        va="center",
+        fontsize=9,
+        fontweight="bold",
+        color=INK,
+        bbox={"facecolor": "white", "linewidth": 0, "pad": 2},
+    )
 
 
 def _bars(ax: Axes, heights: np.ndarray, after: pd.Series, before: pd.Series) -> None:

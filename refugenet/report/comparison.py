@@ -36,12 +36,12 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
         )
         for by, text in captions.items()
     ]
-    compared = policies[0] if len(policies) == 1 else f"{len(policies)} policies"
+    compared = "another policy" if len(policies) == 1 else f"{len(policies)} policies"
     scenarios = {f"policy-{i}.toml": result.stage for i, result in enumerate(results.values())}
     write_page(
         folder,
         "comparison.html",
-        title=f"{compared} against {base}",
+        title=f"Who gains and who loses under {compared}",
         base=base,
         results=results,
         outcomes=[_outcome(comparison, policy) for policy in policies],

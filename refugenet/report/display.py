@@ -12,7 +12,7 @@ from equilibrium.comparison import Comparison
 from equilibrium.scenario import Result
 from refugenet import figures
 from refugenet.figures.names import counted, listing
-from refugenet.figures.style import people
+from refugenet.figures.style import people, who_move
 from refugenet.report.comparison import welfare_tables
 from refugenet.report.page import exhibit, render
 from refugenet.report.sweep import outcome_table
@@ -28,8 +28,8 @@ ROWS = 12
 def result_html(result: Result) -> str:
     after = "" if result.rounds is None else f" after {counted(result.rounds, 'round')}"
     state = "converged" if result.converged else "not converged"
-    summary = f"{people(result.movers)} people move{after} (gap {result.gap:.1e}, {state})."
-    tables = SideBySide({"": result}, ROWS).tables()
+    summary = f"{who_move(result.movers)}{after} (gap {result.gap:.1e}, {state})."
+    tables = SideBySide({"result": result}, ROWS).tables()
     draw = partial(figures.flow_map, result)
     return _display(result.scenario.name, summary, result.notes, draw, tables)
 

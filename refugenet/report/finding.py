@@ -22,6 +22,7 @@ SOMEONE = 0.05
 class Count(NamedTuple):
     name: str
     people: float
+    is_country: bool
 
 
 class GateState(NamedTuple):
@@ -133,4 +134,5 @@ class Finding:
         by_place = by_place[by_place >= SOMEONE]
         names = region_names(self.result.scenario, by_country=len(by_place) > MOST_NAMED)
         ranked = by_place.groupby(names).sum().sort_values(ascending=False, kind="stable")
-        return [Count(name, people) for name, people in ranked.items()]
+        places = set(self._names.values())
+        return [Count(name, people, name not in places) for name, people in ranked.items()]

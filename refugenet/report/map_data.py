@@ -13,13 +13,13 @@ from refugenet.figures.frames import Atlas, Frames, joined
 from refugenet.figures.labels import LINE_HEIGHT
 from refugenet.figures.names import journey, whom
 from refugenet.figures.scene import ARROW_AT, MOST_LINKS, MOST_PLACES, Scene
-from refugenet.figures.timeline import Stretch, moving, recorded_rounds, stretch_numbers, thinned
+from refugenet.figures.timeline import Stretch, moving, stirred, stretch_numbers, thinned
 
 WIDE, NARROW = (1040, 13.0), (370, 11.0)
 """The width and font size of the map on a laptop, and on a phone."""
 MOST_NUMBERS = 1_200_000
 """In all frames together: about 5 MB of the page."""
-FEWEST_ROUNDS, MOST_ROUNDS, MOST_CLASSES = 40, 240, 30
+FEWEST_ROUNDS, MOST_ROUNDS, MOST_CLASSES = 40, 500, 30
 
 
 class PageMap(NamedTuple):
@@ -33,23 +33,31 @@ def map_of_run(run: Result, stretches: Sequence[Stretch]) -> PageMap:
     """A moment for each round that there is room for, each referring to its equilibrium."""
     atlas = Atlas(run.scenario)
     classes = _classes(atlas, run)
-    most = min(MOST_NUMBERS // (_entries(atlas) * (1 + len(classes))), MOST_ROUNDS)
-    rounds = thinned(recorded_rounds(run), stretches, most)
-    solved = [stretch.equilibrium for stretch in stretches if stretch.equilibrium]
-    moments = []
-    for round_, number in zip(rounds, stretch_numbers(stretches, rounds), strict=True):
-        target = stretches[number].equilibrium
-        reference = len(rounds) + solved.index(target) if target else None
-        title, event = f"Round {round_:,}", stretches[number].change
-        moments.append({"title": title, "event": event, "reference": reference})
+    room = MOST_NUMBERS // (_entries(atlas) * (1 + len(classes)))
+    # Each stretch that is shown takes two frames more: who starts where, and its equilibrium.
+    rounds = thinned(run, stretches, min(max(room - 2 * len(stretches), room // 3), MOST_ROUNDS))
+    numbers = stretch_numbers(stretches, rounds).tolist()
+    solved = {number: each for number in numbers if (each := stretches[number].equilibrium)}
+    references = {number: frame for frame, number in enumerate(solved, len(rounds))}
+    moments = [
+        {
+            "title": f"Round {round_:,}",
+            "event": stretches[number].change,
+            "reference": references.get(number),
+            "still": not (moved or round_ == stretches[number].first),
+        }
+        for round_, number, moved in zip(rounds, numbers, stirred(run, rounds), strict=True)
+    ]
 
     def frames(klass: str | None) -> Frames:
-        targets = [atlas.outcomes([each], klass) for each in solved]
+        targets = [atlas.outcomes([each], klass) for each in solved.values()]
         return joined([atlas.rounds(run, rounds, klass), *targets])
 
     page = _page_map(atlas, frames, classes, moments, "Equilibrium" if solved else None)
     if len(rounds) <= stretches[-1].last:
-        page.notes.append(f"The slider stops at {len(rounds)} of {stretches[-1].last:,} rounds.")
+        page.notes.append(
+            f"The slider shows {len(rounds) - 1} of the {stretches[-1].last:,} rounds."
+        )
     return page._replace(over_rounds=True)
 
 

@@ -187,16 +187,21 @@
   }
 
   function setPlaying(playing) {
-    clearInterval(timer);
+    clearTimeout(timer);
+    timer = null;
     play.textContent = playing ? "Pause" : "Play";
-    timer = playing ? setInterval(advance, Math.min(300, 9000 / data.moments.length)) : null;
-    if (!playing) return;
-    change({ atReference: false, moment: state.moment < slider.max ? state.moment : 0 });
+    if (playing) playFrom(state.moment < slider.max ? state.moment : 0);
   }
 
-  function advance() {
-    if (state.moment < slider.max) change({ moment: state.moment + 1 });
-    else setPlaying(false);
+  // A time of rest is skipped, with a short pause in its place.
+  function playFrom(moment) {
+    change({ moment, atReference: false });
+    const last = data.moments.length - 1;
+    if (moment === last) return setPlaying(false);
+    let next = moment + 1;
+    while (next < last && data.moments[next].still) next++;
+    const pace = Math.min(250, 15000 / data.moments.filter(({ still }) => !still).length);
+    timer = setTimeout(() => playFrom(next), next > moment + 10 ? 1000 : pace);
   }
 
   function zoomBy(factor) {

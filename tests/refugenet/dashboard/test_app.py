@@ -13,7 +13,7 @@ from refugenet.dashboard import server
 from tests.browser import chromium
 
 expect = pytest.importorskip("playwright.sync_api").expect
-PATIENCE_MS = 180_000
+PATIENCE_MS = 120_000
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +74,7 @@ def shows(page, text):
 
 
 def press(page, name):
-    page.get_by_role("button", name=name).click()
+    page.get_by_role("button", name=name, exact=True).click()
 
 
 def test_the_agents_step_chase_a_moved_quota_and_reset(page):

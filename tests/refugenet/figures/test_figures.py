@@ -16,7 +16,7 @@ from refugenet import figures
 from refugenet.figures import style
 from refugenet.figures.saving import as_svg
 from refugenet.figures.timeline import stretches_of, thinned
-from tests.pictured import HARD_NAMES, hard_names, validated, validated_with_an_event
+from tests.pictured import HARD_NAMES, hard_names, restless, validated, validated_with_an_event
 from validation import Chart, Claim
 
 OVER_ROUNDS = [
@@ -67,7 +67,7 @@ def test_no_equilibrium_is_marked_when_none_is_asked_for():
 def test_routes_that_can_trade_people_have_no_equilibrium_marked():
     drawn = lines(figures.route_flows(validated("two-classes").runs[0], ax=axes()))
     marked = {name: y[0] for name, y in drawn.items() if "at eq" in name and np.isfinite(y[0])}
-    assert marked == {"North → West (mountains), at equilibrium": pytest.approx(900)}
+    assert marked == {"North → West (direct), at equilibrium": pytest.approx(900)}
 
 
 def test_convergence_ends_at_the_distance_that_validation_measures():
@@ -133,19 +133,43 @@ def test_names_appear_as_typed_and_save_in_every_format(draw, tmp_path):
         assert (tmp_path / f"figure.{ending}").read_bytes().startswith(start)
 
 
-def test_the_animation_moves_and_pauses_before_an_event(tmp_path):
-    verdict = validated_with_an_event()
-    figures.animate(verdict.runs[0], tmp_path / "a.gif", equilibria=verdict.equilibria, frames=6)
+def test_the_animation_moves_on_white_and_pauses_before_each_event(tmp_path):
+    verdict = validated("border-closes")
+    figures.animate(verdict.runs[0], tmp_path / "a.gif", equilibria=verdict.equilibria, frames=8)
     with Image.open(tmp_path / "a.gif") as gif:
+        assert gif.convert("RGB").getpixel((0, 0)) == (255, 255, 255)
         durations = [gif.seek(frame) or gif.info["duration"] for frame in range(gif.n_frames)]
-    assert [duration > 1000 for duration in durations] == [False, False, True] * 2
+    assert [duration > 1000 for duration in durations] == [False, True] * 4
 
 
-def test_thinning_keeps_both_ends_of_every_stretch():
-    run = validated_with_an_event().runs[0]
-    kept = thinned(np.arange(run.rounds + 1), stretches_of(run, ()), 12)
-    assert len(kept) == len(set(kept)) == 12
-    assert {0, 39, 40, run.rounds} <= set(kept)
+def test_thinning_keeps_both_ends_of_every_stretch_and_no_round_of_rest_between():
+    run = validated("border-closes").runs[0]
+    stretches = stretches_of(run, ())
+    kept, ends = set(thinned(run, stretches, 40)), {r for s in stretches for r in (s.first, s.last)}
+    assert ends < kept
+    assert 20 < len(kept) <= 40
+    assert run.history.rounds["moves"][list(kept - ends)].all()
+
+
+def test_thinning_holds_its_limit_however_many_events_there_are():
+    run = refugenet.simulate(restless(60))
+    kept = thinned(run, stretches_of(run, ()), 20)
+    assert (len(kept), kept[0], kept[-1]) == (20, 0, run.rounds)
+    assert "60 events, too many to mark" in words(figures.gate_load(run, equilibria=(), ax=axes()))
+
+
+def test_a_long_run_has_its_rounds_on_a_log_scale():
+    run = refugenet.simulate("two-countries", rounds=1000)
+    ax = figures.link_flows(run, equilibria=(), ax=axes())
+    assert (ax.get_xscale(), list(ax.get_xticks())) == ("symlog", [0, 10, 100, 1000])
+
+
+def test_names_that_differ_only_at_the_end_stay_apart_when_cut():
+    names = [f"A policy with a very long and dull name, number {n}" for n in (1, 2)]
+    assert [style.wrapped(name, 20, 1) for name in names] == [
+        "A policy w…, number 1",
+        "A policy w…, number 2",
+    ]
 
 
 def test_drawing_leaves_the_users_matplotlib_alone():

@@ -21,13 +21,13 @@ from refugenet.figures.timeline import stretches_of
 from refugenet.output import OutputFolder
 from refugenet.report import map_data, page, recipe
 from refugenet.report.finding import Finding
-from tests.pictured import ODD, validated, validated_with_an_event
+from tests.pictured import ODD, restless, validated, validated_with_an_event
 from validation import Chart, Check, Claim, Suite
 
 
 @pytest.fixture
 def write(tmp_path, monkeypatch):
-    """Write a report and return its HTML. PNG files are slow, and the browser's tests write them."""
+    """Write a report and return its HTML. PNG files are slow; the browser's tests write them."""
     monkeypatch.setattr(page, "save", lambda ax, path: None)
 
     def write(writer, subject):
@@ -140,6 +140,11 @@ def test_the_suite_marks_a_claim_that_failed(write):
     assert "Failed 1 of 1 check. slope: 2 (tolerance 1)" in text
 
 
+def numbers_in(page_map):
+    tables = "flows", "populations", "starts"
+    return sum(len(row) for view in page_map.data["views"] for name in tables for row in view[name])
+
+
 def test_a_long_run_is_thinned_to_the_room_that_a_page_has_and_says_so(monkeypatch):
     monkeypatch.setattr(map_data, "MOST_NUMBERS", 800)
     run = validated("two-classes", rounds=200).runs[0]
@@ -148,8 +153,18 @@ def test_a_long_run_is_thinned_to_the_room_that_a_page_has_and_says_so(monkeypat
     assert [thin.data["moments"][i]["title"] for i in (0, -1)] == ["Round 0", "Round 200"]
     assert thin.notes == [
         "The filter leaves out the classes with fewest movers (1).",
-        "The slider stops at 40 of 200 rounds.",
+        f"The slider shows {len(thin.data['moments']) - 1} of the 200 rounds.",
     ]
+    assert numbers_in(thin) <= 800
+
+
+def test_many_events_do_not_take_a_map_past_its_room(monkeypatch):
+    monkeypatch.setattr(map_data, "MOST_NUMBERS", 500)
+    run = refugenet.simulate(restless(60))
+    thin = map_data.map_of_run(run, stretches_of(run, None))
+    assert 200 < numbers_in(thin) <= 500
+    last = thin.data["moments"][-1]
+    assert max(thin.data["views"][0]["flows"][last["reference"]]) == 25 + 60
 
 
 def test_a_large_scenario_travels_in_the_page_compressed(monkeypatch):
