@@ -1,11 +1,26 @@
-"""A gate posts a price, a wait: up while it turns people away, down while places go unused."""
+"""A gate posts a price, a wait: up while it turns people away, down while places go unused.
+
+It goes by its own counts, and by the most that someone it refused stood to gain. Its step grows
+while the direction repeats, and halves when it turns.
+"""
 
 import numpy as np
 
 from abm.gates.first_come import FirstCome
+from abm.gates.trim import trim_prices
 from abm.world import World
+from equilibrium.scenario.compiled import Floats
 
 GROWTH, SHRINKAGE = 1.2, 0.5
+LEAST_RISE = 0.1
+"""As a share of the gain forgone. Without it, chance turns would stall a price far from its end."""
+LEAST_FALL = 0.15
+"""As a share of the price, if every place were unused. It eases as the price turns."""
+TURNS_TO_EASE = 8
+MEMORY = 0.8
+"""The weight of earlier rounds in the running mean of unused places."""
+TRIES = 8
+"""Whole people may fit no price exactly. After so many tries a gate leaves one more place empty."""
 
 
 class Queue(FirstCome):
@@ -13,26 +28,62 @@ class Queue(FirstCome):
 
     def __init__(self, n_gates: int) -> None:
         self.step = np.zeros(n_gates)
-        self.direction = np.zeros(n_gates)
+        self.direction = np.zeros(n_gates)  # of the last change
+        self.turns = np.zeros(n_gates)
+        self.usually_unused = np.zeros(n_gates)
+        self.nearly_full = np.zeros(n_gates, bool)  # at the last fall
+        self.tries = np.zeros(n_gates)
 
     def review(self, world: World) -> None:
-        board, unused = world.board, world.unused
-        if world.temperature:
-            slack = np.clip(0.003 * board.places, 0.5, np.maximum(np.sqrt(board.places) / 4, 0.5))
-            direction = np.sign(slack - unused)
-            floor = 0.02 * world.temperature / (1 + slack)
-        else:
-            direction = np.where(unused > 0, -1.0, np.sign(board.refused))
-            floor = 1e-6 * board.prices
-        direction[(direction < 0) & (board.prices == 0)] = 0
-        direction[world.network.gates.limit == 0] = 0
-        turn = direction * self.direction
-        self.step *= np.where(turn > 0, GROWTH, np.where(turn < 0, SHRINKAGE, 1.0))
-        fresh = (self.step == 0) & (direction != 0)
-        self.step[fresh] = np.where(direction > 0, board.forgone / 4, board.prices / 20)[fresh]
-        self.step = np.where(direction != 0, np.maximum(self.step, floor), self.step)
-        self.direction = np.where(direction != 0, direction, self.direction)
-        board.prices[:] = np.maximum(board.prices + direction * self.step, 0.0)
+        change = self._under_noise(world) if world.temperature else self._toward_rest(world)
+        world.board.prices[:] = np.maximum(world.board.prices + change, 0.0)
 
     def content(self, world: World) -> bool:
-        return not (world.board.refused.any() or (world.unused * world.board.prices).any())
+        drifting = (self.usually_unused > 1) & (world.board.prices > 0)
+        return not (world.board.refused.any() or self._unused(world).any() or drifting.any())
+
+    def trim(self, world: World) -> None:
+        trim_prices(world)
+
+    def _toward_rest(self, world: World) -> Floats:
+        board, unused = world.board, self._unused(world)
+        direction = np.sign(board.refused - unused)
+        rising, falling = direction > 0, direction < 0
+        self.tries += rising & (self.direction < 0) & self.nearly_full
+        self.nearly_full[falling] = (unused <= self.tries // TRIES + 1)[falling]
+        self._adapt_step(direction)
+        per_place = LEAST_FALL * board.prices / np.maximum(board.places, 1)
+        per_place /= 1 + self.turns / TURNS_TO_EASE
+        # A rise of the whole gain forgone already puts off everyone who was refused.
+        self.step[rising] = np.clip(self.step, LEAST_RISE * board.forgone, board.forgone)[rising]
+        self.step[falling] = np.maximum(self.step, per_place * unused)[falling]
+        # Gates that are all too dear pass their empty places around, and each undoes its own fall.
+        # A drift that outlasts the empty places brings them down together.
+        self.usually_unused += (1 - MEMORY) * (unused - self.usually_unused)
+        drifting = (self.usually_unused > 1) & (self.turns > 2)
+        return direction * self.step - drifting * per_place * self.usually_unused
+
+    def _under_noise(self, world: World) -> Floats:
+        """Noisy people are always refused now and then, so aim to keep a sliver of places free."""
+        board = world.board
+        assert world.temperature
+        sliver = np.clip(0.003 * board.places, 0.5, np.maximum(np.sqrt(board.places) / 4, 0.5))
+        direction = np.sign(sliver - world.unused)
+        direction[((direction < 0) & (board.prices == 0)) | (board.places == 0)] = 0
+        self._adapt_step(direction)
+        first = (self.step == 0) & (direction != 0)
+        self.step[first] = np.where(direction > 0, board.forgone / 4, board.prices / 20)[first]
+        least = 0.02 * world.temperature / (1 + sliver)
+        self.step[direction != 0] = np.maximum(self.step, least)[direction != 0]
+        return direction * self.step
+
+    def _adapt_step(self, direction: Floats) -> None:
+        agreement = direction * self.direction
+        self.step *= np.where(agreement > 0, GROWTH, np.where(agreement < 0, SHRINKAGE, 1.0))
+        self.turns += agreement < 0
+        self.direction = np.where(direction != 0, direction, self.direction)
+
+    def _unused(self, world: World) -> Floats:
+        """The empty places that are a reason to lower the price."""
+        too_many = world.unused > self.tries // TRIES
+        return np.where(too_many & (world.board.prices > 0), world.unused, 0.0)

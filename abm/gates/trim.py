@@ -36,7 +36,10 @@ def trim_prices(world: World) -> None:
         if total := trust[who] @ more**2:
             wanted = trust[who] @ (more * (gains + weights)[who]) / total
             edges = gains[who] / more
-            lowest, highest = edges[more > 0].max(initial=-np.inf), edges[more < 0].min(initial=np.inf)
+            lowest, highest = (
+                edges[more > 0].max(initial=-np.inf),
+                edges[more < 0].min(initial=np.inf),
+            )
             change = max(np.clip(wanted, INSIDE * lowest, INSIDE * highest), -prices[gate])
             prices[gate] += change
             gains[who] -= more * change

@@ -32,7 +32,7 @@ class _Odds(NamedTuple):
 
     temperature: float
     payoffs: Floats  # of each option
-    cumulative: Floats
+    weights: Floats
     looked_from: Ints  # of each cohort: the route of the person who looked
     looked_at: Ints  # and when, counted in drifts
     light: Flags  # whether one person weighs so little that a look from any route serves
@@ -65,32 +65,68 @@ def revise(world: World, crowd: Crowd, rng: np.random.Generator) -> int:
 
 @kernel
 def _revise(board: Board, crowd: Crowd, odds: _Odds, rng: np.random.Generator) -> int:
+    """Most people keep their plan, so a number is drawn only for each one who does not.
+
+    Each person runs down an exponential clock by their route's hazard, −log(chance of keeping it),
+    and whoever runs it out picks another route. That is the same as a draw for each.
+    """
+    hazards = np.where(crowd.revising, math.nan, 0.0)  # not a number until someone has looked
+    known, n_known = np.empty(len(hazards), np.int64), 0
     moves, drifts, spare = 0, 0, np.empty(len(board.options))
+    clock = rng.standard_exponential()
     for number in crowd.blocks:
         start, end = block(crowd, number)
-        plans = crowd.plans[start:end]
-        for person in range(len(plans)):
-            route = plans[person]
-            if not crowd.revising[route]:
+        while True:
+            person, clock = _run_down(crowd.plans, start, end, hazards, clock)
+            if person == end:
+                break
+            route = crowd.plans[person]
+            others, own = _look(board, odds, route, drifts)
+            if math.isnan(hazards[route]):
+                hazards[route] = math.log1p(others / own) if others > 0 else 0.0
+                known[n_known], n_known, start = route, n_known + 1, person
                 continue
-            first, last = _look(board, odds, route, drifts)
-            slot = _draw(odds.cumulative, first, last, rng.random())
-            if board.options[slot] != route and room(board, route, board.options[slot]) < 1:
+            start, clock = person + 1, rng.standard_exponential()
+            slot = _draw(
+                board, odds.weights, board.routes.cohort[route], route, rng.random() * others
+            )
+            if room(board, route, board.options[slot]) < 1:
                 slot = _second_choice(board, odds, route, slot, spare, rng.random())
-            if slot >= 0 and board.options[slot] != route:
-                plans[person] = option = board.options[slot]
-                move(board, route, option, 1)
-                moves += 1
-                if _drifted(board, odds, route) or _drifted(board, odds, option):
-                    drifts += 1
-                    for element in range(len(odds.posted)):
-                        odds.posted[element] = board.seen[element]
+            if slot < 0 or board.options[slot] == route:
+                continue
+            crowd.plans[person] = option = board.options[slot]
+            move(board, route, option, 1)
+            moves += 1
+            if _drifted(board, odds, route) or _drifted(board, odds, option):
+                _look_afresh(board, odds, hazards, known[:n_known])
+                drifts, n_known = drifts + 1, 0
     return moves
 
 
 @inner_kernel
-def _look(board: Board, odds: _Odds, route: int, now: int) -> tuple[int, int]:
-    """Bring the odds up to date for someone on `route`, and return where its options lie."""
+def _run_down(
+    plans: Ints, start: int, end: int, hazards: Floats, clock: float
+) -> tuple[int, float]:
+    """The first person who runs out the clock or has no hazard yet (or `end`), and the clock."""
+    for person in range(start, end):
+        hazard = hazards[np.uint32(plans[np.uint64(person)])]
+        if not clock >= hazard:
+            return person, clock
+        clock -= hazard
+    return end, clock
+
+
+@inner_kernel
+def _look_afresh(board: Board, odds: _Odds, hazards: Floats, known: Ints) -> None:
+    for route in known:
+        hazards[route] = math.nan
+    for element in range(len(odds.posted)):
+        odds.posted[element] = board.seen[element]
+
+
+@inner_kernel
+def _look(board: Board, odds: _Odds, route: int, now: int) -> tuple[float, float]:
+    """Bring the odds up to date for someone on `route`. Returns the others' weight, and its own."""
     cohort = board.routes.cohort[route]
     first, last = board.option_start[cohort], board.option_start[cohort + 1]
     if odds.looked_at[cohort] != now or not (
@@ -98,26 +134,35 @@ def _look(board: Board, odds: _Odds, route: int, now: int) -> tuple[int, int]:
     ):
         odds.looked_at[cohort], odds.looked_from[cohort] = now, route
         appraise(board, route, odds.payoffs[first:last])
-        _accumulate(odds.payoffs[first:last], odds.temperature, odds.cumulative[first:last])
-    return first, last
+        _exponentiate(odds.payoffs[first:last], odds.temperature, odds.weights[first:last])
+    others, own = 0.0, 0.0
+    for slot in range(first, last):
+        is_own = board.options[slot] == route
+        others += 0.0 if is_own else odds.weights[slot]
+        own += odds.weights[slot] if is_own else 0.0
+    return others, own
 
 
 @inner_kernel
-def _accumulate(payoffs: Floats, temperature: float, cumulative: Floats) -> None:
+def _exponentiate(payoffs: Floats, temperature: float, weights: Floats) -> float:
+    """Fill in the logit weights, and return their sum."""
     best, total = -math.inf, 0.0
     for payoff in payoffs:
         best = max(best, payoff)
     for slot in range(len(payoffs)):
-        total += math.exp((payoffs[slot] - best) / temperature)
-        cumulative[slot] = total
+        weights[slot] = math.exp((payoffs[slot] - best) / temperature)
+        total += weights[slot]
+    return total
 
 
 @inner_kernel
-def _draw(cumulative: Floats, first: int, last: int, uniform: float) -> int:
-    drawn, slot = uniform * cumulative[last - 1], first
-    for each in range(first, last - 1):
-        slot += cumulative[each] <= drawn
-    return slot
+def _draw(board: Board, weights: Floats, cohort: int, but: int, drawn: float) -> int:
+    """The option at which the weights, without that of route `but`, add up to more than `drawn`."""
+    chosen = board.option_start[cohort]
+    for slot in range(board.option_start[cohort], board.option_start[cohort + 1]):
+        if drawn >= 0 and board.options[slot] != but and weights[slot] > 0:
+            chosen, drawn = slot, drawn - weights[slot]
+    return chosen
 
 
 @inner_kernel
@@ -133,8 +178,8 @@ def _second_choice(
         n_open += is_open
     if n_open == 0:
         return -1
-    _accumulate(spare[first:last], odds.temperature, spare[first:last])
-    slot = _draw(spare, first, last, uniform)
+    total = _exponentiate(spare[first:last], odds.temperature, spare[first:last])
+    slot = _draw(board, spare, cohort, -1, uniform * total)
     refuse(board, route, board.options[refused], 1, odds.payoffs[refused] - odds.payoffs[slot])
     return slot
 
