@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from equilibrium.scenario.compiled import Floats, Ints, inner_kernel, kernel
-from equilibrium.scenario.evaluation import Program, evaluate, new_stack
+from equilibrium.scenario.evaluation import Op, Program, evaluate, new_stack
 from equilibrium.scenario.gap import Pattern
 from equilibrium.solvers.scaling import SMALLEST_FLOW, Urgency, gate_stiffness, update_urgency
 from equilibrium.solvers.swaps import Swaps, find_swaps
@@ -22,8 +22,10 @@ from equilibrium.solvers.swaps import Swaps, find_swaps
 MOST_TRIALS = 60
 # Tuned with benchmarks/solver.py. They bear on speed alone.
 MOST_SWEEPS = 8
-NOTABLE_LOSS = 0.5  # as a share of the mean
 RETURN_VISITS = 4  # for each swap, in each sweep
+SETTLED_LOSS = 0.1  # as a share of the mean
+OVER_RELAXATION = 1.5  # neighbouring swaps undo part of each move, so it pays to go past the mark
+SAFE_SHARE = 0.01  # of either route's people: so small a move cannot overshoot a sum of powers
 
 
 class Market(NamedTuple):
@@ -36,6 +38,7 @@ class Market(NamedTuple):
     stiffness: Floats
     limit: Floats
     urgency: Urgency
+    safe_share: float
 
 
 class Equilibration:
@@ -48,6 +51,7 @@ class Equilibration:
     def step(self, pattern: Pattern) -> Pattern:
         network, flows = pattern.network, pattern.flows.copy()
         swaps = find_swaps(pattern.routes, flows, len(network.cohorts.people), network.n_elements)
+        only_powers = (network.costs.program.code["op"] <= Op.ADD_VOLUME).all()
         market = Market(
             network.costs.program,
             network.costs.total,
@@ -56,6 +60,7 @@ class Equilibration:
             gate_stiffness(pattern, swaps),
             network.gates.limit,
             self.urgency,
+            SAFE_SHARE if only_powers else 0.0,
         )
         self.steps += 1
         sweeps = min(self.steps, MOST_SWEEPS)
@@ -76,13 +81,16 @@ def _sweep(market: Market, swaps: Swaps, flows: Floats, temperature: float, swee
     for _ in range(sweeps):
         for swap in range(n_swaps):
             losses[swap] = _equilibrate(market, swaps, swap, flows, temperature, stack)
-        notable = NOTABLE_LOSS * losses.sum() / n_swaps
-        restless = np.flatnonzero(losses > notable)
+        mean = losses.sum() / n_swaps
+        restless = np.flatnonzero(losses > mean)
         count, visits = len(restless), 0
         while count > 0 and visits < RETURN_VISITS * n_swaps:
             kept = 0
             for swap in restless[:count]:
-                if _equilibrate(market, swaps, swap, flows, temperature, stack) > 0.01 * notable:
+                if (
+                    _equilibrate(market, swaps, swap, flows, temperature, stack)
+                    > SETTLED_LOSS * mean
+                ):
                     restless[kept], kept = swap, kept + 1
             count, visits = kept, visits + count
         excess = market.volumes[n_terms : len(market.total)] - market.limit
@@ -103,7 +111,7 @@ def _equilibrate(
         cost += temperature * math.log(here / there)
         wanted, left = _logit_split(here, there, cost, slope, temperature)
     else:
-        step = min(max(-cost / max(slope, 1e-300), -here), there)
+        step = min(max(-OVER_RELAXATION * cost / max(slope, 1e-300), -here), there)
         wanted, left = here + step, there - step
     if wanted == here or not math.isfinite(cost):
         return 0.0
@@ -111,10 +119,13 @@ def _equilibrate(
     for _ in range(MOST_TRIALS):
         _move(market, swaps, swap, wanted - here - moved)
         moved = wanted - here
+        if abs(moved) < market.safe_share * min(here, there):
+            flows[route], flows[base] = wanted, left
+            break
         after = _extra_cost(market, swaps, swap, stack)[0]
         if temperature > 0.0:
             after += temperature * math.log(wanted / left)
-        if math.isfinite(after) and (after / cost > -0.5 or abs(moved) < 1e-13 * there):
+        if math.isfinite(after) and (after / cost > -0.75 or abs(moved) < 1e-13 * there):
             flows[route], flows[base] = wanted, left
             break
         share = max(cost / (cost - after), 0.2) if math.isfinite(after) else 0.5
