@@ -8,8 +8,11 @@ from functools import reduce
 from equilibrium.scenario.evaluation import SMALLEST_ROOT_BASE
 from equilibrium.scenario.formula import Formula, Node, Reference, value_of
 
-KINK_WIDTH = 1e-6
-"""min() and max() change slope over this width. A jump would leave no point to settle at."""
+KINK_WIDTH = 3e-6
+"""min() and max() change slope over this share of a flow.
+
+A jump would leave no point to settle at, and a steeper ramp would magnify rounding past the gap.
+"""
 
 
 def reference_text(reference: Reference) -> str:
@@ -44,12 +47,14 @@ class Differentiator:
         if node.op == "reference":
             return "1" if self.formula.references[node.slot] == by else ""
         slopes = [self.slope(arg, by) for arg in node.args]
+        steepness = " + ".join(["1e-30", *(f"{slope}^2" for slope in slopes if slope)])
+        width = f"({KINK_WIDTH}*(1 + {reference_text(by)})*sqrt({steepness}))"
         parts = [
-            f"{self.partial(node, index)}*{slope}" for index, slope in enumerate(slopes) if slope
+            f"{self.partial(node, i, width)}*{slope}" for i, slope in enumerate(slopes) if slope
         ]
         return f"({' + '.join(parts)})" if parts else ""
 
-    def partial(self, node: Node, index: int) -> str:
+    def partial(self, node: Node, index: int, kink_width: str) -> str:
         """The derivative of an operation by one of its arguments."""
         if node.op in ("+", "neg"):
             return "1" if node.op == "+" else "(-1)"
@@ -75,7 +80,7 @@ class Differentiator:
         own = args.pop(index)
         rest = reduce(lambda left, right: f"{node.op}({left}, {right})", args)
         lead = f"{own} - {rest}" if node.op == "max" else f"{rest} - {own}"
-        return f"min(1, max(0, 0.5 + ({lead})/{KINK_WIDTH}))"
+        return f"min(1, max(0, 0.5 + ({lead})/{kink_width}))"
 
     def is_root(self, exponent: Node) -> bool:
         if any(node.op == "reference" for node in exponent.walk()):
