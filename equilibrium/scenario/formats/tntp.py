@@ -175,9 +175,11 @@ def _links(net: _File) -> tuple[list[dict[str, Any]], list[int]]:
     return links, lines
 
 
-def _cost(cells: list[str]) -> str:
+def _cost(cells: list[str]) -> str | dict[str, str]:
     """free_flow_time × (1 + b × (f / capacity)^power) + the factors × toll and length."""
     given = dict(zip(_COLUMNS, cells, strict=False))
+    if given["free-flow time"].lower() in ("inf", "infinity"):
+        return {}  # no class can use the link
     length, time, b, power, toll = (
         _number(given.get(column, "0"), column)
         for column in ("length", "free-flow time", "b", "power", "toll")

@@ -120,3 +120,7 @@ def test_the_published_flows_give_the_published_costs(shared, name, people, para
     published = np.loadtxt(shared / f"data/tntp/{name}_flow.tntp", skiprows=1)
     assert costs(scenario, published[:, 2]) == pytest.approx(published[:, 3], rel=1e-12)
     assert scenario.network.cohorts.people.sum() == pytest.approx(people)
+
+
+def test_nobody_can_use_a_link_that_takes_for_ever(read):
+    assert read(NET.replace("100\t3\t2\t", "100\t3\tinf\t")).links[0].cost == {}
