@@ -25,6 +25,7 @@ from equilibrium.scenario.formats.text import warn
 from equilibrium.scenario.numerals import decimal_mark, read_number
 
 _NUMERIC = (*layout.SPREAD, "limit", "round", "value", "lat", "lon")
+_TOTALS = ("total", "totals", "sum")
 _TRUTH = {
     **dict.fromkeys(("wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"), True),
     **dict.fromkeys(("falsch", "faux", "falso", "onwaar"), False),
@@ -176,6 +177,10 @@ class _Table:
             if cells:
                 records.append((row, cells))
         self.rows = [row for row, _ in records]
+        if len(self.rows) > 1 and folded(str(self.rows[-1].cells[0])) in _TOTALS:
+            warn(
+                self.at(self.rows[-1].line), "is read like any other row; delete it if it is a sum"
+            )
         self.require({column.key for column in columns if column})
         numbers = (c for _, cells in records for at, c in cells.items() if at.key in _NUMERIC)
         decimal = decimal_mark((c for c in numbers if isinstance(c, str)), self.sheet.usual_decimal)

@@ -153,3 +153,9 @@ def test_locations_and_links_are_enough(tmp_path):
     (tmp_path / "links.csv").write_text("id,from,to,cost\n1,a,b,f")
     scenario = read_scenario(tmp_path)
     assert (scenario.name, scenario.classes, len(scenario.links)) == (tmp_path.name, ("old",), 1)
+
+
+def test_a_row_of_totals_does_not_become_a_gate_silently(folder):
+    (folder / "gates.csv").write_text("id,limit\ng,5\nk,7\nTotal,12")
+    with pytest.warns(ScenarioWarning, match="gates.csv, row 4: .*if it is a sum"):
+        read_scenario(folder)

@@ -77,7 +77,7 @@ def test_only_real_coordinates_are_used(read, points, expected):
     ("files", "message"),
     [
         ({"trips": None}, "expected Town_trips.tntp beside it"),
-        ({"net": NET.replace("\t3\t2", "\t3\tinf")}, "line 7: expected a number for free-flow"),
+        ({"net": NET.replace("\t3\t2", "\t3\tnan")}, "line 7: expected a number for free-flow"),
         ({"net": NET.replace("\t3\t2", "\t\t2")}, "net.tntp, line 7: a column is blank"),
         ({"net": NET.replace("100\t3", "0\t3")}, "line 7: the capacity must be above 0"),
         ({"net": NET.replace("1.00000", "1.5")}, "line 8: a node is a whole number"),
