@@ -32,6 +32,7 @@ class Board(NamedTuple):
     prices: Floats
     refused: Floats  # how many each gate has turned away in this round
     forgone: Floats  # and what the last of them stood to gain
+    inertia: Floats  # of length 1: the share of their own weight that people forgo to keep a plan
     stack: Floats
     fault: Floats  # a term with no finite value (or −1), that value, and the people on its arc
 
@@ -66,6 +67,15 @@ def _payoff(board: Board, route: int) -> float:
 
 
 @inner_kernel
+def _weight(board: Board, route: int, with_them: float) -> float:
+    """How much the person who has just been taken off `route` changed its payoff by."""
+    fault = board.fault[0]
+    weight = abs(_payoff(board, route) - with_them)
+    board.fault[0] = fault
+    return weight if math.isfinite(weight) else 0.0
+
+
+@inner_kernel
 def appraise(board: Board, route: int, payoffs: Floats) -> float:
     """Each option's payoff for someone on `route`, as it would be with them on it instead.
 
@@ -75,6 +85,8 @@ def appraise(board: Board, route: int, payoffs: Floats) -> float:
     first = board.option_start[cohort]
     own = _payoff(board, route)
     _shift(board, board.seen, route, -1)
+    if board.inertia[0] > 0:
+        own += board.inertia[0] * _weight(board, route, own)
     for slot in range(board.option_start[cohort + 1] - first):
         option = board.options[first + slot]
         if option == route:

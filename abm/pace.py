@@ -1,4 +1,4 @@
-"""What share of people revise in a round.
+"""What share of people revise in a round, and how readily.
 
 At a fixed share, the few who move are done within a round and the approach cannot be seen. So
 after the start and each event the share begins small, and grows.
@@ -18,6 +18,7 @@ FIRST_ROUND = 1 / 16
 """The part of the first rush that revises in the first round."""
 GROWTH = 1.12
 LONGEST_RAMP = 40
+ROUNDS_WITHOUT_INERTIA, ROUNDS_TO_FULL_INERTIA = 200, 600
 
 
 class Pace(NamedTuple):
@@ -28,6 +29,15 @@ class Pace(NamedTuple):
         if rounds_done >= self.ramp:
             return FULL_SHARE
         return self.first_share * (FULL_SHARE / self.first_share) ** (rounds_done / self.ramp)
+
+
+def inertia(rounds_done: int) -> float:
+    """The share of their own weight that a gain must pass before people change plans for it.
+
+    With asymmetric costs a handful of whole people can chase each other round for ever. This ends
+    that, and is too small to end a swing of the crowd.
+    """
+    return float(np.interp(rounds_done, (ROUNDS_WITHOUT_INERTIA, ROUNDS_TO_FULL_INERTIA), (0, 1)))
 
 
 def set_pace(pattern: Pattern, rounds_to_event: float) -> Pace:

@@ -9,7 +9,7 @@ from abm.average import Average
 from abm.board import check_defined
 from abm.engines.base import Engine
 from abm.gates import POLICIES
-from abm.pace import Pace, set_pace
+from abm.pace import Pace, inertia, set_pace
 from abm.settings import Settings
 from abm.world import World
 from equilibrium.scenario.compiled import Flags, Ints
@@ -55,6 +55,8 @@ class Stretch:
         # A built-in rule would only find again that there is nothing to gain.
         if self.at_rest and not self.settings.custom:
             return
+        if not (world.temperature or self.settings.custom):
+            world.board.inertia[0] = inertia(self.rounds - 1)
         if world.searching:
             self._scout()
         self._work_gates()
