@@ -19,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile once and cache. Division by zero gives infinity, which callers report by name."""
-    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    return _compiled(function)
 
 
 def inner_kernel(function: Function) -> Function:
@@ -27,8 +27,21 @@ def inner_kernel(function: Function) -> Function:
 
     It is inlined and skips reference counting, which would otherwise cost more than its work.
     """
-    options: dict[str, Any] = {"_nrt": False, "forceinline": True}
-    return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    return cast(Function, numba.njit(cache=can_cache(), error_model="numpy", **options)(function))
+
+
+@cache
+def can_cache() -> bool:
+    """False where numba may write neither beside the package nor in the user's home."""
+    try:
+        numba.njit(cache=True)(lambda: None)
+    except RuntimeError:
+        return False
+    return True
 
 
 def on_first_compilation(announce: Callable[[], None]) -> AbstractContextManager[None]:

@@ -101,12 +101,16 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         from equilibrium.scenario import ScenarioError, ScenarioWarning
-        from equilibrium.scenario.compiled import on_first_compilation
+        from equilibrium.scenario.compiled import can_cache, on_first_compilation
 
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")
-        notice = "Compiling for this machine. It is cached, so later runs start at once."
+        notice = "Compiling for this machine. " + (
+            "It is cached, so later runs start at once."
+            if can_cache()
+            else "To do so only once, set NUMBA_CACHE_DIR to a folder that you can write to."
+        )
         with warnings.catch_warnings(), on_first_compilation(lambda: tell(notice, "dim")):
             warnings.simplefilter("always", ScenarioWarning)
             warn_once = functools.cache(lambda text: tell(f"warning: {text}", "yellow"))
