@@ -11,11 +11,11 @@ from equilibrium.scenario import Scenario
 from equilibrium.scenario.compiled import Floats, Ints
 from equilibrium.scenario.formats.flee.crisis import Crisis
 from equilibrium.scenario.formats.flee.model import Model, Moment
-from equilibrium.solvers.auto import improve
-from equilibrium.solvers.start import first_pattern
 from equilibrium.scenario.gap import Pattern
 from equilibrium.scenario.network import Network
+from equilibrium.solvers.auto import improve
 from equilibrium.solvers.solution import Settings
+from equilibrium.solvers.start import first_pattern
 from validation.calibration.score import shares
 
 SETTINGS = Settings(tol=1e-6, max_iterations=300)
@@ -48,8 +48,8 @@ class Forecaster:
             settled, arrivals = states[-1], total - states[-1].sum()
             if arrivals >= 1:
                 states.append(self._after_arrivals(values, eve + 1, last, settled, arrivals))
-            else:
-                states.append(self._after_departures(settled, total))
+            else:  # where the total falls, all camps shrink alike
+                states.append(shares(settled) * total)
         return np.array(states)
 
     def daily(
@@ -91,12 +91,3 @@ class Forecaster:
         self._solved[key] = pattern = improve(start, SETTINGS).pattern
         self.converged &= pattern.gap <= GOOD_ENOUGH_GAP
         return pattern
-
-    def _after_departures(self, settled: Floats, total: float) -> Floats:
-        """Those over a camp's capacity leave first, and then all camps shrink alike."""
-        leaving, excess = settled.sum() - total, np.maximum(settled - self.capacities, 0)
-        if leaving <= 0:
-            return settled
-        if leaving <= excess.sum():
-            return settled - excess * leaving / excess.sum()
-        return (settled - excess) * total / (settled - excess).sum()
