@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -33,7 +34,7 @@ def camps(calibration: Calibration, camp: str | None = None, *, ax: Axes | None 
     panels = _panels(len(names), ax)
     days = f"days since {calibration.start}" if calibration.start else "day"
     for name, panel in zip(names, panels, strict=True):
-        _draw(panel, tables[name], calibration.split)
+        _draw(panel, tables[name], calibration)
         is_first = panel is panels[0]
         style.finish_chart(panel, style.wrapped(name, 26, 1), days, "people" if is_first else "")
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
@@ -65,12 +66,18 @@ def _panels(count: int, ax: Axes | None) -> list[Axes]:
     return [figure.add_subplot(grid[index]) for index in range(count)]
 
 
-def _draw(ax: Axes, table: pd.DataFrame, split: int) -> None:
+def _draw(ax: Axes, table: pd.DataFrame, calibration: Calibration) -> None:
+    split = calibration.split
     is_test = table["day"] > split
     marker = "o" if len(table) <= 12 else ""
-    for column, colour in (("observed", style.INK), ("predicted", style.FLOW)):
-        # Later corrections rescale only the test days, so no line joins the two parts.
-        for part, label in ((table[~is_test], column), (table[is_test], None)):
+    # No line joins two forecasts, or the counts known at the split to those corrected later.
+    lines = (
+        ("observed", style.INK, [split]),
+        ("predicted", style.FLOW, calibration.restarts[1:] or [split]),
+    )
+    for column, colour, breaks in lines:
+        for number, part in table.groupby(np.searchsorted(breaks, table["day"])):
+            label = None if number else column
             ax.plot(part["day"], part[column], color=colour, marker=marker, ms=3, label=label)
     if is_test.any():
         end = table["day"].max()

@@ -33,7 +33,8 @@ def fit_folder(
                 f"only {' and '.join(UNKNOWNS)} can be held during a fit, not {name!r}; "
                 "set other parameters on the fitted scenario"
             )
-        if not (low := UNKNOWNS[name].low) <= value <= (high := UNKNOWNS[name].high):
+        low, high = UNKNOWNS[name].low, UNKNOWNS[name].high
+        if not low <= value <= high:
             raise ScenarioError(f"{name} must be from {low:g} to {high:g}, not {value:g}")
     crisis = read_crisis(folder)
     try:

@@ -13,9 +13,9 @@ import numpy as np
 
 from equilibrium.scenario import Scenario, ScenarioError
 from equilibrium.scenario.compiled import Floats
-from equilibrium.scenario.errors import quoted
 from equilibrium.scenario.formats.flee.crisis import Crisis
 from equilibrium.scenario.formats.flee.model import ASSUMPTIONS, Model, Moment, whole_people
+from equilibrium.scenario.formats.flee.sheet import listing
 from validation.calibration import score
 from validation.calibration.estimation import Estimate, Unknown, estimate
 from validation.calibration.forecast import Forecaster
@@ -57,17 +57,19 @@ def calibrate_crisis(
     if not np.isnan(capacities).all():
         report = progress and (lambda line: progress(f"without capacities, {line}"))
         unlimited = _fit(crisis.without_capacities(), observed, split, held, report)
+    scenario, shortage = _next_arrivals(past, observed[: split + 1], fit.values)
     return Calibration(
-        scenario=_next_arrivals(past, observed[: split + 1], fit.values),
+        scenario=scenario,
         estimates=fit.estimates,
         errors=fit.errors,
         baselines=score.baseline_errors(observed[split + 1 :], observed[split], capacities),
         without_capacities=unlimited.errors,
         camps=camp_table(days, list(crisis.counts), observed, fit.predicted),
         split=split,
+        restarts=_restarts(split),
         start=crisis.start,
         converged=fit.converged and unlimited.converged,
-        notes=notes + _doubts(crisis, observed, split),
+        notes=notes + _doubts(crisis, observed, split) + shortage,
     )
 
 
@@ -78,8 +80,7 @@ def _fit(
     trainer, forecaster = Forecaster(crisis.known_on(split)), Forecaster(crisis)
     estimates = _train(trainer, known, held, progress)
     values = {**held, **{name: each.value for name, each in estimates.items()}}
-    # Training days are shown as forecasts of a window's length, each from the counts at its start.
-    starts = [*range(0, split, _window(split)), split]
+    starts = _restarts(split)
     totals, stretches = observed.sum(axis=1), [known[:1]]
     for first, last in zip(starts, [*starts[1:], len(observed) - 1], strict=True):
         stretches.append(
@@ -96,7 +97,7 @@ def _fit(
 def _train(
     forecaster: Forecaster, known: Floats, held: Mapping[str, float], progress: Progress
 ) -> dict[str, Estimate]:
-    """Rehearse the task: forecast overlapping windows of the training days from their first counts."""
+    """Rehearse the task: forecast overlapping windows of training days from their first counts."""
     split = len(known) - 1
     length = _window(split)
     windows = [
@@ -124,8 +125,19 @@ def _window(split: int) -> int:
     return max(int(split * WINDOW_SHARE), 1)
 
 
-def _next_arrivals(past: Crisis, known: Floats, values: Mapping[str, float]) -> Scenario:
-    """Those who come after the split: a window's worth at the mean pace, up to half the room left."""
+def _restarts(split: int) -> tuple[int, ...]:
+    """Training days are scored as forecasts of a window's length, like the test days after them."""
+    return *range(0, split, _window(split)), split
+
+
+def _next_arrivals(
+    past: Crisis, known: Floats, values: Mapping[str, float]
+) -> tuple[Scenario, tuple[str, ...]]:
+    """The scenario of those who come after the split, and a note if it has fewer than expected.
+
+    They are a window's worth at the mean pace, up to half the room left: in full camps no policy
+    would make a difference.
+    """
     split, totals = len(known) - 1, known.sum(axis=1)
     settled = dict(zip(past.counts, known[-1].round().tolist(), strict=True))
     expected = WINDOW_SHARE * (totals.max() - totals[0]) or totals.max() / 10
@@ -133,7 +145,13 @@ def _next_arrivals(past: Crisis, known: Floats, values: Mapping[str, float]) -> 
     fleeing = whole_people(past.flight_shares(split - _window(split), split + 1), arrivals)
     data = Model(past).data(Moment(fleeing, settled, past.closed_on(split + 1)))
     data["parameters"] |= values
-    return Scenario.from_dict(data | {"name": f"{data['name']}, fitted"})
+    scenario = Scenario.from_dict(data | {"name": f"{data['name']}, fitted"})
+    shortage = (
+        f"The fitted scenario has {sum(fleeing.values()):,.0f} arrivals, half the places left, "
+        f"where the pace so far would bring {expected:,.0f}. Set arrivals and the capacities for "
+        "your own question."
+    )
+    return scenario, (shortage,) if arrivals < expected else ()
 
 
 def _counted_camps_only(crisis: Crisis) -> tuple[Crisis, tuple[str, ...]]:
@@ -142,7 +160,7 @@ def _counted_camps_only(crisis: Crisis) -> tuple[Crisis, tuple[str, ...]]:
     if not uncounted:
         return crisis, ()
     towns = {camp.name: camp._replace(kind="town") for camp in uncounted}
-    note = f"Camps with no counts are treated as towns: {', '.join(map(quoted, towns))}."
+    note = f"Camps with no counts are treated as towns: {listing(list(towns))}."
     return replace(crisis, places={**crisis.places, **towns}), (note,)
 
 
@@ -172,11 +190,20 @@ def _doubts(crisis: Crisis, observed: Floats, split: int) -> tuple[str, ...]:
             f"No camp was counted after day {split}: the test days only repeat the last counts, so "
             "the test errors mean nothing. Lower --train."
         )
+    if recounted := [
+        camp
+        for camp, counts in crisis.counts.items()
+        if any(day > split for day in counts.corrections)
+    ]:
+        doubts.append(
+            f"Corrections dated after day {split} are hidden from the fit but rescale the test "
+            f"days, so the counts can jump there: {listing(recounted)}."
+        )
     sizes = (crisis.places[camp].size or np.inf for camp in crisis.counts)
     counted = zip(crisis.counts, observed[split], sizes, strict=True)
-    if over := [quoted(camp) for camp, people, size in counted if people >= size]:
+    if over := [camp for camp, people, size in counted if people >= size]:
         doubts.append(
             f"On day {split} these camps are at or over their capacity, so the model sends nobody "
-            f"more there: {', '.join(over)}."
+            f"more there: {listing(over)}."
         )
     return tuple(doubts)

@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
 
 
 class Unknown(NamedTuple):
-    """A first guess, give or take `spread`. With `by_ratio`, the spread is in natural logarithms."""
+    """A first guess, give or take `spread`. With `by_ratio`, the spread is a natural logarithm."""
 
     guess: float
     spread: float
@@ -111,7 +111,7 @@ class _Problem:
         return point
 
     def jacobian(self, point: Floats) -> Floats:
-        """Forward differences, backward at an upper bound, wide enough to drown a solver's noise."""
+        """Forward differences, backward at an upper bound, wider than a solver's noise."""
         columns = []
         for at, axis, each in zip(point, np.eye(len(point)), self.unknowns.values(), strict=True):
             step = STEP if at + STEP <= each.spreads_to(each.high) else -STEP

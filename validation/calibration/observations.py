@@ -8,7 +8,7 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
-from equilibrium.scenario.errors import quoted, unknown
+from equilibrium.scenario.errors import Problem, ScenarioError, quoted, unknown
 from equilibrium.scenario.formats.building import Spelling, folded
 from equilibrium.scenario.formats.delimited import Row
 from equilibrium.scenario.formats.flee.counts import Counts
@@ -80,7 +80,7 @@ def _take_header(sheet: Sheet) -> tuple[Row, dict[str, int]]:
                 if name and not is_wide and column not in roles.values() and name != "predicted":
                     sheet.note(row, " is not read", f"the column {quoted(name)}")
             return row, roles
-    refuse(sheet.path, _EXPECTED)
+    raise ScenarioError(Problem(_EXPECTED, source=str(sheet.path)))
 
 
 def _day(sheet: Sheet, row: Row, column: int | None, has_dates: bool) -> int:

@@ -24,7 +24,8 @@ class Calibration:
     """A fitted `scenario`, with its `errors` ("train", "test") and the `baselines`' test errors.
 
     `camps` has the columns day, camp, observed and predicted. Training ends with day `split`, and
-    up to there `observed` is what was known on that day. An error with no days to it is None.
+    up to there `observed` is what was known on that day. Predictions start afresh from the
+    observed counts on each day in `restarts`. An error with no days to it is None.
     """
 
     scenario: Scenario
@@ -34,6 +35,7 @@ class Calibration:
     without_capacities: Errors | None = None
     camps: pd.DataFrame
     split: int
+    restarts: tuple[int, ...] = ()
     start: date | None
     converged: bool
     notes: tuple[str, ...] = ()

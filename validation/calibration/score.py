@@ -26,7 +26,7 @@ def misses(predicted: Floats, observed: Floats) -> Floats:
 
 
 def error(predicted: Floats, observed: Floats) -> float | None:
-    """The mean over days of Σ |predicted − observed| / Σ observed: 0 is perfect, and 2 the worst."""
+    """The mean over days of Σ |predicted − observed| / Σ observed: from 0, perfect, to 2."""
     daily = np.abs(misses(predicted, observed)).sum(axis=1)
     return float(daily.mean()) if len(daily) else None
 

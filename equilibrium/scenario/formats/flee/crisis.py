@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal, NamedTuple
@@ -85,6 +86,17 @@ class Crisis:
 
     def border(self, start: str, end: str) -> Barrier | None:
         return border_between(self.places[start], self.places[end])
+
+    def cut_off(self, places: Iterable[str], others: Iterable[str]) -> list[str]:
+        """Those of `places` that no roads join to any of the `others`, even with nothing closed."""
+        neighbours = defaultdict(set)
+        for (start, end), _ in self.roads:
+            neighbours[start].add(end)
+            neighbours[end].add(start)
+        reached = frontier = set(others)
+        while frontier := {end for start in frontier for end in neighbours[start]} - reached:
+            reached |= frontier
+        return [name for name in places if name not in reached]
 
     def room(self, settled: Mapping[str, float]) -> float:
         """The places left in all camps together."""

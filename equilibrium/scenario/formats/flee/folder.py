@@ -8,13 +8,16 @@ import numpy as np
 
 from equilibrium.scenario import limits
 from equilibrium.scenario.compiled import Floats
-from equilibrium.scenario.errors import quoted
 from equilibrium.scenario.formats.flee import geography, series
 from equilibrium.scenario.formats.flee.crisis import Crisis
+from equilibrium.scenario.formats.flee.sheet import listing
 from equilibrium.scenario.formats.text import files_in, refuse, warn
 
 _PERIOD_FILES = ("sim_period.csv", "conflict_period.csv")
-_UNREAD_FILES = ("flood_level.csv", "location_changes.csv")
+_READ_FILES = (
+    *("locations.csv", "routes.csv", "closures.csv", "conflicts.csv"),
+    *("registration_corrections.csv", *_PERIOD_FILES),
+)
 
 
 def matches(path: Path) -> bool:
@@ -32,8 +35,8 @@ def read_crisis(path: Path) -> Crisis:
     files = _files(inputs)
     if missing := [name for name in ("locations.csv", "routes.csv") if name not in files]:
         refuse(inputs, f"a Flee folder needs {' and '.join(missing)}")
-    for name in files.keys() & _UNREAD_FILES:
-        warn(files[name], "is not read: the model has nothing that it would change")
+    if unread := [files[n].name for n in files if n.endswith(".csv") and n not in _READ_FILES]:
+        warn(inputs, f"the model has no use for these files, and reads none: {listing(unread)}")
 
     places = geography.read_places(files["locations.csv"])
     roads = geography.read_roads(files["routes.csv"], places)
@@ -53,11 +56,23 @@ def read_crisis(path: Path) -> Crisis:
         counts = series.read_counts(sources["data_layout.csv"], places, start)
         if corrections := files.get("registration_corrections.csv"):
             counts = series.with_corrections(corrections, counts, start)
-    return Crisis(root.resolve().name, start, days, places, roads, closures, conflict, counts)
+    elif start and (sources or "registration_corrections.csv" in files):
+        warn(root, "has no source_data/data_layout.csv, so no count or correction is read")
+    crisis = Crisis(root.resolve().name, start, days, places, roads, closures, conflict, counts)
+    _warn_of_missing_roads(files["routes.csv"], crisis)
+    return crisis
 
 
 def _files(folder: Path) -> dict[str, Path]:
     return {path.name.lower(): path for path in files_in(folder)}
+
+
+def _warn_of_missing_roads(routes: Path, crisis: Crisis) -> None:
+    camps = [camp.name for camp in crisis.camps]
+    if stranded := crisis.cut_off(crisis.conflict, camps):
+        warn(routes, f"no road leads to a camp from {listing(stranded)}, so people there stay")
+    if unreached := crisis.cut_off(camps, crisis.conflict):
+        warn(routes, f"no road leads from a conflict zone to {listing(unreached)}")
 
 
 def _conflict(
@@ -75,7 +90,7 @@ def _conflict(
     conflict = {name: daily[name] for name in places if name in daily and daily[name].any()}
 
     if camps := [name for name in conflict if places[name].kind == "camp"]:
-        warn(files["conflicts.csv"], f"conflict in a camp is ignored: {_names(camps)}")
+        warn(files["conflicts.csv"], f"conflict in a camp is ignored: {listing(camps)}")
         conflict = {name: conflict[name] for name in conflict if name not in camps}
     if not conflict:
         refuse(source, f"no place is a conflict zone on any of the {days} days, so nobody flees")
@@ -83,10 +98,5 @@ def _conflict(
     if len(empty) == len(conflict):
         warn(source, "no conflict zone has a population, so all are taken to be of one size")
     elif empty:
-        warn(source, f"nobody flees from conflict zones with no population: {_names(empty)}")
+        warn(source, f"nobody flees from conflict zones with no population: {listing(empty)}")
     return days, conflict
-
-
-def _names(names: list[str], most: int = 5) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(quoted, names[:most])) + more

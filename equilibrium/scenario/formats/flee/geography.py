@@ -38,6 +38,11 @@ def read_places(path: Path) -> Places:
         if places.setdefault(place.name, place) is not place:
             sheet.note(row, " is listed again; its first row is used", quoted(place.name))
 
+    for row in sheet.heading:
+        if "capacity_per_day" in row.cells:
+            sheet.note(
+                row, "the column capacity_per_day is not read: capacities stay as they start"
+            )
     sheet.entries(read)
     if not any(place.kind == "camp" for place in places.values()):
         refuse(path, "no place has the type camp (the sixth column), so there is nowhere to go")
@@ -160,7 +165,8 @@ def read_conflicts(path: Path, places: Places, days: int | None) -> dict[str, Fl
     if not sheet.rows:
         warn(path, "has no rows, so the conflict days in locations.csv are used")
         return {}
-    columns = _conflict_columns(sheet, places)
+    header = _conflict_header(sheet)
+    columns = _conflict_columns(sheet, header, places)
     rows: dict[int, list[float]] = {}
 
     def read(row: Row) -> None:
@@ -171,6 +177,8 @@ def read_conflicts(path: Path, places: Places, days: int | None) -> dict[str, Fl
             sheet.note(row, " is listed again; its last row is used", f"day {day:.0f}")
         if len(row.cells) <= max(columns.values(), default=0):
             sheet.note(row, "the row is short; the missing intensities are taken as 0")
+        if any(text.strip("0.") and not cell(header, i) for i, text in enumerate(row.cells) if i):
+            sheet.note(row, "an intensity in a column with no name is left out")
         rows[int(day)] = [
             0.0 if cell(row, column) == "0" else sheet.number(row, column, "an intensity") or 0.0
             for column in columns.values()
@@ -188,10 +196,13 @@ def read_conflicts(path: Path, places: Places, days: int | None) -> dict[str, Fl
     return dict(zip(columns, daily.T, strict=True))
 
 
-def _conflict_columns(sheet: Sheet, places: Places) -> dict[str, int]:
+def _conflict_header(sheet: Sheet) -> Row:
     if not sheet.heading:
         refuse(f"{sheet.path}, line {sheet.rows[0].line}", "expected a header: #Day, then places")
-    header = max(reversed(sheet.heading), key=lambda row: sum(map(bool, row.cells)))
+    return max(reversed(sheet.heading), key=lambda row: sum(map(bool, row.cells)))
+
+
+def _conflict_columns(sheet: Sheet, header: Row, places: Places) -> dict[str, int]:
     columns: dict[str, int] = {}
     for column, name in enumerate(map(Spelling(places), header.cells)):
         subject = f"column {quoted(name)}"

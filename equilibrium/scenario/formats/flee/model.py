@@ -5,6 +5,7 @@ Costs and utilities are in kilometres of road. A camp is worth, to one of its ne
     reach × (log(room / new arrivals) + community × log(1 + its percentage of the settled)),
 
 so camps equally far take arrivals in proportion to their room, tilted toward where people are.
+The settled have no links and a fixed utility: they stay, whatever closes.
 """
 
 from __future__ import annotations
@@ -82,17 +83,17 @@ class Model:
         return self._parameter(_PREFIXES[barrier.kind], *names)
 
     def _location(self, place: Place, moment: Moment) -> dict[str, Any]:
-        entry = {"id": place.name, "country": self._country(place), "lat": place.lat}
-        entry |= {"lon": place.lon, "label": _label(place.name)}
+        entry: dict[str, Any] = {"id": place.name, "country": self._country(place)}
+        entry |= {"lat": place.lat, "lon": place.lon, "label": _label(place.name)}
         if people := moment.fleeing.get(place.name):
             # Multiplied first, so that whole numbers of people stay whole.
             share = f"arrivals * {people:.15g} / {sum(moment.fleeing.values()):.15g}"
             entry |= {"population": {ARRIVALS: share}, "utility": {ARRIVALS: "-danger"}}
         elif place.kind == "camp":
-            entry["utility"] = utility = {ARRIVALS: self._appeal(place.name, moment)}
+            entry["utility"] = {ARRIVALS: self._appeal(place.name, moment)}
             if people := moment.settled.get(place.name):
                 entry["population"] = {SETTLED: people}
-                utility[SETTLED] = f"-reach * log(p / {people:.15g})"
+                entry["utility"][SETTLED] = 0
         return {key: value for key, value in entry.items() if value is not None}
 
     def _country(self, place: Place) -> str | None:
@@ -106,10 +107,11 @@ class Model:
 
     def _appeal(self, camp: str, moment: Moment) -> str:
         room, settled = self._room(camp, moment), moment.settled.get(camp, 0)
+        name = f"'{camp}'" if '"' in camp else f'"{camp}"'
+        space = f"log((1 + {room}) / (1 + p[{name}, {ARRIVALS}]))"
         if not settled:
-            return f"reach * log((1 + {room}) / (1 + p))"
+            return f"reach * {space}"
         percent = 100 * settled / sum(moment.settled.values())
-        space = f"log((1 + {room}) / (1 + p - {settled:.15g}))"
         return f"reach * ({space} + community * log(1 + {percent:.6g}))"
 
     def _room(self, camp: str, moment: Moment) -> str:

@@ -13,7 +13,7 @@ from equilibrium.scenario.formats.building import Spelling
 from equilibrium.scenario.formats.delimited import Row
 from equilibrium.scenario.formats.flee.counts import Counts, Series
 from equilibrium.scenario.formats.flee.geography import Places
-from equilibrium.scenario.formats.flee.sheet import Sheet, cell
+from equilibrium.scenario.formats.flee.sheet import Sheet, cell, listing
 from equilibrium.scenario.formats.text import files_in, warn
 
 
@@ -23,10 +23,12 @@ def read_counts(layout: Path, places: Places, start: date) -> dict[str, Counts]:
     files = {path.name: path for path in files_in(layout.parent)}
     file_spelling = Spelling(files)
     paths: dict[str, list[Path]] = {}
+    listed = {layout.name}
 
     def read(row: Row) -> None:
         name, wanted = spelling(cell(row, 0)), [file_spelling(n) for n in row.cells[1:] if n]
         missing = [each for each in wanted if each not in files]
+        listed.update(wanted)
         if name.lower() == "total":
             return
         if name not in places or places[name].kind != "camp":
@@ -40,6 +42,8 @@ def read_counts(layout: Path, places: Places, start: date) -> dict[str, Counts]:
             paths[name] = [files[each] for each in wanted]
 
     sheet.entries(read)
+    if unlisted := [n for n in files if n.lower().endswith(".csv") and n not in listed]:
+        warn(layout, f"does not list these files, so they are not read: {listing(unlisted)}")
     counts = {}
     for name in paths:
         series = (_read_series(path, start) for path in paths[name])

@@ -1,4 +1,4 @@
-"""One CSV file of a Flee folder: columns go by position, and a row that starts with # is a comment."""
+"""One CSV file of a Flee folder: columns go by position, and # starts a comment row."""
 
 from __future__ import annotations
 
@@ -24,6 +24,11 @@ _HEADER_WORDS = ("name", "date", "day", "closure", "type", "camp", "location")
 
 def cell(row: Row, column: int) -> str:
     return row.cells[column] if column < len(row.cells) else ""
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + more
 
 
 class Sheet:

@@ -1,0 +1,76 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import refugenet
+from tests.crises import CAMPS, DAYS, SPLIT, write_folder
+
+HELD = "--set reach=250 --set community=0.4"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return write_folder(tmp_path / "crisis", closures="country,Home,West,90,-1\n")
+
+
+def test_json_and_out_have_the_documented_shapes(command, folder):
+    found = json.loads(command("calibrate crisis --set community=0.4 --json --out fit").stdout)
+    assert (found["format"], found["split"], found["start"]) == (1, SPLIT, "2020-01-01")
+    assert list(found["errors"]) == list(found["without_capacities"]) == ["train", "test"]
+    assert list(found["baselines"]) == ["equal", "capacity", "frozen"]
+    assert json.loads(Path("fit/calibration.json").read_text()) == found
+    assert refugenet.load("fit/scenario.toml").parameters["reach"] == found["parameters"]["reach"]
+    assert Path("fit/camps.png").read_bytes().startswith(b"\x89PNG")
+
+    camps = pd.read_csv("fit/camps.csv")
+    assert list(camps) == ["day", "camp", "observed", "predicted"]
+    assert len(camps) == DAYS * len(CAMPS)
+    test = camps[camps["day"] > SPLIT].eval("missed = abs(predicted - observed)").groupby("day")
+    error = (test["missed"].sum() / test["observed"].sum()).mean()
+    assert error == pytest.approx(found["errors"]["test"])
+
+
+def test_the_error_is_printed_beside_the_baselines(command, folder):
+    printed = command(f"calibrate crisis --train 0.5 {HELD}").stdout
+    assert "trained on days 0 to 49, and tested up to day 99" in printed
+    for row in ("without capacities", "baseline: equal", "baseline: capacity", "baseline: frozen"):
+        assert row in printed
+
+
+@pytest.mark.parametrize("source", ["crisis", "fit/scenario.toml"])
+def test_other_commands_take_the_folder_and_the_fitted_scenario(command, folder, source):
+    command(f"calibrate crisis {HELD} --out fit")
+    command(f"run {source} --out ran")
+    command(f"compare {source} open_East=0 --out compared")
+    command(f"sweep {source} --vary open_East=0:1:1 --workers 1 --out swept")
+    for out in ("ran", "compared", "swept"):
+        assert Path(out, "report.html").exists()
+
+
+def test_any_scenario_is_fitted_to_observed_counts(command):
+    truth = refugenet.solve(refugenet.load("two-countries-quota", quota=40)).locations
+    truth[["id", "population"]].to_csv("counts.csv", index=False)
+    line = "calibrate two-countries-quota --observed counts.csv --fit quota --json --out fit"
+    assert json.loads(command(line).stdout)["parameters"] == pytest.approx({"quota": 40}, 1e-3)
+    assert refugenet.load("fit/scenario.toml").parameters["quota"] == pytest.approx(40, 1e-3)
+
+
+def test_its_own_table_of_camps_can_be_fitted_again_by_several_names(command, folder):
+    command(f"calibrate crisis {HELD} --out fit")
+    line = "calibrate fit/scenario.toml --observed fit/camps.csv --fit reach,community --json"
+    assert list(json.loads(command(line).stdout)["parameters"]) == ["reach", "community"]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("calibrate two-countries", "only a Flee folder has counts of its own"),
+        ("calibrate crisis --fit reach", "go with --observed"),
+        ("calibrate crisis --observed absent.csv --fit reach", "absent.csv: cannot be read"),
+        ("calibrate absent", "no such file or folder"),
+    ],
+)
+def test_bad_input_exits_2_with_the_cause(command, folder, line, cause):
+    assert cause in command(line, status=2).stderr
