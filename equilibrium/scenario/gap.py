@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 LIMIT_TOLERANCE = 1e-9
 """The share of a limit or a head count that rounding may account for."""
+NOBODY = 1e-9
+"""Logit flows never reach zero. With less than this on all links together, nobody travels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +75,9 @@ class Pattern:
         """The gap's divisor: Σ flow × route cost, or the number of people where that is zero."""
         links = np.flatnonzero(self.network.costs.arc < self.network.n_links)
         total = abs(float(self.volumes[links] @ self.costs[links]))
-        return total or float(self.network.cohorts.people.sum())
+        if not total or self.volumes[links].sum() < NOBODY:
+            return float(self.network.cohorts.people.sum())
+        return total
 
     @cached_property
     def gap(self) -> float:
@@ -81,18 +85,29 @@ class Pattern:
 
     def gap_against(self, least: Floats) -> float:
         """The gap, if `least` were the best open to each cohort. Excess counts as unused places."""
-        used = self.flows > 0
-        flows, cohort = self.flows[used], self.routes.cohort[used]
-        regret = self.net_costs[used] - least[cohort]
         if self.temperature:
-            # Temperature × the relative entropy of the flows from their logit shares.
-            weights = np.exp((least[self.routes.cohort] - self.net_costs) / self.temperature)
-            scale = np.bincount(self.routes.cohort, weights, len(least))
-            scale /= self.network.cohorts.people
-            regret += self.temperature * (np.log(flows) + np.log(scale[cohort]))
+            loss = self.temperature * self._relative_entropy(least)
+        else:
+            used = self.flows > 0
+            loss = self.flows[used] @ (self.net_costs[used] - least[self.routes.cohort[used]])
         limit = self.network.gates.limit
         unused = np.abs(limit - self.gate_loads)[limit > 0] @ self.prices[limit > 0]
-        return (max(float(flows @ regret), 0.0) + float(unused)) / self.travel_cost
+        return (max(float(loss), 0.0) + float(unused)) / self.travel_cost
+
+    def _relative_entropy(self, least: Floats) -> float:
+        """Of the flows x from their logit flows y, as Σ x log(x / y) − x + y.
+
+        No term of that sum is negative, so the rounding of many stayers cannot swamp a few movers.
+        """
+        cohort, used = self.routes.cohort, self.flows > 0
+        exponents = (least[cohort] - self.net_costs) / self.temperature
+        weights, placed = (np.bincount(cohort, each) for each in (np.exp(exponents), self.flows))
+        with np.errstate(divide="ignore"):  # whole people may leave a cohort empty
+            log_due = exponents + np.log(placed / weights)[cohort]
+        flows, due = self.flows[used], np.exp(log_due)
+        excess = np.log(flows) - log_due[used]
+        shortfall = np.where(excess > -1, flows * np.expm1(-excess.clip(-1)), due[used] - flows)
+        return float((flows * excess + shortfall).sum() + due[~used].sum())
 
     @property
     def feasible(self) -> bool:

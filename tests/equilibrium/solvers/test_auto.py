@@ -3,6 +3,7 @@ import sys
 from dataclasses import replace
 
 import pytest
+from scipy.special import expit
 
 import refugenet
 from equilibrium.solvers import solve
@@ -167,3 +168,10 @@ def test_logit_says_when_paths_were_left_out():
 def test_bad_settings_are_refused(flags, message):
     with pytest.raises(ScenarioError, match=message):
         solve(journey(1), **flags)
+
+
+@pytest.mark.parametrize("cost", [150, 200, 300, 1e6])
+def test_logit_converges_where_next_to_nobody_moves(cost):
+    result = solve(journey(cost, people=1e6), temperature=5)
+    assert result.converged
+    assert result.movers == pytest.approx(1e6 * expit((100 - cost) / 5), abs=1e-9, rel=1e-6)
