@@ -37,19 +37,26 @@ def read_observations(path: Path, camps: Collection[str]) -> Observations:
     wide = {}
     if "camp" not in roles:
         wide = {name: i for i, name in enumerate(header.cells) if name and i != roles["day"]}
+    if strangers := [name for name in wide if spelling(name) not in camps]:
+        refuse(f"{path}, line {header.line}", unknown("place to settle", strangers[0], camps))
     by_camp: dict[str, dict[int, float]] = defaultdict(dict)
-    has_dates = "day" in roles and any(is_date(cell(row, roles["day"])) for row in sheet.rows)
+    has_dates = "day" in roles and (
+        "date" in cell(header, roles["day"]).lower()
+        or any(is_date(cell(row, roles["day"])) for row in sheet.rows)
+    )
 
     def record(row: Row, name: str, column: int) -> None:
         if (camp := spelling(name)) not in camps:
             raise ValueError(unknown("place to settle", name, camps))
         day = _day(sheet, row, roles.get("day"), has_dates)
-        if (people := sheet.number(row, column, "the count")) is None:
+        if (people := sheet.count(row, column)) is None:
             sheet.note(row, " has no count, and is skipped", quoted(camp))
         elif by_camp[camp].setdefault(day, people) != people:
             raise ValueError(f"{quoted(camp)} already has another count on this day")
 
     def read(row: Row) -> None:
+        if any(text and not cell(header, i) for i, text in enumerate(row.cells) if i):
+            raise ValueError("a cell has no header; put quotation marks around a number like 1,200")
         for name, column in (wide or {cell(row, roles["camp"]): roles["observed"]}).items():
             record(row, name, column)
 

@@ -63,6 +63,9 @@ def test_what_is_not_read_is_named(read, text, warning):
         ("day,camp,observed\n0,North,5\n0,North,6\n", ", line 3: 'North' already has another"),
         ("day,camp,observed\n0.5,North,5\n", ", line 2: the day must be a whole number"),
         ("day,camp,observed\n0,North,-5\n", ", line 2: the count must be"),
+        ("day,camp,observed\n0,North,1,200\n", ", line 2: a cell has no header"),
+        ("date,camp,observed\n43831,North,5\n", ", line 2: expected a date"),
+        ("day,North,Remarks\n0,5,none\n", ", line 1: unknown place to settle 'Remarks'"),
         ("day,camp,observed\n0,North,0\n", ": has no count above 0"),
     ],
 )

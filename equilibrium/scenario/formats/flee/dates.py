@@ -11,10 +11,16 @@ from equilibrium.scenario.errors import quoted
 _TIME = r"(?:[ T]\d\d?:\d\d[\d:.]*Z?)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.](\d\d?)[-/.](\d\d?){_TIME}")
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}){_TIME}")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_DAY, _YEAR = r"(?P<day>\d\d?)", rf",?[- ](?P<year>\d{{4}}){_TIME}"
+_DAY_THEN_NAME = re.compile(f"{_DAY}[- ]{_MONTH}{_YEAR}", re.IGNORECASE | re.ASCII)
+_NAME_THEN_DAY = re.compile(f"{_MONTH}[- ]{_DAY}{_YEAR}", re.IGNORECASE | re.ASCII)
 
 
 def is_date(text: str) -> bool:
-    return bool(_YEAR_FIRST.fullmatch(text) or _YEAR_LAST.fullmatch(text))
+    forms = (_YEAR_FIRST, _YEAR_LAST, _DAY_THEN_NAME, _NAME_THEN_DAY)
+    return any(form.fullmatch(text) for form in forms)
 
 
 def usual_order(texts: Iterable[str]) -> str | None:
@@ -31,6 +37,9 @@ def read_date(text: str, order: Callable[[], str | None]) -> date:
     year = month = day = "0"
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day = match.groups()
+    elif match := _DAY_THEN_NAME.fullmatch(text) or _NAME_THEN_DAY.fullmatch(text):
+        year, day = match["year"], match["day"]
+        month = str(_MONTHS.index(match["month"].lower()) + 1)
     elif match := _YEAR_LAST.fullmatch(text):
         day, month, year = match.groups()
         if order() == "month":

@@ -15,7 +15,7 @@ from equilibrium.scenario.errors import quoted, unknown
 from equilibrium.scenario.formats.building import Spelling
 from equilibrium.scenario.formats.delimited import Row
 from equilibrium.scenario.formats.flee.crisis import Barrier, Closure, Place, Road, border_between
-from equilibrium.scenario.formats.flee.sheet import LARGEST, Sheet, cell
+from equilibrium.scenario.formats.flee.sheet import LARGEST, Sheet, cell, is_header, split_number
 from equilibrium.scenario.formats.text import refuse, warn
 
 Places = Mapping[str, Place]
@@ -54,6 +54,9 @@ def _place(sheet: Sheet, row: Row) -> Place:
     if not name or len(row.cells) < 6:
         raise ValueError("expected name, region, country, lat, lon, type, conflict day, population")
     size = sheet.number(row, 7, "the population or capacity")
+    if whole := split_number(row, 7):
+        subject = f"the population or capacity is read as {cell(row, 7)}, not {whole}"
+        sheet.note(row, "; if they are one number, remove the comma", subject)
     lat = sheet.number(row, 3, "the latitude", -90, 90)
     lon = sheet.number(row, 4, "the longitude", -360, 360)
     if lat is None or lon is None:
@@ -165,7 +168,7 @@ def read_conflicts(path: Path, places: Places, days: int | None) -> dict[str, Fl
     if not sheet.rows:
         warn(path, "has no rows, so the conflict days in locations.csv are used")
         return {}
-    header = _conflict_header(sheet)
+    header = _conflict_header(sheet, places)
     columns = _conflict_columns(sheet, header, places)
     rows: dict[int, list[float]] = {}
 
@@ -175,8 +178,8 @@ def read_conflicts(path: Path, places: Places, days: int | None) -> dict[str, Fl
             raise ValueError("the day is missing")
         if int(day) in rows:
             sheet.note(row, " is listed again; its last row is used", f"day {day:.0f}")
-        if len(row.cells) <= max(columns.values(), default=0):
-            sheet.note(row, "the row is short; the missing intensities are taken as 0")
+        if not all(cell(row, column) for column in columns.values()):
+            sheet.note(row, "a missing intensity is taken as 0")
         if any(text.strip("0.") and not cell(header, i) for i, text in enumerate(row.cells) if i):
             sheet.note(row, "an intensity in a column with no name is left out")
         rows[int(day)] = [
@@ -196,10 +199,12 @@ def read_conflicts(path: Path, places: Places, days: int | None) -> dict[str, Fl
     return dict(zip(columns, daily.T, strict=True))
 
 
-def _conflict_header(sheet: Sheet) -> Row:
-    if not sheet.heading:
-        refuse(f"{sheet.path}, line {sheet.rows[0].line}", "expected a header: #Day, then places")
-    return max(reversed(sheet.heading), key=lambda row: sum(map(bool, row.cells)))
+def _conflict_header(sheet: Sheet, places: Places) -> Row:
+    rows = sheet.heading[::-1] or sheet.rows[:1]
+    header = max(rows, key=lambda row: (sum(map(bool, row.cells)), is_header(row)))
+    if not sheet.heading or header.cells[0] in places:
+        refuse(f"{sheet.path}, line {header.line}", "expected a header: #Day, then places")
+    return header
 
 
 def _conflict_columns(sheet: Sheet, header: Row, places: Places) -> dict[str, int]:

@@ -13,7 +13,7 @@ from equilibrium.scenario.formats.building import Spelling
 from equilibrium.scenario.formats.delimited import Row
 from equilibrium.scenario.formats.flee.counts import Counts, Series
 from equilibrium.scenario.formats.flee.geography import Places
-from equilibrium.scenario.formats.flee.sheet import Sheet, cell, listing
+from equilibrium.scenario.formats.flee.sheet import Sheet, cell, listing, split_number
 from equilibrium.scenario.formats.text import files_in, warn
 
 
@@ -57,13 +57,13 @@ def _read_series(path: Path, start: date) -> Series:
     by_day: dict[int, float] = {}
 
     def read(row: Row) -> None:
-        when, people = sheet.date(row, 0), sheet.number(row, 1, "the count")
+        when, people = sheet.date(row, 0), sheet.count(row, 1)
         if people is None:
             sheet.note(row, " has no count, and is skipped", str(when))
             return
-        if len(cell(row, 1)) <= 3 and len(cell(row, 2)) == 3 and cell(row, 2).isdigit():
-            subject = f"the count is read as {cell(row, 1)}"
-            sheet.note(row, "; if the next cell is part of it, remove the comma", subject)
+        if whole := split_number(row, 1):
+            people = float(whole.replace(",", ""))
+            sheet.note(row, " is read as one count; write it without a comma", whole)
         if by_day.get((when - start).days, people) != people:
             sheet.note(row, " is listed again with another count; the last is used", str(when))
         by_day[(when - start).days] = people

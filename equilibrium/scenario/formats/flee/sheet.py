@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
@@ -20,10 +21,24 @@ Entry = TypeVar("Entry")
 LARGEST = 1e12
 SHOWN_WARNINGS = 3
 _HEADER_WORDS = ("name", "date", "day", "closure", "type", "camp", "location")
+_NO_COUNT = ("na", "n/a", "#n/a", "nan", "-")
+_COMMENT = re.compile(r"#(?!N/A$|NAME\?$|[A-Z/0]+!$)")  # but not a spreadsheet's #DIV/0!
+_SPLIT_NUMBER = re.compile(r"[1-9]\d{0,2}(?:,\d{3}(?=,|$))+")
 
 
 def cell(row: Row, column: int) -> str:
     return row.cells[column] if column < len(row.cells) else ""
+
+
+def split_number(row: Row, column: int) -> str | None:
+    """A number such as 22,849 that may have been cut into cells for want of quotation marks."""
+    match = _SPLIT_NUMBER.match(",".join(row.cells[column:]))
+    return match[0] if match and "," not in cell(row, column) else None
+
+
+def is_header(row: Row) -> bool:
+    names = [text for text in row.cells if text]
+    return len(names) > 1 and row.cells[0].lstrip('# "').lower().startswith(_HEADER_WORDS)
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:
@@ -43,7 +58,7 @@ class Sheet:
         self.rows: list[Row] = []
         self._notes: dict[str, list[tuple[int, str]]] = defaultdict(list)
         for row in self.file.rows:
-            is_comment = row.cells[0].startswith("#")
+            is_comment = _COMMENT.match(row.cells[0])
             if not self.rows and (is_comment or self._is_heading(row, numeric)):
                 self.heading.append(row)
             elif not is_comment:
@@ -54,8 +69,12 @@ class Sheet:
         is_title = sum(map(bool, row.cells)) == 1
         if not (texts or (is_title and numeric)) or any(text[:1].isdigit() for text in texts):
             return False
-        if is_title or not row.cells[0].lower().startswith(_HEADER_WORDS):
-            self.note(row, "is taken for a heading and skipped", f"{quoted(row.cells[0])} ")
+        if is_header(row):
+            return True
+        # Below the header only a row of units is skipped: one with a name in it is faulty data.
+        if row.cells[0][:1].isalnum() and any(map(is_header, self.heading)):
+            return False
+        self.note(row, "is taken for a heading and skipped", f"{quoted(row.cells[0])} ")
         return True
 
     def entries(self, read: Callable[[Row], Entry | None]) -> list[Entry]:
@@ -92,11 +111,16 @@ class Sheet:
         if not (text := cell(row, column)):
             return None
         value = read_number(text, self._decimal if "," in text or "." in text else None)
-        if value is None or not low <= value <= high:
-            raise ValueError(
-                f"{what} must be a number from {low:,.0f} to {high:,.0f}, not {quoted(text)}"
-            )
+        if value is None:
+            raise ValueError(f"{what} must be a number, not {quoted(text)}")
+        if not low <= value <= high:
+            raise ValueError(f"{what} must be from {low:,.0f} to {high:,.0f}, not {quoted(text)}")
         return value
+
+    def count(self, row: Row, column: int) -> float | None:
+        """None for a cell that is blank, or says that nobody counted."""
+        is_missing = cell(row, column).lower() in _NO_COUNT
+        return None if is_missing else self.number(row, column, "the count")
 
     def date(self, row: Row, column: int) -> date:
         return read_date(cell(row, column), lambda: self._date_order)

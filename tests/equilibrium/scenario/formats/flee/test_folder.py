@@ -128,6 +128,7 @@ def test_a_comma_may_group_thousands(folder):
         ("data_layout.csv", "Atlantis,elm.csv", "line 6: 'Atlantis' is no camp"),
         ("data_layout.csv", "Elm,fir.csv", "line 6: 'Elm' is listed again"),
         ("elm.csv", "2020-01-02,", "line 35: 2020-01-02 has no count"),
+        ("elm.csv", "2020-01-02,NA", "line 35: 2020-01-02 has no count"),
         ("registration_corrections.csv", "Atlantis,2020-01-04", "line 1: .* names no camp"),
         ("registration_corrections.csv", "Elm,2020-01-05", "line 1: .* needs a count on that day"),
         ("registration_corrections.csv", "Elm,2019-01-05", "line 1: .* is before the start"),
@@ -208,9 +209,26 @@ def test_of_two_counts_on_one_date_the_last_is_used(folder):
     assert elm_on(crisis, 0) == [150]
 
 
-def test_a_count_that_a_comma_may_have_split_is_questioned(folder):
-    write(folder, "elm.csv", "2020-01-01,22,849\n")
-    read_with_warning(folder, "elm.csv, line 1: the count is read as 22")
+def test_a_count_that_a_comma_has_split_is_joined(folder):
+    write(folder, "elm.csv", "2020-01-01,1,022,849,\n")
+    crisis = read_with_warning(folder, "elm.csv, line 1: 1,022,849 is read as one count")
+    assert elm_on(crisis, 0) == [1_022_849]
+
+
+def test_a_capacity_that_a_comma_may_have_split_is_questioned(folder):
+    change(folder, "locations.csv", "12000", "12,000")
+    read_with_warning(folder, "locations.csv, line 6: .* is read as 12, not 12,000")
+
+
+@pytest.mark.parametrize("text", ["21 Jan 2020", "21-JAN-2020", '"January 21, 2020"'])
+def test_a_month_may_be_named(folder, text):
+    write(folder, "elm.csv", f"2020-01-01,0\n{text},20\n")
+    assert elm_on(read_crisis(folder), 19, 20) == [19, 20]
+
+
+def test_a_row_of_units_is_not_taken_for_the_header(folder):
+    write(folder, "conflicts.csv", "#Day,Ash\n-,level\n0,0.5\n99,0.5\n")
+    assert read_with_warning(folder, "line 2: '-' is taken for a heading").conflict["Ash"][0] == 0.5
 
 
 def test_the_files_of_one_camp_are_added_up(folder):
@@ -282,7 +300,10 @@ def test_a_closure_lasts_until_its_reopening_or_for_ever(folder, given, reopenin
         ("elm.csv", "2020-02-30,5", "line 35: expected a date"),
         ("elm.csv", "01/02/2020,5", "line 35: cannot tell whether"),
         ("elm.csv", "2020-01-02,-5", "line 35: the count"),
+        ("elm.csv", "#VALUE!,5", "line 35: expected a date"),
         ("conflicts.csv", "0,1", "line 1: expected a header"),
+        ("conflicts.csv", "Ash,Day\n1,0", "line 1: expected a header"),
+        ("closures.csv", "country,Home,East,soon,", "line 2: the first day must be a number"),
     ],
 )
 def test_a_row_that_cannot_be_read_is_refused_with_its_place_and_cause(folder, name, row, cause):
