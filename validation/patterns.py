@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from equilibrium.scenario import Result
+from equilibrium.scenario import History, Result
 from equilibrium.scenario.compiled import Floats
 from equilibrium.scenario.gap import Pattern
 from equilibrium.scenario.network import Network
@@ -56,3 +56,17 @@ def on_arcs(result: Result) -> Floats:
     places = [place.id for place in result.scenario.locations]
     populations = result.locations.groupby("id")["population"].sum().reindex(places, fill_value=0)
     return np.append(result.links["flow"], populations)
+
+
+def errors_by_round(history: History, equilibrium: Result, first: int, last: int) -> pd.DataFrame:
+    """The recorded rounds from `first` to `last`, by arcs: the agents less the equilibrium."""
+    scenario, parts = equilibrium.scenario, []
+    for table, column, entries in (
+        (history.links, "flow", scenario.links),
+        (history.locations, "population", scenario.locations),
+    ):
+        during = table[table["round"].between(first, last)]
+        counts = during.groupby(["round", "id"])[column].sum().unstack()
+        parts.append(counts.reindex(columns=[each.id for each in entries]))
+    people = pd.concat(parts, axis=1, ignore_index=True).astype(float).fillna(0.0)
+    return people - on_arcs(equilibrium)

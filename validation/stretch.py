@@ -13,7 +13,7 @@ from equilibrium.scenario import History, Result
 from equilibrium.scenario.compiled import Floats
 from validation.certificate import audit
 from validation.nearest import equilibria_near
-from validation.patterns import on_arcs, pattern_of
+from validation.patterns import errors_by_round, on_arcs, pattern_of
 from validation.tolerances import DEVIATIONS, Tolerances
 from validation.verdict import Check, number, worst
 
@@ -177,16 +177,9 @@ class Stretch:
 
     @cached_property
     def _errors(self) -> pd.DataFrame:
-        """Recorded rounds by arcs: the agents less the equilibrium."""
         assert self.history is not None
-        scenario, parts = self.end.scenario, []
-        for table, column, entries in (
-            (self.history.links, "flow", scenario.links),
-            (self.history.locations, "population", scenario.locations),
-        ):
-            people = self._during(table).groupby(["round", "id"])[column].sum().unstack()
-            parts.append(people.reindex(columns=[each.id for each in entries]))
-        return pd.concat(parts, axis=1, ignore_index=True).astype(float).fillna(0.0) - self._due
+        last_round = self.end.rounds or 0
+        return errors_by_round(self.history, self.equilibrium, self.first_round, last_round)
 
     def _during(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[table["round"].between(self.first_round, self.end.rounds)]

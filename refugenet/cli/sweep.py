@@ -12,6 +12,8 @@ from refugenet.cli.console import exit_unless, print_json, print_table, progress
 if TYPE_CHECKING:
     from refugenet.sweeps import Sweep
 
+MOST_POLICIES = 50
+
 Vary = Annotated[
     list[str],
     Option(
@@ -132,5 +134,5 @@ def _print(result: Sweep) -> None:
         "agents, lowest": agents.min(),
         "agents, highest": agents.max(),
     }
-    print_table("People who move", pd.DataFrame(columns).reset_index())
+    print_table("People who move", pd.DataFrame(columns).reset_index(), MOST_POLICIES)
     print_table("Failed runs", result.failures.astype({"seed": "string"}).fillna({"seed": ""}))

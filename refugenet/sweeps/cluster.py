@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import logging
 import pickle
+import signal
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from multiprocessing import resource_tracker
 from typing import Any
 from uuid import uuid4
 
@@ -18,11 +21,14 @@ from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
 
 from equilibrium.scenario import Scenario, ScenarioError
 from equilibrium.scenario.errors import quoted
+from refugenet import __version__
 from refugenet.sweeps.jobs import Job, Outcome, perform
 
 SECONDS_TO_CONNECT = 10
+SECONDS_BETWEEN_LOOKS = 0.02
+LOOKS_BEFORE_ASKING = 100
 LOCAL_CONFIG = {
-    # Even with no dashboard, Dask opens a web server beside each of its parts: let it serve nothing.
+    # Even with no dashboard, Dask opens a web server beside each part: let it serve nothing.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     # A compiled round holds the interpreter, so a busy worker can look like a dead one.
@@ -45,24 +51,48 @@ def connected(scheduler: str | None, workers: int | None, n_jobs: int) -> Iterat
                 f"no Dask scheduler answers at {quoted(scheduler)} ({error}); "
                 "give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786"
             ) from None
-        yield stack.enter_context(client)
+        stack.callback(_close_quietly, client)
+        yield client
+
+
+def _close_quietly(client: Client) -> None:
+    """Dask logs a traceback if the scheduler is gone, which the failed runs say already."""
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        client.close()
+    finally:
+        log.disabled = was_disabled
 
 
 @contextmanager
 def _local_cluster(workers: int) -> Iterator[LocalCluster]:
-    with (
-        dask.config.set(LOCAL_CONFIG),
-        _main_script_hidden(),
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            memory_limit=0,  # One large run may need more than an equal share.
-            silence_logs=logging.CRITICAL,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-    ):
+    with dask.config.set(LOCAL_CONFIG), _main_script_hidden(), ExitStack() as stack:
+        with _interrupts_held():
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                memory_limit=0,  # One large run may need more than an equal share.
+                silence_logs=logging.CRITICAL,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            )
+            stack.enter_context(cluster)
         yield cluster
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers started now never hear Ctrl-C, so they print no traceback: the sweep stops them."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it would lift the hold.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextmanager
@@ -85,27 +115,41 @@ def outcomes_of(
     progress: Callable[[str], None],
 ) -> Iterator[tuple[Job, Outcome]]:
     """Each job's outcome, as soon as it is in."""
-    while not client.nthreads():
-        progress("waiting for a worker to join the scheduler")
-        with suppress(TimeoutError):
-            client.wait_for_workers(1, timeout=2)
     # As a task, not scattered data: a task can be run again when its worker is lost.
     sent = client.submit(partial(pickle.loads, pickle.dumps(scenario)), key=f"scenario-{uuid4()}")
 
     def submit(job: Job) -> Future:
-        return client.submit(partial(perform, job, choices), sent, key=f"run-{uuid4()}")
+        work = partial(perform, job, choices, release=__version__)
+        return client.submit(work, sent, key=f"run-{uuid4()}")
 
     submitted = {submit(job): job for job in jobs}
     suspects = []
-    for future in as_completed(submitted, loop=client.loop):
+    for future in _as_finished(client, submitted, progress):
         job = submitted.pop(future)
         if future.status == "error" and isinstance(future.exception(), KilledWorker):
             suspects.append(job)
         else:
             yield job, _outcome(future)
-    # Dask blames every job that was waiting on a worker when it died. Alone, only the culprit fails.
+    # Dask blames every job that waited on a worker when it died. Alone, only the culprit fails.
     for job in suspects:
-        yield job, _outcome(submit(job))
+        yield job, _outcome(next(_as_finished(client, [submit(job)], progress)))
+
+
+def _as_finished(
+    client: Client, futures: Iterable[Future], progress: Callable[[str], None]
+) -> Iterator[Future]:
+    """A scheduler without workers holds its jobs for ever, which the user should hear of."""
+    pending, looks = as_completed(futures, loop=client.loop), 0
+    while not pending.is_empty():
+        if pending.has_ready():
+            yield next(pending)
+            continue
+        time.sleep(SECONDS_BETWEEN_LOOKS)
+        looks += 1
+        if looks % LOOKS_BEFORE_ASKING == 0 and client.status == "running":
+            with suppress(OSError):
+                if not client.nthreads():
+                    progress("waiting for a worker to join the scheduler")
 
 
 def _outcome(future: Future) -> Outcome:

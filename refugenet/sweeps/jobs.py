@@ -10,15 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+import abm
 from equilibrium.comparison import payoffs
 from equilibrium.scenario import Result, Scenario, ScenarioError, limits
 from equilibrium.scenario.entries import as_number
 from equilibrium.scenario.errors import unknown
 from equilibrium.scenario.search import best_routes
 from equilibrium.solvers import solve
+from refugenet import __version__
 from validation.patterns import on_arcs, pattern_of
 
 FORMAT = 1
+LARGEST_SEED = 2**63 - 1
 Row = tuple[str, str, float]
 """A measure, the id of what it is of if anything, and its value."""
 
@@ -38,6 +41,8 @@ def plan(scenario: Scenario, vary: Mapping[str, Iterable[float]], seeds: range) 
     """Every combination of values, for the equilibrium and for each seed."""
     if not isinstance(vary, Mapping) or not vary:
         raise ScenarioError("name a parameter to vary, as in {'quota': [0, 25, 50]}")
+    if seeds[-1] > LARGEST_SEED:
+        raise ScenarioError(f"the seeds of a sweep must be at most {LARGEST_SEED:,}")
     axes = [_axis(scenario, name, values) for name, values in vary.items()]
     count = math.prod(map(len, axes)) * (1 + len(seeds))
     rows = count * (len(scenario.links) + len(scenario.locations) + 2 * len(scenario.gates))
@@ -64,10 +69,10 @@ def _axis(scenario: Scenario, name: str, values: Iterable[float]) -> list[tuple[
     return [(name, number) for number in numbers]
 
 
-def perform(job: Job, choices: Mapping[str, Any], scenario: Scenario) -> Outcome:
+def perform(job: Job, choices: Mapping[str, Any], scenario: Scenario, *, release: str) -> Outcome:
     """Runs on a worker. With events, both kinds of job describe the last stretch that is run."""
-    import abm  # Mesa takes a second to import
-
+    if release != __version__:
+        raise ScenarioError(f"a worker has refugenet {__version__}; install {release} on it")
     scenario = scenario.with_parameters(**dict(job.policy))
     if job.seed is not None:
         run = abm.simulate(scenario, **{**choices, "seed": job.seed})

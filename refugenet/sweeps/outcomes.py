@@ -95,10 +95,17 @@ def tabulate(
         for name in names
         if name in event.set
     ]
+    table = repeated.reset_index(drop=True).join(rows.astype({"value": float}))
+    settled = table["value"][(table["source"] == "agents") & (table["measure"] == "converged")]
+    if not settled.all():
+        notes.append(
+            f"In {(settled == 0).sum():,} of {len(settled):,} runs the agents had not settled by "
+            "the last round. The measure 'converged' is 0 for those."
+        )
     return Sweep(
         scenario=scenario,
         varied=tuple(varied),
-        table=repeated.reset_index(drop=True).join(rows.astype({"value": float})),
+        table=table,
         failures=failures[failures["error"] != ""].reset_index(drop=True),
         settings=settings,
         notes=tuple(dict.fromkeys(notes)),

@@ -17,6 +17,7 @@ CLAIMS = (
     references.reference_answers,
     arrival.best_response,
     arrival.gate_prices,
+    arrival.events,
     scaling.misplaced_share,
     arrival.logit,
     scaling.fluctuations,

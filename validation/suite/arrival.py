@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from validation.agreement import validate
+from validation.patterns import errors_by_round
 from validation.suite.claim import Bench, Chart, Claim, none_failed, series, together
 from validation.suite.references import answers
 from validation.tolerances import LOGIT_SHARE_OF_MOVERS, PEOPLE, SHARE_OF_PRICE
@@ -14,6 +15,7 @@ from validation.verdict import Check, Validation, number
 
 STARTS = {"home": "everyone starts at home", "random": "everyone starts on a random route"}
 WITH_QUOTAS = ("two-countries-quota", "shared-quota", "transit", "two-classes")
+WITH_EVENTS = "border-closes"
 TEMPERATURE = 50
 SMALLEST_SHOWN = 1e-4
 """In percent: a logarithmic axis cannot show an error of zero."""
@@ -75,13 +77,49 @@ def gate_prices(bench: Bench) -> Claim:
         title="The price that a queue posts tends to μ",
         finding=f"Each gate sees only its own counts. At {len(checks)} gates, on "
         f"{len(bench.seeds)} seeds, the price at rest was within "
-        f"{number(max(check.value for check in checks))}% of the multiplier μ. The figure shows the "
-        f"first seed, with errors below {SMALLEST_SHOWN:g}% drawn at that.",
+        f"{number(max(check.value for check in checks))}% of the multiplier μ. The figure shows "
+        f"the first seed, with errors below {SMALLEST_SHOWN:g}% drawn at that.",
         checks=tuple(checks),
         chart=Chart(
             data=together(*lines, series("tolerance", "guide", guide)),
             x_label="Round",
             y_label="Largest error in a price (% of μ)",
+            log_y=True,
+        ),
+    )
+
+
+def events(bench: Bench) -> Claim:
+    validation = _validated(bench, WITH_EVENTS)
+    stretches, run = validation.stretches, validation.runs[0]
+    assert run.history is not None
+    slowest = stretches.groupby("first_round")["rounds_taken"].agg(lambda n: n.max(skipna=False))
+    by_round = pd.concat(
+        errors_by_round(run.history, equilibrium, first, end.rounds or 0).abs().max(axis=1)
+        for first, end, equilibrium in zip(
+            slowest.index, (*run.earlier, run), validation.equilibria, strict=True
+        )
+    )
+    return Claim(
+        id="events",
+        title="After each event, agents move on to the new equilibrium",
+        finding=f"In {WITH_EVENTS}, on the slowest of {len(bench.seeds)} seeds, agents were within "
+        f"{PEOPLE:g} people of each stretch's equilibrium for good after "
+        + ", ".join(f"{taken:.0f} rounds from round {first}" for first, taken in slowest.items())
+        + ". The figure shows the first seed.",
+        checks=(
+            Check(
+                "distance at the end of a stretch", stretches["distance"].max(), PEOPLE, "people"
+            ),
+            none_failed("failed validations with events", {WITH_EVENTS: validation}),
+        ),
+        chart=Chart(
+            data=together(
+                series("agents", "line", by_round.items()),
+                series("tolerance", "guide", [(0, PEOPLE), (run.rounds, PEOPLE)]),
+            ),
+            x_label="Round",
+            y_label="Largest error on a link or at a location (people)",
             log_y=True,
         ),
     )
@@ -95,13 +133,14 @@ def logit(bench: Bench) -> Claim:
         for name, each in cases.items()
     }
     points = [(name, far) for name, each in cases.items() for far in each.stretches["distance"]]
-    share = max(each.stretches["share_of_movers"].max() for each in cases.values())
+    share = max(far / allowed[name] for name, far in points)
     return Claim(
         id="logit",
         title="The mean of logit agents is the logit equilibrium",
         finding=f"At temperature {TEMPERATURE}, in {len(points)} runs, the mean over the second "
-        f"half was at most {number(max(far for _, far in points))} people, and "
-        f"{number(100 * share)}% of the movers, from the logit equilibrium.",
+        f"half was at most {number(max(far for _, far in points))} people from the logit "
+        f"equilibrium. No run used more than {100 * share:.0f}% of its tolerance, which is "
+        f"{PEOPLE:g} people or {100 * LOGIT_SHARE_OF_MOVERS:g}% of the movers.",
         checks=(
             *(
                 Check(

@@ -28,13 +28,13 @@ CYCLING_ROUNDS = 150
 def controls(bench: Bench) -> Claim:
     checks, points = [], []
     for control, (name, choices) in CONTROLS.items():
-        bench.progress(f"the control with a {control}")
+        bench.progress(f"the control {control!r}")
         runs = [validate(bench.examples[name], seed=seed, **choices) for seed in bench.seeds]
         checks += _must_fail(f"{control} on {name}", runs)
         points += [(control, each.stretches["distance"][0]) for each in runs]
     forged = certify(_with_people_sent_home(solve(bench.examples["mexico-us-1"]), PEOPLE))
     name = f"{PEOPLE:g} people moved in mexico-us-1: checks of the certificate that fail"
-    nearest = ", ".join(f"{number(min(y for x, y in points if x == c))} with {c}" for c in CONTROLS)
+    nearest = ", ".join(f"{number(min(y for x, y in points if x == c))} ({c})" for c in CONTROLS)
     return Claim(
         id="controls",
         title="Controls that must fail, do",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -75,8 +76,8 @@ def cooling(bench: Bench) -> Claim:
     return Claim(
         id="temperature",
         title="Logit agents near the paper's equilibrium as the temperature falls",
-        finding=f"On {EXAMPLE}, their mean is {number(float(np.mean(agents[hottest])))} people from "
-        f"it at temperature {hottest}, and {number(float(np.mean(agents[coldest])))} at {coldest}.",
+        finding=f"On {EXAMPLE}, their mean is {number(fmean(agents[hottest]))} people from it at "
+        f"temperature {hottest}, and {number(fmean(agents[coldest]))} at {coldest}.",
         checks=tuple(
             Check(
                 f"fall in distance from temperature {warmer} to {cooler}",

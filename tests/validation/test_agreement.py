@@ -1,0 +1,220 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import abm
+from equilibrium.scenario import Scenario, ScenarioError
+from equilibrium.scenario.tabulate import tabulate
+from equilibrium.solvers import solve
+from refugenet import load
+from tests.scenarios import random_scenario
+from validation import judge, validate
+from validation.patterns import pattern_of
+from validation.suite.references import answers
+
+LOGIT = {"rule": "logit", "temperature": 50}
+
+
+@cache
+def run_of(name, **choices):
+    return abm.simulate(load(name), **choices)
+
+
+def failed(validation):
+    return {check.name: check for check in validation.failures}
+
+
+def errors(result, links, populations):
+    """Worked out here from the tables, so that a fault in `validate` cannot hide one."""
+    return np.append(
+        result.links.set_index("id")["flow"].sub(pd.Series(links), fill_value=0),
+        result.locations.groupby("id")["population"]
+        .sum()
+        .sub(pd.Series(populations), fill_value=0),
+    )
+
+
+def distance(run, equilibrium):
+    links = equilibrium.links.set_index("id")["flow"]
+    populations = equilibrium.locations.groupby("id")["population"].sum()
+    return np.abs(errors(run, links, populations)).max()
+
+
+@pytest.mark.parametrize("name", answers())
+def test_best_response_rests_within_three_people_and_one_percent_of_the_reference(name):
+    validation, due = validate(load(name), seed=11, seeds=3), answers()[name]["equilibrium"]
+    assert validation.passed, validation.verdict
+    assert [run.seed for run in validation.runs] == [11, 12, 13]
+    for run in validation.runs:
+        assert run.converged
+        assert np.abs(errors(run, due["links"], due["populations"])).max() <= 3
+        for gate in run.gates.query("limit > 0").itertuples():
+            assert gate.price == pytest.approx(due["prices"][gate.id], rel=0.01)
+        assert (run.history.gates["flow"] <= run.history.gates["limit"]).all()
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, due in answers().items() if "temperature 50" in due]
+)
+def test_the_mean_of_logit_agents_is_near_the_reference(name):
+    validation, due = validate(load(name), **LOGIT), answers()[name]["temperature 50"]
+    assert validation.passed, validation.verdict
+    allowed = max(3, 0.015 * validation.equilibria[0].movers)
+    assert np.abs(errors(validation.runs[0], due["links"], due["populations"])).max() <= allowed
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_best_response_reaches_the_equilibrium_of_a_random_scenario(seed):
+    scenario = random_scenario(seed, classes=2 + seed % 2, gates=3 + seed % 4)
+    validation = validate(scenario, seed=seed, start=("home", "random")[seed % 5 == 0])
+    assert validation.passed, validation.verdict
+    [run], equilibrium = validation.runs, solve(scenario)
+    assert run.converged
+    assert validation.stretches["distance"].item() == pytest.approx(distance(run, equilibrium))
+    assert distance(run, equilibrium) <= 3
+
+
+@pytest.mark.parametrize("seed", range(100, 108))
+def test_logit_agents_reach_the_logit_equilibrium_of_a_random_scenario(seed):
+    scenario = random_scenario(seed, classes=2 + seed % 2, gates=3 + seed % 4)
+    validation = validate(scenario, seed=seed, rounds=400, **LOGIT)
+    assert validation.passed, validation.verdict
+    equilibrium = solve(scenario, temperature=50)
+    assert distance(validation.runs[0], equilibrium) <= 0.015 * equilibrium.movers
+
+
+def test_sioux_falls_is_validated(shared):
+    assert validate(load(shared / "data" / "tntp" / "SiouxFalls_net.tntp")).passed
+
+
+@pytest.mark.parametrize("gate", ["first-come", "lottery"])
+@pytest.mark.parametrize("choices", [{}, LOGIT])
+def test_a_gate_without_a_price_fails_and_its_cost_is_told(gate, choices):
+    validation = validate(load("shared-quota"), gate=gate, rounds=100, **choices)
+    assert failed(validation)["agents: error in link flows"].value > 50
+    assert "agents: people over a limit in any round" not in failed(validation)
+    [note] = validation.notes
+    assert "total payoff" in note
+
+
+def test_a_crowd_that_swings_fails_whatever_its_mean():
+    scenario, swinging = load("two-countries"), {"update": "simultaneous", "rounds": 60}
+    assert "agents: plans still changing in a round" in failed(validate(scenario, **swinging))
+    assert "agents: standard deviation" in failed(validate(scenario, **swinging, **LOGIT))
+
+
+def test_a_model_in_which_nobody_moves_fails_though_few_should():
+    validation = validate(load("mexico-us-1"), rounds=0)
+    assert not validation.passed
+    assert validation.stretches["share_of_movers"].item() > 0.4
+    assert validation.stretches["rounds_taken"].isna().all()
+
+
+def test_logit_agents_are_not_held_to_the_wrong_temperature():
+    hotter = run_of("two-countries", rule="logit", temperature=100)
+    assert not judge([replace(hotter, temperature=50)]).passed
+
+
+def test_the_worst_seed_decides_and_is_named():
+    good, cut_short = run_of("transit", rounds=60), run_of("transit", seed=7, rounds=5)
+    assert judge([good]).passed
+    assert "on seed 7" in failed(judge([good, cut_short]))["agents: error in link flows"].detail
+
+
+def test_one_person_over_a_limit_in_one_round_fails():
+    run = run_of("transit")
+    gates = run.history.gates.copy()
+    gates.loc[gates["round"].eq(9) & gates["id"].eq("asylum"), "flow"] = 2201
+    [check] = judge([replace(run, history=run.history._replace(gates=gates))]).failures
+    assert (check.value, check.detail) == (1, "gate 'asylum', round 9")
+
+
+def test_a_run_cannot_pass_by_stating_the_equilibrium():
+    run = run_of("transit", seed=7, rounds=5)
+    truth = solve(run.scenario)
+    forged = replace(run, links=truth.links, locations=truth.locations, gates=truth.gates, gap=0.0)
+    assert list(failed(judge([forged]))) == ["agents: faults in the tables"]
+
+
+def test_each_stretch_between_events_is_held_to_its_own_equilibrium():
+    scenario = load("border-closes")
+    validation = validate(scenario, seeds=2)
+    assert validation.passed, validation.verdict
+    run, starts = validation.runs[0], [0, *(event.round for event in scenario.events)]
+    own = validation.stretches.query("seed == 0")
+    assert own["first_round"].tolist() == starts
+    for stage, end, row in zip(scenario.stages, [*run.earlier, run], own.itertuples(), strict=True):
+        equilibrium = solve(stage.scenario)
+        assert distance(end, equilibrium) <= 3
+        arrival = row.first_round + row.rounds_taken
+        before, after = (state_in(run, arrival + step) for step in (-1, 0))
+        assert distance(after, equilibrium) <= 3 < distance(before, equilibrium)
+
+
+def state_in(run, round_):
+    links, locations = (t[t["round"] == round_] for t in (run.history.links, run.history.locations))
+    return replace(run, links=links, locations=locations)
+
+
+def test_a_stretch_too_short_to_settle_in_fails_alone():
+    events = [{"round": 2, "set": {"transit_limit": 600}}]
+    validation = validate(replace(load("transit"), events=events))
+    assert {name.partition(":")[0] for name in failed(validation)} == {"agents from round 0"}
+    assert validation.stretches["rounds_taken"].isna().tolist() == [True, False]
+
+
+def two_roads(costs, utilities, **more):
+    """From one home to a haven at the end of each road, or to one haven at the end of both."""
+    havens = [{"id": name, "utility": text} for name, text in zip("xy", utilities, strict=False)]
+    ends = havens[0]["id"], havens[-1]["id"]
+    return Scenario(
+        locations=[{"id": "home", "population": 1000, "utility": 0}, *havens],
+        links=[
+            {"id": name, "from": "home", "to": end, "cost": cost}
+            for name, end, cost in zip("ab", ends, costs, strict=True)
+        ],
+        **more,
+    )
+
+
+def test_roads_of_one_fixed_cost_may_be_shared_in_any_way():
+    scenario = two_roads([10, 10], ["100 - 0.1*p"])
+    validation = validate(scenario, start="random")
+    assert distance(validation.runs[0], solve(scenario)) > 100
+    assert validation.passed
+    assert distance(validation.runs[0], validation.equilibria[0]) <= 3
+    assert "more than one equilibrium" in validation.notes[0]
+
+
+def test_gates_that_count_the_same_people_may_share_a_price_in_any_way():
+    gates = [{"id": name, "limit": 300, "destinations": ["x"]} for name in ("first", "second")]
+    run = abm.simulate(two_roads(["10 + 0.01*f", 500], ["100 - 0.1*p"], gates=gates))
+    total = run.gates["price"].sum()
+    assert total == pytest.approx(57, rel=0.01)
+    assert judge([replace(run, gates=run.gates.assign(price=[0.9 * total, 0.1 * total]))]).passed
+
+
+@pytest.mark.parametrize("choices", [{}, {"rule": "logit", "temperature": 20, "rounds": 200}])
+def test_a_diaspora_may_form_in_either_haven(choices):
+    scenario = two_roads(["10 + 0.1*f"] * 2, ["100 + 0.2*p"] * 2)
+    validation = validate(scenario, start="random", seeds=8, **choices)
+    assert {run.links["flow"].idxmax() for run in validation.runs} == {0, 1}
+    assert validation.passed, validation.verdict
+    assert not validate(scenario, **choices | {"rounds": 4}).passed
+
+
+def test_a_gentle_slope_does_not_pass_for_a_fixed_cost():
+    flat = abm.simulate(two_roads([10, 10], ["100 - 0.1*p"]))
+    assert flat.links["flow"].diff().abs().max() > 100
+    sloped = two_roads(["10 + 1e-8*f"] * 2, ["100 - 0.1*p"])
+    same_flows = tabulate(pattern_of(replace(flat, scenario=sloped)), converged=True, rounds=30)
+    assert list(failed(judge([same_flows]))) == ["agents: error in link flows"]
+
+
+@pytest.mark.parametrize("seeds", [0, -1, 1.5, True, "3", 10**9])
+def test_a_bad_number_of_seeds_is_refused(seeds):
+    with pytest.raises(ScenarioError, match="seeds must be a whole number"):
+        validate(load("two-countries"), seeds=seeds)
