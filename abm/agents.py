@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import count
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import mesa
 
@@ -14,8 +16,16 @@ if TYPE_CHECKING:
     from abm.model import MigrationModel
 
 
+class _Counters(WeakKeyDictionary):
+    def __getitem__(self, model: mesa.Model) -> Iterator[int]:
+        return self.setdefault(model, count(1))
+
+
 class Refugee(mesa.Agent):
     """Subclasses override `choose`, or extend `step`. Only `step` may change `route`."""
+
+    # Mesa 3.3 numbers agents from a table that would keep every model alive. Later ones ignore it.
+    _ids = _Counters()
 
     def __init__(self, model: MigrationModel, route: KnownRoute) -> None:
         super().__init__(model)

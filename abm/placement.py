@@ -11,10 +11,12 @@ from scipy import sparse
 from abm.atlas import GONE
 from abm.world import World
 from equilibrium.scenario import ScenarioError
-from equilibrium.scenario.compiled import Ints, kernel
+from equilibrium.scenario.compiled import Floats, Ints, kernel
 from equilibrium.scenario.search import best_routes
 
 RANDOM_SEARCHES = 8
+HAND = 2**17
+"""So many plans fit the processor's cache."""
 
 
 def at_home(world: World, people: Ints, rng: np.random.Generator) -> Ints:
@@ -133,9 +135,22 @@ def _only(world: World, gate: int) -> np.ndarray:
 
 
 def _shuffled(routes: Ints, people: Ints, rng: np.random.Generator) -> Ints:
-    plans = np.repeat(routes.astype(np.int32), people)
-    rng.shuffle(plans)
+    """Deal people into hands and shuffle each: as random as one great shuffle, and faster."""
+    plans, left = np.empty(people.sum(), np.int32), people.astype(np.int64)
+    for first in range(0, len(plans), HAND):
+        hand = plans[first : first + HAND]
+        dealt = rng.multivariate_hypergeometric(left, len(hand))
+        hand[:] = np.repeat(routes, dealt)
+        _shuffle(hand, rng.random(len(hand)))
+        left -= dealt
     return plans
+
+
+@kernel
+def _shuffle(plans: Ints, uniform: Floats) -> None:
+    for person in range(1, len(plans)):
+        other = int(uniform[person] * (person + 1))
+        plans[person], plans[other] = plans[other], plans[person]
 
 
 def _transfer(

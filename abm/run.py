@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from abm.agents import Refugee
 from abm.checkpoint import refuse_other_file, restore, save
 from abm.model import MigrationModel
 from abm.rules import Choose
@@ -28,6 +29,7 @@ def simulate(
     engine: str = "auto",
     start: str = "home",
     follow: int = 0,
+    agent_class: type[Refugee] = Refugee,
     checkpoint: str | Path | None = None,
     resume: bool = False,
     progress: Callable[[str], object] | None = None,
@@ -43,6 +45,7 @@ def simulate(
     engine      "auto", "mesa" or "compiled".
     start       "home" or "random".
     follow      How many people, drawn at random, to record in `history.people`.
+    agent_class A subclass of `Refugee`, for the Mesa engine.
     checkpoint  A file to keep up to date during the run. It is left in place at the end.
     resume      Go on from that file, or from the start if there is none yet.
     progress    Called with one line of text after each round.
@@ -60,6 +63,7 @@ def simulate(
         engine=engine,
         start=start,
         follow=follow,
+        agent_class=agent_class,
     )
     path = None if checkpoint is None else Path(checkpoint)
     if path and path.exists():

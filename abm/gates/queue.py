@@ -12,6 +12,8 @@ from abm.world import World
 from equilibrium.scenario.compiled import Floats
 
 GROWTH, SHRINKAGE = 1.2, 0.5
+GROWTH_UNDER_NOISE = 1.05
+"""Noisy people answer a price some rounds late, and with faster growth it would swing for ever."""
 LEAST_RISE = 0.1
 """As a share of the gain forgone. Without it, chance turns would stall a price far from its end."""
 LEAST_FALL = 0.15
@@ -51,7 +53,7 @@ class Queue(FirstCome):
         rising, falling = direction > 0, direction < 0
         self.tries += rising & (self.direction < 0) & self.nearly_full
         self.nearly_full[falling] = (unused <= self.tries // TRIES + 1)[falling]
-        self._adapt_step(direction)
+        self._adapt_step(direction, GROWTH)
         per_place = LEAST_FALL * board.prices / np.maximum(board.places, 1)
         per_place /= 1 + self.turns / TURNS_TO_EASE
         # A rise of the whole gain forgone already puts off everyone who was refused.
@@ -70,16 +72,16 @@ class Queue(FirstCome):
         sliver = np.clip(0.003 * board.places, 0.5, np.maximum(np.sqrt(board.places) / 4, 0.5))
         direction = np.sign(sliver - world.unused)
         direction[((direction < 0) & (board.prices == 0)) | (board.places == 0)] = 0
-        self._adapt_step(direction)
+        self._adapt_step(direction, GROWTH_UNDER_NOISE)
         first = (self.step == 0) & (direction != 0)
         self.step[first] = np.where(direction > 0, board.forgone / 4, board.prices / 20)[first]
         least = 0.02 * world.temperature / (1 + sliver)
         self.step[direction != 0] = np.maximum(self.step, least)[direction != 0]
         return direction * self.step
 
-    def _adapt_step(self, direction: Floats) -> None:
+    def _adapt_step(self, direction: Floats, growth: float) -> None:
         agreement = direction * self.direction
-        self.step *= np.where(agreement > 0, GROWTH, np.where(agreement < 0, SHRINKAGE, 1.0))
+        self.step *= np.where(agreement > 0, growth, np.where(agreement < 0, SHRINKAGE, 1.0))
         self.turns += agreement < 0
         self.direction = np.where(direction != 0, direction, self.direction)
 

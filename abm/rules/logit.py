@@ -44,10 +44,10 @@ def revise(world: World, crowd: Crowd, rng: np.random.Generator) -> int:
     network, board, routes = world.network, world.board, world.on_offer
     assert world.temperature
     steepness = abs(network.jacobian(board.volumes)).sum(axis=0) @ network.spread
-    # A slope says little about a curved cost once the volume has changed by much.
+    # Within chance variation, so that stale costs add no noise of their own to a large crowd.
     leeway = np.minimum(
         STALENESS * world.temperature / np.maximum(steepness, 1e-100),
-        4 + board.volumes[: network.n_elements] / 8,
+        2 + np.sqrt(board.volumes[: network.n_elements]),
     )
     heavy = np.bincount(routes.cohort, routes.sums((leeway < 1).astype(float)))
     never = np.full(len(heavy), -1)
