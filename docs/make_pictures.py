@@ -19,10 +19,11 @@ PANEL = 5.4, 3.9
 def sheet(name: str, panels: Sequence[partial[Axes]]) -> None:
     """Figures two abreast in one PNG, with few enough colours to keep the repository light."""
     rows = len(panels) // 2
-    figure = Figure((2 * PANEL[0], rows * PANEL[1]), dpi=130, layout="constrained")
+    figure = Figure((2 * PANEL[0], rows * PANEL[1]), dpi=130)
+    figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.1)
     for draw, part in zip(panels, figure.subfigures(rows, 2, wspace=0.03).flat, strict=True):
         fills_its_panel = draw.func is figures.flow_map
-        draw(ax=part.add_axes((0.01, 0.01, 0.98, 0.98)) if fills_its_panel else part.add_subplot())
+        draw(ax=part.add_axes((0.02, 0.02, 0.96, 0.955)) if fills_its_panel else part.add_subplot())
     path = IMAGES / name
     figure.savefig(path)
     with Image.open(path) as image:

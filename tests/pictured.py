@@ -2,6 +2,9 @@
 
 import warnings
 from functools import cache
+from itertools import combinations
+
+from matplotlib.text import Text
 
 import refugenet
 from equilibrium.scenario import Scenario, ScenarioWarning
@@ -58,6 +61,19 @@ def hard_names():
         ],
         gates=[{"id": "<img src=x>", "destinations": [havens[0]], "limit": 10}],
     )
+
+
+def misplaced_words(ax):
+    """The texts of a drawn figure that lie on another, or stick out of it."""
+    ax.figure.draw_without_rendering()
+    key = ax.get_legend().get_texts() if ax.get_legend() else []
+    texts = [text for text in (*ax.texts, *key) if text.get_text()]
+    boxes = [(text.get_text(), Text.get_window_extent(text).padded(-1)) for text in texts]
+    page = ax.figure.bbox
+    outside = [words for words, box in boxes if page.count_contains(box.corners()) < 4]
+    return outside + [
+        (a, b) for (a, one), (b, other) in combinations(boxes, 2) if one.overlaps(other)
+    ]
 
 
 def town(id, people=0, utility="100 - p", **more):

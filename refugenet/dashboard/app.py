@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -49,7 +50,7 @@ def choices() -> dict[str, dict[str, Any]]:
 def Page() -> None:
     inputs = solara.use_memo(choices, [])
     first = solara.use_memo(lambda: LiveModel(**{k: v["value"] for k, v in inputs.items()}), [])
-    model = solara.use_reactive(first)
+    model: solara.Reactive[LiveModel] = solara.use_reactive(first)
     solara.Title("refugenet")
     solara.Style(Path(__file__).with_name("dashboard.css"))
     SolaraViz(model, components=[], model_params=inputs, name="refugenet", play_interval=20)
@@ -99,7 +100,17 @@ def Pictures(model: LiveModel) -> None:
     """
     first = solara.use_memo(lambda: view_of(model), [model])
     latest, show = solara.use_state(first)
-    solara.use_effect(lambda: update_counter.subscribe(lambda _: show(view_of(model))), [model])
+
+    def follow() -> Callable[[], None]:
+        unsubscribe = update_counter.subscribe(lambda _: show(view_of(model)))
+
+        def leave() -> None:
+            unsubscribe()
+            model.running = False  # or Mesa plays on, after the page or the server has closed
+
+        return leave
+
+    solara.use_effect(follow, [model])
     view = latest if latest.model is model else first
     solara.Text(view.status, classes=["status"])
     with solara.Div(classes=["pictures"]):
@@ -116,7 +127,7 @@ def view_of(model: LiveModel) -> View:
     ]
     # Fixed margins hold the axes still from round to round, and draw twice as fast.
     bottom = 0.13 + 0.037 * min(len(run.earlier), MOST_NAMED_EVENTS)
-    chart_box = 0.14, bottom, 0.54, 0.86 - bottom
+    chart_box = 0.16, bottom, 0.54, 0.86 - bottom
     pictures = [
         as_svg(draw(run, equilibria=equilibria, ax=Figure(CHART_SIZE).add_axes(box)))
         for draw, box in [(latest_round, MAP_BOX), *((chart, chart_box) for chart in charts)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,6 +15,7 @@ from refugenet.figures.style import (
     FLOW,
     MARKERS,
     MUTED,
+    Style,
     finish_chart,
     new_axes,
     shade,
@@ -33,9 +34,9 @@ def claim(claim: Claim, *, ax: Axes | None = None) -> Axes:
     ax = ax or new_axes((CHART_SIZE[0] + 0.6, max(CHART_SIZE[1], 1.6 + 0.22 * len(categories))))
     colours = cycle([shade(FLOW, 1), FLOW, MUTED, shade(FLOW, 2)])
     markers, dashes = cycle(MARKERS), cycle([EQUILIBRIUM["linestyle"], ":", "-."])
-    key: dict[str, dict[str, Any]] = {}
+    key: dict[str, Style] = {}
     for (name, mark), rows in data.groupby(["series", "mark"], sort=False):
-        style: dict[str, Any]
+        style: Style
         if mark == "guide":
             style = EQUILIBRIUM | {"linestyle": next(dashes)}
             if len(rows) == 1 or (named and rows["y"].nunique() > 1):

@@ -52,6 +52,12 @@ class Ink(NamedTuple):
     weights: Floats
 
 
+class Spot(NamedTuple):
+    cost: float  # infinite if it is not free
+    centre: Floats
+    size: Floats
+
+
 class Room:
     """A page that holds some circles, and fills up with boxes."""
 
@@ -59,13 +65,10 @@ class Room:
         self._page, self._ink = size, ink
         self._centres, self._radii, self._sizes = centres, radii, np.zeros(centres.shape)
 
-    def claim(self, candidates: Floats, size: Floats, *, mind_ink: bool = True) -> Floats | None:
-        """Take a free candidate, if any is: one that covers little, and comes early."""
+    def find(self, candidates: Floats, size: Floats, *, mind_ink: bool = True) -> Spot:
+        """The best of the candidates for a box: one that is free, covers little and comes early."""
         centres = np.clip(candidates, size / 2, self._page - size / 2)
         gaps = _distances(centres, self._centres, size + self._sizes) - self._radii
-        free = (gaps > 0.5).all(axis=1)
-        if not free.any():
-            return None
         cost = 0.05 * (np.arange(len(centres)) + np.abs(centres - candidates).sum(axis=1))
         cost += 0.4 * np.maximum((gaps < ELBOW_ROOM).sum(axis=1) - 1, 0)
         outermost = np.abs(centres / self._page - 0.5)[:, np.argmax(self._page)]
@@ -73,11 +76,14 @@ class Room:
         if mind_ink:
             covered = _distances(centres, self._ink.centres, size) < self._ink.radii + 1
             cost += covered @ self._ink.weights
-        best = centres[np.argmin(np.where(free, cost, np.inf))]
-        self._centres = np.vstack((self._centres, best))
-        self._sizes = np.vstack((self._sizes, size))
+        cost[(gaps <= 0.5).any(axis=1)] = np.inf
+        return Spot(float(cost.min()), centres[cost.argmin()], size)
+
+    def take(self, spot: Spot) -> Floats:
+        self._centres = np.vstack((self._centres, spot.centre))
+        self._sizes = np.vstack((self._sizes, spot.size))
         self._radii = np.append(self._radii, 0)
-        return best
+        return spot.centre
 
 
 def _distances(boxes: Floats, others: Floats, both_sizes: Floats) -> Floats:

@@ -33,7 +33,7 @@ def layered(
     pairs = np.where(layers[pairs[:, :1]] < layers[pairs[:, 1:]], pairs, pairs[:, ::-1])
     starts = np.random.default_rng(0).random((ATTEMPTS if len(x) < 300 else 1, len(x)))
     starts[0] = 0  # the order of the file, which wins if no other has fewer crossings
-    attempts = []
+    attempts: list[tuple[int, int, Floats]] = []
     for start in starts:
         y = _heights(layers, start, pairs, n_places)
         attempts.append((_crossings(layers, y, pairs), len(attempts), y))

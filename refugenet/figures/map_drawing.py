@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
@@ -19,6 +22,7 @@ from refugenet.figures.style import (
     INK,
     LOSS,
     MUTED,
+    Style,
     keep_text_as_typed,
     people,
     shade,
@@ -33,38 +37,44 @@ class MapDrawing:
     """One unit of the axes is one point. `frames` holds all that will be shown."""
 
     def __init__(self, ax: Axes, atlas: Atlas, frames: Frames, *, outlined: bool) -> None:
-        width, height = ax.bbox.size * 72 / ax.figure.dpi
+        width, height = np.array(ax.bbox.size) * 72 / ax.figure.dpi
         top, bottom = 3.6 * FONT, (3.0 if width > 480 else 4.6) * FONT
         scene = self.scene = Scene(atlas, frames, (width, max(height - top - bottom, 40)), FONT)
         ax.set(xlim=(0, width), ylim=(height - top, -top), aspect="equal", xticks=[], yticks=[])
         ax.set_axis_off()
         self._ax, self._outlined = ax, outlined and scene.detailed
         self._links = scene.shown.links[::-1]
+        self._curves = scene.curves(self._links)
         self._places = scene.shown.places[::-1]
 
-        def lines(colour: str, **style: float) -> LineCollection:
-            paths = list(scene.paths[self._links])
-            collection = LineCollection(paths, colors=colour, capstyle="round", zorder=1, **style)
-            return ax.add_collection(collection, False)
+        def lines(order: int, paths: Iterable[Floats] = (), **style: Any) -> LineCollection:
+            ax.add_collection(added := LineCollection(list(paths), zorder=order, **style), False)
+            return added
 
-        def shapes(order: int, **style: str) -> PolyCollection:
-            return ax.add_collection(PolyCollection([], zorder=order, **style), False)
+        def shapes(order: int, **style: Any) -> PolyCollection:
+            ax.add_collection(added := PolyCollection([], zorder=order, **style), False)
+            return added
 
-        lines(FAINT, linewidths=1.0 if scene.detailed else 0.4)
-        self._flows = lines(FLOW)
-        self._outline = ax.add_collection(LineCollection([], colors=INK, lw=0.5, zorder=2), False)
+        lines(1, self._curves, colors=FAINT, linewidths=scene.road_width)
+        self._flows = lines(1, self._curves, colors=FLOW, capstyle="round")
+        self._outline = lines(2, colors=INK, linewidths=0.5)
         self._arrows = shapes(2, facecolors=shade(FLOW, 1), edgecolors="none")
         self._circles = ax.scatter(*scene.places[self._places].T, edgecolors="white", zorder=3)
         self._circles.set_linewidth(min(scene.least_radius / 3, 0.8))
         self._boxes = shapes(4, facecolors="white", edgecolors=GATE)
         self._fills = shapes(4, facecolors=GATE, edgecolors="none")
-        self._crosses = ax.add_collection(LineCollection([], colors=GATE, zorder=5), False)
+        self._crosses = lines(5, colors=GATE)
         veil = {"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0}
-        style = {"fontsize": FONT, "ha": "center", "va": "center", "linespacing": LINE_HEIGHT}
+        style: Style = {
+            "fontsize": FONT,
+            "ha": "center",
+            "va": "center",
+            "linespacing": LINE_HEIGHT,
+        }
         colours = {"place": INK, "gate": GATE, "link": shade(FLOW, 1)}
         self._texts = [
-            ax.text(*at, name, color=colours[kind], bbox=veil, zorder=6, **style)
-            for kind, _, name, _, at in scene.labels
+            ax.text(x, y, name, color=colours[kind], bbox=veil, zorder=6, **style)
+            for kind, _, name, _, (x, y) in scene.labels
         ]
         ax.text(
             0,
@@ -81,15 +91,16 @@ class MapDrawing:
     def show(self, frame: Frames, subtitle: str, equilibrium: Frames | None = None) -> None:
         scene = self.scene
         widths = scene.widths(frame.flows[self._links])
-        self._flows.set_linewidth(widths)
+        self._flows.set_linewidth(widths.tolist())
         self._arrows.set_verts(list(_arrowheads(scene.paths[self._links], scene.arrows(widths))))
         if self._outlined and equilibrium is not None:
             target = scene.widths(equilibrium.flows[self._links])
-            self._outline.set_segments(list(_edges(scene.paths[self._links], target)))
+            self._outline.set_segments(list(_edges(self._curves, target)))
         populations, starts = frame.populations[self._places], frame.starts[self._places]
         self._circles.set_sizes((2 * scene.radii(populations)) ** 2)
         change = populations - starts
-        self._circles.set_facecolor(np.select([change < -0.05, change > 0.05], [LOSS, GAIN], MUTED))
+        colours = np.select([change < -0.05, change > 0.05], [LOSS, GAIN], MUTED)
+        self._circles.set_facecolor(colours.tolist())
         self._show_gates(frame.loads[scene.shown.gates], frame.limits[scene.shown.gates])
         for label, text in zip(scene.labels, self._texts, strict=True):
             text.set_text(self._caption(label, frame))
@@ -120,7 +131,7 @@ class MapDrawing:
     def _add_key(self, width: float) -> None:
         scene = self.scene
 
-        def mark(label: str, colour: str, marker: str = "o", **style: str) -> Line2D:
+        def mark(label: str, colour: str, marker: str = "o", **style: Any) -> Line2D:
             return Line2D([], [], ls="", label=label, color=colour, marker=marker, ms=7, **style)
 
         widest = f"flow of {people(scene.most_flow)}"

@@ -47,9 +47,17 @@ def flow_map(result: Result, *, klass: str | None = None, ax: Axes | None = None
     frames = atlas.outcomes([result], klass)
     movers = moving(result.routes)
     count = movers["flow"][movers["class"] == klass].sum() if klass else result.movers
-    subtitle = f"{klass}: {who_move(count)}" if klass else who_move(count)
+    subtitle = f"{f'{klass}: ' if klass else ''}{who_move(count)} {_when(result)}"
     MapDrawing(ax, atlas, frames, outlined=False).show(frames.take(0), subtitle)
     return ax
+
+
+def _when(result: Result) -> str:
+    if result.rounds is not None:
+        return "in the simulation"
+    if not result.converged:
+        return "in a solution that did not converge"
+    return "at equilibrium" if result.charges is None else "at the system optimum"
 
 
 def latest_round(run: Result, *, equilibria: Equilibria, ax: Axes) -> Axes:
@@ -109,7 +117,7 @@ def _play(ax: Axes, run: Result, stretches: Sequence[Stretch], rounds: Ints) -> 
 
 def _write_gif(images: list[Image.Image], durations: list[int], path: str | PathLike[str]) -> None:
     # One palette for all frames: colours hold still, and only what changes is stored.
-    samples = np.vstack([images[0], images[len(images) // 2], images[-1]])
+    samples = np.vstack([np.asarray(images[i]) for i in (0, len(images) // 2, -1)])
     palette = Image.fromarray(samples).quantize(96, Image.Quantize.MAXCOVERAGE, kmeans=2)
     # Pillow matches colours roughly, and would take one of the near whites for the background.
     colours = np.reshape(palette.getpalette() or [], (-1, 3))

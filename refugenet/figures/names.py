@@ -9,6 +9,7 @@ from collections.abc import Container, Mapping, Sequence
 import pandas as pd
 
 from equilibrium.scenario import Gate, Scenario
+from refugenet.figures.style import LEFT_TO_RIGHT
 
 
 def place_names(*scenarios: Scenario) -> dict[str, str]:
@@ -38,7 +39,7 @@ def listing(names: Sequence[str], most: int = 3, word: str = "and") -> str:
 def journey(origin: str, destination: str) -> str:
     """Names in a right-to-left script would swap sides, unless marks hold them in place."""
     turns = any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in origin + destination)
-    mark = "\N{LEFT-TO-RIGHT MARK}" if turns else ""
+    mark = LEFT_TO_RIGHT if turns else ""
     return f"{mark}{origin}{mark} → {destination}{mark}"
 
 
@@ -57,7 +58,7 @@ def route_names(scenario: Scenario, routes: pd.DataFrame) -> list[str]:
     alike: dict[tuple[str, str], list[str]] = {}
     for id, origin, destination in routes[["id", "origin", "destination"]].to_numpy():
         alike.setdefault((origin, destination), []).append(id)
-    names = {}
+    names: dict[str, str] = {}
     for (origin, destination), ids in alike.items():
         name = journey(places[origin], places[destination])
         if scenario.routes:

@@ -16,6 +16,7 @@ from refugenet.figures.style import (
     GAIN,
     INK,
     LOSS,
+    Style,
     finish_chart,
     new_axes,
     people,
@@ -86,7 +87,7 @@ def _bars(ax: Axes, totals: pd.Series, side: int, colour: str, height: float) ->
     middles = spread_out(np.zeros(len(shares)), np.maximum(shares + GAPS / len(shares), text))
     outward = BAR if side else -BAR
     ax.bar(side, shares, outward, middles - shares / 2, align="edge", color=colour)
-    style = {"ha": "left" if side else "right", "va": "center", "fontsize": 9, "color": INK}
+    style: Style = {"ha": "left" if side else "right", "va": "center", "fontsize": 9, "color": INK}
     for name, middle in zip(names, middles, strict=True):
         ax.text(side + 1.6 * outward, middle, name, **style)
     return middles - shares / 2

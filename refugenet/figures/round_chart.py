@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,6 +18,7 @@ from refugenet.figures.style import (
     EQUILIBRIUM,
     MARKERS,
     MUTED,
+    Style,
     finish_chart,
     new_axes,
     shade,
@@ -46,8 +47,9 @@ class RoundChart:
         named = min(len(self.stretches) - 1, MOST_NAMED_EVENTS)
         self.ax = ax or new_axes((CHART_SIZE[0], CHART_SIZE[1] + 0.16 * named))
         self._is_long = self.rounds[-1] > LONG_RUN and not named
+        self._several = False
         self.ends: list[tuple[float, str, str]] = []
-        self.key: dict[str, dict[str, Any]] = {}
+        self.key: dict[str, Style] = {}
 
     def targets(self, values: Callable[[Result], Floats], size: int) -> Floats:
         """Stretches by things, and NaN for a stretch whose equilibrium is not known."""
@@ -66,6 +68,7 @@ class RoundChart:
         shown = sorted(order if len(order) <= MOST_LINES + 1 else order[:MOST_LINES])
         if len(shown) > 3:  # shades repeat, so neighbours must get different ones
             shown.sort(key=lambda i: -lines.agents[-1, i])
+        self._several = len(order) > 1
         used: Counter[str] = Counter()
         for i in shown:
             colour = shade(lines.colours[i], used[lines.colours[i]])
@@ -101,14 +104,21 @@ class RoundChart:
     def _line(self, name: str, colour: str, agents: Floats, equilibrium: Floats) -> None:
         """Both carry one marker, so that they can be paired where they lie far apart."""
         index = len(self.ends)
-        shared = {"color": colour, "marker": MARKERS[index], "markersize": 4.2, "clip_on": False}
+        shared: Style = {
+            "color": colour,
+            "marker": MARKERS[index],
+            "markersize": 4.2,
+            "clip_on": False,
+        }
         width = 1.1 if self._is_long else 1.7
-        marked = self._marked_rounds(index)
+        marked = self._marked_rounds(index) if self._several else [-1]
         self.ax.plot(
             self.rounds, agents, linewidth=width, markevery=marked, zorder=3, label=name, **shared
         )
         x = np.ravel([(max(s.first - 1, 0), max(s.last, 1), np.nan) for s in self.stretches])
-        style = EQUILIBRIUM | shared | {"markerfacecolor": "white", "markevery": [len(x) - 2]}
+        style: Style = (
+            EQUILIBRIUM | shared | {"markerfacecolor": "white", "markevery": [len(x) - 2]}
+        )
         self.ax.plot(x, equilibrium.repeat(3), label=f"{name}, at equilibrium", **style)
         self.ends.append((agents[-1], name, colour))
 
@@ -121,7 +131,7 @@ class RoundChart:
     def _mark_events(self) -> None:
         """A dotted line for each. The last few are numbered, and named under the chart."""
         events = list(enumerate(self.stretches))[1:]
-        style: dict[str, Any] = {"fontsize": 8, "color": MUTED}
+        style: Style = {"fontsize": 8, "color": MUTED}
         under = self.ax.transAxes, self.ax.xaxis.label
         if len(events) > MOST_MARKED_EVENTS:
             words = f"{counted(len(events), 'event')}, too many to mark"

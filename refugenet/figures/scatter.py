@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from equilibrium.scenario import Result
 from refugenet.figures.lines import add_key, nothing_to_show
-from refugenet.figures.style import EQUILIBRIUM, FLOW, GAIN, LOSS, finish_chart, new_axes
+from refugenet.figures.style import EQUILIBRIUM, FLOW, GAIN, LOSS, Style, finish_chart, new_axes
 from refugenet.figures.timeline import Equilibria, starting_people, stretches_of, totals
 
 
@@ -29,7 +29,7 @@ def agreement(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = N
             "people lost": (-changes[:, changes[0] <= 0], LOSS, "o"),
         }
         size = 6 if len(links) < 100 else 3
-        key = {}
+        key: dict[str, Style] = {}
         for name, (points, colour, marker) in groups.items():
             points = points[:, np.abs(points).max(axis=0) >= 0.05]
             if points.size:

@@ -4,9 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from equilibrium.scenario import Gate
 from equilibrium.scenario.compiled import Floats, Ints
@@ -23,6 +28,10 @@ DETAILED = 30
 """Links. A map with no more than these has room for numbers beside the names."""
 MOST_AVOIDED = 400
 """Links and locations that labels keep clear of."""
+COST_OF_NARROW, COST_OF_NO_VALUE = 0.5, 12
+"""What a label will cover, in dots of ink, before it takes such a form."""
+CROWDED = 300
+"""Links. From these on, they are drawn thinner and through fewer points."""
 ARROW_AT = 13
 """The point of a link that has its arrowhead."""
 
@@ -85,16 +94,22 @@ class Scene:
         self._peak = frames.flows.max(axis=0)
         self._crowds = np.maximum(frames.populations, frames.starts).max(axis=0)
 
-        margin = font * np.array([9.0 if size[0] > 45 * font else 4.5, 4.5])
-        margin = np.minimum(margin if self.detailed else 2 * font, self.size / 5)
+        margin = font * np.array(
+            [9.0 if size[0] > 45 * font else 5.5, 4.5 if size[0] > size[1] else 7.0]
+        )
+        margin = np.minimum(margin if self.detailed else min(3 * font, size[0] / 25), self.size / 5)
         layout = lay_out(
             atlas.places, atlas.ends, self._origins(), self.size / 2, self.size - 2 * margin
         )
         self.places, self.paths = layout
         spacing = max(layout.spacing, (self.size.prod() / len(atlas.places)) ** 0.5 / 4)
-        self.largest_radius = float(np.clip(0.46 * spacing, 0.35 * font, 2.3 * font))
+        radius = min(0.46 * spacing, max(self._touching_radius(), 0.25 * spacing))
+        self.largest_radius = float(np.clip(radius, 0.35 * font, 2.3 * font))
         self.least_radius = min(0.45 * font, self.largest_radius / 3)
-        self.widest = float(np.clip(0.3 * spacing, 0.5 * font, 1.5 * font))
+        self.widest = float(
+            np.clip((0.3 if self.detailed else 0.2) * spacing, 0.5 * font, 1.5 * font)
+        )
+        self.road_width = font * (0.11 if len(atlas.links) < CROWDED else 0.04)
         self.least_arrow = min(0.26 * font, self.widest / 3)
         self.arrows_from = 0 if len(atlas.links) < 100 else self.widest / 3
         self.gate_size = (
@@ -108,6 +123,13 @@ class Scene:
         )
         self.labels = self._place_labels()
 
+    def curves(self, links: Ints) -> Floats:
+        """The points to draw some links through."""
+        paths = self.paths[links]
+        if not 0 < len(links) < CROWDED:
+            return paths[:, ::4]
+        return CubicSpline(np.arange(POINTS), paths, axis=1)(np.linspace(0, POINTS - 1, 61))
+
     def radii(self, populations: Floats) -> Floats:
         """A circle's area follows its population."""
         shares = np.maximum(populations, 0) / self.most_people
@@ -119,6 +141,14 @@ class Scene:
     def arrows(self, widths: Floats) -> Floats:
         """The size of each link's arrowhead. On a crowded map only the wide links have one."""
         return (0.42 * widths + self.least_arrow) * (widths > self.arrows_from)
+
+    def _touching_radius(self) -> float:
+        """The radius of the largest circle at which the first two neighbours touch."""
+        if len(self.places) < 2:
+            return inf
+        gaps, others = (each[:, 1] for each in KDTree(self.places).query(self.places, k=2))
+        shares = np.sqrt(np.maximum(self._crowds, 0) / (self._crowds.max() or 1))
+        return float((gaps / np.maximum(shares + shares[others], 1e-9)).min())
 
     def _origins(self) -> list[int]:
         """Where layers start: locations that no link enters, or else the one that loses most."""
@@ -153,8 +183,7 @@ class Scene:
             inflow = np.bincount(self.atlas.ends[:, 1], self._peak, len(self.places))
             place = max(places, key=inflow.__getitem__)
             spots = around(self.places[place], self._radii[place], size)
-        spot = self._room.claim(spots, size, mind_ink=not links)
-        return spots[0] if spot is None else spot
+        return self._room.take(self._room.find(spots, size, mind_ink=not links))
 
     def _own_link(self, route: str) -> str:
         """The first of a route's links that fewest other routes share."""
@@ -178,23 +207,31 @@ class Scene:
                 spots = partial(self._spots, spot, 0.65 * self.gate_size)
                 labels.append(self._label("gate", gate, atlas.gates[gate].id, value, spots))
         for link in self.shown.links if self.detailed else ():
-            if width := self.widths(self._peak[link]):
+            if width := float(self.widths(self._peak[link])):
                 spots = partial(beside, self.paths[link], [10, 9, 8, 11, 7, 6, 15, 5], width / 2)
                 labels.append(self._label("link", link, "", people(self._peak[link]), spots))
         return [label for label in labels if label]
 
     def _spots(self, centre: Floats, radius: float, size: Floats) -> Floats:
+        """Around a circle. Those nearer to another location come last, since they mislead."""
         further = [0, self.font] if self.detailed else [0]
-        return np.vstack([around(centre, radius + more, size) for more in further])
+        spots = np.vstack([around(centre, radius + more, size) for more in further])
+        nearest = (cdist(spots, self.places) - self._radii).min(axis=1)
+        misleading = nearest < np.hypot(*(spots - centre).T) - radius - 1e-6
+        return spots[np.argsort(misleading, kind="stable")]
 
     def _label(
         self, kind: str, entry: int, name: str, value: str, spots: Callable[[Floats], Floats]
     ) -> Label | None:
-        """Where room is short the name takes narrower lines, and then goes without its value."""
-        forms = [(wrapped(name, 18), value), (wrapped(name, 10, 3), value)] if self.detailed else []
-        for text, numbers in [*forms, (wrapped(name, 18), ""), (wrapped(name, 10, 3), "")]:
-            if lines := "\n".join(filter(None, [text, numbers])):
-                size = text_size(lines, self.font)
-                if (centre := self._room.claim(spots(size), size)) is not None:
-                    return Label(kind, int(entry), text, bool(numbers), centre)
-        return None
+        """Where room is short the name takes narrower lines, or goes without its value."""
+        value = value if self.detailed else ""
+        wide, narrow = wrapped(name, 18, 3), wrapped(name, 10, 3)
+        texts = [wide, narrow] if narrow.split() == wide.split() and narrow != wide else [wide]
+        forms = []
+        for text, numbers in product(texts, dict.fromkeys([value, ""] if name else [value])):
+            size = text_size("\n".join(filter(None, [text, numbers])), self.font)
+            spot = self._room.find(spots(size), size)
+            cost = spot.cost + COST_OF_NARROW * (text != wide) + COST_OF_NO_VALUE * (not numbers)
+            forms.append((cost, text, bool(numbers), spot))
+        cost, text, valued, spot = min(forms, key=lambda form: form[0])
+        return Label(kind, int(entry), text, valued, self._room.take(spot)) if cost < inf else None

@@ -12,7 +12,7 @@ from equilibrium.scenario import Result
 from equilibrium.scenario.compiled import Floats
 from refugenet.figures.names import link_names, place_names, route_names
 from refugenet.figures.round_chart import Lines, RoundChart
-from refugenet.figures.style import EQUILIBRIUM, FLOW, GAIN, GATE, INK, LOSS, MUTED
+from refugenet.figures.style import EQUILIBRIUM, FLOW, GAIN, GATE, INK, LOSS, MUTED, Style
 from refugenet.figures.timeline import (
     Equilibria,
     by_round,
@@ -81,7 +81,7 @@ def gate_load(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = N
     reached = lines.agents[:, shown].max(axis=0) * (1.1 if len(shown) > 1 else 3)
     limits[limits > reached] = np.nan
     if np.isfinite(limits).any():
-        style = {"color": GATE, "alpha": 0.16, "linewidth": 7, "solid_capstyle": "butt"}
+        style: Style = {"color": GATE, "alpha": 0.16, "linewidth": 7, "solid_capstyle": "butt"}
         chart.ax.step(chart.rounds, limits, where="post", zorder=1, **style)
         chart.key["limit"] = style
     return chart.finish("Load on gates", "People admitted", whole=True)
@@ -122,7 +122,8 @@ def convergence(run: Result, *, equilibria: Equilibria = None, ax: Axes | None =
             ending = " (zero)" if y[-1] < floor else ""
             chart.ends.append((max(y[-1], floor), name + ending, colour))
     if np.isfinite(movers).any():
-        ax.step(chart.rounds, 1 / movers, where="post", **EQUILIBRIUM | {"color": MUTED})
+        style: Style = EQUILIBRIUM | {"color": MUTED}
+        ax.step(chart.rounds, 1 / movers, where="post", **style)
         chart.ends.append((1 / movers[-1], "one person from equilibrium", MUTED))
     ax.set(yscale="log", ylim=(floor, 5 * everything[np.isfinite(everything)].max()))
     zeros = "; zero on the axis" if (everything < floor).any() else ""

@@ -20,6 +20,9 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
+Style = dict[str, Any]
+"""Keyword arguments for matplotlib."""
+
 # After Okabe and Ito, and Paul Tol. A test holds them apart under colour blindness.
 LOSS = "#d55e00"  # fewer people, or a lower payoff
 GAIN = "#0072b2"  # more people, or a higher payoff
@@ -42,10 +45,12 @@ SHADES = {
     GAIN: (GAIN, "#003f66", "#6db6e3"),
     FLOW: (FLOW, "#1b6157", "#93d0c4"),
     GATE: (GATE, "#c2579a", "#dba4c4"),
+    MUTED: (MUTED, "#39414a", "#a9b1b9"),
 }
-EQUILIBRIUM: dict[str, Any] = {"color": INK, "linestyle": (0, (4, 2.5)), "linewidth": 0.9}
+EQUILIBRIUM: Style = {"color": INK, "linestyle": (0, (4, 2.5)), "linewidth": 0.9}
 MARKERS = "osD^vPX"
 """For telling apart lines that mean the same, also in grey print."""
+LEFT_TO_RIGHT = "\N{LEFT-TO-RIGHT MARK}"
 CHART_SIZE = (5.4, 3.7)
 
 _offscreen: ContextVar[bool] = ContextVar("offscreen", default=False)
@@ -63,7 +68,7 @@ def offscreen() -> Iterator[None]:
 
 def new_axes(size: tuple[float, float] = CHART_SIZE, *, margin: float | None = None) -> Axes:
     """Axes on a new figure. With a `margin`, a share of the figure, their size is fixed at once."""
-    layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.08) if margin is None else "none"
+    layout: Any = "none" if margin else ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.08)
     if _offscreen.get():
         figure = Figure(size, layout=layout)
     else:
@@ -151,13 +156,13 @@ def wrapped(text: str, width: int, lines: int = 2) -> str:
     rows = textwrap.wrap(text, width)
     if len(rows) > 1 and lines > 1 and " → " in text:  # a journey breaks best at its arrow
         start, end = text.split(" → ", 1)
-        rest = [f"→ {end}"]
+        rest = [f"{LEFT_TO_RIGHT if LEFT_TO_RIGHT in start else ''}→ {end}"]
         if lines > 2 and len(rest[0]) > width:
             rest = rest[0].replace(" (", "\n(", 1).split("\n", 1)
         return "\n".join(wrapped(part, width, 1) for part in (start, *rest))
     if len(rows) > lines:
-        rest, half = " ".join(rows[lines - 1 :]), width // 2
-        rows[lines - 1 :] = [f"{rest[:half].rstrip()}…{rest[half - width :].lstrip()}"]
+        left, half = " ".join(rows[lines - 1 :]), width // 2
+        rows[lines - 1 :] = [f"{left[:half].rstrip()}…{left[half - width :].lstrip()}"]
     return "\n".join(rows)
 
 
@@ -172,7 +177,7 @@ def _tick(value: float) -> str:
 
 def _power(value: float) -> str:
     exponent = math.log10(value)
-    if -4 <= exponent <= 6 or abs(exponent - round(exponent)) > 1e-9:
+    if -4 <= exponent <= 5 or abs(exponent - round(exponent)) > 1e-9:
         return _tick(value)
     return "10" + str(round(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 

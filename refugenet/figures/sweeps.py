@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from matplotlib.axes import Axes
 
-from equilibrium.scenario import ScenarioError
+from equilibrium.scenario import Scenario, ScenarioError
 from equilibrium.scenario.errors import unknown
 from refugenet.figures.lines import add_key, label_ends, nothing_to_show
-from refugenet.figures.names import place_names
+from refugenet.figures.names import journey, place_names
 from refugenet.figures.style import (
     EQUILIBRIUM,
     FLOW,
-    GAIN,
     GATE,
-    LOSS,
+    MUTED,
+    Style,
     finish_chart,
     new_axes,
     shade,
@@ -30,13 +30,13 @@ MOST_CURVES = 7
 _UTILITY = "Mean payoff (units of utility)"
 MEASURES = {
     "movers": ("People who move", "People", FLOW),
-    "left_behind_payoff": ("Payoff of those left behind", _UTILITY, LOSS),
-    "payoff": ("Everyone's payoff, before waiting", _UTILITY, GAIN),
-    "payoff_after_wait": ("Everyone's payoff, after waiting", _UTILITY, GAIN),
-    "flow": ("Flow on", "People on the link", FLOW),
-    "population": ("Population of", "People", GAIN),
-    "gate_flow": ("Load on", "People admitted", GATE),
-    "price": ("Price at", "Price of a place (units of utility)", GATE),
+    "left_behind_payoff": ("Payoff of those left behind", _UTILITY, MUTED),
+    "payoff": ("Everyone's payoff, before waiting", _UTILITY, MUTED),
+    "payoff_after_wait": ("Everyone's payoff, after waiting", _UTILITY, MUTED),
+    "flow": ("Flow on link", "People on the link", FLOW),
+    "population": ("Population of", "People", MUTED),
+    "gate_flow": ("Load on gate", "People admitted", GATE),
+    "price": ("Price at gate", "Price of a place (units of utility)", GATE),
 }
 
 
@@ -52,7 +52,7 @@ def sweep(
     ax = ax or new_axes()
     title, y_label, colour = MEASURES.get(measure, (measure.capitalize(), measure, FLOW))
     if id is not None:
-        title += f" {place_names(sweep.scenario)[id] if measure == 'population' else id}"
+        title += f" {_name(sweep.scenario, measure, id)}"
     parameter, *others = sweep.varied
     curves = list(rows.groupby(others)) if others else [((), rows)]
     step = -(-len(curves) // MOST_CURVES) or 1
@@ -66,13 +66,21 @@ def sweep(
         label_ends(ax, ends)
     if rows.empty:
         nothing_to_show(ax, "No run finished")
-    key: dict[str, dict[str, Any]] = {
+    key: dict[str, Style] = {
         "equilibrium": EQUILIBRIUM,
-        "agents, over seeds": {"color": colour, "alpha": 0.45, "linewidth": 7},
+        "agents, over seeds": {"color": colour, "alpha": 0.45, "lw": 7, "solid_capstyle": "butt"},
     }
     add_key(ax, key)
     x_label = parameter + (f" ({len(ends)} of {len(curves)} curves)" if step > 1 else "")
     return finish_chart(ax, wrapped(title, 48), x_label, y_label, values="xy")
+
+
+def _name(scenario: Scenario, measure: str, id: str) -> str:
+    places = place_names(scenario)
+    if measure == "flow":
+        link = next(link for link in scenario.links if link.id == id)
+        return f"{id}, {journey(places[link.from_], places[link.to])}"
+    return places[id] if measure == "population" else id
 
 
 def _rows(table: pd.DataFrame, measure: str, id: str | None) -> pd.DataFrame:
@@ -94,7 +102,7 @@ def _draw(ax: Axes, rows: pd.DataFrame, parameter: str, colour: str) -> float:
     agents = rows[rows["source"] == "agents"].groupby(parameter)["value"]
     low, high = agents.min(), agents.max()
     # The broad edge keeps the band in sight where all seeds agree.
-    style = {"color": colour, "alpha": 0.45, "linewidth": 5, "joinstyle": "round"}
+    style: Style = {"color": colour, "alpha": 0.45, "linewidth": 5, "joinstyle": "round"}
     ax.fill_between(low.index, low, high, label="agents", **style)
     ax.plot(agents.mean(), "o", color=colour, markersize=3.5)
     solved = rows[rows["source"] == "equilibrium"].groupby(parameter)["value"].mean()

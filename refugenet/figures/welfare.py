@@ -17,6 +17,7 @@ from refugenet.figures.style import (
     GAIN,
     INK,
     LOSS,
+    Style,
     finish_chart,
     new_axes,
     number,
@@ -28,7 +29,13 @@ if TYPE_CHECKING:
     from equilibrium.comparison import Comparison
 
 MOST_ORIGINS = 8
-_BEFORE_WAIT = {"color": INK, "linestyle": "", "marker": "D", "markersize": 4.5, "mfc": "white"}
+_BEFORE_WAIT: Style = {
+    "color": INK,
+    "linestyle": "",
+    "marker": "D",
+    "markersize": 4.5,
+    "mfc": "white",
+}
 
 
 def winners_and_losers(
@@ -53,7 +60,7 @@ def winners_and_losers(
         y = heights[-1] + 1.4
     if rows.empty:
         nothing_to_show(ax, "Nobody gains or loses")
-    key: dict[str, dict] = {
+    key: dict[str, Style] = {
         name: {"color": colour, "linewidth": 7, "solid_capstyle": "butt"}
         for name, colour in [("worse off", LOSS), ("better off", GAIN)]
     }

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from equilibrium.scenario import Result
-from equilibrium.scenario.compiled import Floats
 from refugenet.figures.frames import Atlas, Frames, joined
 from refugenet.figures.labels import LINE_HEIGHT
 from refugenet.figures.names import journey, whom
@@ -163,6 +162,7 @@ def _geometry(scene: Scene) -> dict[str, Any]:
         "font": scene.font,
         "lineHeight": scene.font * LINE_HEIGHT,
         "gateSize": scene.gate_size,
+        "roadWidth": scene.road_width,
         "widest": scene.widest,
         "leastArrow": scene.least_arrow,
         "arrowsFrom": scene.arrows_from,
@@ -174,9 +174,7 @@ def _geometry(scene: Scene) -> dict[str, Any]:
         "gates": _compact(scene.gates),
         "links": [
             {"path": "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in path), "arrow": arrow}
-            for path, arrow in zip(
-                paths[:, :: 1 if len(paths) < 300 else 4], _compact(arrows), strict=True
-            )
+            for path, arrow in zip(scene.curves(shown.links), _compact(arrows), strict=True)
         ],
         "labels": [
             {
@@ -192,7 +190,7 @@ def _geometry(scene: Scene) -> dict[str, Any]:
     }
 
 
-def _compact(values: Floats, decimals: int = 1) -> list[Any]:
+def _compact(values: np.ndarray, decimals: int = 1) -> list[Any]:
     """Nested lists for JSON, with no needless digits, and null where there is no value."""
     rounded = np.round(values, decimals) + 0.0
     cells = rounded.astype(object)

@@ -27,10 +27,13 @@ OVER_ROUNDS = {
     "link-flows": (figures.link_flows, "The busiest links, with all classes together."),
     "route-flows": (
         figures.route_flows,
-        "Routes that overlap can share out the same link flows in many ways, and then have no one "
-        "equilibrium to mark.",
+        "The busiest routes. Those that overlap can share out the same link flows in many ways, "
+        "and then have no one equilibrium to mark.",
     ),
-    "populations": (figures.populations, "Orange locations lose people, and blue ones gain."),
+    "populations": (
+        figures.populations,
+        "Orange locations end with fewer people, and blue ones with more.",
+    ),
     "gate-load": (figures.gate_load, "A gate is full where its line meets its limit."),
     "gate-price": (
         figures.gate_price,

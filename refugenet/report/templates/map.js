@@ -55,7 +55,7 @@
     const outlines = scene.detailed && data.reference ? ["outline", "inside"] : [];
     const [outline, inside] = outlines.map((name) => add(rims[name], "path", { d, class: name }));
     const group = pointable(flows, "g", "link", i);
-    add(roads, "path", { d, class: "road", "stroke-width": scene.detailed ? 1.5 : 0.5 });
+    add(roads, "path", { d, class: "road", "stroke-width": scene.roadWidth });
     const flow = add(group, "path", { d, class: "flow" });
     const arrow = add(group, "path", { d: "M1 0L-.5 .85V-.85Z", class: "arrow" });
     add(group, "path", { d, class: "target", "stroke-width": scene.detailed ? 16 : 4 });

@@ -31,24 +31,19 @@ def browser():
         yield browser
 
 
-@pytest.fixture(scope="module")
-def address(browser, assets):
-    command = [sys.executable, "-c", "from refugenet.cli import main; main()", "dashboard"]
+@pytest.fixture
+def process(browser, assets):
+    command = [sys.executable, "-m", "refugenet", "dashboard"]
     flags = ["--set", "quota=30", "--port", "0", "--no-open"]
     with subprocess.Popen([*command, *flags], stdout=subprocess.PIPE, text=True) as process:
-        try:
-            yield re.search(r"http://127\.0\.0\.1:\d+", process.stdout.readline())[0]
-        finally:
-            process.send_signal(signal.SIGINT)
-            try:
-                process.wait(20)
-            finally:
-                process.kill()
+        yield process
+        process.kill()
 
 
 @pytest.fixture
-def page(browser, address, assets):
+def page(browser, process, assets):
     """The dashboard, held to this machine: what it would fetch from elsewhere fails the test."""
+    address = re.search(r"http://127\.0\.0\.1:\d+", process.stdout.readline())[0]
     refused = []
 
     def screen(route):
@@ -77,7 +72,7 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
-def test_the_agents_step_chase_a_moved_quota_and_reset(page):
+def test_the_agents_step_chase_a_moved_quota_reset_and_stop_on_an_interrupt(page, process):
     shows(page, "Round 0: 0 people move, against 30 at equilibrium")
     press(page, "Step")
     shows(page, "Round 1:")
@@ -99,6 +94,11 @@ def test_the_agents_step_chase_a_moved_quota_and_reset(page):
     page.get_by_role("option", name="shared-quota").click()
     press(page, "Reset")
     shows(page, "Round 0: 0 people move, against 800 at equilibrium")
+
+    press(page, "▶")
+    shows(page, re.compile("Round [1-9]"))
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 130
 
 
 def test_without_the_extra_it_says_how_to_install_it(monkeypatch):

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from PIL import Image
 
 import refugenet
@@ -16,7 +17,14 @@ from refugenet import figures
 from refugenet.figures import style
 from refugenet.figures.saving import as_svg
 from refugenet.figures.timeline import stretches_of, thinned
-from tests.pictured import HARD_NAMES, hard_names, restless, validated, validated_with_an_event
+from tests.pictured import (
+    HARD_NAMES,
+    hard_names,
+    misplaced_words,
+    restless,
+    validated,
+    validated_with_an_event,
+)
 from validation import Chart, Claim
 
 OVER_ROUNDS = [
@@ -47,6 +55,13 @@ def test_a_chart_draws_on_the_given_axes_and_labels_them(draw):
     verdict, ax = validated("two-classes"), axes()
     assert draw(verdict.runs[0], equilibria=verdict.equilibria, ax=ax) is ax
     assert all([ax.get_title("left"), ax.get_xlabel(), ax.get_ylabel(), ax.lines])
+
+
+@pytest.mark.parametrize("draw", [figures.route_flows, figures.populations, figures.sankey])
+def test_no_words_of_a_crowded_chart_overlap_or_leave_the_figure(draw):
+    with style.offscreen():
+        ax = draw(validated("border-closes").runs[0])
+    assert misplaced_words(ax) == []
 
 
 def test_lines_are_the_history_and_each_stretch_has_its_own_equilibrium():
@@ -131,6 +146,18 @@ def test_names_appear_as_typed_and_save_in_every_format(draw, tmp_path):
     for ending, start in ("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF"):
         figures.save(ax, tmp_path / f"figure.{ending}")
         assert (tmp_path / f"figure.{ending}").read_bytes().startswith(start)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_script_that_no_installed_font_has_does_not_break_a_figure(monkeypatch, tmp_path):
+    shipped = [font for font in fontManager.ttflist if font.name.startswith("DejaVu")]
+    monkeypatch.setattr(fontManager, "ttflist", shipped)
+    monkeypatch.setattr(style, "_family_with", style._family_with.__wrapped__)
+    run = refugenet.simulate(hard_names(), rounds=3)
+    ax = figures.flow_map(run, ax=Figure((9, 6), layout="constrained").add_subplot())
+    assert "难民营" in words(ax)
+    figures.save(ax, tmp_path / "map.pdf")
+    figures.animate(run, tmp_path / "map.gif", equilibria=())
 
 
 def test_the_animation_moves_on_white_and_pauses_before_each_event(tmp_path):

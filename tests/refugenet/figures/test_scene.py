@@ -3,7 +3,6 @@ from itertools import combinations
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 
 import refugenet
 from equilibrium.scenario import Scenario
@@ -12,7 +11,7 @@ from refugenet.examples import example_paths
 from refugenet.figures import scene as scenes
 from refugenet.figures.frames import Atlas
 from refugenet.figures.scene import Scene
-from tests.pictured import road, town, validated
+from tests.pictured import misplaced_words, road, town, validated
 from tests.scenarios import random_scenario
 
 
@@ -59,10 +58,7 @@ def test_no_labels_overlap_or_leave_the_figure(source):
     scenario = random_scenario(source) if isinstance(source, int) else refugenet.load(source)
     figure = Figure((8, 4.6))
     ax = figures.flow_map(refugenet.solve(scenario), ax=figure.add_axes((0, 0, 1, 1)))
-    figure.draw_without_rendering()
-    boxes = [Text.get_window_extent(text) for text in ax.texts if text.get_text()]
-    assert not any(a.padded(-1).overlaps(b.padded(-1)) for a, b in combinations(boxes, 2))
-    assert all(figure.bbox.padded(1).contains(*corner) for b in boxes for corner in b.corners())
+    assert misplaced_words(ax) == []
     written = " ".join(" ".join(text.get_text() for text in ax.texts).split())
     assert all((place.label or place.id) in written for place in scenario.locations)
 

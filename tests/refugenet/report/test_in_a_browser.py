@@ -4,6 +4,7 @@ import pytest
 
 import refugenet
 from refugenet import report
+from refugenet.figures import scene
 from refugenet.output import OutputFolder
 from tests.browser import chromium, complaints_of
 from tests.pictured import HARD_NAMES, hard_names, validated
@@ -90,6 +91,15 @@ def test_play_runs_from_the_start_and_pauses(page, verdict):
     assert page.inner_text("#play") == "Play"
 
 
+def test_play_skips_the_rounds_in_which_nobody_moves(browser, tmp_path):
+    verdict = validated("two-countries", rounds=400)
+    with opened(browser, written(report.write_validation, verdict, tmp_path)) as page:
+        page.clock.install()
+        page.click("#play")
+        page.clock.run_for(20_000)
+        assert (page.inner_text("#moment"), page.inner_text("#play")) == ("Round 400", "Play")
+
+
 def test_the_filter_and_the_equilibrium_change_what_the_map_counts(page, verdict):
     page.locator("#round").fill("2")
     page.get_by_role("button", name="Equilibrium").click()
@@ -132,6 +142,16 @@ def test_names_appear_as_typed_and_make_no_markup(browser, tmp_path):
             page.select_option("#class", label=klass)
             flows.append(on_the_map(page, "link", "flow"))
         assert flows[0] == {id: flows[1][id] + flows[2][id] for id in flows[0]}
+
+
+def test_a_crowded_map_zooms_within_its_frame(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr(scene, "DETAILED", 2)
+    certified = refugenet.certify(validated("two-classes").equilibria[0])
+    with opened(browser, written(report.write_validation, certified, tmp_path), 375) as page:
+        before = page.locator("#map svg").bounding_box()["width"]
+        page.get_by_role("button", name="Zoom in").click()
+        assert page.locator("#map svg").bounding_box()["width"] == pytest.approx(2 * before)
+        assert page.evaluate("document.documentElement.scrollWidth") == 375
 
 
 def test_a_comparison_shows_each_policy_on_one_map(browser, tmp_path):

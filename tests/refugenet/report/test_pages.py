@@ -123,7 +123,7 @@ def test_a_sweep_is_told_from_its_least_to_its_most(write):
     scenario = refugenet.load("two-countries-quota")
     sweep = refugenet.sweep(scenario, {"quota": [0, 20, 40]}, seeds=2, workers=1)
     text = text_of(write(report.write_sweep, sweep))
-    assert "between 0 people leave (at quota = 0) and 40 (at quota = 40)" in text
+    assert "from 0 to 40 people leave: fewest at quota = 0, and most at quota = 40" in text
     assert "a mean payoff of 300 where fewest leave, and of 340 where most do" in text
     ax = refugenet.figures.sweep(sweep, "population", "2", ax=Figure().add_subplot())
     assert ax.lines[-1].get_ydata() == pytest.approx([200, 180, 160])
@@ -164,7 +164,7 @@ def test_many_events_do_not_take_a_map_past_its_room(monkeypatch):
     thin = map_data.map_of_run(run, stretches_of(run, None))
     assert 200 < numbers_in(thin) <= 500
     last = thin.data["moments"][-1]
-    assert max(thin.data["views"][0]["flows"][last["reference"]]) == 25 + 60
+    assert thin.data["limits"][last["reference"]] == [25 + 60]
 
 
 def test_a_large_scenario_travels_in_the_page_compressed(monkeypatch):
