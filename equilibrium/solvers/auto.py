@@ -19,7 +19,7 @@ from equilibrium.solvers.solution import Settings, Solution
 from equilibrium.solvers.start import first_pattern
 
 SMALL = 300
-"""Up to this many routes, a Newton step costs little more than a sweep."""
+"""Up to this many routes, steps cost next to nothing."""
 MOST_ITERATIONS = 3_000
 TURNS = 3
 
@@ -33,8 +33,9 @@ def improve(pattern: Pattern, settings: Settings) -> Solution:
     """Solve from a given start, whose routes cross no ban and whose head counts hold."""
     search, n_gates = _Search(pattern, settings), len(pattern.prices)
     for turn in range(1, TURNS + 1):
-        is_small = search.best.routes.size <= SMALL or settings.temperature
-        search.follow(Equilibration(n_gates), patience=turn**3 * (3 if is_small else 20))
+        # Under logit every route is in use, which slows sweeps and spares Newton its corners.
+        patience = turn**3 * (3 if settings.temperature else 20)
+        search.follow(Equilibration(n_gates), patience)
         search.follow(newton := Newton(n_gates), patience=20 * turn)
     if search.least_residual > settings.tol and newton.undefined:
         raise newton.undefined
