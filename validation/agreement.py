@@ -26,6 +26,11 @@ NOT_UNIQUE = (
     "There is more than one equilibrium. The agents are held to the one nearest to them, which the "
     "certificate accepts; `solve` gives another."
 )
+TOO_FLAT = (
+    "The agents are at rest and their gap is within tolerance, but their flows are not. Where a "
+    "cost barely depends on its flow, the gain that is left can be too small for one whole person "
+    "to take. Costs that rise with f pin the flows down."
+)
 
 
 def validate(
@@ -72,13 +77,14 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
             Stretch(end, first_round, run.history, solved, tolerances).against_the_nearest()
             for run, end in zip(runs, ends, strict=True)
         ]
-        by_seed = [list(stretch.checks()) for stretch in held]
+        by_seed = [stretch.checks for stretch in held]
         when = f" from round {first_round}" if runs[0].earlier else ""
         checks += _named(f"equilibrium{when}", certify(held[0].equilibrium).checks)
         checks += _named(f"agents{when}", _worst_of(by_seed, [run.seed for run in runs]))
         equilibria.append(held[0].equilibrium)
         outcomes += [stretch.outcome() for stretch in held if stretch.books.passed]
         notes += solved.notes
+        notes += [TOO_FLAT for stretch in held if stretch.rests_on_flat_costs()]
         notes += [NOT_UNIQUE for stretch in held if stretch.equilibrium is not solved]
         first_round = (ends[0].rounds or 0) + 1
     stretches = pd.DataFrame(outcomes, columns=STRETCH_COLUMNS)

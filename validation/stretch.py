@@ -46,16 +46,24 @@ class Stretch:
         faults = [check for check in audit(self.end) if not check.passed]
         return Check("faults in the tables", len(faults), 0, "", str(faults[0]) if faults else "")
 
-    def checks(self) -> Iterator[Check]:
-        yield self.books
+    @cached_property
+    def checks(self) -> list[Check]:
         if not self.books.passed:
-            return
-        yield from self._agreement()
+            return [self.books]
+        checks = list(self._agreement())
         if not self.end.temperature:
-            yield Check("gap", self.end.gap, self.tolerances.gap)
+            checks.append(Check("gap", self.end.gap, self.tolerances.gap))
         if self.history is not None:
-            yield self._swing() if self.end.temperature else self._unrest(self.history)
-            yield self._over_limits(self.history)
+            checks.append(self._swing() if self.end.temperature else self._unrest(self.history))
+            checks.append(self._over_limits(self.history))
+        return [*checks, self.books]
+
+    def rests_on_flat_costs(self) -> bool:
+        """Whether the agents rest away from the equilibrium with next to nothing to gain."""
+        if self.end.temperature or not self.end.converged:
+            return False
+        failed = {check.name for check in self.checks if not check.passed}
+        return bool(failed) and failed <= {"error in link flows", "error in populations"}
 
     def outcome(self) -> dict[str, float | None]:
         """A row of `Validation.stretches`."""

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from equilibrium.scenario.compiled import Floats
 from equilibrium.scenario.gap import Pattern
+from equilibrium.scenario.search import best_routes
 from validation.patterns import arc_incidence
 
 PEOPLE = 3.0
@@ -64,12 +65,21 @@ class Tolerances:
 
     @cached_property
     def gap(self) -> float:
-        """Whole people at rest may each forgo what a few people more or less would change."""
-        equilibrium, cohorts = self.equilibrium, self.network.cohorts
-        weights = np.full(len(cohorts.people), self._typical_weight)
-        used = self._in_use > 0
-        np.maximum.at(weights, equilibrium.routes.cohort[used], self._weights[used])
-        return max(GAP, PEOPLE * float(cohorts.people @ weights) / equilibrium.travel_cost)
+        """The gap with a person or two more on everyone's own route, and fewer on all others."""
+        equilibrium, network = self.equilibrium, self.network
+        n, costs = network.n_terms, equilibrium.costs.copy()
+        shift = PEOPLE / 2 * abs(self._slopes[:, :n]).sum(axis=1)
+        least_cost = np.where(
+            network.costs.arc < network.n_links, np.minimum(costs[:n], 0), -np.inf
+        )
+        costs[:n] = np.maximum(costs[:n] - shift, least_cost)
+        tempting = equilibrium.better_routes[0] - best_routes(network, costs)[0]
+        forgone = equilibrium.volumes[:n] @ shift + network.cohorts.people @ tempting
+        return max(GAP, float(forgone) / equilibrium.travel_cost)
+
+    @cached_property
+    def _slopes(self) -> sparse.csr_array:
+        return self.network.jacobian(self.equilibrium.volumes) @ self.network.spread
 
     @cached_property
     def _weights(self) -> Floats:
@@ -79,8 +89,7 @@ class Tolerances:
         rows = np.flatnonzero(home >= 0)
         leaving = sparse.csr_array((np.ones(len(rows)), (rows, home[rows])), self._incidence.shape)
         move = self._incidence - leaving
-        slopes = network.jacobian(self.equilibrium.volumes) @ network.spread
-        return np.abs((move[:, : network.n_terms] @ slopes).multiply(move).sum(axis=1))
+        return np.abs((move[:, : network.n_terms] @ self._slopes).multiply(move).sum(axis=1))
 
     @cached_property
     def _typical_weight(self) -> float:

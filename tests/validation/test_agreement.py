@@ -218,3 +218,45 @@ def test_a_gentle_slope_does_not_pass_for_a_fixed_cost():
 def test_a_bad_number_of_seeds_is_refused(seeds):
     with pytest.raises(ScenarioError, match="seeds must be a whole number"):
         validate(load("two-countries"), seeds=seeds)
+
+
+def test_agents_with_too_little_to_gain_fail_and_are_told_why():
+    """Two homes would do better to trade havens, but nobody gains by moving alone."""
+    costs = {"ax": 1, "ay": 1.1, "bx": 1.1, "by": 1}
+    scenario = Scenario(
+        locations=[{"id": home, "population": 100} for home in "ab"]
+        + [{"id": haven, "utility": "-p"} for haven in "xy"],
+        links=[{"id": n, "from": n[0], "to": n[1], "cost": cost} for n, cost in costs.items()],
+    )
+    validation = validate(scenario, start="random")
+    assert list(failed(validation)) == ["agents: error in link flows"]
+    assert "too small for one whole person" in validation.notes[0]
+
+
+@pytest.mark.parametrize(("level", "cost"), [(0, 1e6), (1e9, "10 + 0.1*f")])
+def test_rounding_is_no_fault_where_nobody_moves_or_utilities_are_huge(level, cost):
+    scenario = Scenario(
+        locations=[
+            {"id": "a", "population": 1000, "utility": f"{level} + 100 - 0.1*p"},
+            {"id": "b", "utility": f"{level} + 500 - 0.2*p"},
+        ],
+        links=[{"id": "road", "from": "a", "to": "b", "cost": cost}],
+        gates=[{"id": "quota", "limit": 100}],
+    )
+    assert validate(scenario, rounds=200, **LOGIT).failures == ()
+
+
+def test_the_gap_allows_for_a_steep_route_that_is_as_good_as_unused():
+    costs = {"ax": 1, "ay": 1, "bx": 1, "by": 1.001}
+    scenario = Scenario(
+        locations=[
+            {"id": "a", "population": 10},
+            {"id": "b", "population": 1000},
+            {"id": "x", "utility": 100},
+            {"id": "y", "utility": "100.4 - p"},
+        ],
+        links=[{"id": n, "from": n[0], "to": n[1], "cost": cost} for n, cost in costs.items()],
+    )
+    validation = validate(scenario)
+    assert validation.runs[0].gap > 0.3
+    assert validation.failures == ()

@@ -95,7 +95,8 @@ def lambdas(ledger: Ledger) -> Check:
 def stated_gap(ledger: Ledger, tol: float) -> Check:
     stated, gap = ledger.result.gap, ledger.gap
     error = 0.0 if stated == gap else abs(stated - gap)
-    tolerance = tol + (1e-6 * gap if math.isfinite(gap) else 0.0)
+    rounding = 1e-6 * gap + 2 * np.nansum(ledger.journeys.flow * ledger.rounding) / ledger.divisor
+    tolerance = tol + (rounding if math.isfinite(rounding) else 0.0)
     detail = f"it states {stated:.3g}, and its routes give {gap:.3g}"
     return Check("error in the stated gap", error, tolerance, detail=detail)
 

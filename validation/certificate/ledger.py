@@ -12,6 +12,8 @@ from validation.certificate.reading import Array
 from validation.certificate.search import Roads
 
 ROUNDING = 16 * np.finfo(float).eps
+NOBODY = 1e-9
+"""Logit flows never reach zero. With less than this on all links together, nobody travels."""
 
 
 class Ledger:
@@ -84,8 +86,14 @@ class Ledger:
         else:
             regrets = self.regrets
         unused = np.abs(self.reading.limits - self.loads)[~self.bans] @ self.prices[~self.bans]
-        divisor = abs(flow[used] @ self.route_costs[used]) or flow.sum()
-        return float((np.maximum(flow[used] @ regrets[used], 0.0) + unused) / divisor)
+        return float((np.maximum(flow[used] @ regrets[used], 0.0) + unused) / self.divisor)
+
+    @cached_property
+    def divisor(self) -> float:
+        """Of the gap: everyone's cost of travel, or the number of people where there is none."""
+        flow = self.journeys.flow
+        cost = abs(flow[flow > 0] @ self.route_costs[flow > 0])
+        return float(flow.sum() if not cost or self.flows.sum() < NOBODY else cost)
 
     @cached_property
     def typical_cost(self) -> float:

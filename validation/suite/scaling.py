@@ -8,7 +8,6 @@ from statistics import fmean
 from typing import Any
 
 import numpy as np
-from scipy.stats import linregress
 
 from equilibrium.scenario import Result, Scenario
 from equilibrium.solvers import solve
@@ -121,9 +120,10 @@ def _power_law(
         bench.progress(f"{id}, with {people:,} people")
         measured[people] = measure(scenario)
     sizes = list(measured)
-    fit = linregress(np.log(sizes), np.log([np.mean(each) for each in measured.values()]))
-    fitted = f"{fit.slope:.2f} ± {fit.stderr:.2f}"
-    line = [(n, np.exp(fit.intercept) * n**fit.slope) for n in (sizes[0], sizes[-1])]
+    means = [fmean(each) for each in measured.values()]
+    (found, intercept), covariance = np.polyfit(np.log(sizes), np.log(means), 1, cov=True)
+    fitted = f"{found:.2f} ± {covariance[0, 0] ** 0.5:.2f}"
+    line = [(n, np.exp(intercept) * n**found) for n in (sizes[0], sizes[-1])]
     return Claim(
         id=id,
         title=title,
@@ -132,7 +132,7 @@ def _power_law(
         checks=(
             Check(
                 f"{id}: slope's distance from {slope:g}",
-                abs(fit.slope - slope),
+                abs(found - slope),
                 tolerance,
                 "",
                 f"the slope is {fitted}",
@@ -141,7 +141,7 @@ def _power_law(
         chart=Chart(
             data=together(
                 series("a seed", "points", [(n, y) for n in sizes for y in measured[n]]),
-                series(f"slope {fit.slope:.2f}", "guide", line),
+                series(f"slope {found:.2f}", "guide", line),
             ),
             x_label="People",
             y_label=y_label,
