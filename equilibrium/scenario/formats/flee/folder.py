@@ -9,7 +9,7 @@ import numpy as np
 from equilibrium.scenario import limits
 from equilibrium.scenario.compiled import Floats
 from equilibrium.scenario.formats.flee import geography, series
-from equilibrium.scenario.formats.flee.crisis import Crisis
+from equilibrium.scenario.formats.flee.crisis import Closure, Crisis
 from equilibrium.scenario.formats.flee.sheet import listing
 from equilibrium.scenario.formats.text import files_in, refuse, warn
 
@@ -45,7 +45,7 @@ def read_crisis(path: Path) -> Crisis:
         start, days = geography.read_period(period)
     else:
         warn(inputs, "has no sim_period.csv, so no count can be placed in time, and none is read")
-    closures = ()
+    closures: tuple[Closure, ...] = ()
     if "closures.csv" in files:
         closures = geography.read_closures(files["closures.csv"], places, roads)
     days, conflict = _conflict(files, places, days)
@@ -86,7 +86,8 @@ def _conflict(
     last_start = min(max((zone.conflict_day for zone in zones), default=0), limits.CRISIS_DAYS)
     days = days or max(map(len, listed.values()), default=2 * last_start + 1)
     geography.refuse_too_many_days(source, len(zones), days)
-    daily = {zone.name: 1.0 * (np.arange(days) >= zone.conflict_day) for zone in zones} | listed
+    daily = {zone.name: (np.arange(days) >= zone.conflict_day).astype(float) for zone in zones}
+    daily |= listed
     conflict = {name: daily[name] for name in places if name in daily and daily[name].any()}
 
     if camps := [name for name in conflict if places[name].kind == "camp"]:
