@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
     from equilibrium.scenario import Result
 
+_MIDDLE_LINKS = r" > .* > .* > .* > "
+
 
 def print_result(result: Result) -> None:
     say(result.scenario.name, "bold")
@@ -40,5 +42,7 @@ def headline(result: Result) -> str:
 
 
 def tidy(table: pd.DataFrame) -> pd.DataFrame:
-    """Without the class column where it would say the same on every row."""
+    """Without a class column that says the same on every row, or the middle of a long route."""
+    if "destination" in table:
+        table = table.assign(id=table["id"].str.replace(_MIDDLE_LINKS, " > … > ", regex=True))
     return table.drop(columns="class") if table["class"].nunique(dropna=False) == 1 else table
