@@ -32,7 +32,7 @@ class Board(NamedTuple):
     prices: Floats
     refused: Floats  # how many each gate has turned away in this round
     forgone: Floats  # and what the last of them stood to gain
-    inertia: Floats  # of length 1: the share of their own weight that people forgo to keep a plan
+    inertia: Floats  # what people forgo to keep a plan: shares of their weight and of their wait
     stack: Floats
     fault: Floats  # a term with no finite value (or −1), that value, and the people on its arc
 
@@ -47,15 +47,21 @@ def _shift(board: Board, volumes: Floats, route: int, people: int) -> None:
 
 
 @inner_kernel
+def _gate(board: Board, element: int) -> int:
+    """Negative where the element is no gate."""
+    return element - len(board.total) + len(board.places)
+
+
+@inner_kernel
 def _payoff(board: Board, route: int) -> float:
     """Net of prices. A route with no elements is no plan at all, and worse than any."""
     first, last = board.routes.start[route], board.routes.start[route + 1]
-    n_terms = len(board.total) - len(board.places)
     payoff = 0.0 if last > first else -math.inf
     for position in range(first, last):
         element = board.routes.elements[position]
-        if element >= n_terms:
-            payoff -= board.prices[element - n_terms]
+        gate = _gate(board, element)
+        if gate >= 0:
+            payoff -= board.prices[gate]
             continue
         cost = evaluate(board.program, element, board.seen, -1, -1, board.stack)[0]
         if not math.isfinite(cost):
@@ -76,6 +82,15 @@ def _weight(board: Board, route: int, with_them: float) -> float:
 
 
 @inner_kernel
+def _wait(board: Board, route: int) -> float:
+    wait = 0.0
+    for position in range(board.routes.start[route], board.routes.start[route + 1]):
+        gate = _gate(board, board.routes.elements[position])
+        wait += board.prices[gate] if gate >= 0 else 0.0
+    return wait
+
+
+@inner_kernel
 def appraise(board: Board, route: int, payoffs: Floats) -> float:
     """Each option's payoff for someone on `route`, as it would be with them on it instead.
 
@@ -87,6 +102,7 @@ def appraise(board: Board, route: int, payoffs: Floats) -> float:
     _shift(board, board.seen, route, -1)
     if board.inertia[0] > 0:
         own += board.inertia[0] * _weight(board, route, own)
+        own += board.inertia[1] * _wait(board, route)
     for slot in range(board.option_start[cohort + 1] - first):
         option = board.options[first + slot]
         if option == route:
@@ -127,7 +143,7 @@ def _crossings(board: Board, route: int, element: int) -> int:
 
 @inner_kernel
 def _room_at(board: Board, element: int, route: int, option: int) -> float:
-    gate = element - len(board.total) + len(board.places)
+    gate = _gate(board, element)
     if gate < 0:
         return math.inf
     needed = _crossings(board, option, element) - _crossings(board, route, element)
@@ -153,7 +169,7 @@ def refuse(board: Board, route: int, option: int, people: int, gain: float) -> N
     for position in range(first, last):
         element = board.routes.elements[position]
         if _room_at(board, element, route, option) < 1:
-            gate = element - len(board.total) + len(board.places)
+            gate = _gate(board, element)
             board.refused[gate] += people / in_the_way
             if gain < math.inf:
                 board.forgone[gate] = max(board.forgone[gate], gain / in_the_way)

@@ -18,7 +18,9 @@ FIRST_ROUND = 1 / 16
 """The part of the first rush that revises in the first round."""
 GROWTH = 1.12
 LONGEST_RAMP = 40
-ROUNDS_WITHOUT_INERTIA, ROUNDS_TO_FULL_INERTIA = 200, 600
+INERTIA_OF_WEIGHT = (200, 600), (0, 1)
+INERTIA_OF_WAIT = (600, 1200), (0, 0.005)
+"""Between these rounds of a stretch, each grows between these shares."""
 
 
 class Pace(NamedTuple):
@@ -31,13 +33,14 @@ class Pace(NamedTuple):
         return self.first_share * (FULL_SHARE / self.first_share) ** (rounds_done / self.ramp)
 
 
-def inertia(rounds_done: int) -> float:
-    """The share of their own weight that a gain must pass before people change plans for it.
+def inertia(rounds_done: int) -> tuple[float, float]:
+    """What a gain must pass to change a plan, as shares of one's own weight and of one's wait.
 
-    With asymmetric costs a handful of whole people can chase each other round for ever. This ends
-    that, and is too small to end a swing of the crowd.
+    With asymmetric costs a handful of whole people can chase each other round for ever, and with
+    flat costs prices can circle an exact tie. This ends both, but is too small to still a crowd.
     """
-    return float(np.interp(rounds_done, (ROUNDS_WITHOUT_INERTIA, ROUNDS_TO_FULL_INERTIA), (0, 1)))
+    of_weight = np.interp(rounds_done, *INERTIA_OF_WEIGHT)
+    return float(of_weight), float(np.interp(rounds_done, *INERTIA_OF_WAIT))
 
 
 def set_pace(pattern: Pattern, rounds_to_event: float) -> Pace:

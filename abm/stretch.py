@@ -56,7 +56,7 @@ class Stretch:
         if self.at_rest and not self.settings.custom:
             return
         if not (world.temperature or self.settings.custom):
-            world.board.inertia[0] = inertia(self.rounds - 1)
+            world.board.inertia[:] = inertia(self.rounds - 1)
         if world.searching:
             self._scout()
         self._work_gates()

@@ -140,7 +140,7 @@ def _empty_board(network: Network, atlas: Atlas, all_at_once: bool) -> Board:
         prices=np.zeros(len(limit)),
         refused=np.zeros(len(limit)),
         forgone=np.zeros(len(limit)),
-        inertia=np.zeros(1),
+        inertia=np.zeros(2),
         stack=new_stack(),
         fault=np.full(3, -1.0),
     )

@@ -61,7 +61,7 @@ class Queue(FirstCome):
         self.step[falling] = np.maximum(self.step, per_place * unused)[falling]
         # Gates that are all too dear pass their empty places around, and each undoes its own fall.
         # A drift that outlasts the empty places brings them down together.
-        self.usually_unused += (1 - MEMORY) * (unused - self.usually_unused)
+        self.usually_unused += (1 - MEMORY) * (falling * unused - self.usually_unused)
         drifting = (self.usually_unused > 1) & (self.turns > 2)
         return direction * self.step - drifting * per_place * self.usually_unused
 

@@ -1,0 +1,95 @@
+"""The compiled engine, held to the plain Python rules that Mesa's agents follow."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from abm import MigrationModel, simulate
+from refugenet import load
+from tests.abm.cases import ENGINES, LOGIT, assert_same, crossing, distance, quota
+from tests.scenarios import random_scenario
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("gate", ["queue", "first-come"])
+def test_where_one_engine_rests_the_other_does(gate, seed):
+    for first, second in (ENGINES, ENGINES[::-1]):
+        model = MigrationModel(random_scenario(seed), gate=gate, engine=first, seed=seed)
+        model.run_model()
+        assert model.at_rest
+        world = model.stretch.world
+        other = MigrationModel(random_scenario(seed), gate=gate, engine=second).engine
+        other.write(world, model.engine.read())
+        assert other.revise(world, 1.0, world.board.routes.cohort >= 0) == 0
+
+
+@pytest.mark.parametrize(
+    "choices",
+    [{}, {"gate": "first-come"}, {"gate": "lottery"}, LOGIT, LOGIT | {"update": "simultaneous"}],
+    ids=lambda choices: "-".join(map(str, choices.values())) or "queue",
+)
+def test_paths_have_the_same_distribution_over_seeds(choices):
+    scenario = load("two-classes-scaled", scale=0.04)
+
+    def path(engine, seed):
+        model = MigrationModel(scenario, engine=engine, seed=seed, rounds=16, **choices)
+        model.run_model()
+        return np.ravel([snapshot.links for snapshot in model.recorder.snapshots[4::4]])
+
+    mesa, compiled = (np.array([path(each, seed) for seed in range(40)]) for each in ENGINES)
+    varying = (mesa.std(axis=0) > 1) | (compiled.std(axis=0) > 1)
+    assert varying.sum() >= 5
+    error = np.sqrt((mesa.var(axis=0) + compiled.var(axis=0)) / 40)
+    assert (np.abs(mesa.mean(axis=0) - compiled.mean(axis=0)) <= 4 * error + 0.5).all()
+    assert mesa.std(axis=0).sum() == pytest.approx(compiled.std(axis=0).sum(), rel=0.25)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_logit_flows_follow_the_exact_stationary_distribution(engine):
+    """One at a time, logit choice samples exp(potential / T), cut off at the gate's limit."""
+    scenario = crossing(12, cost="200 + 20*f", gates=[quota(6)])
+    run = simulate(scenario, engine=engine, gate="first-come", rounds=3000, **LOGIT)
+    flows = np.arange(7)
+    potential = np.cumsum(np.append(0, 400 - flows[1:] - (200 + 20 * flows[1:]) - 100))
+    chances = stats.binom.pmf(flows, 12, 0.5) * np.exp(potential / 50)
+    seen = np.bincount(run.history.links["flow"][100:].astype(int), minlength=7)
+    assert seen / seen.sum() == pytest.approx(chances / chances.sum(), abs=0.03)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("rule", [{}, LOGIT], ids=["best-response", "logit"])
+def test_the_same_seed_gives_the_same_run_and_another_does_not(rule, engine):
+    scenario = load("two-classes-scaled", scale=0.1)
+    first, again, other = (
+        simulate(scenario, engine=engine, seed=seed, rounds=20, **rule) for seed in (7, 7, 8)
+    )
+    assert_same(first, again)
+    assert not first.history.links.equals(other.history.links)
+
+
+@pytest.mark.parametrize("rule", [{}, LOGIT], ids=["best-response", "logit"])
+def test_the_flows_are_the_count_of_each_persons_own_plan(rule):
+    model = MigrationModel(load("two-classes-scaled", scale=30), rounds=25, **rule)
+    before = model.stretch.world.board.routes.cohort[model.engine.read()]
+    model.run_model()
+    board, plans = model.stretch.world.board, model.engine.read()
+    assert (len(plans), plans.itemsize) == (270_000, 4)
+    assert (np.bincount(plans, minlength=len(board.flows)) == board.flows).all()
+    assert (board.routes.cohort[plans] == before).all()
+
+
+def test_people_are_stored_in_random_order():
+    plans = MigrationModel(load("two-classes-scaled", scale=50)).engine.read()
+    thirds = [np.bincount(each) for each in np.array_split(plans, 3)]
+    assert stats.chi2_contingency(np.array(thirds)[:, thirds[0] > 0]).pvalue > 0.001
+    shares = np.bincount(plans) / len(plans)
+    assert (plans[1:] == plans[:-1]).mean() == pytest.approx(shares @ shares, abs=0.005)
+
+
+def test_auto_picks_an_engine_and_says_which():
+    assert simulate(crossing(200), rounds=0).settings["engine"] == "mesa"
+    assert simulate(crossing(200_000), rounds=0).settings["engine"] == "compiled"
+
+
+def test_the_mesa_engine_reaches_the_equilibrium_of_two_classes():
+    assert distance(simulate(load("two-classes"), engine="mesa")) <= 3
