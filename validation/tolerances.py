@@ -34,8 +34,12 @@ class Tolerances:
     @cached_property
     def people(self) -> float:
         """On any link or at any location, at the least."""
-        share = LOGIT_SHARE_OF_MOVERS if self.equilibrium.temperature else SHARE_OF_MOVERS
-        return max(PEOPLE, share * self.movers)
+        people = max(PEOPLE, SHARE_OF_MOVERS * self.movers)
+        if self.equilibrium.temperature:
+            # Noise grows like a square root, so in a large crowd a share alone would be lax.
+            noise = min(LOGIT_SHARE_OF_MOVERS * self.movers, DEVIATIONS * self.movers**0.5)
+            return max(people, noise)
+        return people
 
     @cached_property
     def arcs(self) -> Floats:

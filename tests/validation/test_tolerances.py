@@ -29,6 +29,11 @@ def test_millions_are_allowed_a_hundredth_of_a_percent_of_the_movers():
     assert tolerances("two-classes-scaled", scale=3000).arcs == pytest.approx(930)
 
 
+def test_a_large_noisy_crowd_is_held_to_the_root_of_its_size():
+    allowed = tolerances("two-classes-scaled", 50, scale=300)
+    assert allowed.arcs == pytest.approx(3 * allowed.movers**0.5)
+
+
 def test_a_small_price_is_held_to_the_weight_of_whole_people():
     # On r4 one person adds 2.5 to the cost, takes 1 from the haven's utility and gives 1 to home's.
     assert tolerances("two-countries-quota", quota=75).prices == pytest.approx(4.5 / 2, rel=1e-3)

@@ -16,7 +16,7 @@ from validation.suite.claim import Bench, Chart, Claim, series, together
 from validation.verdict import Check, number
 
 EXAMPLE = "two-classes-scaled"
-SCALES = (2 * np.round(np.geomspace(4, 5_000, 19)) + 1) / 100
+SCALES = (2 * np.round(np.geomspace(4, 5_000, 37)) + 1) / 100
 """Odd hundredths: head counts and limits are whole, and the equilibrium never is."""
 NOISY_SCALES = (0.1, 0.3, 1, 3, 10, 30, 100)
 NOISY_ROUNDS = 400
