@@ -80,6 +80,16 @@ class Stretch:
             "welfare_lost_after_wait": lost - _waiting(equilibrium) + _waiting(end),
         }
 
+    @property
+    def _last_round(self) -> int:
+        return self.end.rounds or 0
+
+    @cached_property
+    def _arc_names(self) -> list[str]:
+        scenario = self.end.scenario
+        links = [f"link {link.id!r}" for link in scenario.links]
+        return links + [f"location {place.id!r}" for place in scenario.locations]
+
     @cached_property
     def _due(self) -> Floats:
         return on_arcs(self.equilibrium)
@@ -87,8 +97,7 @@ class Stretch:
     def _agreement(self) -> Iterator[Check]:
         scenario, allowed = self.end.scenario, self.tolerances.arcs
         found, due, n = on_arcs(self.end), self._due, len(scenario.links)
-        links = [f"link {link.id!r}" for link in scenario.links]
-        places = [f"location {place.id!r}" for place in scenario.locations]
+        links, places = self._arc_names[:n], self._arc_names[n:]
         yield self._distance("link flows", links, found[:n], due[:n], allowed[:n])
         if self.end.temperature and len(scenario.classes) > 1:
             yield self._class_populations()
@@ -106,7 +115,7 @@ class Stretch:
         rows = n + pd.Index(places).get_indexer(ours["id"])
         return self._distance(
             "populations",
-            [f"location {place!r}" for place in places]
+            self._arc_names[n:]
             + [f"location {i!r} ({k})" for i, k in zip(ours["id"], ours["class"], strict=True)],
             np.append(on_arcs(self.end)[n:], ours["population"]),
             np.append(self._due[n:], theirs["population"]),
@@ -148,11 +157,10 @@ class Stretch:
     def _swing(self) -> Check:
         """The mean of a crowd that swings from one route to another proves nothing."""
         errors = self._errors
-        late = errors[errors.index >= (self.first_round + self.end.rounds) / 2]
-        names = [each.id for each in (*self.end.scenario.links, *self.end.scenario.locations)]
+        late = errors[errors.index >= (self.first_round + self._last_round) / 2]
         spread = late.std(ddof=0).fillna(0.0)
         return worst(
-            "standard deviation", spread, self._noise, "people", lambda i: f"at {names[i]!r}"
+            "standard deviation", spread, self._noise, "people", self._arc_names.__getitem__
         )
 
     def _over_limits(self, history: History) -> Check:
@@ -186,11 +194,10 @@ class Stretch:
     @cached_property
     def _errors(self) -> pd.DataFrame:
         assert self.history is not None
-        last_round = self.end.rounds or 0
-        return errors_by_round(self.history, self.equilibrium, self.first_round, last_round)
+        return errors_by_round(self.history, self.equilibrium, self.first_round, self._last_round)
 
     def _during(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table[table["round"].between(self.first_round, self.end.rounds)]
+        return table[table["round"].between(self.first_round, self._last_round)]
 
 
 def _passes(checks: Iterator[Check]) -> int:

@@ -27,7 +27,7 @@ from refugenet.sweeps.jobs import Job, Outcome, perform
 SECONDS_TO_CONNECT = 10
 SECONDS_BETWEEN_LOOKS = 0.02
 LOOKS_BEFORE_ASKING = 100
-LOCAL_CONFIG = {
+LOCAL_CONFIG: dict[str, Any] = {
     # Even with no dashboard, Dask opens a web server beside each part: let it serve nothing.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
@@ -99,7 +99,9 @@ def _interrupts_held() -> Iterator[None]:
 def _main_script_hidden() -> Iterator[None]:
     """A new worker runs the main script again if it can find it, and so would sweep again."""
     main = vars(sys.modules["__main__"])
-    hidden = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, Any] = {
+        name: main.pop(name) for name in ("__file__", "__spec__") if name in main
+    }
     main["__spec__"] = None
     try:
         yield

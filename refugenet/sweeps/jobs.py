@@ -94,16 +94,17 @@ def _measures(result: Result) -> list[Row]:
         "gap": result.gap,
         "converged": result.converged,
     }
+    populations = on_arcs(result)[len(scenario.links) :]
     by_id = (
-        ("flow", scenario.links, result.links["flow"]),
-        ("population", scenario.locations, on_arcs(result)[len(scenario.links) :]),
-        ("gate_flow", scenario.gates, result.gates["flow"]),
-        ("price", scenario.gates, result.gates["price"]),
+        ("flow", result.links["id"], result.links["flow"]),
+        ("population", [place.id for place in scenario.locations], populations),
+        ("gate_flow", result.gates["id"], result.gates["flow"]),
+        ("price", result.gates["id"], result.gates["price"]),
     )
     return [(measure, "", float(value)) for measure, value in overall.items()] + [
-        (measure, entry.id, float(value))
-        for measure, entries, values in by_id
-        for entry, value in zip(entries, values, strict=True)
+        (measure, name, float(value))
+        for measure, names, values in by_id
+        for name, value in zip(names, values, strict=True)
     ]
 
 

@@ -260,3 +260,19 @@ def test_the_gap_allows_for_a_steep_route_that_is_as_good_as_unused():
     validation = validate(scenario)
     assert validation.runs[0].gap > 0.3
     assert validation.failures == ()
+
+
+@pytest.mark.parametrize("choices", [{}, {"rule": "logit", "temperature": 20, "rounds": 200}])
+def test_another_equilibrium_keeps_listed_routes_and_bans(choices):
+    scenario = two_roads(["10 + 0.1*f"] * 2, ["100 + 0.2*p"] * 2)
+    scenario = replace(
+        scenario,
+        links=[*scenario.links, {"id": "c", "from": "home", "to": "x", "cost": 1}],
+        routes=[{"id": f"by {link}", "links": [link]} for link in "abc"],
+        gates=[{"id": "ban", "routes": ["by c"], "limit": 0}],
+    )
+    solved = solve(scenario, temperature=choices.get("temperature"))
+    runs = (abm.simulate(scenario, start="random", seed=seed, **choices) for seed in range(30))
+    validation = judge([next(run for run in runs if distance(run, solved) > 100)])
+    assert validation.passed, validation.verdict
+    assert set(validation.equilibria[0].routes["id"]) == set(solved.routes["id"])

@@ -88,7 +88,7 @@ def _ban_prices(ledger: Ledger, matters: Array) -> Check:
             name, 1, 0, "bans", f"people at {who} would gain {number(gains[klass, place])}"
         )
     too_high = []
-    for h in np.flatnonzero(ledger.bans & (ledger.prices > 0)):
+    for h in np.flatnonzero(ledger.bans & (ledger.prices > 0)).tolist():
         barred = peopled & reading.gate_classes[h][:, None] & reading.gate_origins[h]
         cut = 2 * matters[barred].max(initial=0.0)
         lower = ledger.prices.copy()

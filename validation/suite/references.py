@@ -14,7 +14,7 @@ from validation.certificate import certify
 from validation.suite.claim import Bench, Chart, Claim, none_failed, series, together
 from validation.verdict import Check, number, worst
 
-PRINTED = {
+PRINTED: dict[str, dict[str, Any]] = {
     "mexico-us-1": {
         "routes": {"r5": 400.25, "r6": 336.64, "r7": 317.17, "r9": 290.25, "r11": 199.54},
         "populations": {
