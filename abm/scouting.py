@@ -39,14 +39,15 @@ def look_closely(world: World, pattern: Pattern, priced: bool) -> bool:
     joining[: network.n_terms] = _with_one_more(
         network.costs.program, network.costs.total, pattern.volumes
     )
-    found = []
+    found = routes.take(np.empty(0, int))
     for route in np.flatnonzero(pattern.flows):
         own = routes.elements[routes.start[route] : routes.start[route + 1]]
         costs = joining.copy()
         costs[own] = pattern.costs[own]
         to_beat = pattern.net_costs[route] - 1e-12 * np.abs(costs[own]).sum()
-        found.append(best_route_of(network, routes.cohort[route], costs, to_beat))
-    return any([world.offer(each) for each in found if each.size])  # noqa: C419
+        if (better := best_route_of(network, routes.cohort[route], costs, to_beat)).size:
+            found = found.join(better)
+    return world.offer(found)
 
 
 def forget_poor_routes(world: World, pattern: Pattern) -> None:

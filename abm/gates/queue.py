@@ -19,6 +19,9 @@ LEAST_RISE = 0.1
 LEAST_FALL = 0.15
 """As a share of the price, if every place were unused. It eases as the price turns."""
 TURNS_TO_EASE = 8
+LEAST_STEP_UNDER_NOISE = 0.2
+BY_CHANCE = 4
+"""A gain of so many temperatures may be forgone even at the right price."""
 MEMORY = 0.8
 """The weight of earlier rounds in the running mean of unused places."""
 TRIES = 8
@@ -67,16 +70,19 @@ class Queue(FirstCome):
 
     def _under_noise(self, world: World) -> Floats:
         """Noisy people are always refused now and then, so aim to keep a sliver of places free."""
-        board = world.board
-        assert world.temperature
+        board, temperature = world.board, world.temperature
+        assert temperature
         sliver = np.clip(0.003 * board.places, 0.5, np.maximum(np.sqrt(board.places) / 4, 0.5))
         direction = np.sign(sliver - world.unused)
         direction[((direction < 0) & (board.prices == 0)) | (board.places == 0)] = 0
         self._adapt_step(direction, GROWTH_UNDER_NOISE)
-        first = (self.step == 0) & (direction != 0)
-        self.step[first] = np.where(direction > 0, board.forgone / 4, board.prices / 20)[first]
-        least = 0.02 * world.temperature / (1 + sliver)
-        self.step[direction != 0] = np.maximum(self.step, least)[direction != 0]
+        rising, changing = direction > 0, direction != 0
+        first = changing & (self.step == 0)
+        self.step[first] = np.where(rising, board.forgone / 4, board.prices / 20)[first]
+        least_rise = LEAST_RISE * (board.forgone - BY_CHANCE * temperature)
+        self.step[rising] = np.clip(self.step, least_rise, board.forgone + temperature)[rising]
+        least = LEAST_STEP_UNDER_NOISE * temperature / (1 + sliver)
+        self.step[changing] = np.maximum(self.step, least)[changing]
         return direction * self.step
 
     def _adapt_step(self, direction: Floats, growth: float) -> None:

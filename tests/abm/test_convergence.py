@@ -62,6 +62,12 @@ def test_the_mean_of_logit_agents_is_the_logit_equilibrium(name):
     assert distance(run) <= max(3, 0.015 * run.movers)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_cool_logit_agents_settle_among_flat_costs(seed):
+    run = simulate(flat_costs(seed), seed=seed, rule="logit", temperature=2)
+    assert distance(run) <= 0.015 * run.movers
+
+
 def test_trimming_brings_a_price_to_the_middle_of_the_band_in_which_people_rest():
     """Anything from 385 to 390 keeps these 25 people where they are."""
     prices = [simulate(load("two-countries-quota"), seed=s).gates["price"][0] for s in range(6)]
