@@ -87,14 +87,13 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
         notes += [TOO_FLAT for stretch in held if stretch.rests_on_flat_costs()]
         notes += [NOT_UNIQUE for stretch in held if stretch.equilibrium is not solved]
         first_round = (ends[0].rounds or 0) + 1
-    stretches = pd.DataFrame(outcomes, columns=STRETCH_COLUMNS)
     return Validation(
         scenario=runs[0].scenario,
         checks=tuple(checks),
         equilibria=tuple(equilibria),
         runs=tuple(runs),
-        stretches=stretches,
-        notes=tuple(dict.fromkeys([*notes, *_without_prices(runs[0], stretches)])),
+        stretches=pd.DataFrame(outcomes, columns=STRETCH_COLUMNS),
+        notes=tuple(dict.fromkeys([*notes, *_without_prices(held)])),
     )
 
 
@@ -117,18 +116,20 @@ def _severity(check: Check) -> tuple[bool, float]:
     return not check.passed, math.inf if math.isnan(share) else share
 
 
-def _without_prices(run: Result, stretches: pd.DataFrame) -> Iterator[str]:
-    """What a gate policy that posts no price does to people, in the last stretch."""
-    policy = run.settings.get("gate", "queue")
-    if policy == "queue" or stretches.empty or not (run.gates["limit"] > 0).any():
+def _without_prices(held: Sequence[Stretch]) -> Iterator[str]:
+    """What a gate policy that posts no price does to people, over the seeds of one stretch."""
+    policy = held[0].end.settings.get("gate", "queue")
+    if policy == "queue" or not (held[0].end.gates["limit"] > 0).any():
         return
-    last = stretches[stretches["first_round"] == stretches["first_round"].max()].mean()
+    if not all(stretch.books.passed for stretch in held):
+        return
+    mean = pd.DataFrame([stretch.outcome() for stretch in held]).mean()
     gross, net = (
-        f"{number(abs(last[column]))} {'lower' if last[column] > 0 else 'higher'}"
+        f"{number(round(abs(mean[column]), 6))} {'lower' if mean[column] > 0 else 'higher'}"
         for column in ("welfare_lost", "welfare_lost_after_wait")
     )
     yield (
         f"A {policy} gate posts no price, so its places need not go to those who gain most. The "
-        f"agents end {number(last['distance'])} people from the equilibrium. Their total payoff is "
+        f"agents end {mean['distance']:,.0f} people from the equilibrium. Their total payoff is "
         f"{gross} than the equilibrium's before its wait at gates, and {net} after it."
     )

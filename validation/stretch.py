@@ -69,6 +69,9 @@ class Stretch:
         """A row of `Validation.stretches`."""
         end, equilibrium = self.end, self.equilibrium
         distance = float(np.abs(on_arcs(end) - self._due).max())
+        if self._by_class:
+            mix = end.locations["population"] - equilibrium.locations["population"]
+            distance = max(distance, float(mix.abs().max()))
         lost = equilibrium.welfare - end.welfare
         return {
             "seed": end.seed,
@@ -79,6 +82,17 @@ class Stretch:
             "welfare_lost": lost,
             "welfare_lost_after_wait": lost - _waiting(equilibrium) + _waiting(end),
         }
+
+    @property
+    def _by_class(self) -> bool:
+        """Whether to compare the mix of classes at each location, beside the totals.
+
+        Noise makes the mix unique. Without noise it may be free, and a gap within tolerance shows
+        that nobody is much the worse for it; with a larger gap, it may be all that is wrong.
+        """
+        end = self.end
+        matters = bool(end.temperature) or end.gap > self.tolerances.gap
+        return matters and len(end.scenario.classes) > 1
 
     @property
     def _last_round(self) -> int:
@@ -99,7 +113,7 @@ class Stretch:
         found, due, n = on_arcs(self.end), self._due, len(scenario.links)
         links, places = self._arc_names[:n], self._arc_names[n:]
         yield self._distance("link flows", links, found[:n], due[:n], allowed[:n])
-        if self.end.temperature and len(scenario.classes) > 1:
+        if self._by_class:
             yield self._class_populations()
         else:
             yield self._distance("populations", places, found[n:], due[n:], allowed[n:])
@@ -109,7 +123,6 @@ class Stretch:
             yield self._prices()
 
     def _class_populations(self) -> Check:
-        """Noise makes even the mix of classes unique, so it is compared beside the totals."""
         ours, theirs, scenario = self.end.locations, self.equilibrium.locations, self.end.scenario
         n, places = len(scenario.links), [place.id for place in scenario.locations]
         rows = n + pd.Index(places).get_indexer(ours["id"])
@@ -176,7 +189,7 @@ class Stretch:
 
     def _rounds_taken(self) -> float:
         """Until every flow and population is within tolerance for good; with noise, at first."""
-        if self.history is None:
+        if self.history is None or (self._by_class and not self._class_populations().passed):
             return np.nan
         if self.end.temperature:
             within = (self._errors.abs() <= self._noise).all(axis=1)

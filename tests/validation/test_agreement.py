@@ -276,3 +276,24 @@ def test_another_equilibrium_keeps_listed_routes_and_bans(choices):
     validation = judge([next(run for run in runs if distance(run, solved) > 100)])
     assert validation.passed, validation.verdict
     assert set(validation.equilibria[0].routes["id"]) == set(solved.routes["id"])
+
+
+def test_a_gate_that_admits_the_right_number_but_the_wrong_classes_is_found_out():
+    scenario = Scenario(
+        classes=["families", "singles"],
+        locations=[
+            {"id": "home", "population": {"families": 600, "singles": 600}, "utility": 0},
+            {"id": "city", "utility": {"families": "900 - 0.1*p", "singles": "400 - 0.1*p"}},
+        ],
+        links=[{"id": "road", "from": "home", "to": "city", "cost": "50 + 0.1*f"}],
+        gates=[{"id": "quota", "limit": 500}],
+    )
+    assert validate(scenario).passed
+    validation = validate(scenario, gate="first-come")
+    singles = validation.runs[0].locations.set_index(["id", "class"])["population"][
+        "city", "singles"
+    ]
+    assert singles > 100
+    assert failed(validation)["agents: error in populations"].value == pytest.approx(singles)
+    assert f"end {singles:.0f} people from the equilibrium" in validation.notes[0]
+    assert validation.stretches["rounds_taken"].isna().all()
