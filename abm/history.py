@@ -81,8 +81,8 @@ class Recorder:
         described = self.atlas.describe(numbers).drop(columns="links")
         sites = pd.DataFrame(
             {
-                "id": [scenario.locations[i].id for i in self._places],
-                "class": [scenario.classes[k] for k in self._classes],
+                "id": [scenario.locations[i].id for i in self._places.tolist()],
+                "class": [scenario.classes[k] for k in self._classes.tolist()],
             }
         )
         site = pd.MultiIndex.from_frame(sites).get_indexer(
@@ -108,7 +108,7 @@ class Recorder:
             np.array([now]),
             shown,
             board.flows[shown],
-            by_arc[: network.n_links],
+            by_arc[: network.n_links].astype(float),
             0.0 - pattern.costs[self._settling],
             network.gates.limit,
             pattern.gate_loads.copy(),

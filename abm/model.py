@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import mesa
@@ -23,8 +24,11 @@ from equilibrium.scenario import Result, Scenario
 from equilibrium.scenario.compiled import Ints
 from equilibrium.scenario.tabulate import tabulate
 
-ENGINES = {"mesa": MesaEngine, "compiled": CompiledEngine}
-TOTALS = ("round", "gap", "moves", "movers")
+ENGINES: dict[str, Callable[[MigrationModel], Engine]] = {
+    "mesa": MesaEngine,
+    "compiled": CompiledEngine,
+}
+COLLECTED = ("seed", "round", "gap", "moves", "movers")
 
 
 class MigrationModel(mesa.Model):
@@ -32,7 +36,7 @@ class MigrationModel(mesa.Model):
 
     One `step()` is one round. `running` turns false when the run is over, and stepping may go on
     after that. On the compiled engine people are not objects, so `agents` is empty. A `seed` of
-    None draws one, which `settings.seed` then holds.
+    None draws one, which `seed` then holds.
     """
 
     def __init__(
@@ -64,8 +68,8 @@ class MigrationModel(mesa.Model):
         ).checked(scenario)
         super().__init__(rng=settings.seed)
         self.choose = settings.choice.choose
-        self.engine: Engine = ENGINES[settings.engine](self)
-        self.datacollector = mesa.DataCollector({name: name for name in TOTALS})
+        self.engine = ENGINES[settings.engine](self)
+        self.datacollector = mesa.DataCollector({name: name for name in COLLECTED})
         self.round = 0
         self.earlier: list[Result] = []
         self._scenario = scenario
@@ -119,6 +123,10 @@ class MigrationModel(mesa.Model):
     def parameters(self) -> dict[str, float]:
         """Those in force in the last round."""
         return dict(self.stretch.world.network.scenario.parameters)
+
+    @property
+    def seed(self) -> int:
+        return self.settings.seed
 
     @property
     def at_rest(self) -> bool:

@@ -69,7 +69,7 @@ def send_back(world: World, plans: Ints, people: Ints, rng: np.random.Generator)
 def excess(world: World, rng: np.random.Generator) -> Ints:
     """How many on each route to send back, drawn at random, so that no gate is over its limit."""
     staying_on = world.board.flows.copy()
-    for gate in np.flatnonzero(world.unused < 0):
+    for gate in np.flatnonzero(world.unused < 0).tolist():
         crossings = world.board.routes.sums(_only(world, gate)).astype(int)
         through = crossings > 0
         while (over := crossings @ staying_on - int(world.board.places[gate])) > 0:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -90,13 +91,21 @@ class World:
         """Set the board from each person's route."""
         board = self.board
         _count(plans, board.flows)
-        board.volumes[:] = board.seen[:] = self.network.volumes(board.routes, board.flows)
+        board.volumes[:] = board.seen[:] = self.network.volumes(
+            board.routes, board.flows.astype(float)
+        )
 
     @property
     def unused(self) -> Floats:
         """Places at each gate; negative where a limit has just been lowered."""
         network, board = self.network, self.board
         return board.places - board.volumes[network.n_terms : network.n_elements]
+
+    @cached_property
+    def most_crossings(self) -> Floats:
+        """The most places that one person takes at each gate, where the routes are fixed."""
+        gates = self.on_offer.incidence(self.network.n_elements)[:, self.network.n_terms :]
+        return gates.tocsc().max(axis=0).toarray().ravel()
 
     @property
     def unplaced(self) -> Ints:

@@ -73,7 +73,8 @@ class Queue(FirstCome):
         board, temperature = world.board, world.temperature
         assert temperature
         sliver = np.clip(0.003 * board.places, 0.5, np.maximum(np.sqrt(board.places) / 4, 0.5))
-        direction = np.sign(sliver - world.unused)
+        too_few_to_use = (world.most_crossings - 1) * (board.refused > 0)
+        direction = np.sign(sliver + too_few_to_use - world.unused)
         direction[((direction < 0) & (board.prices == 0)) | (board.places == 0)] = 0
         self._adapt_step(direction, GROWTH_UNDER_NOISE)
         rising, changing = direction > 0, direction != 0

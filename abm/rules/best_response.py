@@ -36,7 +36,7 @@ def revise(world: World, crowd: Crowd, rng: np.random.Generator) -> int:
     """
     board = world.board
     in_use = np.bincount(world.on_offer.cohort, board.flows[board.options] > 0)
-    work = in_use[world.on_offer.cohort] @ np.diff(world.on_offer.start)
+    work = int(in_use[world.on_offer.cohort] @ np.diff(world.on_offer.start))
     batches = np.clip(
         (50_000 + len(crowd.blocks) * crowd.size / 4) // max(work, 1), 1, MOST_BATCHES
     )

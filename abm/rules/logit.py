@@ -53,7 +53,8 @@ def revise(world: World, crowd: Crowd, rng: np.random.Generator) -> int:
     never = np.full(len(heavy), -1)
     odds = _Odds(
         world.temperature,
-        *np.empty((2, routes.size)),
+        np.empty(routes.size),
+        np.empty(routes.size),
         never,
         never.copy(),
         heavy == 0,

@@ -1,16 +1,28 @@
 import signal
 import subprocess
 import sys
-import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from abm import run, simulate
 from equilibrium.scenario import ScenarioError
 from refugenet import load
+from refugenet.cli import app
 from tests.abm.cases import ENGINES, LOGIT, assert_same, crossing, quota
+
+SIGNALLED = """
+# The command, which gets a signal while it writes its twentieth checkpoint.
+import itertools, os, signal
+import abm.run, refugenet.cli
+signal.signal(signal.SIGINT, signal.default_int_handler)
+abm.run.SECONDS_BETWEEN_CHECKPOINTS = abm.run.RUNNING_TO_SAVING = 0
+written = itertools.count(1)
+os.fsync = lambda _: next(written) == 20 and signal.raise_signal({:d})
+refugenet.cli.main()
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -84,29 +96,24 @@ def test_another_file_is_never_overwritten(path):
 
 
 def test_the_command_resumes_after_ctrl_c_and_a_kill_and_then_removes_its_checkpoint(tmp_path):
-    command = [sys.executable, "-m", "refugenet", "simulate", "two-classes", "--rule", "logit"]
-    command += ["--temperature", "50", "--rounds", "3000", "--resume", "--out"]
+    words = ["simulate", "two-classes", "--rule", "logit", "--temperature", "50", "--rounds", "60"]
     broken, unbroken = tmp_path / "broken", tmp_path / "unbroken"
-
-    def saved():
-        return {each.stat().st_mtime_ns for each in broken.glob("**/checkpoint.npz")}
-
     for stop in (signal.SIGINT, signal.SIGKILL):
-        versions = saved()
-        wanted = len(versions) + 2
-        with subprocess.Popen(
-            [*command, broken],
-            stderr=subprocess.DEVNULL,
-            # A test run in the background would otherwise pass on its deafness to Ctrl-C.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        ) as process:
-            while len(versions := versions | saved()) < wanted and process.poll() is None:
-                time.sleep(0.01)
-            process.send_signal(stop)
-        assert process.returncode != 0
+        command = [
+            sys.executable,
+            "-c",
+            SIGNALLED.format(stop),
+            *words,
+            "--resume",
+            "--out",
+            broken,
+        ]
+        assert subprocess.run(command, capture_output=True).returncode in (130, -signal.SIGKILL)
         assert not (broken / "result.json").exists()
+    with np.load(next(broken.glob("**/checkpoint.npz"))) as saved:
+        assert len(saved["record.gaps"]) > 30
     for folder in (broken, unbroken):
-        subprocess.run([*command, folder], check=True, capture_output=True)
+        assert CliRunner().invoke(app, [*words, "--resume", "--out", str(folder)]).exit_code == 0
     for name in ("result.json", "rounds.csv", "links.csv", "gates.csv"):
         assert (broken / name).read_bytes() == (unbroken / name).read_bytes()
-    assert not saved()
+    assert not list(broken.glob("**/checkpoint.npz*"))

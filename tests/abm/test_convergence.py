@@ -106,6 +106,8 @@ def test_a_gate_that_people_cross_twice_rests_with_an_odd_place_unused():
     run = simulate(scenario)
     assert_at_the_equilibrium(run)
     assert run.movers == 71
+    noisy, due = simulate(scenario, **LOGIT), solve(scenario, temperature=50)
+    assert noisy.gates["price"][0] == pytest.approx(due.gates["price"][0], rel=0.1)
 
 
 def test_inertia_ends_the_chase_of_a_few_people_but_not_the_swing_of_a_crowd():

@@ -40,12 +40,15 @@ def test_data_collectors_see_totals_and_agents():
     assert (own.get_agent_vars_dataframe()["to"] == "haven").sum() == totals["movers"].iloc[-1]
 
 
-@pytest.mark.filterwarnings("ignore:.*iterations")
-def test_batch_run_gives_replications_that_differ():
-    choices = {"scenario": [crossing()], "seed": range(4), "rounds": 6}
-    rows = mesa.batch_run(MigrationModel, choices, data_collection_period=1, display_progress=False)
-    paths = {tuple(row["movers"] for row in rows if row["seed"] == seed) for seed in range(4)}
-    assert len(paths) == 4
+def test_batch_run_gives_replications_that_differ_and_can_be_repeated():
+    """Mesa 3.5 puts None in place of each seed, so the rows must say which was drawn."""
+    scenario = load("two-classes")
+    choices = {"scenario": [scenario], "seed": range(4), "rounds": 12}
+    rows = mesa.batch_run(MigrationModel, choices, display_progress=False)
+    assert len({row["gap"] for row in rows}) == 4
+    for row in rows:
+        again = simulate(scenario, seed=row["seed"], rounds=12)
+        assert again.history.rounds["gap"][row["round"]] == row["gap"]
 
 
 def test_a_finished_model_is_freed():
