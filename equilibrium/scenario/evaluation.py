@@ -18,7 +18,7 @@ class Op(IntEnum):
     ADD_VOLUME = 1  # top += weight × (scale × volume) ^ power
     ADD = 2  # below += weight × top
     MULTIPLY = 3
-    DIVIDE = 4
+    DIVIDE = 4  # with a weight, the divisor is room that has run out at zero
     POWER = 5
     MIN = 6
     MAX = 7
@@ -108,6 +108,8 @@ def evaluate(
             below, below_slope = stack[height], stack[height + 1]
             if step.op == Op.ADD:
                 value, slope = below + step.weight * value, below_slope + step.weight * slope
+            elif step.op == Op.DIVIDE and step.weight and value < 0.0:
+                value, slope = math.nan, math.nan
             else:
                 value, slope = _combine(step.op, below, below_slope, value, slope)
     return value, slope

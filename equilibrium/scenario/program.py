@@ -144,4 +144,16 @@ def _apply(name: str, *args: _Sum) -> _Sum:
             power = step._replace(weight=1.0, scale=step.weight, power=right.constant)
             return _Sum(parts=((power,),))
     steps = [step for arg in args for step in arg.steps()]
-    return _Sum(parts=((*steps, _Step(op), _Step(Op.ADD)),))
+    last = _Step(op, _is_room(right) if op == Op.DIVIDE else 1.0)
+    return _Sum(parts=((*steps, last, _Step(Op.ADD)),))
+
+
+def _is_room(divisor: _Sum) -> Column:
+    """Whether it starts positive and only falls with people, as in 1 / (1 − f / capacity).
+
+    Past its pole such a cost would turn cheap, and a long step could land there.
+    """
+    if divisor.constant is None or any(len(part) > 1 for part in divisor.parts):
+        return False
+    falling = (part[0].weight < 0 for part in divisor.parts)
+    return reduce(np.logical_and, falling, divisor.constant > 0)

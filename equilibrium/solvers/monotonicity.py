@@ -20,6 +20,7 @@ def uniqueness_notes(pattern: Pattern, system_optimum: bool) -> tuple[str, ...]:
         is_link = network.costs.arc[term] < network.n_links
         how = "falls as its flow grows" if is_link else "rises with its population"
     elif (term := _overpowered(slopes)) >= 0:
+        term = _reader(slopes, term)
         how = "depends on other flows or classes in a way that is not monotone"
     else:
         return ()
@@ -47,6 +48,12 @@ def _overpowered(slopes: sparse.csr_array) -> int:
     factors = splu(symmetric.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     negative = np.flatnonzero(factors.U.diagonal()[factors.perm_c] < 0)
     return int(negative[0]) if len(negative) else -1
+
+
+def _reader(slopes: sparse.csr_array, term: int) -> int:
+    """Of `term` and the term with which it is most lopsided, the one that depends on the other."""
+    lopsided = abs(slopes[:, [term]].toarray()[:, 0]) - abs(slopes[[term]].toarray()[0])
+    return int(lopsided.argmax()) if lopsided.max() > -lopsided.min() else term
 
 
 def _name(network: Network, term: int) -> str:

@@ -94,6 +94,19 @@ def test_a_cost_need_only_be_defined_up_to_the_equilibrium():
     assert result.movers == pytest.approx(49.6631, abs=1e-4)
 
 
+@pytest.mark.parametrize("flags", [{}, {"temperature": 1e-3}, {"system_optimum": True}])
+def test_no_step_leaps_over_the_pole_of_a_queueing_cost(flags):
+    result = solve(journey("25/(1 - f/40)"), **flags)
+    assert result.converged
+    assert result.movers == pytest.approx(20 if "system_optimum" in flags else 30, abs=1e-3)
+
+
+def test_the_warning_names_the_link_whose_cost_reads_the_other():
+    for costs in ({"x": "f", "y": "f + 3*f[x]"}, {"y": "f + 3*f[x]", "x": "f"}):
+        links = [{"id": n, "from": "a", "to": "b", "cost": cost} for n, cost in costs.items()]
+        assert "link 'y' depends" in solve(replace(journey(1), links=links)).notes[0]
+
+
 def test_people_who_must_leave_may_start_beyond_one_routes_domain():
     links = [{"id": n, "from": "a", "to": "b", "cost": "-log(1 - f/60)"} for n in "xy"]
     result = solve(replace(journey(1, home=None), links=links))
