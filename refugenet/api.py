@@ -42,7 +42,8 @@ def path_of(source: str | os.PathLike[str]) -> Path:
     if not os.path.lexists(path):
         cause = "there is no such file or folder"
         if not path.suffix and path.name == str(source):
-            cause += f", and {unknown('example', path.name, examples)}"
+            nearby = [each.name for each in Path().glob("*") if each.stem == path.name]
+            cause += f", and {unknown('example', path.name, nearby or examples)}"
         raise ScenarioError(Problem(cause, source=str(source)))
     return path
 

@@ -37,6 +37,18 @@ def inconsistencies(scenario: Scenario) -> list[Problem]:
     return problems
 
 
+def doubts(scenario: Scenario) -> Iterator[Problem]:
+    """What is allowed in a sound scenario, but can hardly be meant."""
+    left = {link.from_ for link in scenario.links}
+    passable = {
+        n for each in scenario.locations if each.id in left for n in (each.id, each.country)
+    }
+    for index, gate in enumerate(scenario.gates):
+        if gate.via and passable.isdisjoint(gate.via):
+            cause = "counts nobody, as no link leads on from there; for arrivals, use destinations"
+            yield Problem(cause, "gates", index, gate.id, "via")
+
+
 def _size_problems(scenario: Scenario) -> Iterator[Problem]:
     if not scenario.locations:
         yield Problem("a scenario needs at least one location", "locations")
@@ -58,6 +70,7 @@ class _Checker:
         countries = [each.country for each in scenario.locations if each.country]
         self.places = dict.fromkeys([*self.locations, *countries])
         self.paths: dict[tuple[str, ...], str] = {}
+        self.settings: dict[tuple[int, str], float] = {}
         self.suggestions = 0
 
     def location(self, location: Location) -> Faults:
@@ -121,6 +134,9 @@ class _Checker:
 
     def event(self, event: Event) -> Faults:
         yield from self.known("set", "parameter", event.set, self.parameters)
+        for name, value in (event.set or {}).items():
+            if self.settings.setdefault((event.round, name), value) != value:
+                yield "set", f"an earlier event gives {name!r} another value in the same round"
 
     def known(
         self, key: str, kind: str, names: Iterable[str | None] | None, valid: Collection[str]

@@ -23,6 +23,7 @@ BY_CLASS = ("population", "utility", "cost")
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _VISIBLE = re.compile(r"[^\s\u200b\ufeff](?:.*[^\s\u200b\ufeff])?", re.DOTALL)
 _LIKE_A_NUMBER = re.compile(r"\W?[\d.,][\d\s.,'’_]*+(?:[eE][-+]?\d++)?")
+_LIKE_A_DATE = re.compile(r"(19|20)\d\d([-/])\d\d?\2\d\d?|\d\d?([-/])\d\d?\3(19|20)?\d\d")
 
 
 def as_number(value: Any) -> float:
@@ -63,6 +64,10 @@ def as_formula(value: Any) -> float | str:
     """A number, also where it is written as text, or the text of a formula."""
     if isinstance(value, str):
         text = as_text(value)
+        if _LIKE_A_DATE.fullmatch(text):
+            raise ValueError(
+                f"{quoted(text)} looks like a date; if it is a sum, put it in brackets"
+            )
         is_number = _LIKE_A_NUMBER.fullmatch(text) and read_literal(text) is not None
         return as_number(text) if is_number else text
     if isinstance(value, Real):

@@ -89,6 +89,8 @@ def _entry(table: str, index: int, given: Any, problems: list[Problem]) -> Entry
     for fault in faults:
         key = str(fault["loc"][0]) if fault["loc"] else ""
         match fault["type"]:
+            case "extra_forbidden" if key in ("capacity", "quota"):
+                cause = "is not a key; to limit people, add an entry to gates"
             case "extra_forbidden":
                 cause = unknown("key", key, keys)
             case "missing":

@@ -209,7 +209,7 @@ class _Parser:
 
     def call(self, name: str) -> Node:
         if name not in FUNCTIONS:
-            self.fail(unknown("function", name, FUNCTIONS))
+            self.fail(unknown("function", name, ["log"] if name.lower() == "ln" else FUNCTIONS))
         self.position += 2
         args = [self.sum()]
         while self.take(","):

@@ -74,7 +74,7 @@ def _print(found: Calibration) -> None:
         for name, each in errors.items()
         if each
     ]
-    title = "Error: Σ |predicted − observed| / Σ observed, mean over days"
+    title = "Error: Σ |predicted − observed| / Σ observed, with each day scaled to its total"
     print_table(title, pd.DataFrame(rows, columns=["forecast", "train", "test"]))
     say()
     for finding in found.findings:

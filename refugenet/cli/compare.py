@@ -8,7 +8,7 @@ from typer import Argument
 
 from refugenet.cli import options
 from refugenet.cli.console import exit_unless, print_json, print_table, progress
-from refugenet.cli.summary import tidy
+from refugenet.cli.summary import mention_events, tidy
 
 if TYPE_CHECKING:
     from equilibrium.comparison import Comparison
@@ -74,6 +74,7 @@ def _policies(base: str, others: list[str], overrides: dict[str, float]) -> dict
 
 
 def _print(comparison: Comparison) -> None:
+    mention_events(comparison.results.values())
     print_table("Route flows", tidy(comparison.flows))
     print_table("Route costs", tidy(comparison.costs))
     print_table("Populations", tidy(comparison.populations))
@@ -81,6 +82,7 @@ def _print(comparison: Comparison) -> None:
     print_table("Gates", comparison.gates)
     base, welfare, summary = next(iter(comparison.results)), comparison.welfare, comparison.summary
     changed = welfare[(welfare["policy"] != base) & (welfare["group"] != "everyone")]
+    changed = changed[changed["people"] >= 0.5]
     stake = changed["change"].abs() + changed["change_after_wait"].abs()
     changed = changed.loc[stake[stake > 1e-7].nlargest(len(changed)).index]
     for title, table in [

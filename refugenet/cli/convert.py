@@ -17,9 +17,12 @@ def convert(
     as_json: options.Json = False,
 ) -> None:
     """Write a scenario in another form."""
+    from equilibrium.scenario import ScenarioError
     from equilibrium.scenario.formats import write_scenario
     from equilibrium.supernetwork import write_graphml
 
+    if target.suffix.lower() not in ("", ".toml", ".xlsx", ".graphml") and not target.is_dir():
+        raise ScenarioError(f"{target}: give a .toml, .xlsx or .graphml file, or a folder")
     write = write_graphml if target.suffix.lower() == ".graphml" else write_scenario
     with options.loaded(source, assignments) as scenario:
         write(scenario, target, overwrite=force)

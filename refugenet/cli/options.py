@@ -62,7 +62,7 @@ def parameters_in(assignments: Iterable[str] | None) -> dict[str, float]:
                 raise ValueError("expected NAME=VALUE, as in quota=40")
             parameters[name.strip()] = as_number(value)
         except ValueError as error:
-            raise ScenarioError(f"--set {assignment}: {error}") from None
+            raise ScenarioError(f"cannot set {assignment}: {error}") from None
     return parameters
 
 
@@ -90,8 +90,11 @@ def output(
     out: Path | None, *sources: str, will_write: Iterable[str] = ()
 ) -> AbstractContextManager[OutputFolder | None]:
     """The folder of --out, if any. Enter it before the work, so that a refusal comes early."""
+    from equilibrium.scenario import ScenarioError
     from refugenet.output import OutputFolder
 
+    if out and (out / "scenario.toml").resolve() in [Path(each).resolve() for each in sources]:
+        raise ScenarioError(f"--out {out} would replace the scenario in it; choose another folder")
     return (
         nullcontext() if out is None else OutputFolder(out, will_write=will_write, inputs=sources)
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from refugenet.cli.console import print_table, say
@@ -17,6 +18,7 @@ _MIDDLE_LINKS = r" > .* > .* > .* > "
 def print_result(result: Result) -> None:
     say(result.scenario.name, "bold")
     say(headline(result), "green" if result.converged else "yellow")
+    mention_events([result])
     routes = result.routes.drop(columns="links")
     moving = routes[routes["origin"] != routes["destination"]]
     print_table("Routes", tidy(moving.sort_values("flow", ascending=False, kind="stable")))
@@ -30,11 +32,17 @@ def print_result(result: Result) -> None:
         )
 
 
+def mention_events(results: Iterable[Result]) -> None:
+    if any(result.scenario.events and result.rounds is None for result in results):
+        say("This is before any event; `run` goes through the events.", "dim")
+
+
 def headline(result: Result) -> str:
     moved = f"{result.movers:,.0f} of {result.routes['flow'].sum():,.0f} people move"
     if result.rounds is not None:
         engine = f"{result.settings['engine']} engine, seed {result.seed}"
-        return f"After {result.rounds:,} rounds ({engine}), {moved}."
+        unsettled = "" if result.converged else " THEY HAVE NOT SETTLED."
+        return f"After {result.rounds:,} rounds ({engine}), {moved}.{unsettled}"
     what = "logit equilibrium" if result.temperature else "equilibrium"
     what = "system optimum" if result.charges is not None else what
     state = f"At the {what}" if result.converged else f"NOT CONVERGED. Short of the {what}"

@@ -8,9 +8,11 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import fields
 from typing import Any
 
+from equilibrium.scenario.checks import doubts
 from equilibrium.scenario.definition import Scenario
 from equilibrium.scenario.entries import BY_CLASS, TABLES, as_number
 from equilibrium.scenario.errors import Problem, ScenarioError, quoted, unknown
+from equilibrium.scenario.formats.text import warn
 from equilibrium.scenario.formula import RESERVED_NAMES
 
 _TOP_KEYS = ["format", *(each.name for each in fields(Scenario))]
@@ -42,6 +44,8 @@ def build_scenario(
         raise ScenarioError(*found).located(source_of) from None
     if found:
         raise ScenarioError(*found).located(source_of)
+    for doubt in doubts(scenario):
+        warn(source_of(doubt), str(doubt))
     return scenario
 
 

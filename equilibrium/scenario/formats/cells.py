@@ -13,7 +13,7 @@ _ONCE_A_WHOLE_NUMBER = re.compile(r"(-?[0-9]++)[.,]0++")
 
 
 def id_cell(name: str) -> str:
-    return name if read_id(name) == name else _in_quotes(name)
+    return name if read_id(name) == name and not name.startswith("#") else _in_quotes(name)
 
 
 def read_id(cell: str) -> str:

@@ -29,6 +29,7 @@ links = ["road"]
 id = "border"
 limit = "quota"
 """
+EVENT = "[[events]]\nround = 5\nset = {quota = "
 
 
 @pytest.mark.parametrize("verb", ["solve", "simulate", "run"])
@@ -39,6 +40,10 @@ limit = "quota"
         ('["road"]', '["road", "road"]', ["route 'direct'"]),
         ("= 100", "= -100", ["location 'home'", "population"]),
         ("1 + f", "1 + * f", ["link 'road'", "cost"]),
+        ("1 + f", "2020-03-01", ["link 'road'", "looks like a date"]),
+        ("1 + f", "1/3/20", ["link 'road'", "looks like a date"]),
+        ("1 + f", "ln(1 + f)", ["did you mean 'log'"]),
+        ("[[gates]]", f"{EVENT}1}}\n{EVENT}2}}\n[[gates]]", ["entry 2", "another value"]),
         ("population", "populaton", ["location 'home'", "did you mean 'population'"]),
         ('utility = "50 - p"', "", ["'home'", "must leave"]),
         ("1 + f", "sqrt(5 - f)", ["link 'road'", "not a number at a flow of"]),
@@ -64,8 +69,20 @@ def test_a_fault_exits_2_with_its_file_place_and_cause(command, verb, sound, fau
         ("simulate two-countries --resume", "--out"),
         ("simulate two-classes-scaled --set scale=1e9", "limit of 500,000,000"),
         ("compare two-countries quota=1", "quota"),
+        ("convert transit a.json", ".graphml"),
         ("examples transti", "did you mean 'transit'"),
     ],
 )
 def test_a_bad_command_line_exits_2_with_what_to_do(command, line, expected):
     assert expected in command(line, status=2).stderr
+
+
+def test_a_gate_on_passing_through_a_dead_end_gives_a_warning(command):
+    Path("a.toml").write_text(f'{SOUND}via = ["city"]')
+    assert "gate 'border', via: counts nobody" in command("solve a.toml").stderr
+
+
+def test_results_never_replace_the_scenario_that_they_are_of(command):
+    command("solve two-countries-quota --out o")
+    assert "another folder" in command("solve o/scenario.toml --set quota=1 --out o", 2).stderr
+    assert "quota = 25" in Path("o/scenario.toml").read_text()

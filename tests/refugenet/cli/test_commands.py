@@ -90,3 +90,8 @@ def test_help_imports_nothing_heavy(pytestconfig):
     assert "--temperature" in done.stdout
     assert "typer" in imported
     assert not imported & {"numpy", "pandas", "numba", "mesa", "matplotlib", "dask", "scipy"}
+
+
+def test_the_summary_says_what_a_result_leaves_out(command):
+    assert "NOT SETTLED" in command("simulate two-countries --rounds 3").stdout
+    assert "before any event" in command("solve border-closes").stdout

@@ -9,8 +9,9 @@ from pathlib import Path
 
 from equilibrium.scenario.definition import Scenario
 from equilibrium.scenario.errors import Problem, ScenarioError
+from equilibrium.scenario.formats.building import folded
 from equilibrium.scenario.formats.delimited import as_inert, read_rows
-from equilibrium.scenario.formats.tables.layout import Cell, to_tables
+from equilibrium.scenario.formats.tables.layout import COLUMNS, Cell, to_tables
 from equilibrium.scenario.formats.tables.reading import Sheet, scenario_from, tables_among
 from equilibrium.scenario.formats.text import files_in, refuse, warn
 from equilibrium.scenario.numerals import shortest
@@ -32,6 +33,9 @@ def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
         if file.suffix.lower() in _SUFFIXES and file.stem.lower() not in ("readme", "license")
     }
     tables, sheets = tables_among(names, problems), {}
+    for other in files_in(path):
+        if folded(other.stem) in COLUMNS.keys() - tables.keys() and str(other) not in names:
+            problems.append(Problem("is not read; save it as a .csv file", source=str(other)))
     for table, file in tables.items():
         try:
             rows = read_rows(Path(file))

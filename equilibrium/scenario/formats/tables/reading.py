@@ -72,7 +72,8 @@ def scenario_from(
         raise ScenarioError(*problems).located(lambda _: str(path))
     data = {"name": path.resolve().stem} | tables["scenario"].pairs()
     data["parameters"] = tables["parameters"].pairs()
-    data.setdefault("classes", _classes_in_headers(tables.values()) or ["all"])
+    if "classes" not in data:
+        data["classes"] = _classes_in_headers(tables.values()) or ["all"]
     for name in TABLES:
         data[name] = tables[name].entries(data["parameters" if name == "events" else "classes"])
 
@@ -89,8 +90,18 @@ def scenario_from(
 
 
 def _classes_in_headers(tables: Iterable[_Table]) -> list[str]:
-    columns = (column_named(table.name, cell) for table in tables for cell in table.header.cells)
-    return list({folded(c.part): c.part for c in columns if c.part and c.key in BY_CLASS}.values())
+    """Those that have people, if any is named so: any other is then more likely a misspelling."""
+    cells = [(table, cell) for table in tables for cell in table.header.cells]
+    columns = [column_named(table.name, cell) for table, cell in cells]
+    named = [column for column in columns if column.part and column.key in BY_CLASS]
+    peopled = [column for column in named if column.key == "population"]
+    classes = list({folded(str(c.part)): str(c.part) for c in peopled or named}.values())
+    if len(classes) == 1:
+        table, cell = cells[columns.index((peopled or named)[0])]
+        if str(cell).endswith((")", "]")):
+            cause = f"{quoted(cell)} is read as a class's column; if that is a unit, take it out"
+            warn(table.at(table.header.line), cause)
+    return classes
 
 
 class _Table:
@@ -181,6 +192,9 @@ class _Table:
             warn(
                 self.at(self.rows[-1].line), "is read like any other row; delete it if it is a sum"
             )
+        for row in self.rows:
+            if str(row.cells[0]).startswith("#"):
+                warn(self.at(row.line), "is read like any other row; # marks only columns as notes")
         self.require({column.key for column in columns if column})
         numbers = (c for _, cells in records for at, c in cells.items() if at.key in _NUMERIC)
         decimal = decimal_mark((c for c in numbers if isinstance(c, str)), self.sheet.usual_decimal)

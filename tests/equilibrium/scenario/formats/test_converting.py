@@ -57,7 +57,7 @@ def scenarios(draw):
             {"id": label, "limit": 0, "origins": some(places), "classes": some(classes)},
             {"id": country, "limit": "A", "links": some(links), "destinations": some([country])},
         ],
-        events=[{"round": 3, "set": each} for each in draw(st.lists(changes, max_size=3))],
+        events=[{"round": 9 - n, "set": draw(changes)} for n in range(draw(st.integers(0, 3)))],
     )
 
 

@@ -159,3 +159,28 @@ def test_a_row_of_totals_does_not_become_a_gate_silently(folder):
     (folder / "gates.csv").write_text("id,limit\ng,5\nk,7\nTotal,12")
     with pytest.warns(ScenarioWarning, match="gates.csv, row 4: .*if it is a sum"):
         read_scenario(folder)
+
+
+def test_a_misspelt_class_does_not_become_a_new_one(tmp_path):
+    (tmp_path / "locations.csv").write_text("id,population.women,utility\na,5,0\nb,,9")
+    (tmp_path / "links.csv").write_text("id,from,to,cost.woman\n1,a,b,f")
+    with pytest.raises(ScenarioError, match="did you mean 'women'"):
+        read_scenario(tmp_path)
+
+
+def test_a_unit_in_a_header_is_not_taken_for_a_class_silently(tmp_path):
+    (tmp_path / "locations.csv").write_text("id,population (thousands),utility\na,5,0")
+    with pytest.warns(ScenarioWarning, match="if that is a unit"):
+        read_scenario(tmp_path)
+
+
+def test_a_row_that_seems_switched_off_gives_a_warning(folder):
+    (folder / "gates.csv").write_text("id,limit\n#old,5")
+    with pytest.warns(ScenarioWarning, match="gates.csv, row 2: is read like any other row"):
+        read_scenario(folder)
+
+
+def test_a_table_saved_in_another_form_is_not_passed_over(folder):
+    (folder / "gates.csv").rename(folder / "gates.xlsx")
+    with pytest.raises(ScenarioError, match=r"gates\.xlsx: is not read"):
+        read_scenario(folder)
