@@ -6,11 +6,6 @@ Needs the extra `benchmarks`. Our time is all of `solve` on a freshly loaded sce
 included. A peer's is its solve alone. Each is the best of a few runs, and answers are compared.
 """
 
-import os
-
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-    os.environ[variable] = "1"
-
 import argparse
 import subprocess
 import sys
@@ -20,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from peers import aequilibrae, clarabel, tap_b
+from threadpoolctl import threadpool_limits
 
 import refugenet
 
@@ -100,6 +96,7 @@ if __name__ == "__main__":
     parser.add_argument("--only", choices=["roads", "worlds"])
     arguments = parser.parse_args()
     refugenet.solve("two-classes")
+    threadpool_limits(1)
     if arguments.only != "worlds":
         roads(arguments.data, arguments.tap_b)
     if arguments.only != "roads":

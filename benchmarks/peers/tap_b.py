@@ -24,5 +24,5 @@ def solve(
         )
         command = [executable.resolve(), "parameters.txt"]
         log = subprocess.check_output(command, cwd=folder, text=True)
-        flows = [float(line.split()[1]) for line in (folder / "flows.txt").read_text().splitlines()]
-    return float(re.findall(r"time (\d+\.\d+)", log)[-1]), np.array(flows)
+        flows = re.findall(r"^\(\d+,\d+\) (\S+)", (folder / "flows.txt").read_text(), re.MULTILINE)
+    return float(re.findall(r"time (\d+\.\d+)", log)[-1]), np.array(flows, float)

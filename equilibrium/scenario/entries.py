@@ -7,14 +7,12 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from numbers import Real
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 
 from equilibrium.scenario.errors import quoted
 from equilibrium.scenario.numerals import read_literal
-
-Value = TypeVar("Value")
 
 BY_CLASS = ("population", "utility", "cost")
 """The keys that take one value, or a table by class."""
@@ -88,7 +86,7 @@ Amount = Annotated[float | str, PlainValidator(as_formula)]
 ByClass = Annotated[float | str | dict[str, float | str], PlainValidator(as_formula_by_class)]
 
 
-def for_class(value: Value | dict[str, Value] | None, klass: str) -> Value | None:
+def for_class(value: float | str | dict[str, float | str] | None, klass: str) -> float | str | None:
     """What a one-for-all value or a table by class holds for `klass`."""
     return value.get(klass) if isinstance(value, dict) else value
 

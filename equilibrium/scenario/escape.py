@@ -31,7 +31,7 @@ def check_everyone_can_settle(network: Network) -> None:
     if len(limit):
         routes = best_routes(network, np.append(free, 1 / (1 + limit)))[1]
         stranded, full = _without_a_place(network, routes.take(must_leave[routes.cohort]))
-        names = ", ".join(repr(network.scenario.gates[h].id) for h in np.flatnonzero(full))
+        names = ", ".join(repr(network.scenario.gates[h].id) for h in np.flatnonzero(full).tolist())
         cause = f"the gates {names} have {stranded.sum():,.10g} places too few; raise a limit"
         _refuse(network, stranded > ROUNDING * network.cohorts.people, cause)
 

@@ -86,21 +86,22 @@ class Pattern:
     def gap_against(self, least: Floats) -> float:
         """The gap, if `least` were the best open to each cohort. Excess counts as unused places."""
         if self.temperature:
-            loss = self.temperature * self._relative_entropy(least)
+            loss = self.temperature * self._relative_entropy(least, self.temperature)
         else:
             used = self.flows > 0
-            loss = self.flows[used] @ (self.net_costs[used] - least[self.routes.cohort[used]])
+            regrets = self.net_costs[used] - least[self.routes.cohort[used]]
+            loss = float(self.flows[used] @ regrets)
         limit = self.network.gates.limit
         unused = np.abs(limit - self.gate_loads)[limit > 0] @ self.prices[limit > 0]
-        return (max(float(loss), 0.0) + float(unused)) / self.travel_cost
+        return (max(loss, 0.0) + float(unused)) / self.travel_cost
 
-    def _relative_entropy(self, least: Floats) -> float:
+    def _relative_entropy(self, least: Floats, temperature: float) -> float:
         """Of the flows x from their logit flows y, as Σ x log(x / y) − x + y.
 
         No term of that sum is negative, so the rounding of many stayers cannot swamp a few movers.
         """
         cohort, used = self.routes.cohort, self.flows > 0
-        exponents = (least[cohort] - self.net_costs) / self.temperature
+        exponents = (least[cohort] - self.net_costs) / temperature
         weights, placed = (np.bincount(cohort, each) for each in (np.exp(exponents), self.flows))
         with np.errstate(divide="ignore"):  # whole people may leave a cohort empty
             log_due = exponents + np.log(placed / weights)[cohort]

@@ -90,7 +90,7 @@ class Network:
         for entry, route in enumerate(self.scenario.routes):
             arcs = [link_index[name] for name in route.links]
             arcs.append(self.n_links + self.graph.head[arcs[-1]])
-            for cohort in np.flatnonzero(self.cohorts.origin == self.graph.tail[arcs[0]]):
+            for cohort in np.flatnonzero(self.cohorts.origin == self.graph.tail[arcs[0]]).tolist():
                 if (self.costs.term[self.cohorts.klass[cohort], arcs] >= 0).all():
                     cohorts.append(cohort)
                     paths.append(arcs)

@@ -121,5 +121,6 @@ def _charge_table(true: Pattern, marginal: Pattern) -> pd.DataFrame:
         if is_open.any() and np.ptp(amounts[is_open]) <= 1e-12 * np.abs(amounts[is_open]).max():
             rows.append((*entry, None, amounts[is_open][0]))
         else:
-            rows += [(*entry, scenario.classes[k], amounts[k]) for k in np.flatnonzero(is_open)]
+            classes = np.flatnonzero(is_open).tolist()
+            rows += [(*entry, scenario.classes[k], amounts[k]) for k in classes]
     return pd.DataFrame(rows, columns=CHARGE_COLUMNS)

@@ -58,7 +58,7 @@ def _policies(base: str, others: list[str], overrides: dict[str, float]) -> dict
     if strangers := [name for name in overrides if name not in known]:
         raise ScenarioError(*(f"--set: {unknown('parameter', name, known)}" for name in strangers))
     stems = [Path(source).stem for source in loaded]
-    policies = {}
+    policies: dict[str, Scenario] = {}
     for source in (base, *others):
         scenario = loaded.get(source, loaded[base])
         values = {name: value for name, value in overrides.items() if name in scenario.parameters}
