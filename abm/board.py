@@ -147,7 +147,8 @@ def _room_at(board: Board, element: int, route: int, option: int) -> float:
     if gate < 0:
         return math.inf
     needed = _crossings(board, option, element) - _crossings(board, route, element)
-    return (board.places[gate] - board.volumes[element]) // needed if needed > 0 else math.inf
+    unused = board.places[gate] - board.volumes[element]
+    return np.floor(unused / needed) if needed > 0 else math.inf
 
 
 @inner_kernel
@@ -157,6 +158,20 @@ def room(board: Board, route: int, option: int) -> float:
     for position in range(board.routes.start[option], board.routes.start[option + 1]):
         least = min(least, _room_at(board, board.routes.elements[position], route, option))
     return least
+
+
+@inner_kernel
+def admits(board: Board, route: int, option: int) -> bool:
+    """Whether there is room for one. Most gates have too many free places to need a close count."""
+    first, last = board.routes.start[option], board.routes.start[option + 1]
+    for position in range(last - 1, first - 1, -1):
+        element = board.routes.elements[position]
+        gate = _gate(board, element)
+        if gate < 0:
+            break  # a route's gates come last
+        if board.places[gate] - board.volumes[element] < last - first:
+            return room(board, route, option) >= 1
+    return True
 
 
 @inner_kernel

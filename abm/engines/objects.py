@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from abm.atlas import GONE, KnownRoute
-from abm.board import appraise, move, refuse, room
+from abm.board import admits, appraise, move, refuse
 from abm.world import World
 from equilibrium.scenario.compiled import Flags, Ints
 
@@ -68,7 +68,7 @@ class MesaEngine:
         return self._payoffs[route]
 
     def admits(self, route: KnownRoute, option: KnownRoute) -> bool:
-        return option is route or room(self._world.board, route.number, option.number) >= 1
+        return option is route or admits(self._world.board, route.number, option.number)
 
     def refuse(self, route: KnownRoute, option: KnownRoute, gain: float) -> None:
         refuse(self._world.board, route.number, option.number, 1, gain)

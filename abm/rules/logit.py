@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from abm.atlas import KnownRoute
-from abm.board import Board, appraise, move, refuse, room
+from abm.board import Board, admits, appraise, move, refuse
 from abm.engines.crowd import Crowd, block
 from abm.world import World
 from equilibrium.scenario.compiled import Flags, Floats, Ints, inner_kernel, kernel
@@ -91,7 +91,7 @@ def _revise(board: Board, crowd: Crowd, odds: _Odds, rng: np.random.Generator) -
             slot = _draw(
                 board, odds.weights, board.routes.cohort[route], route, rng.random() * others
             )
-            if room(board, route, board.options[slot]) < 1:
+            if not admits(board, route, board.options[slot]):
                 slot = _second_choice(board, odds, route, slot, spare, rng.random())
             if slot < 0 or board.options[slot] == route:
                 continue
@@ -174,7 +174,7 @@ def _second_choice(
     cohort, n_open = board.routes.cohort[route], 0
     first, last = board.option_start[cohort], board.option_start[cohort + 1]
     for slot in range(first, last):
-        is_open = room(board, route, board.options[slot]) >= 1
+        is_open = admits(board, route, board.options[slot])
         spare[slot] = odds.payoffs[slot] if is_open else -math.inf
         n_open += is_open
     if n_open == 0:
