@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from abm.agents import Refugee
 from abm.checkpoint import refuse_other_file, restore, save
 from abm.model import MigrationModel
 from abm.rules import Choose
-from equilibrium.scenario import Result, Scenario, ScenarioError
+from equilibrium.scenario import Result, Scenario, ScenarioError, ScenarioWarning
 
 SECONDS_BETWEEN_CHECKPOINTS = 1.0
 RUNNING_TO_SAVING = 20
@@ -47,7 +48,7 @@ def simulate(
     follow      How many people, drawn at random, to record in `history.people`.
     agent_class A subclass of `Refugee`, for the Mesa engine.
     checkpoint  A file to keep up to date during the run. It is left in place at the end.
-    resume      Go on from that file, or from the start if there is none yet.
+    resume      Go on from that file, or from the start, with a warning, if there is none.
     progress    Called with one line of text after each round.
     """
     if resume and checkpoint is None:
@@ -71,6 +72,9 @@ def simulate(
             restore(model, scenario, path)
         else:
             refuse_other_file(path)
+    elif resume:
+        notice = "There is no checkpoint to resume from, so the run starts from the beginning."
+        warnings.warn(notice, ScenarioWarning, stacklevel=2)
     save_at = 0.0
     while model.running:
         if path and (began := time.monotonic()) >= save_at:

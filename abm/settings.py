@@ -46,6 +46,10 @@ class Settings:
 
     def checked(self, scenario: Scenario) -> Settings:
         """The same settings in plain types, with an engine picked. Raises `ScenarioError`."""
+        if not isinstance(scenario, Scenario):
+            raise ScenarioError(
+                f"agents need a Scenario, not {quoted(scenario)}; pass refugenet.load(…)"
+            )
         if not callable(self.rule):
             _one_of("rule", self.rule, RULES)
         _one_of("gate policy", self.gate, POLICIES)

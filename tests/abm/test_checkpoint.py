@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from abm import run, simulate
-from equilibrium.scenario import ScenarioError
+from equilibrium.scenario import ScenarioError, ScenarioWarning
 from refugenet import load
 from refugenet.cli import app
 from tests.abm.cases import ENGINES, LOGIT, assert_same, crossing, quota
@@ -56,7 +56,7 @@ def test_a_run_resumed_before_at_and_after_events_equals_an_unbroken_one(choices
     scenario = replace(load("two-classes-scaled", scale=0.04), events=events)
     choices = choices | {"engine": engine, "rounds": 36, "follow": 4, "seed": 3}
     for at in (7, 12, 13, 33):
-        interrupt(scenario, path, at, resume=True, **choices)
+        interrupt(scenario, path, at, resume=path.exists(), **choices)
     lines = []
     resumed = simulate(scenario, checkpoint=path, resume=True, progress=lines.append, **choices)
     assert len(lines) == 4
@@ -67,6 +67,11 @@ def test_a_run_resumed_near_its_end_comes_to_rest_in_the_same_round(path):
     unbroken = simulate(load("two-classes"))
     interrupt(load("two-classes"), path, unbroken.rounds)
     assert_same(simulate(load("two-classes"), checkpoint=path, resume=True), unbroken)
+
+
+def test_resuming_with_no_checkpoint_starts_afresh_and_says_so(path):
+    with pytest.warns(ScenarioWarning, match="no checkpoint"):
+        assert_same(simulate(crossing(), checkpoint=path, resume=True), simulate(crossing()))
 
 
 def test_a_changed_scenario_or_choice_is_refused(path):

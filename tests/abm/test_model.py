@@ -111,6 +111,13 @@ def test_a_cost_with_no_value_names_its_link_and_flow(rule, engine):
         simulate(crossing(cost="sqrt(50 - f)"), engine=engine, **rule)
 
 
+@pytest.mark.parametrize("rule", [{}, LOGIT], ids=["best-response", "logit"])
+def test_a_crowd_stops_short_of_the_pole_of_a_queueing_cost(rule):
+    run = simulate(crossing(50_000, home="-9000", cost="100/(1 - f/1000)"), **rule)
+    assert run.movers > 980
+    assert distance(run) <= 3
+
+
 @pytest.mark.parametrize("engine", ENGINES)
 def test_people_who_must_leave_get_the_places_that_only_they_need(engine):
     scenario = Scenario(

@@ -35,6 +35,11 @@ def test_a_bad_choice_is_named(choices, message):
         simulate(crossing(), **choices)
 
 
+def test_a_name_in_place_of_a_scenario_is_sent_to_load():
+    with pytest.raises(ScenarioError, match=r"refugenet\.load"):
+        MigrationModel("two-countries")
+
+
 def test_too_many_people_for_mesa_are_sent_to_the_compiled_engine():
     with pytest.raises(ScenarioError, match="5,000,000; use the compiled engine"):
         simulate(crossing(6_000_000), engine="mesa")
