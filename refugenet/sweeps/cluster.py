@@ -76,6 +76,7 @@ def _local_cluster(workers: int) -> Iterator[LocalCluster]:
                 memory_limit=0,  # One large run may need more than an equal share.
                 silence_logs=logging.CRITICAL,
                 scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                worker_dashboard_address="127.0.0.1:0",
             )
             stack.enter_context(cluster)
         yield cluster

@@ -122,6 +122,6 @@ class _Problem:
 def _margins(residuals: Floats, jacobian: Floats) -> list[float]:
     """How many spreads each parameter can move, to first order, before the fit notices."""
     allowed = NOTICEABLE[0] * (residuals @ residuals) + NOTICEABLE[1]
-    _, sizes, directions = np.linalg.svd(jacobian.T @ jacobian, hermitian=True)
-    margins = np.sqrt(allowed * (directions.T**2 @ (1 / np.maximum(sizes, 1e-15))))
+    sizes, directions = np.linalg.eigh(jacobian.T @ jacobian)
+    margins = np.sqrt(allowed * (directions**2 @ (1 / np.maximum(sizes, 1e-15))))
     return np.where(margins < 100, margins, np.inf).tolist()
