@@ -18,7 +18,7 @@ from equilibrium.scenario.routes import RouteSet
 from equilibrium.scenario.search import refuse_negative_costs
 from equilibrium.scenario.tabulate import tabulate
 from equilibrium.solvers.auto import solve_auto
-from equilibrium.solvers.euler import solve_euler
+from equilibrium.solvers.euler import USUAL_GAP, solve_euler
 from equilibrium.solvers.monotonicity import uniqueness_notes
 from equilibrium.solvers.optimum import as_optimum, with_charges, with_marginal_costs
 from equilibrium.solvers.solution import Settings, Solution
@@ -33,7 +33,7 @@ class Method(NamedTuple):
 
 METHODS = {
     "auto": Method(solve_auto, 1e-10),
-    "euler": Method(solve_euler, 1e-6),
+    "euler": Method(solve_euler, USUAL_GAP),
 }
 
 

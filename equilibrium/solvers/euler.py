@@ -25,6 +25,9 @@ from equilibrium.solvers.start import open_routes
 
 FIRST_STEP = 0.1
 SMALL_CHANGE = 1e-7
+USUAL_GAP = 1e-6
+"""Where the paper's rule would stop short of this, the rule is tightened, down to rounding."""
+SMALLEST_CHANGE = 1e-13
 # In route elements visited, so that a large network gives up after as long as a small one.
 MOST_WORK = 4e9
 WORK_BETWEEN_REPORTS = 2e7
@@ -39,6 +42,7 @@ class _Problem(NamedTuple):
     people: Floats
     limit: Floats
     price_step: Floats
+    small_change: float
 
 
 def solve_euler(network: Network, settings: Settings) -> Solution:
@@ -48,17 +52,20 @@ def solve_euler(network: Network, settings: Settings) -> Solution:
     equal_split = (network.cohorts.people / np.bincount(routes.cohort))[routes.cohort]
     pattern = Pattern(network, routes, equal_split, np.zeros(len(network.gates.limit)))
     most = settings.max_iterations or int(MOST_WORK / len(routes.elements))
-    steps = 0
+    steps, small = 0, SMALL_CHANGE
     while steps < most:
         flows, prices = pattern.flows.copy(), pattern.prices.copy()
         until = min(most, steps + 1 + int(WORK_BETWEEN_REPORTS / len(pattern.routes.elements)))
-        steps, settled = _run(_problem(pattern), flows, prices, len(pattern.volumes), steps, until)
+        problem = _problem(pattern, small)
+        steps, settled = _run(problem, flows, prices, len(pattern.volumes), steps, until)
         pattern = replace(pattern, flows=flows, prices=prices)
         settings.report(steps, pattern.gap)
         if pattern.better_routes[1].size:
             pattern = _with_better_routes(pattern)
+        elif settled and pattern.gap > max(settings.tol, USUAL_GAP) and small > SMALLEST_CHANGE:
+            small /= 10
         elif settled:
-            why = f"its steps fell below {SMALL_CHANGE:g}, the paper's rule. Use the method 'auto'"
+            why = f"its steps fell below {small:g}. Use the method 'auto'"
             return Solution(pattern, steps, why)
     return Solution(pattern, steps, "it reached its limit of steps. Use the method 'auto'")
 
@@ -70,7 +77,7 @@ def _with_better_routes(pattern: Pattern) -> Pattern:
     return replace(pattern, routes=routes.take(order), flows=flows[order])
 
 
-def _problem(pattern: Pattern) -> _Problem:
+def _problem(pattern: Pattern, small_change: float) -> _Problem:
     network, routes = pattern.network, pattern.routes
     crossings = routes.incidence(network.n_elements)[:, network.n_terms :]
     # Gershgorin's bound on how far the loads can answer the multipliers, so the ascent is stable.
@@ -83,6 +90,7 @@ def _problem(pattern: Pattern) -> _Problem:
         network.cohorts.people,
         network.gates.limit,
         1 / np.maximum(bound, 1.0),
+        small_change,
     )
 
 
@@ -119,7 +127,7 @@ def _run(
         change = 0.0
         for route in range(len(flows)):
             change = max(change, abs(flows[route] - before[route]))
-        if change <= SMALL_CHANGE:
+        if change <= problem.small_change:
             return step + 1, True
     return last, False
 

@@ -48,7 +48,7 @@ def test_euler_takes_the_papers_step_sequence():
     assert [step_size(step) for step in range(7)] == [0.1 / n for n in (1, 2, 2, 3, 3, 3, 4)]
 
 
-@pytest.mark.parametrize("case", ["shared-quota", "two-countries-quota", "mexico-us-4"])
+@pytest.mark.parametrize("case", ["shared-quota", "transit", "two-classes", "mexico-us-4"])
 def test_euler_holds_gates_and_finds_their_prices(case):
     result = refugenet.solve(case, method="euler")
     assert result.converged
@@ -69,7 +69,7 @@ def test_euler_adds_routes_that_its_start_left_out():
         locations=[{"id": "a", "population": 30}, {"id": "b", "utility": 0}],
         links=[{"id": n, "from": "a", "to": "b", "cost": f"{n} + f"} for n in (0, 10)],
     )
-    flows = refugenet.solve(scenario, method="euler", tol=1e-4).links["flow"]
+    flows = refugenet.solve(scenario, method="euler").links["flow"]
     assert list(flows) == pytest.approx([20, 10], abs=0.01)
 
 
