@@ -76,7 +76,8 @@ class Pattern:
         links = np.flatnonzero(self.network.costs.arc < self.network.n_links)
         total = abs(float(self.volumes[links] @ self.costs[links]))
         if not total or self.volumes[links].sum() < NOBODY:
-            return float(self.network.cohorts.people.sum())
+            # Agents are whole people, so there may be a few more or less than the scenario has.
+            return float(self.flows.sum() or self.network.cohorts.people.sum())
         return total
 
     @cached_property

@@ -90,8 +90,9 @@ def _print(verdict: Validation) -> None:
     busiest = flows.sort_values("equilibrium", ascending=False, kind="stable")
     print_table(f"People on each {title}", busiest, MOST_ROWS)
     print_table("Gates", both.gates, MOST_ROWS)
-    distance = verdict.stretches["distance"].iloc[-1]
-    say(f"\nThe agents' largest error on a link or at a location is {distance:,.1f} people.")
+    say()
+    for distance in verdict.stretches["distance"].tail(1):  # none where the run's books are wrong
+        say(f"The agents' largest error on a link or at a location is {distance:,.1f} people.")
     say(verdict.verdict, "bold green" if verdict.passed else "bold red")
     for check in verdict.failures[1:]:
         say(f"  {check}", "red")

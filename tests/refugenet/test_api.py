@@ -28,3 +28,14 @@ def test_a_folder_of_results_does_not_hide_the_example_of_its_name(tmp_path, mon
 def test_compared_policies_are_named_by_what_they_change():
     policies = [refugenet.load("two-countries-quota", quota=quota) for quota in (25, 40)]
     assert list(refugenet.compare(*policies).results) == [policies[0].name, "quota=40"]
+
+
+def test_rounded_people_who_all_stay_pass_validation():
+    scenario = refugenet.Scenario(
+        locations=[{"id": "a", "population": 10.4, "utility": 0}, {"id": "b", "utility": 0.5}],
+        links=[{"id": "road", "from": "a", "to": "b", "cost": "f"}],
+    )
+    with pytest.warns(refugenet.ScenarioWarning, match="largest remainder"):
+        verdict = refugenet.validate(scenario)
+    assert verdict.runs[0].movers == 0
+    assert verdict.failures == ()
