@@ -100,7 +100,7 @@ def _fewest_changes(world: World) -> tuple[Ints, Ints]:
     network, n_cohorts = world.network, len(world.people)
     while True:
         routes, flows = world.on_offer, world.board.flows[world.board.options]
-        gates = routes.incidence(network.n_elements)[:, network.n_terms :].T
+        gates = network.crossings(routes).T
         entries = np.ones(routes.size), (routes.cohort, np.arange(routes.size))
         members = sparse.csr_array(entries, shape=(n_cohorts, routes.size))
         program = {

@@ -104,8 +104,7 @@ class World:
     @cached_property
     def most_crossings(self) -> Floats:
         """The most places that one person takes at each gate, where the routes are fixed."""
-        gates = self.on_offer.incidence(self.network.n_elements)[:, self.network.n_terms :]
-        return gates.tocsc().max(axis=0).toarray().ravel()
+        return self.network.crossings(self.on_offer).tocsc().max(axis=0).toarray().ravel()
 
     @property
     def unplaced(self) -> Ints:

@@ -115,7 +115,7 @@ def _nearest_prices(pattern: Pattern, wanted: Floats, tolerances: Floats) -> Pat
         full[:, None], np.column_stack((-pattern.prices, limit + np.inf)), 0
     )
     for _ in range(MOST_SEARCHES if full.any() else 0):
-        gates = pattern.routes.incidence(network.n_elements)[:, network.n_terms :]
+        gates = network.crossings(pattern.routes)
         worsening = sparse.hstack([gates, -_by_cohort(pattern, pattern.routes)], format="csr")
         regrets = _regrets(pattern)
         step = _least_step(

@@ -28,7 +28,7 @@ def trim_prices(world: World) -> None:
     # Only people at the margin say anything about a price, and the lighter they are the more.
     telling = (weights > 0) & ((pattern.flows[other] > 0) | (at_face_value > 0))
     trust = np.divide(1.0, weights, out=np.zeros(len(weights)), where=telling)
-    gates = pattern.routes.incidence(network.n_elements)[:, network.n_terms :]
+    gates = network.crossings(pattern.routes)
     crossings = (gates[other] - gates[own]).tocsc()
     for gate in np.tile(np.flatnonzero(prices), SWEEPS):
         span = slice(*crossings.indptr[gate : gate + 2])

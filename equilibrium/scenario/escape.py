@@ -46,7 +46,7 @@ def _without_a_place(network: Network, routes: RouteSet) -> tuple[Floats, Flags]
     people = np.where(network.stay_term < 0, network.cohorts.people, 0.0)
     limit, n = network.gates.limit, len(people)
     while True:
-        crossings = routes.incidence(network.n_elements)[:, network.n_terms :].T
+        crossings = network.crossings(routes).T
         if (crossings @ people[routes.cohort] <= limit).all() and routes.size == (people > 0).sum():
             return np.zeros(n), np.zeros(len(limit), bool)
         cohort = np.append(np.arange(n), routes.cohort)

@@ -113,6 +113,10 @@ class Network:
     def volumes(self, routes: RouteSet, flows: Floats) -> Floats:
         return self.spread @ routes.loads(flows, self.n_elements)
 
+    def crossings(self, routes: RouteSet) -> sparse.csr_array:
+        """Routes by gates: how many times each gate counts a person on each route."""
+        return routes.incidence(self.n_elements)[:, self.n_terms :]
+
     def starting_volumes(self) -> Floats:
         """The empty network: everyone who can stay is at home."""
         return self.volumes(self.staying, self.cohorts.people[self.staying.cohort])

@@ -79,7 +79,7 @@ def _with_better_routes(pattern: Pattern) -> Pattern:
 
 def _problem(pattern: Pattern, small_change: float) -> _Problem:
     network, routes = pattern.network, pattern.routes
-    crossings = routes.incidence(network.n_elements)[:, network.n_terms :]
+    crossings = network.crossings(routes)
     # Gershgorin's bound on how far the loads can answer the multipliers, so the ascent is stable.
     bound = crossings.T @ crossings.sum(axis=1)
     return _Problem(
