@@ -11,7 +11,6 @@ import os
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 import argparse
-import subprocess
 import sys
 import tempfile
 import time
@@ -20,19 +19,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from peers import bare_mesa
+from processes import peak_bytes, world
 
 import abm
 import refugenet
 from equilibrium.scenario import Result, Scenario
-from validation.patterns import on_arcs
+from validation.patterns import distance
 
 REPEATS = 3
 SCALES = (300, 3000)
-PEAK_MEMORY = """
-import sys, refugenet
-refugenet.simulate(refugenet.load("two-classes-scaled", scale=int(sys.argv[1])))
-print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
-"""
 
 
 class Run(NamedTuple):
@@ -78,11 +73,11 @@ def growth() -> None:
     for scale in SCALES:
         runs = [timed(crowd(scale), seed=seed) for seed in range(REPEATS)]
         equilibrium = refugenet.solve(crowd(scale))
-        off = max(np.abs(on_arcs(run.result) - on_arcs(equilibrium)).max() for run in runs)
+        off = max(distance(run.result, equilibrium) for run in runs)
         assert all(run.result.converged for run in runs)
         times.append(np.mean([run.seconds for run in runs]))
-        peak = subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, str(scale)])
-        peaks.append(1024 * int(peak))
+        loaded = f"refugenet.load('two-classes-scaled', scale={scale})"
+        peaks.append(peak_bytes(f"refugenet.simulate({loaded})"))
         print(
             f"{people(crowd(scale)):>10,} people at rest in {times[-1]:.2f} s and "
             f"{np.mean([run.result.rounds for run in runs]):.0f} rounds, at most {off:.1f} off "
@@ -102,10 +97,7 @@ def networks(data: Path, seed: int, scratch: Path) -> None:
     off = np.abs(run.result.links["flow"] / published - 1).max()
     print(f"Sioux Falls: {ending(run)}, within {off:.3%} of each published link flow")
     for places in (200, 2000):
-        path = scratch / f"{places}.toml"
-        command = [data / "tools" / "world.py", f"--places={places}", f"--seed={seed}"]
-        path.write_bytes(subprocess.check_output([sys.executable, *command]))
-        run = timed(refugenet.load(path))
+        run = timed(refugenet.load(world(data, scratch, places, seed)))
         history = run.result.history
         first = history.rounds["round"][history.rounds["gap"] <= 1e-3].min()
         over = (history.gates["flow"] - history.gates["limit"]).max()

@@ -7,25 +7,19 @@ included. A peer's is its solve alone. Each is the best of a few runs, and answe
 """
 
 import argparse
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 from peers import aequilibrae, clarabel, tap_b
+from processes import peak_bytes, world
 from threadpoolctl import threadpool_limits
 
 import refugenet
 
 CHICAGO = {"toll_factor": 0.02, "distance_factor": 0.04}
 REPEATS = 3
-PEAK_MEMORY = """
-import sys, refugenet
-refugenet.solve(sys.argv[1], tol=1e-8)
-print(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1])
-"""
 
 
 def ours(path: Path, tol: float, **parameters: float) -> tuple[float, np.ndarray]:
@@ -64,13 +58,8 @@ def roads(data: Path, tap_b_path: Path | None) -> None:
 
 
 def worlds(data: Path, seed: int, scratch: Path) -> None:
-    def world(places: int, *flags: str) -> Path:
-        path = scratch / f"{places}{''.join(flags)}.toml"
-        command = [data / "tools" / "world.py", f"--places={places}", f"--seed={seed}", *flags]
-        path.write_bytes(subprocess.check_output([sys.executable, *command]))
-        return path
-
-    linear, small, large = world(2000, "--linear"), world(200), world(2000)
+    linear = world(data, scratch, 2000, seed, "--linear")
+    small, large = (world(data, scratch, places, seed) for places in (200, 2000))
     problem = clarabel.quadratic_program(refugenet.load(linear))
     peer = best_of(lambda: clarabel.solve(problem))
     report("linear world, 1e-8", "Clarabel", ours(linear, 1e-8), peer)
@@ -79,8 +68,7 @@ def worlds(data: Path, seed: int, scratch: Path) -> None:
         f"{'full world, 1e-8':28} refugenet {times[1]:7.3f} s   {times[1] / peer[0]:.1f} × Clarabel"
     )
     peaks = [
-        int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, path])) / 1024
-        for path in (small, large)
+        peak_bytes(f"refugenet.solve({str(path)!r}, tol=1e-8)") / 2**20 for path in (small, large)
     ]
     print(
         f"200 to 2,000 places: time × {times[1] / times[0]:.1f}, "

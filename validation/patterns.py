@@ -58,6 +58,11 @@ def on_arcs(result: Result) -> Floats:
     return np.append(result.links["flow"], populations)
 
 
+def distance(result: Result, other: Result) -> float:
+    """The largest difference in a link flow or a population."""
+    return float(np.abs(on_arcs(result) - on_arcs(other)).max())
+
+
 def errors_by_round(history: History, equilibrium: Result, first: int, last: int) -> pd.DataFrame:
     """The recorded rounds from `first` to `last`, by arcs: the agents less the equilibrium."""
     scenario, parts = equilibrium.scenario, []

@@ -5,7 +5,7 @@ import pandas as pd
 
 import refugenet
 from equilibrium.scenario import Scenario
-from validation.patterns import on_arcs
+from validation import patterns
 
 ENGINES = ("mesa", "compiled")
 LOGIT = {"rule": "logit", "temperature": 50}
@@ -76,7 +76,7 @@ def distance(run, other=None):
     """The largest error in a link flow or population; by default, from the run's equilibrium."""
     if other is None:
         other = refugenet.solve(run.stage, temperature=run.temperature)
-    return np.abs(on_arcs(run) - on_arcs(other)).max()
+    return patterns.distance(run, other)
 
 
 def by_round(run, link):

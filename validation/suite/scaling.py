@@ -11,7 +11,7 @@ import numpy as np
 
 from equilibrium.scenario import Result, Scenario
 from equilibrium.solvers import solve
-from validation.patterns import on_arcs
+from validation.patterns import distance
 from validation.suite.claim import Bench, Chart, Claim, series, together
 from validation.verdict import Check, number
 
@@ -27,7 +27,7 @@ TEMPERATURES = (160, 80, 40, 20, 10, 5)
 def misplaced_share(bench: Bench) -> Claim:
     def misplaced(scenario: Scenario) -> list[float]:
         equilibrium = solve(scenario)
-        return [_distance(run, equilibrium) / equilibrium.movers for run in _runs(bench, scenario)]
+        return [distance(run, equilibrium) / equilibrium.movers for run in _runs(bench, scenario)]
 
     return _power_law(
         bench,
@@ -69,8 +69,8 @@ def cooling(bench: Bench) -> Claim:
     for temperature in TEMPERATURES:
         bench.progress(f"logit agents at temperature {temperature}")
         runs = _runs(bench, scenario, rule="logit", temperature=temperature)
-        agents[temperature] = [_distance(run, cold) for run in runs]
-        solved[temperature] = _distance(solve(scenario, temperature=temperature), cold)
+        agents[temperature] = [distance(run, cold) for run in runs]
+        solved[temperature] = distance(solve(scenario, temperature=temperature), cold)
     hottest, coldest = TEMPERATURES[0], TEMPERATURES[-1]
     return Claim(
         id="temperature",
@@ -155,7 +155,3 @@ def _runs(bench: Bench, scenario: Scenario, **choices: Any) -> list[Result]:
     import abm  # Mesa takes a second to import, and a certificate does not need it.
 
     return [abm.simulate(scenario, seed=seed, **choices) for seed in bench.seeds]
-
-
-def _distance(result: Result, other: Result) -> float:
-    return float(np.abs(on_arcs(result) - on_arcs(other)).max())
