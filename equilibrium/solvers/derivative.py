@@ -47,8 +47,7 @@ class Differentiator:
         if node.op == "reference":
             return "1" if self.formula.references[node.slot] == by else ""
         slopes = [self.slope(arg, by) for arg in node.args]
-        steepness = " + ".join(["1e-30", *(f"{slope}^2" for slope in slopes if slope)])
-        width = f"({KINK_WIDTH}*(1 + {reference_text(by)})*sqrt({steepness}))"
+        width = _kink_width(slopes, by) if node.op in ("min", "max") else ""
         parts = [
             f"{self.partial(node, i, width)}*{slope}" for i, slope in enumerate(slopes) if slope
         ]
@@ -86,6 +85,12 @@ class Differentiator:
         if any(node.op == "reference" for node in exponent.walk()):
             return True
         return 0 <= value_of(self.formula._replace(tree=exponent), self.parameters) < 1
+
+
+def _kink_width(slopes: list[str], by: Reference) -> str:
+    """In the units of the arguments, which have these `slopes`."""
+    steepness = " + ".join(["1e-30", *(f"{slope}^2" for slope in slopes if slope)])
+    return f"({KINK_WIDTH}*(1 + {reference_text(by)})*sqrt({steepness}))"
 
 
 def _off_zero(text: str) -> str:
