@@ -18,12 +18,13 @@ def convert(
 ) -> None:
     """Write a scenario in another form."""
     from equilibrium.scenario import ScenarioError
-    from equilibrium.scenario.formats import write_scenario
+    from equilibrium.scenario.formats import FORMATS, write_scenario
     from equilibrium.supernetwork import write_graphml
 
-    if target.suffix.lower() not in ("", ".toml", ".xlsx", ".graphml") and not target.is_dir():
+    is_graph = target.suffix.lower() == ".graphml"
+    if target.suffix and not (is_graph or any(f.write and f.matches(target) for f in FORMATS)):
         raise ScenarioError(f"{target}: give a .toml, .xlsx or .graphml file, or a folder")
-    write = write_graphml if target.suffix.lower() == ".graphml" else write_scenario
+    write = write_graphml if is_graph else write_scenario
     with options.loaded(source, assignments) as scenario:
         write(scenario, target, overwrite=force)
     if as_json:
