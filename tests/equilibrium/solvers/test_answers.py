@@ -1,20 +1,13 @@
 """The solvers against answers that were found elsewhere."""
 
-import json
-from importlib.resources import files
-
 import numpy as np
 import pytest
 
 import refugenet
 from equilibrium.solvers.euler import step_size
+from validation.suite.references import KINDS, answers
 
-ANSWERS = json.loads((files("validation") / "answers.json").read_text())
-FLAGS = {
-    "equilibrium": {},
-    "temperature 50": {"temperature": 50},
-    "system optimum": {"system_optimum": True},
-}
+ANSWERS = answers()
 PRINTED = {"r5": 400.25, "r6": 336.64, "r7": 317.17, "r9": 290.25, "r11": 199.54}
 
 
@@ -30,7 +23,7 @@ def assert_matches(result, answer, within):
 
 @pytest.mark.parametrize(("case", "kind"), [(c, k) for c in ANSWERS for k in ANSWERS[c]])
 def test_every_case_matches_its_reference_answer(case, kind):
-    result = refugenet.solve(case, **FLAGS[kind])
+    result = refugenet.solve(case, **KINDS[kind])
     assert result.converged
     assert result.gap <= 1e-10
     assert_matches(result, ANSWERS[case][kind], 0.001)
@@ -48,7 +41,9 @@ def test_euler_takes_the_papers_step_sequence():
     assert [step_size(step) for step in range(7)] == [0.1 / n for n in (1, 2, 2, 3, 3, 3, 4)]
 
 
-@pytest.mark.parametrize("case", ["shared-quota", "transit", "two-classes", "mexico-us-4"])
+@pytest.mark.parametrize(
+    "case", ["shared-quota", "two-countries-quota", "transit", "two-classes", "mexico-us-4"]
+)
 def test_euler_holds_gates_and_finds_their_prices(case):
     result = refugenet.solve(case, method="euler")
     assert result.converged

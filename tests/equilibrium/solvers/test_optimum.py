@@ -7,7 +7,7 @@ from equilibrium.solvers.derivative import Differentiator
 from tests.scenarios import random_scenario
 
 
-@pytest.mark.parametrize("source", ["mexico-us-2", "transit", "two-classes", 0, 1, 2, 20])
+@pytest.mark.parametrize("source", ["mexico-us-2", "transit", "two-classes", 0, 1, 2, 3, 20])
 def test_charges_fed_back_make_people_choose_the_optimum(source):
     scenario = refugenet.load(source) if isinstance(source, str) else random_scenario(source)
     optimum = solve(scenario, system_optimum=True)
