@@ -12,7 +12,7 @@ from refugenet.output import OutputFolder
 from refugenet.storage import RESULT_FILES, read_result, save_result
 
 # Files as release 0.1 wrote them. Every later release must open them: never write them again.
-FORMAT_1 = Path(__file__).parent / "format1"
+FORMAT_1 = Path(__file__).parents[1] / "release" / "format1"
 
 
 @pytest.fixture(scope="module")
