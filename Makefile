@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint pictures clean-cache
+.PHONY: demo test lint pictures
 
 demo: .venv/.has-base
 	$(BIN)/refugenet run mexico-us-2 --out out/mexico-us-2
@@ -19,9 +19,6 @@ lint: .venv/.has-lint
 
 pictures: .venv/.has-base
 	$(BIN)/python docs/make_pictures.py
-
-clean-cache:
-	find abm equilibrium validation -name '*.nb[ic]' -delete
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

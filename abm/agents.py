@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import mesa
 
 from abm.atlas import KnownRoute
-from equilibrium.scenario.errors import ScenarioError, quoted
+from equilibrium.errors import ScenarioError, quoted
 
 if TYPE_CHECKING:
     from abm.model import MigrationModel

@@ -8,10 +8,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from equilibrium.scenario.compiled import Flags, Ints
-from equilibrium.scenario.network import Cohorts, Network
-from equilibrium.scenario.routes import RouteSet
-from equilibrium.scenario.tabulate import describe_routes
+from equilibrium.arrays import Flags, Ints
+from equilibrium.network.graph import Cohorts
+from equilibrium.network.network import Network
+from equilibrium.network.routes import RouteSet
+from equilibrium.results.tabulate import describe_routes
 
 GONE = 0
 """The route number of people whom an event has taken out of the population."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from equilibrium.scenario.gap import Pattern
+from equilibrium.network.variational_inequality import Pattern
 
 STEADY_PEOPLE, STEADY_SHARE = 6, 0.03
 """How far the two halves of the mean may differ: so many people, or this share of the movers."""

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.scenario.compiled import Floats, Ints, inner_kernel
-from equilibrium.scenario.evaluation import Program, evaluate
-from equilibrium.scenario.network import Network
-from equilibrium.scenario.routes import RouteSet
+from equilibrium.arrays import Floats, Ints
+from equilibrium.formulas.evaluation import Program, evaluate
+from equilibrium.kernels import inner_kernel
+from equilibrium.network.network import Network
+from equilibrium.network.routes import RouteSet
 
 
 class Board(NamedTuple):

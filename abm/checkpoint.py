@@ -17,9 +17,9 @@ from abm.model import MigrationModel
 from abm.pace import Pace
 from abm.stretch import Stretch
 from abm.world import World
+from equilibrium.arrays import offsets
+from equilibrium.network.routes import RouteSet
 from equilibrium.scenario import Problem, Result, Scenario, ScenarioError
-from equilibrium.scenario.compiled import offsets
-from equilibrium.scenario.routes import RouteSet
 
 FORMAT = 1
 _BOARD = ("prices", "refused", "forgone")

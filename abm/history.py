@@ -9,9 +9,10 @@ import pandas as pd
 
 from abm.atlas import GONE, Atlas
 from abm.world import World
-from equilibrium.scenario import History, limits
-from equilibrium.scenario.compiled import Floats, Ints
-from equilibrium.scenario.gap import Pattern
+from equilibrium import limits
+from equilibrium.arrays import Floats, Ints
+from equilibrium.network.variational_inequality import Pattern
+from equilibrium.scenario import History
 
 
 class Snapshot(NamedTuple):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import mesa
 import numpy as np
@@ -20,9 +21,9 @@ from abm.rules import Choose
 from abm.settings import Settings
 from abm.stretch import Stretch
 from abm.world import World
+from equilibrium.arrays import Ints
+from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Result, Scenario
-from equilibrium.scenario.compiled import Ints
-from equilibrium.scenario.tabulate import tabulate
 
 ENGINES: dict[str, Callable[[MigrationModel], Engine]] = {
     "mesa": MesaEngine,
@@ -100,7 +101,9 @@ class MigrationModel(mesa.Model):
 
     def set_parameters(self, /, **values: float) -> None:
         """Change parameters from the next round on, as an event would."""
-        changed = (self._pending or self.stretch.world.network.scenario).with_parameters(**values)
+        changed = (
+            self._pending or cast(Scenario, self.stretch.world.network.scenario)
+        ).with_parameters(**values)
         self.settings.check_people(changed.network.cohorts.people.sum())
         self._pending, self.running = changed, True
 
@@ -149,7 +152,7 @@ class MigrationModel(mesa.Model):
 
     def _apply_event(self) -> None:
         before = self.stretch.world
-        stage = self._pending or before.network.scenario
+        stage = self._pending or cast(Scenario, before.network.scenario)
         changes = {
             name: value
             for event in self._scenario.events

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.scenario.evaluation import evaluate_all
-from equilibrium.scenario.gap import Pattern
+from equilibrium.formulas.evaluation import evaluate_all
+from equilibrium.network.variational_inequality import Pattern
 
 FULL_SHARE = 0.5
 FIRST_ROUND = 1 / 16

@@ -10,9 +10,10 @@ from scipy import sparse
 
 from abm.atlas import GONE
 from abm.world import World
+from equilibrium.arrays import Floats, Ints
+from equilibrium.kernels import kernel
+from equilibrium.network.route_search import best_routes
 from equilibrium.scenario import ScenarioError
-from equilibrium.scenario.compiled import Floats, Ints, kernel
-from equilibrium.scenario.search import best_routes
 
 RANDOM_SEARCHES = 8
 HAND = 2**17

@@ -8,10 +8,11 @@ from __future__ import annotations
 import numpy as np
 
 from abm.world import World
-from equilibrium.scenario.compiled import Floats, Ints, kernel
-from equilibrium.scenario.evaluation import Program, evaluate, new_stack
-from equilibrium.scenario.gap import Pattern
-from equilibrium.scenario.search import best_route_of, best_routes, refuse_negative_costs
+from equilibrium.arrays import Floats, Ints
+from equilibrium.formulas.evaluation import Program, evaluate, new_stack
+from equilibrium.kernels import kernel
+from equilibrium.network.route_search import best_route_of, best_routes, refuse_negative_costs
+from equilibrium.network.variational_inequality import Pattern
 
 SPARE_ROUTES = 3
 """How many routes that nobody takes a cohort keeps in mind."""

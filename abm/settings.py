@@ -11,8 +11,9 @@ from typing import Any
 from abm.agents import Refugee
 from abm.gates import POLICIES
 from abm.rules import RULES, Choose, Rule
-from equilibrium.scenario import Scenario, ScenarioError, limits
-from equilibrium.scenario.errors import quoted, unknown
+from equilibrium import limits
+from equilibrium.errors import quoted, unknown
+from equilibrium.scenario import Scenario, ScenarioError
 
 MOST_PEOPLE = {"mesa": limits.MESA_PEOPLE, "compiled": limits.COMPILED_PEOPLE}
 ROUNDS_TO_REST = 2_000

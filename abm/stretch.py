@@ -12,8 +12,8 @@ from abm.gates import POLICIES
 from abm.pace import Pace, inertia, set_pace
 from abm.settings import Settings
 from abm.world import World
-from equilibrium.scenario.compiled import Flags, Ints
-from equilibrium.scenario.gap import Pattern
+from equilibrium.arrays import Flags, Ints
+from equilibrium.network.variational_inequality import Pattern
 
 ROUNDS_TO_FORGET = 10
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from abm.atlas import Atlas, without_elements
 from abm.board import Board
+from equilibrium.arrays import Flags, Floats, Ints, offsets
+from equilibrium.formulas.evaluation import new_stack
+from equilibrium.kernels import kernel
+from equilibrium.network.choice_set import choice_set
+from equilibrium.network.network import Network
+from equilibrium.network.routes import RouteSet
+from equilibrium.network.variational_inequality import LIMIT_TOLERANCE, Pattern
 from equilibrium.scenario import ScenarioError
-from equilibrium.scenario.choice_set import choice_set
-from equilibrium.scenario.compiled import Flags, Floats, Ints, kernel, offsets
-from equilibrium.scenario.evaluation import new_stack
-from equilibrium.scenario.gap import LIMIT_TOLERANCE, Pattern
-from equilibrium.scenario.network import Network
-from equilibrium.scenario.routes import RouteSet
 
 if TYPE_CHECKING:
     from abm.settings import Settings

@@ -23,8 +23,8 @@ from processes import peak_bytes, world
 
 import abm
 import refugenet
+from equilibrium.results.patterns import distance
 from equilibrium.scenario import Result, Scenario
-from validation.patterns import distance
 
 REPEATS = 3
 SCALES = (300, 3000)

@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from equilibrium.scenario import Scenario, formula
-from equilibrium.scenario.formats import read_scenario, write_scenario
+from refugenet.loading import read_scenario, write_scenario
 
 FORMS = ("ring.toml", "ring.xlsx", "ring", "ring_net.tntp")
 

@@ -1,1 +1,1 @@
-"""The scenario (`equilibrium.scenario`) and its solvers (`equilibrium.solvers`)."""
+"""The mathematics: formulas, a scenario, its network, results and solvers. It opens no file."""

@@ -7,18 +7,18 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "refugenet.api": ("certify", "compare", "load", "read_result", "simulate", "solve", "validate"),
+    "refugenet.api": ("certify", "compare", "read_result", "simulate", "solve", "validate"),
     "refugenet.calibration": ("Calibration", "calibrate"),
     "refugenet.results": ("Comparison", "Result", "Validation"),
-    "refugenet.sweeps": ("Sweep", "sweep"),
+    "refugenet.studies.sweeps": ("Sweep", "sweep"),
     "equilibrium.scenario": (
         *("Scenario", "Location", "Link", "Route", "Gate", "Event"),
         *("ScenarioError", "ScenarioWarning"),
     ),
-    "equilibrium.scenario.formats": ("write_scenario",),
-    "equilibrium.scenario.formats.graph": ("from_networkx",),
+    "refugenet.loading": ("load", "write_scenario"),
+    "refugenet.formats.graph": ("from_networkx",),
     "equilibrium.solvers": ("with_charges",),
-    "equilibrium.supernetwork": ("supernetwork",),
+    "refugenet.formats.supernetwork": ("supernetwork",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

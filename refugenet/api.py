@@ -5,47 +5,17 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import equilibrium.scenario
-from equilibrium import comparison, solvers
-from equilibrium.scenario import Problem, Scenario, ScenarioError, ScenarioWarning
-from equilibrium.scenario.errors import unknown
-from equilibrium.scenario.formats import read_scenario
-from refugenet import storage
-from refugenet.examples import example_paths
+from equilibrium import solvers
+from equilibrium.results import comparison
+from equilibrium.scenario import ScenarioWarning
+from refugenet.loading import Source, load
+from refugenet.output import storage
 from refugenet.results import Comparison, Result, Validation
 
-Source = Scenario | str | os.PathLike[str]
 Policy = Source | equilibrium.scenario.Result
-
-
-def load(source: Source, /, **parameters: float) -> Scenario:
-    """The scenario in a file or folder, or a shipped example, with `parameters` overridden."""
-    if isinstance(source, Scenario):
-        return source.with_parameters(**parameters)
-    path = path_of(source)
-    scenario = read_scenario(path, parameters)
-    try:
-        scenario.stages  # noqa: B018 - an event that makes the scenario unsound is refused now
-    except ScenarioError as error:
-        raise error.located(lambda _: str(path)) from None
-    return scenario
-
-
-def path_of(source: str | os.PathLike[str]) -> Path:
-    """A file comes before an example of its name, but a folder, such as one of results, after."""
-    path, examples = Path(source), example_paths()
-    if source in examples and not path.is_file():
-        return examples[str(source)]
-    if not os.path.lexists(path):
-        cause = "there is no such file or folder"
-        if not path.suffix and path.name == str(source):
-            nearby = [each.name for each in Path().glob("*") if each.stem == path.name]
-            cause += f", and {unknown('example', path.name, nearby or examples)}"
-        raise ScenarioError(Problem(cause, source=str(source)))
-    return path
 
 
 def solve(

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import refugenet
-import validation.calibration
+import refugenet.fitting.calibration
 from equilibrium.scenario import Scenario, ScenarioError
-from equilibrium.scenario.formats import flee
-from equilibrium.scenario.formats.toml import to_toml
-from refugenet.api import Source, load, path_of
-from refugenet.output import OutputFolder
+from refugenet.formats.flee import folder as flee
+from refugenet.formats.toml import to_toml
+from refugenet.loading import Source, load, path_of
+from refugenet.output.folder import OutputFolder
 from refugenet.results import _Shown
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 FILES = ("scenario.toml", "calibration.json", "camps.csv", "camps.png")
 
 
-class Calibration(_Shown, validation.calibration.Calibration):
+class Calibration(_Shown, refugenet.fitting.calibration.Calibration):
     """What `calibrate` gives: the fitted `scenario`, `parameters`, `errors` and `baselines`."""
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -58,7 +58,7 @@ def calibrate(
     names = [name.strip() for name in given if name.strip()]
     if observed is not None:
         scenario = load(source, **parameters or {})
-        found = validation.calibration.fit_scenario(
+        found = refugenet.fitting.calibration.fit_scenario(
             scenario, Path(observed), names, train=train, temperature=temperature, progress=progress
         )
     elif isinstance(source, Scenario) or not flee.matches(path_of(source)):
@@ -72,7 +72,7 @@ def calibrate(
             "community, and --set holds either at a value"
         )
     else:
-        found = validation.calibration.fit_folder(
+        found = refugenet.fitting.calibration.fit_folder(
             Path(source), train=train, held=parameters, progress=progress
         )
     return Calibration.of(found)

@@ -6,12 +6,12 @@ from dataclasses import fields
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
-import equilibrium.comparison
+import equilibrium.results.comparison
 import equilibrium.scenario
 import refugenet
 import validation.verdict
-from refugenet.output import OutputFolder
-from refugenet.storage import save_result
+from refugenet.output.folder import OutputFolder
+from refugenet.output.storage import save_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +45,7 @@ class Result(_Shown, equilibrium.scenario.Result):
         return refugenet.report.result_html(self)
 
 
-class Comparison(_Shown, equilibrium.comparison.Comparison):
+class Comparison(_Shown, equilibrium.results.comparison.Comparison):
     """What `compare` gives: tables with a column for each policy, `welfare` and its `summary`."""
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -53,7 +53,7 @@ class Comparison(_Shown, equilibrium.comparison.Comparison):
         return refugenet.figures.winners_and_losers(self, ax=ax)
 
     def write(self, folder: OutputFolder) -> None:
-        for table in equilibrium.comparison.TABLES:
+        for table in equilibrium.results.comparison.TABLES:
             folder.write_table(f"{table}.csv", getattr(self, table))
         folder.write_json("comparison.json", self.to_dict())
         refugenet.report.write_comparison(self, folder)

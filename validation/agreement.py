@@ -11,11 +11,12 @@ from typing import Any
 
 import pandas as pd
 
-from equilibrium.scenario import Result, Scenario, ScenarioError, limits
-from equilibrium.scenario.errors import quoted
+from equilibrium import limits
+from equilibrium.errors import quoted
+from equilibrium.results.patterns import pattern_of
+from equilibrium.scenario import Result, Scenario, ScenarioError
 from equilibrium.solvers import solve
 from validation.certificate import certify
-from validation.patterns import pattern_of
 from validation.stretch import Stretch
 from validation.tolerances import Tolerances
 from validation.verdict import STRETCH_COLUMNS, Check, Validation, number

@@ -16,16 +16,16 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from equilibrium.arrays import Floats
+from equilibrium.network.routes import RouteSet
+from equilibrium.network.variational_inequality import Pattern
+from equilibrium.results.patterns import arc_incidence, on_arcs, pattern_of, routes_of
+from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Result, ScenarioError
-from equilibrium.scenario.compiled import Floats
-from equilibrium.scenario.gap import Pattern
-from equilibrium.scenario.routes import RouteSet
-from equilibrium.scenario.tabulate import tabulate
 from equilibrium.solvers.auto import improve
-from equilibrium.solvers.scaling import SMALLEST_FLOW
 from equilibrium.solvers.solution import Settings
+from equilibrium.solvers.steps.scaling import SMALLEST_FLOW
 from validation.certificate import certify
-from validation.patterns import arc_incidence, on_arcs, pattern_of, routes_of
 from validation.tolerances import Tolerances
 
 GAP = 1e-8

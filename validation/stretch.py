@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from equilibrium.arrays import Floats
+from equilibrium.results.patterns import errors_by_round, on_arcs, pattern_of
 from equilibrium.scenario import History, Result
-from equilibrium.scenario.compiled import Floats
 from validation.certificate import audit
 from validation.nearest import equilibria_near
-from validation.patterns import errors_by_round, on_arcs, pattern_of
 from validation.tolerances import DEVIATIONS, Tolerances
 from validation.verdict import Check, number, worst
 

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from equilibrium.scenario.compiled import Floats
-from equilibrium.scenario.gap import Pattern
-from equilibrium.scenario.search import best_routes
-from validation.patterns import arc_incidence
+from equilibrium.arrays import Floats
+from equilibrium.network.route_search import best_routes
+from equilibrium.network.variational_inequality import Pattern
+from equilibrium.results.patterns import arc_incidence
 
 PEOPLE = 3.0
 SHARE_OF_MOVERS = 1e-4

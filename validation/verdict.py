@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from equilibrium.results.result import records
 from equilibrium.scenario import Result, Scenario
-from equilibrium.scenario.result import records
 
 FORMAT = 1
 STRETCH_COLUMNS = [

@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from abm.world import World
-from equilibrium.scenario.compiled import Flags, Ints
+from equilibrium.arrays import Flags, Ints
 
 
 class Engine(Protocol):

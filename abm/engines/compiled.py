@@ -9,7 +9,7 @@ import numpy as np
 
 from abm.engines.crowd import Crowd
 from abm.world import World
-from equilibrium.scenario.compiled import Flags, Ints
+from equilibrium.arrays import Flags, Ints
 
 if TYPE_CHECKING:
     from abm.model import MigrationModel

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from equilibrium.scenario.compiled import Flags, Ints, inner_kernel
+from equilibrium.arrays import Flags, Ints
+from equilibrium.kernels import inner_kernel
 
 
 class Crowd(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 from abm.atlas import GONE, KnownRoute
 from abm.board import admits, appraise, move, refuse
 from abm.world import World
-from equilibrium.scenario.compiled import Flags, Ints
+from equilibrium.arrays import Flags, Ints
 
 if TYPE_CHECKING:
     from abm.agents import Refugee

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.world import World
-from equilibrium.scenario.compiled import Flags
+from equilibrium.arrays import Flags
 
 
 class FirstCome:

@@ -4,7 +4,7 @@ import numpy as np
 
 from abm.gates.first_come import FirstCome
 from abm.world import World
-from equilibrium.scenario.compiled import Flags
+from equilibrium.arrays import Flags
 
 
 class Lottery(FirstCome):

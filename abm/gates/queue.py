@@ -9,7 +9,7 @@ import numpy as np
 from abm.gates.first_come import FirstCome
 from abm.gates.trim import trim_prices
 from abm.world import World
-from equilibrium.scenario.compiled import Floats
+from equilibrium.arrays import Floats
 
 GROWTH, SHRINKAGE = 1.2, 0.5
 GROWTH_UNDER_NOISE = 1.05

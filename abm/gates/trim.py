@@ -9,7 +9,7 @@ import numpy as np
 
 from abm.board import appraise
 from abm.world import World
-from equilibrium.scenario.compiled import Floats, Ints
+from equilibrium.arrays import Floats, Ints
 
 SWEEPS = 5
 INSIDE = 0.5

@@ -12,7 +12,8 @@ from abm.atlas import KnownRoute
 from abm.board import Board, appraise, gain_of_last, move, refuse, room
 from abm.engines.crowd import Crowd, block
 from abm.world import World
-from equilibrium.scenario.compiled import Floats, Ints, inner_kernel, kernel
+from equilibrium.arrays import Floats, Ints
+from equilibrium.kernels import inner_kernel, kernel
 
 if TYPE_CHECKING:
     from abm.agents import Refugee

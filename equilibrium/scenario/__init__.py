@@ -1,21 +1,22 @@
-"""What a study is about, and the shape of its results: all that solvers and agents share."""
+"""What a user states: entries, and the checks of them.
 
-from equilibrium.scenario.definition import Scenario, Stage
-from equilibrium.scenario.entries import Event, Gate, Link, Location, Route
-from equilibrium.scenario.errors import Problem, ScenarioError, ScenarioWarning
-from equilibrium.scenario.result import History, Result
+It also offers the public names of `Scenario` and `Result`, which are built on it.
+"""
 
-__all__ = [
-    "Event",
-    "Gate",
-    "History",
-    "Link",
-    "Location",
-    "Problem",
-    "Result",
-    "Route",
-    "Scenario",
-    "ScenarioError",
-    "ScenarioWarning",
-    "Stage",
-]
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "equilibrium.errors": ("Problem", "ScenarioError", "ScenarioWarning"),
+    "equilibrium.scenario.entries": ("Event", "Gate", "Link", "Location", "Route"),
+    "equilibrium.network.scenario": ("Scenario", "Stage"),
+    "equilibrium.results.result": ("History", "Result"),
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOME_OF[name]), name)

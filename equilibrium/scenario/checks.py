@@ -8,21 +8,19 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from equilibrium.scenario import limits
+from equilibrium import limits
+from equilibrium.errors import SHOWN_PROBLEMS, Problem, quoted, unknown
+from equilibrium.formulas.formula import FormulaError, parse, value_of
 from equilibrium.scenario.entries import TABLES, Event, Gate, Link, Location, Route, for_class
-from equilibrium.scenario.errors import SHOWN_PROBLEMS, Problem, quoted, unknown
-from equilibrium.scenario.formula import FormulaError, parse, value_of
-
-if TYPE_CHECKING:
-    from equilibrium.scenario.definition import Scenario
+from equilibrium.scenario.statement import Statement
 
 Faults = Iterator[tuple[str, str]]
 """A field and a cause for each thing wrong with one entry."""
 
 
-def inconsistencies(scenario: Scenario) -> list[Problem]:
+def inconsistencies(scenario: Statement) -> list[Problem]:
     checker = _Checker(scenario)
     problems = list(_size_problems(scenario))
     for table in TABLES:
@@ -37,7 +35,7 @@ def inconsistencies(scenario: Scenario) -> list[Problem]:
     return problems
 
 
-def doubts(scenario: Scenario) -> Iterator[Problem]:
+def doubts(scenario: Statement) -> Iterator[Problem]:
     """What is allowed in a sound scenario, but can hardly be meant."""
     left = {link.from_ for link in scenario.links}
     passable = {
@@ -49,7 +47,7 @@ def doubts(scenario: Scenario) -> Iterator[Problem]:
             yield Problem(cause, "gates", index, gate.id, "via")
 
 
-def _size_problems(scenario: Scenario) -> Iterator[Problem]:
+def _size_problems(scenario: Statement) -> Iterator[Problem]:
     if not scenario.locations:
         yield Problem("a scenario needs at least one location", "locations")
     size = len(scenario.classes) * (len(scenario.links) + len(scenario.locations))
@@ -61,7 +59,7 @@ def _size_problems(scenario: Scenario) -> Iterator[Problem]:
 
 
 class _Checker:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Statement) -> None:
         self.parameters = scenario.parameters
         self.classes = dict.fromkeys(scenario.classes)
         self.locations = {each.id: each for each in scenario.locations if each.id}

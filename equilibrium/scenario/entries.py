@@ -11,8 +11,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 
-from equilibrium.scenario.errors import quoted
-from equilibrium.scenario.numerals import read_literal
+from equilibrium.errors import quoted
+from equilibrium.formulas.numerals import read_literal
 
 BY_CLASS = ("population", "utility", "cost")
 """The keys that take one value, or a table by class."""

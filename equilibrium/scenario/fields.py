@@ -8,9 +8,9 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from equilibrium.errors import Problem, quoted, unknown
+from equilibrium.formulas.formula import RESERVED_NAMES
 from equilibrium.scenario.entries import TABLES, Entry, as_number, as_text, as_texts
-from equilibrium.scenario.errors import Problem, quoted, unknown
-from equilibrium.scenario.formula import RESERVED_NAMES
 
 
 def typed_fields(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Problem]]:

@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.scenario import Result, Scenario, ScenarioError
-from equilibrium.scenario.choice_set import choice_set
-from equilibrium.scenario.errors import unknown
-from equilibrium.scenario.gap import Pattern
-from equilibrium.scenario.network import Network
-from equilibrium.scenario.routes import RouteSet
-from equilibrium.scenario.search import refuse_negative_costs
-from equilibrium.scenario.tabulate import tabulate
+from equilibrium.errors import ScenarioError, unknown
+from equilibrium.network.choice_set import choice_set
+from equilibrium.network.network import Network
+from equilibrium.network.route_search import refuse_negative_costs
+from equilibrium.network.routes import RouteSet
+from equilibrium.network.scenario import Scenario
+from equilibrium.network.variational_inequality import Pattern
+from equilibrium.results.result import Result
+from equilibrium.results.tabulate import tabulate
 from equilibrium.solvers.auto import solve_auto
 from equilibrium.solvers.euler import USUAL_GAP, solve_euler
 from equilibrium.solvers.monotonicity import uniqueness_notes

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from equilibrium.scenario.choice_set import choice_set
-from equilibrium.scenario.gap import Pattern
-from equilibrium.scenario.network import Network
+from equilibrium.network.choice_set import choice_set
+from equilibrium.network.network import Network
+from equilibrium.network.variational_inequality import Pattern
 from equilibrium.solvers.equilibration import Equilibration
 from equilibrium.solvers.newton import Newton
-from equilibrium.solvers.residual import residual
 from equilibrium.solvers.solution import Settings, Solution
-from equilibrium.solvers.start import first_pattern
+from equilibrium.solvers.steps.residual import residual
+from equilibrium.solvers.steps.start import first_pattern
 
 SMALL = 300
 """Up to this many routes, steps cost next to nothing."""

@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.scenario.compiled import Floats, Ints, inner_kernel, kernel
-from equilibrium.scenario.evaluation import Op, Program, evaluate, new_stack
-from equilibrium.scenario.gap import Pattern
-from equilibrium.solvers.scaling import SMALLEST_FLOW, Urgency, gate_stiffness, update_urgency
-from equilibrium.solvers.swaps import Swaps, find_swaps
+from equilibrium.arrays import Floats, Ints
+from equilibrium.formulas.evaluation import Op, Program, evaluate, new_stack
+from equilibrium.kernels import inner_kernel, kernel
+from equilibrium.network.variational_inequality import Pattern
+from equilibrium.solvers.steps.scaling import SMALLEST_FLOW, Urgency, gate_stiffness, update_urgency
+from equilibrium.solvers.steps.swaps import Swaps, find_swaps
 
 MOST_TRIALS = 60
 # Tuned with benchmarks/solver.py. They bear on speed alone.

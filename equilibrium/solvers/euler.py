@@ -13,15 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.scenario import ScenarioError
-from equilibrium.scenario.choice_set import choice_set
-from equilibrium.scenario.compiled import Floats, Ints, inner_kernel, kernel, offsets
-from equilibrium.scenario.evaluation import Program, evaluate, new_stack
-from equilibrium.scenario.gap import Pattern
-from equilibrium.scenario.network import Network
-from equilibrium.scenario.routes import RouteSet
+from equilibrium.arrays import Floats, Ints, offsets
+from equilibrium.errors import ScenarioError
+from equilibrium.formulas.evaluation import Program, evaluate, new_stack
+from equilibrium.kernels import inner_kernel, kernel
+from equilibrium.network.choice_set import choice_set
+from equilibrium.network.network import Network
+from equilibrium.network.routes import RouteSet
+from equilibrium.network.variational_inequality import Pattern
 from equilibrium.solvers.solution import Settings, Solution
-from equilibrium.solvers.start import open_routes
+from equilibrium.solvers.steps.start import open_routes
 
 FIRST_STEP = 0.1
 SMALL_CHANGE = 1e-7

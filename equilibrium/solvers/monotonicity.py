@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from equilibrium.scenario.gap import Pattern
-from equilibrium.scenario.network import Network
+from equilibrium.network.network import Network
+from equilibrium.network.variational_inequality import Pattern
 
 
 def uniqueness_notes(pattern: Pattern, system_optimum: bool) -> tuple[str, ...]:

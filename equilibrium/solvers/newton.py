@@ -14,13 +14,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from equilibrium.scenario.compiled import Flags, Floats
-from equilibrium.scenario.errors import ScenarioError
-from equilibrium.scenario.gap import Pattern
-from equilibrium.solvers.residual import residual
-from equilibrium.solvers.responses import response
-from equilibrium.solvers.scaling import Urgency, gate_stiffness, update_urgency
-from equilibrium.solvers.swaps import find_swaps
+from equilibrium.arrays import Flags, Floats
+from equilibrium.errors import ScenarioError
+from equilibrium.network.variational_inequality import Pattern
+from equilibrium.solvers.steps.residual import residual
+from equilibrium.solvers.steps.responses import response
+from equilibrium.solvers.steps.scaling import Urgency, gate_stiffness, update_urgency
+from equilibrium.solvers.steps.swaps import find_swaps
 
 STRIDES = (1e-8, 1e8)
 MOST_INNER_STEPS = 15

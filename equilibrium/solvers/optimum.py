@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equilibrium.scenario import Result, Scenario
+from equilibrium.formulas.derivative import Differentiator, reference_text
+from equilibrium.formulas.formula import Reference, parse
+from equilibrium.network.network import Network
+from equilibrium.network.scenario import Scenario
+from equilibrium.network.variational_inequality import Pattern
+from equilibrium.results.result import CHARGE_COLUMNS, Result
+from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario.entries import for_class
-from equilibrium.scenario.formula import Reference, parse
-from equilibrium.scenario.gap import Pattern
-from equilibrium.scenario.network import Network
-from equilibrium.scenario.result import CHARGE_COLUMNS
-from equilibrium.scenario.tabulate import tabulate
-from equilibrium.solvers.derivative import Differentiator, reference_text
 
 Charges = Mapping[Reference, list[str]]
 """Formulas for what people pay on a link (`f`) or at a location (`p`), by class or for all."""

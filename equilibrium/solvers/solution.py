@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from equilibrium.scenario.gap import Pattern
+from equilibrium.network.variational_inequality import Pattern
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from refugenet.cli import options
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, tell
 
 if TYPE_CHECKING:
-    from validation.calibration import Calibration
+    from refugenet.fitting.calibration import Calibration
 
 SOURCE_HELP = "A Flee folder; or, with --observed and --fit, any scenario."
 OBSERVED_HELP = "Your own counts: a CSV file with the columns day (or date), camp and observed."

@@ -11,7 +11,7 @@ from refugenet.cli.console import exit_unless, print_json, print_table, progress
 from refugenet.cli.summary import mention_events, tidy
 
 if TYPE_CHECKING:
-    from equilibrium.comparison import Comparison
+    from equilibrium.results.comparison import Comparison
     from equilibrium.scenario import Scenario
 
 OTHERS_HELP = "Other scenarios, or changes to the base such as quota=40 or quota=40,fee=2."
@@ -48,8 +48,8 @@ def compare(
 
 def _policies(base: str, others: list[str], overrides: dict[str, float]) -> dict[str, Scenario]:
     """Each policy by a short name. An override applies to every scenario with that parameter."""
+    from equilibrium.errors import unknown
     from equilibrium.scenario import ScenarioError
-    from equilibrium.scenario.errors import unknown
     from refugenet.api import load
 
     changes = [other for other in others if re.match(r"\w+=", other) and not Path(other).exists()]

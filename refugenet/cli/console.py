@@ -41,7 +41,7 @@ def tell(text: object, style: str = "") -> None:
 
 
 def print_json(data: Mapping[str, Any]) -> None:
-    from refugenet.serialise import to_json
+    from refugenet.output.serialise import to_json
 
     sys.stdout.flush()
     sys.stdout.buffer.write(to_json(data).encode())
@@ -100,15 +100,16 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
+        from equilibrium.kernels import on_first_compilation
+        from equilibrium.kernels.disk import cache_folder
         from equilibrium.scenario import ScenarioError, ScenarioWarning
-        from equilibrium.scenario.compiled import can_cache, on_first_compilation
 
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")
         notice = "Compiling for this machine. " + (
             "It is cached, so later runs start at once."
-            if can_cache()
+            if cache_folder()
             else "To do so only once, set NUMBA_CACHE_DIR to a folder that you can write to."
         )
         with warnings.catch_warnings(), on_first_compilation(lambda: tell(notice, "dim")):

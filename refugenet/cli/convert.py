@@ -18,8 +18,8 @@ def convert(
 ) -> None:
     """Write a scenario in another form."""
     from equilibrium.scenario import ScenarioError
-    from equilibrium.scenario.formats import FORMATS, write_scenario
-    from equilibrium.supernetwork import write_graphml
+    from refugenet.formats.supernetwork import write_graphml
+    from refugenet.loading import FORMATS, write_scenario
 
     is_graph = target.suffix.lower() == ".graphml"
     if target.suffix and not (is_graph or any(f.write and f.matches(target) for f in FORMATS)):

@@ -13,7 +13,7 @@ def examples(
     as_json: options.Json = False,
 ) -> None:
     """List the shipped examples, or print one to start from."""
-    from equilibrium.scenario.errors import ScenarioError, unknown
+    from equilibrium.errors import ScenarioError, unknown
 
     texts = {key: path.read_text(encoding="utf-8") for key, path in example_paths().items()}
     titles = {key: tomllib.loads(text)["name"] for key, text in texts.items()}

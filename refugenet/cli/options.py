@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 if TYPE_CHECKING:
     from equilibrium.scenario import Scenario
-    from refugenet.output import OutputFolder
+    from refugenet.output.folder import OutputFolder
 
 SCENARIO_HELP = (
     "A TOML file, a workbook, a folder of CSV tables, a TNTP *_net.tntp file, a Flee folder, "
@@ -91,7 +91,7 @@ def output(
 ) -> AbstractContextManager[OutputFolder | None]:
     """The folder of --out, if any. Enter it before the work, so that a refusal comes early."""
     from equilibrium.scenario import ScenarioError
-    from refugenet.output import OutputFolder
+    from refugenet.output.folder import OutputFolder
 
     if out and (out / "scenario.toml").resolve() in [Path(each).resolve() for each in sources]:
         raise ScenarioError(f"--out {out} would replace the scenario in it; choose another folder")

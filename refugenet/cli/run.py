@@ -7,7 +7,7 @@ from refugenet.cli.console import exit_unless, print_json, print_table, progress
 from refugenet.cli.summary import headline, tidy
 
 if TYPE_CHECKING:
-    from refugenet.output import OutputFolder
+    from refugenet.output.folder import OutputFolder
     from validation.verdict import Validation
 
 MOST_ROWS = 12
@@ -30,7 +30,7 @@ def run(
 ) -> None:
     """The main job: solve, simulate, validate one against the other, and write a report."""
     from refugenet import api
-    from refugenet.storage import RESULT_FILES
+    from refugenet.output.storage import RESULT_FILES
 
     with (
         options.loaded(source, assignments) as scenario,
@@ -64,8 +64,8 @@ def run(
 
 
 def _write(verdict: Validation, folder: OutputFolder) -> None:
+    from refugenet.output.storage import save_result
     from refugenet.report import write_run
-    from refugenet.storage import save_result
 
     save_result(verdict.runs[0], folder)
     folder.write_json("equilibrium.json", verdict.equilibria[-1].to_dict())
@@ -74,7 +74,7 @@ def _write(verdict: Validation, folder: OutputFolder) -> None:
 
 
 def _print(verdict: Validation) -> None:
-    from equilibrium.comparison import compare
+    from equilibrium.results.comparison import compare
 
     results = {"equilibrium": verdict.equilibria[-1], "agents": verdict.runs[0]}
     say(verdict.scenario.name, "bold")

@@ -20,7 +20,7 @@ def simulate(
 ) -> None:
     """Let one agent for each person choose routes, round after round."""
     from refugenet import api
-    from refugenet.storage import RESULT_FILES
+    from refugenet.output.storage import RESULT_FILES
 
     with (
         options.loaded(source, assignments) as scenario,

@@ -28,7 +28,7 @@ def solve(
 ) -> None:
     """Compute the equilibrium."""
     from refugenet import api
-    from refugenet.storage import RESULT_FILES
+    from refugenet.output.storage import RESULT_FILES
 
     with (
         options.loaded(source, assignments) as scenario,

@@ -10,7 +10,7 @@ from refugenet.cli import options
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
-    from refugenet.sweeps import Sweep
+    from refugenet.studies.sweeps import Sweep
 
 MOST_POLICIES = 50
 
@@ -51,8 +51,8 @@ def sweep(
 ) -> None:
     """Solve and simulate over a range of policies and seeds, in parallel."""
     from equilibrium.scenario import ScenarioError
-    from refugenet import sweeps
-    from refugenet.sweeps.outcomes import FILES
+    from refugenet.studies import sweeps
+    from refugenet.studies.sweeps.outcomes import FILES
 
     values = values_in(vary)
     if resume and out is None:

@@ -113,7 +113,8 @@ def _of_stored(
     """A solver's result gets the certificate, and a run of agents is held to the equilibrium."""
     import validation
     from equilibrium.scenario import ScenarioError
-    from refugenet import api, storage
+    from refugenet import api
+    from refugenet.output import storage
     from refugenet.results import Validation
 
     if assignments and source is None:
@@ -136,7 +137,7 @@ def _of_suite(seed: int, seeds: int, assignments: list[str] | None, out: Path) -
     from equilibrium.scenario import ScenarioError
     from refugenet import api, report
     from refugenet.examples import example_paths
-    from refugenet.output import OutputFolder
+    from refugenet.output.folder import OutputFolder
 
     if assignments:
         raise ScenarioError("--set does not apply to the suite; name a scenario")

@@ -10,12 +10,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from equilibrium.errors import unknown
 from equilibrium.scenario import ScenarioError
-from equilibrium.scenario.errors import unknown
 from refugenet.figures import style
 
 if TYPE_CHECKING:
-    from validation.calibration import Calibration
+    from refugenet.fitting.calibration import Calibration
 
 PANEL_SIZE = (3.1, 2.2)
 MOST_PANELS = 80

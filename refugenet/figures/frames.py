@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from equilibrium.arrays import Floats, Ints
 from equilibrium.scenario import History, Result, Scenario
-from equilibrium.scenario.compiled import Floats, Ints
 from refugenet.figures.names import links_of, place_names
 from refugenet.figures.timeline import (
     by_round,

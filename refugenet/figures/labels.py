@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.scenario.compiled import Floats
+from equilibrium.arrays import Floats
 
 LINE_HEIGHT = 1.22
 _SIDES = [(0, 1), (0, -1), (1, 0), (-1, 0)]

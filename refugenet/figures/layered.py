@@ -10,7 +10,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.optimize import isotonic_regression
 
-from equilibrium.scenario.compiled import Floats, Ints
+from equilibrium.arrays import Floats, Ints
 
 SWEEPS, ATTEMPTS = 10, 16
 LINK_ROOM = 0.55

@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.scenario import Location
-from equilibrium.scenario.compiled import Flags, Floats, Ints
 from refugenet.figures.layered import layered
 
 POINTS = 21

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from equilibrium.scenario.compiled import Floats
+from equilibrium.arrays import Floats
 from refugenet.figures.layered import spread_out
 from refugenet.figures.style import INK, MUTED, key_columns, wrapped
 

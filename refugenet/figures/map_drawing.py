@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 
-from equilibrium.scenario.compiled import Floats
+from equilibrium.arrays import Floats
 from refugenet.figures.frames import Atlas, Frames
 from refugenet.figures.labels import LINE_HEIGHT, normals
 from refugenet.figures.scene import ARROW_AT, Label, Scene, gate_state, place_state

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
+from equilibrium.arrays import Ints
+from equilibrium.errors import unknown
 from equilibrium.scenario import Result, ScenarioError
-from equilibrium.scenario.compiled import Ints
-from equilibrium.scenario.errors import unknown
 from refugenet.figures.frames import Atlas, joined
 from refugenet.figures.map_drawing import MapDrawing
 from refugenet.figures.saving import missing_letters_allowed

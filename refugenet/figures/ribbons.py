@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from equilibrium.arrays import Floats
 from equilibrium.scenario import Result
-from equilibrium.scenario.compiled import Floats
 from refugenet.figures.layered import spread_out
 from refugenet.figures.lines import nothing_to_show
 from refugenet.figures.names import counted, region_names

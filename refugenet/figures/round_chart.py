@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from equilibrium.arrays import Floats
 from equilibrium.scenario import Result
-from equilibrium.scenario.compiled import Floats
 from refugenet.figures.lines import add_key, label_ends, nothing_to_show
 from refugenet.figures.names import counted
 from refugenet.figures.style import (

@@ -13,8 +13,8 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from equilibrium.arrays import Floats, Ints
 from equilibrium.scenario import Gate
-from equilibrium.scenario.compiled import Floats, Ints
 from refugenet.figures.frames import Atlas, Frames
 from refugenet.figures.labels import Ink, Room, around, beside, text_size
 from refugenet.figures.layout import POINTS, lay_out

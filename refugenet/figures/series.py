@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
+from equilibrium.arrays import Floats
 from equilibrium.scenario import Result
-from equilibrium.scenario.compiled import Floats
 from refugenet.figures.names import link_names, place_names, route_names
 from refugenet.figures.round_chart import Lines, RoundChart
 from refugenet.figures.style import EQUILIBRIUM, FLOW, GAIN, GATE, INK, LOSS, MUTED, Style

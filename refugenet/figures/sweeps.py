@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from matplotlib.axes import Axes
 
+from equilibrium.errors import unknown
 from equilibrium.scenario import Scenario, ScenarioError
-from equilibrium.scenario.errors import unknown
 from refugenet.figures.lines import add_key, label_ends, nothing_to_show
 from refugenet.figures.names import journey, place_names
 from refugenet.figures.style import (
@@ -24,7 +24,7 @@ from refugenet.figures.style import (
 )
 
 if TYPE_CHECKING:
-    from refugenet.sweeps.outcomes import Sweep
+    from refugenet.studies.sweeps.outcomes import Sweep
 
 MOST_CURVES = 7
 _UTILITY = "Mean payoff (units of utility)"

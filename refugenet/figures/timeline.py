@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.scenario import History, Result, ScenarioError
-from equilibrium.scenario.compiled import Flags, Floats, Ints
 from equilibrium.solvers import solve
 from refugenet.figures.names import changes
 

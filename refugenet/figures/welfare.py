@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from equilibrium.errors import unknown
 from equilibrium.scenario import ScenarioError
-from equilibrium.scenario.errors import unknown
 from refugenet.figures.lines import add_key, nothing_to_show
 from refugenet.figures.names import place_names
 from refugenet.figures.style import (
@@ -26,7 +26,7 @@ from refugenet.figures.style import (
 )
 
 if TYPE_CHECKING:
-    from equilibrium.comparison import Comparison
+    from equilibrium.results.comparison import Comparison
 
 MOST_ORIGINS = 8
 _BEFORE_WAIT: Style = {

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from equilibrium.comparison import Comparison
+from equilibrium.results.comparison import Comparison
 from refugenet import figures
 from refugenet.figures.names import place_names
 from refugenet.figures.style import number, people
-from refugenet.output import OutputFolder
+from refugenet.output.folder import OutputFolder
 from refugenet.report.map_data import map_of_results
 from refugenet.report.page import exhibit, write_figure, write_page
 from refugenet.report.recipe import recipe

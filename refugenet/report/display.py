@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 
-from equilibrium.comparison import Comparison
+from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result
 from refugenet import figures
 from refugenet.figures.names import counted, listing
@@ -19,7 +19,7 @@ from refugenet.report.sweep import outcome_table
 from refugenet.report.tables import SideBySide, Table, check_table
 
 if TYPE_CHECKING:
-    from refugenet.sweeps.outcomes import Sweep
+    from refugenet.studies.sweeps.outcomes import Sweep
     from validation.verdict import Validation
 
 ROWS = 12

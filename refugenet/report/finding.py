@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from equilibrium.comparison import Comparison
+from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result, ScenarioError
 from equilibrium.solvers import solve
 from refugenet.figures.names import place_names, region_names, whom

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from refugenet.figures import style
 from refugenet.figures.names import counted
 from refugenet.figures.saving import as_svg, save
-from refugenet.output import OutputFolder
+from refugenet.output.folder import OutputFolder
 
 
 class Exhibit(NamedTuple):

@@ -11,7 +11,7 @@ from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from equilibrium.scenario import Scenario
-from equilibrium.scenario.formats.toml import to_toml
+from refugenet.formats.toml import to_toml
 
 LONGEST_TEXT, LARGEST_DOWNLOAD = 100_000, 2_500_000
 """Bytes of scenario that a page shows, and that it carries compressed."""

@@ -13,7 +13,7 @@ from refugenet import figures
 from refugenet.figures.names import listing
 from refugenet.figures.style import number, people
 from refugenet.figures.timeline import Stretch, stretches_of
-from refugenet.output import OutputFolder
+from refugenet.output.folder import OutputFolder
 from refugenet.report.finding import Finding
 from refugenet.report.map_data import map_of_results, map_of_run
 from refugenet.report.page import Exhibit, exhibit, write_figure, write_page

@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from refugenet import figures
-from refugenet.output import OutputFolder
+from refugenet.output.folder import OutputFolder
 from refugenet.report.page import exhibit, write_page
 from refugenet.report.recipe import recipe
 from refugenet.report.tables import check_table

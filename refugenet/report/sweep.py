@@ -9,13 +9,13 @@ import pandas as pd
 
 from refugenet import figures
 from refugenet.figures.style import number, people
-from refugenet.output import OutputFolder
+from refugenet.output.folder import OutputFolder
 from refugenet.report.page import exhibit, write_page
 from refugenet.report.recipe import recipe
 from refugenet.report.tables import Column, Table, table
 
 if TYPE_CHECKING:
-    from refugenet.sweeps.outcomes import Sweep
+    from refugenet.studies.sweeps.outcomes import Sweep
 
 OVERALL = ("movers", "left_behind_payoff", "payoff", "payoff_after_wait")
 MOST_AFFECTED = {"price": 2, "population": 2, "flow": 2}

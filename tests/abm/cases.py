@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import refugenet
+from equilibrium.results import patterns
 from equilibrium.scenario import Scenario
-from validation import patterns
 
 ENGINES = ("mesa", "compiled")
 LOGIT = {"rule": "logit", "temperature": 50}

@@ -1,7 +1,7 @@
 import pytest
 
 from abm import simulate
-from equilibrium.scenario import limits
+from equilibrium import limits
 from refugenet import load
 from tests.abm.cases import ENGINES, LOGIT, by_round, crossing
 

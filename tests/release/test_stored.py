@@ -23,7 +23,7 @@ def holds(now, then):
         return all(key in now and holds(now[key], value) for key, value in then.items())
     if isinstance(then, list):
         return len(now) == len(then) and all(map(holds, now, then))
-    return now == pytest.approx(then, rel=1e-12)
+    return now == (pytest.approx(then, rel=1e-12) if isinstance(then, float) else then)
 
 
 @pytest.mark.parametrize("name", ["solved", "optimum", "logit", "result"])

@@ -6,13 +6,13 @@ import pandas as pd
 import pytest
 
 import abm
+from equilibrium.results.patterns import pattern_of
+from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Scenario, ScenarioError
-from equilibrium.scenario.tabulate import tabulate
 from equilibrium.solvers import solve
 from refugenet import load
 from tests.scenarios import random_scenario
 from validation import judge, validate
-from validation.patterns import pattern_of
 from validation.suite.references import answers
 
 LOGIT = {"rule": "logit", "temperature": 50}

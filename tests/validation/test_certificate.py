@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from equilibrium.network.variational_inequality import Pattern
+from equilibrium.results.patterns import pattern_of
+from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Result, Scenario, ScenarioError
-from equilibrium.scenario.formats import read_scenario
-from equilibrium.scenario.gap import Pattern
-from equilibrium.scenario.tabulate import tabulate
 from equilibrium.solvers import solve
+from refugenet.loading import read_scenario
 from tests.scenarios import random_scenario
 from validation import certify
-from validation.patterns import pattern_of
 
 EXAMPLES = Path(__file__).parents[2] / "refugenet" / "examples"
 

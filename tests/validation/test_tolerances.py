@@ -1,8 +1,8 @@
 import pytest
 
+from equilibrium.results.patterns import pattern_of
 from equilibrium.solvers import solve
 from refugenet import load
-from validation.patterns import pattern_of
 from validation.suite.references import answers
 from validation.tolerances import Tolerances
 

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from equilibrium.scenario.errors import ScenarioError, quoted
-from equilibrium.scenario.result import Result
+from equilibrium.errors import ScenarioError, quoted
+from equilibrium.results.result import Result
 from validation.certificate import books
 from validation.certificate.conditions import equilibrium_conditions
 from validation.certificate.journeys import Journeys

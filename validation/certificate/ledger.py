@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from equilibrium.scenario.result import Result
+from equilibrium.results.result import Result
 from validation.certificate.journeys import Journeys
 from validation.certificate.reading import Array
 from validation.certificate.search import Roads

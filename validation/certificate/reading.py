@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from equilibrium.scenario.definition import Scenario
-from equilibrium.scenario.formula import Reference, parse, value_of
+from equilibrium.formulas.formula import Reference, parse, value_of
+from equilibrium.network.scenario import Scenario
 
 Array = NDArray[Any]
 

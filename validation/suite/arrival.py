@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from equilibrium.results.patterns import errors_by_round
 from validation.agreement import validate
-from validation.patterns import errors_by_round
 from validation.suite.claim import Bench, Chart, Claim, none_failed, series, together
 from validation.suite.references import answers
 from validation.tolerances import LOGIT_SHARE_OF_MOVERS, PEOPLE, SHARE_OF_PRICE

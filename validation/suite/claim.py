@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from equilibrium.results.result import records
 from equilibrium.scenario import Scenario
-from equilibrium.scenario.result import records
 from validation.verdict import FORMAT, Check, Validation
 
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from equilibrium.results.patterns import pattern_of
+from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Result, Scenario
-from equilibrium.scenario.tabulate import tabulate
 from equilibrium.solvers import solve
 from validation.agreement import validate
 from validation.certificate import certify
-from validation.patterns import pattern_of
 from validation.suite.claim import Bench, Chart, Claim, series, together
 from validation.tolerances import PEOPLE
 from validation.verdict import Check, Validation, number

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from equilibrium.results.patterns import distance
 from equilibrium.scenario import Result, Scenario
 from equilibrium.solvers import solve
-from validation.patterns import distance
 from validation.suite.claim import Bench, Chart, Claim, series, together
 from validation.verdict import Check, number
 

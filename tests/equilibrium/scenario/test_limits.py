@@ -13,7 +13,7 @@ READER = """
 import json, resource, sys
 import openpyxl
 from equilibrium.scenario import ScenarioError
-from equilibrium.scenario.formats import read_scenario
+from refugenet.loading import read_scenario
 
 in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (in_use + 500 * 2**20,) * 2)

@@ -1,9 +1,9 @@
 import pytest
 
 import refugenet
-from equilibrium.scenario.formula import Reference, parse, value_of
+from equilibrium.formulas.derivative import Differentiator
+from equilibrium.formulas.formula import Reference, parse, value_of
 from equilibrium.solvers import solve, with_charges
-from equilibrium.solvers.derivative import Differentiator
 from tests.scenarios import random_scenario
 
 

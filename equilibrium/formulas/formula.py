@@ -1,0 +1,262 @@
+"""Formulas: text to a tree. Nothing here is ever passed to `eval`.
+
+A tree holds slots where the text has numbers and references, so the thousands of formulas of a
+large network share a few trees, each parsed once.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple, NoReturn
+
+from equilibrium import limits
+from equilibrium.errors import quoted, unknown
+from equilibrium.formulas.typography import plainly_spelt
+
+FUNCTIONS = ("exp", "log", "sqrt", "min", "max")
+RESERVED_NAMES = ("f", "p", *FUNCTIONS)
+
+
+class FormulaError(ValueError):
+    """A formula that cannot be read, or has no value."""
+
+
+class Reference(NamedTuple):
+    """A flow (`f`) or a population (`p`). No id means this link or location; no class, everyone."""
+
+    kind: str
+    id: str | None = None
+    klass: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """An operation on `args`, or a leaf: a "number" or "reference" `slot`, or a "parameter".
+
+    The operations are `+` (of any number of terms), `neg`, `*`, `/`, `^` and the functions.
+    """
+
+    op: str
+    args: tuple[Node, ...] = ()
+    slot: int = 0
+    name: str = ""
+    depth: int = 1
+
+    def walk(self) -> Iterator[Node]:
+        yield self
+        for arg in self.args:
+            yield from arg.walk()
+
+
+class Formula(NamedTuple):
+    tree: Node
+    numbers: tuple[float, ...]
+    references: tuple[Reference, ...]
+    parameters: frozenset[str]
+
+
+_ID = r"""(?:"[^"]*"|'[^']*'|[^\[\],"'][^\[\],]*+)"""
+_REFERENCE = re.compile(rf"([fp])\s*+\[\s*+({_ID})\s*+(?:,\s*+({_ID})\s*+)?\]")
+_TOKEN = re.compile(
+    r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+    rf"|[fp]\s*+\[\s*+{_ID}\s*+(?:,\s*+{_ID}\s*+)?\]|\w+|\*\*|\S"
+)
+_NUMBER_SLOT, _REFERENCE_SLOT = "<number>", "<reference>"
+
+
+def parse(formula: str | float) -> Formula:
+    if not isinstance(formula, str):
+        return Formula(_parse_shape((_NUMBER_SLOT,))[0], (float(formula),), (), frozenset())
+    return _parse_text(formula)
+
+
+@lru_cache(maxsize=200_000)
+def _parse_text(text: str) -> Formula:
+    if len(text) > limits.FORMULA_LENGTH:
+        raise FormulaError(
+            f"the formula has {len(text):,} characters, and the limit is "
+            f"{limits.FORMULA_LENGTH:,}; shorten it, or split the link into several"
+        )
+    try:
+        text = plainly_spelt(text)
+    except ValueError as error:
+        raise FormulaError(f"cannot read {quoted(text)}: {error}") from None
+    shape, numbers, references = [], [], []
+    for token in _TOKEN.findall(text):
+        if token[0] in "0123456789." and token != ".":
+            numbers.append(float(token))
+            token = _NUMBER_SLOT
+        elif token in ("f", "p") or (token[-1] == "]" and len(token) > 1):
+            references.append(_reference(token))
+            token = _REFERENCE_SLOT
+        shape.append(token)
+    try:
+        tree, parameters = _parse_shape(tuple(shape))
+    except _SyntaxError as error:
+        cause, position = error.args
+        tokens = list(_TOKEN.finditer(text))
+        place = "at the end"
+        if position < len(tokens):
+            place = f"at {quoted(tokens[position][0])} (character {tokens[position].start() + 1})"
+        raise FormulaError(f"cannot read {quoted(text)} {place}: {cause}") from None
+    return Formula(tree, tuple(numbers), tuple(references), parameters)
+
+
+def _reference(token: str) -> Reference:
+    match = _REFERENCE.fullmatch(token)
+    if match is None:
+        return Reference(token)
+    kind, name, klass = match.groups()
+    return Reference(kind, _unquoted(name), klass and _unquoted(klass))
+
+
+def _unquoted(name: str) -> str:
+    return name[1:-1] if name[0] in "\"'" else name.strip()
+
+
+@lru_cache(maxsize=10_000)
+def _parse_shape(tokens: tuple[str, ...]) -> tuple[Node, frozenset[str]]:
+    parser = _Parser(tokens)
+    tree = parser.sum()
+    if parser.peek():
+        parser.fail("expected an operator (+ - * / ^); write 2*f, not 2f")
+    return tree, frozenset(node.name for node in tree.walk() if node.op == "parameter")
+
+
+class _SyntaxError(Exception):
+    """A cause, and the index of the token at fault."""
+
+
+class _Parser:
+    """Recursive descent. Powers bind tighter than a leading minus, and from the right."""
+
+    def __init__(self, tokens: tuple[str, ...]) -> None:
+        self.tokens = tokens
+        self.position = 0
+        self.nesting = 0
+        self.slots = {_NUMBER_SLOT: 0, _REFERENCE_SLOT: 0}
+
+    def peek(self) -> str:
+        return self.tokens[self.position] if self.position < len(self.tokens) else ""
+
+    def take(self, *wanted: str) -> str:
+        token = self.peek()
+        if token not in wanted:
+            return ""
+        self.position += 1
+        return token
+
+    def fail(self, cause: str) -> NoReturn:
+        raise _SyntaxError(cause, self.position)
+
+    def check_depth(self, depth: int) -> int:
+        if depth > limits.FORMULA_DEPTH:
+            self.fail(f"it is nested more than {limits.FORMULA_DEPTH} deep; use fewer brackets")
+        return depth
+
+    def operation(self, op: str, *args: Node) -> Node:
+        return Node(op, args, depth=self.check_depth(1 + max(arg.depth for arg in args)))
+
+    def sum(self) -> Node:
+        terms = [self.product()]
+        while sign := self.take("+", "-"):
+            term = self.product()
+            terms.append(term if sign == "+" else self.operation("neg", term))
+        return terms[0] if len(terms) == 1 else self.operation("+", *terms)
+
+    def product(self) -> Node:
+        node = self.factor()
+        while op := self.take("*", "/"):
+            node = self.operation(op, node, self.factor())
+        return node
+
+    def factor(self) -> Node:
+        self.nesting = self.check_depth(self.nesting + 1)
+        if sign := self.take("+", "-"):
+            node = self.factor() if sign == "+" else self.operation("neg", self.factor())
+        else:
+            node = self.atom()
+            if self.take("^", "**"):
+                node = self.operation("^", node, self.factor())
+        self.nesting -= 1
+        return node
+
+    def atom(self) -> Node:
+        if token := self.take(_NUMBER_SLOT, _REFERENCE_SLOT):
+            self.slots[token] += 1
+            return Node(token.strip("<>"), slot=self.slots[token] - 1)
+        if self.take("("):
+            node = self.sum()
+            self.close()
+            return node
+        name = self.peek()
+        if not name.isidentifier():
+            self.fail("expected a number, a name or '('")
+        following = self.tokens[self.position + 1 : self.position + 2]
+        if following == ("(",):
+            return self.call(name)
+        if following == ("[",):
+            self.fail("only f and p take brackets, as in f[ID] or p[ID, CLASS]")
+        if name in FUNCTIONS:
+            self.fail(f"{name} is a function; write {name}(…)")
+        self.position += 1
+        return Node("parameter", name=name)
+
+    def call(self, name: str) -> Node:
+        if name not in FUNCTIONS:
+            self.fail(unknown("function", name, ["log"] if name.lower() == "ln" else FUNCTIONS))
+        self.position += 2
+        args = [self.sum()]
+        while self.take(","):
+            args.append(self.sum())
+        if name in ("min", "max"):
+            if len(args) < 2:
+                self.fail(f"{name} takes two values or more")
+        elif len(args) > 1:
+            self.fail(f"{name} takes one value")
+        self.close()
+        return self.operation(name, *args)
+
+    def close(self) -> None:
+        if not self.take(")"):
+            self.fail("expected an operator or ')'")
+
+
+_OPERATIONS: dict[str, Callable[..., float]] = {
+    "+": lambda *terms: sum(terms),
+    "neg": operator.neg,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": math.pow,
+    "exp": math.exp,
+    "log": math.log,
+    "sqrt": math.sqrt,
+    "min": min,
+    "max": max,
+}
+
+
+def value_of(
+    formula: Formula, parameters: Mapping[str, float], referenced: tuple[float, ...] = ()
+) -> float:
+    """The plain reading of a formula, given a value for each of its references; NaN if none."""
+
+    def value(node: Node) -> float:
+        match node.op:
+            case "number":
+                return formula.numbers[node.slot]
+            case "reference":
+                return referenced[node.slot]
+            case "parameter":
+                return parameters[node.name]
+        return _OPERATIONS[node.op](*map(value, node.args))
+
+    try:
+        return value(formula.tree)
+    except (ArithmeticError, ValueError):
+        return math.nan

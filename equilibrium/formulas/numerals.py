@@ -1,0 +1,68 @@
+"""Numbers as people write them: 1,400,000 and 1 400 000, 0.5 and 0,5."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from equilibrium.errors import quoted
+
+SPACERS = " \u00a0\u2009\u202f'’_"
+MINUS_SIGNS = "−–‐‑"
+_PLAIN = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys(SPACERS, " "))
+
+
+def _numeral(decimal: str, group: str) -> re.Pattern[str]:
+    grouped = "|".join(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})++" for mark in (group, " "))
+    lakhs = r"[1-9]\d?(?:,\d\d(?=,))++,\d{3}|" if group == "," else ""
+    whole = rf"(?:{lakhs}{grouped}|\d++)"
+    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*+)?|[{decimal}]\d++)(?:[eE][-+]?\d++)?")
+
+
+_NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
+_TO_PYTHON = {".": str.maketrans("", "", ", "), ",": str.maketrans(",", ".", ". ")}
+
+
+class AmbiguousNumber(ValueError):
+    """A number such as 1,400, where nothing shows which mark is the decimal one."""
+
+
+def _readings(text: str) -> dict[str, float]:
+    """The value of `text` under each decimal mark that fits it."""
+    text = text.strip().translate(_PLAIN)
+    return {
+        mark: float(text.translate(_TO_PYTHON[mark]))
+        for mark, numeral in _NUMERALS.items()
+        if numeral.fullmatch(text)
+    }
+
+
+def read_number(text: str, decimal: str | None = None) -> float | None:
+    """The number that `text` spells, or None. `decimal` decides only where both marks would fit."""
+    readings = _readings(text)
+    if len(set(readings.values())) < 2:
+        return next(iter(readings.values()), None)
+    if decimal:
+        return readings[decimal]
+    small, large = sorted(readings.values(), key=abs)
+    raise AmbiguousNumber(
+        f"{quoted(text)} could be {large:.15g} or {small:.15g}; write {large:.15g} or {small:.4f}"
+    )
+
+
+def read_literal(text: str) -> float | None:
+    """A number in a formula or a TOML file. There a point is decimal, and 1,400 is ambiguous."""
+    return read_number(text, None if "," in text else ".")
+
+
+def decimal_mark(texts: Iterable[str], default: str | None = None) -> str | None:
+    """The decimal mark that some numbers show: `default` if none does, None if they disagree."""
+    shown = {mark for text in texts if len(fits := _readings(text)) == 1 for mark in fits}
+    if not shown:
+        return default
+    return shown.pop() if len(shown) == 1 else None
+
+
+def shortest(number: float) -> str:
+    """The shortest text that reads back as exactly this number."""
+    return repr(number).removesuffix(".0")

@@ -1,0 +1,1 @@
+"""A scenario as arrays. Start at `network`, then `variational_inequality`."""

@@ -1,0 +1,1 @@
+"""Dijkstra's search over a network's arrays."""

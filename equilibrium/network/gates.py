@@ -1,0 +1,78 @@
+"""Gates as arrays: whom each one counts (the paper's constraints (10)), and on which arcs."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from equilibrium.arrays import Flags, Floats, Ints, offsets
+from equilibrium.formulas.formula import parse, value_of
+from equilibrium.kernels import inner_kernel
+from equilibrium.network.graph import Graph
+from equilibrium.scenario.statement import Statement
+
+
+class Gates(NamedTuple):
+    """A gate counts a mover at each of its arcs, if their class, origin and destination match.
+
+    The gates at arc `a` are `at_arc[arc_start[a] : arc_start[a + 1]]`. A gate on listed routes
+    has no arcs: `routes_along` adds it.
+    """
+
+    limit: Floats
+    classes: Flags  # gates by classes
+    origins: Flags  # gates by locations
+    destinations: Flags
+    arc_start: Ints
+    at_arc: Ints
+
+
+@inner_kernel
+def counts(gates: Gates, gate: int, klass: int, origin: int, destination: int) -> bool:
+    return (
+        gates.classes[gate, klass]
+        and gates.origins[gate, origin]
+        and gates.destinations[gate, destination]
+    )
+
+
+def build_gates(scenario: Statement, graph: Graph) -> Gates:
+    n_gates, n_links, n_places = len(scenario.gates), len(scenario.links), len(scenario.locations)
+    link_index = {link.id: index for index, link in enumerate(scenario.links)}
+    named = defaultdict(list)
+    for index, location in enumerate(scenario.locations):
+        named[location.id].append(index)
+        if location.country:
+            named[location.country].append(index)
+
+    def among(names: Sequence[str] | None) -> Flags:
+        chosen = np.full(n_places, names is None)
+        chosen[[index for name in names or () for index in named[name]]] = True
+        return chosen
+
+    classes = np.ones((n_gates, len(scenario.classes)), bool)
+    origins, destinations = np.ones((n_gates, n_places), bool), np.ones((n_gates, n_places), bool)
+    arcs: list[Ints] = []
+    for h, gate in enumerate(scenario.gates):
+        origins[h], destinations[h] = among(gate.origins), among(gate.destinations)
+        if gate.classes is not None:
+            classes[h] = [klass in gate.classes for klass in scenario.classes]
+        if gate.via is not None:
+            inside = among(gate.via)
+            origins[h] &= ~inside
+            destinations[h] &= ~inside
+            arcs.append(np.flatnonzero(inside[graph.head] & ~inside[graph.tail]))
+        elif gate.links is not None or gate.routes is not None:
+            arcs.append(np.array(sorted({link_index[name] for name in gate.links or ()}), int))
+        else:
+            arcs.append(n_links + np.flatnonzero(destinations[h]))
+
+    arc = np.concatenate([np.empty(0, int), *arcs])
+    gate_of = np.repeat(np.arange(n_gates, dtype=np.int32), [len(each) for each in arcs])
+    limits = [value_of(parse(gate.limit), scenario.parameters) for gate in scenario.gates]
+    arc_start = offsets(np.bincount(arc, minlength=n_links + n_places))
+    at_arc = gate_of[np.argsort(arc, kind="stable")]
+    return Gates(np.array(limits, float), classes, origins, destinations, arc_start, at_arc)

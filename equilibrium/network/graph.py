@@ -1,0 +1,50 @@
+"""Where links lead, and where people start."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from equilibrium.arrays import Flags, Floats, Ints, offsets
+from equilibrium.formulas.formula import parse, value_of
+from equilibrium.scenario.statement import Statement
+
+
+class Graph(NamedTuple):
+    """Links by their ends. Those into `j` are `incoming[in_start[j] : in_start[j + 1]]`."""
+
+    tail: Ints
+    head: Ints
+    in_start: Ints
+    incoming: Ints
+    through: Flags
+
+
+class Cohorts(NamedTuple):
+    """Every class and origin with people in it, by class and then by origin."""
+
+    klass: Ints
+    origin: Ints
+    people: Floats
+
+
+def build_graph(scenario: Statement) -> Graph:
+    index = {location.id: i for i, location in enumerate(scenario.locations)}
+    tail = np.array([index[link.from_] for link in scenario.links], np.int32)
+    head = np.array([index[link.to] for link in scenario.links], np.int32)
+    in_start = offsets(np.bincount(head, minlength=len(index)))
+    through = np.array([location.through for location in scenario.locations])
+    return Graph(tail, head, in_start, np.argsort(head, kind="stable").astype(np.int32), through)
+
+
+def build_cohorts(scenario: Statement) -> Cohorts:
+    class_index = {klass: k for k, klass in enumerate(scenario.classes)}
+    people = np.zeros((len(scenario.classes), len(scenario.locations)))
+    for origin, location in enumerate(scenario.locations):
+        given = location.population or {}
+        table = given if isinstance(given, dict) else {scenario.classes[0]: given}
+        for klass, amount in table.items():
+            if isinstance(amount, str):
+                amount = value_of(parse(amount), scenario.parameters)
+            people[class_index[klass], origin] = amount
+    classes, origins = np.nonzero(people)
+    return Cohorts(classes.astype(np.int32), origins.astype(np.int32), people[classes, origins])

@@ -1,0 +1,170 @@
+"""A scenario as arrays: the paper's supernetwork (section 4), for all classes at once.
+
+arc      A link, or (numbered after the links) settling at a location, which costs −utility.
+term     An arc as some classes meet it, with one formula. An arc has one term for everyone, unless
+         its formula differs by class or another formula reads its flow by class.
+element  A term, or (numbered after the terms) a gate, whose cost is its price. A route is a list
+         of elements, so the sum of their costs is its net payoff with the sign turned.
+volume   What formulas read: the people on each element, then on each arc with several terms.
+cohort   The people of one class who start at one origin.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from equilibrium.arrays import Floats, Ints
+from equilibrium.errors import Problem, ScenarioError
+from equilibrium.formulas.evaluation import differentiate_all, evaluate_all
+from equilibrium.network.costs import Costs, build_costs
+from equilibrium.network.dijkstra.search import SearchPlan, plan_search
+from equilibrium.network.gates import Gates, build_gates, counts
+from equilibrium.network.graph import Cohorts, Graph, build_cohorts, build_graph
+from equilibrium.network.routes import RouteSet
+from equilibrium.scenario.statement import Statement
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Arcs, terms, elements and volumes keep their numbers when parameters change."""
+
+    scenario: Statement
+    graph: Graph
+    cohorts: Cohorts
+    costs: Costs
+    gates: Gates
+
+    @property
+    def n_links(self) -> int:
+        return len(self.graph.tail)
+
+    @property
+    def n_terms(self) -> int:
+        return len(self.costs.arc)
+
+    @property
+    def n_elements(self) -> int:
+        return len(self.costs.total)
+
+    @cached_property
+    def stay_term(self) -> Ints:
+        """Each cohort's term for staying, or −1 where its people must leave."""
+        return self.costs.term[self.cohorts.klass, self.n_links + self.cohorts.origin]
+
+    @cached_property
+    def staying(self) -> RouteSet:
+        """The route of staying, for each cohort that can."""
+        cohort = np.flatnonzero(self.stay_term >= 0).astype(np.int32)
+        return RouteSet(cohort, np.arange(len(cohort) + 1), self.stay_term[cohort])
+
+    @cached_property
+    def listed(self) -> tuple[RouteSet, Ints]:
+        """The listed routes, once for each cohort that can take them, and each one's entry."""
+        link_index = {link.id: index for index, link in enumerate(self.scenario.links)}
+        cohorts, paths, entries = [], [], []
+        for entry, route in enumerate(self.scenario.routes):
+            arcs = [link_index[name] for name in route.links]
+            arcs.append(self.n_links + self.graph.head[arcs[-1]])
+            for cohort in np.flatnonzero(self.cohorts.origin == self.graph.tail[arcs[0]]).tolist():
+                if (self.costs.term[self.cohorts.klass[cohort], arcs] >= 0).all():
+                    cohorts.append(cohort)
+                    paths.append(arcs)
+                    entries.append(entry)
+        return routes_along(self, cohorts, paths, entries), np.array(entries, np.int64)
+
+    @cached_property
+    def search_plan(self) -> SearchPlan:
+        return plan_search(self.graph, self.cohorts, self.costs, self.gates)
+
+    @cached_property
+    def spread(self) -> sparse.csr_array:
+        """Volumes by elements: the volumes that one person on an element adds to."""
+        total = self.costs.total
+        elements, split = np.arange(len(total)), np.flatnonzero(total >= 0)
+        rows, columns = np.append(elements, total[split]), np.append(elements, split)
+        shape = len(self.costs.reader_start) - 1, len(total)
+        return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+
+    def volumes(self, routes: RouteSet, flows: Floats) -> Floats:
+        return self.spread @ routes.loads(flows, self.n_elements)
+
+    def crossings(self, routes: RouteSet) -> sparse.csr_array:
+        """Routes by gates: how many times each gate counts a person on each route."""
+        return routes.incidence(self.n_elements)[:, self.n_terms :]
+
+    def starting_volumes(self) -> Floats:
+        """The empty network: everyone who can stay is at home."""
+        return self.volumes(self.staying, self.cohorts.people[self.staying.cohort])
+
+    def element_costs(self, volumes: Floats, prices: Floats) -> Floats:
+        """Each term's cost, then each gate's price. Refuses a cost that has no finite value."""
+        costs = evaluate_all(self.costs.program, volumes)
+        if not np.isfinite(costs).all():
+            term = int(np.argmin(np.isfinite(costs)))
+            raise self.undefined(term, volumes, costs[term])
+        return np.concatenate((costs, prices))
+
+    def jacobian(self, volumes: Floats) -> sparse.csr_array:
+        """Terms by volumes: how each cost changes with each volume."""
+        start, read = self.costs.read_start, self.costs.read
+        slopes = differentiate_all(self.costs.program, volumes, start, read)
+        slopes[~np.isfinite(slopes)] = 0.0
+        return sparse.csr_array((slopes, read, start), shape=(self.n_terms, len(volumes)))
+
+    def undefined(self, term: int, volumes: Floats, value: float) -> ScenarioError:
+        what = "not a number" if np.isnan(value) else "infinite"
+        advice = "keep the formula defined there, for instance with min() or max()"
+        return ScenarioError(self.problem_with(term, volumes, what, advice))
+
+    def problem_with(self, term: int, volumes: Floats, what: str, advice: str) -> Problem:
+        """Name the link or location behind a term, and how many people it has."""
+        arc, total = int(self.costs.arc[term]), self.costs.total[term]
+        people = f"{volumes[total if total >= 0 else term]:,.10g}"
+        if arc < self.n_links:
+            cause = f"is {what} at a flow of {people}; {advice}"
+            return Problem(cause, "links", arc, self.scenario.links[arc].id, "cost")
+        index = arc - self.n_links
+        cause = f"is {what} at a population of {people}; {advice}"
+        return Problem(cause, "locations", index, self.scenario.locations[index].id, "utility")
+
+
+def build_network(scenario: Statement) -> Network:
+    graph = build_graph(scenario)
+    costs = build_costs(scenario)
+    return Network(scenario, graph, build_cohorts(scenario), costs, build_gates(scenario, graph))
+
+
+def routes_along(
+    network: Network,
+    cohorts: Sequence[int],
+    paths: Sequence[Sequence[int]],
+    entries: Sequence[int] | None = None,
+) -> RouteSet:
+    """Movers' routes from their arcs, the last of which is settling.
+
+    `entries` gives each one's place among the scenario's listed routes, for the gates on those.
+    """
+    scenario, gates = network.scenario, network.gates
+    gates_on_route = defaultdict(list)
+    for index, gate in enumerate(scenario.gates):
+        for name in set(gate.routes or ()):
+            gates_on_route[name].append(index)
+    at_arc = [each.tolist() for each in np.split(gates.at_arc, gates.arc_start[1:-1])]
+    elements: list[int] = []
+    start = [0]
+    for route, (cohort, arcs) in enumerate(zip(cohorts, paths, strict=True)):
+        klass, origin = network.cohorts.klass[cohort], network.cohorts.origin[cohort]
+        met = [gate for arc in arcs for gate in at_arc[arc]]
+        if entries is not None:
+            met += gates_on_route[scenario.routes[entries[route]].id]
+        end = int(arcs[-1]) - network.n_links
+        elements += network.costs.term[klass, arcs].tolist()
+        elements += [network.n_terms + h for h in met if counts(gates, h, klass, origin, end)]
+        start.append(len(elements))
+    return RouteSet(np.array(cohorts, np.int32), np.array(start), np.array(elements, np.int32))

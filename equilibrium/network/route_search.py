@@ -1,0 +1,61 @@
+"""The best route of every cohort at given costs and prices, without enumerating routes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from equilibrium.arrays import Floats, offsets
+from equilibrium.errors import ScenarioError
+from equilibrium.network.dijkstra.search import search
+from equilibrium.network.network import Network
+from equilibrium.network.routes import RouteSet
+
+
+def best_routes(
+    network: Network, costs: Floats, to_beat: Floats | None = None
+) -> tuple[Floats, RouteSet]:
+    """Each cohort's least cost over all its routes, and that route where it beats `to_beat`.
+
+    `costs` has a value for each element. An infinite one closes it, and a cohort with no open
+    route gets infinity. Staying wins ties. Where routes are not listed, a negative link cost
+    counts as zero: see `refuse_negative_costs`.
+    """
+    n_cohorts = len(network.cohorts.people)
+    if to_beat is None:
+        to_beat = np.full(n_cohorts, np.inf)
+    least = np.where(network.stay_term >= 0, costs[network.stay_term], np.inf)
+    staying_cost = least.copy()
+    if network.scenario.routes:
+        listed = network.listed[0]
+        sums = listed.sums(costs)
+        np.minimum.at(least, listed.cohort, sums)
+        wanted = (sums == least[listed.cohort]) & (least < np.minimum(staying_cost, to_beat))[
+            listed.cohort
+        ]
+        first = np.unique(listed.cohort[wanted], return_index=True)[1]
+        moving = listed.take(np.flatnonzero(wanted)[first])
+    else:
+        found = search(network.graph, network.gates, network.search_plan, costs, least, to_beat)
+        # A later block of destinations may have improved on a route from an earlier one.
+        last = len(found.cohort) - 1 - np.unique(found.cohort[::-1], return_index=True)[1]
+        moving = found if len(last) == found.size else found.take(last)
+    stays = (least == staying_cost) & (least < to_beat)
+    return least, network.staying.take(stays[network.staying.cohort]).join(moving)
+
+
+def best_route_of(network: Network, cohort: int, costs: Floats, to_beat: float) -> RouteSet:
+    """One cohort's best unlisted route, last of any others found that beat `to_beat`."""
+    alone = np.array([cohort], np.int32)
+    plan = network.search_plan._replace(cohort_start=offsets([1]), cohorts=alone)
+    least = np.full(len(plan.klass), to_beat)
+    return search(network.graph, network.gates, plan, costs, least, least.copy())
+
+
+def refuse_negative_costs(network: Network, volumes: Floats, costs: Floats) -> None:
+    """Finding the cheapest loop-free path is NP-hard with negative costs, so they are refused."""
+    negative = (costs[: network.n_terms] < 0) & (network.costs.arc < network.n_links)
+    if negative.any() and not network.scenario.routes:
+        term = int(negative.argmax())
+        advice = "a search for routes needs costs of 0 or more: use max(0, …), or list the routes"
+        what = f"negative ({costs[term]:.6g})"
+        raise ScenarioError(network.problem_with(term, volumes, what, advice))

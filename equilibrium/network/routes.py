@@ -1,0 +1,93 @@
+"""Sets of routes, each a list of elements. See `network` for the words."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from equilibrium.arrays import Flags, Floats, Ints, offsets
+from equilibrium.kernels import kernel
+
+
+class RouteSet(NamedTuple):
+    """Route `r` belongs to `cohort[r]`, and is `elements[start[r] : start[r + 1]]`.
+
+    Those are its links in travel order, settling, and then a gate for each time one counts it.
+    """
+
+    cohort: Ints
+    start: Ints
+    elements: Ints
+
+    @property
+    def size(self) -> int:
+        return len(self.cohort)
+
+    def sums(self, values: Floats) -> Floats:
+        """For each route, the sum of a value over its elements."""
+        return _sums(self, values)
+
+    def loads(self, flows: Floats, n_elements: int) -> Floats:
+        """For each element, the sum of the flows on it."""
+        return _loads(self, np.asarray(flows, np.float64), n_elements)
+
+    def least(self, values: Floats, n_cohorts: int) -> Floats:
+        """For each cohort, the least of a value over its routes; infinity where it has none."""
+        return _least(self.cohort, values, n_cohorts)
+
+    def incidence(self, n_elements: int) -> sparse.csr_array:
+        """Routes by elements."""
+        entries = np.ones(len(self.elements)), self.elements.copy(), self.start.copy()
+        return sparse.csr_array(entries, shape=(self.size, n_elements))
+
+    def take(self, which: Ints | Flags) -> RouteSet:
+        chosen = np.arange(self.size)[which]
+        start = offsets(np.diff(self.start)[chosen])
+        return RouteSet(self.cohort[chosen], start, _gather(self, chosen, start))
+
+    def join(self, other: RouteSet) -> RouteSet:
+        return RouteSet(
+            np.concatenate((self.cohort, other.cohort)),
+            np.concatenate((self.start, self.start[-1] + other.start[1:])),
+            np.concatenate((self.elements, other.elements)),
+        )
+
+
+@kernel
+def _sums(routes: RouteSet, values: Floats) -> Floats:
+    sums = np.empty(len(routes.cohort))
+    for route in range(len(sums)):
+        total = 0.0
+        for position in range(routes.start[route], routes.start[route + 1]):
+            total += values[routes.elements[position]]
+        sums[route] = total
+    return sums
+
+
+@kernel
+def _loads(routes: RouteSet, flows: Floats, n_elements: int) -> Floats:
+    loads = np.zeros(n_elements)
+    for route in range(len(flows)):
+        for position in range(routes.start[route], routes.start[route + 1]):
+            loads[routes.elements[position]] += flows[route]
+    return loads
+
+
+@kernel
+def _least(cohorts: Ints, values: Floats, n_cohorts: int) -> Floats:
+    least = np.full(n_cohorts, np.inf)
+    for route, cohort in enumerate(cohorts):
+        least[cohort] = min(least[cohort], values[route])
+    return least
+
+
+@kernel
+def _gather(routes: RouteSet, chosen: Ints, start: Ints) -> Ints:
+    elements = np.empty(start[-1], np.int32)
+    for new, old in enumerate(chosen):
+        shift = routes.start[old] - start[new]
+        for position in range(start[new], start[new + 1]):
+            elements[position] = routes.elements[position + shift]
+    return elements

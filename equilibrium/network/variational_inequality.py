@@ -1,0 +1,161 @@
+"""The paper's variational inequality, and how far a pattern of flows is from solving it.
+
+Flows x* are an equilibrium if Σ (C_r(x*) − u_j(x*)) (x_r − x*_r) ≥ 0 for all flows x that keep
+every head count and every gate's limit. With the gates' multipliers as prices, that says that
+nobody has a better route net of prices, and that only a full gate has a price. The gap adds up
+what falls short of either.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from equilibrium.arrays import Floats
+from equilibrium.network.network import Network
+from equilibrium.network.route_search import best_routes
+from equilibrium.network.routes import RouteSet
+
+LIMIT_TOLERANCE = 1e-9
+"""The share of a limit or a head count that rounding may account for."""
+NOBODY = 1e-9
+"""Logit flows never reach zero. With less than this on all links together, nobody travels."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Flows on routes and prices at gates, with all that follows from them.
+
+    With a `temperature`, `routes` is the whole choice set and the gap is the logit one. The price
+    given for a ban is ignored: a ban is closed at any price.
+    """
+
+    network: Network
+    routes: RouteSet
+    flows: Floats
+    prices: Floats
+    temperature: float | None = None
+
+    @cached_property
+    def volumes(self) -> Floats:
+        return self.network.volumes(self.routes, self.flows)
+
+    @property
+    def gate_loads(self) -> Floats:
+        return self.volumes[self.network.n_terms : self.network.n_elements]
+
+    @cached_property
+    def costs(self) -> Floats:
+        """Of each element, infinite at a ban."""
+        prices = np.where(self.network.gates.limit == 0, np.inf, self.prices)
+        return self.network.element_costs(self.volumes, prices)
+
+    @cached_property
+    def net_costs(self) -> Floats:
+        """Of each route: its cost and its gates' prices, less its destination's utility."""
+        return self.routes.sums(self.costs)
+
+    @cached_property
+    def least_known(self) -> Floats:
+        """Each cohort's least net cost among `routes`."""
+        return self.routes.least(self.net_costs, len(self.network.cohorts.people))
+
+    @cached_property
+    def better_routes(self) -> tuple[Floats, RouteSet]:
+        """Each cohort's least net cost of all, and the routes that beat all in `routes`."""
+        known = self.least_known
+        if self.temperature:
+            return known, self.routes.take(np.empty(0, int))
+        rounding = 8 * np.spacing(np.abs(self.costs[: self.network.n_terms]).max(initial=0.0))
+        least, found = best_routes(self.network, self.costs, known - rounding)
+        # The search sums from the far end, so by rounding alone a known route can pass for new.
+        return np.minimum(least, known), found.take(found.sums(self.costs) < known[found.cohort])
+
+    @cached_property
+    def travel_cost(self) -> float:
+        """The gap's divisor: Σ flow × route cost, or the number of people where that is zero."""
+        links = np.flatnonzero(self.network.costs.arc < self.network.n_links)
+        total = abs(float(self.volumes[links] @ self.costs[links]))
+        if not total or self.volumes[links].sum() < NOBODY:
+            # Agents are whole people, so there may be a few more or less than the scenario has.
+            return float(self.flows.sum() or self.network.cohorts.people.sum())
+        return total
+
+    @cached_property
+    def gap(self) -> float:
+        return self.gap_against(self.better_routes[0])
+
+    def gap_against(self, least: Floats) -> float:
+        """The gap, if `least` were the best open to each cohort. Excess counts as unused places."""
+        if self.temperature:
+            loss = self.temperature * self._relative_entropy(least, self.temperature)
+        else:
+            used = self.flows > 0
+            regrets = self.net_costs[used] - least[self.routes.cohort[used]]
+            loss = float(self.flows[used] @ regrets)
+        limit = self.network.gates.limit
+        unused = np.abs(limit - self.gate_loads)[limit > 0] @ self.prices[limit > 0]
+        return (max(loss, 0.0) + float(unused)) / self.travel_cost
+
+    def _relative_entropy(self, least: Floats, temperature: float) -> float:
+        """Of the flows x from their logit flows y, as Σ x log(x / y) − x + y.
+
+        No term of that sum is negative, so the rounding of many stayers cannot swamp a few movers.
+        """
+        cohort, used = self.routes.cohort, self.flows > 0
+        exponents = (least[cohort] - self.net_costs) / temperature
+        weights, placed = (np.bincount(cohort, each) for each in (np.exp(exponents), self.flows))
+        with np.errstate(divide="ignore"):  # whole people may leave a cohort empty
+            log_due = exponents + np.log(placed / weights)[cohort]
+        flows, due = self.flows[used], np.exp(log_due)
+        excess = np.log(flows) - log_due[used]
+        shortfall = np.where(excess > -1, flows * np.expm1(-excess.clip(-1)), due[used] - flows)
+        return float((flows * excess + shortfall).sum() + due[~used].sum())
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every limit and every head count holds."""
+        people, limit = self.network.cohorts.people, self.network.gates.limit
+        placed = np.bincount(self.routes.cohort, self.flows, len(people))
+        return bool(
+            (np.abs(placed - people) <= LIMIT_TOLERANCE * people).all()
+            and (self.gate_loads <= limit * (1 + LIMIT_TOLERANCE)).all()
+        )
+
+    def reported_prices(self) -> Floats:
+        """`prices`, with each ban at the least that keeps everyone out (least in sum, if several).
+
+        Bans start free. Each route that then beats its cohort's best adds a constraint.
+        """
+        network, n_terms = self.network, self.network.n_terms
+        bans = n_terms + np.flatnonzero(network.gates.limit == 0)
+        if not len(bans):
+            return self.prices.copy()
+        least, costs = self.better_routes[0], self.costs.copy()
+        costs[bans] = 0.0
+        free, tempting = costs.copy(), self.routes.take(np.empty(0, int))
+        to_beat = least - 1e-13 * np.abs(costs).max()
+        while True:
+            if self.temperature:
+                found = self.routes.take(self.routes.sums(costs) < to_beat[self.routes.cohort])
+            else:
+                found = best_routes(network, costs, to_beat)[1]
+            tempting = tempting.join(found)
+            crossings = tempting.incidence(network.n_elements)[:, bans].toarray()
+            prices = _least_cover(crossings, least[tempting.cohort] - tempting.sums(free))
+            if np.allclose(prices, costs[bans], rtol=1e-13, atol=0):
+                return costs[n_terms:]
+            costs[bans] = prices
+
+
+def _least_cover(crossings: Floats, gains: Floats) -> Floats:
+    """The prices of least sum for which `crossings @ prices >= gains`."""
+    crossings, gains = crossings[crossings.any(axis=1)], gains[crossings.any(axis=1)]
+    if (np.count_nonzero(crossings, axis=1) <= 1).all():
+        each = np.where(crossings > 0, gains[:, None] / np.maximum(crossings, 1), 0.0)
+        return each.max(axis=0, initial=0.0)
+    from scipy.optimize import linprog  # slow to import, and only overlapping bans need it
+
+    return np.maximum(linprog(np.ones(crossings.shape[1]), -crossings, -gains).x, 0.0)

@@ -1,0 +1,1 @@
+"""One shape of result, its tables, and who gains and who loses."""

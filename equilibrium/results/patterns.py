@@ -1,0 +1,77 @@
+"""From the tables of a result back to arrays."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from equilibrium.arrays import Floats
+from equilibrium.network.network import Network, routes_along
+from equilibrium.network.routes import RouteSet
+from equilibrium.network.variational_inequality import Pattern
+from equilibrium.results.result import History, Result
+
+
+def pattern_of(result: Result) -> Pattern:
+    """The inverse of `tabulate`."""
+    network = result.stage.network
+    routes, flows = routes_of(network, result.routes)
+    return Pattern(network, routes, flows, result.gates["price"].to_numpy(), result.temperature)
+
+
+def routes_of(network: Network, table: pd.DataFrame) -> tuple[RouteSet, Floats]:
+    """The routes in a table and their flows, less those of a class with nobody at the origin."""
+    scenario = network.scenario
+    links = {link.id: arc for arc, link in enumerate(scenario.links)}
+    settling = {place.id: network.n_links + i for i, place in enumerate(scenario.locations)}
+    listed = {route.links: entry for entry, route in enumerate(scenario.routes)}
+    cohorts = {
+        (scenario.classes[klass], scenario.locations[origin].id): cohort
+        for cohort, (klass, origin) in enumerate(zip(*network.cohorts[:2], strict=True))
+    }
+    keys = zip(table["class"].tolist(), table["origin"].tolist(), strict=True)
+    table = table.assign(cohort=[cohorts.get(key, -1) for key in keys]).query("cohort >= 0")
+    stays = table["origin"] == table["destination"]
+    at_home = np.bincount(table["cohort"][stays], table["flow"][stays], len(cohorts))
+    movers = table[~stays]
+    paths = [
+        [*(links[name] for name in path), settling[end]]
+        for path, end in zip(movers["links"], movers["destination"].tolist(), strict=True)
+    ]
+    entries = [listed[tuple(path)] for path in movers["links"]] if listed else None
+    moving = routes_along(network, movers["cohort"].tolist(), paths, entries)
+    return network.staying.join(moving), np.append(at_home[network.staying.cohort], movers["flow"])
+
+
+def arc_incidence(network: Network, routes: RouteSet) -> sparse.csr_array:
+    """Routes by arcs: the links of each, and the location where it ends."""
+    arc, terms = network.costs.arc, np.arange(network.n_terms)
+    shape = network.n_elements, network.costs.term.shape[1]
+    return routes.incidence(shape[0]) @ sparse.csr_array((np.ones(len(arc)), (terms, arc)), shape)
+
+
+def on_arcs(result: Result) -> Floats:
+    """The people on each link, and then at each location."""
+    places = [place.id for place in result.scenario.locations]
+    populations = result.locations.groupby("id")["population"].sum().reindex(places, fill_value=0)
+    return np.append(result.links["flow"], populations)
+
+
+def distance(result: Result, other: Result) -> float:
+    """The largest difference in a link flow or a population."""
+    return float(np.abs(on_arcs(result) - on_arcs(other)).max())
+
+
+def errors_by_round(history: History, equilibrium: Result, first: int, last: int) -> pd.DataFrame:
+    """The recorded rounds from `first` to `last`, by arcs: the agents less the equilibrium."""
+    scenario, parts = equilibrium.scenario, []
+    for table, column, entries in (
+        (history.links, "flow", scenario.links),
+        (history.locations, "population", scenario.locations),
+    ):
+        during = table[table["round"].between(first, last)]
+        counts = during.groupby(["round", "id"])[column].sum().unstack()
+        parts.append(counts.reindex(columns=[each.id for each in entries]))
+    people = pd.concat(parts, axis=1, ignore_index=True).astype(float).fillna(0.0)
+    return people - on_arcs(equilibrium)

@@ -1,0 +1,156 @@
+"""One shape of result for the solvers and the agents."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import pandas as pd
+
+from equilibrium.errors import ScenarioError, quoted
+from equilibrium.network.scenario import Scenario
+
+FORMAT = 1
+COLUMNS = {
+    "routes": ["id", "class", "origin", "destination", "links", "flow", "cost"],
+    "links": ["id", "from", "to", "flow"],
+    "locations": ["id", "class", "population", "utility"],
+    "origins": ["id", "class", "lambda"],
+    "gates": ["id", "limit", "flow", "price"],
+}
+CHARGE_COLUMNS = ["kind", "id", "class", "charge"]
+
+
+class History(NamedTuple):
+    """Long tables, with rows for each recorded round. Round 0 is the start."""
+
+    rounds: pd.DataFrame  # round, gap, moves
+    links: pd.DataFrame  # round, id, flow
+    locations: pd.DataFrame  # round, id, class, population, utility
+    gates: pd.DataFrame  # round, id, limit, flow, price
+    routes: pd.DataFrame  # round, id, class, origin, destination, flow
+    people: pd.DataFrame | None = None  # round, person, class, origin, route: those followed
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """Who goes where, as pandas tables with the `COLUMNS` above.
+
+    `parameters` are those in force for the tables; after events they are not the scenario's
+    starting ones, and `earlier` has the result at the end of each stretch before. `settings` holds
+    what is needed to repeat the run, and `notes` what its reader should be told. A system optimum
+    has `charges` (a subsidy is negative; no class means all) and the `welfare_loss` at equilibrium.
+    """
+
+    scenario: Scenario
+    parameters: Mapping[str, float]
+    converged: bool
+    gap: float
+    routes: pd.DataFrame
+    links: pd.DataFrame
+    locations: pd.DataFrame
+    origins: pd.DataFrame
+    gates: pd.DataFrame
+    temperature: float | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    seed: int | None = None
+    rounds: int | None = None
+    history: History | None = None
+    earlier: tuple[Result, ...] = ()
+    charges: pd.DataFrame | None = None
+    welfare_loss: float | None = None
+
+    @cached_property
+    def stage(self) -> Scenario:
+        """The world that the tables describe: the scenario at `parameters`, without events."""
+        if self.parameters == self.scenario.parameters and not self.scenario.events:
+            return self.scenario
+        return replace(self.scenario, parameters=self.parameters, events=())
+
+    @property
+    def movers(self) -> float:
+        """How many people leave their origin."""
+        return float(self.routes["flow"][self.routes["origin"] != self.routes["destination"]].sum())
+
+    @property
+    def welfare(self) -> float:
+        """The sum of everyone's payoff, before any wait at gates."""
+        utility = self.locations["population"] @ self.locations["utility"]
+        return float(utility - self.routes["flow"] @ self.routes["cost"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON holds it, without its history. What has no finite value is None."""
+        data = {
+            "format": FORMAT,
+            "scenario": self.scenario.name,
+            "converged": self.converged,
+            "gap": self.gap if math.isfinite(self.gap) else None,
+            "welfare": self.welfare,
+            "temperature": self.temperature,
+            "parameters": dict(self.parameters),
+            "settings": dict(self.settings),
+            "notes": list(self.notes),
+        }
+        if self.rounds is not None:
+            data |= {"seed": self.seed, "rounds": self.rounds}
+        if self.charges is not None:
+            data |= {"welfare_loss": self.welfare_loss, "charges": records(self.charges)}
+        if self.earlier:
+            data["earlier"] = [result.to_dict() for result in self.earlier]
+        return data | {table: records(getattr(self, table)) for table in COLUMNS}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], scenario: Scenario) -> Self:
+        """The inverse of `to_dict`, given the scenario that the result is of."""
+        if data.get("format") != FORMAT:
+            raise ScenarioError(
+                f"this refugenet reads results of format {FORMAT}, not {quoted(data.get('format'))}"
+            )
+        try:
+            tables = {name: _table(data[name], columns) for name, columns in COLUMNS.items()}
+            if "charges" in data:
+                tables["charges"] = _table(data["charges"], CHARGE_COLUMNS)
+            return cls(
+                scenario=scenario,
+                parameters=dict(data.get("parameters", scenario.parameters)),
+                converged=bool(data["converged"]),
+                gap=math.inf if data["gap"] is None else float(data["gap"]),
+                temperature=data.get("temperature"),
+                settings=data.get("settings", {}),
+                notes=tuple(data.get("notes", ())),
+                welfare_loss=data.get("welfare_loss"),
+                seed=data.get("seed"),
+                rounds=data.get("rounds"),
+                earlier=tuple(cls.from_dict(each, scenario) for each in data.get("earlier", ())),
+                **tables,
+            )
+        except KeyError as error:
+            raise ScenarioError(f"this is not a whole result: {error} is missing") from None
+        except (TypeError, ValueError) as error:
+            raise ScenarioError(f"this is not a result of that scenario: {error}") from None
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "not converged"
+        return (
+            f"<Result of {self.scenario.name!r}: {self.movers:,.0f} people move, "
+            f"gap {self.gap:.1e}, {state}>"
+        )
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows for JSON, which has no NaN or infinity."""
+    columns = [
+        [None if isinstance(v, float) and not math.isfinite(v) else v for v in table[name].tolist()]
+        for name in table.columns
+    ]
+    return [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _table(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
+    table = pd.DataFrame([[row[name] for name in columns] for row in rows], columns=columns)
+    numbers = {"flow", "cost", "population", "utility", "lambda", "limit", "price", "charge"}
+    return table.astype(dict.fromkeys(numbers.intersection(columns), float))

@@ -1,0 +1,12 @@
+from equilibrium.errors import Problem as Problem
+from equilibrium.errors import ScenarioError as ScenarioError
+from equilibrium.errors import ScenarioWarning as ScenarioWarning
+from equilibrium.network.scenario import Scenario as Scenario
+from equilibrium.network.scenario import Stage as Stage
+from equilibrium.results.result import History as History
+from equilibrium.results.result import Result as Result
+from equilibrium.scenario.entries import Event as Event
+from equilibrium.scenario.entries import Gate as Gate
+from equilibrium.scenario.entries import Link as Link
+from equilibrium.scenario.entries import Location as Location
+from equilibrium.scenario.entries import Route as Route

@@ -1,0 +1,82 @@
+"""Natural units for steps, read off the problem, so that users never have to tune any."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from equilibrium.arrays import Floats, Ints
+from equilibrium.formulas.evaluation import Program, evaluate, new_stack
+from equilibrium.kernels import kernel
+from equilibrium.network.variational_inequality import Pattern
+from equilibrium.solvers.steps.swaps import Swaps
+
+SMALLEST_FLOW = 1e-140
+"""Logit flows stay above this, so that their ratios and logarithms are finite."""
+GATE_STIFFNESS = 0.3
+"""A stiffer gate holds its limit sooner, but slows its users in trading places with each other."""
+
+
+def own_slopes(pattern: Pattern) -> Floats:
+    """How fast each element's cost changes with the people on it, in size. Zero at gates."""
+    costs = pattern.network.costs
+    return _own_slopes(costs.program, costs.total, pattern.volumes)
+
+
+def least_slopes(pattern: Pattern) -> Floats:
+    """For each cohort, a slope to assume where costs are flat, and so suggest no step size."""
+    spread = pattern.net_costs - pattern.least_known[pattern.routes.cohort]
+    people = pattern.network.cohorts.people
+    typical_cost = pattern.travel_cost / people.sum() + (spread.mean() or 1.0)
+    return 0.01 * typical_cost / people
+
+
+def gate_stiffness(pattern: Pattern, swaps: Swaps) -> Floats:
+    """Each gate's price for one person too many: a share of its swaps' harmonic mean slope."""
+    network = pattern.network
+    if not len(network.gates.limit) or not len(swaps.route):
+        return np.ones(len(network.gates.limit))
+    touches = abs(swaps.matrix(network.n_elements))
+    slopes = (
+        touches @ own_slopes(pattern) + least_slopes(pattern)[pattern.routes.cohort[swaps.route]]
+    )
+    users = (np.ones(len(slopes)) @ touches)[network.n_terms :]
+    give = ((1 / slopes) @ touches)[network.n_terms :]
+    # A gate that no swap touches takes the mean of all, so that its price can still move.
+    mean = np.divide(users, give, out=np.full(len(users), 1 / np.mean(1 / slopes)), where=users > 0)
+    return GATE_STIFFNESS * mean
+
+
+class Urgency(NamedTuple):
+    """A factor on each gate's change of price, which grows while its load does not answer.
+
+    Where nobody is near indifference, a price may have very far to go, in either direction.
+    """
+
+    factor: Floats
+    last_excess: Floats
+
+    @classmethod
+    def none(cls, n_gates: int) -> Urgency:
+        return cls(np.ones(n_gates), np.zeros(n_gates))
+
+
+@kernel
+def update_urgency(urgency: Urgency, excess: Floats, prices: Floats, growth: float) -> None:
+    for gate, now in enumerate(excess):
+        is_stuck = abs(now - urgency.last_excess[gate]) < 0.01 * abs(now)
+        if is_stuck and prices[gate] > 0.0:
+            urgency.factor[gate] *= growth
+        else:
+            urgency.factor[gate] = 1.0
+        urgency.last_excess[gate] = now
+
+
+@kernel
+def _own_slopes(program: Program, total: Ints, volumes: Floats) -> Floats:
+    slopes, stack = np.zeros(len(total)), new_stack()
+    for term in range(len(program.start) - 1):
+        slope = evaluate(program, term, volumes, term, total[term], stack)[1]
+        slopes[term] = abs(slope) if np.isfinite(slope) else 0.0
+    return slopes

@@ -1,0 +1,127 @@
+"""The parameters that make a model's misses least, and how firmly the data hold each one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from equilibrium.arrays import Floats
+
+Misses = Callable[[dict[str, float]], Floats]
+"""From values of the parameters to misses, as shares of everyone, by days and camps; NaN where
+the model has no answer."""
+
+SMOOTHING = 0.01
+"""Misses count by their size, as in the score, but by their square below this."""
+NOTICEABLE = 0.1, 0.0005
+"""A fit is noticeably worse when its misfit rises by this share, plus this much."""
+PINNED = 0.5  # the widest margin, in spreads, that still pins a parameter down
+STEP = 0.01  # of a spread, for finite differences
+MOST_STEPS = 40
+
+
+class Estimate(NamedTuple):
+    """Values from `low` to `high` fit about as well, with the other parameters fitted again."""
+
+    value: float
+    low: float
+    high: float
+    pinned: bool
+
+
+class Unknown(NamedTuple):
+    """A first guess, give or take `spread`. With `by_ratio`, the spread is a natural logarithm."""
+
+    guess: float
+    spread: float
+    low: float = -math.inf
+    high: float = math.inf
+    by_ratio: bool = False
+    trials: tuple[float, ...] = ()  # other starting points, in spreads
+
+    def value_at(self, spreads: float) -> float:
+        shift = float(spreads) * self.spread
+        value = self.guess * math.exp(min(shift, 100)) if self.by_ratio else self.guess + shift
+        return min(max(value, self.low), self.high)
+
+    def spreads_to(self, value: float) -> float:
+        return (math.log(value / self.guess) if self.by_ratio else value - self.guess) / self.spread
+
+    def estimate(self, at: float, margin: float) -> Estimate:
+        value, low, high = map(self.value_at, (at, at - margin, at + margin))
+        size = 1.0 if self.by_ratio else max(abs(value) / self.spread, 1.0)
+        return Estimate(float(f"{value:.6g}"), low, high, pinned=margin < PINNED * size)
+
+
+def estimate(
+    misses: Misses, unknowns: Mapping[str, Unknown], *, caution: float = 0.0, tol: float = 1e-3
+) -> dict[str, Estimate]:
+    """Minimise misfit × (1 + caution × Σ (distance from the guess, in spreads)²).
+
+    So the guesses count where the fit is loose, and not at all where it is exact.
+    """
+    if not unknowns:
+        return {}
+    problem = _Problem(misses, unknowns, caution)
+    bounds = [[each.spreads_to(each.low), each.spreads_to(each.high)] for each in unknowns.values()]
+    found = least_squares(
+        problem.residuals,
+        problem.best_start(),
+        problem.jacobian,
+        np.transpose(bounds),
+        method="dogbox",
+        ftol=tol,
+        xtol=tol,
+        max_nfev=MOST_STEPS,
+    )
+    margins = _margins(found.fun[: -len(unknowns)], found.jac[: -len(unknowns)])
+    return {
+        name: each.estimate(at, margin)
+        for (name, each), at, margin in zip(unknowns.items(), found.x, margins, strict=True)
+    }
+
+
+class _Problem:
+    """Least squares over each parameter's distance from its guess, in spreads."""
+
+    def __init__(self, misses: Misses, unknowns: Mapping[str, Unknown], caution: float) -> None:
+        self.misses, self.unknowns, self.caution = misses, unknowns, caution
+        self.seen: dict[bytes, Floats] = {}
+
+    def residuals(self, point: Floats) -> Floats:
+        if point.tobytes() not in self.seen:
+            pairs = zip(self.unknowns.items(), point, strict=True)
+            missed = self.misses({name: each.value_at(at) for (name, each), at in pairs})
+            fit = (missed / (missed**2 + SMOOTHING**2) ** 0.25).ravel() / math.sqrt(len(missed))
+            pull = math.sqrt(self.caution * (fit @ fit)) * point
+            self.seen[point.tobytes()] = np.append(fit, pull)
+        return self.seen[point.tobytes()]
+
+    def best_start(self) -> Floats:
+        """A gate that does not bind at the guess gives no slope to follow, so look around first."""
+        point = np.zeros(len(self.unknowns))
+        for axis, each in zip(np.eye(len(point)), self.unknowns.values(), strict=True):
+            trials = [point + spreads * axis for spreads in (0, *each.trials)]
+            misfits = [np.square(self.residuals(trial)).sum() for trial in trials]
+            point = trials[np.nanargmin(np.round(misfits, 9))]
+        return point
+
+    def jacobian(self, point: Floats) -> Floats:
+        """Forward differences, backward at an upper bound, wider than a solver's noise."""
+        columns = []
+        for at, axis, each in zip(point, np.eye(len(point)), self.unknowns.values(), strict=True):
+            step = STEP if at + STEP <= each.spreads_to(each.high) else -STEP
+            columns.append((self.residuals(point + step * axis) - self.residuals(point)) / step)
+        return np.nan_to_num(np.transpose(columns))
+
+
+def _margins(residuals: Floats, jacobian: Floats) -> list[float]:
+    """How many spreads each parameter can move, to first order, before the fit notices."""
+    allowed = NOTICEABLE[0] * (residuals @ residuals) + NOTICEABLE[1]
+    sizes, directions = np.linalg.eigh(jacobian.T @ jacobian)
+    margins = np.sqrt(allowed * (directions**2 @ (1 / np.maximum(sizes, 1e-15))))
+    return np.where(margins < 100, margins, np.inf).tolist()

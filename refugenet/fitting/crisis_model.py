@@ -1,0 +1,164 @@
+"""A crisis as a scenario: new arrivals choose among camps in which others have already settled.
+
+Costs and utilities are in kilometres of road. A camp is worth, to one of its new arrivals,
+
+    reach × (log(room / new arrivals) + community × log(1 + its percentage of the settled)),
+
+so camps equally far take arrivals in proportion to their room, tilted toward where people are.
+The settled have no links and a fixed utility: they stay, whatever closes.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from refugenet.formats.flee.crisis import Barrier, Crisis, Place
+
+ASSUMPTIONS = {"reach": 500.0, "community": 0.0, "danger": 10_000.0}
+ARRIVALS, SETTLED = "arrivals", "settled"
+_PREFIXES = {"country": "open", "camp": "open_camp", "location": "open_place", "link": "open_road"}
+
+
+class Moment(NamedTuple):
+    """Who is about to flee, by origin; who already lives in each camp; and what is closed."""
+
+    fleeing: Mapping[str, float]
+    settled: Mapping[str, float]
+    closed: set[Barrier]
+
+
+class Model:
+    """Writes the scenario of any moment of a crisis, in the shape of a TOML file."""
+
+    def __init__(self, crisis: Crisis) -> None:
+        self.crisis = crisis
+        self._taken: set[str] = set()
+        self.capacities = {
+            camp.name: self._parameter("capacity", camp.name) for camp in crisis.camps if camp.size
+        }
+        self.links = {
+            (start, end): {"id": f"{start} to {end}", "from": start, "to": end, "cost": road.km}
+            for road in crisis.roads
+            for start, end in (road.ends, road.ends[::-1])
+        }
+        borders = {crisis.border(*ends) for ends in self.links}
+        barriers = {each for each in borders if each and crisis.home in each.names}
+        barriers |= {closure.barrier for closure in crisis.closures}
+        self.switches = {barrier: self._switch(barrier) for barrier in sorted(barriers)}
+
+    def switches_at(self, closed: set[Barrier]) -> dict[str, float]:
+        """The parameter of each barrier: 1 where it is open and 0 where it is closed."""
+        return {name: float(barrier not in closed) for barrier, name in self.switches.items()}
+
+    def data(self, moment: Moment) -> dict[str, Any]:
+        places = self.crisis.places
+        capacities = {name: places[camp].size for camp, name in self.capacities.items()}
+        return {
+            "name": self.crisis.name or "crisis",
+            "classes": [ARRIVALS, SETTLED],
+            "parameters": {"arrivals": sum(moment.fleeing.values())}
+            | ASSUMPTIONS
+            | self.switches_at(moment.closed)
+            | capacities,
+            "locations": [self._location(place, moment) for place in places.values()],
+            "links": [link | {"cost": {ARRIVALS: link["cost"]}} for link in self.links.values()],
+            "gates": [*self._barrier_gates(), *self._capacity_gates(moment)],
+        }
+
+    def _parameter(self, *words: str) -> str:
+        letters = (c if f"_{c}".isidentifier() else "_" for c in "_".join(words))
+        name = stem = re.sub(r"[\W_]+", "_", "".join(letters)).rstrip("_")
+        while name.casefold() in self._taken:
+            name = f"{stem}_{len(self._taken)}" if name == stem else f"{name}_"
+        self._taken.add(name.casefold())
+        return name
+
+    def _switch(self, barrier: Barrier) -> str:
+        names = [n for n in barrier.names if barrier.kind != "country" or n != self.crisis.home]
+        return self._parameter(_PREFIXES[barrier.kind], *names)
+
+    def _location(self, place: Place, moment: Moment) -> dict[str, Any]:
+        entry: dict[str, Any] = {"id": place.name, "country": self._country(place)}
+        entry |= {"lat": place.lat, "lon": place.lon, "label": _label(place.name)}
+        if people := moment.fleeing.get(place.name):
+            # Multiplied first, so that whole numbers of people stay whole.
+            share = f"arrivals * {people:.15g} / {sum(moment.fleeing.values()):.15g}"
+            entry |= {"population": {ARRIVALS: share}, "utility": {ARRIVALS: "-danger"}}
+        elif place.kind == "camp":
+            entry["utility"] = {ARRIVALS: self._appeal(place.name, moment)}
+            if people := moment.settled.get(place.name):
+                entry["population"] = {SETTLED: people}
+                entry["utility"][SETTLED] = 0
+        return {key: value for key, value in entry.items() if value is not None}
+
+    def _country(self, place: Place) -> str | None:
+        """A gate on a camp that is named after its country must not count that country's others."""
+        namesake = self.crisis.places.get(place.country or "")
+        if namesake and namesake.kind == "camp":
+            others = (camp for camp in self.crisis.camps if camp is not namesake)
+            if any(camp.country == place.country for camp in others):
+                return f"{place.country} (country)"
+        return place.country
+
+    def _appeal(self, camp: str, moment: Moment) -> str:
+        room, settled = self._room(camp, moment), moment.settled.get(camp, 0)
+        name = f"'{camp}'" if '"' in camp else f'"{camp}"'
+        space = f"log((1 + {room}) / (1 + p[{name}, {ARRIVALS}]))"
+        if not settled:
+            return f"reach * {space}"
+        percent = 100 * settled / sum(moment.settled.values())
+        return f"reach * ({space} + community * log(1 + {percent:.6g}))"
+
+    def _room(self, camp: str, moment: Moment) -> str:
+        if camp in self.capacities:
+            settled, capacity = moment.settled.get(camp), self.capacities[camp]
+            return f"max({capacity} - {settled:.15g}, 0)" if settled else capacity
+        # A camp with no limit has room for all, and no less than the roomiest.
+        rooms = ((c.size or 0) - moment.settled.get(c.name, 0) for c in self.crisis.camps)
+        return f"max(arrivals, {most:.15g})" if (most := max(rooms)) > 0 else "arrivals"
+
+    def _capacity_gates(self, moment: Moment) -> Iterator[dict[str, Any]]:
+        for camp in self.capacities:
+            yield {"id": f"room in {camp}", "limit": self._room(camp, moment), "destinations": camp}
+
+    def _barrier_gates(self) -> Iterator[dict[str, Any]]:
+        for barrier, switch in self.switches.items():
+            # One place to spare: a gate that is exactly full has no one price.
+            limit = f"{switch} * (arrivals + 1)"
+            if barrier.kind == "camp":
+                [camp] = barrier.names
+                yield {"id": f"camp {camp}", "limit": limit, "destinations": camp}
+            for name, links in self._crossings(barrier).items():
+                yield {"id": name, "limit": limit, "links": links}
+
+    def _crossings(self, barrier: Barrier) -> dict[str, list[Any]]:
+        """The links that a barrier closes, in groups that count a person once."""
+        places, groups = self.crisis.places, defaultdict(list)
+        for (start, end), link in self.links.items():
+            if barrier.kind == "country" and self.crisis.border(start, end) == barrier:
+                group = f"border {places[start].country} to {places[end].country}"
+            elif barrier == Barrier("link", tuple(sorted((start, end)))):
+                group = "road " + " to ".join(barrier.names)
+            elif barrier == Barrier("location", (end,)) and places[end].kind == "camp":
+                group = f"roads to {end}"
+            elif barrier == Barrier("location", (start,)) and places[start].kind != "camp":
+                group = f"roads from {start}"
+            else:
+                continue
+            groups[group].append(link["id"])
+        return groups
+
+
+def whole_people(shares: Mapping[str, float], people: float) -> dict[str, float]:
+    """At least one person, divided by `shares` into whole numbers that keep their sum."""
+    marks = np.round(np.cumsum([0, *shares.values()]) * max(round(people), 1))
+    return {name: n for name, n in zip(shares, np.diff(marks).tolist(), strict=True) if n}
+
+
+def _label(name: str) -> str | None:
+    return name.replace("_", " ") if "_" in name.strip("_") else None

@@ -1,0 +1,1 @@
+"""The files that users bring: TOML, tables, TNTP, Flee, graphs and counts."""

@@ -1,0 +1,135 @@
+"""What every reader ends with: keys in any letter case, overrides, and all problems together."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import fields
+from typing import Any
+
+from equilibrium.errors import Problem, ScenarioError, quoted, unknown
+from equilibrium.formulas.formula import RESERVED_NAMES
+from equilibrium.network.scenario import Scenario
+from equilibrium.scenario.checks import doubts
+from equilibrium.scenario.entries import BY_CLASS, TABLES, as_number
+from refugenet.formats.text import warn
+
+_TOP_KEYS = ["format", *(each.name for each in fields(Scenario))]
+
+
+def build_scenario(
+    data: Mapping[str, Any],
+    overrides: Mapping[str, float],
+    source_of: Callable[[Problem], str],
+    problems: Iterable[Problem] = (),
+) -> Scenario:
+    """The scenario in `data`, which has the shape of a TOML file, at the parameters given.
+
+    Raises the reader's own `problems` with the scenario's, each at the place that `source_of` says.
+    """
+    found = list(problems)
+    faulty = {(each.table, each.index, each.field) for each in found if each.field}
+    data = _with_usual_keys(data, found)
+    if overrides and isinstance(parameters := data.get("parameters", {}), dict):
+        data["parameters"] = _overridden(parameters, overrides, found)
+    try:
+        scenario = Scenario.from_dict(data)
+    except ScenarioError as error:
+        found += [
+            each
+            for each in error.problems
+            if not faulty & {(each.table, index, each.field) for index in (each.index, None)}
+        ]
+        raise ScenarioError(*found).located(source_of) from None
+    if found:
+        raise ScenarioError(*found).located(source_of)
+    for doubt in doubts(scenario):
+        warn(source_of(doubt), str(doubt))
+    return scenario
+
+
+def folded(key: str) -> str:
+    return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFC", key.strip().casefold()))
+
+
+class Spelling:
+    """Known names, found from any letter case. A name spelt exactly always means itself."""
+
+    def __init__(self, names: Collection[str]) -> None:
+        self.names = set(names)
+        self.by_folded: dict[str, str | None] = {}
+        for name in self.names:
+            self.by_folded[folded(name)] = None if folded(name) in self.by_folded else name
+
+    def __call__(self, name: str) -> str:
+        return name if name in self.names else self.by_folded.get(folded(name)) or name
+
+    def table(self, given: Any, problems: list[Problem], *place: Any) -> Any:
+        """A table with its keys respelt. Anything else is left for the scenario to refuse."""
+        if not isinstance(given, dict) or given.keys() <= self.names:
+            return given
+        table = {}
+        for key, value in given.items():
+            if (name := self(key)) in table:
+                problems.append(Problem(f"{quoted(name)} is given twice", *place))
+            table[name] = value
+        return table
+
+
+def _with_usual_keys(given: Mapping[str, Any], problems: list[Problem]) -> dict[str, Any]:
+    data = Spelling(_TOP_KEYS).table(dict(given), problems)
+    if isinstance(version := data.get("format"), str):
+        data["format"] = int(version) if re.fullmatch("[0-9]{1,9}", version) else version
+    named = data.get("classes", ["all"])
+    classes = Spelling([str(each) for each in (named if isinstance(named, list) else [named])])
+    for table, kind in TABLES.items():
+        if isinstance(entries := data.get(table), list):
+            keys = Spelling(kind.keys_in_files())
+            data[table] = [keys.table(e, problems, table, i) for i, e in enumerate(entries)]
+    for table, index, entry in _entries(data, "locations", "links"):
+        for key in entry.keys() & BY_CLASS:
+            entry[key] = classes.table(entry[key], problems, table, index)
+    if isinstance(data.get("parameters"), dict) and data["parameters"]:
+        data["parameters"] = _as_formulas_spell_them(data)
+        parameters = Spelling(data["parameters"])
+        for table, index, event in _entries(data, "events"):
+            if "set" in event:
+                event["set"] = parameters.table(event["set"], problems, table, index)
+    return data
+
+
+def _entries(data: Mapping[str, Any], *tables: str) -> Iterator[tuple[str, int, dict[str, Any]]]:
+    for table in tables:
+        if isinstance(data.get(table), list):
+            yield from ((table, i, e) for i, e in enumerate(data[table]) if isinstance(e, dict))
+
+
+def _as_formulas_spell_them(data: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters, with `QUOTA` as `quota` if only that is used."""
+    texts = (
+        text
+        for _, _, entry in _entries(data, "locations", "links", "gates")
+        for value in map(entry.get, (*BY_CLASS, "limit"))
+        for text in (value.values() if isinstance(value, dict) else [value])
+        if isinstance(text, str)
+    )
+    words = set(re.findall(r"\[[^\[\]]*+\]|\b[^\W\d]\w*+", " ".join(texts)))
+    used = Spelling({word for word in words - set(RESERVED_NAMES) if word.isidentifier()})
+    given = data["parameters"]
+    renamed = {name if used(name) in given else used(name): value for name, value in given.items()}
+    return renamed if len(renamed) == len(given) else given
+
+
+def _overridden(
+    parameters: Mapping[str, Any], overrides: Mapping[str, float], problems: list[Problem]
+) -> dict[str, Any]:
+    values, spelling = dict(parameters), Spelling(parameters)
+    for name, value in overrides.items():
+        try:
+            if spelling(name) not in values:
+                raise ValueError(unknown("parameter", name, values))
+            values[spelling(name)] = as_number(value)
+        except ValueError as error:
+            problems.append(Problem(f"cannot set {quoted(name)}: {error}"))
+    return values

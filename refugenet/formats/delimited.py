@@ -1,0 +1,102 @@
+"""CSV files, read as people save them, and written so that a spreadsheet runs nothing in them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from equilibrium import limits
+from refugenet.formats.text import read_text, refuse
+
+TOO_LARGE = (
+    f"the table is past the limit of {limits.TABLE_ROWS:,} rows or {limits.TABLE_CELLS:,} cells; "
+    "delete empty rows and columns, or keep the scenario as TOML"
+)
+_DELIMITERS = "\t;,|"
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+# Text that already starts with apostrophes gets one more, so that reading can always drop one.
+_LIKE_A_FORMULA = re.compile(r"'*+[=+\-@\t\r]")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[Any]  # text, if from a CSV file
+
+
+class Rows(NamedTuple):
+    """A file's rows that hold anything, with their cells trimmed."""
+
+    rows: list[Row]
+    delimiter: str
+
+    @property
+    def usual_decimal(self) -> str | None:
+        """The decimal mark to assume where the file's numbers do not show theirs."""
+        return "." if self.delimiter == "," else None
+
+
+def as_inert(text: str) -> str:
+    """Text for a CSV cell, behind an apostrophe where a spreadsheet would take it for a formula."""
+    return f"'{text}" if _LIKE_A_FORMULA.match(text) else text
+
+
+def from_inert(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _LIKE_A_FORMULA.match(cell) else cell
+
+
+def read_rows(path: Path) -> Rows:
+    text = read_text(path)
+    if declared := _DECLARED.match(text):
+        delimiter, text = declared[1], text[declared.end() - 1 :]
+        if delimiter not in _DELIMITERS:
+            refuse(path, "separate the cells by commas, semicolons or tabs")
+    else:
+        delimiter = max(_DELIMITERS, key=lambda each: _fit(text[:1_000_000], each))
+    if text.count(delimiter) + text.count("\n") > limits.TABLE_CELLS:
+        refuse(path, TOO_LARGE)
+    csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES))
+    with suppress(csv.Error):
+        return Rows(within_limit(_rows(text, delimiter, strict=True), path), delimiter)
+    # A space after a closing quote is harmless; a quote left open swallows the rows below it.
+    rows = within_limit(_rows(text, delimiter, strict=False), path)
+    for row in rows:
+        if any("\n" in cell for cell in row.cells):
+            refuse(f"{path}, row {row.line}", 'a quotation mark (") is opened and not closed')
+    return Rows(rows, delimiter)
+
+
+def within_limit(rows: Iterator[Row], source: object) -> list[Row]:
+    taken = list(islice(rows, limits.TABLE_ROWS + 1))
+    if len(taken) > limits.TABLE_ROWS:
+        refuse(source, TOO_LARGE)
+    return taken
+
+
+def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
+    reader = csv.reader(
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
+    )
+    line = 1
+    for cells in reader:
+        cells = [from_inert(cell.strip()) for cell in cells]
+        if any(cells):
+            yield Row(line, cells)
+        line = reader.line_num + 1
+
+
+def _fit(text: str, delimiter: str) -> tuple[int, int]:
+    """How many of the first rows a delimiter splits, and splits alike; then, into how many."""
+    widths: Counter[int] = Counter()
+    with suppress(csv.Error):
+        for row in islice(_rows(text, delimiter, strict=False), 50):
+            widths[len(row.cells)] += 1
+    del widths[1]
+    [(width, alike)] = widths.most_common(1) or [(0, 0)]
+    return widths.total() + alike, width

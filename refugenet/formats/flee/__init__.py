@@ -1,0 +1,1 @@
+"""Folders prepared for the Flee simulator: places, roads, closures, conflicts and camp counts."""

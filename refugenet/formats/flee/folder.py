@@ -1,0 +1,103 @@
+"""A whole Flee folder: which files it has, and the crisis that they describe."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from equilibrium import limits
+from equilibrium.arrays import Floats
+from refugenet.formats.flee import geography, series
+from refugenet.formats.flee.crisis import Closure, Crisis
+from refugenet.formats.flee.sheet import listing
+from refugenet.formats.text import files_in, refuse, warn
+
+_PERIOD_FILES = ("sim_period.csv", "conflict_period.csv")
+_READ_FILES = (
+    *("locations.csv", "routes.csv", "closures.csv", "conflicts.csv"),
+    *("registration_corrections.csv", *_PERIOD_FILES),
+)
+
+
+def matches(path: Path) -> bool:
+    """A folder with input_csv/ in it, or one that has the files of input_csv/ itself."""
+    if not path.is_dir():
+        return False
+    names = _files(path).keys()
+    own = {*_PERIOD_FILES, "closures.csv", "conflicts.csv"}
+    return (path / "input_csv").is_dir() or bool(names & own and "links.csv" not in names)
+
+
+def read_crisis(path: Path) -> Crisis:
+    inputs = path / "input_csv" if (path / "input_csv").is_dir() else path
+    root = path.resolve().parent if path.resolve().name == "input_csv" else path
+    files = _files(inputs)
+    if missing := [name for name in ("locations.csv", "routes.csv") if name not in files]:
+        refuse(inputs, f"a Flee folder needs {' and '.join(missing)}")
+    if unread := [files[n].name for n in files if n.endswith(".csv") and n not in _READ_FILES]:
+        warn(inputs, f"the model has no use for these files, and reads none: {listing(unread)}")
+
+    places = geography.read_places(files["locations.csv"])
+    roads = geography.read_roads(files["routes.csv"], places)
+    start, days = None, None
+    if period := next((files[name] for name in _PERIOD_FILES if name in files), None):
+        start, days = geography.read_period(period)
+    else:
+        warn(inputs, "has no sim_period.csv, so no count can be placed in time, and none is read")
+    closures: tuple[Closure, ...] = ()
+    if "closures.csv" in files:
+        closures = geography.read_closures(files["closures.csv"], places, roads)
+    days, conflict = _conflict(files, places, days)
+
+    counts = {}
+    sources = _files(root / "source_data") if (root / "source_data").is_dir() else {}
+    if start and "data_layout.csv" in sources:
+        counts = series.read_counts(sources["data_layout.csv"], places, start)
+        if corrections := files.get("registration_corrections.csv"):
+            counts = series.with_corrections(corrections, counts, start)
+    elif start and (sources or "registration_corrections.csv" in files):
+        warn(root, "has no source_data/data_layout.csv, so no count or correction is read")
+    crisis = Crisis(root.resolve().name, start, days, places, roads, closures, conflict, counts)
+    _warn_of_missing_roads(files["routes.csv"], crisis)
+    return crisis
+
+
+def _files(folder: Path) -> dict[str, Path]:
+    return {path.name.lower(): path for path in files_in(folder)}
+
+
+def _warn_of_missing_roads(routes: Path, crisis: Crisis) -> None:
+    camps = [camp.name for camp in crisis.camps]
+    if stranded := crisis.cut_off(crisis.conflict, camps):
+        warn(routes, f"no road leads to a camp from {listing(stranded)}, so people there stay")
+    if unreached := crisis.cut_off(camps, crisis.conflict):
+        warn(routes, f"no road leads from a conflict zone to {listing(unreached)}")
+
+
+def _conflict(
+    files: dict[str, Path], places: geography.Places, days: int | None
+) -> tuple[int, dict[str, Floats]]:
+    """The length of the period, and the daily intensity in each place that people flee."""
+    listed, source = {}, files["locations.csv"]
+    if "conflicts.csv" in files:
+        listed = geography.read_conflicts(files["conflicts.csv"], places, days)
+    zones = [place for place in places.values() if place.kind == "conflict"]
+    last_start = min(max((zone.conflict_day for zone in zones), default=0), limits.CRISIS_DAYS)
+    days = days or max(map(len, listed.values()), default=2 * last_start + 1)
+    geography.refuse_too_many_days(source, len(zones), days)
+    daily = {zone.name: (np.arange(days) >= zone.conflict_day).astype(float) for zone in zones}
+    daily |= listed
+    conflict = {name: daily[name] for name in places if name in daily and daily[name].any()}
+
+    if camps := [name for name in conflict if places[name].kind == "camp"]:
+        warn(files["conflicts.csv"], f"conflict in a camp is ignored: {listing(camps)}")
+        conflict = {name: conflict[name] for name in conflict if name not in camps}
+    if not conflict:
+        refuse(source, f"no place is a conflict zone on any of the {days} days, so nobody flees")
+    empty = [name for name in conflict if not places[name].size]
+    if len(empty) == len(conflict):
+        warn(source, "no conflict zone has a population, so all are taken to be of one size")
+    elif empty:
+        warn(source, f"nobody flees from conflict zones with no population: {listing(empty)}")
+    return days, conflict

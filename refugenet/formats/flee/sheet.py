@@ -1,0 +1,144 @@
+"""One CSV file of a Flee folder: columns go by position, and # starts a comment row."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+from equilibrium.errors import Problem, ScenarioError, quoted
+from equilibrium.formulas.numerals import decimal_mark, read_number
+from refugenet.formats.delimited import Row, read_rows
+from refugenet.formats.flee.dates import read_date, usual_order
+from refugenet.formats.text import warn
+
+Entry = TypeVar("Entry")
+
+LARGEST = 1e12
+SHOWN_WARNINGS = 3
+_HEADER_WORDS = ("name", "date", "day", "closure", "type", "camp", "location")
+_NO_COUNT = ("na", "n/a", "#n/a", "nan", "-")
+_COMMENT = re.compile(r"#(?!N/A$|NAME\?$|[A-Z/0]+!$)")  # but not a spreadsheet's #DIV/0!
+_SPLIT_NUMBER = re.compile(r"[1-9]\d{0,2}(?:,\d{3}(?=,|$))+")
+
+
+def cell(row: Row, column: int) -> str:
+    return row.cells[column] if column < len(row.cells) else ""
+
+
+def split_number(row: Row, column: int) -> str | None:
+    """A number such as 22,849 that may have been cut into cells for want of quotation marks."""
+    match = _SPLIT_NUMBER.match(",".join(row.cells[column:]))
+    return match[0] if match and "," not in cell(row, column) else None
+
+
+def is_header(row: Row) -> bool:
+    names = [text for text in row.cells if text]
+    return len(names) > 1 and row.cells[0].lstrip('# "').lower().startswith(_HEADER_WORDS)
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + more
+
+
+class Sheet:
+    """A file's `rows`, below any `heading`. A heading has no digit first in the columns `numeric`.
+
+    What is wrong with a row is raised as a ValueError inside `entries`, which gives it its line.
+    """
+
+    def __init__(self, path: Path, numeric: Sequence[int] = ()) -> None:
+        self.path, self.file = path, read_rows(path)
+        self.heading: list[Row] = []
+        self.rows: list[Row] = []
+        self._notes: dict[str, list[tuple[int, str]]] = defaultdict(list)
+        for row in self.file.rows:
+            is_comment = _COMMENT.match(row.cells[0])
+            if not self.rows and (is_comment or self._is_heading(row, numeric)):
+                self.heading.append(row)
+            elif not is_comment:
+                self.rows.append(row)
+
+    def _is_heading(self, row: Row, numeric: Sequence[int]) -> bool:
+        texts = [text.lstrip("+-−.") for column in numeric if (text := cell(row, column))]
+        is_title = sum(map(bool, row.cells)) == 1
+        if not (texts or (is_title and numeric)) or any(text[:1].isdigit() for text in texts):
+            return False
+        if is_header(row):
+            return True
+        # Below the header only a row of units is skipped: one with a name in it is faulty data.
+        if row.cells[0][:1].isalnum() and any(map(is_header, self.heading)):
+            return False
+        self.note(row, "is taken for a heading and skipped", f"{quoted(row.cells[0])} ")
+        return True
+
+    def entries(self, read: Callable[[Row], Entry | None]) -> list[Entry]:
+        """What `read` makes of each row. Gives the file's warnings, and all its errors together."""
+        entries, problems = [], []
+        for row in self.rows:
+            try:
+                entries.append(read(row))
+            except ValueError as error:
+                problems.append(Problem(str(error), source=f"{self.path}, line {row.line}"))
+        if problems:
+            raise ScenarioError(*problems)
+        self._warn()
+        return [entry for entry in entries if entry is not None]
+
+    def note(self, row: Row, what: str, subject: str = "") -> None:
+        """Keep a warning for later, so that many with the same `what` can become one."""
+        self._notes[what].append((row.line, subject))
+
+    def _warn(self) -> None:
+        for what, cases in self._notes.items():
+            shown = cases if len(cases) <= SHOWN_WARNINGS else cases[:1]
+            more = ""
+            if rest := cases[len(shown) :]:
+                more = f" (and {len(rest)} more like it, on {_lines(line for line, _ in rest)})"
+            for line, subject in shown:
+                warn(f"{self.path}, line {line}", subject + what + more)
+        self._notes.clear()
+
+    def number(
+        self, row: Row, column: int, what: str, low: float = 0, high: float = LARGEST
+    ) -> float | None:
+        """None for a blank cell."""
+        if not (text := cell(row, column)):
+            return None
+        value = read_number(text, self._decimal if "," in text or "." in text else None)
+        if value is None:
+            raise ValueError(f"{what} must be a number, not {quoted(text)}")
+        if not low <= value <= high:
+            raise ValueError(f"{what} must be from {low:,.0f} to {high:,.0f}, not {quoted(text)}")
+        return value
+
+    def count(self, row: Row, column: int) -> float | None:
+        """None for a cell that is blank, or says that nobody counted."""
+        is_missing = cell(row, column).lower() in _NO_COUNT
+        return None if is_missing else self.number(row, column, "the count")
+
+    def date(self, row: Row, column: int) -> date:
+        return read_date(cell(row, column), lambda: self._date_order)
+
+    @cached_property
+    def _decimal(self) -> str | None:
+        cells = {text for row in self.rows for text in row.cells}
+        return decimal_mark(cells, default=self.file.usual_decimal)
+
+    @cached_property
+    def _date_order(self) -> str | None:
+        return usual_order(text for row in self.rows for text in row.cells)
+
+
+def _lines(numbers: Iterable[int]) -> str:
+    """Line numbers, with each unbroken run as a range."""
+    lines = set(numbers)
+    starts = sorted(line for line in lines if line - 1 not in lines)
+    ends = sorted(line for line in lines if line + 1 not in lines)
+    runs = [str(a) if a == b else f"{a}–{b}" for a, b in zip(starts, ends, strict=True)]
+    return ("line " if len(lines) == 1 else "lines ") + ", ".join(runs)

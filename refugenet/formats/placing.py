@@ -1,0 +1,36 @@
+"""Putting a written file or folder in place: whole, and never over someone's work unasked."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from refugenet.formats.text import refuse
+
+
+@contextmanager
+def placed_at(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
+    """Gives a path to write a file or a folder of files to, and moves that to `path` at the end.
+
+    A file that is already there with the very same content is no obstacle.
+    """
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        beside = path if path.is_dir() else path.parent
+        with TemporaryDirectory(prefix=".refugenet-", dir=beside) as staging:
+            staged = Path(staging, path.absolute().resolve().name)
+            yield staged
+            moves = {staged: path}
+            if staged.is_dir() and path.is_dir():
+                moves = {each: path / each.name for each in sorted(staged.iterdir())}
+            for new, old in moves.items():
+                if old.exists() and new.is_dir() != old.is_dir():
+                    refuse(old, "is in the way; choose another name")
+                if old.exists() and not overwrite and old.read_bytes() != new.read_bytes():
+                    refuse(old, "already exists; choose another name, or overwrite it with --force")
+            for new, old in moves.items():
+                new.replace(old)
+    except OSError as error:
+        refuse(path, f"cannot be written: {error.strerror or error}")

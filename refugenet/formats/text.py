@@ -1,0 +1,130 @@
+"""The one place where files become text, in whichever encoding they were saved."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import warnings
+from itertools import islice, pairwise
+from pathlib import Path
+from typing import NoReturn
+
+from equilibrium import limits
+from equilibrium.errors import Problem, ScenarioError, ScenarioWarning, quoted
+
+# UTF-32 comes first: its little-endian mark starts like that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_LATIN_CODE_PAGES = {
+    "cp1252": "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœÿ",
+    "cp1254": "âçğıİîöşûü",
+    "cp1250": "áâăąäćčçďđéęěíîĺľłńňóôöőŕřśşšţťúůüűýźżž",
+    "mac_roman": "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœÿ",
+}
+"""Code pages that are told apart by their alphabets, the likeliest first."""
+_OTHER_CODE_PAGES = ["cp1251", "cp1256", "cp1253", "cp1255", "gb18030", "cp932", "cp949", "cp950"]
+_SIGNS = "\u00a0–—‘’“”«»…×÷·²³°€£"
+_SAMPLE = 100_000
+_FOREIGN_WORD = re.compile(rb'(?<![^\s,;"])[^\s,;"\x80-\xff]*+[\x80-\xff][^\s,;"]*+')
+
+
+def refuse(source: object, cause: str) -> NoReturn:
+    raise ScenarioError(Problem(cause, source=str(source))) from None
+
+
+def warn(source: object, cause: str) -> None:
+    warnings.warn(f"{source}: {cause}", ScenarioWarning, stacklevel=2)
+
+
+def files_in(folder: Path) -> list[Path]:
+    """A folder's files, without hidden ones and the locks of open spreadsheets."""
+    try:
+        return sorted(p for p in folder.iterdir() if p.name[0] not in ".~" and not p.is_dir())
+    except OSError as error:
+        refuse(folder, f"cannot be read: {error.strerror}")
+
+
+def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
+    try:
+        size = path.stat().st_size
+        if not path.is_file():
+            refuse(path, "is not an ordinary file")
+        if size <= limit:
+            return path.read_bytes()
+    except OSError as error:
+        refuse(path, f"cannot be read: {error.strerror}")
+    refuse(
+        path,
+        f"the file has {size:,} bytes, and the limit is {limit:,}; "
+        "use a coarser network, or build the scenario in Python",
+    )
+
+
+def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
+    """A file's text, with every line ending as a newline. Warns where it guesses a code page."""
+    data = read_bytes(path, limit)
+    encoding = _marked_encoding(data)
+    if b"\0" in data and encoding in (None, "utf-8"):
+        refuse(path, "is not a text file; save it as UTF-8 text")
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        words = [match[0] for match in islice(_FOREIGN_WORD.finditer(data), 1000)]
+        in_utf8 = sum("\ufffd" not in word.decode(errors="replace") for word in words)
+        if encoding or 3 * in_utf8 >= len(words):
+            name = (encoding or "utf-8").upper()
+            refuse(f"{path}, line {line}", f"this is not {name} like the rest; save it as UTF-8")
+        text = _from_code_page(data, words, f"{path}, line {line}")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte of each Latin letter.
+    even, odd = data[0:2000:2], data[1:2000:2]
+    if odd.count(0) > len(odd) / 2 > 4 * even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > 4 * odd.count(0):
+        return "utf-16-be"
+    return None
+
+
+def _from_code_page(data: bytes, words: list[bytes], source: str) -> str:
+    encoding = _code_page(b" ".join(words)[:_SAMPLE])
+    try:
+        text, example = data.decode(encoding), words[0].decode(encoding)
+    except UnicodeDecodeError:
+        refuse(source, "cannot tell which encoding the file has; save it as UTF-8")
+    warn(
+        source,
+        f"not UTF-8, so read as {encoding}, which gives {quoted(example)}; "
+        "if that is wrong, save the file as UTF-8",
+    )
+    return text
+
+
+def _code_page(words: bytes) -> str:
+    """The likeliest encoding of some words that are not ASCII."""
+    # Latin scripts have an accent here and there; the others have runs of bytes beyond ASCII.
+    in_runs = b"".join(re.findall(rb"[\x80-\xff]{3,}|(?:[\x80-\xff]\S){4,}", words))
+    if len(in_runs) > sum(byte > 127 for byte in words) / 2:
+        from charset_normalizer import from_bytes  # slow to import, and rarely needed
+
+        if best := from_bytes(words, cp_isolation=_OTHER_CODE_PAGES).best():
+            return best.encoding
+
+    def oddities(encoding: str) -> int:
+        text, letters = words.decode(encoding, "replace"), _LATIN_CODE_PAGES[encoding]
+        usual = letters + letters.upper() + _SIGNS
+        capitals = sum(a.islower() and b.isupper() for a, b in pairwise(text))
+        return capitals + sum(not c.isascii() and c not in usual for c in text)
+
+    return min(_LATIN_CODE_PAGES, key=oddities)

@@ -1,0 +1,140 @@
+"""Scenarios as TOML."""
+
+from __future__ import annotations
+
+import json
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from equilibrium.errors import Problem, ScenarioError, quoted
+from equilibrium.formulas.numerals import shortest
+from equilibrium.network.scenario import Scenario
+from equilibrium.scenario.entries import TABLES
+from refugenet.formats.building import build_scenario, folded
+from refugenet.formats.text import read_text, refuse
+
+_KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
+_HEADER = re.compile(rf"\s*+(\[\[?)\s*+({_KEY})\s*+(?:\.\s*+({_KEY})\s*+)?\]\]?\s*+(?:#|$)")
+_ASSIGNMENT = re.compile(rf"\s*+({_KEY})\s*+[=.]")
+# The standard parser needs time and memory in the square of a key's depth.
+_DEEP_KEY = re.compile(
+    rf"(?:^|[{{,])[ \t\[]{{0,99}}+(?:{_KEY}[ \t]*+\.[ \t]*+){{100}}", re.MULTILINE
+)
+_HINTS = {
+    "\u00a0": "replace the no-break space by an ordinary one",
+    r"[“”‘’]": 'use straight quotes (")',
+    r"=\s*+[-+]?\d++[, .]\d": "write a number as 1400000 or 0.5, or put it in quotes",
+    r"=\s*+(?:#|$)": "the value is missing",
+    r"""^[^="']*+=[^"'{]*+$""": "text and formulas go in quotes",
+}
+
+
+def matches(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
+def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
+    text = read_text(path)
+    data = _parse(text, path)
+    if "name" not in map(folded, data):
+        data["name"] = path.stem
+    return build_scenario(data, parameters, _Lines(text, path).source_of)
+
+
+def write(scenario: Scenario, path: Path) -> None:
+    path.write_text(to_toml(scenario), encoding="utf-8", newline="\n")
+
+
+def to_toml(scenario: Scenario) -> str:
+    data = scenario.to_dict()
+    if data["classes"] == ["all"]:
+        del data["classes"]
+    blocks = [_pairs({key: data[key] for key in data if key not in ("parameters", *TABLES)})]
+    if "parameters" in data:
+        blocks.append(["[parameters]", *_pairs(data["parameters"])])
+    blocks += [
+        [f"[[{table}]]", *_pairs(entry)] for table in TABLES for entry in data.get(table, ())
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+
+
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _value(key)} = {_value(value)}"
+        for key, value in table.items()
+    ]
+
+
+def _value(value: Any) -> str:
+    """tomli-w is not used, as it gives each class of each cost a table or a line of its own."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_pairs(value))} }}" if value else "{}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, float):
+        return shortest(value)
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _parse(text: str, path: Path) -> dict[str, Any]:
+    try:
+        if _DEEP_KEY.search(text):
+            raise RecursionError
+        return tomllib.loads(text)
+    except RecursionError:
+        refuse(path, "keys or brackets are nested too deep; a scenario needs three levels at most")
+    except ValueError as error:
+        raise _syntax_error(str(error), text, path) from None
+
+
+def _syntax_error(message: str, text: str, path: Path) -> ScenarioError:
+    cause, _, place = message.rpartition(" (at ")
+    if not cause:
+        return ScenarioError(f"{path}: not valid TOML: {quoted(message, 100)}")
+    lines = text.rstrip().split("\n")
+    number = min(int(at[1]) if (at := re.match(r"line (\d+)", place)) else len(lines), len(lines))
+    line = lines[number - 1].strip()
+    hint = next((f"; {hint}" for sign, hint in _HINTS.items() if re.search(sign, line[:500])), "")
+    if cause.startswith("Cannot"):
+        hint = "; give a key only once, and start each entry with its own [[header]]"
+    cause = cause[0].lower() + cause[1:200]
+    return ScenarioError(f"{path}, line {number}: {quoted(line)} is not valid TOML: {cause}{hint}")
+
+
+class _Lines:
+    """Where entries and keys stand in a file. It is only read once there is a problem."""
+
+    def __init__(self, text: str, path: Path) -> None:
+        self.text, self.path = text, path
+
+    def source_of(self, problem: Problem) -> str:
+        table, index = problem.table, problem.index
+        key = folded((problem.id or "") if table == "parameters" else problem.field.split(".")[0])
+        places = (table, index, key), (table, index, None), ("", None, table or key)
+        line = next((self.lines[place] for place in places if place in self.lines), None)
+        return f"{self.path}, line {line}" if line else str(self.path)
+
+    @cached_property
+    def lines(self) -> dict[tuple[str, int | None, str | None], int]:
+        lines: dict[tuple[str, int | None, str | None], int] = {}
+        seen: Counter[str] = Counter()
+        table, index = "", None
+        for number, line in enumerate(self.text.split("\n"), 1):
+            if header := _HEADER.match(line):
+                table = _bare(header[2])
+                seen[table] += header[1] == "[[" and not header[3]
+                index = seen[table] - 1 if seen[table] else None
+                lines.setdefault(("", None, table), number)
+                lines.setdefault((table, index, header[3] and _bare(header[3])), number)
+            elif assignment := _ASSIGNMENT.match(line):
+                lines.setdefault((table, index, _bare(assignment[1])), number)
+        return lines
+
+
+def _bare(key: str) -> str:
+    return folded(key.strip("\"'"))

@@ -1,0 +1,1 @@
+"""Result folders, and the CSV and JSON in them."""

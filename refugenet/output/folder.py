@@ -1,0 +1,198 @@
+"""The folder behind `--out`: results arrive whole, and nobody's files are overwritten."""
+
+from __future__ import annotations
+
+import errno
+import hashlib
+import json
+import os
+import re
+import shutil
+import time
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from tempfile import mkdtemp
+from types import TracebackType
+from typing import Any, NoReturn, Self
+
+import pandas as pd
+
+from equilibrium.scenario import Problem, ScenarioError
+from refugenet.output.serialise import to_json, write_csv
+
+FORMAT = 1
+PRIVATE = ".refugenet"
+_NAME = re.compile(r"(?:\w[\w.-]*/)*\w[\w.-]*", re.ASCII)
+_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO)
+_ABANDONED_AFTER_SECONDS = 7 * 24 * 3600
+
+Digests = dict[str, list[str]]
+
+
+class OutputFolder:
+    """A context manager that collects files, and moves them all into `path` on a clean exit.
+
+    The folder remembers what refugenet wrote there. Only those files, and only while nobody has
+    changed them, are replaced or cleared away by a later result. Naming in `will_write` the files
+    to come brings a refusal before the work; `inputs` are never cleared away.
+    """
+
+    def __init__(
+        self,
+        path: str | PathLike[str],
+        *,
+        will_write: Iterable[str] = (),
+        inputs: Iterable[str | PathLike[str]] = (),
+    ) -> None:
+        self.root = Path(path)
+        self._private = self.root / PRIVATE
+        self._will_write = tuple(will_write)
+        self._inputs = {Path(each).resolve() for each in inputs}
+        self._superseded: list[Path] = []
+
+    def __enter__(self) -> Self:
+        self._created: list[Path] = []
+        try:
+            self._created = [p for p in (self._private, *self._private.parents) if not p.exists()]
+            self._refuse_strangers(self._will_write)
+            self._private.mkdir(parents=True, exist_ok=True)
+            for left in self._private.glob("staging-*"):
+                if time.time() - left.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
+                    shutil.rmtree(left, ignore_errors=True)
+            self._staging = Path(mkdtemp(prefix="staging-", dir=self._private))
+        except OSError as error:
+            self._remove_if_empty(self._created)
+            self._cannot_write(error)
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        try:
+            if error is None:
+                self._publish()
+                for path in self._superseded:
+                    path.unlink(missing_ok=True)
+            elif isinstance(error, OSError) and error.errno in _DISK_FAULTS:
+                self._cannot_write(error)
+        except OSError as fault:
+            self._cannot_write(fault)
+        finally:
+            shutil.rmtree(self._staging, ignore_errors=True)
+            self._remove_if_empty([self._private / "kept", *self._created])
+
+    def path(self, name: str) -> Path:
+        """Where to write the file that will be `name`. Names come from code, never from ids."""
+        staged = self._staging / _checked(name)
+        self._refuse_strangers([name])
+        staged.parent.mkdir(parents=True, exist_ok=True)
+        return staged
+
+    def kept(self, name: str, *, until_published: bool = False) -> Path:
+        """A path for a file or folder that must outlive an interrupt, such as a checkpoint.
+
+        It is no part of the result, and stays until its writer removes it or, if so asked, until
+        the result is in place.
+        """
+        path = self._private / "kept" / _checked(name)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if until_published:
+            self._superseded.append(path)
+        return path
+
+    def write_text(self, name: str, text: str) -> None:
+        self.path(name).write_text(text, encoding="utf-8", newline="\n")
+
+    def write_json(self, name: str, data: Mapping[str, Any]) -> None:
+        self.write_text(name, to_json(data))
+
+    def write_table(self, name: str, frame: pd.DataFrame) -> None:
+        write_csv(frame, self.path(name))
+
+    def _publish(self) -> None:
+        staged = sorted(each for each in self._staging.rglob("*") if each.is_file())
+        new = {each.relative_to(self._staging).as_posix(): [_sealed(each)] for each in staged}
+        if not new:
+            return
+        self._refuse_strangers(new)
+        old = self._written()
+        stale = [name for name in old if name not in new and self._is_ours(name, old)]
+        spared = {name: old[name] for name in stale if (self.root / name).resolve() in self._inputs}
+        # All that needs room on the disk comes first. The interim record claims both results'
+        # files, so a kill between two moves leaves a folder that the next run can still use.
+        both = {name: old.get(name, []) + new.get(name, []) for name in old | new}
+        interim, final = self._record(".interim", both), self._record(".final", new | spared)
+        for name in new:
+            (self.root / name).parent.mkdir(parents=True, exist_ok=True)
+        interim.replace(self._private / "written.json")
+        # The old result.json goes first and the new one comes last: with it, a result is whole.
+        for name in sorted({*stale, *new} - set(spared), key=lambda name: name != "result.json"):
+            (self.root / name).unlink(missing_ok=True)
+        for name in sorted(new, key=lambda name: name == "result.json"):
+            (self._staging / name).replace(self.root / name)
+        final.replace(self._private / "written.json")
+        self._remove_if_empty(self.root / up for name in stale for up in Path(name).parents[:-1])
+
+    def _record(self, name: str, digests: Digests) -> Path:
+        path = self._staging / name
+        path.write_text(json.dumps({"format": FORMAT, "files": digests}), encoding="utf-8")
+        _sealed(path)
+        return path
+
+    def _written(self) -> Digests:
+        """What refugenet wrote here before. Without a sound record, nothing counts as its own."""
+        try:
+            files = json.loads((self._private / "written.json").read_bytes())["files"]
+            return {name: list(digests) for name, digests in files.items() if _NAME.fullmatch(name)}
+        except (OSError, ValueError, LookupError, TypeError, AttributeError):
+            return {}
+
+    def _is_ours(self, name: str, written: Digests) -> bool:
+        path = self.root / name
+        is_plain = name in written and path.is_file() and not path.is_symlink()
+        return is_plain and _digest(path) in written[name]
+
+    def _refuse_strangers(self, names: Iterable[str]) -> None:
+        written = self._written()
+        problems = [
+            Problem(
+                f"{'it has been edited' if name in written else 'refugenet did not write it'}, "
+                "so it will not be overwritten; move it, or choose another folder",
+                source=str(self.root / name),
+            )
+            for name in names
+            if os.path.lexists(self.root / name) and not self._is_ours(name, written)
+        ]
+        if problems:
+            raise ScenarioError(*problems)
+
+    def _cannot_write(self, error: OSError) -> NoReturn:
+        in_the_way = isinstance(error, FileExistsError | NotADirectoryError)
+        cause = "a file stands where a folder is needed" if in_the_way else error.strerror
+        raise ScenarioError(f"{self.root}: the results cannot be written: {cause}") from None
+
+    @staticmethod
+    def _remove_if_empty(folders: Iterable[Path]) -> None:
+        for folder in folders:
+            with suppress(OSError):
+                folder.rmdir()
+
+
+def _checked(name: str) -> str:
+    if not _NAME.fullmatch(name):
+        raise ValueError(f"{name!r} is not a plain name for a file in the output folder")
+    return name
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _sealed(path: Path) -> str:
+    """Make sure that a file is on the disk, which may only now turn out full; give its digest."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+    return _digest(path)

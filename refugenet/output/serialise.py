@@ -1,0 +1,78 @@
+"""Results as CSV and JSON text, with exact numbers, and with users' text staying text."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from refugenet.formats.cells import list_cell
+from refugenet.formats.delimited import as_inert, from_inert
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    table = frame.reset_index() if any(frame.index.names) else frame.copy(deep=False)
+    for position, dtype in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            table.isetitem(position, _mapped(table.iloc[:, position], _cell))
+    header = [as_inert(str(name)) for name in table.columns]
+    table.to_csv(path, header=header, index=False, lineterminator="\n", encoding="utf-8")
+
+
+def read_csv(path: Path, types: Mapping[str, type]) -> pd.DataFrame:
+    """A table from `write_csv`, with those of its columns that `types` names."""
+    # Numbers are read as text first, as pandas' own conversion can be off in the last digit.
+    table = pd.read_csv(path, dtype=object, keep_default_na=False)
+    readers: dict[type, Callable[[str], Any]] = {str: from_inert, int: int, float: _float}
+    known = [name for name in table.columns if name in types]
+    columns = {name: _mapped(table[name], readers[types[name]]) for name in known}
+    return pd.DataFrame(columns).astype({name: types[name] for name in known})
+
+
+def _float(cell: str) -> float:
+    return float(cell or "nan")
+
+
+def _mapped(column: pd.Series, convert: Callable[[Any], Any]) -> np.ndarray:
+    """A long table repeats a few ids, so each is converted once."""
+    if column.dtype == object:
+        column = column.map(lambda value: tuple(value) if isinstance(value, list) else value)
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    return np.array([convert(value) for value in values], object)[codes]
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, tuple):
+        value = list_cell([str(each) for each in value]) if value else ""
+    return as_inert(value) if isinstance(value, str) else value
+
+
+def to_json(data: Mapping[str, Any]) -> str:
+    """An object with a line for each key and each row of a table. NaN and infinity become null."""
+    lines = []
+    for key, value in data.items():
+        if isinstance(value, list) and value and isinstance(value[0], Mapping):
+            text = "[\n  " + ",\n  ".join(map(_dumps, value)) + "\n ]"
+        else:
+            text = _dumps(value)
+        lines.append(f" {_dumps(str(key))}: {text}")
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+
+
+_ENCODER = json.JSONEncoder(allow_nan=False, default=_plain)
+
+
+def _dumps(value: Any) -> str:
+    try:
+        return _ENCODER.encode(value)
+    except ValueError:
+        lenient = json.dumps(value, default=_plain)
+        return _ENCODER.encode(json.loads(lenient, parse_constant=lambda _: None))
