@@ -22,7 +22,8 @@ class Gates(NamedTuple):
     has no arcs: `routes_along` adds it.
     """
 
-    limit: Floats
+    limit: Floats  # always finite: see `finite_limits`
+    stated: Floats  # the user's figure, which may be infinite
     classes: Flags  # gates by classes
     origins: Flags  # gates by locations
     destinations: Flags
@@ -39,7 +40,12 @@ def counts(gates: Gates, gate: int, klass: int, origin: int, destination: int) -
     )
 
 
-def build_gates(scenario: Statement, graph: Graph) -> Gates:
+def finite_limits(stated: Floats, most_crossings: Ints, people: float) -> Floats:
+    """A limit of infinity becomes twice what everyone together could use, so it never binds."""
+    return np.where(np.isinf(stated), 2 * np.maximum(most_crossings, 1) * (people + 1), stated)
+
+
+def build_gates(scenario: Statement, graph: Graph, people: float) -> Gates:
     n_gates, n_links, n_places = len(scenario.gates), len(scenario.links), len(scenario.locations)
     link_index = {link.id: index for index, link in enumerate(scenario.links)}
     named = defaultdict(list)
@@ -72,7 +78,10 @@ def build_gates(scenario: Statement, graph: Graph) -> Gates:
 
     arc = np.concatenate([np.empty(0, int), *arcs])
     gate_of = np.repeat(np.arange(n_gates, dtype=np.int32), [len(each) for each in arcs])
-    limits = [value_of(parse(gate.limit), scenario.parameters) for gate in scenario.gates]
+    stated = np.array(
+        [value_of(parse(g.limit), scenario.parameters) for g in scenario.gates], float
+    )
+    limit = finite_limits(stated, np.bincount(gate_of, minlength=n_gates), people)
     arc_start = offsets(np.bincount(arc, minlength=n_links + n_places))
     at_arc = gate_of[np.argsort(arc, kind="stable")]
-    return Gates(np.array(limits, float), classes, origins, destinations, arc_start, at_arc)
+    return Gates(limit, stated, classes, origins, destinations, arc_start, at_arc)

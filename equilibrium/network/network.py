@@ -135,9 +135,9 @@ class Network:
 
 
 def build_network(scenario: Statement) -> Network:
-    graph = build_graph(scenario)
-    costs = build_costs(scenario)
-    return Network(scenario, graph, build_cohorts(scenario), costs, build_gates(scenario, graph))
+    graph, cohorts = build_graph(scenario), build_cohorts(scenario)
+    gates = build_gates(scenario, graph, float(cohorts.people.sum()))
+    return Network(scenario, graph, cohorts, build_costs(scenario), gates)
 
 
 def routes_along(
