@@ -5,17 +5,53 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import equilibrium.scenario
 from equilibrium import solvers
 from equilibrium.results import comparison
-from equilibrium.scenario import ScenarioWarning
+from equilibrium.results.comparison import Comparison
+from equilibrium.scenario import (
+    Event,
+    Gate,
+    Link,
+    Location,
+    Result,
+    Route,
+    Scenario,
+    ScenarioError,
+    ScenarioWarning,
+)
+from equilibrium.solvers import with_charges
 from refugenet.loading import Source, load
 from refugenet.output import storage
-from refugenet.results import Comparison, Result, Validation
+from refugenet.results import Validation
 
-Policy = Source | equilibrium.scenario.Result
+if TYPE_CHECKING:
+    from abm import KnownRoute, Refugee
+
+__all__ = [
+    "Comparison",
+    "Event",
+    "Gate",
+    "Link",
+    "Location",
+    "Result",
+    "Route",
+    "Scenario",
+    "ScenarioError",
+    "ScenarioWarning",
+    "Validation",
+    "certify",
+    "compare",
+    "read_result",
+    "simulate",
+    "solve",
+    "validate",
+    "with_charges",
+]
+
+Policy = Source | Result
 
 
 def solve(
@@ -43,20 +79,46 @@ def solve(
         progress=progress,
     )
     _warn(result.notes)
-    return Result.of(result)
+    return result
 
 
-def simulate(scenario: Source, **choices: Any) -> Result:
-    """Run one agent for each person. `choices` are those of `abm.simulate`.
+def simulate(
+    scenario: Source,
+    *,
+    rule: str | Callable[[Refugee, Mapping[KnownRoute, float]], KnownRoute] | None = None,
+    temperature: float | None = None,
+    rounds: int | None = None,
+    seed: int = 0,
+    gate: str = "queue",
+    update: str = "sequential",
+    engine: str = "auto",
+    start: str = "home",
+    follow: int = 0,
+    agent_class: type[Refugee] | None = None,
+    checkpoint: str | Path | None = None,
+    resume: bool = False,
+    progress: Callable[[str], object] | None = None,
+) -> Result:
+    """Let one agent for each person choose routes, round after round.
 
-    The main ones: rule ("best-response", "logit"), temperature, rounds, seed, gate ("queue",
-    "first-come", "lottery"), update ("sequential", "simultaneous"), engine and follow.
+    rule        "best-response", "logit" (with a `temperature`), or a function. By default, logit
+                if the scenario states a temperature, and else best response.
+    rounds      Exactly so many. By default, until the agents have settled.
+    gate        "queue", "first-come" or "lottery".
+    update      "sequential" or "simultaneous".
+    engine      "auto", "mesa" or "compiled".
+    start       "home" or "random".
+    follow      How many people, drawn at random, to record in `history.people`.
+    agent_class A subclass of `abm.Refugee`.
+    checkpoint  A file to keep up to date, from which a run can `resume`.
     """
+    choices = {name: value for name, value in locals().items() if name != "scenario"}
     import abm  # Mesa takes a second to import
 
-    result = abm.simulate(load(scenario), **choices)
+    given = {name: value for name, value in choices.items() if value is not None or name == "seed"}
+    result = abm.simulate(load(scenario), **given)
     _warn(result.notes)
-    return Result.of(result)
+    return result
 
 
 def validate(scenario: Source, *, seeds: int = 1, **choices: Any) -> Validation:
@@ -68,7 +130,7 @@ def validate(scenario: Source, *, seeds: int = 1, **choices: Any) -> Validation:
     return Validation.of(verdict)
 
 
-def certify(result: equilibrium.scenario.Result) -> Validation:
+def certify(result: Result) -> Validation:
     """Check that a result is an equilibrium, by code that solvers and agents do not share."""
     import validation
 
@@ -81,16 +143,14 @@ def compare(base: Policy | Mapping[str, Policy], *others: Policy) -> Comparison:
     To name the policies, pass one mapping from names to them, with the base first.
     """
     policies = [*base.values(), *others] if isinstance(base, Mapping) else [base, *others]
-    results = [p if isinstance(p, equilibrium.scenario.Result) else solve(p) for p in policies]
+    results = [p if isinstance(p, Result) else solve(p) for p in policies]
     names = [*base] if isinstance(base, Mapping) else []
     for result in results[len(names) :]:
         names.append(_name_of(result, results[0], names))
-    return Comparison.of(comparison.compare(dict(zip(names, results, strict=True))))
+    return comparison.compare(dict(zip(names, results, strict=True)))
 
 
-def _name_of(
-    result: equilibrium.scenario.Result, base: equilibrium.scenario.Result, taken: list[str]
-) -> str:
+def _name_of(result: Result, base: Result, taken: list[str]) -> str:
     name = result.scenario.name
     if name in taken:
         changed = [
@@ -104,7 +164,7 @@ def _name_of(
 
 def read_result(path: str | os.PathLike[str]) -> Result:
     """The result that `--out` or `Result.save` wrote to a folder."""
-    return Result.of(storage.read_result(path))
+    return storage.read_result(path)
 
 
 def _warn(notes: Iterable[str]) -> None:

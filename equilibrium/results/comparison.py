@@ -13,6 +13,7 @@ import pandas as pd
 from equilibrium.arrays import Floats
 from equilibrium.errors import ScenarioError
 from equilibrium.network.network import routes_along
+from equilibrium.results.presentable import Plottable
 from equilibrium.results.result import Result, records
 
 FORMAT = 1
@@ -24,7 +25,7 @@ NOBODY = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Plottable):
     """Results by the name of their policy; the first is the base.
 
     `flows`, `costs`, `populations`, `utilities` and `gates` have a column for each policy.
@@ -101,6 +102,12 @@ class Comparison:
         ]
         tables = {name: records(getattr(self, name)) for name in TABLES}
         return {"format": FORMAT, "converged": self.converged, "policies": policies, **tables}
+
+    def write(self, folder: Any) -> None:
+        for table in TABLES:
+            folder.write_table(f"{table}.csv", getattr(self, table))
+        folder.write_json("comparison.json", self.to_dict())
+        super().write(folder)
 
     def __repr__(self) -> str:
         return f"<Comparison of {', '.join(map(repr, self.results))}>"

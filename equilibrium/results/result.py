@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -12,6 +12,7 @@ import pandas as pd
 
 from equilibrium.errors import ScenarioError, quoted
 from equilibrium.network.scenario import Scenario
+from equilibrium.results.presentable import Plottable
 
 FORMAT = 1
 COLUMNS = {
@@ -22,6 +23,15 @@ COLUMNS = {
     "gates": ["id", "limit", "flow", "price"],
 }
 CHARGE_COLUMNS = ["kind", "id", "class", "charge"]
+OPTIONAL_TABLES = {
+    "charges": CHARGE_COLUMNS,
+    "errors": ["table", "id", "class", "mean", "standard_error"],
+}
+"""Those that only some results have. Any table may have more columns than are listed for it."""
+_NUMBERS = (
+    *("flow", "cost", "population", "utility", "lambda", "limit", "price", "charge"),
+    *("surplus", "mean", "standard_error"),
+)
 
 
 class History(NamedTuple):
@@ -35,21 +45,41 @@ class History(NamedTuple):
     people: pd.DataFrame | None = None  # round, person, class, origin, route: those followed
 
 
+class _Deferred:
+    """A field that may be given as a function, which is called when its table is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __set__(self, result: object, table: pd.DataFrame | Callable[[], pd.DataFrame]) -> None:
+        vars(result)[self.name] = table
+
+    def __get__(self, result: object, owner: type | None = None) -> pd.DataFrame:
+        if result is None:
+            raise AttributeError(self.name)  # which tells `dataclass` that there is no default
+        if callable(table := vars(result)[self.name]):
+            vars(result)[self.name] = table()
+        return vars(result)[self.name]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result:
+class Result(Plottable):
     """Who goes where, as pandas tables with the `COLUMNS` above.
 
     `parameters` are those in force for the tables; after events they are not the scenario's
     starting ones, and `earlier` has the result at the end of each stretch before. `settings` holds
     what is needed to repeat the run, and `notes` what its reader should be told. A system optimum
     has `charges` (a subsidy is negative; no class means all) and the `welfare_loss` at equilibrium.
+
+    Under logit, `surplus` is the sum over people of temperature × log Σ exp(net payoff /
+    temperature), and a run of agents has the standard `errors` of its means.
     """
 
     scenario: Scenario
     parameters: Mapping[str, float]
     converged: bool
     gap: float
-    routes: pd.DataFrame
+    routes: _Deferred = _Deferred()
     links: pd.DataFrame
     locations: pd.DataFrame
     origins: pd.DataFrame
@@ -63,6 +93,8 @@ class Result:
     earlier: tuple[Result, ...] = ()
     charges: pd.DataFrame | None = None
     welfare_loss: float | None = None
+    surplus: float | None = None
+    errors: pd.DataFrame | None = None
 
     @cached_property
     def stage(self) -> Scenario:
@@ -88,20 +120,27 @@ class Result:
             "format": FORMAT,
             "scenario": self.scenario.name,
             "converged": self.converged,
-            "gap": self.gap if math.isfinite(self.gap) else None,
+            "gap": _finite(self.gap),
             "welfare": self.welfare,
             "temperature": self.temperature,
-            "parameters": dict(self.parameters),
+            "parameters": {name: _finite(value) for name, value in self.parameters.items()},
             "settings": dict(self.settings),
             "notes": list(self.notes),
         }
         if self.rounds is not None:
             data |= {"seed": self.seed, "rounds": self.rounds}
         if self.charges is not None:
-            data |= {"welfare_loss": self.welfare_loss, "charges": records(self.charges)}
+            data["welfare_loss"] = self.welfare_loss
+        if self.surplus is not None:
+            data["surplus"] = self.surplus
         if self.earlier:
             data["earlier"] = [result.to_dict() for result in self.earlier]
-        return data | {table: records(getattr(self, table)) for table in COLUMNS}
+        return data | {name: records(table) for name, table in self.tables().items()}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table that this result has, by name."""
+        tables = {name: getattr(self, name) for name in COLUMNS | OPTIONAL_TABLES}
+        return {name: table for name, table in tables.items() if table is not None}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], scenario: Scenario) -> Self:
@@ -111,18 +150,22 @@ class Result:
                 f"this refugenet reads results of format {FORMAT}, not {quoted(data.get('format'))}"
             )
         try:
-            tables = {name: _table(data[name], columns) for name, columns in COLUMNS.items()}
-            if "charges" in data:
-                tables["charges"] = _table(data["charges"], CHARGE_COLUMNS)
+            wanted = COLUMNS | {
+                name: each for name, each in OPTIONAL_TABLES.items() if name in data
+            }
+            tables = {name: _table(data[name], columns) for name, columns in wanted.items()}
+            tables["gates"] = tables["gates"].fillna({"limit": math.inf})
+            parameters = dict(data.get("parameters", scenario.parameters))
             return cls(
                 scenario=scenario,
-                parameters=dict(data.get("parameters", scenario.parameters)),
+                parameters={n: math.inf if v is None else v for n, v in parameters.items()},
                 converged=bool(data["converged"]),
                 gap=math.inf if data["gap"] is None else float(data["gap"]),
                 temperature=data.get("temperature"),
                 settings=data.get("settings", {}),
                 notes=tuple(data.get("notes", ())),
                 welfare_loss=data.get("welfare_loss"),
+                surplus=data.get("surplus"),
                 seed=data.get("seed"),
                 rounds=data.get("rounds"),
                 earlier=tuple(cls.from_dict(each, scenario) for each in data.get("earlier", ())),
@@ -132,6 +175,9 @@ class Result:
             raise ScenarioError(f"this is not a whole result: {error} is missing") from None
         except (TypeError, ValueError) as error:
             raise ScenarioError(f"this is not a result of that scenario: {error}") from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"routes": self.routes}
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
@@ -143,14 +189,15 @@ class Result:
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """A table's rows for JSON, which has no NaN or infinity."""
-    columns = [
-        [None if isinstance(v, float) and not math.isfinite(v) else v for v in table[name].tolist()]
-        for name in table.columns
-    ]
+    columns = [[_finite(value) for value in table[name].tolist()] for name in table.columns]
     return [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
-def _table(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _table(rows: list[dict[str, Any]], required: list[str]) -> pd.DataFrame:
+    columns = list(dict.fromkeys([*rows[0], *required])) if rows else required
     table = pd.DataFrame([[row[name] for name in columns] for row in rows], columns=columns)
-    numbers = {"flow", "cost", "population", "utility", "lambda", "limit", "price", "charge"}
-    return table.astype(dict.fromkeys(numbers.intersection(columns), float))
+    return table.astype({name: float for name in columns if name in _NUMBERS})

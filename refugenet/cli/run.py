@@ -1,8 +1,9 @@
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from refugenet.cli import options
+from refugenet.cli.agent_flags import with_agent_flags
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
 from refugenet.cli.summary import headline, tidy
 
@@ -13,20 +14,13 @@ if TYPE_CHECKING:
 MOST_ROWS = 12
 
 
+@with_agent_flags()
 def run(
     source: options.Source,
-    rule: options.Rule = "best-response",
-    temperature: options.Temperature = None,
-    rounds: options.Rounds = None,
-    seed: options.Seed = 0,
-    gate: options.GatePolicy = "queue",
-    update: options.Update = "sequential",
-    engine: options.Engine = "auto",
-    follow: options.Follow = 0,
-    resume: options.Resume = False,
     assignments: options.Set = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    **choices: Any,
 ) -> None:
     """The main job: solve, simulate, validate one against the other, and write a report."""
     from refugenet import api
@@ -39,17 +33,9 @@ def run(
     ):
         verdict = api.validate(
             scenario,
-            rule=rule,
-            temperature=temperature,
-            rounds=rounds,
-            seed=seed,
-            gate=gate,
-            update=update,
-            engine=engine,
-            follow=follow,
-            checkpoint=options.checkpoint_in(folder, resume),
-            resume=resume,
+            checkpoint=options.checkpoint_in(folder, "resume" in choices),
             progress=report,
+            **choices,
         )
         if folder:
             report("drawing the figures and the report")

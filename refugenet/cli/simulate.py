@@ -1,22 +1,18 @@
+from typing import Any
+
 from refugenet.cli import options
+from refugenet.cli.agent_flags import with_agent_flags
 from refugenet.cli.console import print_json, progress
 from refugenet.cli.summary import print_result
 
 
+@with_agent_flags()
 def simulate(
     source: options.Source,
-    rule: options.Rule = "best-response",
-    temperature: options.Temperature = None,
-    rounds: options.Rounds = None,
-    seed: options.Seed = 0,
-    gate: options.GatePolicy = "queue",
-    update: options.Update = "sequential",
-    engine: options.Engine = "auto",
-    follow: options.Follow = 0,
-    resume: options.Resume = False,
     assignments: options.Set = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    **choices: Any,
 ) -> None:
     """Let one agent for each person choose routes, round after round."""
     from refugenet import api
@@ -29,17 +25,9 @@ def simulate(
         with progress("Simulating") as report:
             result = api.simulate(
                 scenario,
-                rule=rule,
-                temperature=temperature,
-                rounds=rounds,
-                seed=seed,
-                gate=gate,
-                update=update,
-                engine=engine,
-                follow=follow,
-                checkpoint=options.checkpoint_in(folder, resume),
-                resume=resume,
+                checkpoint=options.checkpoint_in(folder, "resume" in choices),
                 progress=report,
+                **choices,
             )
         if folder:
             result.write(folder)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -39,7 +38,7 @@ _HISTORY_TYPES: dict[str, type] = {
 
 def save_result(result: Result, folder: OutputFolder) -> None:
     """The CSV tables of a simulation are its history; its last state is in result.json."""
-    tables = {name: getattr(result, name) for name in (*COLUMNS, "charges")}
+    tables = result.tables()
     if result.history is not None:
         tables |= result.history._asdict()
     for name, table in tables.items():
@@ -72,7 +71,7 @@ def read_result(path: str | PathLike[str], scenario: Scenario | None = None) -> 
         return result
     files = {name: path.with_name(f"{name}.csv") for name in History._fields}
     tables = {n: _history(file) for n, file in files.items() if n != "people" or file.exists()}
-    return replace(result, history=History(**tables))
+    return result.but(history=History(**tables))
 
 
 def _history(path: Path) -> pd.DataFrame:

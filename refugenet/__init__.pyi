@@ -1,0 +1,30 @@
+from . import figures as figures
+from . import report as report
+from .api import Comparison as Comparison
+from .api import Event as Event
+from .api import Gate as Gate
+from .api import Link as Link
+from .api import Location as Location
+from .api import Result as Result
+from .api import Route as Route
+from .api import Scenario as Scenario
+from .api import ScenarioError as ScenarioError
+from .api import ScenarioWarning as ScenarioWarning
+from .api import Validation as Validation
+from .api import certify as certify
+from .api import compare as compare
+from .api import read_result as read_result
+from .api import simulate as simulate
+from .api import solve as solve
+from .api import validate as validate
+from .api import with_charges as with_charges
+from .calibration import Calibration as Calibration
+from .calibration import calibrate as calibrate
+from .formats.graph import from_networkx as from_networkx
+from .formats.supernetwork import supernetwork as supernetwork
+from .loading import load as load
+from .loading import write_scenario as write_scenario
+from .studies.sweeps import Sweep as Sweep
+from .studies.sweeps import sweep as sweep
+
+__version__: str

@@ -1,0 +1,56 @@
+"""How each kind of result is drawn, shown in a notebook and saved. See `Presentable`."""
+
+from __future__ import annotations
+
+from os import PathLike
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import refugenet
+from refugenet.output.folder import OutputFolder
+from refugenet.output.storage import save_result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class _Kind(NamedTuple):
+    """Names in `figures` and `report`, which are slow to import and often not needed."""
+
+    figure: str = ""
+    html: str = ""
+    report: str = ""
+
+
+_KINDS = {
+    "Result": _Kind("plot", "result_html"),
+    "Comparison": _Kind("winners_and_losers", "comparison_html", "write_comparison"),
+    "Validation": _Kind("", "validation_html", "write_validation"),
+    "Sweep": _Kind("sweep", "sweep_html", "write_sweep"),
+    "Calibration": _Kind("camps"),
+}
+
+
+def plot(thing: object, ax: Axes | None, **details: Any) -> Axes:
+    return getattr(refugenet.figures, _kind_of(thing).figure)(thing, ax=ax, **details)
+
+
+def html(thing: object) -> str | None:
+    name = _kind_of(thing).html
+    return getattr(refugenet.report, name)(thing) if name else None
+
+
+def save(thing: Any, path: str | PathLike[str]) -> None:
+    with OutputFolder(path) as folder:
+        thing.write(folder)
+
+
+def write(thing: Any, folder: OutputFolder) -> None:
+    """A kind that has tables writes them itself first, and then comes here for its report."""
+    if isinstance(thing, refugenet.Result):
+        save_result(thing, folder)
+    elif name := _kind_of(thing).report:
+        getattr(refugenet.report, name)(thing, folder)
+
+
+def _kind_of(thing: object) -> _Kind:
+    return next(_KINDS[kind.__name__] for kind in type(thing).__mro__ if kind.__name__ in _KINDS)
