@@ -260,3 +260,13 @@ def value_of(
         return value(formula.tree)
     except (ArithmeticError, ValueError):
         return math.nan
+
+
+def amount_fault(text: str | float, parameters: Mapping[str, float], endless: bool = False) -> str:
+    """Why a formula of parameters is no number of people, if it is none. `endless` allows inf."""
+    value = value_of(parse(text), parameters)
+    if value < 0:
+        return f"must not be negative, but is {value:g}"
+    if math.isnan(value) or (value == math.inf and not endless):
+        return f"{quoted(text)} has no finite value"
+    return ""

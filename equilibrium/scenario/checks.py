@@ -5,24 +5,51 @@ They also run on entries with a bad field, which is then None, so that all probl
 
 from __future__ import annotations
 
-import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from copy import copy
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from equilibrium import limits
-from equilibrium.errors import SHOWN_PROBLEMS, Problem, quoted, unknown
-from equilibrium.formulas.formula import FormulaError, parse, value_of
-from equilibrium.scenario.entries import TABLES, Event, Gate, Link, Location, Route, for_class
+from equilibrium.errors import SHOWN_PROBLEMS, Problem, ScenarioError, quoted, unknown
+from equilibrium.formulas.formula import FormulaError, amount_fault, parse
+from equilibrium.scenario.entries import (
+    TABLES,
+    Count,
+    Event,
+    Gate,
+    Link,
+    Location,
+    Outcome,
+    Route,
+    for_class,
+)
+from equilibrium.scenario.fields import typed_fields, typed_parameters
 from equilibrium.scenario.statement import Statement
+from equilibrium.scenario.timing import Faults, calendar_problems, schedule_problems
 
-Faults = Iterator[tuple[str, str]]
-"""A field and a cause for each thing wrong with one entry."""
+Stated = TypeVar("Stated", bound=Statement)
+_NO_CLOCK = "unknown parameter 't'; it is the period's number only in a scenario with [time]"
+_BUILT_IN_OUTCOMES = ("movers", "welfare", "surplus")
+
+
+def make_sound(scenario: Statement) -> None:
+    """Give a new scenario's fields their types, or raise every problem that it has."""
+    values, problems = typed_fields(vars(scenario))
+    vars(scenario).update(values)
+    faulty = {(each.table, each.index) for each in problems}
+    problems += [
+        each
+        for each in inconsistencies(scenario)
+        if not (each.cause.startswith("is missing") and (each.table, each.index) in faulty)
+    ]
+    if problems := problems or list(schedule_problems(scenario)):
+        raise ScenarioError(*problems)
 
 
 def inconsistencies(scenario: Statement) -> list[Problem]:
     checker = _Checker(scenario)
-    problems = list(_size_problems(scenario))
+    problems = [*_size_problems(scenario), *calendar_problems(scenario)]
     for table in TABLES:
         check = getattr(checker, table.removesuffix("s"))
         seen = set()
@@ -32,7 +59,34 @@ def inconsistencies(scenario: Statement) -> list[Problem]:
                 problems.append(Problem("an earlier entry has this id", table, index, name, "id"))
             seen.add(name)
             problems += [Problem(cause, table, index, name, key) for key, cause in check(entry)]
+    for name in scenario.ranges:
+        faults = checker.known("", "parameter", [name], scenario.parameters)
+        problems += [Problem(cause, "ranges", id=name) for _, cause in faults]
     return problems
+
+
+def restated(scenario: Stated, parameters: Mapping[str, float], **changes: Any) -> Stated:
+    """A sound scenario at other values of its parameters. Only what those bear on is checked."""
+    problems: list[Problem] = []
+    changed = copy(scenario)
+    vars(changed).update(changes, parameters=typed_parameters(parameters, problems))
+    if problems := problems or list(_value_problems(changed)):
+        raise ScenarioError(*problems)
+    return changed
+
+
+def _value_problems(scenario: Statement) -> Iterator[Problem]:
+    """Populations and limits that are no amount of people at the scenario's parameters."""
+    for index, location in enumerate(scenario.locations):
+        given = location.population
+        for klass, text in given.items() if isinstance(given, dict) else [(None, given)]:
+            if isinstance(text, str) and (cause := amount_fault(text, scenario.parameters)):
+                key = "population" if klass is None else f"population.{klass}"
+                yield Problem(cause, "locations", index, location.id, key)
+    yield from schedule_problems(scenario)
+    for index, gate in enumerate(() if scenario.time else scenario.gates):
+        if cause := amount_fault(gate.limit, scenario.parameters, endless=True):
+            yield Problem(cause, "gates", index, gate.id, "limit")
 
 
 def doubts(scenario: Statement) -> Iterator[Problem]:
@@ -68,7 +122,9 @@ class _Checker:
         countries = [each.country for each in scenario.locations if each.country]
         self.places = dict.fromkeys([*self.locations, *countries])
         self.paths: dict[tuple[str, ...], str] = {}
+        self.clock = ["t"] if scenario.time else []
         self.settings: dict[tuple[int, str], float] = {}
+        self.counted: set[tuple[str, str | None]] = set()
         self.suggestions = 0
 
     def location(self, location: Location) -> Faults:
@@ -120,7 +176,7 @@ class _Checker:
             yield "no class can both use all of its links and settle at its end"
 
     def gate(self, gate: Gate) -> Faults:
-        yield from self.amount("limit", gate.limit)
+        yield from self.amount("limit", gate.limit, self.clock)
         for key in ("origins", "destinations", "via"):
             yield from self.known(key, "location or country", getattr(gate, key), self.places)
         yield from self.known("classes", "class", gate.classes, self.classes)
@@ -133,8 +189,24 @@ class _Checker:
     def event(self, event: Event) -> Faults:
         yield from self.known("set", "parameter", event.set, self.parameters)
         for name, value in (event.set or {}).items():
+            if event.round is None:
+                continue
             if self.settings.setdefault((event.round, name), value) != value:
                 yield "set", f"an earlier event gives {name!r} another value in the same round"
+
+    def outcome(self, outcome: Outcome) -> Faults:
+        if outcome.id in _BUILT_IN_OUTCOMES or (outcome.id or "").startswith(("p[", "f[")):
+            yield "id", "comparisons already report a figure of that name; choose another"
+        if outcome.value is not None:
+            yield from self.formula("value", outcome.value, self.clock)
+
+    def count(self, count: Count) -> Faults:
+        yield from self.known("host", "location or country", [count.host], self.places)
+        yield from self.known("class", "class", [count.klass], self.classes)
+        yield from self.known("parameter", "parameter", [count.parameter], self.parameters)
+        if (count.host, count.klass) in self.counted:
+            yield "host", "an earlier count is of the same people"
+        self.counted.add((count.host, count.klass))
 
     def known(
         self, key: str, kind: str, names: Iterable[str | None] | None, valid: Collection[str]
@@ -154,33 +226,40 @@ class _Checker:
             if not isinstance(text, str) and (text is None or own or text >= 0):
                 continue
             place = key if klass is None else f"{key}.{klass}"
-            yield from self.formula(place, text, own) if own else self.amount(place, text)
+            if own:
+                yield from self.formula(place, text, [own, *self.clock])
+            else:
+                yield from self.amount(place, text, [])
 
-    def formula(self, key: str, text: str | float, own: str) -> Faults:
+    def formula(self, key: str, text: str | float, own: list[str], fixed: bool = False) -> Faults:
+        """It may use its `own` letters among f, p and t, and if `fixed` no flow or population."""
         try:
             formula = parse(text)
         except FormulaError as error:
             yield key, str(error)
             return
-        if formula.parameters:
-            names = [*self.parameters, *own]
-            yield from self.known(key, "parameter", sorted(formula.parameters), names)
+        if strangers := [name for name in formula.parameters if name not in self.parameters]:
+            if "t" in strangers:
+                strangers.remove("t")
+                if "t" not in own:
+                    yield key, _NO_CLOCK if not self.clock else "is of the start, so cannot use t"
+            yield from self.known(key, "parameter", sorted(strangers), [*self.parameters, *own])
         for kind, name, klass in formula.references:
             what, valid = ("link", self.links) if kind == "f" else ("location", self.locations)
-            if not own:
+            if fixed:
                 yield key, "may use numbers and parameters, but no flow or population"
-            elif name is None and kind != own:
-                yield key, f"{kind} alone has no meaning here; write {own}, or {kind}[{what} id]"
+            elif name is None and kind not in own:
+                instead = "".join(f"{letter}, or " for letter in own if letter != "t")
+                yield key, f"{kind} alone has no meaning here; write {instead}{kind}[{what} id]"
             elif name is not None:
                 yield from self.known(key, what, [name], valid)
                 yield from self.known(key, "class", [klass], self.classes)
 
-    def amount(self, key: str, text: str | float | None) -> Faults:
+    def amount(self, key: str, text: str | float | None, own: list[str]) -> Faults:
         if text is None:
             return
-        if faults := list(self.formula(key, text, own="")):
-            yield from faults
-        elif not math.isfinite(value := value_of(parse(text), self.parameters)):
-            yield key, f"{quoted(text)} has no finite value"
-        elif value < 0:
-            yield key, f"must not be negative, but is {value:g}"
+        faults = list(self.formula(key, text, own, fixed=True))
+        yield from faults
+        endless = key == "limit"
+        if not faults and not own and (cause := amount_fault(text, self.parameters, endless)):
+            yield key, cause

@@ -2,50 +2,120 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
 from equilibrium.errors import Problem, quoted, unknown
 from equilibrium.formulas.formula import RESERVED_NAMES
-from equilibrium.scenario.entries import TABLES, Entry, as_number, as_text, as_texts
+from equilibrium.scenario.entries import TABLES, Entry, Time
+from equilibrium.scenario.values import (
+    as_number,
+    as_parameter,
+    as_text,
+    as_texts,
+    as_whole,
+    is_infinity,
+)
 
 
 def typed_fields(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Problem]]:
     """Convert a scenario's fields. What is bad is left blank, so the rest can still be checked."""
     problems: list[Problem] = []
-
-    def attempt(convert: Callable[[Any], Any], value: Any, fallback: Any, **place: Any) -> Any:
-        try:
-            return convert(value)
-        except ValueError as error:
-            problems.append(Problem(str(error), **place))
-            return fallback
-
-    parameters = attempt(_as_table, given["parameters"], {}, table="parameters")
+    attempt = partial(_attempt, problems)
+    parameters = typed_parameters(given["parameters"], problems)
+    ranges = attempt(_as_ranges, given["ranges"], {}, table="ranges")
     values = {
         "name": attempt(as_text, given["name"], "", field="name"),
+        "about": attempt(_as_prose, given["about"], None, field="about"),
         "classes": attempt(_as_classes, given["classes"], ("all",), field="classes"),
-        "max_routes": attempt(_as_count, given["max_routes"], 1, field="max_routes"),
-        "parameters": {
-            attempt(_as_name, name, str(name), table="parameters", id=str(name)): attempt(
-                as_number, value, 1.0, table="parameters", id=str(name)
-            )
-            for name, value in parameters.items()
+        "max_routes": attempt(
+            partial(as_whole, least=1), given["max_routes"], 1, field="max_routes"
+        ),
+        "temperature": attempt(_as_temperature, given["temperature"], None, field="temperature"),
+        "time": _time(given["time"], problems),
+        "parameters": parameters,
+        "ranges": {
+            str(name): attempt(_as_range, ends, (), table="ranges", id=str(name))
+            for name, ends in ranges.items()
         },
     }
-    for table in TABLES:
-        entries = attempt(_as_entries, given[table], (), table=table)
-        values[table] = tuple(_entry(table, *each, problems) for each in enumerate(entries))
+    for table, kind in TABLES.items():
+        entries = enumerate(attempt(_as_entries, given[table], (), table=table))
+        values[table] = tuple(_entry(kind, each, problems, table, i) for i, each in entries)
+    values["gates"] = tuple(
+        gate.model_copy(update={"limit": math.inf})
+        if is_infinity(gate.limit) and gate.limit not in parameters
+        else gate
+        for gate in values["gates"]
+    )
     return values, problems
+
+
+def typed_parameters(given: Any, problems: list[Problem]) -> dict[str, float]:
+    attempt = partial(_attempt, problems, table="parameters")
+    return {
+        attempt(_as_name, name, str(name), id=str(name)): attempt(
+            as_parameter, value, 1.0, id=str(name)
+        )
+        for name, value in attempt(_as_table, given, {}).items()
+    }
+
+
+def _attempt(
+    problems: list[Problem], convert: Callable[[Any], Any], value: Any, fallback: Any, **place: Any
+) -> Any:
+    try:
+        return convert(value)
+    except ValueError as error:
+        problems.append(Problem(str(error), **place))
+        return fallback
 
 
 def _as_table(value: Any) -> Mapping[str, Any]:
     if not isinstance(value, Mapping):
         raise ValueError("expected a table of name = number")
     return value
+
+
+def _as_ranges(value: Any) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise ValueError("expected a table of name = [low, high], under single [brackets] in TOML")
+    return value
+
+
+def _as_range(value: Any) -> tuple[float, ...]:
+    if not isinstance(value, list | tuple) or len(value) not in (2, 3):
+        raise ValueError(f"expected [low, high] or [low, likely, high], not {quoted(value)}")
+    ends = tuple(map(as_number, value))
+    if ends[0] > ends[-1]:
+        raise ValueError(f"the ends are reversed: low is {ends[0]:g}, and high is {ends[-1]:g}")
+    if not ends[0] <= ends[1] <= ends[-1]:
+        raise ValueError(f"the likely value, {ends[1]:g}, must lie between the two ends")
+    return ends
+
+
+def _as_prose(value: Any) -> str | None:
+    return None if value is None or value == "" else as_text(value)
+
+
+def _as_temperature(value: Any) -> float | None:
+    if value is not None and as_number(value) < 0:
+        raise ValueError(f"must not be negative, but is {quoted(value)}")
+    return None if value is None else as_number(value) or None
+
+
+def _time(given: Any, problems: list[Problem]) -> Entry | None:
+    if given is None:
+        return None
+    if isinstance(given, Mapping | Time):
+        return _entry(Time, given, problems, "time")
+    cause = "expected a table with periods and unit, under single [brackets] in TOML"
+    problems.append(Problem(cause, "time"))
+    return _entry(Time, {}, [], "time")
 
 
 def _as_entries(value: Any) -> Any:
@@ -63,13 +133,6 @@ def _as_classes(value: Any) -> tuple[str, ...]:
     return classes
 
 
-def _as_count(value: Any) -> int:
-    number = as_number(value)
-    if number < 1 or not number.is_integer():
-        raise ValueError(f"expected a whole number from 1 up, not {quoted(value)}")
-    return int(number)
-
-
 def _as_name(name: Any) -> str:
     if not isinstance(name, str) or not name.isidentifier():
         raise ValueError("a parameter's name has only letters, digits and _, and no digit first")
@@ -78,8 +141,9 @@ def _as_name(name: Any) -> str:
     return name
 
 
-def _entry(table: str, index: int, given: Any, problems: list[Problem]) -> Entry:
-    kind = TABLES[table]
+def _entry(
+    kind: type[Entry], given: Any, problems: list[Problem], table: str, index: int | None = None
+) -> Entry:
     try:
         return kind.model_validate(given)
     except ValidationError as error:
@@ -102,7 +166,7 @@ def _entry(table: str, index: int, given: Any, problems: list[Problem]) -> Entry
         problems.append(Problem(cause, table, index, kept.get("id"), key))
     # A stand-in, so that routes are not also blamed for a cost or a utility that is bad.
     kept |= {name: 0.0 for name in ("cost", "utility") if kept.get(name, 0.0) is None}
-    return kind.model_construct(**kept)
+    return kind.model_construct({keys[key] for key in dict(given) if key in keys}, **kept)
 
 
 @cache

@@ -7,7 +7,17 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 from equilibrium.errors import Problem, ScenarioError, quoted, unknown
-from equilibrium.scenario.entries import TABLES, Event, Gate, Link, Location, Route
+from equilibrium.scenario.entries import (
+    TABLES,
+    Count,
+    Event,
+    Gate,
+    Link,
+    Location,
+    Outcome,
+    Route,
+    Time,
+)
 
 FORMAT = 1
 
@@ -23,6 +33,12 @@ class Statement:
     routes: Sequence[Route] = ()
     gates: Sequence[Gate] = ()
     events: Sequence[Event] = ()
+    about: str | None = None
+    time: Time | None = None
+    temperature: float | None = None
+    outcomes: Sequence[Outcome] = ()
+    ranges: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    counts: Sequence[Count] = ()
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
@@ -52,23 +68,42 @@ class Statement:
         data: dict[str, Any] = {"format": FORMAT, "name": self.name, "classes": list(self.classes)}
         if self.max_routes != Statement.max_routes:
             data["max_routes"] = self.max_routes
+        if self.about:
+            data["about"] = self.about
+        if self.temperature:
+            data["temperature"] = self.temperature
+        if self.time:
+            data["time"] = self.time.to_dict()
         if self.parameters:
             data["parameters"] = dict(self.parameters)
+        if self.ranges:
+            data["ranges"] = {name: list(ends) for name, ends in self.ranges.items()}
         for table in TABLES:
             if entries := getattr(self, table):
                 data[table] = [entry.to_dict() for entry in entries]
         return data
 
     def with_parameters(self, /, **values: float) -> Self:
-        """The same scenario with other starting values of its parameters."""
+        """The same scenario with other starting values of parameters, which lose their ranges."""
         if strangers := [name for name in values if name not in self.parameters]:
             raise ScenarioError(*(unknown("parameter", n, self.parameters) for n in strangers))
-        return replace(self, parameters={**self.parameters, **values}) if values else self
+        ranges = {name: ends for name, ends in self.ranges.items() if name not in values}
+        return self._at({**self.parameters, **values}, ranges=ranges) if values else self
+
+    def _at(self, parameters: Mapping[str, float], **changes: Any) -> Self:
+        return replace(self, parameters=parameters, **changes)
 
     def __getstate__(self) -> dict[str, Any]:
         # The arrays are rebuilt on arrival: it is cheaper than sending them to a worker.
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        # What an earlier release pickled lacks the later fields.
+        vars(self).update(vars(Statement()), **state)
+
     def __repr__(self) -> str:
-        sizes = [f"{len(getattr(self, table))} {table}" for table in ("classes", *TABLES)]
+        tables = ("classes", "locations", "links", "routes", "gates", "events")
+        sizes = [f"{len(getattr(self, table))} {table}" for table in tables]
+        if self.time:
+            sizes.append(f"{self.time.periods} {self.time.unit}s")
         return f"<Scenario {self.name!r}: {', '.join(sizes)}>"

@@ -12,7 +12,8 @@ from equilibrium.errors import Problem, ScenarioError, quoted, unknown
 from equilibrium.formulas.formula import RESERVED_NAMES
 from equilibrium.network.scenario import Scenario
 from equilibrium.scenario.checks import doubts
-from equilibrium.scenario.entries import BY_CLASS, TABLES, as_number
+from equilibrium.scenario.entries import BY_CLASS, TABLES
+from equilibrium.scenario.values import as_parameter
 from refugenet.formats.text import warn
 
 _TOP_KEYS = ["format", *(each.name for each in fields(Scenario))]
@@ -44,6 +45,10 @@ def build_scenario(
         raise ScenarioError(*found).located(source_of) from None
     if found:
         raise ScenarioError(*found).located(source_of)
+    if scenario.ranges and overrides:
+        scenario = scenario.with_parameters(
+            **{Spelling(scenario.parameters)(name): value for name, value in overrides.items()}
+        )
     for doubt in doubts(scenario):
         warn(source_of(doubt), str(doubt))
     return scenario
@@ -129,7 +134,7 @@ def _overridden(
         try:
             if spelling(name) not in values:
                 raise ValueError(unknown("parameter", name, values))
-            values[spelling(name)] = as_number(value)
+            values[spelling(name)] = as_parameter(value)
         except ValueError as error:
             problems.append(Problem(f"cannot set {quoted(name)}: {error}"))
     return values

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from equilibrium.errors import Problem, unknown
 from equilibrium.network.scenario import Scenario
-from equilibrium.scenario.entries import TABLES, Event, Gate, Route, as_text
+from equilibrium.scenario.entries import TABLES, Event, Gate, Route
+from equilibrium.scenario.values import as_text
 from refugenet.formats.building import build_scenario, folded
 
 if TYPE_CHECKING:

@@ -7,6 +7,7 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from equilibrium.scenario.entries import TABLES
 from refugenet.formats.building import build_scenario, folded
 from refugenet.formats.text import read_text, refuse
 
+_SECTIONS = ("time", "parameters", "ranges")
 _KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
 _HEADER = re.compile(rf"\s*+(\[\[?)\s*+({_KEY})\s*+(?:\.\s*+({_KEY})\s*+)?\]\]?\s*+(?:#|$)")
 _ASSIGNMENT = re.compile(rf"\s*+({_KEY})\s*+[=.]")
@@ -54,9 +56,8 @@ def to_toml(scenario: Scenario) -> str:
     data = scenario.to_dict()
     if data["classes"] == ["all"]:
         del data["classes"]
-    blocks = [_pairs({key: data[key] for key in data if key not in ("parameters", *TABLES)})]
-    if "parameters" in data:
-        blocks.append(["[parameters]", *_pairs(data["parameters"])])
+    blocks = [_pairs({key: data[key] for key in data if key not in (*_SECTIONS, *TABLES)})]
+    blocks += [[f"[{name}]", *_pairs(data[name])] for name in _SECTIONS if name in data]
     blocks += [
         [f"[[{table}]]", *_pairs(entry)] for table in TABLES for entry in data.get(table, ())
     ]
@@ -78,6 +79,8 @@ def _value(value: Any) -> str:
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, float):
         return shortest(value)
+    if isinstance(value, date):
+        return value.isoformat()
     return json.dumps(value, ensure_ascii=False)
 
 
@@ -114,7 +117,9 @@ class _Lines:
 
     def source_of(self, problem: Problem) -> str:
         table, index = problem.table, problem.index
-        key = folded((problem.id or "") if table == "parameters" else problem.field.split(".")[0])
+        key = folded(
+            (problem.id or "") if table in ("parameters", "ranges") else problem.field.split(".")[0]
+        )
         places = (table, index, key), (table, index, None), ("", None, table or key)
         line = next((self.lines[place] for place in places if place in self.lines), None)
         return f"{self.path}, line {line}" if line else str(self.path)

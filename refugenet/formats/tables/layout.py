@@ -12,13 +12,17 @@ from typing import Any
 from equilibrium import limits
 from equilibrium.errors import ScenarioError
 from equilibrium.network.scenario import Scenario
-from equilibrium.scenario.entries import BY_CLASS, TABLES
+from equilibrium.scenario.entries import BY_CLASS, TABLES, TIMED_KEYS
 from refugenet.formats.cells import id_cell, list_cell
 from refugenet.formats.delimited import TOO_LARGE
 
 COLUMNS = {
     "scenario": ["key", "value"],
-    **{table: kind.keys_in_files() for table, kind in TABLES.items()},
+    **{
+        table: [key for key in kind.keys_in_files() if key not in TIMED_KEYS.get(table, ())]
+        for table, kind in TABLES.items()
+        if table not in ("outcomes", "counts")
+    },
     "parameters": ["name", "value"],
 }
 SPREAD = (*BY_CLASS, "set")

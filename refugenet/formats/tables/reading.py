@@ -74,7 +74,7 @@ def scenario_from(
     data["parameters"] = tables["parameters"].pairs()
     if "classes" not in data:
         data["classes"] = _classes_in_headers(tables.values()) or ["all"]
-    for name in TABLES:
+    for name in filter(tables.__contains__, TABLES):
         data[name] = tables[name].entries(data["parameters" if name == "events" else "classes"])
 
     def source_of(problem: Problem) -> str:

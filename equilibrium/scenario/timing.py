@@ -1,0 +1,174 @@
+"""When events hold, and the checks of a scenario against its calendar or its lack of one."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from datetime import timedelta
+
+from equilibrium import limits
+from equilibrium.errors import Problem, quoted
+from equilibrium.formulas.formula import amount_fault, parse, value_of
+from equilibrium.scenario.entries import TIMED_KEYS, Event, Gate, Time
+from equilibrium.scenario.statement import Statement
+
+Faults = Iterator[tuple[str, str]]
+"""A field and a cause for each thing wrong with one entry."""
+
+
+def stretch_starts(scenario: Statement) -> list[int]:
+    """The periods in which people plan: the first, and that of each surprise."""
+    time = scenario.time
+    assert time
+    return sorted({1, *(time.period_of(each) for each in scenario.events if not each.foreseen)})
+
+
+def expected_parameters(scenario: Statement, first: int) -> Iterator[tuple[int, dict[str, float]]]:
+    """Each period from `first` on, with its parameters and `t` as people then expect them."""
+    time = scenario.time
+    assert time
+    changes: defaultdict[int, dict[str, float]] = defaultdict(dict)
+    # A surprise overrules what was foreseen for the same period.
+    for event in sorted(scenario.events, key=lambda each: not each.foreseen):
+        if event.foreseen or time.period_of(event) <= first:
+            changes[time.period_of(event)].update(event.set)
+    values = dict(scenario.parameters)
+    for period in range(1, time.periods + 1):
+        values.update(changes.get(period, ()))
+        if period >= first:
+            yield period, values | {"t": period}
+
+
+def calendar_problems(scenario: Statement) -> Iterator[Problem]:
+    """It also runs on entries with a bad field, which is then None."""
+    if (time := scenario.time) is None:
+        yield from _untimed_problems(scenario)
+        return
+    faults = list(_calendar_faults(scenario, time))
+    yield from (Problem(cause, "time", field=key) for key, cause in faults)
+    if "t" in scenario.parameters:
+        cause = "with [time], t is the period's number; give the parameter another name"
+        yield Problem(cause, "parameters", id="t")
+    if scenario.routes:
+        cause = "with [time], people plan their own journeys; delete the routes, and gate links"
+        yield Problem(cause, "routes", 0, scenario.routes[0].id)
+    for index, gate in enumerate(scenario.gates):
+        if gate.destinations is not None and (gate.links is not None or gate.via is not None):
+            cause = (
+                "with [time], cannot go with links or via, as nobody's destination is settled "
+                "when they enter a link; keep one of them, or use two gates"
+            )
+            yield Problem(cause, "gates", index, gate.id, "destinations")
+    is_sound = not faults and None not in (time.periods, time.unit)
+    for index, event in enumerate(scenario.events if is_sound else ()):
+        for key, cause in _event_faults(event, time):
+            yield Problem(cause, "events", index, field=key)
+
+
+def _untimed_problems(scenario: Statement) -> Iterator[Problem]:
+    for table, keys in TIMED_KEYS.items():
+        for index, entry in enumerate(getattr(scenario, table)):
+            for key in keys:
+                if key in entry.model_fields_set and getattr(entry, key) is not None:
+                    cause = "has a meaning only with a calendar; add [time], or take it out"
+                    yield Problem(cause, table, index, getattr(entry, "id", None), key)
+    for index, event in enumerate(scenario.events):
+        if _is_undated(event):
+            yield Problem("is missing", "events", index, field="round")
+
+
+def _is_undated(event: Event) -> bool:
+    return event.round is None and event.period is None and event.date is None
+
+
+def _calendar_faults(scenario: Statement, time: Time) -> Faults:
+    if time.periods is None or time.unit is None:
+        return
+    size = time.periods * (len(scenario.links) + len(scenario.locations))
+    most = min(limits.PERIODS_TIMES_ARCS, limits.CLASSES_TIMES_ARCS // len(scenario.classes))
+    advice = "use a longer unit, and a tail for the time after"
+    if time.periods > limits.PERIODS:
+        yield "periods", f"is {time.periods:,}, and the limit is {limits.PERIODS:,}; {advice}"
+    elif size > most:
+        cause = f"periods × (links + locations) is {size:,}, and the limit is {most:,}"
+        yield "periods", f"{cause}; {advice}"
+    elif time.start and time.unit == "period":
+        yield "unit", "is missing; dates need day, week, month or year"
+    else:
+        try:
+            time.date_of(time.periods + 1)
+        except (OverflowError, ValueError):
+            yield "start", "the calendar runs past the year 9999"
+
+
+def _event_faults(event: Event, time: Time) -> Faults:
+    end = time.date_of(time.periods + 1)
+    if event.round is not None:
+        yield "round", "with [time], an event has a period or a date; a round is no length of time"
+    elif _is_undated(event):
+        yield "period", "is missing; give a period or a date"
+    elif event.date is None:
+        if time.period_of(event) > time.periods:
+            yield "period", f"is {event.period:,}, but the calendar ends with {time.periods:,}"
+    elif time.start is None or end is None:
+        yield "date", "the calendar has no dates; give [time] a start, or the event a period"
+    elif not time.start <= event.date < end:
+        span = f"from {time.start} to {end - timedelta(1)}"
+        yield "date", f"{event.date} is outside the calendar, which runs {span}"
+    elif event.period not in (None, time.period_of(event)):
+        cause = f"{event.date} is in period {time.period_of(event)}, not {event.period}"
+        yield "date", f"{cause}; give a period or a date"
+
+
+def schedule_problems(scenario: Statement) -> Iterator[Problem]:
+    """What goes wrong as the periods pass, in a scenario that is otherwise sound."""
+    if (time := scenario.time) is None:
+        return
+    settings: dict[tuple[int, bool, str], float] = {}
+    for index, event in enumerate(scenario.events):
+        period = time.period_of(event)
+        for name, value in event.set.items():
+            if settings.setdefault((period, event.foreseen, name), value) != value:
+                cause = f"an earlier event gives {name!r} another value in the same period"
+                yield Problem(cause, "events", index, field="set")
+        if place := _repeopled(scenario, event.set):
+            cause = (
+                f"changes the population of {quoted(place)}, which is the people at the start; "
+                "to make more of them leave, lower its utility"
+            )
+            yield Problem(cause, "events", index, field="set")
+    moving = {"t", *(name for _, _, name in settings)}
+    for index, gate in enumerate(scenario.gates):
+        if moving.isdisjoint(parse(gate.limit).parameters):
+            cause = amount_fault(gate.limit, scenario.parameters, endless=True)
+        else:
+            cause = next(_limit_faults(scenario, gate), "")
+        if cause:
+            yield Problem(cause, "gates", index, gate.id, "limit")
+
+
+def _repeopled(scenario: Statement, changes: Mapping[str, float]) -> str | None:
+    """A location whose population would differ after the changes."""
+    changed = {name for name, value in changes.items() if value != scenario.parameters[name]}
+    for location in scenario.locations:
+        given = location.population
+        for text in given.values() if isinstance(given, dict) else [given]:
+            if isinstance(text, str) and changed & parse(text).parameters:
+                return location.id
+    return None
+
+
+def _limit_faults(scenario: Statement, gate: Gate) -> Iterator[str]:
+    for first in stretch_starts(scenario):
+        before = 0.0
+        for period, values in expected_parameters(scenario, first):
+            if cause := amount_fault(gate.limit, values, endless=True):
+                yield f"in period {period}, {cause}"
+            limit = value_of(parse(gate.limit), values)
+            if limit < before and not gate.per:
+                yield (
+                    f"is on the total so far, and is foreseen to fall from {before:,.10g} to "
+                    f"{limit:,.10g} in period {period}; to close a border with notice, give the "
+                    'gate per = "period", or else make the event a surprise'
+                )
+            before = limit
