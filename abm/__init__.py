@@ -1,8 +1,8 @@
 """Refugees as agents, one for each person, who choose routes through gates."""
 
-from abm.agents import Refugee
-from abm.atlas import KnownRoute
 from abm.model import MigrationModel
+from abm.refugee import Refugee
 from abm.run import simulate
+from abm.state.known_routes import KnownRoute
 
 __all__ = ["KnownRoute", "MigrationModel", "Refugee", "simulate"]

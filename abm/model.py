@@ -1,34 +1,29 @@
-"""The Mesa model: rounds in which some refugees revise their plans, and the gates respond."""
+"""The Mesa model. In each round the gates post prices, and some refugees revise their plans.
+
+Each of them chooses a route, asks at its gates and moves: see `Refugee.step`.
+"""
 
 from __future__ import annotations
-
-import math
-from collections.abc import Callable
-from dataclasses import replace
-from typing import cast
 
 import mesa
 import numpy as np
 
-from abm import placement
-from abm.agents import Refugee
-from abm.atlas import Atlas
-from abm.engines.base import Engine
-from abm.engines.compiled import CompiledEngine
-from abm.engines.objects import MesaEngine
-from abm.history import Recorder
+from abm.events import Events
+from abm.gates import POLICIES
+from abm.pace import Pace, inertia, set_pace
+from abm.record.average import Average
+from abm.record.history import Recorder
+from abm.refugee import Refugee
 from abm.rules import Choose
 from abm.settings import Settings
-from abm.stretch import Stretch
-from abm.world import World
-from equilibrium.arrays import Ints
+from abm.state import placement, route_search
+from abm.state.current import State
+from abm.state.known_routes import KnownRoutes
+from abm.state.payoffs import check_defined
+from equilibrium.arrays import Flags, Ints
 from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Result, Scenario
 
-ENGINES: dict[str, Callable[[MigrationModel], Engine]] = {
-    "mesa": MesaEngine,
-    "compiled": CompiledEngine,
-}
 COLLECTED = ("seed", "round", "gap", "moves", "movers")
 
 
@@ -39,6 +34,10 @@ class MigrationModel(mesa.Model):
     after that. On the compiled engine people are not objects, so `agents` is empty. A `seed` of
     None draws one, which `seed` then holds.
     """
+
+    moves: int
+    pace: Pace
+    average: Average
 
     def __init__(
         self,
@@ -69,63 +68,51 @@ class MigrationModel(mesa.Model):
         ).checked(scenario)
         super().__init__(rng=settings.seed)
         self.choose = settings.choice.choose
-        self.engine = ENGINES[settings.engine](self)
+        self.engine = settings.new_engine(self)
+        self.events = Events(scenario)
         self.datacollector = mesa.DataCollector({name: name for name in COLLECTED})
-        self.round = 0
-        self.earlier: list[Result] = []
-        self._scenario = scenario
-        self._stages = dict(scenario.stages)
-        self._pending: Scenario | None = None
+        self.round = self.moves = 0
 
-        network = self._stages[0].network
-        world = World(network, Atlas(network), settings)
-        if settings.start == "home":
-            plans = placement.at_home(world, world.people, self.rng)
-        else:
-            plans = placement.at_random(world, self.rng)
-        self._begin(world, plans)
-        self.stretch.moves = 0
-        # A generator of its own, so that following people does not change what they do.
-        onlooker = np.random.default_rng([settings.seed, 1])
-        followed = onlooker.choice(len(plans), min(settings.follow, len(plans)), replace=False)
-        self.recorder = Recorder(world.atlas, np.sort(followed))
+        network = self.events.stage.network
+        state = State(network, KnownRoutes(network), settings.temperature, settings.all_at_once)
+        plans = placement.STARTS[settings.start](state, self.rng)
+        self._begin(state, plans)
+        self.moves = 0
+        self.recorder = Recorder(state.known, len(plans), settings.follow, settings.seed)
         self._record()
 
     def step(self) -> None:
+        """One round. `moves` counts how many times someone changes their plan in it."""
         self.round += 1
-        self.stretch.moves = 0
-        if self._pending is not None or self.round in self._stages:
+        self.moves = 0
+        if self.events.due(self.round):
             self._apply_event()
-        self.stretch.play_round()
+        # At rest, a built-in rule would only find again that there is nothing to gain.
+        if not self.at_rest or self.settings.custom:
+            self._find_routes()
+            self._post_prices()
+            share = self.pace.share if self.settings.in_turns else 1.0
+            self._revise(share, self.state.present)
+            self._place_everyone()
+            self._take_stock(everyone_revised=share == 1.0)
         self._record()
 
     def set_parameters(self, /, **values: float) -> None:
         """Change parameters from the next round on, as an event would."""
-        changed = (
-            self._pending or cast(Scenario, self.stretch.world.network.scenario)
-        ).with_parameters(**values)
+        changed = self.events.changed(values)
         self.settings.check_people(changed.network.cohorts.people.sum())
-        self._pending, self.running = changed, True
+        self.events.pending, self.running = changed, True
 
     def result(self) -> Result:
         """The last round (with a temperature, the mean of the second half), and the history."""
-        result = self._outcome(self.round)
-        notes = [note for each in (*self.earlier, result) for note in each.notes]
-        if not self.running and (to_come := [n for n in self._stages if n > self.round]):
-            notes.append(
-                f"The run ended in round {self.round}, before the event in round {to_come[0]}."
-            )
-        return replace(
-            result,
-            history=self.recorder.history(self.stretch.world, self.stretch.pattern),
-            earlier=tuple(self.earlier),
-            notes=(*dict.fromkeys(notes), *self.recorder.notes),
-        )
+        result = self.events.whole_run(self._outcome(self.round), ended=not self.running)
+        history = self.recorder.history(self.state, self.pattern)
+        return result.but(history=history, notes=result.notes + self.recorder.notes)
 
     @property
     def parameters(self) -> dict[str, float]:
         """Those in force in the last round."""
-        return dict(self.stretch.world.network.scenario.parameters)
+        return dict(self.events.stage.parameters)
 
     @property
     def seed(self) -> int:
@@ -133,62 +120,105 @@ class MigrationModel(mesa.Model):
 
     @property
     def at_rest(self) -> bool:
-        return self.stretch.at_rest
+        return self.pace.at_rest
 
     @property
     def gap(self) -> float:
-        return self.stretch.pattern.gap
-
-    @property
-    def moves(self) -> int:
-        """How many times someone changed their plan in the last round."""
-        return self.stretch.moves
+        return self.pattern.gap
 
     @property
     def movers(self) -> int:
         """How many people plan to leave their origin."""
-        pattern = self.stretch.pattern
-        return int(pattern.flows[np.diff(pattern.routes.start) > 1].sum())
+        return self.state.movers
+
+    def _find_routes(self) -> None:
+        """Where routes are not listed, people search at the costs and prices that they see."""
+        if self.pace.time_to_forget:
+            route_search.forget_poor_routes(self.state, self.pattern)
+        route_search.find_better_routes(self.state, self.pattern)
+        if not self.policy.priced and (self.state.unused < 1).any():
+            route_search.find_open_routes(self.state)
+
+    def _post_prices(self) -> None:
+        """Each gate goes by whom it refused in the round before, and by its unused places."""
+        state, loads = self.state, self.state.loads
+        if not (state.temperature or self.settings.custom):
+            loads.inertia[:] = inertia(self.pace.rounds)
+        self.policy.review(state)
+        if self.pace.quiet and not self.settings.custom:
+            self.policy.trim(state)
+        loads.refused[:] = loads.forgone[:] = 0.0
+        if (cleared := self.policy.cleared(state)).any():
+            self.engine.write(state, placement.clear(state, self.engine.read(), cleared, self.rng))
+
+    def _revise(self, share: float, revising: Flags) -> int:
+        """Of the people on the `revising` routes, this share choose, pass the gates and move."""
+        loads = self.state.loads
+        moves = self.engine.revise(self.state, share, revising, self.rng)
+        check_defined(loads, self.state.network)
+        loads.seen[:] = loads.volumes
+        self.moves += moves
+        return moves
+
+    def _place_everyone(self) -> None:
+        """People without a plan choose one. Nobody ends a round without."""
+        state = self.state
+        while state.unplaced.any():
+            route_search.find_open_routes(state)
+            if not self._revise(1.0, state.present & ~state.known.is_plan):
+                plans = self.engine.read()
+                self.moves += placement.make_room(state, plans, self.rng)
+                self.engine.write(state, plans)
+
+    def _take_stock(self, everyone_revised: bool) -> None:
+        state, pace = self.state, self.pace
+        pace.rounds += 1
+        still = not (self.moves or state.temperature) and pace.rounds > pace.ramp
+        pace.quiet = still and self.policy.content(state)
+        pace.at_rest = pace.quiet and everyone_revised
+        if pace.at_rest:
+            found = route_search.find_own_best_routes(state, state.pattern(), self.policy.priced)
+            pace.at_rest = not found
+        self.pattern = state.pattern()
+        if state.temperature:
+            self.average.add(self.pattern, pace.rounds)
 
     def _apply_event(self) -> None:
-        before = self.stretch.world
-        stage = self._pending or cast(Scenario, before.network.scenario)
-        changes = {
-            name: value
-            for event in self._scenario.events
-            if event.round == self.round
-            for name, value in event.set.items()
-        }
-        scheduled = self._stages.get(self.round, stage)
-        as_scheduled = scheduled.parameters == {**stage.parameters, **changes}
-        stage = scheduled if as_scheduled else stage.with_parameters(**changes)
-        world = before.after_event(stage.network, self.settings)
-        self.earlier.append(self._outcome(self.round - 1))
-        self._pending = None
-        self._begin(world, placement.carry_over(world, self.engine.read(), self.rng))
+        self.events.earlier.append(self._outcome(self.round - 1))
+        self.events.apply(self.round)
+        state = self.state.after_event(self.events.stage.network)
+        self._begin(state, placement.carry_over(state, self.engine.read(), self.rng))
 
-    def _begin(self, world: World, plans: Ints) -> None:
+    def _begin(self, state: State, plans: Ints) -> None:
+        """At the start and at each event. Those whom a gate has no place for choose again."""
+        self.state, self.policy = state, POLICIES[self.settings.gate](len(state.unused))
+        self.engine.write(state, placement.within_limits(state, plans, self.rng))
+        self._place_everyone()
+        route_search.find_better_routes(state, state.pattern())
+        self.pattern = state.pattern()
+        self.last_round = self.settings.last_round(max(self.round, self.events.last))
         done = max(self.round - 1, 0)
-        next_event = min((n for n in self._stages if n > self.round), default=math.inf)
-        self.last_round = self.settings.last_round(max(self.round, *self._stages))
-        self.stretch = Stretch(world, self.engine, self.settings, self.rng)
-        self.stretch.begin(plans, next_event - 1 - done, self.last_round - done)
+        to_event = self.events.next_after(self.round) - 1 - done
+        self.pace = set_pace(self.pattern, to_event)
+        self.average = Average(self.pattern, int(min(to_event, self.last_round - done)))
 
     def _record(self) -> None:
         trail = self.engine.routes_of(self.recorder.followed)
-        self.recorder.record(self.stretch.world, self.stretch.pattern, self.moves, trail)
+        self.recorder.record(self.state, self.pattern, self.moves, trail)
         self.datacollector.collect(self)
-        finished = self.at_rest and self.settings.rounds is None and self.round >= max(self._stages)
+        finished = self.at_rest and self.settings.rounds is None and self.round >= self.events.last
         self.running = self.round < self.last_round and not finished
 
     def _outcome(self, last_round: int) -> Result:
-        pattern, settled = self.stretch.outcome()
+        pattern, settled = self.pattern, self.at_rest
+        if self.state.temperature:
+            pattern, settled = self.average.mean(pattern), self.average.steady(pattern)
         result = tabulate(
             pattern,
             converged=settled,
             settings=self.settings.to_dict(),
-            notes=self.stretch.world.notes,
+            notes=self.state.notes,
             seed=self.settings.seed,
             rounds=last_round,
         )
-        return replace(result, scenario=self._scenario)
+        return result.but(scenario=self.events.scenario)

@@ -6,7 +6,7 @@ after the start and each event the share begins small, and grows.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,19 +18,37 @@ FIRST_ROUND = 1 / 16
 """The part of the first rush that revises in the first round."""
 GROWTH = 1.12
 LONGEST_RAMP = 40
+ROUNDS_TO_FORGET = 10
 INERTIA_OF_WEIGHT = (200, 600), (0, 1)
 INERTIA_OF_WAIT = (600, 1200), (0, 0.005)
-"""Between these rounds of a stretch, each grows between these shares."""
+"""Between these rounds after an event, each grows between these shares."""
 
 
-class Pace(NamedTuple):
+@dataclass
+class Pace:
+    """How far people have come since the last event.
+
+    They are at rest once everyone has revised in one round, to no effect on a plan or a price.
+    Such a round follows each `quiet` one, in which none of those who revised had any effect.
+    """
+
     first_share: float = FULL_SHARE
     ramp: int = 0  # the rounds until the full share
+    rounds: int = 0  # that are over
+    quiet: bool = False
+    at_rest: bool = False
 
-    def share(self, rounds_done: int) -> float:
-        if rounds_done >= self.ramp:
+    @property
+    def share(self) -> float:
+        if self.quiet:
+            return 1.0
+        if self.rounds >= self.ramp:
             return FULL_SHARE
-        return self.first_share * (FULL_SHARE / self.first_share) ** (rounds_done / self.ramp)
+        return self.first_share * (FULL_SHARE / self.first_share) ** (self.rounds / self.ramp)
+
+    @property
+    def time_to_forget(self) -> bool:
+        return (self.rounds + 1) % ROUNDS_TO_FORGET == 0 and not self.quiet
 
 
 def inertia(rounds_done: int) -> tuple[float, float]:

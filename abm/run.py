@@ -7,9 +7,9 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from abm.agents import Refugee
-from abm.checkpoint import refuse_other_file, restore, save
 from abm.model import MigrationModel
+from abm.record.checkpoint import refuse_other_file, restore, save
+from abm.refugee import Refugee
 from abm.rules import Choose
 from equilibrium.scenario import Result, Scenario, ScenarioError, ScenarioWarning
 
@@ -69,7 +69,7 @@ def simulate(
     path = None if checkpoint is None else Path(checkpoint)
     if path and path.exists():
         if resume:
-            restore(model, scenario, path)
+            restore(model, path)
         else:
             refuse_other_file(path)
     elif resume:
@@ -78,7 +78,7 @@ def simulate(
     save_at = 0.0
     while model.running:
         if path and (began := time.monotonic()) >= save_at:
-            save(model, scenario, path)
+            save(model, path)
             took = time.monotonic() - began
             save_at = began + max(SECONDS_BETWEEN_CHECKPOINTS, RUNNING_TO_SAVING * took)
         model.step()

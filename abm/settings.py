@@ -8,8 +8,13 @@ from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
-from abm.agents import Refugee
+import mesa
+
+from abm.engines.base import Engine
+from abm.engines.compiled import CompiledEngine
+from abm.engines.mesa_agents import MesaEngine
 from abm.gates import POLICIES
+from abm.refugee import Refugee
 from abm.rules import RULES, Choose, Rule
 from equilibrium import limits
 from equilibrium.errors import quoted, unknown
@@ -45,6 +50,20 @@ class Settings:
         """Whether people decide by the user's own Python."""
         return not isinstance(self.rule, str) or self.agent_class is not Refugee
 
+    @property
+    def all_at_once(self) -> bool:
+        return self.update == "simultaneous"
+
+    @property
+    def in_turns(self) -> bool:
+        """Whether only some revise in a round, which is what lets a crowd come to rest."""
+        return POLICIES[self.gate].comes_to_rest and not self.all_at_once
+
+    def new_engine(self, model: mesa.Model) -> Engine:
+        if self.engine == "compiled" and self.choice.revise:
+            return CompiledEngine(self.choice.revise)
+        return MesaEngine(model, self.agent_class)
+
     def checked(self, scenario: Scenario) -> Settings:
         """The same settings in plain types, with an engine picked. Raises `ScenarioError`."""
         if not isinstance(scenario, Scenario):
@@ -78,8 +97,7 @@ class Settings:
             return self.rounds
         if self.temperature:
             return last_event + ROUNDS_WITH_NOISE
-        rests = POLICIES[self.gate].comes_to_rest and self.update == "sequential"
-        return last_event + (ROUNDS_TO_REST if rests else ROUNDS_WITHOUT_REST)
+        return last_event + (ROUNDS_TO_REST if self.in_turns else ROUNDS_WITHOUT_REST)
 
     def check_people(self, people: float) -> None:
         if people > limits.COMPILED_PEOPLE:

@@ -2,7 +2,9 @@
 
 from typing import Protocol
 
-from abm.world import World
+import numpy as np
+
+from abm.state.current import State
 from equilibrium.arrays import Flags, Ints
 
 
@@ -13,12 +15,12 @@ class Engine(Protocol):
     def read(self) -> Ints:
         """Each person's route number."""
 
-    def write(self, world: World, plans: Ints) -> None:
+    def write(self, state: State, plans: Ints) -> None:
         """Set each person's route number. The array may have grown."""
 
     def routes_of(self, people: Ints) -> Ints: ...
 
-    def revise(self, world: World, share: float, revising: Flags) -> int:
+    def revise(self, state: State, share: float, revising: Flags, rng: np.random.Generator) -> int:
         """Draw a share of the people in random order, and let those on a `revising` route revise.
 
         Returns how many moved.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abm.world import World
+from abm.state.current import State
 from equilibrium.arrays import Flags
 
 
@@ -15,16 +15,16 @@ class FirstCome:
     def __init__(self, n_gates: int) -> None:
         pass
 
-    def cleared(self, world: World) -> Flags:
+    def cleared(self, state: State) -> Flags:
         """Before a round: the gates at which everyone must apply again."""
-        return np.zeros(len(world.unused), bool)
+        return np.zeros(len(state.unused), bool)
 
-    def review(self, world: World) -> None:
-        """Before a round: set the board's prices, going by its counts of the round before."""
+    def review(self, state: State) -> None:
+        """Before a round: post prices, going by the counts of the round before."""
 
-    def content(self, world: World) -> bool:
+    def content(self, state: State) -> bool:
         """Whether a review would change nothing."""
         return True
 
-    def trim(self, world: World) -> None:
+    def trim(self, state: State) -> None:
         """Before the round that may confirm rest: a last change to prices, which moves nobody."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.gates.first_come import FirstCome
-from abm.world import World
+from abm.state.current import State
 from equilibrium.arrays import Flags
 
 
@@ -15,11 +15,11 @@ class Lottery(FirstCome):
     def __init__(self, n_gates: int) -> None:
         self.oversubscribed = np.zeros(n_gates, bool)
 
-    def cleared(self, world: World) -> Flags:
+    def cleared(self, state: State) -> Flags:
         return self.oversubscribed
 
-    def review(self, world: World) -> None:
-        self.oversubscribed = world.board.refused > 0
+    def review(self, state: State) -> None:
+        self.oversubscribed = state.loads.refused > 0
 
-    def content(self, world: World) -> bool:
-        return not world.board.refused.any()
+    def content(self, state: State) -> bool:
+        return not state.loads.refused.any()

@@ -8,7 +8,7 @@ import numpy as np
 
 from abm.gates.first_come import FirstCome
 from abm.gates.trim import trim_prices
-from abm.world import World
+from abm.state.current import State
 from equilibrium.arrays import Floats
 
 GROWTH, SHRINKAGE = 1.2, 0.5
@@ -39,28 +39,28 @@ class Queue(FirstCome):
         self.nearly_full = np.zeros(n_gates, bool)  # at the last fall
         self.tries = np.zeros(n_gates)
 
-    def review(self, world: World) -> None:
-        change = self._under_noise(world) if world.temperature else self._toward_rest(world)
-        world.board.prices[:] = np.maximum(world.board.prices + change, 0.0)
+    def review(self, state: State) -> None:
+        change = self._under_noise(state) if state.temperature else self._toward_rest(state)
+        state.loads.prices[:] = np.maximum(state.loads.prices + change, 0.0)
 
-    def content(self, world: World) -> bool:
-        drifting = (self.usually_unused > 1) & (world.board.prices > 0)
-        return not (world.board.refused.any() or self._unused(world).any() or drifting.any())
+    def content(self, state: State) -> bool:
+        drifting = (self.usually_unused > 1) & (state.loads.prices > 0)
+        return not (state.loads.refused.any() or self._unused(state).any() or drifting.any())
 
-    def trim(self, world: World) -> None:
-        trim_prices(world)
+    def trim(self, state: State) -> None:
+        trim_prices(state)
 
-    def _toward_rest(self, world: World) -> Floats:
-        board, unused = world.board, self._unused(world)
-        direction = np.sign(board.refused - unused)
+    def _toward_rest(self, state: State) -> Floats:
+        loads, unused = state.loads, self._unused(state)
+        direction = np.sign(loads.refused - unused)
         rising, falling = direction > 0, direction < 0
         self.tries += rising & (self.direction < 0) & self.nearly_full
         self.nearly_full[falling] = (unused <= self.tries // TRIES + 1)[falling]
         self._adapt_step(direction, GROWTH)
-        per_place = LEAST_FALL * board.prices / np.maximum(board.places, 1)
+        per_place = LEAST_FALL * loads.prices / np.maximum(loads.places, 1)
         per_place /= 1 + self.turns / TURNS_TO_EASE
         # A rise of the whole gain forgone already puts off everyone who was refused.
-        self.step[rising] = np.clip(self.step, LEAST_RISE * board.forgone, board.forgone)[rising]
+        self.step[rising] = np.clip(self.step, LEAST_RISE * loads.forgone, loads.forgone)[rising]
         self.step[falling] = np.maximum(self.step, per_place * unused)[falling]
         # Gates that are all too dear pass their empty places around, and each undoes its own fall.
         # A drift that outlasts the empty places brings them down together.
@@ -68,20 +68,20 @@ class Queue(FirstCome):
         drifting = (self.usually_unused > 1) & (self.turns > 2)
         return direction * self.step - drifting * per_place * self.usually_unused
 
-    def _under_noise(self, world: World) -> Floats:
+    def _under_noise(self, state: State) -> Floats:
         """Noisy people are always refused now and then, so aim to keep a sliver of places free."""
-        board, temperature = world.board, world.temperature
+        loads, temperature = state.loads, state.temperature
         assert temperature
-        sliver = np.clip(0.003 * board.places, 0.5, np.maximum(np.sqrt(board.places) / 4, 0.5))
-        too_few_to_use = (world.most_crossings - 1) * (board.refused > 0)
-        direction = np.sign(sliver + too_few_to_use - world.unused)
-        direction[((direction < 0) & (board.prices == 0)) | (board.places == 0)] = 0
+        sliver = np.clip(0.003 * loads.places, 0.5, np.maximum(np.sqrt(loads.places) / 4, 0.5))
+        too_few_to_use = (state.most_crossings - 1) * (loads.refused > 0)
+        direction = np.sign(sliver + too_few_to_use - state.unused)
+        direction[((direction < 0) & (loads.prices == 0)) | (loads.places == 0)] = 0
         self._adapt_step(direction, GROWTH_UNDER_NOISE)
         rising, changing = direction > 0, direction != 0
         first = changing & (self.step == 0)
-        self.step[first] = np.where(rising, board.forgone / 4, board.prices / 20)[first]
-        least_rise = LEAST_RISE * (board.forgone - BY_CHANCE * temperature)
-        self.step[rising] = np.clip(self.step, least_rise, board.forgone + temperature)[rising]
+        self.step[first] = np.where(rising, loads.forgone / 4, loads.prices / 20)[first]
+        least_rise = LEAST_RISE * (loads.forgone - BY_CHANCE * temperature)
+        self.step[rising] = np.clip(self.step, least_rise, loads.forgone + temperature)[rising]
         least = LEAST_STEP_UNDER_NOISE * temperature / (1 + sliver)
         self.step[changing] = np.maximum(self.step, least)[changing]
         return direction * self.step
@@ -92,7 +92,7 @@ class Queue(FirstCome):
         self.turns += agreement < 0
         self.direction = np.where(direction != 0, direction, self.direction)
 
-    def _unused(self, world: World) -> Floats:
+    def _unused(self, state: State) -> Floats:
         """The empty places that are a reason to lower the price."""
-        too_many = world.unused > self.tries // TRIES
-        return np.where(too_many & (world.board.prices > 0), world.unused, 0.0)
+        too_many = state.unused > self.tries // TRIES
+        return np.where(too_many & (state.loads.prices > 0), state.unused, 0.0)

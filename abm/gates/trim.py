@@ -7,8 +7,8 @@ are most nearly indifferent between going through and not. This changes nobody's
 
 import numpy as np
 
-from abm.board import appraise
-from abm.world import World
+from abm.state.current import State
+from abm.state.payoffs import appraise
 from equilibrium.arrays import Floats, Ints
 
 SWEEPS = 5
@@ -16,11 +16,11 @@ INSIDE = 0.5
 """The most that one sweep goes toward the edge of the band, so that it never ends on a tie."""
 
 
-def trim_prices(world: World) -> None:
-    network, prices, pattern = world.network, world.board.prices, world.pattern()
+def trim_prices(state: State) -> None:
+    network, prices, pattern = state.network, state.loads.prices, state.pattern()
     if not prices.any():
         return
-    own, other, gains = _alternatives(world)
+    own, other, gains = _alternatives(state)
     if (gains > 0).any():
         return
     at_face_value = pattern.net_costs[own] - pattern.net_costs[other]
@@ -45,14 +45,14 @@ def trim_prices(world: World) -> None:
             gains[who] -= more * change
 
 
-def _alternatives(world: World) -> tuple[Ints, Ints, Floats]:
+def _alternatives(state: State) -> tuple[Ints, Ints, Floats]:
     """Each option in use, each other option of its cohort, and what a change to that would gain."""
-    board, own, other, gains = world.board, [], [], []
-    for slot in np.flatnonzero(board.flows[board.options]):
-        cohort = world.on_offer.cohort[slot]
-        others = np.arange(*board.option_start[cohort : cohort + 2])
+    loads, own, other, gains = state.loads, [], [], []
+    for slot in np.flatnonzero(loads.flows[loads.options]):
+        cohort = state.on_offer.cohort[slot]
+        others = np.arange(*loads.option_start[cohort : cohort + 2])
         payoffs = np.empty(len(others))
-        payoff = appraise(board, board.options[slot], payoffs)
+        payoff = appraise(loads, loads.options[slot], payoffs)
         own.append(np.full(len(others), slot))
         other.append(others)
         gains.append(payoffs - payoff)

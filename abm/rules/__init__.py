@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from abm.atlas import KnownRoute
-from abm.engines.crowd import Crowd
+from abm.refugee import Refugee
 from abm.rules import best_response, logit
-from abm.world import World
+from abm.state.current import State
+from abm.state.known_routes import KnownRoute
+from abm.state.revisers import Revisers
 
-if TYPE_CHECKING:
-    from abm.agents import Refugee
-
-Choose = Callable[["Refugee", Mapping[KnownRoute, float]], KnownRoute]
+Choose = Callable[[Refugee, Mapping[KnownRoute, float]], KnownRoute]
+Revise = Callable[[State, Revisers, np.random.Generator], int]
+"""Returns how many moved."""
 
 
 class Rule(NamedTuple):
     choose: Choose
-    revise: Callable[[World, Crowd, np.random.Generator], int] | None = None  # returns the moves
+    revise: Revise | None = None
     needs_temperature: bool = False
 
 

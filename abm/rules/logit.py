@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from abm.atlas import KnownRoute
-from abm.board import Board, admits, appraise, move, refuse
-from abm.engines.crowd import Crowd, block
-from abm.world import World
+from abm.gates.admission import admits, refuse
+from abm.refugee import Refugee
+from abm.state.current import State
+from abm.state.known_routes import KnownRoute
+from abm.state.loads import Loads, move
+from abm.state.payoffs import appraise
+from abm.state.revisers import Revisers, block
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.kernels import inner_kernel, kernel
-
-if TYPE_CHECKING:
-    from abm.agents import Refugee
 
 STALENESS = 0.1
 """How far a cost may drift before people look again, as a share of the temperature."""
@@ -41,66 +41,66 @@ class _Odds(NamedTuple):
     posted: Floats  # and its volume at the last one
 
 
-def revise(world: World, crowd: Crowd, rng: np.random.Generator) -> int:
-    network, board, routes = world.network, world.board, world.on_offer
-    assert world.temperature
-    steepness = abs(network.jacobian(board.volumes)).sum(axis=0) @ network.spread
+def revise(state: State, revisers: Revisers, rng: np.random.Generator) -> int:
+    network, loads, routes = state.network, state.loads, state.on_offer
+    assert state.temperature
+    steepness = abs(network.jacobian(loads.volumes)).sum(axis=0) @ network.spread
     # Within chance variation, so that stale costs add no noise of their own to a large crowd.
     leeway = np.minimum(
-        STALENESS * world.temperature / np.maximum(steepness, 1e-100),
-        2 + np.sqrt(board.volumes[: network.n_elements]),
+        STALENESS * state.temperature / np.maximum(steepness, 1e-100),
+        2 + np.sqrt(loads.volumes[: network.n_elements]),
     )
     heavy = np.bincount(routes.cohort, routes.sums((leeway < 1).astype(float)))
     never = np.full(len(heavy), -1)
     odds = _Odds(
-        world.temperature,
+        state.temperature,
         np.empty(routes.size),
         np.empty(routes.size),
         never,
         never.copy(),
         heavy == 0,
         leeway,
-        board.seen[: network.n_elements].copy(),
+        loads.seen[: network.n_elements].copy(),
     )
-    return _revise(board, crowd, odds, rng)
+    return _revise(loads, revisers, odds, rng)
 
 
 @kernel
-def _revise(board: Board, crowd: Crowd, odds: _Odds, rng: np.random.Generator) -> int:
+def _revise(loads: Loads, revisers: Revisers, odds: _Odds, rng: np.random.Generator) -> int:
     """Most people keep their plan, so a number is drawn only for each one who does not.
 
     Each person runs down an exponential clock by their route's hazard, −log(chance of keeping it),
     and whoever runs it out picks another route. That is the same as a draw for each.
     """
-    hazards = np.where(crowd.revising, math.nan, 0.0)  # not a number until someone has looked
+    hazards = np.where(revisers.revising, math.nan, 0.0)  # not a number until someone has looked
     known, n_known = np.empty(len(hazards), np.int64), 0
-    moves, drifts, spare = 0, 0, np.empty(len(board.options))
+    moves, drifts, spare = 0, 0, np.empty(len(loads.options))
     clock = rng.standard_exponential()
-    for number in crowd.blocks:
-        start, end = block(crowd, number)
+    for number in revisers.blocks:
+        start, end = block(revisers, number)
         while True:
-            person, clock = _run_down(crowd.plans, start, end, hazards, clock)
+            person, clock = _run_down(revisers.plans, start, end, hazards, clock)
             if person == end:
                 break
-            route = crowd.plans[person]
-            others, own = _look(board, odds, route, drifts)
+            route = revisers.plans[person]
+            others, own = _look(loads, odds, route, drifts)
             if math.isnan(hazards[route]):
                 hazards[route] = math.log1p(others / own) if others > 0 else 0.0
                 known[n_known], n_known, start = route, n_known + 1, person
                 continue
             start, clock = person + 1, rng.standard_exponential()
             slot = _draw(
-                board, odds.weights, board.routes.cohort[route], route, rng.random() * others
+                loads, odds.weights, loads.routes.cohort[route], route, rng.random() * others
             )
-            if not admits(board, route, board.options[slot]):
-                slot = _second_choice(board, odds, route, slot, spare, rng.random())
-            if slot < 0 or board.options[slot] == route:
+            if not admits(loads, route, loads.options[slot]):
+                slot = _second_choice(loads, odds, route, slot, spare, rng.random())
+            if slot < 0 or loads.options[slot] == route:
                 continue
-            crowd.plans[person] = option = board.options[slot]
-            move(board, route, option, 1)
+            revisers.plans[person] = option = loads.options[slot]
+            move(loads, route, option, 1)
             moves += 1
-            if _drifted(board, odds, route) or _drifted(board, odds, option):
-                _look_afresh(board, odds, hazards, known[:n_known])
+            if _drifted(loads, odds, route) or _drifted(loads, odds, option):
+                _look_afresh(loads, odds, hazards, known[:n_known])
                 drifts, n_known = drifts + 1, 0
     return moves
 
@@ -119,27 +119,27 @@ def _run_down(
 
 
 @inner_kernel
-def _look_afresh(board: Board, odds: _Odds, hazards: Floats, known: Ints) -> None:
+def _look_afresh(loads: Loads, odds: _Odds, hazards: Floats, known: Ints) -> None:
     for route in known:
         hazards[route] = math.nan
     for element in range(len(odds.posted)):
-        odds.posted[element] = board.seen[element]
+        odds.posted[element] = loads.seen[element]
 
 
 @inner_kernel
-def _look(board: Board, odds: _Odds, route: int, now: int) -> tuple[float, float]:
+def _look(loads: Loads, odds: _Odds, route: int, now: int) -> tuple[float, float]:
     """Bring the odds up to date for someone on `route`. Returns the others' weight, and its own."""
-    cohort = board.routes.cohort[route]
-    first, last = board.option_start[cohort], board.option_start[cohort + 1]
+    cohort = loads.routes.cohort[route]
+    first, last = loads.option_start[cohort], loads.option_start[cohort + 1]
     if odds.looked_at[cohort] != now or not (
         odds.light[cohort] or odds.looked_from[cohort] == route
     ):
         odds.looked_at[cohort], odds.looked_from[cohort] = now, route
-        appraise(board, route, odds.payoffs[first:last])
+        appraise(loads, route, odds.payoffs[first:last])
         _exponentiate(odds.payoffs[first:last], odds.temperature, odds.weights[first:last])
     others, own = 0.0, 0.0
     for slot in range(first, last):
-        is_own = board.options[slot] == route
+        is_own = loads.options[slot] == route
         others += 0.0 if is_own else odds.weights[slot]
         own += odds.weights[slot] if is_own else 0.0
     return others, own
@@ -158,38 +158,38 @@ def _exponentiate(payoffs: Floats, temperature: float, weights: Floats) -> float
 
 
 @inner_kernel
-def _draw(board: Board, weights: Floats, cohort: int, but: int, drawn: float) -> int:
+def _draw(loads: Loads, weights: Floats, cohort: int, but: int, drawn: float) -> int:
     """The option at which the weights, without that of route `but`, add up to more than `drawn`."""
-    chosen = board.option_start[cohort]
-    for slot in range(board.option_start[cohort], board.option_start[cohort + 1]):
-        if drawn >= 0 and board.options[slot] != but and weights[slot] > 0:
+    chosen = loads.option_start[cohort]
+    for slot in range(loads.option_start[cohort], loads.option_start[cohort + 1]):
+        if drawn >= 0 and loads.options[slot] != but and weights[slot] > 0:
             chosen, drawn = slot, drawn - weights[slot]
     return chosen
 
 
 @inner_kernel
 def _second_choice(
-    board: Board, odds: _Odds, route: int, refused: int, spare: Floats, uniform: float
+    loads: Loads, odds: _Odds, route: int, refused: int, spare: Floats, uniform: float
 ) -> int:
     """Draw again among the options with room. Returns −1 if there is none."""
-    cohort, n_open = board.routes.cohort[route], 0
-    first, last = board.option_start[cohort], board.option_start[cohort + 1]
+    cohort, n_open = loads.routes.cohort[route], 0
+    first, last = loads.option_start[cohort], loads.option_start[cohort + 1]
     for slot in range(first, last):
-        is_open = admits(board, route, board.options[slot])
+        is_open = admits(loads, route, loads.options[slot])
         spare[slot] = odds.payoffs[slot] if is_open else -math.inf
         n_open += is_open
     if n_open == 0:
         return -1
     total = _exponentiate(spare[first:last], odds.temperature, spare[first:last])
-    slot = _draw(board, spare, cohort, -1, uniform * total)
-    refuse(board, route, board.options[refused], 1, odds.payoffs[refused] - odds.payoffs[slot])
+    slot = _draw(loads, spare, cohort, -1, uniform * total)
+    refuse(loads, route, loads.options[refused], 1, odds.payoffs[refused] - odds.payoffs[slot])
     return slot
 
 
 @inner_kernel
-def _drifted(board: Board, odds: _Odds, route: int) -> bool:
-    for position in range(board.routes.start[route], board.routes.start[route + 1]):
-        element = board.routes.elements[position]
-        if abs(board.seen[element] - odds.posted[element]) > odds.leeway[element]:
+def _drifted(loads: Loads, odds: _Odds, route: int) -> bool:
+    for position in range(loads.routes.start[route], loads.routes.start[route + 1]):
+        element = loads.routes.elements[position]
+        if abs(loads.seen[element] - odds.posted[element]) > odds.leeway[element]:
             return True
     return False

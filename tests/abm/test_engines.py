@@ -17,10 +17,10 @@ def test_where_one_engine_rests_the_other_does(gate, seed):
         model = MigrationModel(random_scenario(seed), gate=gate, engine=first, seed=seed)
         model.run_model()
         assert model.at_rest
-        world = model.stretch.world
+        state = model.state
         other = MigrationModel(random_scenario(seed), gate=gate, engine=second).engine
-        other.write(world, model.engine.read())
-        assert other.revise(world, 1.0, world.board.routes.cohort >= 0) == 0
+        other.write(state, model.engine.read())
+        assert other.revise(state, 1.0, state.present, model.rng) == 0
 
 
 @pytest.mark.parametrize(
@@ -70,12 +70,12 @@ def test_the_same_seed_gives_the_same_run_and_another_does_not(rule, engine):
 @pytest.mark.parametrize("rule", [{}, LOGIT], ids=["best-response", "logit"])
 def test_the_flows_are_the_count_of_each_persons_own_plan(rule):
     model = MigrationModel(load("two-classes-scaled", scale=30), rounds=25, **rule)
-    before = model.stretch.world.board.routes.cohort[model.engine.read()]
+    before = model.state.loads.routes.cohort[model.engine.read()]
     model.run_model()
-    board, plans = model.stretch.world.board, model.engine.read()
+    loads, plans = model.state.loads, model.engine.read()
     assert (len(plans), plans.itemsize) == (270_000, 4)
-    assert (np.bincount(plans, minlength=len(board.flows)) == board.flows).all()
-    assert (board.routes.cohort[plans] == before).all()
+    assert (np.bincount(plans, minlength=len(loads.flows)) == loads.flows).all()
+    assert (loads.routes.cohort[plans] == before).all()
 
 
 def test_people_are_stored_in_random_order():

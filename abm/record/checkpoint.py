@@ -8,33 +8,58 @@ import os
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from random import Random
+from typing import Any, Protocol
 
 import numpy as np
 
-from abm.history import Snapshot
-from abm.model import MigrationModel
+from abm.engines.base import Engine
+from abm.events import Events
+from abm.gates import FirstCome
 from abm.pace import Pace
-from abm.stretch import Stretch
-from abm.world import World
+from abm.record.average import Average
+from abm.record.history import Recorder, Snapshot
+from abm.settings import Settings
+from abm.state.current import State
 from equilibrium.arrays import offsets
 from equilibrium.network.routes import RouteSet
+from equilibrium.network.variational_inequality import Pattern
 from equilibrium.scenario import Problem, Result, Scenario, ScenarioError
 
-FORMAT = 1
-_BOARD = ("prices", "refused", "forgone")
-_STRETCH = ("rounds", "moves", "quiet", "at_rest")
+FORMAT = 2
+_AT_GATES = ("prices", "refused", "forgone")
 
 Arrays = Mapping[str, Any]
 
 
-def save(model: MigrationModel, scenario: Scenario, path: Path) -> None:
+class Model(Protocol):
+    """What a checkpoint holds of a model."""
+
+    settings: Settings
+    events: Events
+    engine: Engine
+    state: State
+    pattern: Pattern
+    policy: FirstCome
+    pace: Pace
+    average: Average
+    recorder: Recorder
+    rng: np.random.Generator
+    random: Random
+    round: int
+    steps: int
+    last_round: int
+    moves: int
+    running: bool
+
+
+def save(model: Model, path: Path) -> None:
     """Replace the file in one step, so that a kill or a full disk leaves the one before."""
     unfinished = path.with_name(path.name + ".part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with unfinished.open("wb") as file:
-            header = json.dumps(_header(model, scenario)).encode()
+            header = json.dumps(_header(model)).encode()
             np.savez(file, checkpoint=np.frombuffer(header, np.uint8), **_arrays(model))
             file.flush()
             os.fsync(file.fileno())
@@ -46,14 +71,17 @@ def save(model: MigrationModel, scenario: Scenario, path: Path) -> None:
             unfinished.unlink()
 
 
-def restore(model: MigrationModel, scenario: Scenario, path: Path) -> None:
+def restore(model: Model, path: Path) -> None:
     """Bring a new model to where the checkpoint's stood. Refuses that of any other run."""
     try:
-        with np.load(path, allow_pickle=False) as arrays:
-            header = json.loads(arrays["checkpoint"].tobytes())
-            _refuse_another_run(header, model, scenario, path)
-            _restore_stretch(model, scenario, header, arrays)
-            _restore_record(model, scenario, header, arrays)
+        with np.load(path, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        header = json.loads(arrays["checkpoint"].tobytes())
+        _refuse_another_run(header, model, path)
+        if header["format"] == 1:
+            header, arrays = _from_format_1(header, arrays)
+        _restore_state(model, header, arrays)
+        _restore_record(model, header, arrays)
     except ScenarioError:
         raise
     except (OSError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile):
@@ -69,32 +97,32 @@ def refuse_other_file(path: Path) -> None:
         raise _problem(path, "this is not a checkpoint, so it will not be overwritten") from None
 
 
-def _header(model: MigrationModel, scenario: Scenario) -> dict[str, Any]:
+def _header(model: Model) -> dict[str, Any]:
     return {
         "format": FORMAT,
-        "scenario": _fingerprint(scenario),
+        "scenario": _fingerprint(model.events.scenario),
         "settings": model.settings.to_dict(),
         "round": model.round,
         "last_round": model.last_round,
         "running": model.running,
         "rng": model.rng.bit_generator.state,
         "random": model.random.getstate(),
-        "stretch": {name: getattr(model.stretch, name) for name in _STRETCH},
-        "pace": model.stretch.pace,
+        "moves": model.moves,
+        "pace": vars(model.pace),
         "every": model.recorder.every,
-        "earlier": [result.to_dict() for result in model.earlier],
+        "earlier": [result.to_dict() for result in model.events.earlier],
     }
 
 
-def _arrays(model: MigrationModel) -> dict[str, Any]:
-    stretch, world, recorder = model.stretch, model.stretch.world, model.recorder
+def _arrays(model: Model) -> dict[str, Any]:
+    state, recorder = model.state, model.recorder
     columns = dict(zip(Snapshot._fields, zip(*recorder.snapshots, strict=True), strict=True))
     groups: dict[str, Arrays] = {
         "people": {"plans": model.engine.read()},
-        "atlas": world.atlas.routes._asdict() | {"offered": world.offered},
-        "board": {name: getattr(world.board, name) for name in _BOARD},
-        "policy": vars(stretch.policy),
-        "average": vars(stretch.average),
+        "known": state.known.routes._asdict() | {"offered": state.offered},
+        "loads": {name: getattr(state.loads, name) for name in _AT_GATES},
+        "policy": vars(model.policy),
+        "average": vars(model.average),
         "record": {"gaps": recorder.gaps, "moves": recorder.moves, "trails": recorder.trails},
         "snapshots": {name: np.concatenate(column) for name, column in columns.items()},
         "lengths": {name: [len(each) for each in column] for name, column in columns.items()},
@@ -102,35 +130,32 @@ def _arrays(model: MigrationModel) -> dict[str, Any]:
     return {f"{group}.{name}": value for group in groups for name, value in groups[group].items()}
 
 
-def _restore_stretch(
-    model: MigrationModel, scenario: Scenario, header: dict[str, Any], arrays: Arrays
-) -> None:
+def _restore_state(model: Model, header: dict[str, Any], arrays: Arrays) -> None:
     model.round, model.last_round = header["round"], header["last_round"]
-    model.running = header["running"]
-    atlas, average = model.stretch.world.atlas, model.stretch.average
-    atlas.add(RouteSet(*(arrays[f"atlas.{name}"] for name in RouteSet._fields)))
-    stage = [each for first, each in scenario.stages if first <= model.round][-1]
-    world = World(stage.network, atlas, model.settings)
-    world.offer_only(arrays["atlas.offered"])
-    for name in _BOARD:
-        getattr(world.board, name)[:] = arrays[f"board.{name}"]
-    plans = arrays["people.plans"]
-    world.count(plans)
-    model.engine.write(world, plans)
-    model.stretch = stretch = Stretch(world, model.engine, model.settings, model.rng)
-    vars(stretch).update(header["stretch"])
-    stretch.pace, stretch.average, stretch.pattern = Pace(*header["pace"]), average, world.pattern()
-    for group, part in (("policy", stretch.policy), ("average", average)):
-        vars(part).update({name: arrays[f"{group}.{name}"] for name in vars(part)})
+    model.running, model.moves = header["running"], header["moves"]
+    model.steps, model.pace = model.round, Pace(**header["pace"])
+    settings, known = model.settings, model.state.known
+    known.add(RouteSet(*(arrays[f"known.{name}"] for name in RouteSet._fields)))
+    model.events.skip_to(model.round)
+    state = State(model.events.stage.network, known, settings.temperature, settings.all_at_once)
+    state.offer_only(arrays["known.offered"])
+    for name in _AT_GATES:
+        getattr(state.loads, name)[:] = arrays[f"loads.{name}"]
+    state.count(arrays["people.plans"])
+    model.engine.write(state, arrays["people.plans"])
+    model.state, model.pattern = state, state.pattern()
+    for group, part in (("policy", model.policy), ("average", model.average)):
+        stored = {name: f"{group}.{name}" for name in vars(part)}
+        vars(part).update({name: arrays[key] for name, key in stored.items() if key in arrays})
     version, words, spare = header["random"]
     model.random.setstate((version, tuple(words), spare))
     model.rng.bit_generator.state = header["rng"]
 
 
-def _restore_record(
-    model: MigrationModel, scenario: Scenario, header: dict[str, Any], arrays: Arrays
-) -> None:
-    model.earlier = [Result.from_dict(each, scenario) for each in header["earlier"]]
+def _restore_record(model: Model, header: dict[str, Any], arrays: Arrays) -> None:
+    model.events.earlier = [
+        Result.from_dict(each, model.events.scenario) for each in header["earlier"]
+    ]
     recorder = model.recorder
     recorder.gaps, recorder.moves = arrays["record.gaps"].tolist(), arrays["record.moves"].tolist()
     recorder.trails = list(arrays["record.trails"])
@@ -141,14 +166,23 @@ def _restore_record(
     recorder.keep([Snapshot(*each) for each in zip(*columns, strict=True)], header["every"])
 
 
-def _refuse_another_run(
-    header: dict[str, Any], model: MigrationModel, scenario: Scenario, path: Path
-) -> None:
+def _from_format_1(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
+    progress = header["stretch"]
+    moves, (first_share, ramp) = progress.pop("moves"), header["pace"]
+    pace = progress | {"first_share": first_share, "ramp": ramp}
+    renamed = {
+        key.replace("atlas.", "known.").replace("board.", "loads."): value
+        for key, value in arrays.items()
+    }
+    return header | {"moves": moves, "pace": pace}, renamed
+
+
+def _refuse_another_run(header: dict[str, Any], model: Model, path: Path) -> None:
     settings, advice = model.settings.to_dict(), "or start again without --resume"
-    if header["format"] != FORMAT:
-        cause = f"this refugenet reads checkpoints of format {FORMAT}, not {header['format']}"
+    if header["format"] not in (1, FORMAT):
+        cause = f"this refugenet reads checkpoints up to format {FORMAT}, not {header['format']}"
         raise _problem(path, f"{cause}; use the release that wrote it, {advice}")
-    if header["scenario"] != _fingerprint(scenario):
+    if header["scenario"] != _fingerprint(model.events.scenario):
         cause = "the scenario or its parameters have changed since this checkpoint was written"
         raise _problem(path, f"{cause}; undo the change, {advice}")
     if changed := [

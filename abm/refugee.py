@@ -4,16 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from itertools import count
-from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import mesa
 
-from abm.atlas import KnownRoute
+from abm.state.known_routes import KnownRoute
 from equilibrium.errors import ScenarioError, quoted
-
-if TYPE_CHECKING:
-    from abm.model import MigrationModel
 
 
 class _Counters(WeakKeyDictionary):
@@ -27,7 +23,7 @@ class Refugee(mesa.Agent):
     # Mesa 3.3 numbers agents from a table that would keep every model alive. Later ones ignore it.
     _ids = _Counters()
 
-    def __init__(self, model: MigrationModel, route: KnownRoute) -> None:
+    def __init__(self, model: mesa.Model, route: KnownRoute) -> None:
         super().__init__(model)
         self.route = route
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from abm.world import World
+from abm.state.current import State
 from equilibrium.arrays import Floats, Ints
 from equilibrium.formulas.evaluation import Program, evaluate, new_stack
 from equilibrium.kernels import kernel
@@ -18,25 +18,30 @@ SPARE_ROUTES = 3
 """How many routes that nobody takes a cohort keeps in mind."""
 
 
-def look_around(world: World, pattern: Pattern) -> None:
-    refuse_negative_costs(world.network, pattern.volumes, pattern.costs)
-    world.offer(pattern.better_routes[1])
+def find_better_routes(state: State, pattern: Pattern) -> None:
+    """Offer each cohort its best route, as things stood in `pattern`."""
+    if state.searching:
+        refuse_negative_costs(state.network, pattern.volumes, pattern.costs)
+        state.offer(pattern.better_routes[1])
 
 
-def look_past_full_gates(world: World) -> None:
+def find_open_routes(state: State) -> None:
     """Offer each cohort its best route among those with a free place at every gate."""
-    costs = world.pattern().costs + world.closing(world.unused < 1)
-    world.offer(best_routes(world.network, costs)[1])
+    if state.searching:
+        costs = state.pattern().costs + state.closing(state.unused < 1)
+        state.offer(best_routes(state.network, costs)[1])
 
 
-def look_closely(world: World, pattern: Pattern, priced: bool) -> bool:
+def find_own_best_routes(state: State, pattern: Pattern, priced: bool) -> bool:
     """Search for the people on each route, with their weight on the arcs that they are not on.
 
     One search serves only one route, so this waits until all else is at rest. A full gate
     without a price is closed to those outside it. Returns whether anything new was found.
     """
-    network, routes = world.network, pattern.routes
-    joining = pattern.costs + world.closing((world.unused < 1) & (not priced))
+    if not state.searching:
+        return False
+    network, routes = state.network, pattern.routes
+    joining = pattern.costs + state.closing((state.unused < 1) & (not priced))
     joining[: network.n_terms] = _with_one_more(
         network.costs.program, network.costs.total, pattern.volumes
     )
@@ -48,20 +53,22 @@ def look_closely(world: World, pattern: Pattern, priced: bool) -> bool:
         to_beat = pattern.net_costs[route] - 1e-12 * np.abs(costs[own]).sum()
         if (better := best_route_of(network, routes.cohort[route], costs, to_beat)).size:
             found = found.join(better)
-    return world.offer(found)
+    return state.offer(found)
 
 
-def forget_poor_routes(world: World, pattern: Pattern) -> None:
+def forget_poor_routes(state: State, pattern: Pattern) -> None:
     """Keep choices small. Staying, and routes in use, are never forgotten."""
-    routes, options = pattern.routes, world.board.options[: pattern.routes.size]
+    if not state.searching:
+        return
+    routes, options = pattern.routes, state.loads.options[: pattern.routes.size]
     spare = np.flatnonzero((pattern.flows == 0) & (np.diff(routes.start) > 1))
     spare = spare[np.lexsort((pattern.net_costs[spare], routes.cohort[spare]))]
     cohort = routes.cohort[spare]
     poor = spare[np.arange(len(spare)) - np.searchsorted(cohort, cohort) >= SPARE_ROUTES]
     if len(poor):
-        offered = world.offered.copy()
+        offered = state.offered.copy()
         offered[options[poor]] = False
-        world.offer_only(offered)
+        state.offer_only(offered)
 
 
 @kernel

@@ -6,7 +6,7 @@ from equilibrium.arrays import Flags, Ints
 from equilibrium.kernels import inner_kernel
 
 
-class Crowd(NamedTuple):
+class Revisers(NamedTuple):
     """People are stored in random order, and drawn in blocks so that memory is read in runs."""
 
     plans: Ints  # each person's route number
@@ -16,6 +16,6 @@ class Crowd(NamedTuple):
 
 
 @inner_kernel
-def block(crowd: Crowd, number: int) -> tuple[int, int]:
+def block(revisers: Revisers, number: int) -> tuple[int, int]:
     """The first person of a block, and the one past its last."""
-    return number * crowd.size, min((number + 1) * crowd.size, len(crowd.plans))
+    return number * revisers.size, min((number + 1) * revisers.size, len(revisers.plans))

@@ -1,4 +1,4 @@
-"""What noisy agents report: their mean over the second half of a stretch."""
+"""What noisy agents report: their mean over the later half of the rounds since an event."""
 
 from __future__ import annotations
 

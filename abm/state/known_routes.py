@@ -33,7 +33,7 @@ class KnownRoute:
     links: tuple[str, ...]
 
 
-class Atlas:
+class KnownRoutes:
     """Cohorts come and go with events, so `routes.cohort` holds a home: a class and an origin."""
 
     def __init__(self, network: Network) -> None:

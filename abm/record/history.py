@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from abm.atlas import GONE, Atlas
-from abm.world import World
+from abm.state.current import State
+from abm.state.known_routes import GONE, KnownRoutes
 from equilibrium import limits
 from equilibrium.arrays import Floats, Ints
 from equilibrium.network.variational_inequality import Pattern
@@ -35,25 +35,28 @@ class Recorder:
     for every second round, then every fourth, and so on.
     """
 
-    def __init__(self, atlas: Atlas, followed: Ints) -> None:
-        self.atlas, self.followed = atlas, followed
+    def __init__(self, known: KnownRoutes, people: int, follow: int, seed: int) -> None:
+        # A generator of its own, so that following people does not change what they do.
+        onlooker = np.random.default_rng([seed, 1])
+        self.followed = np.sort(onlooker.choice(people, min(follow, people), replace=False))
+        self.known = known
         self.gaps: list[float] = []
         self.moves: list[int] = []
         self.trails: list[Ints] = []
         self.snapshots: list[Snapshot] = []
         self.every, self.rows = 1, 0
-        network = atlas.network
+        network = known.network
         settling = network.costs.term[:, network.n_links :]
         self._places, self._classes = np.nonzero(settling.T >= 0)
         self._settling = settling[self._classes, self._places]
 
-    def record(self, world: World, pattern: Pattern, moves: int, trail: Ints) -> None:
+    def record(self, state: State, pattern: Pattern, moves: int, trail: Ints) -> None:
         now = len(self.gaps)
         self.gaps.append(pattern.gap)
         self.moves.append(moves)
         self.trails.append(trail)
         if now % self.every == 0:
-            self.snapshots.append(self._snapshot(world, pattern, now))
+            self.snapshots.append(self._snapshot(state, pattern, now))
             self.rows += _rows(self.snapshots[-1])
         if self.rows > limits.HISTORY_ROWS:
             self.keep(self.snapshots, 2 * self.every)
@@ -70,16 +73,16 @@ class Recorder:
         )
         return (note,) if self.every > 1 else ()
 
-    def history(self, world: World, pattern: Pattern) -> History:
+    def history(self, state: State, pattern: Pattern) -> History:
         """The tables, given the state after the last round."""
         last, snapshots = len(self.gaps) - 1, self.snapshots
         if snapshots[-1].round[0] != last:
-            snapshots = [*snapshots, self._snapshot(world, pattern, last)]
+            snapshots = [*snapshots, self._snapshot(state, pattern, last)]
         all_ = Snapshot(*map(np.concatenate, zip(*snapshots, strict=True)))
-        scenario = self.atlas.network.scenario
+        scenario = self.known.network.scenario
         which = np.repeat(np.arange(len(snapshots)), [len(each.routes) for each in snapshots])
         numbers, row = np.unique(all_.routes, return_inverse=True)
-        described = self.atlas.describe(numbers).drop(columns="links")
+        described = self.known.describe(numbers).drop(columns="links")
         sites = pd.DataFrame(
             {
                 "id": [scenario.locations[i].id for i in self._places.tolist()],
@@ -101,17 +104,17 @@ class Recorder:
             self._people() if len(self.followed) else None,
         )
 
-    def _snapshot(self, world: World, pattern: Pattern, now: int) -> Snapshot:
-        network, board = world.network, world.board
-        shown = np.flatnonzero(board.flows[1:]) + 1 if world.searching else board.options
+    def _snapshot(self, state: State, pattern: Pattern, now: int) -> Snapshot:
+        network, loads = state.network, state.loads
+        shown = np.flatnonzero(loads.flows[1:]) + 1 if state.searching else loads.options
         by_arc = np.bincount(network.costs.arc, pattern.volumes[: network.n_terms], network.n_links)
         return Snapshot(
             np.array([now]),
             shown,
-            board.flows[shown],
+            loads.flows[shown],
             by_arc[: network.n_links].astype(float),
             0.0 - pattern.costs[self._settling],
-            network.gates.limit,
+            network.gates.stated,
             pattern.gate_loads.copy(),
             pattern.reported_prices(),
         )
@@ -120,7 +123,7 @@ class Recorder:
         trails = np.array(self.trails)
         rounds, who = np.nonzero(trails != GONE)
         numbers, row = np.unique(trails[rounds, who], return_inverse=True)
-        described = self.atlas.describe(numbers).rename(columns={"id": "route"})
+        described = self.known.describe(numbers).rename(columns={"id": "route"})
         table = _long(rounds, described[["class", "origin", "route"]], row)
         table.insert(1, "person", self.followed[who] + 1)
         return table

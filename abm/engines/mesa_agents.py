@@ -4,25 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
+import mesa
 import numpy as np
 
-from abm.atlas import GONE, KnownRoute
-from abm.board import admits, appraise, move, refuse
-from abm.world import World
+from abm.gates.admission import admits, refuse
+from abm.refugee import Refugee
+from abm.state.current import State
+from abm.state.known_routes import GONE, KnownRoute
+from abm.state.loads import move
+from abm.state.payoffs import appraise
 from equilibrium.arrays import Flags, Ints
-
-if TYPE_CHECKING:
-    from abm.agents import Refugee
-    from abm.model import MigrationModel
 
 
 class MesaEngine:
     """Also answers the agents' questions. Payoffs are kept for each route until someone moves."""
 
-    def __init__(self, model: MigrationModel) -> None:
-        self._model = model
+    def __init__(self, model: mesa.Model, agent_class: type[Refugee]) -> None:
+        self._model, self._agent_class = model, agent_class
         self._people: list[Refugee] = []
         self._routes: list[KnownRoute] = []
         self._payoffs: dict[KnownRoute, dict[KnownRoute, float]] = {}
@@ -31,12 +30,12 @@ class MesaEngine:
     def read(self) -> Ints:
         return np.array([refugee.route.number for refugee in self._people], np.int32)
 
-    def write(self, world: World, plans: Ints) -> None:
-        self._catch_up(world)
+    def write(self, state: State, plans: Ints) -> None:
+        self._catch_up(state)
         routes = [self._routes[number] for number in plans.tolist()]
         for refugee, route in zip(self._people, routes, strict=False):
             refugee.route = route
-        create = self._model.settings.agent_class
+        create = self._agent_class
         self._people += [create(self._model, route) for route in routes[len(self._people) :]]
         for person in np.flatnonzero(plans == GONE):
             self._people[person].remove()
@@ -44,8 +43,8 @@ class MesaEngine:
     def routes_of(self, people: Ints) -> Ints:
         return np.array([self._people[person].route.number for person in people], np.int32)
 
-    def revise(self, world: World, share: float, revising: Flags) -> int:
-        self._catch_up(world)
+    def revise(self, state: State, share: float, revising: Flags, rng: np.random.Generator) -> int:
+        self._catch_up(state)
         self._moves, taking_part = 0, revising.tolist()
         for refugee in self._model.random.sample(
             self._people, math.ceil(share * len(self._people))
@@ -58,29 +57,29 @@ class MesaEngine:
 
     def payoffs(self, route: KnownRoute) -> Mapping[KnownRoute, float]:
         if route not in self._payoffs:
-            board = self._world.board
-            cohort = board.routes.cohort[route.number]
-            options = board.options[board.option_start[cohort] : board.option_start[cohort + 1]]
+            loads = self._state.loads
+            cohort = loads.routes.cohort[route.number]
+            options = loads.options[loads.option_start[cohort] : loads.option_start[cohort + 1]]
             values = np.empty(len(options))
-            own = appraise(board, route.number, values)
+            own = appraise(loads, route.number, values)
             offered = zip(options.tolist(), values.tolist(), strict=True)
             self._payoffs[route] = {self._routes[n]: value for n, value in offered} | {route: own}
         return self._payoffs[route]
 
     def admits(self, route: KnownRoute, option: KnownRoute) -> bool:
-        return option is route or admits(self._world.board, route.number, option.number)
+        return option is route or admits(self._state.loads, route.number, option.number)
 
     def refuse(self, route: KnownRoute, option: KnownRoute, gain: float) -> None:
-        refuse(self._world.board, route.number, option.number, 1, gain)
+        refuse(self._state.loads, route.number, option.number, 1, gain)
 
     def move(self, route: KnownRoute, option: KnownRoute) -> None:
-        move(self._world.board, route.number, option.number, 1)
+        move(self._state.loads, route.number, option.number, 1)
         self._moves += 1
-        if not self._world.board.all_at_once:
+        if not self._state.loads.all_at_once:
             self._payoffs.clear()
 
-    def _catch_up(self, world: World) -> None:
-        self._world = world
+    def _catch_up(self, state: State) -> None:
+        self._state = state
         self._payoffs.clear()
-        if len(self._routes) < world.atlas.routes.size:
-            self._routes += world.atlas.known_routes(len(self._routes))
+        if len(self._routes) < state.known.routes.size:
+            self._routes += state.known.known_routes(len(self._routes))

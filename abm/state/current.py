@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from abm.atlas import Atlas, without_elements
-from abm.board import Board
+from abm.state.known_routes import KnownRoutes, without_elements
+from abm.state.loads import Loads
 from equilibrium.arrays import Flags, Floats, Ints, offsets
 from equilibrium.formulas.evaluation import new_stack
 from equilibrium.kernels import kernel
@@ -18,23 +17,22 @@ from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import LIMIT_TOLERANCE, Pattern
 from equilibrium.scenario import ScenarioError
 
-if TYPE_CHECKING:
-    from abm.settings import Settings
 
+class State:
+    """Keeps `loads` in step with `known`. Unless `searching`, the routes on offer are fixed."""
 
-class World:
-    """Keeps `board` in step with the atlas. Unless `searching`, the routes on offer are fixed."""
-
-    def __init__(self, network: Network, atlas: Atlas, settings: Settings) -> None:
-        self.network, self.atlas, self.temperature = network, atlas, settings.temperature
-        self.searching = not (network.scenario.routes or settings.temperature)
+    def __init__(
+        self, network: Network, known: KnownRoutes, temperature: float | None, all_at_once: bool
+    ) -> None:
+        self.network, self.known, self.temperature = network, known, temperature
+        self.searching = not (network.scenario.routes or temperature)
         self.people = whole_people(network.cohorts.people)
         self.notes: tuple[str, ...] = ()
-        self._home = atlas.home(network.cohorts)
+        self._home = known.home(network.cohorts)
         self._banned = network.gates.limit == 0
-        self.no_plan = atlas.add(without_elements(self._home))
+        self.no_plan = known.add(without_elements(self._home))
         self.offered = np.zeros(0, bool)
-        self.board = _empty_board(network, atlas, settings.update == "simultaneous")
+        self.loads = _no_loads(network, known, all_at_once)
         if self.searching:
             self.offer(network.staying)
         else:
@@ -46,23 +44,24 @@ class World:
                 f"to {self.people.sum():,} people in all.",
             )
 
-    def after_event(self, network: Network, settings: Settings) -> World:
-        """The next world, with this one's prices and the routes that people have found."""
-        world = World(network, self.atlas, settings)
-        world.board.prices[:] = np.where(network.gates.limit > 0, self.board.prices, 0.0)
-        if world.searching:
-            known, found = world.board.routes, self.board.options
-            world.offer(known.take(found[known.cohort[found] >= 0]))
-        return world
+    def after_event(self, network: Network) -> State:
+        """The next state, with this one's prices and the routes that people have found."""
+        state = State(network, self.known, self.temperature, self.loads.all_at_once)
+        can_fill = (network.gates.limit > 0) & np.isfinite(network.gates.stated)
+        state.loads.prices[:] = np.where(can_fill, self.loads.prices, 0.0)
+        if state.searching:
+            known, found = state.loads.routes, self.loads.options
+            state.offer(known.take(found[known.cohort[found] >= 0]))
+        return state
 
     def numbers(self, routes: RouteSet) -> Ints:
-        return self.atlas.add(routes._replace(cohort=self._home[routes.cohort]))
+        return self.known.add(routes._replace(cohort=self._home[routes.cohort]))
 
     def offer(self, routes: RouteSet) -> bool:
         """Let people choose these routes too. Returns whether any was not on offer."""
         routes = routes.take(routes.sums(self.closing(self._banned)) == 0)
         numbers = self.numbers(routes)
-        offered = padded(self.offered, self.atlas.routes.size)
+        offered = padded(self.offered, self.known.routes.size)
         news = not offered[numbers].all()
         if news or len(offered) > len(self.offered):
             offered[numbers] = True
@@ -70,37 +69,37 @@ class World:
         return news
 
     def offer_only(self, offered: Flags) -> None:
-        known = self.atlas.routes
+        known = self.known.routes
         index = np.searchsorted(self._home, known.cohort).clip(max=len(self._home) - 1)
         cohort = np.where(self._home[index] == known.cohort, index, -1).astype(np.int32)
         options = np.flatnonzero(offered)
         options = options[np.argsort(cohort[options], kind="stable")]
         self.offered = offered
-        self.board = self.board._replace(
+        self.loads = self.loads._replace(
             routes=known._replace(cohort=cohort),
             option_start=offsets(np.bincount(cohort[options], minlength=len(self._home))),
             options=options,
-            flows=padded(self.board.flows, known.size),
+            flows=padded(self.loads.flows, known.size),
         )
-        self.on_offer = self.board.routes.take(options)
+        self.on_offer = self.loads.routes.take(options)
 
     def closing(self, gates: Flags) -> Floats:
         """Element costs that are infinite at some gates, and zero elsewhere."""
         return np.append(np.zeros(self.network.n_terms), np.where(gates, np.inf, 0.0))
 
     def count(self, plans: Ints) -> None:
-        """Set the board from each person's route."""
-        board = self.board
-        _count(plans, board.flows)
-        board.volumes[:] = board.seen[:] = self.network.volumes(
-            board.routes, board.flows.astype(float)
+        """Set the loads from each person's route."""
+        loads = self.loads
+        _count(plans, loads.flows)
+        loads.volumes[:] = loads.seen[:] = self.network.volumes(
+            loads.routes, loads.flows.astype(float)
         )
 
     @property
     def unused(self) -> Floats:
         """Places at each gate; negative where a limit has just been lowered."""
-        network, board = self.network, self.board
-        return board.places - board.volumes[network.n_terms : network.n_elements]
+        network, loads = self.network, self.loads
+        return loads.places - loads.volumes[network.n_terms : network.n_elements]
 
     @cached_property
     def most_crossings(self) -> Floats:
@@ -110,12 +109,21 @@ class World:
     @property
     def unplaced(self) -> Ints:
         """How many of each cohort have no plan."""
-        return self.board.flows[self.no_plan]
+        return self.loads.flows[self.no_plan]
+
+    @property
+    def present(self) -> Flags:
+        """Of each known route: whether it belongs to one of today's cohorts."""
+        return self.loads.routes.cohort >= 0
+
+    @property
+    def movers(self) -> int:
+        return int(self.loads.flows[np.diff(self.loads.routes.start) > 1].sum())
 
     def pattern(self) -> Pattern:
-        board = self.board
-        flows = board.flows[board.options].astype(float)
-        return Pattern(self.network, self.on_offer, flows, board.prices.copy(), self.temperature)
+        loads = self.loads
+        flows = loads.flows[loads.options].astype(float)
+        return Pattern(self.network, self.on_offer, flows, loads.prices.copy(), self.temperature)
 
 
 def whole_people(people: Floats) -> Ints:
@@ -131,11 +139,11 @@ def padded(values: np.ndarray, size: int) -> np.ndarray:
     return np.concatenate((values, np.zeros(size - len(values), values.dtype)))
 
 
-def _empty_board(network: Network, atlas: Atlas, all_at_once: bool) -> Board:
+def _no_loads(network: Network, known: KnownRoutes, all_at_once: bool) -> Loads:
     limit, volumes = network.gates.limit, np.zeros(network.spread.shape[0])
     none = np.zeros(0, np.int64)
-    return Board(
-        routes=atlas.routes,
+    return Loads(
+        routes=known.routes,
         option_start=none,
         options=none,
         program=network.costs.program,

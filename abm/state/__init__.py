@@ -1,0 +1,1 @@
+"""What a run knows between two rounds: the routes found, who takes them, and the prices posted."""
