@@ -18,10 +18,11 @@ from equilibrium.scenario import Result
 from refugenet import figures
 from refugenet.dashboard.live import OWN_SCENARIOS, LiveModel
 from refugenet.examples import example_paths
-from refugenet.figures.maps import latest_round
-from refugenet.figures.round_chart import MOST_NAMED_EVENTS
-from refugenet.figures.saving import as_svg
-from refugenet.figures.style import CHART_SIZE, number, people, who_move
+from refugenet.figures.charts.round_chart import MOST_NAMED_EVENTS
+from refugenet.figures.drawing.saving import as_svg
+from refugenet.figures.drawing.style import CHART_SIZE
+from refugenet.figures.maps.flow_map import latest_round
+from refugenet.figures.reading.words import number, people, who_move
 
 MOST_SLIDERS = 6
 MAP_BOX = (0.01, 0.01, 0.98, 0.98)

@@ -9,13 +9,9 @@ from __future__ import annotations
 from matplotlib.axes import Axes
 
 from equilibrium.scenario import Result
-from refugenet.figures.camps import camps
-from refugenet.figures.claims import claim
-from refugenet.figures.maps import animate, flow_map
-from refugenet.figures.ribbons import sankey
-from refugenet.figures.saving import save
-from refugenet.figures.scatter import agreement
-from refugenet.figures.series import (
+from refugenet.figures.charts.ribbons import sankey
+from refugenet.figures.charts.scatter import agreement
+from refugenet.figures.charts.series import (
     convergence,
     gate_load,
     gate_price,
@@ -23,8 +19,12 @@ from refugenet.figures.series import (
     populations,
     route_flows,
 )
-from refugenet.figures.sweeps import sweep
-from refugenet.figures.welfare import winners_and_losers
+from refugenet.figures.drawing.saving import save
+from refugenet.figures.maps.flow_map import animate, flow_map
+from refugenet.figures.studies.camps import camps
+from refugenet.figures.studies.claims import claim
+from refugenet.figures.studies.sweeps import sweep
+from refugenet.figures.studies.welfare import winners_and_losers
 
 __all__ = [
     "agreement",

@@ -9,13 +9,13 @@ import pandas as pd
 
 from equilibrium.results.comparison import Comparison
 from refugenet import figures
-from refugenet.figures.names import place_names
-from refugenet.figures.style import number, people
+from refugenet.figures.reading.names import place_names
+from refugenet.figures.reading.words import number, people
 from refugenet.output.folder import OutputFolder
-from refugenet.report.map_data import map_of_results
-from refugenet.report.page import exhibit, write_figure, write_page
-from refugenet.report.recipe import recipe
-from refugenet.report.tables import Column, SideBySide, Table, signed, table
+from refugenet.report.parts.map_data import map_of_results
+from refugenet.report.parts.page import exhibit, write_figure, write_page
+from refugenet.report.parts.recipe import recipe
+from refugenet.report.parts.tables import Column, SideBySide, Table, signed, table
 
 
 def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
@@ -40,7 +40,7 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
     scenarios = {f"policy-{i}.toml": result.stage for i, result in enumerate(results.values())}
     write_page(
         folder,
-        "comparison.html",
+        "comparison",
         title=f"Who gains and who loses under {compared}",
         base=base,
         results=results,

@@ -11,12 +11,11 @@ from matplotlib.axes import Axes
 from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result
 from refugenet import figures
-from refugenet.figures.names import counted, listing
-from refugenet.figures.style import people, who_move
+from refugenet.figures.reading.words import counted, listing, people, who_move
 from refugenet.report.comparison import welfare_tables
-from refugenet.report.page import exhibit, render
+from refugenet.report.parts.page import exhibit, render
+from refugenet.report.parts.tables import SideBySide, Table, check_table
 from refugenet.report.sweep import outcome_table
-from refugenet.report.tables import SideBySide, Table, check_table
 
 if TYPE_CHECKING:
     from refugenet.studies.sweeps.outcomes import Sweep
@@ -66,5 +65,5 @@ def _display(
 ) -> str:
     shown = exhibit("display", draw) if draw else None
     return render(
-        "display.html", title=title, summary=summary, notes=notes, exhibit=shown, tables=tables
+        "display", title=title, summary=summary, notes=notes, exhibit=shown, tables=tables
     )

@@ -10,15 +10,14 @@ import pandas as pd
 
 from equilibrium.scenario import Result
 from refugenet import figures
-from refugenet.figures.names import listing
-from refugenet.figures.style import number, people
-from refugenet.figures.timeline import Stretch, stretches_of
+from refugenet.figures.reading.timeline import Stretch, stretches_of
+from refugenet.figures.reading.words import listing, number, people
 from refugenet.output.folder import OutputFolder
-from refugenet.report.finding import Finding
-from refugenet.report.map_data import map_of_results, map_of_run
-from refugenet.report.page import Exhibit, exhibit, write_figure, write_page
-from refugenet.report.recipe import recipe
-from refugenet.report.tables import Column, SideBySide, Table, check_table, table
+from refugenet.report.parts.finding import Finding
+from refugenet.report.parts.map_data import map_of_results, map_of_run
+from refugenet.report.parts.page import Exhibit, exhibit, write_figure, write_page
+from refugenet.report.parts.recipe import recipe
+from refugenet.report.parts.tables import Column, SideBySide, Table, check_table, table
 
 if TYPE_CHECKING:
     from validation.verdict import Validation
@@ -76,7 +75,7 @@ def _write(validation: Validation, folder: OutputFolder, command: str, flags: di
     own = validation.stretches[validation.stretches["seed"] == settings.get("seed")]
     write_page(
         folder,
-        "run.html",
+        "run",
         title=validation.scenario.name,
         validation=validation,
         run=run,

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from refugenet import figures
 from refugenet.output.folder import OutputFolder
-from refugenet.report.page import exhibit, write_page
-from refugenet.report.recipe import recipe
-from refugenet.report.tables import check_table
+from refugenet.report.parts.page import exhibit, write_page
+from refugenet.report.parts.recipe import recipe
+from refugenet.report.parts.tables import check_table
 
 if TYPE_CHECKING:
     from validation.suite.claim import Suite
@@ -28,7 +28,7 @@ def write_suite(suite: Suite, folder: OutputFolder) -> None:
     title = "Do the agents reach the equilibrium?"
     write_page(
         folder,
-        "suite.html",
+        "suite",
         title=title,
         suite=suite,
         sections=sections,

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from refugenet import figures
-from refugenet.figures.style import number, people
+from refugenet.figures.reading.words import number, people
 from refugenet.output.folder import OutputFolder
-from refugenet.report.page import exhibit, write_page
-from refugenet.report.recipe import recipe
-from refugenet.report.tables import Column, Table, table
+from refugenet.report.parts.page import exhibit, write_page
+from refugenet.report.parts.recipe import recipe
+from refugenet.report.parts.tables import Column, Table, table
 
 if TYPE_CHECKING:
     from refugenet.studies.sweeps.outcomes import Sweep
@@ -32,7 +32,7 @@ def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
     varied = [_vary_flag(name, sweep.table[name]) for name in sweep.varied if len(sweep.table)]
     write_page(
         folder,
-        "sweep.html",
+        "sweep",
         title=sweep.scenario.name,
         sweep=sweep,
         ends=_ends(sweep, outcomes),

@@ -14,9 +14,10 @@ from PIL import Image
 import refugenet
 from equilibrium.scenario import ScenarioError
 from refugenet import figures
-from refugenet.figures import style
-from refugenet.figures.saving import as_svg
-from refugenet.figures.timeline import stretches_of, thinned
+from refugenet.figures.drawing import style
+from refugenet.figures.drawing.saving import as_svg
+from refugenet.figures.reading.timeline import stretches_of, thinned
+from refugenet.figures.reading.words import wrapped
 from tests.pictured import (
     HARD_NAMES,
     hard_names,
@@ -193,7 +194,7 @@ def test_a_long_run_has_its_rounds_on_a_log_scale():
 
 def test_names_that_differ_only_at_the_end_stay_apart_when_cut():
     names = [f"A policy with a very long and dull name, number {n}" for n in (1, 2)]
-    assert [style.wrapped(name, 20, 1) for name in names] == [
+    assert [wrapped(name, 20, 1) for name in names] == [
         "A policy w…, number 1",
         "A policy w…, number 2",
     ]

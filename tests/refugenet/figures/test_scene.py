@@ -8,9 +8,9 @@ import refugenet
 from equilibrium.scenario import Scenario
 from refugenet import figures
 from refugenet.examples import example_paths
-from refugenet.figures import scene as scenes
-from refugenet.figures.frames import Atlas
-from refugenet.figures.scene import Scene
+from refugenet.figures.maps import scene as scenes
+from refugenet.figures.maps.frames import Atlas
+from refugenet.figures.maps.scene import Scene
 from tests.pictured import misplaced_words, road, town, validated
 from tests.scenarios import random_scenario
 

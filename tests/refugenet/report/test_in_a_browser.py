@@ -4,7 +4,7 @@ import pytest
 
 import refugenet
 from refugenet import report
-from refugenet.figures import scene
+from refugenet.figures.maps import scene
 from refugenet.output.folder import OutputFolder
 from tests.browser import chromium, complaints_of
 from tests.pictured import HARD_NAMES, hard_names, validated

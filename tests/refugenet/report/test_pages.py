@@ -17,10 +17,10 @@ import refugenet
 from equilibrium.scenario import Scenario, ScenarioError
 from refugenet import report
 from refugenet.cli import app
-from refugenet.figures.timeline import stretches_of
+from refugenet.figures.reading.timeline import stretches_of
 from refugenet.output.folder import OutputFolder
-from refugenet.report import map_data, page, recipe
-from refugenet.report.finding import Finding
+from refugenet.report.parts import map_data, page, recipe
+from refugenet.report.parts.finding import Finding
 from tests.pictured import ODD, restless, validated, validated_with_an_event
 from validation import Chart, Check, Claim, Suite
 

@@ -1,0 +1,152 @@
+"""A run over its rounds, with the equilibrium of each stretch marked."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+
+from equilibrium.arrays import Floats
+from equilibrium.scenario import Result
+from refugenet.figures.charts.round_chart import Lines, RoundChart
+from refugenet.figures.drawing.style import EQUILIBRIUM, FLOW, GAIN, GATE, INK, LOSS, MUTED, Style
+from refugenet.figures.reading.names import link_names, place_names, route_names
+from refugenet.figures.reading.timeline import (
+    Equilibria,
+    by_round,
+    moving,
+    starting_people,
+    stretch_numbers,
+    totals,
+)
+
+
+def route_flows(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
+    """The people on each of the busiest routes, all classes together.
+
+    Routes that overlap can share the same link flows out in many ways. Those have no one
+    equilibrium flow, so none is marked: see `link_flows`.
+    """
+    chart = RoundChart(run, equilibria, ax)
+    table = moving(chart.history.routes)
+    routes = table.drop_duplicates("id")
+    ids = list(routes["id"])
+    names = route_names(run.scenario, routes)
+    targets = chart.targets(lambda result: totals(moving(result.routes), "flow", ids), len(ids))
+    unmarked = np.zeros(targets.shape, bool)
+    for row, stretch in zip(unmarked, chart.stretches, strict=True):
+        if stretch.equilibrium and not run.temperature:
+            row[:] = routes["id"].isin(_interchangeable(stretch.end, stretch.equilibrium))
+    targets[unmarked] = np.nan
+    lines = Lines(names, [FLOW] * len(ids), by_round(table, "flow", chart.rounds, ids), targets)
+    if unmarked[:, chart.draw(lines, "route", "Nobody moves")].any():
+        chart.key.pop("equilibrium", None)
+        chart.key["equilibrium, where unique"] = EQUILIBRIUM
+    return chart.finish("Flows on routes", "People on the route", whole=True)
+
+
+def link_flows(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
+    """The people on each of the busiest links."""
+    chart = RoundChart(run, equilibria, ax)
+    ids, names = list(run.links["id"]), link_names(run.scenario)
+    agents = by_round(chart.history.links, "flow", chart.rounds, ids)
+    targets = chart.targets(lambda result: totals(result.links, "flow", ids), len(ids))
+    chart.draw(Lines(names, [FLOW] * len(ids), agents, targets), "link", "Nobody moves")
+    return chart.finish("Flows on links", "People on the link", whole=True)
+
+
+def populations(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
+    """How far each location's population is from where it started, for those that change most."""
+    chart = RoundChart(run, equilibria, ax)
+    names = place_names(run.scenario)
+    ids = list(names)
+    start = totals(starting_people(chart.stretches[0].end), "population", ids)
+    agents = by_round(chart.history.locations, "population", chart.rounds, ids) - start
+    targets = chart.targets(lambda r: totals(r.locations, "population", ids) - start, len(ids))
+    colours = [LOSS if change < 0 else GAIN for change in agents[-1] + 1e-6 * agents.mean(axis=0)]
+    lines = Lines(list(names.values()), colours, agents, targets)
+    chart.draw(lines, "location", "No population changes")
+    return chart.finish("Populations", "Change since the start (people)", whole=True)
+
+
+def gate_load(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
+    """The people that each of the busiest gates admits, and its limit."""
+    chart = RoundChart(run, equilibria, ax)
+    lines = _gate_lines(chart, "flow")
+    shown = chart.draw(lines, "gate", "No gates", idle=True)
+    limits = by_round(chart.history.gates, "limit", chart.rounds, lines.names)[:, shown]
+    # A limit far above its load would flatten the lines, or pass for another gate's.
+    reached = lines.agents[:, shown].max(axis=0) * (1.1 if len(shown) > 1 else 3)
+    limits[limits > reached] = np.nan
+    if np.isfinite(limits).any():
+        style: Style = {"color": GATE, "alpha": 0.16, "linewidth": 7, "solid_capstyle": "butt"}
+        chart.ax.step(chart.rounds, limits, where="post", zorder=1, **style)
+        chart.key["limit"] = style
+    return chart.finish("Load on gates", "People admitted", whole=True)
+
+
+def gate_price(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
+    """The wait that each of the dearest gates posts, in units of utility."""
+    chart = RoundChart(run, equilibria, ax)
+    chart.draw(_gate_lines(chart, "price"), "gate", "No gates", idle=True)
+    return chart.finish("Prices at gates", "Price of a place (units of utility)")
+
+
+def convergence(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
+    """On a log scale: the gap, and the largest error in any link flow or population."""
+    chart = RoundChart(run, equilibria, ax)
+    ax, history = chart.ax, chart.history
+    links, places = list(run.links["id"]), list(place_names(run.scenario))
+    numbers = stretch_numbers(chart.stretches, chart.rounds)
+
+    def state(r: Result) -> Floats:
+        return np.append(totals(r.links, "flow", links), totals(r.locations, "population", places))
+
+    flows = by_round(history.links, "flow", chart.rounds, links)
+    crowds = by_round(history.locations, "population", chart.rounds, places)
+    targets = chart.targets(state, len(links) + len(places))[numbers]
+    movers = chart.targets(lambda result: np.array([max(result.movers, 1)]), 1)[numbers, 0]
+    errors = np.abs(np.hstack((flows, crowds)) - targets).max(axis=1) / movers
+    curves = [
+        ("largest error, as a share of movers", chart.rounds, errors, FLOW),
+        ("gap", history.rounds["round"], history.rounds["gap"].to_numpy(float), INK),
+    ]
+    everything = np.concatenate([[1.0], 1 / movers, *(values for _, _, values, _ in curves)])
+    # A log scale has no zero, so what is zero to rounding is drawn on the bottom axis.
+    floor = everything[everything > 1e-12].min() / 5
+    for name, x, y, colour in curves:
+        if np.isfinite(y).any():
+            ax.plot(x, np.maximum(y, floor), color=colour, lw=1.4, label=name, clip_on=False)
+            ending = " (zero)" if y[-1] < floor else ""
+            chart.ends.append((max(y[-1], floor), name + ending, colour))
+    if np.isfinite(movers).any():
+        style: Style = EQUILIBRIUM | {"color": MUTED}
+        ax.step(chart.rounds, 1 / movers, where="post", **style)
+        chart.ends.append((1 / movers[-1], "one person from equilibrium", MUTED))
+    ax.set(yscale="log", ylim=(floor, 5 * everything[np.isfinite(everything)].max()))
+    zeros = "; zero on the axis" if (everything < floor).any() else ""
+    return chart.finish("Distance from equilibrium", f"Error (log scale{zeros})")
+
+
+def _gate_lines(chart: RoundChart, value: str) -> Lines:
+    ids = list(chart.stretches[-1].end.gates["id"])
+    agents = by_round(chart.history.gates, value, chart.rounds, ids)
+    targets = chart.targets(lambda result: totals(result.gates, value, ids), len(ids))
+    return Lines(ids, [GATE] * len(ids), agents, targets)
+
+
+def _interchangeable(*results: Result) -> list[str]:
+    """The routes in use that could trade people with no change in any link flow or population."""
+    routes = pd.concat([moving(result.routes) for result in results])
+    routes = routes[routes["flow"] > 1e-6].drop_duplicates("id")
+    if routes.empty:
+        return []
+    paths = routes["links"].reset_index(drop=True).explode()
+    uses = sparse.csr_array((np.ones(len(paths)), (pd.factorize(paths)[0], paths.index)))
+    # Link flows fix the populations too. What is left of a random change to the route flows,
+    # once all that alters a link flow is taken out, touches just the routes that can trade.
+    change = np.random.default_rng(0).normal(size=len(routes))
+    change -= lsqr(uses, uses @ change, atol=1e-12, btol=1e-12)[0]
+    return list(routes["id"][np.abs(change) > 1e-6])

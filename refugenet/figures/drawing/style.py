@@ -1,0 +1,171 @@
+"""What all figures share: colours with one meaning each, axes, and users' text."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
+
+Style = dict[str, Any]
+"""Keyword arguments for matplotlib."""
+
+# After Okabe and Ito, and Paul Tol. A test holds them apart under colour blindness.
+LOSS = "#d55e00"  # fewer people, or a lower payoff
+GAIN = "#0072b2"  # more people, or a higher payoff
+FLOW = "#44aa99"  # people on the move
+GATE = "#771c4b"
+INK = "#20262c"  # text, and the equilibrium
+MUTED = "#66707a"
+FAINT = "#d9dde1"
+PALETTE = {
+    "loss": LOSS,
+    "gain": GAIN,
+    "flow": FLOW,
+    "gate": GATE,
+    "ink": INK,
+    "muted": MUTED,
+    "faint": FAINT,
+}
+SHADES = {
+    LOSS: (LOSS, "#7f3800", "#f0a060"),
+    GAIN: (GAIN, "#003f66", "#6db6e3"),
+    FLOW: (FLOW, "#1b6157", "#93d0c4"),
+    GATE: (GATE, "#c2579a", "#dba4c4"),
+    MUTED: (MUTED, "#39414a", "#a9b1b9"),
+}
+EQUILIBRIUM: Style = {"color": INK, "linestyle": (0, (4, 2.5)), "linewidth": 0.9}
+MARKERS = "osD^vPX"
+"""For telling apart lines that mean the same, also in grey print."""
+CHART_SIZE = (5.4, 3.7)
+
+_offscreen: ContextVar[bool] = ContextVar("offscreen", default=False)
+
+
+@contextmanager
+def offscreen() -> Iterator[None]:
+    """Make new figures without pyplot: no window, no backend, and nothing to close."""
+    token = _offscreen.set(True)
+    try:
+        yield
+    finally:
+        _offscreen.reset(token)
+
+
+def new_axes(size: tuple[float, float] = CHART_SIZE, *, margin: float | None = None) -> Axes:
+    """Axes on a new figure. With a `margin`, a share of the figure, their size is fixed at once."""
+    layout: Any = "none" if margin else ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.08)
+    if _offscreen.get():
+        figure = Figure(size, layout=layout)
+    else:
+        from matplotlib import pyplot  # importing it sets up the user's backend
+
+        figure = pyplot.figure(figsize=size, layout=layout)
+    if margin is None:
+        return figure.add_subplot()
+    return figure.add_axes((margin, margin, 1 - 2 * margin, 1 - 2 * margin))
+
+
+def finish_chart(
+    ax: Axes, title: str, x: str, y: str, *, values: str = "y", whole: bool = False
+) -> Axes:
+    """Title, label and tidy a chart. `values` names the axes that get a grid and plain numbers."""
+    key = ax.get_legend()
+    names = [text.get_text() for text in key.get_texts()] if key else []
+    pad = 9 + 13 * math.ceil(len(names) / key_columns(names))
+    ax.set_title(title, loc="left", fontsize=11, fontweight="bold", color=INK, pad=pad)
+    ax.set_xlabel(x, fontsize=9.5, color=INK)
+    ax.set_ylabel(y, fontsize=9.5, color=INK)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(MUTED)
+    ax.tick_params(labelsize=9, color=MUTED, labelcolor=INK)
+    ax.set_axisbelow(True)
+    for axis in ({"x": ax.xaxis, "y": ax.yaxis}[name] for name in values):
+        axis.grid(color=FAINT, linewidth=0.6)
+        if axis.get_scale() == "linear":
+            axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole))
+            axis.set_major_formatter(FuncFormatter(partial(_tick_on, axis)))
+        else:
+            low, high = sorted(axis.get_view_interval())
+            if high < 100 * low:
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_formatter(FuncFormatter(lambda value, _: _power(value)))
+            axis.set_minor_formatter("")
+    return keep_text_as_typed(ax)
+
+
+def key_columns(names: list[str]) -> int:
+    """As many as fit side by side above a chart."""
+    for columns in 4, 3, 2:
+        widths = [max(map(len, each), default=0) for each in np.array_split(names, columns)]
+        if sum(width + 7 for width in widths if width) <= 62:
+            return columns
+    return 1
+
+
+def keep_text_as_typed(ax: Axes) -> Axes:
+    """Stop `$` from starting mathematics, and find a font for each script that needs one."""
+    for text in ax.findobj(Text):
+        text.set_parse_math(False)
+        text.set_usetex(False)
+        if not text.get_text().isascii():
+            others = {_family_with(letter) for letter in text.get_text() if letter.isprintable()}
+            text.set_fontfamily([*text.get_fontfamily(), *sorted(filter(None, others))])
+    return ax
+
+
+def shade(colour: str, index: int) -> str:
+    """Variants of a colour, for telling apart neighbouring lines that mean the same."""
+    return SHADES[colour][index % 3]
+
+
+def _tick_on(axis: Axis, value: float, _: int) -> str:
+    in_millions = value and max(map(abs, axis.get_view_interval())) >= 1e6
+    return _tick(value / 1e6) + "M" if in_millions else _tick(value)
+
+
+def _tick(value: float) -> str:
+    return f"{round(value, 14) + 0:,.9g}".replace("-", "−")
+
+
+def _power(value: float) -> str:
+    exponent = math.log10(value)
+    if -4 <= exponent <= 5 or abs(exponent - round(exponent)) > 1e-9:
+        return _tick(value)
+    return "10" + str(round(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
+@cache
+def _family_with(letter: str) -> str | None:
+    """An installed font that has a letter, by preference the one that matplotlib ships."""
+    fonts = [
+        font
+        for font in font_manager.fontManager.ttflist
+        if font.style == "normal" and font.weight == 400 and "Last Resort" not in font.name
+    ]
+    for font in sorted(
+        fonts, key=lambda f: (f.name != "DejaVu Sans", "Sans" not in f.name, f.name)
+    ):
+        if ord(letter) in _letters_of(font.fname):
+            return font.name
+    return None
+
+
+@cache
+def _letters_of(path: str) -> frozenset[int]:
+    try:
+        return frozenset(FT2Font(path).get_charmap())
+    except (OSError, RuntimeError):  # matplotlib's list of fonts outlives the fonts
+        return frozenset()

@@ -1,0 +1,1 @@
+"""The map: where things lie, what they hold at each moment, and how that is drawn."""

@@ -1,0 +1,116 @@
+"""A run's stretches between events, and its history as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from equilibrium.arrays import Flags, Floats, Ints
+from equilibrium.scenario import History, Result, ScenarioError
+from equilibrium.solvers import solve
+from refugenet.figures.reading.names import changes
+
+Equilibria = Result | Sequence[Result] | None
+
+
+class Stretch(NamedTuple):
+    """Rounds with the same parameters. `change` says which event began them."""
+
+    first: int
+    last: int
+    change: str
+    end: Result
+    equilibrium: Result | None
+
+
+def history_of(run: Result) -> History:
+    if run.history is None:
+        raise ScenarioError("this figure needs the rounds of a run: pass a result of simulate()")
+    return run.history
+
+
+def stretches_of(run: Result, equilibria: Equilibria) -> list[Stretch]:
+    """Pair each stretch with the equilibrium at its parameters. None asks to solve for them."""
+    ends = [*run.earlier, run]
+    if equilibria is None:
+        solved = [solve(end.stage, temperature=run.temperature) for end in ends]
+        equilibria = [each for each in solved if each.converged]
+    known = [equilibria] if isinstance(equilibria, Result) else equilibria
+    stretches: list[Stretch] = []
+    for end in ends:
+        first = stretches[-1].last + 1 if stretches else 0
+        change = changes(stretches[-1].end.parameters, end.parameters) if stretches else ""
+        match = next((each for each in known if each.parameters == end.parameters), None)
+        stretches.append(Stretch(first, end.rounds or 0, change, end, match))
+    return stretches
+
+
+def stretch_numbers(stretches: Sequence[Stretch], rounds: Ints) -> Ints:
+    return np.searchsorted([stretch.first for stretch in stretches], rounds, side="right") - 1
+
+
+def recorded_rounds(run: Result) -> Ints:
+    """The rounds that every table holds: a long run keeps only some."""
+    return np.unique(history_of(run).locations["round"].to_numpy(int))
+
+
+def stirred(run: Result, rounds: Ints) -> Flags:
+    """For each of some rounds, whether anyone has moved since the one before."""
+    moves = history_of(run).rounds["moves"].to_numpy().cumsum()[rounds]
+    return np.diff(moves, prepend=-1) > 0
+
+
+def thinned(run: Result, stretches: Sequence[Stretch], most: int) -> Ints:
+    """At most `most` rounds: closest just after each event, and none for a time of rest."""
+    rounds = recorded_rounds(run)
+    if len(rounds) <= most:
+        return rounds
+    numbers = stretch_numbers(stretches, rounds)
+    begins, ends = np.diff(numbers, prepend=-1) > 0, np.diff(numbers, append=len(stretches)) > 0
+    share = most // ends.sum()
+    if share < 2:
+        ending = np.union1d(rounds[:1], rounds[ends])
+        return ending[np.unique(np.linspace(0, len(ending) - 1, most).round().astype(int))]
+    lively = stirred(run, rounds) | begins | ends
+    kept = []
+    for number in numbers[ends]:
+        own = rounds[lively & (numbers == number)]
+        steps = np.linspace(0, 1, min(share, len(own)))
+        spare = np.round(steps**3 * (len(own) - len(steps))).astype(int)
+        kept.append(own[np.arange(len(steps)) + spare])
+    return np.concatenate(kept)
+
+
+def by_round(table: pd.DataFrame, value: str, rounds: Ints, ids: Sequence[str]) -> Floats:
+    """Rounds by ids: the sum of a long table's `value`. A table without rounds gives one row."""
+    columns = positions(table["id"], ids)
+    rows = pd.Index(rounds).get_indexer(table["round"]) if "round" in table else 0 * columns
+    kept = (rows >= 0) & (columns >= 0)
+    cells = rows[kept] * len(ids) + columns[kept]
+    sums = np.bincount(cells, table[value].to_numpy(float)[kept], len(rounds) * len(ids))
+    return sums.reshape(len(rounds), len(ids)).astype(float)
+
+
+def totals(table: pd.DataFrame, value: str, ids: Sequence[str]) -> Floats:
+    """For each id, the sum of `value` in one of a result's own tables."""
+    return by_round(table, value, np.zeros(1, int), ids)[0]
+
+
+def positions(column: pd.Series, ids: Sequence[str]) -> Ints:
+    """Where each value stands among `ids`, or −1."""
+    codes, distinct = pd.factorize(column)
+    return pd.Index(ids, dtype=object).get_indexer(np.asarray(distinct, object))[codes]
+
+
+def starting_people(result: Result) -> pd.DataFrame:
+    """Who starts where, as a table with `id`, `class` and `population`."""
+    columns = {"origin": "id", "class": "class", "flow": "population"}
+    return result.routes[list(columns)].rename(columns=columns)
+
+
+def moving(routes: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a table of routes that lead somewhere else."""
+    return routes[routes["origin"].to_numpy(object) != routes["destination"].to_numpy(object)]

@@ -1,0 +1,1 @@
+"""Charts of many results: comparisons, sweeps, ranges, calibrations and claims."""

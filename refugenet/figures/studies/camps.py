@@ -1,0 +1,86 @@
+"""A calibration's predictions against the observed counts."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from equilibrium.errors import unknown
+from equilibrium.scenario import ScenarioError
+from refugenet.figures.drawing import style
+from refugenet.figures.reading.words import wrapped
+
+if TYPE_CHECKING:
+    from refugenet.fitting.calibration import Calibration
+
+PANEL_SIZE = (3.1, 2.2)
+MOST_PANELS = 80
+
+
+def camps(calibration: Calibration, camp: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """A panel for each camp, largest first, in the space of `ax`; or the one `camp` named.
+
+    Returns the first panel.
+    """
+    tables = dict(iter(calibration.camps.groupby("camp")))
+    if camp is not None and camp not in tables:
+        raise ScenarioError(unknown("camp", camp, tables))
+    by_size = sorted(tables, key=lambda name: -tables[name]["observed"].max())
+    names = by_size[:MOST_PANELS] if camp is None else [camp]
+    panels = _panels(len(names), ax)
+    days = f"days since {calibration.start}" if calibration.start else "day"
+    for name, panel in zip(names, panels, strict=True):
+        _draw(panel, tables[name], calibration)
+        is_first = panel is panels[0]
+        style.finish_chart(panel, wrapped(name, 26, 1), days, "people" if is_first else "")
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    if ax is None:
+        shown = f"the {len(names)} largest camps" if len(tables) > len(names) > 1 else None
+        panels[0].figure.legend(
+            *panels[0].get_legend_handles_labels(),
+            loc="outside upper left",
+            ncols=3,
+            frameon=False,
+            title=shown,
+        )
+    else:
+        panels[0].legend(frameon=False, fontsize=8)
+    return panels[0]
+
+
+def _panels(count: int, ax: Axes | None) -> list[Axes]:
+    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    if count == 1:
+        return [ax or style.new_axes()]
+    ax = ax or style.new_axes((columns * PANEL_SIZE[0], rows * PANEL_SIZE[1] + 0.4))
+    figure, space = ax.figure, ax.get_subplotspec()
+    if space is None:
+        raise ScenarioError("several camps need an ax from subplots(); or name one camp")
+    ax.remove()
+    grid = space.subgridspec(rows, columns)
+    return [figure.add_subplot(grid[index]) for index in range(count)]
+
+
+def _draw(ax: Axes, table: pd.DataFrame, calibration: Calibration) -> None:
+    split = calibration.split
+    is_test = table["day"] > split
+    marker = "o" if len(table) <= 12 else ""
+    # No line joins two forecasts, or the counts known at the split to those corrected later.
+    lines = (
+        ("observed", style.INK, [split]),
+        ("predicted", style.FLOW, calibration.restarts[1:] or [split]),
+    )
+    for column, colour, breaks in lines:
+        for number, part in table.groupby(np.searchsorted(breaks, table["day"])):
+            label = None if number else column
+            ax.plot(part["day"], part[column], color=colour, marker=marker, ms=3, label=label)
+    if is_test.any():
+        end = table["day"].max()
+        ax.axvspan(split + 0.5, end, color=style.FAINT, alpha=0.6, linewidth=0, label="test days")
+    ax.set_ylim(0, 1.08 * max(table[["observed", "predicted"]].max().max(), 1))

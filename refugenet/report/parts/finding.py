@@ -1,0 +1,138 @@
+"""The numbers behind a result's story. templates/parts/finding.html puts them into words."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import pandas as pd
+
+from equilibrium.results.comparison import Comparison
+from equilibrium.scenario import Result, ScenarioError
+from equilibrium.solvers import solve
+from refugenet.figures.reading.names import place_names, region_names, whom
+from refugenet.figures.reading.timeline import moving
+
+MOST_NAMED = 8
+SOMEONE = 0.05
+"""People. Fewer than these are a solver's rounding."""
+
+
+class Count(NamedTuple):
+    name: str
+    people: float
+    is_country: bool
+
+
+class GateState(NamedTuple):
+    id: str
+    whom: str
+    limit: float
+    price: float
+
+
+class Stayers(NamedTuple):
+    """Those left behind, or the hosts. A change is in payoff per person, against no gates."""
+
+    places: list[Count]
+    people: float
+    change: float
+    hardest_hit: str
+    hardest_change: float
+
+
+@dataclass(frozen=True)
+class Finding:
+    """How many leave, where they go, which gates bind, and what those cost the people who stay."""
+
+    result: Result
+
+    @property
+    def everyone(self) -> float:
+        return float(self.result.routes["flow"].sum())
+
+    @property
+    def net_movers(self) -> float:
+        """Departures less arrivals, by location and class. All equal equilibria agree on this."""
+        routes = moving(self.result.routes)
+        leave, arrive = (
+            routes.groupby([end, "class"])["flow"].sum().rename_axis(["id", "class"])
+            for end in ("origin", "destination")
+        )
+        return float(leave.sub(arrive, fill_value=0).clip(lower=0).sum())
+
+    @property
+    def origins(self) -> list[Count]:
+        return self._largest(moving(self.result.routes).groupby("origin")["flow"].sum())
+
+    @property
+    def destinations(self) -> list[Count]:
+        return self._largest(moving(self.result.routes).groupby("destination")["flow"].sum())
+
+    @property
+    def journey_cost(self) -> float:
+        """Of the average mover."""
+        routes = moving(self.result.routes)
+        routes = routes[routes["flow"] > 0]
+        return float(routes["flow"] @ routes["cost"]) / max(self.result.movers, SOMEONE)
+
+    @property
+    def wait(self) -> float:
+        """What the average mover gives up at gates."""
+        gates = self.result.gates
+        return float((gates["flow"] * gates["price"]).sum()) / max(self.result.movers, SOMEONE)
+
+    @cached_property
+    def binding(self) -> list[GateState]:
+        """The gates that keep someone out, the dearest first."""
+        gates = self.result.gates.sort_values("price", ascending=False, kind="stable")
+        rounding = 1e-9 * max(self.result.locations["utility"].abs().max(), self.journey_cost)
+        entries = {gate.id: gate for gate in self.result.scenario.gates}
+        return [
+            GateState(id, whom(entries[id], self._names), limit, price)
+            for id, limit, price in zip(gates["id"], gates["limit"], gates["price"], strict=True)
+            if price > rounding
+        ]
+
+    @cached_property
+    def without_gates(self) -> Result | None:
+        """None where no gate binds, or where no equilibrium is found without them."""
+        if not self.binding:
+            return None
+        try:
+            free = solve(replace(self.result.stage, gates=()), temperature=self.result.temperature)
+        except ScenarioError:  # a formula may have no value at the flows that the gates prevent
+            return None
+        return free if free.converged else None
+
+    def stayers(self, group: str) -> Stayers:
+        """Of the "left behind" or the "hosts", as a comparison tells them apart."""
+        rows = self._welfare[self._welfare["group"] == group]
+        people = rows["people"].groupby(rows["origin"]).sum()
+        change = (rows["people"] * rows["change"]).groupby(rows["origin"]).sum()
+        each = (change / people)[people >= SOMEONE]
+        return Stayers(
+            places=self._largest(people),
+            people=people.sum(),
+            change=change.sum() / max(people.sum(), SOMEONE),
+            hardest_hit=self._names[each.idxmin()] if len(each) else "",
+            hardest_change=each.min(),
+        )
+
+    @cached_property
+    def _welfare(self) -> pd.DataFrame:
+        base = {"free": self.without_gates} if self.without_gates else {}
+        return Comparison(base | {"gated": self.result}).welfare.query("policy == 'gated'")
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        return place_names(self.result.scenario)
+
+    def _largest(self, by_place: pd.Series) -> list[Count]:
+        """By country, where the locations are many and have one."""
+        by_place = by_place[by_place >= SOMEONE]
+        names = region_names(self.result.scenario, by_country=len(by_place) > MOST_NAMED)
+        ranked = by_place.groupby(names).sum().sort_values(ascending=False, kind="stable")
+        places = set(self._names.values())
+        return [Count(name, people, name not in places) for name, people in ranked.items()]

@@ -1,0 +1,235 @@
+// Draws the scenes and frames of refugenet/report/parts/map_data.py. Names only ever become text nodes.
+(() => {
+  "use strict";
+  const byId = (id) => document.getElementById(id);
+  const data = JSON.parse(byId("map-data").textContent);
+  const [map, slider, play, tip] = ["map", "round", "play", "tip"].map(byId);
+  const state = { moment: data.opening, view: data.views[0], atReference: false, zoom: 1 };
+  let scene, updates, timer;
+
+  const frameNow = () => (state.atReference ? reference() : state.moment);
+  const reference = () => data.moments[state.moment].reference;
+  const number = (value, digits = Math.abs(value) >= 10 ? 0 : 1) =>
+    value.toLocaleString("en-US", { maximumFractionDigits: digits }).replace("-", "−");
+  const price = (value) => number(value, value >= 100 ? 0 : 2);
+  const width = (flow) => (flow >= 0.05 ? Math.max((scene.widest * flow) / scene.mostFlow, 0.5) : 0);
+  const start = (i, frame) => state.view.starts[state.view.startOf[frame]][i];
+
+  // What each kind of thing has to say at a frame.
+  const values = {
+    link: (i, frame) => number(state.view.flows[frame][i]),
+    place(i, frame) {
+      const people = state.view.populations[frame][i];
+      const change = people - start(i, frame);
+      if (Math.abs(change) < 0.05) return number(people);
+      return `${number(people)} (${change > 0 ? "+" : ""}${number(change)})`;
+    },
+    gate(i, frame) {
+      const limit = data.limits[frame][i];
+      if (limit === null) return "no such gate";
+      return limit === 0 ? "closed" : `${number(data.loads[frame][i])} of ${number(limit)}`;
+    },
+  };
+
+  function add(parent, tag, attributes = {}) {
+    const element = document.createElementNS(map.querySelector("svg").namespaceURI, tag);
+    return parent.appendChild(set(element, attributes));
+  }
+
+  function set(element, attributes) {
+    for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+    return element;
+  }
+
+  function pointable(parent, tag, kind, index, attributes) {
+    const { id } = data[kind][index];
+    const element = add(parent, tag, { class: kind, "data-id": id, ...attributes });
+    if (scene.detailed) element.tabIndex = 0;
+    element.subject = { kind, index };
+    return element;
+  }
+
+  // Each of these draws one thing, and returns the function that brings it up to a frame.
+  function drawLink([roads, flows, rims], i) {
+    const { path: d, arrow: [x, y, angle, room] } = scene.links[i];
+    const outlines = scene.detailed && data.reference ? ["outline", "inside"] : [];
+    const [outline, inside] = outlines.map((name) => add(rims[name], "path", { d, class: name }));
+    const group = pointable(flows, "g", "link", i);
+    add(roads, "path", { d, class: "road", "stroke-width": scene.roadWidth });
+    const flow = add(group, "path", { d, class: "flow" });
+    const arrow = add(group, "path", { d: "M1 0L-.5 .85V-.85Z", class: "arrow" });
+    add(group, "path", { d, class: "target", "stroke-width": scene.detailed ? 16 : 4 });
+    return (frame) => {
+      const people = state.view.flows[frame][i];
+      const wide = width(people) > scene.arrowsFrom;
+      const size = wide ? Math.min(0.42 * width(people) + scene.leastArrow, room) : 0;
+      group.dataset.flow = people;
+      set(flow, { "stroke-width": width(people) });
+      set(arrow, { transform: `translate(${x} ${y}) rotate(${angle}) scale(${size})` });
+      if (!outline) return;
+      const target = reference() === null ? 0 : width(state.view.flows[reference()][i]);
+      set(outline, { "stroke-width": target && target + 1.6 });
+      set(inside, { "stroke-width": target });
+    };
+  }
+
+  function drawPlace(layer, i) {
+    const [cx, cy] = scene.places[i];
+    const rim = Math.min(scene.leastRadius / 3, 1);
+    const circle = pointable(layer, "circle", "place", i, { cx, cy, "stroke-width": rim });
+    return (frame) => {
+      const people = state.view.populations[frame][i];
+      const radius = scene.largestRadius * Math.sqrt(Math.max(people, 0) / scene.mostPeople);
+      circle.dataset.population = people;
+      circle.classList.toggle("loss", people < start(i, frame) - 0.05);
+      circle.classList.toggle("gain", people > start(i, frame) + 0.05);
+      set(circle, { r: Math.max(radius, scene.leastRadius) });
+    };
+  }
+
+  function drawGate(layer, i) {
+    const side = scene.gateSize;
+    const [x, y] = scene.gates[i].map((centre) => centre - side / 2);
+    const group = pointable(layer, "g", "gate", i, { transform: `translate(${x} ${y})` });
+    add(group, "rect", { width: side, height: side });
+    const load = add(group, "rect", { width: side, class: "load" });
+    const cross = add(group, "path", { d: `M0 0L${side} ${side}M0 ${side}L${side} 0` });
+    return (frame) => {
+      const limit = data.limits[frame][i];
+      const height = limit ? side * Math.min(data.loads[frame][i] / limit, 1) : 0;
+      group.dataset.load = data.loads[frame][i];
+      group.style.display = limit === null ? "none" : "";
+      cross.style.display = limit === 0 ? "" : "none";
+      set(load, { y: side - height, height });
+    };
+  }
+
+  function drawLabel(layer, { kind, index, lines, valued, x, y }) {
+    const text = add(layer, "text", { class: `of-${kind}`, "font-size": scene.font });
+    const top = y - ((lines.length + valued - 1) * scene.lineHeight) / 2;
+    const line = (row, name) => add(text, "tspan", { x, y: top + row * scene.lineHeight, class: name });
+    lines.forEach((words, row) => (line(row, "name").textContent = words));
+    const value = line(lines.length, "value");
+    return (frame) => {
+      const words = valued ? values[kind](index, frame) : "";
+      value.textContent = kind === "link" && words === "0" ? "" : words;
+      text.style.display = kind === "gate" && data.limits[frame][index] === null ? "none" : "";
+    };
+  }
+
+  function build() {
+    const fitting = data.scenes[map.clientWidth < 620 ? "narrow" : "wide"];
+    if (fitting === scene) return;
+    scene = fitting;
+    const svg = set(map.querySelector("svg"), { viewBox: scene.view.join(" ") });
+    svg.replaceChildren();
+    const [roads, flows, rims, over] = ["", "", "rims", ""].map((name) => add(svg, "g", { class: name }));
+    const layers = [roads, flows, { outline: add(rims, "g"), inside: add(rims, "g") }];
+    const leastFirst = (things) => [...things.keys()].reverse();
+    updates = [
+      ...leastFirst(data.link).map((i) => drawLink(layers, i)),
+      ...leastFirst(data.place).map((i) => drawPlace(over, i)),
+      ...leastFirst(data.gate).map((i) => drawGate(over, i)),
+      ...scene.labels.map((label) => drawLabel(over, label)),
+    ];
+    show();
+  }
+
+  function show() {
+    if (reference() === null) state.atReference = false;
+    for (const update of updates) update(frameNow());
+    const { title, event } = data.moments[state.moment];
+    const heading = state.atReference ? data.reference : title;
+    byId("moment").textContent = event ? `${heading}, after ${event}` : heading;
+    if (slider) set(Object.assign(slider, { value: state.moment }), { "aria-valuetext": title });
+    for (const button of document.querySelectorAll("[data-moment]")) {
+      set(button, { "aria-pressed": Number(button.dataset.moment) === state.moment });
+    }
+    for (const button of document.querySelectorAll("[data-source]")) {
+      const isReference = button.dataset.source === "reference";
+      set(button, { "aria-pressed": isReference === state.atReference });
+    }
+    if (state.pointedAt) fillTip();
+  }
+
+  function fillTip() {
+    const { kind, index } = state.pointedAt;
+    const { name, detail } = data[kind][index];
+    const at = (frame) => {
+      const value = values[kind](index, frame);
+      if (kind !== "gate" || data.limits[frame][index] === null) return value;
+      return `${value}, price ${price(data.prices[frame][index])}`;
+    };
+    const lines = [name, detail, `${data.moments[state.moment].title}: ${at(state.moment)}`];
+    if (![null, state.moment].includes(reference())) {
+      lines.push(`${data.reference}: ${at(reference())}`);
+    }
+    const row = (textContent) => Object.assign(document.createElement("div"), { textContent });
+    tip.replaceChildren(...lines.filter(Boolean).map(row));
+  }
+
+  function point(event) {
+    const element = event.type === "pointerleave" ? null : event.target.closest("[data-id]");
+    state.pointedAt = element?.subject;
+    tip.hidden = !element;
+    if (!element) return;
+    fillTip();
+    const [box, around] = [element.getBoundingClientRect(), map.getBoundingClientRect()];
+    const x = (event.clientX ?? box.x + box.width / 2) - around.x;
+    const y = (event.clientY ?? box.y) - around.y;
+    tip.style.left = `${Math.max(0, Math.min(x + 12, around.width - tip.offsetWidth - 4))}px`;
+    tip.style.top = `${y > around.height / 2 ? y - tip.offsetHeight - 12 : y + 18}px`;
+  }
+
+  function change(changes) {
+    Object.assign(state, changes);
+    show();
+  }
+
+  function setPlaying(playing) {
+    clearTimeout(timer);
+    timer = null;
+    play.textContent = playing ? "Pause" : "Play";
+    if (playing) playFrom(state.moment < slider.max ? state.moment : 0);
+  }
+
+  // A time of rest is skipped, with a short pause in its place.
+  function playFrom(moment) {
+    change({ moment, atReference: false });
+    const last = data.moments.length - 1;
+    if (moment === last) return setPlaying(false);
+    let next = moment + 1;
+    while (next < last && data.moments[next].still) next++;
+    const pace = Math.min(250, 15000 / data.moments.filter(({ still }) => !still).length);
+    timer = setTimeout(() => playFrom(next), next > moment + 10 ? 1000 : pace);
+  }
+
+  function zoomBy(factor) {
+    const pane = byId("pane");
+    const zoom = Math.min(Math.max(state.zoom * factor, 1), 8);
+    const [grown, width, height] = [zoom / state.zoom, pane.clientWidth, pane.clientHeight];
+    const [x, y] = [pane.scrollLeft + width / 2, pane.scrollTop + height / 2];
+    state.zoom = zoom;
+    pane.style.setProperty("--zoom", zoom);
+    pane.scrollTo(x * grown - width / 2, y * grown - height / 2);
+  }
+
+  for (const button of document.querySelectorAll("[data-zoom]")) {
+    button.addEventListener("click", () => zoomBy(Number(button.dataset.zoom)));
+  }
+  play?.addEventListener("click", () => setPlaying(!timer));
+  slider?.addEventListener("input", () => {
+    setPlaying(false);
+    change({ moment: Number(slider.value), atReference: false });
+  });
+  byId("class")?.addEventListener("change", (e) => change({ view: data.views[e.target.value] }));
+  for (const button of document.querySelectorAll("[data-moment], [data-source]")) {
+    const { moment, source } = button.dataset;
+    const changes = moment ? { moment: Number(moment) } : { atReference: source === "reference" };
+    button.addEventListener("click", () => change(changes));
+  }
+  for (const type of ["pointermove", "pointerdown", "focusin"]) map.addEventListener(type, point);
+  map.addEventListener("pointerleave", (event) => event.pointerType === "touch" || point(event));
+  addEventListener("resize", build);
+  build();
+})();
