@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Set
 from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.arrays import Ints
+from equilibrium.arrays import Floats, Ints
 from equilibrium.formulas.evaluation import Program
 from equilibrium.formulas.formula import Formula, Reference, parse
 from equilibrium.formulas.program import compile_formulas, dependencies
 from equilibrium.scenario.entries import for_class
 from equilibrium.scenario.statement import Statement
+
+
+class Source(NamedTuple):
+    """What each term's formula was compiled from."""
+
+    formulas: list[Formula]
+    volumes_read: list[list[int]]
+    signs: Floats
+
+    def using(self, names: Set[str]) -> list[int]:
+        return [term for term, each in enumerate(self.formulas) if each.parameters & names]
 
 
 class Costs(NamedTuple):
@@ -23,6 +35,29 @@ class Costs(NamedTuple):
     read: Ints
     reader_start: Ints  # and volume v is read by reader[reader_start[v] : reader_start[v + 1]]
     reader: Ints
+    source: Source
+
+    def recompiled(
+        self, terms: list[int], parameters: Mapping[str, float], weight: float = 1.0
+    ) -> Costs:
+        """With some terms compiled again, at other parameters and times a weight."""
+        if not terms:
+            return self
+        formulas, volumes_read, signs = self.source
+        part = compile_formulas(
+            [formulas[term] for term in terms],
+            [volumes_read[term] for term in terms],
+            weight * signs[terms],
+            parameters,
+        )
+        start, code = self.program.start, self.program.code.copy()
+        shift = np.repeat(start[terms] - part.start[:-1], np.diff(part.start))
+        code[np.arange(len(shift)) + shift] = part.code
+        return self._replace(program=Program(start, code))
+
+
+def starting_parameters(scenario: Statement) -> Mapping[str, float]:
+    return {**scenario.parameters, "t": 1} if scenario.time else scenario.parameters
 
 
 def build_costs(scenario: Statement) -> Costs:
@@ -54,12 +89,20 @@ def build_costs(scenario: Statement) -> Costs:
         [volume(reference, arc) for reference in formula.references]
         for arc, formula in zip(arcs.tolist(), formulas, strict=True)
     ]
-    signs = np.where(arcs < n_links, 1.0, -1.0)
-    program = compile_formulas(formulas, volumes_read, signs, scenario.parameters)
-    reads = dependencies(program, always_zero + 1)
+    source = Source(formulas, volumes_read, np.where(arcs < n_links, 1.0, -1.0))
+    program = compile_formulas(*source, starting_parameters(scenario))
+    return Costs(term, arcs, total, program, *who_reads_what(program, always_zero + 1), source)
+
+
+def who_reads_what(program: Program, n_volumes: int) -> tuple[Ints, Ints, Ints, Ints]:
+    reads = dependencies(program, n_volumes)
     readers = reads.tocsc()
-    indices = reads.indptr, reads.indices, readers.indptr, readers.indices
-    return Costs(term, arcs, total, program, *(each.astype(np.int32) for each in indices))
+    return (
+        reads.indptr.astype(np.int32),
+        reads.indices.astype(np.int32),
+        readers.indptr.astype(np.int32),
+        readers.indices.astype(np.int32),
+    )
 
 
 def _build_terms(

@@ -18,7 +18,8 @@ def check_everyone_can_settle(network: Network) -> None:
     if not len(network.cohorts.people):
         raise ScenarioError(Problem("nobody lives here: give a location a population", "locations"))
     must_leave = network.stay_term < 0
-    if not must_leave.any():
+    # With a calendar, this is asked of each stretch's own network.
+    if not must_leave.any() or (network.scenario.time and not network.search):
         return
     free, limit = np.zeros(network.n_terms), network.gates.limit
     nothing = np.full(len(must_leave), -np.inf)
@@ -27,7 +28,7 @@ def check_everyone_can_settle(network: Network) -> None:
     if len(limit):
         routes = best_routes(network, np.append(free, 1 / (1 + limit)))[1]
         stranded, full = _without_a_place(network, routes.take(must_leave[routes.cohort]))
-        names = ", ".join(repr(network.scenario.gates[h].id) for h in np.flatnonzero(full).tolist())
+        names = ", ".join(map(repr, dict.fromkeys(network.gate_ids(full))))
         cause = f"the gates {names} have {stranded.sum():,.10g} places too few; raise a limit"
         _refuse(network, stranded > ROUNDING * network.cohorts.people, cause)
 

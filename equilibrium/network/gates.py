@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from equilibrium.arrays import Flags, Floats, Ints, offsets
 from equilibrium.formulas.formula import parse, value_of
 from equilibrium.kernels import inner_kernel
+from equilibrium.network.costs import starting_parameters
 from equilibrium.network.graph import Graph
 from equilibrium.scenario.statement import Statement
 
@@ -45,9 +46,12 @@ def finite_limits(stated: Floats, most_crossings: Ints, people: float) -> Floats
     return np.where(np.isinf(stated), 2 * np.maximum(most_crossings, 1) * (people + 1), stated)
 
 
-def build_gates(scenario: Statement, graph: Graph, people: float) -> Gates:
-    n_gates, n_links, n_places = len(scenario.gates), len(scenario.links), len(scenario.locations)
-    link_index = {link.id: index for index, link in enumerate(scenario.links)}
+def stated_limits(scenario: Statement, parameters: Mapping[str, float]) -> Floats:
+    return np.array([value_of(parse(gate.limit), parameters) for gate in scenario.gates], float)
+
+
+def place_finder(scenario: Statement) -> Callable[[Sequence[str] | None], Flags]:
+    """Which locations a selector's ids and countries stand for. No selector stands for all."""
     named = defaultdict(list)
     for index, location in enumerate(scenario.locations):
         named[location.id].append(index)
@@ -55,10 +59,24 @@ def build_gates(scenario: Statement, graph: Graph, people: float) -> Gates:
             named[location.country].append(index)
 
     def among(names: Sequence[str] | None) -> Flags:
-        chosen = np.full(n_places, names is None)
+        chosen = np.full(len(scenario.locations), names is None)
         chosen[[index for name in names or () for index in named[name]]] = True
         return chosen
 
+    return among
+
+
+def with_limits(gates: Gates, scenario: Statement, people: float) -> Gates:
+    """The same gates at the scenario's parameters."""
+    stated = stated_limits(scenario, starting_parameters(scenario))
+    limit = finite_limits(stated, np.bincount(gates.at_arc, minlength=len(stated)), people)
+    return gates._replace(limit=limit, stated=stated)
+
+
+def build_gates(scenario: Statement, graph: Graph, people: float) -> Gates:
+    n_gates, n_links, n_places = len(scenario.gates), len(scenario.links), len(scenario.locations)
+    link_index = {link.id: index for index, link in enumerate(scenario.links)}
+    among = place_finder(scenario)
     classes = np.ones((n_gates, len(scenario.classes)), bool)
     origins, destinations = np.ones((n_gates, n_places), bool), np.ones((n_gates, n_places), bool)
     arcs: list[Ints] = []
@@ -78,10 +96,8 @@ def build_gates(scenario: Statement, graph: Graph, people: float) -> Gates:
 
     arc = np.concatenate([np.empty(0, int), *arcs])
     gate_of = np.repeat(np.arange(n_gates, dtype=np.int32), [len(each) for each in arcs])
-    stated = np.array(
-        [value_of(parse(g.limit), scenario.parameters) for g in scenario.gates], float
-    )
-    limit = finite_limits(stated, np.bincount(gate_of, minlength=n_gates), people)
     arc_start = offsets(np.bincount(arc, minlength=n_links + n_places))
     at_arc = gate_of[np.argsort(arc, kind="stable")]
-    return Gates(limit, stated, classes, origins, destinations, arc_start, at_arc)
+    unset = np.empty(0)
+    gates = Gates(unset, unset, classes, origins, destinations, arc_start, at_arc)
+    return with_limits(gates, scenario, people)

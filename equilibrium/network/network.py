@@ -15,19 +15,28 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
-from equilibrium.arrays import Floats, Ints
+from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.errors import Problem, ScenarioError
 from equilibrium.formulas.evaluation import differentiate_all, evaluate_all
-from equilibrium.network.costs import Costs, build_costs
+from equilibrium.network.costs import Costs, build_costs, starting_parameters
 from equilibrium.network.dijkstra.search import SearchPlan, plan_search
-from equilibrium.network.gates import Gates, build_gates, counts
+from equilibrium.network.gates import Gates, build_gates, counts, with_limits
 from equilibrium.network.graph import Cohorts, Graph, build_cohorts, build_graph
 from equilibrium.network.routes import RouteSet
 from equilibrium.scenario.statement import Statement
+
+
+class Search(Protocol):
+    """What stands in for `route_search` on a network that finds its own routes."""
+
+    def best(self, costs: Floats, to_beat: Floats | None) -> tuple[Floats, RouteSet]: ...
+
+    def best_of(self, cohort: int, costs: Floats, to_beat: float) -> RouteSet: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +60,21 @@ class Network:
     @property
     def n_elements(self) -> int:
         return len(self.costs.total)
+
+    @property
+    def search(self) -> Search | None:
+        return None
+
+    @property
+    def searched_terms(self) -> Flags:
+        """Those whose cost must not be negative, for a search to be exact."""
+        return self.costs.arc < self.n_links
+
+    def is_staying(self, routes: RouteSet) -> Flags:
+        return np.diff(routes.start) == 1
+
+    def gate_ids(self, which: Flags) -> list[str]:
+        return [self.scenario.gates[gate].id for gate in np.flatnonzero(which).tolist()]
 
     @cached_property
     def stay_term(self) -> Ints:
@@ -138,6 +162,20 @@ def build_network(scenario: Statement) -> Network:
     graph, cohorts = build_graph(scenario), build_cohorts(scenario)
     gates = build_gates(scenario, graph, float(cohorts.people.sum()))
     return Network(scenario, graph, cohorts, build_costs(scenario), gates)
+
+
+def network_at(network: Network, scenario: Statement) -> Network:
+    """The network of the same scenario at other parameters. It shares all that stays the same."""
+    before, after = starting_parameters(network.scenario), starting_parameters(scenario)
+    changed = {name for name in after if after[name] != before[name]}
+    costs = network.costs.recompiled(network.costs.source.using(changed), after)
+    cohorts = build_cohorts(scenario)
+    gates = with_limits(network.gates, scenario, float(cohorts.people.sum()))
+    other = Network(scenario, network.graph, cohorts, costs, gates)
+    same_cohorts = all(map(np.array_equal, cohorts[:2], network.cohorts[:2]))
+    shared = ("spread", "staying", "listed", "search_plan") if same_cohorts else ("spread",)
+    vars(other).update({name: vars(network)[name] for name in shared if name in vars(network)})
+    return other
 
 
 def routes_along(

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 from equilibrium.errors import ScenarioError
 from equilibrium.network.feasibility import check_everyone_can_settle
-from equilibrium.network.network import Network, build_network
-from equilibrium.scenario.checks import inconsistencies
-from equilibrium.scenario.fields import typed_fields
+from equilibrium.network.network import Network, build_network, network_at
+from equilibrium.scenario.checks import make_sound, restated
 from equilibrium.scenario.statement import Statement
 
 
@@ -22,25 +22,27 @@ class Scenario(Statement):
     """
 
     def __post_init__(self) -> None:
-        values, problems = typed_fields(vars(self))
-        vars(self).update(values)
-        problems += inconsistencies(self)
-        if problems:
-            raise ScenarioError(*problems)
+        make_sound(self)
         check_everyone_can_settle(self.network)
+
+    def _at(self, parameters: Mapping[str, float], **changes: Any) -> Self:
+        changed = restated(self, parameters, **changes)
+        vars(changed)["network"] = network_at(self.network, changed)
+        check_everyone_can_settle(changed.network)
+        return changed
 
     @cached_property
     def stages(self) -> tuple[Stage, ...]:
         """The stretches between events, the first from round 0, each as a scenario without any."""
-        if not self.events:
+        if self.time or not self.events:
             return (Stage(0, self),)
         stages, parameters = [], dict(self.parameters)
-        for first_round in sorted({0, *(event.round for event in self.events)}):
+        for first_round in sorted({0, *(event.round or 0 for event in self.events)}):
             for event in self.events:
                 if event.round == first_round:
                     parameters.update(event.set)
             try:
-                stages.append(Stage(first_round, replace(self, parameters=parameters, events=())))
+                stages.append(Stage(first_round, self._at(parameters, events=())))
             except ScenarioError as error:
                 when = f"from round {first_round} on, "
                 problems = (replace(p, cause=when + p.cause) for p in error.problems)
