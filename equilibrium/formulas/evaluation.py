@@ -25,6 +25,8 @@ class Op(IntEnum):
     MAX = 7
     EXP = 8
     LOG = 9
+    SIN = 10
+    COS = 11
 
 
 INSTRUCTION = np.dtype(
@@ -104,6 +106,10 @@ def evaluate(
             slope *= value
         elif step.op == Op.LOG:
             value, slope = math.log(value), slope / value
+        elif step.op == Op.SIN:
+            value, slope = math.sin(value), slope * math.cos(value)
+        elif step.op == Op.COS:
+            value, slope = math.cos(value), -slope * math.sin(value)
         else:
             height -= 2
             below, below_slope = stack[height], stack[height + 1]

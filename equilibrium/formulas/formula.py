@@ -18,8 +18,9 @@ from equilibrium import limits
 from equilibrium.errors import quoted, unknown
 from equilibrium.formulas.typography import plainly_spelt
 
-FUNCTIONS = ("exp", "log", "sqrt", "min", "max")
-RESERVED_NAMES = ("f", "p", *FUNCTIONS)
+FUNCTIONS = ("exp", "log", "sqrt", "min", "max", "sin", "cos")
+# Stored scenarios may have parameters called sin and cos; only a bracket makes those functions.
+RESERVED_NAMES = ("f", "p", "exp", "log", "sqrt", "min", "max")
 
 
 class FormulaError(ValueError):
@@ -202,7 +203,7 @@ class _Parser:
             return self.call(name)
         if following == ("[",):
             self.fail("only f and p take brackets, as in f[ID] or p[ID, CLASS]")
-        if name in FUNCTIONS:
+        if name in RESERVED_NAMES:
             self.fail(f"{name} is a function; write {name}(…)")
         self.position += 1
         return Node("parameter", name=name)
@@ -236,6 +237,8 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
     "exp": math.exp,
     "log": math.log,
     "sqrt": math.sqrt,
+    "sin": math.sin,
+    "cos": math.cos,
     "min": min,
     "max": max,
 }

@@ -58,6 +58,8 @@ _OPERATIONS: dict[str, tuple[Op, Any]] = {
     "max": (Op.MAX, np.maximum),
     "exp": (Op.EXP, np.exp),
     "log": (Op.LOG, np.log),
+    "sin": (Op.SIN, np.sin),
+    "cos": (Op.COS, np.cos),
 }
 
 
