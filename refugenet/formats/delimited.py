@@ -52,23 +52,26 @@ def from_inert(cell: str) -> str:
 
 
 def read_rows(path: Path) -> Rows:
-    text = read_text(path)
+    return rows_of(read_text(path), path)
+
+
+def rows_of(text: str, source: object) -> Rows:
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
         if delimiter not in _DELIMITERS:
-            refuse(path, "separate the cells by commas, semicolons or tabs")
+            refuse(source, "separate the cells by commas, semicolons or tabs")
     else:
         delimiter = max(_DELIMITERS, key=lambda each: _fit(text[:1_000_000], each))
     if text.count(delimiter) + text.count("\n") > limits.TABLE_CELLS:
-        refuse(path, TOO_LARGE)
+        refuse(source, TOO_LARGE)
     csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES))
     with suppress(csv.Error):
-        return Rows(within_limit(_rows(text, delimiter, strict=True), path), delimiter)
+        return Rows(within_limit(_rows(text, delimiter, strict=True), source), delimiter)
     # A space after a closing quote is harmless; a quote left open swallows the rows below it.
-    rows = within_limit(_rows(text, delimiter, strict=False), path)
+    rows = within_limit(_rows(text, delimiter, strict=False), source)
     for row in rows:
         if any("\n" in cell for cell in row.cells):
-            refuse(f"{path}, row {row.line}", 'a quotation mark (") is opened and not closed')
+            refuse(f"{source}, row {row.line}", 'a quotation mark (") is opened and not closed')
     return Rows(rows, delimiter)
 
 

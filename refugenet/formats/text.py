@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import codecs
+import gzip
+import io
 import re
 import warnings
+import zlib
+from collections.abc import Iterable, Sequence
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import NoReturn
@@ -29,6 +33,7 @@ _LATIN_CODE_PAGES = {
 """Code pages that are told apart by their alphabets, the likeliest first."""
 _OTHER_CODE_PAGES = ["cp1251", "cp1256", "cp1253", "cp1255", "gb18030", "cp932", "cp949", "cp950"]
 _SIGNS = "\u00a0–—‘’“”«»…×÷·²³°€£"
+_GZIP = b"\x1f\x8b"
 _SAMPLE = 100_000
 _FOREIGN_WORD = re.compile(rb'(?<![^\s,;"])[^\s,;"\x80-\xff]*+[\x80-\xff][^\s,;"]*+')
 
@@ -39,6 +44,21 @@ def refuse(source: object, cause: str) -> NoReturn:
 
 def warn(source: object, cause: str) -> None:
     warnings.warn(f"{source}: {cause}", ScenarioWarning, stacklevel=2)
+
+
+def listing(names: Sequence[object], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(quoted, names[:most])) + more
+
+
+def line_runs(numbers: Iterable[int], word: str = "line") -> str:
+    """Line numbers, with each unbroken run as a range."""
+    lines = set(numbers)
+    starts = sorted(line for line in lines if line - 1 not in lines)
+    ends = sorted(line for line in lines if line + 1 not in lines)
+    runs = [str(a) if a == b else f"{a}–{b}" for a, b in zip(starts, ends, strict=True)]
+    shown = ", ".join(runs[:20]) + (", …" if len(runs) > 20 else "")
+    return f"{word}{'' if len(lines) == 1 else 's'} {shown}"
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -66,11 +86,23 @@ def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
 
 
 def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
-    """A file's text, with every line ending as a newline. Warns where it guesses a code page."""
+    """A file's text, also where it is gzipped."""
     data = read_bytes(path, limit)
+    if data.startswith(_GZIP):
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            refuse(path, f"cannot be unpacked: {error}")
+        if len(data) > limit:
+            refuse(path, f"unpacked, the file is past the limit of {limit:,} bytes")
+    return text_of(data, path)
+
+
+def text_of(data: bytes, source: object) -> str:
+    """With every line ending as a newline. Warns where it guesses a code page."""
     encoding = _marked_encoding(data)
     if b"\0" in data and encoding in (None, "utf-8"):
-        refuse(path, "is not a text file; save it as UTF-8 text")
+        refuse(source, "is not a text file; save it as UTF-8 text")
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -79,8 +111,8 @@ def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
         in_utf8 = sum("\ufffd" not in word.decode(errors="replace") for word in words)
         if encoding or 3 * in_utf8 >= len(words):
             name = (encoding or "utf-8").upper()
-            refuse(f"{path}, line {line}", f"this is not {name} like the rest; save it as UTF-8")
-        text = _from_code_page(data, words, f"{path}, line {line}")
+            refuse(f"{source}, line {line}", f"this is not {name} like the rest; save it as UTF-8")
+        text = _from_code_page(data, words, f"{source}, line {line}")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

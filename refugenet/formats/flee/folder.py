@@ -10,8 +10,7 @@ from equilibrium import limits
 from equilibrium.arrays import Floats
 from refugenet.formats.flee import geography, series
 from refugenet.formats.flee.crisis import Closure, Crisis
-from refugenet.formats.flee.sheet import listing
-from refugenet.formats.text import files_in, refuse, warn
+from refugenet.formats.text import files_in, listing, refuse, warn
 
 _PERIOD_FILES = ("sim_period.csv", "conflict_period.csv")
 _READ_FILES = (

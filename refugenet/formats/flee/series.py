@@ -13,8 +13,8 @@ from refugenet.formats.building import Spelling
 from refugenet.formats.delimited import Row
 from refugenet.formats.flee.counts import Counts, Series
 from refugenet.formats.flee.geography import Places
-from refugenet.formats.flee.sheet import Sheet, cell, listing, split_number
-from refugenet.formats.text import files_in, warn
+from refugenet.formats.flee.sheet import Sheet, cell, split_number
+from refugenet.formats.text import files_in, listing, warn
 
 
 def read_counts(layout: Path, places: Places, start: date) -> dict[str, Counts]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -12,9 +12,10 @@ from typing import TypeVar
 
 from equilibrium.errors import Problem, ScenarioError, quoted
 from equilibrium.formulas.numerals import decimal_mark, read_number
-from refugenet.formats.delimited import Row, read_rows
+from refugenet.formats.delimited import Row, Rows, read_rows
 from refugenet.formats.flee.dates import read_date, usual_order
-from refugenet.formats.text import warn
+from refugenet.formats.text import line_runs, warn
+from refugenet.formats.text import listing as listing
 
 Entry = TypeVar("Entry")
 
@@ -41,19 +42,16 @@ def is_header(row: Row) -> bool:
     return len(names) > 1 and row.cells[0].lstrip('# "').lower().startswith(_HEADER_WORDS)
 
 
-def listing(names: Sequence[str], most: int = 8) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(quoted, names[:most])) + more
-
-
 class Sheet:
     """A file's `rows`, below any `heading`. A heading has no digit first in the columns `numeric`.
 
     What is wrong with a row is raised as a ValueError inside `entries`, which gives it its line.
     """
 
-    def __init__(self, path: Path, numeric: Sequence[int] = ()) -> None:
-        self.path, self.file = path, read_rows(path)
+    def __init__(
+        self, path: Path | str, numeric: Sequence[int] = (), file: Rows | None = None
+    ) -> None:
+        self.path, self.file = path, file or read_rows(Path(path))
         self.heading: list[Row] = []
         self.rows: list[Row] = []
         self._notes: dict[str, list[tuple[int, str]]] = defaultdict(list)
@@ -99,7 +97,7 @@ class Sheet:
             shown = cases if len(cases) <= SHOWN_WARNINGS else cases[:1]
             more = ""
             if rest := cases[len(shown) :]:
-                more = f" (and {len(rest)} more like it, on {_lines(line for line, _ in rest)})"
+                more = f" (and {len(rest)} more like it, on {line_runs(line for line, _ in rest)})"
             for line, subject in shown:
                 warn(f"{self.path}, line {line}", subject + what + more)
         self._notes.clear()
@@ -133,12 +131,3 @@ class Sheet:
     @cached_property
     def _date_order(self) -> str | None:
         return usual_order(text for row in self.rows for text in row.cells)
-
-
-def _lines(numbers: Iterable[int]) -> str:
-    """Line numbers, with each unbroken run as a range."""
-    lines = set(numbers)
-    starts = sorted(line for line in lines if line - 1 not in lines)
-    ends = sorted(line for line in lines if line + 1 not in lines)
-    runs = [str(a) if a == b else f"{a}–{b}" for a, b in zip(starts, ends, strict=True)]
-    return ("line " if len(lines) == 1 else "lines ") + ", ".join(runs)

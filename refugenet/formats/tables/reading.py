@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
+from datetime import date, time, timedelta
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -220,6 +221,11 @@ def _without_header(cell: Any, position: int) -> str:
 def _value(key: str, cell: Any, decimal: str | None) -> Any:
     if isinstance(cell, ValueError):
         raise cell
+    if isinstance(cell, date | time | timedelta):
+        raise ValueError(
+            f"the spreadsheet has turned this into a date or time, {cell}; "
+            "format the cell as text and type it again"
+        )
     if key in layout.LISTS:
         return read_list(str(cell))
     if not isinstance(cell, str):

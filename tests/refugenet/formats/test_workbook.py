@@ -48,6 +48,7 @@ def test_a_spreadsheet_formula_counts_at_its_saved_value(path, book, tmp_path):
     with zipfile.ZipFile(path) as old, zipfile.ZipFile(calculated, "w") as new:
         for name in old.namelist():
             content = old.read(name).replace(b"<v />", b"<v></v>").replace(b"<v/>", b"<v></v>")
+            content = content.replace(b'fullCalcOnLoad="1"', b"")
             new.writestr(name, content.replace(b"</f><v>", b"</f><v>42"))
     assert read_scenario(calculated).links[1].cost == 42
 
