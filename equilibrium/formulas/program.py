@@ -67,9 +67,13 @@ def compile_formulas(
     formulas: Sequence[Formula],
     volumes_read: Sequence[Sequence[int]],
     signs: Floats,
-    parameters: Mapping[str, float],
+    parameters: Mapping[str, Column],
 ) -> Program:
-    """The program for sign × formula, where each reference reads the volume given for it."""
+    """The program for sign × formula, where each reference reads the volume given for it.
+
+    A parameter is one number, or an array with one for each formula.
+    """
+    varying = {name: value for name, value in parameters.items() if isinstance(value, np.ndarray)}
     by_tree = defaultdict(list)
     for index, formula in enumerate(formulas):
         by_tree[formula.tree].append(index)
@@ -79,7 +83,8 @@ def compile_formulas(
         for tree, members in by_tree.items():
             numbers = np.array([formulas[index].numbers for index in members]).T
             volumes = np.array([volumes_read[index] for index in members], np.int32).T
-            total = _lower(tree, numbers, volumes, parameters)
+            own = {name: values[members] for name, values in varying.items()}
+            total = _lower(tree, numbers, volumes, {**parameters, **own} if own else parameters)
             steps = total.scaled(np.multiply, signs[members]).steps()
             lengths[members] = len(steps)
             lowered.append((members, steps))
@@ -101,7 +106,7 @@ def dependencies(program: Program, n_volumes: int) -> sparse.csr_array:
     return sparse.csr_array(entries, shape=(len(program.start) - 1, n_volumes))
 
 
-def _lower(node: Node, numbers: Floats, volumes: Ints, parameters: Mapping[str, float]) -> _Sum:
+def _lower(node: Node, numbers: Floats, volumes: Ints, parameters: Mapping[str, Column]) -> _Sum:
     args = [_lower(arg, numbers, volumes, parameters) for arg in node.args]
     match node.op:
         case "number":
