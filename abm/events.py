@@ -17,18 +17,21 @@ class Events:
         self.last = max(self._stages)
         self.earlier: list[Result] = []
         self.pending: Scenario | None = None
+        self._applied = 0
 
     def changed(self, values: dict[str, float]) -> Scenario:
         return (self.pending or self.stage).with_parameters(**values)
 
     def due(self, now: int) -> bool:
-        return self.pending is not None or now in self._stages
+        return self.pending is not None or (now in self._stages and now > self._applied)
 
     def next_after(self, now: int) -> float:
         return min((first for first in self._stages if first > now), default=math.inf)
 
-    def apply(self, now: int) -> None:
+    def apply(self, now: int, before: Result) -> None:
         """Parameters that were set from outside stay, unless an event sets the same ones."""
+        self.earlier.append(before)
+        self._applied = now
         stage, self.pending = self.pending or self.stage, None
         events = [event for event in self.scenario.events if event.round == now]
         changes = {name: value for event in events for name, value in event.set.items()}

@@ -5,29 +5,34 @@ Each of them chooses a route, asks at its gates and moves: see `Refugee.step`.
 
 from __future__ import annotations
 
-import mesa
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+
 import numpy as np
 
 from abm.events import Events
-from abm.gates import POLICIES
+from abm.gates import new_policy
+from abm.mesa_base import BaseModel, Collector
 from abm.pace import Pace, inertia, set_pace
 from abm.record.average import Average
 from abm.record.history import Recorder
 from abm.refugee import Refugee
 from abm.rules import Choose
-from abm.settings import Settings
+from abm.settings import Settings, default_rule
 from abm.state import placement, route_search
 from abm.state.current import State
 from abm.state.known_routes import KnownRoutes
 from abm.state.payoffs import check_defined
 from equilibrium.arrays import Flags, Ints
+from equilibrium.network.variational_inequality import Pattern
 from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Result, Scenario
 
 COLLECTED = ("seed", "round", "gap", "moves", "movers")
 
 
-class MigrationModel(mesa.Model):
+class MigrationModel(BaseModel):
     """Refugees choosing routes in a scenario. The choices are those of `abm.simulate`.
 
     One `step()` is one round. `running` turns false when the run is over, and stepping may go on
@@ -43,7 +48,7 @@ class MigrationModel(mesa.Model):
         self,
         scenario: Scenario,
         *,
-        rule: str | Choose = "best-response",
+        rule: str | Choose | None = None,
         temperature: float | None = None,
         rounds: int | None = None,
         seed: int | None = 0,
@@ -55,7 +60,7 @@ class MigrationModel(mesa.Model):
         agent_class: type[Refugee] = Refugee,
     ) -> None:
         self.settings = settings = Settings(
-            rule=rule,
+            rule=default_rule(scenario, temperature) if rule is None else rule,
             temperature=temperature,
             rounds=rounds,
             seed=int(np.random.default_rng().integers(2**32)) if seed is None else seed,
@@ -66,11 +71,11 @@ class MigrationModel(mesa.Model):
             follow=follow,
             agent_class=agent_class,
         ).checked(scenario)
-        super().__init__(rng=settings.seed)
+        super().__init__(settings.seed)
         self.choose = settings.choice.choose
         self.engine = settings.new_engine(self)
         self.events = Events(scenario)
-        self.datacollector = mesa.DataCollector({name: name for name in COLLECTED})
+        self.datacollector = Collector(COLLECTED)
         self.round = self.moves = 0
 
         network = self.events.stage.network
@@ -83,19 +88,18 @@ class MigrationModel(mesa.Model):
 
     def step(self) -> None:
         """One round. `moves` counts how many times someone changes their plan in it."""
-        self.round += 1
-        self.moves = 0
-        if self.events.due(self.round):
-            self._apply_event()
-        # At rest, a built-in rule would only find again that there is nothing to gain.
-        if not self.at_rest or self.settings.custom:
-            self._find_routes()
-            self._post_prices()
-            share = self.pace.share if self.settings.in_turns else 1.0
-            self._revise(share, self.state.present)
-            self._place_everyone()
-            self._take_stock(everyone_revised=share == 1.0)
-        self._record()
+        with self._next_round():
+            if self.events.due(self.round):
+                self._apply_event()
+            # At rest, a built-in rule would only find again that there is nothing to gain.
+            if not self.at_rest or self.settings.custom:
+                self._find_routes()
+                self._post_prices()
+                share = self.pace.share if self.settings.in_turns else 1.0
+                self._revise(share, self.state.present)
+                self._place_everyone()
+                self._take_stock(everyone_revised=share == 1.0)
+            self._record()
 
     def set_parameters(self, /, **values: float) -> None:
         """Change parameters from the next round on, as an event would."""
@@ -130,6 +134,30 @@ class MigrationModel(mesa.Model):
     def movers(self) -> int:
         """How many people plan to leave their origin."""
         return self.state.movers
+
+    def moved_between_rounds(self) -> None:
+        """Someone was stepped by hand, as by `agents.shuffle_do("step")`, and changed plan."""
+        self.pace.quiet = self.pace.at_rest = False
+        self.running = self.round < self.last_round
+        vars(self).pop("pattern", None)
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        """The flows and prices as the last round left them."""
+        return self.state.pattern()
+
+    @contextmanager
+    def _next_round(self) -> Iterator[None]:
+        """A round that is interrupted keeps its moves, and is played again by the next step."""
+        self.round, self.moves = self.round + 1, 0
+        try:
+            yield
+        except BaseException:
+            self.round = len(self.recorder.gaps) - 1
+            self.set_clock(self.round)
+            self.state.count(self.engine.read())
+            self.moved_between_rounds()
+            raise
 
     def _find_routes(self) -> None:
         """Where routes are not listed, people search at the costs and prices that they see."""
@@ -184,14 +212,13 @@ class MigrationModel(mesa.Model):
             self.average.add(self.pattern, pace.rounds)
 
     def _apply_event(self) -> None:
-        self.events.earlier.append(self._outcome(self.round - 1))
-        self.events.apply(self.round)
+        self.events.apply(self.round, self._outcome(self.round - 1))
         state = self.state.after_event(self.events.stage.network)
         self._begin(state, placement.carry_over(state, self.engine.read(), self.rng))
 
     def _begin(self, state: State, plans: Ints) -> None:
         """At the start and at each event. Those whom a gate has no place for choose again."""
-        self.state, self.policy = state, POLICIES[self.settings.gate](len(state.unused))
+        self.state, self.policy = state, new_policy(self.settings.gate, state)
         self.engine.write(state, placement.within_limits(state, plans, self.rng))
         self._place_everyone()
         route_search.find_better_routes(state, state.pattern())

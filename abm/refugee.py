@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from itertools import count
+from typing import NoReturn
 from weakref import WeakKeyDictionary
 
 import mesa
@@ -24,6 +25,8 @@ class Refugee(mesa.Agent):
     _ids = _Counters()
 
     def __init__(self, model: mesa.Model, route: KnownRoute) -> None:
+        if not model.engine.counting_heads:
+            raise _by_hand("added")
         super().__init__(model)
         self.route = route
 
@@ -45,6 +48,15 @@ class Refugee(mesa.Agent):
             engine.move(self.route, choice)
             self.route = choice
 
+    @classmethod
+    def create_agents(cls, model: mesa.Model, n: int, *args: object, **kwargs: object) -> NoReturn:
+        raise _by_hand("added")
+
+    def remove(self) -> None:
+        if not self.model.engine.counting_heads:
+            raise _by_hand("removed")
+        super().remove()
+
     def _choose_among(self, payoffs: Mapping[KnownRoute, float]) -> KnownRoute:
         choice = self.choose(payoffs) if len(payoffs) > 1 else self.route
         if choice not in payoffs:
@@ -52,3 +64,10 @@ class Refugee(mesa.Agent):
                 f"a rule must return one of the routes that it is given, not {quoted(choice)}"
             )
         return choice
+
+
+def _by_hand(done: str) -> ScenarioError:
+    return ScenarioError(
+        f"a refugee cannot be {done} by hand, since the scenario says how many people there are; "
+        "make that population a parameter, and change it with model.set_parameters(…) or an event"
+    )

@@ -21,7 +21,7 @@ RUNNING_TO_SAVING = 20
 def simulate(
     scenario: Scenario,
     *,
-    rule: str | Choose = "best-response",
+    rule: str | Choose | None = None,
     temperature: float | None = None,
     rounds: int | None = None,
     seed: int = 0,
@@ -38,7 +38,8 @@ def simulate(
     """Let one agent for each person choose routes, round after round.
 
     rule        "best-response", "logit" (with a `temperature`), or a function
-                `(refugee, payoffs) -> route`.
+                `(refugee, payoffs) -> route`. By default best response, or logit where the
+                scenario states a temperature.
     rounds      Exactly so many. By default the run lasts until people are at rest after the last
                 event, or for a fixed number of rounds where they do not come to rest.
     gate        "queue", "first-come" or "lottery".

@@ -81,7 +81,7 @@ class Settings:
         people = max(stage.scenario.network.cohorts.people.sum() for stage in scenario.stages)
         settings = replace(
             self,
-            temperature=self._temperature(),
+            temperature=self._temperature(scenario),
             rounds=None if self.rounds is None else _whole("rounds", self.rounds, limits.ROUNDS),
             seed=_whole("seed", self.seed),
             follow=_whole("follow", self.follow),
@@ -129,9 +129,11 @@ class Settings:
                 f"of {limits.HISTORY_ROWS:,} rows of history; follow fewer, or set fewer rounds"
             )
 
-    def _temperature(self) -> float | None:
+    def _temperature(self, scenario: Scenario) -> float | None:
         given = self.temperature
-        if given is None:
+        if given is None and self.choice.needs_temperature:
+            given = scenario.temperature
+        if given is None or (given == 0 and not self.choice.needs_temperature):
             if self.choice.needs_temperature:
                 raise ScenarioError(
                     f"the {self.rule} rule needs a temperature: the difference in payoff that "
@@ -153,6 +155,12 @@ class Settings:
         return (
             "mesa" if in_python or (people <= FEW_PEOPLE and not self.temperature) else "compiled"
         )
+
+
+def default_rule(scenario: Scenario, temperature: float | None) -> str:
+    """A scenario's own temperature asks for logit, unless a temperature of 0 sets it aside."""
+    noisy = isinstance(scenario, Scenario) and scenario.temperature and temperature != 0
+    return "logit" if noisy else "best-response"
 
 
 def _one_of(kind: str, value: object, known: Collection[str]) -> None:

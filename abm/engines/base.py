@@ -11,6 +11,8 @@ from equilibrium.arrays import Flags, Ints
 class Engine(Protocol):
     revisions: int
     """How many times anyone has revised."""
+    counting_heads: bool
+    """True while the engine itself adds or removes people."""
 
     def read(self) -> Ints:
         """Each person's route number."""

@@ -16,6 +16,8 @@ FEWEST_BLOCKS = 2**14
 
 
 class CompiledEngine:
+    counting_heads = False
+
     def __init__(self, revise: Revise) -> None:
         self._revise = revise
         self._plans: Ints = np.empty(0, np.int32)

@@ -26,6 +26,7 @@ class MesaEngine:
         self._routes: list[KnownRoute] = []
         self._payoffs: dict[KnownRoute, dict[KnownRoute, float]] = {}
         self._moves = self.revisions = 0
+        self.counting_heads = self._in_a_round = False
 
     def read(self) -> Ints:
         return np.array([refugee.route.number for refugee in self._people], np.int32)
@@ -35,10 +36,11 @@ class MesaEngine:
         routes = [self._routes[number] for number in plans.tolist()]
         for refugee, route in zip(self._people, routes, strict=False):
             refugee.route = route
-        create = self._agent_class
+        create, self.counting_heads = self._agent_class, True
         self._people += [create(self._model, route) for route in routes[len(self._people) :]]
         for person in np.flatnonzero(plans == GONE):
             self._people[person].remove()
+        self.counting_heads = False
 
     def routes_of(self, people: Ints) -> Ints:
         return np.array([self._people[person].route.number for person in people], np.int32)
@@ -46,16 +48,21 @@ class MesaEngine:
     def revise(self, state: State, share: float, revising: Flags, rng: np.random.Generator) -> int:
         self._catch_up(state)
         self._moves, taking_part = 0, revising.tolist()
-        for refugee in self._model.random.sample(
-            self._people, math.ceil(share * len(self._people))
-        ):
-            if taking_part[refugee.route.number]:
-                self.revisions += 1
-                refugee.step()
-        self._payoffs.clear()
+        drawn = self._model.random.sample(self._people, math.ceil(share * len(self._people)))
+        self._in_a_round = True
+        try:
+            for refugee in drawn:
+                if taking_part[refugee.route.number]:
+                    self.revisions += 1
+                    refugee.step()
+        finally:
+            self._in_a_round = False
+            self._payoffs.clear()
         return self._moves
 
     def payoffs(self, route: KnownRoute) -> Mapping[KnownRoute, float]:
+        if not self._in_a_round:
+            self._catch_up(self._state)
         if route not in self._payoffs:
             loads = self._state.loads
             cohort = loads.routes.cohort[route.number]
@@ -75,6 +82,8 @@ class MesaEngine:
     def move(self, route: KnownRoute, option: KnownRoute) -> None:
         move(self._state.loads, route.number, option.number, 1)
         self._moves += 1
+        if not self._in_a_round:
+            self._model.moved_between_rounds()
         if not self._state.loads.all_at_once:
             self._payoffs.clear()
 

@@ -3,5 +3,12 @@
 from abm.gates.first_come import FirstCome
 from abm.gates.lottery import Lottery
 from abm.gates.queue import Queue
+from abm.gates.queue_under_noise import NoisyQueue
+from abm.state.current import State
 
 POLICIES: dict[str, type[FirstCome]] = {"queue": Queue, "first-come": FirstCome, "lottery": Lottery}
+
+
+def new_policy(name: str, state: State) -> FirstCome:
+    noisy = name == "queue" and state.temperature
+    return (NoisyQueue if noisy else POLICIES[name])(len(state.unused))

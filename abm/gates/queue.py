@@ -12,16 +12,11 @@ from abm.state.current import State
 from equilibrium.arrays import Floats
 
 GROWTH, SHRINKAGE = 1.2, 0.5
-GROWTH_UNDER_NOISE = 1.05
-"""Noisy people answer a price some rounds late, and with faster growth it would swing for ever."""
 LEAST_RISE = 0.1
 """As a share of the gain forgone. Without it, chance turns would stall a price far from its end."""
 LEAST_FALL = 0.15
 """As a share of the price, if every place were unused. It eases as the price turns."""
 TURNS_TO_EASE = 8
-LEAST_STEP_UNDER_NOISE = 0.2
-BY_CHANCE = 4
-"""A gain of so many temperatures may be forgone even at the right price."""
 MEMORY = 0.8
 """The weight of earlier rounds in the running mean of unused places."""
 TRIES = 8
@@ -40,7 +35,7 @@ class Queue(FirstCome):
         self.tries = np.zeros(n_gates)
 
     def review(self, state: State) -> None:
-        change = self._under_noise(state) if state.temperature else self._toward_rest(state)
+        change = self._toward_rest(state)
         state.loads.prices[:] = np.maximum(state.loads.prices + change, 0.0)
 
     def content(self, state: State) -> bool:
@@ -67,24 +62,6 @@ class Queue(FirstCome):
         self.usually_unused += (1 - MEMORY) * (falling * unused - self.usually_unused)
         drifting = (self.usually_unused > 1) & (self.turns > 2)
         return direction * self.step - drifting * per_place * self.usually_unused
-
-    def _under_noise(self, state: State) -> Floats:
-        """Noisy people are always refused now and then, so aim to keep a sliver of places free."""
-        loads, temperature = state.loads, state.temperature
-        assert temperature
-        sliver = np.clip(0.003 * loads.places, 0.5, np.maximum(np.sqrt(loads.places) / 4, 0.5))
-        too_few_to_use = (state.most_crossings - 1) * (loads.refused > 0)
-        direction = np.sign(sliver + too_few_to_use - state.unused)
-        direction[((direction < 0) & (loads.prices == 0)) | (loads.places == 0)] = 0
-        self._adapt_step(direction, GROWTH_UNDER_NOISE)
-        rising, changing = direction > 0, direction != 0
-        first = changing & (self.step == 0)
-        self.step[first] = np.where(rising, loads.forgone / 4, loads.prices / 20)[first]
-        least_rise = LEAST_RISE * (loads.forgone - BY_CHANCE * temperature)
-        self.step[rising] = np.clip(self.step, least_rise, loads.forgone + temperature)[rising]
-        least = LEAST_STEP_UNDER_NOISE * temperature / (1 + sliver)
-        self.step[changing] = np.maximum(self.step, least)[changing]
-        return direction * self.step
 
     def _adapt_step(self, direction: Floats, growth: float) -> None:
         agreement = direction * self.direction

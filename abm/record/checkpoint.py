@@ -47,10 +47,11 @@ class Model(Protocol):
     rng: np.random.Generator
     random: Random
     round: int
-    steps: int
     last_round: int
     moves: int
     running: bool
+
+    def set_clock(self, steps: int) -> None: ...
 
 
 def save(model: Model, path: Path) -> None:
@@ -133,7 +134,8 @@ def _arrays(model: Model) -> dict[str, Any]:
 def _restore_state(model: Model, header: dict[str, Any], arrays: Arrays) -> None:
     model.round, model.last_round = header["round"], header["last_round"]
     model.running, model.moves = header["running"], header["moves"]
-    model.steps, model.pace = model.round, Pace(**header["pace"])
+    model.pace = Pace(**header["pace"])
+    model.set_clock(model.round)
     settings, known = model.settings, model.state.known
     known.add(RouteSet(*(arrays[f"known.{name}"] for name in RouteSet._fields)))
     model.events.skip_to(model.round)

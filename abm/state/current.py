@@ -8,6 +8,7 @@ import numpy as np
 
 from abm.state.known_routes import KnownRoutes, without_elements
 from abm.state.loads import Loads
+from abm.state.rounding import whole_people
 from equilibrium.arrays import Flags, Floats, Ints, offsets
 from equilibrium.formulas.evaluation import new_stack
 from equilibrium.kernels import kernel
@@ -15,7 +16,6 @@ from equilibrium.network.choice_set import choice_set
 from equilibrium.network.network import Network
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import LIMIT_TOLERANCE, Pattern
-from equilibrium.scenario import ScenarioError
 
 
 class State:
@@ -26,7 +26,7 @@ class State:
     ) -> None:
         self.network, self.known, self.temperature = network, known, temperature
         self.searching = not (network.scenario.routes or temperature)
-        self.people = whole_people(network.cohorts.people)
+        self.people = whole_people(network.cohorts)
         self.notes: tuple[str, ...] = ()
         self._home = known.home(network.cohorts)
         self._banned = network.gates.limit == 0
@@ -43,6 +43,8 @@ class State:
                 "Some populations are not whole numbers; they were rounded by largest remainder, "
                 f"to {self.people.sum():,} people in all.",
             )
+        if (own := network.scenario.temperature) and not temperature:
+            self.notes += (f"The scenario's temperature of {own:g} was set aside.",)
 
     def after_event(self, network: Network) -> State:
         """The next state, with this one's prices and the routes that people have found."""
@@ -124,15 +126,6 @@ class State:
         loads = self.loads
         flows = loads.flows[loads.options].astype(float)
         return Pattern(self.network, self.on_offer, flows, loads.prices.copy(), self.temperature)
-
-
-def whole_people(people: Floats) -> Ints:
-    """Round by largest remainder, which keeps the total."""
-    whole = np.floor(people).astype(np.int64)
-    whole[np.argsort(whole - people, kind="stable")[: round(people.sum()) - whole.sum()]] += 1
-    if not whole.any():
-        raise ScenarioError("the populations add up to less than one person, so there is no agent")
-    return whole
 
 
 def padded(values: np.ndarray, size: int) -> np.ndarray:

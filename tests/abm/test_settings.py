@@ -67,3 +67,14 @@ def test_a_trillion_people_are_refused_under_a_cap_on_memory():
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert done.returncode == 2
     assert "solve the scenario" in " ".join(done.stderr.split())
+
+
+def test_a_scenarios_own_temperature_makes_logit_the_default():
+    scenario = crossing(temperature=50)
+    assert simulate(scenario, rounds=2).settings["rule"] == "logit"
+    assert simulate(scenario, rounds=2).temperature == 50
+    assert simulate(scenario, rounds=2, temperature=7).temperature == 7
+    for choices in ({"rule": "best-response"}, {"temperature": 0}):
+        run = simulate(scenario, rounds=2, **choices)
+        assert run.temperature is None
+        assert "temperature of 50 was set aside" in run.notes[0]
