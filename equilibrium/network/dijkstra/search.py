@@ -33,7 +33,7 @@ class SearchPlan(NamedTuple):
     n_terms: int
 
 
-class _Tree(NamedTuple):
+class Tree(NamedTuple):
     onward: Floats  # the least cost from a location on, for someone who arrives there
     leaving: Floats  # the same for someone who leaves it; less where no route passes through
     first_link: Ints  # the link by which to leave
@@ -67,21 +67,24 @@ def _blocks(kind: Ints) -> tuple[Ints, Ints]:
 
 
 @kernel
+def new_tree(n: int) -> Tree:
+    return Tree(np.empty(n), np.empty(n), np.empty(n, np.int32), np.empty(n, np.bool_), new_heap(n))
+
+
+@kernel
 def search(
     graph: Graph, gates: Gates, plan: SearchPlan, costs: Floats, least: Floats, to_beat: Floats
 ) -> RouteSet:
     """Lower `least` to each cohort's best cost, and return each route that lowered it enough."""
     n = len(graph.through)
-    tree = _Tree(
-        np.empty(n), np.empty(n), np.empty(n, np.int32), np.empty(n, np.bool_), new_heap(n)
-    )
+    tree = new_tree(n)
     longest = n + len(gates.at_arc)
     owners, ends, elements = [np.int32(0)], [0], np.empty(4 * longest, np.int32)
     for block in range(len(plan.cohort_start) - 1):
         members = plan.cohorts[plan.cohort_start[block] : plan.cohort_start[block + 1]]
         for part in range(len(plan.destination_start) - 1):
             first, last = plan.destination_start[part], plan.destination_start[part + 1]
-            _grow(graph, gates, plan, costs, members, plan.destinations[first:last], least, tree)
+            grow(graph, gates, plan, costs, members, plan.destinations[first:last], least, tree)
             for cohort in members:
                 cost = tree.leaving[plan.origin[cohort]]
                 if cost >= least[cohort]:
@@ -96,7 +99,7 @@ def search(
 
 
 @inner_kernel
-def _grow(
+def grow(
     graph: Graph,
     gates: Gates,
     plan: SearchPlan,
@@ -104,7 +107,7 @@ def _grow(
     cohorts: Ints,
     destinations: Ints,
     least: Floats,
-    tree: _Tree,
+    tree: Tree,
 ) -> None:
     """Dijkstra's search from `destinations` backward, until it cannot improve on `least`."""
     klass, origin = plan.klass[cohorts[0]], plan.origin[cohorts[0]]
@@ -117,7 +120,7 @@ def _grow(
     size = 0
     for place in destinations:
         if term[n_links + place] >= 0:
-            price = _price(gates, prices, n_links + place, klass, origin, place)
+            price = price_at(gates, prices, n_links + place, klass, origin, place)
             tree.onward[place], tree.settles[place] = costs[term[n_links + place]] + price, True
             size = push(tree.heap, size, place, tree.onward[place])
     while size > 0:
@@ -131,7 +134,7 @@ def _grow(
             tail = graph.tail[link]
             cost = tree.onward[place] + max(costs[term[link]], 0.0)
             if cost < tree.leaving[tail]:
-                cost += _price(gates, prices, link, klass, origin, destinations[0])
+                cost += price_at(gates, prices, link, klass, origin, destinations[0])
             if cost < tree.leaving[tail]:
                 tree.leaving[tail], tree.first_link[tail] = cost, link
                 if graph.through[tail] and cost < tree.onward[tail]:
@@ -140,7 +143,7 @@ def _grow(
 
 
 @inner_kernel
-def _price(gates: Gates, prices: Floats, arc: int, klass: int, origin: int, end: int) -> float:
+def price_at(gates: Gates, prices: Floats, arc: int, klass: int, origin: int, end: int) -> float:
     price = 0.0
     for position in range(gates.arc_start[arc], gates.arc_start[arc + 1]):
         if counts(gates, gates.at_arc[position], klass, origin, end):
@@ -150,14 +153,22 @@ def _price(gates: Gates, prices: Floats, arc: int, klass: int, origin: int, end:
 
 @inner_kernel
 def _trace(
-    graph: Graph, gates: Gates, plan: SearchPlan, tree: _Tree, cohort: int, out: Ints, start: int
+    graph: Graph, gates: Gates, plan: SearchPlan, tree: Tree, cohort: int, out: Ints, start: int
 ) -> int:
     """Write a cohort's route in the tree to `out` from `start` on, and return where it ends."""
-    klass, origin = plan.klass[cohort], plan.origin[cohort]
-    place, settled = origin, start
+    place, settled = plan.origin[cohort], start
     while settled == start or not tree.settles[place]:
         out[settled] = tree.first_link[place]
         place, settled = graph.head[out[settled]], settled + 1
+    return spell_out(graph, gates, plan, cohort, out, start, settled)
+
+
+@inner_kernel
+def spell_out(
+    graph: Graph, gates: Gates, plan: SearchPlan, cohort: int, out: Ints, start: int, settled: int
+) -> int:
+    """Turn the links `out[start:settled]` into a route's elements, and return where they end."""
+    klass, origin, place = plan.klass[cohort], plan.origin[cohort], graph.head[out[settled - 1]]
     out[settled] = len(graph.tail) + place
     end = settled + 1
     for step in range(start, settled + 1):
