@@ -36,13 +36,17 @@ SMALL = 10_000
 class ChoiceSet(NamedTuple):
     routes: RouteSet  # in the order of their cohorts, staying first
     notes: tuple[str, ...]
-    complete: bool  # whether these are all the routes there are
+
+    @property
+    def complete(self) -> bool:
+        """Whether these are all the routes there are."""
+        return not self.notes
 
 
 def choice_set(network: Network, temperature: float | None = None) -> ChoiceSet:
     """The routes to start from: the list, or on a large network what matters while it is empty."""
     if network.scenario.routes:
-        return ChoiceSet(_by_cohort(network.staying.join(network.listed[0])), (), True)
+        return ChoiceSet(_by_cohort(network.staying.join(network.listed[0])), ())
     costs = _empty_costs(network)
     costs[network.n_terms :][network.gates.limit == 0] = np.inf
     if temperature and is_large(network):
@@ -56,7 +60,7 @@ def choice_set(network: Network, temperature: float | None = None) -> ChoiceSet:
     if stuck.any():
         to_beat = np.where(stuck, np.inf, -np.inf)
         routes = routes.join(best_routes(network, _without_ties(network, costs), to_beat)[1])
-    return ChoiceSet(_by_cohort(routes), paths_left_out(network) if left_out else (), not left_out)
+    return ChoiceSet(_by_cohort(routes), paths_left_out(network) if left_out else ())
 
 
 def is_large(network: Network) -> bool:

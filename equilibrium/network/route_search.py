@@ -23,6 +23,8 @@ def best_routes(
     n_cohorts = len(network.cohorts.people)
     if to_beat is None:
         to_beat = np.full(n_cohorts, np.inf)
+    if network.search:
+        return network.search.best(costs, to_beat)
     least = np.where(network.stay_term >= 0, costs[network.stay_term], np.inf)
     staying_cost = least.copy()
     if network.scenario.routes:
@@ -45,6 +47,8 @@ def best_routes(
 
 def best_route_of(network: Network, cohort: int, costs: Floats, to_beat: float) -> RouteSet:
     """One cohort's best unlisted route, last of any others found that beat `to_beat`."""
+    if network.search:
+        return network.search.best_of(cohort, costs, to_beat)
     alone = np.array([cohort], np.int32)
     plan = network.search_plan._replace(cohort_start=offsets([1]), cohorts=alone)
     least = np.full(len(plan.klass), to_beat)
@@ -53,7 +57,7 @@ def best_route_of(network: Network, cohort: int, costs: Floats, to_beat: float) 
 
 def refuse_negative_costs(network: Network, volumes: Floats, costs: Floats) -> None:
     """Finding the cheapest loop-free path is NP-hard with negative costs, so they are refused."""
-    negative = (costs[: network.n_terms] < 0) & (network.costs.arc < network.n_links)
+    negative = (costs[: network.n_terms] < 0) & network.searched_terms
     if negative.any() and not network.scenario.routes:
         term = int(negative.argmax())
         advice = "a search for routes needs costs of 0 or more: use max(0, …), or list the routes"

@@ -8,12 +8,12 @@ what falls short of either.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from equilibrium.arrays import Floats
+from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.network.network import Network
 from equilibrium.network.route_search import best_routes
 from equilibrium.network.routes import RouteSet
@@ -124,30 +124,54 @@ class Pattern:
             and (self.gate_loads <= limit * (1 + LIMIT_TOLERANCE)).all()
         )
 
-    def reported_prices(self) -> Floats:
-        """`prices`, with each ban at the least that keeps everyone out (least in sum, if several).
+    @cached_property
+    def surplus(self) -> Floats:
+        """Of each person in each cohort: temperature × log Σ exp(net payoff / temperature)."""
+        assert self.temperature
+        least, cohort = self.least_known, self.routes.cohort
+        weights = np.exp((least[cohort] - self.net_costs) / self.temperature)
+        return self.temperature * np.log(np.bincount(cohort, weights, len(least))) - least
 
-        Bans start free. Each route that then beats its cohort's best adds a constraint.
-        """
-        network, n_terms = self.network, self.network.n_terms
-        bans = n_terms + np.flatnonzero(network.gates.limit == 0)
-        if not len(bans):
+    @property
+    def total_surplus(self) -> float:
+        people = np.bincount(self.routes.cohort, self.flows, len(self.surplus))
+        return float(people @ self.surplus)
+
+    def reported_prices(self) -> Floats:
+        """`prices`, with each ban at the least that keeps everyone out."""
+        if not (self.network.gates.limit == 0).any():
             return self.prices.copy()
-        least, costs = self.better_routes[0], self.costs.copy()
-        costs[bans] = 0.0
-        free, tempting = costs.copy(), self.routes.take(np.empty(0, int))
-        to_beat = least - 1e-13 * np.abs(costs).max()
-        while True:
-            if self.temperature:
-                found = self.routes.take(self.routes.sums(costs) < to_beat[self.routes.cohort])
-            else:
-                found = best_routes(network, costs, to_beat)[1]
-            tempting = tempting.join(found)
-            crossings = tempting.incidence(network.n_elements)[:, bans].toarray()
-            prices = _least_cover(crossings, least[tempting.cohort] - tempting.sums(free))
-            if np.allclose(prices, costs[bans], rtol=1e-13, atol=0):
-                return costs[n_terms:]
-            costs[bans] = prices
+        least = self.better_routes[0]
+        if self.temperature:
+            least = best_routes(self.network, self.costs, np.full(len(least), -np.inf))[0]
+        return with_ban_prices(self.network, self.costs, least)
+
+    def with_routes(self, more: RouteSet, flow: float = 0.0) -> Pattern:
+        flows = np.append(self.flows, np.full(more.size, flow))
+        return replace(self, routes=self.routes.join(more), flows=flows) if more.size else self
+
+    def only(self, which: Ints | Flags) -> Pattern:
+        return replace(self, routes=self.routes.take(which), flows=self.flows[which])
+
+
+def with_ban_prices(network: Network, costs: Floats, least: Floats) -> Floats:
+    """The gates' prices in `costs`, with bans at the least in sum that keeps everyone out.
+
+    Bans start free. Each route that then beats its cohort's `least` cost adds a constraint.
+    """
+    n_terms, costs = network.n_terms, costs.copy()
+    bans = n_terms + np.flatnonzero(network.gates.limit == 0)
+    costs[bans] = 0.0
+    free, tempting = costs.copy(), network.staying.take(np.empty(0, int))
+    to_beat = least - 1e-13 * np.abs(costs).max()
+    while len(bans):
+        tempting = tempting.join(best_routes(network, costs, to_beat)[1])
+        crossings = tempting.incidence(network.n_elements)[:, bans].toarray()
+        prices = _least_cover(crossings, least[tempting.cohort] - tempting.sums(free))
+        if np.allclose(prices, costs[bans], rtol=1e-13, atol=0):
+            break
+        costs[bans] = prices
+    return costs[n_terms:]
 
 
 def _least_cover(crossings: Floats, gains: Floats) -> Floats:

@@ -34,7 +34,7 @@ def tabulate(pattern: Pattern, *, converged: bool, **details: Any) -> Result:
     }
     gates = {
         "id": [gate.id for gate in scenario.gates],
-        "limit": network.gates.limit,
+        "limit": network.gates.stated,
         "flow": pattern.gate_loads,
         "price": pattern.reported_prices(),
     }
@@ -44,12 +44,15 @@ def tabulate(pattern: Pattern, *, converged: bool, **details: Any) -> Result:
         "class": _objects(scenario.classes)[network.cohorts.klass],
         "lambda": staying - pattern.better_routes[0],
     }
+    if pattern.temperature:
+        origins["surplus"] = pattern.surplus
     return Result(
         scenario=scenario,
         parameters=scenario.parameters,
         converged=converged,
         gap=pattern.gap,
         temperature=pattern.temperature,
+        surplus=pattern.total_surplus if pattern.temperature else None,
         routes=_route_table(pattern),
         links=pd.DataFrame(links),
         locations=location_table(network, pattern.routes, pattern.flows, pattern.costs),
@@ -111,7 +114,7 @@ def location_table(
 def _route_table(pattern: Pattern) -> pd.DataFrame:
     """Staying, every listed route, and every other route in use or (under logit) on offer."""
     network, routes = pattern.network, pattern.routes
-    is_staying = np.diff(routes.start) == 1
+    is_staying = network.is_staying(routes)
     shown = is_staying | (pattern.flows > 0) | bool(pattern.temperature)
     unused = network.staying.take(~np.isin(network.staying.cohort, routes.cohort[is_staying]))
     routes = unused.join(routes.take(shown))

@@ -9,14 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from equilibrium.network.choice_set import choice_set
 from equilibrium.network.network import Network
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.solvers.equilibration import Equilibration
 from equilibrium.solvers.newton import Newton
 from equilibrium.solvers.solution import Settings, Solution
 from equilibrium.solvers.steps.residual import residual
-from equilibrium.solvers.steps.start import first_pattern
+from equilibrium.solvers.steps.start import first_pattern, pattern_like
 
 SMALL = 300
 """Up to this many routes, steps cost next to nothing."""
@@ -24,13 +23,17 @@ MOST_ITERATIONS = 3_000
 TURNS = 3
 
 
-def solve_auto(network: Network, settings: Settings) -> Solution:
-    choices = choice_set(network).routes if settings.temperature else None
-    return improve(first_pattern(network, choices, settings.temperature), settings)
+def solve_auto(network: Network, settings: Settings, start: Solution | None = None) -> Solution:
+    return improve(
+        pattern_like(network, start.pattern) if start else first_pattern(network), settings
+    )
 
 
 def improve(pattern: Pattern, settings: Settings) -> Solution:
-    """Solve from a given start, whose routes cross no ban and whose head counts hold."""
+    """Solve from a given start, whose routes cross no ban and whose head counts hold.
+
+    Under logit no route is added.
+    """
     search, n_gates = _Search(pattern, settings), len(pattern.prices)
     for turn in range(1, TURNS + 1):
         # Under logit every route is in use, which slows sweeps and spares Newton its corners.
@@ -51,7 +54,7 @@ class _Search:
         self.latest = pattern
         self.most_iterations = settings.max_iterations or MOST_ITERATIONS
         # A small problem gets a few steps more, which settle the last digits of flows and prices.
-        self.spare_steps = 2
+        self.spare_steps = 2 if settings.polish else 0
 
     def follow(self, method: Equilibration | Newton, patience: int) -> None:
         """Step until done, or until `patience` steps halve neither the residual nor the loss."""
@@ -90,13 +93,12 @@ class _Search:
 
 
 def _with_better_routes(pattern: Pattern) -> Pattern:
-    routes, flows, found = pattern.routes, pattern.flows, pattern.better_routes[1]
+    found = pattern.better_routes[1]
     if not found.size:
         return pattern
-    if routes.size > SMALL:
-        keep = (flows > 0) | (np.diff(routes.start) == 1)
-        routes, flows = routes.take(keep), flows[keep]
-    return replace(pattern, routes=routes.join(found), flows=np.append(flows, np.zeros(found.size)))
+    if pattern.routes.size > SMALL:
+        pattern = pattern.only((pattern.flows > 0) | pattern.network.is_staying(pattern.routes))
+    return pattern.with_routes(found)
 
 
 def _within_limits(pattern: Pattern) -> Pattern:
@@ -108,6 +110,6 @@ def _within_limits(pattern: Pattern) -> Pattern:
     over = np.divide(loads - limit, loads, out=np.zeros(len(limit)), where=loads > limit)
     share = np.minimum(routes.sums(np.append(np.zeros(network.n_terms), over)), 1.0)
     sent_home = np.where(network.stay_term[routes.cohort] >= 0, share * pattern.flows, 0.0)
-    flows, is_staying = pattern.flows - sent_home, np.diff(routes.start) == 1
+    flows, is_staying = pattern.flows - sent_home, network.is_staying(routes)
     flows[is_staying] += np.bincount(routes.cohort, sent_home)[routes.cohort[is_staying]]
     return replace(pattern, flows=flows)

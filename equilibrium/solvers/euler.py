@@ -22,7 +22,7 @@ from equilibrium.network.network import Network
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.solvers.solution import Settings, Solution
-from equilibrium.solvers.steps.start import open_routes
+from equilibrium.solvers.steps.start import is_open
 
 FIRST_STEP = 0.1
 SMALL_CHANGE = 1e-7
@@ -49,7 +49,8 @@ class _Problem(NamedTuple):
 def solve_euler(network: Network, settings: Settings) -> Solution:
     if settings.temperature:
         raise ScenarioError("the Euler method has no temperature; use the method 'auto' for logit")
-    routes = open_routes(network, choice_set(network).routes)
+    routes = choice_set(network).routes
+    routes = routes.take(is_open(network, routes))
     equal_split = (network.cohorts.people / np.bincount(routes.cohort))[routes.cohort]
     pattern = Pattern(network, routes, equal_split, np.zeros(len(network.gates.limit)))
     most = settings.max_iterations or int(MOST_WORK / len(routes.elements))
@@ -72,10 +73,8 @@ def solve_euler(network: Network, settings: Settings) -> Solution:
 
 
 def _with_better_routes(pattern: Pattern) -> Pattern:
-    found = pattern.better_routes[1]
-    routes, flows = pattern.routes.join(found), np.append(pattern.flows, np.zeros(found.size))
-    order = np.argsort(routes.cohort, kind="stable")
-    return replace(pattern, routes=routes.take(order), flows=flows[order])
+    pattern = pattern.with_routes(pattern.better_routes[1])
+    return pattern.only(np.argsort(pattern.routes.cohort, kind="stable"))
 
 
 def _problem(pattern: Pattern, small_change: float) -> _Problem:

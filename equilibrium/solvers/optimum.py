@@ -44,15 +44,14 @@ def with_charges(scenario: Scenario, charges: pd.DataFrame) -> Scenario:
         ]
         for kind, name, klass, charge in charges[CHARGE_COLUMNS].itertuples(index=False)
     }
-    return _charged(scenario, amounts)
+    return replace(_charged(scenario, amounts), temperature=None)
 
 
 def as_optimum(scenario: Scenario, marginal: Pattern, solved: Result, free: Result) -> Result:
     """Restate the `solved` marginal scenario in true costs, beside the `free` equilibrium."""
     true = _same_flows(marginal, scenario.network)
     tables = tabulate(true, converged=solved.converged)
-    optimum = replace(
-        solved,
+    optimum = solved.but(
         scenario=scenario,
         converged=solved.converged and free.converged,
         routes=tables.routes,
@@ -60,7 +59,7 @@ def as_optimum(scenario: Scenario, marginal: Pattern, solved: Result, free: Resu
         charges=_charge_table(true, marginal),
         notes=tuple(dict.fromkeys(solved.notes + free.notes)),
     )
-    return replace(optimum, welfare_loss=optimum.welfare - free.welfare)
+    return optimum.but(welfare_loss=optimum.welfare - free.welfare)
 
 
 def _formulas(scenario: Scenario) -> Iterator[tuple[Reference, str]]:

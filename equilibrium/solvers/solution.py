@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from equilibrium.network.choice_set import ChoiceSet
 from equilibrium.network.variational_inequality import Pattern
 
 
@@ -15,6 +16,7 @@ class Settings:
     temperature: float | None = None
     max_iterations: int | None = None
     progress: Callable[[str], None] | None = None
+    polish: bool = True  # whether a small problem gets a few steps past `tol`
 
     def report(self, iteration: int, gap: float) -> None:
         if self.progress:
@@ -22,8 +24,13 @@ class Settings:
 
 
 class Solution(NamedTuple):
-    """The best pattern found. Whether it converged is judged from the pattern alone."""
+    """The best pattern found."""
 
     pattern: Pattern
     iterations: int
     why_stopped: str  # shown, with what to try, only where the pattern falls short
+    choices: ChoiceSet | None = None  # under logit, the routes that were on offer at first
+    lacks_routes: bool = False  # whether it stopped before all that matter were added
+
+    def meets(self, tol: float) -> bool:
+        return self.pattern.feasible and self.pattern.gap <= tol and not self.lacks_routes

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from equilibrium.arrays import Flags
 from equilibrium.errors import ScenarioError
 from equilibrium.network.network import Network
 from equilibrium.network.route_search import best_routes
@@ -16,19 +17,19 @@ from equilibrium.solvers.steps.scaling import SMALLEST_FLOW
 CAREFUL_BATCHES = 100
 
 
-def open_routes(network: Network, routes: RouteSet) -> RouteSet:
-    """Those that cross no ban. Solvers leave the others out, so a ban holds exactly."""
+def is_open(network: Network, routes: RouteSet) -> Flags:
+    """Whether each crosses no ban. Solvers leave the others out, so a ban holds exactly."""
     closed = np.append(np.zeros(network.n_terms), network.gates.limit == 0)
-    return routes.take(routes.sums(closed) == 0)
+    return routes.sums(closed) == 0
 
 
 def first_pattern(
     network: Network, choices: RouteSet | None = None, temperature: float | None = None
 ) -> Pattern:
     """Given `choices`, the pattern has all of those routes and no others."""
-    routes = network.staying if choices is None else open_routes(network, choices)
+    routes = network.staying if choices is None else choices.take(is_open(network, choices))
     people = network.cohorts.people[routes.cohort]
-    flows = np.where(np.diff(routes.start) == 1, people, SMALLEST_FLOW if temperature else 0.0)
+    flows = np.where(network.is_staying(routes), people, SMALLEST_FLOW if temperature else 0.0)
     home = Pattern(network, routes, flows, np.zeros(len(network.gates.limit)), temperature)
     if (network.stay_term >= 0).all():
         return home
@@ -37,6 +38,28 @@ def first_pattern(
     except ScenarioError:
         # All on one route took its cost out of its domain; a little at a time may not.
         return _send_off(home, CAREFUL_BATCHES, choices is None)
+
+
+def pattern_like(network: Network, neighbour: Pattern) -> Pattern:
+    """The neighbour's shares and prices, on its network at other parameters.
+
+    Where that network has other cohorts, or a ban that is in use, it is the `first_pattern`.
+    """
+    before, routes = neighbour.network, neighbour.routes
+    allowed = is_open(network, routes) if same_cohorts(network, before) else None
+    if allowed is None or neighbour.flows[~allowed].any():
+        return first_pattern(network)
+    flows = neighbour.flows * (network.cohorts.people / before.cohorts.people)[routes.cohort]
+    pattern = Pattern(network, routes, flows, neighbour.prices).only(allowed)
+    try:
+        pattern.costs  # noqa: B018 - raises where a cost has no value
+    except ScenarioError:
+        return first_pattern(network)
+    return pattern
+
+
+def same_cohorts(network: Network, other: Network) -> bool:
+    return all(map(np.array_equal, network.cohorts[:2], other.cohorts[:2]))
 
 
 def _send_off(pattern: Pattern, batches: int, search: bool) -> Pattern:
