@@ -74,6 +74,10 @@ class Differentiator:
                 return self.text(node)
             case "log", _:
                 return f"(1/{args[0]})"
+            case "sin", _:
+                return f"cos({args[0]})"
+            case "cos", _:
+                return f"(-sin({args[0]}))"
             case "sqrt", _:
                 return f"(0.5/sqrt({_off_zero(args[0])}))"
         own = args.pop(index)
