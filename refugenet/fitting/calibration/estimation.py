@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from equilibrium.arrays import Floats
 
@@ -22,6 +21,8 @@ NOTICEABLE = 0.1, 0.0005
 PINNED = 0.5  # the widest margin, in spreads, that still pins a parameter down
 STEP = 0.01  # of a spread, for finite differences
 MOST_STEPS = 40
+FARTHEST = 1e9  # spreads, in the search for a slope
+UNMOVED = 1e-7  # residuals this close are the same, but for the solver's noise
 
 
 class Estimate(NamedTuple):
@@ -67,17 +68,13 @@ def estimate(
     if not unknowns:
         return {}
     problem = _Problem(misses, unknowns, caution)
-    bounds = [[each.spreads_to(each.low), each.spreads_to(each.high)] for each in unknowns.values()]
-    found = least_squares(
-        problem.residuals,
-        problem.best_start(),
-        problem.jacobian,
-        np.transpose(bounds),
-        method="dogbox",
-        ftol=tol,
-        xtol=tol,
-        max_nfev=MOST_STEPS,
-    )
+    found = problem.descend(problem.best_start(), tol)
+    for axis, each in zip(np.eye(len(unknowns)), unknowns.values(), strict=True):
+        is_flat = np.abs(found.jac[: -len(unknowns)] @ axis).max() * STEP <= UNMOVED
+        if is_flat and found.cost > UNMOVED and (each.low, each.high) == (-math.inf, math.inf):
+            for start in [problem.past_the_flat(found.x, way) for way in (axis, -axis)]:
+                other = found if start is None else problem.descend(start, tol)
+                found = other if other.cost < found.cost - UNMOVED else found
     margins = _margins(found.fun[: -len(unknowns)], found.jac[: -len(unknowns)])
     return {
         name: each.estimate(at, margin)
@@ -100,6 +97,45 @@ class _Problem:
             pull = math.sqrt(self.caution * (fit @ fit)) * point
             self.seen[point.tobytes()] = np.append(fit, pull)
         return self.seen[point.tobytes()]
+
+    def descend(self, start: Floats, tol: float) -> Any:
+        from scipy.optimize import least_squares  # slow to import
+
+        bounds = [[u.spreads_to(u.low), u.spreads_to(u.high)] for u in self.unknowns.values()]
+        return least_squares(
+            self.residuals,
+            start,
+            self.jacobian,
+            np.transpose(bounds),
+            method="dogbox",
+            ftol=tol,
+            xtol=tol,
+            max_nfev=MOST_STEPS,
+        )
+
+    def past_the_flat(self, point: Floats, direction: Floats) -> Floats | None:
+        """A point in that direction with a slope to follow, or else one beyond a jump."""
+
+        def alike(one: float, other: float) -> bool:
+            there = [self.residuals(point + distance * direction) for distance in (one, other)]
+            return np.allclose(*there, rtol=0, atol=UNMOVED, equal_nan=True)
+
+        near, far = 0.0, 1.0
+        while alike(0.0, far):
+            near, far = far, 4 * far
+            if far > FARTHEST:
+                return None
+        # All the slope may lie between two flats, one where nobody goes and one where all do.
+        while far - near > 1e-6 * max(far, 1.0):
+            middle = (near + far) / 2
+            if alike(near, middle):
+                near = middle
+            elif alike(middle, far):
+                far = middle
+            else:
+                return point + middle * direction
+        beyond = point + far * direction
+        return beyond if np.isfinite(self.residuals(beyond)).all() else None
 
     def best_start(self) -> Floats:
         """A gate that does not bind at the guess gives no slope to follow, so look around first."""

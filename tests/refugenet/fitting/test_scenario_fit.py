@@ -46,6 +46,21 @@ def test_a_limit_is_found_though_it_does_not_bind_at_the_first_guess(tmp_path):
     assert fit(tmp_path, ["quota"]).parameters == pytest.approx({"quota": 900}, rel=1e-3)
 
 
+@pytest.mark.parametrize("guess", [10, 0, -3, 1e6])
+def test_a_fit_leaves_a_first_guess_at_which_nobody_moves_or_everyone_does(tmp_path, guess):
+    corner = Scenario(
+        parameters={"pull": guess},
+        locations=[
+            {"id": "home", "population": 1000, "utility": 500},
+            {"id": "city", "utility": "pull - 0.1*p"},
+        ],
+        links=[{"id": "road", "from": "home", "to": "city", "cost": "20 + 0.1*f"}],
+    )
+    (tmp_path / "counts.csv").write_text("id,population\nhome,700\ncity,300\n")
+    found = fit_scenario(corner, tmp_path / "counts.csv", ["pull"])
+    assert found.parameters == pytest.approx({"pull": 580}, abs=0.01)
+
+
 def test_later_counts_leave_the_fit_unchanged(tmp_path):
     same, changed = fit(tmp_path, ["appeal"]), fit(tmp_path, ["appeal"], later=3)
     assert changed.estimates == same.estimates
