@@ -1,49 +1,74 @@
-"""Fitting to observed counts, as users meet it."""
+"""Fitting to counts, as users meet it: `fit` meets them exactly, and `calibrate` forecasts them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from os import PathLike
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-import refugenet
-import refugenet.fitting.calibration
-from equilibrium.scenario import Scenario, ScenarioError
+from equilibrium.errors import ScenarioError
+from equilibrium.network.scenario import Scenario
+from equilibrium.scenario.values import as_whole
+from refugenet.fitting.account import Fit
+from refugenet.fitting.calibration import Calibration, fit_folder, fit_scenario
+from refugenet.fitting.counts_alone import fit_counts
+from refugenet.formats.counts.countries import country_code
+from refugenet.formats.counts.source import CountSource
+from refugenet.formats.counts.table import CountTable, Selection
 from refugenet.formats.flee import folder as flee
-from refugenet.formats.toml import to_toml
 from refugenet.loading import Source, load, path_of
-from refugenet.output.folder import OutputFolder
-from refugenet.results import _Shown
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-FILES = ("scenario.toml", "calibration.json", "camps.csv", "camps.png")
+__all__ = ["Calibration", "calibrate", "fit"]
 
 
-class Calibration(_Shown, refugenet.fitting.calibration.Calibration):
-    """What `calibrate` gives: the fitted `scenario`, `parameters`, `errors` and `baselines`."""
+def fit(
+    counts: CountSource,
+    *,
+    origin: str | Sequence[str] | None = None,
+    year: int | None = None,
+    since: int | None = None,
+    column: str | Sequence[str] | None = None,
+    scenario: Source | None = None,
+    temperature: float | None = None,
+) -> Scenario:
+    """A scenario whose equilibrium is the `counts`: a UNHCR download, a table or a DataFrame.
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Predicted against observed, for each camp."""
-        return refugenet.figures.camps(self, ax=ax)
+    By default every origin is taken, in the latest year; with `since`, the rise from that year.
+    Several columns are added up. With a `scenario`, its own network is fitted, by a constant in
+    the utility of each host. The result's `about` says what was taken, and what it does not show.
+    """
+    return fitted(counts, origin, year, since, column, scenario, temperature).scenario
 
-    def write(self, folder: OutputFolder) -> None:
-        from refugenet.figures.style import offscreen
 
-        folder.write_text("scenario.toml", to_toml(self.scenario))
-        folder.write_json("calibration.json", self.to_dict())
-        folder.write_table("camps.csv", self.camps)
-        with offscreen():
-            refugenet.figures.save(self.plot(), folder.path("camps.png"))
+def fitted(
+    counts: CountSource,
+    origin: str | Sequence[str] | None = None,
+    year: int | None = None,
+    since: int | None = None,
+    column: str | Sequence[str] | None = None,
+    scenario: Source | None = None,
+    temperature: float | None = None,
+) -> Fit:
+    """As `fit`, with the counts that were taken beside the scenario."""
+    if scenario is None and temperature is not None:
+        raise ScenarioError(
+            "--temperature goes with --scenario; counts alone are fitted at temperature 1, "
+            "and any other would only rescale the pulls"
+        )
+    table = CountTable(counts)
+    selection = Selection(
+        origins=_names(origin, is_one=country_code),
+        year=_year(year, "year"),
+        since=_year(since, "since"),
+        columns=_names(column, is_one=table.header.named),
+    )
+    return fit_counts(table, selection)
 
 
 def calibrate(
     source: Source,
     *,
     train: float = 0.7,
-    observed: str | PathLike[str] | None = None,
+    observed: CountSource | None = None,
     fit: str | Sequence[str] = (),
     parameters: Mapping[str, float] | None = None,
     temperature: float | None = None,
@@ -51,28 +76,39 @@ def calibrate(
 ) -> Calibration:
     """Fit to counts on the first `train` share of days, and score the forecast on the rest.
 
-    A Flee folder is fitted to its own counts. Any scenario can instead be fitted to the CSV file
+    A Flee folder is fitted to its own counts. Any scenario can instead be fitted to the table
     `observed`, by the parameters named in `fit`. `parameters` are set before the fit.
     """
-    given = fit.split(",") if isinstance(fit, str) else fit
-    names = [name.strip() for name in given if name.strip()]
+    names = _names(fit)
     if observed is not None:
         scenario = load(source, **parameters or {})
-        found = refugenet.fitting.calibration.fit_scenario(
-            scenario, Path(observed), names, train=train, temperature=temperature, progress=progress
+        return fit_scenario(
+            scenario, observed, names, train=train, temperature=temperature, progress=progress
         )
-    elif isinstance(source, Scenario) or not flee.matches(path_of(source)):
+    if isinstance(source, Scenario) or not flee.matches(path_of(source)):
         raise ScenarioError(
             "only a Flee folder has counts of its own; to fit another scenario, "
             "give --observed counts.csv --fit NAME,NAME"
         )
-    elif names or temperature is not None:
+    if names or temperature is not None:
         raise ScenarioError(
             "--fit and --temperature go with --observed; a Flee folder is fitted by reach and "
             "community, and --set holds either at a value"
         )
-    else:
-        found = refugenet.fitting.calibration.fit_folder(
-            Path(source), train=train, held=parameters, progress=progress
-        )
-    return Calibration.of(found)
+    return fit_folder(Path(source), train=train, held=parameters, progress=progress)
+
+
+def _names(
+    given: str | Iterable[str] | None, is_one: Callable[[str], object] = lambda _: False
+) -> list[str]:
+    """Names between commas, unless the whole `is_one`, as "Korea, Republic of" is."""
+    texts = [given] if isinstance(given, str) else map(str, () if given is None else given)
+    names = (name for text in texts for name in ([text] if is_one(text) else text.split(",")))
+    return [name.strip() for name in names if name.strip()]
+
+
+def _year(given: object, name: str) -> int | None:
+    try:
+        return None if given is None else as_whole(given)
+    except ValueError as error:
+        raise ScenarioError(f"{name}: {error}") from None

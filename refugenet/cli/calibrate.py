@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from refugenet.fitting.calibration import Calibration
 
 SOURCE_HELP = "A Flee folder; or, with --observed and --fit, any scenario."
-OBSERVED_HELP = "Your own counts: a CSV file with the columns day (or date), camp and observed."
+OBSERVED_HELP = "Your own counts: a table with the columns day (or date), camp and observed."
 
 
 def calibrate(
@@ -30,9 +30,10 @@ def calibrate(
 ) -> None:
     """Fit to observed camp counts, and score the forecast on the days held back."""
     from refugenet import calibration
+    from refugenet.fitting.calibration.outcome import FILES
 
     inputs = [source, *([str(observed)] if observed else [])]
-    with options.output(out, *inputs, will_write=calibration.FILES) as folder:
+    with options.output(out, *inputs, will_write=FILES) as folder:
         with progress("Fitting") as report, options.faults_of(source):
             found = calibration.calibrate(
                 source,

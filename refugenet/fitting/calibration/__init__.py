@@ -12,6 +12,7 @@ from refugenet.fitting.calibration.observations import read_observations
 from refugenet.fitting.calibration.outcome import Calibration
 from refugenet.fitting.calibration.scenario_fit import calibrate_scenario
 from refugenet.formats.building import Spelling
+from refugenet.formats.counts.source import CountSource
 from refugenet.formats.flee.folder import read_crisis
 
 __all__ = ["Calibration", "fit_folder", "fit_scenario"]
@@ -45,14 +46,14 @@ def fit_folder(
 
 def fit_scenario(
     scenario: Scenario,
-    observed: Path,
+    observed: CountSource,
     names: Sequence[str],
     *,
     train: float = 0.7,
     temperature: float | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Calibration:
-    """Fit the parameters in `names`, from their present values, to the counts in a CSV file."""
+    """Fit the parameters in `names`, from their present values, to the counts in a table."""
     _check_share(train)
     names = _known_names(names, scenario.parameters)
     camps = [place.id for place in scenario.locations if place.utility not in (None, {})]

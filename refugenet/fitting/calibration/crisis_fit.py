@@ -19,7 +19,7 @@ from refugenet.fitting.calibration.forecast import Forecaster
 from refugenet.fitting.calibration.outcome import Calibration, Errors, camp_table
 from refugenet.fitting.crisis_model import ASSUMPTIONS, Model, Moment, whole_people
 from refugenet.formats.flee.crisis import Crisis
-from refugenet.formats.flee.sheet import listing
+from refugenet.formats.text import listing
 
 UNKNOWNS = {
     "reach": Unknown(ASSUMPTIONS["reach"], 1.5, low=30, high=10_000, by_ratio=True),

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection
 from datetime import date
-from pathlib import Path
 from typing import NamedTuple
 
-from equilibrium.errors import Problem, ScenarioError, quoted, unknown
+from equilibrium.errors import quoted, unknown
 from refugenet.formats.building import Spelling, folded
+from refugenet.formats.counts.source import CountSource, open_table
 from refugenet.formats.delimited import Row
 from refugenet.formats.flee.counts import Counts
 from refugenet.formats.flee.dates import is_date
@@ -19,7 +19,7 @@ from refugenet.formats.text import refuse
 
 _HEADERS = {
     "day": ("day", "date", "round"),
-    "camp": ("camp", "location", "id"),
+    "camp": ("camp", "location", "host", "id"),
     "observed": ("observed", "count", "population", "people"),
 }
 _EXPECTED = "expected a header with the columns day (or date), camp and observed"
@@ -30,15 +30,17 @@ class Observations(NamedTuple):
     start: date | None  # day 0, where the file has dates
 
 
-def read_observations(path: Path, camps: Collection[str]) -> Observations:
+def read_observations(source: CountSource, camps: Collection[str]) -> Observations:
     """`camps` are the locations at which somebody can settle."""
-    sheet, spelling = Sheet(path), Spelling(camps)
-    header, roles = _take_header(sheet)
-    wide = {}
-    if "camp" not in roles:
-        wide = {name: i for i, name in enumerate(header.cells) if name and i != roles["day"]}
-    if strangers := [name for name in wide if spelling(name) not in camps]:
-        refuse(f"{path}, line {header.line}", unknown("place to settle", strangers[0], camps))
+    sheet, header = open_table(source, lambda row: bool(_roles(row)), _EXPECTED)
+    roles, spelling = _roles(header), Spelling(camps)
+    others = {name: i for i, name in enumerate(header.cells) if name and i not in roles.values()}
+    wide = {} if "camp" in roles else others
+    for name in others:
+        if wide and spelling(name) not in camps:
+            refuse(f"{sheet.path}, line {header.line}", unknown("place to settle", name, camps))
+        if not wide and name != "predicted":
+            sheet.note(header, " is not read", f"the column {quoted(name)}")
     by_camp: dict[str, dict[int, float]] = defaultdict(dict)
     has_dates = "day" in roles and (
         "date" in cell(header, roles["day"]).lower()
@@ -51,8 +53,13 @@ def read_observations(path: Path, camps: Collection[str]) -> Observations:
         day = _day(sheet, row, roles.get("day"), has_dates)
         if (people := sheet.count(row, column)) is None:
             sheet.note(row, " has no count, and is skipped", quoted(camp))
-        elif by_camp[camp].setdefault(day, people) != people:
-            raise ValueError(f"{quoted(camp)} already has another count on this day")
+        elif day in by_camp[camp]:
+            raise ValueError(
+                f"{quoted(camp)} already has another count on this day; "
+                "keep one row, adding the two up if they are different people"
+            )
+        else:
+            by_camp[camp][day] = people
 
     def read(row: Row) -> None:
         if any(text and not cell(header, i) for i, text in enumerate(row.cells) if i):
@@ -62,7 +69,7 @@ def read_observations(path: Path, camps: Collection[str]) -> Observations:
 
     sheet.entries(read)
     if not any(any(counts.values()) for counts in by_camp.values()):
-        refuse(path, "has no count above 0")
+        refuse(sheet.path, "has no count above 0")
     first = min(min(counts) for counts in by_camp.values()) if has_dates else 0
     counts = {
         camp: Counts((series_of({day - first: people for day, people in by_day.items()}),))
@@ -71,23 +78,16 @@ def read_observations(path: Path, camps: Collection[str]) -> Observations:
     return Observations(counts, date.fromordinal(first) if has_dates else None)
 
 
-def _take_header(sheet: Sheet) -> tuple[Row, dict[str, int]]:
-    """The header, and the column of each role. It and any title above it leave the sheet's rows."""
-    for row in sheet.file.rows:
-        names = [folded(name.lstrip("#")) for name in row.cells]
-        roles = {
-            role: names.index(found[0])
-            for role, words in _HEADERS.items()
-            if (found := [word for word in words if word in names])
-        }
-        is_wide = roles.keys() == {"day"} and sum(map(bool, names)) > 1
-        if is_wide or {"camp", "observed"} <= roles.keys():
-            sheet.rows = [each for each in sheet.rows if each.line > row.line]
-            for column, name in enumerate(row.cells):
-                if name and not is_wide and column not in roles.values() and name != "predicted":
-                    sheet.note(row, " is not read", f"the column {quoted(name)}")
-            return row, roles
-    raise ScenarioError(Problem(_EXPECTED, source=str(sheet.path)))
+def _roles(header: Row) -> dict[str, int]:
+    """The column of each role; none where the row is no header."""
+    names = [folded(name.lstrip("#")) for name in header.cells]
+    roles = {
+        role: names.index(found[0])
+        for role, words in _HEADERS.items()
+        if (found := [word for word in words if word in names])
+    }
+    is_wide = roles.keys() == {"day"} and sum(map(bool, names)) > 1
+    return roles if is_wide or {"camp", "observed"} <= roles.keys() else {}
 
 
 def _day(sheet: Sheet, row: Row, column: int | None, has_dates: bool) -> int:

@@ -12,15 +12,18 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.arrays import Floats, Ints
+from equilibrium.results.presentable import Plottable
 from equilibrium.scenario import Scenario
 from refugenet.fitting.calibration.estimation import Estimate
+from refugenet.formats.toml import to_toml
 
 FORMAT = 1
+FILES = ("scenario.toml", "calibration.json", "camps.csv", "camps.png", "report.html")
 Errors = Mapping[str, float | None]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Calibration:
+class Calibration(Plottable):
     """A fitted `scenario`, with its `errors` ("train", "test") and the `baselines`' test errors.
 
     `camps` has the columns day, camp, observed and predicted. Training ends with day `split`, and
@@ -90,6 +93,17 @@ class Calibration:
             "findings": self.findings,
             "notes": list(self.notes),
         }
+
+    def write(self, folder: Any) -> None:
+        folder.write_text("scenario.toml", to_toml(self.scenario))
+        folder.write_json("calibration.json", self.to_dict())
+        folder.write_table("camps.csv", self.camps)
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(10, 7), layout="constrained")
+        self.plot(figure.add_subplot())
+        figure.savefig(folder.path("camps.png"))
+        super().write(folder)
 
     def __repr__(self) -> str:
         return f"<Calibration of {self.scenario.name!r}. {self._verdict()}>"

@@ -61,6 +61,7 @@ def test_what_is_not_read_is_named(read, text, warning):
         ("0,North,5\n", ": expected a header"),
         ("day,camp,observed\n0,Nort,5\n", ", line 2: .*did you mean 'North'"),
         ("day,camp,observed\n0,North,5\n0,North,6\n", ", line 3: 'North' already has another"),
+        ("day,camp,observed\n0,North,5\n0,North,5\n", ", line 3: 'North' already has another"),
         ("day,camp,observed\n0.5,North,5\n", ", line 2: the day must be a whole number"),
         ("day,camp,observed\n0,North,-5\n", ", line 2: the count must be"),
         ("day,camp,observed\n0,North,1,200\n", ", line 2: a cell has no header"),

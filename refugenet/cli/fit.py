@@ -1,0 +1,72 @@
+from __future__ import annotations
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from refugenet.cli import options
+from refugenet.cli.console import print_json, print_table, progress, say
+
+if TYPE_CHECKING:
+    from refugenet.fitting.account import Fit
+
+MOST_COUNTS = 10
+COUNTS_HELP = "A UNHCR download, or a table or workbook of origin, host and count."
+OUT_HELP = "The scenario to write: a .toml or .xlsx file, or a folder of tables."
+COLUMN_HELP = "The columns to add up. In a UNHCR file, by default, all who are displaced abroad."
+
+
+def fit(
+    counts: Annotated[Path, Argument(metavar="COUNTS", help=COUNTS_HELP, show_default=False)],
+    out: Annotated[Path | None, Option(metavar="FILE", help=OUT_HELP)] = None,
+    origin: Annotated[
+        list[str] | None, Option(metavar="SDN,SYR", help="These origins only. By default, all.")
+    ] = None,
+    year: Annotated[int | None, Option(metavar="YYYY", help="By default, the latest.")] = None,
+    since: Annotated[
+        int | None, Option(metavar="YYYY", help="Take the rise since this year.")
+    ] = None,
+    column: Annotated[list[str] | None, Option(metavar="NAME,NAME", help=COLUMN_HELP)] = None,
+    scenario: Annotated[
+        str | None, Option(metavar="MINE", help="Fit this scenario's own network to the counts.")
+    ] = None,
+    temperature: options.Temperature = None,
+    force: Annotated[bool, Option("--force", help="Replace --out if it exists.")] = False,
+    as_json: options.Json = False,
+) -> None:
+    """Make a scenario whose equilibrium is a table of counts, such as UNHCR's."""
+    from equilibrium.errors import ScenarioError
+    from refugenet.calibration import fitted
+    from refugenet.loading import write_scenario
+
+    if out and out.resolve() == counts.resolve():
+        raise ScenarioError(f"--out {out} would replace the counts; choose another name")
+    with progress("Fitting"), options.faults_of(scenario or str(counts)):
+        found = fitted(counts, origin, year, since, column, scenario, temperature)
+        if out:
+            write_scenario(found.scenario, out, overwrite=force)
+    if as_json:
+        print_json(found.to_dict() | {"written": out and str(out)})
+    else:
+        _print(found)
+        _print_next_step(found, out)
+
+
+def _print(found: Fit) -> None:
+    say(found.scenario.name, "bold")
+    for line in (found.scenario.about or "").splitlines():
+        say(line)
+    counts = found.counts.head(MOST_COUNTS).dropna(axis=1, how="all")
+    counts["count"] = counts["count"].round().astype(int)
+    print_table(f"The largest of {len(found.counts):,} counts", counts)
+
+
+def _print_next_step(found: Fit, out: Path | None) -> None:
+    if out is None:
+        say("\nAdd --out FILE.toml to keep the scenario.", "dim")
+        return
+    say(f"\nWrote {out}")
+    if (cap := f"cap_{found.counts['host'][0]}") in found.scenario.parameters:
+        say(f"Try: refugenet compare {shlex.quote(str(out))} {cap}=0 --draws 256", "dim")

@@ -1,0 +1,1 @@
+"""Tables of counts: a UNHCR download, or anyone's file, workbook or DataFrame."""

@@ -1,0 +1,108 @@
+"""What the columns of a table of counts hold, told from the words of their headers."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from refugenet.formats.delimited import Row
+
+# A role is headed by one or more of its words. The second set counts where the first is absent.
+_ROLES = {
+    "host": (
+        {"host", "hosts", "asylum", "coa", "destination", "dest", "residence"},
+        {"to", "location", "place", "camp"},
+    ),
+    "origin": ({"origin", "origins", "orig", "coo"}, {"from", "nationality", "citizenship"}),
+    "class": ({"class"},),
+    "year": ({"year", "yr"},),
+}
+_FILLERS = {"country", "countries", "territory", "of", "s", "name", "code", "iso", "alpha", "unhcr"}
+
+# UNHCR's kinds of people, by the names that its downloads and its R package give them.
+_KINDS = {
+    "refugees": ("refugees", "ref", "refugees under unhcr s mandate"),
+    "asylum_seekers": ("asylum seekers", "asy"),
+    "oip": (
+        "oip",
+        "other people in need of international protection",
+        "venezuelans displaced abroad",
+        "vda",
+    ),
+    "refugee_like": ("refugee like", "roc", "people in refugee like situations"),
+    "idps": ("idps", "idp", "idps of concern to unhcr", "internally displaced persons"),
+    "stateless": ("stateless", "sta", "stateless persons"),
+    "ooc": ("ooc", "others of concern", "others of concern to unhcr"),
+    "hst": ("hst", "host community"),
+}
+_KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names}
+_ABROAD = ("refugees", "asylum_seekers", "oip", "refugee_like")
+
+
+class Naming(NamedTuple):
+    """A column that names or codes something."""
+
+    column: int
+    by_unhcr: bool
+
+
+class Header:
+    """`roles` has the columns for host, origin, class and year, the most dependable first."""
+
+    def __init__(self, row: Row) -> None:
+        self.names: list[str] = row.cells
+        self._words = [_words(name) for name in row.cells]
+        self.roles = {role: self._columns(choices) for role, choices in _ROLES.items()}
+        if not self.roles["host"]:
+            alone = [i for i, words in enumerate(self._words) if words in (["country"], ["id"])]
+            self.roles["host"] = [Naming(column, False) for column in alone]
+        taken = {each.column for columns in self.roles.values() for each in columns}
+        self.others = [i for i, name in enumerate(self.names) if name and i not in taken]
+
+    @property
+    def is_unhcr(self) -> bool:
+        kinds = {kind_of(self.names[column]) for column in self.others}
+        hosts = {word for each in self.roles["host"] for word in self._words[each.column]}
+        of_asylum = bool(hosts & {"asylum", "coa"} and kinds.intersection(_KINDS))
+        return of_asylum or kinds >= {"refugees", "asylum_seekers"}
+
+    @property
+    def counts_residents(self) -> bool:
+        """Only UNHCR's table of arrivals has people in refugee-like situations apart."""
+        return self.is_unhcr and "refugee_like" not in map(kind_of, self.names)
+
+    def displaced_abroad(self) -> list[int]:
+        return [column for column in self.others if kind_of(self.names[column]) in _ABROAD]
+
+    def named(self, name: str) -> list[int]:
+        """The columns with this header, or else of this kind: `refugees` finds `REF`."""
+        exact = [i for i in self.others if self.names[i].casefold() == name.casefold()]
+        return exact or [i for i in self.others if kind_of(self.names[i]) == kind_of(name)]
+
+    def _columns(self, choices: tuple[set[str], ...]) -> list[Naming]:
+        for role_words in choices:
+            found = [
+                (_rank(words), Naming(column, "unhcr" in words and "iso" not in words))
+                for column, words in enumerate(self._words)
+                if (own := {w for w in words if not w.isdigit()} - _FILLERS) and own <= role_words
+            ]
+            if found:
+                return [naming for _, naming in sorted(found)]
+        return []
+
+
+def kind_of(name: str) -> str:
+    """UNHCR's kind of people that a column counts, or else the words of its name."""
+    words = " ".join(_words(name))
+    return _KIND_OF.get(words, words)
+
+
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name)
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
+
+
+def _rank(words: list[str]) -> int:
+    """Codes are safer than names, but a bare `coa` beside `coa_name` is UNHCR's code."""
+    marks = ("iso", "unhcr", "code", "name")
+    return next((rank for rank, mark in enumerate(marks) if mark in words), len(marks))

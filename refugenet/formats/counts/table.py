@@ -1,0 +1,232 @@
+"""The rows of a table of counts that a fit takes, and an account of those that it leaves."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import PurePath
+from typing import NamedTuple, NoReturn
+
+from equilibrium.errors import quoted
+from equilibrium.formulas.numerals import AmbiguousNumber
+from refugenet.formats.counts.header import Header
+from refugenet.formats.counts.source import CountSource, open_table
+from refugenet.formats.delimited import Row
+from refugenet.formats.flee.sheet import cell
+from refugenet.formats.text import listing, refuse
+
+_EXPECTED = "expected a header with the columns origin, host and count, or a UNHCR download"
+_NO_NAME = ("", "-", "–")
+_TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum", re.IGNORECASE)
+_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
+
+
+Names = tuple[tuple[str, bool], ...]
+"""Each text by which a row calls its host, or its origin, and whether it is in UNHCR's codes."""
+Pair = tuple[str | None, str]
+"""An origin or a class, if the count is of one, and a host."""
+
+
+class LeftOut(Exception):
+    """Raised with the reason why a sound row is not taken."""
+
+
+class Selection(NamedTuple):
+    """By default every origin, the latest year, and the table's usual columns."""
+
+    origins: Sequence[str] = ()
+    year: int | None = None
+    since: int | None = None
+    columns: Sequence[str] = ()
+
+
+class Taken(NamedTuple):
+    counts: dict[Pair, float]
+    year: int | None
+    since: int | None
+    columns: list[str]
+    left_out: dict[str, float]  # people, by the reason
+
+
+class CountTable:
+    """Rows of origin (or class), host and count, with or without a year."""
+
+    def __init__(self, source: CountSource, groups: Sequence[str] = ("origin", "class")) -> None:
+        """Rows are told apart by the first of `groups` for which there is a column."""
+        self.sheet, row = open_table(source, _is_header, _EXPECTED)
+        self.header = Header(row)
+        self.name = PurePath(self.sheet.path).name
+        self.group = next((role for role in groups if self.header.roles[role]), groups[0])
+        self.sheet.rows = self.sheet.entries(self._unless_a_remark)
+        if not self.sheet.rows:
+            self.refuse("has no rows under its header")
+        if not self.has("host"):
+            self.refuse(
+                f"it has no hosts: line {self.sheet.rows[0].line}, like every other, names no "
+                "country of asylum. On UNHCR's site, have the countries of asylum displayed, "
+                "and download it again"
+            )
+
+    def refuse(self, cause: str) -> NoReturn:
+        refuse(self.sheet.path, cause)
+
+    def has(self, role: str) -> bool:
+        return any(self.names(row, role) for row in self.sheet.rows)
+
+    def names(self, row: Row, role: str) -> Names:
+        return tuple(
+            (text, by_unhcr)
+            for column, by_unhcr in self.header.roles[role]
+            if (text := cell(row, column)) not in _NO_NAME
+        )
+
+    def take(
+        self,
+        pair_of: Callable[[Names, Names], Pair],
+        is_wanted: Callable[[Names], bool],
+        selection: Selection,
+    ) -> Taken:
+        """The counts of a year, or their rise since another, of the origins that are wanted.
+
+        `pair_of` identifies a row from its origin and host. It raises ValueError for a bad row.
+        """
+        chosen, since = self._columns(selection.columns), selection.since
+        years = dict(self.sheet.entries(lambda row: (row.line, self._year(row))))
+        wanted = {row.line for row in self.sheet.rows if is_wanted(self.names(row, self.group))}
+        year = self._chosen_year({years[line] for line in wanted}, selection.year, since)
+        counts: dict[int | None, dict[Pair, float]] = {since: {}, year: {}}
+        lines: dict[tuple[int | None, Pair], int] = {}
+        left_out: dict[str, float] = Counter()
+
+        def read(row: Row) -> None:
+            when = years[row.line]
+            if when not in counts:
+                return
+            try:
+                if row.line not in wanted:
+                    raise LeftOut("of other origins")
+                pair = pair_of(self.names(row, self.group), self.names(row, "host"))
+            except LeftOut as reason:
+                with suppress(ValueError):  # a fault in a row that is not taken does no harm
+                    left_out[str(reason)] += (self._people(row, chosen) or 0) * (when == year)
+                return
+            if (first := lines.setdefault((when, pair), row.line)) != row.line:
+                raise ValueError(_repeated(pair, when, first))
+            if (people := self._people(row, chosen)) is not None:
+                counts[when][pair] = people
+
+        self.sheet.entries(read)
+        taken = counts[year] if since is None else _rises(counts[year], counts[since], left_out)
+        if not any(taken.values()):
+            what = "no count above 0" if since is None else f"no count that rose since {since}"
+            self.refuse(f"it has {what} in {listing(self._headers(chosen))}{_in(year)}")
+        reasons = {reason: people for reason, people in sorted(left_out.items()) if people}
+        return Taken(taken, year, since, self._headers(chosen), reasons)
+
+    def _unless_a_remark(self, row: Row) -> Row | None:
+        labels = [text for role in self.header.roles for text, _ in self.names(row, role)]
+        if any(map(_TOTAL.fullmatch, [row.cells[0], *labels])):
+            self.sheet.note(row, "this is a total, and is skipped")
+        elif len(labels) < 2 and not any(self._is_number(row, i) for i in self.header.others):
+            self.sheet.note(row, " has no count, and is skipped", quoted(max(row.cells, key=len)))
+        else:
+            return row
+        return None
+
+    def _is_number(self, row: Row, column: int) -> bool:
+        return re.match(r"[-−+]?[.,]?\d[\d\s.,'’]*([eE][-+]?\d+)?$", cell(row, column)) is not None
+
+    def _headers(self, columns: Sequence[int]) -> list[str]:
+        return [self.header.names[column] for column in columns]
+
+    def _columns(self, names: Sequence[str]) -> list[int]:
+        if not names and self.header.is_unhcr and (usual := self.header.displaced_abroad()):
+            return usual
+        numeric = [
+            column
+            for column in self.header.others
+            if any(self._is_number(row, column) for row in self.sheet.rows)
+            and not self.header.names[column].startswith(("#", "Unnamed: "))
+        ]
+        offer = f"its columns of numbers are {listing(self._headers(numeric), most=20)}"
+        if not numeric:
+            self.refuse("it has no column of counts; add one, with a number in each row")
+        for name in names:
+            if not self.header.named(name):
+                self.refuse(f"it has no column {quoted(name)}; {offer}")
+        if not names and len(numeric) > 1:
+            self.refuse(f"{offer}; choose with --column NAME, or add some with --column NAME,NAME")
+        chosen = sorted({column for name in names for column in self.header.named(name)}) or numeric
+        if len(set(self._headers(chosen))) < len(chosen):
+            self.refuse(f"a column is there twice among {listing(self._headers(chosen))}")
+        return chosen
+
+    def _year(self, row: Row) -> int | None:
+        if not self.header.roles["year"]:
+            return None
+        text = cell(row, self.header.roles["year"][0].column)
+        found = _YEAR.findall(re.sub(r"^([12])[,. ](\d{3})$", r"\1\2", text))
+        if len(found) != 1:
+            raise ValueError(f"expected a year, such as 2023, not {quoted(text)}")
+        return int(found[0])
+
+    def _chosen_year(
+        self, found: set[int | None], year: int | None, since: int | None
+    ) -> int | None:
+        years = sorted(each for each in found if each is not None)
+        for flag, asked in (("--year", year), ("--since", since)):
+            if asked is not None and not years:
+                self.refuse(f"it has no column of years, so leave out {flag}")
+            if asked is not None and asked not in years:
+                unbroken = len(years) > 3 and years[-1] - years[0] == len(years) - 1
+                offer = f"{years[0]} to {years[-1]}" if unbroken else ", ".join(map(str, years))
+                self.refuse(f"{flag} {asked}: no row chosen is of that year; the years are {offer}")
+        year = year or max(years, default=None)
+        if since is not None and year is not None and since >= year:
+            self.refuse(f"--since {since} must come before the year that is fitted, {year}")
+        return year
+
+    def _people(self, row: Row, columns: Sequence[int]) -> float | None:
+        """The sum of some columns, or None if all are blank."""
+        if any(row.cells[len(self.header.names) :]):
+            raise ValueError("a cell has no header; put quotation marks around a number like 1,200")
+        people = [each for column in columns if (each := self._count(row, column)) is not None]
+        if not all(each.is_integer() for each in people):
+            self.sheet.note(row, " is no whole number of people", f"{sum(people):.10g}")
+        return sum(people) if people else None
+
+    def _count(self, row: Row, column: int) -> float | None:
+        try:
+            return self.sheet.count(row, column)
+        except AmbiguousNumber:  # people are whole, so 1.400 is 1400
+            return self.sheet.count(Row(row.line, [re.sub("[.,]", "", cell(row, column))]), 0)
+
+
+def _is_header(row: Row) -> bool:
+    """A line of a preamble, such as `Country of asylum:`, ends in a colon."""
+    header = Header(row)
+    return bool(header.roles["host"] and header.others) and not row.cells[0].endswith(":")
+
+
+def _rises(
+    now: dict[Pair, float], before: dict[Pair, float], left_out: dict[str, float]
+) -> dict[Pair, float]:
+    changes = {pair: now.get(pair, 0.0) - before.get(pair, 0.0) for pair in now | before}
+    if falls := [pair for pair, change in changes.items() if change < 0]:
+        fall = -sum(changes[pair] for pair in falls)
+        left_out[f"by whom the other counts fell ({len(falls):,} did)"] = fall
+    return {pair: change for pair, change in changes.items() if change >= 0}
+
+
+def _repeated(pair: Pair, year: int | None, first: int) -> str:
+    whom = " in ".join(quoted(name) for name in pair if name)
+    return (
+        f"{whom} already has a count{_in(year)}, on line {first}; "
+        "keep one row for each pair, adding the two up if they are different people"
+    )
+
+
+def _in(year: int | None) -> str:
+    return f" in {year}" if year else ""
