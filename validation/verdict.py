@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from equilibrium.results.result import records
-from equilibrium.scenario import Result, Scenario
+from equilibrium.network.scenario import Scenario
+from equilibrium.results.presentable import Presentable
+from equilibrium.results.result import Result, records
 
 FORMAT = 1
 STRETCH_COLUMNS = [
@@ -65,7 +66,7 @@ class Check:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Validation:
+class Validation(Presentable):
     """The checks of `equilibria`, one for each stage, and of `runs`, one for each seed.
 
     Where a stage has several equilibria, this is the one that the first run was held to.
@@ -112,6 +113,10 @@ class Validation:
             "stretches": records(self.stretches),
             "notes": list(self.notes),
         }
+
+    def write(self, folder: Any) -> None:
+        folder.write_json("validation.json", self.to_dict())
+        super().write(folder)
 
     def __repr__(self) -> str:
         return f"<Validation of {self.scenario.name!r}: {self.verdict}>"

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from equilibrium.arrays import Floats
+from equilibrium.arrays import Flags, Floats
 from equilibrium.network.network import Network, routes_along
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.results.result import History, Result
+
+NOBODY = 1e-6
 
 
 def pattern_of(result: Result) -> Pattern:
@@ -61,6 +65,55 @@ def on_arcs(result: Result) -> Floats:
 def distance(result: Result, other: Result) -> float:
     """The largest difference in a link flow or a population."""
     return float(np.abs(on_arcs(result) - on_arcs(other)).max())
+
+
+class Determined(NamedTuple):
+    """Which figures are the same in all the equilibria that have one result's costs."""
+
+    links: Flags  # the flow on each of the scenario's links
+    locations: Flags  # the population of each of its locations, all classes together
+    movers: bool
+
+
+def determined(equilibrium: Result) -> Determined:
+    """A figure is free if people can trade routes so that it changes, while no cost does.
+
+    An even split uses every route that any of those equilibria does. So a random trade among its
+    routes, less the part that a cost or a full gate would feel, changes every figure that is free.
+    """
+    from scipy.sparse.linalg import lsqr
+
+    scenario = equilibrium.scenario
+    n_links, n_arcs = len(scenario.links), len(scenario.links) + len(scenario.locations)
+    if equilibrium.temperature:
+        return Determined(np.ones(n_links, bool), np.ones(n_arcs - n_links, bool), True)
+    pattern = pattern_of(equilibrium)
+    routes = pattern.routes.take(pattern.flows > NOBODY)
+    felt = felt_by_costs(pattern, routes)
+    trade = np.random.default_rng(0).standard_normal(routes.size)
+    trade -= lsqr(felt, felt @ trade, atol=1e-14, btol=1e-14, iter_lim=100_000)[0]
+    fixed = np.abs(trade @ arc_incidence(pattern.network, routes)) < NOBODY
+    movers = abs(trade[np.diff(routes.start) > 1].sum()) < NOBODY
+    return Determined(fixed[:n_links], fixed[n_links:], bool(movers))
+
+
+def felt_by_costs(pattern: Pattern, routes: RouteSet) -> sparse.csr_array:
+    """By routes: what a change of flows does to head counts, costs, and gates with a price."""
+    network = pattern.network
+    incidence = routes.incidence(network.n_elements).T.tocsr()
+    slopes = network.jacobian(pattern.volumes)
+    # A gentle slope is still a slope: without scaling it would pass for rounding.
+    slopes = sparse.diags_array(1 / np.maximum(abs(slopes).sum(axis=1), 1e-300)) @ slopes
+    least_price = 1e-8 * pattern.travel_cost / max(pattern.flows.sum(), 1.0)
+    priced = incidence[network.n_terms :][pattern.prices > least_price]
+    parts = by_cohort(network, routes).T, slopes @ network.spread @ incidence, priced
+    return sparse.vstack(parts, format="csr")
+
+
+def by_cohort(network: Network, routes: RouteSet) -> sparse.csr_array:
+    """Routes by cohorts."""
+    shape = routes.size, len(network.cohorts.people)
+    return sparse.csr_array((np.ones(routes.size), (np.arange(routes.size), routes.cohort)), shape)
 
 
 def errors_by_round(history: History, equilibrium: Result, first: int, last: int) -> pd.DataFrame:

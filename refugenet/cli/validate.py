@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from contextlib import nullcontext
 from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from refugenet.cli import options
+from refugenet.cli.agent_flags import with_agent_flags
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
-    from refugenet.results import Validation
-    from validation import Check, Suite
+    from validation import Check, Suite, Validation
 
 FILES = ("validation.json", "report.html")
 SUITE_FOLDER = Path("out", "suite")
@@ -31,42 +32,26 @@ Stored = Annotated[
 ]
 
 
+@with_agent_flags(without=("follow",))
 def validate(
     source: Source = None,
     seeds: options.Seeds = 1,
     stored: Stored = None,
-    rule: options.Rule = "best-response",
-    temperature: options.Temperature = None,
-    rounds: options.Rounds = None,
-    seed: options.Seed = 0,
-    gate: options.GatePolicy = "queue",
-    update: options.Update = "sequential",
-    engine: options.Engine = "auto",
-    resume: options.Resume = False,
     assignments: options.Set = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    **choices: Any,
 ) -> None:
     """Hold the agents to the equilibrium, and the equilibrium to a certificate."""
-    choices: dict[str, Any] = {
-        "rule": rule,
-        "temperature": temperature,
-        "rounds": rounds,
-        "seed": seed,
-        "gate": gate,
-        "update": update,
-        "engine": engine,
-        "resume": resume,
-    }
     verdict: Validation | Suite
     if stored is not None:
-        _refuse_changed(choices | {"seeds": seeds}, "a stored result")
+        _refuse([*choices, *(["seeds"] if seeds != 1 else [])], "a stored result")
         verdict = _of_stored(stored, source, assignments, out)
     elif source is None:
-        del choices["seed"]
-        _refuse_changed(choices, "the suite; name a scenario")
+        seed = choices.pop("seed", 0)
+        _refuse([*choices, *(["set"] if assignments else [])], "the suite; name a scenario")
         out = out or SUITE_FOLDER
-        verdict = _of_suite(seed, seeds, assignments, out)
+        verdict = _of_suite(seed, seeds, out)
     else:
         verdict = _of_scenario(source, assignments, out, seeds=seeds, **choices)
     if as_json:
@@ -78,15 +63,12 @@ def validate(
     exit_unless(verdict.passed)
 
 
-def _refuse_changed(given: dict[str, Any], subject: str) -> None:
+def _refuse(flags: list[str], subject: str) -> None:
     """A flag that would have no effect is refused, never ignored."""
-    from inspect import signature
+    from equilibrium.errors import ScenarioError
 
-    from equilibrium.scenario import ScenarioError
-
-    for name, value in given.items():
-        if value != signature(validate).parameters[name].default:
-            raise ScenarioError(f"--{name} does not apply to {subject}")
+    if flags:
+        raise ScenarioError(f"--{flags[0]} does not apply to {subject}")
 
 
 def _of_scenario(
@@ -99,7 +81,7 @@ def _of_scenario(
         options.output(out, source, will_write=FILES) as folder,
         progress("Validating") as report,
     ):
-        checkpoint = options.checkpoint_in(folder, choices["resume"])
+        checkpoint = options.checkpoint_in(folder, "resume" in choices)
         verdict = api.validate(scenario, checkpoint=checkpoint, progress=report, **choices)
         if folder:
             report("drawing the figures and the report")
@@ -112,35 +94,34 @@ def _of_stored(
 ) -> Validation:
     """A solver's result gets the certificate, and a run of agents is held to the equilibrium."""
     import validation
-    from equilibrium.scenario import ScenarioError
+    from equilibrium.errors import ScenarioError
     from refugenet import api
     from refugenet.output import storage
-    from refugenet.results import Validation
+    from refugenet.output.folder import OutputFolder
 
     if assignments and source is None:
-        raise ScenarioError("--set does not apply to a stored result; name its scenario too")
+        _refuse(["set"], "a stored result; name its scenario too")
     scenario = None if source is None else api.load(source, **options.parameters_in(assignments))
     result = storage.read_result(path, scenario)
     home = path if path.is_dir() else path.parent
     if result.parameters not in [stage.scenario.parameters for stage in result.scenario.stages]:
         raise ScenarioError(f"{path}: its parameters are not the scenario's: {result.parameters}")
-    with options.output(out, *map(str, home.iterdir()), will_write=FILES) as folder:
+    # `out` may be the result's own folder, whose files then stay.
+    inputs = [*home.iterdir(), *([source] if source else [])]
+    with OutputFolder(out, will_write=FILES, inputs=inputs) if out else nullcontext() as folder:
         is_run = result.rounds is not None
-        verdict = Validation.of(validation.judge([result]) if is_run else api.certify(result))
+        verdict = validation.judge([result]) if is_run else validation.certify(result)
         if folder:
             verdict.write(folder)
     return verdict
 
 
-def _of_suite(seed: int, seeds: int, assignments: list[str] | None, out: Path) -> Suite:
+def _of_suite(seed: int, seeds: int, out: Path) -> Suite:
     import validation
-    from equilibrium.scenario import ScenarioError
     from refugenet import api, report
     from refugenet.examples import example_paths
     from refugenet.output.folder import OutputFolder
 
-    if assignments:
-        raise ScenarioError("--set does not apply to the suite; name a scenario")
     with OutputFolder(out, will_write=FILES) as folder, progress("Suite") as say_progress:
         examples = {name: api.load(path) for name, path in example_paths().items()}
         suite = validation.run_suite(examples, seed=seed, seeds=seeds, progress=say_progress)
@@ -151,13 +132,13 @@ def _of_suite(seed: int, seeds: int, assignments: list[str] | None, out: Path) -
 
 
 def _print(verdict: Validation | Suite) -> None:
-    from validation import Suite
+    from validation import Validation
 
-    if isinstance(verdict, Suite):
-        _print_claims(verdict)
-    else:
+    if isinstance(verdict, Validation):
         _print_checks(verdict)
         _print_stretches(verdict)
+    else:
+        _print_claims(verdict)
     say(f"\n{verdict.verdict}", "bold green" if verdict.passed else "bold red")
 
 

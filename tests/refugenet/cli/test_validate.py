@@ -57,6 +57,18 @@ def test_a_stored_equilibrium_fails_once_a_few_people_are_moved(command):
     assert "could each gain" in printed
 
 
+@pytest.mark.parametrize("verb", ["solve", "simulate", "run"])
+def test_a_stored_result_takes_its_verdict_into_its_own_folder_and_loses_nothing(command, verb):
+    command(f"{verb} two-countries --out here")
+    stored = {path: path.read_bytes() for path in Path("here").glob("*.*") if path.is_file()}
+    for _ in range(2):
+        command("validate --result here --out here")
+    assert json.loads(Path("here/validation.json").read_text())["passed"]
+    assert all(path.exists() for path in stored)
+    tables = [path for path in stored if path.suffix in (".csv", ".toml") or path.stem == "result"]
+    assert all(path.read_bytes() == stored[path] for path in tables)
+
+
 def test_the_suite_writes_a_report_with_a_figure_for_each_claim(command, monkeypatch):
     claims = references.printed_numbers, controls.cycling
     monkeypatch.setattr(validation.suite, "CLAIMS", claims)
