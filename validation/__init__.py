@@ -1,18 +1,9 @@
-"""Checks that hold the agents against the equilibrium, and both against outside truth."""
+"""Checks that hold the agents against the equilibrium, and both against outside truth.
 
-from validation.agreement import judge, validate
-from validation.certificate import certify
-from validation.suite import Chart, Claim, Suite, run_suite
-from validation.verdict import Check, Validation
+The names in `__init__.pyi` are imported on first use: a certificate needs no solver, and one
+validation does not need the suite.
+"""
 
-__all__ = [
-    "Chart",
-    "Check",
-    "Claim",
-    "Suite",
-    "Validation",
-    "certify",
-    "judge",
-    "run_suite",
-    "validate",
-]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -17,9 +17,9 @@ from equilibrium.results.result import History, Result
 NOBODY = 1e-6
 
 
-def pattern_of(result: Result) -> Pattern:
-    """The inverse of `tabulate`."""
-    network = result.stage.network
+def pattern_of(result: Result, network: Network | None = None) -> Pattern:
+    """The inverse of `tabulate`, on the result's own network unless another is given."""
+    network = network or result.stage.network
     routes, flows = routes_of(network, result.routes)
     return Pattern(network, routes, flows, result.gates["price"].to_numpy(), result.temperature)
 
@@ -53,6 +53,12 @@ def arc_incidence(network: Network, routes: RouteSet) -> sparse.csr_array:
     arc, terms = network.costs.arc, np.arange(network.n_terms)
     shape = network.n_elements, network.costs.term.shape[1]
     return routes.incidence(shape[0]) @ sparse.csr_array((np.ones(len(arc)), (terms, arc)), shape)
+
+
+def arc_loads(pattern: Pattern) -> Floats:
+    """The people on each arc."""
+    costs = pattern.network.costs
+    return np.bincount(costs.arc, pattern.volumes[: len(costs.arc)], costs.term.shape[1])
 
 
 def on_arcs(result: Result) -> Floats:
@@ -93,7 +99,7 @@ def determined(equilibrium: Result) -> Determined:
     trade = np.random.default_rng(0).standard_normal(routes.size)
     trade -= lsqr(felt, felt @ trade, atol=1e-14, btol=1e-14, iter_lim=100_000)[0]
     fixed = np.abs(trade @ arc_incidence(pattern.network, routes)) < NOBODY
-    movers = abs(trade[np.diff(routes.start) > 1].sum()) < NOBODY
+    movers = abs(trade[~pattern.network.is_staying(routes)].sum()) < NOBODY
     return Determined(fixed[:n_links], fixed[n_links:], bool(movers))
 
 

@@ -164,6 +164,7 @@ def test_a_stretch_too_short_to_settle_in_fails_alone():
     validation = validate(replace(load("transit"), events=events))
     assert {name.partition(":")[0] for name in failed(validation)} == {"agents from round 0"}
     assert validation.stretches["rounds_taken"].isna().tolist() == [True, False]
+    assert any("Events come faster than people settle" in note for note in validation.notes)
 
 
 def two_roads(costs, utilities, **more):
@@ -220,7 +221,7 @@ def test_a_bad_number_of_seeds_is_refused(seeds):
         validate(load("two-countries"), seeds=seeds)
 
 
-def test_agents_with_too_little_to_gain_fail_and_are_told_why():
+def test_agents_with_too_little_to_gain_pass_and_the_check_says_why():
     """Two homes would do better to trade havens, but nobody gains by moving alone."""
     costs = {"ax": 1, "ay": 1.1, "bx": 1.1, "by": 1}
     scenario = Scenario(
@@ -229,8 +230,11 @@ def test_agents_with_too_little_to_gain_fail_and_are_told_why():
         links=[{"id": n, "from": n[0], "to": n[1], "cost": cost} for n, cost in costs.items()],
     )
     validation = validate(scenario, start="random")
-    assert list(failed(validation)) == ["agents: error in link flows"]
-    assert "too small for one whole person" in validation.notes[0]
+    assert distance(validation.runs[0], solve(scenario)) > 10
+    assert validation.passed, validation.verdict
+    flows = validation.table.set_index("name")["detail"]["agents: error in link flows"]
+    assert "less than one whole person can tell apart" in flows
+    assert "Nobody could gain by moving alone" in validation.notes[0]
 
 
 @pytest.mark.parametrize(("level", "cost"), [(0, 1e6), (1e9, "10 + 0.1*f")])

@@ -1,10 +1,11 @@
+import numpy as np
 import pytest
 
 from equilibrium.results.patterns import pattern_of
 from equilibrium.solvers import solve
-from refugenet import load
+from refugenet import Scenario, load
+from validation.agreement.tolerances import Tolerances
 from validation.suite.references import answers
-from validation.tolerances import Tolerances
 
 
 def tolerances(name, temperature=None, **parameters):
@@ -22,16 +23,27 @@ def test_the_examples_allow_three_people_and_one_percent_of_a_price(name):
 @pytest.mark.parametrize("name", answers())
 def test_noise_is_allowed_three_people_or_a_share_of_the_movers(name):
     allowed = tolerances(name, 50)
-    assert allowed.arcs == pytest.approx(max(3, 0.015 * allowed.movers))
+    assert allowed.arcs.max() == pytest.approx(max(3, 0.015 * allowed.movers))
 
 
 def test_millions_are_allowed_a_hundredth_of_a_percent_of_the_movers():
     assert tolerances("two-classes-scaled", scale=3000).arcs == pytest.approx(930)
 
 
-def test_a_large_noisy_crowd_is_held_to_the_root_of_its_size():
+def test_each_count_of_a_large_noisy_crowd_is_held_to_its_own_root():
     allowed = tolerances("two-classes-scaled", 50, scale=300)
-    assert allowed.arcs == pytest.approx(3 * allowed.movers**0.5)
+    flows = solve(load("two-classes-scaled", scale=300), temperature=50).links["flow"].to_numpy()
+    assert allowed.arcs[: len(flows)] == pytest.approx(np.maximum(3, 3 * flows**0.5))
+
+
+def test_at_rest_a_count_is_free_by_as_many_people_as_add_one_weight_to_its_cost():
+    scenario = Scenario(
+        locations=[{"id": "home", "population": 900}, {"id": "haven", "utility": "-0.4*p"}],
+        links=[{"id": "road", "from": "home", "to": "haven", "cost": "10 + 0.01*f"}],
+    )
+    allowed = Tolerances(pattern_of(solve(scenario)))
+    assert allowed.weight == pytest.approx(0.41)
+    assert allowed.arcs_at_rest == pytest.approx([3 + 41, 3, 3 + 0.41 / 0.4])
 
 
 def test_a_small_price_is_held_to_the_weight_of_whole_people():

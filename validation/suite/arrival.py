@@ -8,9 +8,9 @@ import pandas as pd
 
 from equilibrium.results.patterns import errors_by_round
 from validation.agreement import validate
+from validation.agreement.tolerances import LOGIT_SHARE_OF_MOVERS, PEOPLE, SHARE_OF_PRICE
 from validation.suite.claim import Bench, Chart, Claim, none_failed, series, together
 from validation.suite.references import answers
-from validation.tolerances import LOGIT_SHARE_OF_MOVERS, PEOPLE, SHARE_OF_PRICE
 from validation.verdict import Check, Validation, number
 
 STARTS = {"home": "everyone starts at home", "random": "everyone starts on a random route"}

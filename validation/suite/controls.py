@@ -12,9 +12,9 @@ from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Result, Scenario
 from equilibrium.solvers import solve
 from validation.agreement import validate
+from validation.agreement.tolerances import PEOPLE
 from validation.certificate import certify
 from validation.suite.claim import Bench, Chart, Claim, series, together
-from validation.tolerances import PEOPLE
 from validation.verdict import Check, Validation, number
 
 CONTROLS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -32,7 +32,7 @@ def controls(bench: Bench) -> Claim:
         runs = [validate(bench.examples[name], seed=seed, **choices) for seed in bench.seeds]
         checks += _must_fail(f"{control} on {name}", runs)
         points += [(control, each.stretches["distance"][0]) for each in runs]
-    forged = certify(_with_people_sent_home(solve(bench.examples["mexico-us-1"]), PEOPLE))
+    forged = certify(with_people_sent_home(solve(bench.examples["mexico-us-1"]), PEOPLE))
     name = f"{PEOPLE:g} people moved in mexico-us-1: checks of the certificate that fail"
     nearest = ", ".join(f"{number(min(y for x, y in points if x == c))} ({c})" for c in CONTROLS)
     return Claim(
@@ -105,11 +105,11 @@ def _must_fail(name: str, validations: list[Validation]) -> list[Check]:
     ]
 
 
-def _with_people_sent_home(result: Result, people: float) -> Result:
-    """A forgery, from the busiest route, whose tables all agree and which claims the true gap."""
+def with_people_sent_home(result: Result, people: float) -> Result:
+    """A forgery, from the busiest route, whose tables all agree with each other."""
     pattern = pattern_of(result)
-    moves, flows = np.diff(pattern.routes.start) > 1, pattern.flows.copy()
+    moves, flows = ~pattern.network.is_staying(pattern.routes), pattern.flows.copy()
     busiest = np.argmax(flows * moves)
     flows[busiest] -= people
     flows[~moves & (pattern.routes.cohort == pattern.routes.cohort[busiest])] += people
-    return replace(tabulate(replace(pattern, flows=flows), converged=True), gap=result.gap)
+    return tabulate(replace(pattern, flows=flows), converged=True, rounds=result.rounds)

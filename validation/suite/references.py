@@ -41,7 +41,7 @@ KINDS: dict[str, dict[str, Any]] = {
 
 def answers() -> dict[str, Any]:
     """Links, populations and prices from a separate solver, by example and then by `KINDS`."""
-    return json.loads(files("validation").joinpath("answers.json").read_bytes())
+    return json.loads(files("validation.suite").joinpath("answers.json").read_bytes())
 
 
 def printed_numbers(bench: Bench) -> Claim:

@@ -14,86 +14,68 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from equilibrium.arrays import Floats
+from equilibrium.errors import ScenarioError
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import Pattern
-from equilibrium.results.patterns import arc_incidence, on_arcs, pattern_of, routes_of
-from equilibrium.results.tabulate import tabulate
-from equilibrium.scenario import Result, ScenarioError
+from equilibrium.results.patterns import NOBODY, arc_incidence, arc_loads, by_cohort, felt_by_costs
 from equilibrium.solvers.auto import improve
 from equilibrium.solvers.solution import Settings
 from equilibrium.solvers.steps.scaling import SMALLEST_FLOW
-from validation.certificate import certify
-from validation.tolerances import Tolerances
+from validation.agreement.tolerances import Tolerances
 
 GAP = 1e-8
-NOBODY = 1e-6
 MOST_SECONDS = 20
 MOST_SEARCHES = 20
 MOST_ITERATIONS = 100
 
 
-def equilibria_near(run: Result, solved: Result, tolerances: Tolerances) -> Iterator[Result]:
-    """Certified equilibria that may be nearer to the run than the `solved` one."""
-    for pattern in _candidates(run, tolerances):
-        settings = {**solved.settings, "tol": GAP}
-        result = tabulate(_merged(pattern), converged=True, settings=settings)
-        if certify(result).passed:
-            yield result
+def equilibria_near(agents: Pattern, tolerances: Tolerances, settled: bool) -> Iterator[Pattern]:
+    """Equilibria, yet to be certified, that may be nearer than that of the `tolerances`."""
+    if (pattern := _of_equal_costs(agents, tolerances)) is not None:
+        yield _merged(pattern)
+    if settled and (pattern := _solved_from(agents)) is not None:
+        yield _merged(_of_equal_costs(agents, Tolerances(pattern)) or pattern)
 
 
-def _candidates(run: Result, tolerances: Tolerances) -> Iterator[Pattern]:
-    if (pattern := _of_equal_costs(run, tolerances)) is not None:
-        yield pattern
-    if run.converged and (pattern := _solved_from(run)) is not None:
-        yield _of_equal_costs(run, Tolerances(pattern)) or pattern
-
-
-def _solved_from(run: Result) -> Pattern | None:
-    start = pattern_of(run)
+def _solved_from(start: Pattern) -> Pattern | None:
     routes, people = start.routes, start.network.cohorts.people
     is_open = np.isfinite(start.net_costs)
-    # Agents' head counts are rounded, and in a logit equilibrium no open route is quite empty.
+    # In a logit equilibrium no open route is quite empty.
     flows = np.where(is_open, np.maximum(start.flows, SMALLEST_FLOW), 0.0)
     flows *= people[routes.cohort] / np.bincount(routes.cohort, flows)[routes.cohort]
     try:
         pattern = improve(
             replace(start, routes=routes.take(is_open), flows=flows[is_open]),
-            Settings(temperature=run.temperature, max_iterations=MOST_ITERATIONS),
+            Settings(temperature=start.temperature, max_iterations=MOST_ITERATIONS),
         ).pattern
     except ScenarioError:  # a cost with no value on the way
         return None
     return _with_routes(pattern, routes.take(~is_open))
 
 
-def _of_equal_costs(run: Result, tolerances: Tolerances) -> Pattern | None:
-    """Flows within tolerance of the run's, and the nearest prices. Noise leaves no such freedom."""
-    if run.temperature or (pattern := _nearest_flows(run, tolerances)) is None:
+def _of_equal_costs(agents: Pattern, tolerances: Tolerances) -> Pattern | None:
+    """The nearest flows, and then the nearest prices. Noise leaves no such freedom."""
+    if agents.temperature or (pattern := _nearest_flows(agents, tolerances)) is None:
         return None
-    return _nearest_prices(pattern, run.gates["price"].to_numpy(), tolerances.prices)
+    return _nearest_prices(pattern, agents.prices, tolerances.prices)
 
 
-def _nearest_flows(run: Result, tolerances: Tolerances) -> Pattern | None:
+def _nearest_flows(agents: Pattern, tolerances: Tolerances) -> Pattern | None:
     """Move people among routes of equal payoff, changing no cost and no full gate's load."""
     network = tolerances.network
-    pattern = _with_routes(tolerances.equilibrium, routes_of(network, run.routes)[0])
+    pattern = _with_routes(tolerances.equilibrium, agents.routes)
     tie = GAP * pattern.travel_cost / max(tolerances.movers, 1.0)
     best = (_regrets(pattern) <= tie) | (pattern.flows > 0)
     routes, flows = pattern.routes.take(best), pattern.flows[best]
-    incidence, arcs = routes.incidence(network.n_elements).T, arc_incidence(network, routes).T
-    gates, limit = incidence.tocsr()[network.n_terms :], network.gates.limit
-    slopes = network.jacobian(pattern.volumes)
-    # A gentle slope is still a slope: without scaling it would pass for rounding.
-    slopes = sparse.diags_array(1 / np.maximum(abs(slopes).sum(axis=1), 1e-300)) @ slopes
-    held = [_by_cohort(pattern, routes).T, slopes @ network.spread @ incidence]
+    arcs, limit = arc_incidence(network, routes).T, network.gates.limit
     step = _least_step(
         shown=arcs,
-        wanted=on_arcs(run) - arcs @ flows,
+        wanted=arc_loads(agents) - arcs @ flows,
         tolerances=tolerances.arcs,
-        held=sparse.vstack([*held, gates[pattern.prices > tie]]),
-        capped=gates,
+        held=felt_by_costs(pattern, routes),
+        capped=network.crossings(routes).T,
         room=np.maximum(limit - pattern.gate_loads, 0.0),
         bounds=np.column_stack((-flows, np.full(len(flows), np.inf))),
     )
@@ -116,7 +98,7 @@ def _nearest_prices(pattern: Pattern, wanted: Floats, tolerances: Floats) -> Pat
     )
     for _ in range(MOST_SEARCHES if full.any() else 0):
         gates = network.crossings(pattern.routes)
-        worsening = sparse.hstack([gates, -_by_cohort(pattern, pattern.routes)], format="csr")
+        worsening = sparse.hstack([gates, -by_cohort(network, pattern.routes)], format="csr")
         regrets = _regrets(pattern)
         step = _least_step(
             shown=sparse.eye_array(n_gates, n_gates + n_cohorts, format="csr")[full],
@@ -148,8 +130,10 @@ def _least_step(
 ) -> Floats | None:
     """The x with `shown @ x` nearest to `wanted`, for `held @ x = 0` and `capped @ x <= room`.
 
-    None unless it comes within the `tolerances`.
+    Each distance counts as a share of its tolerance, and the largest share is made least.
     """
+    from scipy.optimize import linprog  # slow to import, and most runs need no search
+
     allowed = sparse.csr_array(-tolerances[:, None])
     solution = linprog(
         np.append(np.zeros(len(bounds)), 1.0),
@@ -157,7 +141,7 @@ def _least_step(
         b_ub=np.concatenate((wanted, -wanted, room)),
         A_eq=sparse.hstack([held, sparse.csr_array((held.shape[0], 1))]),
         b_eq=np.zeros(held.shape[0]),
-        bounds=np.vstack((bounds, [0, 1])),
+        bounds=np.vstack((bounds, [0, np.inf])),
         options={"time_limit": MOST_SECONDS},
     )
     return solution.x[:-1] if solution.success else None
@@ -165,11 +149,6 @@ def _least_step(
 
 def _regrets(pattern: Pattern) -> Floats:
     return pattern.net_costs - pattern.least_known[pattern.routes.cohort]
-
-
-def _by_cohort(pattern: Pattern, routes: RouteSet) -> sparse.csr_array:
-    shape = routes.size, len(pattern.network.cohorts.people)
-    return sparse.csr_array((np.ones(routes.size), (np.arange(routes.size), routes.cohort)), shape)
 
 
 def _with_routes(pattern: Pattern, more: RouteSet) -> Pattern:

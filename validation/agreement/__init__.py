@@ -12,26 +12,15 @@ from typing import Any
 import pandas as pd
 
 from equilibrium import limits
-from equilibrium.errors import quoted
-from equilibrium.results.patterns import pattern_of
-from equilibrium.scenario import Result, Scenario, ScenarioError
-from equilibrium.solvers import solve
-from validation.certificate import certify
-from validation.stretch import Stretch
-from validation.tolerances import Tolerances
+from equilibrium.errors import ScenarioError, quoted
+from equilibrium.network.scenario import Scenario
+from equilibrium.results.result import Result
+from validation.agreement.stretch import Stretch
+from validation.agreement.targets import Targets
+from validation.certificate import audit, certify
 from validation.verdict import STRETCH_COLUMNS, Check, Validation, number
 
 Progress = Callable[[str], None] | None
-
-NOT_UNIQUE = (
-    "There is more than one equilibrium. The agents are held to the one nearest to them, which the "
-    "certificate accepts; `solve` gives another."
-)
-TOO_FLAT = (
-    "The agents are at rest and their gap is within tolerance, but their flows are not. Where a "
-    "cost barely depends on its flow, the gain that is left can be too small for one whole person "
-    "to take. Costs that rise with f pin the flows down."
-)
 
 
 def validate(
@@ -70,23 +59,20 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
     """
     checks: list[Check] = []
     equilibria, outcomes, notes = [], [], [note for run in runs for note in run.notes]
-    first_round = 0
+    first_round, seeds = 0, [run.seed for run in runs]
     for ends in zip(*([*run.earlier, run] for run in runs), strict=True):
-        solved = solve(ends[0].stage, temperature=ends[0].temperature, progress=progress)
-        tolerances = Tolerances(pattern_of(solved))
-        held = [
-            Stretch(end, first_round, run.history, solved, tolerances).against_the_nearest()
-            for run, end in zip(runs, ends, strict=True)
-        ]
-        by_seed = [stretch.checks for stretch in held]
+        targets, held, by_seed = Targets(progress), [], []
+        for run, end in zip(runs, ends, strict=True):
+            by_seed.append([books := _books(end)])
+            if books.passed:
+                held.append(stretch := targets.hold(end, first_round, run.history))
+                by_seed[-1][:0] = stretch.checks
+                notes += [*stretch.equilibrium.notes, *stretch.notes(end is not run)]
         when = f" from round {first_round}" if runs[0].earlier else ""
-        checks += _named(f"equilibrium{when}", certify(held[0].equilibrium).checks)
-        checks += _named(f"agents{when}", _worst_of(by_seed, [run.seed for run in runs]))
-        equilibria.append(held[0].equilibrium)
-        outcomes += [stretch.outcome() for stretch in held if stretch.books.passed]
-        notes += solved.notes
-        notes += [TOO_FLAT for stretch in held if stretch.rests_on_flat_costs()]
-        notes += [NOT_UNIQUE for stretch in held if stretch.equilibrium is not solved]
+        equilibria.append(held[0].equilibrium if held else targets.solved(ends[0].stage, ends[0]))
+        checks += _named(f"equilibrium{when}", certify(equilibria[-1]).checks)
+        checks += _named(f"agents{when}", _worst_of(by_seed, seeds))
+        outcomes += [stretch.outcome() for stretch in held]
         first_round = (ends[0].rounds or 0) + 1
     return Validation(
         scenario=runs[0].scenario,
@@ -96,6 +82,12 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
         stretches=pd.DataFrame(outcomes, columns=STRETCH_COLUMNS),
         notes=tuple(dict.fromkeys([*notes, *_without_prices(held)])),
     )
+
+
+def _books(end: Result) -> Check:
+    """The audit of a run's tables. Unless it passes, nothing else can be read from them."""
+    faults = [check for check in audit(end) if not check.passed]
+    return Check("faults in the tables", len(faults), 0, "", str(faults[0]) if faults else "")
 
 
 def _named(subject: str, checks: Iterable[Check]) -> list[Check]:
@@ -119,10 +111,8 @@ def _severity(check: Check) -> tuple[bool, float]:
 
 def _without_prices(held: Sequence[Stretch]) -> Iterator[str]:
     """What a gate policy that posts no price does to people, over the seeds of one stretch."""
-    policy = held[0].end.settings.get("gate", "queue")
+    policy = held[0].end.settings.get("gate", "queue") if held else "queue"
     if policy == "queue" or not (held[0].end.gates["limit"] > 0).any():
-        return
-    if not all(stretch.books.passed for stretch in held):
         return
     mean = pd.DataFrame([stretch.outcome() for stretch in held]).mean()
     gross, net = (

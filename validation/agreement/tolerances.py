@@ -13,7 +13,8 @@ from scipy import sparse
 from equilibrium.arrays import Floats
 from equilibrium.network.route_search import best_routes
 from equilibrium.network.variational_inequality import Pattern
-from equilibrium.results.patterns import arc_incidence
+from equilibrium.results.patterns import arc_incidence, arc_loads
+from validation.agreement.rest import weights
 
 PEOPLE = 3.0
 SHARE_OF_MOVERS = 1e-4
@@ -27,19 +28,14 @@ class Tolerances:
     def __init__(self, equilibrium: Pattern) -> None:
         self.equilibrium, self.network = equilibrium, equilibrium.network
         self._incidence = equilibrium.routes.incidence(self.network.n_elements)
-        self._moves = np.diff(equilibrium.routes.start) > 1
+        self._moves = ~self.network.is_staying(equilibrium.routes)
         self._in_use = np.where(self._moves, np.minimum(equilibrium.flows, 1.0), 0.0)
         self.movers = float(equilibrium.flows[self._moves].sum())
 
     @cached_property
     def people(self) -> float:
-        """On any link or at any location, at the least."""
-        people = max(PEOPLE, SHARE_OF_MOVERS * self.movers)
-        if self.equilibrium.temperature:
-            # Noise grows like a square root, so in a large crowd a share alone would be lax.
-            noise = min(LOGIT_SHARE_OF_MOVERS * self.movers, DEVIATIONS * self.movers**0.5)
-            return max(people, noise)
-        return people
+        """Under best response, on any link or at any location, at the least."""
+        return max(PEOPLE, SHARE_OF_MOVERS * self.movers)
 
     @cached_property
     def arcs(self) -> Floats:
@@ -47,7 +43,34 @@ class Tolerances:
         network, routes = self.network, self.equilibrium.routes
         meeting = self._in_use @ arc_incidence(network, routes)
         np.add.at(meeting, network.n_links + network.cohorts.origin[routes.cohort], self._in_use)
-        return np.maximum(self.people, np.sqrt(meeting))
+        if not self.equilibrium.temperature:
+            return np.maximum(self.people, np.sqrt(meeting))
+        noise = np.minimum(LOGIT_SHARE_OF_MOVERS * self.movers, DEVIATIONS * self.spread)
+        return np.maximum(np.maximum(PEOPLE, noise), np.sqrt(meeting))
+
+    @cached_property
+    def spread(self) -> Floats:
+        """People who choose independently spread a count by at most its square root."""
+        return np.sqrt(np.minimum(arc_loads(self.equilibrium), self.movers))
+
+    @cached_property
+    def arcs_at_rest(self) -> Floats:
+        """The same for people who are shown to be at rest, where costs are too flat to pin them.
+
+        They cannot tell payoffs apart that differ by less than one person's weight. So a count is
+        also free by as many people as it takes to change its own cost by that much.
+        """
+        network = self.network
+        slopes = np.full(len(self.arcs), np.inf)
+        np.minimum.at(slopes, network.costs.arc, np.abs(self._slopes.diagonal()))
+        unfelt = np.divide(self.weight, slopes, out=np.full(len(slopes), np.inf), where=slopes > 0)
+        return self.arcs + np.minimum(unfelt, self.movers)
+
+    @cached_property
+    def weight(self) -> float:
+        """The most that one person adds to the net cost of a route in use."""
+        equilibrium = self.equilibrium
+        return float(equilibrium.routes.sums(weights(equilibrium)[0])[equilibrium.flows > 0].max())
 
     @cached_property
     def prices(self) -> Floats:
@@ -63,9 +86,9 @@ class Tolerances:
         used = self._in_use[counted.row] >= 0.5
         least = np.full(len(equilibrium.prices), np.inf)
         np.minimum.at(least, counted.col[used], self._weights[counted.row[used]])
-        weights = np.where(np.isfinite(least), least, self._typical_weight)
+        weight = np.where(np.isfinite(least), least, self._typical_weight)
         rounding = 1e-6 * equilibrium.travel_cost / max(self.movers, 1.0)
-        return np.maximum(SHARE_OF_PRICE * equilibrium.prices, people * weights + rounding)
+        return np.maximum(SHARE_OF_PRICE * equilibrium.prices, people * weight + rounding)
 
     @cached_property
     def gap(self) -> float:
@@ -97,5 +120,5 @@ class Tolerances:
 
     @cached_property
     def _typical_weight(self) -> float:
-        weights = self._weights[self._in_use > 0]
-        return float(np.median(weights)) if len(weights) else 0.0
+        in_use = self._weights[self._in_use > 0]
+        return float(np.median(in_use)) if len(in_use) else 0.0

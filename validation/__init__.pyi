@@ -1,0 +1,9 @@
+from .agreement import judge as judge
+from .agreement import validate as validate
+from .certificate import certify as certify
+from .suite import Chart as Chart
+from .suite import Claim as Claim
+from .suite import Suite as Suite
+from .suite import run_suite as run_suite
+from .verdict import Check as Check
+from .verdict import Validation as Validation

@@ -1,0 +1,184 @@
+"""How far a pattern of agents is from an equilibrium on the same network, as checks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from equilibrium.arrays import Floats
+from equilibrium.network.variational_inequality import Pattern
+from equilibrium.results.patterns import arc_incidence, arc_loads
+from validation.agreement.nearest import equilibria_near
+from validation.agreement.rest import gain_alone
+from validation.agreement.tolerances import Tolerances
+from validation.verdict import Check, number, worst
+
+
+class Names(NamedTuple):
+    """What to call a network's arcs and gates, by their numbers."""
+
+    arc: Callable[[int], str]
+    gate: Callable[[int], str]
+
+
+@dataclass(frozen=True, eq=False)
+class Distances:
+    """The equilibrium is that of the `tolerances`. Prices are compared only if they are `posted`.
+
+    With `at_rest`, the agents must be shown to be so, and get the tolerances that go with it.
+    """
+
+    agents: Pattern
+    tolerances: Tolerances
+    names: Names
+    posted: bool
+    at_rest: bool = False
+
+    @property
+    def equilibrium(self) -> Pattern:
+        return self.tolerances.equilibrium
+
+    def to_the_nearest(self, accepts: Callable[[Pattern], bool], settled: bool) -> Distances:
+        """Itself if it passes; else to the nearest equilibrium that the certificate `accepts`."""
+        if self.passed:
+            return self
+        best = self
+        for other in equilibria_near(self.agents, self.tolerances, settled):
+            nearer = replace(self, tolerances=Tolerances(other))
+            if nearer._is_nearer_than(best) and accepts(other):
+                best = nearer
+            if passing := best._passing():
+                return passing
+        return best._passing() or best
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        n_links, errors = self.agents.network.n_links, np.abs(self.found - self.due)
+        checks = [
+            self._people("link flows", errors[:n_links], 0),
+            self._people("populations", errors[n_links:], n_links),
+        ]
+        if self.by_class and _share(self._class_mix) > _share(checks[1]):
+            checks[1] = self._class_mix
+        # Under noise the cap itself does part of the rationing, so the price need not reach μ.
+        if self.posted and len(self.agents.prices) and not self.agents.temperature:
+            checks.append(self._prices())
+        return [*checks, *self._rest()] if self.at_rest else checks
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    @cached_property
+    def found(self) -> Floats:
+        return arc_loads(self.agents)
+
+    @cached_property
+    def due(self) -> Floats:
+        return arc_loads(self.equilibrium)
+
+    @property
+    def allowed(self) -> Floats:
+        return self.tolerances.arcs_at_rest if self.at_rest else self.tolerances.arcs
+
+    @property
+    def largest(self) -> float:
+        """The largest error in people."""
+        largest = float(np.abs(self.found - self.due).max())
+        return max(largest, float(abs(self._errors_by_class).max())) if self.by_class else largest
+
+    @property
+    def by_class(self) -> bool:
+        """Whether to compare the mix of classes at each location, beside the totals.
+
+        Noise makes the mix unique. Without noise it may be free, and a gap within tolerance shows
+        that nobody is much the worse for it; with a larger gap, it may be all that is wrong.
+        """
+        if len(self.agents.network.scenario.classes) == 1 or self.at_rest:
+            return False
+        return bool(self.agents.temperature) or self.agents.gap > self.tolerances.gap
+
+    @property
+    def wrong_classes(self) -> bool:
+        return self.by_class and not self._class_mix.passed
+
+    def _passing(self) -> Distances | None:
+        if self.passed:
+            return self
+        resting = replace(self, at_rest=True)
+        return resting if not self.agents.temperature and resting.passed else None
+
+    def _is_nearer_than(self, other: Distances) -> bool:
+        """By a whole tolerance, in some check, so that rounding makes no second equilibrium."""
+        shares = [[_share(check) for check in each.checks] for each in (self, other)]
+        return self.passed or sum(shares[0]) < sum(shares[1]) - 1
+
+    def _people(self, what: str, errors: Floats, first: int) -> Check:
+        def where(index: int) -> str:
+            arc = first + index
+            amounts = self._amounts(self.found[arc], self.due[arc])
+            return f"{self.names.arc(arc)} has {amounts}{self._why_wider(arc)}"
+
+        allowed = self.allowed[first : first + len(errors)]
+        return worst(f"error in {what}", errors, allowed, "people", where)
+
+    def _amounts(self, found: float, due: float) -> str:
+        share = abs(found - due) / max(self.tolerances.movers, 1.0)
+        return f"{found:,.1f} against {due:,.1f}, off by {number(100 * share)}% of the movers"
+
+    def _why_wider(self, arc: int) -> str:
+        if abs(self.found[arc] - self.due[arc]) <= self.tolerances.arcs[arc] or not self.at_rest:
+            return ""
+        return ", which changes its cost by less than one whole person can tell apart"
+
+    @cached_property
+    def _errors_by_class(self) -> sparse.csr_array:
+        return _settled_by_class(self.agents) - _settled_by_class(self.equilibrium)
+
+    @cached_property
+    def _class_mix(self) -> Check:
+        network, errors = self.agents.network, self._errors_by_class.tocoo()
+        arcs = network.n_links + errors.col
+
+        def where(i: int) -> str:
+            due = _settled_by_class(self.equilibrium)[errors.row[i], errors.col[i]]
+            name = f"{self.names.arc(arcs[i])} ({network.scenario.classes[errors.row[i]]})"
+            return f"{name} has {self._amounts(due + errors.data[i], due)}"
+
+        return worst("error in populations", abs(errors.data), self.allowed[arcs], "people", where)
+
+    def _prices(self) -> Check:
+        """A ban has no queue, and so no price of the agents' making."""
+        gates = np.flatnonzero(self.agents.network.gates.limit > 0)
+        found, due = self.agents.prices[gates], self.equilibrium.prices[gates]
+        allowed = self.tolerances.prices[gates] + (self.tolerances.weight if self.at_rest else 0)
+
+        def where(h: int) -> str:
+            return f"{self.names.gate(gates[h])} posts {found[h]:,.6g} against μ = {due[h]:,.6g}"
+
+        return worst("error in gate prices", np.abs(found - due), allowed, "", where)
+
+    def _rest(self) -> Iterator[Check]:
+        agents = self.agents
+        yield Check("what anyone could gain by moving alone", gain_alone(agents), 0)
+        limit = agents.network.gates.limit
+        unused = np.where((agents.prices > 0) & (limit > 0), limit - agents.gate_loads, 0.0)
+        allowed = self.tolerances.people
+        yield worst("places unused at a gate with a price", unused, allowed, "", self.names.gate)
+
+
+def _settled_by_class(pattern: Pattern) -> sparse.csr_array:
+    """Classes by locations."""
+    network, routes = pattern.network, pattern.routes
+    entries = pattern.flows, (network.cohorts.klass[routes.cohort], np.arange(routes.size))
+    by_class = sparse.csr_array(entries, (len(network.scenario.classes), routes.size))
+    return (by_class @ arc_incidence(network, routes))[:, network.n_links :]
+
+
+def _share(check: Check) -> float:
+    return check.value / check.tolerance if check.tolerance else 0.0
