@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 SHOWN_PROBLEMS = 25
+SHOWN_NAMES = 12
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,27 @@ def quoted(value: object, longest: int = 60) -> str:
     return repr(text if len(text) <= longest else text[:longest] + "…")
 
 
-def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """Say that `name` is not a `kind`, and which valid name is nearest."""
+def near_miss(name: str, known: Iterable[str]) -> str | None:
+    """The known name that `name` misspells, cuts short or has the letters of, if there is one."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}
-    if not by_lower_case:
-        return f"unknown {kind} {quoted(name)}; the scenario has none"
-    [nearest] = difflib.get_close_matches(name[:100].lower(), by_lower_case, n=1, cutoff=0)
-    return f"unknown {kind} {quoted(name)}; did you mean {quoted(by_lower_case[nearest])}?"
+    name = name[:100].lower()
+    letters = sorted(name)
+    alike = difflib.get_close_matches(name, by_lower_case, n=1, cutoff=0.72) or [
+        each
+        for each in by_lower_case
+        if (len(name) > 2 and each.startswith(name))
+        or (len(each) == len(name) and sorted(each) == letters)
+    ]
+    return by_lower_case[alike[0]] if alike else None
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """Say that `name` is not a `kind`, and which valid name is near it, or else which there are."""
+    names = list(dict.fromkeys(known))
+    said = f"unknown {kind} {quoted(name)}"
+    if meant := near_miss(name, names):
+        return f"{said}; did you mean {quoted(meant)}?"
+    if not names:
+        return f"{said}; the scenario has none"
+    more = f" and {len(names) - SHOWN_NAMES:,} more" if len(names) > SHOWN_NAMES else ""
+    return f"{said}; choose from {', '.join(map(quoted, names[:SHOWN_NAMES]))}{more}"

@@ -210,7 +210,8 @@ class _Parser:
 
     def call(self, name: str) -> Node:
         if name not in FUNCTIONS:
-            self.fail(unknown("function", name, ["log"] if name.lower() == "ln" else FUNCTIONS))
+            is_ln = name.lower() == "ln"
+            self.fail("did you mean 'log'?" if is_ln else unknown("function", name, FUNCTIONS))
         self.position += 2
         args = [self.sum()]
         while self.take(","):

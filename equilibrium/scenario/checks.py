@@ -24,8 +24,8 @@ from equilibrium.scenario.entries import (
     Route,
     for_class,
 )
-from equilibrium.scenario.fields import typed_fields, typed_parameters
-from equilibrium.scenario.statement import Statement
+from equilibrium.scenario.fields import typed_fields, typed_parameters, with_whole_ids
+from equilibrium.scenario.statement import Statement, formulas_in
 from equilibrium.scenario.timing import Faults, calendar_problems, schedule_problems
 
 Stated = TypeVar("Stated", bound=Statement)
@@ -37,6 +37,8 @@ def make_sound(scenario: Statement) -> None:
     """Give a new scenario's fields their types, or raise every problem that it has."""
     values, problems = typed_fields(vars(scenario))
     vars(scenario).update(values)
+    if any(".0" in text and "[" in text for text in formulas_in(scenario)):
+        vars(scenario).update(with_whole_ids(scenario))
     faulty = {(each.table, each.index) for each in problems}
     problems += [
         each
@@ -87,18 +89,6 @@ def _value_problems(scenario: Statement) -> Iterator[Problem]:
     for index, gate in enumerate(() if scenario.time else scenario.gates):
         if cause := amount_fault(gate.limit, scenario.parameters, endless=True):
             yield Problem(cause, "gates", index, gate.id, "limit")
-
-
-def doubts(scenario: Statement) -> Iterator[Problem]:
-    """What is allowed in a sound scenario, but can hardly be meant."""
-    left = {link.from_ for link in scenario.links}
-    passable = {
-        n for each in scenario.locations if each.id in left for n in (each.id, each.country)
-    }
-    for index, gate in enumerate(scenario.gates):
-        if gate.via and passable.isdisjoint(gate.via):
-            cause = "counts nobody, as no link leads on from there; for arrivals, use destinations"
-            yield Problem(cause, "gates", index, gate.id, "via")
 
 
 def _size_problems(scenario: Statement) -> Iterator[Problem]:

@@ -24,6 +24,12 @@ from equilibrium.scenario.values import as_number as as_number
 
 BY_CLASS = ("population", "utility", "cost")
 """The keys that take one value, or a table by class."""
+FORMULA_KEYS = {
+    "gates": ("limit",),
+    "outcomes": ("value",),
+    "locations": ("population", "utility"),
+    "links": ("cost",),
+}
 TIMED_KEYS = {"links": ("duration",), "gates": ("per",), "events": ("period", "date", "foreseen")}
 """The keys that have a meaning only in a scenario with a calendar."""
 

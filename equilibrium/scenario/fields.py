@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from functools import cache, partial
 from typing import Any
 
@@ -11,7 +12,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from equilibrium.errors import Problem, quoted, unknown
 from equilibrium.formulas.formula import RESERVED_NAMES
-from equilibrium.scenario.entries import TABLES, Entry, Time
+from equilibrium.scenario.entries import FORMULA_KEYS, TABLES, Entry, Time
+from equilibrium.scenario.statement import Statement
 from equilibrium.scenario.values import (
     as_number,
     as_parameter,
@@ -20,6 +22,9 @@ from equilibrium.scenario.values import (
     as_whole,
     is_infinity,
 )
+
+_BRACKETS = re.compile(r"\[[^\[\]]*+\]")
+_DECIMAL_ID = re.compile(r"""(?:(?<=[\[,"'])|(?<=[\[,] ))(-?[0-9]++)\.0++(?= ?[\],"'])""")
 
 
 def typed_fields(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Problem]]:
@@ -65,6 +70,30 @@ def typed_parameters(given: Any, problems: list[Problem]) -> dict[str, float]:
     }
 
 
+def with_whole_ids(scenario: Statement) -> dict[str, tuple[Entry, ...]]:
+    """The tables with `p[7.0]` as `p[7]`, where a spreadsheet or pandas gave an id its decimals."""
+    ids = {*scenario.classes, *(each.id for each in scenario.locations)}
+    ids.update(each.id for each in scenario.links)
+
+    def whole(number: re.Match[str]) -> str:
+        return number[1] if number[1] in ids and number[0] not in ids else number[0]
+
+    def respelt(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {klass: respelt(text) for klass, text in value.items()}
+        if not isinstance(value, str):
+            return value
+        return _BRACKETS.sub(lambda reference: _DECIMAL_ID.sub(whole, reference[0]), value)
+
+    return {
+        table: tuple(
+            entry.model_copy(update={key: respelt(getattr(entry, key)) for key in keys})
+            for entry in getattr(scenario, table)
+        )
+        for table, keys in FORMULA_KEYS.items()
+    }
+
+
 def _attempt(
     problems: list[Problem], convert: Callable[[Any], Any], value: Any, fallback: Any, **place: Any
 ) -> Any:
@@ -88,7 +117,7 @@ def _as_ranges(value: Any) -> Mapping[str, Any]:
 
 
 def _as_range(value: Any) -> tuple[float, ...]:
-    if not isinstance(value, list | tuple) or len(value) not in (2, 3):
+    if isinstance(value, str) or not isinstance(value, Collection) or len(value) not in (2, 3):
         raise ValueError(f"expected [low, high] or [low, likely, high], not {quoted(value)}")
     ends = tuple(map(as_number, value))
     if ends[0] > ends[-1]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 from equilibrium.errors import Problem, ScenarioError, quoted, unknown
 from equilibrium.scenario.entries import (
+    FORMULA_KEYS,
     TABLES,
     Count,
     Event,
@@ -107,3 +108,14 @@ class Statement:
         if self.time:
             sizes.append(f"{self.time.periods} {self.time.unit}s")
         return f"<Scenario {self.name!r}: {', '.join(sizes)}>"
+
+
+def formulas_in(scenario: Statement) -> Iterator[str]:
+    """The text of every formula that is more than a number."""
+    for table, keys in FORMULA_KEYS.items():
+        for entry in getattr(scenario, table):
+            for key in keys:
+                value = getattr(entry, key)
+                for text in value.values() if isinstance(value, dict) else [value]:
+                    if isinstance(text, str):
+                        yield text

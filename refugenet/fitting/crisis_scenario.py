@@ -32,9 +32,8 @@ def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
     fleeing = whole_people(crisis.flight_shares(0, crisis.days), arrivals)
     model = Model(crisis)
     data = model.data(Moment(fleeing, settled, crisis.closed_on(0)))
-    return build_scenario(
-        data | {"events": _events(crisis, model)}, parameters, lambda _: str(path)
-    )
+    data["events"] = _events(crisis, model)
+    return build_scenario(data, parameters, lambda _: str(path), is_derived=True)
 
 
 def _events(crisis: Crisis, model: Model) -> list[dict[str, Any]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import fields
 from typing import Any
@@ -11,10 +12,10 @@ from typing import Any
 from equilibrium.errors import Problem, ScenarioError, quoted, unknown
 from equilibrium.formulas.formula import RESERVED_NAMES
 from equilibrium.network.scenario import Scenario
-from equilibrium.scenario.checks import doubts
-from equilibrium.scenario.entries import BY_CLASS, TABLES
+from equilibrium.scenario.doubts import doubts
+from equilibrium.scenario.entries import BY_CLASS, FORMULA_KEYS, TABLES, Time
 from equilibrium.scenario.values import as_parameter
-from refugenet.formats.text import warn
+from refugenet.formats.text import listing, warn
 
 _TOP_KEYS = ["format", *(each.name for each in fields(Scenario))]
 
@@ -24,16 +25,21 @@ def build_scenario(
     overrides: Mapping[str, float],
     source_of: Callable[[Problem], str],
     problems: Iterable[Problem] = (),
+    *,
+    is_derived: bool = False,
 ) -> Scenario:
     """The scenario in `data`, which has the shape of a TOML file, at the parameters given.
 
     Raises the reader's own `problems` with the scenario's, each at the place that `source_of` says.
+    One that `is_derived` from another model's files gets no warning of what its user never wrote.
     """
     found = list(problems)
     faulty = {(each.table, each.index, each.field) for each in found if each.field}
     data = _with_usual_keys(data, found)
     if overrides and isinstance(parameters := data.get("parameters", {}), dict):
-        data["parameters"] = _overridden(parameters, overrides, found)
+        data["parameters"] = parameters | (changes := _changes(parameters, overrides, found))
+        if isinstance(ranges := data.get("ranges"), dict):
+            data["ranges"] = {name: ends for name, ends in ranges.items() if name not in changes}
     try:
         scenario = Scenario.from_dict(data)
     except ScenarioError as error:
@@ -45,13 +51,19 @@ def build_scenario(
         raise ScenarioError(*found).located(source_of) from None
     if found:
         raise ScenarioError(*found).located(source_of)
-    if scenario.ranges and overrides:
-        scenario = scenario.with_parameters(
-            **{Spelling(scenario.parameters)(name): value for name, value in overrides.items()}
-        )
-    for doubt in doubts(scenario):
-        warn(source_of(doubt), str(doubt))
+    if not is_derived:
+        _warn_of(doubts(scenario), source_of)
     return scenario
+
+
+def _warn_of(found: Iterable[Problem], source_of: Callable[[Problem], str]) -> None:
+    """One warning for each cause, with the names of all that have it."""
+    by_cause = defaultdict(list)
+    for doubt in found:
+        by_cause[doubt.cause].append(doubt)
+    for first, *others in by_cause.values():
+        also = f" (likewise {listing([each.id for each in others], 20)})" if others else ""
+        warn(source_of(first), f"{first}{also}")
 
 
 def folded(key: str) -> str:
@@ -86,6 +98,8 @@ def _with_usual_keys(given: Mapping[str, Any], problems: list[Problem]) -> dict[
     data = Spelling(_TOP_KEYS).table(dict(given), problems)
     if isinstance(version := data.get("format"), str):
         data["format"] = int(version) if re.fullmatch("[0-9]{1,9}", version) else version
+    if "time" in data:
+        data["time"] = Spelling(Time.keys_in_files()).table(data["time"], problems, "time")
     named = data.get("classes", ["all"])
     classes = Spelling([str(each) for each in (named if isinstance(named, list) else [named])])
     for table, kind in TABLES.items():
@@ -101,6 +115,8 @@ def _with_usual_keys(given: Mapping[str, Any], problems: list[Problem]) -> dict[
         for table, index, event in _entries(data, "events"):
             if "set" in event:
                 event["set"] = parameters.table(event["set"], problems, table, index)
+        if "ranges" in data:
+            data["ranges"] = parameters.table(data["ranges"], problems, "ranges")
     return data
 
 
@@ -114,26 +130,27 @@ def _as_formulas_spell_them(data: Mapping[str, Any]) -> dict[str, Any]:
     """The parameters, with `QUOTA` as `quota` if only that is used."""
     texts = (
         text
-        for _, _, entry in _entries(data, "locations", "links", "gates")
-        for value in map(entry.get, (*BY_CLASS, "limit"))
+        for table, _, entry in _entries(data, *FORMULA_KEYS)
+        for value in map(entry.get, FORMULA_KEYS[table])
         for text in (value.values() if isinstance(value, dict) else [value])
         if isinstance(text, str)
     )
     words = set(re.findall(r"\[[^\[\]]*+\]|\b[^\W\d]\w*+", " ".join(texts)))
-    used = Spelling({word for word in words - set(RESERVED_NAMES) if word.isidentifier()})
+    words -= {*RESERVED_NAMES, "t"} if data.get("time") else set(RESERVED_NAMES)
+    used = Spelling(set(filter(str.isidentifier, words)))
     given = data["parameters"]
     renamed = {name if used(name) in given else used(name): value for name, value in given.items()}
     return renamed if len(renamed) == len(given) else given
 
 
-def _overridden(
+def _changes(
     parameters: Mapping[str, Any], overrides: Mapping[str, float], problems: list[Problem]
 ) -> dict[str, Any]:
-    values, spelling = dict(parameters), Spelling(parameters)
+    values, spelling = {}, Spelling(parameters)
     for name, value in overrides.items():
         try:
-            if spelling(name) not in values:
-                raise ValueError(unknown("parameter", name, values))
+            if spelling(name) not in parameters:
+                raise ValueError(unknown("parameter", name, parameters))
             values[spelling(name)] = as_parameter(value)
         except ValueError as error:
             problems.append(Problem(f"cannot set {quoted(name)}: {error}"))

@@ -27,6 +27,11 @@ def supernetwork(scenario: Scenario) -> nx.MultiDiGraph:
 
     Gates and listed routes restrict paths and not edges, so they are JSON attributes of the graph.
     """
+    if scenario.time:
+        raise ScenarioError(
+            "the supernetwork is of one decision, so it cannot show a scenario with [time]; "
+            "convert to a .toml or .xlsx file or a folder instead"
+        )
     size = len(scenario.classes) * (len(scenario.links) + len(scenario.locations))
     if size > limits.SUPERNETWORK_ARCS:
         raise ScenarioError(

@@ -43,7 +43,7 @@ def refuse(source: object, cause: str) -> NoReturn:
 
 
 def warn(source: object, cause: str) -> None:
-    warnings.warn(f"{source}: {cause}", ScenarioWarning, stacklevel=2)
+    warnings.warn(f"{source}: {cause}" if source else cause, ScenarioWarning, stacklevel=2)
 
 
 def listing(names: Sequence[object], most: int = 8) -> str:

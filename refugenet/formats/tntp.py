@@ -77,7 +77,8 @@ def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
         return demand.at(origin_lines.get(nodes[problem.index], 1))
 
     data = {"name": name or path.stem, "classes": sorted(zones), "parameters": factors}
-    return build_scenario(data | {"locations": locations, "links": links}, parameters, source_of)
+    data |= {"locations": locations, "links": links}
+    return build_scenario(data, parameters, source_of, is_derived=True)
 
 
 def _beside(path: Path, name: str, part: str) -> Path | None:

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-import json
 import re
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
-from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from equilibrium.errors import Problem, ScenarioError, quoted
-from equilibrium.formulas.numerals import shortest
 from equilibrium.network.scenario import Scenario
 from equilibrium.scenario.entries import TABLES
 from refugenet.formats.building import build_scenario, folded
 from refugenet.formats.text import read_text, refuse
 
 _SECTIONS = ("time", "parameters", "ranges")
+_LIST = re.compile(r"\[\n((?: .*+\n)++)\]")
+_LONGEST_LIST = 80
 _KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
 _HEADER = re.compile(rf"\s*+(\[\[?)\s*+({_KEY})\s*+(?:\.\s*+({_KEY})\s*+)?\]\]?\s*+(?:#|$)")
 _ASSIGNMENT = re.compile(rf"\s*+({_KEY})\s*+[=.]")
@@ -29,6 +30,7 @@ _DEEP_KEY = re.compile(
 )
 _HINTS = {
     "\u00a0": "replace the no-break space by an ordinary one",
+    r"=\s*+\d++[-/.]\d\d?[-/.]\d": "write a date as 2030-03-04",
     r"[“”‘’]": 'use straight quotes (")',
     r"=\s*+[-+]?\d++[, .]\d": "write a number as 1400000 or 0.5, or put it in quotes",
     r"=\s*+(?:#|$)": "the value is missing",
@@ -53,35 +55,42 @@ def write(scenario: Scenario, path: Path) -> None:
 
 
 def to_toml(scenario: Scenario) -> str:
-    data = scenario.to_dict()
+    """Each entry gets its own [[header]], so that a person can add one more below."""
+    data = _plain(scenario.to_dict())
     if data["classes"] == ["all"]:
         del data["classes"]
-    blocks = [_pairs({key: data[key] for key in data if key not in (*_SECTIONS, *TABLES)})]
-    blocks += [[f"[{name}]", *_pairs(data[name])] for name in _SECTIONS if name in data]
+    about = (
+        tomli_w.dumps({"about": data.pop("about")}, multiline_strings=True)
+        if scenario.about
+        else ""
+    )
+    blocks = [_dumps({name: data.pop(name)}) for name in _SECTIONS if name in data]
     blocks += [
-        [f"[[{table}]]", *_pairs(entry)] for table in TABLES for entry in data.get(table, ())
+        _dumps({table: entry}).replace(f"[{table}]", f"[[{table}]]", 1)
+        for table in TABLES
+        for entry in data.pop(table, ())
     ]
-    return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+    return "\n".join([_dumps(data) + about, *blocks])
 
 
-def _pairs(table: Mapping[str, Any]) -> list[str]:
-    return [
-        f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _value(key)} = {_value(value)}"
-        for key, value in table.items()
-    ]
+def _dumps(table: Mapping[str, Any]) -> str:
+    """With each list that fits on one line."""
+
+    def joined(items: re.Match[str]) -> str:
+        line = "[" + " ".join(map(str.strip, items[1].split("\n"))).removesuffix(", ") + "]"
+        return line if len(line) <= _LONGEST_LIST else items[0]
+
+    return _LIST.sub(joined, tomli_w.dumps(table).replace("\n\n", "\n"))
 
 
-def _value(value: Any) -> str:
-    """tomli-w is not used, as it gives each class of each cost a table or a line of its own."""
+def _plain(value: Any) -> Any:
+    """With 500.0 as 500."""
     if isinstance(value, dict):
-        return f"{{ {', '.join(_pairs(value))} }}" if value else "{}"
+        return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    if isinstance(value, float):
-        return shortest(value)
-    if isinstance(value, date):
-        return value.isoformat()
-    return json.dumps(value, ensure_ascii=False)
+        return [_plain(each) for each in value]
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+    return int(value) if is_whole else value
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:

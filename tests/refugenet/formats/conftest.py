@@ -19,7 +19,7 @@ def sample():
                 "utility": "200 - 0.02*p",
             },
             {"id": "6", "label": "São Tomé", "utility": {"singles": 260.5}, "through": False},
-            {"id": "Zürich", "utility": "900 - rate*p"},
+            {"id": "Zürich", "utility": "900 + quota/100 - rate*p"},
         ],
         links=[
             {"id": "7", "from": "5", "to": "6", "cost": "60 + 0.04*f^2"},

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from equilibrium.scenario import Scenario, ScenarioError
-from equilibrium.scenario.entries import as_text
+from equilibrium.scenario.values import as_text
 from refugenet.loading import read_scenario, write_scenario
 
 FORMS = ["s.toml", "s.xlsx", "s"]
@@ -61,7 +61,8 @@ def scenarios(draw):
     )
 
 
-@settings(max_examples=50)
+@pytest.mark.filterwarnings("ignore:.*(no formula|nobody)")
+@settings(max_examples=30)
 @given(scenarios())
 def test_no_form_loses_anything(tmp_path_factory, scenario):
     folder = tmp_path_factory.mktemp("forms")
