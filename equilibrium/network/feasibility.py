@@ -38,14 +38,14 @@ def _without_a_place(network: Network, routes: RouteSet) -> tuple[Floats, Flags]
 
     A linear program over routes, with routes added for as long as its duals ask for them.
     """
-    from scipy.optimize import linprog  # slow to import, and few scenarios come this far
-
     people = np.where(network.stay_term < 0, network.cohorts.people, 0.0)
     limit, n = network.gates.limit, len(people)
     while True:
         crossings = network.crossings(routes).T
         if (crossings @ people[routes.cohort] <= limit).all() and routes.size == (people > 0).sum():
             return np.zeros(n), np.zeros(len(limit), bool)
+        from scipy.optimize import linprog  # slow to import, and few scenarios come this far
+
         cohort = np.append(np.arange(n), routes.cohort)
         solution = linprog(
             np.append(np.ones(n), np.zeros(routes.size)),

@@ -146,16 +146,18 @@ class Network:
         advice = "keep the formula defined there, for instance with min() or max()"
         return ScenarioError(self.problem_with(term, volumes, what, advice))
 
+    def entry_of(self, term: int) -> tuple[str, int]:
+        """The table and the index of the link or location behind a term."""
+        arc = int(self.costs.arc[term])
+        return ("links", arc) if arc < self.n_links else ("locations", arc - self.n_links)
+
     def problem_with(self, term: int, volumes: Floats, what: str, advice: str) -> Problem:
         """Name the link or location behind a term, and how many people it has."""
-        arc, total = int(self.costs.arc[term]), self.costs.total[term]
+        (table, index), total = self.entry_of(term), self.costs.total[term]
         people = f"{volumes[total if total >= 0 else term]:,.10g}"
-        if arc < self.n_links:
-            cause = f"is {what} at a flow of {people}; {advice}"
-            return Problem(cause, "links", arc, self.scenario.links[arc].id, "cost")
-        index = arc - self.n_links
-        cause = f"is {what} at a population of {people}; {advice}"
-        return Problem(cause, "locations", index, self.scenario.locations[index].id, "utility")
+        measure, key = ("flow", "cost") if table == "links" else ("population", "utility")
+        cause = f"is {what} at a {measure} of {people}; {advice}"
+        return Problem(cause, table, index, getattr(self.scenario, table)[index].id, key)
 
 
 def build_network(scenario: Statement) -> Network:

@@ -1,0 +1,140 @@
+"""Flows on the moves of a stretch: what a `Pattern` is, without a list of plans."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from equilibrium.arrays import Floats, Ints
+from equilibrium.calendar.layout import Positions
+from equilibrium.calendar.moves import least_costs, logit_shares, without_circles
+from equilibrium.calendar.plans import as_elements, split
+from equilibrium.calendar.unrolled import Unrolled
+from equilibrium.network.variational_inequality import LIMIT_TOLERANCE, NOBODY, Pattern
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    network: Unrolled
+    flows: Floats
+    prices: Floats
+    temperature: float | None = None
+
+    @classmethod
+    def of(cls, pattern: Pattern) -> Traffic:
+        network = pattern.network
+        assert isinstance(network, Unrolled)
+        flows = network.moves_of(pattern.routes).loads(pattern.flows, len(network.moves.tail))
+        return cls(network, flows, pattern.prices, pattern.temperature)
+
+    def pattern(self) -> Pattern:
+        """One way to split the flows into plans. It has no temperature, as it leaves most out."""
+        network, moves = self.network, self.network.moves
+        people = network.cohorts.people
+        lists, flows = split(moves, without_circles(moves, self.flows), network.start, people)
+        return Pattern(network, as_elements(moves, lists), flows, self.prices)
+
+    @cached_property
+    def volumes(self) -> Floats:
+        return self.network.volumes(self.network.moves.steps, self.flows)
+
+    @property
+    def gate_loads(self) -> Floats:
+        return self.volumes[self.network.n_terms : self.network.n_elements]
+
+    @cached_property
+    def costs(self) -> Floats:
+        """Of each element, infinite at a ban."""
+        prices = np.where(self.network.gates.limit == 0, np.inf, self.prices)
+        return self.network.element_costs(self.volumes, prices)
+
+    @cached_property
+    def net_costs(self) -> Floats:
+        """Of each move."""
+        return self.network.moves.steps.sums(self.costs)
+
+    @cached_property
+    def least(self) -> Floats:
+        """From each node, the net cost of the best plan."""
+        return least_costs(self.network.moves, self.net_costs)[0]
+
+    @cached_property
+    def logit(self) -> tuple[Floats, Floats]:
+        """What `logit_shares` makes of these costs."""
+        return logit_shares(self.network.moves, self.net_costs, float(self.temperature or 0))
+
+    @cached_property
+    def travel_cost(self) -> float:
+        """The gap's divisor, as in `Pattern`."""
+        links = np.flatnonzero(self.network.costs.arc < self.network.n_links)
+        total = abs(float(self.volumes[links] @ self.costs[links]))
+        if not total or self.volumes[links].sum() < NOBODY:
+            return float(self.network.cohorts.people.sum())
+        return total
+
+    @cached_property
+    def gap(self) -> float:
+        """The gap over plans: what a plan loses is the sum of what each of its moves loses."""
+        moves, used = self.network.moves, self.flows > 0
+        values = self.logit[0] if self.temperature else self.least
+        regrets = self.net_costs[used] + values[moves.head[used]] - values[moves.tail[used]]
+        flows = self.flows[used]
+        if self.temperature:
+            # The relative entropy, as Σ x log(x / y) − x + y, of which no term is negative.
+            leaving = moves.leaving(self.flows)
+            due = leaving * self.logit[1]
+            excess = np.log(flows) - np.log(leaving[used]) + regrets / self.temperature
+            short = np.where(excess > -1, flows * np.expm1(-excess.clip(-1)), due[used] - flows)
+            loss = self.temperature * ((flows * excess + short).sum() + due[~used].sum())
+        else:
+            loss = flows @ regrets
+        limit = self.network.gates.limit
+        unused = np.abs(limit - self.gate_loads)[limit > 0] @ self.prices[limit > 0]
+        return float(max(loss, 0.0) + unused) / self.travel_cost
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every limit holds, and all who come to a node go on from it."""
+        network, moves = self.network, self.network.moves
+        coming = network.supply + np.bincount(moves.head, self.flows, moves.end + 1)
+        astray = np.abs(coming[:-1] - np.bincount(moves.tail, self.flows, moves.end))
+        return bool(
+            astray.max() <= LIMIT_TOLERANCE * network.cohorts.people.sum()
+            and (self.gate_loads <= network.gates.limit * (1 + LIMIT_TOLERANCE)).all()
+        )
+
+    @cached_property
+    def counts(self) -> Floats:
+        """Periods by the scenario's gates: how many each one counts."""
+        return (self.flows @ self.network.counted).reshape(self.network.caps.stated.shape)
+
+    def positions_after(self) -> Positions:
+        """Where people are at the next surprise, once they have lived up to it."""
+        network, moves = self.network, self.network.moves
+        period = network.calendar.next_surprise(network.first)
+        boundary = network.calendar.first_node(period)
+        lived = slice(moves.first[boundary])
+        people = network.supply + np.bincount(moves.head[lived], self.flows[lived], moves.end + 1)
+        node = boundary + np.flatnonzero(people[boundary:])
+        used = network.positions.used + self.counts[: period - network.first].sum(axis=0)
+        return Positions(period, node, people[node], used)
+
+
+def live_out(pattern: Pattern) -> tuple[Positions, Ints]:
+    """The positions at the next surprise, and which of them each plan with people leads to."""
+    traffic = Traffic.of(pattern)
+    network, moves = traffic.network, traffic.network.moves
+    positions = traffic.positions_after()
+    lists = network.moves_of(pattern.routes)
+    is_lived = moves.tail < network.calendar.first_node(positions.period)
+    n_lived = lists.sums(is_lived.astype(float)).astype(int)
+    node = network.start[lists.cohort]
+    node[n_lived > 0] = moves.head[lists.elements[(lists.start[:-1] + n_lived - 1)[n_lived > 0]]]
+    # Agents are whole people, which the network's cohorts need not be.
+    reached, index = np.unique(node[pattern.flows > 0], return_inverse=True)
+    people = np.bincount(index, pattern.flows[pattern.flows > 0])
+    cohort = np.full(len(node), -1)
+    cohort[pattern.flows > 0] = index
+    return positions._replace(node=reached, people=people), cohort

@@ -1,0 +1,210 @@
+"""A stretch as a `Network`: the scenario unrolled over the periods that are still to come."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from equilibrium import limits
+from equilibrium.arrays import Flags, Floats, Ints, offsets
+from equilibrium.calendar.layout import Calendar, Positions
+from equilibrium.calendar.moves import Moves, on_some_plan
+from equilibrium.calendar.plans import PlanSearch, as_elements, as_moves, draw
+from equilibrium.calendar.schedule import (
+    Caps,
+    build_caps,
+    limits_from,
+    terms_with_waiting,
+    unroll_costs,
+)
+from equilibrium.errors import Problem, ScenarioError
+from equilibrium.network.feasibility import check_everyone_can_settle
+from equilibrium.network.graph import Cohorts
+from equilibrium.network.network import Network
+from equilibrium.network.routes import RouteSet
+
+
+@dataclass(frozen=True, eq=False)
+class Unrolled(Network):
+    """Its routes are plans, and it has a cohort for each position. `graph` is not unrolled."""
+
+    calendar: Calendar
+    positions: Positions
+    start: Ints  # the node of each cohort: its position, with leave to wait where that is due
+    caps: Caps
+    moves: Moves
+    counted: sparse.csr_array  # moves by (period, gate)
+
+    @property
+    def first(self) -> int:
+        return self.positions.period
+
+    @property
+    def n_periods(self) -> int:
+        return len(self.caps.stated)
+
+    @property
+    def n_links(self) -> int:
+        return self.n_periods * len(self.graph.tail)
+
+    @property
+    def search(self) -> PlanSearch:
+        return PlanSearch(self.moves, self.start)
+
+    @cached_property
+    def move_terms(self) -> Ints:
+        return self.moves.steps.elements[self.moves.steps.start[:-1]]
+
+    @cached_property
+    def searched_terms(self) -> Flags:
+        return np.bincount(self.move_terms[self.moves.circling], minlength=self.n_terms) > 0
+
+    @cached_property
+    def supply(self) -> Floats:
+        """The people who start at each node."""
+        return np.bincount(self.start, self.cohorts.people, self.moves.end + 1)
+
+    @cached_property
+    def _in_place(self) -> Ints:
+        """From each node, the move that takes no link and meets no gate, or −1."""
+        free = (self.costs.arc[self.move_terms] >= self.n_links) & (
+            np.diff(self.moves.steps.start) == 1
+        )
+        choice, last_first = np.full(self.moves.end + 1, -1), np.flatnonzero(free)[::-1]
+        choice[self.moves.tail[last_first]] = last_first
+        return choice
+
+    @cached_property
+    def stay_term(self) -> Ints:
+        """The first of staying. It is −1 too for those whom a gate would count as they arrive."""
+        return np.append(self.move_terms, -1)[self._in_place[self.start]]
+
+    @cached_property
+    def staying(self) -> RouteSet:
+        return self.search.following(self._in_place, np.flatnonzero(self.stay_term >= 0))
+
+    def is_staying(self, routes: RouteSet) -> Flags:
+        moving = np.append(self.costs.arc < self.n_links, np.ones(len(self.caps.gate)))
+        return (routes.sums(moving) == 0) & (np.diff(routes.start) > 0)
+
+    def gate_ids(self, which: Flags) -> list[str]:
+        return [self.scenario.gates[gate].id for gate in self.caps.gate[which].tolist()]
+
+    def entry_of(self, term: int) -> tuple[str, int]:
+        static = self.calendar.network
+        return static.entry_of(term % (static.n_terms + 1))
+
+    def problem_with(self, term: int, volumes: Floats, what: str, advice: str) -> Problem:
+        problem = super().problem_with(term, volumes, what, advice)
+        period = self.first + term // (self.calendar.network.n_terms + 1)
+        return replace(problem, cause=f"in period {period}, {problem.cause}")
+
+    def plans(self, cohorts: Ints, start: Ints, moves: Ints) -> RouteSet:
+        lists = RouteSet(cohorts.astype(np.int32), start, moves.astype(np.int32))
+        return as_elements(self.moves, lists)
+
+    def moves_of(self, plans: RouteSet) -> RouteSet:
+        return as_moves(self.moves, plans, self.start[plans.cohort])
+
+    def sample(self, shares: Floats, cohorts: Ints, rng: np.random.Generator) -> RouteSet:
+        """A plan for each of `cohorts`, drawn move by move."""
+        return self.plans(cohorts, *draw(self.moves, shares, self.start[cohorts], rng))
+
+
+def unroll(calendar: Calendar, positions: Positions) -> Unrolled:
+    """At a surprise, people may wait where they cannot settle, be it for their class or a gate."""
+    start, static = positions.node.copy(), calendar.network
+    if positions.period not in calendar.surprises:
+        return _checked(_unroll(calendar, positions, start))
+    _, group, state = calendar.locate(start)
+    unwanted = static.costs.term[calendar.klass[group], static.n_links + calendar.place[state]] < 0
+    start[unwanted] = calendar.allowed_to_wait(start[unwanted])
+    network = _unroll(calendar, positions, start)
+    barred, by_a_cut = _barred(network)
+    if not by_a_cut:
+        try:
+            return _checked(network)
+        except ScenarioError:
+            barred = network.stay_term < 0
+    start[barred] = calendar.allowed_to_wait(start[barred])
+    return _unroll(calendar, positions, start)
+
+
+def _checked(network: Unrolled) -> Unrolled:
+    check_everyone_can_settle(network)
+    return network
+
+
+def _barred(network: Unrolled) -> tuple[Flags, bool]:
+    """Those who arrive at a gate that the surprise has left too little room in, and if any do."""
+    calendar, caps = network.calendar, network.caps
+    arriving = np.flatnonzero(network.stay_term < 0)
+    barred = np.zeros(len(network.start), bool)
+    if len(arriving):
+        before = calendar.firsts[calendar.firsts.index(network.first) - 1]
+        expected = limits_from(calendar, before)[caps.last - before, caps.gate]
+        is_cut = caps.stated[caps.last - network.first, caps.gate] < expected
+        stays = network.counted[network.moves.first[network.start[arriving]]] @ caps.spans
+        is_short = network.cohorts.people[arriving] @ stays > caps.room
+        barred[arriving] = stays @ (is_cut & is_short) > 0
+    return barred, bool(barred.any())
+
+
+def _unroll(calendar: Calendar, positions: Positions, start: Ints) -> Unrolled:
+    static = calendar.network
+    caps = build_caps(calendar, positions.period, positions.used)
+    costs = unroll_costs(calendar, positions.period, len(caps.gate))
+    _, group, state = calendar.locate(start)
+    cohorts = Cohorts(
+        calendar.klass[group], calendar.place[state].astype(np.int32), positions.people
+    )
+    gates = static.gates._replace(limit=caps.room, stated=caps.room)
+    moves, counted = _build_moves(calendar, positions.period, start, caps)
+    parts = calendar.scenario, static.graph, cohorts, costs, gates
+    return Unrolled(*parts, calendar, positions, start.copy(), caps, moves, counted)
+
+
+def _build_moves(
+    calendar: Calendar, first: int, start: Ints, caps: Caps
+) -> tuple[Moves, sparse.csr_array]:
+    options, static, (last, n_groups, n_states) = calendar.options, calendar.network, calendar.shape
+    _refuse_too_many(last * n_groups * len(options.arc), n_groups)
+    term = terms_with_waiting(calendar)[calendar.klass][:, options.arc]
+    periods = np.arange(first, last + 1)[:, None, None]
+    in_time = (options.arc >= static.n_links) | (periods + options.duration <= last)
+    lag, group, option = np.nonzero(in_time & (term >= 0))
+    tail = calendar.node(first + lag, group, options.tail[option])
+    head = calendar.node(first + lag + options.duration[option], group, options.head[option])
+    kept = on_some_plan(tail, head, start, calendar.end)
+    lag, group, option, tail, head = (each[kept] for each in (lag, group, option, tail, head))
+
+    move, gate = options.gates[option].nonzero()
+    counts = calendar.counts[group[move], gate]
+    move, gate = move[counts], gate[counts]
+    entries = np.ones(len(move)), (move, lag[move] * len(static.gates.limit) + gate)
+    counted = sparse.csr_array(entries, shape=(len(tail), caps.stated.size))
+
+    met = sparse.csr_array(counted @ caps.spans)
+    met.sort_indices()
+    own_term = lag * (static.n_terms + 1) + term[group, option]
+    elements = np.insert(
+        len(periods) * (static.n_terms + 1) + met.indices, met.indptr[:-1], own_term
+    )
+    steps = RouteSet(
+        group.astype(np.int32), offsets(np.diff(met.indptr) + 1), elements.astype(np.int32)
+    )
+    first_move = np.searchsorted(tail, np.arange(calendar.end + 1))
+    return Moves(first_move, tail, head, option, options.circling[option], steps, n_states), counted
+
+
+def _refuse_too_many(n_moves: int, n_groups: int) -> None:
+    if n_moves > (most := 5 * limits.PERIODS_TIMES_ARCS):
+        cause = (
+            f"classes and gates tell {n_groups:,} groups of people apart, who have {n_moves:,} "
+            f"moves over all periods, and the limit is {most:,}; use a longer unit, or fewer "
+            "classes, or fewer gates with origins or via"
+        )
+        raise ScenarioError(Problem(cause, "time", field="periods"))
