@@ -19,7 +19,7 @@ from validation.certificate.ledger import Ledger
 from validation.certificate.reading import Reading
 from validation.verdict import Check, Validation
 
-__all__ = ["audit", "certify"]
+__all__ = ["audit", "certify", "checks_of"]
 
 TIGHTEST_GAP, LOOSEST_GAP = 1e-10, 1e-6
 
@@ -29,13 +29,9 @@ def certify(result: Result, *, tol: float | None = None) -> Validation:
 
     By default `tol` is the one that the result was solved to, kept between 1e-10 and 1e-6.
     """
-    if tol is None:
-        asked = result.settings.get("tol")
-        tol = float(np.clip(asked if isinstance(asked, float) else 0, TIGHTEST_GAP, LOOSEST_GAP))
-    elif not 0 < tol < 1:
+    if tol is not None and not 0 < tol < 1:
         raise ScenarioError(f"tol must be above 0 and below 1, not {quoted(tol)}")
-    with np.errstate(all="ignore"):  # A value that is no number fails its check.
-        checks = tuple(_certificate(result, tol))
+    checks = checks_of(result, tol)
     if result.rounds is None:
         return Validation(scenario=result.scenario, checks=checks, equilibria=(result,))
     note = (
@@ -43,6 +39,15 @@ def certify(result: Result, *, tol: float | None = None) -> Validation:
         "`validate` holds them to the equilibrium with tolerances made for them."
     )
     return Validation(scenario=result.scenario, checks=checks, runs=(result,), notes=(note,))
+
+
+def checks_of(result: Result, tol: float | None = None, leeway: float = 0.0) -> tuple[Check, ...]:
+    """The checks of `certify`. A logit result may lack routes that are better by the `leeway`."""
+    if tol is None:
+        asked = result.settings.get("tol")
+        tol = float(np.clip(asked if isinstance(asked, float) else 0, TIGHTEST_GAP, LOOSEST_GAP))
+    with np.errstate(all="ignore"):  # A value that is no number fails its check.
+        return tuple(_checks(result, tol, leeway))
 
 
 def audit(run: Result) -> list[Check]:
@@ -56,7 +61,7 @@ def audit(run: Result) -> list[Check]:
         return [validity, *_books(ledger), books.stated_gap(ledger, TIGHTEST_GAP)]
 
 
-def _certificate(result: Result, tol: float) -> Iterator[Check]:
+def _checks(result: Result, tol: float, leeway: float) -> Iterator[Check]:
     optimum = bool(result.settings.get("system_optimum"))
     if optimum:
         why = "this is the system optimum, which people would not choose; it is not an equilibrium"
@@ -71,7 +76,7 @@ def _certificate(result: Result, tol: float) -> Iterator[Check]:
     ledger = Ledger(result, journeys)
     yield from _books(ledger)
     if not optimum:
-        yield from equilibrium_conditions(ledger, tol)
+        yield from equilibrium_conditions(ledger, tol, leeway)
         yield books.lambdas(ledger)
         yield books.stated_gap(ledger, tol)
 
@@ -79,3 +84,4 @@ def _certificate(result: Result, tol: float) -> Iterator[Check]:
 def _books(ledger: Ledger) -> Iterator[Check]:
     yield from books.conservation(ledger, whole_people=ledger.result.rounds is not None)
     yield from books.payoffs(ledger)
+    yield from books.surplus(ledger)

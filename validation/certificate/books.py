@@ -92,6 +92,24 @@ def lambdas(ledger: Ledger) -> Check:
     return _stated("λ", table, "lambda", _keys(ledger, peopled), values, slack)
 
 
+def surplus(ledger: Ledger) -> Iterator[Check]:
+    """Only logit results have one, and not those of the first release."""
+    result, peopled = ledger.result, ledger.placed > 0
+    if result.temperature and "surplus" in result.origins:
+        listed = ledger.reading.people > 0
+        # Rounding may leave nobody in a class at an origin, whose row then says nothing.
+        slack = np.where(peopled, _payoff_slack(ledger, ledger.surplus), np.inf)[listed]
+        values = np.nan_to_num(ledger.surplus[listed])
+        keys = _keys(ledger, listed)
+        yield _stated("surplus of each person", result.origins, "surplus", keys, values, slack)
+    if result.temperature and result.surplus is not None:
+        people, each = ledger.placed[peopled], ledger.surplus[peopled]
+        total = float(people @ each)
+        detail = f"it states {result.surplus:,.10g}, and its routes give {total:,.10g}"
+        slack = float(people @ _payoff_slack(ledger, each))
+        yield Check("error in the stated surplus", abs(result.surplus - total), slack, "", detail)
+
+
 def stated_gap(ledger: Ledger, tol: float) -> Check:
     stated, gap = ledger.result.gap, ledger.gap
     error = 0.0 if stated == gap else abs(stated - gap)

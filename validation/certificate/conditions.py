@@ -7,29 +7,28 @@ it is above the `precision` times what is at stake for people of that class and 
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from validation.certificate.ledger import Ledger
+from validation.certificate import choices
+from validation.certificate.ledger import HALF_A_PERSON, Ledger
 from validation.certificate.reading import Array
 from validation.verdict import Check, number, worst
 
-HALF_A_PERSON = 0.5
 
-
-def equilibrium_conditions(ledger: Ledger, tol: float) -> Iterator[Check]:
-    precision = tol**0.5
+def equilibrium_conditions(ledger: Ledger, tol: float, leeway: float) -> Iterator[Check]:
+    """Under logit, a route that was left out may be better than is due by the `leeway`."""
+    precision, temperature = tol**0.5, ledger.result.temperature
     matters = precision * ledger.stakes
-    if ledger.searches:
-        yield _searchable(ledger)
-    elif ledger.result.scenario.routes:
-        yield _every_listed_route(ledger)
+    if ledger.result.scenario.routes:
+        yield choices.listed_routes(ledger)
     else:
-        yield _cheapest_paths_on_offer(ledger)
-    if ledger.result.temperature:
-        yield _logit_shares(ledger, ledger.result.temperature, matters)
+        yield _searchable(ledger)
+        if temperature and ledger.can_search(ledger.closing_prices):
+            yield from choices.logit_routes(ledger, temperature, matters + leeway)
+    if temperature:
+        yield _logit_shares(ledger, temperature, matters)
     else:
         moves = ledger.journeys.moves
         yield _could_gain("movers who could do better, condition (6)", ledger, moves, matters)
@@ -77,10 +76,16 @@ def _complementarity(ledger: Ledger, least_price: float) -> Iterator[Check]:
 
 
 def _ban_prices(ledger: Ledger, matters: Array) -> Check:
-    """At the stated prices a ban tempts nobody, and at any less it would tempt somebody."""
+    """At the stated prices a ban tempts nobody, and at any less it would tempt somebody.
+
+    Under logit the first need hold only of the routes on offer, as in results of the first release.
+    """
     reading, peopled = ledger.reading, ledger.placed > 0
     name = "bans not at the least price that keeps everyone out"
-    gains = np.where(peopled, ledger.best_at(ledger.prices) - ledger.best, 0.0)
+    logit = bool(ledger.result.temperature)
+    best = ledger.best_at(ledger.closing_prices) if logit else ledger.best
+    tempting = ledger.best_on_offer(ledger.prices) if logit else ledger.best_at(ledger.prices)
+    gains = np.where(peopled, tempting - best, 0.0)
     if not (gains <= matters).all():
         klass, place = np.unravel_index(np.argmax(gains - matters), gains.shape)
         who = ledger.cohort_name(int(klass), int(place))
@@ -93,10 +98,7 @@ def _ban_prices(ledger: Ledger, matters: Array) -> Check:
         cut = 2 * matters[barred].max(initial=0.0)
         lower = ledger.prices.copy()
         lower[h] -= cut
-        if (
-            lower[h] > 0
-            and not (ledger.best_at(lower, barred) - ledger.best > cut / 2)[barred].any()
-        ):
+        if lower[h] > 0 and not (ledger.best_at(lower, barred) - best > cut / 2)[barred].any():
             too_high.append(ledger.result.scenario.gates[h].id)
     detail = f"gate {too_high[0]!r} posts more than it needs to" if too_high else ""
     return Check(name, len(too_high), 0, "bans", detail)
@@ -111,48 +113,3 @@ def _searchable(ledger: Ledger) -> Check:
         "",
         lambda _, link: f"link {links[link].id!r} rules out an exact search; list the routes",
     )
-
-
-def _every_listed_route(ledger: Ledger) -> Check:
-    reading, journeys = ledger.reading, ledger.journeys
-    shown = set(zip(journeys.klass.tolist(), journeys.listed.tolist(), strict=True))
-    missing = _stays_missing(ledger)
-    for index, route in enumerate(reading.scenario.routes):
-        links = [reading.links[name] for name in route.links]
-        able = (
-            reading.can_use[:, links].all(axis=1) & reading.can_settle[:, reading.head[links[-1]]]
-        )
-        classes = np.flatnonzero(able & (reading.people[:, reading.tail[links[0]]] > 0))
-        missing += [f"route {route.id!r}" for k in classes.tolist() if (k, index) not in shown]
-    return _choice_set(missing)
-
-
-def _cheapest_paths_on_offer(ledger: Ledger) -> Check:
-    """Paths of equal cost may stand in for each other, so it is their costs that are compared."""
-    reading, journeys = ledger.reading, ledger.journeys
-    at_home = reading.people * reading.can_settle
-    costs = reading.costs_and_utilities(np.zeros(ledger.flows.shape), at_home)[0]
-    if not (costs >= 0).all():
-        return _choice_set(["every route: a link's cost is below zero on the empty network"])
-    offered = defaultdict(list)
-    ends = np.column_stack((journeys.klass, journeys.origin, journeys.destination))
-    for key, cost in zip(ends.tolist(), journeys.along(costs).tolist(), strict=True):
-        offered[tuple(key)].append(cost)
-    wrong = _stays_missing(ledger)
-    for (klass, origin, end), due in ledger.roads.cheapest_costs(costs):
-        shown = sorted(offered[klass, origin, end])
-        if len(shown) != len(due) or not np.allclose(shown, due, rtol=1e-9, atol=1e-100):
-            destination = reading.scenario.locations[end].id
-            wrong.append(f"the paths from {ledger.cohort_name(klass, origin)} to {destination!r}")
-    return _choice_set(wrong)
-
-
-def _stays_missing(ledger: Ledger) -> list[str]:
-    journeys = ledger.journeys
-    missing = (ledger.reading.people > 0) & ledger.reading.can_settle
-    missing[journeys.klass[~journeys.moves], journeys.origin[~journeys.moves]] = False
-    return [f"staying at {ledger.cohort_name(*cohort)}" for cohort in np.argwhere(missing)]
-
-
-def _choice_set(wrong: list[str]) -> Check:
-    return Check("choices missing from the routes", len(wrong), 0, "", wrong[0] if wrong else "")

@@ -12,6 +12,7 @@ from validation.certificate.reading import Array
 from validation.certificate.search import Roads
 
 ROUNDING = 16 * np.finfo(float).eps
+HALF_A_PERSON = 0.5
 NOBODY = 1e-9
 """Logit flows never reach zero. With less than this on all links together, nobody travels."""
 
@@ -39,25 +40,30 @@ class Ledger:
     def roads(self) -> Roads:
         return Roads(self.reading)
 
-    @property
-    def searches(self) -> bool:
-        """Whether people may take routes that the table does not show."""
-        return not (self.result.scenario.routes or self.result.temperature)
+    def can_search(self, prices: Array) -> bool:
+        return bool((self.costs >= 0).all() and (prices >= 0).all())
 
-    def best_at(self, prices: Array, wanted: Array | None = None) -> Array:
-        """The best net payoff open to each class at each origin, or at least to those `wanted`."""
+    def best_on_offer(self, prices: Array) -> Array:
+        """The best net payoff in the table, for each class at each origin."""
         best = self.utilities.copy()
         np.maximum.at(best, self.cohort, self.payoffs - self.journeys.crossings @ prices)
-        if not self.searches:
+        return best
+
+    def best_at(self, prices: Array, wanted: Array | None = None) -> Array:
+        """The same over all routes, at least for the classes and origins that are `wanted`."""
+        best = self.best_on_offer(prices)
+        if self.result.scenario.routes:
             return best
-        if not ((self.costs >= 0).all() and (prices >= 0).all()):
+        if not self.can_search(prices):
             return np.full(best.shape, np.nan)
         wanted = self.placed > 0 if wanted is None else wanted
         return np.maximum(best, self.roads.best_payoffs(self.costs, self.utilities, prices, wanted))
 
     @cached_property
     def best(self) -> Array:
-        return self.best_at(self.closing_prices)
+        """Under logit, people choose only among the routes of the table."""
+        among = self.best_on_offer if self.result.temperature else self.best_at
+        return among(self.closing_prices)
 
     @cached_property
     def rounding(self) -> Array:
@@ -70,12 +76,23 @@ class Ledger:
         return np.maximum(self.best[self.cohort] - self.net_payoffs - self.rounding, 0.0)
 
     @cached_property
-    def log_logit_flows(self) -> Array:
-        """The logarithm of each route's flow under logit shares, which may be too small to hold."""
+    def _log_weights(self) -> tuple[Array, Array]:
+        """Under logit, of each route and of each class and origin, with its best route's as 1."""
         exponents = (self.net_payoffs - self.best[self.cohort]) / self.result.temperature
         totals = np.zeros(self.placed.shape)
         np.add.at(totals, self.cohort, np.exp(exponents))
-        return exponents + np.log(self.placed[self.cohort] / totals[self.cohort])
+        return exponents, np.log(totals)
+
+    @cached_property
+    def log_logit_flows(self) -> Array:
+        """The logarithm of each route's flow under logit shares, which may be too small to hold."""
+        exponents, totals = self._log_weights
+        return exponents + (np.log(self.placed) - totals)[self.cohort]
+
+    @cached_property
+    def surplus(self) -> Array:
+        """For each person, by class and origin."""
+        return self.best + self.result.temperature * self._log_weights[1]
 
     @cached_property
     def gap(self) -> float:
@@ -85,7 +102,8 @@ class Ledger:
             regrets = temperature * (np.log(flow) - self.log_logit_flows) - self.rounding
         else:
             regrets = self.regrets
-        unused = np.abs(self.reading.limits - self.loads)[~self.bans] @ self.prices[~self.bans]
+        priced = ~self.bans & (self.prices != 0)
+        unused = np.abs(self.reading.limits - self.loads)[priced] @ self.prices[priced]
         return float((np.maximum(flow[used] @ regrets[used], 0.0) + unused) / self.divisor)
 
     @cached_property
