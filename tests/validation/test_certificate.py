@@ -14,11 +14,13 @@ from equilibrium.results.patterns import pattern_of
 from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from equilibrium.solvers import solve
+from equilibrium.solvers.logit import solve_on
 from refugenet.loading import read_scenario
 from tests.scenarios import random_scenario
 from validation import certify
 
 EXAMPLES = Path(__file__).parents[2] / "refugenet" / "examples"
+LEFT_OUT = "better routes left out"
 
 
 @cache
@@ -230,6 +232,57 @@ def test_a_route_cannot_be_hidden_by_leaving_it_out():
     fewer = solve(ring(max_routes=1), temperature=5)
     assert not failed(fewer)
     assert "choices missing from the routes" in failed(replace(fewer, scenario=ring()))
+
+
+def fenced(limit):
+    """Two cheap roads through a fence, a dear one by sea, and a worse haven that is nearer."""
+    roads = {"a": ("haven", 1), "b": ("haven", 2), "sea": ("haven", 30), "c": ("camp", 1)}
+    return Scenario(
+        max_routes=2,
+        locations=[
+            {"id": "home", "population": 1000, "utility": 0},
+            {"id": "haven", "utility": 50},
+            {"id": "camp", "utility": "camp"},
+        ],
+        parameters={"camp": 0},
+        links=[{"id": n, "from": "home", "to": to, "cost": c} for n, (to, c) in roads.items()],
+        gates=[{"id": "fence", "links": ["a", "b"], "limit": limit}],
+    )
+
+
+def solved_without(result, route):
+    """The true logit equilibrium on all of a result's routes but one."""
+    pattern = pattern_of(result.but(routes=result.routes[result.routes["id"] != route]))
+    return tabulate(solve_on(pattern.network, pattern.routes, result.temperature), converged=True)
+
+
+@pytest.mark.parametrize(("limit", "camp"), [(0, 0), (50, 0), (0, 25)])
+def test_a_logit_result_without_the_detour_fails_even_if_another_haven_is_better(limit, camp):
+    result = solve(fenced(limit).with_parameters(camp=camp), temperature=2)
+    assert not failed(result)
+    assert "to 'haven' would pay 20" in failed(solved_without(result, "sea"))[LEFT_OUT].detail
+
+
+def test_a_destination_may_be_left_out_only_if_next_to_nobody_would_choose_it():
+    for camp, matters in ((0, False), (15, True)):
+        result = solve(fenced(0).with_parameters(camp=camp), temperature=2)
+        assert bool(failed(solved_without(result, "c"))) == matters
+
+
+def test_a_false_surplus_fails():
+    result = solved("two-classes", 50)
+    assert list(failed(result.but(surplus=result.surplus + 1))) == ["error in the stated surplus"]
+    origins = result.origins.assign(surplus=result.origins["surplus"] + 0.01)
+    [name] = failed(result.but(origins=origins))
+    assert name == "error in the stated surplus of each person"
+
+
+def test_a_gate_without_a_limit_is_certified_only_without_a_price():
+    result = solve(fenced(np.inf))
+    assert not failed(result)
+    assert "places unused at a gate with a price" in failed(
+        edited(result, "gates", "fence", price=1)
+    )
 
 
 def enumerated(scenario):

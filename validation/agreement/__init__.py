@@ -15,9 +15,10 @@ from equilibrium import limits
 from equilibrium.errors import ScenarioError, quoted
 from equilibrium.network.scenario import Scenario
 from equilibrium.results.result import Result
+from equilibrium.solvers import solve
 from validation.agreement.stretch import Stretch
-from validation.agreement.targets import Targets
-from validation.certificate import audit, certify
+from validation.agreement.targets import Targets, certified
+from validation.certificate import audit
 from validation.verdict import STRETCH_COLUMNS, Check, Validation, number
 
 Progress = Callable[[str], None] | None
@@ -69,8 +70,8 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
                 by_seed[-1][:0] = stretch.checks
                 notes += [*stretch.equilibrium.notes, *stretch.notes(end is not run)]
         when = f" from round {first_round}" if runs[0].earlier else ""
-        equilibria.append(held[0].equilibrium if held else targets.solved(ends[0].stage, ends[0]))
-        checks += _named(f"equilibrium{when}", certify(equilibria[-1]).checks)
+        equilibria.append(held[0].equilibrium if held else _solved(ends[0]))
+        checks += _named(f"equilibrium{when}", certified(equilibria[-1]))
         checks += _named(f"agents{when}", _worst_of(by_seed, seeds))
         outcomes += [stretch.outcome() for stretch in held]
         first_round = (ends[0].rounds or 0) + 1
@@ -82,6 +83,10 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
         stretches=pd.DataFrame(outcomes, columns=STRETCH_COLUMNS),
         notes=tuple(dict.fromkeys([*notes, *_without_prices(held)])),
     )
+
+
+def _solved(end: Result) -> Result:
+    return solve(end.stage, temperature=end.temperature or 0)
 
 
 def _books(end: Result) -> Check:

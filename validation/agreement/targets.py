@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import cache
 
@@ -10,23 +10,28 @@ import numpy as np
 
 from equilibrium.network.scenario import Scenario
 from equilibrium.network.variational_inequality import Pattern
-from equilibrium.results.patterns import pattern_of
+from equilibrium.results.patterns import pattern_of, routes_of
 from equilibrium.results.result import History, Result
 from equilibrium.results.tabulate import tabulate
-from equilibrium.solvers import solve
+from equilibrium.solvers import DEFAULT_TOLERANCES, solve
+from equilibrium.solvers.logit import solve_on
+from equilibrium.solvers.monotonicity import uniqueness_notes
 from validation.agreement.distances import Distances, Names
 from validation.agreement.nearest import GAP
 from validation.agreement.stretch import Stretch
 from validation.agreement.tolerances import Tolerances
-from validation.certificate import certify
+from validation.certificate import checks_of
+from validation.verdict import Check
+
+TOL = DEFAULT_TOLERANCES["auto"]
 
 
 class Targets:
-    """Solves one stage of a scenario, once for all the runs that have the same people."""
+    """Solves one stage of a scenario, once for all runs that have the same people and choices."""
 
     def __init__(self, progress: Callable[[str], None] | None) -> None:
         self.progress = progress
-        self._solved: dict[bytes, tuple[Result, Tolerances]] = {}
+        self._solved: dict[Hashable, tuple[Result, Tolerances]] = {}
 
     def hold(self, end: Result, first_round: int, history: History | None) -> Stretch:
         solved, tolerances = self._equilibrium(end)
@@ -35,23 +40,45 @@ class Targets:
         def tabulated(pattern: Pattern) -> Result:
             return tabulate(pattern, converged=True, settings={**solved.settings, "tol": GAP})
 
+        def accepts(pattern: Pattern) -> bool:
+            return all(check.passed for check in certified(tabulated(pattern)))
+
         posted = end.settings.get("gate", "queue") == "queue"
         agents = pattern_of(end, tolerances.network)
-        first = Distances(agents, tolerances, _names(end.scenario), posted)
-        held = first.to_the_nearest(lambda other: certify(tabulated(other)).passed, end.converged)
+        held = Distances(agents, tolerances, _names(end.scenario), posted)
+        held = held.to_the_nearest(accepts, end.converged)
         replaced = held.tolerances is not tolerances
         equilibrium = tabulated(held.equilibrium).but(notes=solved.notes) if replaced else solved
         return Stretch(end, first_round, history, equilibrium, held, replaced)
 
-    def solved(self, stage: Scenario, end: Result) -> Result:
-        return solve(stage, temperature=end.temperature or 0, progress=self.progress)
-
     def _equilibrium(self, end: Result) -> tuple[Result, Tolerances]:
         people = end.routes.groupby(["origin", "class"])["flow"].sum().round()
-        if (key := people.to_numpy().tobytes()) not in self._solved:
-            solved = self.solved(_with_people(end.stage, people.to_dict()), end)
-            self._solved[key] = solved, Tolerances(pattern_of(solved))
+        choices = zip(end.routes["class"], end.routes["id"], strict=True) if end.temperature else ()
+        if (key := (tuple(people.items()), frozenset(choices))) not in self._solved:
+            stage = _with_people(end.stage, people.to_dict())
+            if end.temperature:
+                solved, pattern = _on_its_own_routes(stage, end, end.temperature)
+            else:
+                solved = solve(stage, temperature=0, progress=self.progress)
+                pattern = pattern_of(solved)
+            self._solved[key] = solved, Tolerances(pattern)
         return self._solved[key]
+
+
+def certified(equilibrium: Result) -> tuple[Check, ...]:
+    """Logit agents look for routes at noisy costs, and may miss a gain below their temperature."""
+    return checks_of(equilibrium, leeway=equilibrium.temperature or 0.0)
+
+
+def _on_its_own_routes(stage: Scenario, run: Result, temperature: float) -> tuple[Result, Pattern]:
+    pattern = solve_on(stage.network, routes_of(stage.network, run.routes)[0], temperature, tol=TOL)
+    result = tabulate(
+        pattern,
+        converged=pattern.feasible and pattern.gap <= TOL,
+        settings={"method": "auto", "tol": TOL, "system_optimum": False},
+        notes=uniqueness_notes(pattern.only(pattern.flows > 0), False),
+    )
+    return result, pattern
 
 
 def _with_people(stage: Scenario, people: dict[tuple[str, str], float]) -> Scenario:

@@ -24,7 +24,8 @@ SMALLEST_SHOWN = 1e-4
 def best_response(bench: Bench) -> Claim:
     cases = {
         (name, start): _validated(bench, name, start=start)
-        for name in bench.examples
+        for name, scenario in bench.examples.items()
+        if not scenario.temperature and not scenario.time
         for start in STARTS
     }
     distances = pd.concat({case: each.stretches["distance"] for case, each in cases.items()})
