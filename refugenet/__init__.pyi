@@ -1,15 +1,18 @@
 from . import figures as figures
 from . import report as report
 from .api import Comparison as Comparison
+from .api import Count as Count
 from .api import Event as Event
 from .api import Gate as Gate
 from .api import Link as Link
 from .api import Location as Location
+from .api import Outcome as Outcome
 from .api import Result as Result
 from .api import Route as Route
 from .api import Scenario as Scenario
 from .api import ScenarioError as ScenarioError
 from .api import ScenarioWarning as ScenarioWarning
+from .api import Time as Time
 from .api import Validation as Validation
 from .api import certify as certify
 from .api import compare as compare
@@ -20,6 +23,7 @@ from .api import validate as validate
 from .api import with_charges as with_charges
 from .calibration import Calibration as Calibration
 from .calibration import calibrate as calibrate
+from .calibration import fit as fit
 from .formats.graph import from_networkx as from_networkx
 from .formats.supernetwork import supernetwork as supernetwork
 from .loading import load as load

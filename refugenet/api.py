@@ -12,35 +12,41 @@ from equilibrium import solvers
 from equilibrium.results import comparison
 from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import (
+    Count,
     Event,
     Gate,
     Link,
     Location,
+    Outcome,
     Result,
     Route,
     Scenario,
     ScenarioError,
     ScenarioWarning,
+    Time,
 )
 from equilibrium.solvers import with_charges
 from refugenet.loading import Source, load
 from refugenet.output import storage
-from refugenet.results import Validation
+from validation.verdict import Validation
 
 if TYPE_CHECKING:
     from abm import KnownRoute, Refugee
 
 __all__ = [
     "Comparison",
+    "Count",
     "Event",
     "Gate",
     "Link",
     "Location",
+    "Outcome",
     "Result",
     "Route",
     "Scenario",
     "ScenarioError",
     "ScenarioWarning",
+    "Time",
     "Validation",
     "certify",
     "compare",
@@ -127,14 +133,14 @@ def validate(scenario: Source, *, seeds: int = 1, **choices: Any) -> Validation:
 
     verdict = validation.validate(load(scenario), seeds=seeds, **choices)
     _warn(verdict.notes)
-    return Validation.of(verdict)
+    return verdict
 
 
 def certify(result: Result) -> Validation:
     """Check that a result is an equilibrium, by code that solvers and agents do not share."""
     import validation
 
-    return Validation.of(validation.certify(result))
+    return validation.certify(result)
 
 
 def compare(base: Policy | Mapping[str, Policy], *others: Policy) -> Comparison:

@@ -1,7 +1,7 @@
 """Every page's examples run, in order and in an empty folder.
 
 Python blocks share a namespace. In sh blocks, lines that start with `refugenet` are run, and must
-exit 0 unless they end with `# exits 1`. A toml block that starts with `# NAME.toml` is that file.
+exit 0 unless they end with `# exits 1`. A toml or csv block that starts `# NAME` is that file.
 """
 
 import re
@@ -18,7 +18,7 @@ from refugenet.cli import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))]
 
 
@@ -43,7 +43,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         elif language == "sh":
             for line in re.findall(r"^refugenet .*", text.replace("\\\n", ""), re.MULTILINE):
                 run_command(line)
-        elif name := re.match(r"# (\S+\.toml)\n", text):
+        elif name := re.match(r"# (\S+\.(?:toml|csv))\n", text):
             Path(name[1]).write_text(text, encoding="utf-8")
     plt.close("all")
 

@@ -8,7 +8,10 @@ from typing import Any
 
 _HOMES = {
     "equilibrium.errors": ("Problem", "ScenarioError", "ScenarioWarning"),
-    "equilibrium.scenario.entries": ("Event", "Gate", "Link", "Location", "Route"),
+    "equilibrium.scenario.entries": (
+        *("Event", "Gate", "Link", "Location", "Route"),
+        *("Count", "Outcome", "Time"),
+    ),
     "equilibrium.network.scenario": ("Scenario", "Stage"),
     "equilibrium.results.result": ("History", "Result"),
 }

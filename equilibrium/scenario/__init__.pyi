@@ -5,8 +5,11 @@ from equilibrium.network.scenario import Scenario as Scenario
 from equilibrium.network.scenario import Stage as Stage
 from equilibrium.results.result import History as History
 from equilibrium.results.result import Result as Result
+from equilibrium.scenario.entries import Count as Count
 from equilibrium.scenario.entries import Event as Event
 from equilibrium.scenario.entries import Gate as Gate
 from equilibrium.scenario.entries import Link as Link
 from equilibrium.scenario.entries import Location as Location
+from equilibrium.scenario.entries import Outcome as Outcome
 from equilibrium.scenario.entries import Route as Route
+from equilibrium.scenario.entries import Time as Time

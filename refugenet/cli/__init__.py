@@ -11,6 +11,7 @@ from refugenet.cli.console import guarded
 from refugenet.cli.convert import convert
 from refugenet.cli.dashboard import dashboard
 from refugenet.cli.examples import examples
+from refugenet.cli.fit import fit
 from refugenet.cli.run import run
 from refugenet.cli.simulate import simulate
 from refugenet.cli.solve import solve
@@ -25,6 +26,7 @@ COMMANDS = (
     compare,
     sweep,
     convert,
+    fit,
     calibrate,
     dashboard,
     examples,

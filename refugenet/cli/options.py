@@ -52,7 +52,7 @@ Resume = Annotated[
 def parameters_in(assignments: Iterable[str] | None) -> dict[str, float]:
     """The values in some NAME=VALUE texts."""
     from equilibrium.scenario import ScenarioError
-    from equilibrium.scenario.entries import as_number
+    from equilibrium.scenario.values import as_parameter
 
     parameters = {}
     for assignment in assignments or ():
@@ -60,7 +60,7 @@ def parameters_in(assignments: Iterable[str] | None) -> dict[str, float]:
         try:
             if not equals:
                 raise ValueError("expected NAME=VALUE, as in quota=40")
-            parameters[name.strip()] = as_number(value)
+            parameters[name.strip()] = as_parameter(value)
         except ValueError as error:
             raise ScenarioError(f"cannot set {assignment}: {error}") from None
     return parameters

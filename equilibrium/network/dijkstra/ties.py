@@ -8,9 +8,15 @@ import numpy as np
 
 from equilibrium.arrays import Flags, Floats, Ints, offsets
 from equilibrium.kernels import inner_kernel, kernel
-from equilibrium.network.dijkstra.heap import new_heap
-from equilibrium.network.dijkstra.search import SearchPlan, _grow, _price, _Tree
-from equilibrium.network.gates import Gates, counts
+from equilibrium.network.dijkstra.search import (
+    SearchPlan,
+    Tree,
+    grow,
+    new_tree,
+    price_at,
+    spell_out,
+)
+from equilibrium.network.gates import Gates
 from equilibrium.network.graph import Graph
 from equilibrium.network.routes import RouteSet
 
@@ -52,9 +58,7 @@ def _all_routes(
     graph: Graph, gates: Gates, plan: SearchPlan, costs: Floats, at_most: Floats, walk: _Walk
 ) -> RouteSet:
     n = len(graph.through)
-    tree = _Tree(
-        np.empty(n), np.empty(n), np.empty(n, np.int32), np.empty(n, np.bool_), new_heap(n)
-    )
+    tree = new_tree(n)
     longest = n + len(gates.at_arc)
     owners, ends, elements = [np.int32(0)], [0], np.empty(4 * longest, np.int32)
     for block in range(len(plan.cohort_start) - 1):
@@ -62,7 +66,7 @@ def _all_routes(
         for part in range(len(plan.destination_start) - 1):
             first, last = plan.destination_start[part], plan.destination_start[part + 1]
             destinations = plan.destinations[first:last]
-            _grow(graph, gates, plan, costs, members, destinations, at_most, tree)
+            grow(graph, gates, plan, costs, members, destinations, at_most, tree)
             for place in destinations:
                 walk.may_end[place] = True
             for cohort in members:
@@ -92,7 +96,7 @@ def _advance(
     gates: Gates,
     plan: SearchPlan,
     costs: Floats,
-    tree: _Tree,
+    tree: Tree,
     cohort: int,
     like_end: int,
     at_most: float,
@@ -113,14 +117,14 @@ def _advance(
         if term[link] < 0 or walk.visited[head]:
             continue
         spent = walk.spent[depth] + max(costs[term[link]], 0.0)
-        spent += _price(gates, prices, link, klass, origin, like_end)
+        spent += price_at(gates, prices, link, klass, origin, like_end)
         if spent + tree.onward[head] > at_most:
             continue
         walk.state[1] -= 1
         walk.taken[depth + 1] = link
         _step_to(walk, depth + 1, head, spent)
         if walk.may_end[head] and term[n_links + head] >= 0:
-            spent += _price(gates, prices, n_links + head, klass, origin, head)
+            spent += price_at(gates, prices, n_links + head, klass, origin, head)
             if spent + costs[term[n_links + head]] <= at_most:
                 return True
     return False
@@ -131,13 +135,8 @@ def _write(
     graph: Graph, gates: Gates, plan: SearchPlan, cohort: int, walk: _Walk, out: Ints, start: int
 ) -> int:
     """Write the walk so far to `out` from `start` on, and return where it ends."""
-    klass, origin, depth = plan.klass[cohort], plan.origin[cohort], walk.state[0]
-    place, end = graph.head[walk.taken[depth]], start + depth + 1
-    for step in range(depth + 1):
-        arc = walk.taken[step + 1] if step < depth else len(graph.tail) + place
-        out[start + step] = plan.term[klass, arc]
-        for position in range(gates.arc_start[arc], gates.arc_start[arc + 1]):
-            if counts(gates, gates.at_arc[position], klass, origin, place):
-                out[end], end = plan.n_terms + gates.at_arc[position], end + 1
+    depth = walk.state[0]
+    for step in range(depth):
+        out[start + step] = walk.taken[step + 1]
     walk.state[1] -= depth
-    return end
+    return spell_out(graph, gates, plan, cohort, out, start, start + depth)

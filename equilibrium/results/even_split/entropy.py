@@ -62,18 +62,22 @@ class _Dual:
 
     def solve(self) -> Floats | None:
         multipliers, scores = np.zeros(len(self.targets)), np.zeros(len(self.cohort))
+        found = None
         for _ in range(MOST_STEPS):
             log_shares = scores - self._log_sums(scores)[self.cohort]
             flows = self.people[self.cohort] * np.exp(log_shares)
             excess = flows @ self.counted - self.targets
             binds = ~self.is_cap | (multipliers > 0) | (excess > 0)
-            if (np.abs(excess) <= self.allowed)[binds].all():
-                return flows
+            is_met = (np.abs(excess) <= self.allowed)[binds].all()
+            if found is not None:
+                return flows if is_met else found
+            if is_met:
+                found = flows  # a step more settles the last digits, which a steep cost feels
             direction = np.zeros(len(excess))
             direction[binds] = self._newton(flows, binds, excess[binds])
             step = self._descent(multipliers, direction, log_shares, excess)
             multipliers, scores = multipliers + step, log_shares - self.counted @ step
-        return None
+        return found
 
     def _log_sums(self, scores: Floats) -> Floats:
         top = np.maximum.reduceat(scores, self.first)

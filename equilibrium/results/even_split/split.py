@@ -80,7 +80,7 @@ def even_split(pattern: Pattern, freedom: Freedom, tol: float = 1e-10) -> Patter
     )
     tie += 64 * np.spacing(np.abs(pattern.costs[: network.n_terms]).max())
     # A wide tie finds all that an inexact solver has missed, but may take in a truly worse route.
-    for width in (tie, tie / 1e3):
+    for width in (tie, tie / 30, tie / 1000):
         even = _within(pattern, freedom, width)
         if even is not None and even.feasible and even.gap <= tol:
             return even
@@ -98,7 +98,7 @@ def _within(pattern: Pattern, freedom: Freedom, tie: float) -> Pattern | None:
     left = ~is_tied & (pattern.flows > 0)
     moving = np.where(is_tied, pattern.flows, 0.0)
     fixed = network.volumes(pattern.routes, pattern.flows - moving)
-    people = np.bincount(pattern.routes.cohort, moving, len(at_most))
+    people = np.bincount(pattern.routes.cohort, moving, len(at_most)).astype(float)
     bounds = _Bounds(pattern, freedom, tie)
     for _ in range(MOST_KINKS):
         flows = _spread(routes, people, bounds.rows @ network.spread, bounds, fixed)

@@ -1,0 +1,103 @@
+"""Outcomes: the user's formulas over a result, such as deaths at sea. They change no choice."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from equilibrium.arrays import Floats
+from equilibrium.formulas.formula import Reference, parse, value_of
+from equilibrium.network.variational_inequality import Pattern
+from equilibrium.scenario.statement import Statement
+from equilibrium.scenario.timing import expected_parameters, stretch_starts
+
+Tables = Callable[[str], pd.DataFrame]
+"""A result's tables by name, so that only those that a formula reads are worked out."""
+
+
+def outcome_values(pattern: Pattern) -> Floats:
+    """Each outcome of a scenario without a calendar, straight from the arrays."""
+    network, routes = pattern.network, pattern.routes
+    scenario = network.scenario
+
+    @cache
+    def on_arcs(klass: str | None) -> Floats:
+        flows = pattern.flows
+        if klass is not None:
+            flows = flows * (network.cohorts.klass[routes.cohort] == scenario.classes.index(klass))
+        on_terms = routes.loads(flows, network.n_elements)[: network.n_terms]
+        return np.bincount(network.costs.arc, on_terms, network.costs.term.shape[1]).astype(float)
+
+    def people(reference: Reference) -> float:
+        is_link = reference.kind == "f"
+        ids = [each.id for each in (scenario.links if is_link else scenario.locations)]
+        arc = ids.index(str(reference.id)) + (0 if is_link else network.n_links)
+        return float(on_arcs(reference.klass)[arc])
+
+    return np.array(_values(scenario, scenario.parameters, people), float)
+
+
+def outcome_table(
+    scenario: Statement, parameters: Mapping[str, float], tables: Tables
+) -> pd.DataFrame:
+    """The columns id and value; with a calendar, a row for each period. NaN where undefined."""
+    counts = cache(lambda kind, by_class: _counts(tables, kind, by_class, bool(scenario.time)))
+    rows = []
+    for when, values in _as_lived(scenario) if scenario.time else [((), parameters)]:
+
+        def people(reference: Reference, when: tuple[int, ...] = when) -> float:
+            kind, name, klass = reference
+            key = (name, *when) if klass is None else (name, klass, *when)
+            return counts(kind, klass is not None).get(key, 0.0)
+
+        found = zip(scenario.outcomes, _values(scenario, values, people), strict=True)
+        rows += [(outcome.id, *when, value) for outcome, value in found]
+    if scenario.time is None:
+        return pd.DataFrame(rows, columns=["id", "value"])
+    table = pd.DataFrame(rows, columns=["id", "period", "value"])
+    if scenario.time.start:
+        table.insert(2, "date", [str(scenario.time.date_of(each)) for each in table["period"]])
+    return table
+
+
+def totals(outcomes: pd.DataFrame) -> pd.Series:
+    """Each outcome over the whole calendar. One that is undefined in some period has no total."""
+    return outcomes.groupby("id", sort=False)["value"].agg(lambda each: each.sum(skipna=False))
+
+
+def _values(
+    scenario: Statement, parameters: Mapping[str, float], people: Callable[[Reference], float]
+) -> list[float]:
+    formulas = [parse(outcome.value) for outcome in scenario.outcomes]
+    values = [value_of(each, parameters, tuple(map(people, each.references))) for each in formulas]
+    return [value if math.isfinite(value) else math.nan for value in values]
+
+
+def _as_lived(scenario: Statement) -> Iterator[tuple[tuple[int, ...], Mapping[str, float]]]:
+    firsts = stretch_starts(scenario)
+    for first, until in zip(firsts, [*firsts[1:], math.inf], strict=True):
+        for period, values in expected_parameters(scenario, first):
+            if period < until:
+                yield (period,), values
+
+
+def _counts(tables: Tables, kind: str, by_class: bool, timed: bool) -> dict[tuple, float]:
+    """People by id, then by class if wanted, then by period if there is a calendar."""
+    if kind == "p":
+        table = tables("locations").rename(columns={"population": "people"})
+    elif not by_class:
+        table = tables("links").rename(columns={"flow": "people"})
+    elif timed:
+        planned = tables("planned")
+        is_lived = planned["stretch"] == planned.groupby("period")["stretch"].transform("max")
+        table = planned[is_lived].rename(columns={"link": "id"})
+    else:
+        routes = tables("routes").drop(columns="id").explode("links")
+        table = routes.rename(columns={"links": "id", "flow": "people"})
+    keys = ["id", *["class"] * by_class, *["period"] * timed]
+    sums = table.groupby(keys)["people"].sum()
+    return {key if len(keys) > 1 else (key,): float(value) for key, value in sums.items()}
