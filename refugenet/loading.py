@@ -61,6 +61,8 @@ def write_scenario(
     assert write
     with placed_at(path, overwrite=overwrite) as staged:
         write(scenario, staged)
+        if path.is_dir() and staged.is_dir():
+            csv_folder.empty_leftovers(path, staged)
 
 
 def _format_of(path: Path, formats: Sequence[Format], verb: str) -> Format:

@@ -9,6 +9,7 @@ from equilibrium.errors import quoted
 
 _QUOTED = re.compile(r'"((?:[^"]|"")*+)"')
 _ITEM = re.compile(r'\s*+("(?:[^"]|"")*+"|[^",;\n][^,;\n]*+|)[^\S\n]*+(?:[,;\n]|\Z)')
+_PYTHON_LIST = re.compile(r"\['[^'\\]*+'(?:,? '[^'\\]*+')*+\]")  # as pandas saves one
 _ONCE_A_WHOLE_NUMBER = re.compile(r"(-?[0-9]++)[.,]0++")
 
 
@@ -32,6 +33,8 @@ def list_cell(names: Sequence[str]) -> str:
 
 def read_list(cell: str) -> list[str]:
     """Ids between commas, semicolons or line breaks."""
+    if _PYTHON_LIST.fullmatch(cell):
+        return cell.split("'")[1::2]
     text = cell[1:-1] if cell.startswith("[") and cell.endswith("]") else cell
     names, position = [], 0
     while position < len(text):

@@ -12,8 +12,8 @@ from typing import TypeVar
 
 from equilibrium.errors import Problem, ScenarioError, quoted
 from equilibrium.formulas.numerals import decimal_mark, read_number
+from refugenet.formats.dates import read_date, usual_order
 from refugenet.formats.delimited import Row, Rows, read_rows
-from refugenet.formats.flee.dates import read_date, usual_order
 from refugenet.formats.text import line_runs, warn
 from refugenet.formats.text import listing as listing
 

@@ -5,15 +5,17 @@ from __future__ import annotations
 import csv
 import io
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 
-from equilibrium.errors import Problem, ScenarioError
+from equilibrium.errors import Problem
 from equilibrium.formulas.numerals import shortest
 from equilibrium.network.scenario import Scenario
 from refugenet.formats.building import folded
-from refugenet.formats.delimited import as_inert, read_rows
-from refugenet.formats.tables.layout import COLUMNS, Cell, to_tables
-from refugenet.formats.tables.reading import Sheet, scenario_from, tables_among
+from refugenet.formats.delimited import Rows, as_inert, read_rows
+from refugenet.formats.tables.finding import optional_sheet, sheets_among
+from refugenet.formats.tables.layout import COLUMNS, OPTIONAL, Cell, Table, to_tables
+from refugenet.formats.tables.reading import scenario_from
 from refugenet.formats.text import files_in, refuse, warn
 
 _SUFFIXES = (".csv", ".tsv", ".txt")
@@ -27,41 +29,56 @@ def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
     if (path / "result.json").exists() and (path / "scenario.toml").exists():
         refuse(path, f"holds a result; its scenario is {path / 'scenario.toml'}")
     problems: list[Problem] = []
-    names = {
+    names = _tables_in(path)
+    absent = COLUMNS.keys() - OPTIONAL.keys() - set(map(folded, names.values()))
+    for other in files_in(path):
+        if folded(other.stem) in absent:
+            problems.append(Problem("is not read; save it as a .csv file", source=str(other)))
+    sheets = sheets_among(names, _rows_in, problems)
+    for sheet in sheets.values():
+        if not sheet.rows:
+            warn(sheet.source, "is empty, without even a header")
+    return scenario_from(sheets, path, parameters, problems)
+
+
+def _tables_in(folder: Path) -> dict[str, str]:
+    return {
         str(file): file.stem
-        for file in files_in(path)
+        for file in files_in(folder)
         if file.suffix.lower() in _SUFFIXES and file.stem.lower() not in ("readme", "license")
     }
-    tables, sheets = tables_among(names, problems), {}
-    for other in files_in(path):
-        if folded(other.stem) in COLUMNS.keys() - tables.keys() and str(other) not in names:
-            problems.append(Problem("is not read; save it as a .csv file", source=str(other)))
-    for table, file in tables.items():
-        try:
-            rows = read_rows(Path(file))
-            sheets[table] = Sheet(file, rows.rows, rows.usual_decimal)
-            if not rows.rows:
-                warn(file, "is empty, without even a header")
-        except ScenarioError as error:
-            problems += error.problems
-    if len(sheets) < len(tables):
-        raise ScenarioError(*problems)
-    return scenario_from(sheets, path, parameters, problems)
+
+
+def _rows_in(file: str) -> Rows:
+    return read_rows(Path(file))
 
 
 def write(scenario: Scenario, path: Path) -> None:
     path.mkdir()
     for table, rows in to_tables(scenario).items():
-        buffer = io.StringIO()
-        csv.writer(buffer, lineterminator="\n").writerows(map(_text, row) for row in rows)
-        text = buffer.getvalue()
-        # Excel takes a file without a byte-order mark for the local code page.
-        (path / f"{table}.csv").write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+        _write_table(rows, path / f"{table}.csv")
+
+
+def empty_leftovers(old: Path, new: Path) -> None:
+    """Add an empty table for each of an earlier scenario's that `new` would leave in force."""
+    for file, name in _tables_in(old).items():
+        table, emptied = folded(name), new / Path(file).name
+        is_left = table in OPTIONAL and not (new / f"{table}.csv").exists()
+        if is_left and (sheet := optional_sheet(table, file, _rows_in)) and len(sheet.rows) > 1:
+            _write_table([list(COLUMNS[table])], emptied)
+
+
+def _write_table(rows: Table, path: Path) -> None:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(map(_text, row) for row in rows)
+    text = buffer.getvalue()
+    # Excel takes a file without a byte-order mark for the local code page.
+    path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
 
 
 def _text(cell: Cell) -> str:
     if isinstance(cell, str):
         return as_inert(cell)
-    if isinstance(cell, bool):
+    if isinstance(cell, bool | date):
         return str(cell).lower()
     return "" if cell is None else shortest(cell)

@@ -7,6 +7,7 @@ A key of the TOML format is a column. A table by class has a column for each cla
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
 from equilibrium import limits
@@ -18,37 +19,53 @@ from refugenet.formats.delimited import TOO_LARGE
 
 COLUMNS = {
     "scenario": ["key", "value"],
-    **{
-        table: [key for key in kind.keys_in_files() if key not in TIMED_KEYS.get(table, ())]
-        for table, kind in TABLES.items()
-        if table not in ("outcomes", "counts")
-    },
+    "time": ["key", "value"],
+    **{table: kind.keys_in_files() for table, kind in TABLES.items()},
     "parameters": ["name", "value"],
+    "ranges": ["name", "low", "likely", "high"],
 }
+OPTIONAL = {
+    "time": {"key", "value"},
+    "outcomes": {"id", "value"},
+    "counts": {"host", "count", "parameter"},
+    "ranges": {"name", "low", "high"},
+}
+"""Tables whose names a user's own files may have too, and the columns that tell them from those."""
 SPREAD = (*BY_CLASS, "set")
-IDS = ("id", "from", "to", "country")
+IDS = ("id", "from", "to", "country", "host", "class")
 LISTS = ("origins", "destinations", "classes", "links", "routes", "via")
 EMPTY_TABLE = "{}"
+_SETTINGS = ("format", "name", "classes", "max_routes", "temperature", "about")
 
-Cell = str | float | bool | None
+Cell = str | float | bool | date | None
 Table = list[list[Cell]]
 
 
 def to_tables(scenario: Scenario) -> dict[str, Table]:
-    """Every table with its header, the empty ones too, so that the files serve as a template."""
-    data = scenario.to_dict()
-    data["max_routes"] = scenario.max_routes
-    settings = ("format", "name", "classes", "max_routes")
+    """The tables with their headers. The usual ones come even if empty, to serve as a template."""
+    data = scenario.to_dict() | {"max_routes": scenario.max_routes}
     rows: dict[str, Table] = {
-        "scenario": [[key, _cell(key, data[key])] for key in settings],
+        "scenario": [[key, _cell(key, data[key])] for key in _SETTINGS if key in data],
+        "time": [[key, value] for key, value in scenario.time or ()],
         "parameters": [[name, value] for name, value in scenario.parameters.items()],
+        "ranges": [
+            [name, ends[0], ends[1] if len(ends) == 3 else None, ends[-1]]
+            for name, ends in scenario.ranges.items()
+        ],
     }
     return {
-        table: [list(columns), *rows[table]]
+        table: [list(COLUMNS[table]), *rows[table]]
         if table in rows
-        else _entries(data.get(table, []), columns, scenario)
-        for table, columns in COLUMNS.items()
+        else _entries(data.get(table, []), keys_of(table, bool(scenario.time)), scenario)
+        for table in COLUMNS
+        if table in data or table not in OPTIONAL
     }
+
+
+def keys_of(table: str, is_timed: bool) -> list[str]:
+    """The columns that have a meaning with a calendar, or without one."""
+    idle = ("round", "routes") if is_timed else TIMED_KEYS.get(table, ())
+    return [key for key in COLUMNS[table] if key not in idle]
 
 
 def _entries(entries: Sequence[Mapping[str, Any]], keys: list[str], scenario: Scenario) -> Table:

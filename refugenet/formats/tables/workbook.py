@@ -7,8 +7,9 @@ from pathlib import Path
 
 from equilibrium.errors import Problem
 from equilibrium.network.scenario import Scenario
+from refugenet.formats.tables.finding import sheets_among
 from refugenet.formats.tables.layout import to_tables
-from refugenet.formats.tables.reading import Sheet, scenario_from, tables_among
+from refugenet.formats.tables.reading import scenario_from
 from refugenet.formats.tables.xlsx_reading import Book
 from refugenet.formats.tables.xlsx_writing import write_sheets
 
@@ -21,10 +22,7 @@ def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
     problems: list[Problem] = []
     book = Book(path)
     titles = {book.source(title): title for title in book.titles()}
-    sheets = {
-        table: Sheet(source, book.rows(titles[source]))
-        for table, source in tables_among(titles, problems).items()
-    }
+    sheets = sheets_among(titles, lambda source: book.rows(titles[source]), problems)
     return scenario_from(sheets, path, parameters, problems)
 
 

@@ -34,7 +34,7 @@ def sheets_of(path: Path) -> dict[str, Rows]:
     if path.suffix.lower() not in SUFFIXES:
         return {str(path): read_rows(path)}
     book = Book(path)
-    return {book.source(title): Rows(book.rows(title), "") for title in book.titles()}
+    return {book.source(title): book.rows(title) for title in book.titles()}
 
 
 class Book:
@@ -66,7 +66,7 @@ class Book:
                 if any(cell.value is not None for row in self._cells(sheet) for cell in row)
             ]
 
-    def rows(self, title: str) -> list[Row]:
+    def rows(self, title: str) -> Rows:
         """A sheet's rows, each spreadsheet formula at the value that was saved with it."""
         sheet, source = self._as_typed[title], self.source(title)
         with_formulas: list[int] = []
@@ -80,7 +80,7 @@ class Book:
         if self._is_uncalculated and with_formulas:
             cause = "the saved values of formulas may be out of date; open the workbook and save it"
             warn(f"{source}, {line_runs(with_formulas, 'row')}", cause)
-        return rows
+        return Rows(rows, delimiter="")
 
     @contextmanager
     def _reading(self) -> Iterator[None]:

@@ -95,7 +95,7 @@ def test_an_ambiguous_number_is_not_guessed(folder):
     ("table", "old", "new", "message"),
     [
         ("links", "cost", "cots", "row 1: unknown column 'cots'; did you mean 'cost'?"),
-        ("gates", "via", "remarks", "row 1: unknown column 'remarks'; the columns are id, limit"),
+        ("gates", "via", "from", "row 1: unknown column 'from'; the columns are id, limit"),
         ("gates", "via", "Links", "row 1: the column 'Links' is there twice"),
         ("gates", "limit", "#limit", "row 1: gates, limit: the column is missing"),
         ("gates", '"7, 8"', '"7; 9"', "row 2: gate 'g', links: unknown link '9'"),
