@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,13 @@ from equilibrium.calendar.layout import Positions
 from equilibrium.calendar.moves import least_costs, logit_shares, without_circles
 from equilibrium.calendar.plans import as_elements, split
 from equilibrium.calendar.unrolled import Unrolled
-from equilibrium.network.variational_inequality import LIMIT_TOLERANCE, NOBODY, Pattern
+from equilibrium.errors import ScenarioError
+from equilibrium.network.variational_inequality import (
+    LIMIT_TOLERANCE,
+    NOBODY,
+    Pattern,
+    with_ban_prices,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,10 +112,29 @@ class Traffic:
             and (self.gate_loads <= network.gates.limit * (1 + LIMIT_TOLERANCE)).all()
         )
 
+    def meets(self, tol: float) -> bool:
+        return self.shortfall() <= tol and self.feasible
+
+    def shortfall(self) -> float:
+        """The gap, plus the worst excess that is more than rounding as a share of its limit."""
+        limit = self.network.gates.limit
+        excess = (self.gate_loads[limit > 0] / limit[limit > 0]).max(initial=1.0) - 1
+        try:
+            return self.gap + (excess if excess > LIMIT_TOLERANCE else 0.0)
+        except ScenarioError:  # a cost has no value
+            return math.inf
+
     @cached_property
     def counts(self) -> Floats:
         """Periods by the scenario's gates: how many each one counts."""
         return (self.flows @ self.network.counted).reshape(self.network.caps.stated.shape)
+
+    @cached_property
+    def crossing_prices(self) -> Floats:
+        """Periods by gates: what a crossing pays. A ban asks the least that keeps everyone out."""
+        network = self.network
+        prices = with_ban_prices(network, self.costs, self.least[network.start])
+        return (network.caps.spans @ prices).reshape(network.caps.stated.shape)
 
     def positions_after(self) -> Positions:
         """Where people are at the next surprise, once they have lived up to it."""

@@ -70,6 +70,11 @@ class Network:
         """Those whose cost must not be negative, for a search to be exact."""
         return self.costs.arc < self.n_links
 
+    @cached_property
+    def two_way(self) -> Flags:
+        """Which gates must be exactly full, at a price of either sign: only in `solvers.counts`."""
+        return np.zeros(len(self.gates.limit), bool)
+
     def is_staying(self, routes: RouteSet) -> Flags:
         return np.diff(routes.start) == 1
 

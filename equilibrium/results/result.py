@@ -6,13 +6,14 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import pandas as pd
 
 from equilibrium.errors import ScenarioError, quoted
 from equilibrium.network.scenario import Scenario
 from equilibrium.results.presentable import Plottable
+from equilibrium.scenario.timing import expected_parameters, stretch_starts
 
 FORMAT = 1
 COLUMNS = {
@@ -26,11 +27,20 @@ CHARGE_COLUMNS = ["kind", "id", "class", "charge"]
 OPTIONAL_TABLES = {
     "charges": CHARGE_COLUMNS,
     "errors": ["table", "id", "class", "mean", "standard_error"],
+    "journeys": ["class", "home", "from", "to", "leaving", "arriving", "people"],
+    "underway": ["id", "class", "period", "people"],
+    "stranded": ["id", "class", "period", "people"],
+    "stretches": ["first", "gap", "converged"],
+    "prices": ["stretch", "id", "period", "price"],
+    "planned": [
+        *("stretch", "class", "like", "period", "at", "inside", "arrived", "may_wait"),
+        *("link", "waits", "people"),
+    ],
 }
 """Those that only some results have. Any table may have more columns than are listed for it."""
 _NUMBERS = (
     *("flow", "cost", "population", "utility", "lambda", "limit", "price", "charge"),
-    *("surplus", "mean", "standard_error"),
+    *("surplus", "mean", "standard_error", "people", "used", "gap", "payoff", "net_payoff"),
 )
 
 
@@ -48,6 +58,9 @@ class History(NamedTuple):
 class _Deferred:
     """A field that may be given as a function, which is called when its table is first read."""
 
+    def __init__(self, optional: bool = False) -> None:
+        self.optional = optional
+
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
@@ -55,8 +68,10 @@ class _Deferred:
         vars(result)[self.name] = table
 
     def __get__(self, result: object, owner: type | None = None) -> pd.DataFrame:
-        if result is None:
+        if result is None and not self.optional:
             raise AttributeError(self.name)  # which tells `dataclass` that there is no default
+        if result is None or self.name not in vars(result):
+            return cast(pd.DataFrame, None)
         if callable(table := vars(result)[self.name]):
             vars(result)[self.name] = table()
         return vars(result)[self.name]
@@ -73,6 +88,10 @@ class Result(Plottable):
 
     Under logit, `surplus` is the sum over people of temperature × log Σ exp(net payoff /
     temperature), and a run of agents has the standard `errors` of its means.
+
+    With a calendar, `periods` is their number, `links`, `locations` and `gates` have a row for
+    each, and `journeys` takes the place of `routes`. People are at a location, `underway` or
+    `stranded`. `stretches`, `prices` and `planned` hold what was foreseen before each surprise.
     """
 
     scenario: Scenario
@@ -95,10 +114,19 @@ class Result(Plottable):
     welfare_loss: float | None = None
     surplus: float | None = None
     errors: pd.DataFrame | None = None
+    periods: int | None = None
+    journeys: _Deferred = _Deferred(optional=True)
+    underway: pd.DataFrame | None = None
+    stranded: pd.DataFrame | None = None
+    stretches: pd.DataFrame | None = None
+    prices: pd.DataFrame | None = None
+    planned: pd.DataFrame | None = None
 
     @cached_property
     def stage(self) -> Scenario:
         """The world that the tables describe: the scenario at `parameters`, without events."""
+        if self.periods:
+            return self.scenario  # whose events are part of the tables
         if self.parameters == self.scenario.parameters and not self.scenario.events:
             return self.scenario
         return replace(self.scenario, parameters=self.parameters, events=())
@@ -106,13 +134,34 @@ class Result(Plottable):
     @property
     def movers(self) -> float:
         """How many people leave their origin."""
+        if self.periods:
+            return float(self.origins["movers"].sum())
         return float(self.routes["flow"][self.routes["origin"] != self.routes["destination"]].sum())
 
     @property
     def welfare(self) -> float:
         """The sum of everyone's payoff, before any wait at gates."""
+        if self.periods:
+            return float((self.origins["people"] * self.origins["payoff"]).sum())
         utility = self.locations["population"] @ self.locations["utility"]
         return float(utility - self.routes["flow"] @ self.routes["cost"])
+
+    @cached_property
+    def entries(self) -> pd.DataFrame:
+        """With a calendar, how many of each class enter each link in each period, where any do."""
+        if self.planned is None:
+            raise ScenarioError("entries by period need a scenario with [time]")
+        rows, firsts = self.planned, self.planned["stretch"].unique()
+        is_lived = rows["stretch"] == firsts[firsts.searchsorted(rows["period"], "right") - 1]
+        rows = rows[is_lived].rename(columns={"link": "id", "people": "flow"})
+        return rows.groupby(["id", "class", "period"])["flow"].sum().reset_index()
+
+    def parameters_by_period(self) -> list[dict[str, float]]:
+        """With a calendar, those in force in each period as it was lived, and `t`."""
+        lived: list[dict[str, float]] = []
+        for first in stretch_starts(self.scenario):
+            lived[first - 1 :] = [at for _, at in expected_parameters(self.scenario, first)]
+        return lived
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it, without its history. What has no finite value is None."""
@@ -133,6 +182,8 @@ class Result(Plottable):
             data["welfare_loss"] = self.welfare_loss
         if self.surplus is not None:
             data["surplus"] = self.surplus
+        if self.periods:
+            data["periods"] = self.periods
         if self.earlier:
             data["earlier"] = [result.to_dict() for result in self.earlier]
         return data | {name: records(table) for name, table in self.tables().items()}
@@ -140,6 +191,8 @@ class Result(Plottable):
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table that this result has, by name."""
         tables = {name: getattr(self, name) for name in COLUMNS | OPTIONAL_TABLES}
+        if self.periods:
+            del tables["routes"]
         return {name: table for name, table in tables.items() if table is not None}
 
     @classmethod
@@ -153,6 +206,10 @@ class Result(Plottable):
             wanted = COLUMNS | {
                 name: each for name, each in OPTIONAL_TABLES.items() if name in data
             }
+            if "periods" in data:
+                data = {"routes": [], **data}
+                wanted["gates"] = ["id", "period", "limit", "flow", "used", "price"]
+                wanted["links"] = ["id", "from", "to", "period", "flow"]
             tables = {name: _table(data[name], columns) for name, columns in wanted.items()}
             tables["gates"] = tables["gates"].fillna({"limit": math.inf})
             parameters = dict(data.get("parameters", scenario.parameters))
@@ -166,6 +223,7 @@ class Result(Plottable):
                 notes=tuple(data.get("notes", ())),
                 welfare_loss=data.get("welfare_loss"),
                 surplus=data.get("surplus"),
+                periods=data.get("periods"),
                 seed=data.get("seed"),
                 rounds=data.get("rounds"),
                 earlier=tuple(cls.from_dict(each, scenario) for each in data.get("earlier", ())),
@@ -177,7 +235,7 @@ class Result(Plottable):
             raise ScenarioError(f"this is not a result of that scenario: {error}") from None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"routes": self.routes}
+        return vars(self) | {"routes": self.routes, "journeys": self.journeys}
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"

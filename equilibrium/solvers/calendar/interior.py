@@ -1,0 +1,85 @@
+"""A primal-dual interior-point method on the flows of moves, for best response and logit alike.
+
+At equilibrium each node has a value, the least cost from there on. A move's regret is its net cost
+plus the value after it, less the value before; under logit, plus T log of its share of its node.
+Flow × regret is zero on each move, as is price × unused places at each gate. The method holds these
+products at a small number, which it takes to zero by Newton steps (Mehrotra, 1992).
+
+Its steps hardly grow in number with the calendar, where plans grow in both number and length. And
+where flows are not unique it ends in the middle of them, whatever the order of the rows.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from equilibrium.calendar.traffic import Traffic
+from equilibrium.calendar.unrolled import Unrolled
+from equilibrium.errors import ScenarioError
+from equilibrium.solvers.calendar.conditions import Conditions, Errors, Point
+from equilibrium.solvers.calendar.newton_system import NewtonSystem
+from equilibrium.solvers.solution import Settings
+
+MOST_ITERATIONS = 200
+PATIENCE = 12
+TO_THE_EDGE = 0.995
+SMALL = 3_000
+"""Up to this many moves, a few steps past the tolerance cost next to nothing."""
+
+
+def follow_central_path(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
+    """The best traffic met, and the number of steps."""
+    conditions = Conditions(network, settings.temperature)
+    point, errors = conditions.start()
+    best = conditions.traffic(point)
+    aim = settings.tol * (1e-4 if settings.polish and len(point.flows) <= SMALL else 1)
+    mark, waited, steps = np.inf, 0, 0
+    while steps < (settings.max_iterations or MOST_ITERATIONS):
+        loss, is_met = conditions.loss(point, errors), best.meets(settings.tol)
+        mark, waited = (loss, 0) if loss < 0.7 * mark else (mark, waited + 1)
+        if waited >= (2 if is_met else PATIENCE) or (is_met and loss <= aim * best.travel_cost):
+            break
+        try:
+            point, errors = _advance(conditions, point, errors)
+        except (ArithmeticError, RuntimeError):  # singular: only where costs are not monotone
+            break
+        steps += 1
+        traffic = conditions.traffic(point)
+        if traffic.shortfall() <= max(best.shortfall(), 0.01 * settings.tol):
+            best = traffic
+        settings.report(steps, best.shortfall())
+    return best, steps
+
+
+@np.errstate(over="raise", divide="raise", invalid="raise")
+def _advance(conditions: Conditions, point: Point, errors: Errors) -> tuple[Point, Errors]:
+    """A step toward products of zero shows how far to aim, and what its linear model leaves out."""
+    system = NewtonSystem(conditions, point, errors)
+    on_moves, at_gates = point.flows * point.regrets, point.unused * point.prices
+    bold = system.step(-on_moves, -at_gates)
+    reach = min(_room(point, bold), 1.0)
+    kept = (point.after(bold, reach).products / point.products) ** 3
+    aim = kept * point.products / (len(on_moves) + len(at_gates))
+    step = system.step(
+        aim - on_moves - reach * bold.flows * bold.regrets,
+        aim - at_gates - reach * bold.unused * bold.prices,
+    )
+    length, loss = min(TO_THE_EDGE * _room(point, step), 1.0), conditions.loss(point, errors)
+    while length > 1e-9:
+        trial = point.after(step, length)
+        try:
+            found = conditions.errors(trial)
+        except ScenarioError:
+            pass
+        else:
+            unforeseen = trial.flows @ np.abs(found.regrets - (1 - length) * errors.regrets)
+            if unforeseen <= 0.5 * length * loss or length < 0.01:
+                return trial, found
+        length *= 0.6
+    raise ArithmeticError
+
+
+def _room(point: Point, step: Point) -> float:
+    """How far to go before something that must be positive is zero."""
+    fastest = max((-b / a).max(initial=1e-9) for a, b in zip(point[:4], step[:4], strict=True))
+    return 1 / float(fastest)
