@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import MISSING, dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import pandas as pd
 
 from equilibrium.errors import ScenarioError, quoted
 from equilibrium.network.scenario import Scenario
+from equilibrium.results.outcomes import outcome_table
 from equilibrium.results.presentable import Plottable
 from equilibrium.scenario.timing import expected_parameters, stretch_starts
 
@@ -44,6 +45,9 @@ _NUMBERS = (
 )
 
 
+Value = TypeVar("Value")
+
+
 class History(NamedTuple):
     """Long tables, with rows for each recorded round. Round 0 is the start."""
 
@@ -55,25 +59,25 @@ class History(NamedTuple):
     people: pd.DataFrame | None = None  # round, person, class, origin, route: those followed
 
 
-class _Deferred:
-    """A field that may be given as a function, which is called when its table is first read."""
+class _Deferred(Generic[Value]):
+    """A field that may be given as a function, which is called when it is first read."""
 
-    def __init__(self, optional: bool = False) -> None:
-        self.optional = optional
+    def __init__(self, default: Any = MISSING) -> None:
+        self.default = default
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __set__(self, result: object, table: pd.DataFrame | Callable[[], pd.DataFrame]) -> None:
-        vars(result)[self.name] = table
+    def __set__(self, result: object, value: Value | Callable[[], Value]) -> None:
+        vars(result)[self.name] = value
 
-    def __get__(self, result: object, owner: type | None = None) -> pd.DataFrame:
-        if result is None and not self.optional:
-            raise AttributeError(self.name)  # which tells `dataclass` that there is no default
-        if result is None or self.name not in vars(result):
-            return cast(pd.DataFrame, None)
-        if callable(table := vars(result)[self.name]):
-            vars(result)[self.name] = table()
+    def __get__(self, result: object, owner: type | None = None) -> Value:
+        if result is None:  # `dataclass` asks for the default
+            if self.default is MISSING:
+                raise AttributeError(self.name)
+            return self.default
+        if callable(value := vars(result)[self.name]):
+            vars(result)[self.name] = value()
         return vars(result)[self.name]
 
 
@@ -86,6 +90,7 @@ class Result(Plottable):
     what is needed to repeat the run, and `notes` what its reader should be told. A system optimum
     has `charges` (a subsidy is negative; no class means all) and the `welfare_loss` at equilibrium.
 
+    `split` says how route flows were chosen where they may not be unique.
     Under logit, `surplus` is the sum over people of temperature × log Σ exp(net payoff /
     temperature), and a run of agents has the standard `errors` of its means.
 
@@ -98,11 +103,11 @@ class Result(Plottable):
     parameters: Mapping[str, float]
     converged: bool
     gap: float
-    routes: _Deferred = _Deferred()
-    links: pd.DataFrame
-    locations: pd.DataFrame
+    routes: _Deferred[pd.DataFrame] = _Deferred()
+    links: _Deferred[pd.DataFrame] = _Deferred()
+    locations: _Deferred[pd.DataFrame] = _Deferred()
     origins: pd.DataFrame
-    gates: pd.DataFrame
+    gates: _Deferred[pd.DataFrame] = _Deferred()
     temperature: float | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
@@ -112,10 +117,11 @@ class Result(Plottable):
     earlier: tuple[Result, ...] = ()
     charges: pd.DataFrame | None = None
     welfare_loss: float | None = None
+    split: _Deferred[str | None] = _Deferred(None)
     surplus: float | None = None
     errors: pd.DataFrame | None = None
     periods: int | None = None
-    journeys: _Deferred = _Deferred(optional=True)
+    journeys: _Deferred[pd.DataFrame | None] = _Deferred(None)
     underway: pd.DataFrame | None = None
     stranded: pd.DataFrame | None = None
     stretches: pd.DataFrame | None = None
@@ -130,6 +136,11 @@ class Result(Plottable):
         if self.parameters == self.scenario.parameters and not self.scenario.events:
             return self.scenario
         return replace(self.scenario, parameters=self.parameters, events=())
+
+    @cached_property
+    def outcomes(self) -> pd.DataFrame:
+        """The value of each of the scenario's outcomes; with a calendar, in each period."""
+        return outcome_table(self.scenario, self.parameters, lambda name: getattr(self, name))
 
     @property
     def movers(self) -> float:
@@ -180,10 +191,11 @@ class Result(Plottable):
             data |= {"seed": self.seed, "rounds": self.rounds}
         if self.charges is not None:
             data["welfare_loss"] = self.welfare_loss
-        if self.surplus is not None:
-            data["surplus"] = self.surplus
-        if self.periods:
-            data["periods"] = self.periods
+        data |= {
+            key: value
+            for key in ("surplus", "split", "periods")
+            if (value := getattr(self, key)) is not None
+        }
         if self.earlier:
             data["earlier"] = [result.to_dict() for result in self.earlier]
         return data | {name: records(table) for name, table in self.tables().items()}
@@ -191,6 +203,7 @@ class Result(Plottable):
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table that this result has, by name."""
         tables = {name: getattr(self, name) for name in COLUMNS | OPTIONAL_TABLES}
+        tables["outcomes"] = self.outcomes if self.scenario.outcomes else None
         if self.periods:
             del tables["routes"]
         return {name: table for name, table in tables.items() if table is not None}
@@ -222,6 +235,7 @@ class Result(Plottable):
                 settings=data.get("settings", {}),
                 notes=tuple(data.get("notes", ())),
                 welfare_loss=data.get("welfare_loss"),
+                split=data.get("split"),
                 surplus=data.get("surplus"),
                 periods=data.get("periods"),
                 seed=data.get("seed"),
@@ -235,7 +249,7 @@ class Result(Plottable):
             raise ScenarioError(f"this is not a result of that scenario: {error}") from None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"routes": self.routes, "journeys": self.journeys}
+        return {name: getattr(self, name) for name in list(vars(self))}
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
