@@ -1,4 +1,4 @@
-"""The conditions of equilibrium on the moves that cross no ban, and how far a point is from them."""
+"""The conditions of equilibrium on the moves that cross no ban, and a point's errors in them."""
 
 from __future__ import annotations
 
