@@ -9,6 +9,7 @@ from __future__ import annotations
 from matplotlib.axes import Axes
 
 from equilibrium.scenario import Result
+from refugenet.figures.animation import animate
 from refugenet.figures.charts.ribbons import sankey
 from refugenet.figures.charts.scatter import agreement
 from refugenet.figures.charts.series import (
@@ -20,7 +21,7 @@ from refugenet.figures.charts.series import (
     route_flows,
 )
 from refugenet.figures.drawing.saving import save
-from refugenet.figures.maps.flow_map import animate, flow_map
+from refugenet.figures.maps.flow_map import change_map, flow_map
 from refugenet.figures.studies.camps import camps
 from refugenet.figures.studies.claims import claim
 from refugenet.figures.studies.sweeps import sweep
@@ -30,6 +31,7 @@ __all__ = [
     "agreement",
     "animate",
     "camps",
+    "change_map",
     "claim",
     "convergence",
     "flow_map",

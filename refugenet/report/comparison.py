@@ -12,7 +12,7 @@ from refugenet import figures
 from refugenet.figures.reading.names import place_names
 from refugenet.figures.reading.words import number, people
 from refugenet.output.folder import OutputFolder
-from refugenet.report.parts.map_data import map_of_results
+from refugenet.report.parts.map_data import map_of_changes, map_of_results
 from refugenet.report.parts.page import exhibit, write_figure, write_page
 from refugenet.report.parts.recipe import recipe
 from refugenet.report.parts.tables import Column, SideBySide, Table, signed, table
@@ -24,6 +24,8 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
     base, *policies = results
     for index, result in enumerate(results.values()):
         write_figure(f"flow-map-{index}", partial(figures.flow_map, result), folder)
+    for index, policy in enumerate(policies, 1):
+        write_figure(f"change-map-{index}", partial(figures.change_map, comparison, policy), folder)
     captions = {
         "group": "Those who stay are left behind where more people leave than arrive, and hosts "
         "where more arrive. Who belongs to a group can differ from one policy to the next.",
@@ -47,6 +49,7 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
         outcomes=[_outcome(comparison, policy) for policy in policies],
         notes=list(dict.fromkeys(f"{n}: {note}" for n, r in results.items() for note in r.notes)),
         exhibits=exhibits,
+        changes=map_of_changes(results),
         map=map_of_results(results),
         tables=[*welfare_tables(comparison), *SideBySide(results).tables()],
         recipe=recipe("compare", scenarios, {"temperature": results[base].temperature}),

@@ -12,6 +12,7 @@ from refugenet.figures.drawing.lines import nothing_to_show
 from refugenet.figures.drawing.spacing import spread_out
 from refugenet.figures.drawing.style import (
     FLOW,
+    FONT,
     GAIN,
     INK,
     LOSS,
@@ -79,14 +80,19 @@ def _journeys(result: Result) -> pd.DataFrame:
 def _bars(ax: Axes, totals: pd.Series, side: int, colour: str, height: float) -> Floats:
     """Draw one side's bars and names, and return each bar's top."""
     shares = totals.to_numpy() / totals.sum()
-    names = [f"{wrapped(name, 17)}\n{people(total)}" for name, total in totals.items()]
+    names = [f"{wrapped(name, 13)}\n{people(total)}" for name, total in totals.items()]
     if len(names) > 5:
-        names = [f"{wrapped(name, 17, 1)}: {people(total)}" for name, total in totals.items()]
-    text = np.array([name.count("\n") + 1.3 for name in names]) * 10.5 * 1.7 / height
+        names = [f"{wrapped(name, 13, 1)}: {people(total)}" for name, total in totals.items()]
+    text = np.array([name.count("\n") + 1.3 for name in names]) * 1.17 * FONT * 1.7 / height
     middles = spread_out(np.zeros(len(shares)), np.maximum(shares + GAPS / len(shares), text))
     outward = BAR if side else -BAR
     ax.bar(side, shares, outward, middles - shares / 2, align="edge", color=colour)
-    style: Style = {"ha": "left" if side else "right", "va": "center", "fontsize": 9, "color": INK}
+    style: Style = {
+        "ha": "left" if side else "right",
+        "va": "center",
+        "fontsize": FONT,
+        "color": INK,
+    }
     for name, middle in zip(names, middles, strict=True):
         ax.text(side + 1.6 * outward, middle, name, **style)
     return middles - shares / 2

@@ -15,6 +15,7 @@ from refugenet.figures.drawing.lines import add_key, label_ends, nothing_to_show
 from refugenet.figures.drawing.style import (
     CHART_SIZE,
     EQUILIBRIUM,
+    FONT,
     MARKERS,
     MUTED,
     Style,
@@ -44,7 +45,7 @@ class RoundChart:
         self.history, self.rounds = history_of(run), recorded_rounds(run)
         self.stretches = stretches_of(run, equilibria)
         named = min(len(self.stretches) - 1, MOST_NAMED_EVENTS)
-        self.ax = ax or new_axes((CHART_SIZE[0], CHART_SIZE[1] + 0.16 * named))
+        self.ax = ax or new_axes((CHART_SIZE[0], CHART_SIZE[1] + 0.19 * named))
         self._is_long = self.rounds[-1] > LONG_RUN and not named
         self._several = False
         self.ends: list[tuple[float, str, str]] = []
@@ -89,7 +90,7 @@ class RoundChart:
             powers = 10 ** np.arange(1, int(np.log10(self.rounds[-1] / 4)) + 1)
             self.ax.set_xticks([0, *powers[:: 1 + (len(powers) > 3)], self.rounds[-1]])
         else:
-            self.ax.locator_params(axis="x", integer=True, nbins=6)
+            self.ax.locator_params(axis="x", integer=True, nbins=4)
         self.ax.xaxis.set_major_formatter("{x:,.0f}")
         self.ax.set_xlim(0, max(self.rounds[-1], 1))
         if len(self.stretches) > 1:
@@ -130,7 +131,7 @@ class RoundChart:
     def _mark_events(self) -> None:
         """A dotted line for each. The last few are numbered, and named under the chart."""
         events = list(enumerate(self.stretches))[1:]
-        style: Style = {"fontsize": 8, "color": MUTED}
+        style: Style = {"fontsize": FONT, "color": MUTED}
         under = self.ax.transAxes, self.ax.xaxis.label
         if len(events) > MOST_MARKED_EVENTS:
             words = f"{counted(len(events), 'event')}, too many to mark"
@@ -147,6 +148,6 @@ class RoundChart:
             )
         if named:
             words = "\n".join(
-                f"{number}: {wrapped(event.change, 60, 1)}" for number, event in named
+                f"{number}: {wrapped(event.change, 44, 1)}" for number, event in named
             )
             self.ax.annotate(words, (0, 0), xycoords=under, va="top", **style)

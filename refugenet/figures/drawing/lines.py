@@ -11,10 +11,8 @@ from matplotlib.lines import Line2D
 
 from equilibrium.arrays import Floats
 from refugenet.figures.drawing.spacing import spread_out
-from refugenet.figures.drawing.style import INK, MUTED, key_columns
+from refugenet.figures.drawing.style import FONT, INK, MUTED, key_columns
 from refugenet.figures.reading.words import wrapped
-
-FONT = 8.5
 
 
 def label_ends(ax: Axes, ends: Sequence[tuple[float, str, str]]) -> None:
@@ -26,7 +24,7 @@ def label_ends(ax: Axes, ends: Sequence[tuple[float, str, str]]) -> None:
     to_axes = ax.transData + ax.transAxes.inverted()
     wanted = to_axes.transform([(1, value) for value, _, _ in ends])[:, 1]
     height = 0.85 * ax.bbox.height * 72 / ax.figure.dpi
-    for width, lines in (22, 3), (22, 2), (28, 1):
+    for width, lines in (14, 3), (16, 2), (18, 1):
         names = [wrapped(name, width, lines) for _, name, _ in ends]
         room = np.array([(name.count("\n") + 1.35) * 1.15 * FONT / height for name in names])
         if room.sum() <= 1.08:

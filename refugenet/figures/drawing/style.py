@@ -30,6 +30,9 @@ GATE = "#771c4b"
 INK = "#20262c"  # text, and the equilibrium
 MUTED = "#66707a"
 FAINT = "#d9dde1"
+FLOWS = (FLOW, "#dcb03c", "#8573cf", "#e391b6", "#8a9c2e")  # of classes, or to destinations
+WAITING, UNDERWAY, STRANDED = "#f6c998", "#1b6157", "#111111"
+SEA, LAND, BORDER = "#e3edf4", "#f6f4ee", "#c4beb1"
 PALETTE = {
     "loss": LOSS,
     "gain": GAIN,
@@ -38,6 +41,9 @@ PALETTE = {
     "ink": INK,
     "muted": MUTED,
     "faint": FAINT,
+    "sea": SEA,
+    "land": LAND,
+    "border": BORDER,
 }
 SHADES = {
     LOSS: (LOSS, "#7f3800", "#f0a060"),
@@ -49,7 +55,9 @@ SHADES = {
 EQUILIBRIUM: Style = {"color": INK, "linestyle": (0, (4, 2.5)), "linewidth": 0.9}
 MARKERS = "osD^vPX"
 """For telling apart lines that mean the same, also in grey print."""
-CHART_SIZE = (5.4, 3.7)
+CHART_SIZE = (4.7, 3.9)
+FONT, TITLE = 10, 12
+"""Points. On a phone a chart has about a pixel for each point: these stay legible."""
 
 _offscreen: ContextVar[bool] = ContextVar("offscreen", default=False)
 
@@ -84,18 +92,20 @@ def finish_chart(
     """Title, label and tidy a chart. `values` names the axes that get a grid and plain numbers."""
     key = ax.get_legend()
     names = [text.get_text() for text in key.get_texts()] if key else []
-    pad = 9 + 13 * math.ceil(len(names) / key_columns(names))
-    ax.set_title(title, loc="left", fontsize=11, fontweight="bold", color=INK, pad=pad)
-    ax.set_xlabel(x, fontsize=9.5, color=INK)
-    ax.set_ylabel(y, fontsize=9.5, color=INK)
+    pad = 9 + 15 * math.ceil(len(names) / key_columns(names))
+    ax.set_title(title, loc="left", fontsize=TITLE, fontweight="bold", color=INK, pad=pad)
+    ax.set_xlabel(x, fontsize=FONT, color=INK)
+    ax.set_ylabel(y, fontsize=FONT, color=INK)
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(MUTED)
-    ax.tick_params(labelsize=9, color=MUTED, labelcolor=INK)
+    ax.tick_params(labelsize=FONT, color=MUTED, labelcolor=INK)
     ax.set_axisbelow(True)
     for axis in ({"x": ax.xaxis, "y": ax.yaxis}[name] for name in values):
         axis.grid(color=FAINT, linewidth=0.6)
         if axis.get_scale() == "linear":
-            axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole))
+            axis.set_major_locator(
+                MaxNLocator(6 if axis is ax.yaxis else 4, steps=[1, 2, 5, 10], integer=whole)
+            )
             axis.set_major_formatter(FuncFormatter(partial(_tick_on, axis)))
         else:
             low, high = sorted(axis.get_view_interval())
@@ -110,20 +120,25 @@ def key_columns(names: list[str]) -> int:
     """As many as fit side by side above a chart."""
     for columns in 4, 3, 2:
         widths = [max(map(len, each), default=0) for each in np.array_split(names, columns)]
-        if sum(width + 7 for width in widths if width) <= 62:
+        if sum(width + 7 for width in widths if width) <= 46:
             return columns
     return 1
 
 
 def keep_text_as_typed(ax: Axes) -> Axes:
-    """Stop `$` from starting mathematics, and find a font for each script that needs one."""
     for text in ax.findobj(Text):
-        text.set_parse_math(False)
-        text.set_usetex(False)
-        if not text.get_text().isascii():
-            others = {_family_with(letter) for letter in text.get_text() if letter.isprintable()}
-            text.set_fontfamily([*text.get_fontfamily(), *sorted(filter(None, others))])
+        keep_as_typed(text)
     return ax
+
+
+def keep_as_typed(text: Text) -> None:
+    """Stop `$` from starting mathematics, and find a font for each script that needs one."""
+    text.set_parse_math(False)
+    text.set_usetex(False)
+    if not text.get_text().isascii():
+        others = {_family_with(letter) for letter in text.get_text() if letter.isprintable()}
+        families = [*text.get_fontfamily(), *sorted(filter(None, others))]
+        text.set_fontfamily(list(dict.fromkeys(families)))
 
 
 def shade(colour: str, index: int) -> str:

@@ -2,161 +2,220 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+from matplotlib.text import Text
 
 from equilibrium.arrays import Floats
 from refugenet.figures.drawing.style import (
+    BORDER,
     FAINT,
     FLOW,
-    GAIN,
+    FONT,
     GATE,
     INK,
-    LOSS,
+    LAND,
     MUTED,
+    SEA,
+    TITLE,
     Style,
+    keep_as_typed,
     keep_text_as_typed,
-    shade,
 )
 from refugenet.figures.maps.frames import Atlas, Frames
-from refugenet.figures.maps.labels import LINE_HEIGHT, normals
-from refugenet.figures.maps.scene import ARROW_AT, Label, Scene, gate_state, place_state
-from refugenet.figures.reading.words import people, wrapped
+from refugenet.figures.maps.key import MARKS, Entry, key_of, place_colours
+from refugenet.figures.maps.labels import LINE_HEIGHT, normals, text_size
+from refugenet.figures.maps.marking import Label, Marking, gate_state
+from refugenet.figures.maps.scene import ARROW_AT, Scene
+from refugenet.figures.reading.words import SOMEONE, people, wrapped
+from refugenet.geography import DISCLAIMER
 
-FONT = 8.5
+SMALL = 7.5
+"""Points, for the notes in a corner of the map."""
 _SQUARE = np.array([(-1, 1), (1, 1), (1, -1), (-1, -1)]) / 2
+_VEIL = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3}
 
 
 class MapDrawing:
-    """One unit of the axes is one point. `frames` holds all that will be shown."""
+    """One unit of the axes is one point. `frames` holds all that will be shown.
+
+    `show` changes only what is in `moving`. Of the rest, only `names` lie above that.
+    """
 
     def __init__(self, ax: Axes, atlas: Atlas, frames: Frames, *, outlined: bool) -> None:
         width, height = np.array(ax.bbox.size) * 72 / ax.figure.dpi
-        top, bottom = 3.6 * FONT, (3.0 if width > 480 else 4.6) * FONT
+        key = key_of(atlas, frames)
+        columns, rows = _key_shape(
+            [entry.name for entry in key] + ["equilibrium"] * outlined, width
+        )
+        self._heading_lines = 1 if width > 480 else 2
+        top, bottom = (2.5 + 1.2 * self._heading_lines) * FONT, (1.0 + 1.45 * rows) * FONT
         scene = self.scene = Scene(atlas, frames, (width, max(height - top - bottom, 40)), FONT)
+        self._marking = Marking(scene)
         ax.set(xlim=(0, width), ylim=(height - top, -top), aspect="equal", xticks=[], yticks=[])
         ax.set_axis_off()
         self._ax, self._outlined = ax, outlined and scene.detailed
-        self._links = scene.shown.links[::-1]
+        self._page = Rectangle((0, 0), *scene.size, transform=ax.transData, color=SEA, lw=0)
+        self._links, self._places = scene.shown.links[::-1], scene.largest_first
         self._curves = scene.curves(self._links)
-        self._places = scene.shown.places[::-1]
-
-        def lines(order: int, paths: Iterable[Floats] = (), **style: Any) -> LineCollection:
-            ax.add_collection(added := LineCollection(list(paths), zorder=order, **style), False)
-            return added
-
-        def shapes(order: int, **style: Any) -> PolyCollection:
-            ax.add_collection(added := PolyCollection([], zorder=order, **style), False)
-            return added
-
-        lines(1, self._curves, colors=FAINT, linewidths=scene.road_width)
-        self._flows = lines(1, self._curves, colors=FLOW, capstyle="round")
-        self._outline = lines(2, colors=INK, linewidths=0.5)
-        self._arrows = shapes(2, facecolors=shade(FLOW, 1), edgecolors="none")
-        self._circles = ax.scatter(*scene.places[self._places].T, edgecolors="white", zorder=3)
-        self._circles.set_linewidth(min(scene.least_radius / 3, 0.8))
-        self._boxes = shapes(4, facecolors="white", edgecolors=GATE)
-        self._fills = shapes(4, facecolors=GATE, edgecolors="none")
-        self._crosses = lines(5, colors=GATE)
-        veil = {"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0}
-        style: Style = {
-            "fontsize": FONT,
-            "ha": "center",
-            "va": "center",
-            "linespacing": LINE_HEIGHT,
-        }
-        colours = {"place": INK, "gate": GATE, "link": shade(FLOW, 1)}
-        self._texts = [
-            ax.text(x, y, name, color=colours[kind], bbox=veil, zorder=6, **style)
-            for kind, _, name, _, (x, y) in scene.labels
-        ]
-        ax.text(
-            0,
-            2 - top,
-            wrapped(atlas.title, int(width / 7.5), 1),
-            va="top",
-            fontsize=11,
-            fontweight="bold",
-            color=INK,
-        )
-        self._subtitle = ax.text(0, 18 - top, "", va="top", fontsize=9.5, color=INK)
-        self._add_key(width)
+        self.moving: list[Artist] = []
+        self.names: list[Artist] = []
+        self._add_ground()
+        self._add_shapes()
+        self._labels = [self._add_label(label) for label in self._marking.labels]
+        title = wrapped(atlas.title, int(width / (0.68 * TITLE)), 1)
+        ax.text(0, 2 - top, title, va="top", fontsize=TITLE, fontweight="bold", color=INK)
+        self._subtitle = ax.text(0, 19 - top, "", va="top", fontsize=FONT, color=INK)
+        self.moving.append(self._subtitle)
+        self._add_key(key + [Entry("equilibrium", INK, "outline")] * self._outlined, columns)
+        keep_text_as_typed(ax)
 
     def show(self, frame: Frames, subtitle: str, equilibrium: Frames | None = None) -> None:
         scene = self.scene
         widths = scene.widths(frame.flows[self._links])
-        self._flows.set_linewidth(widths.tolist())
+        self._show_bands(widths, frame.bands[:, self._links])
         self._arrows.set_verts(list(_arrowheads(scene.paths[self._links], scene.arrows(widths))))
         if self._outlined and equilibrium is not None:
             target = scene.widths(equilibrium.flows[self._links])
             self._outline.set_segments(list(_edges(self._curves, target)))
         populations, starts = frame.populations[self._places], frame.starts[self._places]
         self._circles.set_sizes((2 * scene.radii(populations)) ** 2)
-        change = populations - starts
-        colours = np.select([change < -0.05, change > 0.05], [LOSS, GAIN], MUTED)
-        self._circles.set_facecolor(colours.tolist())
+        self._circles.set_facecolor(place_colours(populations - starts))
+        for name, dots in self._dots.items():
+            counts = getattr(frame, name)
+            dots.set_offsets(scene.marks[name][counts >= SOMEONE])
+            dots.set_sizes((2 * scene.radii(counts[counts >= SOMEONE])) ** 2)
         self._show_gates(frame.loads[scene.shown.gates], frame.limits[scene.shown.gates])
-        for label, text in zip(scene.labels, self._texts, strict=True):
-            text.set_text(self._caption(label, frame))
-        self._subtitle.set_text(wrapped(subtitle, int(scene.size[0] / 5.4), 1))
-        keep_text_as_typed(self._ax)
+        for label, (name, value) in zip(self._marking.labels, self._labels, strict=True):
+            is_there = label.kind != "gate" or not np.isnan(frame.limits[label.entry])
+            name.set_visible(is_there)
+            value.set_text(self._value(label, frame) if label.valued and is_there else "")
+        letters = int(scene.size[0] / (0.56 * FONT))
+        self._subtitle.set_text(wrapped(subtitle, letters, self._heading_lines, whole=True))
+        keep_as_typed(self._subtitle)
+
+    def _add(self, collection: Any, *, moves: bool = True) -> Any:
+        if collection.axes is None:
+            self._ax.add_collection(collection, autolim=False)
+        if self.scene.land is not None:
+            collection.set_clip_path(self._page)
+        self.moving += [collection] * moves
+        return collection
+
+    def _add_ground(self) -> None:
+        scene = self.scene
+        if scene.land is not None:
+            self._ax.add_artist(self._page).set_zorder(0)
+            land = PolyCollection(scene.land, fc=LAND, ec=BORDER, linewidths=0.5, zorder=0)
+            self._add(land, moves=False)
+        roads = list(self._curves[scene.has_road[self._links]])
+        self._add(LineCollection(roads, colors=FAINT, lw=scene.road_width, zorder=1), moves=False)
+        notes = filter(
+            None, [scene.shown.left_out, scene.beyond, scene.land is not None and DISCLAIMER]
+        )
+        words = "\n".join(wrapped(note, int(scene.size[0] / (0.56 * SMALL))) for note in notes)
+        style: Style = {"ha": "right", "va": "bottom", "fontsize": SMALL, "color": MUTED}
+        self.names.append(self._ax.text(*scene.size - 2, words, bbox=_VEIL, zorder=6, **style))
+
+    def _add_shapes(self) -> None:
+        def lines(order: int, paths: Iterable[Floats] = (), **style: Any) -> LineCollection:
+            return self._add(LineCollection(list(paths), zorder=order, **style))
+
+        def shapes(order: int, **style: Any) -> PolyCollection:
+            return self._add(PolyCollection([], zorder=order, **style))
+
+        def discs(centres: Floats, **style: Any) -> Any:
+            rim = min(self.scene.least_radius / 3, 0.8)
+            return self._add(self._ax.scatter(*centres.T, ec="white", lw=rim, zorder=3, **style))
+
+        self._flows = lines(1, capstyle="round")
+        self._outline = lines(2, colors=INK, linewidths=0.5)
+        self._arrows = shapes(2, facecolors=INK, alpha=0.55, edgecolors="none")
+        self._circles = discs(self.scene.places[self._places])
+        self._dots = {n: discs(at, fc=MARKS[n].colour) for n, at in self.scene.marks.items()}
+        self._boxes = shapes(4, facecolors="white", edgecolors=GATE)
+        self._fills = shapes(4, facecolors=GATE, edgecolors="none")
+        self._crosses = lines(5, colors=GATE)
+
+    def _add_label(self, label: Label) -> tuple[Text, Text]:
+        """The name, and under it the numbers."""
+        colour = {"place": INK, "gate": GATE, "link": MUTED}[label.kind]
+        style: Style = {"fontsize": FONT, "ha": "center", "va": "center", "color": colour}
+        style |= {"linespacing": LINE_HEIGHT, "bbox": _VEIL, "zorder": 6}
+        (x, y), half = label.centre, FONT * LINE_HEIGHT / 2
+        name = self._ax.text(x, y - half * label.valued, label.name, **style)
+        value = self._ax.text(x, y + half * len(label.name.splitlines()), "", **style)
+        (self.moving if label.kind == "gate" else self.names).append(name)
+        self.moving.append(value)
+        return name, value
+
+    def _show_bands(self, widths: Floats, bands: Floats) -> None:
+        """Side by side within each link's width."""
+        parts = widths * bands / np.maximum(bands.sum(axis=0), 1e-12)
+        offsets = parts.cumsum(axis=0) - parts / 2 - widths / 2
+        link, band = np.nonzero(parts.T > 0.01)
+        paths = self._curves[link]
+        self._flows.set_segments(list(paths + normals(paths) * offsets[band, link, None, None]))
+        self._flows.set_linewidth(parts[band, link].tolist() or [0])
+        self._flows.set_color([self.scene.atlas.bands.colours[each] for each in band] or FLOW)
 
     def _show_gates(self, loads: Floats, limits: Floats) -> None:
-        boxes = self.scene.gates[:, None] + _SQUARE * self.scene.gate_size
+        boxes = self._marking.gates[:, None] + _SQUARE * self._marking.gate_size
         self._boxes.set_verts(list(boxes[limits >= 0]))
         fills = boxes[limits > 0]
         empty = 1 - np.minimum(loads[limits > 0] / limits[limits > 0], 1)
-        fills[:, 2:, 1] += empty[:, None] * self.scene.gate_size
+        fills[:, 2:, 1] += empty[:, None] * self._marking.gate_size
         self._fills.set_verts(list(fills))
         self._crosses.set_segments(list(boxes[limits == 0][:, [0, 2, 1, 3]].reshape(-1, 2, 2)))
 
-    def _caption(self, label: Label, frame: Frames) -> str:
+    def _value(self, label: Label, frame: Frames) -> str:
         at = label.entry
         if label.kind == "link":
-            return people(frame.flows[at]) if frame.flows[at] >= 0.05 else ""
+            return people(frame.flows[at]) if frame.flows[at] >= SOMEONE else ""
         if label.kind == "gate":
-            if np.isnan(frame.limits[at]):
-                return ""
-            value = gate_state(frame.loads[at], frame.limits[at])
-        else:
-            value = place_state(frame.populations[at], frame.starts[at])
-        return f"{label.name}\n{value}" if label.valued else label.name
+            return gate_state(frame.loads[at], frame.limits[at])
+        return self._marking.place_state(
+            frame.populations[at], frame.starts[at], frame.stranded[at]
+        )
 
-    def _add_key(self, width: float) -> None:
-        scene = self.scene
-
-        def mark(label: str, colour: str, marker: str = "o", **style: Any) -> Line2D:
-            return Line2D([], [], ls="", label=label, color=colour, marker=marker, ms=7, **style)
-
-        widest = f"flow of {people(scene.most_flow)}"
-        key = [mark("loses people", LOSS), mark("gains people", GAIN)]
-        if scene.widths(np.array(scene.most_flow)) and len(self._links):
-            key.append(Line2D([], [], color=FLOW, lw=scene.widest, solid_capstyle="butt"))
-            key[-1].set_label(widest)
-        if len(scene.gates):
-            key.append(mark("gate, filling", GATE, "s", fillstyle="bottom"))
-        if self._outlined:
-            key.append(mark("equilibrium", INK, r"$=$", markeredgecolor="none"))
+    def _add_key(self, key: list[Entry], columns: int) -> None:
+        shapes: dict[str, Style] = {
+            "disc": {"ls": "", "marker": "o", "ms": 8, "mew": 0},
+            "band": {"lw": 6, "solid_capstyle": "butt"},
+            "gate": {"ls": "", "marker": "s", "ms": 8, "fillstyle": "bottom"},
+            "outline": {"lw": 0.6},
+        }
         self._ax.legend(
-            handles=key,
+            handles=[Line2D([], [], label=e.name, color=e.colour, **shapes[e.shape]) for e in key],
             loc="lower left",
-            ncols=len(key) if width > 480 else 3,
-            title=wrapped(scene.shown.left_out, int(width / 4.2)) or None,
-            title_fontsize=7,
-            alignment="left",
+            ncols=columns,
             fontsize=FONT,
             labelcolor=INK,
             frameon=False,
             borderaxespad=0,
-            handlelength=1.4,
+            borderpad=0.2,
+            labelspacing=0.35,
+            handlelength=1.2,
             handletextpad=0.5,
-            columnspacing=1.4,
+            columnspacing=1.2,
         ).set_in_layout(False)
+
+
+def _key_shape(names: list[str], width: float) -> tuple[int, int]:
+    """As many columns as fit, and the rows that they take."""
+    widths = [text_size(name, FONT)[0] * 0.92 + 2.9 * FONT for name in names]
+    for columns in range(len(names), 0, -1):
+        if sum(max(each) for each in np.array_split(widths, columns)) <= width:
+            break
+    return columns, math.ceil(len(names) / columns)
 
 
 def _edges(paths: Floats, widths: Floats) -> Floats:

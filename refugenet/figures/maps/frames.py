@@ -1,4 +1,4 @@
-"""What a map shows: the entries of one or more scenarios, and their values at some moments."""
+"""What a map shows: the entries of one or more results, and their values at some moments."""
 
 from __future__ import annotations
 
@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from equilibrium.arrays import Floats, Ints
-from equilibrium.scenario import History, Result, Scenario
-from refugenet.figures.reading.names import links_of, place_names
+from equilibrium.scenario import History, Result
+from refugenet.figures.maps.bands import CHANGES, along_routes, bands_of
+from refugenet.figures.reading.names import place_names
+from refugenet.figures.reading.periods import by_period, gate_use, waiting
 from refugenet.figures.reading.timeline import (
     by_round,
     history_of,
+    limited_gates,
     moving,
     starting_people,
     stretch_numbers,
@@ -24,91 +26,156 @@ from refugenet.figures.reading.timeline import (
 
 
 class Frames(NamedTuple):
-    """Each is moments by entries of an atlas. A gate that a scenario lacks has no limit (NaN)."""
+    """Each is moments by entries of an atlas. A gate that is absent or has no limit has NaN."""
 
     flows: Floats
+    bands: Floats  # moments by bands by links: the flows, told apart
     populations: Floats
     starts: Floats
     loads: Floats
     limits: Floats
     prices: Floats
+    waiting: Floats  # at places, and counted in their populations
+    stranded: Floats  # at places
+    underway: Floats  # on links
 
     def take(self, moments: int | Ints) -> Frames:
         return Frames(*(values[moments] for values in self))
 
 
 def joined(frames: Sequence[Frames]) -> Frames:
-    return Frames(*map(np.vstack, zip(*frames, strict=True)))
+    return Frames(*map(np.concatenate, zip(*frames, strict=True)))
 
 
 class Atlas:
-    """Every location, link and gate of some scenarios, so that one map serves them all."""
+    """Every location, link and gate of some results, so that one map serves them all."""
 
-    def __init__(self, *scenarios: Scenario) -> None:
+    shows_change = False
+
+    def __init__(self, *results: Result) -> None:
+        scenarios = [result.scenario for result in results]
+        self.is_timed = any(scenario.time for scenario in scenarios)
         self.title = scenarios[0].name
         self.names = place_names(*scenarios)
         self.classes = list(dict.fromkeys(k for s in scenarios for k in s.classes))
         self.places = list({p.id: p for s in scenarios for p in s.locations}.values())
         self.links = list({(a.id, a.from_, a.to): a for s in scenarios for a in s.links}.values())
-        self.gates = list({gate.id: gate for s in scenarios for gate in s.gates}.values())
+        gates = {gate.id: gate for s in scenarios for gate in s.gates}
+        self.gates = [gates[id] for id in limited_gates(*results)]
         self.routes = {route.id: route.links for s in scenarios for route in s.routes}
         self.place_ids = [place.id for place in self.places]
+        self.gate_ids = [gate.id for gate in self.gates]
         index = {id: i for i, id in enumerate(self.place_ids)}
-        self.ends = np.array([(index[a.from_], index[a.to]) for a in self.links], int).reshape(
-            -1, 2
-        )
+        ends = [(index[link.from_], index[link.to]) for link in self.links]
+        self.ends = np.array(ends, int).reshape(-1, 2)
+        self.bands = CHANGES if self.shows_change else bands_of(results, self.names)
 
     def outcomes(self, results: Sequence[Result], klass: str | None = None) -> Frames:
         """A frame for each result. With a class, flows and populations count only its people."""
-        return joined([self._frames(r, r, np.zeros(1, int), [r], klass) for r in results])
+        return joined([self._outcome(result, klass) for result in results])
 
     def rounds(self, run: Result, rounds: Ints, klass: str | None = None) -> Frames:
         """A frame for each of some rounds of a run."""
         stretches = stretches_of(run, ())
-        frames = self._frames(run, history_of(run), rounds, [s.end for s in stretches], klass)
-        return frames._replace(starts=frames.starts[stretch_numbers(stretches, rounds)])
+        frames = self._frames(run, history_of(run), rounds, klass)
+        starts = np.array([self._starts(stretch.end, klass) for stretch in stretches])
+        return frames._replace(starts=starts[stretch_numbers(stretches, rounds)])
+
+    def periods(self, result: Result) -> Frames:
+        """A frame for each period of a timed result. A link's flow is those who enter it."""
+        link_ids = [link.id for link in result.scenario.links]
+        flows = self._on_links(result, by_period(result, result.links, "flow", link_ids))
+        heads = np.array(self.place_ids, object)[self.ends[:, 1]]
+        named = [flows * (heads == place) for place in self.bands.keys]
+        populations = by_period(result, result.locations, "population", self.place_ids)
+        limits = by_period(result, result.gates, "limit", self.gate_ids)
+        return Frames(
+            flows=flows,
+            bands=self.bands.split(flows, named),
+            populations=populations,
+            starts=np.broadcast_to(self._starts(result, None), populations.shape),
+            loads=gate_use(result, self.gate_ids),
+            limits=self._in_force(result, limits),
+            prices=by_period(result, result.gates, "price", self.gate_ids),
+            waiting=waiting(result, self.place_ids),
+            stranded=by_period(result, result.stranded, "people", self.place_ids),
+            underway=self._on_links(result, by_period(result, result.underway, "people", link_ids)),
+        )
+
+    def _outcome(self, result: Result, klass: str | None) -> Frames:
+        if result.scenario.time is None:
+            return self._frames(result, result, np.zeros(1, int), klass)
+        every = self.periods(result)
+        flows, bands = (each.sum(axis=0, keepdims=True) for each in (every.flows, every.bands))
+        return every.take(np.array([-1]))._replace(flows=flows, bands=bands)
 
     def _frames(
-        self,
-        result: Result,
-        tables: Result | History,
-        rounds: Ints,
-        stages: Sequence[Result],
-        klass: str | None,
+        self, result: Result, tables: Result | History, rounds: Ints, klass: str | None
     ) -> Frames:
-        def own(table: pd.DataFrame) -> pd.DataFrame:
-            return table if klass is None else table[table["class"] == klass]
+        def flows_of(column: str, keys: Sequence[str]) -> list[Floats]:
+            found = along_routes(result.scenario, moving(tables.routes), rounds, column, keys)
+            return [self._on_links(result, flows) for flows in found]
 
-        link_ids = [link.id for link in result.scenario.links]
         if klass is None:
-            own_flows = by_round(tables.links, "flow", rounds, link_ids)
+            link_ids = [link.id for link in result.scenario.links]
+            flows = self._on_links(result, by_round(tables.links, "flow", rounds, link_ids))
+            named = flows_of(self.bands.column, self.bands.keys) if self.bands.keys else []
         else:
-            own_flows = _along_routes(result, moving(own(tables.routes)), rounds, link_ids)
-        column = {(a.id, a.from_, a.to): i for i, a in enumerate(self.links)}
-        flows = np.zeros((len(rounds), len(self.links)))
-        flows[:, [column[a.id, a.from_, a.to] for a in result.scenario.links]] = own_flows
-        gate_ids = [gate.id for gate in self.gates]
+            [flows] = flows_of("class", [klass])
+            named = [flows * (key == klass) for key in self.bands.keys]
         loads, limits, prices = (
-            by_round(tables.gates, value, rounds, gate_ids) for value in ("flow", "limit", "price")
+            by_round(tables.gates, value, rounds, self.gate_ids)
+            for value in ("flow", "limit", "price")
         )
-        limits[:, ~pd.Index(gate_ids).isin(result.gates["id"])] = np.nan
-        populations = by_round(own(tables.locations), "population", rounds, self.place_ids)
-        starts = [totals(own(starting_people(r)), "population", self.place_ids) for r in stages]
-        return Frames(flows, populations, np.array(starts), loads, limits, prices)
+        populations = by_round(_own(tables.locations, klass), "population", rounds, self.place_ids)
+        return Frames(
+            flows=flows,
+            bands=self.bands.split(flows, named),
+            populations=populations,
+            starts=self._starts(result, klass)[None],
+            loads=loads,
+            limits=self._in_force(result, limits),
+            prices=prices,
+            waiting=np.zeros(populations.shape),
+            stranded=np.zeros(populations.shape),
+            underway=np.zeros(flows.shape),
+        )
+
+    def _starts(self, result: Result, klass: str | None) -> Floats:
+        return totals(_own(starting_people(result), klass), "population", self.place_ids)
+
+    def _on_links(self, result: Result, values: Floats) -> Floats:
+        """From the links of the result's own scenario to those of the atlas."""
+        column = {(a.id, a.from_, a.to): i for i, a in enumerate(self.links)}
+        placed = np.zeros((len(values), len(self.links)))
+        placed[:, [column[a.id, a.from_, a.to] for a in result.scenario.links]] = values
+        return placed
+
+    def _in_force(self, result: Result, limits: Floats) -> Floats:
+        present = pd.Index(self.gate_ids).isin(result.gates["id"])
+        return np.where(present & np.isfinite(limits), limits, np.nan)
 
 
-def _along_routes(
-    result: Result, routes: pd.DataFrame, rounds: Ints, link_ids: list[str]
-) -> Floats:
-    """Rounds by links: the flows that some routes add up to."""
-    known = {route.id: list(route.links) for route in result.scenario.routes}
-    if "links" in routes:
-        known |= dict(zip(routes["id"], routes["links"], strict=True))
-    ids = list(routes["id"].unique())
-    column = {id: i for i, id in enumerate(link_ids)}
-    paths = [[column.get(a, -1) for a in known.get(id) or links_of(id, column)] for id in ids]
-    row = np.repeat(np.arange(len(ids)), [len(path) for path in paths])
-    links = np.array([link for path in paths for link in path], int)
-    entries = np.ones((links >= 0).sum()), (row[links >= 0], links[links >= 0])
-    incidence = sparse.csr_array(entries, shape=(len(ids), len(link_ids)))
-    return by_round(routes, "flow", rounds, ids) @ incidence
+class ChangeAtlas(Atlas):
+    """Flows and populations less those of the first result, which is the base."""
+
+    shows_change = True
+
+    def __init__(self, base: Result, *others: Result) -> None:
+        super().__init__(base, *others)
+        self._base = base
+
+    def outcomes(self, results: Sequence[Result], klass: str | None = None) -> Frames:
+        base, own = super().outcomes([self._base], klass), super().outcomes(results, klass)
+        more = own.flows - base.flows
+        return own._replace(
+            flows=np.abs(more),
+            bands=np.maximum(np.stack((more, -more), axis=1), 0),
+            populations=own.populations - base.populations,
+            starts=np.zeros(own.starts.shape),
+            stranded=np.maximum(own.stranded - base.stranded, 0),
+        )
+
+
+def _own(table: pd.DataFrame, klass: str | None) -> pd.DataFrame:
+    return table if klass is None else table[table["class"] == klass]

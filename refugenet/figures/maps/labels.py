@@ -65,11 +65,13 @@ class Room:
         self._page, self._ink = size, ink
         self._centres, self._radii, self._sizes = centres, radii, np.zeros(centres.shape)
 
-    def find(self, candidates: Floats, size: Floats, *, mind_ink: bool = True) -> Spot:
+    def find(
+        self, size: Floats, candidates: Floats, costs: Floats | float = 0, *, mind_ink: bool = True
+    ) -> Spot:
         """The best of the candidates for a box: one that is free, covers little and comes early."""
         centres = np.clip(candidates, size / 2, self._page - size / 2)
         gaps = _distances(centres, self._centres, size + self._sizes) - self._radii
-        cost = 0.05 * (np.arange(len(centres)) + np.abs(centres - candidates).sum(axis=1))
+        cost = costs + 0.05 * (np.arange(len(centres)) + np.abs(centres - candidates).sum(axis=1))
         cost += 0.4 * np.maximum((gaps < ELBOW_ROOM).sum(axis=1) - 1, 0)
         outermost = np.abs(centres / self._page - 0.5)[:, np.argmax(self._page)]
         cost -= 4 * outermost**2  # the margins are empty

@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import networkx as nx
 import numpy as np
-from scipy.interpolate import BSpline
 
 from equilibrium.arrays import Floats, Ints
 from refugenet.figures.drawing.spacing import spread_out
@@ -88,6 +87,8 @@ def _crossings(x: Ints, y: Floats, pairs: Ints) -> int:
 
 def _curve(chain: Floats, points: int) -> Floats:
     """From end to end, steered by the waypoints."""
-    degree = min(len(chain) - 1, 3)
-    knots = np.pad(np.linspace(0, 1, len(chain) - degree + 1), degree, "edge")
-    return BSpline(knots, chain, degree)(np.linspace(0, 1, points))
+    curve = np.broadcast_to(chain, (points, *chain.shape))
+    t = np.linspace(0, 1, points)[:, None, None]
+    for _ in chain[1:]:  # de Casteljau's construction of a Bézier curve
+        curve = (1 - t) * curve[:, :-1] + t * curve[:, 1:]
+    return curve[:, 0]

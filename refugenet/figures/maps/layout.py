@@ -7,13 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import shortest_path
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.scenario import Location
 from refugenet.figures.maps.layered import layered
+from refugenet.figures.maps.projection import fitted
 
 POINTS = 21
 """Along each link."""
@@ -23,40 +21,64 @@ REFINED = 1000
 """Locations, up to which a mesh is smoothed with the distances between all pairs."""
 
 
+class Box(NamedTuple):
+    centre: Floats
+    size: Floats
+
+
 class Layout(NamedTuple):
     """In units of the page, with y running down."""
 
     places: Floats  # locations by (x, y)
     paths: Floats  # links by POINTS by (x, y)
+    land: list[Floats] | None = None  # the outlines of countries, where places have coordinates
 
     @property
     def spacing(self) -> float:
         """The usual distance from a location to the nearest other."""
-        return float(np.median(KDTree(self.places).query(self.places, k=2)[0][:, 1]))
+        return float(np.median(nearest(self.places)[0]))
 
 
-def lay_out(
-    places: Sequence[Location], ends: Ints, origins: Sequence[int], centre: Floats, size: Floats
-) -> Layout:
-    """Fit the network into a box. `ends` holds each link's tail and head."""
-    turn = 1 if size[0] >= size[1] else -1
+def on_the_globe(
+    places: Sequence[Location], ends: Ints, weights: Floats, box: Box, *, crop: bool
+) -> Layout | None:
+    """By coordinates, where at least half have them. `ends` holds each link's tail and head."""
     known = np.array([place.lat is not None and place.lon is not None for place in places])
-    if known.sum() >= max(2, len(places) / 2):
-        where = _geographic(places, known, ends)
+    if known.sum() < max(2, len(places) / 2):
+        return None
+    points = np.array([(place.lon, place.lat) for place in places], float)[known]
+    projection = fitted(points, weights[known], *box, crop=crop and len(places) > FEW)
+    where = _among_neighbours(projection.place(points), known, ends)
+    # Among many, a wide berth would put a place in the wrong country.
+    where = _parted(where, 26.0 if len(places) <= FEW else 5.0)
+    return Layout(where, _arcs(where, ends), projection.land())
+
+
+def by_the_network(n_places: int, ends: Ints, origins: Sequence[int], box: Box) -> Layout:
+    centre, size = box
+    turn = 1 if size[0] >= size[1] else -1
+    if n_places > MANY or (n_places > FEW and _two_way_share(ends) > 0.5):
+        where = _mesh(ends, n_places)[:, ::turn]
         middle, span = _extent(where)
-        scale = (size / np.maximum(span, 1e-9)).min()
-    elif len(places) > MANY or (len(places) > FEW and _two_way_share(ends) > 0.5):
-        where = _mesh(ends, len(places))[:, ::turn]
-        middle, span = _extent(where)
-        scale = size / np.maximum(span, 1.0)
-    else:
-        where, paths = (each[..., ::turn] for each in layered(ends, origins, len(places), POINTS))
-        middle, span = _extent(np.vstack((where, paths.reshape(-1, 2))))
-        scale = size / np.maximum(span, 1.3)  # two neighbours need not stand at opposite edges
-        return Layout(*((each - middle) * scale + centre for each in (where, paths)))
-    where = (where - middle) * scale + centre
-    where = _parted(where, min(30.0, 0.3 * (size.prod() / len(places)) ** 0.5))
-    return Layout(where, _arcs(where, ends))
+        where = (where - middle) * size / np.maximum(span, 1.0) + centre
+        where = _parted(where, min(30.0, 0.3 * (size.prod() / n_places) ** 0.5))
+        return Layout(where, _arcs(where, ends))
+    where, paths = (each[..., ::turn] for each in layered(ends, origins, n_places, POINTS))
+    middle, span = _extent(np.vstack((where, paths.reshape(-1, 2))))
+    scale = size / np.maximum(span, 1.3)  # two neighbours need not stand at opposite edges
+    return Layout((where - middle) * scale + centre, (paths - middle) * scale + centre)
+
+
+def nearest(points: Floats) -> tuple[Floats, Ints]:
+    """For each point, how far the nearest other is, and which."""
+    if len(points) > MANY:
+        from scipy.spatial import KDTree  # slower to import than a small map is to draw
+
+        gaps, others = KDTree(points).query(points, k=2)
+        return gaps[:, 1], others[:, 1]
+    gaps = np.linalg.norm(points[:, None] - points, axis=2)
+    np.fill_diagonal(gaps, np.inf)
+    return gaps.min(axis=1), gaps.argmin(axis=1)
 
 
 def _extent(points: Floats) -> tuple[Floats, Floats]:
@@ -73,15 +95,12 @@ def _neighbours(ends: Ints, n_places: int) -> sparse.csr_array:
     return one_way + one_way.T
 
 
-def _geographic(places: Sequence[Location], known: Flags, ends: Ints) -> Floats:
-    """An equirectangular map. A location without coordinates lies among its neighbours."""
-    lon, lat = np.array([(p.lon, p.lat) for p in places], float)[known].T
-    if np.ptp(lon % 360) < min(np.ptp(lon), 180):  # the region spans the date line
-        lon %= 360
-    where = np.zeros((len(places), 2))
-    where[known] = np.column_stack((lon * np.cos(np.radians(lat.mean())), -lat))
+def _among_neighbours(placed: Floats, known: Flags, ends: Ints) -> Floats:
+    """All locations, given where the `known` ones are."""
+    where = np.zeros((len(known), 2))
+    where[known] = placed
     where[~known] = where[known].mean(axis=0)
-    neighbours = _neighbours(ends, len(places))
+    neighbours = _neighbours(ends, len(known))
     pulls = neighbours.sum(axis=1)[:, None]
     for _ in range(30):
         where[~known] = ((where + neighbours @ where) / (1 + pulls))[~known]
@@ -90,6 +109,9 @@ def _geographic(places: Sequence[Location], known: Flags, ends: Ints) -> Floats:
 
 def _mesh(ends: Ints, n_places: int) -> Floats:
     """Distances on the page follow those in links: pivot scaling, then stress majorisation."""
+    from scipy.sparse.csgraph import shortest_path
+    from scipy.spatial.distance import cdist
+
     pivots = np.arange(0, n_places, 1 if n_places <= REFINED else n_places // 100)
     hops = shortest_path(_neighbours(ends, n_places), unweighted=True, indices=pivots).T
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
@@ -112,7 +134,7 @@ def _parted(where: Floats, distance: float) -> Floats:
     where = where + np.random.default_rng(0).normal(0, 0.01, where.shape)
     for _ in range(30):
         # Only the nearest of each: a thousand locations at one point make half a million pairs.
-        gaps, others = (each[:, 1] for each in KDTree(where).query(where, k=2))
+        gaps, others = nearest(where)
         away = (where - where[others]) / np.maximum(gaps, 1e-9)[:, None]
         where += away * np.maximum(distance - gaps, 0)[:, None] / 2
     return where

@@ -9,7 +9,7 @@ from collections.abc import Container, Mapping
 import pandas as pd
 
 from equilibrium.scenario import Gate, Scenario
-from refugenet.figures.reading.words import LEFT_TO_RIGHT, counted, listing
+from refugenet.figures.reading.words import LEFT_TO_RIGHT, counted, exact, listing
 
 
 def place_names(*scenarios: Scenario) -> dict[str, str]:
@@ -104,4 +104,4 @@ def whom(gate: Gate, names: Mapping[str, str]) -> str:
 def changes(before: Mapping[str, float], after: Mapping[str, float]) -> str:
     """What an event did: "quota 25 → 40"."""
     changed = [name for name in after if after[name] != before[name]]
-    return listing([f"{name} {before[name]:,.10g} → {after[name]:,.10g}" for name in changed], 2)
+    return listing([f"{name} {exact(before[name])} → {exact(after[name])}" for name in changed], 2)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from equilibrium.arrays import Flags, Floats, Ints
-from equilibrium.scenario import History, Result, ScenarioError
+from equilibrium.scenario import History, Result, Scenario, ScenarioError
 from equilibrium.solvers import solve
 from refugenet.figures.reading.names import changes
 
@@ -32,11 +33,18 @@ def history_of(run: Result) -> History:
     return run.history
 
 
+def solve_alike(scenario: Scenario, result: Result) -> Result:
+    """By the result's rule of choice, which may have set the scenario's own temperature aside."""
+    if scenario.temperature and not result.temperature:
+        scenario = replace(scenario, temperature=None)
+    return solve(scenario, temperature=result.temperature)
+
+
 def stretches_of(run: Result, equilibria: Equilibria) -> list[Stretch]:
     """Pair each stretch with the equilibrium at its parameters. None asks to solve for them."""
     ends = [*run.earlier, run]
     if equilibria is None:
-        solved = [solve(end.stage, temperature=run.temperature) for end in ends]
+        solved = [solve_alike(end.stage, run) for end in ends]
         equilibria = [each for each in solved if each.converged]
     known = [equilibria] if isinstance(equilibria, Result) else equilibria
     stretches: list[Stretch] = []
@@ -46,6 +54,22 @@ def stretches_of(run: Result, equilibria: Equilibria) -> list[Stretch]:
         match = next((each for each in known if each.parameters == end.parameters), None)
         stretches.append(Stretch(first, end.rounds or 0, change, end, match))
     return stretches
+
+
+def equilibrium_of(result: Result, equilibria: Equilibria) -> Result | None:
+    """For the agents of a timed run, the equilibrium over the calendar. None asks to solve."""
+    if result.rounds is None:
+        return None
+    if equilibria is None:
+        solved = solve_alike(result.scenario, result)
+        return solved if solved.converged else None
+    return equilibria if isinstance(equilibria, Result) else next(iter(equilibria), None)
+
+
+def limited_gates(*results: Result) -> list[str]:
+    """The ids of the gates that ever have a limit. The others only count, and would be clutter."""
+    tables = [end.gates for result in results for end in (*result.earlier, result)]
+    return list(dict.fromkeys(id for t in tables for id in t["id"][t["limit"] < np.inf]))
 
 
 def stretch_numbers(stretches: Sequence[Stretch], rounds: Ints) -> Ints:
@@ -84,14 +108,20 @@ def thinned(run: Result, stretches: Sequence[Stretch], most: int) -> Ints:
     return np.concatenate(kept)
 
 
-def by_round(table: pd.DataFrame, value: str, rounds: Ints, ids: Sequence[str]) -> Floats:
-    """Rounds by ids: the sum of a long table's `value`. A table without rounds gives one row."""
+def by_moment(
+    table: pd.DataFrame, clock: str, moments: Ints, value: str, ids: Sequence[str]
+) -> Floats:
+    """Moments by ids: the sum of a long table's `value`. One without a `clock` gives one row."""
     columns = positions(table["id"], ids)
-    rows = pd.Index(rounds).get_indexer(table["round"]) if "round" in table else 0 * columns
+    rows = pd.Index(moments).get_indexer(table[clock]) if clock in table else 0 * columns
     kept = (rows >= 0) & (columns >= 0)
     cells = rows[kept] * len(ids) + columns[kept]
-    sums = np.bincount(cells, table[value].to_numpy(float)[kept], len(rounds) * len(ids))
-    return sums.reshape(len(rounds), len(ids)).astype(float)
+    sums = np.bincount(cells, table[value].to_numpy(float)[kept], len(moments) * len(ids))
+    return sums.reshape(len(moments), len(ids)).astype(float)
+
+
+def by_round(table: pd.DataFrame, value: str, rounds: Ints, ids: Sequence[str]) -> Floats:
+    return by_moment(table, "round", rounds, value, ids)
 
 
 def totals(table: pd.DataFrame, value: str, ids: Sequence[str]) -> Floats:
@@ -107,6 +137,8 @@ def positions(column: pd.Series, ids: Sequence[str]) -> Ints:
 
 def starting_people(result: Result) -> pd.DataFrame:
     """Who starts where, as a table with `id`, `class` and `population`."""
+    if result.scenario.time:
+        return result.origins[["id", "class"]].assign(population=result.origins["people"])
     columns = {"origin": "id", "class": "class", "flow": "population"}
     return result.routes[list(columns)].rename(columns=columns)
 

@@ -6,6 +6,8 @@ import math
 import textwrap
 from collections.abc import Sequence
 
+SOMEONE = 0.05
+"""People. Fewer than these are a solver's rounding."""
 LEFT_TO_RIGHT = "\N{LEFT-TO-RIGHT MARK}"
 
 
@@ -23,14 +25,26 @@ def people(value: float, *, signed: bool = False) -> str:
     return number(round(value, 0 if abs(value) >= 10 else 1), signed=signed)
 
 
+def exact(value: float) -> str:
+    """A parameter's value."""
+    return f"{value:,.10g}".replace("inf", "∞")
+
+
+def percent(share: float) -> str:
+    return "under 1%" if 0 < share < 0.005 else f"{share:.0%}"
+
+
 def who_move(count: float) -> str:
     return "1 person moves" if people(count) == "1" else f"{people(count)} people move"
 
 
-def wrapped(text: str, width: int, lines: int = 2) -> str:
-    """A name on a few short lines. A longer one is cut before its end, which tells it apart."""
+def wrapped(text: str, width: int, lines: int = 2, *, whole: bool = False) -> str:
+    """A name on a few short lines. A longer one is cut before its end, which tells it apart.
+
+    A journey breaks at its arrow, unless the text is a `whole` sentence.
+    """
     rows = textwrap.wrap(text, width)
-    if len(rows) > 1 and lines > 1 and " → " in text:  # a journey breaks best at its arrow
+    if len(rows) > 1 and lines > 1 and " → " in text and not whole:
         start, end = text.split(" → ", 1)
         rest = [f"{LEFT_TO_RIGHT if LEFT_TO_RIGHT in start else ''}→ {end}"]
         if lines > 2 and len(rest[0]) > width:

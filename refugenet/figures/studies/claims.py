@@ -31,7 +31,7 @@ def claim(claim: Claim, *, ax: Axes | None = None) -> Axes:
     chart, data = claim.chart, claim.chart.data
     named = not pd.api.types.is_numeric_dtype(data["x"].infer_objects())
     categories = list(dict.fromkeys(data["x"])) if named else []
-    ax = ax or new_axes((CHART_SIZE[0] + 0.6, max(CHART_SIZE[1], 1.6 + 0.22 * len(categories))))
+    ax = ax or new_axes((CHART_SIZE[0], max(CHART_SIZE[1], 1.6 + 0.36 * len(categories))))
     colours = cycle([shade(FLOW, 1), FLOW, MUTED, shade(FLOW, 2)])
     markers, dashes = cycle(MARKERS), cycle([EQUILIBRIUM["linestyle"], ":", "-."])
     key: dict[str, Style] = {}
@@ -52,11 +52,11 @@ def claim(claim: Claim, *, ax: Axes | None = None) -> Axes:
             ax.plot(*points, label=name, **style)
         key[name] = style
     add_key(ax, key)
-    title = wrapped(claim.title, 44 if named else 56, 3)
+    title = wrapped(claim.title, 24 if named else 36, 4)
     if named:
         ax.set_xscale("log" if chart.log_y else "linear")
-        ax.set_yticks(range(len(categories)), [wrapped(str(name), 28) for name in categories])
+        ax.set_yticks(range(len(categories)), [wrapped(str(name), 20) for name in categories])
         ax.set_ylim(len(categories) - 0.5, -0.5)
-        return finish_chart(ax, title, wrapped(chart.y_label, 50), chart.x_label, values="x")
+        return finish_chart(ax, title, wrapped(chart.y_label, 30, 3), chart.x_label, values="x")
     ax.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
     return finish_chart(ax, title, chart.x_label, wrapped(chart.y_label, 38), values="xy")

@@ -72,7 +72,7 @@ def sweep(
     }
     add_key(ax, key)
     x_label = parameter + (f" ({len(ends)} of {len(curves)} curves)" if step > 1 else "")
-    return finish_chart(ax, wrapped(title, 48), x_label, y_label, values="xy")
+    return finish_chart(ax, wrapped(title, 34), x_label, y_label, values="xy")
 
 
 def _name(scenario: Scenario, measure: str, id: str) -> str:

@@ -13,6 +13,7 @@ from equilibrium.scenario import ScenarioError
 from refugenet.figures.drawing.lines import add_key, nothing_to_show
 from refugenet.figures.drawing.style import (
     CHART_SIZE,
+    FONT,
     GAIN,
     INK,
     LOSS,
@@ -47,14 +48,14 @@ def winners_and_losers(
         raise ScenarioError(unknown("grouping", by, ["group", "origin"]))
     rows = _rows(comparison, by)
     lines = len(rows) + 1.4 * rows["policy"].nunique()
-    ax = ax or new_axes((CHART_SIZE[0], max(2.6, 1.3 + 0.23 * lines)))
+    ax = ax or new_axes((CHART_SIZE[0], max(2.6, 1.3 + 0.25 * lines)))
     ticks, y = {}, 0.0
     for policy, own in rows.groupby("policy", sort=False):
         heights = y + 1 + np.arange(len(own))
         _bars(ax, heights, own["change_after_wait"], own["change"])
         _heading(ax, y, policy)
         for height, name, count in zip(heights, own["name"], own["people"], strict=True):
-            ticks[height] = f"{wrapped(name, 24, 1)} ({people(count)})"
+            ticks[height] = f"{wrapped(name, 18, 1)} ({people(count)})"
         y = heights[-1] + 1.4
     if rows.empty:
         nothing_to_show(ax, "Nobody gains or loses")
@@ -109,13 +110,13 @@ def _origins(comparison: Comparison) -> pd.DataFrame:
 def _heading(ax: Axes, height: float, policy: str) -> None:
     """Across the bars and their names, since policies often differ only in their last word."""
     ax.annotate(
-        wrapped(policy, 46, 1),
+        wrapped(policy, 36, 1),
         (0, height),
         (-60, 0),
         xycoords=ax.get_yaxis_transform(),
         textcoords="offset points",
         va="center",
-        fontsize=9,
+        fontsize=FONT,
         fontweight="bold",
         color=INK,
         bbox={"facecolor": "white", "linewidth": 0, "pad": 2},
@@ -135,6 +136,6 @@ def _bars(ax: Axes, heights: np.ndarray, after: pd.Series, before: pd.Series) ->
             textcoords="offset points",
             ha="left" if side > 0 else "right",
             va="center",
-            fontsize=8.5,
+            fontsize=FONT,
             color=INK,
         )

@@ -10,13 +10,11 @@ import pandas as pd
 
 from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result, ScenarioError
-from equilibrium.solvers import solve
 from refugenet.figures.reading.names import place_names, region_names, whom
-from refugenet.figures.reading.timeline import moving
+from refugenet.figures.reading.timeline import moving, solve_alike
+from refugenet.figures.reading.words import SOMEONE
 
 MOST_NAMED = 8
-SOMEONE = 0.05
-"""People. Fewer than these are a solver's rounding."""
 
 
 class Count(NamedTuple):
@@ -101,7 +99,7 @@ class Finding:
         if not self.binding:
             return None
         try:
-            free = solve(replace(self.result.stage, gates=()), temperature=self.result.temperature)
+            free = solve_alike(replace(self.result.stage, gates=()), self.result)
         except ScenarioError:  # a formula may have no value at the flows that the gates prevent
             return None
         return free if free.converged else None

@@ -1,4 +1,4 @@
-"""Scenes and frames as the data that the page's map draws (templates/map/map.js)."""
+"""Frames as the data that the page's map draws (templates/map/map.js)."""
 
 from __future__ import annotations
 
@@ -8,13 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from equilibrium.scenario import Result
-from refugenet.figures.maps.frames import Atlas, Frames, joined
-from refugenet.figures.maps.labels import LINE_HEIGHT
-from refugenet.figures.maps.scene import ARROW_AT, MOST_LINKS, MOST_PLACES, Scene
+from refugenet.figures.drawing.style import FLOW
+from refugenet.figures.maps.frames import Atlas, ChangeAtlas, Frames
+from refugenet.figures.maps.key import MARKS, Entry, key_of
+from refugenet.figures.maps.moments import Moment, over_periods, over_rounds, some_periods
+from refugenet.figures.maps.scene import Scene
+from refugenet.figures.maps.shown import MOST_LINKS, MOST_PLACES
 from refugenet.figures.reading.names import journey, whom
-from refugenet.figures.reading.timeline import Stretch, moving, stirred, stretch_numbers, thinned
+from refugenet.figures.reading.periods import calendar_of
+from refugenet.figures.reading.timeline import Stretch, moving, thinned
+from refugenet.geography import DISCLAIMER
+from refugenet.report.parts.map_geometry import compact, geometry
 
-WIDE, NARROW = (1040, 13.0), (370, 11.0)
+WIDE, NARROW = (1130, 13.0), (350, 11.5)
 """The width and font size of the map on a laptop, and on a phone."""
 MOST_NUMBERS = 1_200_000
 """In all frames together: about 5 MB of the page."""
@@ -24,98 +30,99 @@ FEWEST_ROUNDS, MOST_ROUNDS, MOST_CLASSES = 40, 500, 30
 class PageMap(NamedTuple):
     data: dict[str, Any]
     classes: list[str]
+    key: list[Entry]
     notes: list[str]
-    over_rounds: bool
+    clock: str = ""  # what the slider picks, if there is one
 
 
 def map_of_run(run: Result, stretches: Sequence[Stretch]) -> PageMap:
     """A moment for each round that there is room for, each referring to its equilibrium."""
-    atlas = Atlas(run.scenario)
+    atlas = Atlas(run)
     classes = _classes(atlas, run)
-    room = MOST_NUMBERS // (_entries(atlas) * (1 + len(classes)))
+    room = MOST_NUMBERS // _numbers_in_a_frame(atlas, 1 + len(classes))
     # Each stretch that is shown takes two frames more: who starts where, and its equilibrium.
     rounds = thinned(run, stretches, min(max(room - 2 * len(stretches), room // 3), MOST_ROUNDS))
-    numbers = stretch_numbers(stretches, rounds).tolist()
-    solved = {number: each for number in numbers if (each := stretches[number].equilibrium)}
-    references = {number: frame for frame, number in enumerate(solved, len(rounds))}
-    moments = [
-        {
-            "title": f"Round {round_:,}",
-            "event": stretches[number].change,
-            "reference": references.get(number),
-            "still": not (moved or round_ == stretches[number].first),
-        }
-        for round_, number, moved in zip(rounds, numbers, stirred(run, rounds), strict=True)
-    ]
+    moments, frames, *_ = over_rounds(atlas, run, stretches, rounds)
+    page = _page_map(atlas, frames, classes, moments, "Equilibrium")
+    if len(rounds) <= (last := stretches[-1].last):
+        page.notes.append(f"The slider shows {len(rounds) - 1} of the {last:,} rounds.")
+    return page._replace(clock="round")
 
-    def frames(klass: str | None) -> Frames:
-        targets = [atlas.outcomes([each], klass) for each in solved.values()]
-        return joined([atlas.rounds(run, rounds, klass), *targets])
 
-    page = _page_map(atlas, frames, classes, moments, "Equilibrium" if solved else None)
-    if len(rounds) <= stretches[-1].last:
-        page.notes.append(
-            f"The slider shows {len(rounds) - 1} of the {stretches[-1].last:,} rounds."
-        )
-    return page._replace(over_rounds=True)
+def map_of_calendar(result: Result, equilibrium: Result | None) -> PageMap:
+    """A moment for each period that there is room for. It opens on the one with most movement."""
+    atlas, time = Atlas(result), calendar_of(result.scenario)
+    room = MOST_NUMBERS // _numbers_in_a_frame(atlas, 2.5) // (2 if equilibrium else 1)
+    periods = some_periods(result, min(room, MOST_ROUNDS))
+    moments, frames, *_ = over_periods(atlas, result, equilibrium, periods)
+    page = _page_map(atlas, frames, [], moments, "Equilibrium")
+    page.data["opening"] = int(frames(None).flows[: len(periods)].sum(axis=1).argmax())
+    if len(periods) < time.periods:
+        page.notes.append(f"The slider shows {len(periods)} of the {time.periods:,} {time.unit}s.")
+    return page._replace(clock=time.unit)
 
 
 def map_of_results(results: Mapping[str, Result]) -> PageMap:
     """A moment for each result, all referring to the first."""
     every = list(results.values())
-    atlas = Atlas(*(result.scenario for result in every))
-    reference = 0 if len(every) > 1 else None
-    moments = [{"title": name, "event": "", "reference": reference} for name in results]
-    base = next(iter(results)) if len(every) > 1 else None
-    classes = _classes(atlas, every[0])
+    atlas = Atlas(*every)
+    moments = [Moment(name, reference=0 if every[1:] else None) for name in results]
+    classes, base = _classes(atlas, every[0]), next(iter(results))
     return _page_map(atlas, lambda klass: atlas.outcomes(every, klass), classes, moments, base)
 
 
-def _entries(atlas: Atlas) -> int:
-    return min(len(atlas.links), MOST_LINKS) + min(len(atlas.places), MOST_PLACES)
+def map_of_changes(results: Mapping[str, Result]) -> PageMap:
+    """A moment for each result but the first, as its difference from that."""
+    (base, *policies), (_, *others) = results, results.values()
+    atlas = ChangeAtlas(*results.values())
+    moments = [Moment(name, f"against {base}") for name in policies]
+    page = _page_map(atlas, lambda _: atlas.outcomes(others), [], moments, base)
+    page.data["opening"] = 0
+    return page
+
+
+def _numbers_in_a_frame(atlas: Atlas, views: float) -> int:
+    links, places = min(len(atlas.links), MOST_LINKS), min(len(atlas.places), MOST_PLACES)
+    return int((links + places) * views) + links * len(atlas.bands.keys)
 
 
 def _classes(atlas: Atlas, result: Result) -> list[str]:
     """Those that the filter offers: all, or as many as fit of those with most movers."""
-    most = min(MOST_NUMBERS // (_entries(atlas) * FEWEST_ROUNDS) - 1, MOST_CLASSES)
+    if len(atlas.classes) < 2 or atlas.is_timed:
+        return []
     movers = moving(result.routes).groupby("class")["flow"].sum()
-    largest = sorted(atlas.classes, key=lambda klass: -movers.get(klass, 0))[:most]
-    return [klass for klass in atlas.classes if klass in largest] if atlas.classes[1:] else []
+    largest = sorted(atlas.classes, key=lambda klass: -movers.get(klass, 0))[:MOST_CLASSES]
+    while (
+        largest[1:] and _numbers_in_a_frame(atlas, 1 + len(largest)) * FEWEST_ROUNDS > MOST_NUMBERS
+    ):
+        largest.pop()
+    return [klass for klass in atlas.classes if klass in largest]
 
 
 def _page_map(
     atlas: Atlas,
     frames_of: Callable[[str | None], Frames],
     classes: list[str],
-    moments: list[dict[str, Any]],
-    reference: str | None,
+    moments: list[Moment],
+    reference: str,
 ) -> PageMap:
     everyone = frames_of(None)
-    height = int(np.clip(300 + 18 * len(atlas.places), 440, 700))
-    scenes = {
-        name: Scene(atlas, everyone, (width, height), font)
-        for name, (width, font) in {"wide": WIDE, "narrow": NARROW}.items()
-    }
-    shown, names = scenes["wide"].shown, atlas.names
-    views = []
-    for frames in (everyone, *map(frames_of, classes)):
-        starts, start_of = np.unique(frames.starts[:, shown.places], axis=0, return_inverse=True)
-        view = {
-            "flows": frames.flows[:, shown.links],
-            "starts": starts,
-            "startOf": start_of.ravel(),
-        }
-        view["populations"] = frames.populations[:, shown.places]
+    scenes = _scenes(atlas, everyone)
+    scene, names = scenes["wide"], atlas.names
+    shown, decimals = scene.shown, 3 if scene.detailed else 1
+    colours = dict(zip(atlas.bands.keys, atlas.bands.colours, strict=False))
+    views = [_view(scene, everyone, decimals)]
+    views[0]["bands"] = compact(everyone.bands[:, :-1, shown.links], decimals)
+    for klass in classes:
         views.append(
-            {
-                name: _compact(values, 3 if scenes["wide"].detailed else 1)
-                for name, values in view.items()
-            }
+            _view(scene, frames_of(klass), decimals) | {"colour": colours.get(klass, FLOW)}
         )
+    refers = any(moment.reference is not None for moment in moments)
     data = {
-        "moments": moments,
+        "moments": [moment._asdict() for moment in moments],
         "opening": len(moments) - 1,
-        "reference": reference,
+        "reference": reference if refers else None,
+        "showsChange": atlas.shows_change,
         "place": [
             {"id": place.id, "name": names[place.id], "detail": place.country}
             for place in (atlas.places[i] for i in shown.places)
@@ -129,72 +136,44 @@ def _page_map(
             for gate in (atlas.gates[i] for i in shown.gates)
         ],
         "views": views,
-        "loads": _compact(everyone.loads[:, shown.gates]),
-        "limits": _compact(everyone.limits[:, shown.gates]),
-        "prices": _compact(everyone.prices[:, shown.gates], 2),
-        "scenes": {name: _geometry(scene) for name, scene in scenes.items()},
+        "bandColours": atlas.bands.colours,
+        "marks": {name: _mark(scene, everyone, name) for name in scene.marks},
+        "loads": compact(everyone.loads[:, shown.gates]),
+        "limits": compact(everyone.limits[:, shown.gates]),
+        "prices": compact(everyone.prices[:, shown.gates], 2),
+        "scenes": {name: geometry(each) for name, each in scenes.items()},
     }
-    notes = [shown.left_out] if shown.left_out else []
+    notes = [shown.left_out, DISCLAIMER if scene.land is not None else ""]
     if classes and (others := len(atlas.classes) - len(classes)):
         notes.append(f"The filter leaves out the classes with fewest movers ({others:,}).")
-    return PageMap(data, classes, notes, over_rounds=False)
+    return PageMap(data, classes, key_of(atlas, everyone), list(filter(None, notes)))
 
 
-def _geometry(scene: Scene) -> dict[str, Any]:
-    shown = scene.shown
-    paths = scene.paths[shown.links]
-    along = paths[:, ARROW_AT + 1] - paths[:, ARROW_AT - 1]
-    angles = np.degrees(np.arctan2(along[:, 1], along[:, 0]))
-    arrows = np.column_stack((paths[:, ARROW_AT], angles, 2 * np.hypot(*along.T)))
-    heights = np.concatenate(
-        [
-            scene.places[:, 1],
-            paths[..., 1].ravel(),
-            scene.gates[:, 1],
-            [label.centre[1] for label in scene.labels],
-        ]
-    )
-    top, bottom = int(heights.min() - 3 * scene.font), int(heights.max() + 3 * scene.font)
-    order = {"place": shown.places, "link": shown.links, "gate": shown.gates}
+def _scenes(atlas: Atlas, frames: Frames) -> dict[str, Scene]:
+    """For a laptop and a phone; and for each the whole map too, where the frame leaves some out."""
+    height = int(np.clip(300 + 18 * len(atlas.places), 440, 640))
+    sizes = {"wide": WIDE, "narrow": NARROW}
+    scenes = {name: Scene(atlas, frames, (x, height), font) for name, (x, font) in sizes.items()}
+    if not all(scene.inside.all() for scene in scenes.values()):
+        for name, (x, font) in sizes.items():
+            scenes[f"{name}Whole"] = Scene(atlas, frames, (x, min(height, x)), font, crop=False)
+    return scenes
+
+
+def _view(scene: Scene, frames: Frames, decimals: int) -> dict[str, Any]:
+    places = scene.shown.places
+    starts, start_of = np.unique(frames.starts[:, places], axis=0, return_inverse=True)
     return {
-        "view": [0, top, int(scene.size[0]), bottom - top],
-        "detailed": scene.detailed,
-        "font": scene.font,
-        "lineHeight": scene.font * LINE_HEIGHT,
-        "gateSize": scene.gate_size,
-        "roadWidth": scene.road_width,
-        "widest": scene.widest,
-        "leastArrow": scene.least_arrow,
-        "arrowsFrom": scene.arrows_from,
-        "mostFlow": scene.most_flow,
-        "largestRadius": scene.largest_radius,
-        "leastRadius": scene.least_radius,
-        "mostPeople": scene.most_people,
-        "places": _compact(scene.places[shown.places]),
-        "gates": _compact(scene.gates),
-        "links": [
-            {"path": "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in path), "arrow": arrow}
-            for path, arrow in zip(scene.curves(shown.links), _compact(arrows), strict=True)
-        ],
-        "labels": [
-            {
-                "kind": label.kind,
-                "index": order[label.kind].tolist().index(label.entry),
-                "lines": label.name.splitlines(),
-                "valued": label.valued,
-                "x": round(label.centre[0], 1),
-                "y": round(label.centre[1], 1),
-            }
-            for label in scene.labels
-        ],
+        "flows": compact(frames.flows[:, scene.shown.links], decimals),
+        "populations": compact(frames.populations[:, places], decimals),
+        "starts": compact(starts, decimals),
+        "startOf": start_of.ravel().tolist(),
     }
 
 
-def _compact(values: np.ndarray, decimals: int = 1) -> list[Any]:
-    """Nested lists for JSON, with no needless digits, and null where there is no value."""
-    rounded = np.round(values, decimals) + 0.0
-    cells = rounded.astype(object)
-    whole = (rounded == np.floor(rounded)) & (np.abs(rounded) < 1e15)
-    cells[whole] = rounded[whole].astype(np.int64)
-    cells[~np.isfinite(rounded)] = None
-    return cells.tolist()
+def _mark(scene: Scene, frames: Frames, name: str) -> dict[str, Any]:
+    on, entries = (
+        ("link", scene.shown.links) if name == "underway" else ("place", scene.shown.places)
+    )
+    people = compact(getattr(frames, name)[:, entries])
+    return {"on": on, "words": MARKS[name].name, "colour": MARKS[name].colour, "people": people}

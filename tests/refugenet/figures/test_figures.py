@@ -103,7 +103,7 @@ def test_colours_say_who_loses_and_who_gains_people():
 def test_the_map_counts_one_class_when_asked():
     result = validated("two-classes").equilibria[0]
     singles = result.locations.query("id == 'west' and `class` == 'singles'")["population"].item()
-    assert f"West {singles:,.0f} (+" in words(figures.flow_map(result, klass="singles", ax=axes()))
+    assert f"West {singles:,.0f} " in words(figures.flow_map(result, klass="singles", ax=axes()))
     with pytest.raises(ScenarioError, match="did you mean 'singles'"):
         figures.flow_map(result, klass="single", ax=axes())
 

@@ -8,7 +8,7 @@ import refugenet
 from equilibrium.scenario import Scenario
 from refugenet import figures
 from refugenet.examples import example_paths
-from refugenet.figures.maps import scene as scenes
+from refugenet.figures.maps import shown
 from refugenet.figures.maps.frames import Atlas
 from refugenet.figures.maps.scene import Scene
 from tests.pictured import misplaced_words, road, town, validated
@@ -16,8 +16,9 @@ from tests.scenarios import random_scenario
 
 
 def scene_of(scenario, size=(1000, 500)):
-    atlas = Atlas(scenario)
-    return Scene(atlas, atlas.outcomes([refugenet.solve(scenario)]), size, 12)
+    result = refugenet.solve(scenario)
+    atlas = Atlas(result)
+    return Scene(atlas, atlas.outcomes([result]), size, 12)
 
 
 @pytest.mark.parametrize(("size", "along"), [((1000, 500), 0), ((370, 500), 1)])
@@ -60,12 +61,13 @@ def test_no_labels_overlap_or_leave_the_figure(source):
     ax = figures.flow_map(refugenet.solve(scenario), ax=figure.add_axes((0, 0, 1, 1)))
     assert misplaced_words(ax) == []
     written = " ".join(" ".join(text.get_text() for text in ax.texts).split())
-    assert all((place.label or place.id) in written for place in scenario.locations)
+    places = [place for place in scenario.locations if place.lat is None]
+    assert all((place.label or place.id) in written for place in places)
 
 
 def test_the_classes_add_up_to_everyone_in_every_round():
     run = validated("two-classes").runs[0]
-    atlas, rounds = Atlas(run.scenario), np.arange(run.rounds + 1)
+    atlas, rounds = Atlas(run), np.arange(run.rounds + 1)
     everyone, *classes = (atlas.rounds(run, rounds, klass) for klass in (None, *atlas.classes))
     for measure in "flows", "populations", "starts":
         assert sum(getattr(each, measure) for each in classes) == pytest.approx(
@@ -74,7 +76,7 @@ def test_the_classes_add_up_to_everyone_in_every_round():
 
 
 def test_a_crowded_map_keeps_the_busiest_links_and_says_what_it_left_out(monkeypatch):
-    monkeypatch.setattr(scenes, "MOST_LINKS", 2)
+    monkeypatch.setattr(shown, "MOST_LINKS", 2)
     scene = scene_of(refugenet.load("two-classes"))
     assert [scene.atlas.links[i].id for i in scene.shown.links] == ["north-port", "ferry"]
     assert scene.shown.left_out == "Left off the map: 3 quieter links (40% of all flow)."

@@ -1,10 +1,11 @@
 // Draws the scenes and frames of refugenet/report/parts/map_data.py. Names only ever become text nodes.
-(() => {
-  "use strict";
-  const byId = (id) => document.getElementById(id);
-  const data = JSON.parse(byId("map-data").textContent);
-  const [map, slider, play, tip] = ["map", "round", "play", "tip"].map(byId);
-  const state = { moment: data.opening, view: data.views[0], atReference: false, zoom: 1 };
+"use strict";
+document.querySelectorAll(".atlas").forEach((atlas) => {
+  const one = (selector) => atlas.querySelector(selector);
+  const every = (selector) => atlas.querySelectorAll(selector);
+  const data = JSON.parse(one("script").textContent);
+  const [map, slider, play, tip, whole] = [".map", "input", ".play", ".tip", ".whole"].map(one);
+  const state = { moment: data.opening, view: data.views[0], atReference: false, zoom: 1, whole: false };
   let scene, updates, timer;
 
   const frameNow = () => (state.atReference ? reference() : state.moment);
@@ -12,21 +13,51 @@
   const number = (value, digits = Math.abs(value) >= 10 ? 0 : 1) =>
     value.toLocaleString("en-US", { maximumFractionDigits: digits }).replace("-", "−");
   const price = (value) => number(value, value >= 100 ? 0 : 2);
-  const width = (flow) => (flow >= 0.05 ? Math.max((scene.widest * flow) / scene.mostFlow, 0.5) : 0);
+  const signed = (value) => (value > 0 ? "+" : "") + number(value);
+  const width = (flow) =>
+    flow >= 0.05 ? Math.max((scene.widest * flow) / scene.mostFlow, scene.leastWidth) : 0;
+  const radius = (people) =>
+    Math.max(scene.largestRadius * Math.sqrt(Math.abs(people) / scene.mostPeople), scene.leastRadius);
   const start = (i, frame) => state.view.starts[state.view.startOf[frame]][i];
+
+  // A link's flow as [colour, people] for each class or destination. The last band is the rest.
+  function bands(i, frame) {
+    const all = state.view.flows[frame][i];
+    if (state.view.colour) return [[state.view.colour, all]];
+    const named = state.view.bands[frame].map((band) => band[i]);
+    const rest = named.reduce((left, people) => left - people, all);
+    return [...named, rest].map((people, band) => [data.bandColours[band], people]);
+  }
+
+  // The path through some points, moved sideways.
+  function through(points, shift = 0) {
+    const moved = points.map(([x, y], at) => {
+      const [before, after] = [points[at - 1] ?? [x, y], points[at + 1] ?? [x, y]];
+      const [dx, dy] = [after[0] - before[0], after[1] - before[1]];
+      const step = shift / (Math.hypot(dx, dy) || 1);
+      return [x - dy * step, y + dx * step];
+    });
+    return `M${moved.join(" ")}`;
+  }
 
   // What each kind of thing has to say at a frame.
   const values = {
-    link: (i, frame) => number(state.view.flows[frame][i]),
+    link(i, frame) {
+      const people = state.view.flows[frame][i];
+      return data.showsChange ? signed(2 * bands(i, frame)[0][1] - people || 0) : number(people);
+    },
     place(i, frame) {
       const people = state.view.populations[frame][i];
       const change = people - start(i, frame);
-      if (Math.abs(change) < 0.05) return number(people);
-      return `${number(people)} (${change > 0 ? "+" : ""}${number(change)})`;
+      const stranded = data.marks.stranded?.people[frame][i];
+      if (data.showsChange) return signed(change);
+      if (stranded && !people) return `${number(stranded)} stranded`;
+      if (Math.abs(change) < 0.05 || !start(i, frame)) return number(people);
+      return `${number(people)} (${signed(change)})`;
     },
     gate(i, frame) {
       const limit = data.limits[frame][i];
-      if (limit === null) return "no such gate";
+      if (limit === null) return "no limit";
       return limit === 0 ? "closed" : `${number(data.loads[frame][i])} of ${number(limit)}`;
     },
   };
@@ -50,13 +81,13 @@
   }
 
   // Each of these draws one thing, and returns the function that brings it up to a frame.
-  function drawLink([roads, flows, rims], i) {
-    const { path: d, arrow: [x, y, angle, room] } = scene.links[i];
+  function drawLink([flows, rims], i) {
+    const [points, [x, y, angle, room]] = [scene.links[i], scene.arrows[i]];
+    const d = through(points);
     const outlines = scene.detailed && data.reference ? ["outline", "inside"] : [];
     const [outline, inside] = outlines.map((name) => add(rims[name], "path", { d, class: name }));
     const group = pointable(flows, "g", "link", i);
-    add(roads, "path", { d, class: "road", "stroke-width": scene.roadWidth });
-    const flow = add(group, "path", { d, class: "flow" });
+    const stripes = add(group, "g");
     const arrow = add(group, "path", { d: "M1 0L-.5 .85V-.85Z", class: "arrow" });
     add(group, "path", { d, class: "target", "stroke-width": scene.detailed ? 16 : 4 });
     return (frame) => {
@@ -64,7 +95,15 @@
       const wide = width(people) > scene.arrowsFrom;
       const size = wide ? Math.min(0.42 * width(people) + scene.leastArrow, room) : 0;
       group.dataset.flow = people;
-      set(flow, { "stroke-width": width(people) });
+      stripes.replaceChildren();
+      let edge = -width(people) / 2;
+      for (const [stroke, count] of bands(i, frame)) {
+        const part = (width(people) * count) / people;
+        if (!(part > 0.01)) continue;
+        const path = through(points, edge + part / 2);
+        add(stripes, "path", { d: path, class: "flow", stroke, "stroke-width": part });
+        edge += part;
+      }
       set(arrow, { transform: `translate(${x} ${y}) rotate(${angle}) scale(${size})` });
       if (!outline) return;
       const target = reference() === null ? 0 : width(state.view.flows[reference()][i]);
@@ -79,12 +118,25 @@
     const circle = pointable(layer, "circle", "place", i, { cx, cy, "stroke-width": rim });
     return (frame) => {
       const people = state.view.populations[frame][i];
-      const radius = scene.largestRadius * Math.sqrt(Math.max(people, 0) / scene.mostPeople);
       circle.dataset.population = people;
       circle.classList.toggle("loss", people < start(i, frame) - 0.05);
       circle.classList.toggle("gain", people > start(i, frame) + 0.05);
-      set(circle, { r: Math.max(radius, scene.leastRadius) });
+      set(circle, { r: radius(people) });
     };
+  }
+
+  // People waiting, on the road or stranded: a disc wherever there ever are any.
+  function drawMarks(layer, name, { on, colour, people }) {
+    const spots = on === "link" ? scene.middles : scene.places;
+    const used = [...spots.keys()].filter((i) => people.some((frame) => frame[i]));
+    return used.map((i) => {
+      const [cx, cy] = spots[i];
+      const disc = add(layer, "circle", { class: `mark ${name}`, cx, cy, fill: colour });
+      return (frame) => {
+        disc.dataset.people = people[frame][i];
+        set(disc, { r: people[frame][i] ? radius(people[frame][i]) : 0 });
+      };
+    });
   }
 
   function drawGate(layer, i) {
@@ -118,17 +170,24 @@
   }
 
   function build() {
-    const fitting = data.scenes[map.clientWidth < 620 ? "narrow" : "wide"];
+    const size = map.clientWidth < 620 ? "narrow" : "wide";
+    const fitting = data.scenes[state.whole ? `${size}Whole` : size];
     if (fitting === scene) return;
     scene = fitting;
     const svg = set(map.querySelector("svg"), { viewBox: scene.view.join(" ") });
     svg.replaceChildren();
-    const [roads, flows, rims, over] = ["", "", "rims", ""].map((name) => add(svg, "g", { class: name }));
-    const layers = [roads, flows, { outline: add(rims, "g"), inside: add(rims, "g") }];
+    svg.classList.toggle("sea", scene.land !== null);
+    if (scene.land) add(svg, "path", { d: scene.land, class: "land", transform: "scale(0.1)" });
+    const roads = scene.roads.map((i) => through(scene.links[i])).join("");
+    add(svg, "path", { d: roads, class: "road", "stroke-width": scene.roadWidth });
+    one(".beyond").textContent = scene.beyond;
+    const [flows, rims, over] = ["", "rims", ""].map((name) => add(svg, "g", { class: name }));
+    const layers = [flows, { outline: add(rims, "g"), inside: add(rims, "g") }];
     const leastFirst = (things) => [...things.keys()].reverse();
     updates = [
       ...leastFirst(data.link).map((i) => drawLink(layers, i)),
-      ...leastFirst(data.place).map((i) => drawPlace(over, i)),
+      ...scene.largestFirst.map((i) => drawPlace(over, i)),
+      ...Object.entries(data.marks).flatMap(([name, mark]) => drawMarks(over, name, mark)),
       ...leastFirst(data.gate).map((i) => drawGate(over, i)),
       ...scene.labels.map((label) => drawLabel(over, label)),
     ];
@@ -138,14 +197,17 @@
   function show() {
     if (reference() === null) state.atReference = false;
     for (const update of updates) update(frameNow());
-    const { title, event } = data.moments[state.moment];
-    const heading = state.atReference ? data.reference : title;
-    byId("moment").textContent = event ? `${heading}, after ${event}` : heading;
+    const { title, detail } = data.moments[state.moment];
+    const dated = map.classList.contains("dated");
+    const atReference = dated ? `${title}, at equilibrium` : data.reference;
+    one("output b").textContent = state.atReference ? atReference : title;
+    // By date, the detail counts the agents.
+    one("output span").textContent = dated && state.atReference ? "" : detail && ` ${detail}`;
     if (slider) set(Object.assign(slider, { value: state.moment }), { "aria-valuetext": title });
-    for (const button of document.querySelectorAll("[data-moment]")) {
+    for (const button of every("[data-moment]")) {
       set(button, { "aria-pressed": Number(button.dataset.moment) === state.moment });
     }
-    for (const button of document.querySelectorAll("[data-source]")) {
+    for (const button of every("[data-source]")) {
       const isReference = button.dataset.source === "reference";
       set(button, { "aria-pressed": isReference === state.atReference });
     }
@@ -157,8 +219,12 @@
     const { name, detail } = data[kind][index];
     const at = (frame) => {
       const value = values[kind](index, frame);
-      if (kind !== "gate" || data.limits[frame][index] === null) return value;
-      return `${value}, price ${price(data.prices[frame][index])}`;
+      if (kind === "gate" && data.limits[frame][index] !== null) {
+        return `${value}, price ${price(data.prices[frame][index])}`;
+      }
+      const marks = Object.values(data.marks).filter(({ on, people }) => on === kind && people[frame][index]);
+      const more = marks.map(({ people, words }) => `${number(people[frame][index])} ${words}`);
+      return [...new Set([value, ...more])].join(", ");
     };
     const lines = [name, detail, `${data.moments[state.moment].title}: ${at(state.moment)}`];
     if (![null, state.moment].includes(reference())) {
@@ -200,12 +266,12 @@
     if (moment === last) return setPlaying(false);
     let next = moment + 1;
     while (next < last && data.moments[next].still) next++;
-    const pace = Math.min(250, 15000 / data.moments.filter(({ still }) => !still).length);
+    const pace = Math.min(slider.dataset.pace, 15000 / data.moments.filter(({ still }) => !still).length);
     timer = setTimeout(() => playFrom(next), next > moment + 10 ? 1000 : pace);
   }
 
   function zoomBy(factor) {
-    const pane = byId("pane");
+    const pane = one(".pane");
     const zoom = Math.min(Math.max(state.zoom * factor, 1), 8);
     const [grown, width, height] = [zoom / state.zoom, pane.clientWidth, pane.clientHeight];
     const [x, y] = [pane.scrollLeft + width / 2, pane.scrollTop + height / 2];
@@ -214,16 +280,21 @@
     pane.scrollTo(x * grown - width / 2, y * grown - height / 2);
   }
 
-  for (const button of document.querySelectorAll("[data-zoom]")) {
+  for (const button of every("[data-zoom]")) {
     button.addEventListener("click", () => zoomBy(Number(button.dataset.zoom)));
   }
+  whole?.addEventListener("click", () => {
+    state.whole = !state.whole;
+    set(whole, { "aria-pressed": state.whole });
+    build();
+  });
   play?.addEventListener("click", () => setPlaying(!timer));
   slider?.addEventListener("input", () => {
     setPlaying(false);
     change({ moment: Number(slider.value), atReference: false });
   });
-  byId("class")?.addEventListener("change", (e) => change({ view: data.views[e.target.value] }));
-  for (const button of document.querySelectorAll("[data-moment], [data-source]")) {
+  one("select")?.addEventListener("change", (e) => change({ view: data.views[e.target.value] }));
+  for (const button of every("[data-moment], [data-source]")) {
     const { moment, source } = button.dataset;
     const changes = moment ? { moment: Number(moment) } : { atReference: source === "reference" };
     button.addEventListener("click", () => change(changes));
@@ -232,4 +303,4 @@
   map.addEventListener("pointerleave", (event) => event.pointerType === "touch" || point(event));
   addEventListener("resize", build);
   build();
-})();
+});

@@ -1,0 +1,93 @@
+"""The map as a GIF: over the rounds of a run, or through a calendar."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from os import PathLike
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from PIL import Image
+
+from equilibrium.scenario import Result, ScenarioError
+from refugenet.figures.drawing.saving import drawing_text
+from refugenet.figures.drawing.style import FAINT, INK, MUTED
+from refugenet.figures.maps.flow_map import MAP_SIZE, drawing_of, show_moment
+from refugenet.figures.maps.frames import Atlas
+from refugenet.figures.maps.moments import Reel, over_periods, over_rounds, some_periods
+from refugenet.figures.reading.timeline import Equilibria, equilibrium_of, stretches_of, thinned
+
+ROUND_MS, PERIOD_MS, PAUSE_MS = 160, 550, 1800
+MOST_PAUSES = 10
+"""Events. Up to these, the animation marks each and lingers on it."""
+
+
+def animate(
+    run: Result, path: str | PathLike[str], *, equilibria: Equilibria = None, frames: int = 30
+) -> None:
+    """Write the map as a GIF of at most `frames` frames: over a run's rounds, or by date."""
+    if frames < 2:
+        raise ScenarioError(f"an animation needs at least 2 frames, not {frames}")
+    atlas = Atlas(run)
+    if run.scenario.time:
+        reel = over_periods(atlas, run, equilibrium_of(run, equilibria), some_periods(run, frames))
+        pace, pauses = PERIOD_MS, np.isin(reel.clock, reel.events)
+    else:
+        stretches = stretches_of(run, equilibria)
+        reel = over_rounds(atlas, run, stretches, thinned(run, stretches, frames))
+        stretch = np.searchsorted(reel.events, reel.clock, side="right")
+        pace, pauses = ROUND_MS, np.diff(stretch, append=-1) != 0
+    pauses &= len(reel.events) < MOST_PAUSES
+    pauses[-1] = True
+    with drawing_text():
+        images = list(_images(atlas, reel))
+    _write_gif(images, np.where(pauses, PAUSE_MS, pace).tolist(), path)
+
+
+def _images(atlas: Atlas, reel: Reel) -> Iterator[Image.Image]:
+    """Text is slow to draw, so all that holds still is drawn once: a layer below, and one above."""
+    canvas = FigureCanvasAgg(Figure(MAP_SIZE, dpi=92, facecolor="white"))
+    figure, frames = canvas.figure, reel.frames(None)
+    elapsed = _progress_bar(figure.add_axes((0.015, 0.01, 0.97, 0.03)), reel)
+    drawing = drawing_of(figure.add_axes((0.015, 0.05, 0.97, 0.93)), atlas, reel, frames)
+    for artist in elapsed, *drawing.moving, *drawing.names:
+        artist.set_animated(True)
+    canvas.draw()
+    below = canvas.copy_from_bbox(figure.bbox)
+    canvas.get_renderer().clear()
+    for name in drawing.names:
+        figure.draw_artist(name)
+    above = Image.fromarray(np.array(canvas.buffer_rgba()))
+    for index, now in enumerate(reel.clock):
+        show_moment(drawing, reel, frames, index)
+        elapsed.set_xdata([reel.clock[0], now])
+        canvas.restore_region(below)
+        for artist in elapsed, *drawing.moving:
+            figure.draw_artist(artist)
+        drawn = Image.fromarray(np.asarray(canvas.buffer_rgba()))
+        yield Image.alpha_composite(drawn, above).convert("RGB")
+
+
+def _progress_bar(ax: Axes, reel: Reel) -> Line2D:
+    """A track from start to end with a tick at each event. Returns the line that fills it."""
+    first, last = reel.clock[0], max(reel.clock[-1], reel.clock[0] + 1)
+    ax.set_axis_off()
+    ax.set(xlim=(first, last), ylim=(-1, 1))
+    ax.plot([first, last], [0, 0], color=FAINT, linewidth=2.5)
+    if len(reel.events) < MOST_PAUSES:
+        ax.vlines(reel.events, -0.7, 0.7, color=INK, linewidth=1)
+    return ax.plot([0, 0], [0, 0], color=MUTED, linewidth=2.5, solid_capstyle="butt")[0]
+
+
+def _write_gif(images: list[Image.Image], durations: list[int], path: str | PathLike[str]) -> None:
+    # One palette for all frames: colours hold still, and only what changes is stored.
+    samples = np.vstack([np.asarray(image)[::2, ::2] for image in images[:: -len(images) // 4]])
+    palette = Image.fromarray(samples).quantize(128, Image.Quantize.FASTOCTREE)
+    # Pillow matches colours roughly, and would take one of the near whites for the background.
+    colours = np.reshape(palette.getpalette() or [], (-1, 3))
+    palette.putpalette(np.where(colours.min(axis=1)[:, None] > 246, 255, colours).ravel().tolist())
+    first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
+    first.save(path, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)

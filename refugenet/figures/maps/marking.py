@@ -1,0 +1,170 @@
+"""Where a scene's gates and labels go, and what the labels say."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from equilibrium.arrays import Floats
+from equilibrium.scenario import Gate
+from refugenet.figures.maps.labels import Ink, Room, around, beside, text_size
+from refugenet.figures.maps.layout import POINTS
+from refugenet.figures.maps.scene import ARROW_AT, Scene
+from refugenet.figures.maps.shown import stir
+from refugenet.figures.reading.words import SOMEONE, people, wrapped
+
+FEW_GATES = 10
+"""Up to these, gates are named on the map."""
+MOST_AVOIDED = 400
+"""Links and locations that labels keep clear of."""
+COST_OF_NARROW, COST_OF_NO_VALUE = 0.5, 12
+"""What a label will cover, in dots of ink, before it takes such a form."""
+COST_OF_MISLEADING = 4
+"""And before it stands nearer to another location than to its own."""
+SLIGHT = 1e-3
+"""Among many locations, one that changes by less than this share of the most goes unnamed."""
+
+
+class Label(NamedTuple):
+    kind: str  # "place", "gate" or "link"
+    entry: int  # in the atlas
+    name: str
+    valued: bool  # whether a line of numbers follows the name
+    centre: Floats
+
+
+def gate_state(load: float, limit: float) -> str:
+    return "closed" if limit == 0 else f"{people(load)} of {people(limit)}"
+
+
+class Marking:
+    def __init__(self, scene: Scene) -> None:
+        self._scene, font = scene, scene.font
+        few_gates = len(scene.atlas.gates) <= FEW_GATES
+        self.gate_size = 1.25 * font if few_gates else min(0.7 * font, scene.size[0] / 70)
+        # Specks on a map of countries are too many to keep clear of.
+        self._is_speck = (scene.crowd_radii <= scene.least_radius) & (not scene.has_road.any())
+        self._room = self._empty_room()
+        gates = [self._place_gate(scene.atlas.gates[gate]) for gate in scene.shown.gates]
+        self.gates = np.reshape(gates, (-1, 2))
+        self.labels = self._place_labels()
+
+    def place_state(self, population: float, start: float, stranded: float) -> str:
+        change = people(population - start, signed=True)
+        if self._scene.atlas.shows_change:
+            return change
+        if stranded >= SOMEONE and population < SOMEONE:
+            return f"{people(stranded)} stranded"
+        return people(population) + (f" ({change})" if start and change != "0" else "")
+
+    def _empty_room(self) -> Room:
+        scene = self._scene
+        links = scene.shown.links[:MOST_AVOIDED]
+        paths, widths = scene.paths[links], scene.widths(scene.peak[links])
+        steps = np.linspace(0, 1, 4 if scene.detailed else 1, endpoint=False)[:, None]
+        dots = paths[:, :-1, None] + steps * np.diff(paths, axis=1)[:, :, None]
+        radii = np.repeat(widths / 2, (POINTS - 1) * len(steps))
+        weights = (0.4 + 2 * np.sqrt(2 * radii / scene.widest)) * (
+            scene.has_road.any() | (radii > 0.3)
+        )
+        specks = scene.places[self._is_speck]
+        ink = Ink(
+            centres=np.vstack((dots.reshape(-1, 2), specks)),
+            radii=np.append(radii, np.full(len(specks), scene.least_radius)),
+            weights=np.append(weights, np.ones(len(specks))),
+        )
+        places = scene.shown.places[:MOST_AVOIDED]
+        places = places[~self._is_speck[places]]
+        centres, sizes = scene.places[places], scene.crowd_radii[places]
+        if scene.detailed:
+            centres = np.vstack((centres, paths[:, ARROW_AT]))
+            sizes = np.append(sizes, scene.arrows(widths))
+        return Room(scene.size, centres, sizes, ink)
+
+    def _place_gate(self, gate: Gate) -> Floats:
+        """On the busiest link that it counts, or else beside a location that it names."""
+        scene = self._scene
+        size = np.full(2, 1.15 * self.gate_size)
+        ids = gate.links or [self._own_link(route) for route in gate.routes or ()]
+        if links := [i for i, link in enumerate(scene.atlas.links) if link.id in ids]:
+            path = scene.paths[max(links, key=scene.peak.__getitem__)]
+            spots = path[[7, 8, 6, 9, 5, 10, 4, 16, 17]]
+        else:
+            named = gate.via or gate.destinations or gate.origins or scene.atlas.place_ids
+            places = [i for i, p in enumerate(scene.atlas.places) if {p.id, p.country} & {*named}]
+            inflow = np.bincount(scene.atlas.ends[:, 1], scene.peak, len(scene.places))
+            place = max(places, key=inflow.__getitem__)
+            spots = around(scene.places[place], scene.crowd_radii[place], size)
+        return self._room.take(self._room.find(size, spots, mind_ink=not links))
+
+    def _own_link(self, route: str) -> str:
+        """The first of a route's links that fewest other routes share."""
+        scene = self._scene
+        routes = scene.atlas.routes
+        return min(routes[route], key=lambda link: sum(link in other for other in routes.values()))
+
+    def _place_labels(self) -> list[Label]:
+        """Those that there is room for, the most important first."""
+        scene = self._scene
+        atlas, frames = scene.atlas, scene.frames
+        most = 40 if len(atlas.places) <= 40 else int(scene.size.prod() / scene.font**2 / 160)
+        labels = []
+        changes = stir(frames)
+        named = scene.inside & ((changes >= SLIGHT * changes.max()) | scene.has_road.any())
+        for place in scene.shown.places[named[scene.shown.places]][:most]:
+            counts = (
+                each[:, place] for each in (frames.populations, frames.starts, frames.stranded)
+            )
+            states = map(self.place_state, *counts)
+            value = max(states, key=len) if scene.crowds[place] else ""
+            name = atlas.names[atlas.place_ids[place]]
+            spots = partial(self._spots, scene.places[place], scene.crowd_radii[place])
+            labels.append(self._label("place", place, name, value, spots))
+        for gate, spot in zip(scene.shown.gates, self.gates, strict=True):
+            if len(atlas.gates) <= FEW_GATES:
+                value = max(map(gate_state, frames.loads[:, gate], frames.limits[:, gate]), key=len)
+                spots = partial(self._spots, spot, 0.65 * self.gate_size)
+                labels.append(self._label("gate", gate, atlas.gates[gate].id, value, spots))
+        for link in scene.shown.links if scene.detailed and scene.has_road.all() else ():
+            if width := float(scene.widths(scene.peak[link])):
+                spots = partial(self._beside, link, width / 2)
+                labels.append(self._label("link", link, "", people(scene.peak[link]), spots))
+        return [label for label in labels if label]
+
+    def _spots(self, centre: Floats, radius: float, size: Floats) -> tuple[Floats, Floats]:
+        """Around a circle, and what each costs."""
+        scene = self._scene
+        further = [0, scene.font] if scene.detailed else [0]
+        spots = np.vstack([around(centre, radius + more, size) for more in further])
+        others = ~self._is_speck
+        rims = (
+            np.linalg.norm(spots[:, None] - scene.places[others], axis=2)
+            - scene.crowd_radii[others]
+        )
+        misleading = rims.min(axis=1, initial=inf) < np.hypot(*(spots - centre).T) - radius - 1e-6
+        return spots, COST_OF_MISLEADING * misleading
+
+    def _beside(self, link: int, radius: float, size: Floats) -> tuple[Floats, float]:
+        return beside(self._scene.paths[link], [10, 9, 8, 11, 7, 6, 15, 5], radius, size), 0
+
+    def _label(
+        self, kind: str, entry: int, name: str, value: str, spots: Callable[[Floats], tuple]
+    ) -> Label | None:
+        """Where room is short the name takes narrower lines, or goes without its value."""
+        scene = self._scene
+        value = value if scene.detailed or scene.land is not None else ""
+        wide, narrow = wrapped(name, 18, 3), wrapped(name, 10, 3)
+        texts = [wide, narrow] if narrow.split() == wide.split() and narrow != wide else [wide]
+        forms = []
+        for text, numbers in product(texts, dict.fromkeys([value, ""] if name else [value])):
+            size = text_size("\n".join(filter(None, [text, numbers])), scene.font)
+            spot = self._room.find(size, *spots(size))
+            cost = spot.cost + COST_OF_NARROW * (text != wide) + COST_OF_NO_VALUE * (not numbers)
+            forms.append((cost, text, bool(numbers), spot))
+        cost, text, valued, spot = min(forms, key=lambda form: form[0])
+        return Label(kind, int(entry), text, valued, self._room.take(spot)) if cost < inf else None

@@ -1,0 +1,91 @@
+"""The moments that a map plays through: the rounds of a run, or the periods of a calendar."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from equilibrium.arrays import Ints
+from equilibrium.scenario import Result
+from refugenet.figures.maps.frames import Atlas, Frames, joined
+from refugenet.figures.maps.key import MARKS, marks_in
+from refugenet.figures.reading.periods import calendar_of, happenings, period_name, periods_of
+from refugenet.figures.reading.timeline import Stretch, stirred, stretch_numbers
+from refugenet.figures.reading.words import SOMEONE, people
+
+
+class Moment(NamedTuple):
+    title: str
+    detail: str = ""
+    reference: int | None = None  # the frame to set beside it
+    still: bool = False  # whether nothing has happened since the one before
+
+
+class Reel(NamedTuple):
+    """A frame for each moment, and after those the frames that they refer to."""
+
+    moments: list[Moment]
+    frames: Callable[[str | None], Frames]  # of everyone, or of one class
+    clock: Ints  # each moment's round or period
+    events: list[int]  # the rounds or periods that begin with one
+
+
+def over_rounds(atlas: Atlas, run: Result, stretches: Sequence[Stretch], rounds: Ints) -> Reel:
+    """Each round refers to the equilibrium of its stretch."""
+    numbers = stretch_numbers(stretches, rounds).tolist()
+    solved = {number: each for number in numbers if (each := stretches[number].equilibrium)}
+    references = {number: frame for frame, number in enumerate(solved, len(rounds))}
+    moments = [
+        Moment(
+            title=f"Round {round_:,}",
+            detail=f"after {stretches[number].change}" if stretches[number].change else "",
+            reference=references.get(number),
+            still=not (moved or round_ == stretches[number].first),
+        )
+        for round_, number, moved in zip(rounds, numbers, stirred(run, rounds), strict=True)
+    ]
+
+    def frames(klass: str | None) -> Frames:
+        targets = [atlas.outcomes([each], klass) for each in solved.values()]
+        return joined([atlas.rounds(run, rounds, klass), *targets])
+
+    return Reel(moments, frames, rounds, [stretch.first for stretch in stretches[1:]])
+
+
+def over_periods(atlas: Atlas, result: Result, equilibrium: Result | None, periods: Ints) -> Reel:
+    """Each period refers to the same one of the equilibrium."""
+    both = [atlas.periods(each).take(periods - 1) for each in (result, equilibrium) if each]
+    time, events = calendar_of(result.scenario), dict(happenings(result.scenario))
+    moments = []
+    for index, period in enumerate(periods.tolist()):
+        name, frame = period_name(time, period), both[0].take(index)
+        detail = [events[period]] if period in events else []
+        detail.append(", ".join(_head_counts(frame)))
+        reference = len(periods) + index if equilibrium else None
+        moments.append(
+            Moment(name[0].upper() + name[1:], "; ".join(filter(None, detail)), reference)
+        )
+    return Reel(moments, partial(_everyone, joined(both)), periods, list(events))
+
+
+def some_periods(result: Result, most: int) -> Ints:
+    """Evenly spaced, with those of events where there is room."""
+    periods = periods_of(result.scenario)
+    if len(periods) <= most:
+        return periods
+    events = [each.period for each in happenings(result.scenario)][: (most - 2) // 2]
+    spaced = np.linspace(1, len(periods), most - len(events)).round()
+    return np.union1d(spaced, events).astype(int)
+
+
+def _head_counts(frame: Frames) -> list[str]:
+    counts = {MARKS[name].name: getattr(frame, name).sum() for name in marks_in(frame)}
+    return [f"{people(count)} {name}" for name, count in counts.items() if count >= SOMEONE]
+
+
+def _everyone(frames: Frames, klass: str | None) -> Frames:
+    assert klass is None
+    return frames

@@ -1,0 +1,123 @@
+"""A timed result's tables as arrays over its periods, and the words for periods and events."""
+
+from __future__ import annotations
+
+import datetime
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from equilibrium.arrays import Floats, Ints
+from equilibrium.scenario import Result, Scenario, ScenarioError
+from equilibrium.scenario.entries import Time
+from refugenet.figures.reading.names import changes
+from refugenet.figures.reading.timeline import by_moment, totals
+
+
+class Happening(NamedTuple):
+    """What the events of one period change."""
+
+    period: int
+    change: str
+
+
+def calendar_of(scenario: Scenario) -> Time:
+    if scenario.time is None:
+        raise ScenarioError("this figure runs by date, so it needs a scenario with [time]")
+    return scenario.time
+
+
+def periods_of(scenario: Scenario) -> Ints:
+    return np.arange(1, calendar_of(scenario).periods + 1)
+
+
+def day(date: datetime.date) -> str:
+    return f"{date.day} {date:%b %Y}"
+
+
+def period_name(time: Time, period: int) -> str:
+    """As a sentence has it: "week 6 (5 Feb 2024)"."""
+    date = time.date_of(period)
+    return f"{time.unit} {period:,}" + (f" ({day(date)})" if date else "")
+
+
+def happenings(scenario: Scenario) -> list[Happening]:
+    time, values = calendar_of(scenario), dict(scenario.parameters)
+    words = defaultdict(list)
+    for event in sorted(scenario.events, key=lambda e: (time.period_of(e), not e.foreseen)):
+        if change := changes(values, values | event.set):
+            manner = "announced" if event.foreseen else "a surprise"
+            words[time.period_of(event)].append(f"{change}, {manner}")
+        values |= event.set
+    return [Happening(period, "; ".join(each)) for period, each in words.items()]
+
+
+def by_period(result: Result, table: pd.DataFrame | None, value: str, ids: Sequence[str]) -> Floats:
+    """Periods by ids: the sum of `value` in one of the result's tables."""
+    periods = periods_of(result.scenario)
+    if table is None or table.empty:
+        return np.zeros((len(periods), len(ids)))
+    return by_moment(table, "period", periods, value, ids)
+
+
+def journeys_of(result: Result) -> pd.DataFrame:
+    assert result.journeys is not None
+    return result.journeys
+
+
+def arriving(result: Result, ids: Sequence[str]) -> Floats:
+    """Periods by places: the people whose stay there begins."""
+    rows = journeys_of(result).dropna(subset="arriving")
+    return by_period(result, rows.assign(id=rows["to"], period=rows["arriving"]), "people", ids)
+
+
+def leaving(result: Result, ids: Sequence[str]) -> Floats:
+    """Periods by places: the people who set out from there."""
+    rows = journeys_of(result)
+    return by_period(result, rows.assign(id=rows["from"], period=rows["leaving"]), "people", ids)
+
+
+def waiting(result: Result, ids: Sequence[str], klass: str | None = None) -> Floats:
+    """Periods by places: the people there who will leave later, the first to come going first."""
+    journeys = journeys_of(result)
+    journeys = journeys if klass is None else journeys[journeys["class"] == klass]
+    if journeys.empty:
+        return by_period(result, None, "people", ids)
+
+    def stays(rows: pd.DataFrame, place: str, home: str = "home") -> list[tuple[str, str, str]]:
+        return list(zip(rows["class"], rows[home], rows[place], strict=True))
+
+    number = {stay: str(i) for i, stay in enumerate(dict.fromkeys(stays(journeys, "from")))}
+    numbers = list(number.values())
+
+    def so_far(place: str, when: str) -> Floats:
+        own = [number.get(stay, "") for stay in stays(journeys, place)]
+        rows = journeys.assign(id=own, period=journeys[when]).dropna(subset="period")
+        return by_period(result, rows, "people", numbers).cumsum(axis=0)
+
+    homes = [number.get(stay, "") for stay in stays(result.origins, "id", "id")]
+    gone = so_far("from", "leaving")
+    there = totals(result.origins.assign(id=homes), "people", numbers) + so_far("to", "arriving")
+    each = np.maximum(np.minimum(there, gone[-1]) - gone, 0)
+    by_place = pd.DataFrame(each.T).groupby([place for _, _, place in number]).sum()
+    return by_place.reindex(ids, fill_value=0.0).to_numpy().T
+
+
+def whereabouts(result: Result) -> dict[str, Floats]:
+    """For each period, everyone who is not yet where they will stay."""
+    places = [place.id for place in result.scenario.locations]
+    links = [link.id for link in result.scenario.links]
+    return {
+        "waiting to leave": waiting(result, places).sum(axis=1),
+        "on the road": by_period(result, result.underway, "people", links).sum(axis=1),
+        "stranded": by_period(result, result.stranded, "people", places).sum(axis=1),
+    }
+
+
+def gate_use(result: Result, ids: Sequence[str]) -> Floats:
+    """Periods by gates: what counts against the limit, which for a total is everyone so far."""
+    rows = result.gates
+    return by_period(result, rows.assign(use=rows["used"].fillna(rows["flow"])), "use", ids)
