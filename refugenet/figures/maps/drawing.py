@@ -34,12 +34,13 @@ from refugenet.figures.maps.frames import Atlas, Frames
 from refugenet.figures.maps.key import MARKS, Entry, key_of, place_colours
 from refugenet.figures.maps.labels import LINE_HEIGHT, normals, text_size
 from refugenet.figures.maps.marking import Label, Marking, gate_state
-from refugenet.figures.maps.scene import ARROW_AT, Scene
+from refugenet.figures.maps.scene import ARROW_AT, DETAILED, Scene
+from refugenet.figures.maps.shown import MOST_LINKS
 from refugenet.figures.reading.words import SOMEONE, people, wrapped
 from refugenet.geography import DISCLAIMER
 
 SMALL = 7.5
-"""Points, for the notes in a corner of the map."""
+"""Points, for the notes under the map."""
 _SQUARE = np.array([(-1, 1), (1, 1), (1, -1), (-1, -1)]) / 2
 _VEIL = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3}
 
@@ -58,6 +59,7 @@ class MapDrawing:
         )
         self._heading_lines = 1 if width > 480 else 2
         top, bottom = (2.5 + 1.2 * self._heading_lines) * FONT, (1.0 + 1.45 * rows) * FONT
+        bottom += 1.3 * SMALL * _lines_of_notes(atlas, width)
         scene = self.scene = Scene(atlas, frames, (width, max(height - top - bottom, 40)), FONT)
         self._marking = Marking(scene)
         ax.set(xlim=(0, width), ylim=(height - top, -top), aspect="equal", xticks=[], yticks=[])
@@ -118,12 +120,11 @@ class MapDrawing:
             self._add(land, moves=False)
         roads = list(self._curves[scene.has_road[self._links]])
         self._add(LineCollection(roads, colors=FAINT, lw=scene.road_width, zorder=1), moves=False)
-        notes = filter(
-            None, [scene.shown.left_out, scene.beyond, scene.land is not None and DISCLAIMER]
-        )
-        words = "\n".join(wrapped(note, int(scene.size[0] / (0.56 * SMALL))) for note in notes)
-        style: Style = {"ha": "right", "va": "bottom", "fontsize": SMALL, "color": MUTED}
-        self.names.append(self._ax.text(*scene.size - 2, words, bbox=_VEIL, zorder=6, **style))
+        widest = "" if scene.detailed else f"Widest link: {people(scene.peak.max(initial=0))}."
+        borders = "" if scene.land is None else DISCLAIMER
+        notes = " ".join(filter(None, [widest, scene.shown.left_out, scene.beyond, borders]))
+        words = wrapped(notes, int(scene.size[0] / (0.54 * SMALL)), 6, whole=True)
+        self._ax.text(0, scene.size[1] + 3, words, va="top", fontsize=SMALL, color=MUTED)
 
     def _add_shapes(self) -> None:
         def lines(order: int, paths: Iterable[Floats] = (), **style: Any) -> LineCollection:
@@ -207,6 +208,14 @@ class MapDrawing:
             handletextpad=0.5,
             columnspacing=1.2,
         ).set_in_layout(False)
+
+
+def _lines_of_notes(atlas: Atlas, width: float) -> int:
+    """At most: what the notes say depends on the room that they leave."""
+    on_land = any(place.lat is not None for place in atlas.places)
+    is_large = max(len(atlas.links), len(atlas.places)) > DETAILED
+    letters = 140 * on_land + 30 * is_large + 130 * (len(atlas.links) > MOST_LINKS)
+    return math.ceil(letters * 0.54 * SMALL / width)
 
 
 def _key_shape(names: list[str], width: float) -> tuple[int, int]:

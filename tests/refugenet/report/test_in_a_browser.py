@@ -56,6 +56,11 @@ def on_the_map(page, kind, value):
     return page.locator(f"#map .{kind}").evaluate_all(script)
 
 
+def width_of(page, link):
+    script = "all => all.map(e => +e.getAttribute('stroke-width'))"
+    return sum(page.locator(f"#map [data-id={link}] .flow").evaluate_all(script))
+
+
 def in_round(table, number, value):
     return table[table["round"] == number].groupby("id")[value].sum().to_dict()
 
@@ -75,10 +80,7 @@ def test_the_slider_shows_each_rounds_values(page, verdict):
         assert on_the_map(page, "link", "flow") == flows
         assert on_the_map(page, "place", "population") == people
         assert on_the_map(page, "gate", "load") == in_round(history.gates, number, "flow")
-        ferry, rail = (
-            float(page.get_attribute(f"[data-id={link}] .flow", "stroke-width"))
-            for link in ("ferry", "rail")
-        )
+        ferry, rail = (width_of(page, link) for link in ("ferry", "rail"))
         assert ferry * flows["rail"] == pytest.approx(rail * flows["ferry"])
         assert bool(ferry) == bool(flows["ferry"])
 

@@ -200,7 +200,7 @@ document.querySelectorAll(".atlas").forEach((atlas) => {
     const { title, detail } = data.moments[state.moment];
     const dated = map.classList.contains("dated");
     const atReference = dated ? `${title}, at equilibrium` : data.reference;
-    one("output b").textContent = state.atReference ? atReference : title;
+    one("output strong").textContent = state.atReference ? atReference : title;
     // By date, the detail counts the agents.
     one("output span").textContent = dated && state.atReference ? "" : detail && ` ${detail}`;
     if (slider) set(Object.assign(slider, { value: state.moment }), { "aria-valuetext": title });
