@@ -15,8 +15,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from refugenet.formats.flee.crisis import Barrier, Crisis, Place
 
 ASSUMPTIONS = {"reach": 500.0, "community": 0.0, "danger": 10_000.0}
@@ -47,7 +45,9 @@ class Model:
             for start, end in (road.ends, road.ends[::-1])
         }
         borders = {crisis.border(*ends) for ends in self.links}
-        barriers = {each for each in borders if each and crisis.home in each.names}
+        barriers = {
+            each for each in borders if each and not set(each.names).isdisjoint(crisis.homes)
+        }
         barriers |= {closure.barrier for closure in crisis.closures}
         self.switches = {barrier: self._switch(barrier) for barrier in sorted(barriers)}
 
@@ -156,8 +156,13 @@ class Model:
 
 def whole_people(shares: Mapping[str, float], people: float) -> dict[str, float]:
     """At least one person, divided by `shares` into whole numbers that keep their sum."""
-    marks = np.round(np.cumsum([0, *shares.values()]) * max(round(people), 1))
-    return {name: n for name, n in zip(shares, np.diff(marks).tolist(), strict=True) if n}
+    total = max(round(people), 1)
+    whole = {name: share * total // 1 for name, share in shares.items()}
+    # By name where remainders tie, so that the order of a file's rows moves nobody.
+    by_remainder = sorted(shares, key=lambda n: (round(whole[n] - shares[n] * total, 6), n))
+    for name in by_remainder[: total - round(sum(whole.values()))]:
+        whole[name] += 1
+    return {name: count for name, count in whole.items() if count}
 
 
 def _label(name: str) -> str | None:

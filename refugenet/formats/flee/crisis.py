@@ -25,6 +25,7 @@ class Place(NamedTuple):
     kind: Literal["camp", "conflict", "town"]
     conflict_day: int
     size: float | None
+    intensity: float = 1.0
 
 
 class Road(NamedTuple):
@@ -63,11 +64,11 @@ class Crisis:
     closures: tuple[Closure, ...]
     conflict: Mapping[str, Floats]  # each day's intensity, wherever there is ever any
     counts: Mapping[str, Counts]  # by camp
+    homes: tuple[str, ...]  # the countries with conflict zones, from the one that most people flee
 
     @property
     def home(self) -> str | None:
-        """The country that people flee: as in Flee, that of the first place."""
-        return next(iter(self.places.values())).country
+        return next(iter(self.homes), None)
 
     @property
     def camps(self) -> list[Place]:

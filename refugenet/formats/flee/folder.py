@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from refugenet.formats.flee.crisis import Closure, Crisis
 from refugenet.formats.text import files_in, listing, refuse, warn
 
 _PERIOD_FILES = ("sim_period.csv", "conflict_period.csv")
+_INPUT_FOLDERS = ("input_csv", "input_files")
 _READ_FILES = (
     *("locations.csv", "routes.csv", "closures.csv", "conflicts.csv"),
     *("registration_corrections.csv", *_PERIOD_FILES),
@@ -20,20 +22,26 @@ _READ_FILES = (
 
 
 def matches(path: Path) -> bool:
-    """A folder with input_csv/ in it, or one that has the files of input_csv/ itself."""
+    """A folder with input_csv/ or input_files/ in it, or one that has their files itself."""
     if not path.is_dir():
         return False
     names = _files(path).keys()
     own = {*_PERIOD_FILES, "closures.csv", "conflicts.csv"}
-    return (path / "input_csv").is_dir() or bool(names & own and "links.csv" not in names)
+    return bool(_input_folders(path) or (names & own and "links.csv" not in names))
 
 
 def read_crisis(path: Path) -> Crisis:
-    inputs = path / "input_csv" if (path / "input_csv").is_dir() else path
-    root = path.resolve().parent if path.resolve().name == "input_csv" else path
+    inputs, *others = _input_folders(path) or [path]
+    if others and inputs.name.lower() not in _INPUT_FOLDERS:
+        parts = listing([each.name for each in (inputs, *others)])
+        refuse(
+            path, f"is a coupled model in the parts {parts}; put one set of tables in input_csv/"
+        )
+    root = path.resolve().parent if path.resolve().name.lower() in _INPUT_FOLDERS else path
     files = _files(inputs)
     if missing := [name for name in ("locations.csv", "routes.csv") if name not in files]:
-        refuse(inputs, f"a Flee folder needs {' and '.join(missing)}")
+        there = f"; it has {listing(list(files))}" if files else ""
+        refuse(inputs, f"a Flee folder needs {' and '.join(missing)}{there}")
     if unread := [files[n].name for n in files if n.endswith(".csv") and n not in _READ_FILES]:
         warn(inputs, f"the model has no use for these files, and reads none: {listing(unread)}")
 
@@ -57,9 +65,25 @@ def read_crisis(path: Path) -> Crisis:
             counts = series.with_corrections(corrections, counts, start)
     elif start and (sources or "registration_corrections.csv" in files):
         warn(root, "has no source_data/data_layout.csv, so no count or correction is read")
-    crisis = Crisis(root.resolve().name, start, days, places, roads, closures, conflict, counts)
+    name, homes = root.resolve().name, _homes(places, conflict)
+    crisis = Crisis(name, start, days, places, roads, closures, conflict, counts, homes)
     _warn_of_missing_roads(files["routes.csv"], crisis)
     return crisis
+
+
+def _input_folders(path: Path) -> list[Path]:
+    """Those with a name that Flee's users give them. A scenario's own tables come before others."""
+    found = sorted(each for each in path.glob("[Ii][Nn][Pp][Uu][Tt]_*") if each.is_dir())
+    names = ("input_csv",) if "locations.csv" in _files(path) else _INPUT_FOLDERS
+    return [each for each in found if each.name.lower().startswith(names)]
+
+
+def _homes(places: geography.Places, conflict: dict[str, Floats]) -> tuple[str, ...]:
+    fleeing: defaultdict[str, float] = defaultdict(float)
+    for name in sorted(conflict):
+        if country := places[name].country:
+            fleeing[country] += (places[name].size or 1) * conflict[name].sum()
+    return tuple(sorted(fleeing, key=lambda country: (-fleeing[country], country)))
 
 
 def _files(folder: Path) -> dict[str, Path]:
@@ -85,8 +109,12 @@ def _conflict(
     last_start = min(max((zone.conflict_day for zone in zones), default=0), limits.CRISIS_DAYS)
     days = days or max(map(len, listed.values()), default=2 * last_start + 1)
     geography.refuse_too_many_days(source, len(zones), days)
-    daily = {zone.name: (np.arange(days) >= zone.conflict_day).astype(float) for zone in zones}
-    daily |= listed
+    # With a conflicts.csv, Flee starts no conflict but those of its columns and of the first day.
+    if never := [z.name for z in zones if listed and z.conflict_day and z.name not in listed]:
+        cause = "has no column for these later conflict zones, so as in Flee nobody flees them"
+        warn(files["conflicts.csv"], f"{cause}: {listing(never)}")
+        zones = [zone for zone in zones if not zone.conflict_day]
+    daily = {z.name: z.intensity * (np.arange(days) >= z.conflict_day) for z in zones} | listed
     conflict = {name: daily[name] for name in places if name in daily and daily[name].any()}
 
     if camps := [name for name in conflict if places[name].kind == "camp"]:

@@ -15,7 +15,7 @@ from equilibrium.errors import quoted, unknown
 from refugenet.formats.building import Spelling
 from refugenet.formats.delimited import Row
 from refugenet.formats.flee.crisis import Barrier, Closure, Place, Road, border_between
-from refugenet.formats.flee.sheet import LARGEST, Sheet, cell, is_header, split_number
+from refugenet.formats.flee.sheet import LARGEST, Sheet, cell, is_header
 from refugenet.formats.text import refuse, warn
 
 Places = Mapping[str, Place]
@@ -35,14 +35,15 @@ def read_places(path: Path) -> Places:
         if place.country:
             place = place._replace(country=countries(place.country))
             countries = Spelling({*countries.names, str(place.country)})
-        if places.setdefault(place.name, place) is not place:
-            sheet.note(row, " is listed again; its first row is used", quoted(place.name))
-
-    for row in sheet.heading:
-        if "capacity_per_day" in row.cells:
+        if place.name in places:
             sheet.note(
-                row, "the column capacity_per_day is not read: capacities stay as they start"
+                row, " is listed again; as in Flee, its last row is used", quoted(place.name)
             )
+        places[place.name] = place
+
+    if sheet.column("capacity_per_day"):
+        what = "the column capacity_per_day is not read: capacities stay as they start"
+        sheet.note(sheet.header, what)
     sheet.entries(read)
     if not any(place.kind == "camp" for place in places.values()):
         refuse(path, "no place has the type camp (the sixth column), so there is nowhere to go")
@@ -54,7 +55,7 @@ def _place(sheet: Sheet, row: Row) -> Place:
     if not name or len(row.cells) < 6:
         raise ValueError("expected name, region, country, lat, lon, type, conflict day, population")
     size = sheet.number(row, 7, "the population or capacity")
-    if whole := split_number(row, 7):
+    if whole := sheet.split_number(row, 7):
         subject = f"the population or capacity is read as {cell(row, 7)}, not {whole}"
         sheet.note(row, "; if they are one number, remove the comma", subject)
     lat = sheet.number(row, 3, "the latitude", -90, 90)
@@ -71,7 +72,17 @@ def _place(sheet: Sheet, row: Row) -> Place:
         return place._replace(kind="camp", size=size)
     if "conflict" in given or "flood" in given:
         day = sheet.number(row, 6, "the conflict day", -LARGEST)
-        return place._replace(kind="conflict", conflict_day=max(int(day or 0), 0))
+        place = place._replace(kind="conflict", conflict_day=max(int(day or 0), 0))
+        column = sheet.column("conflict_intensity")
+        intensity = sheet.number(row, column, "the conflict intensity") if column else None
+        if place.conflict_day and intensity not in (None, 1):
+            what = " has an intensity of 1: Flee reads the column only for conflicts of day 0"
+            sheet.note(row, what, quoted(name))
+        return (
+            place
+            if place.conflict_day or intensity is None
+            else place._replace(intensity=intensity)
+        )
     if not any(word in given for word in _TOWN_WORDS):
         sheet.note(row, " is not known, so the place is a town", f"the type {quoted(given)}")
     return place
@@ -129,9 +140,13 @@ def read_closures(path: Path, places: Places, roads: tuple[Road, ...]) -> tuple[
         spelling = country_spelling if kind == "country" else place_spelling
         names = sorted(map(spelling, row.cells[1 : 3 if kind in ("country", "link") else 2]))
         barrier = Barrier(kind.removeprefix("idp"), tuple(names))
+        subject = f"the {kind} closure of {' and '.join(map(quoted, names))}"
         if barrier not in possible:
-            subject = f"the {kind} closure of {' and '.join(map(quoted, names))}"
             sheet.note(row, " matches no route or camp, so it is left out", subject)
+            return None
+        if first < 0:
+            what = " starts before day 0, so as in Flee it never closes; write 0 for the start"
+            sheet.note(row, what, subject)
             return None
         if reopening is None or reopening == -1 or reopening < first:
             reopening = math.inf

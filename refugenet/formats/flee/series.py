@@ -13,7 +13,7 @@ from refugenet.formats.building import Spelling
 from refugenet.formats.delimited import Row
 from refugenet.formats.flee.counts import Counts, Series
 from refugenet.formats.flee.geography import Places
-from refugenet.formats.flee.sheet import Sheet, cell, split_number
+from refugenet.formats.flee.sheet import Sheet, cell
 from refugenet.formats.text import files_in, listing, warn
 
 
@@ -61,7 +61,7 @@ def _read_series(path: Path, start: date) -> Series:
         if people is None:
             sheet.note(row, " has no count, and is skipped", str(when))
             return
-        if whole := split_number(row, 1):
+        if whole := sheet.split_number(row, 1):
             people = float(whole.replace(",", ""))
             sheet.note(row, " is read as one count; write it without a comma", whole)
         if by_day.get((when - start).days, people) != people:

@@ -12,6 +12,7 @@ from typing import TypeVar
 
 from equilibrium.errors import Problem, ScenarioError, quoted
 from equilibrium.formulas.numerals import decimal_mark, read_number
+from refugenet.formats.building import folded
 from refugenet.formats.dates import read_date, usual_order
 from refugenet.formats.delimited import Row, Rows, read_rows
 from refugenet.formats.text import line_runs, warn
@@ -29,12 +30,6 @@ _SPLIT_NUMBER = re.compile(r"[1-9]\d{0,2}(?:,\d{3}(?=,|$))+")
 
 def cell(row: Row, column: int) -> str:
     return row.cells[column] if column < len(row.cells) else ""
-
-
-def split_number(row: Row, column: int) -> str | None:
-    """A number such as 22,849 that may have been cut into cells for want of quotation marks."""
-    match = _SPLIT_NUMBER.match(",".join(row.cells[column:]))
-    return match[0] if match and "," not in cell(row, column) else None
 
 
 def is_header(row: Row) -> bool:
@@ -114,6 +109,36 @@ class Sheet:
         if not low <= value <= high:
             raise ValueError(f"{what} must be from {low:,.0f} to {high:,.0f}, not {quoted(text)}")
         return value
+
+    @cached_property
+    def header(self) -> Row:
+        """The row of the heading that names the most columns, or an empty row."""
+        named = [row for row in self.heading if is_header(row) or self._fits_rows(row)]
+        return max(named[::-1], key=lambda row: sum(map(bool, row.cells)), default=Row(1, []))
+
+    def _fits_rows(self, row: Row) -> bool:
+        return all(row.cells) and any(len(each.cells) == len(row.cells) for each in self.rows[:50])
+
+    def column(self, name: str) -> int | None:
+        """The position of a further column, which only the header can tell."""
+        return next((i for i, text in enumerate(self.header.cells) if folded(text) == name), None)
+
+    def split_number(self, row: Row, column: int) -> str | None:
+        """A number such as 22,849 that was cut into cells for want of quotation marks."""
+        match = _SPLIT_NUMBER.match(",".join(row.cells[column:]))
+        if not match or "," in cell(row, column) or self.file.delimiter != ",":
+            return None
+        if cell(self.header, column + 1):
+            if any(row.cells[len(self.header.cells) :]):
+                cause = "the row has more cells than the header"
+                raise ValueError(f"{cause}; if {match[0]} holds one number, take its comma out")
+            return None
+        return None if not self.header.cells and self._has_column(column + 1) else match[0]
+
+    def _has_column(self, column: int) -> bool:
+        """Whether any row has a number there that cannot be the end of the one before it."""
+        filled = (row for row in self.rows if cell(row, column)[:1].isdigit())
+        return any(not _SPLIT_NUMBER.match(",".join(row.cells[column - 1 :])) for row in filled)
 
     def count(self, row: Row, column: int) -> float | None:
         """None for a cell that is blank, or says that nobody counted."""

@@ -78,7 +78,7 @@ def test_only_real_coordinates_are_used(read, points, expected):
     [
         ({"trips": None}, "expected Town_trips.tntp beside it"),
         ({"net": NET.replace("\t3\t2", "\t3\tnan")}, "line 7: expected a number for free-flow"),
-        ({"net": NET.replace("\t3\t2", "\t\t2")}, "net.tntp, line 7: a column is blank"),
+        ({"net": NET.replace("\t3\t2", "\t3\t")}, "net.tntp, line 7: a column is blank: free"),
         ({"net": NET.replace("100\t3", "0\t3")}, "line 7: the capacity must be above 0"),
         ({"net": NET.replace("1.00000", "1.5")}, "line 8: a node is a whole number"),
         ({"net": NET + "2 70 100"}, "line 11: a link needs at least these columns"),

@@ -48,7 +48,7 @@ def elm_on(crisis, *days):
 def test_a_folder_gives_its_places_roads_period_and_counts(folder):
     crisis = read_crisis(folder)
     assert (crisis.name, crisis.start, crisis.days, crisis.home) == ("made-up", START, DAYS, "Home")
-    assert crisis.places["Ash"] == ("Ash", "Home", 10.5, 20.25, "conflict", 0, 50000)
+    assert crisis.places["Ash"] == ("Ash", "Home", 10.5, 20.25, "conflict", 0, 50000, 1)
     assert [camp.size for camp in crisis.camps] == CAPACITIES.tolist()
     assert crisis.roads[0] == (("Ash", "Birch"), 100)
     assert tuple(crisis.counts) == CAMPS
@@ -119,7 +119,6 @@ def test_a_comma_may_group_thousands(folder):
 @pytest.mark.parametrize(
     ("name", "row", "warning"),
     [
-        ("locations.csv", "Elm,,East,1,1,town,,5", "line 8: 'Elm' is listed again"),
         ("routes.csv", "Birch,Ash,120", "line 7: 'Birch' to 'Ash' is listed again"),
         ("routes.csv", "Ash,Atlantis,5", "line 7: 'Atlantis' is not in locations.csv"),
         ("routes.csv", "Ash,Ash,5", "line 7: .* ends where it starts"),
