@@ -89,36 +89,36 @@ def evaluate(
 ) -> tuple[float, float]:
     """A formula's value, and its slope as the volumes `by` and `also_by` (or −1) rise together."""
     first = program.start[formula]
-    value, slope, height = program.code[first].weight, 0.0, 0
+    value, slope, height = program.code[first]["weight"], 0.0, 0
     for position in range(first + 1, program.start[formula + 1]):
         step = program.code[position]
-        if step.op == Op.ADD_VOLUME:
+        if step["op"] == Op.ADD_VOLUME:
             # Rounding can leave an emptied link a hair below zero.
-            power, rate = _power(step.scale * max(volumes[step.volume], 0.0), step.power)
-            value += step.weight * power
-            if step.volume == by or step.volume == also_by:
-                slope += step.weight * step.scale * rate
-        elif step.op == Op.PUSH:
+            power, rate = _power(step["scale"] * max(volumes[step["volume"]], 0.0), step["power"])
+            value += step["weight"] * power
+            if step["volume"] == by or step["volume"] == also_by:
+                slope += step["weight"] * step["scale"] * rate
+        elif step["op"] == Op.PUSH:
             stack[height], stack[height + 1] = value, slope
-            value, slope, height = step.weight, 0.0, height + 2
-        elif step.op == Op.EXP:
+            value, slope, height = step["weight"], 0.0, height + 2
+        elif step["op"] == Op.EXP:
             value = math.exp(value)
             slope *= value
-        elif step.op == Op.LOG:
+        elif step["op"] == Op.LOG:
             value, slope = math.log(value), slope / value
-        elif step.op == Op.SIN:
+        elif step["op"] == Op.SIN:
             value, slope = math.sin(value), slope * math.cos(value)
-        elif step.op == Op.COS:
+        elif step["op"] == Op.COS:
             value, slope = math.cos(value), -slope * math.sin(value)
         else:
             height -= 2
             below, below_slope = stack[height], stack[height + 1]
-            if step.op == Op.ADD:
-                value, slope = below + step.weight * value, below_slope + step.weight * slope
-            elif step.op == Op.DIVIDE and step.weight and value < 0.0:
+            if step["op"] == Op.ADD:
+                value, slope = below + step["weight"] * value, below_slope + step["weight"] * slope
+            elif step["op"] == Op.DIVIDE and step["weight"] and value < 0.0:
                 value, slope = math.nan, math.nan
             else:
-                value, slope = _combine(step.op, below, below_slope, value, slope)
+                value, slope = _combine(step["op"], below, below_slope, value, slope)
     return value, slope
 
 
