@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from equilibrium.errors import ScenarioError, unknown
+from equilibrium.network.network import Network
 from equilibrium.network.route_search import refuse_negative_costs
 from equilibrium.network.scenario import Scenario
 from equilibrium.network.variational_inequality import Pattern
@@ -21,7 +23,16 @@ from equilibrium.solvers.solution import Settings, Solution
 __all__ = ["solve", "with_charges"]
 
 
-DEFAULT_TOLERANCES = {"auto": 1e-10, "euler": USUAL_GAP}
+class Method(NamedTuple):
+    run: Callable[[Network, Settings, Solution | None], Solution]  # the last is a start, if wanted
+    default_tol: float
+    run_logit: Callable[[Network, Settings, Solution | None], Solution] | None = None
+
+
+METHODS = {
+    "auto": Method(solve_auto, 1e-10, solve_logit),
+    "euler": Method(solve_euler, USUAL_GAP),
+}
 
 
 def solve(
@@ -45,13 +56,13 @@ def solve(
     With `system_optimum`, the flows that maximise total payoff under the same gates, with the
     `charges` that would bring them about and the `welfare_loss` at equilibrium.
     """
-    if method not in DEFAULT_TOLERANCES:
-        raise ScenarioError(unknown("method", method, DEFAULT_TOLERANCES))
-    tol = DEFAULT_TOLERANCES[method] if tol is None else tol
+    if method not in METHODS:
+        raise ScenarioError(unknown("method", method, METHODS))
+    tol = METHODS[method].default_tol if tol is None else tol
     _check_positive(tol=tol, temperature=temperature or None, max_iterations=max_iterations)
     if temperature and system_optimum:
         raise ScenarioError("the system optimum has no temperature; ask for one or the other")
-    if temperature is None and method != "euler" and not system_optimum:
+    if temperature is None and METHODS[method].run_logit and not system_optimum:
         temperature = scenario.temperature
     settings = Settings(tol, temperature or None, max_iterations, progress)
     result = _solve(scenario, method, settings)[1]
@@ -71,11 +82,10 @@ def find_equilibrium(
     scenario: Scenario, settings: Settings, start: Solution | None = None, method: str = "auto"
 ) -> Solution:
     """The equilibrium as arrays. `start` is that of the same scenario at other parameters."""
-    if method == "euler":
-        solution = solve_euler(scenario.network, settings)
-    else:
-        solver = solve_logit if settings.temperature else solve_auto
-        solution = solver(scenario.network, settings, start)
+    run = METHODS[method].run_logit if settings.temperature else METHODS[method].run
+    if run is None:
+        raise ScenarioError(f"the method {method!r} has no temperature; use 'auto' for logit")
+    solution = run(scenario.network, settings, start)
     refuse_negative_costs(scenario.network, solution.pattern.volumes, solution.pattern.costs)
     return solution
 

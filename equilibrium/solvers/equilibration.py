@@ -64,7 +64,8 @@ class Equilibration:
             SAFE_SHARE if only_powers else 0.0,
         )
         self.steps += 1
-        sweeps = min(self.steps, MOST_SWEEPS)
+        # Under logit the routes are settled from the start.
+        sweeps = MOST_SWEEPS if pattern.temperature else min(self.steps, MOST_SWEEPS)
         _sweep(market, swaps, flows, pattern.temperature or 0.0, sweeps)
         return replace(pattern, flows=flows, prices=market.prices)
 

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from equilibrium.arrays import Floats, Ints, offsets
-from equilibrium.errors import ScenarioError
 from equilibrium.formulas.evaluation import Program, evaluate, new_stack
 from equilibrium.kernels import inner_kernel, kernel
 from equilibrium.network.choice_set import choice_set
@@ -46,9 +45,8 @@ class _Problem(NamedTuple):
     small_change: float
 
 
-def solve_euler(network: Network, settings: Settings) -> Solution:
-    if settings.temperature:
-        raise ScenarioError("the Euler method has no temperature; use the method 'auto' for logit")
+def solve_euler(network: Network, settings: Settings, start: Solution | None = None) -> Solution:
+    """It starts from an equal split, as the paper does, whatever the `start`."""
     routes = choice_set(network).routes
     routes = routes.take(is_open(network, routes))
     equal_split = (network.cohorts.people / np.bincount(routes.cohort))[routes.cohort]

@@ -26,7 +26,7 @@ from equilibrium.network.variational_inequality import Pattern
 from equilibrium.solvers.auto import MOST_ITERATIONS, improve, solve_auto
 from equilibrium.solvers.solution import Settings, Solution
 from equilibrium.solvers.steps.scaling import SMALLEST_FLOW
-from equilibrium.solvers.steps.start import first_pattern, is_open, same_cohorts
+from equilibrium.solvers.steps.start import is_open, logit_start, same_cohorts
 
 NOBODY = 1e-12
 """Stands for an empty cohort, whose shares still have a meaning."""
@@ -47,7 +47,8 @@ def solve_logit(network: Network, settings: Settings, start: Solution | None = N
         return _solve_large(network, settings, settings.temperature)
     else:
         choices = choice_set(network)
-    pattern, routes = first_pattern(network, choices.routes, settings.temperature), choices.routes
+    routes = choices.routes
+    pattern = logit_start(network, routes, settings.temperature, start.pattern if start else None)
     if choices.complete:
         solution = improve(pattern, settings)
     else:
@@ -66,7 +67,7 @@ def solve_on(
     if people is not None:
         cohorts = network.cohorts._replace(people=np.maximum(people, NOBODY))
         network = replace(network, cohorts=cohorts)
-    start = first_pattern(network, routes, temperature)
+    start = logit_start(network, routes, temperature)
     solved = improve(start, Settings(tol, temperature)).pattern
     flows = np.zeros(routes.size)
     flows[is_open(network, routes)] = solved.flows
@@ -80,7 +81,7 @@ def _solve_large(network: Network, settings: Settings, temperature: float) -> So
         missing_routes(network, network.staying, limit.costs, temperature)
     )
     in_use = network.is_staying(routes) | _matter(limit, routes, temperature, NEGLIGIBLE)
-    pattern = replace(first_pattern(network, routes.take(in_use), temperature), prices=limit.prices)
+    pattern = logit_start(network, routes.take(in_use), temperature, limit)
     solution = _adding_routes(pattern, routes, in_use, settings)[0]
     return solution._replace(choices=ChoiceSet(routes, paths_left_out(network)))
 
@@ -112,7 +113,7 @@ def _adding_routes(
         if pattern.feasible or not lacks_routes:
             pattern = pattern.with_routes(routes.take(new), SMALLEST_FLOW)
         else:  # its prices have run away
-            pattern = first_pattern(network, routes.take(in_use), temperature)
+            pattern = logit_start(network, routes.take(in_use), temperature)
 
 
 def _matter(pattern: Pattern, routes: RouteSet, temperature: float, negligible: float) -> Flags:

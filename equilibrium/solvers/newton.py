@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from equilibrium.arrays import Flags, Floats
 from equilibrium.errors import ScenarioError
@@ -25,6 +25,7 @@ from equilibrium.solvers.steps.swaps import find_swaps
 STRIDES = (1e-8, 1e8)
 MOST_INNER_STEPS = 15
 LARGEST_DENSE = 300
+LARGEST_FACTORED_UNDER_LOGIT = 1_500
 
 
 class Newton:
@@ -115,6 +116,8 @@ class _LinearModel:
 
     def direction(self, state: _State) -> Floats:
         """Solve (I + S K) step = −mismatch: K is costs by loads, and −S is loads by costs."""
+        if self.pattern.temperature and self.n_elements > LARGEST_FACTORED_UNDER_LOGIT:
+            return self.direction_by_iteration(state)
         used = state.weights > 0
         routes, weights = self.pattern.routes.take(used), state.weights[used]
         swaps = find_swaps(routes, weights, self.n_cohorts, self.n_elements)
@@ -139,6 +142,24 @@ class _LinearModel:
         if not np.isfinite(step).all():
             raise np.linalg.LinAlgError
         return step
+
+    def direction_by_iteration(self, state: _State) -> Floats:
+        """Under logit every route is in use, so S is too full to be worth forming."""
+        used = state.weights > 1e-12 * state.weights.max()
+        routes, weights = self.pattern.routes.take(used), state.weights[used]
+        slopes, cohort = self.all_slopes(state), routes.cohort
+        shares = weights / np.bincount(cohort, weights)[cohort]
+        diagonal = 1 + routes.loads(weights * (1 - shares), self.n_elements) * abs(
+            slopes.diagonal()
+        )
+
+        def times(step: Floats) -> Floats:
+            costs = routes.sums(slopes @ (step / diagonal))
+            above_mean = costs - np.bincount(cohort, shares * costs)[cohort]
+            return step / diagonal + routes.loads(weights * above_mean, self.n_elements)
+
+        matrix = LinearOperator(slopes.shape, times, dtype=float)
+        return gmres(matrix, -state.mismatch, rtol=1e-2, restart=100, maxiter=5)[0] / diagonal
 
     def search_along(self, state: _State, step: Floats) -> _State:
         """Go to about where the mismatch stops pulling: for symmetric costs, the dual's minimum."""

@@ -13,10 +13,12 @@ def residual(pattern: Pattern, least: Floats) -> float:
     """The gap against each cohort's `least` cost, plus the worst excess as a share of its limit."""
     limit = pattern.network.gates.limit
     excess = (pattern.gate_loads - limit)[limit > 0] / limit[limit > 0]
-    total = pattern.gap_against(least) + excess.max(initial=0.0)
+    gap = pattern.gap if pattern.temperature else pattern.gap_against(least)
+    total = gap + excess.max(initial=0.0)
     if temperature := pattern.temperature:
         # The logit gap is the square of the error in flows, so it vanishes too soon to steer by.
         regret = pattern.net_costs - least[pattern.routes.cohort]
-        misplaced = np.abs(split(pattern, -regret / temperature) - pattern.flows).sum()
+        due = split(pattern.network, pattern.routes, -regret / temperature)
+        misplaced = np.abs(due - pattern.flows).sum()
         total += misplaced * min(temperature / pattern.travel_cost, 1 / pattern.flows.sum())
     return float(total)

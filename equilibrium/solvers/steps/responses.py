@@ -12,6 +12,8 @@ from collections.abc import Callable
 import numpy as np
 
 from equilibrium.arrays import Floats
+from equilibrium.network.network import Network
+from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.solvers.steps.scaling import SMALLEST_FLOW, least_slopes, own_slopes
 
@@ -55,15 +57,15 @@ def _logit(pattern: Pattern, temperature: float, regret: Floats, slopes: Floats)
     present = hold * np.log(shares) - regret
 
     def respond(change: Floats) -> tuple[Floats, Floats]:
-        flows = split(pattern, (present - change) / (temperature + hold))
+        flows = split(pattern.network, pattern.routes, (present - change) / (temperature + hold))
         return flows, flows / (temperature + hold)
 
     return respond
 
 
-def split(pattern: Pattern, scores: Floats) -> Floats:
+def split(network: Network, routes: RouteSet, scores: Floats) -> Floats:
     """Each cohort's people over its routes, in proportion to exp(score)."""
-    cohort, people = pattern.routes.cohort, pattern.network.cohorts.people
-    top = -pattern.routes.least(-scores, len(people))
+    cohort, people = routes.cohort, network.cohorts.people
+    top = -routes.least(-scores, len(people))
     weights = np.exp(scores - top[cohort])
     return np.maximum(weights * (people / np.bincount(cohort, weights))[cohort], SMALLEST_FLOW)

@@ -16,6 +16,8 @@ SMALLEST_FLOW = 1e-140
 """Logit flows stay above this, so that their ratios and logarithms are finite."""
 GATE_STIFFNESS = 0.3
 """A stiffer gate holds its limit sooner, but slows its users in trading places with each other."""
+LOGIT_STIFFNESS = 10.0
+"""Under logit, each sweep then leaves a gate about a tenth of its excess."""
 
 
 def own_slopes(pattern: Pattern) -> Floats:
@@ -33,19 +35,36 @@ def least_slopes(pattern: Pattern) -> Floats:
 
 
 def gate_stiffness(pattern: Pattern, swaps: Swaps) -> Floats:
-    """Each gate's price for one person too many: a share of its swaps' harmonic mean slope."""
-    network = pattern.network
-    if not len(network.gates.limit) or not len(swaps.route):
-        return np.ones(len(network.gates.limit))
-    touches = abs(swaps.matrix(network.n_elements))
-    slopes = (
-        touches @ own_slopes(pattern) + least_slopes(pattern)[pattern.routes.cohort[swaps.route]]
-    )
-    users = (np.ones(len(slopes)) @ touches)[network.n_terms :]
-    give = ((1 / slopes) @ touches)[network.n_terms :]
+    """Each gate's price for one person too many: a share of its swaps' harmonic mean slope.
+
+    Under logit a price must also rise by about the temperature to turn a gate's users away.
+    """
+    network, limit = pattern.network, pattern.network.gates.limit
+    if not len(limit) or not len(swaps.route):
+        return np.ones(len(limit))
+    floors = least_slopes(pattern)[pattern.routes.cohort[swaps.route]]
+    stiffness = GATE_STIFFNESS * _mean_slopes(swaps, own_slopes(pattern), floors, network.n_terms)
+    if pattern.temperature:
+        stiffness += LOGIT_STIFFNESS * pattern.temperature / np.where(limit > 0, limit, np.inf)
+    return stiffness
+
+
+@kernel
+def _mean_slopes(swaps: Swaps, slopes: Floats, floors: Floats, n_terms: int) -> Floats:
+    users, give, give_of_all = np.zeros(len(slopes)), np.zeros(len(slopes)), 0.0
+    for swap, slope in enumerate(floors):
+        for position in range(swaps.start[swap], swaps.start[swap + 1]):
+            slope += abs(swaps.change[position]) * slopes[swaps.elements[position]]
+        for position in range(swaps.start[swap], swaps.start[swap + 1]):
+            users[swaps.elements[position]] += abs(swaps.change[position])
+            give[swaps.elements[position]] += abs(swaps.change[position]) / slope
+        give_of_all += 1 / slope
     # A gate that no swap touches takes the mean of all, so that its price can still move.
-    mean = np.divide(users, give, out=np.full(len(users), 1 / np.mean(1 / slopes)), where=users > 0)
-    return GATE_STIFFNESS * mean
+    means = np.full(len(slopes) - n_terms, len(floors) / give_of_all)
+    for gate in range(len(means)):
+        if users[n_terms + gate] > 0:
+            means[gate] = users[n_terms + gate] / give[n_terms + gate]
+    return means
 
 
 class Urgency(NamedTuple):

@@ -12,6 +12,7 @@ from equilibrium.network.network import Network
 from equilibrium.network.route_search import best_routes
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import Pattern
+from equilibrium.solvers.steps.responses import split
 from equilibrium.solvers.steps.scaling import SMALLEST_FLOW
 
 CAREFUL_BATCHES = 100
@@ -56,6 +57,25 @@ def pattern_like(network: Network, neighbour: Pattern) -> Pattern:
     except ScenarioError:
         return first_pattern(network)
     return pattern
+
+
+def logit_start(
+    network: Network, routes: RouteSet, temperature: float, near: Pattern | None = None
+) -> Pattern:
+    """The logit shares of the open routes, at the volumes and prices of a pattern that is `near`.
+
+    Without one, those on the empty network, unless crowding makes them worse than staying home.
+    """
+    routes = routes.take(is_open(network, routes))
+    guide = near or first_pattern(network, routes, temperature)
+    try:
+        net_costs = routes.sums(network.element_costs(guide.volumes, guide.prices))
+        flows = split(network, routes, -net_costs / temperature)
+        pattern = Pattern(network, routes, flows, guide.prices, temperature)
+        loss = pattern.gap * pattern.travel_cost
+    except ScenarioError:  # a cost with no value there
+        return first_pattern(network, routes, temperature)
+    return pattern if near or loss < guide.gap * guide.travel_cost else guide
 
 
 def same_cohorts(network: Network, other: Network) -> bool:
