@@ -16,28 +16,13 @@ from equilibrium.network.network import Network
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.scenario import Scenario
 from equilibrium.network.variational_inequality import Pattern
+from equilibrium.results.even_split.split import EvenSplit
 from equilibrium.results.result import COLUMNS, Result
 
 
 def tabulate(pattern: Pattern, *, converged: bool, **details: Any) -> Result:
     """The result that a pattern stands for. `details` are further fields of `Result`."""
     network, scenario = pattern.network, cast(Scenario, pattern.network.scenario)
-    on_links = network.costs.arc < network.n_links
-    link_flows = np.bincount(
-        network.costs.arc[on_links], pattern.volumes[: network.n_terms][on_links], network.n_links
-    )
-    links = {
-        "id": [link.id for link in scenario.links],
-        "from": [link.from_ for link in scenario.links],
-        "to": [link.to for link in scenario.links],
-        "flow": link_flows.astype(float),
-    }
-    gates = {
-        "id": [gate.id for gate in scenario.gates],
-        "limit": network.gates.stated,
-        "flow": pattern.gate_loads,
-        "price": pattern.reported_prices(),
-    }
     staying = np.where(network.stay_term >= 0, pattern.costs[network.stay_term], np.nan)
     origins = {
         "id": _ids(scenario.locations)[network.cohorts.origin],
@@ -53,13 +38,51 @@ def tabulate(pattern: Pattern, *, converged: bool, **details: Any) -> Result:
         gap=pattern.gap,
         temperature=pattern.temperature,
         surplus=pattern.total_surplus if pattern.temperature else None,
-        routes=_route_table(pattern),
-        links=pd.DataFrame(links),
-        locations=location_table(network, pattern.routes, pattern.flows, pattern.costs),
+        routes=lambda: _route_table(pattern),
+        links=lambda: _link_table(pattern),
+        locations=lambda: _settled(pattern),
         origins=pd.DataFrame(origins),
-        gates=pd.DataFrame(gates),
+        gates=_gate_table(pattern),
         **details,
     )
+
+
+def evenly_split(result: Result, split: EvenSplit) -> Result:
+    """The same equilibrium with its ties spread evenly, in each table when it is first read."""
+    gates = result.gates
+    return result.but(
+        routes=lambda: _route_table(split.for_routes()),
+        links=lambda: _link_table(split.for_links()),
+        locations=lambda: _settled(split.for_locations()),
+        gates=lambda: gates.assign(flow=split.for_gates().gate_loads),
+        split=split.describe,
+    )
+
+
+def _link_table(pattern: Pattern) -> pd.DataFrame:
+    network, links = pattern.network, pattern.network.scenario.links
+    on_arcs = np.bincount(network.costs.arc, pattern.volumes[: network.n_terms], network.n_links)
+    table = {
+        "id": [link.id for link in links],
+        "from": [link.from_ for link in links],
+        "to": [link.to for link in links],
+        "flow": on_arcs[: network.n_links].astype(float),
+    }
+    return pd.DataFrame(table)
+
+
+def _gate_table(pattern: Pattern) -> pd.DataFrame:
+    table = {
+        "id": [gate.id for gate in pattern.network.scenario.gates],
+        "limit": pattern.network.gates.stated,
+        "flow": pattern.gate_loads,
+        "price": pattern.reported_prices(),
+    }
+    return pd.DataFrame(table)
+
+
+def _settled(pattern: Pattern) -> pd.DataFrame:
+    return location_table(pattern.network, pattern.routes, pattern.flows, pattern.costs)
 
 
 @without_garbage_collection()

@@ -11,8 +11,9 @@ from equilibrium.network.network import Network
 from equilibrium.network.route_search import refuse_negative_costs
 from equilibrium.network.scenario import Scenario
 from equilibrium.network.variational_inequality import Pattern
+from equilibrium.results.even_split.split import EvenSplit
 from equilibrium.results.result import Result
-from equilibrium.results.tabulate import tabulate
+from equilibrium.results.tabulate import evenly_split, tabulate
 from equilibrium.solvers.auto import solve_auto
 from equilibrium.solvers.euler import USUAL_GAP, solve_euler
 from equilibrium.solvers.logit import solve_logit
@@ -107,7 +108,11 @@ def _solve(
         "system_optimum": system_optimum,
         "iterations": solution.iterations,
     }
-    return pattern, tabulate(pattern, converged=converged, notes=notes, settings=used)
+    result = tabulate(pattern, converged=converged, notes=notes, settings=used)
+    if settings.temperature or not converged:
+        return pattern, result
+    split = EvenSplit(pattern, settings.tol)
+    return split.for_routes() if system_optimum else pattern, evenly_split(result, split)
 
 
 def _check_positive(**values: float | None) -> None:

@@ -57,7 +57,6 @@ def _reader(slopes: sparse.csr_array, term: int) -> int:
 
 
 def _name(network: Network, term: int) -> str:
-    arc, scenario = network.costs.arc[term], network.scenario
-    if arc < network.n_links:
-        return f"cost of link {scenario.links[arc].id!r}"
-    return f"utility of location {scenario.locations[arc - network.n_links].id!r}"
+    table, index = network.entry_of(term)
+    what = "cost of link" if table == "links" else "utility of location"
+    return f"{what} {getattr(network.scenario, table)[index].id!r}"
