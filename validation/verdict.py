@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -135,6 +136,19 @@ def worst(
     index = np.unravel_index(shares.argmax(), shares.shape)  # NaN comes first, as it should.
     detail = "" if shares[index] < 0.01 else where(*map(int, index))
     return Check(name, float(errors[index]), float(allowed[index]), unit, detail)
+
+
+def worst_of_each(checks: Iterable[Check]) -> list[Check]:
+    """One check of each name: the one that is worst for its tolerance."""
+    alike = defaultdict(list)
+    for check in checks:
+        alike[check.name].append(check)
+    return [max(each, key=_severity) for each in alike.values()]
+
+
+def _severity(check: Check) -> tuple[bool, float]:
+    share = check.value / check.tolerance if check.tolerance else check.value
+    return not check.passed, math.inf if math.isnan(share) else share
 
 
 def number(value: float) -> str:

@@ -19,7 +19,7 @@ from equilibrium.solvers import solve
 from validation.agreement.stretch import Stretch
 from validation.agreement.targets import Targets, certified
 from validation.certificate import audit
-from validation.verdict import STRETCH_COLUMNS, Check, Validation, number
+from validation.verdict import STRETCH_COLUMNS, Check, Validation, number, worst_of_each
 
 Progress = Callable[[str], None] | None
 
@@ -72,7 +72,7 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
         when = f" from round {first_round}" if runs[0].earlier else ""
         equilibria.append(held[0].equilibrium if held else _solved(ends[0]))
         checks += _named(f"equilibrium{when}", certified(equilibria[-1]))
-        checks += _named(f"agents{when}", _worst_of(by_seed, seeds))
+        checks += _named(f"agents{when}", _worst_seeds(by_seed, seeds))
         outcomes += [stretch.outcome() for stretch in held]
         first_round = (ends[0].rounds or 0) + 1
     return Validation(
@@ -99,19 +99,15 @@ def _named(subject: str, checks: Iterable[Check]) -> list[Check]:
     return [replace(check, name=f"{subject}: {check.name}") for check in checks]
 
 
-def _worst_of(by_seed: list[list[Check]], seeds: list[int | None]) -> list[Check]:
-    alike = defaultdict(list)
-    for seed, checks in zip(seeds, by_seed, strict=True):
-        for check in checks:
-            if len(seeds) > 1 and check.value:
-                check = replace(check, detail=f"{check.detail}, on seed {seed}".removeprefix(", "))
-            alike[check.name].append(check)
-    return [max(checks, key=_severity) for checks in alike.values()]
+def _worst_seeds(by_seed: list[list[Check]], seeds: list[int | None]) -> list[Check]:
+    pairs = zip(by_seed, seeds, strict=True)
+    told = (_on_seed(check, seed) for checks, seed in pairs for check in checks)
+    return worst_of_each(told if len(seeds) > 1 else by_seed[0])
 
 
-def _severity(check: Check) -> tuple[bool, float]:
-    share = check.value / check.tolerance if check.tolerance else check.value
-    return not check.passed, math.inf if math.isnan(share) else share
+def _on_seed(check: Check, seed: int | None) -> Check:
+    detail = f"{check.detail}, on seed {seed}".removeprefix(", ")
+    return replace(check, detail=detail) if check.value else check
 
 
 def _without_prices(held: Sequence[Stretch]) -> Iterator[str]:

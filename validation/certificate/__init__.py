@@ -13,6 +13,7 @@ import numpy as np
 from equilibrium.errors import ScenarioError, quoted
 from equilibrium.results.result import Result
 from validation.certificate import books
+from validation.certificate.calendar import calendar_checks
 from validation.certificate.conditions import equilibrium_conditions
 from validation.certificate.journeys import Journeys
 from validation.certificate.ledger import Ledger
@@ -52,6 +53,9 @@ def checks_of(result: Result, tol: float | None = None, leeway: float = 0.0) -> 
 
 def audit(run: Result) -> list[Check]:
     """The checks that a run of agents must pass wherever it ended: that its tables are true."""
+    if run.scenario.time:
+        with np.errstate(all="ignore"):
+            return list(calendar_checks(run, TIGHTEST_GAP, equilibrium=False))
     journeys = Journeys(Reading(run.scenario, run.parameters), run.routes)
     validity = books.route_validity(journeys)
     if not validity.passed:
@@ -69,6 +73,9 @@ def _checks(result: Result, tol: float, leeway: float) -> Iterator[Check]:
     elif result.rounds is None:
         stopped = "" if result.converged else f"the solver stopped at gap {result.gap:.3g}"
         yield Check("solves that did not converge", int(not result.converged), 0, detail=stopped)
+    if result.scenario.time:
+        yield from calendar_checks(result, tol, equilibrium=not optimum)
+        return
     journeys = Journeys(Reading(result.scenario, result.parameters), result.routes)
     yield (validity := books.route_validity(journeys))
     if not validity.passed:

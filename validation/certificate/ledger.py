@@ -115,9 +115,7 @@ class Ledger:
 
     @cached_property
     def typical_cost(self) -> float:
-        """The median link's cost, as a unit for payoffs."""
-        costs = np.abs(self.costs[np.isfinite(self.costs) & (self.costs != 0)])
-        return float(np.median(costs)) if len(costs) else 1.0
+        return median_cost(self.costs)
 
     @cached_property
     def stakes(self) -> Array:
@@ -135,3 +133,9 @@ class Ledger:
         scenario = self.result.scenario
         name = repr(scenario.locations[place].id)
         return f"{name} ({scenario.classes[klass]})" if len(scenario.classes) > 1 else name
+
+
+def median_cost(costs: Array) -> float:
+    """Of a link, as a unit for payoffs."""
+    costs = np.abs(costs[np.isfinite(costs) & (costs != 0)])
+    return float(np.median(costs)) if len(costs) else 1.0

@@ -36,10 +36,25 @@ class Reading:
         self.can_use = self._offered([link.cost for link in scenario.links])
         self.can_settle = self._offered([place.utility for place in scenario.locations])
         self.people = self._people()
-        self.limits = np.array([self._amount(gate.limit) for gate in scenario.gates], float)
+        self.limits = self.limits_at(self.parameters)
+        self._meanings = defaultdict(list)
+        for index, place in enumerate(scenario.locations):
+            for name in (place.id, place.country):
+                self._meanings[name].append(index)
         self._read_gates()
 
-    def costs_and_utilities(self, flows: Array, populations: Array) -> tuple[Array, Array]:
+    def limits_at(self, parameters: Mapping[str, float]) -> Array:
+        return np.array([_amount(gate.limit, parameters) for gate in self.scenario.gates], float)
+
+    def named(self, names: Sequence[str] | None) -> Array:
+        """The locations that some ids and countries stand for. None stands for all."""
+        chosen = np.full(len(self.places), names is None)
+        chosen[[index for name in names or () for index in self._meanings[name]]] = True
+        return chosen
+
+    def costs_and_utilities(
+        self, flows: Array, populations: Array, parameters: Mapping[str, float] | None = None
+    ) -> tuple[Array, Array]:
         """At these flows and populations by class. What a class cannot use is infinitely bad."""
         by_class = {"f": flows, "p": populations}
         totals = {kind: amounts.sum(axis=0).tolist() for kind, amounts in by_class.items()}
@@ -58,7 +73,7 @@ class Reading:
                 for classes, text in self._by_class(entry):
                     formula = parse(text)
                     read = tuple(referenced(each, own) for each in formula.references)
-                    values[classes, own] = value_of(formula, self.parameters, read)
+                    values[classes, own] = value_of(formula, parameters or self.parameters, read)
             return values
 
         return (
@@ -79,38 +94,25 @@ class Reading:
                 offered[classes, index] = True
         return offered
 
-    def _amount(self, given: float | str) -> float:
-        return value_of(parse(given), self.parameters) if isinstance(given, str) else given
-
     def _people(self) -> Array:
         people = np.zeros((len(self.classes), len(self.places)))
         for index, place in enumerate(self.scenario.locations):
             for classes, amount in self._by_class(place.population):
-                people[classes, index] = self._amount(amount)
+                people[classes, index] = _amount(amount, self.parameters)
         return people
 
     def _read_gates(self) -> None:
         gates, n_links, n_places = self.scenario.gates, len(self.links), len(self.places)
         routes = _numbered(route.id for route in self.scenario.routes)
-        meanings = defaultdict(list)
-        for index, place in enumerate(self.scenario.locations):
-            for name in (place.id, place.country):
-                meanings[name].append(index)
-
-        def named(names: Sequence[str] | None) -> Array:
-            if names is None:
-                return np.ones(n_places, bool)
-            return np.isin(np.arange(n_places), [i for name in names for i in meanings[name]])
-
         self.gate_classes = np.zeros((len(gates), len(self.classes)), bool)
         self.gate_origins = np.zeros((len(gates), n_places), bool)
         self.gate_destinations = np.zeros((len(gates), n_places), bool)
         watches = sparse.lil_array((len(gates), n_links + n_places + len(routes)))
         for h, gate in enumerate(gates):
-            inside = named(gate.via or ())
+            inside = self.named(gate.via or ())
             self.gate_classes[h] = [gate.classes is None or k in gate.classes for k in self.classes]
-            self.gate_origins[h] = named(gate.origins) & ~inside
-            self.gate_destinations[h] = named(gate.destinations) & ~inside
+            self.gate_origins[h] = self.named(gate.origins) & ~inside
+            self.gate_destinations[h] = self.named(gate.destinations) & ~inside
             if gate.links is not None:
                 watches[h, [self.links[name] for name in gate.links]] = 1
             elif gate.routes is not None:
@@ -120,6 +122,10 @@ class Reading:
             else:
                 watches[h, n_links + np.flatnonzero(self.gate_destinations[h])] = 1
         self.watches = watches.tocsr()
+
+
+def _amount(given: float | str, parameters: Mapping[str, float]) -> float:
+    return value_of(parse(given), parameters) if isinstance(given, str) else given
 
 
 def _numbered(names: Iterable[Any]) -> dict[Any, int]:

@@ -1,0 +1,161 @@
+"""Do the tables of the periods as they were lived follow from what was planned?"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from equilibrium.results.result import Result
+from validation.certificate.books import PAYOFF_SHARE
+from validation.certificate.calendar.conditions import Conditions
+from validation.certificate.calendar.options import WAIT
+from validation.certificate.ledger import ROUNDING
+from validation.certificate.reading import Array
+from validation.verdict import Check, worst
+
+
+def tables(result: Result, stretches: Sequence[Conditions]) -> Iterator[Check]:
+    lived = _Lived(result, stretches)
+    yield from lived.head_counts()
+    yield from lived.gates()
+    yield from lived.payoffs()
+    yield lived.gaps()
+
+
+class _Lived:
+    """Each stretch up to the surprise that ends it. Arrays have the period first."""
+
+    def __init__(self, result: Result, stretches: Sequence[Conditions]) -> None:
+        self.result, self.stretches, self.plans = result, stretches, [s.plans for s in stretches]
+        self.reading, self.options = self.plans[0].reading, self.plans[0].options
+        self.slack, self.typical_cost = stretches[0].slack, stretches[0].typical_cost
+        self.flows = self.join([each.flows for each in self.plans])
+        self.populations = self.join([each.populations for each in self.plans])
+        self.periods = {period + 1: period for period in range(len(self.flows))}
+        self.by_place = {"class": self.reading.classes, "id": self.reading.places}
+
+    def join(self, by_stretch: Sequence[Array]) -> Array:
+        lengths = [*np.diff([each.first for each in self.plans]), None]
+        return np.concatenate([each[:n] for each, n in zip(by_stretch, lengths, strict=True)])
+
+    def head_counts(self) -> Iterator[Check]:
+        result, reading, options = self.result, self.reading, self.options
+        entering = self.join([each.on_links for each in self.plans])
+        underway = np.zeros(entering.shape)
+        for index, link in enumerate(reading.scenario.links):
+            for later in range(min(link.duration or 0, len(entering))):
+                underway[later:, :, index] += entering[: len(entering) - later, :, index]
+        waiting = options.link == WAIT, options.place, len(reading.places)
+        stranded = self.join([each.by_class(*waiting) for each in self.plans])
+        by_link = {"class": reading.classes, "id": reading.links}
+        for name, table, column, keys, values in (
+            ("link flows", result.links, "flow", {"id": reading.links}, entering.sum(axis=1)),
+            ("populations", result.locations, "population", self.by_place, self.populations),
+            ("people underway", result.underway, "people", by_link, underway),
+            ("people stranded", result.stranded, "people", self.by_place, stranded),
+        ):
+            yield self._stated(name, table, column, keys, values, self.slack, "people")
+        yield self._journeys()
+
+    def gates(self) -> Iterator[Check]:
+        table, counts = self.result.gates, self.join([each.counts for each in self.plans])
+        keys = {"id": {gate.id: h for h, gate in enumerate(self.reading.scenario.gates)}}
+        so_far = np.where(self.plans[0].is_total, counts.cumsum(axis=0), np.nan)
+        for name, column, values in (
+            ("gate loads", "flow", counts),
+            ("totals so far", "used", so_far),
+            ("limits", "limit", self.join([each.limits for each in self.plans])),
+        ):
+            yield self._stated(name, table, column, keys, values, self.slack, "people")
+        prices = self.join([each.prices for each in self.plans])
+        yield self._stated("prices", table, "price", keys, prices, self._payoff_slack(prices))
+
+    def payoffs(self) -> Iterator[Check]:
+        utilities = self.join([each.utilities for each in self.plans])
+        utilities = np.where(self.reading.can_settle, utilities, 0.0)
+        table, slack = self.result.locations, self._payoff_slack(utilities)
+        yield self._stated("utilities", table, "utility", self.by_place, utilities, slack)
+        origins, everyone = self.result.origins, self.plans[0].present.sum()
+        totals = {
+            "payoff": [each.payoffs for each in self.plans],
+            "net_payoff": [each.payoffs - each.paid(each.prices) for each in self.plans],
+        }
+        if self.result.temperature:
+            totals["surplus"] = [each.plans.falls(each.values) for each in self.stretches]
+        for column, by_option in totals.items():
+            steps = self.flows[self.flows > 0] * self.join(by_option)[self.flows > 0]
+            stated = [(origins["people"] * origins.get(column, np.nan)).sum()]
+            stated += [self.result.surplus or 0.0] * (column == "surplus")
+            error = float(np.abs(np.array(stated) - steps.sum()).max())
+            allowed = PAYOFF_SHARE * (np.abs(steps).sum() + everyone * self.typical_cost)
+            detail = f"the plans give {steps.sum():,.10g} in all"
+            yield Check(
+                f"error in the stated {column.replace('_', ' ')}", error, allowed, "", detail
+            )
+
+    def gaps(self) -> Check:
+        assert self.result.stretches is not None
+        gaps = np.array([each.gap for each in self.stretches])
+        stated = np.append(self.result.stretches["gap"], self.result.gap)
+        due = np.append(gaps, gaps.max())
+        rounding = max(
+            ROUNDING * np.nansum(each.plans.leaving * abs(each.values[:-1])) / each.divisor
+            for each in self.stretches
+        )
+        return worst(
+            "error in the stated gap",
+            np.where(stated == due, 0.0, np.abs(stated - due)),
+            self.stretches[0].tol + np.nan_to_num(1e-6 * due + 2 * rounding, posinf=0),
+            "",
+            lambda i: f"it states {stated[i]:.3g}, and its plans give {due[i]:.3g}",
+        )
+
+    def _journeys(self) -> Check:
+        """Those who end a journey at a place, less those who begin one, are its gain in people."""
+        journeys, reading = self.result.journeys, self.reading
+        if journeys is None:
+            return Check("error in the stated journeys", math.inf, 0, "people", "there are none")
+        ends = journeys.assign(id=journeys["to"], period=journeys["arriving"])
+        starts = journeys.assign(
+            id=journeys["from"], period=journeys["leaving"], people=-journeys["people"]
+        )
+        both = pd.concat([ends.dropna(subset="period"), starts])
+        at_home = self.plans[0].present[0, :, : len(reading.places)]
+        before = np.zeros(reading.people.shape)
+        np.add.at(before, self.options.klass, at_home)
+        gains = np.diff(self.populations, axis=0, prepend=before[None])
+        slack = np.where(reading.can_settle, self.slack, np.inf)
+        return self._stated("journeys", both, "people", self.by_place, gains, slack, "people")
+
+    def _payoff_slack(self, values: Array) -> Array:
+        return PAYOFF_SHARE * (np.abs(np.nan_to_num(values)) + self.typical_cost)
+
+    def _stated(
+        self,
+        what: str,
+        table: pd.DataFrame | None,
+        column: str,
+        keys: dict[str, dict[str, int]],
+        values: Array,
+        tolerance: float | Array,
+        unit: str = "",
+    ) -> Check:
+        """Hold a column, summed by period and `keys`, to `values`. A row that is absent says 0."""
+        name, axes = f"error in the stated {what}", {"period": self.periods, **keys}
+        if table is None:
+            return Check(name, math.inf, 0, unit, "the table is missing")
+        where = [table[key].map(numbers).to_numpy(float) for key, numbers in axes.items()]
+        if np.isnan(where).any():
+            return Check(name, math.inf, 0, unit, "a row names what the scenario does not have")
+        stated = np.zeros(values.shape)
+        np.add.at(stated, tuple(np.array(where, int)), table[column].to_numpy(float))
+        same = (stated == values) | (np.isnan(stated) & np.isnan(values))
+
+        def row(*index: int) -> str:
+            amounts = f"states {stated[index]:,.10g}, not {values[index]:,.10g}"
+            return f"{list(keys['id'])[index[-1]]!r} in period {index[0] + 1} {amounts}"
+
+        return worst(name, np.where(same, 0.0, np.abs(stated - values)), tolerance, unit, row)
