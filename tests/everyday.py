@@ -39,6 +39,32 @@ def everyday_scenario(
     return Scenario(name=f"everyday {seed}", **_Draw(rng, *shape).tables)
 
 
+def everyday_calendar(seed, *, people=None):
+    """5 to 9 such places over 4 to 9 weeks, with waypoints, and a gate that an event cuts."""
+    rng = np.random.default_rng(seed)
+    periods, roads = int(rng.integers(4, 10)), rng.choice(["mixed", "congested"])
+    people = people or rng.choice([100, 1000])
+    draw = _Draw(rng, rng.integers(5, 10), rng.integers(1, 3), 3, roads, people, False)
+    tables, events = draw.tables, []
+    for place in tables["locations"]:
+        place["through"] = bool(place["id"] not in draw.hosts or rng.random() < 0.85)
+    for there, back in zip(draw.links[::2], draw.links[1::2], strict=True):
+        there["duration"], back["duration"] = int(rng.integers(3)), int(rng.integers(1, 3))
+    if rng.random() < 0.2:
+        tables["gates"].append({"id": "journeys", "limit": draw.people})
+    for h, gate in enumerate(tables["gates"]):
+        per_period, foreseen = rng.random() < 0.6, rng.random() < 0.4
+        tables["parameters"][f"limit{h}"] = limit = gate["limit"] or draw.people // 4
+        gate |= {"limit": f"limit{h}"} | ({"per": "period"} if per_period else {})
+        if h == 0 or rng.random() < 0.3:
+            share = 2 if foreseen and not per_period else draw.one([0, 0, 0.5])
+            period = int(rng.integers(2, periods + 1))
+            change = {f"limit{h}": round(share * limit)}
+            events.append({"period": period, "foreseen": bool(foreseen), "set": change})
+    time = {"periods": periods, "unit": "week", "tail": draw.one([0, 4])}
+    return Scenario(name=f"everyday calendar {seed}", time=time, events=events, **tables)
+
+
 class _Draw:
     def __init__(self, rng, places, classes, gates, roads, people, fractional):
         self.rng, self.people, self.fractional = rng, int(people), fractional

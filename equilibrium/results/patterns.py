@@ -122,15 +122,32 @@ def by_cohort(network: Network, routes: RouteSet) -> sparse.csr_array:
     return sparse.csr_array((np.ones(routes.size), (np.arange(routes.size), routes.cohort)), shape)
 
 
+def people_by_round(run: Result, rounds: range, first_period: int = 1) -> pd.DataFrame:
+    """Those of some rounds that a run recorded, by arcs.
+
+    With a calendar, the arcs are those of the network that is unrolled from `first_period`.
+    """
+    assert run.history is not None
+    scenario, time = run.scenario, run.scenario.time
+    recorded = run.history.locations["round"].unique()
+    recorded = pd.Index(recorded[(recorded >= rounds.start) & (recorded < rounds.stop)])
+    n_periods, parts = time.periods - first_period + 1 if time else 1, []
+    for table, column, entries, n_waits in (
+        (run.history.links, "flow", scenario.links, 0),
+        (run.history.locations, "population", scenario.locations, bool(time)),
+    ):
+        row = recorded.get_indexer(table["round"])
+        lag = table["period"].to_numpy() - first_period if time else np.zeros(len(table), int)
+        entry = pd.Index([each.id for each in entries]).get_indexer(table["id"])
+        people = np.zeros((len(recorded), n_periods, len(entries) + n_waits))
+        kept = (row >= 0) & (lag >= 0) & (entry >= 0)
+        np.add.at(people, (row[kept], lag[kept], entry[kept]), table[column].to_numpy()[kept])
+        people[:, :, len(entries) :] = np.nan  # the history does not say who waits
+        parts.append(people.reshape(len(recorded), n_periods * people.shape[2]))
+    return pd.DataFrame(np.hstack(parts), index=recorded)
+
+
 def errors_by_round(history: History, equilibrium: Result, first: int, last: int) -> pd.DataFrame:
     """The recorded rounds from `first` to `last`, by arcs: the agents less the equilibrium."""
-    scenario, parts = equilibrium.scenario, []
-    for table, column, entries in (
-        (history.links, "flow", scenario.links),
-        (history.locations, "population", scenario.locations),
-    ):
-        during = table[table["round"].between(first, last)]
-        counts = during.groupby(["round", "id"])[column].sum().unstack()
-        parts.append(counts.reindex(columns=[each.id for each in entries]))
-    people = pd.concat(parts, axis=1, ignore_index=True).astype(float).fillna(0.0)
+    people = people_by_round(equilibrium.but(history=history), range(first, last + 1))
     return people - on_arcs(equilibrium)

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -15,10 +13,11 @@ from equilibrium import limits
 from equilibrium.errors import ScenarioError, quoted
 from equilibrium.network.scenario import Scenario
 from equilibrium.results.result import Result
+from equilibrium.scenario.timing import stretch_starts
 from equilibrium.solvers import solve
 from validation.agreement.stretch import Stretch
-from validation.agreement.targets import Targets, certified
-from validation.certificate import audit
+from validation.agreement.targets import Targets
+from validation.certificate import audit, checks_of
 from validation.verdict import STRETCH_COLUMNS, Check, Validation, number, worst_of_each
 
 Progress = Callable[[str], None] | None
@@ -58,35 +57,68 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
 
     Each check is reported for the seed on which it came out worst.
     """
+    scenario, seeds = runs[0].scenario, [run.seed for run in runs]
     checks: list[Check] = []
-    equilibria, outcomes, notes = [], [], [note for run in runs for note in run.notes]
-    first_round, seeds = 0, [run.seed for run in runs]
-    for ends in zip(*([*run.earlier, run] for run in runs), strict=True):
-        targets, held, by_seed = Targets(progress), [], []
-        for run, end in zip(runs, ends, strict=True):
-            by_seed.append([books := _books(end)])
-            if books.passed:
-                held.append(stretch := targets.hold(end, first_round, run.history))
-                by_seed[-1][:0] = stretch.checks
-                notes += [*stretch.equilibrium.notes, *stretch.notes(end is not run)]
-        when = f" from round {first_round}" if runs[0].earlier else ""
-        equilibria.append(held[0].equilibrium if held else _solved(ends[0]))
-        checks += _named(f"equilibrium{when}", certified(equilibria[-1]))
+    stretches: list[Stretch] = []
+    equilibria = []
+    for when, end, books, held in (_calendar if scenario.time else _stages)(runs, progress):
+        by_seed = [
+            [*(each.checks if each else ()), own] for each, own in zip(held, books, strict=True)
+        ]
+        stretches += (sound := [each for each in held if each])
+        equilibria.append(sound[0].equilibrium if sound else _solved(end, progress))
+        certificate = sound[0].certificate if sound else checks_of(equilibria[-1])
+        checks += _named(f"equilibrium{when}", certificate)
         checks += _named(f"agents{when}", _worst_seeds(by_seed, seeds))
-        outcomes += [stretch.outcome() for stretch in held]
-        first_round = (ends[0].rounds or 0) + 1
+    if scenario.time and len(equilibria) > 1:
+        equilibria = [_solved(runs[0], progress)]
+    notes = [note for run in runs for note in run.notes]
+    notes += [note for stretch in stretches for note in stretch.notes()]
     return Validation(
-        scenario=runs[0].scenario,
+        scenario=scenario,
         checks=tuple(checks),
         equilibria=tuple(equilibria),
         runs=tuple(runs),
-        stretches=pd.DataFrame(outcomes, columns=STRETCH_COLUMNS),
-        notes=tuple(dict.fromkeys([*notes, *_without_prices(held)])),
+        stretches=pd.DataFrame([each.outcome() for each in stretches], columns=STRETCH_COLUMNS),
+        notes=tuple(dict.fromkeys([*notes, *_without_prices(sound)])),
     )
 
 
-def _solved(end: Result) -> Result:
-    return solve(end.stage, temperature=end.temperature or 0)
+class _Held(NamedTuple):
+    """One stretch of every run. A run whose `books` fail has none."""
+
+    when: str
+    end: Result  # the first run's result as the stretch ended
+    books: list[Check]
+    stretches: list[Stretch | None]
+
+
+def _stages(runs: Sequence[Result], progress: Progress) -> Iterator[_Held]:
+    starts = [0] * len(runs)
+    for ends in zip(*([*run.earlier, run] for run in runs), strict=True):
+        targets, books = Targets(progress), [_books(end) for end in ends]
+        held = [
+            targets.hold(run, end, start) if own.passed else None
+            for run, end, start, own in zip(runs, ends, starts, books, strict=True)
+        ]
+        yield _Held(f" from round {starts[0]}" if runs[0].earlier else "", ends[0], books, held)
+        starts = [(end.rounds or 0) + 1 for end in ends]
+
+
+def _calendar(runs: Sequence[Result], progress: Progress) -> Iterator[_Held]:
+    from validation.agreement.calendar import stretches_of  # slow to import
+
+    books, firsts = [_books(run) for run in runs], stretch_starts(runs[0].scenario)
+    by_run = [
+        stretches_of(run, progress) if own.passed else [None] * len(firsts)
+        for run, own in zip(runs, books, strict=True)
+    ]
+    for first, *held in zip(firsts, *by_run, strict=True):
+        yield _Held(f" from period {first}" if len(firsts) > 1 else "", runs[0], books, held)
+
+
+def _solved(end: Result, progress: Progress) -> Result:
+    return solve(end.stage, temperature=end.temperature or 0, progress=progress)
 
 
 def _books(end: Result) -> Check:
@@ -112,8 +144,8 @@ def _on_seed(check: Check, seed: int | None) -> Check:
 
 def _without_prices(held: Sequence[Stretch]) -> Iterator[str]:
     """What a gate policy that posts no price does to people, over the seeds of one stretch."""
-    policy = held[0].end.settings.get("gate", "queue") if held else "queue"
-    if policy == "queue" or not (held[0].end.gates["limit"] > 0).any():
+    policy = held[0].run.settings.get("gate", "queue") if held else "queue"
+    if policy == "queue" or not (held[0].run.gates["limit"] > 0).any():
         return
     mean = pd.DataFrame([stretch.outcome() for stretch in held]).mean()
     gross, net = (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,10 +13,12 @@ from scipy import sparse
 from equilibrium.arrays import Floats
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.results.patterns import arc_incidence, arc_loads
+from validation.agreement import rest
 from validation.agreement.nearest import equilibria_near
-from validation.agreement.rest import gain_alone
 from validation.agreement.tolerances import Tolerances
 from validation.verdict import Check, number, worst
+
+Certify = Callable[[Pattern], Iterable[Check]]
 
 
 class Names(NamedTuple):
@@ -37,20 +39,21 @@ class Distances:
     tolerances: Tolerances
     names: Names
     posted: bool
+    gain_alone: Callable[[Pattern], float] = rest.gain_alone
     at_rest: bool = False
 
     @property
     def equilibrium(self) -> Pattern:
         return self.tolerances.equilibrium
 
-    def to_the_nearest(self, accepts: Callable[[Pattern], bool], settled: bool) -> Distances:
-        """Itself if it passes; else to the nearest equilibrium that the certificate `accepts`."""
+    def to_the_nearest(self, certify: Certify, settled: bool) -> Distances:
+        """Itself if it passes; else to the nearest equilibrium that passes `certify`."""
         if self.passed:
             return self
         best = self
         for other in equilibria_near(self.agents, self.tolerances, settled):
             nearer = replace(self, tolerances=Tolerances(other))
-            if nearer._is_nearer_than(best) and accepts(other):
+            if nearer._is_nearer_than(best) and all(check.passed for check in certify(other)):
                 best = nearer
             if passing := best._passing():
                 return passing
@@ -165,7 +168,7 @@ class Distances:
 
     def _rest(self) -> Iterator[Check]:
         agents = self.agents
-        yield Check("what anyone could gain by moving alone", gain_alone(agents), 0)
+        yield Check("what anyone could gain by moving alone", self.gain_alone(agents), 0)
         limit = agents.network.gates.limit
         unused = np.where((agents.prices > 0) & (limit > 0), limit - agents.gate_loads, 0.0)
         allowed = self.tolerances.people

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.arrays import Floats
-from equilibrium.results.patterns import errors_by_round
+from equilibrium.network.variational_inequality import Pattern
+from equilibrium.results.patterns import people_by_round
 from equilibrium.results.result import History, Result
 from validation.agreement.distances import Distances
 from validation.agreement.tolerances import DEVIATIONS
@@ -36,76 +37,80 @@ TOO_SOON = (
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """`end` is the agents' result for the rounds from `first_round` to the next event.
+    """The `rounds` of a `run` from one event or surprise to the next.
 
-    They are held to the `equilibrium`, which is another than the solver's if `replaced`.
+    The agents are held to the `equilibrium`, which is another than the solver's if `replaced`.
     """
 
-    end: Result
-    first_round: int
-    history: History | None
-    equilibrium: Result
+    run: Result
+    rounds: range
+    settled: bool
     distances: Distances
+    equilibrium: Result
+    certificate: tuple[Check, ...]
     replaced: bool
+    first_period: int = 1
 
     @cached_property
     def checks(self) -> list[Check]:
-        checks = list(self.distances.checks)
-        if not self.end.temperature:
-            checks.append(Check("gap", self.end.gap, self.distances.tolerances.gap))
-        if self.history is not None:
-            checks.append(self._swing() if self.end.temperature else self._unrest(self.history))
-            checks.append(self._over_limits(self.history))
+        checks, history = list(self.distances.checks), self.run.history
+        if not self.run.temperature:
+            checks.append(Check("gap", self.distances.agents.gap, self.distances.tolerances.gap))
+        if history is not None:
+            checks.append(self._swing() if self.run.temperature else self._unrest(history))
+            checks.append(self._over_limits(history))
         return checks
 
-    def notes(self, cut_short_by_event: bool) -> Iterator[str]:
+    def notes(self) -> Iterator[str]:
+        yield from self.equilibrium.notes
         if self.replaced:
             yield NOT_UNIQUE
         if self.distances.at_rest:
             yield FLAT_COSTS.format(weight=number(self.distances.tolerances.weight))
-        settings = self.end.settings
+        run, settings = self.run, self.run.settings
         can_settle = settings.get("gate") != "lottery" and settings.get("update") != "simultaneous"
+        ended_by_event = not run.scenario.time and self.rounds.stop <= (run.rounds or 0)
         failed = not all(check.passed for check in self.checks)
-        if cut_short_by_event and can_settle and failed and not self.end.converged:
-            yield TOO_SOON.format(round=self._last_round + 1)
+        if ended_by_event and can_settle and failed and not self.settled:
+            yield TOO_SOON.format(round=self.rounds.stop)
 
     def outcome(self) -> dict[str, float | None]:
         """A row of `Validation.stretches`."""
-        end, equilibrium, distance = self.end, self.equilibrium, self.distances.largest
-        lost = equilibrium.welfare - end.welfare
+        distances = self.distances
+        lost, lost_after_wait = _costs(distances.agents) - _costs(distances.equilibrium)
         return {
-            "seed": end.seed,
-            "first_round": self.first_round,
+            "seed": self.run.seed,
+            "first_round": self.rounds.start,
             "rounds_taken": self._rounds_taken(),
-            "distance": distance,
-            "share_of_movers": distance / max(self.distances.tolerances.movers, 1.0),
+            "distance": distances.largest,
+            "share_of_movers": distances.largest / max(distances.tolerances.movers, 1.0),
             "welfare_lost": lost,
-            "welfare_lost_after_wait": lost - _waiting(equilibrium) + _waiting(end),
+            "welfare_lost_after_wait": lost_after_wait,
         }
-
-    @property
-    def _last_round(self) -> int:
-        return self.end.rounds or 0
 
     def _unrest(self, history: History) -> Check:
         """Agents that swing past the equilibrium in the last round have not reached it."""
         moves = self._during(history.rounds)["moves"].tail(LAST_ROUNDS)
         value, detail = 0.0, "they came to rest"
-        if not self.end.converged:
-            value, detail = float(moves.max()), f"not at rest by round {self.end.rounds}"
+        if not self.settled:
+            value, detail = float(moves.max()), f"not at rest by round {self.rounds.stop - 1}"
         allowed = self.distances.tolerances.people
         return Check("plans still changing in a round", value, allowed, "", detail)
 
     def _swing(self) -> Check:
         """The mean of a crowd that swings from one route to another proves nothing."""
         errors = self._errors
-        late = errors[errors.index >= (self.first_round + self._last_round) / 2]
+        late = errors[errors.index >= (self.rounds.start + self.rounds.stop - 1) / 2]
         spread = late.std(ddof=0).fillna(0.0)
         return worst("standard deviation", spread, self._noise, "people", self.distances.names.arc)
 
     def _over_limits(self, history: History) -> Check:
         gates = self._during(history.gates)
         excess = gates["flow"] - gates["limit"]
+        if "used" in gates:  # A total that a surprise cut below its count expels nobody.
+            planned = gates["flow"].where(gates["period"] >= self.first_period, 0.0)
+            over = np.minimum(gates["used"] - gates["limit"], planned)
+            excess = excess.where(gates["used"].isna(), over)
         return worst(
             "people over a limit in any round",
             excess.where(excess > 1e-6, 0.0),
@@ -116,13 +121,13 @@ class Stretch:
 
     def _rounds_taken(self) -> float:
         """Until every flow and population is within tolerance for good; with noise, at first."""
-        if self.history is None or self.distances.wrong_classes:
+        if self.run.history is None or self.distances.wrong_classes:
             return np.nan
-        if self.end.temperature:
-            within = (self._errors.abs() <= self._noise).all(axis=1)
+        if self.run.temperature:
+            within = ~(self._errors.abs() > self._noise).any(axis=1)
         else:
-            within = (self._errors.abs() <= self.distances.allowed).all(axis=1)[::-1].cummin()
-        return float(within.index[within].min() - self.first_round)
+            within = ~(self._errors.abs() > self.distances.allowed).any(axis=1)[::-1].cummax()
+        return float(within.index[within].min() - self.rounds.start)
 
     @cached_property
     def _noise(self) -> Floats:
@@ -131,12 +136,18 @@ class Stretch:
 
     @cached_property
     def _errors(self) -> pd.DataFrame:
-        assert self.history is not None
-        return errors_by_round(self.history, self.equilibrium, self.first_round, self._last_round)
+        return people_by_round(self.run, self.rounds, self.first_period) - self.distances.due
 
     def _during(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table[table["round"].between(self.first_round, self._last_round)]
+        return table[table["round"].between(self.rounds.start, self.rounds.stop - 1)]
 
 
-def _waiting(result: Result) -> float:
-    return float(result.gates["price"] @ result.gates["flow"])
+def posts_prices(run: Result) -> bool:
+    return run.settings.get("gate", "queue") == "queue"
+
+
+def _costs(pattern: Pattern) -> Floats:
+    """Everyone's payoff with the sign turned, before and after the wait at gates."""
+    n_terms = pattern.network.n_terms
+    cost = pattern.volumes[:n_terms] @ pattern.costs[:n_terms]
+    return cost + np.array([0.0, pattern.prices @ pattern.gate_loads])

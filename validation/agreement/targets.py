@@ -11,14 +11,14 @@ import numpy as np
 from equilibrium.network.scenario import Scenario
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.results.patterns import pattern_of, routes_of
-from equilibrium.results.result import History, Result
+from equilibrium.results.result import Result
 from equilibrium.results.tabulate import tabulate
 from equilibrium.solvers import DEFAULT_TOLERANCES, solve
 from equilibrium.solvers.logit import solve_on
 from equilibrium.solvers.monotonicity import uniqueness_notes
 from validation.agreement.distances import Distances, Names
 from validation.agreement.nearest import GAP
-from validation.agreement.stretch import Stretch
+from validation.agreement.stretch import Stretch, posts_prices
 from validation.agreement.tolerances import Tolerances
 from validation.certificate import checks_of
 from validation.verdict import Check
@@ -33,23 +33,27 @@ class Targets:
         self.progress = progress
         self._solved: dict[Hashable, tuple[Result, Tolerances]] = {}
 
-    def hold(self, end: Result, first_round: int, history: History | None) -> Stretch:
+    def hold(self, run: Result, end: Result, first_round: int) -> Stretch:
+        """`end` is the run's result as the stretch ended."""
         solved, tolerances = self._equilibrium(end)
 
         @cache
-        def tabulated(pattern: Pattern) -> Result:
-            return tabulate(pattern, converged=True, settings={**solved.settings, "tol": GAP})
+        def tabulated(pattern: Pattern) -> tuple[Result, tuple[Check, ...]]:
+            result = solved
+            if pattern is not tolerances.equilibrium:
+                settings = {**solved.settings, "tol": GAP}
+                result = tabulate(pattern, converged=True, settings=settings, notes=solved.notes)
+            # Logit agents look for routes at noisy costs, and may miss a gain below a temperature.
+            return result, checks_of(result, leeway=result.temperature or 0.0)
 
-        def accepts(pattern: Pattern) -> bool:
-            return all(check.passed for check in certified(tabulated(pattern)))
-
-        posted = end.settings.get("gate", "queue") == "queue"
         agents = pattern_of(end, tolerances.network)
-        held = Distances(agents, tolerances, _names(end.scenario), posted)
-        held = held.to_the_nearest(accepts, end.converged)
-        replaced = held.tolerances is not tolerances
-        equilibrium = tabulated(held.equilibrium).but(notes=solved.notes) if replaced else solved
-        return Stretch(end, first_round, history, equilibrium, held, replaced)
+        first = Distances(agents, tolerances, _names(end.scenario), posts_prices(run))
+        held = first.to_the_nearest(lambda other: tabulated(other)[1], end.converged)
+        rounds, replaced = (
+            range(first_round, (end.rounds or 0) + 1),
+            held.tolerances is not tolerances,
+        )
+        return Stretch(run, rounds, end.converged, held, *tabulated(held.equilibrium), replaced)
 
     def _equilibrium(self, end: Result) -> tuple[Result, Tolerances]:
         people = end.routes.groupby(["origin", "class"])["flow"].sum().round()
@@ -63,11 +67,6 @@ class Targets:
                 pattern = pattern_of(solved)
             self._solved[key] = solved, Tolerances(pattern)
         return self._solved[key]
-
-
-def certified(equilibrium: Result) -> tuple[Check, ...]:
-    """Logit agents look for routes at noisy costs, and may miss a gain below their temperature."""
-    return checks_of(equilibrium, leeway=equilibrium.temperature or 0.0)
 
 
 def _on_its_own_routes(stage: Scenario, run: Result, temperature: float) -> tuple[Result, Pattern]:

@@ -13,7 +13,7 @@ from scipy import sparse
 from equilibrium.arrays import Floats
 from equilibrium.network.route_search import best_routes
 from equilibrium.network.variational_inequality import Pattern
-from equilibrium.results.patterns import arc_incidence, arc_loads
+from equilibrium.results.patterns import arc_incidence, arc_loads, by_cohort
 from validation.agreement.rest import weights
 
 PEOPLE = 3.0
@@ -42,7 +42,7 @@ class Tolerances:
         """For each link, then each location. Every route that meets there may be a person off."""
         network, routes = self.network, self.equilibrium.routes
         meeting = self._in_use @ arc_incidence(network, routes)
-        np.add.at(meeting, network.n_links + network.cohorts.origin[routes.cohort], self._in_use)
+        meeting += self._in_use @ self._staying_instead @ arc_incidence(network, network.staying)
         if not self.equilibrium.temperature:
             return np.maximum(self.people, np.sqrt(meeting))
         noise = np.minimum(LOGIT_SHARE_OF_MOVERS * self.movers, DEVIATIONS * self.spread)
@@ -109,13 +109,17 @@ class Tolerances:
         return self.network.jacobian(self.equilibrium.volumes) @ self.network.spread
 
     @cached_property
+    def _staying_instead(self) -> sparse.csr_array:
+        """Routes by those of staying: each one's own, if its people can stay."""
+        network = self.network
+        return by_cohort(network, self.equilibrium.routes) @ by_cohort(network, network.staying).T
+
+    @cached_property
     def _weights(self) -> Floats:
         """For each route, how much one person who takes it changes its gain over staying."""
-        network, routes = self.network, self.equilibrium.routes
-        home = network.stay_term[routes.cohort]
-        rows = np.flatnonzero(home >= 0)
-        leaving = sparse.csr_array((np.ones(len(rows)), (rows, home[rows])), self._incidence.shape)
-        move = self._incidence - leaving
+        network = self.network
+        staying = network.staying.incidence(network.n_elements)
+        move = self._incidence - self._staying_instead @ staying
         return np.abs((move[:, : network.n_terms] @ self._slopes).multiply(move).sum(axis=1))
 
     @cached_property

@@ -20,7 +20,7 @@ from validation.certificate.ledger import Ledger
 from validation.certificate.reading import Reading
 from validation.verdict import Check, Validation
 
-__all__ = ["audit", "certify", "checks_of"]
+__all__ = ["audit", "certify", "checks_of", "checks_of_last_stretch"]
 
 TIGHTEST_GAP, LOOSEST_GAP = 1e-10, 1e-6
 
@@ -49,6 +49,12 @@ def checks_of(result: Result, tol: float | None = None, leeway: float = 0.0) -> 
         tol = float(np.clip(asked if isinstance(asked, float) else 0, TIGHTEST_GAP, LOOSEST_GAP))
     with np.errstate(all="ignore"):  # A value that is no number fails its check.
         return tuple(_checks(result, tol, leeway))
+
+
+def checks_of_last_stretch(result: Result, tol: float) -> tuple[Check, ...]:
+    """Of a calendar whose earlier stretches were lived by agents, and need be no equilibrium."""
+    with np.errstate(all="ignore"):
+        return tuple(calendar_checks(result, tol, last_only=True))
 
 
 def audit(run: Result) -> list[Check]:

@@ -47,11 +47,10 @@ def _stretches(result: Result, whole: bool) -> Iterator[Plans]:
         raise Impossible("the result does not say what was planned")
     firsts, shown = sorted({1, *surprises(result.scenario)}), result.stretches["first"].tolist()
     if shown != (firsts if whole else firsts[: len(shown)]) or set(planned["stretch"]) - {*shown}:
-        raise Impossible(
-            f"people plan in periods {firsts}, and the result has them plan in {shown}"
-        )
+        raise Impossible(f"people plan in periods {firsts}, and not in {shown}")
     options = Options(Reading(result.scenario, {**result.parameters, "t": 1}))
-    present, used = _at_home(result, options), np.zeros(len(result.scenario.gates))
+    present = _at_home(result, options, rounded=result.rounds is not None or not whole)
+    used = np.zeros(len(result.scenario.gates))
     for first, following in zip(shown, [*shown[1:], None], strict=True):
         tables = planned[planned["stretch"] == first], prices[prices["stretch"] == first]
         yield (plans := Plans(options, first, tables, present, used))
@@ -61,11 +60,11 @@ def _stretches(result: Result, whole: bool) -> Iterator[Plans]:
             used = used + plans.counts[:lasts].sum(axis=0)
 
 
-def _at_home(result: Result, options: Options) -> Array:
+def _at_home(result: Result, options: Options, rounded: bool) -> Array:
     """By period, group and situation. Agents may have rounded a head count either way."""
     reading, origins = options.reading, result.origins
     people = reading.people.copy()
-    if result.rounds is not None:
+    if rounded:
         for place, klass, count in origins[["id", "class", "people"]].to_numpy().tolist():
             cohort = reading.classes.get(klass, 0), reading.places.get(place, 0)
             stated = reading.people[cohort]

@@ -12,7 +12,7 @@ from equilibrium.results.result import Result
 from validation.certificate.books import PAYOFF_SHARE
 from validation.certificate.calendar.conditions import Conditions
 from validation.certificate.calendar.options import WAIT
-from validation.certificate.ledger import ROUNDING
+from validation.certificate.ledger import HALF_A_PERSON, ROUNDING
 from validation.certificate.reading import Array
 from validation.verdict import Check, worst
 
@@ -127,7 +127,8 @@ class _Lived:
         before = np.zeros(reading.people.shape)
         np.add.at(before, self.options.klass, at_home)
         gains = np.diff(self.populations, axis=0, prepend=before[None])
-        slack = np.where(reading.can_settle, self.slack, np.inf)
+        # The table leaves out journeys that next to nobody makes.
+        slack = np.where(reading.can_settle, max(self.slack, HALF_A_PERSON), np.inf)
         return self._stated("journeys", both, "people", self.by_place, gains, slack, "people")
 
     def _payoff_slack(self, values: Array) -> Array:
