@@ -12,7 +12,7 @@ from equilibrium.arrays import Flags, Floats
 from equilibrium.network.network import Network, routes_along
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import Pattern
-from equilibrium.results.result import History, Result
+from equilibrium.results.result import Result
 
 NOBODY = 1e-6
 
@@ -58,7 +58,8 @@ def arc_incidence(network: Network, routes: RouteSet) -> sparse.csr_array:
 def arc_loads(pattern: Pattern) -> Floats:
     """The people on each arc."""
     costs = pattern.network.costs
-    return np.bincount(costs.arc, pattern.volumes[: len(costs.arc)], costs.term.shape[1])
+    loads = np.bincount(costs.arc, pattern.volumes[: len(costs.arc)], costs.term.shape[1])
+    return loads.astype(float)
 
 
 def on_arcs(result: Result) -> Floats:
@@ -145,9 +146,3 @@ def people_by_round(run: Result, rounds: range, first_period: int = 1) -> pd.Dat
         people[:, :, len(entries) :] = np.nan  # the history does not say who waits
         parts.append(people.reshape(len(recorded), n_periods * people.shape[2]))
     return pd.DataFrame(np.hstack(parts), index=recorded)
-
-
-def errors_by_round(history: History, equilibrium: Result, first: int, last: int) -> pd.DataFrame:
-    """The recorded rounds from `first` to `last`, by arcs: the agents less the equilibrium."""
-    people = people_by_round(equilibrium.but(history=history), range(first, last + 1))
-    return people - on_arcs(equilibrium)

@@ -107,7 +107,7 @@ def _of_stored(
     if result.parameters not in [stage.scenario.parameters for stage in result.scenario.stages]:
         raise ScenarioError(f"{path}: its parameters are not the scenario's: {result.parameters}")
     # `out` may be the result's own folder, whose files then stay.
-    inputs = [*home.iterdir(), *([source] if source else [])]
+    inputs = [*home.iterdir(), *([Path(source)] if source else [])]
     with OutputFolder(out, will_write=FILES, inputs=inputs) if out else nullcontext() as folder:
         is_run = result.rounds is not None
         verdict = validation.judge([result]) if is_run else validation.certify(result)

@@ -25,7 +25,7 @@ def weights(pattern: Pattern) -> tuple[Floats, Floats]:
     keeping = np.bincount(slopes.row, slopes.data * elsewhere, network.n_elements)
     with_one_more = np.abs(evaluate_all(network.costs.program, volumes + 1) - pattern.costs[:n])
     joining[:n] = np.maximum(joining[:n], np.nan_to_num(with_one_more, nan=np.inf, posinf=np.inf))
-    return joining, keeping
+    return joining, keeping.astype(float)
 
 
 def gain_alone(pattern: Pattern) -> float:

@@ -106,8 +106,8 @@ def surplus(ledger: Ledger) -> Iterator[Check]:
         people, each = ledger.placed[peopled], ledger.surplus[peopled]
         total = float(people @ each)
         detail = f"it states {result.surplus:,.10g}, and its routes give {total:,.10g}"
-        slack = float(people @ _payoff_slack(ledger, each))
-        yield Check("error in the stated surplus", abs(result.surplus - total), slack, "", detail)
+        allowed = float(people @ _payoff_slack(ledger, each))
+        yield Check("error in the stated surplus", abs(result.surplus - total), allowed, "", detail)
 
 
 def stated_gap(ledger: Ledger, tol: float) -> Check:

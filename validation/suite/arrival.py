@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from equilibrium.results.patterns import errors_by_round
+from equilibrium.results.patterns import on_arcs, people_by_round
 from validation.agreement import validate
 from validation.agreement.tolerances import LOGIT_SHARE_OF_MOVERS, PEOPLE, SHARE_OF_PRICE
 from validation.suite.claim import Bench, Chart, Claim, none_failed, series, together
@@ -93,13 +93,11 @@ def gate_prices(bench: Bench) -> Claim:
 def events(bench: Bench) -> Claim:
     validation = _validated(bench, WITH_EVENTS)
     stretches, run = validation.stretches, validation.runs[0]
-    assert run.history is not None
     slowest = stretches.groupby("first_round")["rounds_taken"].agg(lambda n: n.max(skipna=False))
+    rounds = map(range, slowest.index, [*slowest.index[1:], (run.rounds or 0) + 1])
     by_round = pd.concat(
-        errors_by_round(run.history, equilibrium, first, end.rounds or 0).abs().max(axis=1)
-        for first, end, equilibrium in zip(
-            slowest.index, (*run.earlier, run), validation.equilibria, strict=True
-        )
+        (people_by_round(run, during) - on_arcs(equilibrium)).abs().max(axis=1)
+        for during, equilibrium in zip(rounds, validation.equilibria, strict=True)
     )
     return Claim(
         id="events",

@@ -53,6 +53,7 @@ class _Lived:
         by_link = {"class": reading.classes, "id": reading.links}
         for name, table, column, keys, values in (
             ("link flows", result.links, "flow", {"id": reading.links}, entering.sum(axis=1)),
+            ("link flows by class", result.entries, "flow", by_link, entering),
             ("populations", result.locations, "population", self.by_place, self.populations),
             ("people underway", result.underway, "people", by_link, underway),
             ("people stranded", result.stranded, "people", self.by_place, stranded),
@@ -78,23 +79,20 @@ class _Lived:
         utilities = np.where(self.reading.can_settle, utilities, 0.0)
         table, slack = self.result.locations, self._payoff_slack(utilities)
         yield self._stated("utilities", table, "utility", self.by_place, utilities, slack)
-        origins, everyone = self.result.origins, self.plans[0].present.sum()
-        totals = {
-            "payoff": [each.payoffs for each in self.plans],
-            "net_payoff": [each.payoffs - each.paid(each.prices) for each in self.plans],
-        }
+        origins, people = self.result.origins, self.result.origins["people"]
+        gross = self._total([each.payoffs for each in self.plans])
+        net = self._total([each.payoffs - each.paid(each.prices) for each in self.plans])
+        yield self._summed("payoff", (people * origins["payoff"]).sum(), gross)
+        yield self._summed("net payoff", (people * origins["net_payoff"]).sum(), net)
         if self.result.temperature:
-            totals["surplus"] = [each.plans.falls(each.values) for each in self.stretches]
-        for column, by_option in totals.items():
-            steps = self.flows[self.flows > 0] * self.join(by_option)[self.flows > 0]
-            stated = [(origins["people"] * origins.get(column, np.nan)).sum()]
-            stated += [self.result.surplus or 0.0] * (column == "surplus")
-            error = float(np.abs(np.array(stated) - steps.sum()).max())
-            allowed = PAYOFF_SHARE * (np.abs(steps).sum() + everyone * self.typical_cost)
-            detail = f"the plans give {steps.sum():,.10g} in all"
-            yield Check(
-                f"error in the stated {column.replace('_', ' ')}", error, allowed, "", detail
-            )
+            surplus = self._total([each.plans.falls(each.values) for each in self.stretches])
+            stated = np.array([(people * origins["surplus"]).sum(), self.result.surplus], float)
+            yield self._summed("surplus", stated, surplus)
+        if self.reading.can_settle[self.reading.people > 0].all():
+            best = self._total([each.plans.falls(each.best) for each in self.stretches])
+            earned = utilities.sum(axis=0) + self.plans[-1].tail * utilities[-1]
+            staying = (self._at_home * earned).ravel()
+            yield self._summed("λ", (people * origins["lambda"]).sum(), np.append(best, -staying))
 
     def gaps(self) -> Check:
         assert self.result.stretches is not None
@@ -123,13 +121,27 @@ class _Lived:
             id=journeys["from"], period=journeys["leaving"], people=-journeys["people"]
         )
         both = pd.concat([ends.dropna(subset="period"), starts])
-        at_home = self.plans[0].present[0, :, : len(reading.places)]
-        before = np.zeros(reading.people.shape)
-        np.add.at(before, self.options.klass, at_home)
-        gains = np.diff(self.populations, axis=0, prepend=before[None])
+        gains = np.diff(self.populations, axis=0, prepend=self._at_home[None])
         # The table leaves out journeys that next to nobody makes.
         slack = np.where(reading.can_settle, max(self.slack, HALF_A_PERSON), np.inf)
         return self._stated("journeys", both, "people", self.by_place, gains, slack, "people")
+
+    @property
+    def _at_home(self) -> Array:
+        """At the start, by class and place."""
+        people, settled = np.zeros(self.reading.people.shape), len(self.reading.places)
+        np.add.at(people, self.options.klass, self.plans[0].present[0, :, :settled])
+        return people
+
+    def _total(self, by_option: Sequence[Array]) -> Array:
+        """The terms of a sum over everyone's life, of a value of each option in each stretch."""
+        return self.flows[self.flows > 0] * self.join(by_option)[self.flows > 0]
+
+    def _summed(self, what: str, stated: float | Array, terms: Array) -> Check:
+        allowed = PAYOFF_SHARE * (np.abs(terms).sum() + self._at_home.sum() * self.typical_cost)
+        error = float(np.max(np.abs(stated - terms.sum())))
+        detail = f"the plans give {terms.sum():,.10g} in all"
+        return Check(f"error in the stated {what}", error, allowed, "", detail)
 
     def _payoff_slack(self, values: Array) -> Array:
         return PAYOFF_SHARE * (np.abs(np.nan_to_num(values)) + self.typical_cost)

@@ -35,7 +35,8 @@ class Plans:
         self.options, self.reading, self.first, self.used = options, options.reading, first, used
         scenario = self.reading.scenario
         self.parameters = list(_expected(scenario, first))
-        self.n_periods = len(self.parameters)
+        assert scenario.time
+        self.n_periods, self.tail = len(self.parameters), scenario.time.tail
         self.flows, self.prices = self._flows(tables[0]), self._prices(tables[1])
         self.present = self._with_leave_to_wait(present)
         self.limits = np.array([self.reading.limits_at(each) for each in self.parameters])
@@ -57,7 +58,7 @@ class Plans:
     def by_class(self, chosen: Array, entry: Array, size: int) -> Array:
         """The people on the `chosen` options, by period, class, and each option's link or place."""
         people = np.zeros((self.n_periods, len(self.reading.classes), size))
-        where = slice(None), self.options.klass[:, None], entry[chosen]
+        where = np.arange(self.n_periods)[:, None, None], self.options.klass[:, None], entry[chosen]
         np.add.at(people, where, self.flows[:, :, chosen])
         return people
 
@@ -77,10 +78,8 @@ class Plans:
     @cached_property
     def payoffs(self) -> Array:
         """Of each option, and −inf where it cannot be taken."""
-        options, time = self.options, self.reading.scenario.time
-        assert time
-        earned = self.utilities.copy()
-        earned[-1] *= 1 + time.tail
+        options, earned = self.options, self.utilities.copy()
+        earned[-1] *= 1 + self.tail
         by_arc = np.concatenate((-self.costs, earned, np.zeros((*earned.shape[:2], 1))), axis=2)
         arc = np.where(options.link >= 0, options.link, len(self.reading.links) + options.place)
         payoffs = by_arc[:, options.klass[:, None], np.where(options.link == WAIT, -1, arc)]
