@@ -24,7 +24,7 @@ from abm.state import placement, route_search
 from abm.state.current import State
 from abm.state.known_routes import KnownRoutes
 from abm.state.payoffs import check_defined
-from equilibrium.arrays import Flags, Ints
+from equilibrium.arrays import Flags
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Result, Scenario
@@ -80,10 +80,14 @@ class MigrationModel(BaseModel):
 
         network = self.events.stage.network
         state = State(network, KnownRoutes(network), settings.temperature, settings.all_at_once)
-        plans = placement.STARTS[settings.start](state, self.rng)
-        self._begin(state, plans)
+        if settings.start == "home":
+            flows = placement.at_home(state, state.people)
+        else:
+            flows = placement.at_random(state, self.rng)
+        self.engine.add(state, flows)
+        self._begin(state)
         self.moves = 0
-        self.recorder = Recorder(state.known, len(plans), settings.follow, settings.seed)
+        self.recorder = Recorder(state.known, int(flows.sum()), settings.follow, settings.seed)
         self._record()
 
     def step(self) -> None:
@@ -155,7 +159,6 @@ class MigrationModel(BaseModel):
         except BaseException:
             self.round = len(self.recorder.gaps) - 1
             self.set_clock(self.round)
-            self.state.count(self.engine.read())
             self.moved_between_rounds()
             raise
 
@@ -177,7 +180,7 @@ class MigrationModel(BaseModel):
             self.policy.trim(state)
         loads.refused[:] = loads.forgone[:] = 0.0
         if (cleared := self.policy.cleared(state)).any():
-            self.engine.write(state, placement.clear(state, self.engine.read(), cleared, self.rng))
+            self.engine.reassign(state, placement.cleared(state, cleared))
 
     def _revise(self, share: float, revising: Flags) -> int:
         """Of the people on the `revising` routes, this share choose, pass the gates and move."""
@@ -194,9 +197,10 @@ class MigrationModel(BaseModel):
         while state.unplaced.any():
             route_search.find_open_routes(state)
             if not self._revise(1.0, state.present & ~state.known.is_plan):
-                plans = self.engine.read()
-                self.moves += placement.make_room(state, plans, self.rng)
-                self.engine.write(state, plans)
+                sent_back, placed = placement.make_room(state)
+                self.engine.reassign(state, sent_back)
+                self.engine.reassign(state, placed)
+                self.moves += int(placed.people.sum())
 
     def _take_stock(self, everyone_revised: bool) -> None:
         state, pace = self.state, self.pace
@@ -214,12 +218,14 @@ class MigrationModel(BaseModel):
     def _apply_event(self) -> None:
         self.events.apply(self.round, self._outcome(self.round - 1))
         state = self.state.after_event(self.events.stage.network)
-        self._begin(state, placement.carry_over(state, self.engine.read(), self.rng))
+        self.engine.reassign(state, placement.after_event(state, self.rng))
+        self.engine.add(state, placement.at_home(state, state.people - state.head_counts))
+        self._begin(state)
 
-    def _begin(self, state: State, plans: Ints) -> None:
+    def _begin(self, state: State) -> None:
         """At the start and at each event. Those whom a gate has no place for choose again."""
         self.state, self.policy = state, new_policy(self.settings.gate, state)
-        self.engine.write(state, placement.within_limits(state, plans, self.rng))
+        self.engine.reassign(state, placement.within_limits(state, self.rng))
         self._place_everyone()
         route_search.find_better_routes(state, state.pattern())
         self.pattern = state.pattern()

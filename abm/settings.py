@@ -61,8 +61,8 @@ class Settings:
 
     def new_engine(self, model: mesa.Model) -> Engine:
         if self.engine == "compiled" and self.choice.revise:
-            return CompiledEngine(self.choice.revise)
-        return MesaEngine(model, self.agent_class)
+            return CompiledEngine(self.choice.revise, self.follow, self.seed)
+        return MesaEngine(model, self.agent_class, self.seed)
 
     def checked(self, scenario: Scenario) -> Settings:
         """The same settings in plain types, with an engine picked. Raises `ScenarioError`."""

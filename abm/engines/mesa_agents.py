@@ -10,6 +10,7 @@ import numpy as np
 
 from abm.gates.admission import admits, refuse
 from abm.refugee import Refugee
+from abm.state.changes import Changes, deal, hand_out
 from abm.state.current import State
 from abm.state.known_routes import GONE, KnownRoute
 from abm.state.loads import move
@@ -20,13 +21,22 @@ from equilibrium.arrays import Flags, Ints
 class MesaEngine:
     """Also answers the agents' questions. Payoffs are kept for each route until someone moves."""
 
-    def __init__(self, model: mesa.Model, agent_class: type[Refugee]) -> None:
+    def __init__(self, model: mesa.Model, agent_class: type[Refugee], seed: int) -> None:
+        self.lots = np.random.default_rng([seed, 2])
         self._model, self._agent_class = model, agent_class
         self._people: list[Refugee] = []
         self._routes: list[KnownRoute] = []
         self._payoffs: dict[KnownRoute, dict[KnownRoute, float]] = {}
         self._moves = self.revisions = 0
         self.counting_heads = self._in_a_round = False
+
+    def add(self, state: State, people: Ints) -> None:
+        self.write(state, np.append(self.read(), deal(people, people.sum(), self.lots)))
+        state.count(state.loads.flows + people)
+
+    def reassign(self, state: State, changes: Changes) -> None:
+        self.write(state, hand_out(changes, state.loads.flows, self.read(), self.lots))
+        state.change(changes)
 
     def read(self) -> Ints:
         return np.array([refugee.route.number for refugee in self._people], np.int32)
@@ -42,8 +52,8 @@ class MesaEngine:
             self._people[person].remove()
         self.counting_heads = False
 
-    def routes_of(self, people: Ints) -> Ints:
-        return np.array([self._people[person].route.number for person in people], np.int32)
+    def routes_of(self, followed: Ints) -> Ints:
+        return np.array([self._people[person].route.number for person in followed], np.int32)
 
     def revise(self, state: State, share: float, revising: Flags, rng: np.random.Generator) -> int:
         self._catch_up(state)

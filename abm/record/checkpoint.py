@@ -107,6 +107,7 @@ def _header(model: Model) -> dict[str, Any]:
         "last_round": model.last_round,
         "running": model.running,
         "rng": model.rng.bit_generator.state,
+        "lots": model.engine.lots.bit_generator.state,
         "random": model.random.getstate(),
         "moves": model.moves,
         "pace": vars(model.pace),
@@ -119,7 +120,7 @@ def _arrays(model: Model) -> dict[str, Any]:
     state, recorder = model.state, model.recorder
     columns = dict(zip(Snapshot._fields, zip(*recorder.snapshots, strict=True), strict=True))
     groups: dict[str, Arrays] = {
-        "people": {"plans": model.engine.read()},
+        "people": {"plans": model.engine.read(), "flows": state.loads.flows},
         "known": state.known.routes._asdict() | {"offered": state.offered},
         "loads": {name: getattr(state.loads, name) for name in _AT_GATES},
         "policy": vars(model.policy),
@@ -143,7 +144,7 @@ def _restore_state(model: Model, header: dict[str, Any], arrays: Arrays) -> None
     state.offer_only(arrays["known.offered"])
     for name in _AT_GATES:
         getattr(state.loads, name)[:] = arrays[f"loads.{name}"]
-    state.count(arrays["people.plans"])
+    state.count(arrays["people.flows"])
     model.engine.write(state, arrays["people.plans"])
     model.state, model.pattern = state, state.pattern()
     for group, part in (("policy", model.policy), ("average", model.average)):
@@ -152,6 +153,7 @@ def _restore_state(model: Model, header: dict[str, Any], arrays: Arrays) -> None
     version, words, spare = header["random"]
     model.random.setstate((version, tuple(words), spare))
     model.rng.bit_generator.state = header["rng"]
+    model.engine.lots.bit_generator.state = header.get("lots", header["rng"])
 
 
 def _restore_record(model: Model, header: dict[str, Any], arrays: Arrays) -> None:
@@ -176,6 +178,9 @@ def _from_format_1(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, An
         key.replace("atlas.", "known.").replace("board.", "loads."): value
         for key, value in arrays.items()
     }
+    renamed["people.flows"] = np.bincount(arrays["people.plans"])
+    if header["settings"]["engine"] == "compiled":
+        renamed["people.plans"] = arrays["record.trails"][-1]
     return header | {"moves": moves, "pace": pace}, renamed
 
 

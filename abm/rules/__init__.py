@@ -9,13 +9,15 @@ import numpy as np
 
 from abm.refugee import Refugee
 from abm.rules import best_response, logit
+from abm.state.changes import Changes
 from abm.state.current import State
 from abm.state.known_routes import KnownRoute
-from abm.state.revisers import Revisers
+from abm.state.revisers import one_by_one
+from equilibrium.arrays import Ints
 
 Choose = Callable[[Refugee, Mapping[KnownRoute, float]], KnownRoute]
-Revise = Callable[[State, Revisers, np.random.Generator], int]
-"""Returns how many moved."""
+Revise = Callable[[State, Ints, np.random.Generator], Changes]
+"""Lets so many of the people on each known route revise, and moves the loads."""
 
 
 class Rule(NamedTuple):
@@ -26,5 +28,5 @@ class Rule(NamedTuple):
 
 RULES = {
     "best-response": Rule(best_response.choose, best_response.revise),
-    "logit": Rule(logit.choose, logit.revise, needs_temperature=True),
+    "logit": Rule(logit.choose, one_by_one(logit.revise), needs_temperature=True),
 }

@@ -9,17 +9,18 @@ import numpy as np
 
 from abm.gates.admission import refuse, room
 from abm.refugee import Refugee
+from abm.state.changes import Changes
 from abm.state.current import State
 from abm.state.known_routes import KnownRoute
 from abm.state.loads import Loads, move
 from abm.state.payoffs import appraise, gain_of_last
-from abm.state.revisers import Revisers, block
 from equilibrium.arrays import Floats, Ints
 from equilibrium.kernels import inner_kernel, kernel
 
 ROUNDING = 1e-13
 """A gain smaller than this share of a payoff is a tie."""
 MOST_BATCHES = 32
+WORK_OF_A_ROUND = 50_000
 
 
 def choose(refugee: Refugee, payoffs: Mapping[KnownRoute, float]) -> KnownRoute:
@@ -28,81 +29,53 @@ def choose(refugee: Refugee, payoffs: Mapping[KnownRoute, float]) -> KnownRoute:
     return best if gain > ROUNDING * abs(payoffs[best]) else refugee.route
 
 
-def revise(state: State, revisers: Revisers, rng: np.random.Generator) -> int:
-    """Within a small batch, people on the same route revise one after another.
+def revise(state: State, revising: Ints, rng: np.random.Generator) -> Changes:
+    """People revise in batches. Within one, those on the same route go one after another.
 
     They all see the same options, so a run of them can move in one stride, and none acts on costs
     that an earlier batch or route has changed. Batches are as many as cost little.
     """
-    loads = state.loads
-    in_use = np.bincount(state.on_offer.cohort, loads.flows[loads.options] > 0)
-    work = int(in_use[state.on_offer.cohort] @ np.diff(state.on_offer.start))
-    batches = np.clip(
-        (50_000 + len(revisers.blocks) * revisers.size / 4) // max(work, 1), 1, MOST_BATCHES
-    )
-    return _revise(loads, revisers, -(-len(revisers.blocks) // int(batches)))
+    routes, offered = np.flatnonzero(revising), state.on_offer
+    lengths = np.bincount(offered.cohort, np.diff(offered.start), len(state.people))
+    work = lengths[state.loads.routes.cohort[routes]].sum()
+    n_batches = int(np.clip(WORK_OF_A_ROUND // max(work, 1), 1, MOST_BATCHES))
+    batches = rng.multinomial(revising[routes], np.full(n_batches, 1 / n_batches))
+    turns = np.argsort(rng.random((n_batches, len(routes))))
+    return Changes(*_revise(state.loads, routes, batches, turns).T)
 
 
 @kernel
-def _revise(loads: Loads, revisers: Revisers, per_batch: int) -> int:
-    n_routes, moves = len(loads.flows), 0
-    waiting, order = np.zeros(n_routes, np.int64), np.empty(n_routes, np.int64)
-    next_move, last_move = np.zeros(n_routes, np.int64), np.zeros(n_routes, np.int64)
-    choices, payoffs = np.empty(per_batch * revisers.size, np.int32), np.empty(len(loads.options))
-    for first in range(0, len(revisers.blocks), per_batch):
-        batch, moved = revisers.blocks[first : first + per_batch], 0
-        for route in order[: _line_up(revisers, batch, waiting, order)]:
-            next_move[route] = moved
-            if revisers.revising[route]:
-                moved += _decide(loads, route, waiting[route], payoffs, choices[moved:])
-            last_move[route], waiting[route] = moved, 0
-        _hand_out(revisers, batch, choices[:moved], next_move, last_move)
-        moves += moved
-    return moves
+def _revise(loads: Loads, routes: Ints, batches: Ints, turns: Ints) -> Ints:
+    payoffs, takers = np.empty(len(loads.options)), np.zeros(len(loads.options), np.int64)
+    changes, n_changes = np.empty((64, 3), np.int64), 0
+    for batch in range(len(turns)):
+        for turn in turns[batch]:
+            route = routes[turn]
+            if not _decide(loads, route, batches[turn, batch], payoffs, takers):
+                continue
+            first = loads.option_start[loads.routes.cohort[route]]
+            last = loads.option_start[loads.routes.cohort[route] + 1]
+            for slot, option in enumerate(loads.options[first:last]):
+                if takers[slot]:
+                    if n_changes == len(changes):
+                        changes = np.concatenate((changes, changes))
+                    change = changes[n_changes]
+                    change[0], change[1], change[2] = route, option, takers[slot]
+                    n_changes, takers[slot] = n_changes + 1, 0
+    return changes[:n_changes]
 
 
 @inner_kernel
-def _line_up(revisers: Revisers, batch: Ints, waiting: Ints, order: Ints) -> int:
-    """Count the people on each route, and list the routes in the order that they turn up."""
-    n_lines = 0
-    for number in batch:
-        start, end = block(revisers, number)
-        for route in revisers.plans[start:end]:
-            if waiting[np.uint32(route)] == 0:
-                order[n_lines], n_lines = route, n_lines + 1
-            waiting[np.uint32(route)] += 1
-    return n_lines
-
-
-@inner_kernel
-def _hand_out(
-    revisers: Revisers, batch: Ints, choices: Ints, next_move: Ints, last_move: Ints
-) -> None:
-    left = len(choices)
-    for number in batch:
-        if left == 0:
-            return
-        start, end = block(revisers, number)
-        plans = revisers.plans[start:end]
-        for person in range(len(plans)):
-            route = np.uint32(plans[person])
-            if next_move[route] < last_move[route]:
-                plans[person] = choices[next_move[route]]
-                next_move[route] += 1
-                left -= 1
-
-
-@inner_kernel
-def _decide(loads: Loads, route: int, people: int, payoffs: Floats, choices: Ints) -> int:
-    """Let `people` on a route choose in turn. Writes the movers' choices; returns their number."""
+def _decide(loads: Loads, route: int, people: int, payoffs: Floats, takers: Ints) -> int:
+    """Let `people` on a route choose in turn. Counts each option's takers; returns their sum."""
     cohort, moved = loads.routes.cohort[route], 0
     options = loads.options[loads.option_start[cohort] : loads.option_start[cohort + 1]]
     while moved < people:
         own = appraise(loads, route, payoffs)
-        best, payoff, going = route, own, people - moved
+        best, chosen, payoff, going = route, -1, own, people - moved
         for slot, option in enumerate(options):
             if _better(payoffs[slot], payoff) and room(loads, route, option) >= 1:
-                best, payoff = option, payoffs[slot]
+                best, chosen, payoff = option, slot, payoffs[slot]
         if best != route:
             going = _stride(loads, route, best, payoff - own, going)
         for slot, option in enumerate(options):
@@ -111,8 +84,7 @@ def _decide(loads: Loads, route: int, people: int, payoffs: Floats, choices: Int
         if best == route:
             break
         move(loads, route, best, going)
-        for position in range(moved, moved + going):
-            choices[position] = best
+        takers[chosen] += going
         moved += going
     return moved
 

@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from abm.state.changes import Changes
 from abm.state.known_routes import KnownRoutes, without_elements
 from abm.state.loads import Loads
 from abm.state.rounding import whole_people
 from equilibrium.arrays import Flags, Floats, Ints, offsets
 from equilibrium.formulas.evaluation import new_stack
-from equilibrium.kernels import kernel
 from equilibrium.network.choice_set import choice_set
 from equilibrium.network.network import Network
 from equilibrium.network.routes import RouteSet
@@ -47,13 +47,14 @@ class State:
             self.notes += (f"The scenario's temperature of {own:g} was set aside.",)
 
     def after_event(self, network: Network) -> State:
-        """The next state, with this one's prices and the routes that people have found."""
+        """The next state, with this one's people and prices, and the routes that they found."""
         state = State(network, self.known, self.temperature, self.loads.all_at_once)
         can_fill = (network.gates.limit > 0) & np.isfinite(network.gates.stated)
         state.loads.prices[:] = np.where(can_fill, self.loads.prices, 0.0)
         if state.searching:
             known, found = state.loads.routes, self.loads.options
             state.offer(known.take(found[known.cohort[found] >= 0]))
+        state.count(self.loads.flows)
         return state
 
     def numbers(self, routes: RouteSet) -> Ints:
@@ -89,13 +90,19 @@ class State:
         """Element costs that are infinite at some gates, and zero elsewhere."""
         return np.append(np.zeros(self.network.n_terms), np.where(gates, np.inf, 0.0))
 
-    def count(self, plans: Ints) -> None:
-        """Set the loads from each person's route."""
+    def count(self, flows: Ints) -> None:
+        """Set the loads from the people on each known route."""
         loads = self.loads
-        _count(plans, loads.flows)
-        loads.volumes[:] = loads.seen[:] = self.network.volumes(
-            loads.routes, loads.flows.astype(float)
-        )
+        loads.flows[:] = padded(flows, len(loads.flows))
+        used = np.flatnonzero(loads.flows)
+        volumes = self.network.volumes(loads.routes.take(used), loads.flows[used])
+        loads.volumes[:] = loads.seen[:] = volumes
+
+    def change(self, changes: Changes) -> None:
+        flows = self.loads.flows.copy()
+        np.subtract.at(flows, changes.source, changes.people)
+        np.add.at(flows, changes.target, changes.people)
+        self.count(flows)
 
     @property
     def unused(self) -> Floats:
@@ -119,8 +126,13 @@ class State:
         return self.loads.routes.cohort >= 0
 
     @property
+    def head_counts(self) -> Ints:
+        cohort, flows = self.loads.routes.cohort[self.present], self.loads.flows[self.present]
+        return np.bincount(cohort, flows, len(self.people)).astype(np.int64)
+
+    @property
     def movers(self) -> int:
-        return int(self.loads.flows[np.diff(self.loads.routes.start) > 1].sum())
+        return int(self.loads.flows[self.loads.options] @ ~self.network.is_staying(self.on_offer))
 
     def pattern(self) -> Pattern:
         loads = self.loads
@@ -154,12 +166,3 @@ def _no_loads(network: Network, known: KnownRoutes, all_at_once: bool) -> Loads:
         stack=new_stack(),
         fault=np.full(3, -1.0),
     )
-
-
-@kernel
-def _count(plans: Ints, flows: Ints) -> None:
-    """`np.bincount` would first copy the plans to eight bytes a person."""
-    for route in range(len(flows)):
-        flows[route] = 0
-    for route in plans:
-        flows[route] += 1

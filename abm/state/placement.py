@@ -1,36 +1,32 @@
 """Where people stand when they have not chosen: at the start, after an event, or sent back.
 
-`plans` holds each person's route number. Those who lose their plan choose again in the same round.
+Those who lose their plan choose again in the same round.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 
+from abm.state.changes import Changes
 from abm.state.current import State
 from abm.state.known_routes import GONE
-from equilibrium.arrays import Flags, Floats, Ints
-from equilibrium.kernels import kernel
+from equilibrium.arrays import Flags, Ints
 from equilibrium.network.route_search import best_routes
 from equilibrium.scenario import ScenarioError
 
 RANDOM_SEARCHES = 8
-HAND = 2**17
-"""So many plans fit the processor's cache."""
 
 
-def at_home(state: State, rng: np.random.Generator, people: Ints | None = None) -> Ints:
-    """Plans for everyone, or for so many of each cohort. Those who must leave have none yet."""
+def at_home(state: State, people: Ints) -> Ints:
+    """The flows with so many of each cohort at home. Those who must leave have no plan yet."""
     routes, staying = state.no_plan.copy(), state.network.staying
     routes[staying.cohort] = state.numbers(staying)
-    return _shuffled(routes, state.people if people is None else people, rng)
+    return _on(state, routes, people)
 
 
 def at_random(state: State, rng: np.random.Generator) -> Ints:
-    """Plans that split each cohort over its routes in random shares, heedless of the gates."""
+    """Flows that split each cohort over its routes in random shares, heedless of the gates."""
     network = state.network
     for _ in range(RANDOM_SEARCHES if state.searching else 0):
         costs = rng.exponential(size=network.n_elements) + state.closing(network.gates.limit == 0)
@@ -41,47 +37,29 @@ def at_random(state: State, rng: np.random.Generator) -> Ints:
         rng.multinomial(count, rng.dirichlet(np.ones(size)))
         for count, size in zip(state.people, sizes, strict=True)
     ]
-    return _shuffled(state.loads.options, np.concatenate(people), rng)
+    return _on(state, state.loads.options, np.concatenate(people))
 
 
-STARTS: dict[str, Callable[[State, np.random.Generator], Ints]]
-STARTS = {"home": at_home, "random": at_random}
-
-
-def carry_over(state: State, plans: Ints, rng: np.random.Generator) -> Ints:
-    """Bring plans past an event, which may have changed routes and populations."""
-    state.count(plans)
-    loads = state.loads
-    cohort, flows = loads.routes.cohort, loads.flows
-    present = np.bincount(cohort[cohort >= 0], flows[cohort >= 0], len(state.people)).astype(int)
-    leaving = np.where(cohort < 0, flows, 0)
+def after_event(state: State, rng: np.random.Generator) -> Changes:
+    """A population that has shrunk loses people, and a route that is closed sends all back."""
+    cohort, flows = state.loads.routes.cohort, state.loads.flows
+    leaving, present = np.where(state.present, 0, flows), state.head_counts
     for shrunk in np.flatnonzero(present > state.people):
         own = cohort == shrunk
-        leaving[own] = rng.multivariate_hypergeometric(
-            flows[own], present[shrunk] - state.people[shrunk]
-        )
-    _transfer(state, plans, leaving, np.full(len(flows), GONE), rng)
-    _send_back(state, plans, np.where(state.offered | (cohort < 0), 0, flows), rng)
-    if (present < state.people).any():
-        plans = np.append(plans, at_home(state, rng, np.maximum(state.people - present, 0)))
-    return plans
+        excess = present[shrunk] - state.people[shrunk]
+        leaving[own] = rng.multivariate_hypergeometric(flows[own], excess)
+    gone = Changes(np.arange(len(flows)), np.full(len(flows), GONE), leaving)
+    return _both(gone, _sent_back(state, np.where(state.offered, 0, flows - leaving)))
 
 
-def _send_back(state: State, plans: Ints, people: Ints, rng: np.random.Generator) -> None:
-    """Take their plans from so many people on each route, drawn at random."""
-    _transfer(state, plans, people, state.no_plan[state.loads.routes.cohort], rng)
-
-
-def clear(state: State, plans: Ints, gates: Flags, rng: np.random.Generator) -> Ints:
+def cleared(state: State, gates: Flags) -> Changes:
     """Send back everyone who has a place at one of these gates."""
     inside = np.isinf(state.loads.routes.sums(state.closing(gates)))
-    _send_back(state, plans, state.loads.flows * inside, rng)
-    return plans
+    return _sent_back(state, state.loads.flows * inside)
 
 
-def within_limits(state: State, plans: Ints, rng: np.random.Generator) -> Ints:
+def within_limits(state: State, rng: np.random.Generator) -> Changes:
     """Send people back, drawn at random, until no gate is over its limit."""
-    state.count(plans)
     staying_on = state.loads.flows.copy()
     for gate in np.flatnonzero(state.unused < 0).tolist():
         crossings = state.loads.routes.sums(_only(state, gate)).astype(int)
@@ -89,23 +67,18 @@ def within_limits(state: State, plans: Ints, rng: np.random.Generator) -> Ints:
         while (over := crossings @ staying_on - int(state.loads.places[gate])) > 0:
             count = max(over // crossings.max(), 1)
             staying_on[through] -= rng.multivariate_hypergeometric(staying_on[through], count)
-    _send_back(state, plans, state.loads.flows - staying_on, rng)
-    return plans
+    return _sent_back(state, state.loads.flows - staying_on)
 
 
-def make_room(state: State, plans: Ints, rng: np.random.Generator) -> int:
-    """Place people who must leave and found every way full, by moving as few others as can be.
+def make_room(state: State) -> tuple[Changes, Changes]:
+    """For people who must leave and found every way full: the fewest to send back, and the placing.
 
-    Returns how many were placed. This looks only at the limits, never at a cost.
+    This looks only at the limits, never at a cost.
     """
     added, dropped = _fewest_changes(state)
-    options, n_routes = state.loads.options, len(state.loads.flows)
-    _send_back(state, plans, np.bincount(options, dropped, n_routes).astype(int), rng)
-    for route, people in zip(options[added > 0], added[added > 0], strict=True):
-        waiting = np.zeros(n_routes, int)
-        waiting[state.no_plan[state.loads.routes.cohort[route]]] = people
-        _transfer(state, plans, waiting, np.full(n_routes, route), rng)
-    return int(added.sum())
+    options = state.loads.options
+    placed = Changes(state.no_plan[state.on_offer.cohort], options, added)
+    return _sent_back(state, _on(state, options, dropped)), placed
 
 
 def _fewest_changes(state: State) -> tuple[Ints, Ints]:
@@ -149,39 +122,16 @@ def _only(state: State, gate: int) -> np.ndarray:
     return (np.arange(state.network.n_elements) == state.network.n_terms + gate).astype(float)
 
 
-def _shuffled(routes: Ints, people: Ints, rng: np.random.Generator) -> Ints:
-    """Deal people into hands and shuffle each: as random as one great shuffle, and faster."""
-    plans, left = np.empty(people.sum(), np.int32), people.astype(np.int64)
-    for first in range(0, len(plans), HAND):
-        hand = plans[first : first + HAND]
-        dealt = rng.multivariate_hypergeometric(left, len(hand))
-        hand[:] = np.repeat(routes, dealt)
-        _shuffle(hand, rng.random(len(hand)))
-        left -= dealt
-    return plans
+def _on(state: State, routes: Ints, people: Ints) -> Ints:
+    flows = np.zeros_like(state.loads.flows)
+    flows[routes] = people
+    return flows
 
 
-@kernel
-def _shuffle(plans: Ints, uniform: Floats) -> None:
-    for person in range(1, len(plans)):
-        other = int(uniform[person] * (person + 1))
-        plans[person], plans[other] = plans[other], plans[person]
+def _sent_back(state: State, people: Ints) -> Changes:
+    routes = np.flatnonzero(people)
+    return Changes(routes, state.no_plan[state.loads.routes.cohort[routes]], people[routes])
 
 
-def _transfer(
-    state: State, plans: Ints, people: Ints, target: Ints, rng: np.random.Generator
-) -> None:
-    if people.any():
-        _pick(plans, state.loads.flows.copy(), people.copy(), target, rng)
-        state.count(plans)
-
-
-@kernel
-def _pick(plans: Ints, unseen: Ints, wanted: Ints, target: Ints, rng: np.random.Generator) -> None:
-    """Selection sampling: one pass takes exactly `wanted[r]` of the `unseen[r]` on each route."""
-    for person, route in enumerate(plans):
-        if wanted[route] > 0:
-            if rng.random() * unseen[route] < wanted[route]:
-                plans[person] = target[route]
-                wanted[route] -= 1
-            unseen[route] -= 1
+def _both(some: Changes, others: Changes) -> Changes:
+    return Changes(*map(np.concatenate, zip(some, others, strict=True)))

@@ -1,7 +1,12 @@
 """Some of the people in the compiled engine, as a rule's kernel meets them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
+from abm.state.changes import Changes, deal
+from abm.state.current import State
 from equilibrium.arrays import Flags, Ints
 from equilibrium.kernels import inner_kernel
 
@@ -19,3 +24,16 @@ class Revisers(NamedTuple):
 def block(revisers: Revisers, number: int) -> tuple[int, int]:
     """The first person of a block, and the one past its last."""
     return number * revisers.size, min((number + 1) * revisers.size, len(revisers.plans))
+
+
+def one_by_one(revise: Callable[..., int]) -> Callable[[State, Ints, np.random.Generator], Changes]:
+    """For a kernel that meets people one by one."""
+
+    def in_counts(state: State, revising: Ints, rng: np.random.Generator) -> Changes:
+        before = deal(revising, revising.sum(), rng)
+        after = before.copy()
+        revise(state, Revisers(after, np.zeros(1, np.int64), len(after), state.present), rng)
+        moved = before != after
+        return Changes(before[moved], after[moved], np.ones(moved.sum(), np.int64))
+
+    return in_counts

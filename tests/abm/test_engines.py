@@ -17,9 +17,8 @@ def test_where_one_engine_rests_the_other_does(gate, seed):
         model = MigrationModel(random_scenario(seed), gate=gate, engine=first, seed=seed)
         model.run_model()
         assert model.at_rest
-        state = model.state
-        other = MigrationModel(random_scenario(seed), gate=gate, engine=second).engine
-        other.write(state, model.engine.read())
+        state, other = model.state, MigrationModel(random_scenario(seed), engine=second).engine
+        other.write(state, np.repeat(np.arange(len(state.loads.flows)), state.loads.flows))
         assert other.revise(state, 1.0, state.present, model.rng) == 0
 
 
@@ -69,21 +68,20 @@ def test_the_same_seed_gives_the_same_run_and_another_does_not(rule, engine):
 
 @pytest.mark.parametrize("rule", [{}, LOGIT], ids=["best-response", "logit"])
 def test_the_flows_are_the_count_of_each_persons_own_plan(rule):
-    model = MigrationModel(load("two-classes-scaled", scale=30), rounds=25, **rule)
+    model = MigrationModel(load("two-classes-scaled", scale=30), rounds=25, follow=270_000, **rule)
     before = model.state.loads.routes.cohort[model.engine.read()]
     model.run_model()
     loads, plans = model.state.loads, model.engine.read()
-    assert (len(plans), plans.itemsize) == (270_000, 4)
     assert (np.bincount(plans, minlength=len(loads.flows)) == loads.flows).all()
     assert (loads.routes.cohort[plans] == before).all()
 
 
-def test_people_are_stored_in_random_order():
-    plans = MigrationModel(load("two-classes-scaled", scale=50)).engine.read()
-    thirds = [np.bincount(each) for each in np.array_split(plans, 3)]
-    assert stats.chi2_contingency(np.array(thirds)[:, thirds[0] > 0]).pvalue > 0.001
-    shares = np.bincount(plans) / len(plans)
-    assert (plans[1:] == plans[:-1]).mean() == pytest.approx(shares @ shares, abs=0.005)
+def test_those_who_are_followed_are_a_fair_sample():
+    model = MigrationModel(load("two-classes-scaled", scale=50), rounds=30, follow=3000)
+    model.run_model()
+    flows = model.state.loads.flows
+    seen, used = np.bincount(model.engine.read(), minlength=len(flows)), flows > 0
+    assert stats.chisquare(seen[used], 3000 * flows[used] / flows.sum()).pvalue > 0.001
 
 
 def test_auto_picks_an_engine_and_says_which():
