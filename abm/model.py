@@ -178,7 +178,7 @@ class MigrationModel(BaseModel):
         self.policy.review(state)
         if self.pace.quiet and not self.settings.custom:
             self.policy.trim(state)
-        loads.refused[:] = loads.forgone[:] = 0.0
+        loads.admitted[:] = loads.refused[:] = loads.forgone[:] = 0.0
         if (cleared := self.policy.cleared(state)).any():
             self.engine.reassign(state, placement.cleared(state, cleared))
 

@@ -42,8 +42,8 @@ class Refugee(mesa.Agent):
         while not engine.admits(self.route, choice := self._choose_among(left)):
             refusals.append(choice)
             del left[choice]
-        for refused in refusals:
-            engine.refuse(self.route, refused, payoffs[refused] - payoffs[choice])
+        if refusals:
+            engine.refuse(self.route, {each: payoffs[each] - payoffs[choice] for each in refusals})
         if choice is not self.route:
             engine.move(self.route, choice)
             self.route = choice

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from itertools import islice
 
 import mesa
 import numpy as np
 
-from abm.gates.admission import admits, refuse
+from abm.gates.admission import admit, admits, refuse
 from abm.refugee import Refugee
 from abm.state.changes import Changes, deal, hand_out
 from abm.state.current import State
@@ -86,10 +87,14 @@ class MesaEngine:
     def admits(self, route: KnownRoute, option: KnownRoute) -> bool:
         return option is route or admits(self._state.loads, route.number, option.number)
 
-    def refuse(self, route: KnownRoute, option: KnownRoute, gain: float) -> None:
-        refuse(self._state.loads, route.number, option.number, 1, gain)
+    def refuse(self, route: KnownRoute, gains: Mapping[KnownRoute, float]) -> None:
+        """Under noise only the first refusal counts, as a gate weighs it against one admission."""
+        for option, gain in islice(gains.items(), 1 if self._state.temperature else None):
+            refuse(self._state.loads, route.number, option.number, 1, gain)
 
     def move(self, route: KnownRoute, option: KnownRoute) -> None:
+        if self._state.temperature:
+            admit(self._state.loads, route.number, option.number, 1)
         move(self._state.loads, route.number, option.number, 1)
         self._moves += 1
         if not self._in_a_round:

@@ -65,3 +65,12 @@ def refuse(loads: Loads, route: int, option: int, people: int, gain: float) -> N
             loads.refused[gate] += people / in_the_way
             if gain < math.inf:
                 loads.forgone[gate] = max(loads.forgone[gate], gain / in_the_way)
+
+
+@inner_kernel
+def admit(loads: Loads, route: int, option: int, people: int) -> None:
+    """Count people at the gates where they take a new place."""
+    for position in range(loads.routes.start[option], loads.routes.start[option + 1]):
+        element = loads.routes.elements[position]
+        if _room_at(loads, element, route, option) < math.inf:
+            loads.admitted[gate_of(loads, element)] += people

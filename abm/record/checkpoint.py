@@ -27,7 +27,7 @@ from equilibrium.network.variational_inequality import Pattern
 from equilibrium.scenario import Problem, Result, Scenario, ScenarioError
 
 FORMAT = 2
-_AT_GATES = ("prices", "refused", "forgone")
+_AT_GATES = ("prices", "admitted", "refused", "forgone")
 
 Arrays = Mapping[str, Any]
 
@@ -143,7 +143,7 @@ def _restore_state(model: Model, header: dict[str, Any], arrays: Arrays) -> None
     state = State(model.events.stage.network, known, settings.temperature, settings.all_at_once)
     state.offer_only(arrays["known.offered"])
     for name in _AT_GATES:
-        getattr(state.loads, name)[:] = arrays[f"loads.{name}"]
+        getattr(state.loads, name)[:] = arrays.get(f"loads.{name}", 0.0)
     state.count(arrays["people.flows"])
     model.engine.write(state, arrays["people.plans"])
     model.state, model.pattern = state, state.pattern()

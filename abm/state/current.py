@@ -83,6 +83,7 @@ class State:
             option_start=offsets(np.bincount(cohort[options], minlength=len(self._home))),
             options=options,
             flows=padded(self.loads.flows, known.size),
+            bonus=padded(self.loads.bonus, known.size),
         )
         self.on_offer = self.loads.routes.take(options)
 
@@ -154,12 +155,14 @@ def _no_loads(network: Network, known: KnownRoutes, all_at_once: bool) -> Loads:
         program=network.costs.program,
         total=network.costs.total,
         flows=none,
+        bonus=np.zeros(0),
         volumes=volumes,
         all_at_once=all_at_once,
         seen=volumes.copy() if all_at_once else volumes,
         # A limit such as 0.29 × 100 falls a hair short of the whole number that is meant.
         places=np.floor(limit + np.minimum(limit * LIMIT_TOLERANCE / 2, 1e-6)),
         prices=np.zeros(len(limit)),
+        admitted=np.zeros(len(limit)),
         refused=np.zeros(len(limit)),
         forgone=np.zeros(len(limit)),
         inertia=np.zeros(2),

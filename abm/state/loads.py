@@ -19,12 +19,14 @@ class Loads(NamedTuple):
     program: Program
     total: Ints
     flows: Ints  # of each route
+    bonus: Floats  # of each route: what a rule adds to its payoff
     volumes: Floats
     all_at_once: bool
     seen: Floats  # what people go by: `volumes` itself, unless all revise at once
     places: Floats  # of each gate: its limit in whole people
     prices: Floats
-    refused: Floats  # how many each gate has turned away in this round
+    admitted: Floats  # how many each gate has let in during this round; counted only under noise
+    refused: Floats  # how many it has turned away
     forgone: Floats  # and what the last of them stood to gain
     inertia: Floats  # what people forgo to keep a plan: shares of their weight and of their wait
     stack: Floats

@@ -17,7 +17,7 @@ from equilibrium.network.network import Network
 def _payoff(loads: Loads, route: int) -> float:
     """Net of prices. A route with no elements is no plan at all, and worse than any."""
     first, last = loads.routes.start[route], loads.routes.start[route + 1]
-    payoff = 0.0 if last > first else -math.inf
+    payoff = loads.bonus[route] if last > first else -math.inf
     for position in range(first, last):
         element = loads.routes.elements[position]
         gate = gate_of(loads, element)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.state.changes import Changes, deal
+from abm.state.changes import Changes
 from abm.state.current import State
 from equilibrium.arrays import Flags, Ints
 from equilibrium.kernels import inner_kernel
@@ -30,9 +30,11 @@ def one_by_one(revise: Callable[..., int]) -> Callable[[State, Ints, np.random.G
     """For a kernel that meets people one by one."""
 
     def in_counts(state: State, revising: Ints, rng: np.random.Generator) -> Changes:
-        before = deal(revising, revising.sum(), rng)
+        before = np.repeat(np.arange(len(revising), dtype=np.int32), revising)
         after = before.copy()
-        revise(state, Revisers(after, np.zeros(1, np.int64), len(after), state.present), rng)
+        size = max(len(after) // 2**14, 1)
+        blocks = rng.permutation(-(-len(after) // size))
+        revise(state, Revisers(after, blocks, size, state.present), rng)
         moved = before != after
         return Changes(before[moved], after[moved], np.ones(moved.sum(), np.int64))
 
