@@ -11,22 +11,21 @@ from functools import cached_property
 
 import numpy as np
 
-from abm.events import Events
 from abm.gates import new_policy
 from abm.mesa_base import BaseModel, Collector
 from abm.pace import Pace, inertia, set_pace
+from abm.record import new_recorder
 from abm.record.average import Average
-from abm.record.history import Recorder
 from abm.refugee import Refugee
 from abm.rules import Choose
 from abm.settings import Settings, default_rule
 from abm.state import placement, route_search
 from abm.state.current import State
-from abm.state.known_routes import KnownRoutes
 from abm.state.payoffs import check_defined
+from abm.timeline import new_timeline
+from abm.timeline.outcome import Outcome
 from equilibrium.arrays import Flags
 from equilibrium.network.variational_inequality import Pattern
-from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Result, Scenario
 
 COLLECTED = ("seed", "round", "gap", "moves", "movers")
@@ -74,12 +73,11 @@ class MigrationModel(BaseModel):
         super().__init__(settings.seed)
         self.choose = settings.choice.choose
         self.engine = settings.new_engine(self)
-        self.events = Events(scenario)
+        self.timeline = new_timeline(scenario, settings)
         self.datacollector = Collector(COLLECTED)
         self.round = self.moves = 0
 
-        network = self.events.stage.network
-        state = State(network, KnownRoutes(network), settings.temperature, settings.all_at_once)
+        state = self.timeline.empty_state()
         if settings.start == "home":
             flows = placement.at_home(state, state.people)
         else:
@@ -87,14 +85,15 @@ class MigrationModel(BaseModel):
         self.engine.add(state, flows)
         self._begin(state)
         self.moves = 0
-        self.recorder = Recorder(state.known, int(flows.sum()), settings.follow, settings.seed)
+        self.recorder = new_recorder(self.timeline, state, settings)
         self._record()
 
     def step(self) -> None:
         """One round. `moves` counts how many times someone changes their plan in it."""
         with self._next_round():
-            if self.events.due(self.round):
-                self._apply_event()
+            if self.timeline.due(self.round):
+                before = self._outcome(self.round - 1)
+                self._begin(self.timeline.apply(before, self.state, self.engine, self.rng))
             # At rest, a built-in rule would only find again that there is nothing to gain.
             if not self.at_rest or self.settings.custom:
                 self._find_routes()
@@ -107,20 +106,20 @@ class MigrationModel(BaseModel):
 
     def set_parameters(self, /, **values: float) -> None:
         """Change parameters from the next round on, as an event would."""
-        changed = self.events.changed(values)
-        self.settings.check_people(changed.network.cohorts.people.sum())
-        self.events.pending, self.running = changed, True
+        self.timeline.set_parameters(values)
+        self.running = True
 
     def result(self) -> Result:
         """The last round (with a temperature, the mean of the second half), and the history."""
-        result = self.events.whole_run(self._outcome(self.round), ended=not self.running)
-        history = self.recorder.history(self.state, self.pattern)
+        latest = self._outcome(self.round)
+        result = self.timeline.result(latest, self.state, self.engine, ended=not self.running)
+        history = self.recorder.history(self.state, self.pattern, self.engine)
         return result.but(history=history, notes=result.notes + self.recorder.notes)
 
     @property
     def parameters(self) -> dict[str, float]:
         """Those in force in the last round."""
-        return dict(self.events.stage.parameters)
+        return dict(self.timeline.stage.parameters)
 
     @property
     def seed(self) -> int:
@@ -139,10 +138,14 @@ class MigrationModel(BaseModel):
         """How many people plan to leave their origin."""
         return self.state.movers
 
+    def goes_on(self) -> bool:
+        settled = self.at_rest and self.settings.rounds is None
+        return self.timeline.goes_on(self.round, settled, self.round >= self.last_round)
+
     def moved_between_rounds(self) -> None:
         """Someone was stepped by hand, as by `agents.shuffle_do("step")`, and changed plan."""
         self.pace.quiet = self.pace.at_rest = False
-        self.running = self.round < self.last_round
+        self.running = self.goes_on()
         vars(self).pop("pattern", None)
 
     @cached_property
@@ -215,13 +218,6 @@ class MigrationModel(BaseModel):
         if state.temperature:
             self.average.add(self.pattern, pace.rounds)
 
-    def _apply_event(self) -> None:
-        self.events.apply(self.round, self._outcome(self.round - 1))
-        state = self.state.after_event(self.events.stage.network)
-        self.engine.reassign(state, placement.after_event(state, self.rng))
-        self.engine.add(state, placement.at_home(state, state.people - state.head_counts))
-        self._begin(state)
-
     def _begin(self, state: State) -> None:
         """At the start and at each event. Those whom a gate has no place for choose again."""
         self.state, self.policy = state, new_policy(self.settings.gate, state)
@@ -229,29 +225,20 @@ class MigrationModel(BaseModel):
         self._place_everyone()
         route_search.find_better_routes(state, state.pattern())
         self.pattern = state.pattern()
-        self.last_round = self.settings.last_round(max(self.round, self.events.last))
+        self.last_round = self.timeline.last_round(self.round)
         done = max(self.round - 1, 0)
-        to_event = self.events.next_after(self.round) - 1 - done
+        to_event = self.timeline.next_after(self.round) - 1 - done
         self.pace = set_pace(self.pattern, to_event)
         self.average = Average(self.pattern, int(min(to_event, self.last_round - done)))
 
     def _record(self) -> None:
-        trail = self.engine.routes_of(self.recorder.followed)
-        self.recorder.record(self.state, self.pattern, self.moves, trail)
+        self.recorder.record(self.state, self.pattern, self.moves, self.engine)
         self.datacollector.collect(self)
-        finished = self.at_rest and self.settings.rounds is None and self.round >= self.events.last
-        self.running = self.round < self.last_round and not finished
+        self.running = self.goes_on()
 
-    def _outcome(self, last_round: int) -> Result:
+    def _outcome(self, last_round: int) -> Outcome:
         pattern, settled = self.pattern, self.at_rest
         if self.state.temperature:
             pattern, settled = self.average.mean(pattern), self.average.steady(pattern)
-        result = tabulate(
-            pattern,
-            converged=settled,
-            settings=self.settings.to_dict(),
-            notes=self.state.notes,
-            seed=self.settings.seed,
-            rounds=last_round,
-        )
-        return result.but(scenario=self.events.scenario)
+        details = {"settings": self.settings.to_dict(), "seed": self.seed, "rounds": last_round}
+        return Outcome(pattern, settled, details | {"notes": self.state.notes})

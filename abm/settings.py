@@ -19,6 +19,7 @@ from abm.rules import RULES, Choose, Rule
 from equilibrium import limits
 from equilibrium.errors import quoted, unknown
 from equilibrium.scenario import Scenario, ScenarioError
+from equilibrium.scenario.timing import stretch_starts
 
 MOST_PEOPLE = {"mesa": limits.MESA_PEOPLE, "compiled": limits.COMPILED_PEOPLE}
 ROUNDS_TO_REST = 2_000
@@ -88,7 +89,10 @@ class Settings:
             engine=self._engine(people),
         )
         settings.check_people(people)
-        settings._check_length(scenario.stages[-1].first_round)
+        if scenario.time:
+            settings._check_stretches(len(stretch_starts(scenario)))
+        else:
+            settings._check_length(scenario.stages[-1].first_round)
         return settings
 
     def last_round(self, last_event: int) -> int:
@@ -115,6 +119,13 @@ class Settings:
         if self.agent_class is Refugee:
             del data["agent_class"]
         return data
+
+    def _check_stretches(self, stretches: int) -> None:
+        if self.rounds is not None and self.rounds < stretches and stretches > 1:
+            raise ScenarioError(
+                f"people plan at the start and again at each surprise, which takes at least "
+                f"{stretches} rounds here, not {self.rounds}"
+            )
 
     def _check_length(self, last_event: int) -> None:
         rounds = self.last_round(last_event)

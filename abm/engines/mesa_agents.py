@@ -28,6 +28,7 @@ class MesaEngine:
         self._people: list[Refugee] = []
         self._routes: list[KnownRoute] = []
         self._payoffs: dict[KnownRoute, dict[KnownRoute, float]] = {}
+        self._state: State
         self._moves = self.revisions = 0
         self.counting_heads = self._in_a_round = False
 
@@ -103,6 +104,8 @@ class MesaEngine:
             self._payoffs.clear()
 
     def _catch_up(self, state: State) -> None:
+        if self._routes and state.known is not self._state.known:
+            self._routes = []
         self._state = state
         self._payoffs.clear()
         if len(self._routes) < state.known.routes.size:

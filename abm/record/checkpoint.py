@@ -14,17 +14,17 @@ from typing import Any, Protocol
 import numpy as np
 
 from abm.engines.base import Engine
-from abm.events import Events
 from abm.gates import FirstCome
 from abm.pace import Pace
 from abm.record.average import Average
-from abm.record.history import Recorder, Snapshot
+from abm.record.history import Recorder
 from abm.settings import Settings
 from abm.state.current import State
+from abm.timeline import Timeline
 from equilibrium.arrays import offsets
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import Pattern
-from equilibrium.scenario import Problem, Result, Scenario, ScenarioError
+from equilibrium.scenario import Problem, Scenario, ScenarioError
 
 FORMAT = 2
 _AT_GATES = ("prices", "admitted", "refused", "forgone")
@@ -36,7 +36,7 @@ class Model(Protocol):
     """What a checkpoint holds of a model."""
 
     settings: Settings
-    events: Events
+    timeline: Timeline
     engine: Engine
     state: State
     pattern: Pattern
@@ -52,6 +52,8 @@ class Model(Protocol):
     running: bool
 
     def set_clock(self, steps: int) -> None: ...
+
+    def goes_on(self) -> bool: ...
 
 
 def save(model: Model, path: Path) -> None:
@@ -101,30 +103,31 @@ def refuse_other_file(path: Path) -> None:
 def _header(model: Model) -> dict[str, Any]:
     return {
         "format": FORMAT,
-        "scenario": _fingerprint(model.events.scenario),
+        "scenario": _fingerprint(model.timeline.scenario),
         "settings": model.settings.to_dict(),
         "round": model.round,
         "last_round": model.last_round,
-        "running": model.running,
         "rng": model.rng.bit_generator.state,
         "lots": model.engine.lots.bit_generator.state,
         "random": model.random.getstate(),
         "moves": model.moves,
         "pace": vars(model.pace),
         "every": model.recorder.every,
-        "earlier": [result.to_dict() for result in model.events.earlier],
+        "earlier": model.timeline.stored()[0],
     }
 
 
 def _arrays(model: Model) -> dict[str, Any]:
     state, recorder = model.state, model.recorder
-    columns = dict(zip(Snapshot._fields, zip(*recorder.snapshots, strict=True), strict=True))
+    by_field = zip(*recorder.snapshots, strict=True)
+    columns = dict(zip(recorder.snapshots[0]._fields, by_field, strict=True))
     groups: dict[str, Arrays] = {
         "people": {"plans": model.engine.read(), "flows": state.loads.flows},
         "known": state.known.routes._asdict() | {"offered": state.offered},
         "loads": {name: getattr(state.loads, name) for name in _AT_GATES},
         "policy": vars(model.policy),
         "average": vars(model.average),
+        "timeline": model.timeline.stored()[1],
         "record": {"gaps": recorder.gaps, "moves": recorder.moves, "trails": recorder.trails},
         "snapshots": {name: np.concatenate(column) for name, column in columns.items()},
         "lengths": {name: [len(each) for each in column] for name, column in columns.items()},
@@ -134,13 +137,13 @@ def _arrays(model: Model) -> dict[str, Any]:
 
 def _restore_state(model: Model, header: dict[str, Any], arrays: Arrays) -> None:
     model.round, model.last_round = header["round"], header["last_round"]
-    model.running, model.moves = header["running"], header["moves"]
+    model.moves = header["moves"]
     model.pace = Pace(**header["pace"])
     model.set_clock(model.round)
-    settings, known = model.settings, model.state.known
-    known.add(RouteSet(*(arrays[f"known.{name}"] for name in RouteSet._fields)))
-    model.events.skip_to(model.round)
-    state = State(model.events.stage.network, known, settings.temperature, settings.all_at_once)
+    own = {key.removeprefix("timeline."): values for key, values in arrays.items()}
+    model.timeline.restore(model.round, header["earlier"], own)
+    state = model.timeline.empty_state()
+    state.known.add(RouteSet(*(arrays[f"known.{name}"] for name in RouteSet._fields)))
     state.offer_only(arrays["known.offered"])
     for name in _AT_GATES:
         getattr(state.loads, name)[:] = arrays.get(f"loads.{name}", 0.0)
@@ -150,6 +153,7 @@ def _restore_state(model: Model, header: dict[str, Any], arrays: Arrays) -> None
     for group, part in (("policy", model.policy), ("average", model.average)):
         stored = {name: f"{group}.{name}" for name in vars(part)}
         vars(part).update({name: arrays[key] for name, key in stored.items() if key in arrays})
+    model.running = model.goes_on()
     version, words, spare = header["random"]
     model.random.setstate((version, tuple(words), spare))
     model.rng.bit_generator.state = header["rng"]
@@ -157,17 +161,15 @@ def _restore_state(model: Model, header: dict[str, Any], arrays: Arrays) -> None
 
 
 def _restore_record(model: Model, header: dict[str, Any], arrays: Arrays) -> None:
-    model.events.earlier = [
-        Result.from_dict(each, model.events.scenario) for each in header["earlier"]
-    ]
     recorder = model.recorder
     recorder.gaps, recorder.moves = arrays["record.gaps"].tolist(), arrays["record.moves"].tolist()
     recorder.trails = list(arrays["record.trails"])
+    kind = type(recorder.snapshots[0])
     columns = [
         np.split(arrays[f"snapshots.{name}"], offsets(arrays[f"lengths.{name}"])[1:-1])
-        for name in Snapshot._fields
+        for name in kind._fields
     ]
-    recorder.keep([Snapshot(*each) for each in zip(*columns, strict=True)], header["every"])
+    recorder.keep([kind(*each) for each in zip(*columns, strict=True)], header["every"])
 
 
 def _from_format_1(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -189,7 +191,7 @@ def _refuse_another_run(header: dict[str, Any], model: Model, path: Path) -> Non
     if header["format"] not in (1, FORMAT):
         cause = f"this refugenet reads checkpoints up to format {FORMAT}, not {header['format']}"
         raise _problem(path, f"{cause}; use the release that wrote it, {advice}")
-    if header["scenario"] != _fingerprint(model.events.scenario):
+    if header["scenario"] != _fingerprint(model.timeline.scenario):
         cause = "the scenario or its parameters have changed since this checkpoint was written"
         raise _problem(path, f"{cause}; undo the change, {advice}")
     if changed := [

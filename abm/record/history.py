@@ -2,144 +2,98 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from abm.engines.base import Engine
+from abm.settings import Settings
 from abm.state.current import State
-from abm.state.known_routes import GONE, KnownRoutes
 from equilibrium import limits
-from equilibrium.arrays import Floats, Ints
+from equilibrium.arrays import Ints
 from equilibrium.network.variational_inequality import Pattern
-from equilibrium.scenario import History
+from equilibrium.scenario import History, Scenario
 
 
-class Snapshot(NamedTuple):
-    """One round in detail."""
-
-    round: Ints  # of length 1
-    routes: Ints
-    flows: Ints
-    links: Floats
-    utilities: Floats
-    limits: Floats
-    loads: Floats
-    prices: Floats
-
-
-class Recorder:
+class Recorder(ABC):
     """Keeps the gap, the moves and the people followed for every round.
 
     Snapshots are kept for every round too, until they would pass the limit on rows; from then on
     for every second round, then every fourth, and so on.
     """
 
-    def __init__(self, known: KnownRoutes, people: int, follow: int, seed: int) -> None:
+    def __init__(self, scenario: Scenario, state: State, settings: Settings) -> None:
         # A generator of its own, so that following people does not change what they do.
-        onlooker = np.random.default_rng([seed, 1])
-        self.followed = np.sort(onlooker.choice(people, min(follow, people), replace=False))
-        self.known = known
+        onlooker, people = np.random.default_rng([settings.seed, 1]), state.people.sum()
+        self.followed = np.sort(onlooker.choice(people, min(settings.follow, people), False))
         self.gaps: list[float] = []
         self.moves: list[int] = []
         self.trails: list[Ints] = []
-        self.snapshots: list[Snapshot] = []
-        self.every, self.rows = 1, 0
-        network = known.network
-        settling = network.costs.term[:, network.n_links :]
-        self._places, self._classes = np.nonzero(settling.T >= 0)
-        self._settling = settling[self._classes, self._places]
+        self.snapshots: list[Any] = []
+        self.every, self.rows, self.most_rows = 1, 0, limits.HISTORY_ROWS
+        self._scenario, static = scenario, scenario.network
+        self._places, self._classes = np.nonzero(static.costs.term[:, static.n_links :].T >= 0)
 
-    def record(self, state: State, pattern: Pattern, moves: int, trail: Ints) -> None:
+    def record(self, state: State, pattern: Pattern, moves: int, engine: Engine) -> None:
         now = len(self.gaps)
         self.gaps.append(pattern.gap)
         self.moves.append(moves)
-        self.trails.append(trail)
         if now % self.every == 0:
             self.snapshots.append(self._snapshot(state, pattern, now))
-            self.rows += _rows(self.snapshots[-1])
-        if self.rows > limits.HISTORY_ROWS:
+            self.rows += self.snapshots[-1].rows
+        if self.rows > self.most_rows:
             self.keep(self.snapshots, 2 * self.every)
 
-    def keep(self, snapshots: list[Snapshot], every: int) -> None:
+    def keep(self, snapshots: list[Any], every: int) -> None:
         self.snapshots = [each for each in snapshots if each.round[0] % every == 0]
-        self.every, self.rows = every, sum(map(_rows, self.snapshots))
+        self.every, self.rows = every, sum(each.rows for each in self.snapshots)
 
     @property
     def notes(self) -> tuple[str, ...]:
         note = (
             f"The history of links, locations, gates and routes holds one round in {self.every}, "
-            f"and the last, to stay within {limits.HISTORY_ROWS:,} rows."
+            f"and the last, to stay within {self.most_rows:,} rows."
         )
         return (note,) if self.every > 1 else ()
 
-    def history(self, state: State, pattern: Pattern) -> History:
+    def history(self, state: State, pattern: Pattern, engine: Engine) -> History:
         """The tables, given the state after the last round."""
         last, snapshots = len(self.gaps) - 1, self.snapshots
         if snapshots[-1].round[0] != last:
             snapshots = [*snapshots, self._snapshot(state, pattern, last)]
-        all_ = Snapshot(*map(np.concatenate, zip(*snapshots, strict=True)))
-        scenario = self.known.network.scenario
-        which = np.repeat(np.arange(len(snapshots)), [len(each.routes) for each in snapshots])
-        numbers, row = np.unique(all_.routes, return_inverse=True)
-        described = self.known.describe(numbers).drop(columns="links")
-        sites = pd.DataFrame(
-            {
-                "id": [scenario.locations[i].id for i in self._places.tolist()],
-                "class": [scenario.classes[k] for k in self._classes.tolist()],
-            }
-        )
-        site = pd.MultiIndex.from_frame(sites).get_indexer(
-            pd.MultiIndex.from_frame(described[["destination", "class"]])
-        )
-        populations = np.bincount(which * len(sites) + site[row], all_.flows, len(all_.utilities))
+        rounds = pd.DataFrame({"round": np.arange(last + 1), "gap": self.gaps, "moves": self.moves})
+        people = self._people(state, engine) if len(self.followed) else None
+        return History(rounds, **self._tables(snapshots), people=people)
+
+    def _keys(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+        """Of the links, of each class wherever it can settle, and of the gates."""
+        scenario = self._scenario
+        sites = {
+            "id": [scenario.locations[i].id for i in self._places.tolist()],
+            "class": [scenario.classes[k] for k in self._classes.tolist()],
+        }
         links = pd.DataFrame({"id": [link.id for link in scenario.links]})
         gates = pd.DataFrame({"id": [gate.id for gate in scenario.gates]})
-        return History(
-            pd.DataFrame({"round": np.arange(last + 1), "gap": self.gaps, "moves": self.moves}),
-            _each_round(all_.round, links, flow=all_.links),
-            _each_round(all_.round, sites, population=populations, utility=all_.utilities),
-            _each_round(all_.round, gates, limit=all_.limits, flow=all_.loads, price=all_.prices),
-            _long(all_.round[which], described, row, flow=all_.flows.astype(float)),
-            self._people() if len(self.followed) else None,
-        )
+        return links, pd.DataFrame(sites), gates
 
-    def _snapshot(self, state: State, pattern: Pattern, now: int) -> Snapshot:
-        network, loads = state.network, state.loads
-        shown = np.flatnonzero(loads.flows[1:]) + 1 if state.searching else loads.options
-        by_arc = np.bincount(network.costs.arc, pattern.volumes[: network.n_terms], network.n_links)
-        return Snapshot(
-            np.array([now]),
-            shown,
-            loads.flows[shown],
-            by_arc[: network.n_links].astype(float),
-            0.0 - pattern.costs[self._settling],
-            network.gates.stated,
-            pattern.gate_loads.copy(),
-            pattern.reported_prices(),
-        )
+    @abstractmethod
+    def _snapshot(self, state: State, pattern: Pattern, now: int) -> Any:
+        """A named tuple of arrays, with `round` among them, that knows its `rows`."""
 
-    def _people(self) -> pd.DataFrame:
-        trails = np.array(self.trails)
-        rounds, who = np.nonzero(trails != GONE)
-        numbers, row = np.unique(trails[rounds, who], return_inverse=True)
-        described = self.known.describe(numbers).rename(columns={"id": "route"})
-        table = _long(rounds, described[["class", "origin", "route"]], row)
-        table.insert(1, "person", self.followed[who] + 1)
-        return table
+    @abstractmethod
+    def _tables(self, snapshots: list[Any]) -> dict[str, pd.DataFrame]: ...
+
+    @abstractmethod
+    def _people(self, state: State, engine: Engine) -> pd.DataFrame: ...
 
 
-def _rows(snapshot: Snapshot) -> int:
-    return (
-        len(snapshot.routes) + len(snapshot.links) + len(snapshot.utilities) + len(snapshot.loads)
-    )
-
-
-def _each_round(rounds: Ints, keys: pd.DataFrame, **columns: np.ndarray) -> pd.DataFrame:
+def each_round(rounds: Ints, keys: pd.DataFrame, **columns: np.ndarray) -> pd.DataFrame:
     rows = np.tile(np.arange(len(keys)), len(rounds))
-    return _long(np.repeat(rounds, len(keys)), keys, rows, **columns)
+    return long_table(np.repeat(rounds, len(keys)), keys, rows, **columns)
 
 
-def _long(rounds: Ints, keys: pd.DataFrame, rows: Ints, **columns: np.ndarray) -> pd.DataFrame:
+def long_table(rounds: Ints, keys: pd.DataFrame, rows: Ints, **columns: np.ndarray) -> pd.DataFrame:
     named = {name: keys[name].array.take(rows) for name in keys}
     return pd.DataFrame({"round": rounds} | named | columns, copy=False)

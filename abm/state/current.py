@@ -25,7 +25,7 @@ class State:
         self, network: Network, known: KnownRoutes, temperature: float | None, all_at_once: bool
     ) -> None:
         self.network, self.known, self.temperature = network, known, temperature
-        self.searching = not (network.scenario.routes or temperature)
+        self.searching = bool(network.search) or not (network.scenario.routes or temperature)
         self.people = whole_people(network.cohorts)
         self.notes: tuple[str, ...] = ()
         self._home = known.home(network.cohorts)
@@ -115,6 +115,13 @@ class State:
     def most_crossings(self) -> Floats:
         """The most places that one person takes at each gate, where the routes are fixed."""
         return self.network.crossings(self.on_offer).tocsc().max(axis=0).toarray().ravel()
+
+    @property
+    def first_routes(self) -> Ints:
+        """Each cohort's route of staying. Those who must leave have no plan yet."""
+        routes, staying = self.no_plan.copy(), self.network.staying
+        routes[staying.cohort] = self.numbers(staying)
+        return routes
 
     @property
     def unplaced(self) -> Ints:

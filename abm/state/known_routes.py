@@ -31,6 +31,7 @@ class KnownRoute:
     origin: str
     destination: str | None
     links: tuple[str, ...]
+    periods: tuple[int, ...] = ()  # with a calendar, that in which each link is entered
 
 
 class KnownRoutes:

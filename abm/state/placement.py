@@ -19,10 +19,8 @@ RANDOM_SEARCHES = 8
 
 
 def at_home(state: State, people: Ints) -> Ints:
-    """The flows with so many of each cohort at home. Those who must leave have no plan yet."""
-    routes, staying = state.no_plan.copy(), state.network.staying
-    routes[staying.cohort] = state.numbers(staying)
-    return _on(state, routes, people)
+    """The flows with so many of each cohort where they start."""
+    return _on(state, state.first_routes, people)
 
 
 def at_random(state: State, rng: np.random.Generator) -> Ints:

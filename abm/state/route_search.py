@@ -61,7 +61,7 @@ def forget_poor_routes(state: State, pattern: Pattern) -> None:
     if not state.searching:
         return
     routes, options = pattern.routes, state.loads.options[: pattern.routes.size]
-    spare = np.flatnonzero((pattern.flows == 0) & (np.diff(routes.start) > 1))
+    spare = np.flatnonzero((pattern.flows == 0) & ~state.network.is_staying(routes))
     spare = spare[np.lexsort((pattern.net_costs[spare], routes.cohort[spare]))]
     cohort = routes.cohort[spare]
     poor = spare[np.arange(len(spare)) - np.searchsorted(cohort, cohort) >= SPARE_ROUTES]
