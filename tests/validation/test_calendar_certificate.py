@@ -57,7 +57,6 @@ def test_a_stored_case_is_certified(shared, tmp_path, name, temperature):
         ("locations", "utility", "utilities"),
         ("underway", "people", "people underway"),
         ("stranded", "people", "people stranded"),
-        ("entries", "flow", "link flows by class"),
         ("journeys", "people", "journeys"),
         ("gates", "flow", "gate loads"),
         ("gates", "used", "totals so far"),

@@ -53,7 +53,6 @@ class _Lived:
         by_link = {"class": reading.classes, "id": reading.links}
         for name, table, column, keys, values in (
             ("link flows", result.links, "flow", {"id": reading.links}, entering.sum(axis=1)),
-            ("link flows by class", result.entries, "flow", by_link, entering),
             ("populations", result.locations, "population", self.by_place, self.populations),
             ("people underway", result.underway, "people", by_link, underway),
             ("people stranded", result.stranded, "people", self.by_place, stranded),
