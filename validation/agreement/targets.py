@@ -13,9 +13,10 @@ from equilibrium.network.variational_inequality import Pattern
 from equilibrium.results.patterns import pattern_of, routes_of
 from equilibrium.results.result import Result
 from equilibrium.results.tabulate import tabulate
-from equilibrium.solvers import DEFAULT_TOLERANCES, solve
+from equilibrium.solvers import solve
 from equilibrium.solvers.logit import solve_on
 from equilibrium.solvers.monotonicity import uniqueness_notes
+from equilibrium.solvers.solution import Settings
 from validation.agreement.distances import Distances, Names
 from validation.agreement.nearest import GAP
 from validation.agreement.stretch import Stretch, posts_prices
@@ -23,7 +24,7 @@ from validation.agreement.tolerances import Tolerances
 from validation.certificate import checks_of
 from validation.verdict import Check
 
-TOL = DEFAULT_TOLERANCES["auto"]
+TOL = Settings.tol
 
 
 class Targets:
