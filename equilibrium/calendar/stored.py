@@ -71,8 +71,11 @@ def traffics_of(result: Result) -> list[Traffic]:
         raise ScenarioError("this result has no calendar")
     calendar = Calendar(result.scenario)
     traffics: list[Traffic] = []
+    start = calendar.start
+    if result.rounds is not None:  # agents are whole people
+        start = start._replace(people=result.origins["people"].to_numpy(float))
     for first in result.planned["stretch"].unique().tolist():
-        network = unroll(calendar, traffics[-1].positions_after() if traffics else calendar.start)
+        network = unroll(calendar, traffics[-1].positions_after() if traffics else start)
         try:
             flows = _flows(network, result.planned[result.planned["stretch"] == first])
             prices = _prices(network, result.prices[result.prices["stretch"] == first])

@@ -118,28 +118,34 @@ def unroll(calendar: Calendar, positions: Positions) -> Unrolled:
     """At a surprise, people may wait where they cannot settle, be it for their class or a gate."""
     start, static = positions.node.copy(), calendar.network
     if positions.period not in calendar.surprises:
-        return _checked(_unroll(calendar, positions, start))
+        network = _unroll(calendar, positions, start)
+        check_everyone_can_settle(network)
+        return network
     _, group, state = calendar.locate(start)
     unwanted = static.costs.term[calendar.klass[group], static.n_links + calendar.place[state]] < 0
     start[unwanted] = calendar.allowed_to_wait(start[unwanted])
     network = _unroll(calendar, positions, start)
-    barred, by_a_cut = _barred(network)
-    if not by_a_cut:
-        try:
-            return _checked(network)
-        except ScenarioError:
-            barred = network.stay_term < 0
+    barred = _barred(network)
+    if not barred.any():
+        if _has_room_for_all(network):
+            return network
+        barred = network.stay_term < 0
     start[barred] = calendar.allowed_to_wait(start[barred])
     return _unroll(calendar, positions, start)
 
 
-def _checked(network: Unrolled) -> Unrolled:
-    check_everyone_can_settle(network)
-    return network
+def _has_room_for_all(network: Unrolled) -> bool:
+    try:
+        check_everyone_can_settle(network)
+    except ScenarioError:
+        return False
+    # That check overlooks the slivers of a person that logit leaves everywhere.
+    bans = np.append(np.zeros(network.n_terms), network.gates.limit == 0)
+    return not network.search.best(bans, np.zeros(len(network.start)))[0].any()
 
 
-def _barred(network: Unrolled) -> tuple[Flags, bool]:
-    """Those who arrive at a gate that the surprise has left too little room in, and if any do."""
+def _barred(network: Unrolled) -> Flags:
+    """Those who arrive at a gate that the surprise has left too little room in."""
     calendar, caps = network.calendar, network.caps
     arriving = np.flatnonzero(network.stay_term < 0)
     barred = np.zeros(len(network.start), bool)
@@ -150,7 +156,7 @@ def _barred(network: Unrolled) -> tuple[Flags, bool]:
         stays = network.counted[network.moves.first[network.start[arriving]]] @ caps.spans
         is_short = network.cohorts.people[arriving] @ stays > caps.room
         barred[arriving] = stays @ (is_cut & is_short) > 0
-    return barred, bool(barred.any())
+    return barred
 
 
 def _unroll(calendar: Calendar, positions: Positions, start: Ints) -> Unrolled:

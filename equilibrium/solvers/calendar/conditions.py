@@ -107,16 +107,18 @@ class Conditions:
 
     def traffic(self, point: Point) -> Traffic:
         """Flows and prices that are on their way to zero become zero, and head counts hold."""
-        network, moves, flows = self.network, self.moves, point.flows
-        if not self.temperature:
-            flows = without_circles(
-                moves, flows * (flows * self.stake > point.regrets * self.crowd)
-            )
-            # Next to nobody may be at a node, and they too must go on.
-            costs = point.regrets + self.stake * 1e-15
-            best = least_costs(moves, costs)[1][self.nodes[self.leaving @ flows == 0]]
-            flows[best] = 1.0
+        network, moves = self.network, self.moves
+        flows = point.flows if self.temperature else self._in_use(point)
         all_flows, prices = np.zeros(len(self.is_open)), np.zeros(len(network.gates.limit))
         all_flows[self.is_open] = carry(moves, moves.shares(flows), network.supply)
         prices[self.gates] = point.prices * (point.prices * self.limit > point.unused * self.stake)
         return Traffic(network, all_flows, prices, self.temperature or None)
+
+    def _in_use(self, point: Point) -> Floats:
+        moves, is_used = self.moves, point.flows * self.stake > point.regrets * self.crowd
+        flows = without_circles(moves, point.flows * is_used)
+        leads_on = np.isfinite(least_costs(moves, np.where(flows > 0, 0.0, np.inf))[0])
+        flows *= leads_on[moves.head]
+        # Next to nobody may be at a node, and they too must go on.
+        flows[least_costs(moves, point.regrets)[1][self.nodes[~leads_on[self.nodes]]]] = 1.0
+        return flows
