@@ -10,7 +10,8 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from equilibrium.scenario import Scenario, formula
+from equilibrium.formulas import formula
+from equilibrium.scenario import Scenario
 from refugenet.loading import read_scenario, write_scenario
 
 FORMS = ("ring.toml", "ring.xlsx", "ring", "ring_net.tntp")

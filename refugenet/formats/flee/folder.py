@@ -11,6 +11,12 @@ from equilibrium import limits
 from equilibrium.arrays import Floats
 from refugenet.formats.flee import geography, series
 from refugenet.formats.flee.crisis import Closure, Crisis
+from refugenet.formats.flee.days import (
+    read_closures,
+    read_conflicts,
+    read_period,
+    refuse_too_many_days,
+)
 from refugenet.formats.text import files_in, listing, refuse, warn
 
 _PERIOD_FILES = ("sim_period.csv", "conflict_period.csv")
@@ -49,12 +55,12 @@ def read_crisis(path: Path) -> Crisis:
     roads = geography.read_roads(files["routes.csv"], places)
     start, days = None, None
     if period := next((files[name] for name in _PERIOD_FILES if name in files), None):
-        start, days = geography.read_period(period)
+        start, days = read_period(period)
     else:
         warn(inputs, "has no sim_period.csv, so no count can be placed in time, and none is read")
     closures: tuple[Closure, ...] = ()
     if "closures.csv" in files:
-        closures = geography.read_closures(files["closures.csv"], places, roads)
+        closures = read_closures(files["closures.csv"], places, roads)
     days, conflict = _conflict(files, places, days)
 
     counts = {}
@@ -104,11 +110,11 @@ def _conflict(
     """The length of the period, and the daily intensity in each place that people flee."""
     listed, source = {}, files["locations.csv"]
     if "conflicts.csv" in files:
-        listed = geography.read_conflicts(files["conflicts.csv"], places, days)
+        listed = read_conflicts(files["conflicts.csv"], places, days)
     zones = [place for place in places.values() if place.kind == "conflict"]
     last_start = min(max((zone.conflict_day for zone in zones), default=0), limits.CRISIS_DAYS)
     days = days or max(map(len, listed.values()), default=2 * last_start + 1)
-    geography.refuse_too_many_days(source, len(zones), days)
+    refuse_too_many_days(source, len(zones), days)
     # With a conflicts.csv, Flee starts no conflict but those of its columns and of the first day.
     if never := [z.name for z in zones if listed and z.conflict_day and z.name not in listed]:
         cause = "has no column for these later conflict zones, so as in Flee nobody flees them"

@@ -11,6 +11,7 @@ import numpy as np
 from equilibrium.errors import quoted
 from refugenet.formats.building import Spelling
 from refugenet.formats.delimited import Row
+from refugenet.formats.flee.columns import SERIES, rows_in_order
 from refugenet.formats.flee.counts import Counts, Series
 from refugenet.formats.flee.geography import Places
 from refugenet.formats.flee.sheet import Sheet, cell
@@ -27,6 +28,7 @@ def read_counts(layout: Path, places: Places, start: date) -> dict[str, Counts]:
 
     def read(row: Row) -> None:
         name, wanted = spelling(cell(row, 0)), [file_spelling(n) for n in row.cells[1:] if n]
+        wanted[1:] = [each for each in wanted[1:] if each in files or ".csv" in each.lower()]
         missing = [each for each in wanted if each not in files]
         listed.update(wanted)
         if name.lower() == "total":
@@ -53,7 +55,7 @@ def read_counts(layout: Path, places: Places, start: date) -> dict[str, Counts]:
 
 
 def _read_series(path: Path, start: date) -> Series:
-    sheet = Sheet(path, numeric=(0, 1))
+    sheet = Sheet(path, (0, 1), rows_in_order(path, SERIES))
     by_day: dict[int, float] = {}
 
     def read(row: Row) -> None:

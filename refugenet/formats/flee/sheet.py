@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from datetime import date
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import TypeVar
 
@@ -133,12 +134,17 @@ class Sheet:
                 cause = "the row has more cells than the header"
                 raise ValueError(f"{cause}; if {match[0]} holds one number, take its comma out")
             return None
-        return None if not self.header.cells and self._has_column(column + 1) else match[0]
+        return None if not self.header.cells and column + 1 in self._own_columns else match[0]
 
-    def _has_column(self, column: int) -> bool:
-        """Whether any row has a number there that cannot be the end of the one before it."""
-        filled = (row for row in self.rows if cell(row, column)[:1].isdigit())
-        return any(not _SPLIT_NUMBER.match(",".join(row.cells[column - 1 :])) for row in filled)
+    @cached_property
+    def _own_columns(self) -> set[int]:
+        """Those in which some row has a number that cannot be the end of the one before it."""
+        return {
+            column
+            for row in self.rows
+            for column, (before, text) in enumerate(pairwise(row.cells), 1)
+            if text[:1].isdigit() and not _SPLIT_NUMBER.fullmatch(f"{before},{text}")
+        }
 
     def count(self, row: Row, column: int) -> float | None:
         """None for a cell that is blank, or says that nobody counted."""

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from difflib import get_close_matches
 from functools import lru_cache
-from itertools import dropwhile, islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 from equilibrium.errors import Problem, ScenarioError, quoted, unknown
@@ -19,7 +19,8 @@ _TAGS = (*FACTORS.values(), "FIRST THRU NODE", "DEMAND MULTIPLIER")
 _TAG = re.compile(r"^[^\S\n]*+<([^<>\n]*+)>([^~\n]*+)", re.MULTILINE)
 _DATA = re.compile(r"^(?:[^\S\n]|;)*+(?!<[^<>\n]*+>)([^~\n]++)", re.MULTILINE)
 _ENOUGH_PROBLEMS = 1000
-_FIRST_NUMBER = re.compile(r"[\s;,]*+\+?[0-9][0-9.]*+(?:[eE][-+]?[0-9]++)?[\s;,]++[-+.0-9]")
+_NUMBER = re.compile(r"[-+]?[0-9.][0-9.,]*+(?:[eE][-+]?[0-9]++)?")
+_TITLE_LINES = 30
 _UNIT = re.compile(r"\([^()\n]*+\)|\[[^\[\]\n]*+\]")
 
 
@@ -44,14 +45,19 @@ class File:
 
     def rows(self) -> Iterator[tuple[int, str]]:
         """The lines below any title and header, which should start with ~ but often do not."""
-        return dropwhile(lambda line: not _FIRST_NUMBER.match(line[1]), self.lines())
+        top = islice(self.lines(), _TITLE_LINES)
+        titles = sum(1 for _ in takewhile(lambda line: _is_prose(line[1]), top))
+        return islice(self.lines(), titles, None)
 
     def heading(self) -> list[tuple[int, str]]:
         """The lines above the rows, the nearest first, in lower case and without tags or units."""
         first = next(self.rows(), (1, ""))[0]
         above = enumerate(self.text.split("\n", first - 1)[: first - 1], 1)
         untagged = [(line, text) for line, text in above if not text.lstrip().startswith("<")]
-        return [(line, _UNIT.sub("", text[:2000].lower())) for line, text in untagged[::-1]]
+        return [
+            (line, _UNIT.sub("", text[:2000].lower()))
+            for line, text in untagged[::-1][:_TITLE_LINES]
+        ]
 
     def at(self, line: int) -> str:
         return f"{self.path}, line {line}"
@@ -86,6 +92,11 @@ def node_in(text: str) -> int:
     if not number.is_integer() or not 0 <= number < 2**53:
         raise ValueError(f"a node is a whole number from 0 up, not {quoted(text)}")
     return int(number)
+
+
+def _is_prose(text: str) -> bool:
+    numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells_of(text)]
+    return not any(numeric[:1]) and 2 * sum(numeric) <= len(numeric)
 
 
 def cells_of(text: str) -> list[str]:

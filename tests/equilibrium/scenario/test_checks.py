@@ -137,3 +137,54 @@ def test_ids_are_text_however_they_were_given():
 @pytest.mark.parametrize("text", ["1,400,000", "1 400 000", "1.400.000", "1400000", "1.4e6"])
 def test_a_number_written_as_text_is_that_number(text):
     assert Location(id="a", population=text).population == 1_400_000
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"temperature": -1}, "temperature: must not be negative"),
+        ({"parameters": {"quota": float("nan")}}, "parameter 'quota': expected a finite number"),
+        ({"ranges": {"qouta": [1, 2]}}, "range 'qouta': unknown parameter 'qouta'; did you"),
+        ({"ranges": {"quota": [2, 1]}}, "the ends are reversed"),
+        ({"ranges": {"quota": [1, 5, 2]}}, "must lie between the two ends"),
+        ({"ranges": {"quota": [1, float("inf")]}}, "expected a finite number"),
+        ({"ranges": {"quota": 3}}, "expected [low, high] or [low, likely, high]"),
+        ({"outcomes": [{"id": "o", "value": "2*f"}]}, "write f[link id]"),
+        ({"outcomes": [{"id": "o", "value": "t*p[city]"}]}, "only in a scenario with [time]"),
+        ({"outcomes": [{"id": "movers", "value": 1}]}, "already report a figure of that name"),
+        ({"counts": [{"host": "city", "count": -1}]}, "count: should be greater than or equal"),
+        ({"counts": [{"host": "city", "count": 1}] * 2}, "an earlier count is of the same people"),
+    ],
+)
+def test_a_fault_in_an_assumption_gives_one_problem(change, message):
+    [problem] = problems_of(sound() | change)
+    assert message in problem
+
+
+def test_a_name_is_suggested_only_for_a_near_miss():
+    data = sound()
+    data["links"][2]["to"] = "harbour"
+    [problem] = problems_of(data)
+    assert problem.endswith("unknown location 'harbour'; choose from 'home', 'port', 'city'")
+
+
+@pytest.mark.parametrize(("parameters", "limit"), [({}, float("inf")), ({"inf": 5}, "inf")])
+def test_inf_is_no_limit_unless_a_parameter_has_that_name(parameters, limit):
+    data = sound()
+    data["parameters"] |= parameters
+    data["gates"][0]["limit"] = "inf"
+    assert Scenario.from_dict(data).gates[0].limit == limit
+
+
+def test_new_values_of_parameters_are_checked():
+    scenario = Scenario.from_dict(sound())
+    assert scenario.with_parameters(quota=float("inf")).parameters["quota"] == float("inf")
+    for value in (-1, float("nan"), "many"):
+        with pytest.raises(ScenarioError, match=r"negative|finite number"):
+            scenario.with_parameters(quota=value)
+
+
+def test_an_id_that_gained_decimals_is_the_same_in_a_formula():
+    place = {"id": 7.0, "population": 1, "utility": "7.0 - p[7.0] - p['7.00', all] - p[8.0]"}
+    scenario = Scenario(locations=[place, {"id": "8.0"}, {"id": 8}])
+    assert scenario.locations[0].utility == "7.0 - p[7] - p['7', all] - p[8.0]"

@@ -1,6 +1,7 @@
 import csv
 import re
 
+import pandas as pd
 import pytest
 
 from equilibrium.scenario import ScenarioError, ScenarioWarning
@@ -184,3 +185,33 @@ def test_a_table_saved_in_another_form_is_not_passed_over(folder):
     (folder / "gates.csv").rename(folder / "gates.xlsx")
     with pytest.raises(ScenarioError, match=r"gates\.xlsx: is not read"):
         read_scenario(folder)
+
+
+@pytest.mark.parametrize("times", [1, 2])
+def test_tables_saved_by_pandas_with_their_index_are_read(folder, sample, times):
+    for path in list(folder.iterdir()) * times:
+        pd.read_csv(path, dtype=str, keep_default_na=False).to_csv(path)
+    edit(folder / "gates.csv", '"7, 8"', "\"['7', '8']\"")
+    assert read_scenario(folder) == sample
+
+
+def test_an_index_with_no_name_may_hold_the_ids(tmp_path):
+    (tmp_path / "locations.csv").write_text(",population,utility\nhome,5,0")
+    assert read_scenario(tmp_path).locations[0].id == "home"
+
+
+def test_other_columns_are_kept_out_with_one_warning(folder, sample):
+    others = ["Notes", "Source", "cost source", "checked on"]
+    resave(folder, lambda rows: [rows[0] + others, *(row + list("abcd") for row in rows[1:])])
+    with pytest.warns(ScenarioWarning, match="'Notes', 'Source'.* in links") as warned:
+        assert read_scenario(folder) == sample
+    assert len(warned) == 1
+
+
+@pytest.mark.parametrize(
+    "name", ["popluation", "utilty (singles)", "utility2", "throuhg", "capacity"]
+)
+def test_a_column_that_was_meant_for_the_model_is_not_taken_for_notes(tmp_path, name):
+    (tmp_path / "locations.csv").write_text(f"id,utility,{name}\nhome,0,5")
+    with pytest.raises(ScenarioError, match=re.escape(f"unknown column '{name}'")):
+        read_scenario(tmp_path)

@@ -1,8 +1,10 @@
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
-from equilibrium.scenario import Gate, ScenarioError
+import refugenet
+from equilibrium.scenario import Gate, ScenarioError, ScenarioWarning
 from refugenet.formats.graph import from_networkx
 
 
@@ -57,3 +59,69 @@ def test_a_misspelt_or_missing_attribute_is_refused():
         "location 'far', utility: unknown key 'utilty'; did you mean 'utility'?",
         "link '1-far', cost: is missing",
     ]
+
+
+def bridge(order, kind=nx.Graph, **attributes):
+    graph = kind()
+    graph.add_nodes_from(order)
+    graph.add_node("home", population=100, utility=0)
+    graph.add_node("city", utility=50)
+    graph.add_edge("home", "city", **{"id": "bridge", "cost": 10} | attributes)
+    return graph
+
+
+ORDERS = pytest.mark.parametrize("order", [("home", "city"), ("city", "home")])
+
+
+@ORDERS
+@pytest.mark.parametrize("routes", [[], [{"id": "over", "links": ["bridge"]}]])
+def test_a_gate_on_an_undirected_edge_counts_both_ways(order, routes):
+    gate = Gate(id="checkpoint", links=["bridge"], limit=30)
+    scenario = from_networkx(bridge(order), gates=[gate], routes=routes)
+    assert refugenet.solve(scenario).movers == pytest.approx(30)
+
+
+@ORDERS
+def test_an_undirected_edge_goes_the_way_of_its_own_from_and_to(order):
+    graph = bridge(order, **{"from": "home", "to": "city"})
+    assert ends(from_networkx(graph))[0] == ("bridge", "home", "city")
+
+
+def test_a_formula_on_one_way_of_an_undirected_edge_says_which():
+    with pytest.warns(ScenarioWarning, match="only the flow from 'city' to 'home'"):
+        from_networkx(bridge(("city", "home"), cost="1 + f[bridge]"))
+
+
+def test_the_defaults_of_a_graphml_file_are_used():
+    graph = bridge(())
+    graph.graph |= {"node_default": {"utility": "100 - p"}, "edge_default": {"cost": 7}}
+    graph.add_edge("home", "west")
+    scenario = from_networkx(graph)
+    assert [each.utility for each in scenario.locations] == [0, 50, "100 - p"]
+    assert [each.cost for each in scenario.links] == [10, 10, 7, 7]
+
+
+def test_the_keys_of_a_saved_multigraph_are_not_ids():
+    graph = two_places(nx.MultiDiGraph)
+    graph.add_edges_from([(1, (2, 3)), ((2, 3), 1)], cost=1, id="0")
+    assert [link.id for link in from_networkx(graph).links] == ["1-2_3", "2_3-1"]
+
+
+def test_an_edge_from_a_node_to_itself_is_left_out():
+    graph = bridge((), nx.DiGraph)
+    graph.add_edge("city", "city")
+    with pytest.warns(ScenarioWarning, match="to itself are left out, at 'city'"):
+        assert ends(from_networkx(graph)) == [("bridge", "home", "city")]
+
+
+@pytest.mark.parametrize("blank", [pd.NA, pd.NaT, np.float32("nan"), None, ""])
+def test_what_pandas_leaves_in_a_blank_cell_is_blank(blank):
+    graph = bridge((), nx.DiGraph, id=blank, cost={"all": 1, "other": blank})
+    graph.add_node("city", label=blank, population=blank, through=blank)
+    assert ends(from_networkx(graph)) == [("home-city", "home", "city")]
+
+
+def test_a_duration_counts_only_with_a_calendar():
+    graph = bridge((), nx.DiGraph, duration=2, durations="of someone else's")
+    assert from_networkx(graph).links[0].duration == 0
+    assert from_networkx(graph, time={"periods": 4, "unit": "day"}).links[0].duration == 2

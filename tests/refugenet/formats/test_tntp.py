@@ -81,6 +81,7 @@ def test_only_real_coordinates_are_used(read, points, expected):
         ({"net": NET.replace("\t3\t2", "\t3\t")}, "net.tntp, line 7: a column is blank: free"),
         ({"net": NET.replace("100\t3", "0\t3")}, "line 7: the capacity must be above 0"),
         ({"net": NET.replace("1.00000", "1.5")}, "line 8: a node is a whole number"),
+        ({"net": NET.replace("\t1\t70\t100", "\tA\t70\t100")}, "line 7: .* for a node, not 'A'"),
         ({"net": NET + "2 70 100"}, "line 11: a link needs at least these columns"),
         ({"net": NET.replace("THRU NODE", "THRU NODES")}, "line 2: .*mean 'FIRST THRU NODE'"),
         ({"trips": TRIPS.replace("3.0", "-3")}, "line 4: trips must not be negative"),
@@ -124,3 +125,74 @@ def test_the_published_flows_give_the_published_costs(shared, name, people, para
 
 def test_nobody_can_use_a_link_that_takes_for_ever(read):
     assert read(NET.replace("100\t3\t2\t", "100\t3\tinf\t")).links[0].cost == {}
+
+
+ROAD = {"init_node": 1, "term_node": 2, "capacity": 100, "length": 3, "free_flow_time": 2}
+ROAD |= {"b": 0.15, "power": 4, "speed": 50, "toll": 0, "link_type": 1}
+ONE_TRIP = "Origin 1\n2 : 5;"
+
+
+def table(columns, separator, start="~ "):
+    return start + separator.join(columns) + "\n" + separator.join(map(str, columns.values()))
+
+
+@pytest.mark.parametrize(
+    "net",
+    [
+        table(dict(reversed(ROAD.items())), " "),
+        table(dict(sorted(ROAD.items())), "\t"),
+        table({"link_id": 9} | ROAD, ",", start=""),
+        table(ROAD | {"speed": "", "toll": ""}, "\t"),
+        table(ROAD | {"length": ""}, ";"),
+        "Roads of 2030, draft 2\n" + table(ROAD, "\t\t"),
+        "~ Init node Term node Free Flow Time (min) Capacity B Power\n1 2 2 100 0.15 4 ;",
+        "~ von nach Kapazität Länge Zeit B Power\n1 2 100 3 2 0.15 4 ;",
+        '"~ from"\tto\tcapacity\tlength\tfftt\talpha\tbeta\tspeed\tcritical speed\n'
+        "1\t2\t100\t3\t2\t0,15\t4\t50\t40",
+    ],
+)
+def test_columns_are_read_by_their_header(read, net):
+    scenario = read(net, "Trips of 2030\n" + ONE_TRIP)
+    assert (scenario.links[0].from_, scenario.links[0].to) == ("1", "2")
+    assert costs(scenario.with_parameters(toll_factor=1), [200]) == pytest.approx([6.8])
+
+
+def test_a_header_in_another_order_must_name_what_is_needed(read):
+    with pytest.raises(ScenarioError, match=r"line 1: .*no column for capacity; rename 'size'"):
+        read("~ to from size time b power\n2 1 100 2 0.15 4", ONE_TRIP)
+
+
+def test_coordinates_are_read_by_their_header(read):
+    first = read(node="Node Latitude Longitude\n1 43.61 -86.77\n2 43.6 -86.71").locations[0]
+    assert (first.lat, first.lon) == (43.61, -86.77)
+
+
+def test_tolls_are_not_ignored_in_silence(read):
+    net = table(ROAD | {"toll": 8}, "\t")
+    with pytest.warns(ScenarioWarning, match="tolls of 1 links are ignored"):
+        read(net, ONE_TRIP)
+    assert costs(read(net, ONE_TRIP, toll_factor=0.5), [0]) == [6]
+
+
+@pytest.mark.parametrize("time", ["", "inf"])
+def test_a_connector_whose_time_was_divided_by_no_length_takes_none(read, time):
+    with pytest.warns(ScenarioWarning, match="line 2: a link of no length"):
+        scenario = read(table(ROAD | {"length": 0, "free_flow_time": time}, "\t"), ONE_TRIP)
+    assert costs(scenario, [5]) == [0]
+
+
+def test_a_network_takes_the_trips_of_its_own_variant_and_says_so(tmp_path, caplog):
+    def people(variant):
+        (tmp_path / f"town_net{variant}.tntp").write_text(table(ROAD, " "))
+        return read_scenario(tmp_path / f"town_net{variant}.tntp").locations[0].population["2"]
+
+    for variant, trips in (("", 100), ("_2030", 250), ("_2040", 400)):
+        (tmp_path / f"town_trips{variant}.tntp").write_text(f"Origin 1\n2 : {trips};")
+    with caplog.at_level("INFO"):
+        assert (people(""), people("_2030")) == (100, 250)
+    assert "those of town_trips_2030.tntp" in caplog.text
+    with pytest.warns(ScenarioWarning, match="those of town_trips.tntp"):
+        assert people("_cut") == 100
+    (tmp_path / "town_trips.tntp").unlink()
+    with pytest.raises(ScenarioError, match="cannot tell which of"):
+        people("")

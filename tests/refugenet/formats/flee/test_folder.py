@@ -8,6 +8,7 @@ import pytest
 from equilibrium.scenario import ScenarioError, ScenarioWarning
 from refugenet.formats.flee.crisis import Barrier
 from refugenet.formats.flee.folder import read_crisis
+from refugenet.loading import load
 from tests.crises import CAMPS, CAPACITIES, DAYS, START, simulated_counts
 
 
@@ -301,7 +302,7 @@ def test_a_closure_lasts_until_its_reopening_or_for_ever(folder, given, reopenin
         ("elm.csv", "2020-01-02,-5", "line 35: the count"),
         ("elm.csv", "#VALUE!,5", "line 35: expected a date"),
         ("conflicts.csv", "0,1", "line 1: expected a header"),
-        ("conflicts.csv", "Ash,Day\n1,0", "line 1: expected a header"),
+        ("conflicts.csv", "Ash,Week\n1,0", "line 1: expected a header"),
         ("closures.csv", "country,Home,East,soon,", "line 2: the first day must be a number"),
     ],
 )
@@ -339,3 +340,85 @@ def test_the_public_conflicts_are_read_whole(shared, name, sizes):
     with warnings.catch_warnings(action="ignore", category=ScenarioWarning):
         crisis = read_crisis(shared / "data" / "flee" / name)
     assert (crisis.days, len(crisis.places), len(crisis.counts), len(crisis.closures)) == sizes
+
+
+def rows_reversed(folder, name):
+    header, *rows = file_in(folder, name).read_text().splitlines()
+    write(folder, name, "\n".join([header, *rows[::-1]]))
+
+
+def test_home_is_where_the_conflict_is_whatever_the_order_of_rows(folder):
+    change(folder, "locations.csv", "town,,8000", "conflict_zone,0,50000")
+    add(folder, "locations.csv", "Cedar,North,Home,10,20,conflict_zone,0,50000")
+    add(folder, "routes.csv", "Cedar,Ash,10")
+    before = load(folder)
+    rows_reversed(folder, "locations.csv")
+    after = load(folder)
+    assert {"open_East", "open_South", "open_West"} < after.parameters.keys()
+    assert after.parameters == before.parameters
+    assert after.locations == before.locations[::-1]
+
+
+def test_the_last_row_of_a_place_is_used(folder):
+    add(folder, "locations.csv", "Elm,,East,1,1,camp,,7000")
+    assert read_with_warning(folder, "line 8: 'Elm' is listed again").places["Elm"].size == 7000
+
+
+def test_a_later_zone_that_the_file_of_conflicts_leaves_out_never_starts(folder):
+    change(folder, "locations.csv", "town,,8000", "conflict_zone,5,8000")
+    add(folder, "locations.csv", "Cedar,North,Home,10,20,town,,100")
+    add(folder, "routes.csv", "Cedar,Ash,10")
+    write(folder, "conflicts.csv", "#Day,Cedar\n0,1\n99,1")
+    crisis = read_with_warning(folder, "nobody flees them: 'Birch'")
+    assert crisis.conflict.keys() == {"Ash", "Cedar"}
+
+
+def test_a_column_of_intensities_weighs_the_zones(folder):
+    change(folder, "locations.csv", "population", "population,conflict_intensity")
+    change(folder, "locations.csv", "town,,8000", "conflict_zone,0,50000,0.25")
+    assert read_crisis(folder).flight_shares(0, DAYS) == {"Ash": 0.8, "Birch": 0.2}
+
+
+def test_a_closure_from_before_the_start_never_closes(folder):
+    add(folder, "closures.csv", "country,Home,East,-1,30")
+    assert read_with_warning(folder, "line 2: .* never closes").closures == ()
+
+
+def test_closures_that_overlap_end_with_the_first_reopening(folder):
+    add(folder, "closures.csv", "camp,Elm,,5,-1\ncamp,Elm,,10,20")
+    assert read_with_warning(folder, "both end on day 20").closure_days() == [5, 20]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Refugees,Returnees\n2020-01-01,715,300",
+        "2020-01-01,715,300\n2020-01-09,1500,20",
+        "Date;Refugees\n2020-01-01;715;300",
+        ",Refugees,Date\n0,715,2020-01-01",
+    ],
+)
+def test_a_further_column_is_no_part_of_a_count(folder, text):
+    write(folder, "elm.csv", text)
+    assert elm_on(read_crisis(folder), 0) == [715]
+
+
+def test_a_row_wider_than_a_header_of_three_columns_is_refused(folder):
+    write(folder, "elm.csv", "Date,Refugees,Returnees\n2020-01-01,1,715,300")
+    with pytest.raises(ScenarioError, match="line 2: the row has more cells than the header"):
+        read_crisis(folder)
+
+
+@pytest.mark.parametrize("name", ["locations.csv", "routes.csv", "closures.csv"])
+def test_columns_in_another_order_go_by_their_header(folder, name):
+    add(folder, "closures.csv", "country,Home,East,5,30")
+    expected = contents(read_crisis(folder))
+    rows = file_in(folder, name).read_text().splitlines()
+    write(folder, name, "\n".join(",".join(row.split(",")[::-1]) for row in rows))
+    assert contents(read_crisis(folder)) == expected
+
+
+def test_the_tables_may_be_in_input_files(folder):
+    expected = load(folder)
+    (folder / "input_csv").rename(folder / "input_files")
+    assert load(folder) == expected
