@@ -5,7 +5,7 @@ import pytest
 import abm
 from refugenet import load
 from refugenet.examples import example_paths
-from validation.suite import CLAIMS, arrival, controls, references, scaling
+from validation.suite import CLAIMS, arrival, closure, controls, references, scaling
 from validation.suite.claim import Bench
 
 
@@ -45,6 +45,12 @@ def test_the_solver_claims_fail_on_a_quota_one_place_wider(claim, bench):
 def test_the_agent_claims_fail_with_gates_that_post_no_price(claim, bench, monkeypatch):
     with_agents(monkeypatch, gate="first-come", rounds=130)
     assert not claim(bench).passed
+
+
+def test_there_is_no_rush_where_the_closure_changes_nothing(bench):
+    bench.examples["announced-closure"] = load("announced-closure", crossings=0)
+    [check] = [check for check in closure.rush(bench).checks if not check.passed]
+    assert check.name == "rise in first departures with notice"
 
 
 def test_fluctuations_do_not_fall_in_a_crowd_that_moves_as_one(bench, monkeypatch):

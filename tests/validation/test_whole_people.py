@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import abm
-from equilibrium.results.patterns import distance, pattern_of
+from equilibrium.results.patterns import determined, distance, pattern_of
 from equilibrium.results.tabulate import tabulate
 from equilibrium.solvers import solve
 from refugenet import Scenario, load
@@ -63,3 +63,21 @@ def test_agents_are_held_to_the_equilibrium_of_their_own_whole_people():
     validation = judge([run])
     assert validation.passed, validation.verdict
     assert distance(run, validation.equilibria[0]) == 0
+
+
+def test_only_what_every_equilibrium_shares_is_determined():
+    """People at b may stay and let those from a pass, or leave and make room. Two roads tie."""
+    roads = {"ab": "1 + f", "bc": 5, "bc2": 5}
+    scenario = Scenario(
+        locations=[
+            {"id": "a", "population": 100, "utility": "-p"},
+            {"id": "b", "population": 100, "utility": "-p"},
+            {"id": "c", "utility": "100 - p"},
+        ],
+        links=[{"id": n, "from": n[0], "to": n[1], "cost": cost} for n, cost in roads.items()],
+    )
+    links, locations, movers = determined(solve(scenario))
+    assert (links.tolist(), locations.all(), movers) == ([True, False, False], True, False)
+    for result in (solve(scenario, temperature=5), solve(load("two-countries"))):
+        links, locations, movers = determined(result)
+        assert links.all() and locations.all() and movers

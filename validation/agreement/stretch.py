@@ -108,16 +108,16 @@ class Stretch:
         gates = self._during(history.gates)
         excess = gates["flow"] - gates["limit"]
         if "used" in gates:  # A total that a surprise cut below its count expels nobody.
-            planned = gates["flow"].where(gates["period"] >= self.first_period, 0.0)
-            over = np.minimum(gates["used"] - gates["limit"], planned)
+            over = np.minimum(gates["used"] - gates["limit"], gates["flow"])
             excess = excess.where(gates["used"].isna(), over)
-        return worst(
-            "people over a limit in any round",
-            excess.where(excess > 1e-6, 0.0),
-            0,
-            "people",
-            lambda row: f"gate {gates['id'].iloc[row]!r}, round {gates['round'].iloc[row]}",
-        )
+
+        def where(index: int) -> str:
+            row = gates.iloc[index]
+            period = f" in period {row['period']}" if "period" in row else ""
+            return f"gate {row['id']!r}{period}, round {row['round']}"
+
+        name = "people over a limit in any round"
+        return worst(name, excess.where(excess > 1e-6, 0.0), 0, "people", where)
 
     def _rounds_taken(self) -> float:
         """Until every flow and population is within tolerance for good; with noise, at first."""

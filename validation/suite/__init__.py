@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 from equilibrium.scenario import Scenario
 from validation.agreement import check_seeds
-from validation.suite import arrival, controls, references, scaling
+from validation.suite import arrival, closure, controls, references, scaling
 from validation.suite.claim import Bench, Chart, Claim, Suite
 
 __all__ = ["Chart", "Claim", "Suite", "run_suite"]
@@ -18,6 +18,7 @@ CLAIMS = (
     arrival.best_response,
     arrival.gate_prices,
     arrival.events,
+    closure.rush,
     scaling.misplaced_share,
     arrival.logit,
     scaling.fluctuations,

@@ -1,0 +1,76 @@
+"""Agents on a calendar, held to the equilibrium of each stretch from their own positions."""
+
+from dataclasses import replace
+from functools import cache
+
+import pytest
+
+import abm
+from refugenet import load, read_result
+from tests.everyday import everyday_calendar
+from validation import judge, validate
+
+
+@cache
+def surprise():
+    scenario = load("announced-closure")
+    return replace(scenario, events=[scenario.events[0].model_copy(update={"foreseen": False})])
+
+
+@cache
+def run_of_surprise():
+    return abm.simulate(surprise())
+
+
+def failed(validation):
+    return {check.name: check for check in validation.failures}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_best_response_reaches_the_equilibrium_of_a_random_calendar(seed):
+    validation = validate(everyday_calendar(seed), seed=seed, engine="compiled")
+    assert validation.passed, validation.verdict
+    assert validation.stretches["distance"].max() <= 10
+
+
+def test_each_stretch_is_checked_and_a_stored_run_gets_the_same_verdict(tmp_path):
+    validation = judge([run_of_surprise()])
+    assert validation.passed, validation.verdict
+    subjects = {check.name.partition(":")[0] for check in validation.checks}
+    assert subjects == {
+        f"{who} from period {t}" for who in ("agents", "equilibrium") for t in (1, 6)
+    }
+    assert validation.stretches["rounds_taken"].notna().all()
+    assert validation.equilibria[-1].converged
+    run_of_surprise().save(tmp_path)
+    assert judge([read_result(tmp_path)]).verdict == validation.verdict
+
+
+def test_a_stretch_is_held_to_its_own_positions_however_wrong_those_are():
+    """A first-come gate misplaces people before the surprise, which shuts it for good."""
+    scenario = replace(surprise(), gates=surprise().gates[:1]).with_parameters(crossings=1000)
+    failures = failed(validate(scenario, gate="first-come"))
+    assert {name.partition(":")[0] for name in failures} == {"agents from period 1"}
+    assert "in period" in failures["agents from period 1: error in link flows"].detail
+
+
+@pytest.mark.parametrize("control", [{"gate": "lottery"}, {"update": "simultaneous"}, {}])
+def test_controls_and_a_run_cut_short_fail(control):
+    assert not validate(load("announced-closure"), rounds=30 if control else 8, **control).passed
+
+
+@pytest.mark.parametrize(("gate", "column"), [("border", "flow"), ("asylum-in-germany", "used")])
+def test_one_person_over_a_limit_in_one_period_of_one_round_fails(gate, column):
+    run = run_of_surprise()
+    gates = run.history.gates.copy()
+    row = gates.query("round == 9 and id == @gate and period == 3").index
+    gates.loc[row, "flow"] += 1
+    gates.loc[row, column] = gates.loc[row, "limit"] + 1
+    [check] = judge([run.but(history=run.history._replace(gates=gates))]).failures
+    assert (check.value, check.detail) == (1, f"gate {gate!r} in period 3, round 9")
+
+
+def test_a_run_cannot_pass_by_stating_the_equilibrium():
+    run = run_of_surprise()
+    forged = run.but(links=judge([run]).equilibria[-1].links)
+    assert {name.partition(": ")[2] for name in failed(judge([forged]))} == {"faults in the tables"}
