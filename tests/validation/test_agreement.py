@@ -233,7 +233,7 @@ def test_agents_with_too_little_to_gain_pass_and_the_check_says_why():
     assert distance(validation.runs[0], solve(scenario)) > 10
     assert validation.passed, validation.verdict
     flows = validation.table.set_index("name")["detail"]["agents: error in link flows"]
-    assert "less than one whole person can tell apart" in flows
+    assert "too flat for one whole person to feel" in flows
     assert "Nobody could gain by moving alone" in validation.notes[0]
 
 

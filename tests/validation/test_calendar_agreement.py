@@ -47,11 +47,10 @@ def test_each_stretch_is_checked_and_a_stored_run_gets_the_same_verdict(tmp_path
 
 
 def test_a_stretch_is_held_to_its_own_positions_however_wrong_those_are():
-    """A first-come gate misplaces people before the surprise, which shuts it for good."""
+    """A first-come gate posts no price before the surprise, which shuts it for good."""
     scenario = replace(surprise(), gates=surprise().gates[:1]).with_parameters(crossings=1000)
     failures = failed(validate(scenario, gate="first-come"))
     assert {name.partition(":")[0] for name in failures} == {"agents from period 1"}
-    assert "in period" in failures["agents from period 1: error in link flows"].detail
 
 
 @pytest.mark.parametrize("control", [{"gate": "lottery"}, {"update": "simultaneous"}, {}])

@@ -80,7 +80,7 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
         equilibria=tuple(equilibria),
         runs=tuple(runs),
         stretches=pd.DataFrame([each.outcome() for each in stretches], columns=STRETCH_COLUMNS),
-        notes=tuple(dict.fromkeys([*notes, *_without_prices(sound)])),
+        notes=tuple(dict.fromkeys([*notes, *_without_prices(stretches)])),
     )
 
 
@@ -143,11 +143,13 @@ def _on_seed(check: Check, seed: int | None) -> Check:
 
 
 def _without_prices(held: Sequence[Stretch]) -> Iterator[str]:
-    """What a gate policy that posts no price does to people, over the seeds of one stretch."""
+    """What a gate policy that posts no price does to people, over the seeds of its worst stretch."""
     policy = held[0].run.settings.get("gate", "queue") if held else "queue"
     if policy == "queue" or not (held[0].run.gates["limit"] > 0).any():
         return
-    mean = pd.DataFrame([stretch.outcome() for stretch in held]).mean()
+    outcomes = pd.DataFrame([stretch.outcome() for stretch in held])
+    means = outcomes.groupby(outcomes.groupby("seed", dropna=False).cumcount()).mean()
+    mean = means.loc[means["distance"].idxmax()]
     gross, net = (
         f"{number(round(abs(mean[column]), 6))} {'lower' if mean[column] > 0 else 'higher'}"
         for column in ("welfare_lost", "welfare_lost_after_wait")

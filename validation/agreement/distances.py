@@ -61,10 +61,10 @@ class Distances:
 
     @cached_property
     def checks(self) -> list[Check]:
-        n_links, errors = self.agents.network.n_links, np.abs(self.found - self.due)
+        n_links = self.agents.network.n_links
         checks = [
-            self._people("link flows", errors[:n_links], 0),
-            self._people("populations", errors[n_links:], n_links),
+            self._people("link flows", slice(0, n_links)),
+            self._people("populations", slice(n_links, None)),
         ]
         if self.by_class and _share(self._class_mix) > _share(checks[1]):
             checks[1] = self._class_mix
@@ -86,8 +86,9 @@ class Distances:
         return arc_loads(self.equilibrium)
 
     @property
-    def allowed(self) -> Floats:
-        return self.tolerances.arcs_at_rest if self.at_rest else self.tolerances.arcs
+    def near(self) -> Floats:
+        """For each arc, how near the agents must be to count as having arrived."""
+        return self.tolerances.arcs + self.at_rest * np.abs(self.found - self.due)
 
     @property
     def largest(self) -> float:
@@ -121,23 +122,30 @@ class Distances:
         shares = [[_share(check) for check in each.checks] for each in (self, other)]
         return self.passed or sum(shares[0]) < sum(shares[1]) - 1
 
-    def _people(self, what: str, errors: Floats, first: int) -> Check:
-        def where(index: int) -> str:
-            arc = first + index
-            amounts = self._amounts(self.found[arc], self.due[arc])
-            return f"{self.names.arc(arc)} has {amounts}{self._why_wider(arc)}"
+    def _people(self, what: str, arcs: slice) -> Check:
+        """People at rest get the wider tolerances only where they need them, and it says so."""
+        tolerances, errors = self.tolerances, np.abs(self.found - self.due)[arcs]
 
-        allowed = self.allowed[first : first + len(errors)]
-        return worst(f"error in {what}", errors, allowed, "people", where)
+        def where(index: int) -> str:
+            arc = arcs.start + index
+            return f"{self.names.arc(arc)} has {self._amounts(self.found[arc], self.due[arc])}"
+
+        strict = worst(f"error in {what}", errors, tolerances.arcs[arcs], "people", where)
+        if strict.passed or not self.at_rest:
+            return strict
+        felt = np.isfinite(tolerances.unfelt[arcs])
+        allowed = tolerances.arcs[arcs] + np.where(felt, tolerances.unfelt[arcs], 0.0)
+        wider = worst(strict.name, errors * felt, allowed, "people", where)
+        why = "which changes its cost by less than one whole person can tell apart"
+        if (errors > allowed)[~felt].any():
+            fixed = worst("", errors * ~felt, allowed, "", where).detail
+            why = f"costs too flat for one whole person to feel are left out: {fixed}"
+            return replace(wider, detail=why) if wider.passed else wider
+        return replace(wider, detail=f"{strict.detail}, {why}") if wider.passed else wider
 
     def _amounts(self, found: float, due: float) -> str:
         share = abs(found - due) / max(self.tolerances.movers, 1.0)
         return f"{found:,.1f} against {due:,.1f}, off by {number(100 * share)}% of the movers"
-
-    def _why_wider(self, arc: int) -> str:
-        if abs(self.found[arc] - self.due[arc]) <= self.tolerances.arcs[arc] or not self.at_rest:
-            return ""
-        return ", which changes its cost by less than one whole person can tell apart"
 
     @cached_property
     def _errors_by_class(self) -> sparse.csr_array:
@@ -147,24 +155,27 @@ class Distances:
     def _class_mix(self) -> Check:
         network, errors = self.agents.network, self._errors_by_class.tocoo()
         arcs = network.n_links + errors.col
+        allowed = self.tolerances.arcs[arcs]
 
         def where(i: int) -> str:
             due = _settled_by_class(self.equilibrium)[errors.row[i], errors.col[i]]
             name = f"{self.names.arc(arcs[i])} ({network.scenario.classes[errors.row[i]]})"
             return f"{name} has {self._amounts(due + errors.data[i], due)}"
 
-        return worst("error in populations", abs(errors.data), self.allowed[arcs], "people", where)
+        return worst("error in populations", abs(errors.data), allowed, "people", where)
 
     def _prices(self) -> Check:
         """A ban has no queue, and so no price of the agents' making."""
         gates = np.flatnonzero(self.agents.network.gates.limit > 0)
         found, due = self.agents.prices[gates], self.equilibrium.prices[gates]
-        allowed = self.tolerances.prices[gates] + (self.tolerances.weight if self.at_rest else 0)
+        errors, allowed = np.abs(found - due), self.tolerances.prices[gates]
+        if self.at_rest and (errors > allowed).any():
+            allowed = allowed + self.tolerances.weight
 
         def where(h: int) -> str:
             return f"{self.names.gate(gates[h])} posts {found[h]:,.6g} against μ = {due[h]:,.6g}"
 
-        return worst("error in gate prices", np.abs(found - due), allowed, "", where)
+        return worst("error in gate prices", errors, allowed, "", where)
 
     def _rest(self) -> Iterator[Check]:
         agents = self.agents

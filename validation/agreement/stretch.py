@@ -25,7 +25,7 @@ NOT_UNIQUE = (
 )
 FLAT_COSTS = (
     "Nobody could gain by moving alone, and some costs are so flat that whole people cannot tell "
-    "these flows from the equilibrium's. So each count is also allowed as many people as change "
+    "these flows from the equilibrium's. So a count may also be off by as many people as change "
     "its cost by one person's weight, which is {weight} here."
 )
 TOO_SOON = (
@@ -126,7 +126,7 @@ class Stretch:
         if self.run.temperature:
             within = ~(self._errors.abs() > self._noise).any(axis=1)
         else:
-            within = ~(self._errors.abs() > self.distances.allowed).any(axis=1)[::-1].cummax()
+            within = ~(self._errors.abs() > self.distances.near).any(axis=1)[::-1].cummax()
         return float(within.index[within].min() - self.rounds.start)
 
     @cached_property

@@ -54,17 +54,17 @@ class Tolerances:
         return np.sqrt(np.minimum(arc_loads(self.equilibrium), self.movers))
 
     @cached_property
-    def arcs_at_rest(self) -> Floats:
-        """The same for people who are shown to be at rest, where costs are too flat to pin them.
+    def unfelt(self) -> Floats:
+        """For each arc, how many people it takes to change its cost by one person's `weight`.
 
-        They cannot tell payoffs apart that differ by less than one person's weight. So a count is
-        also free by as many people as it takes to change its own cost by that much.
+        Whole people cannot tell payoffs apart that differ by less. It is infinite where all the
+        movers together would not do that.
         """
         network = self.network
         slopes = np.full(len(self.arcs), np.inf)
         np.minimum.at(slopes, network.costs.arc, np.abs(self._slopes.diagonal()))
         unfelt = np.divide(self.weight, slopes, out=np.full(len(slopes), np.inf), where=slopes > 0)
-        return self.arcs + np.minimum(unfelt, self.movers)
+        return np.where(unfelt <= self.movers, unfelt, np.inf)
 
     @cached_property
     def weight(self) -> float:
