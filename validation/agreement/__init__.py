@@ -143,7 +143,7 @@ def _on_seed(check: Check, seed: int | None) -> Check:
 
 
 def _without_prices(held: Sequence[Stretch]) -> Iterator[str]:
-    """What a gate policy that posts no price does to people, over the seeds of its worst stretch."""
+    """What a gate that posts no price does to people, over the seeds of its worst stretch."""
     policy = held[0].run.settings.get("gate", "queue") if held else "queue"
     if policy == "queue" or not (held[0].run.gates["limit"] > 0).any():
         return

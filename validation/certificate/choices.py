@@ -20,6 +20,9 @@ from validation.verdict import Check, number
 
 TIE = 1e-4
 """As a share of the temperature: a smaller gain is none."""
+MOST_LISTS = 400
+"""Listing cheapest paths is slow, so it is done for this many of the busiest pairs of an origin
+and a destination. The search for better routes covers them all."""
 
 
 def listed_routes(ledger: Ledger) -> Check:
@@ -55,7 +58,8 @@ def logit_routes(ledger: Ledger, temperature: float, matters: Array) -> Iterator
         for i in np.flatnonzero(gains > matters[cohort] + TIE * temperature)[:100]
     ]
     yield _counted("better routes left out", better)
-    missing = _stays_missing(ledger) + _cheap_paths_missing(ledger, ends, worth_a_row + matters)
+    busiest = ends[:, np.argsort(worth_a_row[cohort] - payoffs, kind="stable")[:MOST_LISTS]]
+    missing = _stays_missing(ledger) + _cheap_paths_missing(ledger, busiest, worth_a_row + matters)
     yield _counted("choices missing from the routes", missing)
 
 

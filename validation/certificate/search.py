@@ -104,12 +104,9 @@ class Roads:
         """The links of the `max_routes` cheapest paths for each class, origin and destination.
 
         Those that tie with the next path are left out, since either may stand in for the other.
-        So are all of a class whose links never lead to one place twice: it has no second path.
         """
-        reading, most = self.reading, self.reading.scenario.max_routes
+        most = self.reading.scenario.max_routes
         for klass in np.unique(ends[0]).tolist():
-            if np.bincount(reading.head[reading.can_use[klass]]).max(initial=0) < 2:
-                continue
             # Yen's search drops an edge of weight zero, so the least weight is a hair above it.
             graph = self.graph(costs[klass], np.full(len(self.leave), np.inf))
             graph.data += np.finfo(float).tiny
