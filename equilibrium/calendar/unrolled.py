@@ -125,13 +125,14 @@ def unroll(calendar: Calendar, positions: Positions) -> Unrolled:
     unwanted = static.costs.term[calendar.klass[group], static.n_links + calendar.place[state]] < 0
     start[unwanted] = calendar.allowed_to_wait(start[unwanted])
     network = _unroll(calendar, positions, start)
-    barred = _barred(network)
-    if not barred.any():
-        if _has_room_for_all(network):
-            return network
-        barred = network.stay_term < 0
-    start[barred] = calendar.allowed_to_wait(start[barred])
-    return _unroll(calendar, positions, start)
+    if (barred := _barred(network)).any():
+        start[barred] = calendar.allowed_to_wait(start[barred])
+        network = _unroll(calendar, positions, start)
+    if not _has_room_for_all(network):
+        arriving = network.stay_term < 0
+        start[arriving] = calendar.allowed_to_wait(start[arriving])
+        network = _unroll(calendar, positions, start)
+    return network
 
 
 def _has_room_for_all(network: Unrolled) -> bool:

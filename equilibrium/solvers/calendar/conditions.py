@@ -61,6 +61,9 @@ class Conditions:
         # The usual flow and the usual regret, which give everything else its unit.
         self.crowd = network.cohorts.people.sum() * network.n_periods / len(self.nodes)
         self.stake = 1.0
+        # Those who cannot stay may fill a gate exactly. It would then have no inside, and its price
+        # no bound, so it gets spare places that shrink with the products.
+        self.may_be_filled = bool((network.stay_term < 0).any())
 
     def start(self) -> tuple[Point, Errors]:
         flows, costs = self._first_flows()
@@ -86,6 +89,10 @@ class Conditions:
                 undefined = error
         raise undefined
 
+    def spare(self, products: float) -> Floats:
+        usual = self.stake * self.crowd * len(self.term)
+        return self.limit * self.may_be_filled * min(products / usual, 1.0)
+
     def errors(self, point: Point) -> Errors:
         """Raises `ScenarioError` where a cost has no value."""
         volumes = self.loading @ point.flows
@@ -108,11 +115,16 @@ class Conditions:
     def traffic(self, point: Point) -> Traffic:
         """Flows and prices that are on their way to zero become zero, and head counts hold."""
         network, moves = self.network, self.moves
-        flows = point.flows if self.temperature else self._in_use(point)
+        flows = self._by_logit(point) if self.temperature else self._in_use(point)
         all_flows, prices = np.zeros(len(self.is_open)), np.zeros(len(network.gates.limit))
         all_flows[self.is_open] = carry(moves, moves.shares(flows), network.supply)
         prices[self.gates] = point.prices * (point.prices * self.limit > point.unused * self.stake)
         return Traffic(network, all_flows, prices, self.temperature or None)
+
+    def _by_logit(self, point: Point) -> Floats:
+        """A regret is how far the method has kept a move above its share."""
+        least = np.minimum.reduceat(point.regrets, self.moves.first[self.nodes])
+        return point.flows * np.exp((least[self.tail] - point.regrets) / self.temperature)
 
     def _in_use(self, point: Point) -> Floats:
         moves, is_used = self.moves, point.flows * self.stake > point.regrets * self.crowd

@@ -33,10 +33,12 @@ def follow_central_path(network: Unrolled, settings: Settings) -> tuple[Traffic,
     point, errors = conditions.start()
     best = conditions.traffic(point)
     aim = settings.tol * (1e-4 if settings.polish and len(point.flows) <= SMALL else 1)
-    mark, waited, steps = np.inf, 0, 0
+    marks, waited, steps = np.full(2, np.inf), 0, 0
     while steps < (settings.max_iterations or MOST_ITERATIONS):
         loss, is_met = conditions.loss(point, errors), best.meets(settings.tol)
-        mark, waited = (loss, 0) if loss < 0.7 * mark else (mark, waited + 1)
+        measures = np.array([loss, best.shortfall()])
+        fell = measures < 0.7 * marks
+        marks[fell], waited = measures[fell], 0 if fell.any() else waited + 1
         if waited >= (2 if is_met else PATIENCE) or (is_met and loss <= aim * best.travel_cost):
             break
         try:
@@ -56,15 +58,17 @@ def _advance(conditions: Conditions, point: Point, errors: Errors) -> tuple[Poin
     """A step toward products of zero shows how far to aim, and what its linear model leaves out."""
     system = NewtonSystem(conditions, point, errors)
     on_moves, at_gates = point.flows * point.regrets, point.unused * point.prices
-    bold = system.step(-on_moves, -at_gates)
+    bold = system.step(-on_moves, -at_gates, 0.0)
     reach = min(_room(point, bold), 1.0)
     kept = (point.after(bold, reach).products / point.products) ** 3
     aim = kept * point.products / (len(on_moves) + len(at_gates))
     step = system.step(
         aim - on_moves - reach * bold.flows * bold.regrets,
         aim - at_gates - reach * bold.unused * bold.prices,
+        conditions.spare(max(kept, 0.1) * point.products),
     )
     length, loss = min(TO_THE_EDGE * _room(point, step), 1.0), conditions.loss(point, errors)
+    rounding = 1e-14 * point.flows @ np.abs(point.values[conditions.tail])
     while length > 1e-9:
         trial = point.after(step, length)
         try:
@@ -73,7 +77,7 @@ def _advance(conditions: Conditions, point: Point, errors: Errors) -> tuple[Poin
             pass
         else:
             unforeseen = trial.flows @ np.abs(found.regrets - (1 - length) * errors.regrets)
-            if unforeseen <= 0.5 * length * loss or length < 0.01:
+            if unforeseen <= 0.5 * length * loss + rounding or length < 0.01:
                 return trial, found
         length *= 0.6
     raise ArithmeticError

@@ -39,19 +39,21 @@ class NewtonSystem:
         self.rows = sparse.vstack([*both, slopes[shared]], format="csr")
         self.columns = sparse.vstack([*both, paying[shared]], format="csr")
         matrix = self.rows @ (self.columns * self.give).T
-        matrix += sparse.diags_array(np.concatenate([*diagonal, np.ones(len(shared))]))
+        matrix += sparse.diags_array(
+            np.concatenate([*diagonal, np.ones(len(shared))]) + 1e-15 * matrix.diagonal()
+        )
         self.factors = splu(
             sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
         )
 
-    def step(self, on_moves: Floats, at_gates: Floats) -> Point:
+    def step(self, on_moves: Floats, at_gates: Floats, spare: Floats | float) -> Point:
         """The step that removes the errors, and changes the products by so much."""
         point, errors = self.point, self.errors
         n_nodes, n_gates = len(point.values), len(point.prices)
         pull = on_moves / point.flows - errors.regrets
         right = self.rows @ (self.give * pull)
         right[:n_nodes] -= errors.nodes
-        right[n_nodes : n_nodes + n_gates] += errors.gates + at_gates / point.prices
+        right[n_nodes : n_nodes + n_gates] += errors.gates - spare + at_gates / point.prices
         changes = self.factors.solve(right)
         flows = self.give * (pull - changes @ self.columns)
         prices = changes[n_nodes : n_nodes + n_gates]
