@@ -120,7 +120,8 @@ def _conflict(
         cause = "has no column for these later conflict zones, so as in Flee nobody flees them"
         warn(files["conflicts.csv"], f"{cause}: {listing(never)}")
         zones = [zone for zone in zones if not zone.conflict_day]
-    daily = {z.name: z.intensity * (np.arange(days) >= z.conflict_day) for z in zones} | listed
+    daily = {z.name: np.where(np.arange(days) < z.conflict_day, 0.0, z.intensity) for z in zones}
+    daily |= listed
     conflict = {name: daily[name] for name in places if name in daily and daily[name].any()}
 
     if camps := [name for name in conflict if places[name].kind == "camp"]:

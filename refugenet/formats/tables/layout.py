@@ -43,7 +43,8 @@ Table = list[list[Cell]]
 
 def to_tables(scenario: Scenario) -> dict[str, Table]:
     """The tables with their headers. The usual ones come even if empty, to serve as a template."""
-    data = scenario.to_dict() | {"max_routes": scenario.max_routes}
+    data = scenario.to_dict()
+    data["max_routes"] = scenario.max_routes
     rows: dict[str, Table] = {
         "scenario": [[key, _cell(key, data[key])] for key in _SETTINGS if key in data],
         "time": [[key, value] for key, value in scenario.time or ()],

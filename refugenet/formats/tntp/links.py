@@ -100,7 +100,7 @@ def _words(header: str) -> list[str]:
     if len(parts) >= len(_NEEDED):
         return plain
     # An underscore binds more tightly than a space, so a name that has one is a whole name.
-    words = []
+    words: list[str] = []
     for run in re.split(r"(\S*_\S*)", " ".join(parts)):
         spaced = re.sub(r"[_-]", " ", run).strip()
         words += [spaced] if "_" in run else _PHRASE.findall(spaced)
