@@ -47,7 +47,7 @@ def choice_set(network: Network, temperature: float | None = None) -> ChoiceSet:
     """The routes to start from: the list, or on a large network what matters while it is empty."""
     if network.scenario.routes:
         return ChoiceSet(_by_cohort(network.staying.join(network.listed[0])), ())
-    costs = _empty_costs(network)
+    costs = empty_costs(network)
     costs[network.n_terms :][network.gates.limit == 0] = np.inf
     if temperature and is_large(network):
         moving, left_out = missing_routes(network, network.staying, costs, temperature), True
@@ -59,7 +59,7 @@ def choice_set(network: Network, temperature: float | None = None) -> ChoiceSet:
     stuck = np.isinf(routes.least(routes.sums(costs), len(network.cohorts.people)))
     if stuck.any():
         to_beat = np.where(stuck, np.inf, -np.inf)
-        routes = routes.join(best_routes(network, _without_ties(network, costs), to_beat)[1])
+        routes = routes.join(best_routes(network, without_ties(network, costs), to_beat)[1])
     return ChoiceSet(_by_cohort(routes), paths_left_out(network) if left_out else ())
 
 
@@ -95,7 +95,7 @@ def missing_routes(
         return routes.take(np.empty(0, int))
     people = network.cohorts.people
     slack = SLACK * temperature if slack is None else slack
-    costs = _without_ties(network, costs, SLACK * temperature / 10)
+    costs = without_ties(network, costs, SLACK * temperature / 10)
     least = best_routes(network, costs, np.full(len(people), -np.inf))[0]
     bound = least + reach(people, temperature, negligible)
     best = _best_to_each_destination(network, costs, bound)
@@ -114,14 +114,15 @@ def reach(people: Floats, temperature: float, negligible: float = NEGLIGIBLE) ->
     return temperature * np.log(np.maximum(people / negligible, 1 / negligible))
 
 
-def _empty_costs(network: Network) -> Floats:
+def empty_costs(network: Network) -> Floats:
+    """Of each element, with everyone at home and no prices."""
     volumes = network.starting_volumes()
     costs = network.element_costs(volumes, np.zeros(len(network.gates.limit)))
     refuse_negative_costs(network, volumes, costs)
     return costs
 
 
-def _without_ties(network: Network, costs: Floats, size: float | None = None) -> Floats:
+def without_ties(network: Network, costs: Floats, size: float | None = None) -> Floats:
     """Each link dearer by up to `size`, as its id decides and not the order of rows."""
     digests = (blake2b(link.id.encode(), digest_size=4).digest() for link in network.scenario.links)
     shares = np.frombuffer(b"".join(digests), "<u4") / 2**32
@@ -166,7 +167,7 @@ def _list_for(network: Network, pairs: Ints, n_known: int) -> tuple[RouteSet, bo
         min(most, limits.ENUMERATED_ROUTES + 1),
         limits.ENUMERATED_ROUTES - n_known,
     )
-    costs, roads = _without_ties(network, _empty_costs(network)), (forward(graph), backward(graph))
+    costs, roads = without_ties(network, empty_costs(network)), (forward(graph), backward(graph))
     found = cheapest_routes(graph, roads, network.gates, network.search_plan, costs, wanted)
     _refuse_too_many(n_known + found[0].size)
     return found

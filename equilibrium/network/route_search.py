@@ -25,7 +25,7 @@ def best_routes(
         to_beat = np.full(n_cohorts, np.inf)
     if network.search:
         return network.search.best(costs, to_beat)
-    least = np.where(network.stay_term >= 0, costs[network.stay_term], np.inf)
+    least = network.staying.least(network.staying.sums(costs), n_cohorts)
     staying_cost = least.copy()
     if network.scenario.routes:
         listed = network.listed[0]

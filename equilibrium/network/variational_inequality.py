@@ -15,11 +15,14 @@ import numpy as np
 
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.network.network import Network
+from equilibrium.network.prices import with_ban_prices
 from equilibrium.network.route_search import best_routes
 from equilibrium.network.routes import RouteSet
 
 LIMIT_TOLERANCE = 1e-9
 """The share of a limit or a head count that rounding may account for."""
+MET = 1e-6
+"""A two-way gate is full to within so many people: counts that must add up do so only roughly."""
 NOBODY = 1e-9
 """Logit flows never reach zero. With less than this on all links together, nobody travels."""
 
@@ -45,6 +48,16 @@ class Pattern:
     @property
     def gate_loads(self) -> Floats:
         return self.volumes[self.network.n_terms : self.network.n_elements]
+
+    @property
+    def overrun(self) -> Floats:
+        """The people over each gate's limit, or at a two-way gate under it as well."""
+        excess = self.gate_loads - self.network.gates.limit
+        return np.where(self.network.two_way, np.maximum(np.abs(excess) - MET, 0.0), excess)
+
+    @property
+    def lowest_prices(self) -> Floats:
+        return np.where(self.network.two_way, -np.inf, 0.0)
 
     @cached_property
     def costs(self) -> Floats:
@@ -95,8 +108,7 @@ class Pattern:
             used = self.flows > 0
             regrets = self.net_costs[used] - least[self.routes.cohort[used]]
             loss = float(self.flows[used] @ regrets)
-        limit = self.network.gates.limit
-        unused = np.abs(limit - self.gate_loads)[limit > 0] @ self.prices[limit > 0]
+        unused = np.abs(self.overrun * self.prices)[self.network.gates.limit > 0].sum()
         return (max(loss, 0.0) + float(unused)) / self.travel_cost
 
     def _relative_entropy(self, least: Floats, temperature: float) -> float:
@@ -121,7 +133,7 @@ class Pattern:
         placed = np.bincount(self.routes.cohort, self.flows, len(people))
         return bool(
             (np.abs(placed - people) <= LIMIT_TOLERANCE * people).all()
-            and (self.gate_loads <= limit * (1 + LIMIT_TOLERANCE)).all()
+            and (self.overrun <= limit * LIMIT_TOLERANCE).all()
         )
 
     @cached_property
@@ -152,34 +164,3 @@ class Pattern:
 
     def only(self, which: Ints | Flags) -> Pattern:
         return replace(self, routes=self.routes.take(which), flows=self.flows[which])
-
-
-def with_ban_prices(network: Network, costs: Floats, least: Floats) -> Floats:
-    """The gates' prices in `costs`, with bans at the least in sum that keeps everyone out.
-
-    Bans start free. Each route that then beats its cohort's `least` cost adds a constraint.
-    """
-    n_terms, costs = network.n_terms, costs.copy()
-    bans = n_terms + np.flatnonzero(network.gates.limit == 0)
-    costs[bans] = 0.0
-    free, tempting = costs.copy(), network.staying.take(np.empty(0, int))
-    to_beat = least - 1e-13 * np.abs(costs).max()
-    while len(bans):
-        tempting = tempting.join(best_routes(network, costs, to_beat)[1])
-        crossings = tempting.incidence(network.n_elements)[:, bans].toarray()
-        prices = _least_cover(crossings, least[tempting.cohort] - tempting.sums(free))
-        if np.allclose(prices, costs[bans], rtol=1e-13, atol=0):
-            break
-        costs[bans] = prices
-    return costs[n_terms:]
-
-
-def _least_cover(crossings: Floats, gains: Floats) -> Floats:
-    """The prices of least sum for which `crossings @ prices >= gains`."""
-    crossings, gains = crossings[crossings.any(axis=1)], gains[crossings.any(axis=1)]
-    if (np.count_nonzero(crossings, axis=1) <= 1).all():
-        each = np.where(crossings > 0, gains[:, None] / np.maximum(crossings, 1), 0.0)
-        return each.max(axis=0, initial=0.0)
-    from scipy.optimize import linprog  # slow to import, and only overlapping bans need it
-
-    return np.maximum(linprog(np.ones(crossings.shape[1]), -crossings, -gains).x, 0.0)

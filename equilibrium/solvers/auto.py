@@ -12,6 +12,7 @@ import numpy as np
 from equilibrium.network.network import Network
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.solvers.equilibration import Equilibration
+from equilibrium.solvers.least_prices import with_least_prices
 from equilibrium.solvers.newton import Newton
 from equilibrium.solvers.solution import Settings, Solution
 from equilibrium.solvers.steps.residual import residual
@@ -24,9 +25,17 @@ TURNS = 3
 
 
 def solve_auto(network: Network, settings: Settings, start: Solution | None = None) -> Solution:
-    return improve(
+    return solve_from(
         pattern_like(network, start.pattern) if start else first_pattern(network), settings
     )
+
+
+def solve_from(pattern: Pattern, settings: Settings) -> Solution:
+    """`improve`, to an answer whose prices do not depend on the start."""
+    solution = improve(pattern, settings)
+    if not settings.polish:
+        return solution
+    return solution._replace(pattern=with_least_prices(solution.pattern, settings.tol))
 
 
 def improve(pattern: Pattern, settings: Settings) -> Solution:
@@ -105,7 +114,7 @@ def _within_limits(pattern: Pattern) -> Pattern:
     """Prices meet limits only in the limit: send what is still over home, where people can stay."""
     network, routes = pattern.network, pattern.routes
     loads, limit = pattern.gate_loads, network.gates.limit
-    if (loads <= limit + 1e-9).all() and pattern.feasible:
+    if network.two_way.any() or ((loads <= limit + 1e-9).all() and pattern.feasible):
         return pattern
     over = np.divide(loads - limit, loads, out=np.zeros(len(limit)), where=loads > limit)
     share = np.minimum(routes.sums(np.append(np.zeros(network.n_terms), over)), 1.0)

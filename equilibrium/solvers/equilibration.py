@@ -36,6 +36,7 @@ class Market(NamedTuple):
     total: Ints
     volumes: Floats
     prices: Floats
+    lowest_prices: Floats
     stiffness: Floats
     limit: Floats
     urgency: Urgency
@@ -58,6 +59,7 @@ class Equilibration:
             network.costs.total,
             pattern.volumes.copy(),
             pattern.prices.copy(),
+            pattern.lowest_prices,
             gate_stiffness(pattern, swaps),
             network.gates.limit,
             self.urgency,
@@ -96,9 +98,9 @@ def _sweep(market: Market, swaps: Swaps, flows: Floats, temperature: float, swee
                     restless[kept], kept = swap, kept + 1
             count, visits = kept, visits + count
         excess = market.volumes[n_terms : len(market.total)] - market.limit
-        update_urgency(market.urgency, excess, market.prices, 2.0)
+        update_urgency(market.urgency, excess, market.prices, market.lowest_prices, 2.0)
         rise = market.urgency.factor * market.stiffness * excess
-        market.prices[:] = np.maximum(market.prices + rise, 0.0)
+        market.prices[:] = np.maximum(market.prices + rise, market.lowest_prices)
 
 
 @inner_kernel
@@ -164,7 +166,7 @@ def _extra_cost(market: Market, swaps: Swaps, swap: int, stack: Floats) -> tuple
             gate = element - n_terms
             rate = market.stiffness[gate]
             value = market.prices[gate] + rate * (market.volumes[element] - market.limit[gate])
-            if value <= 0.0:
+            if value <= market.lowest_prices[gate]:
                 value, rate = 0.0, 0.0
         cost += change * value
         slope += change * change * rate

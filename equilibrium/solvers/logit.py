@@ -23,37 +23,34 @@ from equilibrium.network.choice_set import (
 from equilibrium.network.network import Network
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import Pattern
-from equilibrium.solvers.auto import MOST_ITERATIONS, improve, solve_auto
+from equilibrium.solvers.auto import MOST_ITERATIONS, solve_auto, solve_from
 from equilibrium.solvers.solution import Settings, Solution
+from equilibrium.solvers.steps.places import find_places, may_lack_places
 from equilibrium.solvers.steps.scaling import SMALLEST_FLOW
 from equilibrium.solvers.steps.start import is_open, logit_start, same_cohorts
 
 NOBODY = 1e-12
 """Stands for an empty cohort, whose shares still have a meaning."""
-TRIAL_ITERATIONS = 30
-"""If gates are still over their limits by then, the routes on offer may have too few places."""
 
 
 def solve_logit(network: Network, settings: Settings, start: Solution | None = None) -> Solution:
     assert settings.temperature
-    if (
-        start
-        and start.choices
-        and start.choices.complete
-        and same_cohorts(network, start.pattern.network)
-    ):
-        choices = start.choices
-    elif is_large(network):
-        return _solve_large(network, settings, settings.temperature)
-    else:
+    near = start.pattern if start else None
+    choices = start.choices if start and same_cohorts(network, start.pattern.network) else None
+    if not (choices and choices.complete):
+        if is_large(network):
+            return _solve_large(network, settings, settings.temperature)
         choices = choice_set(network)
     routes = choices.routes
-    pattern = logit_start(network, routes, settings.temperature, start.pattern if start else None)
+    if not choices.complete and may_lack_places(network, routes):
+        routes = find_places(network, routes).routes
+    pattern = logit_start(network, routes, settings.temperature, near)
     if choices.complete:
-        solution = improve(pattern, settings)
+        solution = solve_from(pattern, settings)
     else:
         solution, routes = _adding_routes(pattern, routes, is_open(network, routes), settings)
-    return solution._replace(pattern=_with_banned(solution.pattern, routes), choices=choices)
+    banned = routes.take(~is_open(network, routes))
+    return solution._replace(pattern=solution.pattern.with_routes(banned), choices=choices)
 
 
 def solve_on(
@@ -68,7 +65,7 @@ def solve_on(
         cohorts = network.cohorts._replace(people=np.maximum(people, NOBODY))
         network = replace(network, cohorts=cohorts)
     start = logit_start(network, routes, temperature)
-    solved = improve(start, Settings(tol, temperature)).pattern
+    solved = solve_from(start, Settings(tol, temperature)).pattern
     flows = np.zeros(routes.size)
     flows[is_open(network, routes)] = solved.flows
     return replace(solved, routes=routes, flows=flows)
@@ -80,7 +77,11 @@ def _solve_large(network: Network, settings: Settings, temperature: float) -> So
     routes = network.staying.join(
         missing_routes(network, network.staying, limit.costs, temperature)
     )
-    in_use = network.is_staying(routes) | _matter(limit, routes, temperature, NEGLIGIBLE)
+    if may_lack_places(network, routes):
+        routes = find_places(network, routes).routes
+        in_use = is_open(network, routes)
+    else:
+        in_use = network.is_staying(routes) | _matter(limit, routes, temperature, NEGLIGIBLE)
     pattern = logit_start(network, routes.take(in_use), temperature, limit)
     solution = _adding_routes(pattern, routes, in_use, settings)[0]
     return solution._replace(choices=ChoiceSet(routes, paths_left_out(network)))
@@ -93,34 +94,20 @@ def _adding_routes(
     network, temperature = pattern.network, settings.temperature
     assert temperature
     most, iterations = settings.max_iterations or MOST_ITERATIONS, 0
-    may_lack_places = on_trial = bool(len(pattern.prices) and (network.stay_term < 0).any())
     while True:
-        allowed = min(most - iterations, TRIAL_ITERATIONS if on_trial else most)
-        solution = improve(pattern, replace(settings, max_iterations=allowed))
+        solution = solve_from(pattern, replace(settings, max_iterations=most - iterations))
         pattern, iterations = solution.pattern, iterations + solution.iterations
-        cut_short = on_trial and solution.iterations == allowed and iterations < most
-        if cut_short and pattern.feasible:
-            on_trial = False
-            continue
         routes = routes.join(missing_routes(network, routes, pattern.costs, temperature))
         in_use = np.append(in_use, np.zeros(routes.size - len(in_use), bool))
         # Routes on the very edge of mattering are no reason to solve again.
-        lacks_routes = (_matter(pattern, routes, temperature, 2 * NEGLIGIBLE) & ~in_use).any()
-        if iterations >= most or not (lacks_routes or cut_short):
+        lacks_routes = bool((_matter(pattern, routes, temperature, 2 * NEGLIGIBLE) & ~in_use).any())
+        if iterations >= most or not lacks_routes:
             return solution._replace(iterations=iterations, lacks_routes=lacks_routes), routes
         new = _matter(pattern, routes, temperature, NEGLIGIBLE) & ~in_use
-        in_use, on_trial = in_use | new, may_lack_places and lacks_routes
-        if pattern.feasible or not lacks_routes:
-            pattern = pattern.with_routes(routes.take(new), SMALLEST_FLOW)
-        else:  # its prices have run away
-            pattern = logit_start(network, routes.take(in_use), temperature)
+        pattern, in_use = pattern.with_routes(routes.take(new), SMALLEST_FLOW), in_use | new
 
 
 def _matter(pattern: Pattern, routes: RouteSet, temperature: float, negligible: float) -> Flags:
     people, net_costs = pattern.network.cohorts.people, routes.sums(pattern.costs)
     bound = routes.least(net_costs, len(people)) + reach(people, temperature, negligible)
     return net_costs < bound[routes.cohort]
-
-
-def _with_banned(pattern: Pattern, routes: RouteSet) -> Pattern:
-    return pattern.with_routes(routes.take(~is_open(pattern.network, routes)))

@@ -38,7 +38,7 @@ class Newton:
     def step(self, pattern: Pattern) -> Pattern:
         before, self.undefined = residual(pattern, pattern.least_known), None
         excess = pattern.gate_loads - pattern.network.gates.limit
-        update_urgency(self.urgency, excess, pattern.prices, 10.0)
+        update_urgency(self.urgency, excess, pattern.prices, pattern.lowest_prices, 10.0)
         while self.stride >= STRIDES[0]:
             model = _LinearModel(pattern, self.stride, self.urgency.factor)
             state, solved = model.solve()
@@ -78,6 +78,7 @@ class _LinearModel:
         self.slopes = network.jacobian(pattern.volumes) @ network.spread
         swaps = find_swaps(pattern.routes, pattern.flows, self.n_cohorts, self.n_elements)
         self.stiffness = stride * urgency * gate_stiffness(pattern, swaps)
+        self.lowest = pattern.lowest_prices
         self.excess = pattern.gate_loads - network.gates.limit
 
     def solve(self) -> tuple[_State, bool]:
@@ -96,13 +97,15 @@ class _LinearModel:
 
     def state(self, guess: Floats) -> _State:
         pattern, gates = self.pattern, slice(self.n_terms, None)
-        prices = np.maximum(pattern.prices + self.stiffness * guess[gates], 0.0)
-        guess[gates] = np.where(prices > 0, guess[gates], -pattern.prices / self.stiffness)
+        prices = np.maximum(pattern.prices + self.stiffness * guess[gates], self.lowest)
+        guess[gates] = np.where(
+            prices > self.lowest, guess[gates], -pattern.prices / self.stiffness
+        )
         change = np.append(self.slopes @ guess, prices - pattern.prices)
         flows, weights = self.respond(pattern.routes.sums(change))
         mismatch = guess - pattern.routes.loads(flows - pattern.flows, self.n_elements)
         mismatch[gates] -= self.excess
-        binds = (prices > 0) | (mismatch[gates] < 0)
+        binds = (prices > self.lowest) | (mismatch[gates] < 0)
         mismatch[gates] *= binds
         return _State(guess, prices, binds, flows, weights, mismatch)
 
@@ -167,7 +170,7 @@ class _LinearModel:
         cost_change, rise = self.slopes @ step, self.stiffness * step[self.n_terms :]
 
         def pull(at: _State) -> float:
-            price_change = np.where((at.prices > 0) | (rise > 0), rise, 0.0)
+            price_change = np.where((at.prices > self.lowest) | (rise > 0), rise, 0.0)
             return -float(np.append(cost_change, price_change) @ at.mismatch)
 
         start, near, far = pull(state), 0.0, 1.0

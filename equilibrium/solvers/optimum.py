@@ -33,7 +33,7 @@ def with_marginal_costs(scenario: Scenario) -> Scenario:
         for volume in dict.fromkeys(named):
             slope = differentiator.slope(formula.tree, volume)
             charges[volume].append(f"{sign}{reference_text(owner)}*{slope}")
-    return _charged(scenario, charges)
+    return charged(scenario, charges)
 
 
 def with_charges(scenario: Scenario, charges: pd.DataFrame) -> Scenario:
@@ -44,7 +44,7 @@ def with_charges(scenario: Scenario, charges: pd.DataFrame) -> Scenario:
         ]
         for kind, name, klass, charge in charges[CHARGE_COLUMNS].itertuples(index=False)
     }
-    return replace(_charged(scenario, amounts), temperature=None)
+    return replace(charged(scenario, amounts), temperature=None)
 
 
 def as_optimum(scenario: Scenario, marginal: Pattern, solved: Result, free: Result) -> Result:
@@ -73,7 +73,7 @@ def _formulas(scenario: Scenario) -> Iterator[tuple[Reference, str]]:
                 yield Reference(kind, name, klass), text
 
 
-def _charged(scenario: Scenario, charges: Charges) -> Scenario:
+def charged(scenario: Scenario, charges: Charges) -> Scenario:
     by_class = {(each.kind, each.id) for each in charges if each.klass is not None}
 
     def charge(kind: str, name: str, value: Any) -> Any:

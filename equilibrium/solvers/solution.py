@@ -16,7 +16,7 @@ class Settings:
     temperature: float | None = None
     max_iterations: int | None = None
     progress: Callable[[str], None] | None = None
-    polish: bool = True  # whether a small problem gets a few steps past `tol`
+    polish: bool = True  # whether to settle the last digits, and prices that are not unique
 
     def report(self, iteration: int, gap: float) -> None:
         if self.progress:

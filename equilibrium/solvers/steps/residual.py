@@ -12,7 +12,7 @@ from equilibrium.solvers.steps.responses import split
 def residual(pattern: Pattern, least: Floats) -> float:
     """The gap against each cohort's `least` cost, plus the worst excess as a share of its limit."""
     limit = pattern.network.gates.limit
-    excess = (pattern.gate_loads - limit)[limit > 0] / limit[limit > 0]
+    excess = pattern.overrun[limit > 0] / limit[limit > 0]
     gap = pattern.gap if pattern.temperature else pattern.gap_against(least)
     total = gap + excess.max(initial=0.0)
     if temperature := pattern.temperature:

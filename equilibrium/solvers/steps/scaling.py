@@ -28,8 +28,12 @@ def own_slopes(pattern: Pattern) -> Floats:
 
 def least_slopes(pattern: Pattern) -> Floats:
     """For each cohort, a slope to assume where costs are flat, and so suggest no step size."""
-    spread = pattern.net_costs - pattern.least_known[pattern.routes.cohort]
-    people = pattern.network.cohorts.people
+    network, routes, people = pattern.network, pattern.routes, pattern.network.cohorts.people
+    net_costs = pattern.net_costs
+    if network.two_way.any():
+        # Nothing bounds these prices, and a step that grew with them would run away.
+        net_costs = routes.sums(np.append(pattern.costs[: network.n_terms], 0 * pattern.prices))
+    spread = net_costs - routes.least(net_costs, len(people))[routes.cohort]
     typical_cost = pattern.travel_cost / people.sum() + (spread.mean() or 1.0)
     return 0.01 * typical_cost / people
 
@@ -82,10 +86,12 @@ class Urgency(NamedTuple):
 
 
 @kernel
-def update_urgency(urgency: Urgency, excess: Floats, prices: Floats, growth: float) -> None:
+def update_urgency(
+    urgency: Urgency, excess: Floats, prices: Floats, lowest: Floats, growth: float
+) -> None:
     for gate, now in enumerate(excess):
         is_stuck = abs(now - urgency.last_excess[gate]) < 0.01 * abs(now)
-        if is_stuck and prices[gate] > 0.0:
+        if is_stuck and prices[gate] > 0.0 == lowest[gate]:
             urgency.factor[gate] *= growth
         else:
             urgency.factor[gate] = 1.0

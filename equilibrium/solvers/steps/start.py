@@ -28,11 +28,12 @@ def first_pattern(
     network: Network, choices: RouteSet | None = None, temperature: float | None = None
 ) -> Pattern:
     """Given `choices`, the pattern has all of those routes and no others."""
-    routes = network.staying if choices is None else choices.take(is_open(network, choices))
+    routes = network.staying if choices is None else choices
+    routes = routes.take(is_open(network, routes))
     people = network.cohorts.people[routes.cohort]
     flows = np.where(network.is_staying(routes), people, SMALLEST_FLOW if temperature else 0.0)
     home = Pattern(network, routes, flows, np.zeros(len(network.gates.limit)), temperature)
-    if (network.stay_term >= 0).all():
+    if not _must_leave(home).any():
         return home
     try:
         return _send_off(home, 1, choices is None)
@@ -82,9 +83,15 @@ def same_cohorts(network: Network, other: Network) -> bool:
     return all(map(np.array_equal, network.cohorts[:2], other.cohorts[:2]))
 
 
+def _must_leave(pattern: Pattern) -> Flags:
+    network, routes = pattern.network, pattern.routes
+    can_stay = routes.cohort[network.is_staying(routes)]
+    return np.bincount(can_stay, minlength=len(network.cohorts.people)) == 0
+
+
 def _send_off(pattern: Pattern, batches: int, search: bool) -> Pattern:
     network = pattern.network
-    must_leave, batch = network.stay_term < 0, network.cohorts.people / batches
+    must_leave, batch = _must_leave(pattern), network.cohorts.people / batches
     for _ in range(batches):
         routes, flows = pattern.routes, pattern.flows.copy()
         if search:
