@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from equilibrium.network.choice_set import choice_set
+from equilibrium.network.choice_set import choice_set, empty_costs, missing_routes, reach
 from equilibrium.network.route_search import best_routes
 from equilibrium.results.tabulate import describe_routes
 from equilibrium.scenario import Scenario, ScenarioError
@@ -80,3 +80,35 @@ def test_people_for_whom_the_gates_have_no_place_are_named():
     assert stranded(links, [("north", 11), ("south", 9)]).gates
     with pytest.raises(ScenarioError, match=r"'flood'.* the gates 'north' have 2 places too few"):
         stranded(links, [("north", 8), ("south", 50)])
+
+
+def costs_by_ends(network, routes, costs):
+    table = describe_routes(network, routes).assign(cost=routes.sums(costs))
+    return table.sort_values("cost").groupby(["class", "origin", "destination"])["cost"]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_list_is_the_cheapest_paths_to_each_destination(seed):
+    network = small_scenario(seed).network
+    short = replace(network.scenario, max_routes=3, gates=()).network
+    every, listed = (
+        costs_by_ends(each, choice_set(each).routes, empty_costs(each)) for each in (network, short)
+    )
+    assert sorted(listed.head(9)) == pytest.approx(sorted(every.head(3)))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_what_is_missing_includes_the_best_route_to_each_destination_within_reach(seed):
+    network, rng = small_scenario(seed).network, np.random.default_rng(seed)
+    short = replace(network.scenario, max_routes=1).network
+    costs, temperature = rng.uniform(0, 10, network.n_elements), 0.5
+    every = choice_set(network).routes
+    net_costs, people = every.sums(costs), network.cohorts.people
+    bound = every.least(net_costs, len(people)) + reach(people, temperature)
+    due = costs_by_ends(network, every.take(net_costs < bound[every.cohort]), costs).min()
+    routes = short.staying.join(missing_routes(short, short.staying, costs, temperature))
+    assert (costs_by_ends(short, routes, costs).min()[due.index] <= due + 1.001 * temperature).all()
+    assert routes.least(routes.sums(costs), len(people)) == pytest.approx(
+        every.least(net_costs, len(people))
+    )
+    assert not missing_routes(short, routes, costs, temperature).size
