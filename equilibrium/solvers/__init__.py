@@ -15,6 +15,7 @@ from equilibrium.results.even_split.split import EvenSplit
 from equilibrium.results.result import Result
 from equilibrium.results.tabulate import evenly_split, tabulate
 from equilibrium.solvers.auto import solve_auto
+from equilibrium.solvers.calendar import solve_calendar
 from equilibrium.solvers.euler import USUAL_GAP, solve_euler
 from equilibrium.solvers.logit import solve_logit
 from equilibrium.solvers.monotonicity import uniqueness_notes
@@ -66,7 +67,16 @@ def solve(
     if temperature is None and METHODS[method].run_logit and not system_optimum:
         temperature = scenario.temperature
     settings = Settings(tol, temperature or None, max_iterations, progress)
-    result = _solve(scenario, method, settings)[1]
+    if scenario.time and (system_optimum or method != "auto"):
+        asked = "the system optimum" if system_optimum else f"the method {method!r}"
+        raise ScenarioError(
+            f"{asked} is not available with [time]: it works on one decision between routes, not "
+            "on plans over a calendar; solve for the equilibrium with the method 'auto'"
+        )
+    if scenario.time:
+        result = solve_calendar(scenario, settings)
+    else:
+        result = _solve(scenario, method, settings)[1]
     if system_optimum:
         marginal = _solve(with_marginal_costs(scenario), method, settings, system_optimum=True)
         result = as_optimum(scenario, *marginal, result)
@@ -82,7 +92,8 @@ def solve(
 def find_equilibrium(
     scenario: Scenario, settings: Settings, start: Solution | None = None, method: str = "auto"
 ) -> Solution:
-    """The equilibrium as arrays. `start` is that of the same scenario at other parameters."""
+    """The equilibrium as arrays, without a calendar. `start` is that at other parameters."""
+    assert not scenario.time
     run = METHODS[method].run_logit if settings.temperature else METHODS[method].run
     if run is None:
         raise ScenarioError(f"the method {method!r} has no temperature; use 'auto' for logit")

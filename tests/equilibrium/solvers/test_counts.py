@@ -108,7 +108,7 @@ def test_a_start_at_other_parameters_gives_the_same_constants(temperature):
 @pytest.mark.parametrize("seed", range(5))
 def test_hidden_constants_are_recovered(seed, temperature):
     scenario = everyday_scenario(seed, places=10)
-    hosts = [place.id for place in scenario.locations if place.utility is not None][1:]
+    hosts = [place.id for place in scenario.locations if place.utility is not None][:-1]
     hidden = np.random.default_rng(seed).normal(0, 15, len(hosts))
     scenario = replace(scenario, counts=[{"host": host, "count": 0} for host in hosts])
     seen = populations(scenario, hidden, temperature)[hosts]

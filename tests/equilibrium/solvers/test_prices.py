@@ -44,7 +44,7 @@ def test_a_gate_that_is_full_but_turns_nobody_away_has_no_price(temperature):
 
 
 @pytest.mark.parametrize(
-    "gates", permutations([("x", ["first"], 0), ("y", ["second"], 0), ("z", ["second"], 0)])
+    "gates", list(permutations([("x", ["first"], 0), ("y", ["second"], 0), ("z", ["second"], 0)]))
 )
 def test_overlapping_bans_share_their_least_sum_evenly(gates):
     assert prices(gates) == pytest.approx({"x": 30, "y": 30, "z": 30})
