@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from equilibrium.scenario import Result
 from refugenet.figures.animation import animate
+from refugenet.figures.charts.by_date import arrivals, whereabouts
 from refugenet.figures.charts.ribbons import sankey
 from refugenet.figures.charts.scatter import agreement
 from refugenet.figures.charts.series import (
@@ -24,19 +25,24 @@ from refugenet.figures.drawing.saving import save
 from refugenet.figures.maps.flow_map import change_map, flow_map
 from refugenet.figures.studies.camps import camps
 from refugenet.figures.studies.claims import claim
+from refugenet.figures.studies.ranges import drivers, fan, intervals
 from refugenet.figures.studies.sweeps import sweep
 from refugenet.figures.studies.welfare import winners_and_losers
 
 __all__ = [
     "agreement",
     "animate",
+    "arrivals",
     "camps",
     "change_map",
     "claim",
     "convergence",
+    "drivers",
+    "fan",
     "flow_map",
     "gate_load",
     "gate_price",
+    "intervals",
     "link_flows",
     "plot",
     "populations",
@@ -44,12 +50,18 @@ __all__ = [
     "sankey",
     "save",
     "sweep",
+    "whereabouts",
     "winners_and_losers",
 ]
 
 
 def plot(result: Result, ax: Axes | None = None) -> Axes:
-    """The map of an equilibrium, or a run's flows: on its listed routes, or else on its links."""
+    """The map of an equilibrium, or a run's flows: on its listed routes, or else on its links.
+
+    With a calendar, the arrivals by date.
+    """
+    if result.scenario.time:
+        return arrivals(result, ax=ax)
     if result.history is None:
         return flow_map(result, ax=ax)
     return (route_flows if result.scenario.routes else link_flows)(result, ax=ax)

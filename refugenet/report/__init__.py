@@ -2,6 +2,7 @@
 
 from refugenet.report.comparison import write_comparison
 from refugenet.report.display import comparison_html, result_html, sweep_html, validation_html
+from refugenet.report.fit import write_calibration, write_fit
 from refugenet.report.run import write_run, write_validation
 from refugenet.report.suite import write_suite
 from refugenet.report.sweep import write_sweep
@@ -11,7 +12,9 @@ __all__ = [
     "result_html",
     "sweep_html",
     "validation_html",
+    "write_calibration",
     "write_comparison",
+    "write_fit",
     "write_run",
     "write_suite",
     "write_sweep",

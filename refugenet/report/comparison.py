@@ -2,57 +2,69 @@
 
 from __future__ import annotations
 
+import re
+import shlex
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from equilibrium.results.comparison import Comparison
+from equilibrium.scenario import Result
 from refugenet import figures
 from refugenet.figures.reading.names import place_names
-from refugenet.figures.reading.words import number, people
+from refugenet.figures.reading.words import SOMEONE, number, people
+from refugenet.figures.studies.policies_by_date import MEASURES, people_by_date, policies_by_date
 from refugenet.output.folder import OutputFolder
+from refugenet.report.parts.calendar_finding import CalendarFinding
+from refugenet.report.parts.finding import largest
 from refugenet.report.parts.map_data import map_of_changes, map_of_results
-from refugenet.report.parts.page import exhibit, write_figure, write_page
-from refugenet.report.parts.recipe import recipe
-from refugenet.report.parts.tables import Column, SideBySide, Table, signed, table
+from refugenet.report.parts.page import Exhibit, exhibit, write_figure, write_page
+from refugenet.report.parts.ranges import draw_flags, ranges_of
+from refugenet.report.parts.recipe import Recipe, recipe
+from refugenet.report.parts.side_by_side import SideBySide, outcome_totals
+from refugenet.report.parts.tables import Column, Table, signed, table
+
+CAPTIONS = {
+    "group": "Those who stay are left behind where more people leave than arrive, and hosts "
+    "where more arrive. Who belongs to a group can differ from one policy to the next.",
+    "origin": "Everyone who starts there, whether they move or stay. Of many origins, those "
+    "that lose most and gain most; those with no change are left out.",
+}
 
 
 def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
-    """Write report.html, and as PNG the winners and losers and a map of each policy, in order."""
+    """Write report.html, and its figures as PNG. Maps are numbered by policy, from the base's 0."""
     results = comparison.results
     base, *policies = results
-    for index, result in enumerate(results.values()):
+    scenario = results[base].scenario
+    for index, (name, result) in enumerate(results.items()):
         write_figure(f"flow-map-{index}", partial(figures.flow_map, result), folder)
-    for index, policy in enumerate(policies, 1):
-        write_figure(f"change-map-{index}", partial(figures.change_map, comparison, policy), folder)
-    captions = {
-        "group": "Those who stay are left behind where more people leave than arrive, and hosts "
-        "where more arrive. Who belongs to a group can differ from one policy to the next.",
-        "origin": "Everyone who starts there, whether they move or stay. Of many origins, those "
-        "that lose most and gain most; those with no change are left out.",
-    }
-    exhibits = [
-        exhibit(
-            f"winners-by-{by}", partial(figures.winners_and_losers, comparison, by=by), text, folder
-        )
-        for by, text in captions.items()
-    ]
-    compared = "another policy" if len(policies) == 1 else f"{len(policies)} policies"
-    scenarios = {f"policy-{i}.toml": result.stage for i, result in enumerate(results.values())}
+        if name != base:
+            write_figure(
+                f"change-map-{index}", partial(figures.change_map, comparison, name), folder
+            )
+    notes = [f"{name}: {note}" for name, result in results.items() for note in result.notes]
+    splits = [result.split for result in results.values() if result.split]
     write_page(
         folder,
         "comparison",
-        title=f"Who gains and who loses under {compared}",
+        title=scenario.name,
+        about=scenario.about,
         base=base,
         results=results,
-        outcomes=[_outcome(comparison, policy) for policy in policies],
-        notes=list(dict.fromkeys(f"{n}: {note}" for n, r in results.items() for note in r.notes)),
-        exhibits=exhibits,
+        is_logit="surplus" in comparison.summary,
+        ranges=ranges_of(comparison, folder),
+        effects=[_effect(comparison, policy) for policy in policies],
+        notes=list(dict.fromkeys([*comparison.notes, *notes, *splits])),
+        by_date=_by_date(comparison, folder) if scenario.time else [],
+        exhibits=_winners(comparison, folder),
         changes=map_of_changes(results),
         map=map_of_results(results),
         tables=[*welfare_tables(comparison), *SideBySide(results).tables()],
-        recipe=recipe("compare", scenarios, {"temperature": results[base].temperature}),
+        recipe=_recipe(comparison),
     )
 
 
@@ -63,18 +75,24 @@ def welfare_tables(comparison: Comparison) -> list[Table]:
     if welfare["class"].nunique() > 1:
         where.append(("Class", welfare["class"], str))
     stake = welfare["people"] * welfare["change_after_wait"]
+    title = f"{'Surplus' if 'surplus' in welfare else 'Payoff'} per person"
     return [
-        table("Payoff per person, by group", _welfare_columns(comparison.summary, [])),
-        table("Payoff per person, by origin", _welfare_columns(welfare, where), weight=stake),
+        table(f"{title}, by group", _welfare_columns(comparison.summary, [])),
+        table(f"{title}, by origin", _welfare_columns(welfare, where), weight=stake),
     ]
 
 
 def _welfare_columns(rows: pd.DataFrame, where: list[Column]) -> list[Column]:
-    return [
+    who: list[Column] = [
         ("Policy", rows["policy"], str),
         *where,
         ("Group", rows["group"], str),
         ("People", rows["people"], people),
+    ]
+    if "surplus" in rows:
+        return [*who, ("Surplus", rows["surplus"], number), ("Change", rows["change"], signed)]
+    return [
+        *who,
         ("Payoff", rows["payoff"], number),
         ("Change", rows["change"], signed),
         ("Payoff after waiting", rows["payoff_after_wait"], number),
@@ -82,8 +100,65 @@ def _welfare_columns(rows: pd.DataFrame, where: list[Column]) -> list[Column]:
     ]
 
 
-def _outcome(comparison: Comparison, policy: str) -> dict[str, Any]:
-    """The groups of one policy that have people in them, by name."""
+def _winners(comparison: Comparison, folder: OutputFolder) -> list[Exhibit]:
+    draw = partial(figures.winners_and_losers, comparison)
+    has_groups = comparison.summary["group"].nunique() > 1
+    return [
+        exhibit(f"winners-by-{by}", partial(draw, by=by), caption, folder)
+        for by, caption in CAPTIONS.items()
+        if has_groups or by == "origin"
+    ]
+
+
+def _by_date(comparison: Comparison, folder: OutputFolder) -> list[Exhibit]:
+    most = np.max([people_by_date(each) for each in comparison.results.values()], axis=(0, 1))
+    return [
+        exhibit(
+            measure.replace(" ", "-"), partial(policies_by_date, comparison, measure), "", folder
+        )
+        for measure, count in zip(MEASURES, most, strict=True)
+        if count >= SOMEONE
+    ]
+
+
+def _effect(comparison: Comparison, policy: str) -> dict[str, Any]:
+    """What one policy changes. Its `groups` are those that have people in them, by name."""
+    base, own = next(iter(comparison.results.values())), comparison.results[policy]
     rows = comparison.summary[comparison.summary["policy"] == policy].dropna(subset="change")
-    groups = rows[rows["people"] >= 0.5].set_index("group").to_dict("index")
-    return {"name": policy, "movers": comparison.results[policy].movers, "groups": groups}
+    more = _final_populations(own).sub(_final_populations(base), fill_value=0)
+    outcomes = outcome_totals({"base": base, "own": own}).dropna()
+    return {
+        "name": policy,
+        "movers": own.movers,
+        "groups": rows[rows["people"] >= 0.5].set_index("group").to_dict("index"),
+        "gains": largest(own.scenario, more),
+        "losses": largest(base.scenario, -more),
+        "outcomes": list(outcomes.itertuples()),
+        "calendars": [CalendarFinding(each) for each in (base, own) if each.periods],
+    }
+
+
+def _final_populations(result: Result) -> pd.Series:
+    rows = result.locations
+    rows = rows[rows["period"] == result.periods] if result.periods else rows
+    return rows.groupby("id")["population"].sum()
+
+
+def _recipe(comparison: Comparison) -> Recipe:
+    """A policy that only sets parameters of the base is given as that, and any other as a file."""
+    results, draws = comparison.results, comparison.draws
+    base, *policies = results
+    as_set = all(_only_sets(name, results[name], results[base]) for name in policies)
+    stated: Mapping[str, Result] = {base: results[base]} if as_set else results
+    scenarios = {f"policy-{i}.toml": result.stage for i, result in enumerate(stated.values())}
+    settings = {"temperature": results[base].temperature, "seed": draws.seed if draws else None}
+    extra = [*map(shlex.quote, policies if as_set else ()), *draw_flags(draws)]
+    return recipe("compare", scenarios, settings, extra)
+
+
+def _only_sets(name: str, result: Result, base: Result) -> bool:
+    if not re.fullmatch(r"\w+=[^,=]+(,\s*\w+=[^,=]+)*", name):
+        return False
+    values = {key: result.parameters.get(key) for key in re.findall(r"(\w+)=", name)}
+    known = values.keys() <= base.parameters.keys() and None not in values.values()
+    return known and base.stage.with_parameters(**values).to_dict() == result.stage.to_dict()

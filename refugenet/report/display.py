@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING
 from matplotlib.axes import Axes
 
 from equilibrium.results.comparison import Comparison
+from equilibrium.results.draws import Draws
 from equilibrium.scenario import Result
 from refugenet import figures
 from refugenet.figures.reading.words import counted, listing, people, who_move
 from refugenet.report.comparison import welfare_tables
 from refugenet.report.parts.page import exhibit, render
-from refugenet.report.parts.tables import SideBySide, Table, check_table
+from refugenet.report.parts.ranges import range_tables
+from refugenet.report.parts.side_by_side import SideBySide
+from refugenet.report.parts.tables import Table, check_table
 from refugenet.report.sweep import outcome_table
 
 if TYPE_CHECKING:
@@ -29,7 +32,7 @@ def result_html(result: Result) -> str:
     state = "converged" if result.converged else "not converged"
     summary = f"{who_move(result.movers)}{after} (gap {result.gap:.1e}, {state})."
     tables = SideBySide({"result": result}, ROWS).tables()
-    draw = partial(figures.flow_map, result)
+    draw = partial(figures.arrivals if result.periods else figures.flow_map, result)
     return _display(result.scenario.name, summary, result.notes, draw, tables)
 
 
@@ -42,6 +45,8 @@ def validation_html(validation: Validation) -> str:
 
 
 def comparison_html(comparison: Comparison) -> str:
+    if comparison.draws:
+        return _ranges_html(comparison, comparison.draws)
     results = comparison.results
     movers = listing([f"{people(r.movers)} under {name}" for name, r in results.items()], 8)
     notes = [f"{name} did not converge." for name, r in results.items() if not r.converged]
@@ -51,9 +56,16 @@ def comparison_html(comparison: Comparison) -> str:
 
 
 def sweep_html(sweep: Sweep) -> str:
+    if sweep.draws:
+        return _ranges_html(sweep, sweep.draws)
     summary = f"a sweep of {listing(sweep.varied)}, with {counted(len(sweep.failures), 'failure')}."
     draw = partial(figures.sweep, sweep)
     return _display(sweep.scenario.name, summary, sweep.notes, draw, [outcome_table(sweep)])
+
+
+def _ranges_html(study: Comparison | Sweep, draws: Draws) -> str:
+    title, draw = counted(draws.count, "draw"), partial(figures.intervals, study)
+    return _display(title, draws.findings[0], draws.caveats, draw, range_tables(draws))
 
 
 def _display(

@@ -22,7 +22,7 @@ from refugenet.figures.drawing.style import (
     shade,
 )
 from refugenet.figures.reading.names import region_names
-from refugenet.figures.reading.timeline import moving
+from refugenet.figures.reading.periods import trips
 from refugenet.figures.reading.words import counted, people, wrapped
 
 MOST_BARS = 8
@@ -56,7 +56,7 @@ def sankey(result: Result, *, ax: Axes | None = None) -> Axes:
 
 def _journeys(result: Result) -> pd.DataFrame:
     """Origins by destinations, the largest first and the smallest gathered."""
-    routes = moving(result.routes)
+    routes = trips(result)
     routes = routes[routes["flow"] >= 0.05]
     if routes.empty:
         return pd.DataFrame()

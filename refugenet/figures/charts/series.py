@@ -1,26 +1,40 @@
-"""A run over its rounds, with the equilibrium of each stretch marked."""
+"""A run over its rounds, with the equilibrium of each stretch marked.
+
+With a calendar, all but `convergence` run by date instead.
+"""
 
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
-from scipy import sparse
-from scipy.sparse.linalg import lsqr
 
 from equilibrium.arrays import Floats
-from equilibrium.scenario import Result
-from refugenet.figures.charts.round_chart import Lines, RoundChart
-from refugenet.figures.drawing.style import EQUILIBRIUM, FLOW, GAIN, GATE, INK, LOSS, MUTED, Style
+from equilibrium.scenario import Result, Scenario
+from refugenet.figures.charts import by_date
+from refugenet.figures.charts.line_chart import Lines
+from refugenet.figures.charts.round_chart import RoundChart
+from refugenet.figures.drawing.style import (
+    EQUILIBRIUM,
+    FLOW,
+    GAIN,
+    GATE,
+    INK,
+    LIMIT,
+    LOSS,
+    MUTED,
+    Style,
+)
 from refugenet.figures.reading.names import link_names, place_names, route_names
 from refugenet.figures.reading.timeline import (
     Equilibria,
     by_round,
+    limited_gates,
     moving,
     starting_people,
     stretch_numbers,
     totals,
 )
+from refugenet.figures.reading.unique import fixed, interchangeable
 
 
 def route_flows(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
@@ -29,6 +43,8 @@ def route_flows(run: Result, *, equilibria: Equilibria = None, ax: Axes | None =
     Routes that overlap can share the same link flows out in many ways. Those have no one
     equilibrium flow, so none is marked: see `link_flows`.
     """
+    if run.scenario.time:
+        return by_date.route_flows(run, equilibria=equilibria, ax=ax)
     chart = RoundChart(run, equilibria, ax)
     table = moving(chart.history.routes)
     routes = table.drop_duplicates("id")
@@ -38,33 +54,35 @@ def route_flows(run: Result, *, equilibria: Equilibria = None, ax: Axes | None =
     unmarked = np.zeros(targets.shape, bool)
     for row, stretch in zip(unmarked, chart.stretches, strict=True):
         if stretch.equilibrium and not run.temperature:
-            row[:] = routes["id"].isin(_interchangeable(stretch.end, stretch.equilibrium))
+            row[:] = routes["id"].isin(interchangeable(stretch.end, stretch.equilibrium))
     targets[unmarked] = np.nan
     lines = Lines(names, [FLOW] * len(ids), by_round(table, "flow", chart.rounds, ids), targets)
-    if unmarked[:, chart.draw(lines, "route", "Nobody moves")].any():
-        chart.key.pop("equilibrium", None)
-        chart.key["equilibrium, where unique"] = EQUILIBRIUM
+    chart.draw(lines, "route", "Nobody moves")
     return chart.finish("Flows on routes", "People on the route", whole=True)
 
 
 def link_flows(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
     """The people on each of the busiest links."""
+    if run.scenario.time:
+        return by_date.link_flows(run, equilibria=equilibria, ax=ax)
     chart = RoundChart(run, equilibria, ax)
     ids, names = list(run.links["id"]), link_names(run.scenario)
     agents = by_round(chart.history.links, "flow", chart.rounds, ids)
-    targets = chart.targets(lambda result: totals(result.links, "flow", ids), len(ids))
+    targets = chart.targets(lambda result: fixed(result).flows, len(ids))
     chart.draw(Lines(names, [FLOW] * len(ids), agents, targets), "link", "Nobody moves")
     return chart.finish("Flows on links", "People on the link", whole=True)
 
 
 def populations(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
     """How far each location's population is from where it started, for those that change most."""
+    if run.scenario.time:
+        return by_date.populations(run, equilibria=equilibria, ax=ax)
     chart = RoundChart(run, equilibria, ax)
     names = place_names(run.scenario)
     ids = list(names)
     start = totals(starting_people(chart.stretches[0].end), "population", ids)
     agents = by_round(chart.history.locations, "population", chart.rounds, ids) - start
-    targets = chart.targets(lambda r: totals(r.locations, "population", ids) - start, len(ids))
+    targets = chart.targets(lambda r: fixed(r).populations - start, len(ids))
     colours = [LOSS if change < 0 else GAIN for change in agents[-1] + 1e-6 * agents.mean(axis=0)]
     lines = Lines(list(names.values()), colours, agents, targets)
     chart.draw(lines, "location", "No population changes")
@@ -73,6 +91,8 @@ def populations(run: Result, *, equilibria: Equilibria = None, ax: Axes | None =
 
 def gate_load(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
     """The people that each of the busiest gates admits, and its limit."""
+    if run.scenario.time:
+        return by_date.gate_load(run, equilibria=equilibria, ax=ax)
     chart = RoundChart(run, equilibria, ax)
     lines = _gate_lines(chart, "flow")
     shown = chart.draw(lines, "gate", "No gates", idle=True)
@@ -81,14 +101,15 @@ def gate_load(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = N
     reached = lines.agents[:, shown].max(axis=0) * (1.1 if len(shown) > 1 else 3)
     limits[limits > reached] = np.nan
     if np.isfinite(limits).any():
-        style: Style = {"color": GATE, "alpha": 0.16, "linewidth": 7, "solid_capstyle": "butt"}
-        chart.ax.step(chart.rounds, limits, where="post", zorder=1, **style)
-        chart.key["limit"] = style
+        chart.ax.step(chart.rounds, limits, where="post", zorder=1, **LIMIT)
+        chart.key["limit"] = LIMIT
     return chart.finish("Load on gates", "People admitted", whole=True)
 
 
 def gate_price(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
     """The wait that each of the dearest gates posts, in units of utility."""
+    if run.scenario.time:
+        return by_date.gate_price(run, equilibria=equilibria, ax=ax)
     chart = RoundChart(run, equilibria, ax)
     chart.draw(_gate_lines(chart, "price"), "gate", "No gates", idle=True)
     return chart.finish("Prices at gates", "Price of a place (units of utility)")
@@ -98,21 +119,13 @@ def convergence(run: Result, *, equilibria: Equilibria = None, ax: Axes | None =
     """On a log scale: the gap, and the largest error in any link flow or population."""
     chart = RoundChart(run, equilibria, ax)
     ax, history = chart.ax, chart.history
-    links, places = list(run.links["id"]), list(place_names(run.scenario))
-    numbers = stretch_numbers(chart.stretches, chart.rounds)
-
-    def state(r: Result) -> Floats:
-        return np.append(totals(r.links, "flow", links), totals(r.locations, "population", places))
-
-    flows = by_round(history.links, "flow", chart.rounds, links)
-    crowds = by_round(history.locations, "population", chart.rounds, places)
-    targets = chart.targets(state, len(links) + len(places))[numbers]
-    movers = chart.targets(lambda result: np.array([max(result.movers, 1)]), 1)[numbers, 0]
-    errors = np.abs(np.hstack((flows, crowds)) - targets).max(axis=1) / movers
-    curves = [
-        ("largest error, as a share of movers", chart.rounds, errors, FLOW),
-        ("gap", history.rounds["round"], history.rounds["gap"].to_numpy(float), INK),
-    ]
+    curves = [("gap", history.rounds["round"], history.rounds["gap"].to_numpy(float), INK)]
+    movers = np.full(1, np.nan)
+    if chart.stretches:
+        numbers = stretch_numbers(chart.stretches, chart.rounds)
+        movers = chart.targets(lambda result: np.array([max(result.movers, 1)]), 1)[numbers, 0]
+        errors = _largest_errors(chart, run.scenario) / movers
+        curves.insert(0, ("largest error, as a share of movers", chart.rounds, errors, FLOW))
     everything = np.concatenate([[1.0], 1 / movers, *(values for _, _, values, _ in curves)])
     # A log scale has no zero, so what is zero to rounding is drawn on the bottom axis.
     floor = everything[everything > 1e-12].min() / 5
@@ -130,23 +143,18 @@ def convergence(run: Result, *, equilibria: Equilibria = None, ax: Axes | None =
     return chart.finish("Distance from equilibrium", f"Error (log scale{zeros})")
 
 
+def _largest_errors(chart: RoundChart, scenario: Scenario) -> Floats:
+    """For each round, over the link flows and populations that its equilibrium determines."""
+    links, places = ([each.id for each in table] for table in (scenario.links, scenario.locations))
+    flows = by_round(chart.history.links, "flow", chart.rounds, links)
+    crowds = by_round(chart.history.locations, "population", chart.rounds, places)
+    targets = chart.targets(lambda result: np.append(*fixed(result)), len(links) + len(places))
+    errors = np.hstack((flows, crowds)) - targets[stretch_numbers(chart.stretches, chart.rounds)]
+    return np.fmax.reduce(np.abs(errors), axis=1)
+
+
 def _gate_lines(chart: RoundChart, value: str) -> Lines:
-    ids = list(chart.stretches[-1].end.gates["id"])
+    ids = limited_gates(chart.stretches[-1].end)
     agents = by_round(chart.history.gates, value, chart.rounds, ids)
     targets = chart.targets(lambda result: totals(result.gates, value, ids), len(ids))
     return Lines(ids, [GATE] * len(ids), agents, targets)
-
-
-def _interchangeable(*results: Result) -> list[str]:
-    """The routes in use that could trade people with no change in any link flow or population."""
-    routes = pd.concat([moving(result.routes) for result in results])
-    routes = routes[routes["flow"] > 1e-6].drop_duplicates("id")
-    if routes.empty:
-        return []
-    paths = routes["links"].reset_index(drop=True).explode()
-    uses = sparse.csr_array((np.ones(len(paths)), (pd.factorize(paths)[0], paths.index)))
-    # Link flows fix the populations too. What is left of a random change to the route flows,
-    # once all that alters a link flow is taken out, touches just the routes that can trade.
-    change = np.random.default_rng(0).normal(size=len(routes))
-    change -= lsqr(uses, uses @ change, atol=1e-12, btol=1e-12)[0]
-    return list(routes["id"][np.abs(change) > 1e-6])

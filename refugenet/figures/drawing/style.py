@@ -31,6 +31,7 @@ INK = "#20262c"  # text, and the equilibrium
 MUTED = "#66707a"
 FAINT = "#d9dde1"
 FLOWS = (FLOW, "#dcb03c", "#8573cf", "#e391b6", "#8a9c2e")  # of classes, or to destinations
+SERIES = (*FLOWS, "#39414a", "#a0632c")  # of lines that a key names
 WAITING, UNDERWAY, STRANDED = "#f6c998", "#1b6157", "#111111"
 SEA, LAND, BORDER = "#e3edf4", "#f6f4ee", "#c4beb1"
 PALETTE = {
@@ -53,6 +54,7 @@ SHADES = {
     MUTED: (MUTED, "#39414a", "#a9b1b9"),
 }
 EQUILIBRIUM: Style = {"color": INK, "linestyle": (0, (4, 2.5)), "linewidth": 0.9}
+LIMIT: Style = {"color": GATE, "alpha": 0.16, "linewidth": 7, "solid_capstyle": "butt"}
 MARKERS = "osD^vPX"
 """For telling apart lines that mean the same, also in grey print."""
 CHART_SIZE = (4.7, 3.9)

@@ -13,7 +13,8 @@ from equilibrium.arrays import Floats, Ints
 from equilibrium.scenario import Result, Scenario
 from refugenet.figures.drawing.style import FLOW, FLOWS, GAIN, LOSS, MUTED, shade
 from refugenet.figures.reading.names import links_of
-from refugenet.figures.reading.timeline import by_round, moving
+from refugenet.figures.reading.periods import trips
+from refugenet.figures.reading.timeline import by_round
 from refugenet.figures.reading.words import SOMEONE
 
 
@@ -36,12 +37,11 @@ CHANGES = Bands("", [], ["more travel", "fewer travel"], [shade(GAIN, 2), shade(
 
 def bands_of(results: Sequence[Result], place_names: Mapping[str, str]) -> Bands:
     """For the largest classes or destinations. By date, a destination is where a link leads."""
-    if any(result.scenario.time for result in results):
-        rows = pd.concat(r.links[r.links["to"].isin(r.locations["id"])] for r in results)
-        column, rows = "destination", rows.assign(destination=rows["to"])
-    else:
-        rows = pd.concat(moving(result.routes) for result in results)
-        column = "class" if rows["class"][rows["flow"] >= SOMEONE].nunique() > 1 else "destination"
+    rows = pd.concat(map(trips, results))
+    column = "class" if rows["class"][rows["flow"] >= SOMEONE].nunique() > 1 else "destination"
+    if column == "destination" and results[0].scenario.time:
+        links = pd.concat(result.links for result in results).rename(columns={"to": column})
+        rows = links[links[column].isin(rows[column])]
     sizes = rows.groupby(column)["flow"].sum()
     largest = sizes[sizes >= SOMEONE].nlargest(len(FLOWS))
     if len(largest) < 2 or largest.sum() < sizes.sum() / 3:

@@ -13,8 +13,8 @@ from refugenet.figures.drawing.style import new_axes
 from refugenet.figures.maps.drawing import MapDrawing
 from refugenet.figures.maps.frames import Atlas, ChangeAtlas, Frames
 from refugenet.figures.maps.moments import Reel, over_periods, over_rounds
-from refugenet.figures.reading.periods import calendar_of
-from refugenet.figures.reading.timeline import Equilibria, moving, recorded_rounds, stretches_of
+from refugenet.figures.reading.periods import calendar_of, movers_of
+from refugenet.figures.reading.timeline import Equilibria, recorded_rounds, stretches_of
 from refugenet.figures.reading.words import counted, who_move
 
 if TYPE_CHECKING:
@@ -35,10 +35,9 @@ def flow_map(
     ax = ax or new_axes(MAP_SIZE, margin=0.015)
     atlas = Atlas(result)
     if period is not None:
-        return _only_moment(ax, atlas, over_periods(atlas, result, None, np.array([period])))
+        return _only_moment(ax, atlas, over_periods(atlas, result, None, np.array([period])), klass)
     frames = atlas.outcomes([result], klass)
-    movers = moving(result.routes)
-    count = movers["flow"][movers["class"] == klass].sum() if klass else result.movers
+    count = movers_of(result, klass)
     subtitle = f"{f'{klass}: ' if klass else ''}{who_move(count)} {_when(result)}"
     if time := result.scenario.time:
         subtitle += f", over {counted(time.periods, time.unit)}"
@@ -79,8 +78,8 @@ def drawing_of(ax: Axes, atlas: Atlas, reel: Reel, frames: Frames) -> MapDrawing
     return MapDrawing(ax, atlas, frames, outlined=outlined)
 
 
-def _only_moment(ax: Axes, atlas: Atlas, reel: Reel) -> Axes:
-    frames = reel.frames(None)
+def _only_moment(ax: Axes, atlas: Atlas, reel: Reel, klass: str | None = None) -> Axes:
+    frames = reel.frames(klass)
     show_moment(drawing_of(ax, atlas, reel, frames), reel, frames, 0)
     return ax
 
@@ -89,8 +88,6 @@ def _check(result: Result, klass: str | None, period: int | None) -> None:
     scenario = result.scenario
     if klass is not None and klass not in scenario.classes:
         raise ScenarioError(unknown("class", klass, scenario.classes))
-    if klass is not None and scenario.time:
-        raise ScenarioError("with [time], flows on links are not kept by class; leave out klass")
     if period is not None and period not in range(1, calendar_of(scenario).periods + 1):
         raise ScenarioError(f"periods run from 1 to {calendar_of(scenario).periods}, not {period}")
 

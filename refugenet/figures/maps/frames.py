@@ -54,7 +54,6 @@ class Atlas:
 
     def __init__(self, *results: Result) -> None:
         scenarios = [result.scenario for result in results]
-        self.is_timed = any(scenario.time for scenario in scenarios)
         self.title = scenarios[0].name
         self.names = place_names(*scenarios)
         self.classes = list(dict.fromkeys(k for s in scenarios for k in s.classes))
@@ -81,31 +80,40 @@ class Atlas:
         starts = np.array([self._starts(stretch.end, klass) for stretch in stretches])
         return frames._replace(starts=starts[stretch_numbers(stretches, rounds)])
 
-    def periods(self, result: Result) -> Frames:
+    def periods(self, result: Result, klass: str | None = None) -> Frames:
         """A frame for each period of a timed result. A link's flow is those who enter it."""
-        link_ids = [link.id for link in result.scenario.links]
-        flows = self._on_links(result, by_period(result, result.links, "flow", link_ids))
-        heads = np.array(self.place_ids, object)[self.ends[:, 1]]
-        named = [flows * (heads == place) for place in self.bands.keys]
-        populations = by_period(result, result.locations, "population", self.place_ids)
-        limits = by_period(result, result.gates, "limit", self.gate_ids)
+
+        def on_links(table: pd.DataFrame | None, value: str) -> Floats:
+            ids = [link.id for link in result.scenario.links]
+            return self._on_links(result, by_period(result, _own(table, klass), value, ids))
+
+        def at_places(table: pd.DataFrame | None, value: str) -> Floats:
+            return by_period(result, _own(table, klass), value, self.place_ids)
+
+        flows = on_links(result.entries, "flow")
+        if self.bands.column == "class":
+            named = [on_links(_own(result.entries, key), "flow") for key in self.bands.keys]
+        else:
+            heads = np.array(self.place_ids, object)[self.ends[:, 1]]
+            named = [flows * (heads == place) for place in self.bands.keys]
+        populations = at_places(result.locations, "population")
         return Frames(
             flows=flows,
             bands=self.bands.split(flows, named),
             populations=populations,
-            starts=np.broadcast_to(self._starts(result, None), populations.shape),
+            starts=np.broadcast_to(self._starts(result, klass), populations.shape),
             loads=gate_use(result, self.gate_ids),
-            limits=self._in_force(result, limits),
+            limits=self._in_force(result, by_period(result, result.gates, "limit", self.gate_ids)),
             prices=by_period(result, result.gates, "price", self.gate_ids),
-            waiting=waiting(result, self.place_ids),
-            stranded=by_period(result, result.stranded, "people", self.place_ids),
-            underway=self._on_links(result, by_period(result, result.underway, "people", link_ids)),
+            waiting=waiting(result, self.place_ids, klass),
+            stranded=at_places(result.stranded, "people"),
+            underway=on_links(result.underway, "people"),
         )
 
     def _outcome(self, result: Result, klass: str | None) -> Frames:
         if result.scenario.time is None:
             return self._frames(result, result, np.zeros(1, int), klass)
-        every = self.periods(result)
+        every = self.periods(result, klass)
         flows, bands = (each.sum(axis=0, keepdims=True) for each in (every.flows, every.bands))
         return every.take(np.array([-1]))._replace(flows=flows, bands=bands)
 
@@ -177,5 +185,5 @@ class ChangeAtlas(Atlas):
         )
 
 
-def _own(table: pd.DataFrame, klass: str | None) -> pd.DataFrame:
+def _own(table: pd.DataFrame | None, klass: str | None) -> pd.DataFrame:
     return table if klass is None else table[table["class"] == klass]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from refugenet.figures.maps.frames import Atlas, Frames, joined
 from refugenet.figures.maps.key import MARKS, marks_in
 from refugenet.figures.reading.periods import calendar_of, happenings, period_name, periods_of
 from refugenet.figures.reading.timeline import Stretch, stirred, stretch_numbers
-from refugenet.figures.reading.words import SOMEONE, people
+from refugenet.figures.reading.words import SOMEONE, capital, people
 
 
 class Moment(NamedTuple):
@@ -57,18 +57,21 @@ def over_rounds(atlas: Atlas, run: Result, stretches: Sequence[Stretch], rounds:
 
 def over_periods(atlas: Atlas, result: Result, equilibrium: Result | None, periods: Ints) -> Reel:
     """Each period refers to the same one of the equilibrium."""
-    both = [atlas.periods(each).take(periods - 1) for each in (result, equilibrium) if each]
+
+    @cache
+    def frames(klass: str | None) -> Frames:
+        both = filter(None, [result, equilibrium])
+        return joined([atlas.periods(each, klass).take(periods - 1) for each in both])
+
     time, events = calendar_of(result.scenario), dict(happenings(result.scenario))
     moments = []
     for index, period in enumerate(periods.tolist()):
-        name, frame = period_name(time, period), both[0].take(index)
+        name, frame = period_name(time, period), frames(None).take(index)
         detail = [events[period]] if period in events else []
         detail.append(", ".join(_head_counts(frame)))
         reference = len(periods) + index if equilibrium else None
-        moments.append(
-            Moment(name[0].upper() + name[1:], "; ".join(filter(None, detail)), reference)
-        )
-    return Reel(moments, partial(_everyone, joined(both)), periods, list(events))
+        moments.append(Moment(capital(name), "; ".join(filter(None, detail)), reference))
+    return Reel(moments, frames, periods, list(events))
 
 
 def some_periods(result: Result, most: int) -> Ints:
@@ -84,8 +87,3 @@ def some_periods(result: Result, most: int) -> Ints:
 def _head_counts(frame: Frames) -> list[str]:
     counts = {MARKS[name].name: getattr(frame, name).sum() for name in marks_in(frame)}
     return [f"{people(count)} {name}" for name, count in counts.items() if count >= SOMEONE]
-
-
-def _everyone(frames: Frames, klass: str | None) -> Frames:
-    assert klass is None
-    return frames

@@ -14,7 +14,9 @@ from equilibrium.arrays import Floats, Ints
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from equilibrium.scenario.entries import Time
 from refugenet.figures.reading.names import changes
-from refugenet.figures.reading.timeline import by_moment, totals
+from refugenet.figures.reading.timeline import by_moment, history_of, moving, totals
+
+WHEREABOUTS = ("waiting to leave", "on the road", "stranded")
 
 
 class Happening(NamedTuple):
@@ -55,6 +57,13 @@ def happenings(scenario: Scenario) -> list[Happening]:
     return [Happening(period, "; ".join(each)) for period, each in words.items()]
 
 
+def replanning(run: Result) -> list[tuple[int, str]]:
+    """The rounds after which a timed run's agents meet a surprise, and its period."""
+    rounds, time = history_of(run).rounds, calendar_of(run.scenario)
+    firsts = rounds.groupby("stretch")["round"].min()[1:] if "stretch" in rounds else pd.Series()
+    return [(first - 1, f"surprise in {period_name(time, at)}") for at, first in firsts.items()]
+
+
 def by_period(result: Result, table: pd.DataFrame | None, value: str, ids: Sequence[str]) -> Floats:
     """Periods by ids: the sum of `value` in one of the result's tables."""
     periods = periods_of(result.scenario)
@@ -66,6 +75,21 @@ def by_period(result: Result, table: pd.DataFrame | None, value: str, ids: Seque
 def journeys_of(result: Result) -> pd.DataFrame:
     assert result.journeys is not None
     return result.journeys
+
+
+def trips(result: Result) -> pd.DataFrame:
+    """Routes that lead somewhere, or with a calendar journeys: class, origin, destination, flow."""
+    if result.scenario.time is None:
+        return moving(result.routes)
+    columns = {"from": "origin", "to": "destination", "people": "flow"}
+    return journeys_of(result).rename(columns=columns)
+
+
+def movers_of(result: Result, klass: str | None) -> float:
+    if klass is None:
+        return result.movers
+    rows, count = (result.origins, "movers") if result.scenario.time else (trips(result), "flow")
+    return float(rows[count][rows["class"] == klass].sum())
 
 
 def arriving(result: Result, ids: Sequence[str]) -> Floats:
@@ -106,15 +130,12 @@ def waiting(result: Result, ids: Sequence[str], klass: str | None = None) -> Flo
     return by_place.reindex(ids, fill_value=0.0).to_numpy().T
 
 
-def whereabouts(result: Result) -> dict[str, Floats]:
-    """For each period, everyone who is not yet where they will stay."""
+def in_transit(result: Result) -> Floats:
+    """Periods by `WHEREABOUTS`: everyone who is not yet where they will stay."""
     places = [place.id for place in result.scenario.locations]
-    links = [link.id for link in result.scenario.links]
-    return {
-        "waiting to leave": waiting(result, places).sum(axis=1),
-        "on the road": by_period(result, result.underway, "people", links).sum(axis=1),
-        "stranded": by_period(result, result.stranded, "people", places).sum(axis=1),
-    }
+    underway = by_period(result, result.underway, "people", [a.id for a in result.scenario.links])
+    each = waiting(result, places), underway, by_period(result, result.stranded, "people", places)
+    return np.column_stack([people.sum(axis=1) for people in each])
 
 
 def gate_use(result: Result, ids: Sequence[str]) -> Floats:

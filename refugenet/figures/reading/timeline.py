@@ -63,7 +63,7 @@ def equilibrium_of(result: Result, equilibria: Equilibria) -> Result | None:
     if equilibria is None:
         solved = solve_alike(result.scenario, result)
         return solved if solved.converged else None
-    return equilibria if isinstance(equilibria, Result) else next(iter(equilibria), None)
+    return equilibria if isinstance(equilibria, Result) else [None, *equilibria][-1]
 
 
 def limited_gates(*results: Result) -> list[str]:

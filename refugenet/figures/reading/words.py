@@ -25,6 +25,15 @@ def people(value: float, *, signed: bool = False) -> str:
     return number(round(value, 0 if abs(value) >= 10 else 1), signed=signed)
 
 
+def about(value: float, *, signed: bool = False) -> str:
+    """To three figures, which is all that draws can bear."""
+    return number(float(f"{value:.3g}"), signed=signed)
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def exact(value: float) -> str:
     """A parameter's value."""
     return f"{value:,.10g}".replace("inf", "∞")

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import inf
 from typing import NamedTuple
 
 import pandas as pd
 
 from equilibrium.results.comparison import Comparison
-from equilibrium.scenario import Result, ScenarioError
+from equilibrium.scenario import Result, Scenario, ScenarioError
 from refugenet.figures.reading.names import place_names, region_names, whom
 from refugenet.figures.reading.timeline import moving, solve_alike
+from refugenet.figures.reading.unique import fixes_movers, net_movers
 from refugenet.figures.reading.words import SOMEONE
 
 MOST_NAMED = 8
@@ -50,23 +52,37 @@ class Finding:
     def everyone(self) -> float:
         return float(self.result.routes["flow"].sum())
 
+    @cached_property
+    def chains(self) -> bool:
+        """Whether the number of movers is left open, as journeys can be joined or cut in two."""
+        result = self.result
+        some_net_out = result.rounds is None and result.movers - net_movers(result) >= 0.5
+        return some_net_out and not fixes_movers(result)
+
     @property
-    def net_movers(self) -> float:
-        """Departures less arrivals, by location and class. All equal equilibria agree on this."""
-        routes = moving(self.result.routes)
-        leave, arrive = (
-            routes.groupby([end, "class"])["flow"].sum().rename_axis(["id", "class"])
-            for end in ("origin", "destination")
-        )
-        return float(leave.sub(arrive, fill_value=0).clip(lower=0).sum())
+    def movers(self) -> float:
+        return net_movers(self.result) if self.chains else self.result.movers
+
+    @property
+    def movers_without_gates(self) -> float:
+        free = self.without_gates or self.result
+        return net_movers(free) if self.chains else free.movers
+
+    @property
+    def gate_count(self) -> int:
+        return int((self.result.gates["limit"] < inf).sum())
 
     @property
     def origins(self) -> list[Count]:
-        return self._largest(moving(self.result.routes).groupby("origin")["flow"].sum())
+        return largest(
+            self.result.scenario, moving(self.result.routes).groupby("origin")["flow"].sum()
+        )
 
     @property
     def destinations(self) -> list[Count]:
-        return self._largest(moving(self.result.routes).groupby("destination")["flow"].sum())
+        return largest(
+            self.result.scenario, moving(self.result.routes).groupby("destination")["flow"].sum()
+        )
 
     @property
     def journey_cost(self) -> float:
@@ -111,7 +127,7 @@ class Finding:
         change = (rows["people"] * rows["change"]).groupby(rows["origin"]).sum()
         each = (change / people)[people >= SOMEONE]
         return Stayers(
-            places=self._largest(people),
+            places=largest(self.result.scenario, people),
             people=people.sum(),
             change=change.sum() / max(people.sum(), SOMEONE),
             hardest_hit=self._names[each.idxmin()] if len(each) else "",
@@ -127,10 +143,12 @@ class Finding:
     def _names(self) -> dict[str, str]:
         return place_names(self.result.scenario)
 
-    def _largest(self, by_place: pd.Series) -> list[Count]:
-        """By country, where the locations are many and have one."""
-        by_place = by_place[by_place >= SOMEONE]
-        names = region_names(self.result.scenario, by_country=len(by_place) > MOST_NAMED)
-        ranked = by_place.groupby(names).sum().sort_values(ascending=False, kind="stable")
-        places = set(self._names.values())
-        return [Count(name, people, name not in places) for name, people in ranked.items()]
+
+def largest(scenario: Scenario, by_place: pd.Series) -> list[Count]:
+    """The places with anyone, the largest first: by country, where they are many and have one."""
+    by_place = by_place[by_place >= SOMEONE]
+    names = region_names(scenario, by_country=len(by_place) > MOST_NAMED)
+    ranked = by_place.groupby(lambda id: names.get(id, id)).sum()
+    places = {*place_names(scenario).values(), *by_place.index}
+    ranked = ranked.sort_values(ascending=False, kind="stable")
+    return [Count(name, people, name not in places) for name, people in ranked.items()]

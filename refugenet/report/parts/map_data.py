@@ -15,8 +15,8 @@ from refugenet.figures.maps.moments import Moment, over_periods, over_rounds, so
 from refugenet.figures.maps.scene import Scene
 from refugenet.figures.maps.shown import MOST_LINKS, MOST_PLACES
 from refugenet.figures.reading.names import journey, whom
-from refugenet.figures.reading.periods import calendar_of
-from refugenet.figures.reading.timeline import Stretch, moving, thinned
+from refugenet.figures.reading.periods import calendar_of, trips
+from refugenet.figures.reading.timeline import Stretch, thinned
 from refugenet.geography import DISCLAIMER
 from refugenet.report.parts.map_geometry import compact, geometry
 
@@ -49,13 +49,15 @@ def map_of_run(run: Result, stretches: Sequence[Stretch]) -> PageMap:
     return page._replace(clock="round")
 
 
-def map_of_calendar(result: Result, equilibrium: Result | None) -> PageMap:
+def map_of_calendar(result: Result, equilibrium: Result | None = None) -> PageMap:
     """A moment for each period that there is room for. It opens on the one with most movement."""
     atlas, time = Atlas(result), calendar_of(result.scenario)
-    room = MOST_NUMBERS // _numbers_in_a_frame(atlas, 2.5) // (2 if equilibrium else 1)
+    classes = _classes(atlas, result)
+    views = 2.5 * (1 + len(classes)) * (2 if equilibrium else 1)  # with those in transit
+    room = max(MOST_NUMBERS // _numbers_in_a_frame(atlas, views), 2)
     periods = some_periods(result, min(room, MOST_ROUNDS))
     moments, frames, *_ = over_periods(atlas, result, equilibrium, periods)
-    page = _page_map(atlas, frames, [], moments, "Equilibrium")
+    page = _page_map(atlas, frames, classes, moments, "Equilibrium")
     page.data["opening"] = int(frames(None).flows[: len(periods)].sum(axis=1).argmax())
     if len(periods) < time.periods:
         page.notes.append(f"The slider shows {len(periods)} of the {time.periods:,} {time.unit}s.")
@@ -88,9 +90,9 @@ def _numbers_in_a_frame(atlas: Atlas, views: float) -> int:
 
 def _classes(atlas: Atlas, result: Result) -> list[str]:
     """Those that the filter offers: all, or as many as fit of those with most movers."""
-    if len(atlas.classes) < 2 or atlas.is_timed:
+    if len(atlas.classes) < 2:
         return []
-    movers = moving(result.routes).groupby("class")["flow"].sum()
+    movers = trips(result).groupby("class")["flow"].sum()
     largest = sorted(atlas.classes, key=lambda klass: -movers.get(klass, 0))[:MOST_CLASSES]
     while (
         largest[1:] and _numbers_in_a_frame(atlas, 1 + len(largest)) * FEWEST_ROUNDS > MOST_NUMBERS
@@ -137,7 +139,6 @@ def _page_map(
         ],
         "views": views,
         "bandColours": atlas.bands.colours,
-        "marks": {name: _mark(scene, everyone, name) for name in scene.marks},
         "loads": compact(everyone.loads[:, shown.gates]),
         "limits": compact(everyone.limits[:, shown.gates]),
         "prices": compact(everyone.prices[:, shown.gates], 2),
@@ -167,6 +168,7 @@ def _view(scene: Scene, frames: Frames, decimals: int) -> dict[str, Any]:
         "flows": compact(frames.flows[:, scene.shown.links], decimals),
         "populations": compact(frames.populations[:, places], decimals),
         "starts": compact(starts, decimals),
+        "marks": {name: _mark(scene, frames, name) for name in scene.marks},
         "startOf": start_of.ravel().tolist(),
     }
 

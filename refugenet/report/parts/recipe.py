@@ -40,6 +40,8 @@ def recipe(
     extra: Iterable[str] = (),
 ) -> Recipe:
     """`scenarios` are by file name. Of `settings`, those that are flags of the command count."""
+    if not settings.get("temperature", True) and any(s.temperature for s in scenarios.values()):
+        settings = {**settings, "temperature": 0}
     flags = [
         f"--{name} {shlex.quote(str(settings[name]))}"
         for name in FLAGS

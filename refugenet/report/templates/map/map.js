@@ -49,7 +49,7 @@ document.querySelectorAll(".atlas").forEach((atlas) => {
     place(i, frame) {
       const people = state.view.populations[frame][i];
       const change = people - start(i, frame);
-      const stranded = data.marks.stranded?.people[frame][i];
+      const stranded = state.view.marks.stranded?.people[frame][i];
       if (data.showsChange) return signed(change);
       if (stranded && !people) return `${number(stranded)} stranded`;
       if (Math.abs(change) < 0.05 || !start(i, frame)) return number(people);
@@ -133,8 +133,8 @@ document.querySelectorAll(".atlas").forEach((atlas) => {
       const [cx, cy] = spots[i];
       const disc = add(layer, "circle", { class: `mark ${name}`, cx, cy, fill: colour });
       return (frame) => {
-        disc.dataset.people = people[frame][i];
-        set(disc, { r: people[frame][i] ? radius(people[frame][i]) : 0 });
+        const count = state.view.marks[name].people[frame][i];
+        set(disc, { r: count ? radius(count) : 0, "data-people": count });
       };
     });
   }
@@ -187,7 +187,7 @@ document.querySelectorAll(".atlas").forEach((atlas) => {
     updates = [
       ...leastFirst(data.link).map((i) => drawLink(layers, i)),
       ...scene.largestFirst.map((i) => drawPlace(over, i)),
-      ...Object.entries(data.marks).flatMap(([name, mark]) => drawMarks(over, name, mark)),
+      ...Object.entries(data.views[0].marks).flatMap(([name, mark]) => drawMarks(over, name, mark)),
       ...leastFirst(data.gate).map((i) => drawGate(over, i)),
       ...scene.labels.map((label) => drawLabel(over, label)),
     ];
@@ -222,7 +222,7 @@ document.querySelectorAll(".atlas").forEach((atlas) => {
       if (kind === "gate" && data.limits[frame][index] !== null) {
         return `${value}, price ${price(data.prices[frame][index])}`;
       }
-      const marks = Object.values(data.marks).filter(({ on, people }) => on === kind && people[frame][index]);
+      const marks = Object.values(state.view.marks).filter(({ on, people }) => on === kind && people[frame][index]);
       const more = marks.map(({ people, words }) => `${number(people[frame][index])} ${words}`);
       return [...new Set([value, ...more])].join(", ");
     };

@@ -1,0 +1,66 @@
+"""Which figures an equilibrium determines. Agents are set beside it on those alone."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from equilibrium.arrays import Floats
+from equilibrium.results.patterns import Determined, determined, on_arcs
+from equilibrium.scenario import Result
+from refugenet.figures.reading.timeline import moving, starting_people
+
+_known: WeakKeyDictionary[Result, Determined] = WeakKeyDictionary()
+
+
+class Fixed(NamedTuple):
+    """NaN where other equilibria differ."""
+
+    flows: Floats
+    populations: Floats
+
+
+def fixed(equilibrium: Result) -> Fixed:
+    links, places, _ = _determined(equilibrium)
+    values = np.where(np.append(links, places), on_arcs(equilibrium), np.nan)
+    return Fixed(*np.split(values, [len(links)]))
+
+
+def fixes_movers(equilibrium: Result) -> bool:
+    """Where journeys chain, one long one and two short ones can load the same links."""
+    return _determined(equilibrium).movers
+
+
+def net_movers(result: Result) -> float:
+    """The people that locations lose, all told, which follows from their populations."""
+    start, end = (
+        t.groupby("id")["population"].sum() for t in (starting_people(result), result.locations)
+    )
+    return float(start.sub(end, fill_value=0).clip(lower=0).sum())
+
+
+def interchangeable(*results: Result) -> list[str]:
+    """The routes in use that could trade people with no change in any link flow or population."""
+    from scipy.sparse.linalg import lsqr
+
+    routes = pd.concat([moving(result.routes) for result in results])
+    routes = routes[routes["flow"] > 1e-6].drop_duplicates("id")
+    if routes.empty:
+        return []
+    paths = routes["links"].reset_index(drop=True).explode()
+    uses = sparse.csr_array((np.ones(len(paths)), (pd.factorize(paths)[0], paths.index)))
+    # Link flows fix the populations too. What is left of a random change to the route flows,
+    # once all that alters a link flow is taken out, touches just the routes that can trade.
+    change = np.random.default_rng(0).normal(size=len(routes))
+    change -= lsqr(uses, uses @ change, atol=1e-12, btol=1e-12)[0]
+    return list(routes["id"][np.abs(change) > 1e-6])
+
+
+def _determined(equilibrium: Result) -> Determined:
+    if equilibrium not in _known:
+        _known[equilibrium] = determined(equilibrium)
+    return _known[equilibrium]

@@ -1,0 +1,103 @@
+"""What draws of the assumptions make of each policy: its range, and what that hangs on."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from equilibrium.errors import unknown
+from equilibrium.results.comparison import Comparison
+from equilibrium.results.draws import Draws
+from equilibrium.scenario import Scenario, ScenarioError
+from refugenet.figures.charts.date_chart import DateChart
+from refugenet.figures.drawing.lines import add_key, nothing_to_show
+from refugenet.figures.drawing.style import INK, MUTED, SERIES, Style
+from refugenet.figures.reading.words import about, capital, wrapped
+from refugenet.figures.studies.rows import BAR, finish_rows, row_axes
+
+MOST_POLICIES, MOST_FANS, MOST_DRIVERS = 12, 3, 6
+_BAND: Style = {"color": SERIES[2], "linewidth": 7, "solid_capstyle": "butt", "alpha": 0.6}
+_MEDIAN: Style = {"color": INK, "linestyle": "", "marker": "o", "markersize": 6}
+
+
+class _Swept(Protocol):
+    @property
+    def scenario(self) -> Scenario: ...
+    @property
+    def draws(self) -> Draws | None: ...
+
+
+Study = Comparison | _Swept
+
+
+def intervals(study: Study, outcome: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Of a comparison or a sweep with draws: each policy's change in an outcome, with its range."""
+    draws, outcome = _checked(study, outcome)
+    rows = _policies(draws, draws.ranges, outcome, MOST_POLICIES).dropna(subset="change_p50")
+    low, middle, high = (rows[f"change_p{share}"].to_numpy() for share in (5, 50, 95))
+    notes = [about(value, signed=True) for value in middle]
+    ax, heights = row_axes(list(rows["policy"]), [""] * len(rows), notes, ax)
+    ax.barh(heights, high - low, BAR, low, color=_BAND["color"], alpha=_BAND["alpha"])
+    ax.plot(middle, heights, **_MEDIAN)
+    if rows.empty:
+        nothing_to_show(ax, "No draw was solved")
+    add_key(ax, {"median": _MEDIAN, "middle 90% of draws": _BAND})
+    against = wrapped(f"Change against {draws.base}", 46, 1)
+    return finish_rows(ax, capital(draws.labels[outcome]), against)
+
+
+def drivers(study: Study, outcome: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The share of the variance of each policy's change that each assumption has a part in."""
+    draws, outcome = _checked(study, outcome)
+    rows = _policies(draws, draws.drivers, outcome, MOST_FANS)
+    order = pd.factorize(rows["policy"])[0]
+    rows = rows.iloc[np.lexsort((-rows["share"], order))].groupby("policy").head(MOST_DRIVERS)
+    notes = [f"{max(share, 0):.0%}" for share in rows["share"]]
+    ax, heights = row_axes(list(rows["parameter"]), list(rows["policy"]), notes, ax)
+    ax.barh(heights, 100 * rows["share"].clip(lower=0), BAR, color=_BAND["color"])
+    ax.update_datalim([(100, 0)])
+    if rows.empty:
+        nothing_to_show(ax, "The change is the same in every draw")
+    title = f"What drives the change in {draws.labels[outcome]}"
+    return finish_rows(ax, title, "Total Sobol' index (% of the variance)")
+
+
+def fan(study: Study, outcome: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """With a calendar: an outcome by date, as the median and the middle 90% of the draws."""
+    draws, outcome = _checked(study, outcome)
+    base = next(iter(study.results.values())) if isinstance(study, Comparison) else study
+    chart, table = DateChart(base.scenario, ax), draws.by_period
+    if table is None or outcome not in (known := table["outcome"].unique()):
+        raise ScenarioError(unknown("outcome by date", outcome, () if table is None else known))
+    own = table[(table["policy"] == draws.base) & (table["outcome"] == outcome)]
+    rows = pd.concat([own, _policies(draws, table, outcome, MOST_FANS)])
+    for (policy, each), colour in zip(
+        rows.groupby("policy", sort=False), (MUTED, *SERIES), strict=False
+    ):
+        chart.ax.fill_between(
+            each["period"], each["p5"], each["p95"], color=colour, alpha=0.25, lw=0
+        )
+        style: Style = {"color": colour, "linewidth": 1.8}
+        chart.ax.plot(each["period"], each["p50"], label=policy, **style)
+        chart.key[wrapped(str(policy), 34, 1)] = style
+    return chart.finish(wrapped(capital(draws.labels[outcome]), 32, 3), "Median, and middle 90%")
+
+
+def _checked(study: Study, outcome: str | None) -> tuple[Draws, str]:
+    """By default, the outcome that the report opens with."""
+    if (draws := study.draws) is None:
+        raise ScenarioError("this figure needs ranges: pass draws= to compare() or sweep()")
+    if outcome is not None and outcome not in draws.labels:
+        raise ScenarioError(unknown("outcome", outcome, draws.labels))
+    return draws, outcome or draws.leading[0]
+
+
+def _policies(draws: Draws, table: pd.DataFrame, outcome: str, most: int) -> pd.DataFrame:
+    """An outcome's rows, less the base's. Of too many policies, some that are evenly spaced."""
+    rows = table[(table["outcome"] == outcome) & (table["policy"] != draws.base)]
+    names = rows["policy"].unique()
+    kept = np.linspace(0, len(names) - 1, min(most, len(names))).round().astype(int)
+    return rows[rows["policy"].isin(names[kept])]

@@ -1,1 +1,0 @@
-from refugenet.figures.drawing.style import offscreen as offscreen

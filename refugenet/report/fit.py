@@ -1,0 +1,90 @@
+"""The report of a scenario that was fitted to counts, by `fit` or by `calibrate`."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from equilibrium.scenario import Result, Scenario
+from refugenet import figures
+from refugenet.figures.reading.names import place_names
+from refugenet.figures.reading.words import number, people
+from refugenet.output.folder import OutputFolder
+from refugenet.report.parts import tables
+from refugenet.report.parts.map_data import map_of_results
+from refugenet.report.parts.page import exhibit, write_figure, write_page
+from refugenet.report.parts.recipe import recipe
+
+if TYPE_CHECKING:
+    from refugenet.fitting.calibration import Calibration
+
+MOST_CAMPS = 6
+
+
+def write_fit(folder: OutputFolder, *, table: pd.DataFrame, result: Result) -> None:
+    """Write report.html. `table` has host, class, count and fitted; `result` is the fit, solved."""
+    scenario, miss = result.scenario, (table["fitted"] - table["count"]).abs().max()
+    names = place_names(scenario)
+    columns: list[tables.Column] = [
+        ("Host", [names.get(host, host) for host in table["host"]], str),
+        ("Class", table["class"].fillna("all"), str),
+        ("Counted", table["count"], people),
+        ("Fitted", table["fitted"], people),
+    ]
+    write_figure("flow-map", partial(figures.flow_map, result), folder)
+    _write(
+        folder,
+        scenario,
+        counts={"number": len(table), "people": table["count"].sum(), "miss": miss},
+        findings=[],
+        notes=result.notes,
+        map=map_of_results({"As fitted": result}),
+        exhibits=[exhibit("sankey", partial(figures.sankey, result), "", folder)],
+        tables=[tables.table("Counts", columns, weight=table["count"], most=200)],
+    )
+
+
+def write_calibration(calibration: Calibration, folder: OutputFolder) -> None:
+    """Write report.html, and every camp's counts against the fit as camps.png."""
+    write_figure("camps", partial(figures.camps, calibration), folder)
+    camps = calibration.camps.groupby("camp")["observed"].max().nlargest(MOST_CAMPS).index
+    exhibits = [
+        exhibit(f"camp-{rank}", partial(figures.camps, calibration, camp))
+        for rank, camp in enumerate(camps, 1)
+    ]
+    _write(
+        folder,
+        calibration.scenario,
+        counts=None,
+        findings=calibration.findings,
+        notes=calibration.notes,
+        map=None,
+        exhibits=exhibits,
+        tables=[_estimates(calibration), _errors(calibration)],
+    )
+
+
+def _write(folder: OutputFolder, scenario: Scenario, **parts: Any) -> None:
+    repeat = recipe("run", {"scenario.toml": scenario}, {})
+    write_page(folder, "fit", title=scenario.name, about=scenario.about, recipe=repeat, **parts)
+
+
+def _estimates(calibration: Calibration) -> tables.Table:
+    estimates = calibration.estimates.values()
+    columns: list[tables.Column] = [
+        ("Parameter", calibration.estimates, str),
+        ("Estimate", [each.value for each in estimates], number),
+        ("Fits about as well from", [each.low for each in estimates], number),
+        ("to", [each.high for each in estimates], number),
+        ("Pinned down", ["yes" if each.pinned else "no" for each in estimates], str),
+    ]
+    return tables.table("Estimates", columns)
+
+
+def _errors(calibration: Calibration) -> tables.Table:
+    errors = {f"the fit, on the {days} days": each for days, each in calibration.errors.items()}
+    errors |= {f"{name}, on the test days": each for name, each in calibration.baselines.items()}
+    known = {name: error for name, error in errors.items() if error is not None}
+    return tables.table("Errors", [("Forecast", known, str), ("Error", known.values(), number)])

@@ -1,0 +1,104 @@
+"""The opening of a report with draws: the sentence to quote, and what stands behind it."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+from equilibrium.results.draws import Draws
+from refugenet import figures
+from refugenet.figures.reading.words import about, capital, exact
+from refugenet.figures.studies.ranges import MOST_POLICIES, Study
+from refugenet.output.folder import OutputFolder
+from refugenet.report.parts.page import Exhibit, exhibit
+from refugenet.report.parts.tables import Column, Table, table
+
+CAPTIONS = {
+    "intervals": "The change is taken within each draw, and every policy meets the same draws.",
+    "drivers": "A long bar marks the assumption that is most worth pinning down. Assumptions can "
+    "act together, so the bars need not add up to 100%.",
+    "fan": "Each band holds the middle 90% of the draws at that date.",
+}
+MOST_DRAWN = 4
+
+
+class Ranges(NamedTuple):
+    draws: Draws
+    first: list[Exhibit]  # of the outcome in the first sentence
+    others: list[Exhibit]
+    tables: list[Table]
+
+
+def ranges_of(study: Study, folder: OutputFolder) -> Ranges | None:
+    """Its figures go into `folder` as intervals.png, drivers.png, fan.png, intervals-2.png, …"""
+    if (draws := study.draws) is None:
+        return None
+    dated = set() if draws.by_period is None else set(draws.by_period["outcome"])
+    caption = CAPTIONS["intervals"]
+    if (policies := draws.ranges["policy"].nunique() - 1) > MOST_POLICIES:
+        caption += f" {MOST_POLICIES} of the {policies:,} policies are shown."
+    first = [
+        exhibit("intervals", partial(figures.intervals, study), caption, folder),
+        exhibit("drivers", partial(figures.drivers, study), CAPTIONS["drivers"], folder),
+    ]
+    for outcome in [name for name in (*draws.leading, *sorted(dated)) if name in dated][:1]:
+        first.append(exhibit("fan", partial(figures.fan, study, outcome), CAPTIONS["fan"], folder))
+    others = [
+        exhibit(f"intervals-{rank}", partial(figures.intervals, study, outcome), "", folder)
+        for rank, outcome in enumerate(draws.leading[1:MOST_DRAWN], 2)
+    ]
+    return Ranges(draws, first, others, range_tables(draws))
+
+
+def range_tables(draws: Draws) -> list[Table]:
+    return [_ranges(draws), _drivers(draws), _failed(draws)]
+
+
+def draw_flags(draws: Draws | None) -> list[str]:
+    return [f"--draws {draws.count}"] if draws else []
+
+
+def _ranges(draws: Draws) -> Table:
+    rows = draws.ranges[draws.ranges["policy"] != draws.base]
+    change = partial(about, signed=True)
+    columns: list[Column] = [
+        ("Policy", rows["policy"], str),
+        ("Outcome", rows["outcome"].map(draws.labels).map(capital), str),
+        ("Change, median", rows["change_p50"], change),
+        ("5%", rows["change_p5"], change),
+        ("95%", rows["change_p95"], change),
+        ("Draws in which it rises", rows["rises"], _share),
+        ("Value, median", rows["p50"], about),
+        ("5%", rows["p5"], about),
+        ("95%", rows["p95"], about),
+    ]
+    size = rows[["change_p5", "change_p95"]].abs().max(axis=1)
+    return table(
+        "Ranges", columns, weight=size.mask(rows["outcome"].isin(draws.leading), float("inf"))
+    )
+
+
+def _drivers(draws: Draws) -> Table:
+    rows = draws.drivers[draws.drivers["outcome"].isin(draws.leading)]
+    columns: list[Column] = [
+        ("Policy", rows["policy"], str),
+        ("Outcome", rows["outcome"].map(draws.labels).map(capital), str),
+        ("Assumption", rows["parameter"], str),
+        ("Total Sobol' index", rows["share"], _share),
+    ]
+    return table("Drivers", columns, weight=rows["share"])
+
+
+def _failed(draws: Draws) -> Table:
+    rows = draws.failed
+    columns: list[Column] = [
+        ("Policy", rows["policy"], str),
+        ("Draw", rows["draw"], exact),
+        *((name, rows[name], about) for name in draws.assumptions if name in rows),
+        ("What went wrong", rows["error"], str),
+    ]
+    return table("Failed draws", columns)
+
+
+def _share(share: float) -> str:
+    return f"{share:.0%}".replace("nan%", "–")

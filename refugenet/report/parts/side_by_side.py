@@ -1,0 +1,126 @@
+"""The tables of some results, with a column for each."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import pandas as pd
+
+from equilibrium.scenario import Result
+from refugenet.figures.reading.names import journey, place_names, whom
+from refugenet.figures.reading.periods import period_name, trips
+from refugenet.figures.reading.timeline import limited_gates, starting_people
+from refugenet.figures.reading.words import capital, number, people
+from refugenet.report.parts.tables import MOST_ROWS, Column, Table, table
+
+
+def outcome_totals(results: Mapping[str, Result]) -> pd.DataFrame:
+    """The scenarios' own outcomes by label, and by result. With a calendar, summed over it."""
+    labels = {
+        o.id: o.label or o.id for result in results.values() for o in result.scenario.outcomes
+    }
+    sums = {
+        name: r.outcomes.groupby("id")["value"].apply(lambda v: v.to_numpy().sum())
+        for name, r in results.items()
+    }
+    return pd.DataFrame(sums, index=list(labels), dtype=float).rename(labels)
+
+
+class SideBySide:
+    """With a calendar, flows are summed over it, and populations are those at its end."""
+
+    def __init__(self, results: Mapping[str, Result], most: int = MOST_ROWS) -> None:
+        self._results, self._most = results, most
+        self._scenarios = [result.scenario for result in results.values()]
+        self._time = self._scenarios[0].time
+        self._names = place_names(*self._scenarios)
+
+    def tables(self) -> list[Table]:
+        return [self.outcomes(), self.routes(), *self.loads()]
+
+    def loads(self) -> list[Table]:
+        return [self._locations(), self._gates(), self._links()]
+
+    def outcomes(self) -> Table:
+        totals = outcome_totals(self._results)
+        heading = capital if len(self._results) > 1 else lambda _: "Value"
+        values: list[Column] = [(heading(name), totals[name], number) for name in totals]
+        return table("Outcomes", [("Outcome", totals.index, str), *values], most=self._most)
+
+    def routes(self) -> Table:
+        keys, wide = self._join(
+            trips, ["origin", "destination", *["id"] * (not self._time), "class"]
+        )
+        text: list[Column] = [("Journey", self._journeys(keys["origin"], keys["destination"]), str)]
+        if self._time:
+            return self._table("Journeys", [*text, *self._classes(keys)], wide, "flow", flow=people)
+        text += [("Route", keys["id"], str), *self._classes(keys)]
+        return self._table("Routes", text, wide, "flow", flow=people, cost=number)
+
+    def _locations(self) -> Table:
+        def with_change(result: Result) -> pd.DataFrame:
+            starts = starting_people(result).groupby(["id", "class"])["population"].sum()
+            rows = result.locations
+            rows = rows[rows["period"] == result.periods] if self._time else rows
+            rows = rows.join(starts.rename("start"), on=["id", "class"])
+            return rows.assign(change=rows["population"] - rows["start"].fillna(0))
+
+        keys, wide = self._join(with_change, ["id", "class"])
+        text = [("Location", keys["id"].map(self._names), str), *self._classes(keys)]
+        title = "Locations at the end" if self._time else "Locations"
+        return self._table(title, text, wide, "change", population=people, utility=number)
+
+    def _gates(self) -> Table:
+        limited = limited_gates(*self._results.values())
+        by = ["id", "period"] if self._time else ["id"]
+        keys, wide = self._join(lambda result: result.gates[result.gates["id"].isin(limited)], by)
+        gates = {gate.id: gate for scenario in self._scenarios for gate in scenario.gates}
+        counts = [whom(gates[id], self._names) for id in keys["id"]]
+        text: list[Column] = [("Gate", keys["id"], str), ("Counts", counts, str)]
+        if self._time:
+            text[1] = "When", [capital(period_name(self._time, at)) for at in keys["period"]], str
+        return self._table("Gates", text, wide, "price", limit=people, flow=people, price=number)
+
+    def _links(self) -> Table:
+        keys, wide = self._join(lambda result: result.links, ["id", "from", "to"])
+        ends = self._journeys(keys["from"], keys["to"])
+        text: list[Column] = [("Link", keys["id"], str), ("From, to", ends, str)]
+        return self._table("Links", text, wide, "flow", flow=people)
+
+    def _join(
+        self, rows_of: Callable[[Result], pd.DataFrame], keys: list[str]
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        parts = {
+            name: rows_of(result).groupby(keys, sort=False).sum(numeric_only=True, min_count=1)
+            for name, result in self._results.items()
+        }
+        wide = pd.concat(parts, axis=1, sort=False).swaplevel(axis=1)
+        return wide.index.to_frame(index=False), wide
+
+    def _journeys(self, origins: pd.Series, destinations: pd.Series) -> list[str]:
+        return list(map(journey, origins.map(self._names), destinations.map(self._names)))
+
+    def _classes(self, keys: pd.DataFrame) -> list[Column]:
+        return [("Class", keys["class"], str)] if keys["class"].nunique() > 1 else []
+
+    def _table(
+        self,
+        title: str,
+        text: list[Column],
+        wide: pd.DataFrame,
+        ranked_by: str,
+        **measures: Callable[[float], str],
+    ) -> Table:
+        if not len(wide):
+            return table(title, text)
+        columns = list(text)
+        for measure, write in measures.items():
+            block = wide[measure].astype(float)
+            if len(self._results) == 1 or (
+                measure == "limit" and block.T.nunique(dropna=False).le(1).all()
+            ):
+                columns.append((measure.capitalize(), block.iloc[:, 0], write))
+            else:
+                columns += [(f"{measure.capitalize()}: {n}", block[n], write) for n in block]
+        weight = wide[ranked_by].astype(float).abs().max(axis=1)
+        return table(title, columns, weight=weight, most=self._most)
