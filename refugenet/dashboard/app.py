@@ -8,24 +8,26 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import solara
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from mesa.visualization import SolaraViz
-from mesa.visualization.utils import update_counter
+from mesa.visualization.utils import force_update, update_counter
 
 from abm.gates import POLICIES
 from abm.rules import RULES
 from equilibrium.scenario import Result
 from refugenet import figures
-from refugenet.dashboard.live import OWN_SCENARIOS, LiveModel
+from refugenet.dashboard.live import OWN_RULE, OWN_SCENARIOS, LiveModel
+from refugenet.dashboard.status import status
 from refugenet.examples import example_paths
-from refugenet.figures.charts.round_chart import MOST_NAMED_EVENTS
+from refugenet.figures.charts.line_chart import MOST_NAMED_EVENTS
 from refugenet.figures.drawing.saving import as_svg
 from refugenet.figures.drawing.style import CHART_SIZE
 from refugenet.figures.maps.flow_map import latest_round
-from refugenet.figures.reading.words import number, people, who_move
+from refugenet.figures.reading.timeline import limited_gates
 
 MOST_SLIDERS = 6
-MAP_BOX = (0.01, 0.01, 0.98, 0.98)
+MAP_SIZE, MAP_BOX = (5.2, 4.6), (0.01, 0.01, 0.98, 0.98)
 
 
 def choices() -> dict[str, dict[str, Any]]:
@@ -40,7 +42,7 @@ def choices() -> dict[str, dict[str, Any]]:
     sources = list(dict.fromkeys([*OWN_SCENARIOS, *example_paths()]))
     return {
         "source": select("Scenario (Reset applies these)", sources),
-        "rule": select("Rule", list(RULES)),
+        "rule": select("Rule", [OWN_RULE, *RULES]),
         "gate": select("Gate policy", list(POLICIES)),
         "temperature": slider("Logit temperature", 20, 1, 200),
         "first_seed": slider("Seed", 0, 0, 20),
@@ -71,8 +73,18 @@ def Dials(model: LiveModel) -> None:
     def move(name: str, value: float) -> None:
         model.move(name, value)
         set_moves(moves + 1)
+        if model.people.scenario.time:
+            force_update()
+
+    def turn_to(period: int) -> None:
+        model.period = period
+        set_moves(moves + 1)
+        force_update()
 
     with solara.Div(classes=["dials"]):
+        if time := model.people.scenario.time:
+            label = f"Map of {time.unit}"
+            solara.SliderInt(label, model.period, 1, time.periods, on_value=turn_to)
         if len(names) > MOST_SLIDERS:
             picked = picked if picked in names else names[0]
             solara.Select("Parameter", values=names, value=picked, on_value=pick)
@@ -82,7 +94,8 @@ def Dials(model: LiveModel) -> None:
             value, on_value = model.parameters[name], partial(move, name)
             with solara.Div(classes=["dial"]).key(name):
                 solara.InputFloat(name, value, on_value)
-                solara.SliderFloat("", value, low, high, step, on_value, thumb_label=False)
+                at = min(max(value, low), high)  # a limit may be infinite
+                solara.SliderFloat("", at, low, high, step, on_value, thumb_label=False)
     if model.refusal:
         solara.Error(model.refusal)
 
@@ -121,24 +134,24 @@ def Pictures(model: LiveModel) -> None:
 
 def view_of(model: LiveModel) -> View:
     run, equilibria = model.snapshot()
+    flows = figures.route_flows if run.scenario.routes else figures.link_flows
     charts = [
-        figures.route_flows if run.scenario.routes else figures.link_flows,
-        figures.gate_price if len(run.gates) else figures.populations,
+        figures.arrivals if run.periods else flows,
+        figures.gate_price if limited_gates(run) else figures.populations,
         figures.convergence,
     ]
-    # Fixed margins hold the axes still from round to round, and draw twice as fast.
-    bottom = 0.13 + 0.037 * min(len(run.earlier), MOST_NAMED_EVENTS)
-    chart_box = 0.16, bottom, 0.54, 0.86 - bottom
-    pictures = [
-        as_svg(draw(run, equilibria=equilibria, ax=Figure(CHART_SIZE).add_axes(box)))
-        for draw, box in [(latest_round, MAP_BOX), *((chart, chart_box) for chart in charts)]
-    ]
-    return View(model, status(model, run, equilibria), pictures)
+    ax = Figure(MAP_SIZE).add_axes(MAP_BOX)
+    if run.periods:
+        drawn = [figures.flow_map(run, period=model.period, ax=ax)]
+    else:
+        drawn = [latest_round(run, equilibria=equilibria, ax=ax)]
+    drawn += [chart(run, equilibria=equilibria, ax=_chart_axes(run)) for chart in charts]
+    return View(model, status(model, run, equilibria), [as_svg(each) for each in drawn])
 
 
-def status(model: LiveModel, run: Result, equilibria: list[Result]) -> str:
-    words = f"Round {run.rounds:,}: {who_move(model.people.movers)}"
-    if equilibria and equilibria[-1].parameters == run.parameters:
-        words += f", against {people(equilibria[-1].movers)} at equilibrium"
-    rest = " The agents are at rest." if model.people.at_rest else ""
-    return f"{words}. The gap is {number(model.people.gap)}.{rest}"
+def _chart_axes(run: Result) -> Axes:
+    """Fixed margins hold the axes still from round to round, and draw twice as fast."""
+    if run.periods:  # whose keys take more or less room
+        return Figure(CHART_SIZE, layout="constrained").add_subplot()
+    bottom = 0.13 + 0.042 * min(len(run.earlier), MOST_NAMED_EVENTS)
+    return Figure(CHART_SIZE).add_axes((0.2, bottom, 0.48, 0.85 - bottom))

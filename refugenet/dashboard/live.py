@@ -6,17 +6,18 @@ import math
 import re
 from dataclasses import replace
 from threading import RLock
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mesa
 
 from abm import MigrationModel
 from abm.rules import RULES
 from equilibrium.scenario import Result, Scenario, ScenarioError
-from equilibrium.solvers import solve
 from refugenet.api import load
+from refugenet.figures.reading.timeline import solve_alike
 
 FIRST_EXAMPLE = "two-countries-quota"
+OWN_RULE = "the scenario's own"
 OWN_SCENARIOS: dict[str, Scenario] = {}
 """What the command line asked for, by name. The dashboard offers these before the examples."""
 
@@ -40,11 +41,15 @@ class LiveModel(mesa.Model):
     ) -> None:
         super().__init__(rng=first_seed)
         world = with_movable_limits(OWN_SCENARIOS.get(source) or load(source))
-        self.temperature = temperature if RULES[rule].needs_temperature else None
-        self.people = MigrationModel(
-            world, rule=rule, temperature=self.temperature, gate=gate, seed=first_seed
-        )
+        if rule == OWN_RULE:
+            rule, temperature = (
+                ("logit", world.temperature) if world.temperature else ("best-response", 0)
+            )
+        self._choices: dict[str, Any] = {"rule": rule, "gate": gate, "seed": first_seed}
+        self._choices["temperature"] = temperature if RULES[rule].needs_temperature else None
+        self.people = MigrationModel(replace(world, temperature=None), **self._choices)
         self.dials = {name: _dial(name, world) for name in world.parameters}
+        self.period = 1
         self.refusal = ""
         self._lock = RLock()
         self._moved: dict[str, float] = {}
@@ -61,10 +66,18 @@ class LiveModel(mesa.Model):
             self._moved = {}
 
     def move(self, name: str, value: float) -> None:
-        """Change a parameter from the next round on, or say in `refusal` why that cannot be."""
+        """Change a parameter from the next round on, or say in `refusal` why that cannot be.
+
+        With a calendar the past would change too, so the agents start again.
+        """
         with self._lock:
             try:
-                self.people.set_parameters(**{name: value})
+                if (scenario := self.people.scenario).time:
+                    self.people = MigrationModel(
+                        scenario.with_parameters(**{name: value}), **self._choices
+                    )
+                else:
+                    self.people.set_parameters(**{name: value})
             except ScenarioError as error:
                 self.refusal = f"{name} cannot be {value:g}: {error}"
             else:
@@ -80,14 +93,14 @@ class LiveModel(mesa.Model):
     def _equilibrium(self, end: Result) -> Result:
         key = tuple(end.parameters.values())
         if key not in self._solved:
-            self._solved[key] = solve(end.stage, temperature=self.temperature)
+            self._solved[key] = solve_alike(end.stage, end)
         return self._solved[key]
 
 
 def offer(name: str, scenario: Scenario) -> None:
     """Put a scenario on the dashboard, or raise what the agents or the solver have against it."""
     OWN_SCENARIOS[name] = scenario
-    LiveModel(name, "best-response", 1, "queue", 0).snapshot()
+    LiveModel(name, OWN_RULE, 1, "queue", 0).snapshot()
 
 
 def with_movable_limits(scenario: Scenario) -> Scenario:
@@ -106,11 +119,14 @@ def with_movable_limits(scenario: Scenario) -> Scenario:
 
 def _dial(name: str, scenario: Scenario) -> Dial:
     """From zero to a round number well past every value that the scenario gives the parameter."""
-    values = [stage.scenario.parameters[name] for stage in scenario.stages]
-    size = 2.5 * max(map(abs, values))
+    values = [scenario.parameters[name], *(e.set[name] for e in scenario.events if name in e.set)]
+    size = 2.5 * max((abs(value) for value in values if math.isfinite(value)), default=0)
     if not size:
         is_limit = any(gate.limit == name for gate in scenario.gates)
         size = max(scenario.network.cohorts.people.min(initial=1e3), 10) if is_limit else 1.0
+    if name in scenario.ranges:  # beyond which the scenario may have no meaning
+        low, *_, high = scenario.ranges[name]
+        return Dial(low, high, (high - low) / 100 or 1)
     unit = 10.0 ** math.floor(math.log10(size))
     high = unit * math.ceil(size / unit)
     return Dial(-high if min(values) < 0 else 0.0, high, unit / (10 if high >= 5 * unit else 100))

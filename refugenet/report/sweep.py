@@ -7,19 +7,31 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from equilibrium.scenario import Scenario
 from refugenet import figures
-from refugenet.figures.reading.words import number, people
+from refugenet.figures.reading.words import exact, number, people
 from refugenet.output.folder import OutputFolder
 from refugenet.report.parts.page import exhibit, write_page
+from refugenet.report.parts.ranges import draw_flags, ranges_of
 from refugenet.report.parts.recipe import recipe
 from refugenet.report.parts.tables import Column, Table, table
 
 if TYPE_CHECKING:
     from refugenet.studies.sweeps.outcomes import Sweep
 
-OVERALL = ("movers", "left_behind_payoff", "payoff", "payoff_after_wait")
-MOST_AFFECTED = {"price": 2, "population": 2, "flow": 2}
-"""How many gates, locations and links get a figure: those whose equilibrium value moves most."""
+OVERALL = {
+    "movers": "People who move, at equilibrium",
+    "left_behind_payoff": "Payoff of those left behind",
+    "payoff": "",
+    "payoff_after_wait": "Everyone's payoff after waiting",
+    "surplus": "Surplus per person",
+    "waiting": "Periods spent waiting",
+    "stranded": "People stranded",
+}
+"""The measures that get a figure, and their heading if they get a column too."""
+PAYOFFS = ["left_behind_payoff", "payoff", "payoff_after_wait"]
+MOST_AFFECTED = {"outcome": 6, "price": 2, "population": 2, "flow": 2}
+"""How many of each get a figure: those whose equilibrium value moves most."""
 
 
 def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
@@ -30,38 +42,74 @@ def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
     ]
     outcomes = _outcomes(sweep)
     varied = [_vary_flag(name, sweep.table[name]) for name in sweep.varied if len(sweep.table)]
+    events = [f"--events {sweep.events}"] if sweep.events else []
     write_page(
         folder,
         "sweep",
         title=sweep.scenario.name,
+        about=sweep.scenario.about,
         sweep=sweep,
+        ranges=ranges_of(sweep, folder),
         ends=_ends(sweep, outcomes),
-        furthest=(outcomes[["lowest", "highest"]].sub(outcomes["movers"], axis=0))
-        .abs()
-        .max()
-        .max(),
+        furthest=_furthest(sweep),
+        can_chain=_can_chain(sweep.scenario),
         exhibits=exhibits,
         tables=[outcome_table(sweep), _failure_table(sweep)],
-        recipe=recipe("sweep", {"scenario.toml": sweep.scenario}, sweep.settings, varied),
+        recipe=recipe(
+            "sweep",
+            {"scenario.toml": sweep.scenario},
+            sweep.settings,
+            [*varied, *events, *draw_flags(sweep.draws)],
+        ),
     )
 
 
 def outcome_table(sweep: Sweep) -> Table:
-    rows = _outcomes(sweep).reset_index()
+    outcomes = _outcomes(sweep)
+    rows, measured = outcomes.reset_index(), outcomes.dropna(axis=1, how="all")
+    headings = OVERALL | {"lowest": "Agents, lowest seed", "highest": "Agents, highest seed"}
+    own = sweep.table.query("measure == 'outcome' and source == 'equilibrium'")
+    values = own.pivot(index=list(sweep.varied), columns="id", values="value").reindex(
+        outcomes.index
+    )
     columns: list[Column] = [
-        *((name, rows[name], _exact) for name in sweep.varied),
-        ("People who move, at equilibrium", rows["movers"], people),
-        ("Agents, lowest seed", rows["lowest"], people),
-        ("Agents, highest seed", rows["highest"], people),
-        ("Payoff of those left behind", rows["left_behind_payoff"], number),
-        ("Everyone's payoff after waiting", rows["payoff_after_wait"], number),
+        *((name, rows[name], exact) for name in sweep.varied),
+        *(
+            (o.label or o.id, values[o.id], number)
+            for o in sweep.scenario.outcomes
+            if o.id in values
+        ),
+        *(
+            (headings[name], measured[name], number if name in (*PAYOFFS, "surplus") else people)
+            for name in measured
+            if headings[name]
+        ),
     ]
     return table("Outcomes", columns, most=400)
 
 
+def _told(sweep: Sweep) -> pd.DataFrame:
+    """Under logit a mean payoff can rise as people lose, so surplus takes its place."""
+    rows = sweep.table
+    return rows[~rows["measure"].isin(PAYOFFS)] if (rows["measure"] == "surplus").any() else rows
+
+
+def _furthest(sweep: Sweep) -> float:
+    """The agents' largest error in a population. The number of movers need not be unique."""
+    rows = sweep.table[sweep.table["measure"] == "population"].set_index([*sweep.varied, "id"])
+    agents, solved = (rows["value"][rows["source"] == each] for each in ("agents", "equilibrium"))
+    return (agents - solved.reindex(agents.index).to_numpy()).abs().max()
+
+
+def _can_chain(scenario: Scenario) -> bool:
+    ends = {link.from_ for link in scenario.links} & {link.to for link in scenario.links}
+    return any(place.population and place.id in ends for place in scenario.locations)
+
+
 def _outcomes(sweep: Sweep) -> pd.DataFrame:
     """A row for each policy: the equilibrium's measures, and the agents' range of movers."""
-    rows, keys = sweep.table[sweep.table["measure"].isin(OVERALL)], list(sweep.varied)
+    rows, keys = _told(sweep), list(sweep.varied)
+    rows = rows[rows["measure"].isin(OVERALL)]
     solved = rows[rows["source"] == "equilibrium"].pivot(
         index=keys, columns="measure", values="value"
     )
@@ -69,7 +117,7 @@ def _outcomes(sweep: Sweep) -> pd.DataFrame:
         "value"
     ]
     both = pd.concat([solved, agents.agg(lowest="min", highest="max")], axis=1).sort_index()
-    return both.reindex(columns=[*OVERALL, "lowest", "highest"]).astype(float)
+    return both.reindex(columns=["movers", "lowest", "highest", *list(OVERALL)[1:]]).astype(float)
 
 
 def _ends(sweep: Sweep, outcomes: pd.DataFrame) -> list[dict]:
@@ -80,7 +128,7 @@ def _ends(sweep: Sweep, outcomes: pd.DataFrame) -> list[dict]:
     ]
     return [
         {
-            "policy": ", ".join(f"{name} = {_exact(row[name])}" for name in sweep.varied),
+            "policy": ", ".join(f"{name} = {exact(row[name])}" for name in sweep.varied),
             **row[list(OVERALL)],
         }
         for row in rows
@@ -89,7 +137,7 @@ def _ends(sweep: Sweep, outcomes: pd.DataFrame) -> list[dict]:
 
 def _charts(sweep: Sweep) -> list[tuple[str, str, str | None]]:
     """Each figure's file name, measure and id."""
-    rows = sweep.table.dropna(subset="value")
+    rows = _told(sweep).dropna(subset="value")
     measures = [measure for measure in OVERALL if (rows["measure"] == measure).any()]
     if not sweep.scenario.gates and "payoff_after_wait" in measures:
         measures.remove("payoff_after_wait")
@@ -110,7 +158,7 @@ def _charts(sweep: Sweep) -> list[tuple[str, str, str | None]]:
 def _failure_table(sweep: Sweep) -> Table:
     rows = sweep.failures
     columns: list[Column] = [
-        *((name, rows[name], _exact) for name in sweep.varied),
+        *((name, rows[name], exact) for name in sweep.varied),
         (
             "Run",
             [
@@ -126,7 +174,3 @@ def _failure_table(sweep: Sweep) -> Table:
 
 def _vary_flag(name: str, values: pd.Series) -> str:
     return f"--vary {name}={','.join(f'{value:.12g}' for value in sorted(values.unique()))}"
-
-
-def _exact(value: float) -> str:
-    return f"{value:,.10g}"

@@ -14,7 +14,7 @@ from equilibrium.arrays import Floats, Ints
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from equilibrium.scenario.entries import Time
 from refugenet.figures.reading.names import changes
-from refugenet.figures.reading.timeline import by_moment, history_of, moving, totals
+from refugenet.figures.reading.timeline import by_moment, moving, totals
 
 WHEREABOUTS = ("waiting to leave", "on the road", "stranded")
 
@@ -59,9 +59,10 @@ def happenings(scenario: Scenario) -> list[Happening]:
 
 def replanning(run: Result) -> list[tuple[int, str]]:
     """The rounds after which a timed run's agents meet a surprise, and its period."""
-    rounds, time = history_of(run).rounds, calendar_of(run.scenario)
-    firsts = rounds.groupby("stretch")["round"].min()[1:] if "stretch" in rounds else pd.Series()
-    return [(first - 1, f"surprise in {period_name(time, at)}") for at, first in firsts.items()]
+    stretches, time = run.stretches, calendar_of(run.scenario)
+    assert stretches is not None
+    pairs = zip(stretches["rounds"][:-1], stretches["first"][1:], strict=True)
+    return [(last, f"surprise in {period_name(time, period)}") for last, period in pairs]
 
 
 def by_period(result: Result, table: pd.DataFrame | None, value: str, ids: Sequence[str]) -> Floats:

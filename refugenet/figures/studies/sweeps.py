@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import inf
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -21,7 +22,7 @@ from refugenet.figures.drawing.style import (
     shade,
 )
 from refugenet.figures.reading.names import journey, place_names
-from refugenet.figures.reading.words import wrapped
+from refugenet.figures.reading.words import exact, wrapped
 
 if TYPE_CHECKING:
     from refugenet.studies.sweeps.outcomes import Sweep
@@ -33,6 +34,11 @@ MEASURES = {
     "left_behind_payoff": ("Payoff of those left behind", _UTILITY, MUTED),
     "payoff": ("Everyone's payoff, before waiting", _UTILITY, MUTED),
     "payoff_after_wait": ("Everyone's payoff, after waiting", _UTILITY, MUTED),
+    "surplus": ("Everyone's surplus", "Per person (units of utility)", MUTED),
+    "waiting": ("Time spent waiting", "Periods, over all people", MUTED),
+    "underway": ("Time spent on the road", "Periods, over all people", FLOW),
+    "stranded": ("People stranded", "People", MUTED),
+    "outcome": ("", "Value", FLOW),
     "flow": ("Flow on link", "People on the link", FLOW),
     "population": ("Population of", "People", MUTED),
     "gate_flow": ("Load on gate", "People admitted", GATE),
@@ -52,15 +58,17 @@ def sweep(
     ax = ax or new_axes()
     title, y_label, colour = MEASURES.get(measure, (measure.capitalize(), measure, FLOW))
     if id is not None:
-        title += f" {_name(sweep.scenario, measure, id)}"
+        title = f"{title} {_name(sweep.scenario, measure, id)}".strip()
     parameter, *others = sweep.varied
+    endless = rows[parameter].abs() == inf
+    rows = rows[~endless]
     curves = list(rows.groupby(others)) if others else [((), rows)]
     step = -(-len(curves) // MOST_CURVES) or 1
     ends = []
     for index, (values, curve) in enumerate(curves[::step]):
         tint = shade(colour, index)
         last = _draw(ax, curve, parameter, tint)
-        name = ", ".join(f"{n} = {v:,.10g}" for n, v in zip(others, values, strict=True))
+        name = ", ".join(f"{n} = {exact(v)}" for n, v in zip(others, values, strict=True))
         ends.append((last, name, tint))
     if others:
         label_ends(ax, ends)
@@ -72,11 +80,14 @@ def sweep(
     }
     add_key(ax, key)
     x_label = parameter + (f" ({len(ends)} of {len(curves)} curves)" if step > 1 else "")
+    x_label += " (∞ is left out)" * bool(endless.any())
     return finish_chart(ax, wrapped(title, 34), x_label, y_label, values="xy")
 
 
 def _name(scenario: Scenario, measure: str, id: str) -> str:
     places = place_names(scenario)
+    if measure == "outcome":
+        return next(each.label or id for each in scenario.outcomes if each.id == id)
     if measure == "flow":
         link = next(link for link in scenario.links if link.id == id)
         return f"{id}, {journey(places[link.from_], places[link.to])}"
