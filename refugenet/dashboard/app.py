@@ -73,7 +73,7 @@ def Dials(model: LiveModel) -> None:
     def move(name: str, value: float) -> None:
         model.move(name, value)
         set_moves(moves + 1)
-        if model.people.scenario.time:
+        if model.scenario.time:
             force_update()
 
     def turn_to(period: int) -> None:
@@ -82,7 +82,7 @@ def Dials(model: LiveModel) -> None:
         force_update()
 
     with solara.Div(classes=["dials"]):
-        if time := model.people.scenario.time:
+        if time := model.scenario.time:
             label = f"Map of {time.unit}"
             solara.SliderInt(label, model.period, 1, time.periods, on_value=turn_to)
         if len(names) > MOST_SLIDERS:

@@ -47,7 +47,8 @@ class LiveModel(mesa.Model):
             )
         self._choices: dict[str, Any] = {"rule": rule, "gate": gate, "seed": first_seed}
         self._choices["temperature"] = temperature if RULES[rule].needs_temperature else None
-        self.people = MigrationModel(replace(world, temperature=None), **self._choices)
+        self.scenario = replace(world, temperature=None)
+        self.people = MigrationModel(self.scenario, **self._choices)
         self.dials = {name: _dial(name, world) for name in world.parameters}
         self.period = 1
         self.refusal = ""
@@ -72,10 +73,9 @@ class LiveModel(mesa.Model):
         """
         with self._lock:
             try:
-                if (scenario := self.people.scenario).time:
-                    self.people = MigrationModel(
-                        scenario.with_parameters(**{name: value}), **self._choices
-                    )
+                if self.scenario.time:
+                    changed = self.scenario.with_parameters(**{name: value})
+                    self.people, self.scenario = MigrationModel(changed, **self._choices), changed
                 else:
                     self.people.set_parameters(**{name: value})
             except ScenarioError as error:

@@ -27,4 +27,5 @@ def _against(run: Result, equilibrium: Result) -> str:
     if np.isnan(errors).all():
         return ""
     where = "link and location" + (" that it fixes" if np.isnan(errors).any() else "")
-    return f". They are within {people(np.ceil(np.nanmax(errors)))} of the equilibrium on every {where}"
+    most = people(np.ceil(np.nanmax(errors)))
+    return f". They are within {most} of the equilibrium on every {where}"
