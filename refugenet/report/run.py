@@ -51,11 +51,14 @@ OVER_ROUNDS = {
     "agreement": (figures.agreement, "On the dashed line, agents and equilibrium agree."),
 }
 BY_DATE = {
-    "arrivals": (figures.arrivals, "Those whose stay at a place begins in that period."),
+    "arrivals": (
+        figures.arrivals,
+        "Everyone who reaches a place in that period, to stay or to go on.",
+    ),
     "whereabouts": (
         figures.whereabouts,
         "Those who wait will leave later. The stranded were caught by a surprise where they "
-        "cannot settle.",
+        "cannot settle. Where the equilibrium does not fix who waits, the agents have no points.",
     ),
     "populations": (figures.populations, "Everyone who spends that period there."),
     "link-flows": OVER_ROUNDS["link-flows"],

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from equilibrium.scenario import Scenario
 from refugenet import figures
+from refugenet.figures.reading.unique import can_chain
 from refugenet.figures.reading.words import exact, number, people
 from refugenet.output.folder import OutputFolder
 from refugenet.report.parts.page import exhibit, write_page
@@ -52,7 +52,7 @@ def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
         ranges=ranges_of(sweep, folder),
         ends=_ends(sweep, outcomes),
         furthest=_furthest(sweep),
-        can_chain=_can_chain(sweep.scenario),
+        can_chain=can_chain(sweep.scenario),
         exhibits=exhibits,
         tables=[outcome_table(sweep), _failure_table(sweep)],
         recipe=recipe(
@@ -99,11 +99,6 @@ def _furthest(sweep: Sweep) -> float:
     rows = sweep.table[sweep.table["measure"] == "population"].set_index([*sweep.varied, "id"])
     agents, solved = (rows["value"][rows["source"] == each] for each in ("agents", "equilibrium"))
     return (agents - solved.reindex(agents.index).to_numpy()).abs().max()
-
-
-def _can_chain(scenario: Scenario) -> bool:
-    ends = {link.from_ for link in scenario.links} & {link.to for link in scenario.links}
-    return any(place.population and place.id in ends for place in scenario.locations)
 
 
 def _outcomes(sweep: Sweep) -> pd.DataFrame:

@@ -23,7 +23,7 @@ from refugenet.figures.reading.words import wrapped
 
 
 def arrivals(result: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
-    """With a calendar: the people whose stay at each location begins in each period."""
+    """With a calendar: the people who reach each location in each period, to stay or to go on."""
     chart = ResultChart(result, equilibria, ax)
     ids, names = _settlements(result)
     chart.draw(chart.lines(names, lambda r: arriving(r, ids)), "location", "Nobody arrives")
@@ -34,6 +34,8 @@ def whereabouts(result: Result, *, equilibria: Equilibria = None, ax: Axes | Non
     """With a calendar: the people who are waiting to leave, on the road, or stranded."""
     chart = ResultChart(result, equilibria, ax)
     lines = chart.lines(list(WHEREABOUTS), in_transit)
+    if chart.leaves_journeys_open:
+        lines.agents[:, 0] = np.nan
     chart.draw(lines._replace(colours=[LOSS, UNDERWAY, STRANDED]), "", "Nobody waits or travels")
     return chart.finish("Not yet arrived", "People", whole=True)
 
@@ -67,7 +69,10 @@ def route_flows(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> A
         return by_period(result, rows, "people", names)
 
     names = list(dict.fromkeys(n for r in (chart.agents, chart.equilibrium) if r for n in named(r)))
-    chart.draw(chart.lines(names, departures), "journey", "Nobody moves")
+    lines = chart.lines(names, departures)
+    if chart.leaves_journeys_open:
+        lines.equilibrium[:] = np.nan
+    chart.draw(lines, "journey", "Nobody moves")
     return chart.finish("Journeys", "People who set out", whole=True)
 
 

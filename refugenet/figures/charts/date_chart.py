@@ -14,6 +14,7 @@ from refugenet.figures.drawing.lines import add_key
 from refugenet.figures.drawing.style import MARKERS, SERIES, Style, finish_chart
 from refugenet.figures.reading.periods import calendar_of, happenings, periods_of
 from refugenet.figures.reading.timeline import Equilibria, equilibrium_of
+from refugenet.figures.reading.unique import can_chain
 from refugenet.figures.reading.words import wrapped
 
 MOST_TICKS = 4
@@ -33,14 +34,15 @@ class DateChart(LineChart):
         self.ax.set_xlim(1 - max(0.3, last / 50), last + max(0.3, last / 50))
         self._mark_events()
         add_key(self.ax, self.key)
-        return finish_chart(self.ax, title, time.unit.capitalize(), y_label, whole=whole)
+        year = f", {time.start.year}" if time.start and not self._shows_years else ""
+        return finish_chart(self.ax, title, time.unit.capitalize() + year, y_label, whole=whole)
 
     def _tick(self, period: int) -> str:
         date = self.time.date_of(period)
         if date is None:
             return f"{period:,}"
         if self.time.unit in ("month", "year"):
-            return f"{period:,}\n{date:%b %Y}"
+            return f"{period:,}\n{date:%b}" + f" {date:%Y}" * self._shows_years
         return f"{period:,}\n{date.day} {date:%b}" + (f"\n{date:%Y}" if self._shows_years else "")
 
     @property
@@ -70,7 +72,7 @@ class DateChart(LineChart):
             size = 4.5 if len(agents) <= 30 else 2.5
             style |= {"marker": MARKERS[len(self.key) % len(MARKERS)], "markersize": size}
             self.ax.plot(self.periods, agents, label=name, zorder=3, **style | {"linestyle": ""})
-        self.key[wrapped(name, 34, 1)] = style
+        self.key[wrapped(name, 40, 1)] = style
 
 
 class ResultChart(DateChart):
@@ -80,6 +82,12 @@ class ResultChart(DateChart):
         super().__init__(result.scenario, ax)
         self.agents = None if result.rounds is None else result
         self.equilibrium = equilibrium_of(result, equilibria) if self.agents else result
+
+    @property
+    def leaves_journeys_open(self) -> bool:
+        """Whether agents and equilibrium may differ in who waits where, with the same loads."""
+        run = self.agents
+        return bool(run and self.equilibrium and not run.temperature and can_chain(run.scenario))
 
     def lines(self, names: list[str], values: Callable[[Result], Floats]) -> Lines:
         """`values` gives periods by things."""

@@ -65,12 +65,13 @@ class LineChart(ABC):
         """A dotted line for each. The last few are numbered, and named under the chart."""
         ax, events = self.ax, list(enumerate(self.events, 1))
         style: Style = {"fontsize": FONT, "color": MUTED}
-        under = ax.transAxes, ax.xaxis.label
+        under: Style = {"xycoords": (ax.transAxes, ax.xaxis.label), "va": "top"}
+        under |= {"xytext": (-24, -3), "textcoords": "offset points"}
         if events:
             ax.margins(y=0.1)
         if len(events) > MOST_MARKED_EVENTS:
             words = f"{counted(len(events), 'event')}, too many to mark"
-            ax.annotate(words, (0, 0), xycoords=under, va="top", **style)
+            ax.annotate(words, (0, 0), **style | under)
             return
         for x, _ in self.events:
             ax.axvline(x, color=MUTED, linestyle=":", linewidth=1, zorder=0)
@@ -82,4 +83,4 @@ class LineChart(ABC):
             )
         if named:
             words = "\n".join(f"{n}: {wrapped(change, 42, 1)}" for n, (_, change) in named)
-            ax.annotate(words, (0, 0), xycoords=under, va="top", **style)
+            ax.annotate(words, (0, 0), **style | under)

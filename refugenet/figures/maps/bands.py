@@ -40,8 +40,7 @@ def bands_of(results: Sequence[Result], place_names: Mapping[str, str]) -> Bands
     rows = pd.concat(map(trips, results))
     column = "class" if rows["class"][rows["flow"] >= SOMEONE].nunique() > 1 else "destination"
     if column == "destination" and results[0].scenario.time:
-        links = pd.concat(result.links for result in results).rename(columns={"to": column})
-        rows = links[links[column].isin(rows[column])]
+        rows = pd.concat(result.links for result in results).rename(columns={"to": column})
     sizes = rows.groupby(column)["flow"].sum()
     largest = sizes[sizes >= SOMEONE].nlargest(len(FLOWS))
     if len(largest) < 2 or largest.sum() < sizes.sum() / 3:

@@ -94,9 +94,10 @@ def movers_of(result: Result, klass: str | None) -> float:
 
 
 def arriving(result: Result, ids: Sequence[str]) -> Floats:
-    """Periods by places: the people whose stay there begins."""
-    rows = journeys_of(result).dropna(subset="arriving")
-    return by_period(result, rows.assign(id=rows["to"], period=rows["arriving"]), "people", ids)
+    """Periods by places: the people whom links deliver there, whether they stay or go on."""
+    rows, links = result.links, result.scenario.links
+    taken = rows["id"].map({link.id: link.duration for link in links})
+    return by_period(result, rows.assign(id=rows["to"], period=rows["period"] + taken), "flow", ids)
 
 
 def leaving(result: Result, ids: Sequence[str]) -> Floats:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from equilibrium.arrays import Floats
 from equilibrium.results.patterns import Determined, determined, on_arcs
-from equilibrium.scenario import Result
+from equilibrium.scenario import Result, Scenario
 from refugenet.figures.reading.timeline import moving, starting_people
 
 _known: WeakKeyDictionary[Result, Determined] = WeakKeyDictionary()
@@ -33,6 +33,13 @@ def fixed(equilibrium: Result) -> Fixed:
 def fixes_movers(equilibrium: Result) -> bool:
     """Where journeys chain, one long one and two short ones can load the same links."""
     return _determined(equilibrium).movers
+
+
+def can_chain(scenario: Scenario) -> bool:
+    """Whether one person can leave a place as another arrives, where that one could go on."""
+    passed = {link.from_ for link in scenario.links} & {link.to for link in scenario.links}
+    peopled = (p for p in scenario.locations if p.population or (scenario.time and p.utility))
+    return any(place.id in passed for place in peopled)
 
 
 def net_movers(result: Result) -> float:

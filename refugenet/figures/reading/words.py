@@ -52,7 +52,7 @@ def wrapped(text: str, width: int, lines: int = 2, *, whole: bool = False) -> st
 
     A journey breaks at its arrow, unless the text is a `whole` sentence.
     """
-    rows = textwrap.wrap(text, width)
+    rows = textwrap.wrap(text, width, break_on_hyphens=lines > 1)
     if len(rows) > 1 and lines > 1 and " → " in text and not whole:
         start, end = text.split(" → ", 1)
         rest = [f"{LEFT_TO_RIGHT if LEFT_TO_RIGHT in start else ''}→ {end}"]

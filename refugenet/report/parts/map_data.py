@@ -153,6 +153,7 @@ def _page_map(
 def _scenes(atlas: Atlas, frames: Frames) -> dict[str, Scene]:
     """For a laptop and a phone; and for each the whole map too, where the frame leaves some out."""
     height = int(np.clip(300 + 18 * len(atlas.places), 440, 640))
+    height = max(height, 580) if any(place.lat is not None for place in atlas.places) else height
     sizes = {"wide": WIDE, "narrow": NARROW}
     scenes = {name: Scene(atlas, frames, (x, height), font) for name, (x, font) in sizes.items()}
     if not all(scene.inside.all() for scene in scenes.values()):
