@@ -45,8 +45,8 @@ def validation_html(validation: Validation) -> str:
 
 
 def comparison_html(comparison: Comparison) -> str:
-    if comparison.draws:
-        return _ranges_html(comparison, comparison.draws)
+    if getattr(comparison, "draws", None):
+        return _ranges_html(comparison, getattr(comparison, "draws", None))
     results = comparison.results
     movers = listing([f"{people(r.movers)} under {name}" for name, r in results.items()], 8)
     notes = [f"{name} did not converge." for name, r in results.items() if not r.converged]
@@ -56,8 +56,8 @@ def comparison_html(comparison: Comparison) -> str:
 
 
 def sweep_html(sweep: Sweep) -> str:
-    if sweep.draws:
-        return _ranges_html(sweep, sweep.draws)
+    if getattr(sweep, "draws", None):
+        return _ranges_html(sweep, getattr(sweep, "draws", None))
     summary = f"a sweep of {listing(sweep.varied)}, with {counted(len(sweep.failures), 'failure')}."
     draw = partial(figures.sweep, sweep)
     return _display(sweep.scenario.name, summary, sweep.notes, draw, [outcome_table(sweep)])

@@ -42,7 +42,9 @@ def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
     ]
     outcomes = _outcomes(sweep)
     varied = [_vary_flag(name, sweep.table[name]) for name in sweep.varied if len(sweep.table)]
-    events = [f"--events {sweep.events}"] if sweep.events else []
+    events = (
+        [f"--events {getattr(sweep, 'events', None)}"] if getattr(sweep, "events", None) else []
+    )
     write_page(
         folder,
         "sweep",
@@ -59,7 +61,7 @@ def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
             "sweep",
             {"scenario.toml": sweep.scenario},
             sweep.settings,
-            [*varied, *events, *draw_flags(sweep.draws)],
+            [*varied, *events, *draw_flags(getattr(sweep, "draws", None))],
         ),
     )
 

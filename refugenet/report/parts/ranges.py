@@ -31,7 +31,7 @@ class Ranges(NamedTuple):
 
 def ranges_of(study: Study, folder: OutputFolder) -> Ranges | None:
     """Its figures go into `folder` as intervals.png, drivers.png, fan.png, intervals-2.png, …"""
-    if (draws := study.draws) is None:
+    if (draws := getattr(study, "draws", None)) is None:
         return None
     dated = set() if draws.by_period is None else set(draws.by_period["outcome"])
     caption = CAPTIONS["intervals"]
