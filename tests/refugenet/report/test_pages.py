@@ -115,7 +115,8 @@ def test_a_comparison_says_who_gains_and_who_loses(write):
         name: validated(name).equilibria[0] for name in ("two-countries", "two-countries-quota")
     }
     text = text_of(write(report.write_comparison, refugenet.compare(results)))
-    assert "25 leave: 100 fewer. The 175 left behind are worse off by 100." in text
+    assert "25 leave: 100 fewer. Fewer people: 100 in Country 1." in text
+    assert "The 175 left behind are worse off by 100." in text
     assert "Those who move are worse off by 100 once the wait at gates counts" in text
 
 
