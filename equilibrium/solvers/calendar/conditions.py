@@ -27,8 +27,9 @@ class Point(NamedTuple):
         return Point(*(now + length * change for now, change in zip(self, step, strict=True)))
 
     @property
-    def products(self) -> float:
-        return float(self.flows @ self.regrets + self.unused @ self.prices)
+    def products(self) -> Floats:
+        """On each move, and then at each gate."""
+        return np.append(self.flows * self.regrets, self.unused * self.prices)
 
 
 class Errors(NamedTuple):
@@ -70,10 +71,10 @@ class Conditions:
         values = least_costs(self.moves, costs)[0]
         regrets = np.abs(costs + values[self.moves.head] - values[self.moves.tail])
         self.stake = float(regrets.mean() + self.temperature) or float(np.abs(costs).mean()) or 1.0
-        unused = np.maximum(np.abs(self.limit - self.crossing @ flows), 0.1 * self.limit)
+        unused = np.maximum(np.abs(self.limit - self.crossing @ flows), self.limit)
         product = self.stake * flows.mean()
-        prices = np.minimum(product / unused, self.stake)
-        point = Point(flows, regrets + self.stake, unused, prices, values[self.nodes])
+        regrets = np.maximum(regrets, product / flows)
+        point = Point(flows, regrets, unused, product / unused, values[self.nodes])
         return point, self.errors(point)
 
     def _first_flows(self) -> tuple[Floats, Floats]:
@@ -110,7 +111,9 @@ class Conditions:
     def loss(self, point: Point, errors: Errors) -> float:
         """In payoff, as the gap is before it is divided."""
         astray = np.abs(errors.nodes).sum() + np.abs(errors.gates).sum()
-        return float(point.products + point.flows @ np.abs(errors.regrets) + self.stake * astray)
+        return float(
+            point.products.sum() + point.flows @ np.abs(errors.regrets) + self.stake * astray
+        )
 
     def traffic(self, point: Point) -> Traffic:
         """Flows and prices that are on their way to zero become zero, and head counts hold."""

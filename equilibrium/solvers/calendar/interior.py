@@ -23,6 +23,8 @@ from equilibrium.solvers.solution import Settings
 MOST_ITERATIONS = 200
 PATIENCE = 12
 TO_THE_EDGE = 0.995
+CORRECTIONS = 4
+ENOUGH = 0.9
 SMALL = 3_000
 """Up to this many moves, a few steps past the tolerance cost next to nothing."""
 
@@ -31,7 +33,7 @@ def follow_central_path(network: Unrolled, settings: Settings) -> tuple[Traffic,
     """The best traffic met, and the number of steps."""
     conditions = Conditions(network, settings.temperature)
     point, errors = conditions.start()
-    best = conditions.traffic(point)
+    system, best = NewtonSystem(conditions), conditions.traffic(point)
     aim = settings.tol * (1e-4 if settings.polish and len(point.flows) <= SMALL else 1)
     marks, waited, steps = np.full(2, np.inf), 0, 0
     while steps < (settings.max_iterations or MOST_ITERATIONS):
@@ -42,8 +44,8 @@ def follow_central_path(network: Unrolled, settings: Settings) -> tuple[Traffic,
         if waited >= (2 if is_met else PATIENCE) or (is_met and loss <= aim * best.travel_cost):
             break
         try:
-            point, errors = _advance(conditions, point, errors)
-        except (ArithmeticError, RuntimeError):  # singular: only where costs are not monotone
+            point, errors = _advance(system, point, errors)
+        except ArithmeticError:  # rounding has the last word, or costs are not monotone
             break
         steps += 1
         traffic = conditions.traffic(point)
@@ -53,20 +55,34 @@ def follow_central_path(network: Unrolled, settings: Settings) -> tuple[Traffic,
     return best, steps
 
 
-@np.errstate(over="raise", divide="raise", invalid="raise")
-def _advance(conditions: Conditions, point: Point, errors: Errors) -> tuple[Point, Errors]:
-    """A step toward products of zero shows how far to aim, and what its linear model leaves out."""
-    system = NewtonSystem(conditions, point, errors)
-    on_moves, at_gates = point.flows * point.regrets, point.unused * point.prices
-    bold = system.step(-on_moves, -at_gates, 0.0)
+def _direction(system: NewtonSystem, point: Point, errors: Errors) -> Point:
+    """A step toward products of zero shows how far to aim, and what its linear model leaves out.
+
+    Further solves cost little. They mend the few products that cut the step short (Gondzio, 1996).
+    """
+    system.linearise(point, errors)
+    conditions, products = system.conditions, point.products
+    bold = system.step(-products, 0.0)
     reach = min(_room(point, bold), 1.0)
-    kept = (point.after(bold, reach).products / point.products) ** 3
-    aim = kept * point.products / (len(on_moves) + len(at_gates))
-    step = system.step(
-        aim - on_moves - reach * bold.flows * bold.regrets,
-        aim - at_gates - reach * bold.unused * bold.prices,
-        conditions.spare(max(kept, 0.1) * point.products),
-    )
+    kept = (point.after(bold, reach).products.sum() / products.sum()) ** 3
+    aim, spare = kept * products.mean(), conditions.spare(max(kept, 0.1) * products.sum())
+    change = aim - products - reach * bold.products
+    step = system.step(change, spare)
+    for _ in range(CORRECTIONS):
+        if (reach := _room(point, step)) > ENOUGH:
+            break
+        ahead = point.after(step, min(1.5 * reach + 0.2, 1.0)).products
+        change = change + np.maximum(ahead.clip(0.1 * aim, 10 * aim) - ahead, -10 * aim)
+        if _room(point, corrected := system.step(change, spare)) < 1.01 * reach:
+            break
+        step = corrected
+    return step
+
+
+@np.errstate(over="raise", divide="raise", invalid="raise")
+def _advance(system: NewtonSystem, point: Point, errors: Errors) -> tuple[Point, Errors]:
+    """As far as all stays positive and defined, and costs do much as their slopes foretold."""
+    conditions, step = system.conditions, _direction(system, point, errors)
     length, loss = min(TO_THE_EDGE * _room(point, step), 1.0), conditions.loss(point, errors)
     rounding = 1e-14 * point.flows @ np.abs(point.values[conditions.tail])
     while length > 1e-9:

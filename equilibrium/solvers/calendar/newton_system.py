@@ -1,66 +1,81 @@
-"""The linear system of one Newton step, with the changes of flows eliminated.
+"""The linear system of a Newton step, with the changes of flows eliminated.
 
-What is left to solve for is the change of each node's value, each gate's price and each cost that
-several moves share; under logit, also that of the log of each node's people.
+What is left to solve for is the change of each node's value, each gate's price and each volume that
+a cost reads; under logit, also that of the log of each node's people.
 """
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
-from equilibrium.arrays import Floats
+from equilibrium.arrays import Floats, Ints
 from equilibrium.solvers.calendar.conditions import Conditions, Errors, Point
 
 DAMPING = 1e-8
 """A slope for every move, in the usual units. Where flows are not unique, nothing else has one."""
+MARGINS = (1e-15, 1e-13, 1e-10)
+"""Shares of the diagonal to add, in turn, where rounding leaves a pivot of zero."""
+LOGIT_MARGIN = 1e-7
+"""Keeps the pivot of a node's people from zero, so that any order of elimination will do."""
 
 
 class NewtonSystem:
-    def __init__(self, conditions: Conditions, point: Point, errors: Errors) -> None:
-        self.conditions, self.point, self.errors = conditions, point, errors
-        temperature, term = conditions.temperature, conditions.term
-        slopes = sparse.csr_array(conditions.network.jacobian(errors.volumes) @ conditions.loading)
-        slopes.eliminate_zeros()
-        own = np.zeros(len(term))
-        shared = np.unique(term[np.diff(slopes.indptr)[term] > 0])
-        paying = sparse.csr_array(
-            (np.ones(len(term)), (term, np.arange(len(term)))), shape=slopes.shape
-        )
-        damping = DAMPING * conditions.stake / conditions.crowd
-        self.give = 1 / ((point.regrets + temperature) / point.flows + own + damping)
+    """`rows` say what a change of flows does to each unknown, and `columns` the reverse."""
 
-        both = [-conditions.balance, conditions.crossing]
+    def __init__(self, conditions: Conditions) -> None:
+        self.conditions, loading = conditions, conditions.loading
+        self.read = np.intersect1d(conditions.network.costs.read, loading.nonzero()[0])
+        self.mutual = [-conditions.balance, conditions.crossing]
+        if conditions.temperature:
+            self.mutual.append(-conditions.temperature * conditions.leaving)
+        self.rows = sparse.vstack([*self.mutual, loading[self.read]], format="csr")
+        self.order: Ints | None = None
+
+    def linearise(self, point: Point, errors: Errors) -> None:
+        conditions, temperature = self.conditions, self.conditions.temperature
+        self.point, self.errors = point, errors
+        damping = DAMPING * conditions.stake / conditions.crowd
+        self.give = 1 / ((point.regrets + temperature) / point.flows + damping)
+        slopes = conditions.network.jacobian(errors.volumes)[conditions.term][:, self.read]
+        self.columns = sparse.vstack([*self.mutual, slopes.T], format="csr").T.tocsr()
         diagonal = [np.zeros(len(point.values)), point.unused / point.prices]
         if temperature:
-            both.append(-temperature * conditions.leaving)
-            diagonal.append(-temperature * (1 + 1e-7) * (conditions.leaving @ point.flows))
-        self.rows = sparse.vstack([*both, slopes[shared]], format="csr")
-        self.columns = sparse.vstack([*both, paying[shared]], format="csr")
-        matrix = self.rows @ (self.columns * self.give).T
-        matrix += sparse.diags_array(
-            np.concatenate([*diagonal, np.ones(len(shared))]) + 1e-15 * matrix.diagonal()
-        )
-        self.factors = splu(
-            sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
-        )
+            diagonal.append(-temperature * (1 + LOGIT_MARGIN) * (conditions.leaving @ point.flows))
+        matrix = (self.rows * self.give) @ self.columns
+        matrix += sparse.diags_array(np.concatenate([*diagonal, np.ones(len(self.read))]))
+        # Finding an order is a third of the work, and the first serves for all later steps.
+        self.ordered = slice(None) if self.order is None else self.order
+        if self.order is None:
+            self.factors = _factorise(matrix, "MMD_AT_PLUS_A")
+            self.order = np.argsort(self.factors.perm_c)
+        else:
+            self.factors = _factorise(matrix[self.order][:, self.order], "NATURAL")
 
-    def step(self, on_moves: Floats, at_gates: Floats, spare: Floats | float) -> Point:
-        """The step that removes the errors, and changes the products by so much."""
+    def step(self, change: Floats, spare: Floats | float) -> Point:
+        """The step that removes the errors, but for `spare` places, and changes the products."""
         point, errors = self.point, self.errors
-        n_nodes, n_gates = len(point.values), len(point.prices)
+        on_moves, at_gates = np.split(change, [len(point.flows)])
+        nodes = slice(len(point.values))
+        gates = slice(nodes.stop, nodes.stop + len(point.prices))
         pull = on_moves / point.flows - errors.regrets
-        right = self.rows @ (self.give * pull)
-        right[:n_nodes] -= errors.nodes
-        right[n_nodes : n_nodes + n_gates] += errors.gates - spare + at_gates / point.prices
-        changes = self.factors.solve(right)
-        flows = self.give * (pull - changes @ self.columns)
-        prices = changes[n_nodes : n_nodes + n_gates]
-        return Point(
-            flows,
-            (on_moves - point.regrets * flows) / point.flows,
-            (at_gates - point.unused * prices) / point.prices,
-            prices,
-            changes[:n_nodes],
-        )
+        unknowns = self.rows @ (self.give * pull)
+        unknowns[nodes] -= errors.nodes
+        unknowns[gates] += errors.gates - spare + at_gates / point.prices
+        unknowns[self.ordered] = self.factors.solve(unknowns[self.ordered])
+        flows = self.give * (pull - self.columns @ unknowns)
+        regrets = (on_moves - point.regrets * flows) / point.flows
+        unused = (at_gates - point.unused * unknowns[gates]) / point.prices
+        return Point(flows, regrets, unused, unknowns[gates], unknowns[nodes])
+
+
+def _factorise(matrix: sparse.csr_array, order: str) -> SuperLU:
+    """Without pivoting, which monotone costs do not need. Raises `ArithmeticError` if singular."""
+    for margin in MARGINS:
+        firm = sparse.csc_array(matrix + sparse.diags_array(margin * matrix.diagonal()))
+        try:
+            return splu(firm, order, 0.0, relax=1, panel_size=8, options={"SymmetricMode": True})
+        except RuntimeError:
+            continue
+    raise ArithmeticError
