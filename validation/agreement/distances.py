@@ -32,7 +32,8 @@ class Names(NamedTuple):
 class Distances:
     """The equilibrium is that of the `tolerances`. Prices are compared only if they are `posted`.
 
-    With `at_rest`, the agents must be shown to be so, and get the tolerances that go with it.
+    With `at_rest`, the agents must be shown to be so, which says more than their gap does. They
+    then get the tolerances that go with it.
     """
 
     agents: Pattern
@@ -69,9 +70,12 @@ class Distances:
         if self.by_class and _share(self._class_mix) > _share(checks[1]):
             checks[1] = self._class_mix
         # Under noise the cap itself does part of the rationing, so the price need not reach μ.
-        if self.posted and len(self.agents.prices) and not self.agents.temperature:
+        if self.agents.temperature:
+            return checks
+        if self.posted and len(self.agents.prices):
             checks.append(self._prices())
-        return [*checks, *self._rest()] if self.at_rest else checks
+        gap = Check("gap", self.agents.gap, self.tolerances.gap)
+        return [*checks, *self._rest()] if self.at_rest else [*checks, gap]
 
     @property
     def passed(self) -> bool:
@@ -119,8 +123,11 @@ class Distances:
 
     def _is_nearer_than(self, other: Distances) -> bool:
         """By a whole tolerance, in some check, so that rounding makes no second equilibrium."""
-        shares = [[_share(check) for check in each.checks] for each in (self, other)]
-        return self.passed or sum(shares[0]) < sum(shares[1]) - 1
+        ours, theirs = (
+            sum(_share(check) for check in each.checks if check.name != "gap")
+            for each in (self, other)
+        )
+        return ours < theirs - 1 or (self.passed and ours < theirs)
 
     def _people(self, what: str, arcs: slice) -> Check:
         """People at rest get the wider tolerances only where they need them, and it says so."""

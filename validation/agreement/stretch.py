@@ -54,8 +54,6 @@ class Stretch:
     @cached_property
     def checks(self) -> list[Check]:
         checks, history = list(self.distances.checks), self.run.history
-        if not self.run.temperature:
-            checks.append(Check("gap", self.distances.agents.gap, self.distances.tolerances.gap))
         if history is not None:
             checks.append(self._swing() if self.run.temperature else self._unrest(history))
             checks.append(self._over_limits(history))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -32,42 +31,47 @@ class Targets:
 
     def __init__(self, progress: Callable[[str], None] | None) -> None:
         self.progress = progress
-        self._solved: dict[Hashable, tuple[Result, Tolerances]] = {}
+        self._tolerances: dict[Hashable, Tolerances] = {}
+        self._certified: dict[Pattern, tuple[Result, tuple[Check, ...]]] = {}
 
     def hold(self, run: Result, end: Result, first_round: int) -> Stretch:
         """`end` is the run's result as the stretch ended."""
-        solved, tolerances = self._equilibrium(end)
+        tolerances = self._solve(end)
+        solved = self._certified[tolerances.equilibrium][0]
 
-        @cache
-        def tabulated(pattern: Pattern) -> tuple[Result, tuple[Check, ...]]:
-            result = solved
-            if pattern is not tolerances.equilibrium:
-                settings = {**solved.settings, "tol": GAP}
-                result = tabulate(pattern, converged=True, settings=settings, notes=solved.notes)
-            # Logit agents look for routes at noisy costs, and may miss a gain below a temperature.
-            return result, checks_of(result, leeway=result.temperature or 0.0)
+        def certify(other: Pattern) -> tuple[Check, ...]:
+            settings = {**solved.settings, "tol": GAP}
+            result = tabulate(other, converged=True, settings=settings, notes=solved.notes)
+            return self._certify(other, result)
 
         agents = pattern_of(end, tolerances.network)
         first = Distances(agents, tolerances, _names(end.scenario), posts_prices(run))
-        held = first.to_the_nearest(lambda other: tabulated(other)[1], end.converged)
-        rounds, replaced = (
-            range(first_round, (end.rounds or 0) + 1),
-            held.tolerances is not tolerances,
+        held = first.to_the_nearest(certify, end.converged)
+        rounds = range(first_round, (end.rounds or 0) + 1)
+        replaced = held.tolerances is not tolerances
+        return Stretch(
+            run, rounds, end.converged, held, *self._certified[held.equilibrium], replaced
         )
-        return Stretch(run, rounds, end.converged, held, *tabulated(held.equilibrium), replaced)
 
-    def _equilibrium(self, end: Result) -> tuple[Result, Tolerances]:
+    def _solve(self, end: Result) -> Tolerances:
         people = end.routes.groupby(["origin", "class"])["flow"].sum().round()
         choices = zip(end.routes["class"], end.routes["id"], strict=True) if end.temperature else ()
-        if (key := (tuple(people.items()), frozenset(choices))) not in self._solved:
+        if (key := (tuple(people.items()), frozenset(choices))) not in self._tolerances:
             stage = _with_people(end.stage, people.to_dict())
             if end.temperature:
                 solved, pattern = _on_its_own_routes(stage, end, end.temperature)
             else:
                 solved = solve(stage, temperature=0, progress=self.progress)
                 pattern = pattern_of(solved)
-            self._solved[key] = solved, Tolerances(pattern)
-        return self._solved[key]
+            self._certify(pattern, solved)
+            self._tolerances[key] = Tolerances(pattern)
+        return self._tolerances[key]
+
+    def _certify(self, pattern: Pattern, result: Result) -> tuple[Check, ...]:
+        """Logit agents look for routes at noisy costs, and may miss a gain below a temperature."""
+        checks = checks_of(result, leeway=result.temperature or 0.0)
+        self._certified[pattern] = result, checks
+        return checks
 
 
 def _on_its_own_routes(stage: Scenario, run: Result, temperature: float) -> tuple[Result, Pattern]:
