@@ -183,7 +183,7 @@ def two_roads(costs, utilities, **more):
 
 def test_roads_of_one_fixed_cost_may_be_shared_in_any_way():
     scenario = two_roads([10, 10], ["100 - 0.1*p"])
-    validation = validate(scenario, start="random")
+    validation = validate(scenario)
     assert distance(validation.runs[0], solve(scenario)) > 100
     assert validation.passed
     assert distance(validation.runs[0], validation.equilibria[0]) <= 3
