@@ -1,12 +1,169 @@
-"""What noisy agents report: their mean over the later half of the rounds since an event."""
+"""What noisy agents report: their mean over the second half of a stretch, and when it is known."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from abm.gates.noisy_queue import worth_of_refusals
+from abm.record.standard_errors import counted_in, name_counts, standard_errors
+from abm.rules.logit.search import find_missing_routes
+from abm.state.current import State
+from equilibrium.arrays import Floats
+from equilibrium.calendar.plans import as_elements, split
+from equilibrium.calendar.traffic import Traffic
+from equilibrium.calendar.unrolled import Unrolled
 from equilibrium.network.variational_inequality import Pattern
+
+PEOPLE, SHARE_OF_MOVERS, SHARE_OF_SPREAD = 0.5, 0.0025, 0.5
+"""A mean is known when its standard error is within so many people, or within both this share of
+the movers and this share of the square root of the mean."""
+SETTLED, ROUGHLY_KNOWN = 2, 4
+"""Multiples of that: enough for a run that is cut off, and for judging routes."""
+FEWEST_ROUNDS = 32
+FEWEST_BLOCKS, MOST_BLOCKS = 8, 48
+ROUNDS_TO_ADAPT = 8
+"""So many are left out after people have found routes that matter."""
+
+
+class RunningAverage:
+    """Sums over blocks of consecutive rounds. Checkpoints save its attributes.
+
+    Blocks are dropped as the half-way point passes them. Where the stretch has a set `length`, one
+    begins exactly there.
+    """
+
+    def __init__(self, state: State, length: float, priced: bool) -> None:
+        self.priced = priced
+        self.half = length // 2 if length < math.inf else -1
+        self.before = 0  # the rounds before the first block
+        self.block = 1  # the rounds in a full one
+        self.sizes = np.zeros(0)
+        self.by_flow = np.zeros((0, 0))
+        self.by_gate = np.zeros((0, 3, len(state.unused)))  # prices, admissions and refusals
+        self.known = False
+
+    def add(self, state: State, now: int) -> None:
+        """Count round `now` of the stretch. Now and then, take stock."""
+        if now == self.half + 1:
+            self._drop(len(self.sizes))
+        if now > self.before:
+            if not len(self.sizes) or self.sizes[-1] >= self.block:
+                self._begin_block(now)
+            loads, flows = state.loads, _flows_now(state)
+            self.sizes[-1] += 1
+            self._widened(len(flows))[-1] += flows
+            self.by_gate[-1] += loads.prices, loads.admitted, loads.refused
+        if now % max(4, 2 ** now.bit_length() // 16) == 0:
+            self._review(state, now)
+
+    def mean(self, state: State) -> Pattern:
+        """With no round to go by, this is the latest. A price includes what the cap does for it."""
+        latest = state.pattern()
+        if not (rounds := self.sizes.sum()):
+            return latest
+        prices, admitted, refused = self.by_gate.sum(axis=0)
+        prices /= rounds
+        if self.priced and state.temperature:
+            prices += worth_of_refusals(admitted, refused, state.temperature)
+        flows = self._summed(state).sum(axis=0) / rounds
+        if isinstance(network := state.network, Unrolled):
+            lists, flows = split(network.moves, flows, network.start, state.people.astype(float))
+            latest = replace(latest, routes=as_elements(network.moves, lists))
+        return replace(latest, flows=flows, prices=prices)
+
+    def error_table(self, state: State) -> tuple[pd.DataFrame | None, bool]:
+        """The standard errors of the `mean`, given rounds enough, and whether they are small."""
+        if not self._has_errors:
+            return None, False
+        means, errors, doubt = self._estimate(state)
+        return name_counts(state.network, mean=means, standard_error=errors), doubt <= SETTLED
+
+    def _review(self, state: State, now: int) -> None:
+        """People judge routes by the mean, once they roughly know it."""
+        doubt = self._estimate(state)[2] if self._has_errors else math.inf
+        settled = doubt <= ROUGHLY_KNOWN
+        if not (state.complete or state.searching):
+            pattern = self.mean(state) if settled else state.pattern()
+            if find_missing_routes(state, pattern, settled, self.priced):
+                self._drop(len(self.sizes))
+                self.before = now + ROUNDS_TO_ADAPT
+        self.known = doubt <= 1 and self.sizes.sum() >= FEWEST_ROUNDS
+
+    def _estimate(self, state: State) -> tuple[Floats, Floats, float]:
+        """Each count's mean and error, and the largest multiple that one is of what would do."""
+        rounds, counts = self.sizes.sum(), self._summed(state) @ counted_in(state)
+        means = counts.sum(axis=0) / rounds
+        errors = standard_errors(counts / self.sizes[:, None], self.sizes)
+        enough = np.minimum(SHARE_OF_MOVERS * state.movers, SHARE_OF_SPREAD * np.sqrt(means))
+        return means, errors, float((errors / np.maximum(enough, PEOPLE)).max())
+
+    @property
+    def _has_errors(self) -> bool:
+        return len(self.sizes) >= FEWEST_BLOCKS
+
+    def _summed(self, state: State) -> Floats:
+        """Blocks by the routes on offer, or with a calendar by moves."""
+        if isinstance(state.network, Unrolled):
+            return self.by_flow
+        return self._widened(len(state.loads.flows))[:, state.loads.options]
+
+    def _widened(self, columns: int) -> Floats:
+        if more := columns - self.by_flow.shape[1]:
+            self.by_flow = np.pad(self.by_flow, [(0, 0), (0, more)])
+        return self.by_flow
+
+    def _begin_block(self, now: int) -> None:
+        if now <= self.half or self.half < 0:
+            self._drop(int((self.before + self.sizes.cumsum() <= now / 2).sum()))
+        if len(self.sizes) >= MOST_BLOCKS:
+            pairs = np.arange(0, len(self.sizes), 2)
+            self.sizes, self.by_flow, self.by_gate = (
+                np.add.reduceat(each, pairs) for each in self._sums
+            )
+            self.block = 2 * self.block
+        self.sizes, self.by_flow, self.by_gate = (
+            np.concatenate((each, np.zeros((1, *each.shape[1:])))) for each in self._sums
+        )
+
+    def _drop(self, blocks: int) -> None:
+        self.before = self.before + int(self.sizes[:blocks].sum())
+        self.sizes, self.by_flow, self.by_gate = (each[blocks:] for each in self._sums)
+        if not len(self.sizes):
+            self.block = 1
+
+    @property
+    def _sums(self) -> tuple[Floats, Floats, Floats]:
+        return self.sizes, self.by_flow, self.by_gate
+
+
+def _flows_now(state: State) -> Floats:
+    """On each known route. Plans come and go by the thousand, so there it is on each move."""
+    if isinstance(state.network, Unrolled):
+        return Traffic.of(state.pattern()).flows
+    return state.loads.flows.astype(float)
+
+
+def from_quarters(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The attributes that stand for those in a checkpoint of format 1.
+
+    It has sums over the last two quarters of a set length, for the routes on offer by cohort.
+    """
+    options = np.flatnonzero(stored["atlas.offered"])
+    options = options[np.argsort(stored["atlas.cohort"][options], kind="stable")]
+    sizes, half = stored["average.rounds"], stored["average.quarters"][0] - 1
+    by_route = np.zeros((2, len(stored["atlas.offered"])))
+    by_route[:, options] = stored["average.flows"]
+    by_gate = stored["average.prices"][:, None] * np.array([[1], [0], [0]])
+    begun = sizes > 0
+    sums = {"sizes": sizes[begun], "by_flow": by_route[begun], "by_gate": by_gate[begun]}
+    return sums | {"half": half, "before": half}
+
 
 STEADY_PEOPLE, STEADY_SHARE = 6, 0.03
 """How far the two halves of the mean may differ: so many people, or this share of the movers."""

@@ -1,0 +1,32 @@
+"""Take each route with a chance in proportion to exp(payoff / temperature).
+
+People on one route are alike, so the compiled engine draws their moves together, in `batches`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from abm.refugee import Refugee
+from abm.rules.logit.batches import revise_in_batches
+from abm.rules.logit.odds import new_odds
+from abm.rules.logit.one_by_one import revise as revise
+from abm.rules.logit.stride import new_strain
+from abm.state.changes import Changes
+from abm.state.current import State
+from abm.state.known_routes import KnownRoute
+from equilibrium.arrays import Ints
+
+
+def choose(refugee: Refugee, payoffs: Mapping[KnownRoute, float]) -> KnownRoute:
+    best, temperature = max(payoffs.values()), refugee.model.settings.temperature
+    weights = [math.exp((payoff - best) / temperature) for payoff in payoffs.values()]
+    return refugee.random.choices(list(payoffs), weights)[0]
+
+
+def revise_together(state: State, revising: Ints, rng: np.random.Generator) -> Changes:
+    moves = revise_in_batches(state.loads, new_odds(state, revising), new_strain(state), rng)
+    return Changes(*moves.T)

@@ -1,0 +1,109 @@
+"""A round of logit choice, in batches whose moves are drawn as multinomials.
+
+Each reviser's turn comes at a uniform time in the round. Only those who then choose another route
+are drawn. Where a batch would be of a person or two, people move singly, as Mesa's agents do.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from abm.rules.logit.asking import ask_at_gates
+from abm.rules.logit.draws import Request, binomial, deal, least_uniform
+from abm.rules.logit.odds import (
+    Odds,
+    Shortlist,
+    accumulate_weights,
+    costs_from,
+    make_shortlist,
+    read_costs,
+    work_out_odds,
+)
+from abm.rules.logit.stride import Strain, refined, safe_stride
+from abm.state.loads import Loads
+from equilibrium.arrays import Ints
+from equilibrium.kernels import kernel
+
+FEW = 2.0
+"""With fewer moves than this to expect in a batch, the next one is drawn alone."""
+
+
+@kernel
+def revise_in_batches(loads: Loads, odds: Odds, strain: Strain, rng: np.random.Generator) -> Ints:
+    """Returns the moves, as rows of the route left, the route taken, and how many people."""
+    moves = [(0, 0, 0)][:0]  # an empty list, whose type numba can tell
+    shortlist, left, safe = make_shortlist(loads, odds), 1.0, 1.0
+    while left > 0 and loads.fault[0] < 0:
+        rate = work_out_odds(loads, odds, shortlist)
+        safe = safe_stride(loads, odds, shortlist, strain, min(2 * safe, 1.0))
+        stride = min(refined(safe, shortlist), left)
+        leavers = np.zeros(len(shortlist.routes), np.int64)
+        if rate * stride < FEW:
+            stride = _next_leaver(odds, shortlist, left, leavers, rng)
+        else:
+            _draw_leavers(odds, shortlist, stride, leavers, rng)
+        left -= stride
+        for slot, route in enumerate(shortlist.routes):
+            odds.waiting[route] -= leavers[slot]
+            odds.unspent[route] = max(odds.unspent[route] - stride * shortlist.leaving[slot], left)
+
+        done = len(moves)
+        ask_at_gates(loads, odds, _first_choices(loads, odds, shortlist, leavers, rng), moves, rng)
+        serves = left == 0 or read_costs(loads, odds, shortlist)
+        for index in range(done, len(moves)):
+            serves &= shortlist.has[moves[index][1]]
+        if not serves:
+            shortlist = make_shortlist(loads, odds)
+    table = np.empty((len(moves), 3), np.int64)
+    for index, row in enumerate(moves):
+        table[index, 0], table[index, 1], table[index, 2] = row
+    return table
+
+
+@kernel
+def _draw_leavers(
+    odds: Odds, shortlist: Shortlist, stride: float, leavers: Ints, rng: np.random.Generator
+) -> None:
+    for slot, route in enumerate(shortlist.routes):
+        if shortlist.leaving[slot] > 0:
+            chance = stride * shortlist.leaving[slot] / odds.unspent[route]
+            leavers[slot] = binomial(odds.waiting[route], chance, rng)
+
+
+@kernel
+def _next_leaver(
+    odds: Odds, shortlist: Shortlist, left: float, leavers: Ints, rng: np.random.Generator
+) -> float:
+    """Marks the first to leave in what is `left` of the round, if any. Returns when they do."""
+    soonest, first = left, -1
+    for slot, route in enumerate(shortlist.routes):
+        if shortlist.leaving[slot] > 0:
+            span = odds.unspent[route] / shortlist.leaving[slot]
+            time = span * least_uniform(odds.waiting[route], rng)
+            if time < soonest:
+                soonest, first = time, slot
+    if first >= 0:
+        leavers[first] = 1
+    return soonest
+
+
+@kernel
+def _first_choices(
+    loads: Loads, odds: Odds, shortlist: Shortlist, leavers: Ints, rng: np.random.Generator
+) -> list[Request]:
+    requests = [Request(0, 0, 0, 0)][:0]
+    for slot, route in enumerate(shortlist.routes):
+        if leavers[slot]:
+            cohort = loads.routes.cohort[route]
+            first, last = shortlist.start[cohort], shortlist.start[cohort + 1]
+            routes, running = shortlist.routes[first:last], shortlist.running[first:last]
+            if shortlist.heavy[cohort]:
+                costs_from(loads, odds, route, routes, running)
+                accumulate_weights(running)
+            own = slot - first
+            before, after = running[own - 1] if own else 0.0, running[-1] - running[own]
+            people = binomial(leavers[slot], before / (before + after), rng)
+            deal(Request(route, -1, people, -1), routes[:own], running[:own], 0.0, requests, rng)
+            rest, later = Request(route, -1, leavers[slot] - people, -1), slice(own + 1, None)
+            deal(rest, routes[later], running[later], running[own], requests, rng)
+    return requests
