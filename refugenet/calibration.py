@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from equilibrium.errors import ScenarioError
@@ -11,6 +12,7 @@ from equilibrium.scenario.values import as_whole
 from refugenet.fitting.account import Fit
 from refugenet.fitting.calibration import Calibration, fit_folder, fit_scenario
 from refugenet.fitting.counts_alone import fit_counts
+from refugenet.fitting.own_network import fit_network
 from refugenet.formats.counts.countries import country_code
 from refugenet.formats.counts.source import CountSource
 from refugenet.formats.counts.table import CountTable, Selection
@@ -54,14 +56,19 @@ def fitted(
             "--temperature goes with --scenario; counts alone are fitted at temperature 1, "
             "and any other would only rescale the pulls"
         )
-    table = CountTable(counts)
+    own = None if scenario is None else load(scenario)
+    table = CountTable(counts, ("origin", "class") if own is None else ("class", "origin"))
     selection = Selection(
         origins=_names(origin, is_one=country_code),
         year=_year(year, "year"),
         since=_year(since, "since"),
         columns=_names(column, is_one=table.header.named),
     )
-    return fit_counts(table, selection)
+    if own is None:
+        return fit_counts(table, selection)
+    if temperature is not None:
+        own = replace(own, temperature=temperature)
+    return fit_network(own, table, selection)
 
 
 def calibrate(

@@ -11,6 +11,7 @@ from refugenet.cli.console import print_json, print_table, progress, say
 
 if TYPE_CHECKING:
     from refugenet.fitting.account import Fit
+    from refugenet.output.folder import OutputFolder
 
 MOST_COUNTS = 10
 COUNTS_HELP = "A UNHCR download, or a table or workbook of origin, host and count."
@@ -33,6 +34,9 @@ def fit(
         str | None, Option(metavar="MINE", help="Fit this scenario's own network to the counts.")
     ] = None,
     temperature: options.Temperature = None,
+    report: Annotated[
+        Path | None, Option(metavar="DIR", help="Write a page about the fit to this folder.")
+    ] = None,
     force: Annotated[bool, Option("--force", help="Replace --out if it exists.")] = False,
     as_json: options.Json = False,
 ) -> None:
@@ -43,15 +47,32 @@ def fit(
 
     if out and out.resolve() == counts.resolve():
         raise ScenarioError(f"--out {out} would replace the counts; choose another name")
-    with progress("Fitting"), options.faults_of(scenario or str(counts)):
+    with (
+        options.output(report, str(counts), will_write=["report.html"]) as folder,
+        progress("Fitting"),
+        options.faults_of(scenario or str(counts)),
+    ):
         found = fitted(counts, origin, year, since, column, scenario, temperature)
         if out:
             write_scenario(found.scenario, out, overwrite=force)
+        if folder:
+            _write_report(found, folder)
     if as_json:
         print_json(found.to_dict() | {"written": out and str(out)})
     else:
         _print(found)
         _print_next_step(found, out)
+
+
+def _write_report(found: Fit, folder: OutputFolder) -> None:
+    from equilibrium.scenario.entries import Count
+    from equilibrium.solvers import solve
+    from refugenet.fitting.own_network import people_counted
+    from refugenet.report import write_fit
+
+    result, table = solve(found.scenario), found.counts
+    counts = [Count(host=host, klass=klass, count=n) for host, klass, n in table.to_numpy()]
+    write_fit(folder, table=table.assign(fitted=people_counted(result, counts)), result=result)
 
 
 def _print(found: Fit) -> None:

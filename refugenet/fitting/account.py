@@ -27,7 +27,9 @@ class Fit(NamedTuple):
         """Largest first. A count of everyone at its host has no class."""
         rows = [(host, klass, people) for (klass, host), people in self.taken.counts.items()]
         rows.sort(key=lambda row: (-row[2], row[0], row[1] or ""))
-        return pd.DataFrame(rows, columns=["host", "class", "count"])
+        return pd.DataFrame(rows, columns=["host", "class", "count"], dtype=object).astype(
+            {"count": float}
+        )
 
     def to_dict(self) -> dict[str, Any]:
         taken = self.taken

@@ -117,8 +117,8 @@ class _Problem:
         """A point in that direction with a slope to follow, or else one beyond a jump."""
 
         def alike(one: float, other: float) -> bool:
-            there = [self.residuals(point + distance * direction) for distance in (one, other)]
-            return np.allclose(*there, rtol=0, atol=UNMOVED, equal_nan=True)
+            here, there = (self.residuals(point + at * direction) for at in (one, other))
+            return np.allclose(here, there, rtol=0, atol=UNMOVED, equal_nan=True)
 
         near, far = 0.0, 1.0
         while alike(0.0, far):

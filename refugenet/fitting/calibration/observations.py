@@ -10,9 +10,9 @@ from typing import NamedTuple
 from equilibrium.errors import quoted, unknown
 from refugenet.formats.building import Spelling, folded
 from refugenet.formats.counts.source import CountSource, open_table
+from refugenet.formats.dates import is_date
 from refugenet.formats.delimited import Row
 from refugenet.formats.flee.counts import Counts
-from refugenet.formats.flee.dates import is_date
 from refugenet.formats.flee.series import series_of
 from refugenet.formats.flee.sheet import Sheet, cell
 from refugenet.formats.text import refuse

@@ -56,8 +56,8 @@ class Header:
         if not self.roles["host"]:
             alone = [i for i, words in enumerate(self._words) if words in (["country"], ["id"])]
             self.roles["host"] = [Naming(column, False) for column in alone]
-        taken = {each.column for columns in self.roles.values() for each in columns}
-        self.others = [i for i, name in enumerate(self.names) if name and i not in taken]
+        self.naming = {each.column for columns in self.roles.values() for each in columns}
+        self.others = [i for i, name in enumerate(self.names) if name and i not in self.naming]
 
     @property
     def is_unhcr(self) -> bool:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 
-from equilibrium.errors import ScenarioError, quoted
+from equilibrium.errors import ScenarioError, quoted, unknown
+from equilibrium.scenario.statement import Statement
+from refugenet.formats.building import Spelling, folded
+from refugenet.formats.cells import read_id
 from refugenet.formats.counts.countries import country_code, country_label, no_such_country
-from refugenet.formats.counts.table import CountTable, Names, Pair, Selection, Taken
+from refugenet.formats.counts.table import CountTable, LeftOut, Names, Pair, Selection, Taken
 from refugenet.formats.text import listing
 
 
@@ -24,28 +27,92 @@ def counts_by_country(table: CountTable, selection: Selection) -> Taken:
     def pair_of(origin: Names, host: Names) -> Pair:
         return _country(origin, "origin") if has_origins else asked[0], _country(host, "host")
 
-    is_wanted = origin_filter(table, selection.origins if has_origins else (), country_in)
+    is_wanted = _origin_filter(table, selection.origins if has_origins else (), country_in)
     taken = table.take(pair_of, is_wanted, selection)
     counts = {pair: people for pair, people in taken.counts.items() if people > 0}
     counted = {country_label(str(origin)) for origin, _ in counts}
-    if missing := [code for code in asked if country_label(code) not in counted]:
-        what = "rose" if taken.since else "is above 0"
-        table.refuse(f"no count of {listing(missing)} {what} in the year fitted; leave it out")
+    missing = [code for code in asked if country_label(code) not in counted]
+    if missing or not counts:
+        whose = f" of {listing(missing)}" if missing else ""
+        what = f"that rose since {taken.since}" if taken.since else "above 0"
+        when = f" in {taken.year}" if taken.year else ""
+        table.refuse(f"it has no count{whose} {what}{when}, under {listing(taken.columns)}")
     return taken._replace(counts=counts)
 
 
-def origin_filter(
+def counts_in_scenario(table: CountTable, selection: Selection, scenario: Statement) -> Taken:
+    """The counts by the scenario's own classes, and its locations or countries.
+
+    A download covers the world, so what it has beyond the scenario is left out and not refused.
+    """
+    places = {place.id: place.label for place in scenario.locations}
+    countries = dict.fromkeys(place.country for place in scenario.locations if place.country)
+    host_of, class_of = _Matcher(countries | places), _Matcher(dict.fromkeys(scenario.classes))
+    is_download, origins = table.header.is_unhcr, set()
+
+    def pair_of(origin: Names, host: Names) -> Pair:
+        if is_download and country_in(host) == country_in(origin):
+            raise LeftOut("within their own country")
+        if (place := host_of(host)) is None:
+            if is_download:
+                raise LeftOut("in hosts that the scenario does not have")
+            raise ValueError(unknown("host", host[0][0] if host else "", host_of.names))
+        if (klass := class_of(origin)) or not origin:
+            return klass, place
+        if len(scenario.classes) > 1 and is_download:
+            raise LeftOut("of origins that are no class of the scenario")
+        if len(scenario.classes) > 1 or table.group == "class":
+            raise ValueError(unknown("class", origin[0][0], scenario.classes))
+        origins.add(country_in(origin) or origin)
+        if len(origins) > 1:
+            table.refuse("it has several origins, and the scenario one class; choose with --origin")
+        return None, place
+
+    def identify(names: Names) -> str | None:
+        return class_of(names) or country_in(names) or (names[0][0] if names else None)
+
+    return table.take(pair_of, _origin_filter(table, selection.origins, identify), selection)
+
+
+class _Matcher:
+    """Finds a scenario's name for something by that name, by its label, or as the same country."""
+
+    def __init__(self, labels: Mapping[str, str | None]) -> None:
+        self.names = list(labels)
+        self.spelling = Spelling(labels)
+        self.by_label = _unless_shared((folded(t), name) for name, t in labels.items() if t)
+        # Two letters or a number would too often be a country's code by chance.
+        named = [(text, name) for name, label in labels.items() for text in (name, label or "")]
+        self.by_country = _unless_shared(
+            (country_code(text), name) for text, name in named if text[2:] and not text.isdigit()
+        )
+
+    def __call__(self, names: Names) -> str | None:
+        for text, by_unhcr in names:
+            if not by_unhcr and (name := self.spelling(read_id(text))) in self.spelling.names:
+                return name
+        by_label = (self.by_label.get(folded(text)) for text, _ in names)
+        return next(filter(None, by_label), None) or self.by_country.get(country_in(names))
+
+
+def _unless_shared(pairs: Iterable[tuple[str | None, str]]) -> dict[str | None, str | None]:
+    found: dict[str | None, str | None] = {}
+    for key, name in pairs:
+        found[key] = name if key and found.get(key, name) == name else None
+    return found
+
+
+def _origin_filter(
     table: CountTable, asked: Sequence[str], identify: Callable[[Names], str | None]
-) -> Callable[[Names], bool]:
+) -> Callable[[Names], bool] | None:
     """Whether a row's origin is among those `asked` for, which must all be in the table."""
     if not asked:
-        return lambda _: True
+        return None
 
     @cache
     def key(names: Names) -> str | None:
-        found = identify(names)
-        # By its label, as UNHCR codes unknown and stateless origins in several ways.
-        return found and country_label(found) if found == country_in(names) else found
+        # A country goes by its label, as UNHCR has several codes for unknown and for stateless.
+        return country_label(code) if (code := country_in(names)) else identify(names)
 
     wanted = {key(((name, False),)): name for name in asked}
     first_rows = {table.names(row, table.group): row for row in reversed(table.sheet.rows)}
@@ -53,9 +120,11 @@ def origin_filter(
         if key(names) is None:
             table.sheet.note(row, " is no known origin; its rows are left out", _shown(names))
     present = {key(names): names for names in first_rows}
-    if absent := [name for found, name in wanted.items() if found is None or found not in present]:
+    if absent := [name for found, name in wanted.items() if found not in present]:
         offer = listing(sorted(filter(None, map(identify, present.values()))), most=12)
-        table.refuse(f"no row is of the origin {listing(absent)}; the origins are {offer}")
+        table.refuse(
+            f"no row is of the origin {listing(absent)}; the origins are {offer or 'blank'}"
+        )
     return lambda names: key(names) in wanted
 
 

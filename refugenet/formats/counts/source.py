@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -19,7 +19,7 @@ from refugenet.formats.flee.sheet import Sheet
 from refugenet.formats.tables.xlsx_reading import sheets_of
 from refugenet.formats.text import listing, read_bytes, refuse, text_of
 
-CountSource = str | PathLike[str] | pd.DataFrame
+CountSource: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 
 def open_table(

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import PurePath
 from typing import NamedTuple, NoReturn
 
@@ -19,7 +20,7 @@ from refugenet.formats.text import listing, refuse
 
 _EXPECTED = "expected a header with the columns origin, host and count, or a UNHCR download"
 _NO_NAME = ("", "-", "–")
-_TOTAL = re.compile(r"(grand |sub-?)?totals?:?|sum", re.IGNORECASE)
+_is_total = re.compile(r"(grand |sub-?)?totals?:?|sum", re.IGNORECASE).fullmatch
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 
 
@@ -85,7 +86,7 @@ class CountTable:
     def take(
         self,
         pair_of: Callable[[Names, Names], Pair],
-        is_wanted: Callable[[Names], bool],
+        is_wanted: Callable[[Names], bool] | None,
         selection: Selection,
     ) -> Taken:
         """The counts of a year, or their rise since another, of the origins that are wanted.
@@ -94,11 +95,13 @@ class CountTable:
         """
         chosen, since = self._columns(selection.columns), selection.since
         years = dict(self.sheet.entries(lambda row: (row.line, self._year(row))))
-        wanted = {row.line for row in self.sheet.rows if is_wanted(self.names(row, self.group))}
+        wanted = set(years)
+        if is_wanted:
+            wanted = {row.line for row in self.sheet.rows if is_wanted(self.names(row, self.group))}
         year = self._chosen_year({years[line] for line in wanted}, selection.year, since)
         counts: dict[int | None, dict[Pair, float]] = {since: {}, year: {}}
         lines: dict[tuple[int | None, Pair], int] = {}
-        left_out: dict[str, float] = Counter()
+        left_out: dict[str, float] = defaultdict(float)
 
         def read(row: Row) -> None:
             when = years[row.line]
@@ -116,18 +119,22 @@ class CountTable:
                 raise ValueError(_repeated(pair, when, first))
             if (people := self._people(row, chosen)) is not None:
                 counts[when][pair] = people
+            elif not self.header.is_unhcr:
+                self.sheet.note(row, " has no count, and is skipped", quoted(pair[1]))
 
         self.sheet.entries(read)
         taken = counts[year] if since is None else _rises(counts[year], counts[since], left_out)
-        if not any(taken.values()):
-            what = "no count above 0" if since is None else f"no count that rose since {since}"
-            self.refuse(f"it has {what} in {listing(self._headers(chosen))}{_in(year)}")
+        if not taken:
+            why = "".join(
+                f"; left out: {people:,.0f} people {why}" for why, people in left_out.items()
+            )
+            self.refuse(f"no count is left to fit{_in(year)}{why}")
         reasons = {reason: people for reason, people in sorted(left_out.items()) if people}
         return Taken(taken, year, since, self._headers(chosen), reasons)
 
     def _unless_a_remark(self, row: Row) -> Row | None:
-        labels = [text for role in self.header.roles for text, _ in self.names(row, role)]
-        if any(map(_TOTAL.fullmatch, [row.cells[0], *labels])):
+        labels = [text for i in self.header.naming if (text := cell(row, i)) not in _NO_NAME]
+        if any(map(_is_total, [row.cells[0], *labels])):
             self.sheet.note(row, "this is a total, and is skipped")
         elif len(labels) < 2 and not any(self._is_number(row, i) for i in self.header.others):
             self.sheet.note(row, " has no count, and is skipped", quoted(max(row.cells, key=len)))
@@ -164,13 +171,8 @@ class CountTable:
         return chosen
 
     def _year(self, row: Row) -> int | None:
-        if not self.header.roles["year"]:
-            return None
-        text = cell(row, self.header.roles["year"][0].column)
-        found = _YEAR.findall(re.sub(r"^([12])[,. ](\d{3})$", r"\1\2", text))
-        if len(found) != 1:
-            raise ValueError(f"expected a year, such as 2023, not {quoted(text)}")
-        return int(found[0])
+        columns = self.header.roles["year"]
+        return _year_in(cell(row, columns[0].column)) if columns else None
 
     def _chosen_year(
         self, found: set[int | None], year: int | None, since: int | None
@@ -208,6 +210,15 @@ def _is_header(row: Row) -> bool:
     """A line of a preamble, such as `Country of asylum:`, ends in a colon."""
     header = Header(row)
     return bool(header.roles["host"] and header.others) and not row.cells[0].endswith(":")
+
+
+@lru_cache(maxsize=1000)
+def _year_in(text: str) -> int:
+    """Also of a date, or where a spreadsheet has grouped its digits."""
+    found = _YEAR.findall(re.sub(r"^([12])[,. ](\d{3})$", r"\1\2", text))
+    if len(found) != 1:
+        raise ValueError(f"expected a year, such as 2023, not {quoted(text)}")
+    return int(found[0])
 
 
 def _rises(

@@ -38,7 +38,7 @@ def take(tmp_path):
         CLEAN,
         "People;Destination;Country of origin\r\n1.200;Chad;Sudan\r\n300;egypt;the Sudan\r\n",
         'Arrivals\n\nfrom,to,n\nSD,TD,"1,200"\n729,818,3e+02\n',
-        ",origin,host,count\n0,SDN,TCD,1200\n1,SDN,EGY,300\n2,SDN,LBY,0\n3,SDN,KEN,\n",
+        ",origin,host,count\n0,SDN,TCD,1200\n1,SDN,EGY,300\n2,SDN,LBY,0\n",
         "Origin (UNHCR code),Host (UNHCR code),count\nSUD,CHD,1200\nSUD,ARE,300\n",
         "coo_name,coo,coo_id,coa_name,coa,refugees,asylum_seekers,idps\n"
         "Sudan,SUD,1,Chad,CHD,1000,200,7\nSudan,SUD,1,Egypt,ARE,300,-,7\n",
@@ -50,7 +50,7 @@ def test_a_table_gives_the_same_counts_however_it_is_written(take, text):
 
 
 def test_frames_workbooks_and_archives_are_read(take, tmp_path):
-    frame = pd.DataFrame({"origin": "SDN", "host": ["TCD", "EGY", "KEN"], "n": [1200, 300, None]})
+    frame = pd.DataFrame({"origin": "SDN", "host": ["TCD", "EGY", "KEN"], "n": [1200.0, 300, 0]})
     with pd.ExcelWriter(tmp_path / "counts.xlsx") as book:
         pd.DataFrame({"Read me": ["Counts of 2023"]}).to_excel(book, sheet_name="notes")
         frame.to_excel(book, sheet_name="data", startrow=2)
@@ -95,6 +95,7 @@ def test_origins_that_are_no_country_are_ordinary_input(take):
     [
         ("Total,,1500\n", "line 4: this is a total"),
         ("Source: a survey\n", "line 4: 'Source: a survey' has no count"),
+        ("SDN,KEN,\n", "line 4: 'KEN' has no count"),
         ("Sudn,KEN,5\n", "line 4: 'Sudn' is no known origin"),
     ],
 )

@@ -1,0 +1,140 @@
+"""The user's own network, fitted to counts by a constant in the utility at each counted host."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+from equilibrium import solvers
+from equilibrium.errors import ScenarioError, ScenarioWarning, quoted
+from equilibrium.formulas.numerals import shortest
+from equilibrium.network.scenario import Scenario
+from equilibrium.results.result import Result
+from equilibrium.scenario.entries import Count, Location, for_class
+from equilibrium.solvers.counts import meet_counts
+from refugenet.fitting.account import BY_CONSTRUCTION, Fit, account_of, several
+from refugenet.formats.counts.selection import counts_in_scenario
+from refugenet.formats.counts.table import CountTable, Selection
+
+MOST_MISSED = 0.5
+CAVEAT = (
+    f"{BY_CONSTRUCTION} How people answer a policy rests on the scenario's own costs, utilities "
+    "and temperature, which the counts do not test."
+)
+
+
+def fit_network(scenario: Scenario, table: CountTable, selection: Selection) -> Fit:
+    if scenario.time:
+        raise ScenarioError(
+            "a scenario with [time] cannot be fitted: a count says nothing of its period. "
+            "Fit the scenario without its calendar, and add that afterwards"
+        )
+    taken = counts_in_scenario(table, selection, scenario)
+    pairs = sorted(taken.counts, key=lambda pair: (pair[1], pair[0] or ""))
+    counts = [Count(host=host, klass=k, count=taken.counts[k, host]) for k, host in pairs]
+    unfitted = _with_constants(scenario, counts)
+    met = meet_counts(unfitted, temperature=scenario.temperature)
+    fitted = unfitted.with_parameters(**by_parameter(unfitted, met.values))
+    check_met(counts, people_counted(solvers.solve(fitted), counts), scenario.temperature)
+
+    lines = [*account_of(table, taken, f"in {several(len(counts), 'count')}"), CAVEAT]
+    if loose := [
+        _named(count) for count, is_open in zip(counts, met.not_unique, strict=True) if is_open
+    ]:
+        note = (
+            f"Other constants would meet the counts of {', '.join(loose[:8])}"
+            f"{' and more' if loose[8:] else ''} as well, as where a count is 0 or at a gate's "
+            "limit, or every place is counted. The smallest were taken, and the answer to a "
+            "policy may rest on that."
+        )
+        warnings.warn(note, ScenarioWarning, stacklevel=4)
+        lines.append(note)
+    # What an earlier fit said of its counts no longer holds.
+    earlier = [] if scenario.counts or not scenario.about else [scenario.about]
+    return Fit(replace(fitted, about="\n".join([*earlier, *lines])), taken)
+
+
+def by_parameter(scenario: Scenario, constants: Iterable[float]) -> dict[str, float]:
+    return {str(c.parameter): float(x) for c, x in zip(scenario.counts, constants, strict=True)}
+
+
+def places_of(scenario: Scenario, count: Count) -> list[str]:
+    return [place.id for place in scenario.locations if count.host in (place.id, place.country)]
+
+
+def people_counted(result: Result, counts: Iterable[Count]) -> list[float]:
+    """How many the result has where each count is taken."""
+    scenario = result.scenario
+    people = result.locations.set_index(["id", "class"])["population"].to_dict()
+    return [
+        sum(
+            people.get((place, klass), 0.0)
+            for place in places_of(scenario, count)
+            for klass in (scenario.classes if count.klass is None else [count.klass])
+        )
+        for count in counts
+    ]
+
+
+def check_met(counts: Sequence[Count], people: Iterable[float], temperature: float | None) -> None:
+    missed = [
+        f"{_named(count)} has {found:,.1f} people for a count of {count.count:,.10g}"
+        for count, found in zip(counts, people, strict=True)
+        if abs(found - count.count) >= MOST_MISSED
+    ]
+    if missed:
+        advice = "a higher" if temperature else "a"
+        raise ScenarioError(
+            f"the counts are one equilibrium of the fitted scenario, but it has others, in one of "
+            f"which {'; '.join(missed[:5])}. Flat costs, or counts by class, leave people "
+            f"indifferent. Give the scenario {advice} temperature, as with --temperature 1"
+        )
+
+
+def _with_constants(scenario: Scenario, counts: Sequence[Count]) -> Scenario:
+    """The scenario with its counts, each with a parameter of 0 in the utility where it counts.
+
+    The constants of an earlier fit are used again, or stay at 0, so that a fit does not depend
+    on the one before.
+    """
+    earlier = {(each.host, each.klass): each.parameter for each in scenario.counts}
+    parameters = {**scenario.parameters, **dict.fromkeys(filter(None, earlier.values()), 0.0)}
+    places, kept = list(scenario.locations), []
+    for count in counts:
+        if (name := earlier.get((count.host, count.klass))) is None:
+            name = _new_name(count, parameters)
+            parameters[name] = 0.0
+            places = [_with_term(place, count, name, scenario.classes) for place in places]
+        kept.append(count.model_copy(update={"parameter": name}))
+    return replace(scenario, parameters=parameters, locations=places, counts=kept)
+
+
+def _with_term(place: Location, count: Count, name: str, classes: Sequence[str]) -> Location:
+    if count.host not in (place.id, place.country) or place.utility is None:
+        return place
+
+    def plus(formula: float | str) -> str:
+        return f"{formula if isinstance(formula, str) else shortest(formula)} + {name}"
+
+    if count.klass is None and not isinstance(place.utility, dict):
+        return place.model_copy(update={"utility": plus(place.utility)})
+    by_class = {
+        klass: plus(formula) if count.klass in (None, klass) else formula
+        for klass in classes
+        if (formula := for_class(place.utility, klass)) is not None
+    }
+    return place.model_copy(update={"utility": by_class})
+
+
+def _new_name(count: Count, taken: Collection[str]) -> str:
+    words = "_".join(filter(None, ["pull", count.host, count.klass]))
+    name = "".join(c if f"_{c}".isidentifier() else "_" for c in re.sub(r"\W+", "_", words))
+    while name.casefold() in map(str.casefold, taken):
+        name += "_"
+    return name
+
+
+def _named(count: Count) -> str:
+    return " in ".join(quoted(name) for name in (count.klass, count.host) if name)
