@@ -108,6 +108,7 @@ def _parse_text(text: str) -> Formula:
     return Formula(tree, tuple(numbers), tuple(references), parameters)
 
 
+@lru_cache(maxsize=100_000)
 def _reference(token: str) -> Reference:
     match = _REFERENCE.fullmatch(token)
     if match is None:

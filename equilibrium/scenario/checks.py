@@ -25,7 +25,7 @@ from equilibrium.scenario.entries import (
     for_class,
 )
 from equilibrium.scenario.fields import typed_fields, typed_parameters, with_whole_ids
-from equilibrium.scenario.statement import Statement, formulas_in
+from equilibrium.scenario.statement import Statement
 from equilibrium.scenario.timing import Faults, calendar_problems, schedule_problems
 
 Stated = TypeVar("Stated", bound=Statement)
@@ -37,12 +37,14 @@ def make_sound(scenario: Statement) -> None:
     """Give a new scenario's fields their types, or raise every problem that it has."""
     values, problems = typed_fields(vars(scenario))
     vars(scenario).update(values)
-    if any(".0" in text and "[" in text for text in formulas_in(scenario)):
-        vars(scenario).update(with_whole_ids(scenario))
+    found = inconsistencies(scenario)
+    if found and (respelt := with_whole_ids(scenario)):
+        vars(scenario).update(respelt)
+        found = inconsistencies(scenario)
     faulty = {(each.table, each.index) for each in problems}
     problems += [
         each
-        for each in inconsistencies(scenario)
+        for each in found
         if not (each.cause.startswith("is missing") and (each.table, each.index) in faulty)
     ]
     if problems := problems or list(schedule_problems(scenario)):
@@ -106,6 +108,7 @@ class _Checker:
     def __init__(self, scenario: Statement) -> None:
         self.parameters = scenario.parameters
         self.classes = dict.fromkeys(scenario.classes)
+        self.whom = {None, *self.classes}  # what a reference may name as its class
         self.locations = {each.id: each for each in scenario.locations if each.id}
         self.links = {each.id: each for each in scenario.links if each.id}
         self.routes = {each.id: each for each in scenario.routes if each.id}
@@ -126,8 +129,9 @@ class _Checker:
         yield from self.by_class("utility", location.utility, own="p")
 
     def link(self, link: Link) -> Faults:
-        yield from self.known("from", "location", [link.from_], self.locations)
-        yield from self.known("to", "location", [link.to], self.locations)
+        for key, end in (("from", link.from_), ("to", link.to)):
+            if end not in self.locations:
+                yield from self.known(key, "location", [end], self.locations)
         if link.to is not None and link.from_ == link.to:
             yield "to", "the link ends where it starts; staying needs no link"
         yield from self.by_class("cost", link.cost, own="f")
@@ -211,7 +215,8 @@ class _Checker:
     def by_class(self, key: str, value: Any, own: str = "") -> Faults:
         """A formula in flows and populations where it has its `own` kind, else an amount."""
         table = value if isinstance(value, dict) else {None: value}
-        yield from self.known(key, "class", table, self.classes)
+        if isinstance(value, dict) and not value.keys() <= self.classes.keys():
+            yield from self.known(key, "class", table, self.classes)
         for klass, text in table.items():
             if not isinstance(text, str) and (text is None or own or text >= 0):
                 continue
@@ -241,7 +246,7 @@ class _Checker:
             elif name is None and kind not in own:
                 instead = "".join(f"{letter}, or " for letter in own if letter != "t")
                 yield key, f"{kind} alone has no meaning here; write {instead}{kind}[{what} id]"
-            elif name is not None:
+            elif name is not None and (name not in valid or klass not in self.whom):
                 yield from self.known(key, what, [name], valid)
                 yield from self.known(key, "class", [klass], self.classes)
 

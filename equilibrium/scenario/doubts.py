@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 from equilibrium.errors import Problem
@@ -66,16 +67,17 @@ class _Travel:
             self.named[place.id].add(place.id)
             self.named[place.country or place.id].add(place.id)
 
-        self.everywhere = self.among(None)
-        ends = [self.ends(gate) for gate in scenario.gates]
-        origins = [self.everywhere, *(each for each, _ in ends)]
-        self.arrivals = _Search(self, origins, self.residents, forward=True)
-        on_links = [
-            destinations
-            for gate, (_, destinations) in zip(scenario.gates, ends, strict=True)
-            if gate.links or gate.via
-        ]
-        self.prospects = _Search(self, on_links, self.settlers, forward=False)
+        self.everywhere = frozenset(self.settlers)
+
+    @cached_property
+    def arrivals(self) -> _Search:
+        origins = [self.everywhere, *(self.ends(gate)[0] for gate in self.scenario.gates)]
+        return _Search(self, origins, self.residents, forward=True)
+
+    @cached_property
+    def prospects(self) -> _Search:
+        on_links = [self.ends(gate)[1] for gate in self.scenario.gates if gate.links or gate.via]
+        return _Search(self, on_links, self.settlers, forward=False)
 
     def classes_in(self, value: Any) -> int:
         if isinstance(value, dict | tuple):
@@ -89,15 +91,12 @@ class _Travel:
 
     def among(self, names: Iterable[str] | None) -> Places:
         if names is None:
-            return frozenset(self.settlers)
+            return self.everywhere
         return frozenset().union(*(self.named[name] for name in names))
 
     def ends(self, gate: Gate) -> tuple[Places, Places]:
         """Where those whom a gate counts may start, and where they may end."""
-        origins, destinations = (
-            self.everywhere if names is None else self.among(names)
-            for names in (gate.origins, gate.destinations)
-        )
+        origins, destinations = self.among(gate.origins), self.among(gate.destinations)
         if gate.via:
             origins -= self.among(gate.via)
         if self.scenario.time:
@@ -178,7 +177,7 @@ class _Search:
                 self.leaving[place] |= seeds[place] << shift
         in_every_group = sum(1 << shift for shift in self.shift.values())
         steps = defaultdict(list)
-        for link in travel.links.values() if groups else ():
+        for link in travel.links.values():
             start, end = (link.from_, link.to) if forward else (link.to, link.from_)
             steps[start].append((end, travel.users[link.id] * in_every_group))
         queue, queued = deque(self.leaving), set(self.leaving)

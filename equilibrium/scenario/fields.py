@@ -13,7 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from equilibrium.errors import Problem, quoted, unknown
 from equilibrium.formulas.formula import RESERVED_NAMES
 from equilibrium.scenario.entries import FORMULA_KEYS, TABLES, Entry, Time
-from equilibrium.scenario.statement import Statement
+from equilibrium.scenario.statement import Statement, formulas_in
 from equilibrium.scenario.values import (
     as_number,
     as_parameter,
@@ -72,6 +72,8 @@ def typed_parameters(given: Any, problems: list[Problem]) -> dict[str, float]:
 
 def with_whole_ids(scenario: Statement) -> dict[str, tuple[Entry, ...]]:
     """The tables with `p[7.0]` as `p[7]`, where a spreadsheet or pandas gave an id its decimals."""
+    if not any(map(_DECIMAL_ID.search, formulas_in(scenario))):
+        return {}
     ids = {*scenario.classes, *(each.id for each in scenario.locations)}
     ids.update(each.id for each in scenario.links)
 

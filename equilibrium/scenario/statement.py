@@ -98,10 +98,6 @@ class Statement:
         # The arrays are rebuilt on arrival: it is cheaper than sending them to a worker.
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
-    def __setstate__(self, state: Mapping[str, Any]) -> None:
-        # What an earlier release pickled lacks the later fields.
-        vars(self).update(vars(Statement()), **state)
-
     def __repr__(self) -> str:
         tables = ("classes", "locations", "links", "routes", "gates", "events")
         sizes = [f"{len(getattr(self, table))} {table}" for table in tables]

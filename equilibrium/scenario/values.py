@@ -37,6 +37,8 @@ def as_number(value: Any) -> float:
 
 def as_text(value: Any) -> str:
     """Ids and names are text; a number is read as its text, and 5.0 as 5."""
+    if type(value) is int:
+        return str(value)
     if not isinstance(value, str):
         if isinstance(value, Real) and not isinstance(value, bool) and value == value:
             return str(value).removesuffix(".0")
@@ -58,6 +60,8 @@ def as_texts(value: Any) -> tuple[str, ...]:
 
 def as_formula(value: Any) -> float | str:
     """A number, also where it is written as text, or the text of a formula."""
+    if type(value) in (float, int):  # the usual case, without the slow test for a Real
+        return as_number(value)
     if isinstance(value, str):
         text = as_text(value)
         if _LIKE_A_DATE.fullmatch(text):

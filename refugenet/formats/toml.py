@@ -25,6 +25,7 @@ _KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
 _HEADER = re.compile(rf"\s*+(\[\[?)\s*+({_KEY})\s*+(?:\.\s*+({_KEY})\s*+)?\]\]?\s*+(?:#|$)")
 _ASSIGNMENT = re.compile(rf"\s*+({_KEY})\s*+[=.]")
 # The standard parser needs time and memory in the square of a key's depth.
+_LONG_LINE_OF_DOTS = re.compile(r"^(?:[^.\n]*+\.){100}", re.MULTILINE)
 _DEEP_KEY = re.compile(
     rf"(?:^|[{{,])[ \t\[]{{0,99}}+(?:{_KEY}[ \t]*+\.[ \t]*+){{100}}", re.MULTILINE
 )
@@ -95,7 +96,7 @@ def _plain(value: Any) -> Any:
 
 def _parse(text: str, path: Path) -> dict[str, Any]:
     try:
-        if _DEEP_KEY.search(text):
+        if _LONG_LINE_OF_DOTS.search(text) and _DEEP_KEY.search(text):
             raise RecursionError
         return tomllib.loads(text)
     except RecursionError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -79,9 +80,9 @@ def read_crisis(path: Path) -> Crisis:
 
 def _input_folders(path: Path) -> list[Path]:
     """Those with a name that Flee's users give them. A scenario's own tables come before others."""
-    found = sorted(each for each in path.glob("[Ii][Nn][Pp][Uu][Tt]_*") if each.is_dir())
-    names = ("input_csv",) if "locations.csv" in _files(path) else _INPUT_FOLDERS
-    return [each for each in found if each.name.lower().startswith(names)]
+    names = "input_csv" if "locations.csv" in _files(path) else r"input_csv|input_files(_\d+)?"
+    found = (each for each in path.iterdir() if re.fullmatch(names, each.name, re.IGNORECASE))
+    return sorted(each for each in found if each.is_dir())
 
 
 def _homes(places: geography.Places, conflict: dict[str, Floats]) -> tuple[str, ...]:

@@ -7,9 +7,8 @@ from itertools import islice
 from statistics import mode
 from typing import Any, NamedTuple
 
-from equilibrium.errors import quoted
 from equilibrium.formulas.numerals import shortest
-from refugenet.formats.text import line_runs, refuse, warn
+from refugenet.formats.text import line_runs, listing, refuse, warn
 from refugenet.formats.tntp.file import FACTORS, File, cells_of, node_in, number_in
 
 _NAMES = {
@@ -40,18 +39,10 @@ class Links(NamedTuple):
 def read_links(net: File) -> Links:
     links, lines, position, tolled = [], [], 0, 0
     connectors: list[int] = []
-    columns = _columns(net)
-    least = 1 + max(columns[name] for name in _NEEDED)
-    usual = mode([len(cells_of(text)) for _, text in islice(net.rows(), 100)] or [0])
-    has_gaps = any(_has_gap(text) for _, text in islice(net.rows(), 100))
+    layout = _Layout(net)
     for position, (line, text) in enumerate(net.rows(), 1):
-        cells = cells_of(text)
-        if (has_gaps or len(cells) < usual) and _has_gap(text):
-            cells = _with_blanks(text, cells, len(columns))
         try:
-            if len(cells) < least:
-                raise ValueError(f"a link needs at least these columns: {', '.join(_USUAL[:7])}")
-            given = {name: cells[at] for name, at in columns.items() if at < len(cells)}
+            given = layout.cells(text)
             if _is_mere_connector(given):
                 given["free-flow time"] = "0"
                 connectors.append(line)
@@ -73,49 +64,70 @@ def read_links(net: File) -> Links:
     return Links(links, lines, tolled)
 
 
-def _columns(net: File) -> dict[str, int]:
-    """Each column's position. A name that is not known here stands for the usual column there."""
-    usual = {name: position for position, name in enumerate(_USUAL)}
-    for line, text in net.heading():
-        words = _words(text)
-        names = [next((n for n, p in _NAMES.items() if re.fullmatch(p, w)), "") for w in words]
+class _Layout:
+    """Which cell of a row holds what."""
+
+    def __init__(self, net: File) -> None:
+        self.sample = [text for _, text in islice(net.rows(), 100)]
+        self.width = mode([len(cells_of(text)) for text in self.sample] or [0])
+        self.positions = {name: position for position, name in enumerate(_USUAL)}
+        for line, text in net.heading():
+            words = _words(text)
+            if len(set(map(_column_named, words)).intersection(_USUAL)) >= 4:
+                self.follow(words, net.at(line))
+                break
+
+    def follow(self, header: list[str], source: str) -> None:
+        """In a header of the usual order, a name that is not known stands for the usual column."""
+        names = list(map(_column_named, header))
         known = {name: names.index(name) for name in _USUAL if name in names}
-        if len(known) < 4:
-            continue
-        if all(usual[name] == position for name, position in known.items()):
-            return {n: at for n, at in usual.items() if names[at : at + 1] in ([n], [""], [])}
-        if missing := [name for name in _NEEDED if name not in known]:
+        widths = {len(_between_tabs(text)) for text in self.sample}
+        fits = len(header) == self.width or self.width < max(widths, default=0) <= len(header)
+        if fits:
+            self.width = len(header)
+        if known.items() <= self.positions.items():
+            others = {at for at, name in enumerate(names) if name and name not in known}
+            self.positions = {n: at for n, at in self.positions.items() if at not in others}
+        elif not fits and sorted(known.values()) != list(known.values()):
+            cause = f"the header has {len(header)} names for {self.width} columns"
+            refuse(source, f"{cause}, in an unusual order; give each column one name")
+        elif fits and (missing := [name for name in _NEEDED if name not in known]):
             cause = f"the header names no column for {', '.join(missing)}"
-            strangers = [quoted(word) for word, name in zip(words, names, strict=True) if not name]
-            refuse(net.at(line), cause + (f"; rename {', '.join(strangers)}" if strangers else ""))
-        return known
-    return usual
+            strangers = [word for word, name in zip(header, names, strict=True) if not name]
+            refuse(source, cause + (f"; rename {listing(strangers)}" if strangers else ""))
+        elif fits:
+            self.positions = known
+
+    def cells(self, text: str) -> dict[str, str]:
+        """Two tabs hold a blank cell where one is missing; else they only line the columns up."""
+        cells = cells_of(text)
+        if len(cells) < self.width and len(cells) < len(_between_tabs(text)) <= self.width:
+            cells = _between_tabs(text)
+        given = {name: cells[at] for name, at in self.positions.items() if at < len(cells)}
+        if not given.keys() >= set(_NEEDED):
+            raise ValueError(f"a link needs at least these columns: {', '.join(_USUAL[:7])}")
+        return given
+
+
+def _column_named(word: str) -> str:
+    return next((name for name, spelt in _NAMES.items() if re.fullmatch(spelt, word)), "")
 
 
 def _words(header: str) -> list[str]:
     """The names in a header, where single spaces may stand both between and within them."""
-    text = header.strip("~;, \t")
-    parts = [each for each in re.split(r"\s*[\t;,]\s*| {2,}", text) if each]
-    plain = [re.sub(r"[_-]", " ", each).strip() for each in parts]
-    if len(parts) >= len(_NEEDED):
-        return plain
-    # An underscore binds more tightly than a space, so a name that has one is a whole name.
+    parts = re.split(r"\s*[\t;,]\s*| {2,}", header.strip("~;, \t"))
     words: list[str] = []
-    for run in re.split(r"(\S*_\S*)", " ".join(parts)):
-        spaced = re.sub(r"[_-]", " ", run).strip()
-        words += [spaced] if "_" in run else _PHRASE.findall(spaced)
+    for part in filter(None, parts):
+        # An underscore binds more tightly than a space, so a name that has one is a whole name.
+        runs = [(re.sub("[_-]", " ", run), "_" in run) for run in re.split(r"(\S*_\S*)", part)]
+        pieces = [w for run, whole in runs for w in ([run] if whole else _PHRASE.findall(run))]
+        is_one_name = len(parts) >= len(_NEEDED) and not all(map(_column_named, pieces))
+        words += [" ".join(pieces)] if is_one_name else pieces
     return words
 
 
-def _has_gap(text: str) -> bool:
-    return bool(re.search(r"\S *(?:\t *\t|; *;)", text))
-
-
-def _with_blanks(text: str, cells: list[str], width: int) -> list[str]:
-    """Two tabs hold a blank cell between them, unless they only line the columns up."""
-    split = [cell.strip() for cell in re.split("\t" if "\t" in text else ";", text.strip())]
-    is_aligned = len(cells) >= width and split.count("") > 2
-    return cells if is_aligned else split
+def _between_tabs(text: str) -> list[str]:
+    return [cell.strip() for cell in text.strip().split("\t" if "\t" in text else ";")]
 
 
 def _is_mere_connector(given: dict[str, str]) -> bool:

@@ -86,9 +86,9 @@ def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
 
 def _beside(path: Path, name: str, part: str, variant: str) -> list[Path]:
     """The files NAME_PART that may go with a network: of its own variant, else plain, else any."""
-    wanted = re.compile(rf"{re.escape(name)}_{part}([_\d-].*)?\.(?:tntp|txt)", re.IGNORECASE)
+    wanted = re.compile(rf"{re.escape(name)}_{part}(.*)\.(?:tntp|txt)", re.IGNORECASE)
     found = {
-        each: (match[1] or "").casefold()
+        each: match[1].casefold()
         for each in sorted(files_in(path.parent), key=lambda each: each.suffix != path.suffix)
         if (match := wanted.fullmatch(each.name))
     }

@@ -146,6 +146,8 @@ def table(columns, separator, start="~ "):
         table(ROAD | {"length": ""}, ";"),
         "Roads of 2030, draft 2\n" + table(ROAD, "\t\t"),
         "~ Init node Term node Free Flow Time (min) Capacity B Power\n1 2 2 100 0.15 4 ;",
+        "~ From To Link capacity Length Time B Power\n1 2 100 3 2 0.15 4 ;",
+        "~ Init node Term node  Capacity  Length  Time  B  Power\n1\t2\t100\t\t3\t2\t0.15\t4",
         "~ von nach Kapazität Länge Zeit B Power\n1 2 100 3 2 0.15 4 ;",
         '"~ from"\tto\tcapacity\tlength\tfftt\talpha\tbeta\tspeed\tcritical speed\n'
         "1\t2\t100\t3\t2\t0,15\t4\t50\t40",
@@ -160,6 +162,11 @@ def test_columns_are_read_by_their_header(read, net):
 def test_a_header_in_another_order_must_name_what_is_needed(read):
     with pytest.raises(ScenarioError, match=r"line 1: .*no column for capacity; rename 'size'"):
         read("~ to from size time b power\n2 1 100 2 0.15 4", ONE_TRIP)
+
+
+def test_a_header_that_does_not_fit_the_rows_is_not_trusted(read):
+    with pytest.raises(ScenarioError, match="line 1: the header has 6 names for 7 columns"):
+        read("~ to from capacity time b power\n1 2 100 3 2 0.15 4", ONE_TRIP)
 
 
 def test_coordinates_are_read_by_their_header(read):
