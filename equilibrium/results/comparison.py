@@ -2,94 +2,117 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from equilibrium.arrays import Floats
 from equilibrium.errors import ScenarioError
-from equilibrium.network.network import routes_along
+from equilibrium.results import welfare
+from equilibrium.results.outcomes import totals
+from equilibrium.results.pairing import shared_link_ids
 from equilibrium.results.presentable import Plottable
 from equilibrium.results.result import Result, records
+from equilibrium.results.welfare import CHANGES, GROUPS, HARDSHIPS, PAYOFFS, means, welfare_table
 
 FORMAT = 1
-TABLES = ("flows", "costs", "populations", "utilities", "gates", "welfare", "summary")
-GROUPS = ("everyone", "movers", "left behind", "hosts")
-PAYOFFS = {"payoff": "change", "payoff_after_wait": "change_after_wait"}
-KEY_COLUMNS = ("id", "class", "origin", "destination", "measure")
-NOBODY = 1e-6
+TABLES = (
+    *("flows", "costs", "links", "populations", "utilities", "gates"),
+    *("totals", "outcomes", "welfare", "summary"),
+)
+ROUTE_KEYS = ["id", "class", "origin", "destination"]
+KEY_COLUMNS = (*ROUTE_KEYS, "measure", "from", "to", "home", "period", "date", "label")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Plottable):
     """Results by the name of their policy; the first is the base.
 
-    `flows`, `costs`, `populations`, `utilities` and `gates` have a column for each policy.
+    All tables but `welfare` and `summary` have a column for each policy. With a calendar, those of
+    links, locations and gates have a row for each period.
     """
 
     results: Mapping[str, Result]
 
     @cached_property
     def flows(self) -> pd.DataFrame:
-        table = self._side_by_side("routes", ["id", "class", "origin", "destination"], "flow")
+        """People on each route; with a calendar, on each journey, whenever it is made."""
+        if self._is_timed:
+            keys = ["class", "home", "from", "to"]
+            table = self._side_by_side(lambda name: self.results[name].journeys, keys, "people")
+        else:
+            table = self._side_by_side(self._routes, ROUTE_KEYS, "flow")
         return table.fillna(dict.fromkeys(self.results, 0.0))
 
     @cached_property
     def costs(self) -> pd.DataFrame:
-        """Blank where a policy neither lists nor uses the route."""
-        return self._side_by_side("routes", ["id", "class", "origin", "destination"], "cost")
+        """Of each route; blank where a policy neither lists nor uses it."""
+        return self._side_by_side(self._routes, ROUTE_KEYS, "cost")
+
+    @cached_property
+    def links(self) -> pd.DataFrame:
+        """People on each link. Links of one id that have other ends are not the same link."""
+
+        def renamed(name: str) -> pd.DataFrame:
+            table = self.results[name].links
+            return table.assign(id=table["id"].map(self._link_ids[name]))
+
+        table = self._side_by_side(renamed, ["id", "from", "to"], "flow")
+        return table.fillna(dict.fromkeys(self.results, 0.0))
 
     @cached_property
     def populations(self) -> pd.DataFrame:
-        return self._side_by_side("locations", ["id", "class"], "population")
+        return self._side_by_side(self._table("locations"), ["id", "class"], "population")
 
     @cached_property
     def utilities(self) -> pd.DataFrame:
-        return self._side_by_side("locations", ["id", "class"], "utility")
+        return self._side_by_side(self._table("locations"), ["id", "class"], "utility")
 
     @cached_property
     def gates(self) -> pd.DataFrame:
         parts = [
-            self._side_by_side("gates", ["id"], measure).assign(measure=measure)
+            self._side_by_side(self._table("gates"), ["id"], measure).assign(measure=measure)
             for measure in ("limit", "flow", "price")
         ]
         table = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
-        return table[["id", "measure", *self.results]]
+        return table[[*(key for key in table if key not in self.results), *self.results]]
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        """Movers and welfare; under logit, surplus; with a calendar, the `HARDSHIPS`."""
+        columns = {}
+        for name, result in self.results.items():
+            figures = {"movers": result.movers, "welfare": result.welfare}
+            figures |= {} if result.surplus is None else {"surplus": result.surplus}
+            figures |= result.origins[HARDSHIPS].sum().to_dict() if self._is_timed else {}
+            columns[name] = pd.Series(figures)
+        return pd.concat(columns, axis=1).rename_axis("measure").reset_index()
+
+    @cached_property
+    def outcomes(self) -> pd.DataFrame:
+        """The scenarios' own outcomes; with a calendar, summed over its periods."""
+        results = self.results
+        table = pd.concat({name: totals(results[name].outcomes) for name in results}, axis=1)
+        given = (each for result in results.values() for each in result.scenario.outcomes)
+        labels = {outcome.id: outcome.label or outcome.id for outcome in given}
+        table.insert(0, "label", table.index.map(labels))
+        return table.rename_axis("id").reset_index()
 
     @cached_property
     def welfare(self) -> pd.DataFrame:
         """Mean payoffs by policy, origin, class and group, and their change from the base.
 
-        Those who stay are "left behind" where more people leave than arrive over all the policies,
-        and "hosts" where more arrive. A group that the base lacks is set against all the people of
-        its origin and class there.
+        Under logit there is also each person's `surplus`, and both changes are in that.
         """
-        people = pd.concat(payoffs(r).assign(policy=name) for name, r in self.results.items())
-        moving = people["origin"] != people["destination"]
-        arrive, leave = (
-            people["origin"].map(people[moving].groupby(end)["people"].sum()).fillna(0.0)
-            for end in ("destination", "origin")
-        )
-        roles = [moving, (leave >= arrive) & (leave > NOBODY), arrive > NOBODY]
-        people["group"] = np.select(roles, GROUPS[1:], default="")
-        groups = pd.concat([people.assign(group="everyone"), people[people["group"] != ""]])
-        table = _means(groups, ["policy", "origin", "class", "group"], list(PAYOFFS))
-        base = table[table["policy"] == next(iter(self.results))]
-        alike = table[["origin", "class", "group"]].merge(base, "left")
-        whole = table[["origin", "class"]].merge(base[base["group"] == "everyone"], "left")
-        for payoff, change in PAYOFFS.items():
-            table[change] = table[payoff] - alike[payoff].fillna(whole[payoff])
-        return self._in_order(table)
+        return self._in_order(welfare_table(self.results))
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """`welfare` over all origins and classes, as means for each person."""
-        measures = [*PAYOFFS, *PAYOFFS.values()]
-        return self._in_order(_means(self.welfare, ["policy", "group"], measures))
+        measures = [name for name in (*PAYOFFS, "surplus", *CHANGES) if name in self.welfare]
+        return self._in_order(means(self.welfare, ["policy", "group"], measures))
 
     @property
     def converged(self) -> bool:
@@ -104,19 +127,42 @@ class Comparison(Plottable):
         return {"format": FORMAT, "converged": self.converged, "policies": policies, **tables}
 
     def write(self, folder: Any) -> None:
-        for table in TABLES:
-            folder.write_table(f"{table}.csv", getattr(self, table))
+        for name in TABLES:
+            if name != "outcomes" or len(self.outcomes):
+                folder.write_table(f"{name}.csv", getattr(self, name))
         folder.write_json("comparison.json", self.to_dict())
         super().write(folder)
 
     def __repr__(self) -> str:
         return f"<Comparison of {', '.join(map(repr, self.results))}>"
 
-    def _side_by_side(self, table: str, keys: list[str], column: str) -> pd.DataFrame:
-        columns = {
-            name: getattr(result, table).groupby(keys, sort=False)[column].sum()
-            for name, result in self.results.items()
-        }
+    @property
+    def _is_timed(self) -> bool:
+        return next(iter(self.results.values())).scenario.time is not None
+
+    @cached_property
+    def _link_ids(self) -> dict[str, dict[str, str]]:
+        return shared_link_ids({name: result.scenario for name, result in self.results.items()})
+
+    def _table(self, table: str) -> Callable[[str], pd.DataFrame]:
+        return lambda name: getattr(self.results[name], table)
+
+    def _routes(self, name: str) -> pd.DataFrame:
+        """A route that is not listed is named by its links, so it takes their shared ids."""
+        table, ids = self.results[name].routes, self._link_ids[name]
+        if self.results[name].scenario.routes or all(own == ids[own] for own in ids):
+            return table
+        rows = zip(table["id"], table["links"], strict=True)
+        return table.assign(id=[" > ".join(map(ids.__getitem__, way)) or own for own, way in rows])
+
+    def _side_by_side(
+        self, table_of: Callable[[str], Any], keys: list[str], column: str
+    ) -> pd.DataFrame:
+        columns = {}
+        for name in self.results:
+            table = table_of(name)
+            when = [key for key in ("period", "date") if key in table]
+            columns[name] = table.groupby([*keys, *when], sort=False)[column].sum()
         return pd.concat(columns, axis=1, sort=False).reset_index()
 
     def _in_order(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -129,51 +175,14 @@ class Comparison(Plottable):
 def compare(results: Mapping[str, Result]) -> Comparison:
     if len(results) < 2:
         raise ScenarioError("a comparison needs a base and at least one other policy")
+    base, *others = results
+    for name in others:
+        if results[name].scenario.time != results[base].scenario.time:
+            raise ScenarioError(
+                f"{name!r} and {base!r} differ in [time], so their payoffs cover other spans; "
+                "give both the same calendar, or neither one"
+            )
     return Comparison({f"{n} (policy)" if n in KEY_COLUMNS else n: r for n, r in results.items()})
 
 
-def payoffs(result: Result) -> pd.DataFrame:
-    """For each route in use: its people, and their payoff before and after the wait at gates."""
-    routes = result.routes[result.routes["flow"] > NOBODY]
-    utilities = result.locations.rename(columns={"id": "destination"})
-    utility = routes[["destination", "class"]].merge(utilities, "left")["utility"].to_numpy()
-    payoff = utility - routes["cost"].to_numpy()
-    return routes[["origin", "class", "destination"]].assign(
-        people=routes["flow"], payoff=payoff, payoff_after_wait=payoff - _waits(result, routes)
-    )
-
-
-def _waits(result: Result, routes: pd.DataFrame) -> Floats:
-    waits, prices = np.zeros(len(routes)), result.gates["price"].to_numpy()
-    if not prices.any():
-        return waits
-    scenario, moving = result.stage, (routes["origin"] != routes["destination"]).to_numpy()
-    network, movers = scenario.network, routes[moving]
-    arc = {link.id: index for index, link in enumerate(scenario.links)}
-    place = {location.id: index for index, location in enumerate(scenario.locations)}
-    cohort = {
-        (scenario.classes[klass], scenario.locations[origin].id): index
-        for index, (klass, origin, _) in enumerate(zip(*network.cohorts, strict=True))
-    }
-    listed = {route.id: index for index, route in enumerate(scenario.routes)}
-    found = routes_along(
-        network,
-        [cohort[key] for key in zip(movers["class"], movers["origin"], strict=True)],
-        [
-            [*(arc[name] for name in links), network.n_links + place[end]]
-            for links, end in zip(movers["links"], movers["destination"], strict=True)
-        ],
-        [listed[name] for name in movers["id"]] if listed else None,
-    )
-    waits[moving] = found.sums(np.append(np.zeros(network.n_terms), prices))
-    return waits
-
-
-def _means(table: pd.DataFrame, keys: list[str], measures: list[str]) -> pd.DataFrame:
-    """Head counts, and means weighted by them over the people for whom a measure is known."""
-    by = [table[key].to_numpy() for key in keys]
-    values, people = table[measures].reset_index(drop=True), table["people"].to_numpy()
-    sums = values.mul(people, axis=0).groupby(by, sort=False).sum()
-    means = sums / values.notna().mul(people, axis=0).groupby(by, sort=False).sum()
-    means.insert(0, "people", pd.Series(people).groupby(by, sort=False).sum())
-    return means.rename_axis(keys).reset_index()
+payoffs = welfare.payoffs

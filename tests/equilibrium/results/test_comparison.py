@@ -56,3 +56,50 @@ def test_after_the_wait_everyone_from_one_origin_and_class_fares_alike():
 def test_a_comparison_is_strict_json(quota):
     data = json.loads(json.dumps(quota.to_dict(), allow_nan=False))
     assert data["gates"][0] == {"id": "quota", "measure": "limit", "open": None, "quota": 25}
+
+
+def numbered(*roads):
+    """As a table of roads does it: a link's id is its row."""
+    return refugenet.Scenario(
+        locations=[
+            {"id": "a", "population": 400},
+            {"id": "b"},
+            {"id": "c"},
+            {"id": "d", "utility": 0},
+        ],
+        links=[
+            {"id": row, "from": start, "to": end, "cost": cost}
+            for row, (start, end, cost) in enumerate(roads, 1)
+        ],
+    )
+
+
+@pytest.mark.parametrize("order", [["whole", "cut"], ["cut", "whole"]])
+def test_links_of_one_id_with_other_ends_are_not_paired(order):
+    by_b, by_c = [("a", "b", "f"), ("b", "d", 0)], [("a", "c", "200 + f"), ("c", "d", 0)]
+    policies = {"whole": numbered(*by_b, *by_c), "cut": numbered(*by_c)}
+    tables = refugenet.compare({name: policies[name] for name in order})
+    links = tables.links.set_index(["from", "to"])[["whole", "cut"]].round(6)
+    assert (links.loc["a", "b"].tolist(), links.loc["a", "c"].tolist()) == ([300, 0], [100, 400])
+    assert sorted(tables.flows[["whole", "cut"]].round(6).to_numpy().tolist()) == [
+        [100, 400],
+        [300, 0],
+    ]
+
+
+def test_under_a_ban_those_who_would_have_left_are_left_behind():
+    closed = refugenet.load("two-countries-quota", quota=0)
+    rows = refugenet.compare({"open": "two-countries", "ban": closed}).summary
+    people = rows[rows["policy"] == "ban"].set_index("group")["people"]
+    assert people.to_dict() == pytest.approx({"everyone": 300, "left behind": 200, "hosts": 100})
+
+
+def test_under_logit_a_closure_is_told_by_surplus_though_the_mean_payoff_rises():
+    policies = {"open": "sudan", "closed": refugenet.load("sudan", cap_SSD=0)}
+    tables = refugenet.compare(policies)
+    before, after = tables.results.values()
+    assert after.welfare > before.welfare
+    rows = tables.summary[tables.summary["policy"] == "closed"].set_index("group")
+    assert (rows[["change", "change_after_wait"]] < 0).all(axis=None)
+    everyone = rows.loc["everyone"]
+    assert everyone["people"] * everyone["change"] == pytest.approx(after.surplus - before.surplus)

@@ -1,0 +1,106 @@
+"""Who gains and who loses: payoffs, in groups that mean the same wherever they are shown."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from equilibrium.arrays import Flags
+from equilibrium.network.route_search import best_routes
+from equilibrium.network.variational_inequality import Pattern
+from equilibrium.results.patterns import NOBODY, pattern_of
+from equilibrium.results.result import Result
+
+GROUPS = ("everyone", "movers", "left behind", "hosts")
+PAYOFFS = ["payoff", "payoff_after_wait"]
+CHANGES = ["change", "change_after_wait"]
+HARDSHIPS = ["waiting", "underway", "stranded"]
+"""With a calendar: person-periods spent waiting and on the road, and people ever stranded."""
+
+
+def payoffs(result: Result) -> pd.DataFrame:
+    """People by origin, class and group, with their `PAYOFFS` before and after the wait at gates.
+
+    A group is "movers", "left behind" or, for others who stay, blank. Those who stay are left
+    behind where more leave than arrive, or as many, if anyone leaves or would but for the gates.
+    Plans over a calendar form no groups.
+    """
+    if result.scenario.time:
+        origins = result.origins.rename(columns={"id": "origin", "net_payoff": PAYOFFS[1]})
+        people = origins[["origin", "class", "people", *PAYOFFS]].assign(group="", hosting=False)
+        return people.assign(surplus=origins.get("surplus", people[PAYOFFS[1]]))
+    pattern = pattern_of(result)
+    network, routes, scenario = pattern.network, pattern.routes, result.scenario
+    cohorts, stays = network.cohorts, network.is_staying(routes)
+    origin = cohorts.origin[routes.cohort]
+    waits = routes.sums(np.append(np.zeros(network.n_terms), pattern.prices))
+    payoff = -routes.sums(_without_prices(pattern))
+    left, hosting = _roles(pattern)
+    people = {
+        "origin": np.array([place.id for place in scenario.locations], object)[origin],
+        "class": np.array(scenario.classes, object)[cohorts.klass[routes.cohort]],
+        "people": pattern.flows,
+        "payoff": payoff,
+        "payoff_after_wait": payoff - waits,
+        "group": np.select([~stays, left[origin]], GROUPS[1:3], ""),
+        "hosting": hosting[origin],
+        # With their tastes, those on any route expect the same as the rest of their cohort.
+        "surplus": pattern.surplus[routes.cohort] if result.temperature else payoff - waits,
+    }
+    return pd.DataFrame(people)[pattern.flows > NOBODY]
+
+
+def welfare_table(results: Mapping[str, Result]) -> pd.DataFrame:
+    """Mean payoffs by policy, origin, class and group, and their change from the first policy."""
+    people = pd.concat([payoffs(r).assign(policy=name) for name, r in results.items()])
+    hosting = people["origin"].isin(people["origin"][people["hosting"]])
+    people["group"] = people["group"].mask(hosting & (people["group"] == ""), "hosts")
+    is_logit = any(result.temperature for result in results.values())
+    measures = [*PAYOFFS, "surplus"] if is_logit else PAYOFFS
+    everyone = people.assign(group="everyone")
+    table = means(
+        pd.concat([everyone, people[people["group"] != ""]]),
+        ["policy", "origin", "class", "group"],
+        measures,
+    )
+    # Movers are set against movers, and those who stay against those who stay; failing that,
+    # against everyone of their origin and class.
+    base, keys = people[people["policy"] == next(iter(results))], ["origin", "class"]
+    alike = means(base.assign(moves=base["group"] == "movers"), [*keys, "moves"], measures)
+    rows = table[keys].assign(moves=table["group"] == "movers")
+    before = rows.merge(alike, "left")[measures].mask(table["group"] == "everyone", axis=0)
+    before = before.fillna(rows.merge(means(base, keys, measures), "left")[measures])
+    for change, measure in zip(CHANGES, ["surplus"] * 2 if is_logit else PAYOFFS, strict=True):
+        table[change] = table[measure] - before[measure]
+    return table
+
+
+def _without_prices(pattern: Pattern) -> np.ndarray:
+    return np.append(pattern.costs[: pattern.network.n_terms], np.zeros(len(pattern.prices)))
+
+
+def _roles(pattern: Pattern) -> tuple[Flags, Flags]:
+    """For each location, whether those who stay are left behind, and whether more come than go."""
+    network, routes, n = pattern.network, pattern.routes, len(pattern.network.graph.through)
+    moving = np.where(network.is_staying(routes), 0.0, pattern.flows)
+    on_terms = routes.loads(moving, network.n_elements)[: network.n_terms]
+    arrive = np.bincount(network.costs.arc, on_terms, network.n_links + n)[network.n_links :]
+    leave = np.bincount(network.cohorts.origin[routes.cohort], moving, n)
+    free = _without_prices(pattern)
+    staying = free[network.stay_term]
+    tempted = best_routes(network, free)[0] < staying - 1e-9 * np.abs(staying)
+    wishing = np.bincount(network.cohorts.origin, tempted, n) > 0
+    hosting = arrive > leave + NOBODY
+    return ~hosting & (wishing | (leave > NOBODY)), hosting
+
+
+def means(table: pd.DataFrame, keys: list[str], measures: list[str]) -> pd.DataFrame:
+    """Head counts, and means weighted by them over the people for whom a measure is known."""
+    by = [table[key].to_numpy() for key in keys]
+    values, people = table[measures].reset_index(drop=True), table["people"].to_numpy()
+    sums = values.mul(people, axis=0).groupby(by, sort=False).sum()
+    means = sums / values.notna().mul(people, axis=0).groupby(by, sort=False).sum()
+    means.insert(0, "people", pd.Series(people).groupby(by, sort=False).sum())
+    return means.rename_axis(keys).reset_index()
