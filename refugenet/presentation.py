@@ -26,7 +26,7 @@ _KINDS = {
     "Comparison": _Kind("winners_and_losers", "comparison_html", "write_comparison"),
     "Validation": _Kind("", "validation_html", "write_validation"),
     "Sweep": _Kind("sweep", "sweep_html", "write_sweep"),
-    "Calibration": _Kind("camps"),
+    "Calibration": _Kind("camps", report="write_calibration"),
 }
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from equilibrium.errors import ScenarioError
 from equilibrium.results import welfare
+from equilibrium.results.draws import Draws
 from equilibrium.results.outcomes import totals
 from equilibrium.results.pairing import shared_link_ids
 from equilibrium.results.presentable import Plottable
@@ -35,6 +36,9 @@ class Comparison(Plottable):
     """
 
     results: Mapping[str, Result]
+    events: str | None = None
+    notes: tuple[str, ...] = ()
+    draws: Draws | None = None
 
     @cached_property
     def flows(self) -> pd.DataFrame:
@@ -116,7 +120,8 @@ class Comparison(Plottable):
 
     @property
     def converged(self) -> bool:
-        return all(result.converged for result in self.results.values())
+        drawn = self.draws is None or self.draws.failed.empty
+        return drawn and all(result.converged for result in self.results.values())
 
     def to_dict(self) -> dict[str, Any]:
         policies = [
@@ -124,12 +129,16 @@ class Comparison(Plottable):
             for name, r in self.results.items()
         ]
         tables = {name: records(getattr(self, name)) for name in TABLES}
-        return {"format": FORMAT, "converged": self.converged, "policies": policies, **tables}
+        data = {"format": FORMAT, "converged": self.converged, "policies": policies, **tables}
+        data |= {"events": self.events, "notes": list(self.notes)}
+        return data | self.draws.to_dict() if self.draws else data
 
     def write(self, folder: Any) -> None:
         for name in TABLES:
             if name != "outcomes" or len(self.outcomes):
                 folder.write_table(f"{name}.csv", getattr(self, name))
+        for name, drawn in (self.draws.tables() if self.draws else {}).items():
+            folder.write_table(f"{name}.csv", drawn)
         folder.write_json("comparison.json", self.to_dict())
         super().write(folder)
 

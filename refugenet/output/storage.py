@@ -29,10 +29,11 @@ _HISTORY_COLUMNS = {
     "routes": ["round", "id", "class", "origin", "destination", "flow"],
     "people": ["round", "person", "class", "origin", "route"],
 }
+_ITINERARY_COLUMNS = ["person", "class", "origin", "period", "periods", "doing", "id"]
 _HISTORY_TYPES: dict[str, type] = {
-    **dict.fromkeys(("round", "moves", "person"), int),
-    **dict.fromkeys(("id", "class", "origin", "destination", "route"), str),
-    **dict.fromkeys(("gap", "flow", "population", "utility", "limit", "price"), float),
+    **dict.fromkeys(("round", "moves", "person", "stretch", "period", "periods"), int),
+    **dict.fromkeys(("id", "class", "origin", "destination", "route", "date", "doing"), str),
+    **dict.fromkeys(("gap", "flow", "population", "utility", "limit", "price", "used"), float),
 }
 
 
@@ -79,6 +80,7 @@ def _history(path: Path) -> pd.DataFrame:
         table = read_csv(path, _HISTORY_TYPES)
     except (OSError, ValueError, OverflowError) as error:
         refuse(path, f"is not as refugenet wrote it: {quoted(error, 200)}")
-    if missing := [name for name in _HISTORY_COLUMNS[path.stem] if name not in table]:
+    wanted = _ITINERARY_COLUMNS if "doing" in table else _HISTORY_COLUMNS[path.stem]
+    if missing := [name for name in wanted if name not in table]:
         refuse(path, f"is not as refugenet wrote it: it has no column {missing[0]!r}")
     return table
