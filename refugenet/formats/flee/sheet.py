@@ -17,7 +17,6 @@ from refugenet.formats.building import folded
 from refugenet.formats.dates import read_date, usual_order
 from refugenet.formats.delimited import Row, Rows, read_rows
 from refugenet.formats.text import line_runs, warn
-from refugenet.formats.text import listing as listing
 
 Entry = TypeVar("Entry")
 

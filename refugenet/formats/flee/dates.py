@@ -1,1 +1,0 @@
-from refugenet.formats.dates import is_date as is_date
