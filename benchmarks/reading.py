@@ -33,6 +33,7 @@ for path in sys.argv[1:]:
 def write_ring(folder: Path, form: str, size: int) -> Path:
     """A ring of `size` locations and as many links, no two with the same formula."""
     path, nodes = folder / str(size) / form, range(size + 1, 2 * size + 1)
+    path.parent.mkdir(exist_ok=True)
     after = {n: n + 1 for n in nodes} | {nodes[-1]: nodes[0]}
     if path.suffix == ".tntp":
         path.write_text("".join(f"{n} {after[n]} 900 1 {n} 0.15 4 ;\n" for n in nodes))
