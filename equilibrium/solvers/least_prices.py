@@ -42,12 +42,12 @@ def with_least_prices(pattern: Pattern, tol: float) -> Pattern:
     return pattern
 
 
-def free_directions(pattern: Pattern) -> tuple[Ints, Floats]:
+def free_directions(pattern: Pattern, unused: float = UNUSED) -> tuple[Ints, Floats]:
     """The gates whose prices the used routes leave open, and as columns how those can change."""
     limit = pattern.network.gates.limit
     is_full = pattern.network.two_way | (pattern.gate_loads >= limit * (1 - UNUSED))
     gates = np.flatnonzero(is_full & (limit > 0))
-    ties = _differences(pattern, pattern.flows > UNUSED)[:, gates]
+    ties = _differences(pattern, pattern.flows > unused)[:, gates]
     # Most prices are settled by a tie with no other open price in it, which spares the algebra.
     while len(settled := ties[np.diff(ties.indptr) == 1].indices):
         is_open = np.ones(len(gates), bool)

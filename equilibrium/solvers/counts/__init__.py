@@ -18,7 +18,7 @@ from equilibrium.network.routes import RouteSet
 from equilibrium.network.scenario import Scenario
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.solvers.auto import solve_auto
-from equilibrium.solvers.counts.counted import Counted, counted, with_constants
+from equilibrium.solvers.counts.counted import NOBODY, Counted, counted, with_constants
 from equilibrium.solvers.counts.delivery import within_reach
 from equilibrium.solvers.least_prices import free_directions, with_least_prices
 from equilibrium.solvers.logit import solve_logit, solve_on
@@ -59,7 +59,7 @@ def meet_counts(
     if solution.choices and not solution.choices.complete:
         pattern = _on_its_own_routes(scenario, network, pattern)
     not_unique = network.gates.limit == 0
-    not_unique[free_directions(pattern)[0]] = True
+    not_unique[free_directions(pattern, NOBODY)[0]] = True
     return Constants(_constants(pattern), not_unique[network.two_way], solution)
 
 
