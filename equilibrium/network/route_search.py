@@ -39,7 +39,9 @@ def best_routes(
     else:
         found = search(network.graph, network.gates, network.search_plan, costs, least, to_beat)
         # A later block of destinations may have improved on a route from an earlier one.
-        last = len(found.cohort) - 1 - np.unique(found.cohort[::-1], return_index=True)[1]
+        last = np.full(n_cohorts, -1)
+        np.maximum.at(last, found.cohort, np.arange(found.size))
+        last = last[last >= 0]
         moving = found if len(last) == found.size else found.take(last)
     stays = (least == staying_cost) & (least < to_beat)
     return least, network.staying.take(stays[network.staying.cohort]).join(moving)

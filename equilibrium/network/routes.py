@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from equilibrium.arrays import Flags, Floats, Ints, offsets
 from equilibrium.kernels import kernel
+
+unsigned: Any = np.uint32
+"""Compiled code tests every other kind of index for being negative, which slows a tight loop."""
 
 
 class RouteSet(NamedTuple):
@@ -37,6 +40,13 @@ class RouteSet(NamedTuple):
         """For each cohort, the least of a value over its routes; infinity where it has none."""
         return _least(self.cohort, values, n_cohorts)
 
+    def first_least(self, values: Floats, n_cohorts: int) -> Ints:
+        """For each cohort, its first route of least value. `size` where it has none."""
+        is_least = np.flatnonzero(values == self.least(values, n_cohorts)[self.cohort])
+        first = np.full(n_cohorts, self.size)
+        np.minimum.at(first, self.cohort[is_least], is_least)
+        return first
+
     def incidence(self, n_elements: int) -> sparse.csr_array:
         """Routes by elements."""
         entries = np.ones(len(self.elements)), self.elements.copy(), self.start.copy()
@@ -60,8 +70,8 @@ def _sums(routes: RouteSet, values: Floats) -> Floats:
     sums = np.empty(len(routes.cohort))
     for route in range(len(sums)):
         total = 0.0
-        for position in range(routes.start[route], routes.start[route + 1]):
-            total += values[routes.elements[position]]
+        for element in routes.elements[routes.start[route] : routes.start[route + 1]]:
+            total += values[unsigned(element)]
         sums[route] = total
     return sums
 
@@ -70,8 +80,9 @@ def _sums(routes: RouteSet, values: Floats) -> Floats:
 def _loads(routes: RouteSet, flows: Floats, n_elements: int) -> Floats:
     loads = np.zeros(n_elements)
     for route in range(len(flows)):
-        for position in range(routes.start[route], routes.start[route + 1]):
-            loads[routes.elements[position]] += flows[route]
+        flow = flows[route]
+        for element in routes.elements[routes.start[route] : routes.start[route + 1]]:
+            loads[unsigned(element)] += flow
     return loads
 
 
@@ -89,5 +100,5 @@ def _gather(routes: RouteSet, chosen: Ints, start: Ints) -> Ints:
     for new, old in enumerate(chosen):
         shift = routes.start[old] - start[new]
         for position in range(start[new], start[new + 1]):
-            elements[position] = routes.elements[position + shift]
+            elements[np.uint64(position)] = routes.elements[np.uint64(position + shift)]
     return elements

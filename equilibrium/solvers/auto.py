@@ -59,7 +59,7 @@ class _Search:
 
     def __init__(self, pattern: Pattern, settings: Settings) -> None:
         self.settings, self.iterations = settings, 0
-        self.best, self.least_residual = pattern, residual(pattern, pattern.better_routes[0])
+        self.best, self.least_residual = pattern, residual(pattern)
         self.latest = pattern
         self.most_iterations = settings.max_iterations or MOST_ITERATIONS
         # A small problem gets a few steps more, which settle the last digits of flows and prices.
@@ -72,7 +72,7 @@ class _Search:
         marks, waited = np.full(2, np.inf), 0
         while waited < patience and self.goes_on():
             self.latest = pattern = method.step(_with_better_routes(pattern))
-            now = residual(pattern, pattern.better_routes[0])
+            now = residual(pattern)
             self.iterations += 1
             self.settings.report(self.iterations, pattern.gap)
             if now < self.least_residual:
@@ -105,9 +105,12 @@ def _with_better_routes(pattern: Pattern) -> Pattern:
     found = pattern.better_routes[1]
     if not found.size:
         return pattern
+    kept = pattern
     if pattern.routes.size > SMALL:
-        pattern = pattern.only((pattern.flows > 0) | pattern.network.is_staying(pattern.routes))
-    return pattern.with_routes(found)
+        kept = pattern.only((pattern.flows > 0) | pattern.network.is_staying(pattern.routes))
+    widened = kept.with_routes(found)
+    vars(widened).update(volumes=pattern.volumes, costs=pattern.costs)  # nobody has moved
+    return widened
 
 
 def _within_limits(pattern: Pattern) -> Pattern:

@@ -62,18 +62,12 @@ def free_directions(pattern: Pattern, unused: float = UNUSED) -> tuple[Ints, Flo
 def _differences(pattern: Pattern, which: Flags) -> sparse.csr_array:
     """Some routes by gates: their crossings, less those of their cohort's busiest route."""
     routes, crossings = pattern.routes, pattern.network.crossings
-    differences = crossings(routes.take(which)) - crossings(routes.take(_busiest(pattern)[which]))
+    busiest = routes.first_least(-pattern.flows, len(pattern.network.cohorts.people))
+    differences = crossings(routes.take(which)) - crossings(
+        routes.take(busiest[routes.cohort[which]])
+    )
     differences.eliminate_zeros()
     return differences
-
-
-def _busiest(pattern: Pattern) -> Ints:
-    """For each route, the busiest of its cohort."""
-    cohort, n_cohorts = pattern.routes.cohort, len(pattern.network.cohorts.people)
-    is_busiest = -pattern.flows == pattern.routes.least(-pattern.flows, n_cohorts)[cohort]
-    busiest = np.empty(n_cohorts, int)
-    busiest[cohort[is_busiest]] = np.flatnonzero(is_busiest)
-    return busiest[cohort]
 
 
 def _least_along(pattern: Pattern, gates: Ints, directions: Floats) -> Floats | None:

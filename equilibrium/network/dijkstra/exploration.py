@@ -45,8 +45,6 @@ class Exploration(NamedTuple):
 
 @kernel
 def new_exploration(n_places: int, n_links: int) -> Exploration:
-    heap = new_heap(n_places)
-    heap.slot.fill(-1)
     return Exploration(
         np.empty(n_links),
         np.zeros(n_places),
@@ -54,7 +52,7 @@ def new_exploration(n_places: int, n_links: int) -> Exploration:
         np.full(n_places, np.inf),
         np.empty(n_places, np.int32),
         np.empty(n_places, np.int32),
-        heap,
+        new_heap(n_places),
     )
 
 

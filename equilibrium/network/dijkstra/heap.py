@@ -18,7 +18,7 @@ class Heap(NamedTuple):
 
 @kernel
 def new_heap(capacity: int) -> Heap:
-    return Heap(np.empty(capacity), np.empty(capacity, np.int32), np.empty(capacity, np.int32))
+    return Heap(np.empty(capacity), np.empty(capacity, np.int32), np.full(capacity, -1, np.int32))
 
 
 @inner_kernel

@@ -15,9 +15,10 @@ from equilibrium.arrays import Flags, Floats, Ints, offsets
 from equilibrium.kernels import inner_kernel, kernel
 from equilibrium.network.costs import Costs
 from equilibrium.network.dijkstra.heap import Heap, new_heap, pop, push
+from equilibrium.network.dijkstra.ring import Ring, dequeue, enqueue, mean_key, new_ring
 from equilibrium.network.gates import Gates, counts
 from equilibrium.network.graph import Cohorts, Graph
-from equilibrium.network.routes import RouteSet
+from equilibrium.network.routes import RouteSet, unsigned
 
 
 class SearchPlan(NamedTuple):
@@ -38,7 +39,20 @@ class Tree(NamedTuple):
     leaving: Floats  # the same for someone who leaves it; less where no route passes through
     first_link: Ints  # the link by which to leave
     settles: Flags  # whether someone who arrives does best to settle
+    ring: Ring  # the locations whose links are yet to be looked at
     heap: Heap
+
+
+class _Journey(NamedTuple):
+    """What all the routes in one tree have in common, as far as gates can tell."""
+
+    klass: int
+    origin: int
+    destination: int
+    term: Ints  # of each arc
+    costs: Floats
+    prices: Floats
+    bound: float  # a cost that would improve on nothing
 
 
 def plan_search(graph: Graph, cohorts: Cohorts, costs: Costs, gates: Gates) -> SearchPlan:
@@ -68,7 +82,8 @@ def _blocks(kind: Ints) -> tuple[Ints, Ints]:
 
 @kernel
 def new_tree(n: int) -> Tree:
-    return Tree(np.empty(n), np.empty(n), np.empty(n, np.int32), np.empty(n, np.bool_), new_heap(n))
+    first_link, settles = np.empty(n, np.int32), np.empty(n, np.bool_)
+    return Tree(np.empty(n), np.empty(n), first_link, settles, new_ring(n), new_heap(n))
 
 
 @kernel
@@ -109,37 +124,71 @@ def grow(
     least: Floats,
     tree: Tree,
 ) -> None:
-    """Dijkstra's search from `destinations` backward, until it cannot improve on `least`."""
+    """Search from `destinations` backward, as far as can improve on `least`.
+
+    Dijkstra's strict order spends most of its time in the heap. So at first each lap of a queue
+    takes up the locations that cost no more than its mean, and one whose cost then falls joins
+    again. Where that befalls many, as along a corridor, the strict order takes over.
+    """
     klass, origin = plan.klass[cohorts[0]], plan.origin[cohorts[0]]
     term, prices, n_links = plan.term[klass], costs[plan.n_terms :], len(graph.tail)
     bound = -np.inf
     for cohort in cohorts:
         bound = max(bound, least[cohort])
+    journey = _Journey(klass, origin, destinations[0], term, costs, prices, bound)
     for place in range(len(tree.onward)):
-        tree.onward[place], tree.leaving[place], tree.heap.slot[place] = np.inf, np.inf, -1
-    size = 0
+        tree.onward[place], tree.leaving[place] = np.inf, np.inf
+    front, size = 0, 0
     for place in destinations:
         if term[n_links + place] >= 0:
             price = price_at(gates, prices, n_links + place, klass, origin, place)
             tree.onward[place], tree.settles[place] = costs[term[n_links + place]] + price, True
-            size = push(tree.heap, size, place, tree.onward[place])
-    while size > 0:
-        place, size = pop(tree.heap, size)
-        if tree.onward[place] >= bound:
-            break
-        for position in range(graph.in_start[place], graph.in_start[place + 1]):
-            link = graph.incoming[position]
-            if term[link] < 0:
-                continue
-            tail = graph.tail[link]
-            cost = tree.onward[place] + max(costs[term[link]], 0.0)
-            if cost < tree.leaving[tail]:
-                cost += price_at(gates, prices, link, klass, origin, destinations[0])
-            if cost < tree.leaving[tail]:
-                tree.leaving[tail], tree.first_link[tail] = cost, link
-                if graph.through[tail] and cost < tree.onward[tail]:
-                    tree.onward[tail], tree.settles[tail] = cost, False
-                    size = push(tree.heap, size, tail, cost)
+            if tree.onward[place] < bound:
+                size = enqueue(tree.ring, front, size, place)
+
+    patience = 2 * len(tree.onward)
+    while size > 0 and patience > 0:
+        threshold = mean_key(tree.ring, front, size, tree.onward)
+        for _ in range(size):
+            place, front, size = dequeue(tree.ring, front, size)
+            if tree.onward[place] > threshold:
+                size = enqueue(tree.ring, front, size, place)
+            else:
+                size, patience = (
+                    _look_behind(graph, gates, journey, tree, place, front, size),
+                    patience - 1,
+                )
+    in_heap = 0
+    while size > 0 or in_heap > 0:
+        while size > 0:
+            place, front, size = dequeue(tree.ring, front, size)
+            in_heap = push(tree.heap, in_heap, place, tree.onward[place])
+        place, in_heap = pop(tree.heap, in_heap)
+        size = _look_behind(graph, gates, journey, tree, place, front, size)
+
+
+@inner_kernel
+def _look_behind(
+    graph: Graph, gates: Gates, journey: _Journey, tree: Tree, place: int, front: int, size: int
+) -> int:
+    """Lower the costs of the locations with a link to `place`, and queue them. Returns the size."""
+    klass, origin, end, term, costs, prices, bound = journey
+    head = unsigned(place)
+    for position in range(graph.in_start[head], graph.in_start[head + 1]):
+        link = unsigned(graph.incoming[unsigned(position)])
+        if term[link] < 0:
+            continue
+        tail = unsigned(graph.tail[link])
+        cost = tree.onward[head] + max(costs[unsigned(term[link])], 0.0)
+        if len(prices) and cost < tree.leaving[tail]:
+            cost += price_at(gates, prices, link, klass, origin, end)
+        if cost < tree.leaving[tail]:
+            tree.leaving[tail], tree.first_link[tail] = cost, link
+            if graph.through[tail] and cost < tree.onward[tail]:
+                tree.onward[tail], tree.settles[tail] = cost, False
+                if cost < bound:
+                    size = enqueue(tree.ring, front, size, tail)
+    return size
 
 
 @inner_kernel

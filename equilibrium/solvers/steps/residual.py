@@ -9,15 +9,15 @@ from equilibrium.network.variational_inequality import Pattern
 from equilibrium.solvers.steps.responses import split
 
 
-def residual(pattern: Pattern, least: Floats) -> float:
-    """The gap against each cohort's `least` cost, plus the worst excess as a share of its limit."""
+def residual(pattern: Pattern, least: Floats | None = None) -> float:
+    """The gap, or that against a `least` cost, plus the worst excess as a share of its limit."""
     limit = pattern.network.gates.limit
     excess = pattern.overrun[limit > 0] / limit[limit > 0]
-    gap = pattern.gap if pattern.temperature else pattern.gap_against(least)
+    gap = pattern.gap if least is None else pattern.gap_against(least)
     total = gap + excess.max(initial=0.0)
     if temperature := pattern.temperature:
         # The logit gap is the square of the error in flows, so it vanishes too soon to steer by.
-        regret = pattern.net_costs - least[pattern.routes.cohort]
+        regret = pattern.net_costs - pattern.least_known[pattern.routes.cohort]
         due = split(pattern.network, pattern.routes, -regret / temperature)
         misplaced = np.abs(due - pattern.flows).sum()
         total += misplaced * min(temperature / pattern.travel_cost, 1 / pattern.flows.sum())

@@ -26,7 +26,7 @@ def response(pattern: Pattern, stride: float) -> Response:
     # Against the cohort's best, so that a long stride does not magnify the rounding of utilities.
     regret = pattern.net_costs - pattern.least_known[cohort]
     if pattern.temperature:
-        return _logit(pattern, pattern.temperature, regret, slopes / stride)
+        return _logit(pattern, pattern.temperature, regret, slopes, stride)
     return _projection(pattern, regret, stride / slopes)
 
 
@@ -49,11 +49,17 @@ def _projection(pattern: Pattern, regret: Floats, reach: Floats) -> Response:
     return respond
 
 
-def _logit(pattern: Pattern, temperature: float, regret: Floats, slopes: Floats) -> Response:
+def _logit(
+    pattern: Pattern, temperature: float, regret: Floats, slopes: Floats, stride: float
+) -> Response:
     """Logit shares, blended in their logarithms with the present ones."""
     cohort, people = pattern.routes.cohort, pattern.network.cohorts.people
-    shares = pattern.flows / people[cohort]
-    hold = np.bincount(cohort, pattern.flows * np.abs(1 - shares) * slopes)[cohort]
+    # A good route that is all but empty would take for ever to fill by factors: give it a start.
+    due = split(pattern.network, pattern.routes, -regret / temperature)
+    lead = temperature * np.log(due / pattern.flows)
+    flows = np.maximum(pattern.flows, 0.1 * np.minimum(due, lead / slopes))
+    shares = flows / people[cohort]
+    hold = np.bincount(cohort, flows * np.abs(1 - shares) * slopes)[cohort] / stride
     present = hold * np.log(shares) - regret
 
     def respond(change: Floats) -> tuple[Floats, Floats]:

@@ -98,8 +98,7 @@ def _send_off(pattern: Pattern, batches: int, search: bool) -> Pattern:
             to_beat = np.where(must_leave, pattern.least_known * (1 - 1e-12), -np.inf)
             found = best_routes(network, pattern.costs, to_beat)[1]
             routes, flows = routes.join(found), np.append(flows, np.zeros(found.size))
-        order = np.argsort(routes.sums(pattern.costs), kind="stable")
-        best = order[np.unique(routes.cohort[order], return_index=True)[1]]
+        best = routes.first_least(routes.sums(pattern.costs), len(batch))
         flows[best[must_leave]] += batch[must_leave]
         pattern = replace(pattern, routes=routes, flows=flows)
     pattern.costs  # noqa: B018 - raises where a cost has no value

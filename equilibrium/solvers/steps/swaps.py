@@ -12,7 +12,7 @@ from scipy import sparse
 
 from equilibrium.arrays import Floats, Ints
 from equilibrium.kernels import kernel
-from equilibrium.network.routes import RouteSet
+from equilibrium.network.routes import RouteSet, unsigned
 
 
 class Swaps(NamedTuple):
@@ -52,12 +52,11 @@ def find_swaps(routes: RouteSet, weights: Floats, n_cohorts: int, n_elements: in
     net, end = np.zeros(n_elements), 0
     for swap in range(len(others)):
         for route, sign in ((others[swap], 1.0), (bases[swap], -1.0)):
-            for position in range(routes.start[route], routes.start[route + 1]):
-                net[routes.elements[position]] += sign
+            for element in routes.elements[routes.start[route] : routes.start[route + 1]]:
+                net[unsigned(element)] += sign
         for route in (others[swap], bases[swap]):
-            for position in range(routes.start[route], routes.start[route + 1]):
-                element = routes.elements[position]
-                if net[element] != 0.0:
+            for element in routes.elements[routes.start[route] : routes.start[route + 1]]:
+                if net[unsigned(element)] != 0.0:
                     elements[end], change[end], end = element, net[element], end + 1
                     net[element] = 0.0
         start[swap + 1] = end
