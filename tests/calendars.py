@@ -148,3 +148,24 @@ def crossings(scenario, klass, home, plan):
                 counted = False
             counts[gate.id, period] += counted
     return counts
+
+
+def line(
+    *, cost="20 + 0.1*f", haven="40 - 0.01*p", home=10, people=1000, duration=1, periods=4, **more
+):
+    """A road from home to a haven. `more` adds to the scenario's tables, or gives other keys."""
+    road = {"id": "road", "from": "home", "to": "haven", "cost": cost, "duration": duration}
+    locations = [
+        {"id": "home", "population": people, "utility": home},
+        {"id": "haven", "country": "H", "utility": haven},
+    ]
+    return Scenario(
+        time={"periods": periods, **more.pop("time", {})},
+        locations=locations + more.pop("locations", []),
+        links=[road, *more.pop("links", [])],
+        **more,
+    )
+
+
+def by_period(table, name, column="flow"):
+    return table[table["id"] == name].groupby("period")[column].sum().tolist()

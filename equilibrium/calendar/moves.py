@@ -41,7 +41,7 @@ class Moves(NamedTuple):
 
     def leaving(self, flows: Floats) -> Floats:
         """For each move, the flow on all the moves from its node."""
-        return np.bincount(self.tail, flows)[self.tail]
+        return np.bincount(self.tail, flows).astype(float)[self.tail]
 
     def shares(self, flows: Floats) -> Floats:
         return np.divide(flows, self.leaving(flows), out=np.zeros(len(flows)), where=flows > 0)

@@ -126,7 +126,7 @@ class Lives:
         is_before = np.arange(len(self.made)) < last_link[self.life]
         return self._by_cohort(np.bincount(self.life, which[self.made] & is_before))
 
-    def _by_cohort(self, each: Floats | Flags) -> Floats:
+    def _by_cohort(self, each: np.ndarray) -> Floats:
         n_cohorts = len(self.lived.networks[0].start)
         return np.bincount(self.cohort, self.count * each, n_cohorts).astype(float)
 

@@ -41,8 +41,7 @@ class Rules:
         scenario, self.graph = network.scenario, network.graph
         n_places, among = len(scenario.locations), place_finder(scenario)
         self.durations = [link.duration or 0 for link in scenario.links]
-        self.settled_by_all = (network.costs.term[:, network.n_links :] >= 0).all(axis=0)
-        self.settled_by_any = (network.costs.term[:, network.n_links :] >= 0).any(axis=0)
+        self.can_settle = network.costs.term[:, network.n_links :].T >= 0  # places by classes
         self.leaving: list[list[int]] = [[] for _ in range(n_places)]
         for link, tail in enumerate(self.graph.tail.tolist()):
             self.leaving[tail].append(link)
@@ -56,7 +55,9 @@ class Rules:
                     self.on_link[link_index[name]].add(index)
             elif gate.via is not None:
                 inside = among(gate.via)
-                for link in np.flatnonzero(inside[self.graph.tail] & ~inside[self.graph.head]):
+                for link in np.flatnonzero(
+                    inside[self.graph.tail] & ~inside[self.graph.head]
+                ).tolist():
                     self.on_link[link].add(index)
             elif gate.destinations is not None:
                 for place in np.flatnonzero(among(gate.destinations)):
@@ -70,12 +71,12 @@ class Rules:
         return {*entered, *(self.on_journeys if state.arrived else ())}
 
     def may_strand(self, state: State) -> bool:
-        return not self.settled_by_all[state.place] or bool(self.counting_a_stay(state))
+        return not self.can_settle[state.place].all() or bool(self.counting_a_stay(state))
 
     def options(self, state: State) -> Iterator[tuple[State, int, int, set[int]]]:
         """The next state, the arc, the duration and the gates of each."""
         n_links, through = len(self.durations), self.graph.through
-        if self.settled_by_any[state.place]:
+        if self.can_settle[state.place].any():
             yield self.settled[state.place], n_links + state.place, 1, self.counting_a_stay(state)
         if state.may_wait:
             yield state, n_links + len(self.settled), 1, set()
@@ -114,8 +115,8 @@ def explore(rules: Rules, n_gates: int, surprises: bool) -> tuple[list[State], O
     order = np.argsort(rank[tails], kind="stable")
     where = tuple(np.array(counted, np.int32).reshape(-1, 2).T)
     by_gate = sparse.csr_array((np.ones(len(counted)), where), shape=(len(rows), n_gates))
-    columns = (each[order] for each in (rank[tails], rank[heads], arcs, durations, circling))
-    return [states[index] for index in np.argsort(rank)], Options(*columns, by_gate[order])
+    options = Options(rank[tails], rank[heads], arcs, durations, circling, by_gate)
+    return [states[i] for i in np.argsort(rank)], Options(*(each[order] for each in options))
 
 
 def _onward_order(tail: Ints, head: Ints, instant: Flags, n_states: int) -> tuple[Ints, Flags]:

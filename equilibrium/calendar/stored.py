@@ -90,7 +90,7 @@ def _flows(network: Unrolled, rows: pd.DataFrame) -> Floats:
     calendar, moves = network.calendar, network.moves
     scenario, cohorts = calendar.scenario, calendar.network.cohorts
     places, links, gates = (
-        {entry.id: index for index, entry in enumerate(table)}
+        {name: index for index, name in enumerate(ids(table))}
         for table in (scenario.locations, scenario.links, scenario.gates)
     )
     homes = np.array(scenario.classes)[cohorts.klass], ids(scenario.locations)[cohorts.origin]

@@ -156,7 +156,8 @@ def _head_counts(
 ) -> pd.DataFrame:
     (entry, klass, period), people = _summed(keys, people)
     columns = {"id": names[entry], "class": _classes(calendar, klass)}
-    return pd.DataFrame(columns | _when(calendar, period) | {"people": people})
+    table = pd.DataFrame(columns | _when(calendar, period) | {"people": people})
+    return table.astype(dict.fromkeys(table.columns.difference(["period", "people"]), str))
 
 
 def _summed(keys: Sequence[Ints], people: Floats) -> tuple[tuple[Ints, ...], Floats]:
@@ -230,9 +231,9 @@ def _circle_notes(lived: Lived, flows: Floats) -> tuple[str, ...]:
         return ()
     place, people = lived.calendar.scenario.locations[found[0]].id, found[1]
     return (
-        f"People travel in circles: about {max(people, 1):,.0f} leave {place!r} and come back to "
-        "it with no stay between. A period on a link earns 0, so check for utilities below that, "
-        "and for people who have no place in which to wait.",
+        f"People travel in circles: journeys leave {place!r} and come back to it with no stay "
+        f"between (about {max(people, 1):,.0f} in all). A period on a link earns 0, so look for "
+        "utilities below that, a high temperature, or people with no place in which to wait.",
     )
 
 

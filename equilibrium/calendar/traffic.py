@@ -160,7 +160,7 @@ def live_out(pattern: Pattern) -> tuple[Positions, Ints]:
     node[n_lived > 0] = moves.head[lists.elements[(lists.start[:-1] + n_lived - 1)[n_lived > 0]]]
     # Agents are whole people, which the network's cohorts need not be.
     reached, index = np.unique(node[pattern.flows > 0], return_inverse=True)
-    people = np.bincount(index, pattern.flows[pattern.flows > 0])
+    people = np.bincount(index, pattern.flows[pattern.flows > 0]).astype(float)
     cohort = np.full(len(node), -1)
     cohort[pattern.flows > 0] = index
     return positions._replace(node=reached, people=people), cohort

@@ -65,7 +65,7 @@ class Unrolled(Network):
     @cached_property
     def supply(self) -> Floats:
         """The people who start at each node."""
-        return np.bincount(self.start, self.cohorts.people, self.moves.end + 1)
+        return np.bincount(self.start, self.cohorts.people, self.moves.end + 1).astype(float)
 
     @cached_property
     def _in_place(self) -> Ints:
@@ -88,7 +88,7 @@ class Unrolled(Network):
 
     def is_staying(self, routes: RouteSet) -> Flags:
         moving = np.append(self.costs.arc < self.n_links, np.ones(len(self.caps.gate)))
-        return (routes.sums(moving) == 0) & (np.diff(routes.start) > 0)
+        return (routes.sums(moving.astype(float)) == 0) & (np.diff(routes.start) > 0)
 
     def gate_ids(self, which: Flags) -> list[str]:
         return [self.scenario.gates[gate].id for gate in self.caps.gate[which].tolist()]
@@ -186,7 +186,7 @@ def _build_moves(
     tail = calendar.node(first + lag, group, options.tail[option])
     head = calendar.node(first + lag + options.duration[option], group, options.head[option])
     kept = on_some_plan(tail, head, start, calendar.end)
-    lag, group, option, tail, head = (each[kept] for each in (lag, group, option, tail, head))
+    lag, group, option, tail, head = lag[kept], group[kept], option[kept], tail[kept], head[kept]
 
     move, gate = options.gates[option].nonzero()
     counts = calendar.counts[group[move], gate]

@@ -46,10 +46,13 @@ def _solve(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
     if settings.temperature:
         network.calendar.refuse_circles()
     traffic, iterations = follow_central_path(network, settings)
-    if not settings.temperature and not traffic.meets(settings.tol):
-        solution = solve_auto(network, settings)
-        iterations += solution.iterations
-        traffic = min(traffic, Traffic.of(solution.pattern), key=Traffic.shortfall)
+    if not traffic.meets(settings.tol) and iterations != settings.max_iterations:
+        if settings.temperature:
+            other, more = follow_central_path(network, settings, cautious=True)
+        else:
+            solution = solve_auto(network, settings)
+            other, more = Traffic.of(solution.pattern), solution.iterations
+        traffic, iterations = min(traffic, other, key=Traffic.shortfall), iterations + more
     refuse_negative_costs(network, traffic.volumes, traffic.costs)
     return traffic, iterations
 

@@ -20,7 +20,7 @@ from equilibrium.solvers.calendar.conditions import Conditions, Errors, Point
 from equilibrium.solvers.calendar.newton_system import NewtonSystem
 from equilibrium.solvers.solution import Settings
 
-MOST_ITERATIONS = 200
+MOST_ITERATIONS = 1_000
 PATIENCE = 12
 TO_THE_EDGE = 0.995
 CORRECTIONS = 4
@@ -29,19 +29,27 @@ SMALL = 3_000
 """Up to this many moves, a few steps past the tolerance cost next to nothing."""
 
 
-def follow_central_path(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
-    """The best traffic met, and the number of steps."""
+def follow_central_path(
+    network: Unrolled, settings: Settings, cautious: bool = False
+) -> tuple[Traffic, int]:
+    """The best traffic met, and the number of steps.
+
+    `cautious` steps take no account of costs that fall with flow. They converge only linearly, but
+    toward an equilibrium that is stable, where Newton's steps may head for none.
+    """
     conditions = Conditions(network, settings.temperature)
     point, errors = conditions.start()
-    system, best = NewtonSystem(conditions), conditions.traffic(point)
+    system, best = NewtonSystem(conditions, cautious), conditions.traffic(point)
     aim = settings.tol * (1e-4 if settings.polish and len(point.flows) <= SMALL else 1)
-    marks, waited, steps = np.full(2, np.inf), 0, 0
+    marks, waited, steps = np.full(3, np.inf), 0, 0
     while steps < (settings.max_iterations or MOST_ITERATIONS):
         loss, is_met = conditions.loss(point, errors), best.meets(settings.tol)
-        measures = np.array([loss, best.shortfall()])
+        measures = np.array([loss, best.shortfall(), np.abs(errors.nodes).sum()])
         fell = measures < 0.7 * marks
         marks[fell], waited = measures[fell], 0 if fell.any() else waited + 1
-        if waited >= (2 if is_met else PATIENCE) or (is_met and loss <= aim * best.travel_cost):
+        if waited >= (2 if is_met else PATIENCE * (1 + 4 * cautious)) or (
+            is_met and loss <= aim * best.travel_cost
+        ):
             break
         try:
             point, errors = _advance(system, point, errors)
@@ -60,11 +68,12 @@ def _direction(system: NewtonSystem, point: Point, errors: Errors) -> Point:
 
     Further solves cost little. They mend the few products that cut the step short (Gondzio, 1996).
     """
-    system.linearise(point, errors)
     conditions, products = system.conditions, point.products
-    bold = system.step(-products, 0.0)
+    bold = system.bold_step(point, errors)
     reach = min(_room(point, bold), 1.0)
     kept = (point.after(bold, reach).products.sum() / products.sum()) ** 3
+    if system.cautious:
+        kept = min(max(kept, 0.1 * point.flows @ np.abs(errors.regrets) / products.sum()), 1.0)
     aim, spare = kept * products.mean(), conditions.spare(max(kept, 0.1) * products.sum())
     change = aim - products - reach * bold.products
     step = system.step(change, spare)
@@ -92,8 +101,9 @@ def _advance(system: NewtonSystem, point: Point, errors: Errors) -> tuple[Point,
         except ScenarioError:
             pass
         else:
-            unforeseen = trial.flows @ np.abs(found.regrets - (1 - length) * errors.regrets)
-            if unforeseen <= 0.5 * length * loss + rounding or length < 0.01:
+            foreseen = (1 - length) * errors.regrets + length * system.left_out(step)
+            unforeseen = trial.flows @ np.abs(found.regrets - foreseen)
+            if unforeseen <= 0.5 * length * loss + rounding or length < 1e-4:
                 return trial, found
         length *= 0.6
     raise ArithmeticError

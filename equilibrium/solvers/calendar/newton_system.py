@@ -6,6 +6,8 @@ a cost reads; under logit, also that of the log of each node's people.
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
@@ -13,10 +15,11 @@ from scipy.sparse.linalg import SuperLU, splu
 from equilibrium.arrays import Floats, Ints
 from equilibrium.solvers.calendar.conditions import Conditions, Errors, Point
 
-DAMPING = 1e-8
-"""A slope for every move, in the usual units. Where flows are not unique, nothing else has one."""
-MARGINS = (1e-15, 1e-13, 1e-10)
-"""Shares of the diagonal to add, in turn, where rounding leaves a pivot of zero."""
+DAMPINGS = (1e-8, 1e-6, 1e-4)
+"""A slope for every move, in the usual units: where flows are not unique, nothing else has one.
+
+The next is taken once rounding spoils a step, as it may where gates leave people little choice.
+"""
 LOGIT_MARGIN = 1e-7
 """Keeps the pivot of a node's people from zero, so that any order of elimination will do."""
 
@@ -24,7 +27,8 @@ LOGIT_MARGIN = 1e-7
 class NewtonSystem:
     """`rows` say what a change of flows does to each unknown, and `columns` the reverse."""
 
-    def __init__(self, conditions: Conditions) -> None:
+    def __init__(self, conditions: Conditions, cautious: bool) -> None:
+        self.cautious = cautious
         self.conditions, loading = conditions, conditions.loading
         self.read = np.intersect1d(conditions.network.costs.read, loading.nonzero()[0])
         self.mutual = [-conditions.balance, conditions.crossing]
@@ -32,13 +36,32 @@ class NewtonSystem:
             self.mutual.append(-conditions.temperature * conditions.leaving)
         self.rows = sparse.vstack([*self.mutual, loading[self.read]], format="csr")
         self.order: Ints | None = None
+        self.dampings = list(DAMPINGS)
 
-    def linearise(self, point: Point, errors: Errors) -> None:
+    def bold_step(self, point: Point, errors: Errors) -> Point:
+        """Set up the system at a point, and aim for products of zero."""
+        conditions = self.conditions
+        allowed = (
+            0.1 * conditions.loss(point, errors) / conditions.stake + 1e-14 * point.flows.sum()
+        )
+        while self.dampings:
+            with suppress(RuntimeError, FloatingPointError):  # singular
+                self._linearise(point, errors)
+                step = self.step(-point.products, 0.0)
+                astray = np.abs(conditions.balance @ step.flows + errors.nodes).sum()
+                if astray <= allowed or len(self.dampings) == 1:
+                    return step
+            del self.dampings[0]
+        raise ArithmeticError
+
+    def _linearise(self, point: Point, errors: Errors) -> None:
         conditions, temperature = self.conditions, self.conditions.temperature
         self.point, self.errors = point, errors
-        damping = DAMPING * conditions.stake / conditions.crowd
+        damping = self.dampings[0] * conditions.stake / conditions.crowd
         self.give = 1 / ((point.regrets + temperature) / point.flows + damping)
         slopes = conditions.network.jacobian(errors.volumes)[conditions.term][:, self.read]
+        self.falling = slopes.minimum(0) * self.cautious
+        slopes -= self.falling
         self.columns = sparse.vstack([*self.mutual, slopes.T], format="csr").T.tocsr()
         diagonal = [np.zeros(len(point.values)), point.unused / point.prices]
         if temperature:
@@ -69,13 +92,11 @@ class NewtonSystem:
         unused = (at_gates - point.unused * unknowns[gates]) / point.prices
         return Point(flows, regrets, unused, unknowns[gates], unknowns[nodes])
 
+    def left_out(self, step: Point) -> Floats:
+        """The change of each move's cost that a cautious step takes no account of."""
+        return self.falling @ (self.conditions.loading @ step.flows)[self.read]
+
 
 def _factorise(matrix: sparse.csr_array, order: str) -> SuperLU:
-    """Without pivoting, which monotone costs do not need. Raises `ArithmeticError` if singular."""
-    for margin in MARGINS:
-        firm = sparse.csc_array(matrix + sparse.diags_array(margin * matrix.diagonal()))
-        try:
-            return splu(firm, order, 0.0, relax=1, panel_size=8, options={"SymmetricMode": True})
-        except RuntimeError:
-            continue
-    raise ArithmeticError
+    """Without pivoting, which monotone costs do not need."""
+    return splu(matrix.tocsc(), order, 0.0, relax=1, panel_size=8, options={"SymmetricMode": True})
