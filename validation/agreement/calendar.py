@@ -50,7 +50,9 @@ def _hold(
     *past, agents = traffics
     network = agents.network
     solved = solve_stretch(network, Settings(GAP, run.temperature, progress=progress))
-    tolerances = Tolerances(_in_plans(solved))
+    # People live out the plans of their last round, so only the last stretch is a mean.
+    lived = network.first < network.calendar.firsts[-1]
+    tolerances = Tolerances(_in_plans(solved), one_round=lived and bool(run.temperature))
 
     @cache
     def tabulated(pattern: Pattern) -> tuple[Result, tuple[Check, ...]]:

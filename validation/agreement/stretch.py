@@ -14,7 +14,6 @@ from equilibrium.network.variational_inequality import Pattern
 from equilibrium.results.patterns import people_by_round
 from equilibrium.results.result import History, Result
 from validation.agreement.distances import Distances
-from validation.agreement.tolerances import DEVIATIONS
 from validation.verdict import Check, number, worst
 
 LAST_ROUNDS = 5
@@ -100,7 +99,8 @@ class Stretch:
         errors = self._errors
         late = errors[errors.index >= (self.rounds.start + self.rounds.stop - 1) / 2]
         spread = late.std(ddof=0).fillna(0.0)
-        return worst("standard deviation", spread, self._noise, "people", self.distances.names.arc)
+        allowed = self.distances.tolerances.noise
+        return worst("standard deviation", spread, allowed, "people", self.distances.names.arc)
 
     def _over_limits(self, history: History) -> Check:
         gates = self._during(history.gates)
@@ -122,15 +122,10 @@ class Stretch:
         if self.run.history is None or self.distances.wrong_classes:
             return np.nan
         if self.run.temperature:
-            within = ~(self._errors.abs() > self._noise).any(axis=1)
+            within = ~(self._errors.abs() > self.distances.tolerances.noise).any(axis=1)
         else:
             within = ~(self._errors.abs() > self.distances.near).any(axis=1)[::-1].cummax()
         return float(within.index[within].min() - self.rounds.start)
-
-    @cached_property
-    def _noise(self) -> Floats:
-        tolerances = self.distances.tolerances
-        return tolerances.arcs + DEVIATIONS * tolerances.spread
 
     @cached_property
     def _errors(self) -> pd.DataFrame:

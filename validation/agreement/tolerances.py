@@ -25,7 +25,10 @@ GAP = 1e-3
 
 
 class Tolerances:
-    def __init__(self, equilibrium: Pattern) -> None:
+    """Under logit they are for a mean over rounds, unless they are for `one_round`."""
+
+    def __init__(self, equilibrium: Pattern, one_round: bool = False) -> None:
+        self.one_round = one_round
         self.equilibrium, self.network = equilibrium, equilibrium.network
         self._incidence = equilibrium.routes.incidence(self.network.n_elements)
         self._moves = ~self.network.is_staying(equilibrium.routes)
@@ -39,17 +42,27 @@ class Tolerances:
 
     @cached_property
     def arcs(self) -> Floats:
-        """For each link, then each location. Every route that meets there may be a person off."""
+        """For each link, then each location."""
+        return self.noise if self.one_round else self._arcs
+
+    @cached_property
+    def noise(self) -> Floats:
+        """Under logit, how far each count may stray in one round."""
+        return self._arcs + DEVIATIONS * self._spread
+
+    @cached_property
+    def _arcs(self) -> Floats:
+        """Every route that meets at an arc may be a person off."""
         network, routes = self.network, self.equilibrium.routes
         meeting = self._in_use @ arc_incidence(network, routes)
         meeting += self._in_use @ self._staying_instead @ arc_incidence(network, network.staying)
         if not self.equilibrium.temperature:
             return np.maximum(self.people, np.sqrt(meeting))
-        noise = np.minimum(LOGIT_SHARE_OF_MOVERS * self.movers, DEVIATIONS * self.spread)
+        noise = np.minimum(LOGIT_SHARE_OF_MOVERS * self.movers, DEVIATIONS * self._spread)
         return np.maximum(np.maximum(PEOPLE, noise), np.sqrt(meeting))
 
     @cached_property
-    def spread(self) -> Floats:
+    def _spread(self) -> Floats:
         """People who choose independently spread a count by at most its square root."""
         return np.sqrt(np.minimum(arc_loads(self.equilibrium), self.movers))
 
