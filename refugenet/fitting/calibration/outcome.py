@@ -98,11 +98,6 @@ class Calibration(Plottable):
         folder.write_text("scenario.toml", to_toml(self.scenario))
         folder.write_json("calibration.json", self.to_dict())
         folder.write_table("camps.csv", self.camps)
-        from matplotlib.figure import Figure
-
-        figure = Figure(figsize=(10, 7), layout="constrained")
-        self.plot(figure.add_subplot())
-        figure.savefig(folder.path("camps.png"))
         super().write(folder)
 
     def __repr__(self) -> str:
