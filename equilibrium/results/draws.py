@@ -48,7 +48,7 @@ class Draws:
         places = [n for n in names if n.startswith("p[") and size.get(n, 0) > 0]
         # Those who no longer leave are the movers over again.
         places = [n for n in places if not math.isclose(size[n], size["movers"], rel_tol=1e-5)]
-        places.sort(key=lambda name: (spread[name] == 0, -size[name]))
+        places.sort(key=lambda name: (spread[name] < 1e-5 * size[name], -size[name]))
         ordered = sorted([*own, "movers", *places], key=lambda name: size.get(name, 0) == 0)
         return (*ordered[: max(MOST_LEADING - 1, len(own))], "welfare")
 
@@ -56,12 +56,18 @@ class Draws:
     def findings(self) -> list[str]:
         """A sentence for each policy and leading outcome. Of many policies, the weightiest only."""
         rows = self._changes.set_index(["policy", "outcome"], drop=False)
-        policies = list(dict.fromkeys(rows["policy"]))
-        first = rows[rows["outcome"] == self.leading[0]]
+        changing = rows[rows["rises"] + rows["falls"] > 0]
+        policies = list(dict.fromkeys(changing["policy"]))
+        first = changing[changing["outcome"] == self.leading[0]]
         if len(policies) > MOST_POLICIES_IN_WORDS and len(first):
             policies = [first["change_p50"].abs().idxmax()[0]]
-        pairs = [(policy, outcome) for outcome in self.leading for policy in policies]
+        pairs = [(policy, outcome) for policy in policies for outcome in self.leading]
+        idle = rows[~rows["policy"].isin(changing["policy"]) & rows["outcome"].eq("movers")]
         told = [self._in_words(rows.loc[pair]) for pair in pairs if pair in rows.index]
+        told += [
+            f"With {policy}, nothing changes in any of {draws:,} draws."
+            for policy, draws in idle[["policy", "draws"]].to_numpy()[:MOST_POLICIES_IN_WORDS]
+        ]
         return told or ["No draw could be solved for both the base and a policy."]
 
     @property

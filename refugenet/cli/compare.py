@@ -1,16 +1,19 @@
 from __future__ import annotations
 
+import math
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
-from refugenet.cli import options
-from refugenet.cli.console import exit_unless, print_json, print_table, progress
-from refugenet.cli.summary import mention_events, tidy
+from refugenet.cli import options, study_flags
+from refugenet.cli.console import MOST_ROWS, exit_unless, print_json, print_table, progress, say
+from refugenet.cli.summary import tidy
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from equilibrium.results.comparison import Comparison
     from equilibrium.scenario import Scenario
 
@@ -23,26 +26,47 @@ def compare(
         list[str], Argument(metavar="OTHER...", help=OTHERS_HELP, show_default=False)
     ],
     temperature: options.Temperature = None,
+    events: study_flags.Events = None,
+    draws: study_flags.Count = None,
+    seed: Annotated[int, Option(metavar="S", help="The same seed gives the same draws.")] = 0,
+    workers: study_flags.Workers = None,
+    scheduler: study_flags.Scheduler = None,
     assignments: options.Set = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
     """Set policies side by side: who gains and who loses under each."""
-    from refugenet import api
+    from refugenet.studies import comparing
 
-    scenarios = _policies(base, others, options.parameters_in(assignments))
-    with options.output(out, base, *others, will_write=["report.html"]) as folder:
-        results = {}
-        for name, scenario in scenarios.items():
-            with progress(f"Solving {name}") as report, options.faults_of(name):
-                results[name] = api.solve(scenario, temperature=temperature, progress=report)
-        comparison = api.compare(results)
+    overrides = options.parameters_in(assignments)
+    scenarios = _policies(base, others, overrides)
+    if draws:
+        scenarios = {
+            name: study_flags.drawable(each, overrides) for name, each in scenarios.items()
+        }
+    with (
+        options.output(out, base, *others, will_write=["report.html"]) as folder,
+        progress("Comparing") as report,
+    ):
+        comparison = comparing.compare(
+            scenarios,
+            temperature=temperature,
+            events=events,
+            draws=draws,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            keep=folder.kept("draws") if folder and draws else None,
+            progress=report,
+        )
         if folder:
+            report("drawing the figures and the report")
             comparison.write(folder)
     if as_json:
         print_json(comparison.to_dict())
     else:
         _print(comparison)
+        study_flags.print_ending(next(iter(scenarios.values())), comparison.draws, out)
     exit_unless(comparison.converged)
 
 
@@ -50,7 +74,7 @@ def _policies(base: str, others: list[str], overrides: dict[str, float]) -> dict
     """Each policy by a short name. An override applies to every scenario with that parameter."""
     from equilibrium.errors import unknown
     from equilibrium.scenario import ScenarioError
-    from refugenet.api import load
+    from refugenet.loading import load
 
     changes = [other for other in others if re.match(r"\w+=", other) and not Path(other).exists()]
     loaded = {source: load(source) for source in (base, *others) if source not in changes}
@@ -74,21 +98,69 @@ def _policies(base: str, others: list[str], overrides: dict[str, float]) -> dict
 
 
 def _print(comparison: Comparison) -> None:
-    mention_events(comparison.results.values())
-    print_table("Route flows", tidy(comparison.flows))
-    print_table("Route costs", tidy(comparison.costs))
-    print_table("Populations", tidy(comparison.populations))
-    print_table("Utilities", tidy(comparison.utilities))
-    print_table("Gates", comparison.gates)
+    for note in comparison.notes:
+        say(note, "dim")
+    policies = list(comparison.results)
+    is_timed = comparison.results[policies[0]].scenario.time is not None
+
+    def show(title: str, table: pd.DataFrame) -> None:
+        """Where not every row fits, those that change most."""
+        if len(table) > MOST_ROWS:
+            figures = table[policies].fillna(0.0).clip(-1e300, 1e300)
+            spread = figures.max(axis=1) - figures.min(axis=1)
+            table = table.loc[spread.round(6).sort_values(ascending=False, kind="stable").index]
+            title += ", most changed first"
+        print_table(title, tidy(table) if "class" in table else table)
+
+    gates = _with_a_limit(comparison.gates, policies)
+    if is_timed:
+        populations = comparison.populations
+        show("People on each journey", comparison.flows)
+        show(
+            "Populations at the end",
+            populations[populations["period"] == populations["period"].max()],
+        )
+        show("Gates", _over_the_calendar(gates, policies))
+    else:
+        show("Route flows", comparison.flows)
+        show("Route costs", comparison.costs)
+        show("Populations", comparison.populations)
+        show("Utilities", comparison.utilities)
+        show("Gates", gates)
+    _print_welfare(comparison)
+    title = "In all (waiting and underway are in person-periods)" if is_timed else "In all"
+    print_table(title, comparison.totals)
+    print_table("Outcomes", comparison.outcomes.drop(columns="id"))
+
+
+def _with_a_limit(gates: pd.DataFrame, policies: list[str]) -> pd.DataFrame:
+    limits = gates[gates["measure"] == "limit"]
+    return gates[gates["id"].isin(limits["id"][(limits[policies] < math.inf).any(axis=1)])]
+
+
+def _over_the_calendar(gates: pd.DataFrame, policies: list[str]) -> pd.DataFrame:
+    import pandas as pd
+
+    flows, prices = (
+        gates[gates["measure"] == m].groupby("id")[policies] for m in ("flow", "price")
+    )
+    parts = {"flow in all": flows.sum(), "highest price": prices.max()}
+    return pd.concat(parts, names=["measure"]).swaplevel().sort_index().reset_index()
+
+
+def _print_welfare(comparison: Comparison) -> None:
     base, welfare, summary = next(iter(comparison.results)), comparison.welfare, comparison.summary
-    changed = welfare[(welfare["policy"] != base) & (welfare["group"] != "everyone")]
+    is_timed = comparison.results[base].scenario.time is not None
+    changed = welfare[(welfare["policy"] != base) & ((welfare["group"] != "everyone") | is_timed)]
     changed = changed[changed["people"] >= 0.5]
     stake = changed["change"].abs() + changed["change_after_wait"].abs()
     changed = changed.loc[stake[stake > 1e-7].nlargest(len(changed)).index]
+    measure, hidden = "payoff", ["payoff", "payoff_after_wait"]
+    if "surplus" in welfare:
+        measure, hidden = "surplus", [*hidden, "surplus", "change_after_wait"]
     for title, table in [
         ("Who gains and who loses, most affected first", tidy(changed)),
         ("All origins together", summary[summary["policy"] != base]),
     ]:
-        table = table.drop(columns=["payoff", "payoff_after_wait"])
-        table = table.rename(columns={"change_after_wait": "with the wait"})
-        print_table(f"{title} (payoff for each person, against {base})", table)
+        table = table.drop(columns=hidden).rename(columns={"change_after_wait": "with the wait"})
+        print_table(f"{title} ({measure} for each person, against {base})", table)

@@ -1,12 +1,15 @@
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import TYPE_CHECKING, Annotated
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from refugenet.cli import options
+from refugenet.cli import options, study_flags
+from refugenet.cli.agent_flags import with_agent_flags
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
@@ -22,32 +25,21 @@ Vary = Annotated[
         show_default=False,
     ),
 ]
-Workers = Annotated[
-    int | None, Option(metavar="N", help="Processes on this machine. By default, one a core.")
-]
-Scheduler = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Use the Dask scheduler at this address instead.")
-]
-Resume = Annotated[bool, Option("--resume", help="Not needed: runs in --out are always reused.")]
 
 
+@with_agent_flags(without=("follow",))
 def sweep(
     source: options.Source,
     vary: Vary,
     seeds: options.Seeds = 1,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    rule: options.Rule = "best-response",
-    temperature: options.Temperature = None,
-    rounds: options.Rounds = None,
-    seed: options.Seed = 0,
-    gate: options.GatePolicy = "queue",
-    update: options.Update = "sequential",
-    engine: options.Engine = "auto",
-    resume: Resume = False,
+    events: study_flags.Events = None,
+    draws: study_flags.Count = None,
+    workers: study_flags.Workers = None,
+    scheduler: study_flags.Scheduler = None,
     assignments: options.Set = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    **choices: Any,
 ) -> None:
     """Solve and simulate over a range of policies and seeds, in parallel."""
     from equilibrium.scenario import ScenarioError
@@ -55,7 +47,7 @@ def sweep(
     from refugenet.studies.sweeps.outcomes import FILES
 
     values = values_in(vary)
-    if resume and out is None:
+    if choices.pop("resume", False) and out is None:  # runs in --out are always reused
         raise ScenarioError("--resume needs the --out folder of the sweep that was interrupted")
     with (
         options.loaded(source, assignments) as scenario,
@@ -63,20 +55,18 @@ def sweep(
         progress("Sweeping") as report,
     ):
         result = sweeps.sweep(
-            scenario,
+            study_flags.drawable(scenario, options.parameters_in(assignments))
+            if draws
+            else scenario,
             values,
             seeds=seeds,
+            events=events,
+            draws=draws,
             workers=workers,
             scheduler=scheduler,
             keep=folder.kept("sweep") if folder else None,
             progress=report,
-            rule=rule,
-            temperature=temperature,
-            rounds=rounds,
-            seed=seed,
-            gate=gate,
-            update=update,
-            engine=engine,
+            **choices,
         )
         if folder:
             report("drawing the figures and the report")
@@ -85,10 +75,8 @@ def sweep(
         print_json(result.to_dict())
     else:
         _print(result)
-        say(
-            f"\nReport: {out / 'report.html'}" if out else "\nAdd --out DIR for a plot and a table."
-        )
-    exit_unless(result.failures.empty)
+        study_flags.print_ending(result.scenario, result.draws, out)
+    exit_unless(result.failures.empty and (result.draws is None or result.draws.failed.empty))
 
 
 def values_in(flags: Iterable[str]) -> dict[str, Iterable[float]]:
@@ -107,12 +95,12 @@ def values_in(flags: Iterable[str]) -> dict[str, Iterable[float]]:
 
 
 def _values(text: str) -> Iterable[float]:
-    from equilibrium.scenario.entries import as_number
+    from equilibrium.scenario.values import as_number, as_parameter
 
     if not text or text.count(":") not in (0, 2):
         raise ValueError("expected NAME=START:STOP:STEP, as in quota=0:100:25, or NAME=A,B,C")
     if ":" not in text:
-        return [as_number(each) for each in text.split(",")]
+        return [as_parameter(each) for each in _listed(text)]
     # In decimals, so that 0:0.3:0.1 ends at 0.3 exactly.
     start, stop, step = (Decimal(repr(as_number(each))) for each in text.split(":"))
     if not step or (stop - start) / step < 0:
@@ -120,19 +108,51 @@ def _values(text: str) -> Iterable[float]:
     return (float(start + i * step) for i in range(int((stop - start) / step) + 1))
 
 
+def _listed(text: str) -> list[str]:
+    """A comma parts values, unless it seems to group the digits of one, as in 1,500,2,500."""
+    values = text.split(",")
+    grouped = re.findall(r" *[1-9]\d{0,2}(?:,\d{3}(?![\d.]))+|[^,]+", text)
+    reads_better = len(grouped) == text.count(", ") + 1 or (
+        _rising(grouped) and not _rising(values)
+    )
+    if (1 < len(grouped) < len(values) and all(values) and reads_better) or re.search(
+        r"\d,0\d", text
+    ):
+        raise ValueError(
+            "a comma parts the values, so write each without one, as in quota=10000,20000; "
+            "if they are meant as they stand, put a space after every comma"
+        )
+    return values
+
+
+def _rising(numbers: list[str]) -> bool:
+    try:
+        return all(a < b for a, b in pairwise(float(each.replace(",", "")) for each in numbers))
+    except ValueError:
+        return False
+
+
 def _print(result: Sweep) -> None:
     import pandas as pd
 
     say(result.scenario.name, "bold")
-    movers, keys = result.table[result.table["measure"] == "movers"], list(result.varied)
-    solved, agents = (
-        movers[movers["source"] == source].groupby(keys)["value"]
-        for source in ("equilibrium", "agents")
-    )
-    columns = {
-        "equilibrium": solved.mean(),
-        "agents, lowest": agents.min(),
-        "agents, highest": agents.max(),
-    }
-    print_table("People who move", pd.DataFrame(columns).reset_index(), MOST_POLICIES)
+    for remark in result.remarks:
+        say(remark, "dim")
+    titles = {("movers", ""): "People who move"}
+    titles |= {("outcome", each.id): each.label or each.id for each in result.scenario.outcomes}
+    if result.scenario.time:
+        titles["waiting", ""] = f"Person-{result.scenario.time.unit}s of waiting"
+        titles["stranded", ""] = "People stranded"
+    for (measure, name), title in titles.items():
+        rows = result.table[result.table["measure"].eq(measure) & result.table["id"].eq(name)]
+        solved, agents = (
+            rows[rows["source"] == source].groupby(list(result.varied))["value"]
+            for source in ("equilibrium", "agents")
+        )
+        columns = {
+            "equilibrium": solved.mean(),
+            "agents, lowest": agents.min(),
+            "agents, highest": agents.max(),
+        }
+        print_table(title, pd.DataFrame(columns).reset_index(), MOST_POLICIES)
     print_table("Failed runs", result.failures.astype({"seed": "string"}).fillna({"seed": ""}))

@@ -3,33 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-import refugenet
+from equilibrium.network.scenario import Scenario
+from equilibrium.results.draws import Draws
+from equilibrium.results.presentable import Plottable
 from equilibrium.results.result import records
-from equilibrium.scenario import Scenario
-from refugenet.output.folder import OutputFolder
-from refugenet.results import _Shown
-from refugenet.studies.sweeps.jobs import FORMAT, Job, Outcome
+from refugenet.studies.store import Done
+from refugenet.studies.sweeps.jobs import Job
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+FORMAT = 1
 MEASURED = ["measure", "id", "value"]
 OWN_COLUMNS = ("source", "seed", "error", *MEASURED)
 FILES = ("sweep.csv", "sweep.json", "report.html")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Sweep(_Shown):
+class Sweep(Plottable):
     """Outcomes against policy.
 
     `table` has a column for each of `varied`, then source ("equilibrium", which has no seed, or
     "agents"), seed, measure, id and value. `failures` has an error in place of the last three, for
     each run that raised one and each solve that did not converge.
+
+    `notes` are what was warned of, and `remarks` what else its reader should know, such as whether
+    it shows the state before or after the `events`.
     """
 
     scenario: Scenario
@@ -38,20 +42,25 @@ class Sweep(_Shown):
     failures: pd.DataFrame
     settings: Mapping[str, Any]
     notes: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    events: str | None = None
+    draws: Draws | None = None
 
     def plot(
-        self, ax: Axes | None = None, *, measure: str = "movers", id: str | None = None
+        self, ax: Axes | None = None, *, measure: str = "movers", id: str | None = None, **more: Any
     ) -> Axes:
         """A measure against policy: the equilibrium as a line, and the agents as a band."""
-        return refugenet.figures.sweep(self, measure, id, ax=ax)
+        return super().plot(ax, measure=measure, id=id, **more)
 
     def to_dict(self) -> dict[str, Any]:
         return self._description() | {"table": _records(self.table)}
 
-    def write(self, folder: OutputFolder) -> None:
+    def write(self, folder: Any) -> None:
         folder.write_table("sweep.csv", self.table)
         folder.write_json("sweep.json", self._description())
-        refugenet.report.write_sweep(self, folder)
+        for name, table in (self.draws.tables() if self.draws else {}).items():
+            folder.write_table(f"{name}.csv", table)
+        super().write(folder)
 
     def _description(self) -> dict[str, Any]:
         return {
@@ -60,11 +69,11 @@ class Sweep(_Shown):
             "varied": list(self.varied),
             "settings": dict(self.settings),
             "notes": list(self.notes),
+            "remarks": list(self.remarks),
+            "events": self.events,
             "failures": _records(self.failures),
+            **(self.draws.to_dict() if self.draws else {}),
         }
-
-    def _repr_html_(self) -> str:
-        return refugenet.report.sweep_html(self)
 
     def __repr__(self) -> str:
         varied = ", ".join(self.varied)
@@ -74,7 +83,7 @@ class Sweep(_Shown):
 def tabulate(
     scenario: Scenario,
     jobs: Sequence[Job],
-    outcomes: Mapping[Job, Outcome],
+    outcomes: Mapping[Job, Done],
     settings: Mapping[str, Any],
 ) -> Sweep:
     """Rows come in the order of the `jobs`, whichever finished first."""
@@ -89,12 +98,6 @@ def tabulate(
     repeated = keys.loc[keys.index.repeat([len(outcome.rows) for outcome in done])]
     failures = keys.assign(error=[outcome.error for outcome in done])
     notes = [note for outcome in done for note in outcome.notes]
-    notes += [
-        f"An event in round {event.round:,} sets {name}, so the sweep only varies it until then."
-        for event in scenario.events
-        for name in names
-        if name in event.set
-    ]
     table = repeated.reset_index(drop=True).join(rows.astype({"value": float}))
     settled = table["value"][(table["source"] == "agents") & (table["measure"] == "converged")]
     if not settled.all():
@@ -110,6 +113,14 @@ def tabulate(
         settings=settings,
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def with_draws(sweep: Sweep, draws: Draws, jobs: Sequence[Job]) -> Sweep:
+    """Their `ranges` gain a column for each varied parameter, which is blank for the base."""
+    policies = {job.name: [value for _, value in job.policy] for job in jobs}
+    names = [f"{name} (parameter)" if name in draws.ranges else name for name in sweep.varied]
+    values = pd.DataFrame.from_dict(policies, orient="index", columns=names)
+    return sweep.but(draws=replace(draws, ranges=draws.ranges.join(values, on="policy")))
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -63,3 +63,15 @@ def cluster(_cluster):
     """With two workers, whatever an earlier test did to them."""
     _cluster.keep_workers(2)
     return _cluster
+
+
+@pytest.fixture
+def own_cluster(tmp_path, monkeypatch):
+    """One that a test may destroy. It blames a job for the first worker that dies under it."""
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    cluster = Cluster(tmp_path)
+    try:
+        cluster.keep_workers(2)
+        yield cluster
+    finally:
+        cluster.close()

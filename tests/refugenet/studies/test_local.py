@@ -61,7 +61,7 @@ def test_ctrl_c_loses_no_run_and_the_workers_make_no_difference(tmp_path):
     assert finished.items() < kept().items()
     scenario = refugenet.load("transit")
     jobs = plan(scenario, {"transit_limit": range(0, 1201, 300)}, range(8))
-    here = {job: perform(job, {}, scenario, release=refugenet.__version__) for job in jobs}
+    here = {job: perform(scenario, {}, None, job) for job in jobs}
     assert (
         json.loads(second.stdout)["table"] == tabulate(scenario, jobs, here, {}).to_dict()["table"]
     )

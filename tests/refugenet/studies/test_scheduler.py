@@ -1,6 +1,8 @@
 """Sweeps on a scheduler and two workers on loopback."""
 
 import json
+import os
+import platform
 import socket
 from dataclasses import replace
 
@@ -118,10 +120,74 @@ def test_only_runs_of_the_same_scenario_and_choices_are_reused(cluster, tmp_path
 
 
 def test_a_worker_of_another_release_is_refused(cluster, monkeypatch):
-    monkeypatch.setattr("refugenet.studies.sweeps.cluster.__version__", "99.0")
+    monkeypatch.setattr("refugenet.studies.cluster.__version__", "99.0")
     with pytest.warns(ScenarioWarning, match="install 99.0"):
         sweep = refugenet.sweep(EXAMPLE, {"quota": [1]}, scheduler=cluster.address)
     assert sweep.table.empty
+
+
+def test_a_python_rule_is_refused_on_workers_of_another_python(cluster, monkeypatch):
+    monkeypatch.setattr("refugenet.studies.cluster.PYTHON", "3.0")
+    given = {"vary": {"quota": [1]}, "scheduler": cluster.address}
+    theirs = platform.python_version().rpartition(".")[0]
+    with pytest.raises(ScenarioError, match=f"worker has Python {theirs} and this is Python 3.0"):
+        refugenet.sweep(EXAMPLE, rule=lambda _, payoffs: max(payoffs, key=payoffs.get), **given)
+    assert refugenet.sweep(EXAMPLE, **given).failures.empty
+
+
+def test_a_table_of_values_is_swept_by_its_values_and_not_its_row_labels(cluster):
+    table = pd.DataFrame({"quota": [60, 20]})
+    for vary in (table, table.to_dict()):
+        sweep = refugenet.sweep(EXAMPLE, vary, scheduler=cluster.address)
+        assert values(sweep, "movers")["value"].tolist() == [60, 20]
+
+
+def test_a_sweep_says_which_side_of_the_events_it_shows(cluster):
+    scenario = replace(refugenet.load(EXAMPLE), events=[{"round": 30, "set": {"quota": 5}}])
+    given = {"vary": {"quota": [40]}, "scheduler": cluster.address}
+    before = refugenet.sweep(scenario, events="before", **given)
+    with pytest.warns(ScenarioWarning, match="An event in round 30 sets quota"):
+        after = refugenet.sweep(scenario, **given)
+    for sweep, state, movers in ((before, "before", 40), (after, "after", 5)):
+        assert sweep.table.query("measure == 'movers'")["value"].tolist() == pytest.approx(
+            [movers] * 2
+        )
+        assert sweep.to_dict()["events"] == state
+        assert sweep.remarks[0].startswith(f"This is the state {state}")
+
+
+def test_runs_kept_by_another_release_are_reused_and_pointed_out(cluster, tmp_path):
+    given = {"vary": {"quota": [9]}, "scheduler": cluster.address, "keep": tmp_path}
+    first = refugenet.sweep(EXAMPLE, **given)
+    for path in tmp_path.iterdir():
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"release": "0.0.7"}))
+    second = refugenet.sweep(EXAMPLE, **given)
+    pd.testing.assert_frame_equal(second.table, first.table)
+    assert first.remarks == ()
+    assert "2 runs were kept by an earlier refugenet (0.0.7)" in second.remarks[0]
+
+
+def test_a_scheduler_that_is_lost_after_a_worker_died_leaves_the_finished_runs(own_cluster):
+    def fatal_on_seed_1(refugee, payoffs):
+        if refugee.model.settings.seed == 1:
+            os._exit(1)
+        return max(payoffs, key=payoffs.get)
+
+    def lose_the_scheduler(line):
+        if line.startswith("2 of 3"):
+            own_cluster.scheduler.kill()
+            own_cluster.scheduler.wait()
+
+    with pytest.warns(ScenarioWarning, match="1 of the runs failed.*scheduler was lost"):
+        sweep = refugenet.sweep(
+            EXAMPLE,
+            {"quota": [5]},
+            seeds=2,
+            rule=fatal_on_seed_1,
+            scheduler=own_cluster.address,
+            progress=lose_the_scheduler,
+        )
+    assert values(sweep, "movers")["seed"].tolist() == [0]
 
 
 def test_a_killed_worker_changes_nothing_in_the_table(cluster):
@@ -136,7 +202,7 @@ def test_a_killed_worker_changes_nothing_in_the_table(cluster):
 
 
 def test_an_address_at_which_nothing_listens_is_bad_input(monkeypatch):
-    monkeypatch.setattr("refugenet.studies.sweeps.cluster.SECONDS_TO_CONNECT", 0.3)
+    monkeypatch.setattr("refugenet.studies.cluster.SECONDS_TO_CONNECT", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(ScenarioError, match="no Dask scheduler answers"):

@@ -7,26 +7,30 @@ import pickle
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
+from functools import cached_property, partial
 from multiprocessing import resource_tracker
-from typing import Any
+from typing import Any, TypeVar
 from uuid import uuid4
 
+import cloudpickle
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, Future, KilledWorker, LocalCluster, as_completed
+from distributed import Client, Future, KilledWorker, LocalCluster, Security, as_completed
 
-from equilibrium.errors import quoted
-from equilibrium.scenario import Scenario, ScenarioError
+from equilibrium.errors import ScenarioError, quoted
 from refugenet import __version__
-from refugenet.studies.sweeps.jobs import Job, Outcome, perform
+from refugenet.studies.store import Done
+
+Job = TypeVar("Job")
 
 SECONDS_TO_CONNECT = 10
 SECONDS_BETWEEN_LOOKS = 0.02
 LOOKS_BEFORE_ASKING = 100
+PYTHON = "{}.{}".format(*sys.version_info)
+LOST = Done(error="the scheduler was lost, or cancelled this run")
 LOCAL_CONFIG: dict[str, Any] = {
     # Even with no dashboard, Dask opens a web server beside each part: let it serve nothing.
     "distributed.scheduler.http.routes": [],
@@ -45,7 +49,10 @@ def connected(scheduler: str | None, workers: int | None, n_jobs: int) -> Iterat
             yield stack.enter_context(Client(cluster, set_as_default=False))
             return
         try:
+            _check_certificates(scheduler)
             client = Client(scheduler, timeout=SECONDS_TO_CONNECT, set_as_default=False)
+        except ScenarioError:
+            raise
         except (OSError, ValueError) as error:
             raise ScenarioError(
                 f"no Dask scheduler answers at {quoted(scheduler)} ({error}); "
@@ -53,6 +60,21 @@ def connected(scheduler: str | None, workers: int | None, n_jobs: int) -> Iterat
             ) from None
         stack.callback(_close_quietly, client)
         yield client
+
+
+def _check_certificates(scheduler: str) -> None:
+    if not scheduler.lower().startswith(("tls://", "wss://")):
+        return
+    try:
+        if Security().get_connection_args("client")["ssl_context"]:
+            return
+        cause = "none are set"
+    except OSError as error:
+        cause = f"they cannot be read ({error})"
+    raise ScenarioError(
+        f"{quoted(scheduler)} needs certificates, and {cause}. Give their files in Dask's settings "
+        "distributed.comm.tls.ca-file, distributed.comm.tls.client.cert and .client.key"
+    )
 
 
 def _close_quietly(client: Client) -> None:
@@ -84,7 +106,7 @@ def _local_cluster(workers: int) -> Iterator[LocalCluster]:
 
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """Workers started now never hear Ctrl-C, so they print no traceback: the sweep stops them."""
+    """Workers started now never hear Ctrl-C, so they print no traceback: the study stops them."""
     if sys.platform == "win32":
         yield
         return
@@ -98,7 +120,7 @@ def _interrupts_held() -> Iterator[None]:
 
 @contextmanager
 def _main_script_hidden() -> Iterator[None]:
-    """A new worker runs the main script again if it can find it, and so would sweep again."""
+    """A new worker runs the main script again if it can find it, and with it the study."""
     main = vars(sys.modules["__main__"])
     hidden: dict[str, Any] = {
         name: main.pop(name) for name in ("__file__", "__spec__") if name in main
@@ -110,59 +132,105 @@ def _main_script_hidden() -> Iterator[None]:
         main.update(hidden)
 
 
-def outcomes_of(
+class _OtherPython(ScenarioError):
+    pass
+
+
+def done_on(
     client: Client,
-    scenario: Scenario,
-    jobs: Sequence[Job],
-    choices: Mapping[str, Any],
+    work: Callable[[Job], Done],
+    jobs: Iterable[Job],
     progress: Callable[[str], None],
-) -> Iterator[tuple[Job, Outcome]]:
-    """Each job's outcome, as soon as it is in."""
+    has_users_code: bool,
+) -> Iterator[tuple[Job, Done]]:
+    """What each job gave, as soon as it is in."""
     # As a task, not scattered data: a task can be run again when its worker is lost.
-    sent = client.submit(partial(pickle.loads, pickle.dumps(scenario)), key=f"scenario-{uuid4()}")
+    sent = client.submit(partial(_Parcel, cloudpickle.dumps(work)), key=f"work-{uuid4()}")
+    python = PYTHON if has_users_code else None
 
-    def submit(job: Job) -> Future:
-        work = partial(perform, job, choices, release=__version__)
-        return client.submit(work, sent, key=f"run-{uuid4()}")
+    def run(batch: Iterable[Job]) -> Iterator[tuple[Job, Done | None]]:
+        """None for a job whose workers died."""
+        submitted = {}
+        for job in batch:
+            try:
+                task = partial(_perform, job, __version__, python)
+                submitted[client.submit(task, sent, key=f"run-{uuid4()}")] = job
+            except Exception:
+                if client.status == "running" and not sent.cancelled():
+                    raise
+                yield job, LOST
+        for future in _as_finished(client, submitted, progress):
+            yield submitted.pop(future), _done(future)
+        yield from ((job, LOST) for job in submitted.values())
 
-    submitted = {submit(job): job for job in jobs}
     suspects = []
-    for future in _as_finished(client, submitted, progress):
-        job = submitted.pop(future)
-        if future.status == "error" and isinstance(future.exception(), KilledWorker):
+    for job, done in run(jobs):
+        if done is None:
             suspects.append(job)
         else:
-            yield job, _outcome(future)
+            yield job, done
     # Dask blames every job that waited on a worker when it died. Alone, only the culprit fails.
-    for job in suspects:
-        yield job, _outcome(next(_as_finished(client, [submit(job)], progress)))
+    died = Done(error="every worker that tried this run died, perhaps for lack of memory")
+    for suspect in suspects:
+        yield from ((job, done or died) for job, done in run([suspect]))
+
+
+class _Parcel:
+    """Work that stays packed until a worker has shown that it can run it."""
+
+    def __init__(self, packed: bytes) -> None:
+        self.packed = packed
+
+    @cached_property
+    def work(self) -> Callable[[Any], Done]:
+        return pickle.loads(self.packed)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Parcel, (self.packed,)
+
+
+def _perform(job: object, release: str, python: str | None, parcel: _Parcel) -> Done:
+    """Runs on a worker. Code that travels with a job crashes any other version of Python."""
+    if python not in (None, PYTHON):
+        raise _OtherPython(
+            f"a worker has Python {PYTHON} and this is Python {python}, and a rule or an agent "
+            "written in Python cannot pass between them; use one version on all machines"
+        )
+    if release != __version__:
+        raise ScenarioError(f"a worker has refugenet {__version__}; install {release} on it")
+    return parcel.work(job)
 
 
 def _as_finished(
     client: Client, futures: Iterable[Future], progress: Callable[[str], None]
 ) -> Iterator[Future]:
-    """A scheduler without workers holds its jobs for ever, which the user should hear of."""
+    """Ends early if the scheduler is lost, as a client that is reconnecting waits for ever."""
     pending, looks = as_completed(futures, loop=client.loop), 0
     while not pending.is_empty():
         if pending.has_ready():
             yield next(pending)
             continue
+        if client.status != "running":
+            return
         time.sleep(SECONDS_BETWEEN_LOOKS)
         looks += 1
-        if looks % LOOKS_BEFORE_ASKING == 0 and client.status == "running":
-            with suppress(OSError):
+        if looks % LOOKS_BEFORE_ASKING == 0:
+            # A scheduler without workers holds its jobs for ever, which the user should hear of.
+            with suppress(OSError, AttributeError):
                 if not client.nthreads():
                     progress("waiting for a worker to join the scheduler")
 
 
-def _outcome(future: Future) -> Outcome:
+def _done(future: Future) -> Done | None:
     try:
         return future.result()
+    except _OtherPython as error:
+        raise ScenarioError(*error.problems) from None
     except ScenarioError as error:
-        return Outcome(error=str(error))
+        return Done(error=str(error))
     except KilledWorker:
-        return Outcome(error="every worker that tried this run died, perhaps for lack of memory")
+        return None
     except CancelledError:
-        return Outcome(error="the scheduler was lost, or cancelled this run")
+        return LOST
     except Exception as error:
-        return Outcome(error=f"{type(error).__name__}: {error}")
+        return Done(error=f"{type(error).__name__}: {error}")

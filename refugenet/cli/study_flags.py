@@ -1,0 +1,75 @@
+"""What `compare` and `sweep` share: flags for events, draws and workers, and the last lines."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from refugenet.cli.console import print_table, say
+
+if TYPE_CHECKING:
+    from equilibrium.results.draws import Draws
+    from equilibrium.scenario import Scenario
+
+Events = Annotated[
+    str | None,
+    Option(
+        metavar="before|after",
+        help="Which state to show of a scenario with events. By default compare shows the one "
+        "before them, and sweep the one after.",
+    ),
+]
+Count = Annotated[
+    int | None,
+    Option(
+        metavar="N", help="Also solve at N draws of the scenario's ranges, rounded up to 2, 4, 8, …"
+    ),
+]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Processes on this machine. By default, one a core.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Use the Dask scheduler at this address instead.")
+]
+
+
+def drawable(scenario: Scenario, held: Mapping[str, float]) -> Scenario:
+    """Where --set may have taken the last range, one of no width says so, and is no mistake."""
+    names = [name for name in held if name in scenario.parameters and abs(held[name]) < 1e300]
+    if scenario.ranges or not names:
+        return scenario
+    return replace(scenario, ranges={name: (held[name], held[name]) for name in names})
+
+
+def print_ending(scenario: Scenario, draws: Draws | None, out: Path | None) -> None:
+    """The answer comes last, where it stays on the screen."""
+    if draws:
+        _print_draws(draws)
+    if scenario.about:
+        say(f"\n{scenario.about}", "dim")
+    if draws:
+        say()
+        for finding in draws.findings:
+            say(finding, "bold" if finding == draws.findings[0] else "")
+        say("\n".join(draws.caveats), "dim")
+    elif scenario.ranges:
+        say(f"\nAdd --draws 256 for ranges over {', '.join(scenario.ranges)}.", "dim")
+    say(f"\nReport: {out / 'report.html'}" if out else "\nAdd --out DIR for a report and tables.")
+
+
+def _print_draws(draws: Draws) -> None:
+    ranges, drivers = (
+        table[table["outcome"].isin(draws.leading) & (table["policy"] != draws.base)]
+        for table in (draws.ranges, draws.drivers)
+    )
+    names = {"p50": "median", "change_p5": "change: 5%", "change_p50": "50%", "change_p95": "95%"}
+    shown = ranges[["policy", "outcome", *names, "rises", "falls"]].rename(columns=names)
+    print_table(f"Over {draws.count:,} draws, against {draws.base}", shown)
+    if len(draws.assumptions) > 1:
+        drivers = drivers.sort_values("share", ascending=False, kind="stable")
+        print_table("What drives each change (total Sobol' index)", drivers)
+    print_table("Failed draws", draws.failed)

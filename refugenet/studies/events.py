@@ -1,0 +1,37 @@
+"""Which state of a scenario with events a study shows: that before them, or that after."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+
+from equilibrium.errors import ScenarioError, unknown
+from equilibrium.network.scenario import Scenario
+
+NOTES = {
+    "before": "This is the state before any event; --events after shows the one after them.",
+    "after": "This is the state after the events; --events before shows the one before them.",
+}
+
+
+def state_shown(scenarios: Collection[Scenario], asked: str | None, usual: str) -> str | None:
+    """None where there is nothing to choose: no events, or a calendar, which lives through them."""
+    if asked is not None and asked not in NOTES:
+        raise ScenarioError(f"--events: {unknown('state', asked, NOTES)}")
+    if asked is not None and any(scenario.time for scenario in scenarios):
+        raise ScenarioError(
+            "--events has no meaning with [time]: a result then covers the whole calendar, "
+            "events included"
+        )
+    has_events = any(scenario.events and not scenario.time for scenario in scenarios)
+    return asked or usual if has_events else None
+
+
+def overridden(scenario: Scenario, names: Iterable[str], by_whom: str) -> list[str]:
+    """A note for each event that takes over one of these parameters."""
+    notes = []
+    for name in names:
+        for event in (each for each in scenario.events if name in each.set):
+            time = scenario.time
+            when = f"period {time.period_of(event):,}" if time else f"round {event.round:,}"
+            notes.append(f"An event in {when} sets {name}, so {by_whom} it until then.")
+    return notes
