@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from equilibrium.results.pairing import shared_link_ids
 
 from equilibrium.arrays import Floats
 from equilibrium.errors import ScenarioError
 from equilibrium.network.scenario import Scenario
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.results.outcomes import outcome_values
+from equilibrium.results.pairing import shared_link_ids
 from equilibrium.results.result import Result
 
 

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 import pandas as pd
-from equilibrium.results.welfare import HARDSHIPS, payoffs
 
 from equilibrium.results.outcomes import totals
 from equilibrium.results.result import Result
+from equilibrium.results.welfare import HARDSHIPS, payoffs
 
 Row = tuple[str, str, float]
 """A measure, the id of what it is of if anything, and its value."""
