@@ -1,21 +1,26 @@
-"""How hot loops are compiled."""
+"""Hot loops: plain Python while the work is small, and compiled by numba once it is not.
+
+Compiling takes most of a minute, and a small scenario a second or two without it. Both ways must
+give the same answer to the last digit, so a kernel sums in a loop and sorts stably. An inner kernel
+uses arrays only by index, slice and `len`, and reads a record's fields as `record["field"]`.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
-from functools import cache
+from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
-
-from equilibrium.kernels.disk import KernelCache
+from equilibrium.kernels.interpreting import GAVE_UP, Interpreter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+interpreter = Interpreter()
+
 
 def kernel(function: Function) -> Function:
-    """Compile once and cache. Division by zero gives infinity, which callers report by name."""
-    return _compiled(function)
+    """Division by zero gives infinity, which callers report by name."""
+    return cast(Function, Kernel(function, is_inner=False))
 
 
 def inner_kernel(function: Function) -> Function:
@@ -23,24 +28,35 @@ def inner_kernel(function: Function) -> Function:
 
     It is inlined and skips reference counting, which would otherwise cost more than its work.
     """
-    return _compiled(function, _nrt=False, forceinline=True)
+    return cast(Function, Kernel(function, is_inner=True))
 
 
-def _compiled(function: Function, **options: Any) -> Function:
-    dispatcher: Any = numba.njit(error_model="numpy", **options)(function)
-    dispatcher._cache = KernelCache(dispatcher)
-    return cast(Function, dispatcher)
+def compile_at_once() -> None:
+    """For a process that is known to have much to do."""
+    interpreter.seconds_left = 0.0
 
 
-def on_first_compilation(announce: Callable[[], None]) -> AbstractContextManager[None]:
-    """Within this context, call `announce` before the first kernel that the cache lacks."""
-    once = cache(announce)
+class Kernel:
+    def __init__(self, function: Callable[..., Any], is_inner: bool) -> None:
+        update_wrapper(self, function)
+        self.py_func, self.is_inner = function, is_inner
+        self.options: dict[str, Any] = {"error_model": "numpy"}
+        self.options |= {"_nrt": False, "forceinline": True} if is_inner else {"nogil": True}
 
-    class Listener(event.Listener):
-        def on_start(self, _: event.Event) -> None:
-            once()
+    def __call__(self, *arguments: Any) -> Any:
+        if interpreter.seconds_left > 0:
+            answer = interpreter.run(self, arguments)
+            if answer is not GAVE_UP:
+                return answer
+        return self.compiled(*arguments)
 
-        def on_end(self, _: event.Event) -> None:
-            pass
+    @cached_property
+    def compiled(self) -> Any:
+        from equilibrium.kernels.compiler import compiled
 
-    return event.install_listener("numba:compile", Listener())
+        return compiled(self)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """How numba sees a kernel that another one calls."""
+        return self.compiled._numba_type_

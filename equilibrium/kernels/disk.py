@@ -16,14 +16,16 @@ from contextlib import suppress
 from enum import EnumMeta
 from functools import cache
 from pathlib import Path
-from tempfile import TemporaryFile
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
-from numba.misc.appdirs import AppDirs
+from numba.core.runtime import rtsys
+
+from equilibrium.kernels.folder import SUFFIX, cache_folder
+from equilibrium.kernels.watch import note_compiling
 
 _LIBRARIES = ("math", "numpy", "numba")
 
@@ -31,21 +33,23 @@ _LIBRARIES = ("math", "numpy", "numba")
 class KernelCache(caching.NullCache):
     """A file that cannot be read or written is a miss."""
 
-    def __init__(self, dispatcher: Any) -> None:
-        self._dispatcher = dispatcher
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
+        stored = b""
+        with suppress(OSError):
             stored = self._path(sig, target_context.codegen()).read_bytes()
-        except OSError:
-            return None
         checksum, data = stored[:32], stored[32:]
         if checksum != hashlib.sha256(data).digest():
+            note_compiling(finished=False)
             return None
-        target_context.refresh()
+        # Loading needs only the runtime, and not the half second that the whole compiler takes.
+        rtsys.initialize(target_context)
         return compiler.CompileResult._rebuild(target_context, *pickle.loads(data))
 
     def save_overload(self, sig: Any, cres: Any) -> None:
+        note_compiling(finished=True)
         if cres.library.has_dynamic_globals:  # addresses in this process
             return
         data = serialize.dumps(cres._reduce())
@@ -66,23 +70,10 @@ class KernelCache(caching.NullCache):
             machine,
             os.environ.get("NUMBA_BOUNDSCHECK"),
             _of_type(sig),
-            digest(self._dispatcher),
+            digest(self._kernel),
         )
         name = hashlib.sha256(repr(made_of).encode()).hexdigest()[:32]
-        return folder / f"{self._dispatcher.__name__}-{name}.kernel"
-
-
-@cache
-def cache_folder() -> Path | None:
-    """The first that can be written: the user's choice, beside the package, or the user's cache."""
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    usual = Path(__file__).with_name("__pycache__"), Path(AppDirs("refugenet").user_cache_dir)
-    for folder in (Path(chosen, "refugenet"),) if chosen else usual:
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            TemporaryFile(dir=folder).close()
-            return folder
-    return None
+        return folder / f"{self._kernel.__name__}-{name}{SUFFIX}"
 
 
 @cache
@@ -99,7 +90,7 @@ def _of_value(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[An
         yield function.__module__, function.__qualname__
         if function not in seen:
             seen.add(function)
-            yield getattr(value, "targetoptions", None), function.__defaults__
+            yield getattr(value, "options", None), function.__defaults__
             yield from _of_code(function.__code__, function.__globals__, seen)
             for cell in function.__closure__ or ():
                 yield from _of_value(cell.cell_contents, function.__code__.co_names, seen)

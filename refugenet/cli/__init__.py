@@ -1,5 +1,6 @@
 """The `refugenet` command: a module for each subcommand, which imports what it needs when run."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -58,4 +59,9 @@ def _root(
 
 
 def main() -> None:
-    app(prog_name="refugenet")
+    # Imports make many objects and free few, so the collector's usual pace only slows the start.
+    gc.set_threshold(100_000, 50, 100)
+    try:
+        app(prog_name="refugenet")
+    finally:
+        gc.freeze()  # and the exit

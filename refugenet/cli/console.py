@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import logging
 import math
 import re
 import sys
@@ -100,19 +101,13 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        from equilibrium.kernels import on_first_compilation
-        from equilibrium.kernels.disk import cache_folder
+        from equilibrium.kernels.watch import watching
         from equilibrium.scenario import ScenarioError, ScenarioWarning
 
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")
-        notice = "Compiling for this machine. " + (
-            "It is cached, so later runs start at once."
-            if cache_folder()
-            else "To do so only once, set NUMBA_CACHE_DIR to a folder that you can write to."
-        )
-        with warnings.catch_warnings(), on_first_compilation(lambda: tell(notice, "dim")):
+        with warnings.catch_warnings(), watching(_tell_of_compiling), _showing_notes():
             warnings.simplefilter("always", ScenarioWarning)
             warn_once = functools.cache(lambda text: tell(f"warning: {text}", "yellow"))
             warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
@@ -126,6 +121,32 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
                 raise typer.Exit(INTERRUPTED) from None
 
     return run
+
+
+@contextmanager
+def _showing_notes() -> Iterator[None]:
+    """What the library logs, such as which file it read, once each."""
+    log, tell_once = logging.getLogger("refugenet"), functools.cache(tell)
+
+    class Notes(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            tell_once(record.getMessage(), "dim")
+
+    level, handler = log.level, Notes()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+def _tell_of_compiling(kernels: int, seconds: float) -> None:
+    from equilibrium.kernels.folder import cache_folder
+
+    kept = "once" if cache_folder() else "in every run until NUMBA_CACHE_DIR can be written to"
+    tell(f"Compiling for this machine, {kept}: {kernels} kernels done in {seconds:.0f} s", "dim")
 
 
 def exit_unless(succeeded: bool) -> None:
