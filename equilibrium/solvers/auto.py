@@ -11,7 +11,7 @@ import numpy as np
 
 from equilibrium.network.network import Network
 from equilibrium.network.variational_inequality import Pattern
-from equilibrium.solvers.equilibration import Equilibration
+from equilibrium.solvers.equilibration import MOST_SWEEPS, Equilibration
 from equilibrium.solvers.least_prices import with_least_prices
 from equilibrium.solvers.newton import Newton
 from equilibrium.solvers.solution import Settings, Solution
@@ -22,32 +22,34 @@ SMALL = 300
 """Up to this many routes, steps cost next to nothing."""
 MOST_ITERATIONS = 3_000
 TURNS = 3
+WARM_SWEEPS = 32
 
 
 def solve_auto(network: Network, settings: Settings, start: Solution | None = None) -> Solution:
-    return solve_from(
-        pattern_like(network, start.pattern) if start else first_pattern(network), settings
-    )
+    near = pattern_like(network, start.pattern) if start else None
+    if near is None:
+        return solve_from(first_pattern(network), settings)
+    return solve_from(near, settings, WARM_SWEEPS if near.routes.size <= SMALL else MOST_SWEEPS)
 
 
-def solve_from(pattern: Pattern, settings: Settings) -> Solution:
+def solve_from(pattern: Pattern, settings: Settings, least_sweeps: int = 1) -> Solution:
     """`improve`, to an answer whose prices do not depend on the start."""
-    solution = improve(pattern, settings)
+    solution = improve(pattern, settings, least_sweeps)
     if not settings.polish:
         return solution
     return solution._replace(pattern=with_least_prices(solution.pattern, settings.tol))
 
 
-def improve(pattern: Pattern, settings: Settings) -> Solution:
+def improve(pattern: Pattern, settings: Settings, least_sweeps: int = 1) -> Solution:
     """Solve from a given start, whose routes cross no ban and whose head counts hold.
 
-    Under logit no route is added.
+    Under logit no route is added. The better the start's routes, the more sweeps pay in each step.
     """
     search, n_gates = _Search(pattern, settings), len(pattern.prices)
     for turn in range(1, TURNS + 1):
         # Under logit every route is in use, which slows sweeps and spares Newton its corners.
         patience = turn**3 * (3 if settings.temperature else 20)
-        search.follow(Equilibration(n_gates), patience)
+        search.follow(Equilibration(n_gates, least_sweeps), patience)
         search.follow(newton := Newton(n_gates), patience=20 * turn)
     if search.least_residual > settings.tol and newton.undefined:
         raise newton.undefined

@@ -46,8 +46,8 @@ class Market(NamedTuple):
 class Equilibration:
     """A step is a few sweeps, and more as the set of routes settles."""
 
-    def __init__(self, n_gates: int) -> None:
-        self.steps = 0
+    def __init__(self, n_gates: int, least_sweeps: int = 1) -> None:
+        self.steps, self.least_sweeps = 0, least_sweeps
         self.urgency = Urgency.none(n_gates)
 
     def step(self, pattern: Pattern) -> Pattern:
@@ -68,7 +68,7 @@ class Equilibration:
         self.steps += 1
         # Under logit the routes are settled from the start.
         sweeps = MOST_SWEEPS if pattern.temperature else min(self.steps, MOST_SWEEPS)
-        _sweep(market, swaps, flows, pattern.temperature or 0.0, sweeps)
+        _sweep(market, swaps, flows, pattern.temperature or 0.0, max(sweeps, self.least_sweeps))
         return replace(pattern, flows=flows, prices=market.prices)
 
 
@@ -83,9 +83,10 @@ def _sweep(market: Market, swaps: Swaps, flows: Floats, temperature: float, swee
     n_swaps = len(swaps.route)
     losses = np.zeros(n_swaps)
     for _ in range(sweeps):
+        mean = 0.0
         for swap in range(n_swaps):
             losses[swap] = _equilibrate(market, swaps, swap, flows, temperature, stack)
-        mean = losses.sum() / n_swaps
+            mean += losses[swap] / n_swaps
         restless = np.flatnonzero(losses > mean)
         count, visits = len(restless), 0
         while count > 0 and visits < RETURN_VISITS * n_swaps:

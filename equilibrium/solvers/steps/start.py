@@ -42,21 +42,21 @@ def first_pattern(
         return _send_off(home, CAREFUL_BATCHES, choices is None)
 
 
-def pattern_like(network: Network, neighbour: Pattern) -> Pattern:
+def pattern_like(network: Network, neighbour: Pattern) -> Pattern | None:
     """The neighbour's shares and prices, on its network at other parameters.
 
-    Where that network has other cohorts, or a ban that is in use, it is the `first_pattern`.
+    None where this network has other cohorts, or bans a route that is in use.
     """
     before, routes = neighbour.network, neighbour.routes
     allowed = is_open(network, routes) if same_cohorts(network, before) else None
     if allowed is None or neighbour.flows[~allowed].any():
-        return first_pattern(network)
+        return None
     flows = neighbour.flows * (network.cohorts.people / before.cohorts.people)[routes.cohort]
     pattern = Pattern(network, routes, flows, neighbour.prices).only(allowed)
     try:
         pattern.costs  # noqa: B018 - raises where a cost has no value
     except ScenarioError:
-        return first_pattern(network)
+        return None
     return pattern
 
 
