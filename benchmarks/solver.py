@@ -1,92 +1,187 @@
-"""The solver against its peers, as ratios within one run: warm, on one thread each.
+"""The solver against its peers and a release, as ratios within one run: warm, on one thread each.
 
-    python benchmarks/solver.py --data ../shared --tap-b PATH/TO/tap
+    python benchmarks/solver.py --data ../shared [--tap-b PATH/TO/tap] [--release CHECKOUT] [--all]
 
-Needs the extra `benchmarks`. Our time is all of `solve` on a freshly loaded scenario, result tables
-included. A peer's is its solve alone. Each is the best of a few runs, and answers are compared.
+Our time is that of `solve` on a freshly loaded scenario, with its tables of links and locations.
+The table of routes, with its even split, is timed apart. A peer's time is its solve alone, and
+answers are compared. `--all` adds the peers of the extra `benchmarks`, and logit on 2,000 places.
 """
 
 import argparse
+import json
+import os
+import subprocess
+import sys
 import tempfile
-import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from peers import aequilibrae, clarabel, tap_b
-from processes import peak_bytes, world
-from threadpoolctl import threadpool_limits
+from peers import tap_b
+from processes import PEAK, world
 
 import refugenet
 
+HERE = Path(__file__).resolve().parents[1]
 CHICAGO = {"toll_factor": 0.02, "distance_factor": 0.04}
-REPEATS = 3
+ROUNDS = 5
+
+TIMER = """
+import json, sys, time, warnings, refugenet
+warnings.simplefilter("ignore")
+for line in sys.stdin:
+    path, parameters, flags = json.loads(line)
+    scenario = refugenet.load(path, **parameters)
+    start = time.process_time()
+    result = refugenet.solve(scenario, **flags)
+    flows, _ = result.links["flow"].tolist(), result.locations
+    solved = time.process_time()
+    n_routes = len(result.routes)
+    times = [solved - start, time.process_time() - solved]
+    assert result.converged, result.notes
+    print(json.dumps([*times, n_routes, result.gap, flows]))
+    {peak}
+    sys.stdout.flush()
+"""
 
 
-def ours(path: Path, tol: float, **parameters: float) -> tuple[float, np.ndarray]:
-    times = []
-    for _ in range(REPEATS):
-        scenario = refugenet.load(path, **parameters)
-        start = time.perf_counter()
-        result = refugenet.solve(scenario, tol=tol)
-        times.append(time.perf_counter() - start)
-        assert result.converged, result.notes
-    return min(times), result.links["flow"].to_numpy()
+class Run(NamedTuple):
+    seconds: float
+    seconds_for_routes: float
+    n_routes: int
+    gap: float
+    flows: list[float]
+    peak_mb: float  # of its process so far
 
 
-def report(problem: str, peer: str, own: tuple, other: tuple) -> None:
+class Checkout:
+    """A process that solves with the code of one checkout."""
+
+    def __init__(self, folder: Path) -> None:
+        environment = os.environ | {"PYTHONPATH": str(folder.resolve()), "OMP_NUM_THREADS": "1"}
+        command, pipe = [sys.executable, "-c", TIMER.format(peak=PEAK)], subprocess.PIPE
+        self.process = subprocess.Popen(
+            command, cwd=folder, env=environment, stdin=pipe, stdout=pipe, text=True
+        )
+
+    def solve(self, path: Path, parameters: dict | None = None, **flags: float) -> Run:
+        assert self.process.stdin
+        assert self.process.stdout
+        request = json.dumps([str(path.resolve()), parameters or {}, flags])
+        print(request, file=self.process.stdin, flush=True)
+        answer, peak = (json.loads(self.process.stdout.readline()) for _ in range(2))
+        return Run._make([*answer, peak / 1024])
+
+    def close(self) -> None:
+        self.process.communicate()
+
+
+def report(problem: str, peer: str, own: list[Run], other: list[tuple[float, object]]) -> None:
+    """Runs alternate, so each ratio is of two that met the machine in much the same state."""
+    times, peer_times = np.array([run.seconds for run in own]), np.array([t for t, _ in other])
+    apart = np.abs(np.subtract(own[0].flows, np.asarray(other[0][1]))).max()
     print(
-        f"{problem:28} refugenet {own[0]:7.3f} s   {peer:12}{other[0]:7.3f} s   "
-        f"ratio {own[0] / other[0]:7.4f}   link flows differ by {abs(own[1] - other[1]).max():.2g}",
+        f"{problem:26}{np.median(times):7.3f} s   {peer:12}{np.median(peer_times):7.3f} s   "
+        f"ratio {spread(times / peer_times)}   link flows differ by {apart:.2g}",
         flush=True,
     )
 
 
-def best_of(run) -> tuple:
-    return min((run() for _ in range(REPEATS)), key=lambda outcome: outcome[0])
+def spread(ratios: np.ndarray) -> str:
+    return f"{np.median(ratios):.3g} ({ratios.min():.3g} to {ratios.max():.3g})"
 
 
-def roads(data: Path, tap_b_path: Path | None) -> None:
-    folder = data / "data" / "tntp"
-    if tap_b_path:
-        net = folder / "ChicagoSketch_net.tntp"
-        peer = best_of(lambda: tap_b.solve(tap_b_path, net, 1e-10, **CHICAGO))
-        report("Chicago Sketch, 1e-10", "tap-b", ours(net, 1e-10, **CHICAGO), peer)
+def report_routes(runs: list[Run]) -> None:
+    ratios = np.array([run.seconds_for_routes / run.seconds for run in runs])
+    print(f"{'':26}its {runs[0].n_routes:,} routes take {spread(ratios)} of that again", flush=True)
+
+
+def timed(run: Run) -> tuple[float, object]:
+    return run.seconds, run.flows
+
+
+def chicago(ours: Checkout, release: Checkout | None, net: Path, tap: Path | None) -> None:
+    for checkout in filter(None, (ours, release)):
+        checkout.solve(net, CHICAGO, tol=1e-10)  # compiles
+    own, peer, before = [], [], []
+    for _ in range(ROUNDS):
+        own.append(ours.solve(net, CHICAGO, tol=1e-10))
+        peer += [tap_b.solve(tap, net, 1e-10, **CHICAGO)] if tap else []
+        before += [timed(release.solve(net, CHICAGO, tol=1e-10))] if release else []
+    for name, other in (("tap-b", peer), ("the release", before)):
+        if other:
+            report("Chicago Sketch, 1e-10", name, own, other)
+    report_routes(own)
+
+
+def large_world(ours: Checkout, release: Checkout | None, small: Path, large: Path) -> None:
+    for checkout in filter(None, (ours, release)):
+        checkout.solve(small, tol=1e-8)  # compiles
+    tenth, own, before = ours.solve(small, tol=1e-8), [], []
+    for _ in range(3):
+        own.append(ours.solve(large, tol=1e-8))
+        before += [timed(release.solve(large, tol=1e-8))] if release else []
+    if before:
+        report("2,000 places, 1e-8", "the release", own, before)
+    growth = spread(np.array([run.seconds for run in own]) / tenth.seconds)
+    print(f"{'2,000 places, 1e-8':26}{own[0].seconds:7.3f} s   {growth} times 200 places")
+    report_routes(own)
+
+
+def logit(places: int, path: Path, small: Path) -> None:
+    """In a process of its own, for its peak memory."""
+    ours = Checkout(HERE)
+    ours.solve(small, tol=1e-8, temperature=1)  # compiles
+    run, plain = ours.solve(path, tol=1e-8, temperature=5), ours.solve(path, tol=1e-8)
+    ours.close()
+    print(
+        f"{f'{places:,} places, T = 5':26}{run.seconds:7.3f} s   "
+        f"{run.seconds / plain.seconds:.1f} times no temperature; gap {run.gap:.1e}, "
+        f"{run.n_routes:,} routes, peak {run.peak_mb:,.0f} MB",
+        flush=True,
+    )
+
+
+def other_peers(ours: Checkout, roads: Path, linear: Path) -> None:
+    from peers import aequilibrae, clarabel
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)
     for name in ("SiouxFalls", "Anaheim"):
-        net = folder / f"{name}_net.tntp"
-        peer = best_of(lambda net=net: aequilibrae.solve(net, 1e-6))
-        report(f"{name}, 1e-6", "AequilibraE", ours(net, 1e-6), peer)
-
-
-def worlds(data: Path, seed: int, scratch: Path) -> None:
-    linear = world(data, scratch, 2000, seed, "--linear")
-    small, large = (world(data, scratch, places, seed) for places in (200, 2000))
+        net = roads / f"{name}_net.tntp"
+        pairs = [(ours.solve(net, tol=1e-6), aequilibrae.solve(net, 1e-6)) for _ in range(3)]
+        report(f"{name}, 1e-6", "AequilibraE", *map(list, zip(*pairs, strict=True)))
     problem = clarabel.quadratic_program(refugenet.load(linear))
-    peer = best_of(lambda: clarabel.solve(problem))
-    report("linear world, 1e-8", "Clarabel", ours(linear, 1e-8), peer)
-    times = [ours(path, 1e-8)[0] for path in (small, large)]
-    print(
-        f"{'full world, 1e-8':28} refugenet {times[1]:7.3f} s   {times[1] / peer[0]:.1f} × Clarabel"
-    )
-    peaks = [
-        peak_bytes(f"refugenet.solve({str(path)!r}, tol=1e-8)") / 2**20 for path in (small, large)
-    ]
-    print(
-        f"200 to 2,000 places: time × {times[1] / times[0]:.1f}, "
-        f"peak memory × {peaks[1] / peaks[0]:.1f} ({peaks[0]:.0f} to {peaks[1]:.0f} MB)"
-    )
+    pairs = [(ours.solve(linear, tol=1e-8), clarabel.solve(problem)) for _ in range(3)]
+    report("linear world, 1e-8", "Clarabel", *map(list, zip(*pairs, strict=True)))
 
 
-if __name__ == "__main__":
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, required=True, help="has data/tntp and tools/world.py")
     parser.add_argument("--tap-b", type=Path, help="the tap-b executable")
+    parser.add_argument("--release", type=Path, help="a checkout of an earlier refugenet")
     parser.add_argument("--seed", type=int, default=1, help="of the worlds")
-    parser.add_argument("--only", choices=["roads", "worlds"])
-    arguments = parser.parse_args()
-    refugenet.solve("two-classes")
-    threadpool_limits(1)
-    if arguments.only != "worlds":
-        roads(arguments.data, arguments.tap_b)
-    if arguments.only != "roads":
-        with tempfile.TemporaryDirectory() as scratch:
-            worlds(arguments.data, arguments.seed, Path(scratch))
+    parser.add_argument("--only", choices=["roads", "worlds", "logit"])
+    parser.add_argument("--all", action="store_true", help="add the slow cases")
+    given = parser.parse_args()
+    ours, release = Checkout(HERE), given.release and Checkout(given.release)
+    roads = given.data / "data" / "tntp"
+    with tempfile.TemporaryDirectory() as name:
+        small, large = (world(given.data, Path(name), n, given.seed) for n in (200, 2000))
+        if given.only in (None, "roads"):
+            chicago(ours, release, roads / "ChicagoSketch_net.tntp", given.tap_b)
+        if given.only in (None, "worlds"):
+            large_world(ours, release, small, large)
+        if given.only in (None, "logit"):
+            logit(200, small, small)
+            if given.all:
+                logit(2000, large, small)
+        if given.all and not given.only:
+            other_peers(ours, roads, world(given.data, Path(name), 2000, given.seed, "--linear"))
+    for checkout in filter(None, (ours, release)):
+        checkout.close()
+
+
+if __name__ == "__main__":
+    main()
