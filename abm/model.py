@@ -72,7 +72,7 @@ class MigrationModel(BaseModel):
         ).checked(scenario)
         super().__init__(settings.seed)
         self.choose = settings.choice.choose
-        self.engine = settings.new_engine(self)
+        self.engine = settings.new_engine(self, timed=bool(scenario.time))
         self.timeline = new_timeline(scenario, settings)
         self.datacollector = Collector(COLLECTED)
         self.round = self.moves = 0
@@ -101,7 +101,7 @@ class MigrationModel(BaseModel):
                 share = self.pace.share if self.settings.in_turns else 1.0
                 self._revise(share, self.state.present)
                 self._place_everyone()
-                self._take_stock(everyone_revised=share == 1.0)
+                self._take_stock(everyone_revised=self.pace.quiet or not self.settings.in_turns)
             self._record()
 
     def set_parameters(self, /, **values: float) -> None:
@@ -212,8 +212,7 @@ class MigrationModel(BaseModel):
         pace.quiet = still and self.policy.content(state)
         pace.at_rest = pace.quiet and everyone_revised
         if pace.at_rest:
-            found = route_search.find_own_best_routes(state, state.pattern(), self.policy.priced)
-            pace.at_rest = not found
+            pace.at_rest = not route_search.find_own_best_routes(state, self.policy.priced)
         self.pattern = state.pattern()
         if state.temperature:
             self.average.add(self.pattern, pace.rounds)

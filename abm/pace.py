@@ -34,6 +34,7 @@ class Pace:
 
     first_share: float = FULL_SHARE
     ramp: int = 0  # the rounds until the full share
+    full_share: float = FULL_SHARE
     rounds: int = 0  # that are over
     quiet: bool = False
     at_rest: bool = False
@@ -43,8 +44,8 @@ class Pace:
         if self.quiet:
             return 1.0
         if self.rounds >= self.ramp:
-            return FULL_SHARE
-        return self.first_share * (FULL_SHARE / self.first_share) ** (self.rounds / self.ramp)
+            return self.full_share
+        return self.first_share * (self.full_share / self.first_share) ** (self.rounds / self.ramp)
 
     @property
     def time_to_forget(self) -> bool:
@@ -64,7 +65,9 @@ def inertia(rounds_done: int) -> tuple[float, float]:
 def set_pace(pattern: Pattern, rounds_to_event: float) -> Pace:
     first_share = FIRST_ROUND * _first_rush(pattern)
     ramp = np.log(FULL_SHARE / first_share) / np.log(GROWTH)
-    return Pace(first_share, int(min(ramp, LONGEST_RAMP, rounds_to_event / 3)))
+    # Plans that half of their people leave in each round would crumble into ever more.
+    full_share = 1.0 if pattern.network.search and not pattern.temperature else FULL_SHARE
+    return Pace(first_share, int(min(ramp, LONGEST_RAMP, rounds_to_event / 3)), full_share)
 
 
 def _first_rush(pattern: Pattern) -> float:

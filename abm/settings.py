@@ -11,7 +11,7 @@ from typing import Any
 import mesa
 
 from abm.engines.base import Engine
-from abm.engines.compiled import CompiledEngine
+from abm.engines.compiled import CompiledEngine, PlanningEngine
 from abm.engines.mesa_agents import MesaEngine
 from abm.gates import POLICIES
 from abm.refugee import Refugee
@@ -60,8 +60,10 @@ class Settings:
         """Whether only some revise in a round, which is what lets a crowd come to rest."""
         return POLICIES[self.gate].comes_to_rest and not self.all_at_once
 
-    def new_engine(self, model: mesa.Model) -> Engine:
+    def new_engine(self, model: mesa.Model, timed: bool) -> Engine:
         if self.engine == "compiled" and self.choice.revise:
+            if timed and self.choice.replan and POLICIES[self.gate].priced and self.in_turns:
+                return PlanningEngine(self.choice.replan, self.follow, self.seed)
             return CompiledEngine(self.choice.revise, self.follow, self.seed)
         return MesaEngine(model, self.agent_class, self.seed)
 

@@ -14,6 +14,12 @@ from abm.rules import Revise
 from abm.state.changes import Changes, deal, hand_out
 from abm.state.current import State
 from equilibrium.arrays import Flags, Ints
+from equilibrium.calendar.moves import without_circles
+from equilibrium.calendar.plans import as_elements, split
+from equilibrium.calendar.traffic import Traffic
+
+SPARE_PLANS = 3
+"""Plans are paired anew when there are this many times as many as the flows need."""
 
 
 class CompiledEngine:
@@ -53,3 +59,31 @@ class CompiledEngine:
 
     def write(self, state: State, plans: Ints) -> None:
         self._plans = plans
+
+
+class PlanningEngine(CompiledEngine):
+    """On a calendar, where people who change plans would soon have one each.
+
+    Those who are in one place in one period are exchangeable from there on. So now and then their
+    pasts and futures are paired anew, into few plans. That changes no flow.
+    """
+
+    def revise(self, state: State, share: float, revising: Flags, rng: np.random.Generator) -> int:
+        moves, network = super().revise(state, share, revising, rng), state.network
+        links = state.loads.volumes[: network.n_terms][network.costs.arc < network.n_links]
+        needed = np.count_nonzero(links) + len(state.people)
+        crowded = state.known.routes.size > SPARE_PLANS * needed + 100
+        if moves and crowded and not state.unplaced.any():
+            self._pair_anew(state)
+        return moves
+
+    def _pair_anew(self, state: State) -> None:
+        traffic, cohort = Traffic.of(state.pattern()), state.loads.routes.cohort[self._plans]
+        moves, start = traffic.network.moves, traffic.network.start
+        flows = without_circles(moves, traffic.flows)
+        lists, people = split(moves, flows, start, state.people.astype(float))
+        numbers = state.know_only(as_elements(moves, lists), people.astype(np.int64))
+        for each in np.unique(cohort):
+            own, theirs = lists.cohort == each, cohort == each
+            dealt = deal(people[own].astype(np.int64), theirs.sum(), self.lots)
+            self._plans[theirs] = numbers[own][dealt]

@@ -8,8 +8,10 @@ are most nearly indifferent between going through and not. This changes nobody's
 import numpy as np
 
 from abm.state.current import State
+from abm.state.loads import Loads
 from abm.state.payoffs import appraise
 from equilibrium.arrays import Floats, Ints
+from equilibrium.kernels import kernel
 
 SWEEPS = 5
 INSIDE = 0.5
@@ -20,7 +22,7 @@ def trim_prices(state: State) -> None:
     network, prices, pattern = state.network, state.loads.prices, state.pattern()
     if not prices.any():
         return
-    own, other, gains = _alternatives(state)
+    own, other, gains = _alternatives(state.loads, pattern.routes.cohort)
     if (gains > 0).any():
         return
     at_face_value = pattern.net_costs[own] - pattern.net_costs[other]
@@ -45,15 +47,18 @@ def trim_prices(state: State) -> None:
             gains[who] -= more * change
 
 
-def _alternatives(state: State) -> tuple[Ints, Ints, Floats]:
+@kernel
+def _alternatives(loads: Loads, cohorts: Ints) -> tuple[Ints, Ints, Floats]:
     """Each option in use, each other option of its cohort, and what a change to that would gain."""
-    loads, own, other, gains = state.loads, [], [], []
-    for slot in np.flatnonzero(loads.flows[loads.options]):
-        cohort = state.on_offer.cohort[slot]
-        others = np.arange(*loads.option_start[cohort : cohort + 2])
-        payoffs = np.empty(len(others))
-        payoff = appraise(loads, loads.options[slot], payoffs)
-        own.append(np.full(len(others), slot))
-        other.append(others)
-        gains.append(payoffs - payoff)
-    return np.concatenate(own), np.concatenate(other), np.concatenate(gains)
+    size = 0
+    for slot, cohort in enumerate(cohorts):
+        if loads.flows[loads.options[slot]]:
+            size += loads.option_start[cohort + 1] - loads.option_start[cohort]
+    own, other, gains, end = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size), 0
+    for slot, cohort in enumerate(cohorts):
+        if loads.flows[loads.options[slot]]:
+            payoff = appraise(loads, loads.options[slot], gains[end:])
+            for option in range(loads.option_start[cohort], loads.option_start[cohort + 1]):
+                own[end], other[end], gains[end] = slot, option, gains[end] - payoff
+                end += 1
+    return own, other, gains

@@ -16,6 +16,7 @@ from equilibrium.arrays import Floats, Ints
 from equilibrium.calendar.schedule import are_totals
 from equilibrium.calendar.unrolled import Unrolled
 from equilibrium.network.variational_inequality import Pattern
+from equilibrium.scenario import History
 
 SHARE_OF_ROWS = 5
 """Each period has rows of its own, and one part in so many of the limit shows the approach."""
@@ -45,7 +46,12 @@ class PeriodRecorder(Recorder):
         self._timeline = timeline
         self.most_rows //= SHARE_OF_ROWS
 
-    def _snapshot(self, state: State, pattern: Pattern, now: int) -> Snapshot:
+    def history(self, state: State, pattern: Pattern, engine: Engine) -> History:
+        history = super().history(state, pattern, engine)
+        history.rounds["stretch"] = self._timeline.first_periods(history.rounds["round"].to_numpy())
+        return history
+
+    def _snapshot(self, state: State, pattern: Pattern, now: int, is_last: bool) -> Snapshot:
         network = state.network
         assert isinstance(network, Unrolled)
         calendar, caps, static = network.calendar, network.caps, self._scenario.network

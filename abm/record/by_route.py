@@ -16,6 +16,8 @@ from equilibrium.arrays import Floats, Ints
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.scenario import Scenario
 
+MANY_LINKS, ROUNDS_TO_HOLD = 1_000, 32
+
 
 class Snapshot(NamedTuple):
     """One round in detail."""
@@ -63,7 +65,7 @@ class RouteRecorder(Recorder):
             "routes": long_table(all_.round[which], described, row, flow=all_.flows.astype(float)),
         }
 
-    def _snapshot(self, state: State, pattern: Pattern, now: int) -> Snapshot:
+    def _snapshot(self, state: State, pattern: Pattern, now: int, is_last: bool) -> Snapshot:
         network, loads = state.network, state.loads
         shown = np.flatnonzero(loads.flows[1:]) + 1 if state.searching else loads.options
         by_arc = np.bincount(network.costs.arc, pattern.volumes[: network.n_terms], network.n_links)
@@ -75,8 +77,16 @@ class RouteRecorder(Recorder):
             0.0 - pattern.costs[self._settling],
             network.gates.stated,
             pattern.gate_loads.copy(),
-            pattern.reported_prices(),
+            pattern.reported_prices() if is_last else self._prices(pattern, now),
         )
+
+    def _prices(self, pattern: Pattern, now: int) -> Floats:
+        """A ban's price takes searches of its own, so on a large network it is held for a while."""
+        network, earlier = pattern.network, self.snapshots[-1:]
+        is_held = network.n_links > MANY_LINKS and now % ROUNDS_TO_HOLD and earlier
+        if is_held and (earlier[0].limits == network.gates.stated).all():
+            return np.where(network.gates.limit == 0, earlier[0].prices, pattern.prices)
+        return pattern.reported_prices()
 
     def _people(self, state: State, engine: Engine) -> pd.DataFrame:
         trails = np.array(self.trails)

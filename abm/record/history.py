@@ -41,7 +41,7 @@ class Recorder(ABC):
         self.gaps.append(pattern.gap)
         self.moves.append(moves)
         if now % self.every == 0:
-            self.snapshots.append(self._snapshot(state, pattern, now))
+            self.snapshots.append(self._snapshot(state, pattern, now, is_last=False))
             self.rows += self.snapshots[-1].rows
         if self.rows > self.most_rows:
             self.keep(self.snapshots, 2 * self.every)
@@ -60,9 +60,9 @@ class Recorder(ABC):
 
     def history(self, state: State, pattern: Pattern, engine: Engine) -> History:
         """The tables, given the state after the last round."""
-        last, snapshots = len(self.gaps) - 1, self.snapshots
-        if snapshots[-1].round[0] != last:
-            snapshots = [*snapshots, self._snapshot(state, pattern, last)]
+        last = len(self.gaps) - 1
+        snapshots = [each for each in self.snapshots if each.round[0] < last]
+        snapshots.append(self._snapshot(state, pattern, last, is_last=True))
         rounds = pd.DataFrame({"round": np.arange(last + 1), "gap": self.gaps, "moves": self.moves})
         people = self._people(state, engine) if len(self.followed) else None
         return History(rounds, **self._tables(snapshots), people=people)
@@ -79,7 +79,7 @@ class Recorder(ABC):
         return links, pd.DataFrame(sites), gates
 
     @abstractmethod
-    def _snapshot(self, state: State, pattern: Pattern, now: int) -> Any:
+    def _snapshot(self, state: State, pattern: Pattern, now: int, is_last: bool) -> Any:
         """A named tuple of arrays, with `round` among them, that knows its `rows`."""
 
     @abstractmethod

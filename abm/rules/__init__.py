@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.refugee import Refugee
-from abm.rules import best_response, logit
+from abm.rules import best_response, logit, replanning
 from abm.state.changes import Changes
 from abm.state.current import State
 from abm.state.known_routes import KnownRoute
@@ -24,9 +24,10 @@ class Rule(NamedTuple):
     choose: Choose
     revise: Revise | None = None
     needs_temperature: bool = False
+    replan: Revise | None = None  # in place of `revise`, on a calendar whose gates are queues
 
 
 RULES = {
-    "best-response": Rule(best_response.choose, best_response.revise),
+    "best-response": Rule(best_response.choose, best_response.revise, replan=replanning.revise),
     "logit": Rule(logit.choose, one_by_one(logit.revise), needs_temperature=True),
 }

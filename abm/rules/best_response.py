@@ -41,11 +41,11 @@ def revise(state: State, revising: Ints, rng: np.random.Generator) -> Changes:
     n_batches = int(np.clip(WORK_OF_A_ROUND // max(work, 1), 1, MOST_BATCHES))
     batches = rng.multinomial(revising[routes], np.full(n_batches, 1 / n_batches))
     turns = np.argsort(rng.random((n_batches, len(routes))))
-    return Changes(*_revise(state.loads, routes, batches, turns).T)
+    return Changes(*in_batches(state.loads, routes, batches, turns).T)
 
 
 @kernel
-def _revise(loads: Loads, routes: Ints, batches: Ints, turns: Ints) -> Ints:
+def in_batches(loads: Loads, routes: Ints, batches: Ints, turns: Ints) -> Ints:
     payoffs, takers = np.empty(len(loads.options)), np.zeros(len(loads.options), np.int64)
     changes, n_changes = np.empty((64, 3), np.int64), 0
     for batch in range(len(turns)):

@@ -57,13 +57,26 @@ class State:
         state.count(self.loads.flows)
         return state
 
+    def know_only(self, routes: RouteSet, flows: Ints) -> Ints:
+        """Put everyone on these routes, forget all others but staying, and give their numbers."""
+        self.known, self.offered = type(self.known)(self.network), np.zeros(0, bool)
+        self.no_plan = self.known.add(without_elements(self._home))
+        self.loads = self.loads._replace(flows=flows[:0], bonus=np.zeros(0))
+        self.offer(self.network.staying)
+        numbers = self.numbers(routes)
+        self.offer_numbers(numbers)
+        self.count(np.bincount(numbers, flows).astype(np.int64))
+        return numbers
+
     def numbers(self, routes: RouteSet) -> Ints:
         return self.known.add(routes._replace(cohort=self._home[routes.cohort]))
 
     def offer(self, routes: RouteSet) -> bool:
         """Let people choose these routes too. Returns whether any was not on offer."""
         routes = routes.take(routes.sums(self.closing(self._banned)) == 0)
-        numbers = self.numbers(routes)
+        return self.offer_numbers(self.numbers(routes))
+
+    def offer_numbers(self, numbers: Ints) -> bool:
         offered = padded(self.offered, self.known.routes.size)
         news = not offered[numbers].all()
         if news or len(offered) > len(self.offered):
@@ -173,6 +186,7 @@ def _no_loads(network: Network, known: KnownRoutes, all_at_once: bool) -> Loads:
         refused=np.zeros(len(limit)),
         forgone=np.zeros(len(limit)),
         inertia=np.zeros(2),
+        unfelt=0.0,
         stack=new_stack(),
         fault=np.full(3, -1.0),
     )

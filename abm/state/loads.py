@@ -29,12 +29,13 @@ class Loads(NamedTuple):
     refused: Floats  # how many it has turned away
     forgone: Floats  # and what the last of them stood to gain
     inertia: Floats  # what people forgo to keep a plan: shares of their weight and of their wait
+    unfelt: float  # the share of their own weight that people do not count
     stack: Floats
     fault: Floats  # a term with no finite value (or −1), that value, and the people on its arc
 
 
 @inner_kernel
-def shift(loads: Loads, volumes: Floats, route: int, people: int) -> None:
+def shift(loads: Loads, volumes: Floats, route: int, people: float) -> None:
     for position in range(loads.routes.start[route], loads.routes.start[route + 1]):
         element = loads.routes.elements[position]
         volumes[element] += people

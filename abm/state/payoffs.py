@@ -15,6 +15,16 @@ from equilibrium.network.network import Network
 
 @inner_kernel
 def _payoff(loads: Loads, route: int) -> float:
+    if not loads.unfelt:
+        return _at_face_value(loads, route)
+    shift(loads, loads.seen, route, -loads.unfelt)
+    payoff = _at_face_value(loads, route)
+    shift(loads, loads.seen, route, loads.unfelt)
+    return payoff
+
+
+@inner_kernel
+def _at_face_value(loads: Loads, route: int) -> float:
     """Net of prices. A route with no elements is no plan at all, and worse than any."""
     first, last = loads.routes.start[route], loads.routes.start[route + 1]
     payoff = loads.bonus[route] if last > first else -math.inf
@@ -98,4 +108,4 @@ def check_defined(loads: Loads, network: Network) -> None:
     """Raise the error for a cost that someone found to have no finite value."""
     term, value, people = loads.fault
     if term >= 0:
-        raise network.undefined(int(term), np.full(len(loads.volumes), people), value)
+        raise network.undefined(int(term), np.full(len(loads.volumes), np.ceil(people)), value)

@@ -8,10 +8,11 @@ from __future__ import annotations
 import numpy as np
 
 from abm.state.current import State
-from equilibrium.arrays import Floats, Ints
+from abm.state.own_search import OwnCosts, own_best
+from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.formulas.evaluation import Program, evaluate, new_stack
 from equilibrium.kernels import kernel
-from equilibrium.network.route_search import best_route_of, best_routes, refuse_negative_costs
+from equilibrium.network.route_search import best_routes, refuse_negative_costs
 from equilibrium.network.variational_inequality import Pattern
 
 SPARE_ROUTES = 3
@@ -32,28 +33,30 @@ def find_open_routes(state: State) -> None:
         state.offer(best_routes(state.network, costs)[1])
 
 
-def find_own_best_routes(state: State, pattern: Pattern, priced: bool) -> bool:
-    """Search for the people on each route, with their weight on the arcs that they are not on.
+def find_own_best_routes(state: State, priced: bool) -> bool:
+    """Search for the people on each route. Returns whether anything new was found.
 
-    One search serves only one route, so this waits until all else is at rest. A full gate
-    without a price is closed to those outside it. Returns whether anything new was found.
+    A full gate without a price is closed to those outside it.
     """
     if not state.searching:
         return False
-    network, routes = state.network, pattern.routes
-    joining = pattern.costs + state.closing((state.unused < 1) & (not priced))
-    joining[: network.n_terms] = _with_one_more(
-        network.costs.program, network.costs.total, pattern.volumes
+    loads = state.loads
+    used = loads.routes.take(loads.options[loads.flows[loads.options] > 0])
+    costs = own_costs(state, closed=(state.unused < 1) & (not priced))
+    found = own_best(state.network, used, costs, np.ones(used.size, np.int64))
+    return state.offer(found._replace(cohort=used.cohort[found.cohort]))
+
+
+def own_costs(state: State, closed: Flags) -> OwnCosts:
+    """Each element's cost for someone who is on it, and for someone who would join it."""
+    loads = state.loads
+    prices = np.where(state.network.gates.limit == 0, np.inf, loads.prices)
+    on_it, joining = (
+        _with_more(loads.program, loads.total, loads.volumes, more - loads.unfelt)
+        for more in (0.0, 1.0)
     )
-    found = routes.take(np.empty(0, int))
-    for route in np.flatnonzero(pattern.flows):
-        own = routes.elements[routes.start[route] : routes.start[route + 1]]
-        costs = joining.copy()
-        costs[own] = pattern.costs[own]
-        to_beat = pattern.net_costs[route] - 1e-12 * np.abs(costs[own]).sum()
-        if (better := best_route_of(network, routes.cohort[route], costs, to_beat)).size:
-            found = found.join(better)
-    return state.offer(found)
+    on_it = np.where(loads.volumes[: len(on_it)] > 0, on_it, joining)
+    return OwnCosts(np.append(on_it, prices), np.append(joining, np.where(closed, np.inf, prices)))
 
 
 def forget_poor_routes(state: State, pattern: Pattern) -> None:
@@ -72,13 +75,13 @@ def forget_poor_routes(state: State, pattern: Pattern) -> None:
 
 
 @kernel
-def _with_one_more(program: Program, total: Ints, volumes: Floats) -> Floats:
-    """Each term's cost with one more person on it; infinite where that has no value."""
+def _with_more(program: Program, total: Ints, volumes: Floats, people: float) -> Floats:
+    """Each term's cost with more people on it; infinite where that has no value."""
     costs, volumes, stack = np.empty(len(program.start) - 1), volumes.copy(), new_stack()
     for term in range(len(costs)):
         whole = max(term, total[term])
         before = volumes[term], volumes[whole]
-        volumes[term], volumes[whole] = before[0] + 1, before[1] + 1
+        volumes[term], volumes[whole] = before[0] + people, before[1] + people
         cost = evaluate(program, term, volumes, -1, -1, stack)[0]
         costs[term] = cost if np.isfinite(cost) else np.inf
         volumes[term], volumes[whole] = before

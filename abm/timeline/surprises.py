@@ -27,6 +27,9 @@ from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.scenario import Result, Scenario, ScenarioError
 
+UNFELT = 0.5
+"""People who count their whole weight leave each link half a person short, on average. Over many
+periods that adds up, so on a calendar they count half: the mean of arriving first and last."""
 MOST_LIVES = 2_000_000
 """Up to so many people, the tables of who lived what are counted person by person."""
 
@@ -60,7 +63,10 @@ class Surprises:
 
     def empty_state(self) -> State:
         network, settings = self._networks[-1], self.settings
-        return State(network, KnownPlans(network), settings.temperature, settings.all_at_once)
+        state = State(network, KnownPlans(network), settings.temperature, settings.all_at_once)
+        if not (settings.temperature or settings.custom):
+            state.loads = state.loads._replace(unfelt=UNFELT)
+        return state
 
     def set_parameters(self, values: dict[str, float]) -> None:
         raise ScenarioError(
@@ -121,6 +127,11 @@ class Surprises:
         table.insert(1, "class", [scenario.classes[k] for k in cohorts.klass[cohort]])
         table.insert(2, "origin", [scenario.locations[i].id for i in cohorts.origin[cohort]])
         return table.assign(person=followed[who] + 1)
+
+    def first_periods(self, rounds: Ints) -> Ints:
+        """The period from which people were planning in each of these rounds."""
+        stretch = np.searchsorted([last for last, _ in self._ends], rounds)
+        return np.array(self._calendar.firsts)[stretch]
 
     def stored(self) -> tuple[list[Any], dict[str, Any]]:
         """For a checkpoint: plain data, and arrays."""
