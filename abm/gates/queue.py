@@ -43,7 +43,8 @@ class Queue(FirstCome):
         return not (state.loads.refused.any() or self._unused(state).any() or drifting.any())
 
     def trim(self, state: State) -> None:
-        trim_prices(state)
+        if not state.network.search:  # it must see every alternative, and plans are too many
+            trim_prices(state)
 
     def _toward_rest(self, state: State) -> Floats:
         loads, unused = state.loads, self._unused(state)
