@@ -5,6 +5,7 @@ Each of them chooses a route, asks at its gates and moves: see `Refugee.step`.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -15,9 +16,10 @@ from abm.gates import new_policy
 from abm.mesa_base import BaseModel, Collector
 from abm.pace import Pace, inertia, set_pace
 from abm.record import new_recorder
-from abm.record.average import Average
+from abm.record.average import RunningAverage
 from abm.refugee import Refugee
 from abm.rules import Choose
+from abm.rules.logit.plans import offer_some_plans
 from abm.settings import Settings, default_rule
 from abm.state import placement, route_search
 from abm.state.current import State
@@ -41,7 +43,7 @@ class MigrationModel(BaseModel):
 
     moves: int
     pace: Pace
-    average: Average
+    average: RunningAverage
 
     def __init__(
         self,
@@ -98,10 +100,9 @@ class MigrationModel(BaseModel):
             if not self.at_rest or self.settings.custom:
                 self._find_routes()
                 self._post_prices()
-                share = self.pace.share if self.settings.in_turns else 1.0
-                self._revise(share, self.state.present)
+                self._revise(self.pace.share, self.state.present)
                 self._place_everyone()
-                self._take_stock(everyone_revised=self.pace.quiet or not self.settings.in_turns)
+                self._take_stock()
             self._record()
 
     def set_parameters(self, /, **values: float) -> None:
@@ -110,7 +111,7 @@ class MigrationModel(BaseModel):
         self.running = True
 
     def result(self) -> Result:
-        """The last round (with a temperature, the mean of the second half), and the history."""
+        """The last round (with a temperature, the mean of the later ones), and the history."""
         latest = self._outcome(self.round)
         result = self.timeline.result(latest, self.state, self.engine, ended=not self.running)
         history = self.recorder.history(self.state, self.pattern, self.engine)
@@ -139,7 +140,7 @@ class MigrationModel(BaseModel):
         return self.state.movers
 
     def goes_on(self) -> bool:
-        settled = self.at_rest and self.settings.rounds is None
+        settled = (self.at_rest or self.average.known) and self.settings.rounds is None
         return self.timeline.goes_on(self.round, settled, self.round >= self.last_round)
 
     def moved_between_rounds(self) -> None:
@@ -167,6 +168,9 @@ class MigrationModel(BaseModel):
 
     def _find_routes(self) -> None:
         """Where routes are not listed, people search at the costs and prices that they see."""
+        if self.state.temperature:
+            offer_some_plans(self.state, self.pattern, self.pace.share, self.rng)
+            return
         if self.pace.time_to_forget:
             route_search.forget_poor_routes(self.state, self.pattern)
         route_search.find_better_routes(self.state, self.pattern)
@@ -205,17 +209,17 @@ class MigrationModel(BaseModel):
                 self.engine.reassign(state, placed)
                 self.moves += int(placed.people.sum())
 
-    def _take_stock(self, everyone_revised: bool) -> None:
+    def _take_stock(self) -> None:
         state, pace = self.state, self.pace
         pace.rounds += 1
         still = not (self.moves or state.temperature) and pace.rounds > pace.ramp
-        pace.quiet = still and self.policy.content(state)
-        pace.at_rest = pace.quiet and everyone_revised
+        was_quiet, pace.quiet = pace.quiet, still and self.policy.content(state)
+        pace.at_rest = pace.quiet and was_quiet
         if pace.at_rest:
             pace.at_rest = not route_search.find_own_best_routes(state, self.policy.priced)
-        self.pattern = state.pattern()
         if state.temperature:
-            self.average.add(self.pattern, pace.rounds)
+            self.average.add(state, pace.rounds)
+        self.pattern = state.pattern()
 
     def _begin(self, state: State) -> None:
         """At the start and at each event. Those whom a gate has no place for choose again."""
@@ -227,8 +231,9 @@ class MigrationModel(BaseModel):
         self.last_round = self.timeline.last_round(self.round)
         done = max(self.round - 1, 0)
         to_event = self.timeline.next_after(self.round) - 1 - done
-        self.pace = set_pace(self.pattern, to_event)
-        self.average = Average(self.pattern, int(min(to_event, self.last_round - done)))
+        self.pace = set_pace(self.pattern, to_event) if self.settings.in_turns else Pace()
+        to_end = math.inf if self.settings.rounds is None else self.last_round - done
+        self.average = RunningAverage(state, min(to_event, to_end), self.policy.priced)
 
     def _record(self) -> None:
         self.recorder.record(self.state, self.pattern, self.moves, self.engine)
@@ -236,8 +241,9 @@ class MigrationModel(BaseModel):
         self.running = self.goes_on()
 
     def _outcome(self, last_round: int) -> Outcome:
-        pattern, settled = self.pattern, self.at_rest
-        if self.state.temperature:
-            pattern, settled = self.average.mean(pattern), self.average.steady(pattern)
         details = {"settings": self.settings.to_dict(), "seed": self.seed, "rounds": last_round}
-        return Outcome(pattern, settled, details | {"notes": self.state.notes})
+        details["notes"] = self.state.notes
+        if not self.state.temperature:
+            return Outcome(self.pattern, self.at_rest, details)
+        details["errors"], settled = self.average.error_table(self.state)
+        return Outcome(self.average.mean(self.state), settled, details)

@@ -1,7 +1,7 @@
 """What share of people revise in a round, and how readily.
 
 At a fixed share, the few who move are done within a round and the approach cannot be seen. So
-after the start and each event the share begins small, and grows.
+after the start and each event the share begins small, and grows to everyone.
 """
 
 from __future__ import annotations
@@ -13,7 +13,6 @@ import numpy as np
 from equilibrium.formulas.evaluation import evaluate_all
 from equilibrium.network.variational_inequality import Pattern
 
-FULL_SHARE = 0.5
 FIRST_ROUND = 1 / 16
 """The part of the first rush that revises in the first round."""
 GROWTH = 1.12
@@ -28,24 +27,19 @@ INERTIA_OF_WAIT = (600, 1200), (0, 0.005)
 class Pace:
     """How far people have come since the last event.
 
-    They are at rest once everyone has revised in one round, to no effect on a plan or a price.
-    Such a round follows each `quiet` one, in which none of those who revised had any effect.
+    A round is `quiet` if everyone revised in it, to no effect on a plan or a price. After two such
+    rounds, with the gates' last trim between them, people are at rest.
     """
 
-    first_share: float = FULL_SHARE
-    ramp: int = 0  # the rounds until the full share
-    full_share: float = FULL_SHARE
+    first_share: float = 1.0
+    ramp: int = 0  # the rounds until everyone revises
     rounds: int = 0  # that are over
     quiet: bool = False
     at_rest: bool = False
 
     @property
     def share(self) -> float:
-        if self.quiet:
-            return 1.0
-        if self.rounds >= self.ramp:
-            return self.full_share
-        return self.first_share * (self.full_share / self.first_share) ** (self.rounds / self.ramp)
+        return self.first_share ** (1 - self.rounds / self.ramp) if self.rounds < self.ramp else 1.0
 
     @property
     def time_to_forget(self) -> bool:
@@ -64,10 +58,8 @@ def inertia(rounds_done: int) -> tuple[float, float]:
 
 def set_pace(pattern: Pattern, rounds_to_event: float) -> Pace:
     first_share = FIRST_ROUND * _first_rush(pattern)
-    ramp = np.log(FULL_SHARE / first_share) / np.log(GROWTH)
-    # Plans that half of their people leave in each round would crumble into ever more.
-    full_share = 1.0 if pattern.network.search and not pattern.temperature else FULL_SHARE
-    return Pace(first_share, int(min(ramp, LONGEST_RAMP, rounds_to_event / 3)), full_share)
+    ramp = min(-np.log(first_share) / np.log(GROWTH), LONGEST_RAMP, rounds_to_event / 3)
+    return Pace(first_share, int(ramp))
 
 
 def _first_rush(pattern: Pattern) -> float:

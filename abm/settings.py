@@ -57,7 +57,7 @@ class Settings:
 
     @property
     def in_turns(self) -> bool:
-        """Whether only some revise in a round, which is what lets a crowd come to rest."""
+        """Whether people keep their places and see each other move, so that they can rest."""
         return POLICIES[self.gate].comes_to_rest and not self.all_at_once
 
     def new_engine(self, model: mesa.Model, timed: bool) -> Engine:

@@ -2,8 +2,8 @@
 
 from abm.gates.first_come import FirstCome
 from abm.gates.lottery import Lottery
+from abm.gates.noisy_queue import NoisyQueue
 from abm.gates.queue import Queue
-from abm.gates.queue_under_noise import NoisyQueue
 from abm.state.current import State
 
 POLICIES: dict[str, type[FirstCome]] = {"queue": Queue, "first-come": FirstCome, "lottery": Lottery}

@@ -67,7 +67,7 @@ class RouteRecorder(Recorder):
 
     def _snapshot(self, state: State, pattern: Pattern, now: int, is_last: bool) -> Snapshot:
         network, loads = state.network, state.loads
-        shown = np.flatnonzero(loads.flows[1:]) + 1 if state.searching else loads.options
+        shown = loads.options if state.complete else np.flatnonzero(loads.flows[1:]) + 1
         by_arc = np.bincount(network.costs.arc, pattern.volumes[: network.n_terms], network.n_links)
         return Snapshot(
             np.array([now]),

@@ -16,7 +16,7 @@ import numpy as np
 from abm.engines.base import Engine
 from abm.gates import FirstCome
 from abm.pace import Pace
-from abm.record.average import Average
+from abm.record.average import RunningAverage, from_quarters
 from abm.record.history import Recorder
 from abm.settings import Settings
 from abm.state.current import State
@@ -42,7 +42,7 @@ class Model(Protocol):
     pattern: Pattern
     policy: FirstCome
     pace: Pace
-    average: Average
+    average: RunningAverage
     recorder: Recorder
     rng: np.random.Generator
     random: Random
@@ -175,6 +175,8 @@ def _restore_record(model: Model, header: dict[str, Any], arrays: Arrays) -> Non
 def _from_format_1(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
     progress = header["stretch"]
     moves, (first_share, ramp) = progress.pop("moves"), header["pace"]
+    if header["settings"]["gate"] == "lottery" or header["settings"]["update"] == "simultaneous":
+        ramp = 0
     pace = progress | {"first_share": first_share, "ramp": ramp}
     renamed = {
         key.replace("atlas.", "known.").replace("board.", "loads."): value
@@ -183,6 +185,8 @@ def _from_format_1(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, An
     renamed["people.flows"] = np.bincount(arrays["people.plans"])
     if header["settings"]["engine"] == "compiled":
         renamed["people.plans"] = arrays["record.trails"][-1]
+    if header["settings"]["temperature"]:
+        renamed |= {f"average.{name}": value for name, value in from_quarters(arrays).items()}
     return header | {"moves": moves, "pace": pace}, renamed
 
 

@@ -12,7 +12,6 @@ from abm.rules import best_response, logit, replanning
 from abm.state.changes import Changes
 from abm.state.current import State
 from abm.state.known_routes import KnownRoute
-from abm.state.revisers import one_by_one
 from equilibrium.arrays import Ints
 
 Choose = Callable[[Refugee, Mapping[KnownRoute, float]], KnownRoute]
@@ -29,5 +28,5 @@ class Rule(NamedTuple):
 
 RULES = {
     "best-response": Rule(best_response.choose, best_response.revise, replan=replanning.revise),
-    "logit": Rule(logit.choose, one_by_one(logit.revise), needs_temperature=True),
+    "logit": Rule(logit.choose, logit.revise_together, needs_temperature=True),
 }

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from abm.state.changes import Changes
@@ -19,7 +17,11 @@ from equilibrium.network.variational_inequality import LIMIT_TOLERANCE, Pattern
 
 
 class State:
-    """Keeps `loads` in step with `known`. Unless `searching`, the routes on offer are fixed."""
+    """Keeps `loads` in step with `known`.
+
+    People who are `searching` find all their routes themselves. The others start from a list, and
+    add to it unless it is `complete`.
+    """
 
     def __init__(
         self, network: Network, known: KnownRoutes, temperature: float | None, all_at_once: bool
@@ -34,10 +36,12 @@ class State:
         self.offered = np.zeros(0, bool)
         self.loads = _no_loads(network, known, all_at_once)
         if self.searching:
+            self.complete = False
             self.offer(network.staying)
         else:
-            routes, self.notes = choice_set(network)
-            self.offer(routes)
+            choices = choice_set(network, temperature)
+            self.complete, self.notes = choices.complete, choices.notes
+            self.offer(choices.routes)
         if (np.abs(self.people - network.cohorts.people) > 1e-6).any():
             self.notes += (
                 "Some populations are not whole numbers; they were rounded by largest remainder, "
@@ -51,7 +55,7 @@ class State:
         state = State(network, self.known, self.temperature, self.loads.all_at_once)
         can_fill = (network.gates.limit > 0) & np.isfinite(network.gates.stated)
         state.loads.prices[:] = np.where(can_fill, self.loads.prices, 0.0)
-        if state.searching:
+        if not state.complete:
             known, found = state.loads.routes, self.loads.options
             state.offer(known.take(found[known.cohort[found] >= 0]))
         state.count(self.loads.flows)
@@ -123,11 +127,6 @@ class State:
         """Places at each gate; negative where a limit has just been lowered."""
         network, loads = self.network, self.loads
         return loads.places - loads.volumes[network.n_terms : network.n_elements]
-
-    @cached_property
-    def most_crossings(self) -> Floats:
-        """The most places that one person takes at each gate, where the routes are fixed."""
-        return self.network.crossings(self.on_offer).tocsc().max(axis=0).toarray().ravel()
 
     @property
     def first_routes(self) -> Ints:

@@ -98,7 +98,7 @@ def _fewest_changes(state: State) -> tuple[Ints, Ints]:
             "b_eq": state.unplaced,
             "bounds": [(0, most) for most in [None] * routes.size + [*flows] + [None] * n_cohorts],
         }
-        if not state.searching:
+        if state.complete:
             break
         duals = linprog(**program)
         costs = np.append(np.zeros(network.n_terms), np.maximum(-duals.ineqlin.marginals, 0))

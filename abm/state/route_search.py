@@ -28,7 +28,7 @@ def find_better_routes(state: State, pattern: Pattern) -> None:
 
 def find_open_routes(state: State) -> None:
     """Offer each cohort its best route among those with a free place at every gate."""
-    if state.searching:
+    if not state.complete:
         costs = state.pattern().costs + state.closing(state.unused < 1)
         state.offer(best_routes(state.network, costs)[1])
 
