@@ -1,1 +1,1 @@
-"""Dijkstra's search over a network's arrays."""
+"""Shortest paths over a network's arrays."""
