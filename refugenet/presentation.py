@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import refugenet
 from refugenet.output.folder import OutputFolder
 from refugenet.output.storage import save_result
+from refugenet.output.workbook import output_at
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +41,7 @@ def html(thing: object) -> str | None:
 
 
 def save(thing: Any, path: str | PathLike[str]) -> None:
-    with OutputFolder(path) as folder:
+    with output_at(path) as folder:
         thing.write(folder)
 
 
@@ -48,7 +49,7 @@ def write(thing: Any, folder: OutputFolder) -> None:
     """A kind that has tables writes them itself first, and then comes here for its report."""
     if isinstance(thing, refugenet.Result):
         save_result(thing, folder)
-    elif name := _kind_of(thing).report:
+    elif folder.takes_reports and (name := _kind_of(thing).report):
         getattr(refugenet.report, name)(thing, folder)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 
 import numpy as np
@@ -47,7 +47,10 @@ def outcome_table(
     """The columns id and value; with a calendar, a row for each period. NaN where undefined."""
     counts = cache(lambda kind, by_class: _counts(tables, kind, by_class, bool(scenario.time)))
     rows = []
-    for when, values in _as_lived(scenario) if scenario.time else [((), parameters)]:
+    for period, values in enumerate(
+        lived_parameters(scenario) if scenario.time else [parameters], 1
+    ):
+        when = (period,) if scenario.time else ()
 
         def people(reference: Reference, when: tuple[int, ...] = when) -> float:
             kind, name, klass = reference
@@ -64,6 +67,14 @@ def outcome_table(
     return table
 
 
+def lived_parameters(scenario: Statement) -> list[dict[str, float]]:
+    """Those in force in each period as it was lived, and `t`."""
+    lived: list[dict[str, float]] = []
+    for first in stretch_starts(scenario):
+        lived[first - 1 :] = [at for _, at in expected_parameters(scenario, first)]
+    return lived
+
+
 def totals(outcomes: pd.DataFrame) -> pd.Series:
     """Each outcome over the whole calendar. One that is undefined in some period has no total."""
     return outcomes.groupby("id", sort=False)["value"].agg(lambda each: each.sum(skipna=False))
@@ -77,14 +88,6 @@ def _values(
     return [value if math.isfinite(value) else math.nan for value in values]
 
 
-def _as_lived(scenario: Statement) -> Iterator[tuple[tuple[int, ...], Mapping[str, float]]]:
-    firsts = stretch_starts(scenario)
-    for first, until in zip(firsts, [*firsts[1:], math.inf], strict=True):
-        for period, values in expected_parameters(scenario, first):
-            if period < until:
-                yield (period,), values
-
-
 def _counts(tables: Tables, kind: str, by_class: bool, timed: bool) -> dict[tuple, float]:
     """People by id, then by class if wanted, then by period if there is a calendar."""
     if kind == "p":
@@ -92,9 +95,7 @@ def _counts(tables: Tables, kind: str, by_class: bool, timed: bool) -> dict[tupl
     elif not by_class:
         table = tables("links").rename(columns={"flow": "people"})
     elif timed:
-        planned = tables("planned")
-        is_lived = planned["stretch"] == planned.groupby("period")["stretch"].transform("max")
-        table = planned[is_lived].rename(columns={"link": "id"})
+        table = tables("entries").rename(columns={"flow": "people"})
     else:
         routes = tables("routes").drop(columns="id").explode("links")
         table = routes.rename(columns={"links": "id", "flow": "people"})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
@@ -24,7 +25,12 @@ Set = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME=VALUE", help="Override a parameter. May be repeated."),
 ]
-Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this folder.")]
+Out = Annotated[
+    Path | None,
+    Option(
+        metavar="DIR", help="Write the results to this folder, or their tables to an .xlsx file."
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
 Temperature = Annotated[
     float | None, Option(metavar="T", help="The noise of logit choice, in units of payoff.")
@@ -90,14 +96,22 @@ def output(
     out: Path | None, *sources: str, will_write: Iterable[str] = ()
 ) -> AbstractContextManager[OutputFolder | None]:
     """The folder of --out, if any. Enter it before the work, so that a refusal comes early."""
-    from equilibrium.scenario import ScenarioError
-    from refugenet.output.folder import OutputFolder
+    from equilibrium.scenario import ScenarioError, ScenarioWarning
+    from refugenet.output.workbook import is_workbook, output_at
 
-    if out and (out / "scenario.toml").resolve() in [Path(each).resolve() for each in sources]:
+    if out is None:
+        return nullcontext()
+    if (out / "scenario.toml").resolve() in [Path(each).resolve() for each in sources]:
         raise ScenarioError(f"--out {out} would replace the scenario in it; choose another folder")
-    return (
-        nullcontext() if out is None else OutputFolder(out, will_write=will_write, inputs=sources)
-    )
+    if is_workbook(out) and "validation.json" in will_write:
+        raise ScenarioError(
+            f"--out {out}: this command writes a report, so give it a folder; "
+            "solve, simulate, compare and sweep can write a workbook"
+        )
+    if out.suffix.lower() in (".csv", ".json", ".html", ".toml", ".xls") and not out.is_dir():
+        notice = f"{out} will be a folder of several files; for one file, end its name in .xlsx"
+        warnings.warn(notice, ScenarioWarning, stacklevel=2)
+    return output_at(out, will_write=will_write, inputs=sources)
 
 
 def checkpoint_in(folder: OutputFolder | None, resume: bool) -> Path | None:

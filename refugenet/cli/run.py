@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any
 from refugenet.cli import options
 from refugenet.cli.agent_flags import with_agent_flags
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
-from refugenet.cli.summary import headline, tidy
+from refugenet.cli.summary import headline, limited, tidy
 
 if TYPE_CHECKING:
+    from equilibrium.results.comparison import Comparison
     from refugenet.output.folder import OutputFolder
     from validation.verdict import Validation
 
 MOST_ROWS = 12
+OWN_FILES = ("validation.json", "report.html")
 
 
 @with_agent_flags()
@@ -28,7 +30,7 @@ def run(
 
     with (
         options.loaded(source, assignments) as scenario,
-        options.output(out, source, will_write=(*RESULT_FILES, "report.html")) as folder,
+        options.output(out, source, will_write=(*RESULT_FILES, *OWN_FILES)) as folder,
         progress("Running") as report,
     ):
         verdict = api.validate(
@@ -61,24 +63,39 @@ def _write(verdict: Validation, folder: OutputFolder) -> None:
 
 def _print(verdict: Validation) -> None:
     from equilibrium.results.comparison import compare
+    from equilibrium.results.patterns import determined
 
     results = {"equilibrium": verdict.equilibria[-1], "agents": verdict.runs[0]}
     say(verdict.scenario.name, "bold")
-    for result in results.values():
-        say(headline(result))
     both = compare(results)
-    if verdict.scenario.routes:
-        title, flows = "route", tidy(both.flows[both.flows["origin"] != both.flows["destination"]])
+    # Where journeys can chain, two equilibria with the same flows differ in how many move.
+    is_known = verdict.scenario.time is None and determined(results["equilibrium"]).movers
+    say(headline(results["equilibrium"]))
+    say(headline(results["agents"], with_movers=is_known))
+    if verdict.scenario.time:
+        when = "date" if verdict.scenario.time.start else "period"
+        print_table("Entries to links", both.links.groupby(when)[[*results]].sum().reset_index())
     else:
-        # Routes that share links can trade people freely, so only link flows are comparable.
-        title, flows = "link", verdict.runs[0].links.drop(columns="flow")
-        flows = flows.assign(**{name: result.links["flow"] for name, result in results.items()})
-    busiest = flows.sort_values("equilibrium", ascending=False, kind="stable")
-    print_table(f"People on each {title}", busiest, MOST_ROWS)
-    print_table("Gates", both.gates, MOST_ROWS)
+        _print_flows(both)
+        print_table(
+            "Gates",
+            both.gates[both.gates["id"].isin(limited(verdict.runs[0].gates)["id"])],
+            MOST_ROWS,
+        )
+    print_table("Outcomes", both.outcomes.drop(columns="id"))
     say()
     for distance in verdict.stretches["distance"].tail(1):  # none where the run's books are wrong
         say(f"The agents' largest error on a link or at a location is {distance:,.1f} people.")
     say(verdict.verdict, "bold green" if verdict.passed else "bold red")
     for check in verdict.failures[1:]:
         say(f"  {check}", "red")
+
+
+def _print_flows(both: Comparison) -> None:
+    if both.results["agents"].scenario.routes:
+        title, flows = "route", tidy(both.flows[both.flows["origin"] != both.flows["destination"]])
+    else:
+        # Routes that share links can trade people freely, so only link flows are comparable.
+        title, flows = "link", both.links
+    busiest = flows.sort_values("equilibrium", ascending=False, kind="stable")
+    print_table(f"People on each {title}", busiest, MOST_ROWS)

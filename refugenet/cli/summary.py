@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from refugenet.cli.console import print_table, say
+from refugenet.cli.console import MOST_ROWS, print_table, say
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from equilibrium.scenario import Result
 
+MOST_PERIODS = 60
 _MIDDLE_LINKS = r" > .* > .* > .* > "
 
 
@@ -19,11 +21,16 @@ def print_result(result: Result) -> None:
     say(result.scenario.name, "bold")
     say(headline(result), "green" if result.converged else "yellow")
     mention_events([result])
-    routes = result.routes.drop(columns="links")
-    moving = routes[routes["origin"] != routes["destination"]]
-    print_table("Routes", tidy(moving.sort_values("flow", ascending=False, kind="stable")))
-    print_table("Locations", tidy(result.locations))
-    print_table("Gates", result.gates.sort_values("price", ascending=False, kind="stable"))
+    if result.scenario.about:
+        say(result.scenario.about, "dim")
+    if result.periods:
+        _print_calendar(result)
+    else:
+        _print_routes(result)
+    if result.scenario.outcomes:
+        _print_outcomes(result)
+    if result.surplus is not None:
+        say(f"\nSurplus, which is everyone's payoff with their tastes, is {result.surplus:,.2f}.")
     if result.charges is not None:
         print_table("Charges that lead to it (a subsidy is negative)", tidy(result.charges))
         say(
@@ -32,16 +39,76 @@ def print_result(result: Result) -> None:
         )
 
 
+def _print_routes(result: Result) -> None:
+    routes = result.routes.drop(columns="links")
+    moving = routes[routes["origin"] != routes["destination"]]
+    print_table("Routes", tidy(_largest_first(moving, "flow")))
+    if result.split:
+        say(result.split, "dim")
+    locations = result.locations
+    is_long = len(locations) > MOST_ROWS
+    print_table(
+        "Locations", tidy(_largest_first(locations, "population") if is_long else locations)
+    )
+    print_table("Gates", _largest_first(limited(result.gates), "price"))
+
+
+def _print_calendar(result: Result) -> None:
+    import pandas as pd
+
+    assert result.journeys is not None
+    time, journeys = result.scenario.time, result.journeys
+    assert time
+    sums = {
+        "set out": (journeys, "leaving"),
+        "arrive": (journeys, "arriving"),
+        "on the road": (result.underway, "period"),
+        "stranded": (result.stranded, "period"),
+    }
+    table = pd.DataFrame({time.unit: range(1, time.periods + 1)})
+    if time.start:
+        table["date"] = [str(time.date_of(period)) for period in table[time.unit]]
+    for name, (rows, when) in sums.items():
+        assert rows is not None
+        table[name] = table[time.unit].map(rows.groupby(when)["people"].sum()).fillna(0.0)
+    print_table(f"People in each {time.unit}", table, MOST_PERIODS)
+    last = result.locations[result.locations["period"] == time.periods]
+    last = _largest_first(last[["id", "class", "population", "utility"]], "population")
+    print_table(f"Locations in the last {time.unit}", tidy(last))
+    gates = limited(result.gates).groupby("id", sort=False)
+    totals = {"people": gates["flow"].sum(), "highest price": gates["price"].max()}
+    print_table("Gates, over the calendar", pd.DataFrame(totals).reset_index())
+
+
+def _print_outcomes(result: Result) -> None:
+    from equilibrium.results.outcomes import totals
+
+    labels = {each.id: each.label or each.id for each in result.scenario.outcomes}
+    table = totals(result.outcomes).rename(labels).rename_axis("outcome").reset_index()
+    print_table("Outcomes, over the calendar" if result.periods else "Outcomes", table)
+
+
+def _largest_first(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    return table.sort_values(column, ascending=False, kind="stable")
+
+
+def limited(gates: pd.DataFrame) -> pd.DataFrame:
+    """Without the gates that never have a limit."""
+    return gates[gates["id"].isin(gates["id"][gates["limit"] < math.inf])]
+
+
 def mention_events(results: Iterable[Result]) -> None:
-    if any(result.scenario.events and result.rounds is None for result in results):
+    if any(each.scenario.events and not each.periods and each.rounds is None for each in results):
         say("This is before any event; `run` goes through the events.", "dim")
 
 
-def headline(result: Result) -> str:
-    moved = f"{result.movers:,.0f} of {result.routes['flow'].sum():,.0f} people move"
+def headline(result: Result, *, with_movers: bool = True) -> str:
+    people = (result.origins["people"] if result.periods else result.routes["flow"]).sum()
+    moved = f"{result.movers:,.0f} of {people:,.0f} people move"
     if result.rounds is not None:
         engine = f"{result.settings['engine']} engine, seed {result.seed}"
         unsettled = "" if result.converged else " THEY HAVE NOT SETTLED."
+        moved = moved if with_movers else f"the agents' gap is {result.gap:.1e}"
         return f"After {result.rounds:,} rounds ({engine}), {moved}.{unsettled}"
     what = "logit equilibrium" if result.temperature else "equilibrium"
     what = "system optimum" if result.charges is not None else what

@@ -11,6 +11,7 @@ import shutil
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from itertools import count
 from os import PathLike
 from pathlib import Path
 from tempfile import mkdtemp
@@ -38,6 +39,8 @@ class OutputFolder:
     changed them, are replaced or cleared away by a later result. Naming in `will_write` the files
     to come brings a refusal before the work; `inputs` are never cleared away.
     """
+
+    takes_reports = True
 
     def __init__(
         self,
@@ -116,6 +119,21 @@ class OutputFolder:
         new = {each.relative_to(self._staging).as_posix(): [_sealed(each)] for each in staged}
         if not new:
             return
+        try:
+            self._replace_with(new)
+        except (OSError, ScenarioError) as error:
+            if getattr(error, "errno", None) in _DISK_FAULTS:
+                raise
+            cause = str(error)
+            if isinstance(error, OSError):
+                cause = f"{error.filename or self.root}: cannot be replaced ({error.strerror}), "
+                cause += "as when another program has it open"
+            kept = self._keep_beside(new)
+            raise ScenarioError(
+                f"{cause}. The earlier result is as it was, and the new one is in {kept}"
+            ) from None
+
+    def _replace_with(self, new: Digests) -> None:
         self._refuse_strangers(new)
         old = self._written()
         stale = [name for name in old if name not in new and self._is_ours(name, old)]
@@ -128,12 +146,21 @@ class OutputFolder:
             (self.root / name).parent.mkdir(parents=True, exist_ok=True)
         interim.replace(self._private / "written.json")
         # The old result.json goes first and the new one comes last: with it, a result is whole.
-        for name in sorted({*stale, *new} - set(spared), key=lambda name: name != "result.json"):
-            (self.root / name).unlink(missing_ok=True)
-        for name in sorted(new, key=lambda name: name == "result.json"):
-            (self._staging / name).replace(self.root / name)
+        going = sorted({*stale, *new} - set(spared), key=lambda name: name != "result.json")
+        coming = sorted(new, key=lambda name: name == "result.json")
+        aside = [(self.root / name, self._staging / f".old-{i}") for i, name in enumerate(going)]
+        aside = [(path, target) for path, target in aside if path.exists()]
+        _move_all([*aside, *((self._staging / name, self.root / name) for name in coming)])
         final.replace(self._private / "written.json")
         self._remove_if_empty(self.root / up for name in stale for up in Path(name).parents[:-1])
+
+    def _keep_beside(self, new: Digests) -> Path:
+        names = (f"new-result{f'-{number}' * (number > 1)}" for number in count(1))
+        kept = next(self.root / name for name in names if not os.path.lexists(self.root / name))
+        for name in new:
+            (kept / name).parent.mkdir(parents=True, exist_ok=True)
+            (self._staging / name).replace(kept / name)
+        return kept
 
     def _record(self, name: str, digests: Digests) -> Path:
         path = self._staging / name
@@ -145,9 +172,12 @@ class OutputFolder:
         """What refugenet wrote here before. Without a sound record, nothing counts as its own."""
         try:
             files = json.loads((self._private / "written.json").read_bytes())["files"]
-            return {name: list(digests) for name, digests in files.items() if _NAME.fullmatch(name)}
+            return {name: list(digests) for name, digests in files.items() if self._may_own(name)}
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             return {}
+
+    def _may_own(self, name: str) -> bool:
+        return bool(_NAME.fullmatch(name))
 
     def _is_ours(self, name: str, written: Digests) -> bool:
         path = self.root / name
@@ -178,6 +208,17 @@ class OutputFolder:
         for folder in folders:
             with suppress(OSError):
                 folder.rmdir()
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """If one file will not move, those before it are moved back."""
+    for done, (source, target) in enumerate(moves):
+        try:
+            source.replace(target)
+        except OSError:
+            for back, moved in reversed(moves[:done]):
+                moved.replace(back)
+            raise
 
 
 def _checked(name: str) -> str:

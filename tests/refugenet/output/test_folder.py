@@ -162,3 +162,26 @@ def test_json_holds_numpy_values_and_no_nan(tmp_path):
         "n": 3,
         "rows": [{"x": None}, {"x": True}],
     }
+
+
+@pytest.mark.parametrize("locked", ["result.json", "links.csv", "stale.csv"])
+def test_a_file_that_cannot_be_replaced_costs_neither_result(tmp_path, monkeypatch, locked):
+    def write(text, *names):
+        with OutputFolder(tmp_path) as folder:
+            for name in ("result.json", "links.csv", "gates.csv", *names):
+                folder.write_text(name, text)
+
+    def refusing(path, target, move=Path.replace):
+        if tmp_path / locked in (path, target):
+            raise PermissionError(13, "Permission denied", str(tmp_path / locked))
+        return move(path, target)
+
+    write("old", "stale.csv")
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", refusing)
+        with pytest.raises(ScenarioError, match=f"{locked}: cannot be replaced.*new-result"):
+            write("new")
+    assert [each.read_text() for each in tmp_path.glob("[!.]*.*")] == ["old"] * 4
+    assert [each.read_text() for each in (tmp_path / "new-result").iterdir()] == ["new"] * 3
+    write("newer")
+    assert (tmp_path / "links.csv").read_text() == "newer"
