@@ -15,7 +15,6 @@ from .api import ScenarioWarning as ScenarioWarning
 from .api import Time as Time
 from .api import Validation as Validation
 from .api import certify as certify
-from .api import compare as compare
 from .api import read_result as read_result
 from .api import simulate as simulate
 from .api import solve as solve
@@ -28,6 +27,7 @@ from .formats.graph import from_networkx as from_networkx
 from .formats.supernetwork import supernetwork as supernetwork
 from .loading import load as load
 from .loading import write_scenario as write_scenario
+from .studies.comparing import compare as compare
 from .studies.sweeps import Sweep as Sweep
 from .studies.sweeps import sweep as sweep
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from equilibrium import solvers
-from equilibrium.results import comparison
 from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import (
     Count,
@@ -49,15 +48,12 @@ __all__ = [
     "Time",
     "Validation",
     "certify",
-    "compare",
     "read_result",
     "simulate",
     "solve",
     "validate",
     "with_charges",
 ]
-
-Policy = Source | Result
 
 
 def solve(
@@ -141,31 +137,6 @@ def certify(result: Result) -> Validation:
     import validation
 
     return validation.certify(result)
-
-
-def compare(base: Policy | Mapping[str, Policy], *others: Policy) -> Comparison:
-    """Who gains and who loses against `base`. Scenarios are solved; results are taken as they are.
-
-    To name the policies, pass one mapping from names to them, with the base first.
-    """
-    policies = [*base.values(), *others] if isinstance(base, Mapping) else [base, *others]
-    results = [p if isinstance(p, Result) else solve(p) for p in policies]
-    names = [*base] if isinstance(base, Mapping) else []
-    for result in results[len(names) :]:
-        names.append(_name_of(result, results[0], names))
-    return comparison.compare(dict(zip(names, results, strict=True)))
-
-
-def _name_of(result: Result, base: Result, taken: list[str]) -> str:
-    name = result.scenario.name
-    if name in taken:
-        changed = [
-            f"{key}={value:g}"
-            for key, value in result.parameters.items()
-            if base.parameters.get(key) != value
-        ]
-        name = ", ".join(changed) or name
-    return f"{name} ({len(taken) + 1})" if name in taken else name
 
 
 def read_result(path: str | os.PathLike[str]) -> Result:

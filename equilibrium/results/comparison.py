@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from equilibrium.errors import ScenarioError
-from equilibrium.results import welfare
 from equilibrium.results.draws import Draws
 from equilibrium.results.outcomes import totals
 from equilibrium.results.pairing import shared_link_ids
@@ -192,6 +191,3 @@ def compare(results: Mapping[str, Result]) -> Comparison:
                 "give both the same calendar, or neither one"
             )
     return Comparison({f"{n} (policy)" if n in KEY_COLUMNS else n: r for n, r in results.items()})
-
-
-payoffs = welfare.payoffs

@@ -37,21 +37,11 @@ Temperature = Annotated[
 ]
 
 
-def _choice(names: str, text: str) -> object:
-    return Option(metavar=names, help=text, rich_help_panel=AGENTS)
-
-
-Rule = Annotated[str, _choice("best-response|logit", "How an agent chooses.")]
-Rounds = Annotated[int | None, _choice("N", "Rounds to run. By default, until the agents settle.")]
-Seed = Annotated[int, _choice("S", "The same seed gives the same result.")]
-Seeds = Annotated[int, _choice("N", "Run on this many seeds, counted up from --seed.")]
-GatePolicy = Annotated[str, _choice("queue|first-come|lottery", "How a gate gives out places.")]
-Update = Annotated[str, _choice("sequential|simultaneous", "Revise one at a time, or all at once.")]
-Engine = Annotated[str, _choice("auto|mesa|compiled", "Mesa objects, or arrays for many people.")]
-Follow = Annotated[int, _choice("N", "Record the plans of this many people, round by round.")]
-Resume = Annotated[
-    bool,
-    Option("--resume", help="Go on from the checkpoint in --out.", rich_help_panel=AGENTS),
+Seeds = Annotated[
+    int,
+    Option(
+        metavar="N", help="Run on this many seeds, counted up from --seed.", rich_help_panel=AGENTS
+    ),
 ]
 
 

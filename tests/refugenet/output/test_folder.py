@@ -65,7 +65,7 @@ def test_a_file_that_appears_during_the_work_is_not_overwritten(tmp_path):
     with pytest.raises(ScenarioError, match="did not write"), OutputFolder(tmp_path) as folder:
         folder.write_text("a.csv", "1")
         (tmp_path / "a.csv").write_text("mine")
-    assert contents(tmp_path) == {"a.csv": "mine"}
+    assert contents(tmp_path) == {"a.csv": "mine", "new-result/a.csv": "1"}
 
 
 def test_a_link_is_not_written_through(tmp_path):
