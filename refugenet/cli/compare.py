@@ -38,12 +38,10 @@ def compare(
     """Set policies side by side: who gains and who loses under each."""
     from refugenet.studies import comparing
 
-    overrides = options.parameters_in(assignments)
-    scenarios = _policies(base, others, overrides)
+    scenarios = _policies(base, others, options.parameters_in(assignments))
+    first = next(iter(scenarios))
     if draws:
-        scenarios = {
-            name: study_flags.drawable(each, overrides) for name, each in scenarios.items()
-        }
+        scenarios[first] = study_flags.drawable(scenarios[first], base)
     with (
         options.output(out, base, *others, will_write=["report.html"]) as folder,
         progress("Comparing") as report,
@@ -66,7 +64,7 @@ def compare(
         print_json(comparison.to_dict())
     else:
         _print(comparison)
-        study_flags.print_ending(next(iter(scenarios.values())), comparison.draws, out)
+        study_flags.print_ending(scenarios[first], comparison.draws, out)
     exit_unless(comparison.converged)
 
 
@@ -123,13 +121,17 @@ def _print(comparison: Comparison) -> None:
         show("Gates", _over_the_calendar(gates, policies))
     else:
         show("Route flows", comparison.flows)
-        show("Route costs", comparison.costs)
+        if comparison.costs[policies].any(axis=None):
+            show("Route costs", comparison.costs)
         show("Populations", comparison.populations)
         show("Utilities", comparison.utilities)
         show("Gates", gates)
     _print_welfare(comparison)
     title = "In all (waiting and underway are in person-periods)" if is_timed else "In all"
-    print_table(title, comparison.totals)
+    totals = comparison.totals
+    # Under logit the sum of payoffs leaves out people's tastes, and can rise with a closure.
+    misleading = "welfare" if "surplus" in set(totals["measure"]) else None
+    print_table(title, totals[totals["measure"] != misleading])
     print_table("Outcomes", comparison.outcomes.drop(columns="id"))
 
 

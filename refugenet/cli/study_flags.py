@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -37,12 +37,14 @@ Scheduler = Annotated[
 ]
 
 
-def drawable(scenario: Scenario, held: Mapping[str, float]) -> Scenario:
-    """Where --set may have taken the last range, one of no width says so, and is no mistake."""
-    names = [name for name in held if name in scenario.parameters and abs(held[name]) < 1e300]
-    if scenario.ranges or not names:
+def drawable(scenario: Scenario, source: str) -> Scenario:
+    """Where --set has taken every range of `source`, ranges of no width show that none is amiss."""
+    from refugenet.loading import load
+
+    if scenario.ranges:
         return scenario
-    return replace(scenario, ranges={name: (held[name], held[name]) for name in names})
+    held = {name: scenario.parameters[name] for name in load(source).ranges}
+    return replace(scenario, ranges={n: (x, x) for n, x in held.items() if math.isfinite(x)})
 
 
 def print_ending(scenario: Scenario, draws: Draws | None, out: Path | None) -> None:
@@ -68,6 +70,8 @@ def _print_draws(draws: Draws) -> None:
     )
     names = {"p50": "median", "change_p5": "change: 5%", "change_p50": "50%", "change_p95": "95%"}
     shown = ranges[["policy", "outcome", *names, "rises", "falls"]].rename(columns=names)
+    if draws.labels["welfare"].endswith("surplus"):
+        shown, drivers = (t.replace({"outcome": {"welfare": "surplus"}}) for t in (shown, drivers))
     print_table(f"Over {draws.count:,} draws, against {draws.base}", shown)
     if len(draws.assumptions) > 1:
         drivers = drivers.sort_values("share", ascending=False, kind="stable")

@@ -55,9 +55,7 @@ def sweep(
         progress("Sweeping") as report,
     ):
         result = sweeps.sweep(
-            study_flags.drawable(scenario, options.parameters_in(assignments))
-            if draws
-            else scenario,
+            study_flags.drawable(scenario, source) if draws else scenario,
             values,
             seeds=seeds,
             events=events,

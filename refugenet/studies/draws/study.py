@@ -11,11 +11,13 @@ import pandas as pd
 from equilibrium import limits
 from equilibrium.errors import ScenarioError, quoted
 from equilibrium.results.draws import Draws
+from refugenet import __version__
 from refugenet.studies.draws.blocks import Block, BlockSolver
 from refugenet.studies.draws.design import Policy, design
 from refugenet.studies.draws.measures import Measures
 from refugenet.studies.draws.table import Table
 from refugenet.studies.running import Runner
+from refugenet.studies.store import Done
 
 BLOCK_SIZES = 4, 64
 FIGURES_IN_A_BLOCK = 200_000
@@ -66,7 +68,12 @@ class DrawStudy:
         work = BlockSolver(self.policies, self.design, self.measures)
         table = Table(self.policies, self.design, self.measures)
         for block, done in runner.run(
-            work, blocks, store, each_is=(size, "draws"), may_run_here=True
+            work,
+            blocks,
+            store,
+            is_sound=_of_this_release,
+            each_is=(size, "draws"),
+            may_run_here=True,
         ):
             table.add(block, done)
         base = self.policies[0]
@@ -82,3 +89,8 @@ class DrawStudy:
             by_period=pd.concat(table.bands(), ignore_index=True) if base.scenario.time else None,
             refitted=bool(base.scenario.counts),
         )
+
+
+def _of_this_release(kept: Done) -> bool:
+    """Another release may differ in the last digits, and the tables would then depend on luck."""
+    return kept.release == __version__

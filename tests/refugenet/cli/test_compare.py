@@ -72,3 +72,5 @@ def test_what_is_set_is_not_drawn(command):
     answer = json.loads(command(line).stdout)
     assert all(row["p5"] == row["p95"] for row in answer["ranges"])
     assert answer["drivers"] == []
+    no_ranges = "compare transit asylum_limit=0 --draws 4 --set transit_limit=5"
+    assert "[ranges]" in command(no_ranges, status=2).stderr
