@@ -4,9 +4,11 @@ BIN := .venv/bin
 .PHONY: demo test lint pictures
 
 demo: .venv/.has-base
-	$(BIN)/refugenet run mexico-us-2 --out out/mexico-us-2
+	$(BIN)/refugenet compare sudan cap_EGY=0 --draws 64 --out out/egypt-closes
 	@echo
 	$(BIN)/refugenet run two-classes --out out/two-classes
+	@echo
+	$(BIN)/refugenet run announced-closure --out out/announced-closure
 
 test: .venv/.has-test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile

@@ -215,7 +215,7 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
     for done, (source, target) in enumerate(moves):
         try:
             source.replace(target)
-        except OSError:
+        except (OSError, KeyboardInterrupt):
             for back, moved in reversed(moves[:done]):
                 moved.replace(back)
             raise
