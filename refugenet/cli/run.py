@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from refugenet.cli import options
 from refugenet.cli.agent_flags import with_agent_flags
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
-from refugenet.cli.summary import headline, limited, tidy
+from refugenet.cli.summary import headline, limited, say_where, tidy
 
 if TYPE_CHECKING:
     from equilibrium.results.comparison import Comparison
@@ -47,7 +47,7 @@ def run(
         print_json(verdict.to_dict() | {key: each.to_dict() for key, each in results.items()})
     else:
         _print(verdict)
-        say(f"Report: {out / 'report.html'}" if out else "Add --out DIR for figures and a report.")
+        say_where(out, "figures and a report")
     exit_unless(verdict.passed)
 
 

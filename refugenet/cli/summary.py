@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from refugenet.cli.console import MOST_ROWS, print_table, say
@@ -121,3 +122,10 @@ def tidy(table: pd.DataFrame) -> pd.DataFrame:
     if "destination" in table:
         table = table.assign(id=table["id"].str.replace(_MIDDLE_LINKS, " > … > ", regex=True))
     return table.drop(columns="class") if table["class"].nunique(dropna=False) == 1 else table
+
+
+def say_where(out: Path | None, otherwise: str) -> None:
+    if out is None:
+        say(f"Add --out DIR for {otherwise}.")
+    else:
+        say(f"Tables: {out}" if out.is_file() else f"Report: {out / 'report.html'}")

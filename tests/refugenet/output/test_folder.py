@@ -105,7 +105,7 @@ def test_a_checkpoint_goes_once_the_result_is_in_place(tmp_path):
     assert not checkpoint.exists()
 
 
-def test_a_run_cut_off_between_two_moves_leaves_the_old_result_and_can_be_rerun(tmp_path, monkeypatch):
+def test_a_run_cut_off_between_two_moves_leaves_the_old_result(tmp_path, monkeypatch):
     files = ["a.csv", "result.json", "z.csv"]
     write(tmp_path, dict.fromkeys(files, "1"))
     move = Path.replace
