@@ -116,7 +116,7 @@ def explore(rules: Rules, n_gates: int, surprises: bool) -> tuple[list[State], O
     where = tuple(np.array(counted, np.int32).reshape(-1, 2).T)
     by_gate = sparse.csr_array((np.ones(len(counted)), where), shape=(len(rows), n_gates))
     options = Options(rank[tails], rank[heads], arcs, durations, circling, by_gate)
-    return [states[i] for i in np.argsort(rank)], Options(*(each[order] for each in options))
+    return [states[i] for i in np.argsort(rank)], Options._make(each[order] for each in options)
 
 
 def _onward_order(tail: Ints, head: Ints, instant: Flags, n_states: int) -> tuple[Ints, Flags]:
