@@ -44,16 +44,9 @@ class Crowd:
 
     def ever(self, which: Flags) -> Floats:
         """How many of each cohort make any of these moves."""
-        return self.people * self._chance(which)[self.start]
-
-    def before_a_link(self, which: Flags) -> Floats:
-        """How many of these moves are made by people who later take a link."""
-        return self.total(which * self._chance(self.lived.is_link)[self.lived.moves.head])
-
-    def _chance(self, which: Flags) -> Floats:
         moves = self.lived.moves
         until_then = moves._replace(head=np.where(which, moves.end, moves.head))
-        return expected(until_then, self.shares, which.astype(float))
+        return self.people * expected(until_then, self.shares, which.astype(float))[self.start]
 
     def journeys(self) -> Journeys:
         lived, moves, ends = self.lived, self.lived.moves, self._ends()
@@ -119,12 +112,6 @@ class Lives:
 
     def ever(self, which: Flags) -> Floats:
         return self._by_cohort(np.bincount(self.life, which[self.made]) > 0)
-
-    def before_a_link(self, which: Flags) -> Floats:
-        links, last_link = np.flatnonzero(self.lived.is_link[self.made]), np.zeros(len(self.count))
-        last_link[self.life[links]] = links
-        is_before = np.arange(len(self.made)) < last_link[self.life]
-        return self._by_cohort(np.bincount(self.life, which[self.made] & is_before))
 
     def _by_cohort(self, each: np.ndarray) -> Floats:
         n_cohorts = len(self.lived.networks[0].start)

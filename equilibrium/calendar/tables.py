@@ -209,10 +209,23 @@ def _origins(lived: Lived, traffics: Sequence[Traffic], people: Crowd | Lives) -
     }
     if traffics[0].temperature:
         table["surplus"] = mean_payoff(lived.falls([each.logit[0] for each in traffics]))
-    table["waiting"] = people.before_a_link(lived.is_stay) + people.total(1.0 * lived.is_wait)
+    table["waiting"] = people.total(_waiting(lived, lived.join([t.flows for t in traffics])))
     table["underway"] = people.total(1.0 * lived.is_link * lived.duration)
     table["stranded"] = people.ever(lived.is_wait)
     return pd.DataFrame(table)
+
+
+def _waiting(lived: Lived, flows: Floats) -> Floats:
+    """The share of each move's people who wait: the stranded, and those who have yet to go on.
+
+    Which of a place's people go on is often a tie, so this counts by how far its population is to
+    fall. Solver and agents then agree.
+    """
+    present = np.zeros((lived.calendar.time.periods, len(lived.calendar.scenario.locations)))
+    np.add.at(present, (lived.period - 1, lived.place), flows * lived.is_stay)
+    for_good = np.minimum.accumulate(present[::-1])[::-1]
+    share = np.divide(present - for_good, present, out=np.zeros(present.shape), where=present > 0)
+    return lived.is_wait + lived.is_stay * share[lived.period - 1, lived.place]
 
 
 def _cost_of_staying(lived: Lived, traffics: Sequence[Traffic]) -> Floats:

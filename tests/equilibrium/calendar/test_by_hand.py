@@ -59,6 +59,7 @@ def test_people_go_home_again_when_the_war_is_over():
     assert by_period(result.locations, "home", "utility") == [0, 0, 0, 0, 30, 30]
     assert result.welfare == pytest.approx(1000 * (-5 + 2 * 20 - 5 + 30 + 4 * 30))
     assert result.movers == pytest.approx(1000)
+    assert result.origins["waiting"][0] == pytest.approx(2 * 1000)
     assert result.notes == ()
 
 

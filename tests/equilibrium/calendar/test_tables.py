@@ -89,7 +89,7 @@ def test_people_with_plans_of_their_own_add_up_to_the_same_tables():
     assert each.stranded["people"].sum() > 0
     assert each.welfare == pytest.approx(crowd.welfare)
     assert each.origins["underway"].sum() == each.underway["people"].sum()
-    assert each.origins["waiting"].sum() == pytest.approx(crowd.origins["waiting"].sum(), rel=0.05)
+    assert each.origins["waiting"].sum() == pytest.approx(crowd.origins["waiting"].sum())
     leaving = [r.journeys.groupby(["from", "leaving"])["people"].sum() for r in (each, crowd)]
     assert leaving[0].sum() == pytest.approx(leaving[1].sum(), rel=0.05)
 
