@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from fit import command
+from fit import command, print_ratios
 
 import refugenet
 
@@ -58,10 +58,8 @@ def main() -> None:
     line = ("compare", "sudan", "cap_EGY=0")
     runs = {"no draws": command(*line)}
     runs |= {f"{n:,} draws": command(*line, "--draws", n, repeats=1) for n in counts}
-    print(f"\n{' '.join(line):24}{'seconds':>10}{'ratio':>10}{'peak MB':>10}")
-    for name, run in runs.items():
-        ratio = run.seconds / runs["no draws"].seconds
-        print(f"{name:24}{run.seconds:10.2f}{ratio:10.1f}{run.megabytes:10.0f}")
+    print("\nrefugenet", *line)
+    print_ratios(runs)
 
 
 if __name__ == "__main__":
