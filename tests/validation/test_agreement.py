@@ -11,8 +11,10 @@ from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Scenario, ScenarioError
 from equilibrium.solvers import solve
 from refugenet import load
+from tests.everyday import everyday_scenario
 from tests.scenarios import random_scenario
 from validation import judge, validate
+from validation.suite.controls import with_people_sent_home
 from validation.suite.references import answers
 
 LOGIT = {"rule": "logit", "temperature": 50}
@@ -301,3 +303,35 @@ def test_a_gate_that_admits_the_right_number_but_the_wrong_classes_is_found_out(
     assert failed(validation)["agents: error in populations"].value == pytest.approx(singles)
     assert f"end {singles:.0f} people from the equilibrium" in validation.notes[0]
     assert validation.stretches["rounds_taken"].isna().all()
+
+
+@pytest.mark.parametrize("seed", [6, 20])
+def test_logit_agents_that_find_a_detour_late_are_held_to_their_own_routes(seed):
+    validation = validate(everyday_scenario(seed), seed=seed, rule="logit", temperature=20)
+    assert validation.passed, validation.verdict
+    ours, theirs = (set(each.routes["id"]) for each in (*validation.runs, *validation.equilibria))
+    assert ours == theirs
+
+
+def test_logit_agents_that_never_found_the_detour_fail():
+    places = [{"id": "home", "population": 1000, "utility": 0}, {"id": "haven", "utility": 50}]
+    roads = [
+        {"id": n, "from": "home", "to": "haven", "cost": c} for n, c in (("a", 1), ("sea", 30))
+    ]
+    gates = [{"id": "fence", "links": ["a"], "limit": 0}]
+    landlocked = Scenario(locations=places, links=roads[:1], gates=gates, temperature=2)
+    pattern = pattern_of(abm.simulate(landlocked), replace(landlocked, links=roads).network)
+    run = tabulate(pattern, converged=True, rounds=50)
+    assert "equilibrium: better routes left out" in failed(judge([run]))
+
+
+def test_a_run_gets_no_room_from_the_standard_errors_that_it_states():
+    run = with_people_sent_home(run_of("two-classes", **LOGIT), 100)
+    errors = run_of("two-classes", **LOGIT).errors.assign(standard_error=1e6)
+    assert "agents: error in link flows" in failed(judge([run.but(errors=errors)]))
+
+
+def test_logit_agents_are_validated_on_real_counts_when_a_host_closes():
+    validation = validate(load("sudan", cap_EGY=0))
+    assert validation.passed, validation.verdict
+    assert validation.runs[0].temperature == 1

@@ -73,3 +73,9 @@ def test_a_run_cannot_pass_by_stating_the_equilibrium():
     run = run_of_surprise()
     forged = run.but(links=judge([run]).equilibria[-1].links)
     assert {name.partition(": ")[2] for name in failed(judge([forged]))} == {"faults in the tables"}
+
+
+@pytest.mark.parametrize("seed", [1, 3, 6])
+def test_logit_agents_reach_the_logit_equilibrium_of_a_random_calendar(seed):
+    validation = validate(everyday_calendar(seed), seed=seed, rule="logit", temperature=10)
+    assert validation.passed, validation.verdict

@@ -17,6 +17,8 @@ from validation.agreement.distances import Distances
 from validation.verdict import Check, number, worst
 
 LAST_ROUNDS = 5
+LAST_NOISY_ROUNDS = 30
+"""Before these, logit agents may have found a new route, and moved to it once and for all."""
 
 NOT_UNIQUE = (
     "There is more than one equilibrium. The agents are held to the one nearest to them, which the "
@@ -96,8 +98,8 @@ class Stretch:
 
     def _swing(self) -> Check:
         """The mean of a crowd that swings from one route to another proves nothing."""
-        errors = self._errors
-        late = errors[errors.index >= (self.rounds.start + self.rounds.stop - 1) / 2]
+        errors, last = self._errors, self.rounds.stop - 1
+        late = errors[errors.index >= max((self.rounds.start + last) / 2, last - LAST_NOISY_ROUNDS)]
         spread = late.std(ddof=0).fillna(0.0)
         allowed = self.distances.tolerances.noise
         return worst("standard deviation", spread, allowed, "people", self.distances.names.arc)
