@@ -136,10 +136,10 @@ def logit(bench: Bench) -> Claim:
     return Claim(
         id="logit",
         title="The mean of logit agents is the logit equilibrium",
-        finding=f"At temperature {TEMPERATURE}, in {len(points)} runs, the mean over the second "
-        f"half was at most {number(max(far for _, far in points))} people from the logit "
-        f"equilibrium. No run used more than {100 * share:.0f}% of its tolerance, which is "
-        f"{PEOPLE:g} people or {100 * LOGIT_SHARE_OF_MOVERS:g}% of the movers.",
+        finding=f"At temperature {TEMPERATURE}, in {len(points)} runs, the mean was at most "
+        f"{number(max(far for _, far in points))} people from the logit equilibrium. No run used "
+        f"more than {100 * share:.0f}% of its tolerance, which is {PEOPLE:g} people or "
+        f"{100 * LOGIT_SHARE_OF_MOVERS:g}% of the movers.",
         checks=(
             *(
                 Check(
