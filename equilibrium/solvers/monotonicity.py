@@ -44,7 +44,7 @@ def _overpowered(slopes: sparse.csr_array) -> int:
     if (2 * symmetric.diagonal() >= size).all():
         return -1
     # The margin lets pass what is singular by design, as when classes share a link.
-    symmetric += sparse.diags_array(np.where(size > 0, 1e-7 * size, 1.0))
+    symmetric += sparse.diags_array(np.where(size > 1e-250, 1e-7 * size, 1.0))
     factors = splu(symmetric.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     negative = np.flatnonzero(factors.U.diagonal()[factors.perm_c] < 0)
     return int(negative[0]) if len(negative) else -1

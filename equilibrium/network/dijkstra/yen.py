@@ -5,6 +5,7 @@ A backward search from the destination guides the search for each deviation stra
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -97,7 +98,7 @@ def _look_back(
 @kernel
 def _paths(
     graph: Graph, roads: Roads, state: Exploration, origin: int, end: int, count: int
-) -> list[Ints]:
+) -> Sequence[Ints]:
     """Cheapest first. Those past `rank` are candidates, and each forks from an earlier one."""
     links = np.empty(len(graph.through), np.int32)
     state.is_target[end] = True
