@@ -40,15 +40,18 @@ def solve_from(pattern: Pattern, settings: Settings, least_sweeps: int = 1) -> S
     return solution._replace(pattern=with_least_prices(solution.pattern, settings.tol))
 
 
-def improve(pattern: Pattern, settings: Settings, least_sweeps: int = 1) -> Solution:
+def improve(
+    pattern: Pattern, settings: Settings, least_sweeps: int = 1, steady: int = 20
+) -> Solution:
     """Solve from a given start, whose routes cross no ban and whose head counts hold.
 
     Under logit no route is added. The better the start's routes, the more sweeps pay in each step.
+    Equilibration gives way to Newton's method after `steady` steps without headway.
     """
     search, n_gates = _Search(pattern, settings), len(pattern.prices)
     for turn in range(1, TURNS + 1):
         # Under logit every route is in use, which slows sweeps and spares Newton its corners.
-        patience = turn**3 * (3 if settings.temperature else 20)
+        patience = turn**3 * (3 if settings.temperature else steady)
         search.follow(Equilibration(n_gates, least_sweeps), patience)
         search.follow(newton := Newton(n_gates), patience=20 * turn)
     if search.least_residual > settings.tol and newton.undefined:
