@@ -159,6 +159,8 @@ def _recipe(comparison: Comparison) -> Recipe:
 def _only_sets(name: str, result: Result, base: Result) -> bool:
     if not re.fullmatch(r"\w+=[^,=]+(,\s*\w+=[^,=]+)*", name):
         return False
-    values = {key: result.parameters.get(key) for key in re.findall(r"(\w+)=", name)}
-    known = values.keys() <= base.parameters.keys() and None not in values.values()
-    return known and base.stage.with_parameters(**values).to_dict() == result.stage.to_dict()
+    keys = set(re.findall(r"(\w+)=", name))
+    if not keys <= base.parameters.keys() & result.parameters.keys():
+        return False
+    values = {key: result.parameters[key] for key in keys}
+    return base.stage.with_parameters(**values).to_dict() == result.stage.to_dict()

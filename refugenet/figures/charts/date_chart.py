@@ -71,7 +71,8 @@ class DateChart(LineChart):
         if np.isfinite(agents).any():
             size = 4.5 if len(agents) <= 30 else 2.5
             style |= {"marker": MARKERS[len(self.key) % len(MARKERS)], "markersize": size}
-            self.ax.plot(self.periods, agents, label=name, zorder=3, **style | {"linestyle": ""})
+            points: Style = style | {"linestyle": "", "zorder": 3}
+            self.ax.plot(self.periods, agents, label=name, **points)
         self.key[wrapped(name, 40, 1)] = style
 
 

@@ -91,9 +91,9 @@ class MapDrawing:
         populations, starts = frame.populations[self._places], frame.starts[self._places]
         self._circles.set_sizes((2 * scene.radii(populations)) ** 2)
         self._circles.set_facecolor(place_colours(populations - starts))
-        for name, dots in self._dots.items():
-            counts = getattr(frame, name)
-            dots.set_offsets(scene.marks[name][counts >= SOMEONE])
+        for mark, dots in self._dots.items():
+            counts = getattr(frame, mark)
+            dots.set_offsets(scene.marks[mark][counts >= SOMEONE])
             dots.set_sizes((2 * scene.radii(counts[counts >= SOMEONE])) ** 2)
         self._show_gates(frame.loads[scene.shown.gates], frame.limits[scene.shown.gates])
         for label, (name, value) in zip(self._marking.labels, self._labels, strict=True):

@@ -186,4 +186,4 @@ class ChangeAtlas(Atlas):
 
 
 def _own(table: pd.DataFrame | None, klass: str | None) -> pd.DataFrame:
-    return table if klass is None else table[table["class"] == klass]
+    return table if klass is None or table is None else table[table["class"] == klass]

@@ -132,8 +132,8 @@ class Marking:
                 labels.append(self._label("gate", gate, atlas.gates[gate].id, value, spots))
         for link in scene.shown.links if scene.detailed and scene.has_road.all() else ():
             if width := float(scene.widths(scene.peak[link])):
-                spots = partial(self._beside, link, width / 2)
-                labels.append(self._label("link", link, "", people(scene.peak[link]), spots))
+                sides = partial(self._beside, link, width / 2)
+                labels.append(self._label("link", link, "", people(scene.peak[link]), sides))
         return [label for label in labels if label]
 
     def _spots(self, centre: Floats, radius: float, size: Floats) -> tuple[Floats, Floats]:

@@ -43,7 +43,7 @@ class Projection:
                 if (high - low).max() > GRAIN and (low < page.max).all() and (high > 0).all():
                     path = Path(_coarse((ring + turn) * self.scale + self._origin), closed=True)
                     pieces += path.clip_to_bbox(page).to_polygons() if len(path) > 3 else []
-        return pieces
+        return [np.asarray(piece) for piece in pieces]
 
     @property
     def _origin(self) -> Floats:
@@ -53,7 +53,7 @@ class Projection:
 def fitted(points: Floats, weights: Floats, centre: Floats, size: Floats, crop: bool) -> Projection:
     """Fit points (lon, lat) into a box: all, or with `crop` those that hold most of the weight."""
     weights = weights + (1e-9 * weights.max() or 1)
-    meridian = np.angle(weights @ np.exp(1j * np.radians(points[:, 0])), deg=True)
+    meridian = float(np.angle(weights @ np.exp(1j * np.radians(points[:, 0])), deg=True))
     points = _around(points, meridian)
     whole = _fit(points, centre, size)
     if not crop:

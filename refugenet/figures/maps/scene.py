@@ -55,7 +55,7 @@ class Scene:
 
         layout = self._lay_out(crop)
         self.places, self.paths, self.land = layout
-        self.inside = ((self.places > 0) & (self.places < self.size)).all(axis=1)
+        self.inside = np.all((self.places > 0) & (self.places < self.size), axis=1)
         self.beyond = beyond_the_frame(frames, self.inside)
         # Roads to everywhere, as counts alone give, would hide the countries.
         few_roads = self.land is None or len(atlas.links) <= FEW or not self._is_stars()
