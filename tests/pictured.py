@@ -3,11 +3,15 @@
 import warnings
 from functools import cache
 from itertools import combinations
+from xml.etree import ElementTree
 
+import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import refugenet
 from equilibrium.scenario import Scenario, ScenarioWarning
+from refugenet.figures.drawing.saving import as_svg
 
 HARD_NAMES = [
     "<script>",
@@ -33,6 +37,39 @@ def validated_with_an_event():
     data = refugenet.load("two-countries-quota").to_dict()
     events = [{"round": 40, "set": {"quota": 10}}]
     return refugenet.validate(Scenario.from_dict(data | {"events": events}))
+
+
+def closure(foreseen, **more):
+    """The example with dates, whose border closes in week 6, and an outcome."""
+    data = refugenet.load("announced-closure").to_dict()
+    data["events"][0]["foreseen"] = foreseen
+    deaths = {"id": "deaths", "label": "Deaths at sea", "value": "0.002*f[aegean]"}
+    return Scenario.from_dict(data | {"outcomes": [deaths]} | more)
+
+
+@cache
+def surprised():
+    return refugenet.validate(closure(foreseen=False))
+
+
+@cache
+def egypt_closes(**choices):
+    sudan = refugenet.load("sudan")
+    return refugenet.compare(
+        {"sudan": sudan, "cap_EGY=0": sudan.with_parameters(cap_EGY=0)}, **choices
+    )
+
+
+def words(ax):
+    return " ".join(" ".join(ElementTree.fromstring(as_svg(ax)).itertext()).split())
+
+
+def lines(ax):
+    return {line.get_label(): np.asarray(line.get_ydata(), float) for line in ax.lines}
+
+
+def axes():
+    return Figure((6, 4)).add_subplot()
 
 
 def restless(events):

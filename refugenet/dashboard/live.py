@@ -123,7 +123,9 @@ def _dial(name: str, scenario: Scenario) -> Dial:
     size = 2.5 * max((abs(value) for value in values if math.isfinite(value)), default=0)
     if not size:
         is_limit = any(gate.limit == name for gate in scenario.gates)
-        size = max(scenario.network.cohorts.people.min(initial=1e3), 10) if is_limit else 1.0
+        people = scenario.network.cohorts.people
+        crowd = people.max(initial=0) if math.inf in values else people.min(initial=1e3)
+        size = max(crowd, 10) if is_limit else 1.0
     if name in scenario.ranges:  # beyond which the scenario may have no meaning
         low, *_, high = scenario.ranges[name]
         return Dial(low, high, (high - low) / 100 or 1)

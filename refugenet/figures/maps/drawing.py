@@ -31,7 +31,7 @@ from refugenet.figures.drawing.style import (
     keep_text_as_typed,
 )
 from refugenet.figures.maps.frames import Atlas, Frames
-from refugenet.figures.maps.key import MARKS, Entry, key_of, place_colours
+from refugenet.figures.maps.key import MARKS, Entry, key_of, marks_in, place_colours
 from refugenet.figures.maps.labels import LINE_HEIGHT, normals, text_size
 from refugenet.figures.maps.marking import Label, Marking, gate_state
 from refugenet.figures.maps.scene import ARROW_AT, DETAILED, Scene
@@ -57,7 +57,7 @@ class MapDrawing:
         columns, rows = _key_shape(
             [entry.name for entry in key] + ["equilibrium"] * outlined, width
         )
-        self._heading_lines = 1 if width > 480 else 2
+        self._heading_lines = 1 + (width < 480 or bool(marks_in(frames)))
         top, bottom = (2.5 + 1.2 * self._heading_lines) * FONT, (1.0 + 1.45 * rows) * FONT
         bottom += 1.3 * SMALL * _lines_of_notes(atlas, width)
         scene = self.scene = Scene(atlas, frames, (width, max(height - top - bottom, 40)), FONT)
@@ -162,7 +162,7 @@ class MapDrawing:
         """Side by side within each link's width."""
         parts = widths * bands / np.maximum(bands.sum(axis=0), 1e-12)
         offsets = parts.cumsum(axis=0) - parts / 2 - widths / 2
-        link, band = np.nonzero(parts.T > 0.01)
+        link, band = np.nonzero(parts.T > 0.03)
         paths = self._curves[link]
         self._flows.set_segments(list(paths + normals(paths) * offsets[band, link, None, None]))
         self._flows.set_linewidth(parts[band, link].tolist() or [0])

@@ -50,7 +50,7 @@ def on_the_globe(
     projection = fitted(points, weights[known], *box, crop=crop and len(places) > FEW)
     where = _among_neighbours(projection.place(points), known, ends)
     # Among many, a wide berth would put a place in the wrong country.
-    where = _parted(where, 26.0 if len(places) <= FEW else 5.0)
+    where = _parted(where, 26.0 if len(places) <= FEW else 5.0 if len(places) <= MANY else 2.5)
     return Layout(where, _arcs(where, ends), projection.land())
 
 

@@ -65,8 +65,8 @@ class Scene:
         self.marks = {name: spots.get(name, self.places) for name in marks_in(frames)}
 
         self.largest_radius, self.widest = self._scales(layout)
-        self.least_radius = min(0.45 * font, self.largest_radius / 3) if few_roads else 0.18 * font
-        self.least_width = 0.5 if few_roads else 0.12
+        self.least_radius = min(0.45 * font, self.largest_radius / 3) if few_roads else 0.15 * font
+        self.least_width = 0.5 if few_roads else 0.1 * (len(atlas.links) < CROWDED)
         self.road_width = font * (0.11 if len(atlas.links) < CROWDED else 0.04)
         self.least_arrow = min(0.26 * font, self.widest / 3)
         self.arrows_from = 0 if len(atlas.links) < 100 and few_roads else self.widest / 4

@@ -1,11 +1,12 @@
 import pytest
 
 import refugenet
-from refugenet.dashboard.live import LiveModel, with_movable_limits
+from refugenet.dashboard.live import OWN_RULE, LiveModel, with_movable_limits
+from refugenet.dashboard.status import status
 
 
 def live(source):
-    return LiveModel(source, "best-response", 20, "queue", 0)
+    return LiveModel(source, OWN_RULE, 20, "queue", 0)
 
 
 def test_every_plain_limit_becomes_a_parameter_and_no_answer_changes():
@@ -34,3 +35,28 @@ def test_a_value_that_the_scenario_cannot_take_is_refused_and_the_run_goes_on():
     model.step()
     assert model.refusal.startswith("quota cannot be -5")
     assert model.parameters == {"quota": 25}
+
+
+def test_agents_are_not_set_beside_a_number_of_movers_that_the_equilibrium_leaves_open():
+    model = live("border-closes")
+    for _ in range(34):
+        model.step()
+    words = status(model, *model.snapshot())
+    assert "against" not in words
+    assert "of the equilibrium on every link and location" in words
+
+
+def test_with_a_calendar_a_moved_parameter_starts_the_agents_again():
+    model = live("announced-closure")
+    model.step()
+    model.move("asylum", 500)
+    run, [equilibrium] = model.snapshot()
+    assert (run.rounds, model.refusal) == (0, "")
+    assert equilibrium.gates["used"].max() == pytest.approx(500)
+
+
+def test_a_fitted_scenario_keeps_its_temperature_and_gets_finite_sliders():
+    model = live("sudan")
+    assert model.snapshot()[0].temperature == 1
+    assert model.dials["diverted"][:2] == (0.1, 1)
+    assert 0 < model.dials["cap_EGY"].high < float("inf")

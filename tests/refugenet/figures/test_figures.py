@@ -1,7 +1,6 @@
 import subprocess
 import sys
 from itertools import combinations
-from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -15,16 +14,18 @@ import refugenet
 from equilibrium.scenario import ScenarioError
 from refugenet import figures
 from refugenet.figures.drawing import style
-from refugenet.figures.drawing.saving import as_svg
 from refugenet.figures.reading.timeline import stretches_of, thinned
 from refugenet.figures.reading.words import wrapped
 from tests.pictured import (
     HARD_NAMES,
+    axes,
     hard_names,
+    lines,
     misplaced_words,
     restless,
     validated,
     validated_with_an_event,
+    words,
 )
 from validation import Chart, Claim
 
@@ -37,18 +38,6 @@ OVER_ROUNDS = [
     figures.convergence,
     figures.agreement,
 ]
-
-
-def axes():
-    return Figure((6, 4)).add_subplot()
-
-
-def lines(ax):
-    return {line.get_label(): np.asarray(line.get_ydata(), float) for line in ax.lines}
-
-
-def words(ax):
-    return " ".join(" ".join(ElementTree.fromstring(as_svg(ax)).itertext()).split())
 
 
 @pytest.mark.parametrize("draw", OVER_ROUNDS)

@@ -99,7 +99,7 @@ document.querySelectorAll(".atlas").forEach((atlas) => {
       let edge = -width(people) / 2;
       for (const [stroke, count] of bands(i, frame)) {
         const part = (width(people) * count) / people;
-        if (!(part > 0.01)) continue;
+        if (!(part > 0.03)) continue;
         const path = through(points, edge + part / 2);
         add(stripes, "path", { d: path, class: "flow", stroke, "stroke-width": part });
         edge += part;
