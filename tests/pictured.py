@@ -1,7 +1,9 @@
 """Scenarios that are hard to draw, and runs that several tests look at."""
 
+import re
 import warnings
 from functools import cache
+from html import unescape
 from itertools import combinations
 from xml.etree import ElementTree
 
@@ -58,6 +60,11 @@ def egypt_closes(**choices):
     return refugenet.compare(
         {"sudan": sudan, "cap_EGY=0": sudan.with_parameters(cap_EGY=0)}, **choices
     )
+
+
+def text_of(html):
+    bare = re.sub(r"<(style|script).*?</\1>|</?(bdi|strong)[^>]*>", "", html, flags=re.S)
+    return " ".join(unescape(re.sub(r"<[^>]+>", " ", bare)).split())
 
 
 def words(ax):

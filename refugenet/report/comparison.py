@@ -58,7 +58,7 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
         is_logit="surplus" in comparison.summary,
         ranges=ranges_of(comparison, folder),
         effects=[_effect(comparison, policy) for policy in policies],
-        notes=list(dict.fromkeys([*getattr(comparison, "notes", ()), *notes, *splits])),
+        notes=list(dict.fromkeys([*comparison.notes, *notes, *splits])),
         by_date=_by_date(comparison, folder) if scenario.time else [],
         exhibits=_winners(comparison, folder),
         changes=map_of_changes(results),
@@ -146,7 +146,7 @@ def _final_populations(result: Result) -> pd.Series:
 
 def _recipe(comparison: Comparison) -> Recipe:
     """A policy that only sets parameters of the base is given as that, and any other as a file."""
-    results, draws = comparison.results, getattr(comparison, "draws", None)
+    results, draws = comparison.results, comparison.draws
     base, *policies = results
     as_set = all(_only_sets(name, results[name], results[base]) for name in policies)
     stated: Mapping[str, Result] = {base: results[base]} if as_set else results

@@ -45,8 +45,8 @@ def validation_html(validation: Validation) -> str:
 
 
 def comparison_html(comparison: Comparison) -> str:
-    if getattr(comparison, "draws", None):
-        return _ranges_html(comparison, getattr(comparison, "draws", None))
+    if comparison.draws:
+        return _ranges_html(comparison, comparison.draws)
     results = comparison.results
     movers = listing([f"{people(r.movers)} under {name}" for name, r in results.items()], 8)
     notes = [f"{name} did not converge." for name, r in results.items() if not r.converged]

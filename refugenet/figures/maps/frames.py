@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.arrays import Floats, Ints
-from equilibrium.scenario import History, Result
+from equilibrium.results.pairing import shared_link_ids
+from equilibrium.scenario import Gate, History, Link, Result, Scenario
 from refugenet.figures.maps.bands import CHANGES, along_routes, bands_of
 from refugenet.figures.reading.names import place_names
 from refugenet.figures.reading.periods import by_period, gate_use, waiting
@@ -58,16 +59,33 @@ class Atlas:
         self.names = place_names(*scenarios)
         self.classes = list(dict.fromkeys(k for s in scenarios for k in s.classes))
         self.places = list({p.id: p for s in scenarios for p in s.locations}.values())
-        self.links = list({(a.id, a.from_, a.to): a for s in scenarios for a in s.links}.values())
-        gates = {gate.id: gate for s in scenarios for gate in s.gates}
-        self.gates = [gates[id] for id in limited_gates(*results)]
-        self.routes = {route.id: route.links for s in scenarios for route in s.routes}
+        self._pair_links(scenarios)
+        self.gates = [self._gates[id] for id in limited_gates(*results)]
         self.place_ids = [place.id for place in self.places]
         self.gate_ids = [gate.id for gate in self.gates]
         index = {id: i for i, id in enumerate(self.place_ids)}
         ends = [(index[link.from_], index[link.to]) for link in self.links]
         self.ends = np.array(ends, int).reshape(-1, 2)
         self.bands = CHANGES if self.shows_change else bands_of(results, self.names)
+
+    def _pair_links(self, scenarios: Sequence[Scenario]) -> None:
+        """A road has one id here, whatever each scenario calls it."""
+        links: dict[str, Link] = {}
+        self._gates: dict[str, Gate] = {}
+        self.routes: dict[str, list[str]] = {}
+        shared = shared_link_ids(dict(enumerate(scenarios))).values()
+        for scenario, ids in zip(scenarios, shared, strict=True):
+            for link in scenario.links:
+                links[ids[link.id]] = link.model_copy(update={"id": ids[link.id]})
+            for gate in scenario.gates:
+                own = gate.links and tuple(ids[each] for each in gate.links)
+                self._gates[gate.id] = gate.model_copy(update={"links": own})
+            self.routes |= {route.id: [ids[a] for a in route.links] for route in scenario.routes}
+        self.links, column = list(links.values()), {id: i for i, id in enumerate(links)}
+        self._columns = {
+            _roads(scenario): [column[ids[link.id]] for link in scenario.links]
+            for scenario, ids in zip(scenarios, shared, strict=True)
+        }
 
     def outcomes(self, results: Sequence[Result], klass: str | None = None) -> Frames:
         """A frame for each result. With a class, flows and populations count only its people."""
@@ -154,9 +172,8 @@ class Atlas:
 
     def _on_links(self, result: Result, values: Floats) -> Floats:
         """From the links of the result's own scenario to those of the atlas."""
-        column = {(a.id, a.from_, a.to): i for i, a in enumerate(self.links)}
         placed = np.zeros((len(values), len(self.links)))
-        placed[:, [column[a.id, a.from_, a.to] for a in result.scenario.links]] = values
+        placed[:, self._columns[_roads(result.scenario)]] = values
         return placed
 
     def _in_force(self, result: Result, limits: Floats) -> Floats:
@@ -183,6 +200,10 @@ class ChangeAtlas(Atlas):
             starts=np.zeros(own.starts.shape),
             stranded=np.maximum(own.stranded - base.stranded, 0),
         )
+
+
+def _roads(scenario: Scenario) -> tuple[tuple[str, str, str], ...]:
+    return tuple((link.id, link.from_, link.to) for link in scenario.links)
 
 
 def _own(table: pd.DataFrame | None, klass: str | None) -> pd.DataFrame:

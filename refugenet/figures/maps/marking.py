@@ -49,6 +49,7 @@ class Marking:
         self.gate_size = 1.25 * font if few_gates else min(0.7 * font, scene.size[0] / 70)
         # Specks on a map of countries are too many to keep clear of.
         self._is_speck = (scene.crowd_radii <= scene.least_radius) & (not scene.has_road.any())
+        self._cost_of_no_value = COST_OF_NO_VALUE * (1 if scene.detailed else 5)
         self._room = self._empty_room()
         gates = [self._place_gate(scene.atlas.gates[gate]) for gate in scene.shown.gates]
         self.gates = np.reshape(gates, (-1, 2))
@@ -164,7 +165,9 @@ class Marking:
         for text, numbers in product(texts, dict.fromkeys([value, ""] if name else [value])):
             size = text_size("\n".join(filter(None, [text, numbers])), scene.font)
             spot = self._room.find(size, *spots(size))
-            cost = spot.cost + COST_OF_NARROW * (text != wide) + COST_OF_NO_VALUE * (not numbers)
+            cost = (
+                spot.cost + COST_OF_NARROW * (text != wide) + self._cost_of_no_value * (not numbers)
+            )
             forms.append((cost, text, bool(numbers), spot))
         cost, text, valued, spot = min(forms, key=lambda form: form[0])
         return Label(kind, int(entry), text, valued, self._room.take(spot)) if cost < inf else None

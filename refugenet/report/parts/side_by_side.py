@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 
 import pandas as pd
 
+from equilibrium.results.outcomes import totals
+from equilibrium.results.pairing import shared_link_ids
 from equilibrium.scenario import Result
 from refugenet.figures.reading.names import journey, place_names, whom
 from refugenet.figures.reading.periods import period_name, trips
@@ -19,10 +21,7 @@ def outcome_totals(results: Mapping[str, Result]) -> pd.DataFrame:
     labels = {
         o.id: o.label or o.id for result in results.values() for o in result.scenario.outcomes
     }
-    sums = {
-        name: r.outcomes.groupby("id")["value"].apply(lambda v: v.to_numpy().sum())
-        for name, r in results.items()
-    }
+    sums = {name: totals(result.outcomes) for name, result in results.items()}
     return pd.DataFrame(sums, index=list(labels), dtype=float).rename(labels)
 
 
@@ -32,6 +31,7 @@ class SideBySide:
     def __init__(self, results: Mapping[str, Result], most: int = MOST_ROWS) -> None:
         self._results, self._most = results, most
         self._scenarios = [result.scenario for result in results.values()]
+        self._link_ids = shared_link_ids({r: r.scenario for r in results.values()})
         self._time = self._scenarios[0].time
         self._names = place_names(*self._scenarios)
 
@@ -42,14 +42,14 @@ class SideBySide:
         return [self._locations(), self._gates(), self._links()]
 
     def outcomes(self) -> Table:
-        totals = outcome_totals(self._results)
+        sums = outcome_totals(self._results)
         heading = capital if len(self._results) > 1 else lambda _: "Value"
-        values: list[Column] = [(heading(name), totals[name], number) for name in totals]
-        return table("Outcomes", [("Outcome", totals.index, str), *values], most=self._most)
+        values: list[Column] = [(heading(name), sums[name], number) for name in sums]
+        return table("Outcomes", [("Outcome", sums.index, str), *values], most=self._most)
 
     def routes(self) -> Table:
         keys, wide = self._join(
-            trips, ["origin", "destination", *["id"] * (not self._time), "class"]
+            self._paired_trips, ["origin", "destination", *["id"] * (not self._time), "class"]
         )
         text: list[Column] = [("Journey", self._journeys(keys["origin"], keys["destination"]), str)]
         if self._time:
@@ -82,10 +82,20 @@ class SideBySide:
         return self._table("Gates", text, wide, "price", limit=people, flow=people, price=number)
 
     def _links(self) -> Table:
-        keys, wide = self._join(lambda result: result.links, ["id", "from", "to"])
+        keys, wide = self._join(self._paired_links, ["id", "from", "to"])
         ends = self._journeys(keys["from"], keys["to"])
         text: list[Column] = [("Link", keys["id"], str), ("From, to", ends, str)]
         return self._table("Links", text, wide, "flow", flow=people)
+
+    def _paired_links(self, result: Result) -> pd.DataFrame:
+        return result.links.assign(id=result.links["id"].map(self._link_ids[result]))
+
+    def _paired_trips(self, result: Result) -> pd.DataFrame:
+        """A route that is not listed is named by its links, so it takes their shared ids."""
+        rows, ids = trips(result), self._link_ids[result]
+        if self._time or result.scenario.routes or all(own == ids[own] for own in ids):
+            return rows
+        return rows.assign(id=[" > ".join(ids[link] for link in way) for way in rows["links"]])
 
     def _join(
         self, rows_of: Callable[[Result], pd.DataFrame], keys: list[str]
@@ -116,6 +126,7 @@ class SideBySide:
         columns = list(text)
         for measure, write in measures.items():
             block = wide[measure].astype(float)
+            block = block.fillna(0.0) if measure == "flow" and title != "Gates" else block
             if len(self._results) == 1 or (
                 measure == "limit" and block.T.nunique(dropna=False).le(1).all()
             ):

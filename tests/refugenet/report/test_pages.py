@@ -18,29 +18,10 @@ from equilibrium.scenario import Scenario, ScenarioError
 from refugenet import report
 from refugenet.cli import app
 from refugenet.figures.reading.timeline import stretches_of
-from refugenet.output.folder import OutputFolder
-from refugenet.report.parts import map_data, page, recipe
+from refugenet.report.parts import map_data, recipe
 from refugenet.report.parts.finding import Finding
-from tests.pictured import ODD, restless, validated, validated_with_an_event
+from tests.pictured import ODD, restless, text_of, validated, validated_with_an_event
 from validation import Chart, Check, Claim, Suite
-
-
-@pytest.fixture
-def write(tmp_path, monkeypatch):
-    """Write a report and return its HTML. PNG files are slow; the browser's tests write them."""
-    monkeypatch.setattr(page, "save", lambda ax, path: None)
-
-    def write(writer, subject):
-        with OutputFolder(tmp_path / "out") as folder:
-            writer(subject, folder)
-        return (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-
-    return write
-
-
-def text_of(html):
-    bare = re.sub(r"<(style|script).*?</\1>|</?(bdi|strong)[^>]*>", "", html, flags=re.S)
-    return " ".join(unescape(re.sub(r"<[^>]+>", " ", bare)).split())
 
 
 def test_the_finding_says_what_the_quota_costs_and_the_recipe_repeats_the_run(

@@ -1,0 +1,86 @@
+"""What the reports of calendars, fits and ranges say."""
+
+import re
+
+import pytest
+
+import refugenet
+from equilibrium.scenario import Scenario, ScenarioError
+from refugenet import figures, report
+from refugenet.report.parts.finding import Finding
+from refugenet.report.parts.side_by_side import SideBySide
+from tests.pictured import axes, closure, egypt_closes, road, surprised, text_of, town, validated
+
+
+def test_a_timed_run_is_told_by_date(write):
+    verdict = surprised()
+    text, solved = text_of(write(report.write_validation, verdict)), verdict.equilibria[-1]
+    sailed = solved.links.query("id == 'aegean'")["flow"].sum()
+    for sentence in [
+        "The most set out in week 1 (4 Mar 2030)",
+        f"{solved.origins['stranded'].sum():,.0f} are stranded on the way",
+        "is closed in weeks 6–12",
+        "every number are invented",
+    ]:
+        assert sentence in text
+    assert re.search(rf"Deaths at sea [\d.]+ {0.002 * sailed:.3g}", text)
+    assert text.index("By date") < text.index("Round by round")
+    assert not re.search(r"\b(nan|NaN|None|inf)\b", text)
+
+
+def test_a_timed_comparison_says_what_a_surprise_costs_in_waiting_and_stranding(write):
+    comparison = refugenet.compare({"announced": closure(True), "surprise": closure(False)})
+    before, after = (
+        result.origins.sum(numeric_only=True) for result in comparison.results.values()
+    )
+    text, stranded = (
+        text_of(write(report.write_comparison, comparison)),
+        f"{after['stranded']:,.0f}",
+    )
+    assert f"{stranded} are stranded: {stranded} more." in text
+    assert (
+        f"they wait {after['waiting']:,.0f} weeks: {abs(after - before)['waiting']:,.0f} " in text
+    )
+
+
+def test_closing_a_host_is_told_by_surplus_and_with_the_caveats_of_a_fit(write):
+    base, closed = egypt_closes().results.values()
+    assert closed.welfare > base.welfare  # which the report must not call a gain
+    text = text_of(write(report.write_comparison, egypt_closes()))
+    assert f"is worse off by {(base.surplus - closed.surplus) / 2_051_890:.3g}" in text
+    assert "better off by" not in text
+    assert "Fewer people: 394,869 in Egypt." in text
+    assert "no evidence that it predicts" in text
+    assert "refugenet compare policy-0.toml cap_EGY=0" in text
+    assert "cap_LBY" not in text[: text.index("To repeat it")]
+
+
+def test_the_lead_gives_a_net_count_where_the_equilibrium_leaves_movers_open():
+    chained, plain = (Finding(refugenet.solve(name)) for name in ("border-closes", "two-classes"))
+    assert (chained.chains, plain.chains) == (True, False)
+    assert chained.movers < chained.result.movers
+
+
+def test_a_report_says_that_route_flows_are_a_convention(write):
+    certified = refugenet.certify(refugenet.solve("two-classes"))
+    assert "greatest entropy" in text_of(write(report.write_validation, certified))
+
+
+def test_a_logit_run_shows_its_standard_errors(write):
+    verdict = validated("two-countries", rule="logit", temperature=20)
+    assert "standard errors of their means are at most" in text_of(
+        write(report.write_validation, verdict)
+    )
+
+
+def test_a_road_keeps_its_row_when_another_policy_numbers_it_otherwise():
+    places = [town("a", 60), town("b"), town("c")]
+    whole = Scenario(locations=places, links=[road("a", "b", "1"), road("a", "c", "2")])
+    cut = Scenario(locations=places, links=[road("a", "c", "1")])
+    *_, links = SideBySide({"whole": refugenet.solve(whole), "cut": refugenet.solve(cut)}).loads()
+    assert links.rows == [["1", "a → b", "15", "0"], ["2", "a → c", "15", "20"]]
+
+
+def test_figures_of_ranges_ask_for_draws():
+    with pytest.raises(ScenarioError, match="draws="):
+        figures.intervals(egypt_closes(), ax=axes())
