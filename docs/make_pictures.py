@@ -1,6 +1,7 @@
 """Remake the pictures in docs/images from the shipped examples: `make pictures`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,29 +13,49 @@ import refugenet
 from refugenet import figures
 
 IMAGES = Path(__file__).with_name("images")
-PANEL = 5.4, 3.9
-"""Inches."""
+WIDTH = 5.6
+"""Of a panel, in inches."""
 
 
-def sheet(name: str, panels: Sequence[partial[Axes]]) -> None:
-    """Figures two abreast in one PNG, with few enough colours to keep the repository light."""
+def light(path: Path) -> None:
+    """With few enough colours to keep the repository light."""
+    with Image.open(path) as image:
+        few = image.convert("RGB").quantize(200, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    few.save(path, optimize=True)
+
+
+def sheet(name: str, panels: Sequence[partial[Axes]], height: float = 4.4) -> None:
+    """Figures two abreast in one PNG."""
     rows = len(panels) // 2
-    figure = Figure((2 * PANEL[0], rows * PANEL[1]), dpi=130)
+    figure = Figure((2 * WIDTH, rows * height), dpi=120)
     figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.1)
     for draw, part in zip(panels, figure.subfigures(rows, 2, wspace=0.03).flat, strict=True):
-        fills_its_panel = draw.func is figures.flow_map
+        fills_its_panel = draw.func in (figures.flow_map, figures.change_map)
         draw(ax=part.add_axes((0.02, 0.02, 0.96, 0.955)) if fills_its_panel else part.add_subplot())
-    path = IMAGES / name
-    figure.savefig(path)
-    with Image.open(path) as image:
-        light = image.convert("RGB").quantize(200, Image.Quantize.MAXCOVERAGE, kmeans=2)
-    light.save(path, optimize=True)
+    figure.savefig(IMAGES / name)
+    light(IMAGES / name)
 
 
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
-    crisis = refugenet.simulate("border-closes")
-    figures.animate(crisis, IMAGES / "animation.gif", frames=64)
+    closure = refugenet.simulate("announced-closure")
+    figures.animate(closure, IMAGES / "animation.gif", equilibria=())
+
+    announced = closure.scenario
+    sudden = [event.model_copy(update={"foreseen": False}) for event in announced.events]
+    surprise = refugenet.simulate(replace(announced, events=sudden))
+    by_date = [
+        partial(figures.arrivals, closure),
+        partial(figures.gate_load, closure),
+        partial(figures.flow_map, surprise, period=6),
+        partial(figures.whereabouts, surprise),
+    ]
+    sheet("by-date.png", by_date)
+
+    policies = {"no cap": "sudan", "Egypt closed": refugenet.load("sudan", cap_EGY=0)}
+    sudan = refugenet.compare(policies)
+    maps = [partial(figures.flow_map, sudan.results["no cap"]), partial(figures.change_map, sudan)]
+    sheet("sudan.png", maps, height=5.6)
 
     run = refugenet.simulate("two-classes")
     overview = figures.flow_map, figures.link_flows, figures.gate_price, figures.convergence
@@ -42,13 +63,8 @@ def main() -> None:
 
     quotas = {f"A quota of {n}": refugenet.load("two-countries-quota", quota=n) for n in (75, 25)}
     comparison = refugenet.compare({"No quota": "two-countries"} | quotas)
-    gallery = [
-        partial(figures.populations, crisis),
-        partial(figures.gate_load, crisis),
-        partial(figures.sankey, run),
-        partial(figures.winners_and_losers, comparison),
-    ]
-    sheet("gallery.png", gallery)
+    gallery = [partial(figures.sankey, run), partial(figures.winners_and_losers, comparison)]
+    sheet("gallery.png", gallery, height=5.6)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ from refugenet.report.parts.calendar_finding import CalendarFinding
 from refugenet.report.parts.finding import largest
 from refugenet.report.parts.map_data import map_of_changes, map_of_results
 from refugenet.report.parts.page import Exhibit, exhibit, write_figure, write_page
-from refugenet.report.parts.ranges import draw_flags, ranges_of
+from refugenet.report.parts.ranges import ranges_of, study_flags
 from refugenet.report.parts.recipe import Recipe, recipe
 from refugenet.report.parts.side_by_side import SideBySide, outcome_totals
 from refugenet.report.parts.tables import Column, Table, signed, table
@@ -152,7 +152,10 @@ def _recipe(comparison: Comparison) -> Recipe:
     stated: Mapping[str, Result] = {base: results[base]} if as_set else results
     scenarios = {f"policy-{i}.toml": result.stage for i, result in enumerate(stated.values())}
     settings = {"temperature": results[base].temperature, "seed": draws.seed if draws else None}
-    extra = [*map(shlex.quote, policies if as_set else ()), *draw_flags(draws)]
+    extra = [
+        *map(shlex.quote, policies if as_set else ()),
+        *study_flags(None, draws),
+    ]  # no file has events left
     return recipe("compare", scenarios, settings, extra)
 
 

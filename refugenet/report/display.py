@@ -56,8 +56,8 @@ def comparison_html(comparison: Comparison) -> str:
 
 
 def sweep_html(sweep: Sweep) -> str:
-    if getattr(sweep, "draws", None):
-        return _ranges_html(sweep, getattr(sweep, "draws", None))
+    if sweep.draws:
+        return _ranges_html(sweep, sweep.draws)
     summary = f"a sweep of {listing(sweep.varied)}, with {counted(len(sweep.failures), 'failure')}."
     draw = partial(figures.sweep, sweep)
     return _display(sweep.scenario.name, summary, sweep.notes, draw, [outcome_table(sweep)])

@@ -12,7 +12,7 @@ from refugenet.figures.reading.unique import can_chain
 from refugenet.figures.reading.words import exact, number, people
 from refugenet.output.folder import OutputFolder
 from refugenet.report.parts.page import exhibit, write_page
-from refugenet.report.parts.ranges import draw_flags, ranges_of
+from refugenet.report.parts.ranges import ranges_of, study_flags
 from refugenet.report.parts.recipe import recipe
 from refugenet.report.parts.tables import Column, Table, table
 
@@ -42,9 +42,6 @@ def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
     ]
     outcomes = _outcomes(sweep)
     varied = [_vary_flag(name, sweep.table[name]) for name in sweep.varied if len(sweep.table)]
-    events = (
-        [f"--events {getattr(sweep, 'events', None)}"] if getattr(sweep, "events", None) else []
-    )
     write_page(
         folder,
         "sweep",
@@ -61,7 +58,7 @@ def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
             "sweep",
             {"scenario.toml": sweep.scenario},
             sweep.settings,
-            [*varied, *events, *draw_flags(getattr(sweep, "draws", None))],
+            [*varied, *study_flags(sweep.events, sweep.draws)],
         ),
     )
 

@@ -122,7 +122,7 @@ def key_columns(names: list[str]) -> int:
     """As many as fit side by side above a chart."""
     for columns in 4, 3, 2:
         widths = [max(map(len, each), default=0) for each in np.array_split(names, columns)]
-        if sum(width + 7 for width in widths if width) <= 46:
+        if sum(width + 7 for width in widths if width) <= 48:
             return columns
     return 1
 

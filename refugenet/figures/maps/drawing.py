@@ -180,7 +180,10 @@ class MapDrawing:
     def _value(self, label: Label, frame: Frames) -> str:
         at = label.entry
         if label.kind == "link":
-            return people(frame.flows[at]) if frame.flows[at] >= SOMEONE else ""
+            flow = frame.flows[at]
+            if self.scene.atlas.shows_change and flow >= SOMEONE:
+                return people(2 * frame.bands[0, at] - flow, signed=True)
+            return people(flow) if flow >= SOMEONE else ""
         if label.kind == "gate":
             return gate_state(frame.loads[at], frame.limits[at])
         return self._marking.place_state(

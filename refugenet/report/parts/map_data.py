@@ -111,7 +111,7 @@ def _page_map(
     everyone = frames_of(None)
     scenes = _scenes(atlas, everyone)
     scene, names = scenes["wide"], atlas.names
-    shown, decimals = scene.shown, 3 if scene.detailed else 1
+    shown, decimals = scene.shown, 3 if scene.detailed or len(moments) < FEWEST_ROUNDS else 1
     colours = dict(zip(atlas.bands.keys, atlas.bands.colours, strict=False))
     views = [_view(scene, everyone, decimals)]
     views[0]["bands"] = compact(everyone.bands[:, :-1, shown.links], decimals)

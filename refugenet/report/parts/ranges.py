@@ -31,7 +31,7 @@ class Ranges(NamedTuple):
 
 def ranges_of(study: Study, folder: OutputFolder) -> Ranges | None:
     """Its figures go into `folder` as intervals.png, drivers.png, fan.png, intervals-2.png, …"""
-    if (draws := getattr(study, "draws", None)) is None:
+    if (draws := study.draws) is None:
         return None
     dated = set() if draws.by_period is None else set(draws.by_period["outcome"])
     caption = CAPTIONS["intervals"]
@@ -54,8 +54,11 @@ def range_tables(draws: Draws) -> list[Table]:
     return [_ranges(draws), _drivers(draws), _failed(draws)]
 
 
-def draw_flags(draws: Draws | None) -> list[str]:
-    return [f"--draws {draws.count}"] if draws else []
+def study_flags(events: str | None, draws: Draws | None) -> list[str]:
+    return [
+        *([f"--events {events}"] if events else []),
+        *([f"--draws {draws.count}"] if draws else []),
+    ]
 
 
 def _ranges(draws: Draws) -> Table:

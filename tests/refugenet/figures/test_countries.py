@@ -5,6 +5,7 @@ from matplotlib.path import Path
 import refugenet
 from equilibrium.scenario import Scenario, ScenarioError
 from refugenet import figures
+from refugenet.figures.drawing.style import offscreen
 from refugenet.figures.maps.frames import Atlas, ChangeAtlas
 from refugenet.figures.maps.scene import Scene
 from refugenet.geography import country_point
@@ -74,6 +75,7 @@ def test_the_map_of_a_change_holds_what_each_place_gains_and_loses():
     assert change.pop("EGY") == pytest.approx(-394_869, abs=1)
     assert min(change.values()) > 0
     assert sum(change.values()) == pytest.approx(394_869, abs=1)
-    assert "Egypt −394,869" in words(figures.change_map(egypt_closes(), ax=axes()))
+    with offscreen():
+        assert "Egypt −394,869" in words(figures.change_map(egypt_closes()))
     with pytest.raises(ScenarioError, match="cap_EGY=0"):
         figures.change_map(egypt_closes(), "cap_EGY=1")

@@ -7,7 +7,12 @@ from refugenet import report
 from refugenet.figures.maps import scene
 from refugenet.output.folder import OutputFolder
 from tests.browser import chromium, complaints_of
-from tests.pictured import HARD_NAMES, hard_names, validated
+from tests.pictured import HARD_NAMES, egypt_closes, hard_names, surprised, validated
+
+TEXT_PIXELS = """all => all.map((text) => {
+    const {a, b} = text.getScreenCTM();
+    return parseFloat(getComputedStyle(text).fontSize) * Math.hypot(a, b);
+})"""
 
 
 @pytest.fixture(scope="module")
@@ -125,6 +130,7 @@ def test_pointing_at_a_gate_gives_its_numbers_and_the_equilibriums(page, verdict
 def test_on_a_phone_nothing_sticks_out_and_the_map_runs_down(browser, folder):
     with opened(browser, folder, width=375) as page:
         assert page.evaluate("document.documentElement.scrollWidth") == 375
+        assert min(page.locator("svg text:visible").evaluate_all(TEXT_PIXELS)) > 10.5
         north, west = (page.locator(f"[data-id={id}]").bounding_box() for id in ("north", "west"))
         assert west["y"] - north["y"] > 200
 
@@ -167,3 +173,28 @@ def test_a_comparison_shows_each_policy_on_one_map(browser, tmp_path):
             due = result.links.set_index("id")["flow"].to_dict()
             assert on_the_map(page, "link", "flow") == pytest.approx(due, abs=0.001)
             assert page.locator("#map .gate").is_visible() == bool(len(result.gates))
+
+
+def test_the_slider_of_a_timed_run_shows_each_period_with_everyone_in_it(browser, tmp_path):
+    run = surprised().runs[0]
+    with opened(browser, written(report.write_validation, surprised(), tmp_path)) as page:
+        page.locator("#round").fill("5")
+        assert page.inner_text("#moment").startswith("Week 6 (8 Apr 2030)")
+        flows = run.links.query("period == 6").set_index("id")["flow"].to_dict()
+        assert on_the_map(page, "link", "flow") == flows
+        marks = page.locator("#map .underway, #map .stranded")
+        away = marks.evaluate_all("all => all.map(e => +e.dataset.people)")
+        assert sum(away) + sum(on_the_map(page, "place", "population").values()) == 65_000
+
+
+def test_on_a_phone_a_comparison_maps_the_change_on_countries_and_can_show_them_all(
+    browser, tmp_path
+):
+    with opened(browser, written(report.write_comparison, egypt_closes(), tmp_path), 375) as page:
+        changes = page.locator(".atlas").first
+        assert page.evaluate("document.documentElement.scrollWidth") == 375
+        assert changes.locator(".land").is_visible()
+        assert changes.locator(".place.loss").get_attribute("data-id") == "EGY"
+        assert changes.locator("[data-id=USA]").bounding_box()["x"] < 0
+        changes.get_by_role("button", name="All places").click()
+        assert changes.locator("[data-id=USA]").bounding_box()["x"] > 0

@@ -9,7 +9,17 @@ from equilibrium.scenario import Scenario, ScenarioError
 from refugenet import figures, report
 from refugenet.report.parts.finding import Finding
 from refugenet.report.parts.side_by_side import SideBySide
-from tests.pictured import axes, closure, egypt_closes, road, surprised, text_of, town, validated
+from tests.pictured import (
+    axes,
+    closure,
+    egypt_closes,
+    lines,
+    road,
+    surprised,
+    text_of,
+    town,
+    validated,
+)
 
 
 def test_a_timed_run_is_told_by_date(write):
@@ -84,3 +94,30 @@ def test_a_road_keeps_its_row_when_another_policy_numbers_it_otherwise():
 def test_figures_of_ranges_ask_for_draws():
     with pytest.raises(ScenarioError, match="draws="):
         figures.intervals(egypt_closes(), ax=axes())
+
+
+def test_a_report_with_draws_opens_with_its_sentence_and_draws_its_range(write):
+    comparison = egypt_closes(draws=8, workers=1)
+    draws, text = comparison.draws, text_of(write(report.write_comparison, comparison))
+    assert f"{comparison.results['sudan'].scenario.name} {draws.findings[0]}" in text
+    assert "not a confidence interval" in text
+    assert "ranges leave that error out" in text
+    assert "--draws 8 --seed 0" in text
+    row = draws.ranges.query("policy != 'sudan' and outcome == 'p[TCD]'").iloc[0]
+    [bar] = figures.intervals(comparison, "p[TCD]", ax=axes()).patches
+    ends = bar.get_x(), bar.get_x() + bar.get_width()
+    assert ends == pytest.approx((row["change_p5"], row["change_p95"]))
+    [bar] = figures.drivers(comparison, ax=axes()).patches
+    assert bar.get_width() == pytest.approx(100)
+    with pytest.raises(ScenarioError, match=r"\[time\]"):
+        figures.fan(comparison, ax=axes())
+
+
+def test_a_fan_chart_has_the_median_of_each_period_for_the_base_and_the_policy():
+    base = closure(True, ranges={"asylum": [8000, 15000]})
+    policies = {"base": base, "slower": base.with_parameters(crossings=3000)}
+    comparison = refugenet.compare(policies, draws=2, workers=1)
+    medians = comparison.draws.by_period.query("outcome == 'deaths'").groupby("policy")["p50"]
+    drawn = lines(figures.fan(comparison, ax=axes()))
+    for name in policies:
+        assert drawn[name] == pytest.approx(medians.get_group(name).tolist())
