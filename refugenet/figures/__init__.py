@@ -9,7 +9,6 @@ from __future__ import annotations
 from matplotlib.axes import Axes
 
 from equilibrium.scenario import Result
-from refugenet.figures.animation import animate
 from refugenet.figures.charts.by_date import arrivals, whereabouts
 from refugenet.figures.charts.ribbons import sankey
 from refugenet.figures.charts.scatter import agreement
@@ -22,6 +21,7 @@ from refugenet.figures.charts.series import (
     route_flows,
 )
 from refugenet.figures.drawing.saving import save
+from refugenet.figures.maps.animation import animate
 from refugenet.figures.maps.flow_map import change_map, flow_map
 from refugenet.figures.studies.camps import camps
 from refugenet.figures.studies.claims import claim

@@ -30,12 +30,12 @@ from refugenet.figures.drawing.style import (
     keep_as_typed,
     keep_text_as_typed,
 )
-from refugenet.figures.maps.frames import Atlas, Frames
-from refugenet.figures.maps.key import MARKS, Entry, key_of, marks_in, place_colours
-from refugenet.figures.maps.labels import LINE_HEIGHT, normals, text_size
+from refugenet.figures.maps.content.frames import Atlas, Frames
+from refugenet.figures.maps.content.key import MARKS, Entry, key_of, marks_in, place_colours
+from refugenet.figures.maps.content.shown import MOST_LINKS
 from refugenet.figures.maps.marking import Label, Marking, gate_state
+from refugenet.figures.maps.placing.labels import LINE_HEIGHT, normals, text_size
 from refugenet.figures.maps.scene import ARROW_AT, DETAILED, Scene
-from refugenet.figures.maps.shown import MOST_LINKS
 from refugenet.figures.reading.words import SOMEONE, people, wrapped
 from refugenet.geography import DISCLAIMER
 

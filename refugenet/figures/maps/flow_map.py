@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from equilibrium.errors import unknown
 from equilibrium.scenario import Result, ScenarioError
 from refugenet.figures.drawing.style import new_axes
+from refugenet.figures.maps.content.frames import Atlas, ChangeAtlas, Frames
+from refugenet.figures.maps.content.moments import Reel, over_periods, over_rounds
 from refugenet.figures.maps.drawing import MapDrawing
-from refugenet.figures.maps.frames import Atlas, ChangeAtlas, Frames
-from refugenet.figures.maps.moments import Reel, over_periods, over_rounds
 from refugenet.figures.reading.periods import calendar_of, movers_of
 from refugenet.figures.reading.timeline import Equilibria, recorded_rounds, stretches_of
 from refugenet.figures.reading.words import counted, who_move

@@ -12,10 +12,10 @@ import numpy as np
 
 from equilibrium.arrays import Floats
 from equilibrium.scenario import Gate
-from refugenet.figures.maps.labels import Ink, Room, around, beside, text_size
-from refugenet.figures.maps.layout import POINTS
+from refugenet.figures.maps.content.shown import stir
+from refugenet.figures.maps.placing.labels import Ink, Room, around, beside, text_size
+from refugenet.figures.maps.placing.layout import POINTS
 from refugenet.figures.maps.scene import ARROW_AT, Scene
-from refugenet.figures.maps.shown import stir
 from refugenet.figures.reading.words import SOMEONE, people, wrapped
 
 FEW_GATES = 10

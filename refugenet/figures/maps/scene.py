@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from equilibrium.arrays import Floats, Ints
-from refugenet.figures.maps.frames import Atlas, Frames
-from refugenet.figures.maps.key import marks_in
-from refugenet.figures.maps.layout import (
+from refugenet.figures.maps.content.frames import Atlas, Frames
+from refugenet.figures.maps.content.key import marks_in
+from refugenet.figures.maps.content.shown import beyond_the_frame, choose, stir
+from refugenet.figures.maps.placing.layout import (
     FEW,
     POINTS,
     Box,
@@ -16,7 +17,6 @@ from refugenet.figures.maps.layout import (
     nearest,
     on_the_globe,
 )
-from refugenet.figures.maps.shown import beyond_the_frame, choose, stir
 from refugenet.figures.reading.words import SOMEONE
 
 DETAILED = 30

@@ -9,11 +9,11 @@ import numpy as np
 
 from equilibrium.scenario import Result
 from refugenet.figures.drawing.style import FLOW
-from refugenet.figures.maps.frames import Atlas, ChangeAtlas, Frames
-from refugenet.figures.maps.key import MARKS, Entry, key_of
-from refugenet.figures.maps.moments import Moment, over_periods, over_rounds, some_periods
+from refugenet.figures.maps.content.frames import Atlas, ChangeAtlas, Frames
+from refugenet.figures.maps.content.key import MARKS, Entry, key_of
+from refugenet.figures.maps.content.moments import Moment, over_periods, over_rounds, some_periods
+from refugenet.figures.maps.content.shown import MOST_LINKS, MOST_PLACES
 from refugenet.figures.maps.scene import Scene
-from refugenet.figures.maps.shown import MOST_LINKS, MOST_PLACES
 from refugenet.figures.reading.names import journey, whom
 from refugenet.figures.reading.periods import calendar_of, trips
 from refugenet.figures.reading.timeline import Stretch, thinned

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from equilibrium.arrays import Floats
-from refugenet.figures.maps.labels import LINE_HEIGHT
 from refugenet.figures.maps.marking import Marking
+from refugenet.figures.maps.placing.labels import LINE_HEIGHT
 from refugenet.figures.maps.scene import ARROW_AT, Scene
 
 

@@ -15,9 +15,9 @@ from PIL import Image
 from equilibrium.scenario import Result, ScenarioError
 from refugenet.figures.drawing.saving import drawing_text
 from refugenet.figures.drawing.style import FAINT, INK, MUTED
+from refugenet.figures.maps.content.frames import Atlas
+from refugenet.figures.maps.content.moments import Reel, over_periods, over_rounds, some_periods
 from refugenet.figures.maps.flow_map import MAP_SIZE, drawing_of, show_moment
-from refugenet.figures.maps.frames import Atlas
-from refugenet.figures.maps.moments import Reel, over_periods, over_rounds, some_periods
 from refugenet.figures.reading.timeline import Equilibria, equilibrium_of, stretches_of, thinned
 
 ROUND_MS, PERIOD_MS, PAUSE_MS = 160, 550, 1800

@@ -10,8 +10,8 @@ import numpy as np
 
 from equilibrium.arrays import Ints
 from equilibrium.scenario import Result
-from refugenet.figures.maps.frames import Atlas, Frames, joined
-from refugenet.figures.maps.key import MARKS, marks_in
+from refugenet.figures.maps.content.frames import Atlas, Frames, joined
+from refugenet.figures.maps.content.key import MARKS, marks_in
 from refugenet.figures.reading.periods import calendar_of, happenings, period_name, periods_of
 from refugenet.figures.reading.timeline import Stretch, stirred, stretch_numbers
 from refugenet.figures.reading.words import SOMEONE, capital, people

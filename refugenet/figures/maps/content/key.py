@@ -8,7 +8,7 @@ import numpy as np
 
 from equilibrium.arrays import Floats
 from refugenet.figures.drawing.style import GAIN, GATE, LOSS, MUTED, STRANDED, UNDERWAY, WAITING
-from refugenet.figures.maps.frames import Atlas, Frames
+from refugenet.figures.maps.content.frames import Atlas, Frames
 from refugenet.figures.reading.words import SOMEONE, wrapped
 
 

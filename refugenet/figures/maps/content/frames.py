@@ -11,7 +11,7 @@ import pandas as pd
 from equilibrium.arrays import Floats, Ints
 from equilibrium.results.pairing import shared_link_ids
 from equilibrium.scenario import Gate, History, Link, Result, Scenario
-from refugenet.figures.maps.bands import CHANGES, along_routes, bands_of
+from refugenet.figures.maps.content.bands import CHANGES, along_routes, bands_of
 from refugenet.figures.reading.names import place_names
 from refugenet.figures.reading.periods import by_period, gate_use, waiting
 from refugenet.figures.reading.timeline import (

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.scenario import Location
-from refugenet.figures.maps.layered import layered
-from refugenet.figures.maps.projection import fitted
+from refugenet.figures.maps.placing.layered import layered
+from refugenet.figures.maps.placing.projection import fitted
 
 POINTS = 21
 """Along each link."""

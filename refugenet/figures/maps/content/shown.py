@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from equilibrium.arrays import Flags, Floats, Ints
-from refugenet.figures.maps.frames import Atlas, Frames
+from refugenet.figures.maps.content.frames import Atlas, Frames
 from refugenet.figures.reading.words import counted, percent
 
 MOST_PLACES, MOST_LINKS, MOST_GATES = 3000, 2500, 40

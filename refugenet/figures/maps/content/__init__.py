@@ -1,0 +1,1 @@
+"""What a map shows at each moment, whatever its size."""

@@ -1,0 +1,1 @@
+"""Where locations, links and labels lie on the page."""
