@@ -47,7 +47,7 @@ def main() -> None:
     by_date = [
         partial(figures.arrivals, closure),
         partial(figures.gate_load, closure),
-        partial(figures.flow_map, surprise, period=6),
+        partial(figures.arrivals, surprise),
         partial(figures.whereabouts, surprise),
     ]
     sheet("by-date.png", by_date)

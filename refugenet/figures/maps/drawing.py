@@ -73,8 +73,11 @@ class MapDrawing:
         self._add_ground()
         self._add_shapes()
         self._labels = [self._add_label(label) for label in self._marking.labels]
-        title = wrapped(atlas.title, int(width / (0.68 * TITLE)), 1)
-        ax.text(0, 2 - top, title, va="top", fontsize=TITLE, fontweight="bold", color=INK)
+        size = np.clip(
+            width / (0.64 * len(atlas.title) + 1), FONT, TITLE
+        )  # smaller rather than cut
+        title = wrapped(atlas.title, int(width / (0.63 * size)), 1)
+        ax.text(0, 2 - top, title, va="top", fontsize=size, fontweight="bold", color=INK)
         self._subtitle = ax.text(0, 19 - top, "", va="top", fontsize=FONT, color=INK)
         self.moving.append(self._subtitle)
         self._add_key(key + [Entry("equilibrium", INK, "outline")] * self._outlined, columns)
