@@ -12,8 +12,9 @@ from abm.gates.first_come import FirstCome
 from abm.state.current import State
 from equilibrium.arrays import Floats
 
-MOST_SPARE = 4
-"""A gate that admits n for each that it refuses has n places unused on average."""
+SPARE = 0.4
+"""A gate that admits n for each that it refuses has n places unused on average. It aims at this
+times the fourth root of its places: far within the noise, and yet near μ in a large crowd."""
 DAMPING = 0.5
 """The share of what the price lacks that one round makes up."""
 SWAMPED = 4
@@ -31,7 +32,7 @@ class NoisyQueue(FirstCome):
     def review(self, state: State) -> None:
         loads, temperature = state.loads, state.temperature
         assert temperature
-        spare = np.clip(np.sqrt(loads.places) / 8, 1, MOST_SPARE)
+        spare = np.maximum(SPARE * loads.places**0.25, 1)
         aim = spare / (spare + 1)
         # One imagined applicant keeps a handful of real ones from counting for too much.
         admitting = (loads.admitted + aim) / (loads.admitted + loads.refused + 1)

@@ -27,8 +27,11 @@ SETTLED, ROUGHLY_KNOWN = 2, 4
 """Multiples of that: enough for a run that is cut off, and for judging routes."""
 FEWEST_ROUNDS = 32
 FEWEST_BLOCKS, MOST_BLOCKS = 8, 48
-ROUNDS_TO_ADAPT = 8
-"""So many are left out after people have found routes that matter."""
+SLACK_WHEN_SETTLED, SLACK_IN_PASSING = 0.01, 3.0
+"""In temperatures, what a detour must gain. Chance, or a passing rush, should add none."""
+PATIENCE = 200
+A_FEW, ROUNDS_TO_ADAPT = 2, 8
+"""After a route is found for more than a few people, the mean begins again so many rounds later."""
 
 
 class RunningAverage:
@@ -82,15 +85,19 @@ class RunningAverage:
         if not self._has_errors:
             return None, False
         means, errors, doubt = self._estimate(state)
-        return name_counts(state.network, mean=means, standard_error=errors), doubt <= SETTLED
+        table = name_counts(state.network, mean=means, standard_error=errors)
+        return table.assign(rounds=int(self.sizes.sum())), doubt <= SETTLED
 
     def _review(self, state: State, now: int) -> None:
-        """People judge routes by the mean, once they roughly know it."""
+        """People judge detours by the mean, once they roughly know it or cannot wait for that."""
         doubt = self._estimate(state)[2] if self._has_errors else math.inf
-        settled = doubt <= ROUGHLY_KNOWN
         if not (state.complete or state.searching):
-            pattern = self.mean(state) if settled else state.pattern()
-            if find_missing_routes(state, pattern, settled, self.priced):
+            if doubt <= ROUGHLY_KNOWN:
+                pattern, slack = self.mean(state), SLACK_WHEN_SETTLED
+            else:
+                patience = PATIENCE if self.half < 0 else self.half - 2 * ROUNDS_TO_ADAPT
+                pattern, slack = state.pattern(), SLACK_IN_PASSING if now > patience else math.inf
+            if find_missing_routes(state, pattern, slack, self.priced) > A_FEW:
                 self._drop(len(self.sizes))
                 self.before = now + ROUNDS_TO_ADAPT
         self.known = doubt <= 1 and self.sizes.sum() >= FEWEST_ROUNDS
@@ -163,38 +170,3 @@ def from_quarters(stored: Mapping[str, Any]) -> dict[str, Any]:
     begun = sizes > 0
     sums = {"sizes": sizes[begun], "by_flow": by_route[begun], "by_gate": by_gate[begun]}
     return sums | {"half": half, "before": half}
-
-
-STEADY_PEOPLE, STEADY_SHARE = 6, 0.03
-"""How far the two halves of the mean may differ: so many people, or this share of the movers."""
-
-
-class Average:
-    """Sums over the third and the fourth quarter of so many `rounds`."""
-
-    def __init__(self, pattern: Pattern, rounds: int) -> None:
-        self.quarters = np.array([rounds // 2, 3 * rounds // 4]) + 1
-        self.rounds = np.zeros(2)
-        self.flows = np.zeros((2, len(pattern.flows)))
-        self.prices = np.zeros((2, len(pattern.prices)))
-
-    def add(self, pattern: Pattern, now: int) -> None:
-        if (quarter := (now >= self.quarters).sum() - 1) >= 0:
-            self.rounds[quarter] += 1
-            self.flows[quarter] += pattern.flows
-            self.prices[quarter] += pattern.prices
-
-    def mean(self, latest: Pattern) -> Pattern:
-        """Until the second half has begun, this is the latest round."""
-        if not (rounds := self.rounds.sum()):
-            return latest
-        return replace(latest, flows=self.flows.sum(0) / rounds, prices=self.prices.sum(0) / rounds)
-
-    def steady(self, latest: Pattern) -> bool:
-        """Whether the two quarters agree on every link and location."""
-        if not self.rounds.all():
-            return False
-        third, fourth = self.flows / self.rounds[:, None]
-        drift = np.abs(latest.network.volumes(latest.routes, fourth - third)).max()
-        movers = fourth[np.diff(latest.routes.start) > 1].sum()
-        return bool(drift <= max(STEADY_PEOPLE, STEADY_SHARE * movers))

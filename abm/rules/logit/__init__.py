@@ -13,7 +13,6 @@ import numpy as np
 from abm.refugee import Refugee
 from abm.rules.logit.batches import revise_in_batches
 from abm.rules.logit.odds import new_odds
-from abm.rules.logit.one_by_one import revise as revise
 from abm.rules.logit.stride import new_strain
 from abm.state.changes import Changes
 from abm.state.current import State

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.gates.admission import admit
 from abm.rules.logit.draws import Request, deal
 from abm.rules.logit.odds import Odds, accumulate_weights, costs_from
 from abm.rules.logit.rationing import gates_on, ration
@@ -38,11 +37,11 @@ def ask_at_gates(
             if passing[index] and refusal >= 0:
                 _count_loss(loads, odds, requests[index], refusals[refusal])
             if passing[index] and source != target:
-                admit(loads, source, target, passing[index])
                 move(loads, source, target, passing[index])
                 moves.append((source, target, passing[index]))
         for gate in range(len(loads.places)):
             for entry in range(claims.start[gate], claims.start[gate + 1]):
+                loads.admitted[gate] += passing[claims.request[entry]] * (claims.places[entry] > 0)
                 if not claims.refused[entry]:
                     continue
                 source, target, _, before = requests[claims.request[entry]]

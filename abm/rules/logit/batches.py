@@ -24,6 +24,8 @@ from abm.state.loads import Loads
 from equilibrium.arrays import Ints
 from equilibrium.kernels import kernel
 
+STEADY, TRUSTED = 0.05, 8
+"""A stride that has changed by less than this share serves for so many batches."""
 FEW = 2.0
 """With fewer moves than this to expect in a batch, the next one is drawn alone."""
 
@@ -32,10 +34,14 @@ FEW = 2.0
 def revise_in_batches(loads: Loads, odds: Odds, strain: Strain, rng: np.random.Generator) -> Ints:
     """Returns the moves, as rows of the route left, the route taken, and how many people."""
     moves = [(0, 0, 0)][:0]  # an empty list, whose type numba can tell
-    shortlist, left, safe = make_shortlist(loads, odds), 1.0, 1.0
+    shortlist, left = make_shortlist(loads, odds), 1.0
+    safe, trusted = 1.0, 0
     while left > 0 and loads.fault[0] < 0:
         rate = work_out_odds(loads, odds, shortlist)
-        safe = safe_stride(loads, odds, shortlist, strain, min(2 * safe, 1.0))
+        if trusted == 0:
+            before, safe = safe, safe_stride(loads, odds, shortlist, strain, min(2 * safe, 1.0))
+            trusted = TRUSTED if abs(safe / before - 1) < STEADY else 1
+        trusted -= 1
         stride = min(refined(safe, shortlist), left)
         leavers = np.zeros(len(shortlist.routes), np.int64)
         if rate * stride < FEW:
@@ -53,7 +59,7 @@ def revise_in_batches(loads: Loads, odds: Odds, strain: Strain, rng: np.random.G
         for index in range(done, len(moves)):
             serves &= shortlist.has[moves[index][1]]
         if not serves:
-            shortlist = make_shortlist(loads, odds)
+            shortlist, trusted = make_shortlist(loads, odds), 0
     table = np.empty((len(moves), 3), np.int64)
     for index, row in enumerate(moves):
         table[index, 0], table[index, 1], table[index, 2] = row

@@ -16,7 +16,7 @@ from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.formulas.evaluation import evaluate
 from equilibrium.kernels import inner_kernel, kernel
 
-OUT_OF_REACH = 10.0
+OUT_OF_REACH = 7.0
 """A route that exp(−this) of a cohort's revisers would take, all told, is not shortlisted."""
 DRIFT = 2.0
 """A shortlist serves until some cost has moved by this much."""
