@@ -47,11 +47,11 @@ def write_ring(folder: Path, form: str, size: int) -> Path:
 
 
 def seconds_to_read(checkout: Path, paths: list[Path]) -> list[float]:
-    """CPU seconds, the best of two new processes. The first two paths only warm each one up."""
+    """CPU seconds, the best of two new processes. The first path only warms each one up."""
     command = [sys.executable, "-c", READER, *map(str, paths)]
     environment = os.environ | {"PYTHONPATH": str(checkout.resolve())}
     runs = [subprocess.check_output(command, cwd=checkout, env=environment) for _ in range(2)]
-    return [min(map(float, each)) for each in zip(*map(bytes.split, runs), strict=True)][2:]
+    return [min(map(float, each)) for each in zip(*map(bytes.split, runs), strict=True)][1:]
 
 
 def main() -> None:
@@ -67,14 +67,13 @@ def main() -> None:
         if given.data:
             chicago = given.data.resolve() / "data/tntp/ChicagoSketch_net.tntp"
             cases["2,000 places"] = [cases["ring.toml"][0], world(given.data, folder, 2000, 1)]
-            cases["Chicago Sketch"] = [cases["ring_net.tntp"][0], chicago]
-        # Its people must all leave, so checking it loads the compiled route search.
-        searched = write_ring(folder, "ring_net.tntp", 2 * given.links)
+            # Only a network of its size loads the compiled search that checks it.
+            cases["Chicago Sketch"] = [chicago, chicago]
         print(f"{'':16}{'CPU seconds':>12}{'× a tenth of it':>18}{'× the release':>16}")
         for case, paths in cases.items():
-            *smaller, seconds = seconds_to_read(HERE, [searched, *paths])
+            *smaller, seconds = seconds_to_read(HERE, paths)
             growth = f"{seconds / smaller[0]:.1f}" if smaller else ""
-            then = given.release and seconds_to_read(given.release, [searched, *paths])[-1]
+            then = given.release and seconds_to_read(given.release, paths)[-1]
             ratio = f"{seconds / then:.2f}" if then else ""
             print(f"{case:16}{seconds:12.2f}{growth:>18}{ratio:>16}", flush=True)
 

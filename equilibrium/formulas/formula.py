@@ -63,16 +63,18 @@ class Formula(NamedTuple):
 
 _ID = r"""(?:"[^"]*"|'[^']*'|[^\[\],"'][^\[\],]*+)"""
 _REFERENCE = re.compile(rf"([fp])\s*+\[\s*+({_ID})\s*+(?:,\s*+({_ID})\s*+)?\]")
-_TOKEN = re.compile(
-    r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-    rf"|[fp]\s*+\[\s*+{_ID}\s*+(?:,\s*+{_ID}\s*+)?\]|\w+|\*\*|\S"
-)
-_NUMBER_SLOT, _REFERENCE_SLOT = "<number>", "<reference>"
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_BRACKETS = rf"\s*+\[\s*+{_ID}\s*+(?:,\s*+{_ID}\s*+)?\]"
+_TOKEN = re.compile(rf"{_NUMBER}|[fp]{_BRACKETS}|\w+|\*\*|\S")
+_NUMBERS = re.compile(rf"(?<!\w)({_NUMBER})")
+_REFERENCES = re.compile(rf"([fp](?<!\w.)(?:{_BRACKETS}|(?!\w)))")
+# A formula's shape has these in place of its numbers and references; a scenario's text has neither.
+_NUMBER_SLOT, _REFERENCE_SLOT = "\x01", "\x02"
 
 
 def parse(formula: str | float) -> Formula:
     if not isinstance(formula, str):
-        return Formula(_parse_shape((_NUMBER_SLOT,))[0], (float(formula),), (), frozenset())
+        return Formula(_parse_shape(_NUMBER_SLOT)[0], (float(formula),), (), frozenset())
     return _parse_text(formula)
 
 
@@ -87,17 +89,12 @@ def _parse_text(text: str) -> Formula:
         text = plainly_spelt(text)
     except ValueError as error:
         raise FormulaError(f"cannot read {quoted(text)}: {error}") from None
-    shape, numbers, references = [], [], []
-    for token in _TOKEN.findall(text):
-        if token[0] in "0123456789." and token != ".":
-            numbers.append(float(token))
-            token = _NUMBER_SLOT
-        elif token in ("f", "p") or (token[-1] == "]" and len(token) > 1):
-            references.append(_reference(token))
-            token = _REFERENCE_SLOT
-        shape.append(token)
+    pieces = _REFERENCES.split(text)
+    references = tuple(map(_reference, pieces[1::2]))
+    pieces = _NUMBERS.split(_REFERENCE_SLOT.join(pieces[::2]))
+    numbers = tuple(map(float, pieces[1::2]))
     try:
-        tree, parameters = _parse_shape(tuple(shape))
+        tree, parameters = _parse_shape(_NUMBER_SLOT.join(pieces[::2]))
     except _SyntaxError as error:
         cause, position = error.args
         tokens = list(_TOKEN.finditer(text))
@@ -105,7 +102,7 @@ def _parse_text(text: str) -> Formula:
         if position < len(tokens):
             place = f"at {quoted(tokens[position][0])} (character {tokens[position].start() + 1})"
         raise FormulaError(f"cannot read {quoted(text)} {place}: {cause}") from None
-    return Formula(tree, tuple(numbers), tuple(references), parameters)
+    return Formula(tree, numbers, references, parameters)
 
 
 @lru_cache(maxsize=100_000)
@@ -122,8 +119,8 @@ def _unquoted(name: str) -> str:
 
 
 @lru_cache(maxsize=10_000)
-def _parse_shape(tokens: tuple[str, ...]) -> tuple[Node, frozenset[str]]:
-    parser = _Parser(tokens)
+def _parse_shape(shape: str) -> tuple[Node, frozenset[str]]:
+    parser = _Parser(tuple(_TOKEN.findall(shape)))
     tree = parser.sum()
     if parser.peek():
         parser.fail("expected an operator (+ - * / ^); write 2*f, not 2f")
@@ -191,7 +188,8 @@ class _Parser:
     def atom(self) -> Node:
         if token := self.take(_NUMBER_SLOT, _REFERENCE_SLOT):
             self.slots[token] += 1
-            return Node(token.strip("<>"), slot=self.slots[token] - 1)
+            kind = "number" if token == _NUMBER_SLOT else "reference"
+            return Node(kind, slot=self.slots[token] - 1)
         if self.take("("):
             node = self.sum()
             self.close()

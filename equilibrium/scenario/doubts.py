@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 from equilibrium.errors import Problem
@@ -68,20 +69,21 @@ class _Travel:
             self.named[place.country or place.id].add(place.id)
 
         self.everywhere = frozenset(self.settlers)
+        self.ends = {gate.id: self.ends_of(gate) for gate in scenario.gates}
 
     @cached_property
     def arrivals(self) -> _Search:
-        origins = [self.everywhere, *(self.ends(gate)[0] for gate in self.scenario.gates)]
+        origins = [self.everywhere, *(each for each, _ in self.ends.values())]
         return _Search(self, origins, self.residents, forward=True)
 
     @cached_property
     def prospects(self) -> _Search:
-        on_links = [self.ends(gate)[1] for gate in self.scenario.gates if gate.links or gate.via]
+        on_links = [self.ends[gate.id][1] for gate in self.scenario.gates if gate.links or gate.via]
         return _Search(self, on_links, self.settlers, forward=False)
 
     def classes_in(self, value: Any) -> int:
-        if isinstance(value, dict | tuple):
-            return sum(map(self.bit.__getitem__, set(value)))
+        if isinstance(value, dict):
+            return sum(map(self.bit.__getitem__, value))
         return 0 if value is None else self.everyone
 
     def peopled(self, population: Any) -> int:
@@ -94,7 +96,7 @@ class _Travel:
             return self.everywhere
         return frozenset().union(*(self.named[name] for name in names))
 
-    def ends(self, gate: Gate) -> tuple[Places, Places]:
+    def ends_of(self, gate: Gate) -> tuple[Places, Places]:
         """Where those whom a gate counts may start, and where they may end."""
         origins, destinations = self.among(gate.origins), self.among(gate.destinations)
         if gate.via:
@@ -103,7 +105,7 @@ class _Travel:
             return origins, destinations
         if gate.via:
             destinations -= self.among(gate.via)
-        if len(homes := self.residents.keys() & origins) == 1:
+        if len(homes := set(islice(filter(self.residents.get, origins), 2))) == 1:
             destinations -= homes  # no route leads back to its start
         return origins, destinations
 
@@ -123,8 +125,10 @@ class _Travel:
         return classes
 
     def why_idle(self, gate: Gate) -> str:
-        origins, destinations = self.ends(gate)
-        classes = self.everyone if gate.classes is None else self.classes_in(gate.classes)
+        origins, destinations = self.ends[gate.id]
+        classes = (
+            self.everyone if gate.classes is None else self.classes_in(dict.fromkeys(gate.classes))
+        )
         if any(classes & each for each in self.counted(gate, origins, destinations)):
             return ""
         if empty := [key for key, value in gate if value == ()]:
@@ -183,10 +187,13 @@ class _Search:
         queue, queued = deque(self.leaving), set(self.leaving)
         while queue:
             queued.remove(start := queue.popleft())
+            leaving = self.leaving[start]
             for end, users in steps[start]:
-                self.reached[end] |= (arriving := self.leaving[start] & users)
-                if end not in travel.dead_ends and arriving & ~self.leaving[end]:
-                    self.leaving[end] |= arriving
+                if (reached := self.reached[end] | leaving & users) == self.reached[end]:
+                    continue
+                self.reached[end] = reached
+                if end not in travel.dead_ends and reached & ~self.leaving[end]:
+                    self.leaving[end] |= reached
                     if end not in queued:
                         queued.add(end)
                         queue.append(end)
