@@ -15,12 +15,12 @@ from equilibrium.scenario.values import (
     as_formula,
     as_formula_by_class,
     as_limit,
+    as_number,
     as_parameter,
     as_text,
     as_texts,
     as_whole,
 )
-from equilibrium.scenario.values import as_number as as_number
 
 BY_CLASS = ("population", "utility", "cost")
 """The keys that take one value, or a table by class."""
