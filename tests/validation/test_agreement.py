@@ -236,7 +236,7 @@ def test_agents_with_too_little_to_gain_pass_and_the_check_says_why():
     assert validation.passed, validation.verdict
     flows = validation.table.set_index("name")["detail"]["agents: error in link flows"]
     assert "too flat for one whole person to feel" in flows
-    assert "Nobody could gain by moving alone" in validation.notes[0]
+    assert "Nobody could gain more than their own weight" in validation.notes[0]
 
 
 @pytest.mark.parametrize(("level", "cost"), [(0, 1e6), (1e9, "10 + 0.1*f")])

@@ -6,8 +6,11 @@ from functools import cache
 import pytest
 
 import abm
+from equilibrium.calendar.stored import traffics_of
+from equilibrium.calendar.tables import tabulate_calendar
 from refugenet import load, read_result
 from tests.everyday import everyday_calendar
+from tests.validation.forgeries import kept_at_home
 from validation import judge, validate
 
 
@@ -67,6 +70,14 @@ def test_one_person_over_a_limit_in_one_period_of_one_round_fails(gate, column):
     gates.loc[row, column] = gates.loc[row, "limit"] + 1
     [check] = judge([run.but(history=run.history._replace(gates=gates))]).failures
     assert (check.value, check.detail) == (1, f"gate {gate!r} in period 3, round 9")
+
+
+def test_twenty_people_who_are_kept_at_home_by_hand_are_found_out():
+    run = abm.simulate(load("announced-closure"), seed=1)
+    assert judge([run]).passed
+    forged = tabulate_calendar([kept_at_home(*traffics_of(run), 20)], converged=True, rounds=1)
+    forged = forged.but(stretches=forged.stretches.assign(rounds=1))
+    assert "agents: error in populations" in failed(judge([forged]))
 
 
 def test_a_run_cannot_pass_by_stating_the_equilibrium():

@@ -12,6 +12,7 @@ from equilibrium.calendar.tables import tabulate_calendar
 from equilibrium.solvers import solve
 from refugenet import load, read_result
 from tests.everyday import everyday_calendar
+from tests.validation.forgeries import kept_at_home
 from validation import certify
 
 BOTH_RULES = pytest.mark.parametrize("temperature", [None, 10])
@@ -96,13 +97,7 @@ def test_a_step_that_nobody_can_take_fails(change):
 @BOTH_RULES
 def test_two_people_who_stay_at_home_instead_fail(temperature):
     result = solved(True, temperature)
-    [traffic] = traffics_of(result)
-    network, pattern = traffic.network, traffic.pattern()
-    busiest = np.argmax(pattern.flows * ~network.is_staying(pattern.routes))
-    own = network.staying.take(network.staying.cohort == pattern.routes.cohort[busiest])
-    plans = network.moves_of(pattern.routes.take([busiest]).join(own))
-    flows = traffic.flows + plans.loads(np.array([-2, 2]), len(traffic.flows))
-    failures = failed(retabulated([replace(traffic, flows=flows)], result))
+    failures = failed(retabulated([kept_at_home(*traffics_of(result), 2)], result))
     assert "gap" in failures
     assert not any("stated" in name or "lost" in name for name in failures)
 

@@ -79,12 +79,14 @@ def _gain_alone(pattern: Pattern) -> float:
     """The least that someone would gain by planning anew from some step that they take.
 
     The tables do not say who takes which plan. So this counts a person's weight on all of the new
-    plan, and lets them go on from their present step in the best way.
+    plan, and lets them go on from their present step in the best way. Agents on a calendar value
+    their own plan without half of their weight, and so does this.
     """
-    traffic = Traffic.of(pattern)
+    traffic, weight = Traffic.of(pattern), weights(pattern)[0]
     moves, used = traffic.network.moves, traffic.flows > 0
-    anew = least_costs(moves, moves.steps.sums(traffic.costs + weights(pattern)[0]))[0]
-    going_on = traffic.net_costs[used] + traffic.least[moves.head[used]]
+    anew = least_costs(moves, moves.steps.sums(traffic.costs + weight))[0]
+    own = moves.steps.sums(traffic.costs - np.nan_to_num(weight, posinf=0.0) / 2)
+    going_on = own[used] + least_costs(moves, own)[0][moves.head[used]]
     gains = going_on - anew[moves.tail[used]]
     return float(gains[gains > ROUNDING * np.abs(going_on)].max(initial=0.0))
 

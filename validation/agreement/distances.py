@@ -186,7 +186,7 @@ class Distances:
 
     def _rest(self) -> Iterator[Check]:
         agents = self.agents
-        yield Check("what anyone could gain by moving alone", self.gain_alone(agents), 0)
+        yield Check("gain from moving alone, beyond one's own weight", self.gain_alone(agents), 0)
         limit = agents.network.gates.limit
         unused = np.where((agents.prices > 0) & (limit > 0), limit - agents.gate_loads, 0.0)
         allowed = self.tolerances.people

@@ -25,9 +25,9 @@ NOT_UNIQUE = (
     "certificate accepts; `solve` gives another."
 )
 FLAT_COSTS = (
-    "Nobody could gain by moving alone, and some costs are so flat that whole people cannot tell "
-    "these flows from the equilibrium's. So a count may also be off by as many people as change "
-    "its cost by one person's weight, which is {weight} here."
+    "Nobody could gain more than their own weight by moving, and some costs are so flat that whole "
+    "people cannot tell these flows from the equilibrium's. So a count may also be off by as many "
+    "people as change its cost by one person's weight, which is {weight} here."
 )
 TOO_SOON = (
     "Events come faster than people settle: plans were still changing when the event of round "
