@@ -21,7 +21,7 @@ from refugenet.dashboard.live import OWN_RULE, OWN_SCENARIOS, LiveModel
 from refugenet.dashboard.status import status
 from refugenet.examples import example_paths
 from refugenet.figures.charts.line_chart import MOST_NAMED_EVENTS
-from refugenet.figures.drawing.saving import as_svg
+from refugenet.figures.drawing.saving import as_svg, settle
 from refugenet.figures.drawing.style import CHART_SIZE
 from refugenet.figures.maps.flow_map import latest_round
 from refugenet.figures.reading.timeline import limited_gates
@@ -146,7 +146,7 @@ def view_of(model: LiveModel) -> View:
     else:
         drawn = [latest_round(run, equilibria=equilibria, ax=ax)]
     drawn += [chart(run, equilibria=equilibria, ax=_chart_axes(run)) for chart in charts]
-    return View(model, status(model, run, equilibria), [as_svg(each) for each in drawn])
+    return View(model, status(model, run, equilibria), [as_svg(settle(each)) for each in drawn])
 
 
 def _chart_axes(run: Result) -> Axes:

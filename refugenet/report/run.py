@@ -58,7 +58,7 @@ BY_DATE = {
     "whereabouts": (
         figures.whereabouts,
         "Those who wait will leave later. The stranded were caught by a surprise where they "
-        "cannot settle. Where the equilibrium does not fix who waits, the agents have no points.",
+        "cannot settle.",
     ),
     "populations": (figures.populations, "Everyone who spends that period there."),
     "link-flows": OVER_ROUNDS["link-flows"],

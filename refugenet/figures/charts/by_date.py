@@ -34,8 +34,6 @@ def whereabouts(result: Result, *, equilibria: Equilibria = None, ax: Axes | Non
     """With a calendar: the people who are waiting to leave, on the road, or stranded."""
     chart = ResultChart(result, equilibria, ax)
     lines = chart.lines(list(WHEREABOUTS), in_transit)
-    if chart.leaves_journeys_open:
-        lines.agents[:, 0] = np.nan
     chart.draw(lines._replace(colours=[LOSS, UNDERWAY, STRANDED]), "", "Nobody waits or travels")
     return chart.finish("Not yet arrived", "People", whole=True)
 

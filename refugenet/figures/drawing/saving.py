@@ -12,8 +12,10 @@ from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+DPI = 160
 # Matplotlib takes these only as global settings, so they are lent for the call. Hinting is a
 # third of the time that text takes to draw, and does not show at these resolutions.
 _UNHINTED = {"text.hinting": "no_hinting"}
@@ -32,7 +34,23 @@ def drawing_text(settings: Any = _UNHINTED) -> Iterator[None]:
 def save(ax: Axes, path: str | PathLike[str]) -> None:
     """Write the figure that holds `ax`, as PNG, SVG or PDF by the name's ending."""
     with drawing_text():
-        _figure_of(ax).savefig(path, dpi=160, facecolor="white")
+        _figure_of(ax).savefig(path, dpi=DPI, facecolor="white")
+
+
+def settle(ax: Axes) -> Axes:
+    """Lay out an offscreen figure for good. Otherwise each save does, and draws it twice."""
+    figure = _figure_of(ax)
+    if engine := figure.get_layout_engine():
+        FigureCanvasAgg(figure)
+        figure.set_dpi(DPI)  # so that the PNG finds its text measured already
+        with drawing_text():
+            engine.execute(figure)
+    with (
+        _settings_lock,
+        rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}),
+    ):
+        figure.set_layout_engine(None)
+    return ax
 
 
 def as_svg(ax: Axes) -> str:

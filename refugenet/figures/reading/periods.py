@@ -14,7 +14,7 @@ from equilibrium.arrays import Floats, Ints
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from equilibrium.scenario.entries import Time
 from refugenet.figures.reading.names import changes
-from refugenet.figures.reading.timeline import by_moment, moving, totals
+from refugenet.figures.reading.timeline import by_moment, moving
 
 WHEREABOUTS = ("waiting to leave", "on the road", "stranded")
 
@@ -107,29 +107,14 @@ def leaving(result: Result, ids: Sequence[str]) -> Floats:
 
 
 def waiting(result: Result, ids: Sequence[str], klass: str | None = None) -> Floats:
-    """Periods by places: the people there who will leave later, the first to come going first."""
-    journeys = journeys_of(result)
-    journeys = journeys if klass is None else journeys[journeys["class"] == klass]
-    if journeys.empty:
-        return by_period(result, None, "people", ids)
-
-    def stays(rows: pd.DataFrame, place: str, home: str = "home") -> list[tuple[str, str, str]]:
-        return list(zip(rows["class"], rows[home], rows[place], strict=True))
-
-    number = {stay: str(i) for i, stay in enumerate(dict.fromkeys(stays(journeys, "from")))}
-    numbers = list(number.values())
-
-    def so_far(place: str, when: str) -> Floats:
-        own = [number.get(stay, "") for stay in stays(journeys, place)]
-        rows = journeys.assign(id=own, period=journeys[when]).dropna(subset="period")
-        return by_period(result, rows, "people", numbers).cumsum(axis=0)
-
-    homes = [number.get(stay, "") for stay in stays(result.origins, "id", "id")]
-    gone = so_far("from", "leaving")
-    there = totals(result.origins.assign(id=homes), "people", numbers) + so_far("to", "arriving")
-    each = np.maximum(np.minimum(there, gone[-1]) - gone, 0)
-    by_place = pd.DataFrame(each.T).groupby([place for _, _, place in number]).sum()
-    return by_place.reindex(ids, fill_value=0.0).to_numpy().T
+    """Periods by places: the people there above the fewest that it holds from then on."""
+    rows = result.locations
+    everyone = by_period(result, rows, "population", ids)
+    leavers = everyone - np.minimum.accumulate(everyone[::-1])[::-1]
+    if klass is None:
+        return leavers
+    own = by_period(result, rows[rows["class"] == klass], "population", ids)
+    return leavers * own / np.maximum(everyone, 1e-12)
 
 
 def in_transit(result: Result) -> Floats:

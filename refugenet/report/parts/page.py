@@ -12,7 +12,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from refugenet.figures.drawing import style
-from refugenet.figures.drawing.saving import as_svg, save
+from refugenet.figures.drawing.saving import as_svg, save, settle
 from refugenet.figures.reading.words import counted, number, people
 from refugenet.output.folder import OutputFolder
 
@@ -30,17 +30,16 @@ def exhibit(
 ) -> Exhibit:
     """Draw a figure for a page, and write it into `folder` as `name`.png."""
     with style.offscreen():
-        ax = draw()
+        ax = settle(draw())
     svg = Markup(as_svg(ax))  # matplotlib escapes all text
     if folder is not None:
-        ax.figure.figure.set_layout_engine("none")  # it is laid out already, and that is slow
         save(ax, folder.path(f"{name}.png"))
     return Exhibit(name, svg, caption)
 
 
 def write_figure(name: str, draw: Callable[[], Axes], folder: OutputFolder) -> None:
     with style.offscreen():
-        save(draw(), folder.path(f"{name}.png"))
+        save(settle(draw()), folder.path(f"{name}.png"))
 
 
 def render(template: str, **context: Any) -> str:
