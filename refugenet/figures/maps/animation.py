@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from os import PathLike
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont
 from matplotlib.lines import Line2D
-from PIL import Image
+from matplotlib.text import Text
+from PIL import Image, ImageDraw, ImageFont
 
 from equilibrium.scenario import Result, ScenarioError
 from refugenet.figures.drawing.saving import drawing_text
-from refugenet.figures.drawing.style import FAINT, INK, MUTED
+from refugenet.figures.drawing.style import FAINT, FONT, INK, MUTED
 from refugenet.figures.maps.content.frames import Atlas
 from refugenet.figures.maps.content.moments import Reel, over_periods, over_rounds, some_periods
 from refugenet.figures.maps.flow_map import MAP_SIZE, drawing_of, show_moment
 from refugenet.figures.reading.timeline import Equilibria, equilibrium_of, stretches_of, thinned
 
+DPI = 92
 ROUND_MS, PERIOD_MS, PAUSE_MS = 160, 550, 1800
 MOST_PAUSES = 10
 """Events. Up to these, the animation marks each and lingers on it."""
@@ -49,11 +54,11 @@ def animate(
 
 def _images(atlas: Atlas, reel: Reel) -> Iterator[Image.Image]:
     """Text is slow to draw, so all that holds still is drawn once: a layer below, and one above."""
-    canvas = FigureCanvasAgg(Figure(MAP_SIZE, dpi=92, facecolor="white"))
+    canvas = FigureCanvasAgg(Figure(MAP_SIZE, dpi=DPI, facecolor="white"))
     figure, frames = canvas.figure, reel.frames(None)
     elapsed = _progress_bar(figure.add_axes((0.015, 0.01, 0.97, 0.03)), reel)
     drawing = drawing_of(figure.add_axes((0.015, 0.05, 0.97, 0.93)), atlas, reel, frames)
-    for artist in elapsed, *drawing.moving, *drawing.names:
+    for artist in elapsed, *drawing.moving, *drawing.names, *drawing.numbers:
         artist.set_animated(True)
     canvas.draw()
     below = canvas.copy_from_bbox(figure.bbox)
@@ -68,7 +73,24 @@ def _images(atlas: Atlas, reel: Reel) -> Iterator[Image.Image]:
         for artist in elapsed, *drawing.moving:
             figure.draw_artist(artist)
         drawn = Image.fromarray(np.asarray(canvas.buffer_rgba()))
-        yield Image.alpha_composite(drawn, above).convert("RGB")
+        image = Image.alpha_composite(drawn, above).convert("RGB")
+        _write_numbers(image, drawing.numbers)
+        yield image
+
+
+def _write_numbers(image: Image.Image, numbers: list[Text]) -> None:
+    """They change in every frame, and Pillow writes them several times as fast as matplotlib."""
+    pen = ImageDraw.Draw(image, "RGBA")
+    for text in filter(Text.get_text, numbers):
+        x, y = text.get_transform().transform(text.get_position())
+        at, words = (round(x), round(image.height - y)), text.get_text()
+        pen.rectangle(pen.textbbox(at, words, _font(), "mm"), "#ffffffb3")
+        pen.text(at, words, to_hex(text.get_color()), _font(), "mm")
+
+
+@cache
+def _font() -> ImageFont.FreeTypeFont:
+    return ImageFont.truetype(findfont("DejaVu Sans"), FONT * DPI / 72)
 
 
 def _progress_bar(ax: Axes, reel: Reel) -> Line2D:

@@ -48,7 +48,7 @@ _VEIL = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3}
 class MapDrawing:
     """One unit of the axes is one point. `frames` holds all that will be shown.
 
-    `show` changes only what is in `moving`. Of the rest, only `names` lie above that.
+    `show` changes only what is in `moving` and `numbers`. Of the rest, only `names` lie above that.
     """
 
     def __init__(self, ax: Axes, atlas: Atlas, frames: Frames, *, outlined: bool) -> None:
@@ -70,6 +70,7 @@ class MapDrawing:
         self._curves = scene.curves(self._links)
         self.moving: list[Artist] = []
         self.names: list[Artist] = []
+        self.numbers: list[Text] = []
         self._add_ground()
         self._add_shapes()
         self._labels = [self._add_label(label) for label in self._marking.labels]
@@ -157,8 +158,11 @@ class MapDrawing:
         (x, y), half = label.centre, FONT * LINE_HEIGHT / 2
         name = self._ax.text(x, y - half * label.valued, label.name, **style)
         value = self._ax.text(x, y + half * len(label.name.splitlines()), "", **style)
-        (self.moving if label.kind == "gate" else self.names).append(name)
-        self.moving.append(value)
+        comes_and_goes = (
+            label.kind == "gate" and np.isnan(self.scene.frames.limits[:, label.entry]).any()
+        )
+        (self.moving if comes_and_goes else self.names).append(name)
+        self.numbers.append(value)
         return name, value
 
     def _show_bands(self, widths: Floats, bands: Floats) -> None:
