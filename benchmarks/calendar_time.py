@@ -113,7 +113,7 @@ def against_agents(seconds: float, result: refugenet.Result) -> None:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
         f"agents {taken:.2f} s   ratio {taken / seconds:.1f}   at rest in round {run.rounds:,}   "
-        f"{apart:.1f} people from the equilibrium   peak memory so far {peak:.0f} MB",
+        f"{apart:.1f} people from the equilibrium   peak memory {peak:.0f} MB",
         flush=True,
     )
 
@@ -125,13 +125,12 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     threadpool_limits(1)
     refugenet.solve(region(50, 6, 10**6, arguments.seed))
-    seconds, result = solved(3, 50, 52, 10**6, arguments.seed)
+    seconds, result = solved(2, 50, 52, 10**6, arguments.seed)
     print(f"{result.scenario}: {result.movers:,.0f} of a million people move", flush=True)
-    if arguments.only != "agents":
-        against_clarabel(seconds, result)
     if arguments.only != "solver":
         refugenet.simulate(region(10, 6, 10**5, arguments.seed))
         against_agents(seconds, result)
     if arguments.only != "agents":
-        longer = solved(2, 50, 208, 10**6, arguments.seed)[0]
+        against_clarabel(seconds, result)
+        longer = solved(1, 50, 208, 10**6, arguments.seed)[0]
         print(f"208 weeks {longer:.2f} s   ratio to 52 weeks {longer / seconds:.1f}")

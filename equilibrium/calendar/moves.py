@@ -102,6 +102,22 @@ def least_costs(moves: Moves, costs: Floats) -> tuple[Floats, Ints]:
 
 
 @kernel
+def least_costs_so_far(moves: Moves, costs: Floats, at_start: Floats) -> tuple[Floats, Ints]:
+    """`least_costs` the other way: to each node from any other, with the last move or −1."""
+    least, last = at_start.copy(), np.full(len(at_start), -1)
+    for block in range(0, len(moves.first) - 1, moves.n_states):
+        has_circles, again = _has_circles(moves, block), True
+        while again:
+            again = False
+            for move in range(moves.first[block], moves.first[block + moves.n_states]):
+                cost = max(costs[move], 0.0) if moves.circling[move] else costs[move]
+                if least[moves.tail[move]] + cost < least[moves.head[move]]:
+                    least[moves.head[move]] = least[moves.tail[move]] + cost
+                    last[moves.head[move]], again = move, has_circles
+    return least, last
+
+
+@kernel
 def logit_shares(moves: Moves, costs: Floats, temperature: float) -> tuple[Floats, Floats]:
     """From each node, −T log Σ exp(−cost / T) over all plans; and each move's share of its node.
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from equilibrium.arrays import Floats, Ints
-from equilibrium.calendar.moves import Moves, least_costs
+from equilibrium.calendar.moves import Moves, least_costs, least_costs_so_far
 from equilibrium.kernels import kernel
 from equilibrium.network.routes import RouteSet
 
@@ -31,6 +31,17 @@ class PlanSearch(NamedTuple):
         alone = np.where(np.arange(len(self.start)) == cohort, to_beat, -np.inf)
         return self.best(costs, alone)[1]
 
+    def best_through(self, some: Ints, costs: Floats, to_beat: Floats) -> RouteSet:
+        """For each of some moves, the plan through it that beats `to_beat` by most, if one does."""
+        moves, by_move = self.moves, self.moves.steps.sums(costs)
+        at_start, cohort_at = np.full(moves.end + 1, np.inf), np.zeros(moves.end + 1, np.int32)
+        at_start[self.start], cohort_at[self.start] = -to_beat, np.arange(len(self.start))
+        so_far, last = least_costs_so_far(moves, by_move, at_start)
+        onward, choice = least_costs(moves, by_move)
+        some = some[so_far[moves.tail[some]] + by_move[some] + onward[moves.head[some]] < 0]
+        start, made = _through(moves, last, choice, some)
+        return as_elements(moves, RouteSet(cohort_at[moves.tail[made[start[:-1]]]], start, made))
+
     def following(self, choice: Ints, cohorts: Ints) -> RouteSet:
         """The plans that take the move `choice[node]` at every node."""
         lists = _follow(self.moves, choice, self.start[cohorts])
@@ -45,6 +56,20 @@ def _follow(moves: Moves, choice: Ints, nodes: Ints) -> tuple[Ints, Ints]:
         while node < len(moves.first) - 1:
             made.append(np.int32(choice[node]))
             node = moves.head[choice[node]]
+        start[plan + 1] = len(made) - 1
+    return start, np.array(made)[1:]
+
+
+@kernel
+def _through(moves: Moves, last: Ints, choice: Ints, some: Ints) -> tuple[Ints, Ints]:
+    start, made = np.zeros(len(some) + 1, np.int64), [np.int32(0)]
+    for plan in range(len(some)):
+        before = [np.int32(some[plan])]
+        while last[moves.tail[before[-1]]] >= 0:
+            before.append(np.int32(last[moves.tail[before[-1]]]))
+        made.extend(before[::-1])
+        while moves.head[made[-1]] < len(moves.first) - 1:
+            made.append(np.int32(choice[moves.head[made[-1]]]))
         start[plan + 1] = len(made) - 1
     return start, np.array(made)[1:]
 

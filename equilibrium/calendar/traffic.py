@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from equilibrium.calendar.moves import least_costs, logit_shares, without_circle
 from equilibrium.calendar.plans import as_elements, split
 from equilibrium.calendar.unrolled import Unrolled
 from equilibrium.errors import ScenarioError
+from equilibrium.network.prices import with_ban_prices
 from equilibrium.network.variational_inequality import (
     LIMIT_TOLERANCE,
     NOBODY,
     Pattern,
-    with_ban_prices,
 )
 
 
@@ -132,8 +132,12 @@ class Traffic:
     @cached_property
     def crossing_prices(self) -> Floats:
         """Periods by gates: what a crossing pays. A ban asks the least that keeps everyone out."""
-        network = self.network
-        prices = with_ban_prices(network, self.costs, self.least[network.start])
+        network, least = self.network, self.least[self.network.start]
+        # A ban for each period would take as many searches, if each found only the best plan.
+        banned = np.flatnonzero(np.isinf(self.net_costs))
+        to_beat = least - 1e-13 * np.abs(least).max()
+        search = partial(network.search.best_through, banned, to_beat=to_beat)
+        prices = with_ban_prices(network, self.costs, least, search=search)
         return (network.caps.spans @ prices).reshape(network.caps.stated.shape)
 
     def positions_after(self) -> Positions:

@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 from equilibrium.calendar.layout import Calendar
 from equilibrium.calendar.tables import tabulate_calendar
 from equilibrium.calendar.traffic import Traffic
 from equilibrium.calendar.unrolled import Unrolled, unroll
+from equilibrium.errors import Problem, ScenarioError
 from equilibrium.network.route_search import refuse_negative_costs
 from equilibrium.network.scenario import Scenario
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.results.result import Result
-from equilibrium.solvers.auto import solve_auto
+from equilibrium.solvers.auto import improve
 from equilibrium.solvers.calendar.interior import follow_central_path
 from equilibrium.solvers.monotonicity import uniqueness_notes
 from equilibrium.solvers.solution import Settings
+from equilibrium.solvers.steps.start import first_pattern
+
+Method = Callable[[Unrolled, Settings], tuple[Traffic, int]]
+MUCH_WORK = 3e6
+"""Past this an interior step takes over a second, and the solver of routes is usually quicker."""
+MOST_WORK = 3e8
+"""And past this, minutes and gigabytes."""
 
 
 def solve_calendar(scenario: Scenario, settings: Settings) -> Result:
@@ -39,22 +50,43 @@ def solve_stretch(network: Unrolled, settings: Settings) -> Traffic:
 
 
 def _solve(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
-    """The solver of scenarios without a calendar takes over where the faster one falls short.
+    """Try the methods in turn, and keep the best traffic."""
+    found, iterations = [], 0
+    for method in _methods(network, settings):
+        traffic, steps = method(network, settings)
+        found.append(traffic)
+        iterations += steps
+        if traffic.meets(settings.tol) or steps == settings.max_iterations:
+            break
+    best = min(found, key=Traffic.shortfall)
+    refuse_negative_costs(network, best.volumes, best.costs)
+    return best, iterations
 
-    It copes with kinks and with costs that are not monotone, but must find plans one at a time.
-    """
-    if settings.temperature:
-        network.calendar.refuse_circles()
-    traffic, iterations = follow_central_path(network, settings)
-    if not traffic.meets(settings.tol) and iterations != settings.max_iterations:
-        if settings.temperature:
-            other, more = follow_central_path(network, settings, cautious=True)
-        else:
-            solution = solve_auto(network, settings)
-            other, more = Traffic.of(solution.pattern), solution.iterations
-        traffic, iterations = min(traffic, other, key=Traffic.shortfall), iterations + more
-    refuse_negative_costs(network, traffic.volumes, traffic.costs)
-    return traffic, iterations
+
+def _methods(network: Unrolled, settings: Settings) -> list[Method]:
+    """An interior step's work grows with the square of the groups, as they share every link."""
+    n_groups = len(network.calendar.klass)
+    work = n_groups**2 * len(network.moves.tail)
+    if not settings.temperature:
+        if work > MOST_WORK:
+            return [_plan_by_plan]
+        both: list[Method] = [follow_central_path, _plan_by_plan]
+        return both if work <= MUCH_WORK else both[::-1]
+    network.calendar.refuse_circles()
+    if work > MOST_WORK:
+        cause = (
+            f"classes and gates tell {n_groups:,} groups of people apart, too many to solve logit "
+            "for on this calendar; use a longer unit, fewer classes, fewer gates with origins or "
+            "via, or best response"
+        )
+        raise ScenarioError(Problem(cause, "time"))
+    return [follow_central_path, partial(follow_central_path, cautious=True)]
+
+
+def _plan_by_plan(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
+    """The solver of routes. A step finds one plan for each cohort, who need many in each period."""
+    solution = improve(first_pattern(network), settings, steady=20 + 4 * network.n_periods)
+    return Traffic.of(solution.pattern), solution.iterations
 
 
 def _uniqueness_notes(traffic: Traffic) -> tuple[str, ...]:

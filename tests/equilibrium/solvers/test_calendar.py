@@ -223,6 +223,20 @@ def test_nobody_goes_round_a_circle_that_is_free():
     assert by_period(result.links, "back") == pytest.approx([0, 0, 0, 0], abs=1e-4)
 
 
+def test_many_groups_are_solved_plan_by_plan_and_too_many_are_refused_under_logit():
+    def scenario(n):
+        homes = [{"id": f"h{i}", "population": 100, "utility": 5} for i in range(n)]
+        roads = [{"id": f"r{i}", "from": f"h{i}", "to": "home", "cost": 1} for i in range(n)]
+        gates = [{"id": f"g{i}", "origins": [f"h{i}"], "limit": 10} for i in range(n)]
+        return line(people=0, locations=homes, links=roads, gates=gates, periods=30)
+
+    result = solve(scenario(32))
+    assert result.converged
+    assert result.origins["movers"].tolist() == pytest.approx([10] * 32)
+    with pytest.raises(ScenarioError, match="150 groups"):
+        solve(scenario(150), temperature=1)
+
+
 def test_a_solve_that_is_cut_short_says_so():
     result = solve(line(), max_iterations=2)
     assert not result.converged
