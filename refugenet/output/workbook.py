@@ -32,7 +32,8 @@ class OutputWorkbook(OutputFolder):
         rows = [(key, value) for key, value in data.items() if not isinstance(value, list | dict)]
         for key in ("parameters", "settings"):
             rows += [(f"{key}.{each}", value) for each, value in data.get(key, {}).items()]
-        rows += [("note", note) for note in data.get("notes", ())]
+        for key in ("notes", "remarks", "findings", "caveats"):
+            rows += [(key, sentence) for sentence in data.get(key, ())]
         self._sheets["about"] = pd.DataFrame(rows, columns=["key", "value"])
 
     def write_text(self, name: str, text: str) -> None:

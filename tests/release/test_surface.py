@@ -10,8 +10,6 @@ from tests.release import surface
 FORMAT_1 = Path(__file__).parent / "format1"
 NAMES = json.loads((FORMAT_1 / "names.json").read_text())
 FLAGS = json.loads((FORMAT_1 / "flags.json").read_text())
-# These now default to None, which means what they did unless a scenario states a temperature.
-OLD_RULE = "'best-response'"
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL")
 
 
@@ -27,9 +25,11 @@ def test_a_released_name_takes_its_arguments_and_has_its_members(names, name):
     by_position = [each for each in then["arguments"] if each[1] in POSITIONAL]
     assert now["arguments"][: len(by_position)] == by_position
     by_name = [each for each in then["arguments"] if each[1] == "KEYWORD_ONLY"]
-    lost = [each for each in by_name if each not in now["arguments"]]
-    assert [each for each in lost if each[2] != OLD_RULE] == []
-    assert [each for each in lost if [*each[:2], "None"] not in now["arguments"]] == []
+    kept = {(name, kind): default for name, kind, default in now["arguments"]}
+    for name, kind, default in by_name:
+        # A rule of None means best response, unless a scenario states a temperature.
+        allowed = [default, "None"] if default in ("required", "'best-response'") else [default]
+        assert kept.get((name, kind)) in allowed, name
     added = [each for each in now["arguments"] if each not in then["arguments"]]
     assert [each for each in added if each[2] == "required" and "VAR" not in each[1]] == []
 
