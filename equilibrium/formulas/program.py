@@ -67,13 +67,9 @@ def compile_formulas(
     formulas: Sequence[Formula],
     volumes_read: Sequence[Sequence[int]],
     signs: Floats,
-    parameters: Mapping[str, Column],
+    parameters: Mapping[str, float],
 ) -> Program:
-    """The program for sign × formula, where each reference reads the volume given for it.
-
-    A parameter is one number, or an array with one for each formula.
-    """
-    varying = {name: value for name, value in parameters.items() if isinstance(value, np.ndarray)}
+    """The program for sign × formula, where each reference reads the volume given for it."""
     by_tree = defaultdict(list)
     for index, formula in enumerate(formulas):
         by_tree[formula.tree].append(index)
@@ -83,8 +79,7 @@ def compile_formulas(
         for tree, members in by_tree.items():
             numbers = np.array([formulas[index].numbers for index in members]).T
             volumes = np.array([volumes_read[index] for index in members], np.int32).T
-            own = {name: values[members] for name, values in varying.items()}
-            total = _lower(tree, numbers, volumes, {**parameters, **own} if own else parameters)
+            total = _lower(tree, numbers, volumes, parameters)
             steps = total.scaled(np.multiply, signs[members]).steps()
             lengths[members] = len(steps)
             lowered.append((members, steps))
@@ -106,7 +101,7 @@ def dependencies(program: Program, n_volumes: int) -> sparse.csr_array:
     return sparse.csr_array(entries, shape=(len(program.start) - 1, n_volumes))
 
 
-def _lower(node: Node, numbers: Floats, volumes: Ints, parameters: Mapping[str, Column]) -> _Sum:
+def _lower(node: Node, numbers: Floats, volumes: Ints, parameters: Mapping[str, float]) -> _Sum:
     args = [_lower(arg, numbers, volumes, parameters) for arg in node.args]
     match node.op:
         case "number":

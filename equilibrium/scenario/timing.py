@@ -39,6 +39,14 @@ def expected_parameters(scenario: Statement, first: int) -> Iterator[tuple[int, 
             yield period, values | {"t": period}
 
 
+def lived_parameters(scenario: Statement) -> list[dict[str, float]]:
+    """Those in force in each period as it was lived, and `t`."""
+    lived: list[dict[str, float]] = []
+    for first in stretch_starts(scenario):
+        lived[first - 1 :] = [at for _, at in expected_parameters(scenario, first)]
+    return lived
+
+
 def calendar_problems(scenario: Statement) -> Iterator[Problem]:
     """It also runs on entries with a bad field, which is then None."""
     if (time := scenario.time) is None:
