@@ -65,10 +65,8 @@ def _hold(
         _in_plans(agents), tolerances, _names(network), posts_prices(run), _gain_alone
     )
     held = first.to_the_nearest(lambda other: tabulated(other)[1], settled and not run.temperature)
-    replaced = held.tolerances is not tolerances
-    return Stretch(
-        run, rounds, settled, held, *tabulated(held.equilibrium), replaced, network.first
-    )
+    certified = tabulated(held.equilibrium)
+    return Stretch(run, rounds, settled, held, *certified, tolerances.equilibrium, network.first)
 
 
 def _in_plans(traffic: Traffic) -> Pattern:

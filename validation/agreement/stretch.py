@@ -11,7 +11,7 @@ import pandas as pd
 
 from equilibrium.arrays import Floats
 from equilibrium.network.variational_inequality import Pattern
-from equilibrium.results.patterns import people_by_round
+from equilibrium.results.patterns import arc_loads, people_by_round
 from equilibrium.results.result import History, Result
 from validation.agreement.distances import Distances
 from validation.verdict import Check, number, worst
@@ -23,6 +23,10 @@ LAST_NOISY_ROUNDS = 30
 NOT_UNIQUE = (
     "There is more than one equilibrium. The agents are held to the one nearest to them, which the "
     "certificate accepts; `solve` gives another."
+)
+PRICES_NOT_UNIQUE = (
+    "Gates that count the same people can share a price in more than one way. The agents' prices "
+    "are held to the nearest way that the certificate accepts; `solve` gives another."
 )
 FLAT_COSTS = (
     "Nobody could gain more than their own weight by moving, and some costs are so flat that whole "
@@ -40,7 +44,7 @@ TOO_SOON = (
 class Stretch:
     """The `rounds` of a `run` from one event or surprise to the next.
 
-    The agents are held to the `equilibrium`, which is another than the solver's if `replaced`.
+    The agents are held to the `equilibrium`, which may be another than the one first `solved`.
     """
 
     run: Result
@@ -49,7 +53,7 @@ class Stretch:
     distances: Distances
     equilibrium: Result
     certificate: tuple[Check, ...]
-    replaced: bool
+    solved: Pattern
     first_period: int = 1
 
     @cached_property
@@ -62,8 +66,9 @@ class Stretch:
 
     def notes(self) -> Iterator[str]:
         yield from self.equilibrium.notes
-        if self.replaced:
-            yield NOT_UNIQUE
+        if self.distances.equilibrium is not self.solved:
+            same_flows = np.abs(arc_loads(self.solved) - self.distances.due).max() < 0.5
+            yield PRICES_NOT_UNIQUE if same_flows else NOT_UNIQUE
         if self.distances.at_rest:
             yield FLAT_COSTS.format(weight=number(self.distances.tolerances.weight))
         run, settings = self.run, self.run.settings

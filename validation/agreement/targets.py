@@ -48,10 +48,8 @@ class Targets:
         first = Distances(agents, tolerances, _names(end.scenario), posts_prices(run))
         held = first.to_the_nearest(certify, end.converged)
         rounds = range(first_round, (end.rounds or 0) + 1)
-        replaced = held.tolerances is not tolerances
-        return Stretch(
-            run, rounds, end.converged, held, *self._certified[held.equilibrium], replaced
-        )
+        certified = self._certified[held.equilibrium]
+        return Stretch(run, rounds, end.converged, held, *certified, tolerances.equilibrium)
 
     def _solve(self, end: Result) -> Tolerances:
         people = end.routes.groupby(["origin", "class"])["flow"].sum().round()
