@@ -13,7 +13,7 @@ from equilibrium.arrays import Floats
 from equilibrium.formulas.formula import Reference, parse, value_of
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.scenario.statement import Statement
-from equilibrium.scenario.timing import expected_parameters, stretch_starts
+from equilibrium.scenario.timing import lived_parameters
 
 Tables = Callable[[str], pd.DataFrame]
 """A result's tables by name, so that only those that a formula reads are worked out."""
@@ -65,14 +65,6 @@ def outcome_table(
     if scenario.time.start:
         table.insert(2, "date", [str(scenario.time.date_of(each)) for each in table["period"]])
     return table
-
-
-def lived_parameters(scenario: Statement) -> list[dict[str, float]]:
-    """Those in force in each period as it was lived, and `t`."""
-    lived: list[dict[str, float]] = []
-    for first in stretch_starts(scenario):
-        lived[first - 1 :] = [at for _, at in expected_parameters(scenario, first)]
-    return lived
 
 
 def totals(outcomes: pd.DataFrame) -> pd.Series:
