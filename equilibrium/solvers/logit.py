@@ -19,6 +19,7 @@ from equilibrium.network.choice_set import (
     missing_routes,
     paths_left_out,
     reach,
+    without_ties,
 )
 from equilibrium.network.network import Network
 from equilibrium.network.routes import RouteSet
@@ -74,9 +75,9 @@ def solve_on(
 def _solve_large(network: Network, settings: Settings, temperature: float) -> Solution:
     """The equilibrium without a temperature tells which routes are likely to matter."""
     limit = solve_auto(network, Settings()).pattern
-    routes = network.staying.join(
-        missing_routes(network, network.staying, limit.costs, temperature)
-    )
+    # Many routes tie there, to within the solver's error, which must not be what decides.
+    costs = without_ties(network, limit.costs, temperature / 100)
+    routes = network.staying.join(missing_routes(network, network.staying, costs, temperature))
     if may_lack_places(network, routes):
         routes = find_places(network, routes).routes
         in_use = is_open(network, routes)

@@ -25,7 +25,8 @@ from equilibrium.solvers.steps.swaps import find_swaps
 STRIDES = (1e-8, 1e8)
 MOST_INNER_STEPS = 15
 LARGEST_DENSE = 300
-LARGEST_FACTORED_UNDER_LOGIT = 1_500
+# Past both of these, a logit system is quicker to iterate on than to factor.
+MANY_ELEMENTS, MANY_ROUTES = 1_500, 10_000
 
 
 class Newton:
@@ -119,7 +120,8 @@ class _LinearModel:
 
     def direction(self, state: _State) -> Floats:
         """Solve (I + S K) step = −mismatch: K is costs by loads, and −S is loads by costs."""
-        if self.pattern.temperature and self.n_elements > LARGEST_FACTORED_UNDER_LOGIT:
+        is_full = self.n_elements > MANY_ELEMENTS and self.pattern.routes.size > MANY_ROUTES
+        if self.pattern.temperature and is_full:
             return self.direction_by_iteration(state)
         used = state.weights > 0
         routes, weights = self.pattern.routes.take(used), state.weights[used]

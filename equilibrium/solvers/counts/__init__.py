@@ -20,7 +20,7 @@ from equilibrium.network.variational_inequality import Pattern
 from equilibrium.solvers.auto import solve_auto
 from equilibrium.solvers.counts.counted import NOBODY, Counted, counted, with_constants
 from equilibrium.solvers.counts.delivery import within_reach
-from equilibrium.solvers.least_prices import free_directions, with_least_prices
+from equilibrium.solvers.least_prices import free_directions
 from equilibrium.solvers.logit import solve_logit, solve_on
 from equilibrium.solvers.solution import Settings, Solution
 
@@ -85,15 +85,16 @@ def _constants(pattern: Pattern) -> Floats:
 
 def _on_its_own_routes(scenario: Scenario, network: Counted, pattern: Pattern) -> Pattern:
     """The fitted scenario may come by other detours than the fit did. Then fit again on those."""
-    assert pattern.temperature
-    settings = Settings(TOLERANCE, pattern.temperature)
+    temperature = pattern.temperature
+    assert temperature
+    settings = Settings(TOLERANCE, temperature)
     for _ in range(MOST_REFITS):
         fitted = with_constants(scenario, _constants(pattern))
         own = network.restate(solve_logit(fitted.network, settings).pattern)
         if _missed_by(own) <= NEAR_ENOUGH:
             break
-        again = solve_on(network, own.routes, settings.temperature or 0.0)
+        again = solve_on(network, own.routes, temperature)
         if not again.feasible:
             break
-        pattern = with_least_prices(again, TOLERANCE)
+        pattern = again
     return pattern

@@ -10,7 +10,8 @@ import refugenet
 from equilibrium.network import choice_set as choices
 from equilibrium.results.patterns import distance
 from equilibrium.scenario import Scenario
-from equilibrium.solvers import Settings, find_equilibrium, solve
+from equilibrium.solvers import Settings, find_equilibrium, newton, solve
+from equilibrium.solvers.equilibration import Equilibration
 from equilibrium.solvers.logit import solve_on
 from tests.everyday import everyday_scenario
 
@@ -72,8 +73,10 @@ def test_logit_tends_to_the_equilibrium_however_short_the_list(seed):
     assert distance(solve(scenario, temperature=1e-4), solve(scenario)) < 0.5
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_the_order_of_rows_changes_no_route_and_no_flow(seed):
+@pytest.mark.parametrize("small", [choices.SMALL, 0])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_order_of_rows_changes_no_route_and_no_flow(seed, small, monkeypatch):
+    monkeypatch.setattr(choices, "SMALL", small)
     scenario = replace(everyday_scenario(seed, places=14), max_routes=2)
     rows = {key: getattr(scenario, key)[::-1] for key in ("locations", "links", "gates", "classes")}
     one, other = (solve(each, temperature=5) for each in (scenario, replace(scenario, **rows)))
@@ -91,6 +94,17 @@ def test_leaving_out_negligible_routes_moves_nobody(seed, monkeypatch):
     assert pruned.converged
     assert len(pruned.routes) < len(whole.routes)
     assert distance(pruned, whole) < 0.01
+
+
+def test_newtons_method_finds_the_same_flows_by_iteration_as_by_factoring(monkeypatch):
+    scenario = everyday_scenario(0, places=8, roads="congested")
+    factored = solve(scenario, temperature=5)
+    monkeypatch.setattr(newton, "MANY_ELEMENTS", 0)
+    monkeypatch.setattr(newton, "MANY_ROUTES", 0)
+    monkeypatch.setattr(Equilibration, "step", lambda self, pattern: pattern)
+    iterated = solve(scenario, temperature=5)
+    assert iterated.converged
+    assert distance(iterated, factored) < 1e-4
 
 
 def test_surplus_is_the_log_sum_of_payoffs_and_falls_when_a_border_closes():
