@@ -29,9 +29,13 @@ def calibrate(
     as_json: options.Json = False,
 ) -> None:
     """Fit to observed camp counts, and score the forecast on the days held back."""
+    from equilibrium.errors import ScenarioError
     from refugenet import calibration
     from refugenet.fitting.calibration.outcome import FILES
+    from refugenet.output.workbook import is_workbook
 
+    if out and is_workbook(out):
+        raise ScenarioError(f"--out {out}: the fitted scenario and its report need a folder")
     inputs = [source, *([str(observed)] if observed else [])]
     with options.output(out, *inputs, will_write=FILES) as folder:
         with progress("Fitting") as report, options.faults_of(source):
@@ -52,7 +56,7 @@ def calibrate(
         print_json(found.to_dict())
     else:
         _print(found)
-        _print_next_step(out, temperature)
+        _print_next_step(out, temperature, found.scenario.temperature)
     exit_unless(found.converged)
 
 
@@ -86,11 +90,12 @@ def _error(value: float | None) -> str:
     return "–" if value is None else f"{value:.3f}"
 
 
-def _print_next_step(out: Path | None, temperature: float | None) -> None:
+def _print_next_step(out: Path | None, temperature: float | None, its_own: float | None) -> None:
     if out is None:
-        say("Add --out DIR to keep the fitted scenario, the predictions and their figure.", "dim")
+        say("Add --out DIR to keep the fitted scenario, the predictions and a report.", "dim")
         return
     scenario = shlex.quote(str(out / "scenario.toml"))
     flags = f" --rule logit --temperature {temperature:g}" if temperature else ""
-    rule = "logit" if temperature else "best-response"
+    flags = " --temperature 0" if temperature == 0 and its_own else flags
+    rule = "logit" if (its_own if temperature is None else temperature) else "best-response"
     say(f"The fitted scenario is for {rule} agents: refugenet validate {scenario}{flags}")

@@ -44,9 +44,12 @@ def fit(
     from equilibrium.errors import ScenarioError
     from refugenet.calibration import fitted
     from refugenet.loading import write_scenario
+    from refugenet.output.workbook import is_workbook
 
     if out and out.resolve() == counts.resolve():
         raise ScenarioError(f"--out {out} would replace the counts; choose another name")
+    if report and is_workbook(report):
+        raise ScenarioError(f"--report {report}: a report is a folder, and no workbook")
     with (
         options.output(report, str(counts), will_write=["report.html"]) as folder,
         progress("Fitting"),

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from refugenet.cli.console import print_table, say
+from refugenet.cli.summary import say_where
 
 if TYPE_CHECKING:
     from equilibrium.results.draws import Draws
@@ -60,7 +61,8 @@ def print_ending(scenario: Scenario, draws: Draws | None, out: Path | None) -> N
         say("\n".join(draws.caveats), "dim")
     elif scenario.ranges:
         say(f"\nAdd --draws 256 for ranges over {', '.join(scenario.ranges)}.", "dim")
-    say(f"\nReport: {out / 'report.html'}" if out else "\nAdd --out DIR for a report and tables.")
+    say()
+    say_where(out, "a report and tables")
 
 
 def _print_draws(draws: Draws) -> None:

@@ -55,6 +55,11 @@ def fit_scenario(
 ) -> Calibration:
     """Fit the parameters in `names`, from their present values, to the counts in a table."""
     _check_share(train)
+    if scenario.time:
+        raise ScenarioError(
+            "a scenario with [time] cannot be calibrated: each counted day is held to an "
+            "equilibrium without a calendar. Calibrate it without [time], and add that afterwards"
+        )
     names = _known_names(names, scenario.parameters)
     camps = [place.id for place in scenario.locations if place.utility not in (None, {})]
     observations = read_observations(observed, camps)

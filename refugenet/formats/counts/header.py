@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import cached_property
 from typing import NamedTuple
 
 from refugenet.formats.delimited import Row
@@ -50,6 +51,7 @@ class Header:
     """`roles` has the columns for host, origin, class and year, the most dependable first."""
 
     def __init__(self, row: Row) -> None:
+        self.row = row
         self.names: list[str] = row.cells
         self._words = [_words(name) for name in row.cells]
         self.roles = {role: self._columns(choices) for role, choices in _ROLES.items()}
@@ -59,7 +61,7 @@ class Header:
         self.naming = {each.column for columns in self.roles.values() for each in columns}
         self.others = [i for i, name in enumerate(self.names) if name and i not in self.naming]
 
-    @property
+    @cached_property
     def is_unhcr(self) -> bool:
         kinds = {kind_of(self.names[column]) for column in self.others}
         hosts = {word for each in self.roles["host"] for word in self._words[each.column]}
@@ -71,8 +73,13 @@ class Header:
         """Only UNHCR's table of arrivals has people in refugee-like situations apart."""
         return self.is_unhcr and "refugee_like" not in map(kind_of, self.names)
 
+    def kinds_of_people(self) -> list[int]:
+        """The columns of people who are displaced or stateless, in a UNHCR file."""
+        kinds = _KINDS.keys() - {"hst"} if self.is_unhcr else set()
+        return [column for column in self.others if kind_of(self.names[column]) in kinds]
+
     def displaced_abroad(self) -> list[int]:
-        return [column for column in self.others if kind_of(self.names[column]) in _ABROAD]
+        return [i for i in self.kinds_of_people() if kind_of(self.names[i]) in _ABROAD]
 
     def named(self, name: str) -> list[int]:
         """The columns with this header, or else of this kind: `refugees` finds `REF`."""

@@ -102,6 +102,12 @@ class CountTable:
         counts: dict[int | None, dict[Pair, float]] = {since: {}, year: {}}
         lines: dict[tuple[int | None, Pair], int] = {}
         left_out: dict[str, float] = defaultdict(float)
+        other_kinds = [column for column in self.header.kinds_of_people() if column not in chosen]
+
+        def leave_out(row: Row, why: str, columns: Sequence[int]) -> None:
+            if years[row.line] == year:
+                with suppress(ValueError):  # a fault in what is not taken does no harm
+                    left_out[why] += sum(self._count(row, column) or 0 for column in columns)
 
         def read(row: Row) -> None:
             when = years[row.line]
@@ -112,11 +118,12 @@ class CountTable:
                     raise LeftOut("of other origins")
                 pair = pair_of(self.names(row, self.group), self.names(row, "host"))
             except LeftOut as reason:
-                with suppress(ValueError):  # a fault in a row that is not taken does no harm
-                    left_out[str(reason)] += (self._people(row, chosen) or 0) * (when == year)
+                leave_out(row, str(reason), chosen)
                 return
             if (first := lines.setdefault((when, pair), row.line)) != row.line:
                 raise ValueError(_repeated(pair, when, first))
+            for column in other_kinds:
+                leave_out(row, f"under {quoted(self.header.names[column])}", [column])
             if (people := self._people(row, chosen)) is not None:
                 counts[when][pair] = people
             elif not self.header.is_unhcr:
@@ -149,7 +156,7 @@ class CountTable:
         return [self.header.names[column] for column in columns]
 
     def _columns(self, names: Sequence[str]) -> list[int]:
-        if not names and self.header.is_unhcr and (usual := self.header.displaced_abroad()):
+        if not names and (usual := self.header.displaced_abroad()):
             return usual
         numeric = [
             column
@@ -192,7 +199,8 @@ class CountTable:
 
     def _people(self, row: Row, columns: Sequence[int]) -> float | None:
         """The sum of some columns, or None if all are blank."""
-        if any(row.cells[len(self.header.names) :]):
+        unheaded = (i for i in range(1, len(row.cells)) if not cell(self.header.row, i))
+        if any(self._is_number(row, column) for column in unheaded):
             raise ValueError("a cell has no header; put quotation marks around a number like 1,200")
         people = [each for column in columns if (each := self._count(row, column)) is not None]
         if not all(each.is_integer() for each in people):
@@ -227,7 +235,7 @@ def _rises(
     changes = {pair: now.get(pair, 0.0) - before.get(pair, 0.0) for pair in now | before}
     if falls := [pair for pair, change in changes.items() if change < 0]:
         fall = -sum(changes[pair] for pair in falls)
-        left_out[f"by whom the other counts fell ({len(falls):,} did)"] = fall
+        left_out[f"fewer in the counts that fell ({len(falls):,} of them)"] = fall
     return {pair: change for pair, change in changes.items() if change >= 0}
 
 

@@ -74,3 +74,14 @@ def test_its_own_table_of_camps_can_be_fitted_again_by_several_names(command, fo
 )
 def test_bad_input_exits_2_with_the_cause(command, folder, line, cause):
     assert cause in command(line, status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("announced-closure --observed counts.csv --fit asylum", "[time] cannot be calibrated"),
+        ("transit --observed counts.csv --fit asylum_limit --out fit.xlsx", "need a folder"),
+    ],
+)
+def test_what_cannot_be_calibrated_or_kept_is_refused(command, line, cause):
+    assert cause in command(f"calibrate {line}", status=2).stderr

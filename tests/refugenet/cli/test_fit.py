@@ -26,6 +26,7 @@ def test_two_commands_lead_from_a_download_to_an_answer(command, download, out):
     summary = command(f"fit counts.csv --origin SDN --since 2023 --out {out}").stdout
     for words in ("1,000 people from Sudan in 2 hosts", "70 people of other origins", "5 people"):
         assert words in summary
+    assert "9,000 people under 'IDPs'" in summary
     for words in ("residents, not arrivals", "CC BY 4.0", "by construction", "diverted"):
         assert words in summary
     assert refugenet.load(out) == refugenet.fit("counts.csv", origin="SDN", since=2023)

@@ -117,6 +117,7 @@ def test_a_row_that_is_not_read_is_named(take, extra, warning):
         (CLEAN + "Sudan,Chad,1200\n", {}, "line 4: 'SDN' in 'TCD' already has a count, on line 2"),
         (CLEAN + "SDN,KEN,-5\n", {}, "line 4: the count must be from 0"),
         (CLEAN + "SDN,KEN,few\n", {}, "line 4: the count must be a number"),
+        ("origin,host,n,\nSDN,KEN,1,200\n", {}, "line 2: a cell has no header"),
         (CLEAN + "SDN,KEN,1,200\n", {}, "line 4: a cell has no header"),
         ("origin,host,n\nSDN,TCD,0\n", {}, "no count above 0"),
         ("origin,host,men,women\nSDN,TCD,1,2\n", {}, "'men', 'women'; choose with --column"),
