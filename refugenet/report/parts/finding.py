@@ -106,7 +106,7 @@ class Finding:
         return [
             GateState(id, whom(entries[id], self._names), limit, price)
             for id, limit, price in zip(gates["id"], gates["limit"], gates["price"], strict=True)
-            if price > rounding
+            if price > rounding or (limit == 0 and self.result.temperature)
         ]
 
     @cached_property

@@ -72,6 +72,12 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
+def reset_to(page, scenario):
+    page.locator(".v-select", has_text="Scenario (").click()
+    page.get_by_role("option", name=scenario).click()
+    press(page, "Reset")
+
+
 def test_the_agents_step_chase_a_moved_quota_reset_and_stop_on_an_interrupt(page, process):
     shows(page, "Round 0: 0 people move, against 30 at equilibrium")
     press(page, "Step")
@@ -90,9 +96,12 @@ def test_the_agents_step_chase_a_moved_quota_reset_and_stop_on_an_interrupt(page
     press(page, "Reset")
     shows(page, "Round 0: 0 people move, against 30 at equilibrium")
 
-    page.locator(".v-select", has_text="Scenario").click()
-    page.get_by_role("option", name="shared-quota").click()
-    press(page, "Reset")
+    reset_to(page, "announced-closure")
+    expect(page.locator(".pictures")).to_contain_text("Week 1 (4 Mar 2030)", timeout=PATIENCE_MS)
+    page.get_by_role("slider", name="Map of week").press("ArrowRight")
+    expect(page.locator(".pictures")).to_contain_text("Week 2 (11 Mar 2030)", timeout=PATIENCE_MS)
+
+    reset_to(page, "shared-quota")
     shows(page, "Round 0: 0 people move, against 800 at equilibrium")
 
     press(page, "▶")

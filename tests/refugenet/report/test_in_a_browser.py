@@ -1,4 +1,5 @@
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from unittest.mock import patch
 
 import pytest
 
@@ -38,7 +39,11 @@ def page(browser, folder):
 
 
 def written(writer, subject, path):
-    with OutputFolder(path) as folder:
+    """Only a run writes its PNG files, which are slow."""
+    saving = (
+        nullcontext() if writer is report.write_run else patch("refugenet.report.parts.page.save")
+    )
+    with saving, OutputFolder(path) as folder:
         writer(subject, folder)
     return path
 

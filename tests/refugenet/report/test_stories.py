@@ -53,18 +53,6 @@ def test_a_timed_comparison_says_what_a_surprise_costs_in_waiting_and_stranding(
     )
 
 
-def test_closing_a_host_is_told_by_surplus_and_with_the_caveats_of_a_fit(write):
-    base, closed = egypt_closes().results.values()
-    assert closed.welfare > base.welfare  # which the report must not call a gain
-    text = text_of(write(report.write_comparison, egypt_closes()))
-    assert f"is worse off by {(base.surplus - closed.surplus) / 2_051_890:.3g}" in text
-    assert "better off by" not in text
-    assert "Fewer people: 394,869 in Egypt." in text
-    assert "no evidence that it predicts" in text
-    assert "refugenet compare policy-0.toml cap_EGY=0" in text
-    assert "cap_LBY" not in text[: text.index("To repeat it")]
-
-
 def test_the_lead_gives_a_net_count_where_the_equilibrium_leaves_movers_open():
     chained, plain = (Finding(refugenet.solve(name)) for name in ("border-closes", "two-classes"))
     assert (chained.chains, plain.chains) == (True, False)
@@ -91,18 +79,29 @@ def test_a_road_keeps_its_row_when_another_policy_numbers_it_otherwise():
     assert links.rows == [["1", "a → b", "15", "0"], ["2", "a → c", "15", "20"]]
 
 
+def test_under_logit_a_closed_gate_binds_whatever_its_price():
+    assert [gate.id for gate in Finding(egypt_closes().results["cap_EGY=0"]).binding] == ["cap_EGY"]
+
+
 def test_figures_of_ranges_ask_for_draws():
     with pytest.raises(ScenarioError, match="draws="):
         figures.intervals(egypt_closes(), ax=axes())
 
 
-def test_a_report_with_draws_opens_with_its_sentence_and_draws_its_range(write):
+def test_closing_a_host_opens_with_the_sentence_and_is_told_by_surplus_with_its_caveats(write):
     comparison = egypt_closes(draws=8, workers=1)
     draws, text = comparison.draws, text_of(write(report.write_comparison, comparison))
     assert f"{comparison.results['sudan'].scenario.name} {draws.findings[0]}" in text
     assert "not a confidence interval" in text
     assert "ranges leave that error out" in text
-    assert "--draws 8 --seed 0" in text
+    assert "no evidence that it predicts" in text
+    assert "compare policy-0.toml cap_EGY=0 --draws 8 --temperature 1.0 --seed 0" in text
+    base, closed = comparison.results.values()
+    assert closed.welfare > base.welfare  # which the report must not call a gain
+    assert f"is worse off by {(base.surplus - closed.surplus) / 2_051_890:.3g}" in text
+    assert "better off by" not in text
+    assert "Fewer people: 394,869 in Egypt." in text
+    assert "cap_LBY" not in text[: text.index("To repeat it")]
     row = draws.ranges.query("policy != 'sudan' and outcome == 'p[TCD]'").iloc[0]
     [bar] = figures.intervals(comparison, "p[TCD]", ax=axes()).patches
     ends = bar.get_x(), bar.get_x() + bar.get_width()
