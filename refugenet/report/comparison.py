@@ -15,6 +15,7 @@ from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result
 from refugenet import figures
 from refugenet.figures.reading.names import place_names
+from refugenet.figures.reading.timeline import final_people, gained
 from refugenet.figures.reading.words import SOMEONE, number, people
 from refugenet.figures.studies.policies_by_date import MEASURES, people_by_date, policies_by_date
 from refugenet.output.folder import OutputFolder
@@ -125,7 +126,7 @@ def _effect(comparison: Comparison, policy: str) -> dict[str, Any]:
     """What one policy changes. Its `groups` are those that have people in them, by name."""
     base, own = next(iter(comparison.results.values())), comparison.results[policy]
     rows = comparison.summary[comparison.summary["policy"] == policy].dropna(subset="change")
-    more = _final_populations(own).sub(_final_populations(base), fill_value=0)
+    more = gained(final_people(base), final_people(own))
     outcomes = outcome_totals({"base": base, "own": own}).dropna()
     return {
         "name": policy,
@@ -136,12 +137,6 @@ def _effect(comparison: Comparison, policy: str) -> dict[str, Any]:
         "outcomes": list(outcomes.itertuples()),
         "calendars": [CalendarFinding(each) for each in (base, own) if each.periods],
     }
-
-
-def _final_populations(result: Result) -> pd.Series:
-    rows = result.locations
-    rows = rows[rows["period"] == result.periods] if result.periods else rows
-    return rows.groupby("id")["population"].sum()
 
 
 def _recipe(comparison: Comparison) -> Recipe:

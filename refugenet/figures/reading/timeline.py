@@ -143,6 +143,18 @@ def starting_people(result: Result) -> pd.DataFrame:
     return result.routes[list(columns)].rename(columns=columns)
 
 
+def final_people(result: Result) -> pd.DataFrame:
+    """The rows of `locations`; with a calendar, those of its last period."""
+    rows = result.locations
+    return rows[rows["period"] == result.periods] if result.periods else rows
+
+
+def gained(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:
+    """By location, the difference in population between two such tables."""
+    start, end = (rows.groupby("id")["population"].sum() for rows in (before, after))
+    return end.sub(start, fill_value=0)
+
+
 def moving(routes: pd.DataFrame) -> pd.DataFrame:
     """The rows of a table of routes that lead somewhere else."""
     return routes[routes["origin"].to_numpy(object) != routes["destination"].to_numpy(object)]

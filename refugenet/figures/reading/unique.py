@@ -12,7 +12,7 @@ from scipy import sparse
 from equilibrium.arrays import Floats
 from equilibrium.results.patterns import Determined, determined, on_arcs
 from equilibrium.scenario import Result, Scenario
-from refugenet.figures.reading.timeline import moving, starting_people
+from refugenet.figures.reading.timeline import gained, moving, starting_people
 
 _known: WeakKeyDictionary[Result, Determined] = WeakKeyDictionary()
 
@@ -44,10 +44,7 @@ def can_chain(scenario: Scenario) -> bool:
 
 def net_movers(result: Result) -> float:
     """The people that locations lose, all told, which follows from their populations."""
-    start, end = (
-        t.groupby("id")["population"].sum() for t in (starting_people(result), result.locations)
-    )
-    return float(start.sub(end, fill_value=0).clip(lower=0).sum())
+    return float(gained(result.locations, starting_people(result)).clip(lower=0).sum())
 
 
 def interchangeable(*results: Result) -> list[str]:

@@ -16,7 +16,7 @@ from refugenet.figures.reading.periods import (
     leaving,
     period_name,
 )
-from refugenet.figures.reading.timeline import limited_gates, starting_people
+from refugenet.figures.reading.timeline import final_people, gained, limited_gates, starting_people
 from refugenet.figures.reading.words import capital, counted, listing
 from refugenet.report.parts.finding import Count, largest
 from refugenet.report.parts.tables import Column, Table, table
@@ -65,12 +65,8 @@ class CalendarFinding:
     @property
     def gains(self) -> list[Count]:
         """By the end of the calendar."""
-        rows = self.result.locations
-        start, end = (
-            each.groupby("id")["population"].sum()
-            for each in (starting_people(self.result), rows[rows["period"] == self.result.periods])
-        )
-        return largest(self.result.scenario, end.sub(start, fill_value=0))
+        more = gained(starting_people(self.result), final_people(self.result))
+        return largest(self.result.scenario, more)
 
     @property
     def hardships(self) -> Hardships:

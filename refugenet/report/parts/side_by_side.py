@@ -11,7 +11,7 @@ from equilibrium.results.pairing import shared_link_ids
 from equilibrium.scenario import Result
 from refugenet.figures.reading.names import journey, place_names, whom
 from refugenet.figures.reading.periods import period_name, trips
-from refugenet.figures.reading.timeline import limited_gates, starting_people
+from refugenet.figures.reading.timeline import final_people, limited_gates, starting_people
 from refugenet.figures.reading.words import capital, number, people
 from refugenet.report.parts.tables import MOST_ROWS, Column, Table, table
 
@@ -43,8 +43,7 @@ class SideBySide:
 
     def outcomes(self) -> Table:
         sums = outcome_totals(self._results)
-        heading = capital if len(self._results) > 1 else lambda _: "Value"
-        values: list[Column] = [(heading(name), sums[name], number) for name in sums]
+        values: list[Column] = [(name, sums[name], number) for name in sums]
         return table("Outcomes", [("Outcome", sums.index, str), *values], most=self._most)
 
     def routes(self) -> Table:
@@ -60,9 +59,7 @@ class SideBySide:
     def _locations(self) -> Table:
         def with_change(result: Result) -> pd.DataFrame:
             starts = starting_people(result).groupby(["id", "class"])["population"].sum()
-            rows = result.locations
-            rows = rows[rows["period"] == result.periods] if self._time else rows
-            rows = rows.join(starts.rename("start"), on=["id", "class"])
+            rows = final_people(result).join(starts.rename("start"), on=["id", "class"])
             return rows.assign(change=rows["population"] - rows["start"].fillna(0))
 
         keys, wide = self._join(with_change, ["id", "class"])
