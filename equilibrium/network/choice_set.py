@@ -141,14 +141,10 @@ def _best_to_each_destination(network: Network, costs: Floats, bound: Floats) ->
 
 def _pairs(network: Network, routes: RouteSet) -> Ints:
     """Each route's cohort and destination, as one number."""
-    ends = destinations(network, routes)
-    return routes.cohort.astype(np.int64) * len(network.graph.through) + ends
-
-
-def destinations(network: Network, routes: RouteSet) -> Ints:
     place = np.zeros(network.n_elements)
     place[: network.n_terms] = np.maximum(network.costs.arc - network.n_links, 0)
-    return routes.sums(place).astype(np.int64)
+    ends = routes.sums(place).astype(np.int64)
+    return routes.cohort.astype(np.int64) * len(network.graph.through) + ends
 
 
 def _list_for(network: Network, pairs: Ints, n_known: int) -> tuple[RouteSet, bool]:

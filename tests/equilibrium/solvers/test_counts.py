@@ -107,7 +107,15 @@ def test_a_start_at_other_parameters_gives_the_same_constants(temperature):
 @pytest.mark.parametrize("temperature", [None, 20])
 @pytest.mark.parametrize("seed", range(5))
 def test_hidden_constants_are_recovered(seed, temperature):
-    scenario = everyday_scenario(seed, places=10)
+    assert_recovered(everyday_scenario(seed, places=10), seed, temperature)
+
+
+def test_constants_are_fitted_on_the_detours_that_the_fitted_scenario_finds():
+    scenario = everyday_scenario(12, places=9, roads="congested", classes=1)
+    assert_recovered(replace(scenario, max_routes=1), 12, 20)
+
+
+def assert_recovered(scenario, seed, temperature):
     hosts = [place.id for place in scenario.locations if place.utility is not None][:-1]
     hidden = np.random.default_rng(seed).normal(0, 15, len(hosts))
     scenario = replace(scenario, counts=[{"host": host, "count": 0} for host in hosts])
