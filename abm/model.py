@@ -105,6 +105,61 @@ class MigrationModel(BaseModel):
                 self._take_stock()
             self._record()
 
+    def _find_routes(self) -> None:
+        """Where routes are not listed, people search at the costs and prices that they see."""
+        if self.state.temperature:
+            offer_some_plans(self.state, self.pattern, self.pace.share, self.rng)
+            return
+        if self.pace.time_to_forget:
+            route_search.forget_poor_routes(self.state, self.pattern)
+        route_search.find_better_routes(self.state, self.pattern)
+        if not self.policy.priced and (self.state.unused < 1).any():
+            route_search.find_open_routes(self.state)
+
+    def _post_prices(self) -> None:
+        """Each gate goes by whom it refused in the round before, and by its unused places."""
+        state, loads = self.state, self.state.loads
+        if not (state.temperature or self.settings.custom):
+            loads.inertia[:] = inertia(self.pace.rounds)
+        self.policy.review(state)
+        if self.pace.quiet and not self.settings.custom:
+            self.policy.trim(state)
+        loads.admitted[:] = loads.refused[:] = loads.forgone[:] = 0.0
+        if (cleared := self.policy.cleared(state)).any():
+            self.engine.reassign(state, placement.cleared(state, cleared))
+
+    def _revise(self, share: float, revising: Flags) -> int:
+        """Of the people on the `revising` routes, this share choose, pass the gates and move."""
+        loads = self.state.loads
+        moves = self.engine.revise(self.state, share, revising, self.rng)
+        check_defined(loads, self.state.network)
+        loads.seen[:] = loads.volumes
+        self.moves += moves
+        return moves
+
+    def _place_everyone(self) -> None:
+        """People without a plan choose one. Nobody ends a round without."""
+        state = self.state
+        while state.unplaced.any():
+            route_search.find_open_routes(state)
+            if not self._revise(1.0, state.present & ~state.known.is_plan):
+                sent_back, placed = placement.make_room(state)
+                self.engine.reassign(state, sent_back)
+                self.engine.reassign(state, placed)
+                self.moves += int(placed.people.sum())
+
+    def _take_stock(self) -> None:
+        state, pace = self.state, self.pace
+        pace.rounds += 1
+        still = not (self.moves or state.temperature) and pace.rounds > pace.ramp
+        was_quiet, pace.quiet = pace.quiet, still and self.policy.content(state)
+        pace.at_rest = pace.quiet and was_quiet
+        if pace.at_rest:
+            pace.at_rest = not route_search.find_own_best_routes(state, self.policy.priced)
+        if state.temperature:
+            self.average.add(state, pace.rounds)
+        self.pattern = state.pattern()
+
     def set_parameters(self, /, **values: float) -> None:
         """Change parameters from the next round on, as an event would."""
         self.timeline.set_parameters(values)
@@ -165,61 +220,6 @@ class MigrationModel(BaseModel):
             self.set_clock(self.round)
             self.moved_between_rounds()
             raise
-
-    def _find_routes(self) -> None:
-        """Where routes are not listed, people search at the costs and prices that they see."""
-        if self.state.temperature:
-            offer_some_plans(self.state, self.pattern, self.pace.share, self.rng)
-            return
-        if self.pace.time_to_forget:
-            route_search.forget_poor_routes(self.state, self.pattern)
-        route_search.find_better_routes(self.state, self.pattern)
-        if not self.policy.priced and (self.state.unused < 1).any():
-            route_search.find_open_routes(self.state)
-
-    def _post_prices(self) -> None:
-        """Each gate goes by whom it refused in the round before, and by its unused places."""
-        state, loads = self.state, self.state.loads
-        if not (state.temperature or self.settings.custom):
-            loads.inertia[:] = inertia(self.pace.rounds)
-        self.policy.review(state)
-        if self.pace.quiet and not self.settings.custom:
-            self.policy.trim(state)
-        loads.admitted[:] = loads.refused[:] = loads.forgone[:] = 0.0
-        if (cleared := self.policy.cleared(state)).any():
-            self.engine.reassign(state, placement.cleared(state, cleared))
-
-    def _revise(self, share: float, revising: Flags) -> int:
-        """Of the people on the `revising` routes, this share choose, pass the gates and move."""
-        loads = self.state.loads
-        moves = self.engine.revise(self.state, share, revising, self.rng)
-        check_defined(loads, self.state.network)
-        loads.seen[:] = loads.volumes
-        self.moves += moves
-        return moves
-
-    def _place_everyone(self) -> None:
-        """People without a plan choose one. Nobody ends a round without."""
-        state = self.state
-        while state.unplaced.any():
-            route_search.find_open_routes(state)
-            if not self._revise(1.0, state.present & ~state.known.is_plan):
-                sent_back, placed = placement.make_room(state)
-                self.engine.reassign(state, sent_back)
-                self.engine.reassign(state, placed)
-                self.moves += int(placed.people.sum())
-
-    def _take_stock(self) -> None:
-        state, pace = self.state, self.pace
-        pace.rounds += 1
-        still = not (self.moves or state.temperature) and pace.rounds > pace.ramp
-        was_quiet, pace.quiet = pace.quiet, still and self.policy.content(state)
-        pace.at_rest = pace.quiet and was_quiet
-        if pace.at_rest:
-            pace.at_rest = not route_search.find_own_best_routes(state, self.policy.priced)
-        if state.temperature:
-            self.average.add(state, pace.rounds)
-        self.pattern = state.pattern()
 
     def _begin(self, state: State) -> None:
         """At the start and at each event. Those whom a gate has no place for choose again."""
