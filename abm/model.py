@@ -202,7 +202,7 @@ class MigrationModel(BaseModel):
         """Someone was stepped by hand, as by `agents.shuffle_do("step")`, and changed plan."""
         self.pace.quiet = self.pace.at_rest = False
         self.running = self.goes_on()
-        vars(self).pop("pattern", None)
+        self.__dict__.pop("pattern", None)
 
     @cached_property
     def pattern(self) -> Pattern:

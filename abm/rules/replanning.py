@@ -43,20 +43,30 @@ def revise(state: State, revising: Ints, rng: np.random.Generator) -> Changes:
 
 
 def _replan(state: State, own: RouteSet, revising: Ints) -> tuple[RouteSet, Ints]:
-    """The plans that people take, each with the place in `own` that they leave, and how many."""
-    network, full = state.network, state.unused < 1
-    costs = own_costs(state, closed=np.zeros(len(full), bool))
-    found = own_best(network, own, costs, revising)
-    if len(refused := found.cohort[_refused(_choosing(state.loads, own, found))]):
-        costs = costs._replace(joining=costs.joining + state.closing(full))
-        second = own_best(network, own.take(refused), costs, revising[refused])
-        found = found.join(second._replace(cohort=refused[second.cohort]))
-    seekers = np.unique(found.cohort)
-    loads, in_order = _choosing(state.loads, own, found), np.arange(len(seekers))[None]
-    _, target, people = best_response.in_batches(
-        loads, seekers, revising[seekers, None], in_order
-    ).T
-    return found.take(target - own.size), people
+    """The plans that people take, each with the place in `own` that they leave, and how many.
+
+    Those who find a gate full search again among the gates that are open by then. Only then is
+    their refusal counted, for what they forgo is the gain over that second choice.
+    """
+    network, loads = state.network, state.loads
+    best = own_best(network, own, own_costs(state, np.zeros(len(loads.places), bool)), revising)
+    uncounted = loads._replace(refused=loads.refused.copy(), forgone=loads.forgone.copy())
+    taken, people = _take(uncounted, own, best, revising)
+    left = revising - np.bincount(taken.cohort, people, own.size).astype(np.int64)
+    barred = best.take(_barred(_choosing(loads, own, best)) & (left[best.cohort] > 0))
+    if not barred.size:
+        return taken, people
+    who, costs = barred.cohort, own_costs(state, closed=state.unused < 1)
+    second = own_best(network, own.take(who), costs, left[who])
+    later, more = _take(loads, own, barred.join(second._replace(cohort=who[second.cohort])), left)
+    return taken.join(later), np.append(people, more)
+
+
+def _take(loads: Loads, own: RouteSet, found: RouteSet, revising: Ints) -> tuple[RouteSet, Ints]:
+    seekers, choosing = np.unique(found.cohort), _choosing(loads, own, found)
+    in_order = np.arange(len(seekers))[None]
+    changes = best_response.in_batches(choosing, seekers, revising[seekers, None], in_order)
+    return found.take(changes[:, 1] - own.size), changes[:, 2]
 
 
 def _choosing(loads: Loads, own: RouteSet, found: RouteSet) -> Loads:
@@ -72,8 +82,8 @@ def _choosing(loads: Loads, own: RouteSet, found: RouteSet) -> Loads:
 
 
 @kernel
-def _refused(loads: Loads) -> Flags:
-    refused = np.empty(len(loads.options), np.bool_)
+def _barred(loads: Loads) -> Flags:
+    barred = np.empty(len(loads.options), np.bool_)
     for slot, option in enumerate(loads.options):
-        refused[slot] = not admits(loads, loads.routes.cohort[option], option)
-    return refused
+        barred[slot] = not admits(loads, loads.routes.cohort[option], option)
+    return barred

@@ -113,7 +113,7 @@ class State:
         loads = self.loads
         loads.flows[:] = padded(flows, len(loads.flows))
         used = np.flatnonzero(loads.flows)
-        volumes = self.network.volumes(loads.routes.take(used), loads.flows[used])
+        volumes = self.network.volumes(loads.routes.take(used), loads.flows[used].astype(float))
         loads.volumes[:] = loads.seen[:] = volumes
 
     def change(self, changes: Changes) -> None:

@@ -157,7 +157,7 @@ def _reaches_the_end(search: _Search, first: int, to_beat: float, group: int) ->
     while size > 0 and node != end:
         nearest, size = pop(search.heap, size)
         node = np.int64(nearest)
-        for move in range(moves.first[node], moves.first[min(node + 1, end)]):
+        for move in range(moves.first[node], moves.first[node + (node < end)]):
             loss = lost[node] + search.regret[move]
             if not loss < to_beat:
                 continue

@@ -21,7 +21,7 @@ def whole_people(cohorts: Cohorts) -> Ints:
     rounded_up[np.argsort(-remainders, kind="stable")[: round(remainders.sum())]] = 1
     for group in (cohorts.klass, cohorts.origin):
         if (np.abs(np.bincount(group, rounded_up - remainders)) > 1 - 1e-9).any():
-            rounded_up = _keeping_totals(cohorts, remainders)
+            rounded_up[:] = _keeping_totals(cohorts, remainders)
             break
     if not (whole + rounded_up).any():
         raise ScenarioError("the populations add up to less than one person, so there is no agent")

@@ -10,6 +10,7 @@ from equilibrium.scenario import Scenario, ScenarioError
 from refugenet import load, solve
 from tests.abm.cases import ENGINES, assert_same
 from tests.calendars import random_calendar
+from tests.everyday import everyday_calendar
 
 
 def closure(foreseen=False, people=600):
@@ -153,3 +154,10 @@ def test_what_has_no_meaning_on_a_calendar_is_refused():
         MigrationModel(closure()).set_parameters(crossings=5)
     with pytest.raises(ScenarioError, match="at least 2 rounds"):
         simulate(closure(), rounds=1)
+
+
+def test_those_who_lose_the_last_place_to_others_take_an_open_gate():
+    """If they did not, three periods' gates would pass the same few people round for ever."""
+    result = simulate(everyday_calendar(13), engine="compiled")
+    assert result.converged
+    assert distance(result) <= 5
