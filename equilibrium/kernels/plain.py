@@ -63,8 +63,8 @@ def _function(kernel: Any) -> FunctionType:
     for name in scope.keys() & source.__code__.co_names:
         if hasattr(scope[name], "is_inner"):
             scope[name] = _callable(scope[name], kernel.is_inner)
-        elif isinstance(members := scope[name], EnumMeta):
-            scope[name] = SimpleNamespace(**{n: m.value for n, m in members.__members__.items()})
+        elif isinstance(scope[name], EnumMeta):
+            scope[name] = SimpleNamespace(**{each.name: each.value for each in scope[name]})
     return FunctionType(source.__code__, scope, None, source.__defaults__, source.__closure__)
 
 

@@ -24,7 +24,8 @@ class Constraints(NamedTuple):
     is_cap: Flags
 
     def take(self, which: Ints | Flags) -> Constraints:
-        return Constraints(self.counted[:, which], *(each[which] for each in self[1:]))
+        counted, targets, allowed, is_cap = self
+        return Constraints(counted[:, which], targets[which], allowed[which], is_cap[which])
 
 
 def most_even(cohort: Ints, people: Floats, constraints: Constraints) -> Floats | None:
