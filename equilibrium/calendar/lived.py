@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from equilibrium.arrays import Floats, Ints, offsets
+from equilibrium.arrays import Floats, offsets
 from equilibrium.calendar.moves import Moves, expected
 from equilibrium.calendar.states import components
 from equilibrium.calendar.unrolled import Unrolled
@@ -77,7 +77,7 @@ class Lived:
         shares = moves.shares(flows) * within
         for place in np.flatnonzero(leaving >= SOMEONE).tolist():
             returns = within & (self.next_place == place)
-            cut: Ints = np.where(returns, moves.end, moves.head)
+            cut = np.where(returns, moves.end, moves.head)
             chance = expected(moves._replace(head=cut), shares, returns.astype(float))
             leaves = within & (self.place == place)
             if (people := float(flows[leaves] @ chance[moves.head[leaves]])) >= SOMEONE:

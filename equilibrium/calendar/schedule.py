@@ -66,8 +66,8 @@ def unroll_costs(calendar: Calendar, first: int, n_caps: int) -> Costs:
     period, n_elements = np.arange(n_periods)[:, None], n_periods * (n_terms + 1) + n_caps
 
     # Periods by the scenario's volumes, and a last column that leaves −1 as it is.
-    n_others = len(static.reader_start) - 1 - network.n_elements
-    volume = np.full((n_periods, len(static.reader_start)), -1, np.int32)
+    n_others = static.n_volumes - network.n_elements
+    volume = np.full((n_periods, static.n_volumes + 1), -1, np.int32)
     volume[:, :n_terms] = period * (n_terms + 1) + np.arange(n_terms)
     volume[:, network.n_elements : -1] = n_elements + period * n_others + np.arange(n_others)
 

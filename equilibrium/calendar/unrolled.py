@@ -12,7 +12,7 @@ from equilibrium import limits
 from equilibrium.arrays import Flags, Floats, Ints, offsets
 from equilibrium.calendar.layout import Calendar, Positions
 from equilibrium.calendar.moves import Moves, on_some_plan
-from equilibrium.calendar.plans import PlanSearch, as_elements, as_moves, draw
+from equilibrium.calendar.plans import PlanSearch, as_elements, as_moves
 from equilibrium.calendar.schedule import (
     Caps,
     build_caps,
@@ -108,10 +108,6 @@ class Unrolled(Network):
 
     def moves_of(self, plans: RouteSet) -> RouteSet:
         return as_moves(self.moves, plans, self.start[plans.cohort])
-
-    def sample(self, shares: Floats, cohorts: Ints, rng: np.random.Generator) -> RouteSet:
-        """A plan for each of `cohorts`, drawn move by move."""
-        return self.plans(cohorts, *draw(self.moves, shares, self.start[cohorts], rng))
 
 
 def unroll(calendar: Calendar, positions: Positions) -> Unrolled:

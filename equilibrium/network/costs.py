@@ -33,8 +33,7 @@ class Costs(NamedTuple):
     program: Program  # a formula for each term
     read_start: Ints  # term t reads the volumes read[read_start[t] : read_start[t + 1]]
     read: Ints
-    reader_start: Ints  # and volume v is read by reader[reader_start[v] : reader_start[v + 1]]
-    reader: Ints
+    n_volumes: int
     source: Source
 
     def recompiled(
@@ -94,15 +93,9 @@ def build_costs(scenario: Statement) -> Costs:
     return Costs(term, arcs, total, program, *who_reads_what(program, always_zero + 1), source)
 
 
-def who_reads_what(program: Program, n_volumes: int) -> tuple[Ints, Ints, Ints, Ints]:
+def who_reads_what(program: Program, n_volumes: int) -> tuple[Ints, Ints, int]:
     reads = dependencies(program, n_volumes)
-    readers = reads.tocsc()
-    return (
-        reads.indptr.astype(np.int32),
-        reads.indices.astype(np.int32),
-        readers.indptr.astype(np.int32),
-        readers.indices.astype(np.int32),
-    )
+    return reads.indptr.astype(np.int32), reads.indices.astype(np.int32), n_volumes
 
 
 def _build_terms(

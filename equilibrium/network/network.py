@@ -117,7 +117,7 @@ class Network:
         total = self.costs.total
         elements, split = np.arange(len(total)), np.flatnonzero(total >= 0)
         rows, columns = np.append(elements, total[split]), np.append(elements, split)
-        shape = len(self.costs.reader_start) - 1, len(total)
+        shape = self.costs.n_volumes, len(total)
         return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
     def volumes(self, routes: RouteSet, flows: Floats) -> Floats:

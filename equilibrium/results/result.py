@@ -14,7 +14,6 @@ from equilibrium.errors import ScenarioError, quoted
 from equilibrium.network.scenario import Scenario
 from equilibrium.results.outcomes import outcome_table
 from equilibrium.results.presentable import Plottable
-from equilibrium.scenario.timing import expected_parameters, stretch_starts
 
 FORMAT = 1
 COLUMNS = {
@@ -166,13 +165,6 @@ class Result(Plottable):
         is_lived = rows["stretch"] == firsts[firsts.searchsorted(rows["period"], "right") - 1]
         rows = rows[is_lived].rename(columns={"link": "id", "people": "flow"})
         return rows.groupby(["id", "class", "period"])["flow"].sum().reset_index()
-
-    def parameters_by_period(self) -> list[dict[str, float]]:
-        """With a calendar, those in force in each period as it was lived, and `t`."""
-        lived: list[dict[str, float]] = []
-        for first in stretch_starts(self.scenario):
-            lived[first - 1 :] = [at for _, at in expected_parameters(self.scenario, first)]
-        return lived
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it, without its history. What has no finite value is None."""

@@ -15,12 +15,14 @@ from equilibrium.network.scenario import Scenario
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.results.result import Result
 from equilibrium.solvers.auto import improve
-from equilibrium.solvers.calendar.interior import follow_central_path
+from equilibrium.solvers.calendar.interior import SMALL, follow_central_path
 from equilibrium.solvers.monotonicity import uniqueness_notes
 from equilibrium.solvers.solution import Settings
 from equilibrium.solvers.steps.start import first_pattern
 
 Method = Callable[[Unrolled, Settings], tuple[Traffic, int]]
+ROUNDING = 1e-9
+"""A long calendar sums large payoffs, so another method will not lower a gap as small as this."""
 MUCH_WORK = 3e6
 """Past this an interior step takes over a second, and the solver of routes is usually quicker."""
 MOST_WORK = 3e8
@@ -56,7 +58,8 @@ def _solve(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
         traffic, steps = method(network, settings)
         found.append(traffic)
         iterations += steps
-        if traffic.meets(settings.tol) or steps == settings.max_iterations:
+        is_at_rounding = len(traffic.flows) > SMALL and traffic.meets(ROUNDING)
+        if traffic.meets(settings.tol) or is_at_rounding or steps == settings.max_iterations:
             break
     best = min(found, key=Traffic.shortfall)
     refuse_negative_costs(network, best.volumes, best.costs)

@@ -21,12 +21,14 @@ from equilibrium.solvers.calendar.newton_system import NewtonSystem
 from equilibrium.solvers.solution import Settings
 
 MOST_ITERATIONS = 1_000
-PATIENCE = 12
+PATIENCE, CAUTIOUS_PATIENCE = 12, 60
+"""Steps without headway before giving up."""
 TO_THE_EDGE = 0.995
 CORRECTIONS = 4
 ENOUGH = 0.9
-SMALL = 3_000
-"""Up to this many moves, a few steps past the tolerance cost next to nothing."""
+"""A step that can go so much of the way needs no correction."""
+SMALL = 20_000
+"""Up to this many moves, a few steps past the tolerance cost little."""
 
 
 def follow_central_path(
@@ -40,16 +42,20 @@ def follow_central_path(
     conditions = Conditions(network, settings.temperature)
     point, errors = conditions.start()
     system, best = NewtonSystem(conditions, cautious), conditions.traffic(point)
-    aim = settings.tol * (1e-4 if settings.polish and len(point.flows) <= SMALL else 1)
+    is_small = settings.polish and len(point.flows) <= SMALL
+    aim = settings.tol * (1e-4 if is_small else 1)
+    patience = CAUTIOUS_PATIENCE if cautious else PATIENCE
     marks, waited, steps = np.full(3, np.inf), 0, 0
     while steps < (settings.max_iterations or MOST_ITERATIONS):
         loss, is_met = conditions.loss(point, errors), best.meets(settings.tol)
         measures = np.array([loss, best.shortfall(), np.abs(errors.nodes).sum()])
         fell = measures < 0.7 * marks
         marks[fell], waited = measures[fell], 0 if fell.any() else waited + 1
-        if waited >= (2 if is_met else PATIENCE * (1 + 4 * cautious)) or (
-            is_met and loss <= aim * best.travel_cost
-        ):
+        # The logit gap is the square of the error in flows, so it vanishes too soon to stop by.
+        is_done = is_met and (
+            loss <= aim * best.travel_cost or not (is_small or settings.temperature)
+        )
+        if is_done or waited >= (2 if is_met else patience):
             break
         try:
             point, errors = _advance(system, point, errors)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from equilibrium.calendar.layout import Calendar
+from equilibrium.calendar.plans import draw
 from equilibrium.calendar.stored import traffics_of
 from equilibrium.calendar.tables import itineraries, tabulate_calendar
 from equilibrium.calendar.traffic import Traffic, live_out
@@ -79,7 +80,9 @@ def test_people_with_plans_of_their_own_add_up_to_the_same_tables():
     for first in calendar.firsts:
         network = unroll(calendar, positions)
         solved = solve_stretch(network, Settings(temperature=30))
-        plans = network.sample(solved.logit[1], cohort, rng)
+        plans = network.plans(
+            cohort, *draw(network.moves, solved.logit[1], network.start[cohort], rng)
+        )
         pattern = Pattern(network, plans, np.ones(plans.size), solved.prices)
         traffics.append(Traffic.of(pattern))
         lives.append((plans, np.arange(plans.size)))

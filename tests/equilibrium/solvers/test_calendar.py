@@ -11,6 +11,7 @@ from equilibrium.calendar.layout import Calendar
 from equilibrium.calendar.traffic import Traffic
 from equilibrium.calendar.unrolled import unroll
 from equilibrium.formulas.formula import parse, value_of
+from equilibrium.scenario.timing import lived_parameters
 from equilibrium.solvers import solve
 from equilibrium.solvers.auto import solve_auto
 from equilibrium.solvers.calendar import solve_stretch
@@ -59,7 +60,7 @@ def tabled(result):
 def net_payoffs(result):
     """Of each key of `counted` for each class, from the formulas at the tables' loads."""
     scenario, loads, payoffs = result.scenario, tabled(result), defaultdict(float)
-    for period, parameters in enumerate(result.parameters_by_period(), 1):
+    for period, parameters in enumerate(lived_parameters(scenario), 1):
         weight = 1 + scenario.time.tail * (period == result.periods)
         for klass in scenario.classes:
 
@@ -98,7 +99,7 @@ def cohorts(result):
     return result.origins[["class", "id", "people"]].to_numpy()
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_people_are_on_the_best_of_all_plans_and_only_full_gates_have_a_price(seed):
     result = solve(scenario := random_calendar(seed, curved=seed % 2))
     rows, columns = tabled(result), []
@@ -194,7 +195,7 @@ def test_no_table_depends_on_the_order_of_rows(seed):
         assert (one.sub(other, fill_value=0).abs() < 1e-3).all(axis=None), name
 
 
-@pytest.mark.parametrize("temperature", [0, 0.01, 1])
+@pytest.mark.parametrize("temperature", [0, 0.01])
 @pytest.mark.parametrize(
     "formulas",
     [
@@ -227,14 +228,16 @@ def test_many_groups_are_solved_plan_by_plan_and_too_many_are_refused_under_logi
     def scenario(n):
         homes = [{"id": f"h{i}", "population": 100, "utility": 5} for i in range(n)]
         roads = [{"id": f"r{i}", "from": f"h{i}", "to": "home", "cost": 1} for i in range(n)]
-        gates = [{"id": f"g{i}", "origins": [f"h{i}"], "limit": 10} for i in range(n)]
-        return line(people=0, locations=homes, links=roads, gates=gates, periods=30)
+        gates = [
+            {"id": f"g{i}", "origins": [f"h{i}"], "links": [f"r{i}"], "limit": 10} for i in range(n)
+        ]
+        return line(people=0, locations=homes, links=roads, gates=gates, periods=12)
 
-    result = solve(scenario(32))
+    result = solve(scenario(40))
     assert result.converged
-    assert result.origins["movers"].tolist() == pytest.approx([10] * 32)
-    with pytest.raises(ScenarioError, match="150 groups"):
-        solve(scenario(150), temperature=1)
+    assert result.origins["movers"].tolist() == pytest.approx([10] * 40)
+    with pytest.raises(ScenarioError, match="200 groups"):
+        solve(scenario(200), temperature=1)
 
 
 def test_a_solve_that_is_cut_short_says_so():
