@@ -51,10 +51,8 @@ def follow_central_path(
         measures = np.array([loss, best.shortfall(), np.abs(errors.nodes).sum()])
         fell = measures < 0.7 * marks
         marks[fell], waited = measures[fell], 0 if fell.any() else waited + 1
-        # The logit gap is the square of the error in flows, so it vanishes too soon to stop by.
-        is_done = is_met and (
-            loss <= aim * best.travel_cost or not (is_small or settings.temperature)
-        )
+        # The gap can be as small as the square of the error in flows, so the loss must agree.
+        is_done = is_met and loss <= aim * best.travel_cost
         if is_done or waited >= (2 if is_met else patience):
             break
         try:
