@@ -10,6 +10,7 @@ from equilibrium.network.scenario import Scenario
 from refugenet.formats.counts.table import CountTable, Taken
 
 FORMAT = 1
+OPENING = "Taken from"
 CREDIT = "Counts: UNHCR, Refugee Population Statistics Database (CC BY 4.0)."
 BY_CONSTRUCTION = (
     "The fit reproduces these counts by construction, which is no evidence that it predicts."
@@ -52,7 +53,7 @@ def account_of(table: CountTable, taken: Taken, whom: str) -> list[str]:
     if taken.since:
         when = f", as the rise from {taken.since} to {taken.year}"
     people, columns = sum(taken.counts.values()), " + ".join(taken.columns)
-    lines = [f"Taken from {table.name}: {people:,.0f} people {whom}{when} ({columns})."]
+    lines = [f"{OPENING} {table.name}: {people:,.0f} people {whom}{when} ({columns})."]
     if taken.left_out:
         parts = (f"{people:,.0f} people {why}" for why, people in taken.left_out.items())
         lines.append(f"Left out: {'; '.join(parts)}.")

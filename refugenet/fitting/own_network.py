@@ -14,7 +14,7 @@ from equilibrium.network.scenario import Scenario
 from equilibrium.results.result import Result
 from equilibrium.scenario.entries import Count, Location, for_class
 from equilibrium.solvers.counts import meet_counts
-from refugenet.fitting.account import BY_CONSTRUCTION, Fit, account_of, several
+from refugenet.fitting.account import BY_CONSTRUCTION, OPENING, Fit, account_of, several
 from refugenet.formats.counts.selection import counts_in_scenario
 from refugenet.formats.counts.table import CountTable, Selection
 
@@ -51,9 +51,10 @@ def fit_network(scenario: Scenario, table: CountTable, selection: Selection) -> 
         )
         warnings.warn(note, ScenarioWarning, stacklevel=4)
         lines.append(note)
-    # What an earlier fit said of its counts no longer holds.
-    earlier = [] if scenario.counts or not scenario.about else [scenario.about]
-    return Fit(replace(fitted, about="\n".join([*earlier, *lines])), taken)
+    own = scenario.about or ""
+    if scenario.counts:  # what an earlier fit said of its counts no longer holds
+        own = own.rsplit(OPENING, 1)[0]
+    return Fit(replace(fitted, about="\n".join([own.strip(), *lines])), taken)
 
 
 def by_parameter(scenario: Scenario, constants: Iterable[float]) -> dict[str, float]:

@@ -64,10 +64,12 @@ def test_a_count_of_one_class_moves_only_its_utility():
 
 
 def test_a_second_fit_replaces_the_first():
+    mine = network(about="My network.")
     again = refugenet.fit(
-        counts(north=300), scenario=refugenet.fit(counts(north=500), scenario=network())
+        counts(north=300), scenario=refugenet.fit(counts(north=500), scenario=mine)
     )
-    assert again == refugenet.fit(counts(north=300), scenario=network())
+    assert again == refugenet.fit(counts(north=300), scenario=mine)
+    assert again.about.startswith("My network.\nTaken from the DataFrame: 300 people")
 
 
 def test_a_download_is_matched_by_country_and_the_rest_is_left_out():

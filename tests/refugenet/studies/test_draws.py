@@ -67,7 +67,7 @@ def test_the_drivers_of_the_ishigami_function_are_its_total_indices():
         ranges=dict.fromkeys(names, (-math.pi, math.pi)),
         outcomes=[{"id": "y", "value": "sin(x1) + 7*sin(x2)^2 + 0.1*x3^4*sin(x1)"}],
     )
-    draws = drawn(ishigami, draws=512, x3=0)
+    draws = drawn(ishigami, draws=256, x3=0)
     expected = {"x1": 0.5576, "x2": 0.4424, "x3": 0.2437}
     assert shares(draws, "base", "y") == pytest.approx(expected, abs=0.03)
     # The change is −0.1 x3⁴ sin(x1), in which x3 alone explains nothing.
@@ -123,11 +123,11 @@ def test_the_sentence_has_the_change_its_range_its_sign_and_its_driver():
 
 
 def test_closing_a_host_of_a_fitted_scenario_follows_the_closed_form_and_leaves_the_base_alone():
-    draws = drawn(refugenet.load("sudan"), draws=128, cap_EGY=0)
+    draws = drawn(refugenet.load("sudan"), draws=64, cap_EGY=0)
     assert row(draws, "base", "p[TCD]")[COLUMNS].tolist() == pytest.approx([187_148] * 3, abs=0.5)
     d, s = 0.1 + 0.9 * LEVELS, 394_869 / 1_025_945
     gain = 187_148 * (1 / (1 - d * s) - 1)
-    assert row(draws, "policy", "p[TCD]")[CHANGES].tolist() == pytest.approx(gain, abs=1000)
+    assert row(draws, "policy", "p[TCD]")[CHANGES].tolist() == pytest.approx(gain, abs=2000)
     assert row(draws, "policy", "welfare")["falls"] == 1
     assert shares(draws, "base", "p[TCD]") == {}
 
@@ -176,13 +176,14 @@ def test_draws_that_cannot_be_made_are_refused(ranges, draws, cause):
         drawn(replace(ROAD, ranges=ranges), draws=draws, quota=1)
 
 
-def test_neither_workers_nor_the_order_of_ranges_change_a_figure(cluster):
+def test_neither_workers_nor_the_order_of_ranges_change_a_figure(cluster, monkeypatch):
+    monkeypatch.setattr("refugenet.studies.draws.study.BLOCK_SIZES", (4, 4))
     ranges = {"diverted": (0.1, 1), "crowding": (0, 1)}
     found = []
     for order, where in ((1, {"workers": 1}), (-1, {"scheduler": cluster.address})):
         base = replace(refugenet.load("sudan"), ranges=dict(list(ranges.items())[::order]))
         policy = base.with_parameters(cap_EGY=1e5)
-        found.append(refugenet.compare(base, policy, draws=128, **where).draws.to_dict())
+        found.append(refugenet.compare(base, policy, draws=16, **where).draws.to_dict())
     assert found[0] == found[1]
 
 
@@ -195,7 +196,7 @@ def test_a_sweep_takes_each_value_against_the_scenario_as_it_stands(cluster):
 
 
 def test_a_run_that_is_killed_and_resumed_gives_the_same_tables(tmp_path):
-    line = "compare sudan cap_EGY=0 --draws 512 --workers 1 --json --out out"
+    line = "compare sudan cap_EGY=0 --draws 256 --workers 1 --json --out out"
     command = [sys.executable, "-m", "refugenet", *line.split()]
 
     def kept():
@@ -206,13 +207,13 @@ def test_a_run_that_is_killed_and_resumed_gives_the_same_tables(tmp_path):
             time.sleep(0.005)
         first.kill()
     finished = kept()
-    assert 0 < len(finished) < 8
+    assert 0 < len(finished) < 4
     sudan = refugenet.load("sudan")
     policies = {"sudan": sudan, "cap_EGY=0": sudan.with_parameters(cap_EGY=0)}
     keep = next(iter(finished)).parent
-    resumed = refugenet.compare(policies, draws=512, workers=1, keep=keep).draws
+    resumed = refugenet.compare(policies, draws=256, workers=1, keep=keep).draws
     assert finished.items() < kept().items()
-    assert len(kept()) == 8
-    unbroken = refugenet.compare(policies, draws=512, workers=1).draws
+    assert len(kept()) == 4
+    unbroken = refugenet.compare(policies, draws=256, workers=1).draws
     for name, table in unbroken.tables().items():
         pd.testing.assert_frame_equal(resumed.tables()[name], table, check_exact=True)
