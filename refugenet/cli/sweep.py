@@ -110,12 +110,10 @@ def _listed(text: str) -> list[str]:
     """A comma parts values, unless it seems to group the digits of one, as in 1,500,2,500."""
     values = text.split(",")
     grouped = re.findall(r" *[1-9]\d{0,2}(?:,\d{3}(?![\d.]))+|[^,]+", text)
-    reads_better = len(grouped) == text.count(", ") + 1 or (
-        _rising(grouped) and not _rising(values)
-    )
-    if (1 < len(grouped) < len(values) and all(values) and reads_better) or re.search(
-        r"\d,0\d", text
-    ):
+    could_be_grouped = all(values) and 1 < len(grouped) < len(values)
+    is_spaced_so = len(grouped) == text.count(", ") + 1
+    rises_only_so = _rising(grouped) and not _rising(values)
+    if re.search(r"\d,0\d", text) or (could_be_grouped and (is_spaced_so or rises_only_so)):
         raise ValueError(
             "a comma parts the values, so write each without one, as in quota=10000,20000; "
             "if they are meant as they stand, put a space after every comma"
