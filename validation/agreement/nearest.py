@@ -17,7 +17,6 @@ from scipy import sparse
 
 from equilibrium.arrays import Floats
 from equilibrium.errors import ScenarioError
-from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.results.patterns import NOBODY, arc_incidence, arc_loads, by_cohort, felt_by_costs
 from equilibrium.solvers.auto import improve
@@ -52,7 +51,7 @@ def _solved_from(start: Pattern) -> Pattern | None:
         ).pattern
     except ScenarioError:  # a cost with no value on the way
         return None
-    return _with_routes(pattern, routes.take(~is_open))
+    return pattern.with_routes(routes.take(~is_open))
 
 
 def _of_equal_costs(agents: Pattern, tolerances: Tolerances) -> Pattern | None:
@@ -65,7 +64,7 @@ def _of_equal_costs(agents: Pattern, tolerances: Tolerances) -> Pattern | None:
 def _nearest_flows(agents: Pattern, tolerances: Tolerances) -> Pattern | None:
     """Move people among routes of equal payoff, changing no cost and no full gate's load."""
     network = tolerances.network
-    pattern = _with_routes(tolerances.equilibrium, agents.routes)
+    pattern = tolerances.equilibrium.with_routes(agents.routes)
     tie = GAP * pattern.travel_cost / max(tolerances.movers, 1.0)
     best = (_regrets(pattern) <= tie) | (pattern.flows > 0)
     routes, flows = pattern.routes.take(best), pattern.flows[best]
@@ -114,7 +113,7 @@ def _nearest_prices(pattern: Pattern, wanted: Floats, tolerances: Floats) -> Pat
         moved = replace(pattern, prices=np.maximum(pattern.prices + step[:n_gates], 0.0))
         if moved.gap <= GAP / 10:
             return moved
-        pattern = _with_routes(pattern, moved.better_routes[1])
+        pattern = pattern.with_routes(moved.better_routes[1])
     return pattern
 
 
@@ -149,11 +148,6 @@ def _least_step(
 
 def _regrets(pattern: Pattern) -> Floats:
     return pattern.net_costs - pattern.least_known[pattern.routes.cohort]
-
-
-def _with_routes(pattern: Pattern, more: RouteSet) -> Pattern:
-    flows = np.append(pattern.flows, np.zeros(more.size))
-    return replace(pattern, routes=pattern.routes.join(more), flows=flows)
 
 
 def _merged(pattern: Pattern) -> Pattern:

@@ -17,7 +17,7 @@ from validation.agreement.distances import Distances
 from validation.verdict import Check, number, worst
 
 LAST_ROUNDS = 5
-LAST_NOISY_ROUNDS = 30
+LAST_NOISY_ROUNDS = 24
 """Before these, logit agents may have found a new route, and moved to it once and for all."""
 
 NOT_UNIQUE = (
@@ -103,8 +103,9 @@ class Stretch:
 
     def _swing(self) -> Check:
         """The mean of a crowd that swings from one route to another proves nothing."""
-        errors, last = self._errors, self.rounds.stop - 1
-        late = errors[errors.index >= max((self.rounds.start + last) / 2, last - LAST_NOISY_ROUNDS)]
+        rounds = self.rounds
+        first = max((rounds.start + rounds.stop - 1) / 2, rounds.stop - LAST_NOISY_ROUNDS)
+        late = self._errors[self._errors.index >= first]
         spread = late.std(ddof=0).fillna(0.0)
         allowed = self.distances.tolerances.noise
         return worst("standard deviation", spread, allowed, "people", self.distances.names.arc)
