@@ -158,7 +158,7 @@ class MigrationModel(BaseModel):
             pace.at_rest = not route_search.find_own_best_routes(state, self.policy.priced)
         if state.temperature:
             self.average.add(state, pace.rounds)
-        self.pattern = state.pattern()
+        self.pattern = route_search.as_seen(state, pace.rounds, self.moves)
 
     def set_parameters(self, /, **values: float) -> None:
         """Change parameters from the next round on, as an event would."""
@@ -169,7 +169,7 @@ class MigrationModel(BaseModel):
         """The last round (with a temperature, the mean of the later ones), and the history."""
         latest = self._outcome(self.round)
         result = self.timeline.result(latest, self.state, self.engine, ended=not self.running)
-        history = self.recorder.history(self.state, self.pattern, self.engine)
+        history = self.recorder.history(self.state, self.state.pattern(), self.engine)
         return result.but(history=history, notes=result.notes + self.recorder.notes)
 
     @property
@@ -244,6 +244,6 @@ class MigrationModel(BaseModel):
         details = {"settings": self.settings.to_dict(), "seed": self.seed, "rounds": last_round}
         details["notes"] = self.state.notes
         if not self.state.temperature:
-            return Outcome(self.pattern, self.at_rest, details)
+            return Outcome(self.state.pattern(), self.at_rest, details)
         details["errors"], settled = self.average.error_table(self.state)
         return Outcome(self.average.mean(self.state), settled, details)

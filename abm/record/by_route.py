@@ -12,11 +12,12 @@ from abm.record.history import Recorder, each_round, long_table
 from abm.settings import Settings
 from abm.state.current import State
 from abm.state.known_routes import GONE
+from abm.state.route_search import MANY_LINKS
 from equilibrium.arrays import Floats, Ints
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.scenario import Scenario
 
-MANY_LINKS, ROUNDS_TO_HOLD = 1_000, 32
+ROUNDS_TO_HOLD = 32
 
 
 class Snapshot(NamedTuple):

@@ -20,6 +20,7 @@ from abm.record.average import RunningAverage, from_quarters
 from abm.record.history import Recorder
 from abm.settings import Settings
 from abm.state.current import State
+from abm.state.route_search import as_seen
 from abm.timeline import Timeline
 from equilibrium.arrays import offsets
 from equilibrium.network.routes import RouteSet
@@ -149,7 +150,7 @@ def _restore_state(model: Model, header: dict[str, Any], arrays: Arrays) -> None
         getattr(state.loads, name)[:] = arrays.get(f"loads.{name}", 0.0)
     state.count(arrays["people.flows"])
     model.engine.write(state, arrays["people.plans"])
-    model.state, model.pattern = state, state.pattern()
+    model.state, model.pattern = state, as_seen(state, model.pace.rounds, model.moves)
     for group, part in (("policy", model.policy), ("average", model.average)):
         stored = {name: f"{group}.{name}" for name in vars(part)}
         vars(part).update({name: arrays[key] for name, key in stored.items() if key in arrays})

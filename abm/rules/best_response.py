@@ -13,8 +13,10 @@ from abm.state.changes import Changes
 from abm.state.current import State
 from abm.state.known_routes import KnownRoute
 from abm.state.loads import Loads, move
+from abm.state.own_search import OwnCosts
 from abm.state.payoffs import appraise, gain_of_last
-from equilibrium.arrays import Floats, Ints
+from abm.state.route_search import own_costs
+from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.kernels import inner_kernel, kernel
 
 ROUNDING = 1e-13
@@ -35,13 +37,49 @@ def revise(state: State, revising: Ints, rng: np.random.Generator) -> Changes:
     They all see the same options, so a run of them can move in one stride, and none acts on costs
     that an earlier batch or route has changed. Batches are as many as cost little.
     """
-    routes, offered = np.flatnonzero(revising), state.on_offer
+    routes, offered, loads = np.flatnonzero(revising), state.on_offer, state.loads
     lengths = np.bincount(offered.cohort, np.diff(offered.start), len(state.people))
-    work = lengths[state.loads.routes.cohort[routes]].sum()
+    work = lengths[loads.routes.cohort[routes]].sum()
+    if work > WORK_OF_A_ROUND and not state.unplaced.any():
+        # On a large network, only those who see a gain at a glance look closely. Once none of
+        # them has anything to do, everyone does.
+        tempted = routes[
+            _tempted(loads, routes, own_costs(state, np.zeros(len(loads.places), bool)))
+        ]
+        changes = _in_random_order(loads, tempted, revising, 1, rng)
+        if changes.people.any() or loads.refused.any():
+            return changes
     n_batches = int(np.clip(WORK_OF_A_ROUND // max(work, 1), 1, MOST_BATCHES))
+    return _in_random_order(loads, routes, revising, n_batches, rng)
+
+
+def _in_random_order(
+    loads: Loads, routes: Ints, revising: Ints, n_batches: int, rng: np.random.Generator
+) -> Changes:
     batches = rng.multinomial(revising[routes], np.full(n_batches, 1 / n_batches))
     turns = np.argsort(rng.random((n_batches, len(routes))))
-    return Changes(*in_batches(state.loads, routes, batches, turns).T)
+    return Changes(*in_batches(loads, routes, batches, turns).T)
+
+
+@kernel
+def _tempted(loads: Loads, routes: Ints, costs: OwnCosts) -> Flags:
+    """Whether some option beats each route, if no cost read the flow of another arc."""
+    start, elements, theirs = loads.routes.start, loads.routes.elements, costs.joining.copy()
+    tempted = np.zeros(len(routes), np.bool_)
+    for index, route in enumerate(routes):
+        own, cohort = 0.0, loads.routes.cohort[route]
+        for position in range(start[route], start[route + 1]):
+            theirs[elements[position]] = costs.staying_on[elements[position]]
+            own += theirs[elements[position]]
+        for slot in range(loads.option_start[cohort], loads.option_start[cohort + 1]):
+            option, cost = loads.options[slot], 0.0
+            for position in range(start[option], start[option + 1]):
+                cost += theirs[elements[position]]
+            if cost < own:
+                tempted[index] = True
+        for position in range(start[route], start[route + 1]):
+            theirs[elements[position]] = costs.joining[elements[position]]
+    return tempted
 
 
 @kernel

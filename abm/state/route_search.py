@@ -5,6 +5,8 @@ What one person finds, everyone of their class and origin may take.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from abm.state.current import State
@@ -13,10 +15,30 @@ from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.formulas.evaluation import Program, evaluate, new_stack
 from equilibrium.kernels import kernel
 from equilibrium.network.route_search import best_routes, refuse_negative_costs
+from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import Pattern
 
 SPARE_ROUTES = 3
 """How many routes that nobody takes a cohort keeps in mind."""
+MANY_LINKS, ROUNDS_OF_DISCOVERY, ROUNDS_TO_SEARCH = 1_000, 60, 8
+"""On a large network a search takes most of a round, and soon finds little, so it grows rare."""
+
+
+class _Unsearched(Pattern):
+    """Its gap is against the routes on offer."""
+
+    @cached_property
+    def better_routes(self) -> tuple[Floats, RouteSet]:
+        return self.least_known, self.routes.take(np.empty(0, int))
+
+
+def as_seen(state: State, rounds: int, moves: int) -> Pattern:
+    """The flows and prices, so many rounds after an event, with the search that is due."""
+    pattern, network = state.pattern(), state.network
+    is_costly = network.n_links > MANY_LINKS and not (network.search or state.temperature)
+    if is_costly and moves and rounds > ROUNDS_OF_DISCOVERY and rounds % ROUNDS_TO_SEARCH:
+        return _Unsearched(network, pattern.routes, pattern.flows, pattern.prices)
+    return pattern
 
 
 def find_better_routes(state: State, pattern: Pattern) -> None:

@@ -143,3 +143,12 @@ def test_sioux_falls_agents_find_their_own_routes_to_the_published_flows(shared)
     assert run.converged
     assert run.movers == 360_600
     assert run.links["flow"].to_numpy() == pytest.approx(published, rel=0.005)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_short_cuts_of_a_large_network_end_at_the_same_place(seed, monkeypatch):
+    monkeypatch.setattr("abm.rules.best_response.WORK_OF_A_ROUND", 0)
+    monkeypatch.setattr("abm.state.route_search.MANY_LINKS", 0)
+    monkeypatch.setattr("abm.state.route_search.ROUNDS_OF_DISCOVERY", 5)
+    run = simulate(random_scenario(seed, listed=False), engine="compiled", seed=seed)
+    assert_at_the_equilibrium(run, price_slack=0.5)
