@@ -51,7 +51,8 @@ def closure(foreseen, **more):
 
 @cache
 def surprised():
-    return refugenet.validate(closure(foreseen=False))
+    with warnings.catch_warnings(action="ignore", category=ScenarioWarning):  # of flat costs
+        return refugenet.validate(closure(foreseen=False))
 
 
 @cache
