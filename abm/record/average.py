@@ -25,7 +25,9 @@ PEOPLE, SHARE_OF_MOVERS, SHARE_OF_SPREAD = 0.5, 0.0025, 0.5
 the movers and this share of the square root of the mean."""
 SETTLED, ROUGHLY_KNOWN = 2, 4
 """Multiples of that: enough for a run that is cut off, and for judging routes."""
-FEWEST_ROUNDS = 32
+FEWEST_ROUNDS = 24
+CLEARLY_LESS = 0.4
+"""Chance alone seldom makes the errors of fewer rounds this much smaller."""
 FEWEST_BLOCKS, MOST_BLOCKS = 8, 48
 SLACK_WHEN_SETTLED, SLACK_IN_PASSING = 0.01, 3.0
 """In temperatures, what a detour must gain. Chance, or a passing rush, should add none."""
@@ -90,7 +92,7 @@ class RunningAverage:
 
     def _review(self, state: State, now: int) -> None:
         """People judge detours by the mean, once they roughly know it or cannot wait for that."""
-        doubt = self._estimate(state)[2] if self._has_errors else math.inf
+        doubt = self._drop_approach(state) if self._has_errors else math.inf
         if not (state.complete or state.searching):
             if doubt <= ROUGHLY_KNOWN:
                 pattern, slack = self.mean(state), SLACK_WHEN_SETTLED
@@ -102,11 +104,22 @@ class RunningAverage:
                 self.before = now + ROUNDS_TO_ADAPT
         self.known = doubt <= 1 and self.sizes.sum() >= FEWEST_ROUNDS
 
-    def _estimate(self, state: State) -> tuple[Floats, Floats, float]:
+    def _drop_approach(self, state: State) -> float:
+        """Leave out early blocks that do more harm than good. Returns the doubt that is left."""
+        doubt, early = self._estimate(state)[2], len(self.sizes) // 3
+        while self.half < 0 and doubt > 1 and len(self.sizes) - early >= FEWEST_BLOCKS:
+            later = self._estimate(state, early)[2]
+            if later > doubt * CLEARLY_LESS:
+                break
+            self._drop(early)
+            doubt, early = later, len(self.sizes) // 3
+        return doubt
+
+    def _estimate(self, state: State, first: int = 0) -> tuple[Floats, Floats, float]:
         """Each count's mean and error, and the largest multiple that one is of what would do."""
-        rounds, counts = self.sizes.sum(), self._summed(state) @ counted_in(state)
-        means = counts.sum(axis=0) / rounds
-        errors = standard_errors(counts / self.sizes[:, None], self.sizes)
+        sizes, counts = self.sizes[first:], self._summed(state)[first:] @ counted_in(state)
+        means = counts.sum(axis=0) / sizes.sum()
+        errors = standard_errors(counts / sizes[:, None], sizes)
         enough = np.minimum(SHARE_OF_MOVERS * state.movers, SHARE_OF_SPREAD * np.sqrt(means))
         return means, errors, float((errors / np.maximum(enough, PEOPLE)).max())
 

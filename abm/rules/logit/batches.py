@@ -24,7 +24,7 @@ from abm.state.loads import Loads
 from equilibrium.arrays import Ints
 from equilibrium.kernels import kernel
 
-STEADY, TRUSTED = 0.05, 8
+STEADY, TRUSTED = 0.1, 8
 """A stride that has changed by less than this share serves for so many batches."""
 FEW = 2.0
 """With fewer moves than this to expect in a batch, the next one is drawn alone."""
@@ -109,7 +109,9 @@ def _first_choices(
             own = slot - first
             before, after = running[own - 1] if own else 0.0, running[-1] - running[own]
             people = binomial(leavers[slot], before / (before + after), rng)
-            deal(Request(route, -1, people, -1), routes[:own], running[:own], 0.0, requests, rng)
-            rest, later = Request(route, -1, leavers[slot] - people, -1), slice(own + 1, None)
-            deal(rest, routes[later], running[later], running[own], requests, rng)
+            sides = (people, np.int64(0), own), (leavers[slot] - people, own + 1, last - first)
+            for going, low, high in sides:
+                if going:
+                    who, start = Request(route, -1, going, -1), running[low - 1] if low else 0.0
+                    deal(who, routes[low:high], running[low:high], start, requests, rng)
     return requests

@@ -29,7 +29,7 @@ def binomial(people: int, chance: float, rng: np.random.Generator) -> int:
 @kernel
 def least_uniform(count: int, rng: np.random.Generator) -> float:
     """The least of so many draws between 0 and 1."""
-    return -math.expm1(-rng.standard_exponential() / count)
+    return rng.random() if count == 1 else -math.expm1(-rng.standard_exponential() / count)
 
 
 @kernel
@@ -54,7 +54,7 @@ def deal(
             passed = running[middle] <= drawn and running[middle] < running[-1]
             index, last = (middle + 1, last) if passed else (index, middle)
         start, going = running[index], people
-        if start < running[-1]:
+        if people > 1 and start < running[-1]:
             going = 1 + binomial(people - 1, (start - drawn) / (running[-1] - drawn), rng)
         requests.append(Request(who.source, routes[index], going, who.refusal))
         people -= going

@@ -28,12 +28,13 @@ class Strain(NamedTuple):
     read: Ints
     traffic: Floats  # of each volume: how many would join or leave it in a round
     of_element: Floats  # how far that could move its cost
+    sums: Floats  # three for each element, and zero between uses
 
 
 def new_strain(state: State) -> Strain:
     costs = state.network.costs
     traffic, of_element = np.zeros(len(state.loads.volumes)), np.zeros(len(costs.total))
-    return Strain(costs.read_start, costs.read, traffic, of_element)
+    return Strain(costs.read_start, costs.read, traffic, of_element, np.zeros(3 * len(costs.total)))
 
 
 @kernel
@@ -43,12 +44,8 @@ def safe_stride(
     """As a share of the round. Steepness is measured over the whole stride, as costs may curve."""
     for volume in range(len(strain.traffic)):
         strain.traffic[volume] = 0.0
-    for slot, route in enumerate(shortlist.routes):
-        for position in range(loads.routes.start[route], loads.routes.start[route + 1]):
-            element = loads.routes.elements[position]
-            strain.traffic[element] += shortlist.traffic[slot]
-            if loads.total[element] >= 0:
-                strain.traffic[loads.total[element]] += shortlist.traffic[slot]
+    for cohort in range(len(shortlist.heavy)):
+        _add_traffic(loads, odds, shortlist, strain, cohort)
     stride, fits = longest, False
     while not fits and not loads.all_at_once:
         change = stride * _most_strain(loads, odds, shortlist, strain, stride)
@@ -59,6 +56,38 @@ def safe_stride(
 @inner_kernel
 def refined(stride: float, shortlist: Shortlist) -> float:
     return min(stride, max(stride / FINEST, len(shortlist.routes) / CHEAP))
+
+
+@inner_kernel
+def _add_traffic(
+    loads: Loads, odds: Odds, shortlist: Shortlist, strain: Strain, cohort: int
+) -> None:
+    """A change between two routes leaves alone the elements that they share.
+
+    If a route is chosen regardless of the one before, the shares of revisers who have an element
+    before and after tell how many do not share it. Those who tend to keep their route make fewer.
+    """
+    first, last, everyone = shortlist.start[cohort], shortlist.start[cohort + 1], 0.0
+    starts, elements, sums = loads.routes.start, loads.routes.elements, strain.sums
+    for slot in range(first, last):
+        route, changing = shortlist.routes[slot], shortlist.traffic[slot]
+        before = odds.waiting[route] / odds.unspent[route]
+        after = before + changing - 2 * before * shortlist.leaving[slot]
+        everyone += before
+        for position in range(starts[route], starts[route + 1]):
+            sums[3 * elements[position]] += before
+            sums[3 * elements[position] + 1] += after
+            sums[3 * elements[position] + 2] += changing
+    for route in shortlist.routes[first:last]:
+        for position in range(starts[route], starts[route + 1]):
+            element, at = elements[position], 3 * elements[position]
+            before, after, changing = sums[at], sums[at + 1], sums[at + 2]
+            sums[at] = sums[at + 1] = sums[at + 2] = 0.0
+            if changing > 0:
+                traffic = min(changing, abs(before + after - 2 * before * after / everyone))
+                strain.traffic[element] += traffic
+                if loads.total[element] >= 0:
+                    strain.traffic[loads.total[element]] += traffic
 
 
 @inner_kernel
