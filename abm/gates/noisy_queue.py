@@ -38,15 +38,16 @@ class NoisyQueue(FirstCome):
         admitting = (loads.admitted + aim) / (loads.admitted + loads.refused + 1)
         change = DAMPING * temperature * np.log(aim / admitting)
 
-        filling = self.was_unused - state.unused > state.unused / 4
-        idle = (loads.refused == 0) & (state.unused >= spare) & (loads.prices > 0)
-        falling, rising = idle & ~filling, admitting < aim / SWAMPED
+        rising = admitting < aim / SWAMPED
+        falling = (loads.refused == 0) & (state.unused >= spare) & (loads.prices > 0)
+        filling = state.unused < self.was_unused / 2
         rise = np.maximum(GROWTH * self.leap, loads.forgone / 4 - temperature)
         rise = np.maximum(np.minimum(rise, loads.forgone), change)
-        fall = np.minimum(GROWTH * self.leap, -DAMPING * temperature / (spare + 1))
+        fall = np.where(filling, 1.0, GROWTH) * self.leap
+        fall = np.minimum(fall, -DAMPING * temperature / (spare + 1))
         self.leap = np.select([rising, falling], [rise, fall], 0.0)
         self.was_unused = state.unused
-        change = np.where(rising | idle, self.leap, change)
+        change = np.where(rising | falling, self.leap, change)
         loads.prices[:] = np.maximum(loads.prices + change, 0.0)
 
 

@@ -32,7 +32,7 @@ FEWEST_BLOCKS, MOST_BLOCKS = 8, 48
 SLACK_WHEN_SETTLED, SLACK_IN_PASSING = 0.01, 3.0
 """In temperatures, what a detour must gain. Chance, or a passing rush, should add none."""
 PATIENCE = 200
-A_FEW, ROUNDS_TO_ADAPT = 2, 8
+A_FEW, ROUNDS_TO_ADAPT = 3, 8
 """After a route is found for more than a few people, the mean begins again so many rounds later."""
 
 

@@ -7,7 +7,9 @@ import math
 import numpy as np
 
 from abm.state.current import State
+from equilibrium.arrays import Floats
 from equilibrium.network.choice_set import missing_routes
+from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import Pattern
 
 NEGLIGIBLE = 0.01
@@ -15,7 +17,7 @@ NEGLIGIBLE = 0.01
 
 
 def find_missing_routes(state: State, pattern: Pattern, slack: float, priced: bool) -> float:
-    """Offer what is missing at the pattern's costs. Returns about the most who would take one.
+    """Offer what is missing at the pattern's costs. Returns how many people that would move.
 
     A detour must gain more than `slack` temperatures. A full gate with no price is looked past.
     """
@@ -25,10 +27,21 @@ def find_missing_routes(state: State, pattern: Pattern, slack: float, priced: bo
     if slack < math.inf and not priced and (full := state.unused < 1).any():
         views.append(pattern.costs + state.closing(full))
     for costs in views:
-        routes = state.on_offer
-        found = missing_routes(network, routes, costs, temperature, NEGLIGIBLE, slack * temperature)
-        least = routes.least(routes.sums(costs), len(state.people))[found.cohort]
-        odds = np.exp(np.minimum(least - found.sums(costs), 0) / temperature)
-        if state.offer(found):
-            takers = max(takers, (state.people[found.cohort] * odds).max())
-    return float(takers)
+        found = missing_routes(
+            network, state.on_offer, costs, temperature, NEGLIGIBLE, slack * temperature
+        )
+        if found.size:
+            takers = max(takers, _most_takers(state, found, costs / temperature))
+            state.offer(found)
+    return takers
+
+
+def _most_takers(state: State, found: RouteSet, costs: Floats) -> float:
+    """On any link or at any location, by the new routes, if costs stayed as they are."""
+    routes = found.join(state.on_offer)
+    net = routes.sums(costs)
+    least = np.nan_to_num(routes.least(net, len(state.people)))  # all of a cohort's may be closed
+    weights = np.exp(least[routes.cohort] - net)
+    totals = np.bincount(routes.cohort, weights)[found.cohort].clip(1)
+    takers = state.people[found.cohort] * weights[: found.size] / totals
+    return float(found.loads(takers, len(costs)).max())
