@@ -95,7 +95,7 @@ def on_a_world(path: Path) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder that holds tools/world.py")
-    parser.add_argument("--places", type=int, nargs="+", default=[200])
+    parser.add_argument("--places", type=int, nargs="+", default=[50], help="200 takes minutes")
     parser.add_argument("--temperatures", type=float, nargs="+", default=[20, 5, 1])
     parser.add_argument("--count", type=int, default=12, help="of everyday scenarios")
     given = parser.parse_args()
