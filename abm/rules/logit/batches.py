@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from abm.rules.logit.asking import ask_at_gates
-from abm.rules.logit.draws import Request, binomial, deal, least_uniform
+from abm.rules.logit.draws import Request, deal, how_many, least_uniform
 from abm.rules.logit.odds import (
     Odds,
     Shortlist,
@@ -73,7 +73,7 @@ def _draw_leavers(
     for slot, route in enumerate(shortlist.routes):
         if shortlist.leaving[slot] > 0:
             chance = stride * shortlist.leaving[slot] / odds.unspent[route]
-            leavers[slot] = binomial(odds.waiting[route], chance, rng)
+            leavers[slot] = how_many(odds.waiting[route], chance, rng)
 
 
 @kernel
@@ -108,7 +108,7 @@ def _first_choices(
                 accumulate_weights(running)
             own = slot - first
             before, after = running[own - 1] if own else 0.0, running[-1] - running[own]
-            people = binomial(leavers[slot], before / (before + after), rng)
+            people = how_many(leavers[slot], before / (before + after), rng)
             sides = (people, np.int64(0), own), (leavers[slot] - people, own + 1, last - first)
             for going, low, high in sides:
                 if going:

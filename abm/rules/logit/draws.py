@@ -21,8 +21,8 @@ class Request(NamedTuple):
 
 
 @kernel
-def binomial(people: int, chance: float, rng: np.random.Generator) -> int:
-    """Rounding may have put the chance a hair outside 0 to 1."""
+def how_many(people: int, chance: float, rng: np.random.Generator) -> int:
+    """A binomial draw. Rounding may have put the chance a hair outside 0 to 1."""
     return int(rng.binomial(people, chance)) if 0 < chance < 1 else people * (chance >= 1)
 
 
@@ -55,6 +55,6 @@ def deal(
             index, last = (middle + 1, last) if passed else (index, middle)
         start, going = running[index], people
         if people > 1 and start < running[-1]:
-            going = 1 + binomial(people - 1, (start - drawn) / (running[-1] - drawn), rng)
+            going = 1 + how_many(people - 1, (start - drawn) / (running[-1] - drawn), rng)
         requests.append(Request(who.source, routes[index], going, who.refusal))
         people -= going

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from abm.rules.logit.draws import binomial
+from abm.rules.logit.draws import how_many
 from abm.state.current import State
 from equilibrium.arrays import Floats, Ints
 from equilibrium.calendar.moves import Moves, logit_shares
@@ -82,7 +82,7 @@ def _draw(
             left = 1.0
             for move in range(moves.first[node], moves.first[node + 1]):
                 if count and shares[move] > 0:
-                    going = binomial(count, shares[move] / max(left, shares[move]), rng)
+                    going = how_many(count, shares[move] / max(left, shares[move]), rng)
                     count, left = count - going, left - shares[move]
                     if going:
                         branches.append((move, going, depth + 1))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.rules.logit.draws import Request, binomial
+from abm.rules.logit.draws import Request, how_many
 from abm.state.loads import Loads, gate_of
 from equilibrium.arrays import Floats, Ints
 from equilibrium.kernels import inner_kernel, kernel
@@ -41,7 +41,7 @@ def ration(loads: Loads, requests: list[Request], rng: np.random.Generator) -> t
         chance = chances[gate]
         for entry in range(claims.start[gate], claims.start[gate + 1]):
             if chance < 1 and claims.places[entry] > 0:
-                claims.refused[entry] = binomial(people[claims.request[entry]], 1 - chance, rng)
+                claims.refused[entry] = how_many(people[claims.request[entry]], 1 - chance, rng)
                 people[claims.request[entry]] -= claims.refused[entry]
     over = True
     while over:  # whoever is turned away keeps a place that another may have counted on
