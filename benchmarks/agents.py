@@ -27,14 +27,16 @@ from equilibrium.kernels import compile_at_once
 
 HERE = Path(__file__).resolve().parent.parent
 TO_REST = """
-import json, resource, sys, time
+import contextlib, json, resource, sys, time
 import refugenet
-from equilibrium import kernels
-getattr(kernels, "compile_at_once", lambda: None)()
-for name in ("transit", "two-classes", *sys.argv[2:]):  # so that every kernel is compiled
+with contextlib.suppress(ImportError):  # the release always compiles
+    from equilibrium.kernels import compile_at_once
+    compile_at_once()
+for name in ("transit", "two-classes", *sys.argv[2:]):  # so that the kernels are compiled
     refugenet.simulate(name, engine="compiled")
 source, parameters = json.loads(sys.argv[1])
 scenario = refugenet.load(source, **parameters)
+refugenet.simulate(scenario, rounds=12)
 start = time.process_time()
 run = refugenet.simulate(scenario)
 seconds, gates = time.process_time() - start, run.history.gates
