@@ -44,7 +44,7 @@ def test_gates_in_series_settle_which_of_them_binds(seed):
     assert_at_the_equilibrium(simulate(gates_in_series(seed), seed=seed), price_slack=0.1)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(12), 141])
 def test_prices_find_the_exact_ties_of_flat_costs(seed):
     run = simulate(flat_costs(seed), seed=seed)
     assert run.converged
