@@ -49,9 +49,9 @@ class Queue(FirstCome):
         per_place = LEAST_FALL * loads.prices / np.maximum(loads.places, 1)
         per_place /= 1 + self.turns / TURNS_TO_EASE
         self.step[rising] = np.clip(self.step, LEAST_RISE * loads.forgone, loads.forgone)[rising]
-        # At an exact tie the gain may be so small that rounding would swallow the rise.
-        self.step[rising] = np.maximum(self.step, np.spacing(loads.prices))[rising]
         self.step[falling] = np.maximum(self.step, per_place * unused)[falling]
+        # At an exact tie a step may be so small that rounding would swallow it.
+        self.step[direction != 0] = np.maximum(self.step, np.spacing(loads.prices))[direction != 0]
         self.usually_unused += (1 - MEMORY) * (falling * unused - self.usually_unused)
         drift = per_place * self.usually_unused * (self.usually_unused > 1)
         loads.prices[:] = np.maximum(loads.prices + direction * self.step - drift, 0.0)
