@@ -1,6 +1,6 @@
 """Does `validate` pass every sound run, and fail each one once people are moved by hand?
 
-    python -m benchmarks.everyday [--count 500] [--first 0] [--start random] [--temperature T]
+python -m benchmarks.everyday [--count 500] [--first 0] [--start random] [--temperature T]
 """
 
 import argparse
