@@ -31,9 +31,10 @@ def times(checkout: Path, folder: Path) -> dict[str, float]:
 
     found = {"--help": best("--help"), "run, empty cache": seconds(checkout, cache, *run)}
     found["run, again"] = best(*run)
-    seconds(checkout, cache, "run", "two-classes-scaled", "--set", "scale=300")
+    # The Euler method is too much for plain Python, and from then on every kernel is compiled.
+    seconds(checkout, cache, "solve", "mexico-us-1", "--method", "euler")
     seconds(checkout, cache, *run)
-    found["run, once a large one has compiled"] = best(*run)
+    found["run, compiled"] = best(*run)
     found["the same with --out"] = best(*run, "--out", str(folder / "out"))
     return found
 

@@ -208,7 +208,9 @@ def _refuse_another_run(header: dict[str, Any], model: Model, path: Path) -> Non
 
 
 def _fingerprint(scenario: Scenario) -> str:
-    return hashlib.sha256(json.dumps(scenario.to_dict(), sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(
+        json.dumps(scenario.to_dict(), sort_keys=True, default=str).encode()
+    ).hexdigest()
 
 
 def _problem(path: Path, cause: str) -> ScenarioError:

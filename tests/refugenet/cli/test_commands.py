@@ -95,3 +95,10 @@ def test_help_imports_nothing_heavy(pytestconfig):
 def test_the_summary_says_what_a_result_leaves_out(command):
     assert "NOT SETTLED" in command("simulate two-countries --rounds 3").stdout
     assert "before any event" in command("solve border-closes").stdout
+
+
+def test_a_run_with_dates_is_checkpointed_stored_and_read_back(command):
+    command("simulate announced-closure --rounds 3 --follow 1 --out dated")
+    history = refugenet.read_result("dated").history
+    assert history.links["period"].max() == 12
+    assert history.people["date"].iloc[0] == "2030-03-04"
