@@ -75,12 +75,7 @@ class Comparison(Plottable):
 
     @cached_property
     def gates(self) -> pd.DataFrame:
-        parts = [
-            self._side_by_side(self._table("gates"), ["id"], measure).assign(measure=measure)
-            for measure in ("limit", "flow", "price")
-        ]
-        table = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
-        return table[[*(key for key in table if key not in self.results), *self.results]]
+        return self._side_by_side(self._table("gates"), ["id"], ["limit", "flow", "price"])
 
     @cached_property
     def totals(self) -> pd.DataFrame:
@@ -164,13 +159,15 @@ class Comparison(Plottable):
         return table.assign(id=[" > ".join(map(ids.__getitem__, way)) or own for own, way in rows])
 
     def _side_by_side(
-        self, table_of: Callable[[str], Any], keys: list[str], column: str
+        self, table_of: Callable[[str], Any], keys: list[str], measured: str | list[str]
     ) -> pd.DataFrame:
+        """Several columns that are `measured` get a row each."""
         columns = {}
         for name in self.results:
             table = table_of(name)
             when = [key for key in ("period", "date") if key in table]
-            columns[name] = table.groupby([*keys, *when], sort=False)[column].sum()
+            sums = table.groupby([*keys, *when], sort=False)[measured].sum()
+            columns[name] = sums if sums.ndim == 1 else sums.rename_axis(columns="measure").stack()
         return pd.concat(columns, axis=1, sort=False).reset_index()
 
     def _in_order(self, table: pd.DataFrame) -> pd.DataFrame:

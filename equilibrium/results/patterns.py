@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from equilibrium.arrays import Flags, Floats
 from equilibrium.network.network import Network, routes_along
@@ -34,18 +35,17 @@ def routes_of(network: Network, table: pd.DataFrame) -> tuple[RouteSet, Floats]:
         (scenario.classes[klass], scenario.locations[origin].id): cohort
         for cohort, (klass, origin) in enumerate(zip(*network.cohorts[:2], strict=True))
     }
-    keys = zip(table["class"].tolist(), table["origin"].tolist(), strict=True)
-    table = table.assign(cohort=[cohorts.get(key, -1) for key in keys]).query("cohort >= 0")
-    stays = table["origin"] == table["destination"]
-    at_home = np.bincount(table["cohort"][stays], table["flow"][stays], len(cohorts))
-    movers = table[~stays]
-    paths = [
-        [*(links[name] for name in path), settling[end]]
-        for path, end in zip(movers["links"], movers["destination"].tolist(), strict=True)
-    ]
-    entries = [listed[tuple(path)] for path in movers["links"]] if listed else None
-    moving = routes_along(network, movers["cohort"].tolist(), paths, entries)
-    return network.staying.join(moving), np.append(at_home[network.staying.cohort], movers["flow"])
+    origins, ends = table["origin"].tolist(), table["destination"].tolist()
+    keys = zip(table["class"].tolist(), origins, strict=True)
+    cohort = np.array([cohorts.get(key, -1) for key in keys], int)
+    flows, ways = table["flow"].to_numpy(float), table["links"].tolist()
+    stays = (cohort >= 0) & (table["origin"] == table["destination"]).to_numpy()
+    at_home = np.bincount(cohort[stays], flows[stays], len(cohorts))
+    movers = np.flatnonzero((cohort >= 0) & ~stays).tolist()
+    paths = [[*(links[name] for name in ways[row]), settling[ends[row]]] for row in movers]
+    entries = [listed[tuple(ways[row])] for row in movers] if listed else None
+    moving = routes_along(network, cohort[movers].tolist(), paths, entries)
+    return network.staying.join(moving), np.append(at_home[network.staying.cohort], flows[movers])
 
 
 def arc_incidence(network: Network, routes: RouteSet) -> sparse.csr_array:
@@ -88,20 +88,29 @@ def determined(equilibrium: Result) -> Determined:
     An even split uses every route that any of those equilibria does. So a random trade among its
     routes, less the part that a cost or a full gate would feel, changes every figure that is free.
     """
-    from scipy.sparse.linalg import lsqr
-
     scenario = equilibrium.scenario
     n_links, n_arcs = len(scenario.links), len(scenario.links) + len(scenario.locations)
     if equilibrium.temperature:
         return Determined(np.ones(n_links, bool), np.ones(n_arcs - n_links, bool), True)
     pattern = pattern_of(equilibrium)
     routes = pattern.routes.take(pattern.flows > NOBODY)
-    felt = felt_by_costs(pattern, routes)
-    trade = np.random.default_rng(0).standard_normal(routes.size)
-    trade -= lsqr(felt, felt @ trade, atol=1e-14, btol=1e-14, iter_lim=100_000)[0]
+    trade = unfelt_trade(felt_by_costs(pattern, routes))
     fixed = np.abs(trade @ arc_incidence(pattern.network, routes)) < NOBODY
     movers = abs(trade[~pattern.network.is_staying(routes)].sum()) < NOBODY
     return Determined(fixed[:n_links], fixed[n_links:], bool(movers))
+
+
+def unfelt_trade(felt: sparse.csr_array) -> Floats:
+    """A random change to the routes' flows, less all that a row of `felt` would feel."""
+    lengths = np.sqrt(felt.multiply(felt).sum(axis=1))
+    felt = sparse.diags_array(1 / lengths[lengths > 0]) @ felt[lengths > 0]
+    # Rows repeat each other, so the matrix needs a ridge. Further passes undo its bias.
+    gram = felt @ felt.T + 1e-12 * sparse.eye_array(felt.shape[0])
+    factors = splu(gram.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    trade = np.random.default_rng(0).standard_normal(felt.shape[1])
+    for _ in range(8):
+        trade -= felt.T @ factors.solve(felt @ trade)
+    return trade
 
 
 def felt_by_costs(pattern: Pattern, routes: RouteSet) -> sparse.csr_array:

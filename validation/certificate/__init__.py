@@ -13,7 +13,6 @@ import numpy as np
 from equilibrium.errors import ScenarioError, quoted
 from equilibrium.results.result import Result
 from validation.certificate import books
-from validation.certificate.calendar import calendar_checks
 from validation.certificate.conditions import equilibrium_conditions
 from validation.certificate.journeys import Journeys
 from validation.certificate.ledger import Ledger
@@ -53,15 +52,13 @@ def checks_of(result: Result, tol: float | None = None, leeway: float = 0.0) -> 
 
 def checks_of_last_stretch(result: Result, tol: float) -> tuple[Check, ...]:
     """Of a calendar whose earlier stretches were lived by agents, and need be no equilibrium."""
-    with np.errstate(all="ignore"):
-        return tuple(calendar_checks(result, tol, last_only=True))
+    return _of_calendar(result, tol, last_only=True)
 
 
 def audit(run: Result) -> list[Check]:
     """The checks that a run of agents must pass wherever it ended: that its tables are true."""
     if run.scenario.time:
-        with np.errstate(all="ignore"):
-            return list(calendar_checks(run, TIGHTEST_GAP, equilibrium=False))
+        return list(_of_calendar(run, TIGHTEST_GAP, equilibrium=False))
     journeys = Journeys(Reading(run.scenario, run.parameters), run.routes)
     validity = books.route_validity(journeys)
     if not validity.passed:
@@ -80,7 +77,7 @@ def _checks(result: Result, tol: float, leeway: float) -> Iterator[Check]:
         stopped = "" if result.converged else f"the solver stopped at gap {result.gap:.3g}"
         yield Check("solves that did not converge", int(not result.converged), 0, detail=stopped)
     if result.scenario.time:
-        yield from calendar_checks(result, tol, equilibrium=not optimum)
+        yield from _of_calendar(result, tol, equilibrium=not optimum)
         return
     journeys = Journeys(Reading(result.scenario, result.parameters), result.routes)
     yield (validity := books.route_validity(journeys))
@@ -92,6 +89,13 @@ def _checks(result: Result, tol: float, leeway: float) -> Iterator[Check]:
         yield from equilibrium_conditions(ledger, tol, leeway)
         yield books.lambdas(ledger)
         yield books.stated_gap(ledger, tol)
+
+
+def _of_calendar(result: Result, tol: float, **which: bool) -> tuple[Check, ...]:
+    from validation.certificate.calendar import calendar_checks  # most scenarios have none
+
+    with np.errstate(all="ignore"):
+        return tuple(calendar_checks(result, tol, **which))
 
 
 def _books(ledger: Ledger) -> Iterator[Check]:
