@@ -6,6 +6,7 @@ import hashlib
 import json
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -40,18 +41,24 @@ class Store:
     """
 
     def __init__(self, folder: str | os.PathLike[str], *study: object) -> None:
-        self.folder, self._prefix = Path(folder), _digest([*_NAMED_AS_IN, *study])
+        self.folder = Path(folder)
+        self._prefixes: list[str] = []
+        self.also_find(*study)
+
+    def also_find(self, *study: object) -> None:
+        """Reuse what was kept under this name too, such as an earlier release gave the study."""
+        self._prefixes.append(_digest([*_NAMED_AS_IN, *study]))
 
     def get(self, job: Keyed) -> Done | None:
         """A file that cannot be read, or is of a later format, is a job still to do."""
-        try:
-            kept = Done(**{"release": _NAMED_AS_IN[1]} | json.loads(self._path(job).read_bytes()))
-            return kept if kept.rows and kept.format <= FORMAT else None
-        except (OSError, ValueError, TypeError):
-            return None
+        for path in self._paths(job):
+            with suppress(OSError, ValueError, TypeError):
+                kept = Done(**{"release": _NAMED_AS_IN[1]} | json.loads(path.read_bytes()))
+                return kept if kept.rows and kept.format <= FORMAT else None
+        return None
 
     def put(self, job: Keyed, done: Done) -> None:
-        path = self._path(job)
+        path = self._paths(job)[0]
         part = path.with_suffix(f".{os.getpid()}.part")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -62,8 +69,8 @@ class Store:
                 part.unlink()
             raise ScenarioError(f"{self.folder}: runs cannot be kept: {error.strerror}") from None
 
-    def _path(self, job: Keyed) -> Path:
-        return self.folder / f"{_digest([self._prefix, *job.key])}.json"
+    def _paths(self, job: Keyed) -> list[Path]:
+        return [self.folder / f"{_digest([prefix, *job.key])}.json" for prefix in self._prefixes]
 
 
 def _digest(data: object) -> str:
