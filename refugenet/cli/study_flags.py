@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -38,14 +37,14 @@ Scheduler = Annotated[
 ]
 
 
-def drawable(scenario: Scenario, source: str) -> Scenario:
-    """Where --set has taken every range of `source`, ranges of no width show that none is amiss."""
+def drawable(scenario: Scenario, source: str, assigned: Iterable[str]) -> Scenario:
+    """The base of draws. Where --set has taken every range of `source`, none is amiss."""
     from refugenet.loading import load
+    from refugenet.studies.draws.design import holding, holding_constants
 
-    if scenario.ranges:
-        return scenario
-    held = {name: scenario.parameters[name] for name in load(source).ranges}
-    return replace(scenario, ranges={n: (x, x) for n, x in held.items() if math.isfinite(x)})
+    if not scenario.ranges:
+        scenario = holding(scenario, load(source).ranges)
+    return holding_constants(scenario, assigned, scenario)
 
 
 def print_ending(scenario: Scenario, draws: Draws | None, out: Path | None) -> None:

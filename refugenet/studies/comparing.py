@@ -46,7 +46,7 @@ def compare(
         name: each if isinstance(each, Result) else _solved(name, each, temperature, state, runner)
         for name, each in given.items()
     }
-    for note in _taken_over(list(scenarios.values()), state):
+    for note in _taken_over(*scenarios.values()) if state == "after" else ():
         warnings.warn(note, ScenarioWarning, stacklevel=2)
     found = comparison.compare(results).but(events=state, notes=(NOTES[state],) if state else ())
     if draws is None:
@@ -94,13 +94,12 @@ def _solved(
     return result.but(scenario=scenario)
 
 
-def _taken_over(scenarios: list[Scenario], state: str | None) -> list[str]:
+def _taken_over(base: Scenario, *policies: Scenario) -> list[str]:
     """Notes of the events that undo what a policy sets."""
     notes = []
-    for scenario in scenarios[1:]:
-        if state == "after":
-            changed = set(scenario.parameters) - left_as_in(scenarios[0], scenario)
-            notes += overridden(scenario, sorted(changed), "a policy only sets")
+    for scenario in policies:
+        changed = set(scenario.parameters) - left_as_in(base, scenario)
+        notes += overridden(scenario, sorted(changed), "a policy only sets")
     return list(dict.fromkeys(notes))
 
 

@@ -38,10 +38,7 @@ def compare(
     """Set policies side by side: who gains and who loses under each."""
     from refugenet.studies import comparing
 
-    scenarios = _policies(base, others, options.parameters_in(assignments))
-    first = next(iter(scenarios))
-    if draws:
-        scenarios[first] = study_flags.drawable(scenarios[first], base)
+    scenarios = _policies(base, others, options.parameters_in(assignments), bool(draws))
     with (
         options.output(out, base, *others, will_write=["report.html"]) as folder,
         progress("Comparing") as report,
@@ -64,15 +61,18 @@ def compare(
         print_json(comparison.to_dict())
     else:
         _print(comparison)
-        study_flags.print_ending(scenarios[first], comparison.draws, out)
+        study_flags.print_ending(next(iter(scenarios.values())), comparison.draws, out)
     exit_unless(comparison.converged)
 
 
-def _policies(base: str, others: list[str], overrides: dict[str, float]) -> dict[str, Scenario]:
+def _policies(
+    base: str, others: list[str], overrides: dict[str, float], drawn: bool
+) -> dict[str, Scenario]:
     """Each policy by a short name. An override applies to every scenario with that parameter."""
     from equilibrium.errors import unknown
     from equilibrium.scenario import ScenarioError
     from refugenet.loading import load
+    from refugenet.studies.draws.design import holding_constants
 
     changes = [other for other in others if re.match(r"\w+=", other) and not Path(other).exists()]
     loaded = {source: load(source) for source in (base, *others) if source not in changes}
@@ -92,6 +92,10 @@ def _policies(base: str, others: list[str], overrides: dict[str, float]) -> dict
         with options.faults_of(source):
             name = f"{name} ({len(policies) + 1})" if name in policies else name
             policies[name] = scenario.with_parameters(**values)
+        if drawn and len(policies) == 1:
+            policies[name] = first = study_flags.drawable(policies[name], base, values)
+        elif drawn:
+            policies[name] = holding_constants(policies[name], values, first)
     return policies
 
 
@@ -110,14 +114,11 @@ def _print(comparison: Comparison) -> None:
             title += ", most changed first"
         print_table(title, tidy(table) if "class" in table else table)
 
-    gates = _with_a_limit(comparison.gates, policies)
+    gates = _limited_gates(comparison)
     if is_timed:
-        populations = comparison.populations
+        rows = comparison.populations
         show("People on each journey", comparison.flows)
-        show(
-            "Populations at the end",
-            populations[populations["period"] == populations["period"].max()],
-        )
+        show("Populations at the end", rows[rows["period"] == rows["period"].max()])
         show("Gates", _over_the_calendar(gates, policies))
     else:
         show("Route flows", comparison.flows)
@@ -135,7 +136,15 @@ def _print(comparison: Comparison) -> None:
     print_table("Outcomes", comparison.outcomes.drop(columns="id"))
 
 
-def _with_a_limit(gates: pd.DataFrame, policies: list[str]) -> pd.DataFrame:
+def _limited_gates(comparison: Comparison) -> pd.DataFrame:
+    from refugenet.studies.bans import with_bans_priced
+
+    policies = list(comparison.results)
+    results = {
+        name: each.but(gates=with_bans_priced(each.gates, each.temperature))
+        for name, each in comparison.results.items()
+    }
+    gates = comparison.but(results=results).gates
     limits = gates[gates["measure"] == "limit"]
     return gates[gates["id"].isin(limits["id"][(limits[policies] < math.inf).any(axis=1)])]
 

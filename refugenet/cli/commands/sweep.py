@@ -54,8 +54,10 @@ def sweep(
         options.output(out, source, will_write=FILES) as folder,
         progress("Sweeping") as report,
     ):
+        if draws:
+            scenario = study_flags.drawable(scenario, source, options.parameters_in(assignments))
         result = sweeps.sweep(
-            study_flags.drawable(scenario, source) if draws else scenario,
+            scenario,
             values,
             seeds=seeds,
             events=events,

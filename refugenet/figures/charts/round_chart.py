@@ -48,7 +48,7 @@ class RoundChart(LineChart):
 
     def _sizes(self, lines: Lines) -> Floats:
         settled = np.isin(self.rounds, [stretch.last for stretch in self.stretches])
-        passing = np.abs(lines.agents).max(axis=0) / 4
+        passing = np.nan_to_num(np.abs(lines.agents)).max(axis=0) / 4
         return np.nanmax(np.abs([*lines.agents[settled], *lines.equilibrium, passing]), axis=0)
 
     def _draw_lines(self, lines: Lines, shown: list[int]) -> None:

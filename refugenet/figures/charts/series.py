@@ -6,6 +6,7 @@ With a calendar, all but `convergence` run by date instead.
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from equilibrium.arrays import Floats
@@ -35,6 +36,7 @@ from refugenet.figures.reading.timeline import (
     totals,
 )
 from refugenet.figures.reading.unique import fixed, interchangeable
+from refugenet.studies.bans import with_bans_priced
 
 
 def route_flows(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
@@ -94,7 +96,7 @@ def gate_load(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = N
     if run.scenario.time:
         return by_date.gate_load(run, equilibria=equilibria, ax=ax)
     chart = RoundChart(run, equilibria, ax)
-    lines = _gate_lines(chart, "flow")
+    lines = _gate_lines(chart, "flow", run.temperature)
     shown = chart.draw(lines, "gate", "No gates", idle=True)
     limits = by_round(chart.history.gates, "limit", chart.rounds, lines.names)[:, shown]
     # A limit far above its load would flatten the lines, or pass for another gate's.
@@ -111,8 +113,10 @@ def gate_price(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = 
     if run.scenario.time:
         return by_date.gate_price(run, equilibria=equilibria, ax=ax)
     chart = RoundChart(run, equilibria, ax)
-    chart.draw(_gate_lines(chart, "price"), "gate", "No gates", idle=True)
-    return chart.finish("Prices at gates", "Price of a place (units of utility)")
+    lines = _gate_lines(chart, "price", run.temperature)
+    chart.draw(lines, "gate", "No gates", idle=True)
+    title = "Prices at open gates" if np.isnan(lines.agents).any() else "Prices at gates"
+    return chart.finish(title, "Price of a place (units of utility)")
 
 
 def convergence(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
@@ -153,8 +157,11 @@ def _largest_errors(chart: RoundChart, scenario: Scenario) -> Floats:
     return np.fmax.reduce(np.abs(errors), axis=1)
 
 
-def _gate_lines(chart: RoundChart, value: str) -> Lines:
+def _gate_lines(chart: RoundChart, value: str, temperature: float | None) -> Lines:
+    def finite(gates: pd.DataFrame) -> pd.DataFrame:
+        return with_bans_priced(gates, temperature).replace({"price": np.inf}, np.nan)
+
     ids = limited_gates(chart.stretches[-1].end)
-    agents = by_round(chart.history.gates, value, chart.rounds, ids)
-    targets = chart.targets(lambda result: totals(result.gates, value, ids), len(ids))
+    agents = by_round(finite(chart.history.gates), value, chart.rounds, ids)
+    targets = chart.targets(lambda result: totals(finite(result.gates), value, ids), len(ids))
     return Lines(ids, [GATE] * len(ids), agents, targets)

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 MOST_CURVES = 7
 _UTILITY = "Mean payoff (units of utility)"
+_BAN: Style = {"color": GATE, "linestyle": ":", "linewidth": 2}
 MEASURES = {
     "movers": ("People who move", "People", FLOW),
     "left_behind_payoff": ("Payoff of those left behind", _UTILITY, MUTED),
@@ -67,7 +68,7 @@ def sweep(
     ends = []
     for index, (values, curve) in enumerate(curves[::step]):
         tint = shade(colour, index)
-        last = _draw(ax, curve, parameter, tint)
+        last = _draw(ax, curve[curve["value"] != inf], parameter, tint)
         name = ", ".join(f"{n} = {exact(v)}" for n, v in zip(others, values, strict=True))
         ends.append((last, name, tint))
     if others:
@@ -78,6 +79,9 @@ def sweep(
         "equilibrium": EQUILIBRIUM,
         "agents, over seeds": {"color": colour, "alpha": 0.45, "lw": 7, "solid_capstyle": "butt"},
     }
+    for ban in rows[parameter][rows["value"] == inf].unique():
+        ax.axvline(ban, **_BAN)
+        key["closed: no price is enough"] = _BAN
     add_key(ax, key)
     x_label = parameter + (f" ({len(ends)} of {len(curves)} curves)" if step > 1 else "")
     x_label += " (∞ is left out)" * bool(endless.any())

@@ -14,6 +14,7 @@ from refugenet.figures.reading.periods import period_name, trips
 from refugenet.figures.reading.timeline import final_people, limited_gates, starting_people
 from refugenet.figures.reading.words import capital, number, people
 from refugenet.report.parts.tables import MOST_ROWS, Column, Table, table
+from refugenet.studies.bans import with_bans_priced
 
 
 def outcome_totals(results: Mapping[str, Result]) -> pd.DataFrame:
@@ -69,8 +70,12 @@ class SideBySide:
 
     def _gates(self) -> Table:
         limited = limited_gates(*self._results.values())
-        by = ["id", "period"] if self._time else ["id"]
-        keys, wide = self._join(lambda result: result.gates[result.gates["id"].isin(limited)], by)
+
+        def rows_of(result: Result) -> pd.DataFrame:
+            rows = with_bans_priced(result.gates, result.temperature)
+            return rows[rows["id"].isin(limited)]
+
+        keys, wide = self._join(rows_of, ["id", "period"] if self._time else ["id"])
         gates = {gate.id: gate for scenario in self._scenarios for gate in scenario.gates}
         counts = [whom(gates[id], self._names) for id in keys["id"]]
         text: list[Column] = [("Gate", keys["id"], str), ("Counts", counts, str)]

@@ -20,7 +20,7 @@ from equilibrium.network.scenario import Scenario
 from equilibrium.solvers.counts import meet_counts
 from equilibrium.solvers.solution import Settings, Solution
 from refugenet.fitting.own_network import by_parameter, check_met, places_of
-from refugenet.studies.draws.design import Design, Policy, left_as_in
+from refugenet.studies.draws.design import Design, Policy, constants_of, left_as_in
 from refugenet.studies.draws.measures import Measures
 from refugenet.studies.store import Done
 
@@ -57,8 +57,9 @@ class BlockSolver:
     def __call__(self, block: Block) -> Done:
         base, refit = self.policies[0].scenario, _Refit(self.policies[0], self.measures)
         chains = [_Chain(index, each, self.measures) for index, each in enumerate(self.policies)]
-        constants = {str(count.parameter) for count in base.counts}
-        inherited = [constants & left_as_in(base, policy.scenario) for policy in self.policies]
+        inherited = [
+            constants_of(base) & left_as_in(base, policy.scenario) for policy in self.policies
+        ]
         rows = []
         for draw, point in self._tour(block):
             drawn = [
@@ -68,7 +69,7 @@ class BlockSolver:
             for chain, values, names in zip(chains, drawn, inherited, strict=True):
                 try:
                     fitted = refit.constants_at(drawn[0]) if names else {}
-                    found = chain.measured_at(values | {name: fitted[name] for name in names})
+                    found = chain.measured_at({name: fitted[name] for name in names} | values)
                     if chain.index == 0:
                         refit.check(found[0])
                 except ScenarioError as error:
@@ -137,7 +138,7 @@ class _Chain:
         return self.latest[1]
 
     def _measured(self, scenario: Scenario) -> Floats:
-        if scenario.time:
+        if scenario.time:  # its method starts from the interior, so a neighbour is of no help
             result = solvers.solve(scenario, temperature=self.policy.temperature or 0)
             _refuse_unless(result.converged, result.gap)
             return self.measures.of_calendar(self.index, result)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -70,15 +70,31 @@ def left_as_in(base: Scenario, scenario: Scenario) -> set[str]:
     }
 
 
+def constants_of(scenario: Scenario) -> set[str]:
+    """The parameters that are fitted to its counts."""
+    return {count.parameter for count in scenario.counts if count.parameter}
+
+
+def holding(scenario: Scenario, names: Iterable[str]) -> Scenario:
+    """With ranges of no width, which keep these parameters at their values in every draw."""
+    values = {name: scenario.parameters[name] for name in names}
+    held = {name: (value, value) for name, value in values.items() if np.isfinite(value)}
+    return replace(scenario, ranges={**scenario.ranges, **held}) if held else scenario
+
+
+def holding_constants(scenario: Scenario, names: Iterable[str], base: Scenario) -> Scenario:
+    """Hold the fitted constants among `names`, which were set though they look left alone."""
+    return holding(scenario, constants_of(base).intersection(names, left_as_in(base, scenario)))
+
+
 def _ranges_of(scenario: Scenario, base: Scenario) -> Ranges:
     """A scenario's own. Another file also gets the base's, where it leaves the parameter alone."""
     tables = ("locations", "links", "routes", "gates", "events", "time", "name")
     if all(getattr(scenario, table) == getattr(base, table) for table in tables):
         return scenario.ranges  # a parameter that was set has lost its range
     shared = left_as_in(base, scenario)
-    return {name: ends for name, ends in base.ranges.items() if name in shared} | {
-        **scenario.ranges
-    }
+    inherited = {name: ends for name, ends in base.ranges.items() if name in shared}
+    return {**inherited, **scenario.ranges}
 
 
 def _at_quantiles(ends: Sequence[float], quantiles: Floats) -> Floats:

@@ -12,6 +12,7 @@ from equilibrium.network.scenario import Scenario
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.results.outcomes import outcome_values
 from equilibrium.results.pairing import shared_link_ids
+from equilibrium.results.patterns import arc_loads
 from equilibrium.results.result import Result
 
 
@@ -38,13 +39,12 @@ class Measures:
     def of_pattern(self, policy: int, pattern: Pattern) -> Floats:
         network = pattern.network
         volumes, costs = pattern.volumes[: network.n_terms], pattern.costs[: network.n_terms]
-        on_arcs = np.bincount(network.costs.arc, volumes, network.costs.term.shape[1])
         overall = [
             pattern.flows[~network.is_staying(pattern.routes)].sum(),
             pattern.total_surplus if self.by_surplus else -(costs * volumes).sum(),
         ]
         outcomes = outcome_values(pattern) if network.scenario.outcomes else ()
-        links, places = np.split(on_arcs, [network.n_links])
+        links, places = np.split(arc_loads(pattern), [network.n_links])
         return self._aligned(policy, np.concatenate([outcomes, overall, places, links])[None])
 
     def of_calendar(self, policy: int, result: Result) -> Floats:

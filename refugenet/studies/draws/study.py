@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from numbers import Integral
 
 import numpy as np
-import pandas as pd
 
 from equilibrium import limits
-from equilibrium.errors import ScenarioError, quoted
+from equilibrium.errors import ScenarioError, ScenarioWarning, quoted
 from equilibrium.results.draws import Draws
+from equilibrium.solvers import solve
 from refugenet import __version__
+from refugenet.fitting.own_network import check_met, people_counted
 from refugenet.studies.draws.blocks import Block, BlockSolver
-from refugenet.studies.draws.design import Policy, design
+from refugenet.studies.draws.design import Policy, constants_of, design
 from refugenet.studies.draws.measures import Measures
 from refugenet.studies.draws.table import Table
 from refugenet.studies.running import Runner
@@ -39,12 +41,8 @@ class DrawStudy:
                 "--draws needs a parameter to draw; give the scenario [ranges], with a line such "
                 "as cost = [10, 30]"
             )
-        base = policies[0].scenario
-        if base.counts and (base.time or not all(count.parameter for count in base.counts)):
-            raise ScenarioError(
-                "each draw is fitted to the scenario's counts again, which needs a parameter for "
-                "each count and no [time]; run `fit --scenario` first, or remove the counts"
-            )
+        if policies[0].scenario.counts:
+            _check_refit(policies[0])
         self.policies, self.seed = policies, int(seed)
         self.count = 1 << (int(draws) - 1).bit_length()
         by_surplus = all(policy.temperature for policy in policies)
@@ -83,12 +81,37 @@ class DrawStudy:
             base=base.name,
             assumptions=self.design.assumptions,
             labels=self.measures.labels,
-            ranges=pd.concat(table.ranges(), ignore_index=True),
-            drivers=pd.concat(table.drivers(), ignore_index=True),
+            ranges=table.ranges(),
+            drivers=table.drivers(),
             failed=table.failed(),
-            by_period=pd.concat(table.bands(), ignore_index=True) if base.scenario.time else None,
+            by_period=table.bands() if base.scenario.time else None,
             refitted=bool(base.scenario.counts),
         )
+
+
+def _check_refit(base: Policy) -> None:
+    """Each draw fits the base's constants again, which must not undo a user's value unnoticed."""
+    scenario, constants = base.scenario, constants_of(base.scenario)
+    if scenario.time or not all(count.parameter for count in scenario.counts):
+        raise ScenarioError(
+            "each draw is fitted to the scenario's counts again, which needs a parameter for "
+            "each count and no [time]; run `fit --scenario` first, or remove the counts"
+        )
+    if given := sorted(constants.intersection(scenario.ranges)):
+        raise ScenarioError(
+            f"each draw fits {quoted(given[0])} to its count again, so the base can neither set it "
+            "nor give it a range; do that in a policy, or remove the count from [[counts]]"
+        )
+    try:
+        result = solve(scenario, temperature=base.temperature or 0)
+        check_met(scenario.counts, people_counted(result, scenario.counts), base.temperature)
+    except ScenarioError:
+        note = (
+            "At its own values the base misses its counts. Each draw fits its constants again, so "
+            f"a value that it gives to one, such as {quoted(min(constants))}, does not hold there. "
+            "To try such a value, set it in a policy."
+        )
+        warnings.warn(note, ScenarioWarning, stacklevel=4)
 
 
 def _of_this_release(kept: Done) -> bool:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -30,11 +31,8 @@ class Table:
 
     def add(self, block: Block, done: Done) -> None:
         if done.error:
-            policies = range(len(self.names))
-            lost = (
-                Solved(draw, 0, p, error=done.error) for draw in range(*block) for p in policies
-            )
-            self.failures += lost
+            lost = product(range(*block), range(len(self.names)))
+            self.failures += [Solved(draw, 0, policy, error=done.error) for draw, policy in lost]
         for solved in map(Solved._make, done.rows):
             if solved.error:
                 self.failures.append(solved)
@@ -44,30 +42,32 @@ class Table:
             if solved.point == 0:
                 self.periods[solved.policy, solved.draw] = values[1:]
 
-    def ranges(self) -> Iterator[pd.DataFrame]:
-        for name, values, change in self._changes(self.totals[:, :, 0]):
+    def ranges(self) -> pd.DataFrame:
+        def rows(_: int, values: Floats, change: Floats) -> pd.DataFrame:
             columns = statistics.percentiles(values, change) | statistics.signs(change)
-            yield pd.DataFrame({"policy": name, "outcome": self.outcomes, **columns})
+            return pd.DataFrame({"outcome": self.outcomes, **columns})
 
-    def bands(self) -> Iterator[pd.DataFrame]:
+        return self._by_policy(self.totals[:, :, 0], rows)
+
+    def bands(self) -> pd.DataFrame:
         periods = range(1, self.measures.periods + 1)
         keys = pd.MultiIndex.from_product([self.outcomes, periods], names=["outcome", "period"])
-        for name, values, change in self._changes(self.periods):
-            found = statistics.percentiles(values, change)
-            table = pd.DataFrame({key: rows.T.ravel() for key, rows in found.items()}, keys)
-            table = table.drop(index=["movers", "welfare"], level="outcome").reset_index()
-            table.insert(0, "policy", name)
-            yield table
 
-    def drivers(self) -> Iterator[pd.DataFrame]:
-        base, counts_people = self.totals[0], self.measures.counts_people
-        for name, values, change in self._changes(self.totals):
-            resolution = statistics.resolution(base, values, counts_people)
+        def rows(_: int, values: Floats, change: Floats) -> pd.DataFrame:
+            found = statistics.percentiles(values, change)
+            table = pd.DataFrame({key: each.T.ravel() for key, each in found.items()}, keys)
+            return table.drop(index=["movers", "welfare"], level="outcome").reset_index()
+
+        return self._by_policy(self.periods, rows)
+
+    def drivers(self) -> pd.DataFrame:
+        def rows(policy: int, values: Floats, change: Floats) -> pd.DataFrame:
+            resolution = statistics.resolution(self.totals[0], values, self.measures.counts_people)
             noise = resolution.max(axis=(0, 1), where=np.isfinite(resolution), initial=0.0)
-            sample = values if name == self.names[0] else change
-            table = statistics.drivers(sample, noise, self.outcomes, list(self.design.assumptions))
-            table.insert(0, "policy", name)
-            yield table
+            sample = change if policy else values
+            return statistics.drivers(sample, noise, self.outcomes, list(self.design.assumptions))
+
+        return self._by_policy(self.totals, rows)
 
     def failed(self) -> pd.DataFrame:
         """A row for each policy and draw, with the values at the first point that failed."""
@@ -81,10 +81,10 @@ class Table:
             rows.setdefault((draw, policy), row)
         return pd.DataFrame(rows.values(), columns=None if rows else _FAILED)
 
-    def _changes(self, table: Floats) -> Iterator[tuple[str, Floats, Floats]]:
-        for name, values in zip(self.names, table, strict=True):
-            yield (
-                name,
-                values,
-                statistics.change_from(table[0], values, self.measures.counts_people),
-            )
+    def _by_policy(self, figures: Floats, rows: Callable[..., pd.DataFrame]) -> pd.DataFrame:
+        """`rows` takes a policy's number, its figures, and their change from the base's."""
+        tables = {}
+        for policy, values in enumerate(figures):
+            change = statistics.change_from(figures[0], values, self.measures.counts_people)
+            tables[self.names[policy]] = rows(policy, values, change)
+        return pd.concat(tables, names=["policy"]).reset_index("policy").reset_index(drop=True)

@@ -15,7 +15,7 @@ from equilibrium.errors import ScenarioError, ScenarioWarning
 from equilibrium.network.scenario import Scenario
 from refugenet import __version__
 from refugenet.loading import Source, load
-from refugenet.studies.draws.design import Policy
+from refugenet.studies.draws.design import Policy, holding_constants
 from refugenet.studies.draws.study import DrawStudy
 from refugenet.studies.events import NOTES, overridden, state_shown
 from refugenet.studies.running import Runner
@@ -92,7 +92,8 @@ def _policies(scenario: Scenario, jobs: Sequence[Job], temperature: float | None
     named = {BASE: scenario}
     for job in (job for job in jobs if job.seed is None):
         with suppress(ScenarioError):  # the sweep itself lists a value that cannot be used
-            named[job.name] = scenario.with_parameters(**dict(job.policy))
+            policy = scenario.with_parameters(**dict(job.policy))
+            named[job.name] = holding_constants(policy, dict(job.policy), scenario)
     return [Policy(name, each, temperature, after_events=True) for name, each in named.items()]
 
 

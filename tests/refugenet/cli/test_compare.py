@@ -1,8 +1,11 @@
 import json
+import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
+
+import refugenet
 
 WITH_AN_EVENT = """
 [parameters]
@@ -74,3 +77,46 @@ def test_what_is_set_is_not_drawn(command):
     assert answer["drivers"] == []
     no_ranges = "compare transit asylum_limit=0 --draws 4 --set transit_limit=5"
     assert "[ranges]" in command(no_ranges, status=2).stderr
+
+
+@pytest.fixture
+def fitted(command):
+    Path("counted.csv").write_text("host,count\ncity,500\n")
+    Path("own.toml").write_text(
+        """
+        parameters = { toll = 20 }
+        ranges = { toll = [0, 400] }
+        locations = [
+            { id = "home", population = 2000, utility = 0 },
+            { id = "city", utility = "1020 - p" },
+        ]
+        links = [{ id = "road", from = "home", to = "city", cost = "toll + f" }]
+        """
+    )
+    command("fit counted.csv --scenario own.toml --out fitted.toml")
+    return refugenet.load("fitted.toml")
+
+
+@pytest.mark.parametrize("study", ["compare fitted.toml toll=0", "sweep fitted.toml --vary toll=0"])
+def test_a_fitted_constant_cannot_be_set_in_the_base_of_draws(command, fitted, study):
+    refusal = command(f"{study} --draws 4 --set pull_city=50", status=2).stderr
+    assert "fits 'pull_city' to its count again" in " ".join(refusal.split())
+
+
+@pytest.mark.parametrize("more", [0, 50])
+def test_a_policy_keeps_its_value_of_a_fitted_constant_in_every_draw(command, fitted, more):
+    line = f"compare fitted.toml pull_city={fitted.parameters['pull_city'] + more!r},toll=20"
+    ranges = pd.DataFrame(json.loads(command(f"{line} --draws 4 --json").stdout)["ranges"])
+    movers = ranges.query("outcome == 'movers'")[["p5", "p95"]].to_numpy()
+    assert movers.ravel() == pytest.approx([500, 500, 500 + more / 2, 500 + more / 2])
+
+
+def test_draws_say_so_if_a_script_has_moved_the_base_off_its_counts(fitted):
+    base = fitted.with_parameters(pull_city=50)
+    with pytest.warns(refugenet.ScenarioWarning, match="'pull_city', does not hold"):
+        refugenet.compare(base, base.with_parameters(toll=0), draws=2)
+
+
+def test_under_logit_a_closed_gate_is_not_shown_as_free(command):
+    printed = command("compare sudan cap_EGY=0").stdout
+    assert re.search(r"cap_EGY +price +0.00 +inf", printed)

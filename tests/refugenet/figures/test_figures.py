@@ -222,3 +222,14 @@ def test_the_four_meanings_keep_distinct_colours_for_colour_blind_readers(vision
 
     assert nearest([style.LOSS, style.GAIN, style.FLOW, style.GATE]) > 0.2
     assert nearest(["#d62728", "#2ca02c", "#1f77b4", "#8c564b"]) < 0.2  # a palette that fails
+
+
+def test_under_logit_a_run_draws_no_price_while_its_gate_is_closed():
+    data = refugenet.load("two-countries-quota").to_dict()
+    closing = refugenet.Scenario.from_dict(data | {"events": [{"round": 20, "set": {"quota": 0}}]})
+    run = refugenet.simulate(closing, rule="logit", temperature=20, rounds=30)
+    ax = figures.gate_price(run, ax=axes())
+    prices = lines(ax)["quota"]
+    assert np.isfinite(prices[:19]).all()
+    assert np.isnan(prices[-5:]).all()
+    assert "Prices at open gates" in words(ax)

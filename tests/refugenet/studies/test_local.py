@@ -1,6 +1,7 @@
 """Sweeps on a cluster of their own, started from a command, a script and a notebook."""
 
 import json
+import math
 import os
 import signal
 import subprocess
@@ -15,6 +16,7 @@ import refugenet
 from refugenet import ScenarioWarning
 from refugenet.studies.sweeps.jobs import perform, plan
 from refugenet.studies.sweeps.outcomes import tabulate
+from tests.pictured import axes, lines, words
 
 SCRIPT = """
 import refugenet
@@ -97,3 +99,14 @@ def test_a_run_that_kills_every_worker_it_meets_fails_alone():
         )
     assert sweep.failures["seed"].tolist() == [1]
     assert set(sweep.table["seed"].dropna()) == {0, 2}
+
+
+def test_under_logit_no_price_is_drawn_for_a_ban_as_none_is_enough():
+    sudan = refugenet.load("sudan")
+    jobs = [job for job in plan(sudan, {"cap_EGY": [0, 1e5]}, range(1)) if job.seed is None]
+    sweep = tabulate(sudan, jobs, {job: perform(sudan, {}, 1, job) for job in jobs}, {})
+    closed, capped = sweep.table.query("measure == 'price' and id == 'cap_EGY'")["value"]
+    assert closed == math.inf
+    ax = sweep.plot(axes(), measure="price", id="cap_EGY")
+    assert lines(ax)["equilibrium"].tolist() == [capped]
+    assert "closed: no price is enough" in words(ax)

@@ -24,6 +24,7 @@ from refugenet.figures.reading.timeline import (
     stretches_of,
     totals,
 )
+from refugenet.studies.bans import with_bans_priced
 
 
 class Frames(NamedTuple):
@@ -115,14 +116,15 @@ class Atlas:
             heads = np.array(self.place_ids, object)[self.ends[:, 1]]
             named = [flows * (heads == place) for place in self.bands.keys]
         populations = at_places(result.locations, "population")
+        gates = with_bans_priced(result.gates, result.temperature)
         return Frames(
             flows=flows,
             bands=self.bands.split(flows, named),
             populations=populations,
             starts=np.broadcast_to(self._starts(result, klass), populations.shape),
             loads=gate_use(result, self.gate_ids),
-            limits=self._in_force(result, by_period(result, result.gates, "limit", self.gate_ids)),
-            prices=by_period(result, result.gates, "price", self.gate_ids),
+            limits=self._in_force(result, by_period(result, gates, "limit", self.gate_ids)),
+            prices=by_period(result, gates, "price", self.gate_ids),
             waiting=waiting(result, self.place_ids, klass),
             stranded=at_places(result.stranded, "people"),
             underway=on_links(result.underway, "people"),
@@ -149,9 +151,9 @@ class Atlas:
         else:
             [flows] = flows_of("class", [klass])
             named = [flows * (key == klass) for key in self.bands.keys]
+        gates = with_bans_priced(tables.gates, result.temperature)
         loads, limits, prices = (
-            by_round(tables.gates, value, rounds, self.gate_ids)
-            for value in ("flow", "limit", "price")
+            by_round(gates, value, rounds, self.gate_ids) for value in ("flow", "limit", "price")
         )
         populations = by_round(_own(tables.locations, klass), "population", rounds, self.place_ids)
         return Frames(

@@ -27,7 +27,7 @@ def choose(atlas: Atlas, frames: Frames) -> Shown:
     passing = np.bincount(atlas.ends[:, 1], peak, len(atlas.places))
     places = np.lexsort((-passing, -frames.populations.max(axis=0), -stir(frames)))[:MOST_PLACES]
     links = np.argsort(-peak, kind="stable")[:MOST_LINKS]
-    worth = np.nan_to_num(frames.prices * frames.limits).max(axis=0)
+    worth = np.nan_to_num(np.nan_to_num(frames.prices) * frames.limits).max(axis=0)
     gates = np.lexsort((-frames.loads.max(axis=0), -worth))[:MOST_GATES]
     notes = []
     if others := len(atlas.links) - len(links):

@@ -219,7 +219,7 @@ document.querySelectorAll(".atlas").forEach((atlas) => {
     const { name, detail } = data[kind][index];
     const at = (frame) => {
       const value = values[kind](index, frame);
-      if (kind === "gate" && data.limits[frame][index] !== null) {
+      if (kind === "gate" && data.prices[frame][index] !== null && data.limits[frame][index] !== null) {
         return `${value}, price ${price(data.prices[frame][index])}`;
       }
       const marks = Object.values(state.view.marks).filter(({ on, people }) => on === kind && people[frame][index]);
