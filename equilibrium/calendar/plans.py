@@ -75,23 +75,6 @@ def _through(moves: Moves, last: Ints, choice: Ints, some: Ints) -> tuple[Ints, 
 
 
 @kernel
-def draw(moves: Moves, shares: Floats, nodes: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """A list of moves from each of the nodes, drawn by the shares."""
-    start, made = np.zeros(len(nodes) + 1, np.int64), [np.int32(0)]
-    for plan in range(len(nodes)):
-        node = nodes[plan]
-        while node < len(moves.first) - 1:
-            left, chosen = rng.random(), moves.first[node]
-            for move in range(moves.first[node], moves.first[node + 1]):
-                if shares[move] > 0.0 and left >= 0.0:
-                    left, chosen = left - shares[move], move
-            made.append(np.int32(chosen))
-            node = moves.head[chosen]
-        start[plan + 1] = len(made) - 1
-    return start, np.array(made)[1:]
-
-
-@kernel
 def as_elements(moves: Moves, lists: RouteSet) -> RouteSet:
     """Terms in the order of travel, and then gates."""
     steps, size = moves.steps, 0

@@ -12,6 +12,7 @@ from equilibrium.network.route_search import best_routes
 from equilibrium.network.routes import RouteSet
 
 ROUNDING = 1e-9
+DUAL_ROUNDING = 1e-6
 
 
 def check_everyone_can_settle(network: Network) -> None:
@@ -34,31 +35,56 @@ def check_everyone_can_settle(network: Network) -> None:
 
 
 def _without_a_place(network: Network, routes: RouteSet) -> tuple[Floats, Flags]:
-    """The fewest people whom the gates must strand, by cohort, and the gates at fault.
-
-    A linear program over routes, with routes added for as long as its duals ask for them.
-    """
+    """The fewest people whom the gates must strand, by cohort, and the gates at fault."""
     people = np.where(network.stay_term < 0, network.cohorts.people, 0.0)
     limit, n = network.gates.limit, len(people)
-    while True:
-        crossings = network.crossings(routes).T
-        if (crossings @ people[routes.cohort] <= limit).all() and routes.size == (people > 0).sum():
-            return np.zeros(n), np.zeros(len(limit), bool)
-        from scipy.optimize import linprog  # slow to import, and few scenarios come this far
+    if (people[routes.cohort] @ network.crossings(routes) <= limit).all():
+        return np.zeros(n), np.zeros(len(limit), bool)
+    leaving_out = sparse.eye_array(n + len(limit), n)
+    _, stranded, prices = place_people(network, people, routes, leaving_out, np.ones(n))
+    return stranded, prices > ROUNDING
 
-        cohort = np.append(np.arange(n), routes.cohort)
+
+def place_people(
+    network: Network,
+    people: Floats,
+    routes: RouteSet,
+    remedies: sparse.sparray,
+    penalties: Floats,
+    preference: Floats | float = 0.0,
+) -> tuple[RouteSet, Floats, Floats]:
+    """Place each cohort's `people` within the gates' limits, at the least penalty for `remedies`.
+
+    Each of those is a column that adds to the people placed of each cohort, and then to the load of
+    each gate. The linear program gains routes for as long as its duals ask for them; a slight cost
+    for each element, the `preference`, decides among those alike. Returns all the routes, how much
+    of each remedy is needed, and prices that are not zero at the gates that stand in the way.
+    """
+    from scipy.optimize import linprog  # slow to import, and few scenarios come this far
+
+    targets = np.append(people, network.gates.limit)
+    is_exact = np.append(np.ones(len(people), bool), network.two_way)
+    while True:
+        entries = np.ones(routes.size), (routes.cohort, np.arange(routes.size))
+        placed = sparse.csr_array(entries, shape=(len(people), routes.size))
+        taking = sparse.vstack([placed, network.crossings(routes).T])
+        rows = sparse.hstack([remedies, taking], format="csr")
         solution = linprog(
-            np.append(np.ones(n), np.zeros(routes.size)),
-            A_ub=sparse.hstack([sparse.csr_array((len(limit), n)), crossings]),
-            b_ub=limit,
-            A_eq=sparse.csr_array((np.ones(len(cohort)), (cohort, np.arange(len(cohort))))),
-            b_eq=people,
+            np.append(penalties, np.zeros(routes.size)),
+            A_ub=rows[~is_exact],
+            b_ub=targets[~is_exact],
+            A_eq=rows[is_exact],
+            b_eq=targets[is_exact],
         )
-        prices = np.maximum(-solution.ineqlin.marginals, 0.0)
-        to_beat = np.where(people > 0, solution.eqlin.marginals - 1e-6, -np.inf)
-        better = best_routes(network, np.append(np.zeros(network.n_terms), prices), to_beat)[1]
-        if not better.size:
-            return solution.x[:n], prices > ROUNDING
+        duals = np.zeros(len(targets))
+        duals[is_exact] = solution.eqlin.marginals
+        duals[~is_exact] = np.minimum(solution.ineqlin.marginals, 0.0)
+        least, prices = duals[: len(people)], 0.0 - duals[len(people) :]
+        costs = np.append(np.zeros(network.n_terms), prices)
+        found = best_routes(network, preference + costs, np.where(people > 0, np.inf, -np.inf))[1]
+        better = found.take(found.sums(costs) < least[found.cohort] - DUAL_ROUNDING)
+        if not better.size or solution.fun <= ROUNDING:
+            return routes, solution.x[: len(penalties)], prices
         routes = routes.join(better)
 
 

@@ -37,7 +37,7 @@ def validate(
     runs = [abm.simulate(scenario, progress=progress, **choices)]
     for later in range(1, seeds):
         choices |= {"seed": runs[0].settings["seed"] + later, "checkpoint": None, "resume": False}
-        runs.append(abm.simulate(scenario, progress=progress, **choices))
+        runs.append(abm.simulate(runs[0].scenario, progress=progress, **choices))
     return judge(runs, progress=progress)
 
 

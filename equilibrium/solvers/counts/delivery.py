@@ -8,10 +8,11 @@ import numpy as np
 
 from equilibrium.arrays import Floats
 from equilibrium.errors import Problem, ScenarioError
+from equilibrium.network.feasibility import DUAL_ROUNDING
 from equilibrium.network.route_search import best_routes
 from equilibrium.scenario.entries import Count
 from equilibrium.solvers.counts.counted import Counted
-from equilibrium.solvers.steps.places import ROUNDING, find_places
+from equilibrium.solvers.steps.places import find_places
 
 HALF_A_PERSON = 0.5
 MOST_NAMED = 6
@@ -39,10 +40,10 @@ def _problem(network: Counted, index: int, errors: Floats, prices: Floats) -> Pr
         f"{count.count:,.10g} people are counted at {_name(count)}, but "
         f"{'no fewer' if error > 0 else 'no more'} than {count.count + error:,.10g} can be there"
     )
-    rivals = np.flatnonzero(np.sign(error) * prices[two_way] > ROUNDING).tolist()
+    rivals = np.flatnonzero(np.sign(error) * prices[two_way] > DUAL_ROUNDING).tolist()
     if names := [_name(counts[rival]) for rival in rivals if rival != index]:
         cause += f" beside those counted at {_some(names)}"
-    if gates := network.gate_ids(~two_way & (prices > ROUNDING)):
+    if gates := network.gate_ids(~two_way & (prices > DUAL_ROUNDING)):
         cause += f", given the limits of the gates {_some([repr(gate) for gate in gates])}"
     advice = "check the count, the populations, and the links and gates on the way"
     return Problem(f"{cause}; {advice}", "counts", index, count.host)

@@ -9,11 +9,9 @@ from scipy import sparse
 
 from equilibrium.arrays import Floats
 from equilibrium.network.choice_set import empty_costs, without_ties
+from equilibrium.network.feasibility import DUAL_ROUNDING, place_people
 from equilibrium.network.network import Network
-from equilibrium.network.route_search import best_routes
 from equilibrium.network.routes import RouteSet
-
-ROUNDING = 1e-6
 
 
 class Places(NamedTuple):
@@ -29,34 +27,14 @@ def may_lack_places(network: Network, routes: RouteSet) -> bool:
 
 
 def find_places(network: Network, routes: RouteSet) -> Places:
-    """Add routes for as long as the program's duals ask for them: the cheapest, of those alike."""
-    from scipy.optimize import linprog  # slow to import, and few scenarios come this far
-
+    """Add the routes that it takes to keep the gates' limits: the cheapest, of those alike."""
     people, limit, two_way = network.cohorts.people, network.gates.limit, network.two_way
-    free, travel = np.zeros(network.n_terms), empty_costs(network)
-    travel = without_ties(network, ROUNDING * travel / (np.abs(travel).max() or 1.0), 1e-14)
-    gates = sparse.eye_array(len(limit), format="csc")
+    travel = empty_costs(network)
+    travel = without_ties(network, DUAL_ROUNDING * travel / (np.abs(travel).max() or 1.0), 1e-14)
+    gates = sparse.eye_array(len(people) + len(limit), len(limit), k=-len(people), format="csc")
     slack = sparse.hstack([-gates, gates[:, two_way]])
     # Counts give way long before limits do, and of those a count of 0 is the last.
     penalties = np.where(two_way, np.where(limit > 0, 1.0, 1.5), 1.0 + 100 * two_way.sum())
     penalties = np.append(penalties, penalties[two_way])
-    while True:
-        loads = sparse.hstack([slack, network.crossings(routes).T], format="csr")
-        columns = len(penalties) + np.arange(routes.size)
-        placed = sparse.csr_array((np.ones(routes.size), (routes.cohort, columns)))
-        solution = linprog(
-            np.append(penalties, np.zeros(routes.size)),
-            A_ub=loads[~two_way],
-            b_ub=limit[~two_way],
-            A_eq=sparse.vstack([placed, loads[two_way]]),
-            b_eq=np.append(people, limit[two_way]),
-        )
-        least, of_counts = np.split(solution.eqlin.marginals, [len(people)])
-        prices = np.zeros(len(limit))
-        prices[two_way], prices[~two_way] = -of_counts, np.maximum(-solution.ineqlin.marginals, 0)
-        costs = np.append(free, prices)
-        found = best_routes(network, travel + costs)[1]
-        better = found.take(found.sums(costs) < least[found.cohort] - ROUNDING)
-        if not better.size or solution.fun <= 1e-9:
-            return Places(routes, -slack @ solution.x[: len(penalties)], prices)
-        routes = routes.join(better)
+    routes, given, prices = place_people(network, people, routes, slack, penalties, travel)
+    return Places(routes, -(slack @ given)[len(people) :], prices)

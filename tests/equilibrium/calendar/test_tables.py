@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 from equilibrium.calendar.layout import Calendar
-from equilibrium.calendar.plans import draw
 from equilibrium.calendar.stored import traffics_of
 from equilibrium.calendar.tables import itineraries, tabulate_calendar
 from equilibrium.calendar.traffic import Traffic, live_out
@@ -72,6 +71,17 @@ def test_a_stored_result_opens_whole_and_gives_back_each_stretch(result):
     pd.testing.assert_frame_equal(again.locations, result.locations)
 
 
+def drawn_plans(network, shares, cohorts, rng):
+    moves, start, made = network.moves, [0], []
+    for node in network.start[cohorts]:
+        while node < moves.end:
+            so_far = shares[moves.first[node] : moves.first[node + 1]].cumsum()
+            made.append(moves.first[node] + so_far.searchsorted(rng.random() * so_far[-1]))
+            node = moves.head[made[-1]]
+        start.append(len(made))
+    return network.plans(cohorts, np.array(start), np.array(made))
+
+
 def test_people_with_plans_of_their_own_add_up_to_the_same_tables():
     scenario, rng = random_calendar(1, places=5, periods=6, surprises=2), np.random.default_rng(0)
     calendar = Calendar(scenario)
@@ -80,9 +90,7 @@ def test_people_with_plans_of_their_own_add_up_to_the_same_tables():
     for first in calendar.firsts:
         network = unroll(calendar, positions)
         solved = solve_stretch(network, Settings(temperature=30))
-        plans = network.plans(
-            cohort, *draw(network.moves, solved.logit[1], network.start[cohort], rng)
-        )
+        plans = drawn_plans(network, solved.logit[1], cohort, rng)
         pattern = Pattern(network, plans, np.ones(plans.size), solved.prices)
         traffics.append(Traffic.of(pattern))
         lives.append((plans, np.arange(plans.size)))
