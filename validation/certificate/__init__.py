@@ -57,15 +57,8 @@ def checks_of_last_stretch(result: Result, tol: float) -> tuple[Check, ...]:
 
 def audit(run: Result) -> list[Check]:
     """The checks that a run of agents must pass wherever it ended: that its tables are true."""
-    if run.scenario.time:
-        return list(_of_calendar(run, TIGHTEST_GAP, equilibrium=False))
-    journeys = Journeys(Reading(run.scenario, run.parameters), run.routes)
-    validity = books.route_validity(journeys)
-    if not validity.passed:
-        return [validity]
     with np.errstate(all="ignore"):
-        ledger = Ledger(run, journeys)
-        return [validity, *_books(ledger), books.stated_gap(ledger, TIGHTEST_GAP)]
+        return list(_of_tables(run, TIGHTEST_GAP, equilibrium=False))
 
 
 def _checks(result: Result, tol: float, leeway: float) -> Iterator[Check]:
@@ -76,18 +69,25 @@ def _checks(result: Result, tol: float, leeway: float) -> Iterator[Check]:
     elif result.rounds is None:
         stopped = "" if result.converged else f"the solver stopped at gap {result.gap:.3g}"
         yield Check("solves that did not converge", int(not result.converged), 0, detail=stopped)
+    yield from _of_tables(result, tol, not optimum, leeway)
+
+
+def _of_tables(result: Result, tol: float, equilibrium: bool, leeway: float = 0) -> Iterator[Check]:
     if result.scenario.time:
-        yield from _of_calendar(result, tol, equilibrium=not optimum)
+        yield from _of_calendar(result, tol, equilibrium=equilibrium)
         return
     journeys = Journeys(Reading(result.scenario, result.parameters), result.routes)
     yield (validity := books.route_validity(journeys))
     if not validity.passed:
         return
     ledger = Ledger(result, journeys)
-    yield from _books(ledger)
-    if not optimum:
+    yield from books.conservation(ledger, whole_people=result.rounds is not None)
+    yield from books.payoffs(ledger)
+    yield from books.surplus(ledger)
+    if equilibrium:
         yield from equilibrium_conditions(ledger, tol, leeway)
         yield books.lambdas(ledger)
+    if not result.settings.get("system_optimum"):  # whose gap is of its marginal costs
         yield books.stated_gap(ledger, tol)
 
 
@@ -96,9 +96,3 @@ def _of_calendar(result: Result, tol: float, **which: bool) -> tuple[Check, ...]
 
     with np.errstate(all="ignore"):
         return tuple(calendar_checks(result, tol, **which))
-
-
-def _books(ledger: Ledger) -> Iterator[Check]:
-    yield from books.conservation(ledger, whole_people=ledger.result.rounds is not None)
-    yield from books.payoffs(ledger)
-    yield from books.surplus(ledger)

@@ -12,12 +12,8 @@ import pandas as pd
 from validation.certificate.journeys import Journeys
 from validation.certificate.ledger import Ledger
 from validation.certificate.reading import Array
+from validation.certificate.standards import PEOPLE_SHARE, as_stated, gaps_as_stated, payoff_slack
 from validation.verdict import Check, worst
-
-PEOPLE_SHARE = 2e-9
-"""Of everybody: what rounding may add to a count."""
-PAYOFF_SHARE = 1e-8
-"""Of a cost or a utility: what rounding may add to it."""
 
 
 def route_validity(journeys: Journeys) -> Check:
@@ -45,16 +41,10 @@ def conservation(ledger: Ledger, *, whole_people: bool) -> Iterator[Check]:
     )
     gates = [(gate.id,) for gate in scenario.gates]
     links = [(link.id, link.from_, link.to) for link in scenario.links]
-    settled = _keys(ledger, reading.can_settle)
+    settled, populations = _keys(ledger, reading.can_settle), ledger.populations[reading.can_settle]
     for name, table, column, keys, values in (
         ("link flows", result.links, "flow", links, ledger.flows.sum(axis=0)),
-        (
-            "populations",
-            result.locations,
-            "population",
-            settled,
-            ledger.populations[reading.can_settle],
-        ),
+        ("populations", result.locations, "population", settled, populations),
         ("gate loads", result.gates, "flow", gates, ledger.loads),
         ("limits", result.gates, "limit", gates, reading.limits),
     ):
@@ -71,15 +61,10 @@ def conservation(ledger: Ledger, *, whole_people: bool) -> Iterator[Check]:
 def payoffs(ledger: Ledger) -> Iterator[Check]:
     result, can_settle = ledger.result, ledger.reading.can_settle
     stated, costs = result.routes["cost"].to_numpy(float), ledger.route_costs
-    yield worst(
-        "error in the stated route costs",
-        np.abs(stated - costs),
-        _payoff_slack(ledger, costs),
-        "",
-        lambda r: f"{ledger.journeys.name(r)} states {stated[r]:,.10g}, not {costs[r]:,.10g}",
-    )
+    slack = payoff_slack(costs, ledger.typical_cost)
+    yield as_stated("route costs", stated, costs, slack, "", ledger.journeys.name)
     keys, utilities = _keys(ledger, can_settle), ledger.utilities[can_settle]
-    slack = _payoff_slack(ledger, utilities)
+    slack = payoff_slack(utilities, ledger.typical_cost)
     yield _stated("utilities", result.locations, "utility", keys, utilities, slack)
 
 
@@ -87,7 +72,8 @@ def lambdas(ledger: Ledger) -> Check:
     """λ is the best net payoff less that of staying, and has no value where people must leave."""
     peopled = ledger.reading.people > 0
     values = np.where(ledger.reading.can_settle, ledger.best - ledger.utilities, np.inf)[peopled]
-    slack = _payoff_slack(ledger, np.maximum(np.abs(ledger.best), ledger.stakes)[peopled])
+    sizes = np.maximum(np.abs(ledger.best), ledger.stakes)[peopled]
+    slack = payoff_slack(sizes, ledger.typical_cost)
     table = ledger.result.origins.fillna({"lambda": np.inf})
     return _stated("λ", table, "lambda", _keys(ledger, peopled), values, slack)
 
@@ -98,7 +84,7 @@ def surplus(ledger: Ledger) -> Iterator[Check]:
     if result.temperature and "surplus" in result.origins:
         listed = ledger.reading.people > 0
         # Rounding may leave nobody in a class at an origin, whose row then says nothing.
-        slack = np.where(peopled, _payoff_slack(ledger, ledger.surplus), np.inf)[listed]
+        slack = np.where(peopled, payoff_slack(ledger.surplus, ledger.typical_cost), np.inf)[listed]
         values = np.nan_to_num(ledger.surplus[listed])
         keys = _keys(ledger, listed)
         yield _stated("surplus of each person", result.origins, "surplus", keys, values, slack)
@@ -106,21 +92,13 @@ def surplus(ledger: Ledger) -> Iterator[Check]:
         people, each = ledger.placed[peopled], ledger.surplus[peopled]
         total = float(people @ each)
         detail = f"it states {result.surplus:,.10g}, and its routes give {total:,.10g}"
-        allowed = float(people @ _payoff_slack(ledger, each))
+        allowed = float(people @ payoff_slack(each, ledger.typical_cost))
         yield Check("error in the stated surplus", abs(result.surplus - total), allowed, "", detail)
 
 
 def stated_gap(ledger: Ledger, tol: float) -> Check:
-    stated, gap = ledger.result.gap, ledger.gap
-    error = 0.0 if stated == gap else abs(stated - gap)
-    rounding = 1e-6 * gap + 2 * np.nansum(ledger.journeys.flow * ledger.rounding) / ledger.divisor
-    tolerance = tol + (rounding if math.isfinite(rounding) else 0.0)
-    detail = f"it states {stated:.3g}, and its routes give {gap:.3g}"
-    return Check("error in the stated gap", error, tolerance, detail=detail)
-
-
-def _payoff_slack(ledger: Ledger, values: Array) -> Array:
-    return PAYOFF_SHARE * (np.abs(np.nan_to_num(values, posinf=0, neginf=0)) + ledger.typical_cost)
+    rounding = np.nansum(ledger.journeys.flow * ledger.rounding) / ledger.divisor
+    return gaps_as_stated(np.array([ledger.result.gap]), np.array([ledger.gap]), tol, rounding)
 
 
 def _keys(ledger: Ledger, chosen: Array) -> list[tuple[str, str]]:
@@ -139,18 +117,11 @@ def _stated(
     unit: str = "",
 ) -> Check:
     """Hold a table's column to `values`. It must have each of the `keys` once, and no others."""
-    name = f"error in the stated {what}"
     key_columns = [table[key].tolist() for key in ("id", "class", "from", "to") if key in table]
     rows = dict(zip(zip(*key_columns, strict=True), table[column].tolist(), strict=True))
     if len(table) != len(keys) or rows.keys() != set(keys):
         odd = sorted(rows.keys() ^ set(keys), key=str)
         detail = f"the row for {odd[0][0]!r} is missing or wrong" if odd else "a row is there twice"
-        return Check(name, math.inf, 0, unit, detail)
+        return Check(f"error in the stated {what}", math.inf, 0, unit, detail)
     stated = np.array([rows[key] for key in keys], float)
-    return worst(
-        name,
-        np.where(stated == values, 0.0, np.abs(stated - values)),
-        tolerance,
-        unit,
-        lambda i: f"{keys[i][0]!r} states {stated[i]:,.10g}, not {values[i]:,.10g}",
-    )
+    return as_stated(what, stated, values, tolerance, unit, lambda i: repr(keys[i][0]))

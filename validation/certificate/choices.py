@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from validation.certificate.journeys import Journeys
-from validation.certificate.ledger import HALF_A_PERSON, Ledger
+from validation.certificate.ledger import Ledger
 from validation.certificate.reading import Array
+from validation.certificate.standards import HALF_A_PERSON
 from validation.verdict import Check, number
 
 TIE = 1e-4

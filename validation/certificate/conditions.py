@@ -11,8 +11,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from validation.certificate import choices
-from validation.certificate.ledger import HALF_A_PERSON, Ledger
+from validation.certificate import choices, standards
+from validation.certificate.ledger import Ledger
 from validation.certificate.reading import Array
 from validation.verdict import Check, number, worst
 
@@ -27,52 +27,36 @@ def equilibrium_conditions(ledger: Ledger, tol: float, leeway: float) -> Iterato
         yield _searchable(ledger)
         if temperature and ledger.can_search(ledger.closing_prices):
             yield from choices.logit_routes(ledger, temperature, matters + leeway)
-    if temperature:
-        yield _logit_shares(ledger, temperature, matters)
-    else:
-        moves = ledger.journeys.moves
-        yield _could_gain("movers who could do better, condition (6)", ledger, moves, matters)
-        yield _could_gain("stayers who could do better, condition (7)", ledger, ~moves, matters)
-    yield from _complementarity(ledger, precision * ledger.typical_cost)
+    yield from _choices(ledger, matters[ledger.cohort])
+    yield from _prices(ledger, precision * ledger.typical_cost)
     if ledger.bans.any():
         yield _ban_prices(ledger, matters)
     yield Check("gap", ledger.gap, tol)
 
 
-def _could_gain(name: str, ledger: Ledger, rows: Array, matters: Array) -> Check:
-    journeys, regrets = ledger.journeys, ledger.regrets
-    people = np.where(rows & ~(regrets <= matters[ledger.cohort]), journeys.flow, 0.0)
-    detail = ""
-    if people.any():
-        row = int(people.argmax())
-        who = f"{number(people[row])} on {journeys.name(row)}"
-        detail = f"{who} could each gain {number(regrets[row])}"
-    return Check(name, float(people.sum()), HALF_A_PERSON, "people", detail)
+def _choices(ledger: Ledger, matters: Array) -> Iterator[Check]:
+    flow, moves = ledger.journeys.flow, ledger.journeys.moves
+
+    def who(row: int) -> str:
+        return f"on {ledger.journeys.name(row)}"
+
+    if temperature := ledger.result.temperature:
+        log_due = np.where(ledger.placed[ledger.cohort] > 0, ledger.log_logit_flows, -np.inf)
+        yield standards.logit_shares(flow, log_due, temperature, matters + ledger.rounding, who)
+        return
+    for what, rows in (
+        ("movers who could do better, condition (6)", moves),
+        ("stayers who could do better, condition (7)", ~moves),
+    ):
+        yield standards.could_gain(what, flow * rows, ledger.regrets, matters, who)
 
 
-def _logit_shares(ledger: Ledger, temperature: float, matters: Array) -> Check:
-    """On a steep link a share is very sensitive, so an error must also be one of payoff."""
-    flow, due = ledger.journeys.flow, np.exp(ledger.log_logit_flows)
-    in_payoff = temperature * np.abs(np.log(flow) - ledger.log_logit_flows) - ledger.rounding
-    counted = (ledger.placed[ledger.cohort] > 0) & ~(in_payoff <= matters[ledger.cohort])
-    return worst(
-        "people off their logit shares",
-        np.where(counted, np.abs(flow - due), 0.0),
-        HALF_A_PERSON,
-        "people",
-        lambda r: f"{ledger.journeys.name(r)} has {flow[r]:,.10g}, not {due[r]:,.10g}",
-    )
-
-
-def _complementarity(ledger: Ledger, least_price: float) -> Iterator[Check]:
-    gates, prices = ledger.result.scenario.gates, ledger.prices
-
+def _prices(ledger: Ledger, matters: float) -> Iterator[Check]:
     def posted(h: int) -> str:
-        return f"gate {gates[h].id!r} posts {number(prices[h])}"
+        return f"gate {ledger.result.scenario.gates[h].id!r} posts {number(ledger.prices[h])}"
 
-    yield worst("price below zero", np.maximum(-prices, 0.0), 0, "", posted)
-    unused = np.where(prices > least_price, np.maximum(ledger.reading.limits - ledger.loads, 0), 0)
-    yield worst("places unused at a gate with a price", unused, HALF_A_PERSON, "people", posted)
+    unused = ledger.reading.limits - ledger.loads
+    return standards.complementarity(ledger.prices, unused, matters, posted)
 
 
 def _ban_prices(ledger: Ledger, matters: Array) -> Check:

@@ -10,11 +10,7 @@ from equilibrium.results.result import Result
 from validation.certificate.journeys import Journeys
 from validation.certificate.reading import Array
 from validation.certificate.search import Roads
-
-ROUNDING = 16 * np.finfo(float).eps
-HALF_A_PERSON = 0.5
-NOBODY = 1e-9
-"""Logit flows never reach zero. With less than this on all links together, nobody travels."""
+from validation.certificate.standards import ROUNDING, gap_divisor, median_cost
 
 
 class Ledger:
@@ -108,10 +104,7 @@ class Ledger:
 
     @cached_property
     def divisor(self) -> float:
-        """Of the gap: everyone's cost of travel, or the number of people where there is none."""
-        flow = self.journeys.flow
-        cost = abs(flow[flow > 0] @ self.route_costs[flow > 0])
-        return float(flow.sum() if not cost or self.flows.sum() < NOBODY else cost)
+        return gap_divisor(self.flows, self.costs, self.journeys.flow.sum())
 
     @cached_property
     def typical_cost(self) -> float:
@@ -133,9 +126,3 @@ class Ledger:
         scenario = self.result.scenario
         name = repr(scenario.locations[place].id)
         return f"{name} ({scenario.classes[klass]})" if len(scenario.classes) > 1 else name
-
-
-def median_cost(costs: Array) -> float:
-    """Of a link, as a unit for payoffs."""
-    costs = np.abs(costs[np.isfinite(costs) & (costs != 0)])
-    return float(np.median(costs)) if len(costs) else 1.0

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from validation.certificate.books import PEOPLE_SHARE
+from validation.certificate import standards
 from validation.certificate.calendar.options import STAY
 from validation.certificate.calendar.plans import Plans
-from validation.certificate.ledger import HALF_A_PERSON, NOBODY, ROUNDING, median_cost
 from validation.certificate.reading import Array
+from validation.certificate.standards import PEOPLE_SHARE, ROUNDING, gap_divisor, median_cost
 from validation.verdict import Check, number, worst
 
 
@@ -39,12 +39,10 @@ class Conditions:
     def equilibrium(self) -> Iterator[Check]:
         plans = self.plans
         matters = self.tol**0.5 * self.typical_cost
-        yield self._logit_shares(matters) if self.temperature else self._could_gain(matters)
-        below = np.maximum(-plans.multipliers - ROUNDING * np.abs(plans.prices), 0.0)
-        yield worst("price below zero", below, 0, "", self._gate)
-        unused = np.where(plans.multipliers > matters, np.maximum(plans.room - plans.loads, 0), 0)
-        name = "places unused at a gate with a price"
-        yield worst(name, unused, HALF_A_PERSON, "people", self._gate)
+        yield self._choices(matters)
+        prices = plans.multipliers
+        prices = np.where(np.abs(prices) <= ROUNDING * np.abs(plans.prices), 0.0, prices)
+        yield from standards.complementarity(prices, plans.room - plans.loads, matters, self._gate)
         if plans.closed.any():
             yield self._ban_prices(matters)
         yield Check("gap", self.gap, self.tol, detail=f"as planned in period {plans.first}")
@@ -75,9 +73,7 @@ class Conditions:
 
     @cached_property
     def divisor(self) -> float:
-        plans, used = self.plans, self.plans.on_links > 0
-        cost = abs(plans.on_links[used] @ plans.costs[used])
-        return float(plans.present.sum() if not cost or plans.on_links.sum() < NOBODY else cost)
+        return gap_divisor(self.plans.on_links, self.plans.costs, self.plans.present.sum())
 
     @cached_property
     def _regrets(self) -> Array:
@@ -93,26 +89,12 @@ class Conditions:
         leaving = self.plans.leaving[:, :, self.plans.options.tail]
         return np.where(leaving > 0, np.log(leaving) - self._regrets / self.temperature, -np.inf)
 
-    def _could_gain(self, matters: float) -> Check:
-        people = np.where(self._regrets <= matters, 0.0, self.plans.flows)
-        step = np.unravel_index(people.argmax(), people.shape)
-        who = f"{number(people[step])} who {self._step(*map(int, step))}"
-        detail = f"{who} could each gain {number(self._regrets[step])}" if people.any() else ""
-        name = "people who could do better"
-        return Check(name, float(people.sum()), HALF_A_PERSON, "people", detail)
-
-    def _logit_shares(self, matters: float) -> Check:
-        """On a steep link a share is very sensitive, so an error must also be one of payoff."""
-        assert self.temperature
-        flows, due = self.plans.flows, np.exp(self._log_logit_flows)
-        in_payoff = self.temperature * np.abs(np.log(flows) - self._log_logit_flows)
-        return worst(
-            "people off their logit shares",
-            np.where(in_payoff <= matters, 0.0, np.abs(flows - due)),
-            HALF_A_PERSON,
-            "people",
-            lambda *step: f"{flows[step]:,.10g} {self._step(*step)}, not {due[step]:,.10g}",
-        )
+    def _choices(self, matters: float) -> Check:
+        flows, who = self.plans.flows, self._who
+        if temperature := self.temperature:
+            return standards.logit_shares(flows, self._log_logit_flows, temperature, matters, who)
+        what = "people who could do better"
+        return standards.could_gain(what, flows, self._regrets, matters, who)
 
     def _ban_prices(self, matters: float) -> Check:
         plans = self.plans
@@ -130,7 +112,7 @@ class Conditions:
         name = self.scenario.gates[gate].id
         return f"gate {name!r} counts {load:,.10g} and posts {number(price)} {self._when(lag)}"
 
-    def _step(self, lag: int, group: int, option: int) -> str:
+    def _who(self, lag: int, group: int, option: int) -> str:
         options, classes = self.plans.options, self.scenario.classes
         link, place = options.link[option], self.scenario.locations[options.place[option]].id
         if link >= 0:
@@ -138,4 +120,4 @@ class Conditions:
         else:
             what = f"{'stay' if link == STAY else 'wait'} at {place!r}"
         klass = f" ({classes[options.klass[group]]})" if len(classes) > 1 else ""
-        return f"{what}{klass} {self._when(lag)}"
+        return f"who {what}{klass} {self._when(lag)}"

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.results.result import Result
-from validation.certificate.books import PAYOFF_SHARE
+from validation.certificate import standards
 from validation.certificate.calendar.conditions import Conditions
 from validation.certificate.calendar.options import WAIT
-from validation.certificate.ledger import HALF_A_PERSON, ROUNDING
 from validation.certificate.reading import Array
-from validation.verdict import Check, worst
+from validation.certificate.standards import HALF_A_PERSON, PAYOFF_SHARE, ROUNDING, payoff_slack
+from validation.verdict import Check
 
 
 def tables(result: Result, stretches: Sequence[Conditions]) -> Iterator[Check]:
@@ -61,9 +61,10 @@ class _Lived:
         yield self._journeys()
 
     def gates(self) -> Iterator[Check]:
-        table, counts = self.result.gates, self.join([each.counts for each in self.plans])
+        table = self.result.gates.fillna({"used": np.inf})  # only a total has one
+        counts = self.join([each.counts for each in self.plans])
         keys = {"id": {gate.id: h for h, gate in enumerate(self.reading.scenario.gates)}}
-        so_far = np.where(self.plans[0].is_total, counts.cumsum(axis=0), np.nan)
+        so_far = np.where(self.plans[0].is_total, counts.cumsum(axis=0), np.inf)
         for name, column, values in (
             ("gate loads", "flow", counts),
             ("totals so far", "used", so_far),
@@ -71,12 +72,13 @@ class _Lived:
         ):
             yield self._stated(name, table, column, keys, values, self.slack, "people")
         prices = self.join([each.prices for each in self.plans])
-        yield self._stated("prices", table, "price", keys, prices, self._payoff_slack(prices))
+        slack = payoff_slack(prices, self.typical_cost)
+        yield self._stated("prices", table, "price", keys, prices, slack)
 
     def payoffs(self) -> Iterator[Check]:
         utilities = self.join([each.utilities for each in self.plans])
         utilities = np.where(self.reading.can_settle, utilities, 0.0)
-        table, slack = self.result.locations, self._payoff_slack(utilities)
+        table, slack = self.result.locations, payoff_slack(utilities, self.typical_cost)
         yield self._stated("utilities", table, "utility", self.by_place, utilities, slack)
         origins, people = self.result.origins, self.result.origins["people"]
         gross = self._total([each.payoffs for each in self.plans])
@@ -102,13 +104,7 @@ class _Lived:
             ROUNDING * np.nansum(each.plans.leaving * abs(each.values[:-1])) / each.divisor
             for each in self.stretches
         )
-        return worst(
-            "error in the stated gap",
-            np.where(stated == due, 0.0, np.abs(stated - due)),
-            self.stretches[0].tol + np.nan_to_num(1e-6 * due + 2 * rounding, posinf=0),
-            "",
-            lambda i: f"it states {stated[i]:.3g}, and its plans give {due[i]:.3g}",
-        )
+        return standards.gaps_as_stated(stated, due, self.stretches[0].tol, rounding)
 
     def _journeys(self) -> Check:
         """Those who end a journey at a place, less those who begin one, are its gain in people."""
@@ -142,9 +138,6 @@ class _Lived:
         detail = f"the plans give {terms.sum():,.10g} in all"
         return Check(f"error in the stated {what}", error, allowed, "", detail)
 
-    def _payoff_slack(self, values: Array) -> Array:
-        return PAYOFF_SHARE * (np.abs(np.nan_to_num(values)) + self.typical_cost)
-
     def _stated(
         self,
         what: str,
@@ -164,10 +157,8 @@ class _Lived:
             return Check(name, math.inf, 0, unit, "a row names what the scenario does not have")
         stated = np.zeros(values.shape)
         np.add.at(stated, tuple(np.array(where, int)), table[column].to_numpy(float))
-        same = (stated == values) | (np.isnan(stated) & np.isnan(values))
 
-        def row(*index: int) -> str:
-            amounts = f"states {stated[index]:,.10g}, not {values[index]:,.10g}"
-            return f"{list(keys['id'])[index[-1]]!r} in period {index[0] + 1} {amounts}"
+        def row(lag: int, *index: int) -> str:
+            return f"{list(keys['id'])[index[-1]]!r} in period {lag + 1}"
 
-        return worst(name, np.where(same, 0.0, np.abs(stated - values)), tolerance, unit, row)
+        return standards.as_stated(what, stated, values, tolerance, unit, row)
