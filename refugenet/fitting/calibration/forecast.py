@@ -8,17 +8,14 @@ from itertools import pairwise
 import numpy as np
 
 from equilibrium.arrays import Floats, Ints
-from equilibrium.network.network import Network
-from equilibrium.network.variational_inequality import Pattern
 from equilibrium.scenario import Scenario
-from equilibrium.solvers.auto import improve
-from equilibrium.solvers.solution import Settings
-from equilibrium.solvers.steps.start import first_pattern
+from equilibrium.solvers import find_equilibrium
+from equilibrium.solvers.solution import Settings, Solution
 from refugenet.fitting.calibration.score import shares
 from refugenet.fitting.crisis_model import Model, Moment
 from refugenet.formats.flee.crisis import Crisis
 
-SETTINGS = Settings(tol=1e-6, max_iterations=300)
+SETTINGS = Settings(tol=1e-6, max_iterations=300, polish=False)
 GOOD_ENOUGH_GAP = 1e-4
 PERIODS = 6
 
@@ -32,7 +29,7 @@ class Forecaster:
         self.capacities = np.array([crisis.places[camp].size or np.inf for camp in self.camps])
         self._camp_numbers = np.array([list(crisis.places).index(camp) for camp in self.camps])
         self.converged = True
-        self._solved: dict[object, Pattern] = {}
+        self._solved: dict[tuple[int, int], Solution] = {}  # by period, to start from next time
 
     def period_ends(self, first_day: int, last_day: int, periods: int) -> Ints:
         """Evenly spaced days, and the eve of each change in the closures."""
@@ -72,22 +69,11 @@ class Forecaster:
         )
         data = self.model.data(moment)
         data["parameters"] |= values
-        network = Scenario.from_dict(data).network
-        pattern = self._solve(network, first, last)
+        scenario, period = Scenario.from_dict(data), (first, last)
+        self._solved[period] = find_equilibrium(scenario, SETTINGS, self._solved.get(period))
+        network, pattern = scenario.network, self._solved[period].pattern
+        self.converged &= pattern.gap <= GOOD_ENOUGH_GAP
         settling = network.costs.term[0, network.n_links + self._camp_numbers]
         after = settled + pattern.volumes[settling]
         # A camp with room for part of a person is full.
         return np.where(abs(after - self.capacities) < 0.5, self.capacities, after)
-
-    def _solve(self, network: Network, *period: int) -> Pattern:
-        """Start from the period's last equilibrium, if its routes still mean the same."""
-        key = period, network.costs.term.tobytes(), (network.gates.limit == 0).tobytes()
-        if before := self._solved.get(key):
-            growth = network.cohorts.people / before.network.cohorts.people
-            flows = before.flows * growth[before.routes.cohort]
-            start = Pattern(network, before.routes, flows, before.prices)
-        else:
-            start = first_pattern(network)
-        self._solved[key] = pattern = improve(start, SETTINGS).pattern
-        self.converged &= pattern.gap <= GOOD_ENOUGH_GAP
-        return pattern
