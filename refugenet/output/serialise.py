@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,14 +14,19 @@ import pandas as pd
 from refugenet.formats.cells import list_cell
 from refugenet.formats.delimited import as_inert, from_inert
 
+ROWS_AT_ONCE = 500_000
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
+
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    table = frame.reset_index() if any(frame.index.names) else frame.copy(deep=False)
-    for position, dtype in enumerate(table.dtypes):
-        if not pd.api.types.is_numeric_dtype(dtype):
-            table.isetitem(position, _mapped(table.iloc[:, position], _cell))
-    header = [as_inert(str(name)) for name in table.columns]
-    table.to_csv(path, header=header, index=False, lineterminator="\n", encoding="utf-8")
+    """Each distinct value is put into words once, which is much quicker than `to_csv`."""
+    table = frame.reset_index() if any(frame.index.names) else frame
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(_cell(str(name)) for name in table.columns) + "\n")
+        for start in range(0, len(table), ROWS_AT_ONCE):
+            part = table.iloc[start : start + ROWS_AT_ONCE]
+            columns = [_mapped(column, _cell).tolist() for _, column in part.items()]
+            file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
 
 
 def read_csv(path: Path, types: Mapping[str, type]) -> pd.DataFrame:
@@ -42,13 +48,16 @@ def _mapped(column: pd.Series, convert: Callable[[Any], Any]) -> np.ndarray:
     if column.dtype == object:
         column = column.map(lambda value: tuple(value) if isinstance(value, list) else value)
     codes, values = pd.factorize(column, use_na_sentinel=False)
-    return np.array([convert(value) for value in values], object)[codes]
+    return np.array([convert(value) for value in values.tolist()], object)[codes]
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Any) -> str:
     if isinstance(value, tuple):
         value = list_cell([str(each) for each in value]) if value else ""
-    return as_inert(value) if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return "" if pd.isna(value) else str(value)
+    text = as_inert(value).replace('"', '""')
+    return f'"{text}"' if _NEEDS_QUOTES.search(text) else text
 
 
 def to_json(data: Mapping[str, Any]) -> str:

@@ -8,6 +8,7 @@ import abm
 from equilibrium.scenario import ScenarioError
 from equilibrium.solvers import solve
 from refugenet.loading import read_scenario
+from refugenet.output import serialise
 from refugenet.output.folder import OutputFolder
 from refugenet.output.storage import RESULT_FILES, read_result, save_result
 
@@ -79,3 +80,13 @@ def test_a_damaged_result_is_refused_by_file(tmp_path, name, old, new, cause):
     (folder / name).write_text((folder / name).read_text().replace(old, new))
     with pytest.raises(ScenarioError, match=f"{name}.*{cause}"):
         read_result(folder)
+
+
+def test_a_table_reads_back_whole_whatever_its_text_and_length(tmp_path, monkeypatch):
+    monkeypatch.setattr(serialise, "ROWS_AT_ONCE", 3)
+    names = ['a "b"', "a,b", "two\nlines", "old\rMac", "=1+1", "", "难民营"]
+    values = [0.1 + 0.2, 1e22, 1e-320, float("inf"), float("nan"), -3.0, 0.0]
+    table = pd.DataFrame({"id": names, "a,b": values, "round": range(7)})
+    serialise.write_csv(table, tmp_path / "table.csv")
+    back = serialise.read_csv(tmp_path / "table.csv", {"id": str, "a,b": float, "round": int})
+    pd.testing.assert_frame_equal(back, table, check_exact=True)
