@@ -42,11 +42,9 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
     base, *policies = results
     scenario = results[base].scenario
     for index, (name, result) in enumerate(results.items()):
-        write_figure(f"flow-map-{index}", partial(figures.flow_map, result), folder)
+        write_figure(folder, f"flow-map-{index}", figures.flow_map, result)
         if name != base:
-            write_figure(
-                f"change-map-{index}", partial(figures.change_map, comparison, name), folder
-            )
+            write_figure(folder, f"change-map-{index}", figures.change_map, comparison, name)
     notes = [f"{name}: {note}" for name, result in results.items() for note in result.notes]
     splits = [result.split for result in results.values() if result.split]
     write_page(
@@ -105,7 +103,7 @@ def _winners(comparison: Comparison, folder: OutputFolder) -> list[Exhibit]:
     draw = partial(figures.winners_and_losers, comparison)
     has_groups = comparison.summary["group"].nunique() > 1
     return [
-        exhibit(f"winners-by-{by}", partial(draw, by=by), caption, folder)
+        exhibit(folder, f"winners-by-{by}", partial(draw, by=by), caption=caption)
         for by, caption in CAPTIONS.items()
         if has_groups or by == "origin"
     ]
@@ -114,9 +112,7 @@ def _winners(comparison: Comparison, folder: OutputFolder) -> list[Exhibit]:
 def _by_date(comparison: Comparison, folder: OutputFolder) -> list[Exhibit]:
     most = np.max([people_by_date(each) for each in comparison.results.values()], axis=(0, 1))
     return [
-        exhibit(
-            measure.replace(" ", "-"), partial(policies_by_date, comparison, measure), "", folder
-        )
+        exhibit(folder, measure.replace(" ", "-"), policies_by_date, comparison, measure)
         for measure, count in zip(MEASURES, most, strict=True)
         if count >= SOMEONE
     ]
@@ -147,10 +143,8 @@ def _recipe(comparison: Comparison) -> Recipe:
     stated: Mapping[str, Result] = {base: results[base]} if as_set else results
     scenarios = {f"policy-{i}.toml": result.stage for i, result in enumerate(stated.values())}
     settings = {"temperature": results[base].temperature, "seed": draws.seed if draws else None}
-    extra = [
-        *map(shlex.quote, policies if as_set else ()),
-        *study_flags(None, draws),
-    ]  # no file has events left
+    # It needs no --events, as no file has any left.
+    extra = [*map(shlex.quote, policies if as_set else ()), *study_flags(None, draws)]
     return recipe("compare", scenarios, settings, extra)
 
 

@@ -6,8 +6,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from matplotlib.axes import Axes
-
 from equilibrium.results.comparison import Comparison
 from equilibrium.results.draws import Draws
 from equilibrium.scenario import Result
@@ -69,13 +67,9 @@ def _ranges_html(study: Comparison | Sweep, draws: Draws) -> str:
 
 
 def _display(
-    title: str,
-    summary: str,
-    notes: Sequence[str],
-    draw: Callable[[], Axes] | None,
-    tables: list[Table],
+    title: str, summary: str, notes: Sequence[str], draw: Callable | None, tables: list[Table]
 ) -> str:
-    shown = exhibit("display", draw) if draw else None
+    shown = exhibit(None, "display", draw) if draw else None
     return render(
         "display", title=title, summary=summary, notes=notes, exhibit=shown, tables=tables
     )

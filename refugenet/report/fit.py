@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -33,7 +32,7 @@ def write_fit(folder: OutputFolder, *, table: pd.DataFrame, result: Result) -> N
         ("Counted", table["count"], people),
         ("Fitted", table["fitted"], people),
     ]
-    write_figure("flow-map", partial(figures.flow_map, result), folder)
+    write_figure(folder, "flow-map", figures.flow_map, result)
     _write(
         folder,
         scenario,
@@ -41,17 +40,17 @@ def write_fit(folder: OutputFolder, *, table: pd.DataFrame, result: Result) -> N
         findings=[],
         notes=result.notes,
         map=map_of_results({"As fitted": result}),
-        exhibits=[exhibit("sankey", partial(figures.sankey, result), "", folder)],
+        exhibits=[exhibit(folder, "sankey", figures.sankey, result)],
         tables=[tables.table("Counts", columns, weight=table["count"], most=200)],
     )
 
 
 def write_calibration(calibration: Calibration, folder: OutputFolder) -> None:
     """Write report.html, and every camp's counts against the fit as camps.png."""
-    write_figure("camps", partial(figures.camps, calibration), folder)
+    write_figure(folder, "camps", figures.camps, calibration)
     camps = calibration.camps.groupby("camp")["observed"].max().nlargest(MOST_CAMPS).index
     exhibits = [
-        exhibit(f"camp-{rank}", partial(figures.camps, calibration, camp))
+        exhibit(None, f"camp-{rank}", figures.camps, calibration, camp)
         for rank, camp in enumerate(camps, 1)
     ]
     _write(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 from refugenet import figures
@@ -18,19 +17,8 @@ if TYPE_CHECKING:
 def write_suite(suite: Suite, folder: OutputFolder) -> None:
     """Write report.html, and each claim's figure as a PNG named by its id."""
     sections = [
-        (
-            claim,
-            exhibit(claim.id, partial(figures.claim, claim), "", folder),
-            check_table(claim.checks),
-        )
+        (claim, exhibit(folder, claim.id, figures.claim, claim), check_table(claim.checks))
         for claim in suite.claims
     ]
-    title = "Do the agents reach the equilibrium?"
-    write_page(
-        folder,
-        "suite",
-        title=title,
-        suite=suite,
-        sections=sections,
-        recipe=recipe("validate", {}, {}),
-    )
+    title, repeat = "Do the agents reach the equilibrium?", recipe("validate", {}, {})
+    write_page(folder, "suite", title=title, suite=suite, sections=sections, recipe=repeat)

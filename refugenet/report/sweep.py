@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from equilibrium.formulas.numerals import shortest
 from refugenet import figures
 from refugenet.figures.reading.unique import can_chain
 from refugenet.figures.reading.words import exact, number, people
@@ -36,12 +37,9 @@ MOST_AFFECTED = {"outcome": 6, "price": 2, "population": 2, "flow": 2}
 
 def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
     """Write report.html, and its figures as PNG: sweep.png is the number of people who move."""
-    exhibits = [
-        exhibit(name, partial(figures.sweep, sweep, measure, id), "", folder)
-        for name, measure, id in _charts(sweep)
-    ]
-    outcomes = _outcomes(sweep)
-    varied = [_vary_flag(name, sweep.table[name]) for name in sweep.varied if len(sweep.table)]
+    exhibits = [exhibit(folder, name, figures.sweep, sweep, *of) for name, *of in _charts(sweep)]
+    flags = [_vary_flag(name, sweep.table[name]) for name in sweep.varied if len(sweep.table)]
+    flags += study_flags(sweep.events, sweep.draws)
     write_page(
         folder,
         "sweep",
@@ -49,17 +47,12 @@ def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
         about=sweep.scenario.about,
         sweep=sweep,
         ranges=ranges_of(sweep, folder),
-        ends=_ends(sweep, outcomes),
+        ends=_ends(sweep),
         furthest=_furthest(sweep),
         can_chain=can_chain(sweep.scenario),
         exhibits=exhibits,
         tables=[outcome_table(sweep), _failure_table(sweep)],
-        recipe=recipe(
-            "sweep",
-            {"scenario.toml": sweep.scenario},
-            sweep.settings,
-            [*varied, *study_flags(sweep.events, sweep.draws)],
-        ),
+        recipe=recipe("sweep", {"scenario.toml": sweep.scenario}, sweep.settings, flags),
     )
 
 
@@ -67,17 +60,10 @@ def outcome_table(sweep: Sweep) -> Table:
     outcomes = _outcomes(sweep)
     rows, measured = outcomes.reset_index(), outcomes.dropna(axis=1, how="all")
     headings = OVERALL | {"lowest": "Agents, lowest seed", "highest": "Agents, highest seed"}
-    own = sweep.table.query("measure == 'outcome' and source == 'equilibrium'")
-    values = own.pivot(index=list(sweep.varied), columns="id", values="value").reindex(
-        outcomes.index
-    )
+    own = _solved(sweep, ["outcome"], "id").reindex(outcomes.index)
     columns: list[Column] = [
         *((name, rows[name], exact) for name in sweep.varied),
-        *(
-            (o.label or o.id, values[o.id], number)
-            for o in sweep.scenario.outcomes
-            if o.id in values
-        ),
+        *((o.label or o.id, own[o.id], number) for o in sweep.scenario.outcomes if o.id in own),
         *(
             (headings[name], measured[name], number if name in (*PAYOFFS, "surplus") else people)
             for name in measured
@@ -93,6 +79,13 @@ def _told(sweep: Sweep) -> pd.DataFrame:
     return rows[~rows["measure"].isin(PAYOFFS)] if (rows["measure"] == "surplus").any() else rows
 
 
+def _solved(sweep: Sweep, measures: Iterable[str], columns: str) -> pd.DataFrame:
+    """The equilibrium's values, with a row for each policy."""
+    rows = _told(sweep).query("source == 'equilibrium'")
+    rows = rows[rows["measure"].isin(measures)]
+    return rows.pivot(index=list(sweep.varied), columns=columns, values="value").astype(float)
+
+
 def _furthest(sweep: Sweep) -> float:
     """The agents' largest error in a population. The number of movers need not be unique."""
     rows = sweep.table[sweep.table["measure"] == "population"].set_index([*sweep.varied, "id"])
@@ -102,31 +95,21 @@ def _furthest(sweep: Sweep) -> float:
 
 def _outcomes(sweep: Sweep) -> pd.DataFrame:
     """A row for each policy: the equilibrium's measures, and the agents' range of movers."""
-    rows, keys = _told(sweep), list(sweep.varied)
-    rows = rows[rows["measure"].isin(OVERALL)]
-    solved = rows[rows["source"] == "equilibrium"].pivot(
-        index=keys, columns="measure", values="value"
-    )
-    agents = rows[(rows["source"] == "agents") & (rows["measure"] == "movers")].groupby(keys)[
-        "value"
-    ]
-    both = pd.concat([solved, agents.agg(lowest="min", highest="max")], axis=1).sort_index()
+    agents = sweep.table.query("source == 'agents' and measure == 'movers'")
+    seeds = agents.groupby(list(sweep.varied))["value"].agg(lowest="min", highest="max")
+    both = pd.concat([_solved(sweep, OVERALL, "measure"), seeds], axis=1).sort_index()
     return both.reindex(columns=["movers", "lowest", "highest", *list(OVERALL)[1:]]).astype(float)
 
 
-def _ends(sweep: Sweep, outcomes: pd.DataFrame) -> list[dict]:
+def _ends(sweep: Sweep) -> list[dict]:
     """The policies under which fewest and most people move."""
-    solved = outcomes.dropna(subset="movers").round({"movers": 3}).reset_index()
-    rows = [
-        solved.loc[i] for i in (solved["movers"].agg(["idxmin", "idxmax"]) if len(solved) else ())
-    ]
-    return [
-        {
-            "policy": ", ".join(f"{name} = {exact(row[name])}" for name in sweep.varied),
-            **row[list(OVERALL)],
-        }
-        for row in rows
-    ]
+    solved = _outcomes(sweep).dropna(subset="movers").round({"movers": 3}).reset_index()
+    ends = []
+    for index in solved["movers"].agg(["idxmin", "idxmax"]) if len(solved) else ():
+        row = solved.loc[index]
+        policy = ", ".join(f"{name} = {exact(row[name])}" for name in sweep.varied)
+        ends.append({"policy": policy, **row[list(OVERALL)]})
+    return ends
 
 
 def _charts(sweep: Sweep) -> list[tuple[str, str, str | None]]:
@@ -140,10 +123,8 @@ def _charts(sweep: Sweep) -> list[tuple[str, str, str | None]]:
         for measure in measures
     ]
     for measure, count in MOST_AFFECTED.items():
-        values = rows[(rows["measure"] == measure) & (rows["source"] == "equilibrium")].groupby(
-            "id"
-        )["value"]
-        spans = (values.max() - values.min()).astype(float).nlargest(count)
+        values = _solved(sweep, [measure], "id")
+        spans = (values.max() - values.min()).nlargest(count)
         ids = spans.index[spans > 1e-6]
         charts += [(f"sweep-{measure}-{rank}", measure, id) for rank, id in enumerate(ids, 1)]
     return charts
@@ -151,20 +132,15 @@ def _charts(sweep: Sweep) -> list[tuple[str, str, str | None]]:
 
 def _failure_table(sweep: Sweep) -> Table:
     rows = sweep.failures
+    runs = ["equilibrium" if pd.isna(seed) else f"seed {seed}" for seed in rows["seed"]]
     columns: list[Column] = [
         *((name, rows[name], exact) for name in sweep.varied),
-        (
-            "Run",
-            [
-                s if pd.isna(n) else f"seed {n}"
-                for s, n in zip(rows["source"], rows["seed"], strict=True)
-            ],
-            str,
-        ),
+        ("Run", runs, str),
         ("What went wrong", rows["error"], str),
     ]
     return table("Failed runs", columns)
 
 
-def _vary_flag(name: str, values: pd.Series) -> str:
-    return f"--vary {name}={','.join(f'{value:.12g}' for value in sorted(values.unique()))}"
+def _vary_flag(heading: str, values: pd.Series) -> str:
+    name = heading.removesuffix(" (parameter)")
+    return f"--vary {name}={','.join(map(shortest, sorted(set(values))))}"

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from equilibrium.arrays import Floats
 from equilibrium.scenario import Result
 from refugenet.figures.charts.date_chart import ResultChart
-from refugenet.figures.drawing.style import LIMIT, LOSS, STRANDED, UNDERWAY
-from refugenet.figures.reading.names import journey, link_names, place_names
+from refugenet.figures.drawing.style import LOSS, STRANDED, UNDERWAY
+from refugenet.figures.reading.names import ids_of, journey, link_names, place_names
 from refugenet.figures.reading.periods import (
     WHEREABOUTS,
     arriving,
@@ -47,7 +47,7 @@ def populations(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> A
 
 
 def link_flows(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> Axes:
-    chart, ids = ResultChart(result, equilibria, ax), [link.id for link in result.scenario.links]
+    chart, ids = ResultChart(result, equilibria, ax), ids_of(result.scenario.links)
     lines = chart.lines(link_names(result.scenario), lambda r: by_period(r, r.links, "flow", ids))
     chart.draw(lines, "link", "Nobody moves")
     return chart.finish("Flows on links", "People who enter the link", whole=True)
@@ -78,14 +78,10 @@ def gate_load(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> Axe
     chart, ids = ResultChart(result, equilibria, ax), limited_gates(result)
     is_total = {gate.id: gate.per is None for gate in result.scenario.gates}
     names = [f"{id}, so far" if is_total[id] else id for id in ids]
-    shown = chart.draw(
-        chart.lines(names, lambda r: gate_use(r, ids)), "gate", "No gates", idle=True
-    )
+    lines = chart.lines(names, lambda r: gate_use(r, ids))
+    shown = chart.draw(lines, "gate", "No gates", idle=True)
     limits = by_period(result, result.gates, "limit", ids)[:, shown]
-    limits[limits > 3 * gate_use(result, ids).max(initial=0)] = np.nan  # it would flatten the lines
-    if np.isfinite(limits).any():
-        chart.ax.step(chart.periods, limits, where="mid", zorder=1, **LIMIT)
-        chart.key["limit"] = LIMIT
+    chart.draw_limits(chart.periods, limits, 3 * gate_use(result, ids).max(initial=0), "mid")
     return chart.finish("Load on gates", "People admitted", whole=True)
 
 
@@ -101,7 +97,7 @@ def gate_price(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> Ax
     return chart.finish("Prices at open gates", "Price of a place (units of utility)")
 
 
-def outcome(result: Result, id: str, *, equilibria: Equilibria) -> Axes:
+def outcome(result: Result, id: str, equilibria: Equilibria) -> Axes:
     """One of the scenario's own outcomes."""
     chart = ResultChart(result, equilibria, None)
     lines = chart.lines([id], lambda r: by_period(r, r.outcomes, "value", [id]))

@@ -25,7 +25,7 @@ class DateChart(LineChart):
 
     def __init__(self, scenario: Scenario, ax: Axes | None) -> None:
         self.time, self.periods = calendar_of(scenario), periods_of(scenario)
-        super().__init__(ax, happenings(scenario))
+        super().__init__(ax, list(happenings(scenario).items()))
 
     def finish(self, title: str, y_label: str, *, whole: bool = False) -> Axes:
         time, last = self.time, self.time.periods

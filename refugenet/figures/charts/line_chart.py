@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from equilibrium.arrays import Floats
+from equilibrium.arrays import Floats, Ints
 from refugenet.figures.drawing.lines import nothing_to_show
-from refugenet.figures.drawing.style import CHART_SIZE, FONT, MUTED, Style, new_axes
+from refugenet.figures.drawing.style import CHART_SIZE, FONT, LIMIT, MUTED, Style, new_axes
 from refugenet.figures.reading.words import counted, wrapped
 
 MOST_LINES, MOST_NAMED_EVENTS, MOST_MARKED_EVENTS = 6, 4, 30
@@ -52,6 +52,12 @@ class LineChart(ABC):
         self.ax.update_datalim([(0, 0), (0, 0 if sizes.any() else 1)])
         return shown
 
+    def draw_limits(self, x: Ints, limits: Floats, most: Floats | float, where: Any) -> None:
+        """One that lies above `most` would flatten the lines, or pass for another gate's."""
+        if (limits <= most).any():
+            self.ax.step(x, np.where(limits <= most, limits, np.nan), where=where, **LIMIT)
+            self.key["limit"] = LIMIT
+
     @abstractmethod
     def _sizes(self, lines: Lines) -> Floats: ...
 
@@ -75,12 +81,10 @@ class LineChart(ABC):
             return
         for x, _ in self.events:
             ax.axvline(x, color=MUTED, linestyle=":", linewidth=1, zorder=0)
-        named, place = events[-MOST_NAMED_EVENTS:], ax.get_xaxis_transform()
+        named, top = events[-MOST_NAMED_EVENTS:], ax.get_xaxis_transform()
         badge = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": MUTED, "lw": 0.6}
         for n, (x, _) in named:
-            ax.text(
-                x, 0.965, str(n), transform=place, ha="center", va="center", bbox=badge, **style
-            )
+            ax.text(x, 0.965, str(n), transform=top, ha="center", va="center", bbox=badge, **style)
         if named:
             words = "\n".join(f"{n}: {wrapped(change, 42, 1)}" for n, (_, change) in named)
             ax.annotate(words, (0, 0), **style | under)

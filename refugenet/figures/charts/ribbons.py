@@ -87,12 +87,7 @@ def _bars(ax: Axes, totals: pd.Series, side: int, colour: str, height: float) ->
     middles = spread_out(np.zeros(len(shares)), np.maximum(shares + GAPS / len(shares), text))
     outward = BAR if side else -BAR
     ax.bar(side, shares, outward, middles - shares / 2, align="edge", color=colour)
-    style: Style = {
-        "ha": "left" if side else "right",
-        "va": "center",
-        "fontsize": FONT,
-        "color": INK,
-    }
+    style: Style = {"ha": "left" if side else "right", "va": "center", "size": FONT, "color": INK}
     for name, middle in zip(names, middles, strict=True):
         ax.text(side + 1.6 * outward, middle, name, **style)
     return middles - shares / 2

@@ -12,13 +12,7 @@ from equilibrium.arrays import Floats
 from equilibrium.scenario import Result
 from refugenet.figures.charts.line_chart import LineChart, Lines
 from refugenet.figures.drawing.lines import add_key, label_ends
-from refugenet.figures.drawing.style import (
-    EQUILIBRIUM,
-    MARKERS,
-    Style,
-    finish_chart,
-    shade,
-)
+from refugenet.figures.drawing.style import EQUILIBRIUM, MARKERS, Style, finish_chart, shade
 from refugenet.figures.reading.periods import replanning
 from refugenet.figures.reading.timeline import Equilibria, history_of, recorded_rounds, stretches_of
 
@@ -85,21 +79,12 @@ class RoundChart(LineChart):
     def _line(self, name: str, colour: str, agents: Floats, equilibrium: Floats) -> None:
         """Both carry one marker, so that they can be paired where they lie far apart."""
         index = len(self.ends)
-        shared: Style = {
-            "color": colour,
-            "marker": MARKERS[index],
-            "markersize": 4.2,
-            "clip_on": False,
-        }
+        shared: Style = {"color": colour, "marker": MARKERS[index], "ms": 4.2, "clip_on": False}
         width = 1.1 if self._is_long else 1.7
-        marked = self._marked_rounds(index) if self._several else [-1]
-        self.ax.plot(
-            self.rounds, agents, linewidth=width, markevery=marked, zorder=3, label=name, **shared
-        )
+        at = self._marked_rounds(index) if self._several else [-1]
+        self.ax.plot(self.rounds, agents, lw=width, markevery=at, zorder=3, label=name, **shared)
         x = np.ravel([(max(s.first - 1, 0), max(s.last, 1), np.nan) for s in self.stretches])
-        style: Style = (
-            EQUILIBRIUM | shared | {"markerfacecolor": "white", "markevery": [len(x) - 2]}
-        )
+        style: Style = EQUILIBRIUM | shared | {"mfc": "white", "markevery": [len(x) - 2]}
         self.ax.plot(x, equilibrium.repeat(3), label=f"{name}, at equilibrium", **style)
         self.ends.append((agents[-1], name, colour))
 

@@ -17,12 +17,12 @@ from refugenet.figures.drawing.style import (
     finish_chart,
     new_axes,
 )
+from refugenet.figures.reading.names import ids_of
 from refugenet.figures.reading.periods import by_period
 from refugenet.figures.reading.timeline import (
     Equilibria,
     equilibrium_of,
     starting_people,
-    stretches_of,
     totals,
 )
 from refugenet.figures.reading.unique import fixed
@@ -34,10 +34,7 @@ def agreement(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = N
     With a calendar there is a point for each period.
     """
     ax = ax or new_axes()
-    timed = run.scenario.time is not None
-    equilibrium = (
-        equilibrium_of(run, equilibria) if timed else stretches_of(run, equilibria)[-1].equilibrium
-    )
+    equilibrium = equilibrium_of(run, equilibria)
     if equilibrium is None:
         nothing_to_show(ax, "No equilibrium to compare with")
     else:
@@ -63,7 +60,7 @@ def agreement(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = N
 def _pairs(equilibrium: Result, run: Result) -> tuple[Floats, Floats]:
     """Link flows, and changes in population: the equilibrium's above the agents'."""
     scenario = run.scenario
-    links, places = ([each.id for each in table] for table in (scenario.links, scenario.locations))
+    links, places = ids_of(scenario.links), ids_of(scenario.locations)
     if scenario.time:
         flows = [by_period(r, r.links, "flow", links) for r in (equilibrium, run)]
         crowds = [by_period(r, r.locations, "population", places) for r in (equilibrium, run)]

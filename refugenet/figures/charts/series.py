@@ -20,15 +20,13 @@ from refugenet.figures.drawing.style import (
     GAIN,
     GATE,
     INK,
-    LIMIT,
     LOSS,
     MUTED,
-    Style,
 )
-from refugenet.figures.reading.names import link_names, place_names, route_names
+from refugenet.figures.reading.names import ids_of, link_names, place_names, route_names
 from refugenet.figures.reading.timeline import (
     Equilibria,
-    by_round,
+    by_moment,
     limited_gates,
     moving,
     starting_people,
@@ -53,12 +51,10 @@ def route_flows(run: Result, *, equilibria: Equilibria = None, ax: Axes | None =
     ids = list(routes["id"])
     names = route_names(run.scenario, routes)
     targets = chart.targets(lambda result: totals(moving(result.routes), "flow", ids), len(ids))
-    unmarked = np.zeros(targets.shape, bool)
-    for row, stretch in zip(unmarked, chart.stretches, strict=True):
+    for row, stretch in zip(targets, chart.stretches, strict=True):
         if stretch.equilibrium and not run.temperature:
-            row[:] = routes["id"].isin(interchangeable(stretch.end, stretch.equilibrium))
-    targets[unmarked] = np.nan
-    lines = Lines(names, [FLOW] * len(ids), by_round(table, "flow", chart.rounds, ids), targets)
+            row[routes["id"].isin(interchangeable(stretch.end, stretch.equilibrium))] = np.nan
+    lines = Lines(names, [FLOW] * len(ids), by_moment(table, "flow", chart.rounds, ids), targets)
     chart.draw(lines, "route", "Nobody moves")
     return chart.finish("Flows on routes", "People on the route", whole=True)
 
@@ -69,7 +65,7 @@ def link_flows(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = 
         return by_date.link_flows(run, equilibria=equilibria, ax=ax)
     chart = RoundChart(run, equilibria, ax)
     ids, names = list(run.links["id"]), link_names(run.scenario)
-    agents = by_round(chart.history.links, "flow", chart.rounds, ids)
+    agents = by_moment(chart.history.links, "flow", chart.rounds, ids)
     targets = chart.targets(lambda result: fixed(result).flows, len(ids))
     chart.draw(Lines(names, [FLOW] * len(ids), agents, targets), "link", "Nobody moves")
     return chart.finish("Flows on links", "People on the link", whole=True)
@@ -83,7 +79,7 @@ def populations(run: Result, *, equilibria: Equilibria = None, ax: Axes | None =
     names = place_names(run.scenario)
     ids = list(names)
     start = totals(starting_people(chart.stretches[0].end), "population", ids)
-    agents = by_round(chart.history.locations, "population", chart.rounds, ids) - start
+    agents = by_moment(chart.history.locations, "population", chart.rounds, ids) - start
     targets = chart.targets(lambda r: fixed(r).populations - start, len(ids))
     colours = [LOSS if change < 0 else GAIN for change in agents[-1] + 1e-6 * agents.mean(axis=0)]
     lines = Lines(list(names.values()), colours, agents, targets)
@@ -98,13 +94,9 @@ def gate_load(run: Result, *, equilibria: Equilibria = None, ax: Axes | None = N
     chart = RoundChart(run, equilibria, ax)
     lines = _gate_lines(chart, "flow", run.temperature)
     shown = chart.draw(lines, "gate", "No gates", idle=True)
-    limits = by_round(chart.history.gates, "limit", chart.rounds, lines.names)[:, shown]
-    # A limit far above its load would flatten the lines, or pass for another gate's.
-    reached = lines.agents[:, shown].max(axis=0) * (1.1 if len(shown) > 1 else 3)
-    limits[limits > reached] = np.nan
-    if np.isfinite(limits).any():
-        chart.ax.step(chart.rounds, limits, where="post", zorder=1, **LIMIT)
-        chart.key["limit"] = LIMIT
+    limits = by_moment(chart.history.gates, "limit", chart.rounds, lines.names)[:, shown]
+    most = lines.agents[:, shown].max(axis=0) * (1.1 if len(shown) > 1 else 3)
+    chart.draw_limits(chart.rounds, limits, most, "post")
     return chart.finish("Load on gates", "People admitted", whole=True)
 
 
@@ -139,8 +131,7 @@ def convergence(run: Result, *, equilibria: Equilibria = None, ax: Axes | None =
             ending = " (zero)" if y[-1] < floor else ""
             chart.ends.append((max(y[-1], floor), name + ending, colour))
     if np.isfinite(movers).any():
-        style: Style = EQUILIBRIUM | {"color": MUTED}
-        ax.step(chart.rounds, 1 / movers, where="post", **style)
+        ax.step(chart.rounds, 1 / movers, where="post", **dict(EQUILIBRIUM, color=MUTED))
         chart.ends.append((1 / movers[-1], "one person from equilibrium", MUTED))
     ax.set(yscale="log", ylim=(floor, 5 * everything[np.isfinite(everything)].max()))
     zeros = "; zero on the axis" if (everything < floor).any() else ""
@@ -149,9 +140,9 @@ def convergence(run: Result, *, equilibria: Equilibria = None, ax: Axes | None =
 
 def _largest_errors(chart: RoundChart, scenario: Scenario) -> Floats:
     """For each round, over the link flows and populations that its equilibrium determines."""
-    links, places = ([each.id for each in table] for table in (scenario.links, scenario.locations))
-    flows = by_round(chart.history.links, "flow", chart.rounds, links)
-    crowds = by_round(chart.history.locations, "population", chart.rounds, places)
+    links, places = ids_of(scenario.links), ids_of(scenario.locations)
+    flows = by_moment(chart.history.links, "flow", chart.rounds, links)
+    crowds = by_moment(chart.history.locations, "population", chart.rounds, places)
     targets = chart.targets(lambda result: np.append(*fixed(result)), len(links) + len(places))
     errors = np.hstack((flows, crowds)) - targets[stretch_numbers(chart.stretches, chart.rounds)]
     return np.fmax.reduce(np.abs(errors), axis=1)
@@ -162,6 +153,6 @@ def _gate_lines(chart: RoundChart, value: str, temperature: float | None) -> Lin
         return with_bans_priced(gates, temperature).replace({"price": np.inf}, np.nan)
 
     ids = limited_gates(chart.stretches[-1].end)
-    agents = by_round(finite(chart.history.gates), value, chart.rounds, ids)
+    agents = by_moment(finite(chart.history.gates), value, chart.rounds, ids)
     targets = chart.targets(lambda result: totals(finite(result.gates), value, ids), len(ids))
     return Lines(ids, [GATE] * len(ids), agents, targets)

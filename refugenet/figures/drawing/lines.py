@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from equilibrium.arrays import Floats
 from refugenet.figures.drawing.spacing import spread_out
-from refugenet.figures.drawing.style import FONT, INK, MUTED, key_columns
+from refugenet.figures.drawing.style import FONT, INK, KEY, MUTED, key_columns
 from refugenet.figures.reading.words import wrapped
 
 
@@ -49,19 +49,8 @@ def add_key(ax: Axes, styles: Mapping[str, Mapping[str, Any]]) -> None:
     """Say what each style of line means, in a row above the chart."""
     if styles:
         handles = [Line2D([], [], label=name, **style) for name, style in styles.items()]
-        ax.legend(
-            handles=handles,
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=key_columns(list(styles)),
-            fontsize=FONT,
-            labelcolor=INK,
-            frameon=False,
-            borderaxespad=0.1,
-            borderpad=0.2,
-            columnspacing=1.2,
-            handletextpad=0.5,
-        )
+        columns = key_columns(list(styles))
+        ax.legend(handles=handles, ncols=columns, bbox_to_anchor=(0, 1), borderaxespad=0.1, **KEY)
 
 
 def nothing_to_show(ax: Axes, why: str) -> None:

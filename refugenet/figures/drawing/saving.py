@@ -13,13 +13,13 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
 DPI = 160
 # Matplotlib takes these only as global settings, so they are lent for the call. Hinting is a
 # third of the time that text takes to draw, and does not show at these resolutions.
 _UNHINTED = {"text.hinting": "no_hinting"}
 _TEXT_AS_TEXT = {"svg.fonttype": "none", "svg.hashsalt": "refugenet"}
+_NO_LAYOUT: Any = {"figure.autolayout": False, "figure.constrained_layout.use": False}
 _settings_lock = Lock()
 
 
@@ -34,21 +34,18 @@ def drawing_text(settings: Any = _UNHINTED) -> Iterator[None]:
 def save(ax: Axes, path: str | PathLike[str]) -> None:
     """Write the figure that holds `ax`, as PNG, SVG or PDF by the name's ending."""
     with drawing_text():
-        _figure_of(ax).savefig(path, dpi=DPI, facecolor="white")
+        ax.figure.figure.savefig(path, dpi=DPI, facecolor="white")
 
 
 def settle(ax: Axes) -> Axes:
     """Lay out an offscreen figure for good. Otherwise each save does, and draws it twice."""
-    figure = _figure_of(ax)
+    figure = ax.figure.figure
     if engine := figure.get_layout_engine():
         FigureCanvasAgg(figure)
         figure.set_dpi(DPI)  # so that the PNG finds its text measured already
         with drawing_text():
             engine.execute(figure)
-    with (
-        _settings_lock,
-        rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}),
-    ):
+    with _settings_lock, rc_context(_NO_LAYOUT):
         figure.set_layout_engine(None)
     return ax
 
@@ -58,9 +55,5 @@ def as_svg(ax: Axes) -> str:
     text = io.StringIO()
     metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"])
     with drawing_text(_TEXT_AS_TEXT):
-        _figure_of(ax).savefig(text, format="svg", metadata=metadata, facecolor="white")
+        ax.figure.figure.savefig(text, format="svg", metadata=metadata, facecolor="white")
     return text.getvalue()[text.getvalue().index("<svg") :]
-
-
-def _figure_of(ax: Axes) -> Figure:
-    return ax.figure.figure

@@ -34,18 +34,6 @@ FLOWS = (FLOW, "#dcb03c", "#8573cf", "#e391b6", "#8a9c2e")  # of classes, or to 
 SERIES = (*FLOWS, "#39414a", "#a0632c")  # of lines that a key names
 WAITING, UNDERWAY, STRANDED = "#f6c998", "#1b6157", "#111111"
 SEA, LAND, BORDER = "#e3edf4", "#f6f4ee", "#c4beb1"
-PALETTE = {
-    "loss": LOSS,
-    "gain": GAIN,
-    "flow": FLOW,
-    "gate": GATE,
-    "ink": INK,
-    "muted": MUTED,
-    "faint": FAINT,
-    "sea": SEA,
-    "land": LAND,
-    "border": BORDER,
-}
 SHADES = {
     LOSS: (LOSS, "#7f3800", "#f0a060"),
     GAIN: (GAIN, "#003f66", "#6db6e3"),
@@ -54,12 +42,16 @@ SHADES = {
     MUTED: (MUTED, "#39414a", "#a9b1b9"),
 }
 EQUILIBRIUM: Style = {"color": INK, "linestyle": (0, (4, 2.5)), "linewidth": 0.9}
-LIMIT: Style = {"color": GATE, "alpha": 0.16, "linewidth": 7, "solid_capstyle": "butt"}
+BAND: Style = {"linewidth": 7, "solid_capstyle": "butt"}
+LIMIT: Style = BAND | {"color": GATE, "alpha": 0.16, "zorder": 1}
 MARKERS = "osD^vPX"
 """For telling apart lines that mean the same, also in grey print."""
 CHART_SIZE = (4.7, 3.9)
 FONT, TITLE = 10, 12
 """Points. On a phone a chart has about a pixel for each point: these stay legible."""
+
+KEY: Style = {"loc": "lower left", "fontsize": FONT, "labelcolor": INK, "frameon": False}
+KEY |= {"borderpad": 0.2, "columnspacing": 1.2, "handletextpad": 0.5}
 
 _offscreen: ContextVar[bool] = ContextVar("offscreen", default=False)
 
@@ -105,9 +97,8 @@ def finish_chart(
     for axis in ({"x": ax.xaxis, "y": ax.yaxis}[name] for name in values):
         axis.grid(color=FAINT, linewidth=0.6)
         if axis.get_scale() == "linear":
-            axis.set_major_locator(
-                MaxNLocator(6 if axis is ax.yaxis else 4, steps=[1, 2, 5, 10], integer=whole)
-            )
+            most = 6 if axis is ax.yaxis else 4
+            axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole))
             axis.set_major_formatter(FuncFormatter(partial(_tick_on, axis)))
         else:
             low, high = sorted(axis.get_view_interval())
@@ -172,12 +163,8 @@ def _family_with(letter: str) -> str | None:
         for font in font_manager.fontManager.ttflist
         if font.style == "normal" and font.weight == 400 and "Last Resort" not in font.name
     ]
-    for font in sorted(
-        fonts, key=lambda f: (f.name != "DejaVu Sans", "Sans" not in f.name, f.name)
-    ):
-        if ord(letter) in _letters_of(font.fname):
-            return font.name
-    return None
+    fonts.sort(key=lambda font: (font.name != "DejaVu Sans", "Sans" not in font.name, font.name))
+    return next((font.name for font in fonts if ord(letter) in _letters_of(font.fname)), None)
 
 
 @cache

@@ -21,7 +21,8 @@ from refugenet.figures.drawing.saving import drawing_text
 from refugenet.figures.drawing.style import FAINT, FONT, INK, MUTED
 from refugenet.figures.maps.content.frames import Atlas
 from refugenet.figures.maps.content.moments import Reel, over_periods, over_rounds, some_periods
-from refugenet.figures.maps.flow_map import MAP_SIZE, drawing_of, show_moment
+from refugenet.figures.maps.drawing import MapDrawing
+from refugenet.figures.maps.flow_map import MAP_SIZE
 from refugenet.figures.reading.timeline import Equilibria, equilibrium_of, stretches_of, thinned
 
 DPI = 92
@@ -48,16 +49,16 @@ def animate(
     pauses &= len(reel.events) < MOST_PAUSES
     pauses[-1] = True
     with drawing_text():
-        images = list(_images(atlas, reel))
+        images = list(_images(reel))
     _write_gif(images, np.where(pauses, PAUSE_MS, pace).tolist(), path)
 
 
-def _images(atlas: Atlas, reel: Reel) -> Iterator[Image.Image]:
+def _images(reel: Reel) -> Iterator[Image.Image]:
     """Text is slow to draw, so all that holds still is drawn once: a layer below, and one above."""
     canvas = FigureCanvasAgg(Figure(MAP_SIZE, dpi=DPI, facecolor="white"))
-    figure, frames = canvas.figure, reel.frames(None)
+    figure = canvas.figure
     elapsed = _progress_bar(figure.add_axes((0.015, 0.01, 0.97, 0.03)), reel)
-    drawing = drawing_of(figure.add_axes((0.015, 0.05, 0.97, 0.93)), atlas, reel, frames)
+    drawing = MapDrawing(figure.add_axes((0.015, 0.05, 0.97, 0.93)), reel)
     for artist in elapsed, *drawing.moving, *drawing.names, *drawing.numbers:
         artist.set_animated(True)
     canvas.draw()
@@ -67,7 +68,7 @@ def _images(atlas: Atlas, reel: Reel) -> Iterator[Image.Image]:
         figure.draw_artist(name)
     above = Image.fromarray(np.array(canvas.buffer_rgba()))
     for index, now in enumerate(reel.clock):
-        show_moment(drawing, reel, frames, index)
+        drawing.show(index)
         elapsed.set_xdata([reel.clock[0], now])
         canvas.restore_region(below)
         for artist in elapsed, *drawing.moving:

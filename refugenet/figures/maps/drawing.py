@@ -1,9 +1,8 @@
-"""A scene in matplotlib, ready to show any of its frames."""
+"""A scene in matplotlib, ready to show any moment of a reel."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from refugenet.figures.drawing.style import (
     FONT,
     GATE,
     INK,
+    KEY,
     LAND,
     MUTED,
     SEA,
@@ -32,10 +32,11 @@ from refugenet.figures.drawing.style import (
 )
 from refugenet.figures.maps.content.frames import Atlas, Frames
 from refugenet.figures.maps.content.key import MARKS, Entry, key_of, marks_in, place_colours
+from refugenet.figures.maps.content.moments import Reel
 from refugenet.figures.maps.content.shown import MOST_LINKS
 from refugenet.figures.maps.marking import Label, Marking, gate_state
 from refugenet.figures.maps.placing.labels import LINE_HEIGHT, normals, text_size
-from refugenet.figures.maps.scene import ARROW_AT, DETAILED, Scene
+from refugenet.figures.maps.scene import ARROW_AT, Scene
 from refugenet.figures.reading.words import SOMEONE, people, wrapped
 from refugenet.geography import DISCLAIMER
 
@@ -46,17 +47,18 @@ _VEIL = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3}
 
 
 class MapDrawing:
-    """One unit of the axes is one point. `frames` holds all that will be shown.
+    """One unit of the axes is one point.
 
     `show` changes only what is in `moving` and `numbers`. Of the rest, only `names` lie above that.
     """
 
-    def __init__(self, ax: Axes, atlas: Atlas, frames: Frames, *, outlined: bool) -> None:
+    def __init__(self, ax: Axes, reel: Reel, klass: str | None = None) -> None:
+        atlas, frames, self._moments = reel.atlas, reel.frames(klass), reel.moments
         width, height = np.array(ax.bbox.size) * 72 / ax.figure.dpi
         key = key_of(atlas, frames)
-        columns, rows = _key_shape(
-            [entry.name for entry in key] + ["equilibrium"] * outlined, width
-        )
+        self._outlined = atlas.is_detailed and all(m.reference is not None for m in reel.moments)
+        key += [Entry("equilibrium", INK, "outline")] * self._outlined
+        columns, rows = _key_shape([entry.name for entry in key], width)
         self._heading_lines = 1 + (width < 480 or bool(marks_in(frames)))
         top, bottom = (2.5 + 1.2 * self._heading_lines) * FONT, (1.0 + 1.45 * rows) * FONT
         bottom += 1.3 * SMALL * _lines_of_notes(atlas, width)
@@ -64,7 +66,7 @@ class MapDrawing:
         self._marking = Marking(scene)
         ax.set(xlim=(0, width), ylim=(height - top, -top), aspect="equal", xticks=[], yticks=[])
         ax.set_axis_off()
-        self._ax, self._outlined = ax, outlined and scene.detailed
+        self._ax = ax
         self._page = Rectangle((0, 0), *scene.size, transform=ax.transData, color=SEA, lw=0)
         self._links, self._places = scene.shown.links[::-1], scene.largest_first
         self._curves = scene.curves(self._links)
@@ -74,23 +76,23 @@ class MapDrawing:
         self._add_ground()
         self._add_shapes()
         self._labels = [self._add_label(label) for label in self._marking.labels]
-        size = np.clip(
-            width / (0.64 * len(atlas.title) + 1), FONT, TITLE
-        )  # smaller rather than cut
+        # A long title is made smaller rather than cut.
+        size = np.clip(width / (0.64 * len(atlas.title) + 1), FONT, TITLE)
         title = wrapped(atlas.title, int(width / (0.63 * size)), 1)
         ax.text(0, 2 - top, title, va="top", fontsize=size, fontweight="bold", color=INK)
         self._subtitle = ax.text(0, 19 - top, "", va="top", fontsize=FONT, color=INK)
         self.moving.append(self._subtitle)
-        self._add_key(key + [Entry("equilibrium", INK, "outline")] * self._outlined, columns)
+        self._add_key(key, columns)
         keep_text_as_typed(ax)
 
-    def show(self, frame: Frames, subtitle: str, equilibrium: Frames | None = None) -> None:
-        scene = self.scene
+    def show(self, index: int) -> None:
+        scene, (title, detail, reference, _) = self.scene, self._moments[index]
+        frame, subtitle = scene.frames.take(index), f"{title}: {detail}" if detail else title
         widths = scene.widths(frame.flows[self._links])
         self._show_bands(widths, frame.bands[:, self._links])
         self._arrows.set_verts(list(_arrowheads(scene.paths[self._links], scene.arrows(widths))))
-        if self._outlined and equilibrium is not None:
-            target = scene.widths(equilibrium.flows[self._links])
+        if self._outlined:
+            target = scene.widths(scene.frames.flows[reference, self._links])
             self._outline.set_segments(list(_edges(self._curves, target)))
         populations, starts = frame.populations[self._places], frame.starts[self._places]
         self._circles.set_sizes((2 * scene.radii(populations)) ** 2)
@@ -124,15 +126,16 @@ class MapDrawing:
             self._add(land, moves=False)
         roads = list(self._curves[scene.has_road[self._links]])
         self._add(LineCollection(roads, colors=FAINT, lw=scene.road_width, zorder=1), moves=False)
-        widest = "" if scene.detailed else f"Widest link: {people(scene.peak.max(initial=0))}."
+        most = scene.peak[self._links].max(initial=0)
+        widest = "" if scene.detailed else f"Widest link: {people(most)}."
         borders = "" if scene.land is None else DISCLAIMER
         notes = " ".join(filter(None, [widest, scene.shown.left_out, scene.beyond, borders]))
         words = wrapped(notes, int(scene.size[0] / (0.54 * SMALL)), 6, whole=True)
         self._ax.text(0, scene.size[1] + 3, words, va="top", fontsize=SMALL, color=MUTED)
 
     def _add_shapes(self) -> None:
-        def lines(order: int, paths: Iterable[Floats] = (), **style: Any) -> LineCollection:
-            return self._add(LineCollection(list(paths), zorder=order, **style))
+        def lines(order: int, **style: Any) -> LineCollection:
+            return self._add(LineCollection([], zorder=order, **style))
 
         def shapes(order: int, **style: Any) -> PolyCollection:
             return self._add(PolyCollection([], zorder=order, **style))
@@ -193,9 +196,7 @@ class MapDrawing:
             return people(flow) if flow >= SOMEONE else ""
         if label.kind == "gate":
             return gate_state(frame.loads[at], frame.limits[at])
-        return self._marking.place_state(
-            frame.populations[at], frame.starts[at], frame.stranded[at]
-        )
+        return self._marking.place_state(frame, at)
 
     def _add_key(self, key: list[Entry], columns: int) -> None:
         shapes: dict[str, Style] = {
@@ -204,27 +205,15 @@ class MapDrawing:
             "gate": {"ls": "", "marker": "s", "ms": 8, "fillstyle": "bottom"},
             "outline": {"lw": 0.6},
         }
-        self._ax.legend(
-            handles=[Line2D([], [], label=e.name, color=e.colour, **shapes[e.shape]) for e in key],
-            loc="lower left",
-            ncols=columns,
-            fontsize=FONT,
-            labelcolor=INK,
-            frameon=False,
-            borderaxespad=0,
-            borderpad=0.2,
-            labelspacing=0.35,
-            handlelength=1.2,
-            handletextpad=0.5,
-            columnspacing=1.2,
-        ).set_in_layout(False)
+        handles = [Line2D([], [], label=e.name, color=e.colour, **shapes[e.shape]) for e in key]
+        spacing: Style = {"borderaxespad": 0, "labelspacing": 0.35, "handlelength": 1.2}
+        self._ax.legend(handles=handles, ncols=columns, **KEY | spacing).set_in_layout(False)
 
 
 def _lines_of_notes(atlas: Atlas, width: float) -> int:
     """At most: what the notes say depends on the room that they leave."""
-    on_land = any(place.lat is not None for place in atlas.places)
-    is_large = max(len(atlas.links), len(atlas.places)) > DETAILED
-    letters = 140 * on_land + 30 * is_large + 130 * (len(atlas.links) > MOST_LINKS)
+    letters = 140 * atlas.placed.any() + 30 * (not atlas.is_detailed)
+    letters += 130 * (len(atlas.links) > MOST_LINKS) + 90 * atlas.unplaced.any()
     return math.ceil(letters * 0.54 * SMALL / width)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from equilibrium.arrays import Floats
 from equilibrium.scenario import Gate
+from refugenet.figures.maps.content.frames import Frames
 from refugenet.figures.maps.content.shown import stir
 from refugenet.figures.maps.placing.labels import Ink, Room, around, beside, text_size
 from refugenet.figures.maps.placing.layout import POINTS
@@ -55,12 +56,13 @@ class Marking:
         self.gates = np.reshape(gates, (-1, 2))
         self.labels = self._place_labels()
 
-    def place_state(self, population: float, start: float, stranded: float) -> str:
+    def place_state(self, frame: Frames, place: int) -> str:
+        population, start = frame.populations[place], frame.starts[place]
         change = people(population - start, signed=True)
         if self._scene.atlas.shows_change:
             return change
-        if stranded >= SOMEONE and population < SOMEONE:
-            return f"{people(stranded)} stranded"
+        if population < SOMEONE <= frame.stranded[place]:
+            return f"{people(frame.stranded[place])} stranded"
         return people(population) + (f" ({change})" if start and change != "0" else "")
 
     def _empty_room(self) -> Room:
@@ -70,9 +72,8 @@ class Marking:
         steps = np.linspace(0, 1, 4 if scene.detailed else 1, endpoint=False)[:, None]
         dots = paths[:, :-1, None] + steps * np.diff(paths, axis=1)[:, :, None]
         radii = np.repeat(widths / 2, (POINTS - 1) * len(steps))
-        weights = (0.4 + 2 * np.sqrt(2 * radii / scene.widest)) * (
-            scene.has_road.any() | (radii > 0.3)
-        )
+        is_seen = scene.has_road.any() | (radii > 0.3)
+        weights = is_seen * (0.4 + 2 * np.sqrt(2 * radii / scene.widest))
         specks = scene.places[self._is_speck]
         ink = Ink(
             centres=np.vstack((dots.reshape(-1, 2), specks)),
@@ -98,15 +99,13 @@ class Marking:
         else:
             named = gate.via or gate.destinations or gate.origins or scene.atlas.place_ids
             places = [i for i, p in enumerate(scene.atlas.places) if {p.id, p.country} & {*named}]
-            inflow = np.bincount(scene.atlas.ends[:, 1], scene.peak, len(scene.places))
-            place = max(places, key=inflow.__getitem__)
+            place = max(places, key=scene.atlas.inflow(scene.peak).__getitem__)
             spots = around(scene.places[place], scene.crowd_radii[place], size)
         return self._room.take(self._room.find(size, spots, mind_ink=not links))
 
     def _own_link(self, route: str) -> str:
         """The first of a route's links that fewest other routes share."""
-        scene = self._scene
-        routes = scene.atlas.routes
+        routes = self._scene.atlas.routes
         return min(routes[route], key=lambda link: sum(link in other for other in routes.values()))
 
     def _place_labels(self) -> list[Label]:
@@ -115,13 +114,10 @@ class Marking:
         atlas, frames = scene.atlas, scene.frames
         most = 40 if len(atlas.places) <= 40 else int(scene.size.prod() / scene.font**2 / 160)
         labels = []
-        changes = stir(frames)
+        changes, moments = stir(frames), list(map(frames.take, range(len(frames.flows))))
         named = scene.inside & ((changes >= SLIGHT * changes.max()) | scene.has_road.any())
         for place in scene.shown.places[named[scene.shown.places]][:most]:
-            counts = (
-                each[:, place] for each in (frames.populations, frames.starts, frames.stranded)
-            )
-            states = map(self.place_state, *counts)
+            states = (self.place_state(frame, place) for frame in moments)
             value = max(states, key=len) if scene.crowds[place] else ""
             name = atlas.names[atlas.place_ids[place]]
             spots = partial(self._spots, scene.places[place], scene.crowd_radii[place])
@@ -143,10 +139,8 @@ class Marking:
         further = [0, scene.font] if scene.detailed else [0]
         spots = np.vstack([around(centre, radius + more, size) for more in further])
         others = ~self._is_speck
-        rims = (
-            np.linalg.norm(spots[:, None] - scene.places[others], axis=2)
-            - scene.crowd_radii[others]
-        )
+        distances = np.linalg.norm(spots[:, None] - scene.places[others], axis=2)
+        rims = distances - scene.crowd_radii[others]
         misleading = rims.min(axis=1, initial=inf) < np.hypot(*(spots - centre).T) - radius - 1e-6
         return spots, COST_OF_MISLEADING * misleading
 
@@ -165,9 +159,7 @@ class Marking:
         for text, numbers in product(texts, dict.fromkeys([value, ""] if name else [value])):
             size = text_size("\n".join(filter(None, [text, numbers])), scene.font)
             spot = self._room.find(size, *spots(size))
-            cost = (
-                spot.cost + COST_OF_NARROW * (text != wide) + self._cost_of_no_value * (not numbers)
-            )
-            forms.append((cost, text, bool(numbers), spot))
+            cost = COST_OF_NARROW * (text != wide) + self._cost_of_no_value * (not numbers)
+            forms.append((spot.cost + cost, text, bool(numbers), spot))
         cost, text, valued, spot = min(forms, key=lambda form: form[0])
         return Label(kind, int(entry), text, valued, self._room.take(spot)) if cost < inf else None

@@ -19,8 +19,6 @@ from refugenet.figures.maps.placing.layout import (
 )
 from refugenet.figures.reading.words import SOMEONE
 
-DETAILED = 30
-"""Links. A map with no more than these has room for numbers beside the names."""
 CROWDED = 300
 """Links. From these on, they are drawn thinner and through fewer points."""
 INKED = 0.02
@@ -44,13 +42,11 @@ class Scene:
         crop: bool = True,
     ) -> None:
         self.atlas, self.size, self.font = atlas, np.array(size), font
-        self.shown = choose(atlas, frames)
-        self.detailed = len(atlas.links) <= DETAILED and len(atlas.places) <= DETAILED
-        self.frames = frames
+        self.frames, self.shown, self.detailed = frames, choose(atlas, frames), atlas.is_detailed
         self.peak = frames.flows.max(axis=0)
         crowds = np.abs([frames.populations, frames.starts, frames.stranded])
         self.crowds = crowds.max(axis=(0, 1))
-        self.most_flow = self.peak.max(initial=0) or 1
+        self.most_flow = self.peak[self.shown.links].max(initial=0) or 1
         self.most_people = max(self.crowds.max(), frames.underway.max(initial=0)) or 1
 
         layout = self._lay_out(crop)
@@ -58,7 +54,7 @@ class Scene:
         self.inside = np.all((self.places > 0) & (self.places < self.size), axis=1)
         self.beyond = beyond_the_frame(frames, self.inside)
         # Roads to everywhere, as counts alone give, would hide the countries.
-        few_roads = self.land is None or len(atlas.links) <= FEW or not self._is_stars()
+        few_roads = self.land is None or len(atlas.links) <= FEW or not atlas.is_stars
         self.has_road = self.inside[atlas.ends].all(axis=1) & few_roads
         self.largest_first = self.shown.places[np.argsort(-self.crowds[self.shown.places])]
         spots = {"underway": self.paths[:, POINTS // 2]}
@@ -94,15 +90,11 @@ class Scene:
         sides = np.array([9.0 if width > 45 * font else 5.5, 4.5 if width > height else 7.0])
         margin = font * sides if self.detailed else min(3 * font, width / 25)
         box = Box(self.size / 2, self.size - 2 * np.minimum(margin, self.size / 5))
+        if not atlas.is_on_the_globe:
+            return by_the_network(len(atlas.places), atlas.ends, self._origins(), box)
         # A place that many pass through belongs in the frame too.
-        passing = np.bincount(atlas.ends[:, 1], self.peak, len(atlas.places))
-        weights = np.maximum(stir(self.frames), passing)
-        on_land = on_the_globe(atlas.places, atlas.ends, weights, box, crop=crop)
-        return on_land or by_the_network(len(atlas.places), atlas.ends, self._origins(), box)
-
-    def _is_stars(self) -> bool:
-        """Whether every journey is one link."""
-        return not np.isin(self.atlas.ends[:, 0], self.atlas.ends[:, 1]).any()
+        weights = np.maximum(stir(self.frames), atlas.inflow(self.peak))
+        return on_the_globe(atlas.places, atlas.ends, weights, box, crop=crop)
 
     def _scales(self, layout: Layout) -> tuple[float, float]:
         """The radius of the largest circle, and the width of the widest link."""
@@ -115,9 +107,8 @@ class Scene:
             lengths = np.linalg.norm(self.paths[:, -1] - self.paths[:, 0], axis=1)
             radius = (INKED * area / np.pi / max(self.crowds.sum() / self.most_people, 1)) ** 0.5
             width = INKED * area / max(lengths @ self.peak / self.most_flow, 1)
-        return np.clip(radius, 0.35 * font, (2.3 if self.land is None else 2.8) * font), np.clip(
-            width, 0.5 * font, 1.5 * font
-        )
+        largest = (2.3 if self.land is None else 2.8) * font
+        return np.clip(radius, 0.35 * font, largest), np.clip(width, 0.5 * font, 1.5 * font)
 
     def _touching_radius(self) -> float:
         """The radius of the largest circle at which the first two neighbours touch."""

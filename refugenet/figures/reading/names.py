@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import unicodedata
 from collections import Counter
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 import pandas as pd
 
-from equilibrium.scenario import Gate, Scenario
+from equilibrium.scenario import Gate, Link, Location, Scenario
 from refugenet.figures.reading.words import LEFT_TO_RIGHT, counted, exact, listing
+
+
+def ids_of(entries: Iterable[Location | Link | Gate]) -> list[str]:
+    return [entry.id for entry in entries]
 
 
 def place_names(*scenarios: Scenario) -> dict[str, str]:

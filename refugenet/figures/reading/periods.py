@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import datetime
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,17 +11,10 @@ import pandas as pd
 from equilibrium.arrays import Floats, Ints
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from equilibrium.scenario.entries import Time
-from refugenet.figures.reading.names import changes
+from refugenet.figures.reading.names import changes, ids_of
 from refugenet.figures.reading.timeline import by_moment, moving
 
 WHEREABOUTS = ("waiting to leave", "on the road", "stranded")
-
-
-class Happening(NamedTuple):
-    """What the events of one period change."""
-
-    period: int
-    change: str
 
 
 def calendar_of(scenario: Scenario) -> Time:
@@ -36,17 +27,14 @@ def periods_of(scenario: Scenario) -> Ints:
     return np.arange(1, calendar_of(scenario).periods + 1)
 
 
-def day(date: datetime.date) -> str:
-    return f"{date.day} {date:%b %Y}"
-
-
 def period_name(time: Time, period: int) -> str:
     """As a sentence has it: "week 6 (5 Feb 2024)"."""
     date = time.date_of(period)
-    return f"{time.unit} {period:,}" + (f" ({day(date)})" if date else "")
+    return f"{time.unit} {period:,}" + (f" ({date.day} {date:%b %Y})" if date else "")
 
 
-def happenings(scenario: Scenario) -> list[Happening]:
+def happenings(scenario: Scenario) -> dict[int, str]:
+    """By period, what its events change."""
     time, values = calendar_of(scenario), dict(scenario.parameters)
     words = defaultdict(list)
     for event in sorted(scenario.events, key=lambda e: (time.period_of(e), not e.foreseen)):
@@ -54,7 +42,7 @@ def happenings(scenario: Scenario) -> list[Happening]:
             manner = "announced" if event.foreseen else "a surprise"
             words[time.period_of(event)].append(f"{change}, {manner}")
         values |= event.set
-    return [Happening(period, "; ".join(each)) for period, each in words.items()]
+    return {period: "; ".join(each) for period, each in words.items()}
 
 
 def replanning(run: Result) -> list[tuple[int, str]]:
@@ -70,7 +58,7 @@ def by_period(result: Result, table: pd.DataFrame | None, value: str, ids: Seque
     periods = periods_of(result.scenario)
     if table is None or table.empty:
         return np.zeros((len(periods), len(ids)))
-    return by_moment(table, "period", periods, value, ids)
+    return by_moment(table, value, periods, ids)
 
 
 def journeys_of(result: Result) -> pd.DataFrame:
@@ -100,10 +88,10 @@ def arriving(result: Result, ids: Sequence[str]) -> Floats:
     return by_period(result, rows.assign(id=rows["to"], period=rows["period"] + taken), "flow", ids)
 
 
-def leaving(result: Result, ids: Sequence[str]) -> Floats:
-    """Periods by places: the people who set out from there."""
+def leaving(result: Result) -> Floats:
+    """For each period, the people who set out."""
     rows = journeys_of(result)
-    return by_period(result, rows.assign(id=rows["from"], period=rows["leaving"]), "people", ids)
+    return by_period(result, rows.assign(id="", period=rows["leaving"]), "people", [""])[:, 0]
 
 
 def waiting(result: Result, ids: Sequence[str], klass: str | None = None) -> Floats:
@@ -119,8 +107,8 @@ def waiting(result: Result, ids: Sequence[str], klass: str | None = None) -> Flo
 
 def in_transit(result: Result) -> Floats:
     """Periods by `WHEREABOUTS`: everyone who is not yet where they will stay."""
-    places = [place.id for place in result.scenario.locations]
-    underway = by_period(result, result.underway, "people", [a.id for a in result.scenario.links])
+    places = ids_of(result.scenario.locations)
+    underway = by_period(result, result.underway, "people", ids_of(result.scenario.links))
     each = waiting(result, places), underway, by_period(result, result.stranded, "people", places)
     return np.column_stack([people.sum(axis=1) for people in each])
 

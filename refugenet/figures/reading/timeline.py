@@ -57,7 +57,9 @@ def stretches_of(run: Result, equilibria: Equilibria) -> list[Stretch]:
 
 
 def equilibrium_of(result: Result, equilibria: Equilibria) -> Result | None:
-    """For the agents of a timed run, the equilibrium over the calendar. None asks to solve."""
+    """That of a run's last stretch, or of its whole calendar. None asks to solve for it."""
+    if result.scenario.time is None:
+        return stretches_of(result, equilibria)[-1].equilibrium
     if result.rounds is None:
         return None
     if equilibria is None:
@@ -108,31 +110,21 @@ def thinned(run: Result, stretches: Sequence[Stretch], most: int) -> Ints:
     return np.concatenate(kept)
 
 
-def by_moment(
-    table: pd.DataFrame, clock: str, moments: Ints, value: str, ids: Sequence[str]
-) -> Floats:
-    """Moments by ids: the sum of a long table's `value`. One without a `clock` gives one row."""
-    columns = positions(table["id"], ids)
-    rows = pd.Index(moments).get_indexer(table[clock]) if clock in table else 0 * columns
+def by_moment(table: pd.DataFrame, value: str, moments: Ints, ids: Sequence[str]) -> Floats:
+    """Rounds or periods by ids: the sum of a long table's `value`. With neither, one row."""
+    codes, distinct = pd.factorize(table["id"])  # a long table repeats a few ids
+    columns = pd.Index(ids, dtype=object).get_indexer(np.asarray(distinct, object))[codes]
+    clock = table.get("round", table.get("period"))
+    rows = 0 * columns if clock is None else pd.Index(moments).get_indexer(clock)
     kept = (rows >= 0) & (columns >= 0)
     cells = rows[kept] * len(ids) + columns[kept]
     sums = np.bincount(cells, table[value].to_numpy(float)[kept], len(moments) * len(ids))
     return sums.reshape(len(moments), len(ids)).astype(float)
 
 
-def by_round(table: pd.DataFrame, value: str, rounds: Ints, ids: Sequence[str]) -> Floats:
-    return by_moment(table, "round", rounds, value, ids)
-
-
 def totals(table: pd.DataFrame, value: str, ids: Sequence[str]) -> Floats:
-    """For each id, the sum of `value` in one of a result's own tables."""
-    return by_round(table, value, np.zeros(1, int), ids)[0]
-
-
-def positions(column: pd.Series, ids: Sequence[str]) -> Ints:
-    """Where each value stands among `ids`, or −1."""
-    codes, distinct = pd.factorize(column)
-    return pd.Index(ids, dtype=object).get_indexer(np.asarray(distinct, object))[codes]
+    """For each id, the sum of `value` in a table without rounds or periods."""
+    return by_moment(table, value, np.zeros(1, int), ids)[0]
 
 
 def starting_people(result: Result) -> pd.DataFrame:
@@ -157,4 +149,4 @@ def gained(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:
 
 def moving(routes: pd.DataFrame) -> pd.DataFrame:
     """The rows of a table of routes that lead somewhere else."""
-    return routes[routes["origin"].to_numpy(object) != routes["destination"].to_numpy(object)]
+    return routes[routes["origin"].astype(str) != routes["destination"].astype(str)]

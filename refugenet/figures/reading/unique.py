@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from equilibrium.arrays import Floats
-from equilibrium.results.patterns import Determined, determined, on_arcs
+from equilibrium.results.patterns import Determined, determined, on_arcs, unfelt_trade
 from equilibrium.scenario import Result, Scenario
 from refugenet.figures.reading.timeline import gained, moving, starting_people
 
@@ -49,19 +49,13 @@ def net_movers(result: Result) -> float:
 
 def interchangeable(*results: Result) -> list[str]:
     """The routes in use that could trade people with no change in any link flow or population."""
-    from scipy.sparse.linalg import lsqr
-
     routes = pd.concat([moving(result.routes) for result in results])
     routes = routes[routes["flow"] > 1e-6].drop_duplicates("id")
     if routes.empty:
         return []
     paths = routes["links"].reset_index(drop=True).explode()
     uses = sparse.csr_array((np.ones(len(paths)), (pd.factorize(paths)[0], paths.index)))
-    # Link flows fix the populations too. What is left of a random change to the route flows,
-    # once all that alters a link flow is taken out, touches just the routes that can trade.
-    change = np.random.default_rng(0).normal(size=len(routes))
-    change -= lsqr(uses, uses @ change, atol=1e-12, btol=1e-12)[0]
-    return list(routes["id"][np.abs(change) > 1e-6])
+    return list(routes["id"][np.abs(unfelt_trade(uses)) > 1e-6])  # link flows fix populations too
 
 
 def _determined(equilibrium: Result) -> Determined:

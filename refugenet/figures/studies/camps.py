@@ -41,13 +41,8 @@ def camps(calibration: Calibration, camp: str | None = None, *, ax: Axes | None 
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     if ax is None:
         shown = f"the {len(names)} largest camps" if len(tables) > len(names) > 1 else None
-        panels[0].figure.legend(
-            *panels[0].get_legend_handles_labels(),
-            loc="outside upper left",
-            ncols=3,
-            frameon=False,
-            title=shown,
-        )
+        key = panels[0].get_legend_handles_labels()
+        panels[0].figure.legend(*key, loc="outside upper left", ncols=3, frameon=False, title=shown)
     else:
         panels[0].legend(frameon=False, fontsize=8)
     return panels[0]

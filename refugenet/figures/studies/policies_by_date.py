@@ -18,8 +18,7 @@ MEASURES = ("setting out", *WHEREABOUTS)
 
 def people_by_date(result: Result) -> Floats:
     """Periods by `MEASURES`."""
-    places = [place.id for place in result.scenario.locations]
-    return np.column_stack((leaving(result, places).sum(axis=1), in_transit(result)))
+    return np.column_stack((leaving(result), in_transit(result)))
 
 
 def policies_by_date(comparison: Comparison, measure: str, *, ax: Axes | None = None) -> Axes:
@@ -28,5 +27,5 @@ def policies_by_date(comparison: Comparison, measure: str, *, ax: Axes | None = 
     chart = DateChart(next(iter(results)).scenario, ax)
     values = np.column_stack([people_by_date(r)[:, MEASURES.index(measure)] for r in results])
     colours = [MUTED, *(SERIES[i % len(SERIES)] for i in range(len(names) - 1))]
-    chart.draw(Lines(names, colours, np.nan * values, values), "", "", idle=True)
+    chart.draw(Lines(names, colours, np.nan * values, values), "scenario", "", idle=True)
     return chart.finish(f"People {measure}", "People", whole=True)

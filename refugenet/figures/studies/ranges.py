@@ -14,12 +14,12 @@ from equilibrium.results.draws import Draws
 from equilibrium.scenario import Scenario, ScenarioError
 from refugenet.figures.charts.date_chart import DateChart
 from refugenet.figures.drawing.lines import add_key, nothing_to_show
-from refugenet.figures.drawing.style import INK, MUTED, SERIES, Style
+from refugenet.figures.drawing.style import BAND, INK, MUTED, SERIES, Style
 from refugenet.figures.reading.words import about, capital, wrapped
 from refugenet.figures.studies.rows import BAR, finish_rows, row_axes
 
 MOST_POLICIES, MOST_FANS, MOST_DRIVERS = 12, 3, 6
-_BAND: Style = {"color": SERIES[2], "linewidth": 7, "solid_capstyle": "butt", "alpha": 0.6}
+_BAND = BAND | {"color": SERIES[2], "alpha": 0.6}
 _MEDIAN: Style = {"color": INK, "linestyle": "", "marker": "o", "markersize": 6}
 
 
@@ -74,12 +74,9 @@ def fan(study: Study, outcome: str | None = None, *, ax: Axes | None = None) -> 
         raise ScenarioError(unknown("outcome by date", outcome, () if table is None else known))
     own = table[(table["policy"] == draws.base) & (table["outcome"] == outcome)]
     rows = pd.concat([own, _policies(draws, table, outcome, MOST_FANS)])
-    for (policy, each), colour in zip(
-        rows.groupby("policy", sort=False), (MUTED, *SERIES), strict=False
-    ):
-        chart.ax.fill_between(
-            each["period"], each["p5"], each["p95"], color=colour, alpha=0.25, lw=0
-        )
+    colours = MUTED, *SERIES
+    for (policy, each), colour in zip(rows.groupby("policy", sort=False), colours, strict=False):
+        chart.ax.fill_between("period", "p5", "p95", data=each, color=colour, alpha=0.25, lw=0)
         style: Style = {"color": colour, "linewidth": 1.8}
         chart.ax.plot(each["period"], each["p50"], label=policy, **style)
         chart.key[wrapped(str(policy), 34, 1)] = style

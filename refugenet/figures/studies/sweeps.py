@@ -12,6 +12,7 @@ from equilibrium.errors import unknown
 from equilibrium.scenario import Scenario, ScenarioError
 from refugenet.figures.drawing.lines import add_key, label_ends, nothing_to_show
 from refugenet.figures.drawing.style import (
+    BAND,
     EQUILIBRIUM,
     FLOW,
     GATE,
@@ -75,10 +76,8 @@ def sweep(
         label_ends(ax, ends)
     if rows.empty:
         nothing_to_show(ax, "No run finished")
-    key: dict[str, Style] = {
-        "equilibrium": EQUILIBRIUM,
-        "agents, over seeds": {"color": colour, "alpha": 0.45, "lw": 7, "solid_capstyle": "butt"},
-    }
+    band = BAND | {"color": colour, "alpha": 0.45}
+    key = {"equilibrium": EQUILIBRIUM, "agents, over seeds": band}
     for ban in rows[parameter][rows["value"] == inf].unique():
         ax.axvline(ban, **_BAN)
         key["closed: no price is enough"] = _BAN

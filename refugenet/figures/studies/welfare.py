@@ -2,36 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from equilibrium.errors import unknown
+from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import ScenarioError
 from refugenet.figures.drawing.lines import add_key, nothing_to_show
-from refugenet.figures.drawing.style import (
-    GAIN,
-    INK,
-    LOSS,
-    Style,
-)
+from refugenet.figures.drawing.style import BAND, GAIN, INK, LOSS, Style
 from refugenet.figures.reading.names import place_names
 from refugenet.figures.reading.words import number, people
 from refugenet.figures.studies.rows import BAR, finish_rows, row_axes
 
-if TYPE_CHECKING:
-    from equilibrium.results.comparison import Comparison
-
 MOST_ORIGINS = 8
-_BEFORE_WAIT: Style = {
-    "color": INK,
-    "linestyle": "",
-    "marker": "D",
-    "markersize": 4.5,
-    "mfc": "white",
-}
+_BEFORE_WAIT: Style = {"color": INK, "ls": "", "marker": "D", "markersize": 4.5, "mfc": "white"}
 
 
 def winners_and_losers(
@@ -54,10 +39,7 @@ def winners_and_losers(
     ax.plot(before[differs], heights[differs], **_BEFORE_WAIT)
     if rows.empty:
         nothing_to_show(ax, "Nobody gains or loses")
-    key: dict[str, Style] = {
-        name: {"color": colour, "linewidth": 7, "solid_capstyle": "butt"}
-        for name, colour in [("worse off", LOSS), ("better off", GAIN)]
-    }
+    key = {"worse off": BAND | {"color": LOSS}, "better off": BAND | {"color": GAIN}}
     add_key(ax, key | ({"before the wait": _BEFORE_WAIT} if differs.any() else {}))
     measure = "surplus" if "surplus" in comparison.summary else "payoff"
     label = f"Change in {measure} per person (units of utility)"
@@ -66,11 +48,8 @@ def winners_and_losers(
 
 def _rows(comparison: Comparison, by: str) -> pd.DataFrame:
     """A `name` for each bar, and changes rounded to what matters beside the largest."""
-    rows = (
-        comparison.summary.rename(columns={"group": "name"})
-        if by == "group"
-        else _origins(comparison)
-    )
+    groups = comparison.summary.rename(columns={"group": "name"})
+    rows = groups if by == "group" else _origins(comparison)
     rows = rows[(rows["policy"] != next(iter(comparison.results))) & (rows["people"] >= 0.05)]
     changes = ["change", "change_after_wait"]
     largest = np.nanmax(rows[changes].abs().to_numpy(), initial=1e-3)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from equilibrium.results.welfare import HARDSHIPS
 from equilibrium.scenario import Result
 from refugenet.figures.reading.names import place_names, whom
 from refugenet.figures.reading.periods import (
@@ -20,12 +21,6 @@ from refugenet.figures.reading.timeline import final_people, gained, limited_gat
 from refugenet.figures.reading.words import capital, counted, listing
 from refugenet.report.parts.finding import Count, largest
 from refugenet.report.parts.tables import Column, Table, table
-
-
-class Hardships(NamedTuple):
-    waiting: float  # person-periods
-    underway: float  # person-periods
-    stranded: float  # people
 
 
 class GateSpell(NamedTuple):
@@ -59,8 +54,8 @@ class CalendarFinding:
     @property
     def peak(self) -> tuple[str, float]:
         """The period in which most set out, and how many."""
-        each = leaving(self.result, list(place_names(self.result.scenario))).sum(axis=1)
-        return period_name(calendar_of(self.result.scenario), each.argmax() + 1), each.max()
+        each = leaving(self.result)
+        return period_name(calendar_of(self.result.scenario), int(each.argmax()) + 1), each.max()
 
     @property
     def gains(self) -> list[Count]:
@@ -69,8 +64,9 @@ class CalendarFinding:
         return largest(self.result.scenario, more)
 
     @property
-    def hardships(self) -> Hardships:
-        return Hardships(*self.result.origins[list(Hardships._fields)].sum())
+    def hardships(self) -> dict[str, float]:
+        """Person-periods spent `waiting` and `underway`, and the people `stranded`."""
+        return self.result.origins[HARDSHIPS].sum().to_dict()
 
     @property
     def still_stranded(self) -> list[Count]:
@@ -85,9 +81,7 @@ class CalendarFinding:
         result, names = self.result, place_names(self.result.scenario)
         gates = {gate.id: gate for gate in result.scenario.gates}
         ids = limited_gates(result)
-        limits, prices = (
-            by_period(result, result.gates, each, ids).T for each in ("limit", "price")
-        )
+        limits, prices = (by_period(result, result.gates, x, ids).T for x in ("limit", "price"))
         rounding = 1e-7 * result.locations["utility"].abs().max()
         spells = [
             GateSpell(
@@ -99,16 +93,15 @@ class CalendarFinding:
             )
             for id, limit, price in zip(ids, limits, prices, strict=True)
         ]
-        return sorted(
-            (s for s in spells if s.full or s.closed), key=lambda s: (not s.closed, -s.price)
-        )
+        spells.sort(key=lambda spell: (not spell.closed, -spell.price))
+        return [spell for spell in spells if spell.full or spell.closed]
 
     @property
     def events(self) -> Table:
         events, time = happenings(self.result.scenario), calendar_of(self.result.scenario)
         columns: list[Column] = [
-            ("From", [capital(period_name(time, each.period)) for each in events], str),
-            ("What changes", [each.change for each in events], str),
+            ("From", [capital(period_name(time, period)) for period in events], str),
+            ("What changes", events.values(), str),
         ]
         return table("Events", columns)
 

@@ -74,22 +74,16 @@ class Finding:
 
     @property
     def origins(self) -> list[Count]:
-        return largest(
-            self.result.scenario, moving(self.result.routes).groupby("origin")["flow"].sum()
-        )
+        return largest(self.result.scenario, self._trips.groupby("origin")["flow"].sum())
 
     @property
     def destinations(self) -> list[Count]:
-        return largest(
-            self.result.scenario, moving(self.result.routes).groupby("destination")["flow"].sum()
-        )
+        return largest(self.result.scenario, self._trips.groupby("destination")["flow"].sum())
 
     @property
     def journey_cost(self) -> float:
         """Of the average mover."""
-        routes = moving(self.result.routes)
-        routes = routes[routes["flow"] > 0]
-        return float(routes["flow"] @ routes["cost"]) / max(self.result.movers, SOMEONE)
+        return float(self._trips["flow"] @ self._trips["cost"]) / max(self.result.movers, SOMEONE)
 
     @property
     def wait(self) -> float:
@@ -133,6 +127,10 @@ class Finding:
             hardest_hit=self._names[each.idxmin()] if len(each) else "",
             hardest_change=each.min(),
         )
+
+    @cached_property
+    def _trips(self) -> pd.DataFrame:
+        return moving(self.result.routes).query("flow > 0")
 
     @cached_property
     def _welfare(self) -> pd.DataFrame:

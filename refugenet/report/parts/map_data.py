@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,14 @@ from equilibrium.scenario import Result
 from refugenet.figures.drawing.style import FLOW
 from refugenet.figures.maps.content.frames import Atlas, ChangeAtlas, Frames
 from refugenet.figures.maps.content.key import MARKS, Entry, key_of
-from refugenet.figures.maps.content.moments import Moment, over_periods, over_rounds, some_periods
+from refugenet.figures.maps.content.moments import (
+    Moment,
+    Reel,
+    over_periods,
+    over_results,
+    over_rounds,
+    some_periods,
+)
 from refugenet.figures.maps.content.shown import MOST_LINKS, MOST_PLACES
 from refugenet.figures.maps.scene import Scene
 from refugenet.figures.reading.names import journey, whom
@@ -42,8 +49,7 @@ def map_of_run(run: Result, stretches: Sequence[Stretch]) -> PageMap:
     room = MOST_NUMBERS // _numbers_in_a_frame(atlas, 1 + len(classes))
     # Each stretch that is shown takes two frames more: who starts where, and its equilibrium.
     rounds = thinned(run, stretches, min(max(room - 2 * len(stretches), room // 3), MOST_ROUNDS))
-    moments, frames, *_ = over_rounds(atlas, run, stretches, rounds)
-    page = _page_map(atlas, frames, classes, moments, "Equilibrium")
+    page = _page_map(over_rounds(atlas, run, stretches, rounds), classes, "Equilibrium")
     if len(rounds) <= (last := stretches[-1].last):
         page.notes.append(f"The slider shows {len(rounds) - 1} of the {last:,} rounds.")
     return page._replace(clock="round")
@@ -56,9 +62,9 @@ def map_of_calendar(result: Result, equilibrium: Result | None = None) -> PageMa
     views = 2.5 * (1 + len(classes)) * (2 if equilibrium else 1)  # with those in transit
     room = max(MOST_NUMBERS // _numbers_in_a_frame(atlas, views), 2)
     periods = some_periods(result, min(room, MOST_ROUNDS))
-    moments, frames, *_ = over_periods(atlas, result, equilibrium, periods)
-    page = _page_map(atlas, frames, classes, moments, "Equilibrium")
-    page.data["opening"] = int(frames(None).flows[: len(periods)].sum(axis=1).argmax())
+    reel = over_periods(atlas, result, equilibrium, periods)
+    page = _page_map(reel, classes, "Equilibrium")
+    page.data["opening"] = int(reel.frames(None).flows[: len(periods)].sum(axis=1).argmax())
     if len(periods) < time.periods:
         page.notes.append(f"The slider shows {len(periods)} of the {time.periods:,} {time.unit}s.")
     return page._replace(clock=time.unit)
@@ -70,7 +76,7 @@ def map_of_results(results: Mapping[str, Result]) -> PageMap:
     atlas = Atlas(*every)
     moments = [Moment(name, reference=0 if every[1:] else None) for name in results]
     classes, base = _classes(atlas, every[0]), next(iter(results))
-    return _page_map(atlas, lambda klass: atlas.outcomes(every, klass), classes, moments, base)
+    return _page_map(over_results(atlas, every, moments), classes, base)
 
 
 def map_of_changes(results: Mapping[str, Result]) -> PageMap:
@@ -78,7 +84,7 @@ def map_of_changes(results: Mapping[str, Result]) -> PageMap:
     (base, *policies), (_, *others) = results, results.values()
     atlas = ChangeAtlas(*results.values())
     moments = [Moment(name, f"against {base}") for name in policies]
-    page = _page_map(atlas, lambda _: atlas.outcomes(others), [], moments, base)
+    page = _page_map(over_results(atlas, others, moments), [], base)
     page.data["opening"] = 0
     return page
 
@@ -94,21 +100,14 @@ def _classes(atlas: Atlas, result: Result) -> list[str]:
         return []
     movers = trips(result).groupby("class")["flow"].sum()
     largest = sorted(atlas.classes, key=lambda klass: -movers.get(klass, 0))[:MOST_CLASSES]
-    while (
-        largest[1:] and _numbers_in_a_frame(atlas, 1 + len(largest)) * FEWEST_ROUNDS > MOST_NUMBERS
-    ):
+    room = MOST_NUMBERS / FEWEST_ROUNDS
+    while largest[1:] and _numbers_in_a_frame(atlas, 1 + len(largest)) > room:
         largest.pop()
     return [klass for klass in atlas.classes if klass in largest]
 
 
-def _page_map(
-    atlas: Atlas,
-    frames_of: Callable[[str | None], Frames],
-    classes: list[str],
-    moments: list[Moment],
-    reference: str,
-) -> PageMap:
-    everyone = frames_of(None)
+def _page_map(reel: Reel, classes: list[str], reference: str) -> PageMap:
+    atlas, moments, everyone = reel.atlas, reel.moments, reel.frames(None)
     scenes = _scenes(atlas, everyone)
     scene, names = scenes["wide"], atlas.names
     shown, decimals = scene.shown, 3 if scene.detailed or len(moments) < FEWEST_ROUNDS else 1
@@ -116,9 +115,8 @@ def _page_map(
     views = [_view(scene, everyone, decimals)]
     views[0]["bands"] = compact(everyone.bands[:, :-1, shown.links], decimals)
     for klass in classes:
-        views.append(
-            _view(scene, frames_of(klass), decimals) | {"colour": colours.get(klass, FLOW)}
-        )
+        colour = colours.get(klass, FLOW)
+        views.append(_view(scene, reel.frames(klass), decimals) | {"colour": colour})
     refers = any(moment.reference is not None for moment in moments)
     data = {
         "moments": [moment._asdict() for moment in moments],
@@ -153,7 +151,7 @@ def _page_map(
 def _scenes(atlas: Atlas, frames: Frames) -> dict[str, Scene]:
     """For a laptop and a phone; and for each the whole map too, where the frame leaves some out."""
     height = int(np.clip(300 + 18 * len(atlas.places), 440, 640))
-    height = max(height, 580) if any(place.lat is not None for place in atlas.places) else height
+    height = max(height, 580) if atlas.placed.any() else height
     sizes = {"wide": WIDE, "narrow": NARROW}
     scenes = {name: Scene(atlas, frames, (x, height), font) for name, (x, font) in sizes.items()}
     if not all(scene.inside.all() for scene in scenes.values()):
@@ -175,8 +173,7 @@ def _view(scene: Scene, frames: Frames, decimals: int) -> dict[str, Any]:
 
 
 def _mark(scene: Scene, frames: Frames, name: str) -> dict[str, Any]:
-    on, entries = (
-        ("link", scene.shown.links) if name == "underway" else ("place", scene.shown.places)
-    )
+    on = "link" if name == "underway" else "place"
+    entries = scene.shown.links if on == "link" else scene.shown.places
     people = compact(getattr(frames, name)[:, entries])
     return {"on": on, "words": MARKS[name].name, "colour": MARKS[name].colour, "people": people}

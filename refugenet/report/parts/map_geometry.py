@@ -9,6 +9,7 @@ import numpy as np
 from equilibrium.arrays import Floats
 from refugenet.figures.maps.marking import Marking
 from refugenet.figures.maps.placing.labels import LINE_HEIGHT
+from refugenet.figures.maps.placing.layout import POINTS
 from refugenet.figures.maps.scene import ARROW_AT, Scene
 
 
@@ -41,9 +42,7 @@ def geometry(scene: Scene) -> dict[str, Any]:
         "largestFirst": [number["place"][place] for place in scene.largest_first.tolist()],
         "gates": compact(marking.gates),
         "links": compact(scene.curves(shown.links)),
-        "middles": compact(scene.marks["underway"][shown.links])
-        if "underway" in scene.marks
-        else [],
+        "middles": compact(paths[:, POINTS // 2]) if "underway" in scene.marks else [],
         "roads": np.flatnonzero(scene.has_road[shown.links]).tolist(),
         "arrows": compact(arrows),
         "labels": [

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
-from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from matplotlib.axes import Axes
 
+from refugenet import __version__
 from refugenet.figures.drawing import style
 from refugenet.figures.drawing.saving import as_svg, save, settle
 from refugenet.figures.reading.words import counted, number, people
 from refugenet.output.folder import OutputFolder
+
+COLOURS = "loss", "gain", "flow", "gate", "ink", "muted", "faint", "sea", "land", "border"
+"""Those of the figures that the style sheets use."""
 
 
 class Exhibit(NamedTuple):
@@ -26,20 +29,21 @@ class Exhibit(NamedTuple):
 
 
 def exhibit(
-    name: str, draw: Callable[[], Axes], caption: str = "", folder: OutputFolder | None = None
+    folder: OutputFolder | None, name: str, draw: Callable[..., Axes], *of: Any, caption: str = ""
 ) -> Exhibit:
     """Draw a figure for a page, and write it into `folder` as `name`.png."""
+    ax = write_figure(folder, name, draw, *of)
+    return Exhibit(name, Markup(as_svg(ax)), caption)  # matplotlib escapes all text
+
+
+def write_figure(
+    folder: OutputFolder | None, name: str, draw: Callable[..., Axes], *of: Any
+) -> Axes:
     with style.offscreen():
-        ax = settle(draw())
-    svg = Markup(as_svg(ax))  # matplotlib escapes all text
+        ax = settle(draw(*of))
     if folder is not None:
         save(ax, folder.path(f"{name}.png"))
-    return Exhibit(name, svg, caption)
-
-
-def write_figure(name: str, draw: Callable[[], Axes], folder: OutputFolder) -> None:
-    with style.offscreen():
-        save(settle(draw()), folder.path(f"{name}.png"))
+    return ax
 
 
 def render(template: str, **context: Any) -> str:
@@ -60,6 +64,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.globals.update(version=version("refugenet"), palette=style.PALETTE)
+    palette = {name: getattr(style, name.upper()) for name in COLOURS}
+    environment.globals.update(version=__version__, palette=palette)
     environment.filters.update(people=people, number=number, counted=counted)
     return environment

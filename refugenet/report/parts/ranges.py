@@ -38,13 +38,13 @@ def ranges_of(study: Study, folder: OutputFolder) -> Ranges | None:
     if (policies := draws.ranges["policy"].nunique() - 1) > MOST_POLICIES:
         caption += f" {MOST_POLICIES} of the {policies:,} policies are shown."
     first = [
-        exhibit("intervals", partial(figures.intervals, study), caption, folder),
-        exhibit("drivers", partial(figures.drivers, study), CAPTIONS["drivers"], folder),
+        exhibit(folder, "intervals", figures.intervals, study, caption=caption),
+        exhibit(folder, "drivers", figures.drivers, study, caption=CAPTIONS["drivers"]),
     ]
     for outcome in [name for name in (*draws.leading, *sorted(dated)) if name in dated][:1]:
-        first.append(exhibit("fan", partial(figures.fan, study, outcome), CAPTIONS["fan"], folder))
+        first.append(exhibit(folder, "fan", figures.fan, study, outcome, caption=CAPTIONS["fan"]))
     others = [
-        exhibit(f"intervals-{rank}", partial(figures.intervals, study, outcome), "", folder)
+        exhibit(folder, f"intervals-{rank}", figures.intervals, study, outcome)
         for rank, outcome in enumerate(draws.leading[1:MOST_DRAWN], 2)
     ]
     return Ranges(draws, first, others, range_tables(draws))
@@ -55,10 +55,8 @@ def range_tables(draws: Draws) -> list[Table]:
 
 
 def study_flags(events: str | None, draws: Draws | None) -> list[str]:
-    return [
-        *([f"--events {events}"] if events else []),
-        *([f"--draws {draws.count}"] if draws else []),
-    ]
+    flags = {"events": events, "draws": draws and draws.count}
+    return [f"--{name} {value}" for name, value in flags.items() if value]
 
 
 def _ranges(draws: Draws) -> Table:
@@ -76,9 +74,8 @@ def _ranges(draws: Draws) -> Table:
         ("95%", rows["p95"], about),
     ]
     size = rows[["change_p5", "change_p95"]].abs().max(axis=1)
-    return table(
-        "Ranges", columns, weight=size.mask(rows["outcome"].isin(draws.leading), float("inf"))
-    )
+    size[rows["outcome"].isin(draws.leading)] = float("inf")
+    return table("Ranges", columns, weight=size)
 
 
 def _drivers(draws: Draws) -> Table:

@@ -11,11 +11,13 @@ from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from equilibrium.scenario import Scenario
+from refugenet import __version__
 from refugenet.formats.toml import to_toml
 
 LONGEST_TEXT, LARGEST_DOWNLOAD = 100_000, 2_500_000
 """Bytes of scenario that a page shows, and that it carries compressed."""
 FLAGS = ("rule", "temperature", "gate", "update", "engine", "rounds", "seed", "seeds")
+LIBRARIES = ("mesa", "numba", "numpy")
 
 
 class File(NamedTuple):
@@ -49,13 +51,11 @@ def recipe(
     ]
     used = ", ".join(f"{name} {value}" for name, value in settings.items() if value is not None)
     words = ["refugenet", command, *scenarios, *extra, *flags, "--out", "again"]
-    libraries = ", ".join(
-        f"{name} {version(name)}" for name in ("refugenet", "mesa", "numba", "numpy")
-    )
-    files = [
-        _file(name, each, LARGEST_DOWNLOAD // len(scenarios)) for name, each in scenarios.items()
-    ]
-    return Recipe(" ".join(words), files, used, f"{libraries}, Python {platform.python_version()}")
+    libraries = ", ".join(f"{name} {version(name)}" for name in LIBRARIES)
+    room = LARGEST_DOWNLOAD // max(len(scenarios), 1)
+    files = [_file(name, scenario, room) for name, scenario in scenarios.items()]
+    versions = f"refugenet {__version__}, {libraries}, Python {platform.python_version()}"
+    return Recipe(" ".join(words), files, used, versions)
 
 
 def _file(name: str, scenario: Scenario, room: int) -> File:

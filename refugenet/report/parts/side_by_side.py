@@ -19,9 +19,8 @@ from refugenet.studies.bans import with_bans_priced
 
 def outcome_totals(results: Mapping[str, Result]) -> pd.DataFrame:
     """The scenarios' own outcomes by label, and by result. With a calendar, summed over it."""
-    labels = {
-        o.id: o.label or o.id for result in results.values() for o in result.scenario.outcomes
-    }
+    outcomes = [outcome for result in results.values() for outcome in result.scenario.outcomes]
+    labels = {outcome.id: outcome.label or outcome.id for outcome in outcomes}
     sums = {name: totals(result.outcomes) for name, result in results.items()}
     return pd.DataFrame(sums, index=list(labels), dtype=float).rename(labels)
 
@@ -48,9 +47,8 @@ class SideBySide:
         return table("Outcomes", [("Outcome", sums.index, str), *values], most=self._most)
 
     def routes(self) -> Table:
-        keys, wide = self._join(
-            self._paired_trips, ["origin", "destination", *["id"] * (not self._time), "class"]
-        )
+        by = ["origin", "destination", *["id"] * (not self._time), "class"]
+        keys, wide = self._join(self._paired_trips, by)
         text: list[Column] = [("Journey", self._journeys(keys["origin"], keys["destination"]), str)]
         if self._time:
             return self._table("Journeys", [*text, *self._classes(keys)], wide, "flow", flow=people)
@@ -129,9 +127,8 @@ class SideBySide:
         for measure, write in measures.items():
             block = wide[measure].astype(float)
             block = block.fillna(0.0) if measure == "flow" and title != "Gates" else block
-            if len(self._results) == 1 or (
-                measure == "limit" and block.T.nunique(dropna=False).le(1).all()
-            ):
+            is_shared = measure == "limit" and block.T.nunique(dropna=False).le(1).all()
+            if len(self._results) == 1 or is_shared:
                 columns.append((measure.capitalize(), block.iloc[:, 0], write))
             else:
                 columns += [(f"{measure.capitalize()}: {n}", block[n], write) for n in block]

@@ -68,12 +68,12 @@ def check_table(checks: Sequence[Check]) -> Table:
         ("Check", [check.name for check in checks], str),
         ("Verdict", ["passed" if check.passed else "FAILED" for check in checks], str),
         ("Value", [check.value for check in checks], number),
-        (
-            "Bound",
-            checks,
-            lambda c: f"{'above' if c.must_exceed else 'up to'} {number(c.tolerance)}",
-        ),
+        ("Bound", checks, _bound),
         ("Unit", [check.unit for check in checks], str),
         ("Where", [check.detail for check in checks], str),
     ]
     return table("Checks", columns, most=400)
+
+
+def _bound(check: Check) -> str:
+    return f"{'above' if check.must_exceed else 'up to'} {number(check.tolerance)}"

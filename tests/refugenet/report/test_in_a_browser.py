@@ -5,7 +5,7 @@ import pytest
 
 import refugenet
 from refugenet import report
-from refugenet.figures.maps import scene
+from refugenet.figures.maps.content import frames
 from refugenet.output.folder import OutputFolder
 from tests.browser import chromium, complaints_of
 from tests.pictured import HARD_NAMES, egypt_closes, hard_names, surprised, validated
@@ -158,7 +158,7 @@ def test_names_appear_as_typed_and_make_no_markup(browser, tmp_path):
 
 
 def test_a_crowded_map_zooms_within_its_frame(browser, tmp_path, monkeypatch):
-    monkeypatch.setattr(scene, "DETAILED", 2)
+    monkeypatch.setattr(frames, "DETAILED", 2)
     certified = refugenet.certify(validated("two-classes").equilibria[0])
     with opened(browser, written(report.write_validation, certified, tmp_path), 375) as page:
         before = page.locator("#map svg").bounding_box()["width"]

@@ -14,7 +14,7 @@ from equilibrium.scenario import Result, Scenario
 from refugenet.figures.drawing.style import FLOW, FLOWS, GAIN, LOSS, MUTED, shade
 from refugenet.figures.reading.names import links_of
 from refugenet.figures.reading.periods import trips
-from refugenet.figures.reading.timeline import by_round
+from refugenet.figures.reading.timeline import by_moment
 from refugenet.figures.reading.words import SOMEONE
 
 
@@ -65,4 +65,4 @@ def along_routes(
     links = np.array([link for path in paths for link in path], int)
     entries = np.ones((links >= 0).sum()), (row[links >= 0], links[links >= 0])
     incidence = sparse.csr_array(entries, shape=(len(ids), len(number)))
-    return [by_round(routes[routes[column] == k], "flow", rounds, ids) @ incidence for k in keys]
+    return [by_moment(routes[routes[column] == k], "flow", rounds, ids) @ incidence for k in keys]

@@ -12,10 +12,10 @@ from equilibrium.arrays import Floats, Ints
 from equilibrium.results.pairing import shared_link_ids
 from equilibrium.scenario import Gate, History, Link, Result, Scenario
 from refugenet.figures.maps.content.bands import CHANGES, along_routes, bands_of
-from refugenet.figures.reading.names import place_names
-from refugenet.figures.reading.periods import by_period, gate_use, waiting
+from refugenet.figures.reading.names import ids_of, place_names
+from refugenet.figures.reading.periods import by_period, gate_use, periods_of, waiting
 from refugenet.figures.reading.timeline import (
-    by_round,
+    by_moment,
     history_of,
     limited_gates,
     moving,
@@ -25,6 +25,9 @@ from refugenet.figures.reading.timeline import (
     totals,
 )
 from refugenet.studies.bans import with_bans_priced
+
+DETAILED = 30
+"""Links and locations. A map with no more than these has room for numbers beside the names."""
 
 
 class Frames(NamedTuple):
@@ -62,12 +65,21 @@ class Atlas:
         self.places = list({p.id: p for s in scenarios for p in s.locations}.values())
         self._pair_links(scenarios)
         self.gates = [self._gates[id] for id in limited_gates(*results)]
-        self.place_ids = [place.id for place in self.places]
-        self.gate_ids = [gate.id for gate in self.gates]
+        self.place_ids, self.gate_ids = ids_of(self.places), ids_of(self.gates)
         index = {id: i for i, id in enumerate(self.place_ids)}
         ends = [(index[link.from_], index[link.to]) for link in self.links]
         self.ends = np.array(ends, int).reshape(-1, 2)
         self.bands = CHANGES if self.shows_change else bands_of(results, self.names)
+        self.is_detailed = max(len(self.links), len(self.places)) <= DETAILED
+        self.is_stars = not np.isin(*self.ends.T).any()  # every journey is one link
+        self.placed = np.array([None not in (place.lat, place.lon) for place in self.places])
+        self.is_on_the_globe = self.placed.sum() >= max(2, len(self.places) / 2)
+        # Amid hosts all over the world, an unknown origin would pass for the country under it.
+        self.unplaced = ~self.placed & self.is_on_the_globe & self.is_stars & (not self.is_detailed)
+
+    def inflow(self, flows: Floats) -> Floats:
+        """For each place, the flows on the links that lead there."""
+        return np.bincount(self.ends[:, 1], flows, len(self.places)).astype(float)
 
     def _pair_links(self, scenarios: Sequence[Scenario]) -> None:
         """A road has one id here, whatever each scenario calls it."""
@@ -95,7 +107,7 @@ class Atlas:
     def rounds(self, run: Result, rounds: Ints, klass: str | None = None) -> Frames:
         """A frame for each of some rounds of a run."""
         stretches = stretches_of(run, ())
-        frames = self._frames(run, history_of(run), rounds, klass)
+        frames = self._of_routes(run, history_of(run), rounds, klass)
         starts = np.array([self._starts(stretch.end, klass) for stretch in stretches])
         return frames._replace(starts=starts[stretch_numbers(stretches, rounds)])
 
@@ -103,11 +115,8 @@ class Atlas:
         """A frame for each period of a timed result. A link's flow is those who enter it."""
 
         def on_links(table: pd.DataFrame | None, value: str) -> Floats:
-            ids = [link.id for link in result.scenario.links]
+            ids = ids_of(result.scenario.links)
             return self._on_links(result, by_period(result, _own(table, klass), value, ids))
-
-        def at_places(table: pd.DataFrame | None, value: str) -> Floats:
-            return by_period(result, _own(table, klass), value, self.place_ids)
 
         flows = on_links(result.entries, "flow")
         if self.bands.column == "class":
@@ -115,57 +124,64 @@ class Atlas:
         else:
             heads = np.array(self.place_ids, object)[self.ends[:, 1]]
             named = [flows * (heads == place) for place in self.bands.keys]
-        populations = at_places(result.locations, "population")
-        gates = with_bans_priced(result.gates, result.temperature)
-        return Frames(
-            flows=flows,
-            bands=self.bands.split(flows, named),
-            populations=populations,
-            starts=np.broadcast_to(self._starts(result, klass), populations.shape),
+        frames = self._frames(result, result, periods_of(result.scenario), klass, flows, named)
+        return frames._replace(
             loads=gate_use(result, self.gate_ids),
-            limits=self._in_force(result, by_period(result, gates, "limit", self.gate_ids)),
-            prices=by_period(result, gates, "price", self.gate_ids),
             waiting=waiting(result, self.place_ids, klass),
-            stranded=at_places(result.stranded, "people"),
+            stranded=by_period(result, _own(result.stranded, klass), "people", self.place_ids),
             underway=on_links(result.underway, "people"),
         )
 
     def _outcome(self, result: Result, klass: str | None) -> Frames:
         if result.scenario.time is None:
-            return self._frames(result, result, np.zeros(1, int), klass)
+            return self._of_routes(result, result, np.zeros(1, int), klass)
         every = self.periods(result, klass)
         flows, bands = (each.sum(axis=0, keepdims=True) for each in (every.flows, every.bands))
         return every.take(np.array([-1]))._replace(flows=flows, bands=bands)
 
-    def _frames(
+    def _of_routes(
         self, result: Result, tables: Result | History, rounds: Ints, klass: str | None
     ) -> Frames:
+        routes = moving(tables.routes)
+
         def flows_of(column: str, keys: Sequence[str]) -> list[Floats]:
-            found = along_routes(result.scenario, moving(tables.routes), rounds, column, keys)
+            found = along_routes(result.scenario, routes, rounds, column, keys)
             return [self._on_links(result, flows) for flows in found]
 
         if klass is None:
-            link_ids = [link.id for link in result.scenario.links]
-            flows = self._on_links(result, by_round(tables.links, "flow", rounds, link_ids))
+            link_ids = ids_of(result.scenario.links)
+            flows = self._on_links(result, by_moment(tables.links, "flow", rounds, link_ids))
             named = flows_of(self.bands.column, self.bands.keys) if self.bands.keys else []
         else:
             [flows] = flows_of("class", [klass])
             named = [flows * (key == klass) for key in self.bands.keys]
+        return self._frames(result, tables, rounds, klass, flows, named)
+
+    def _frames(
+        self,
+        result: Result,
+        tables: Result | History,
+        moments: Ints,
+        klass: str | None,
+        flows: Floats,
+        named: list[Floats],
+    ) -> Frames:
         gates = with_bans_priced(tables.gates, result.temperature)
         loads, limits, prices = (
-            by_round(gates, value, rounds, self.gate_ids) for value in ("flow", "limit", "price")
+            by_moment(gates, value, moments, self.gate_ids) for value in ("flow", "limit", "price")
         )
-        populations = by_round(_own(tables.locations, klass), "population", rounds, self.place_ids)
+        in_force = pd.Index(self.gate_ids).isin(result.gates["id"]) & np.isfinite(limits)
+        crowds = by_moment(_own(tables.locations, klass), "population", moments, self.place_ids)
         return Frames(
             flows=flows,
             bands=self.bands.split(flows, named),
-            populations=populations,
-            starts=self._starts(result, klass)[None],
+            populations=crowds,
+            starts=np.broadcast_to(self._starts(result, klass), crowds.shape),
             loads=loads,
-            limits=self._in_force(result, limits),
+            limits=np.where(in_force, limits, np.nan),
             prices=prices,
-            waiting=np.zeros(populations.shape),
-            stranded=np.zeros(populations.shape),
+            waiting=np.zeros(crowds.shape),
+            stranded=np.zeros(crowds.shape),
             underway=np.zeros(flows.shape),
         )
 
@@ -177,10 +193,6 @@ class Atlas:
         placed = np.zeros((len(values), len(self.links)))
         placed[:, self._columns[_roads(result.scenario)]] = values
         return placed
-
-    def _in_force(self, result: Result, limits: Floats) -> Floats:
-        present = pd.Index(self.gate_ids).isin(result.gates["id"])
-        return np.where(present & np.isfinite(limits), limits, np.nan)
 
 
 class ChangeAtlas(Atlas):

@@ -1,9 +1,9 @@
-"""The moments that a map plays through: the rounds of a run, or the periods of a calendar."""
+"""The moments that a map plays through: results, a run's rounds, or a calendar's periods."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from refugenet.figures.maps.content.frames import Atlas, Frames, joined
 from refugenet.figures.maps.content.key import MARKS, marks_in
 from refugenet.figures.reading.periods import calendar_of, happenings, period_name, periods_of
 from refugenet.figures.reading.timeline import Stretch, stirred, stretch_numbers
-from refugenet.figures.reading.words import SOMEONE, capital, people
+from refugenet.figures.reading.words import capital, people
 
 
 class Moment(NamedTuple):
@@ -27,10 +27,15 @@ class Moment(NamedTuple):
 class Reel(NamedTuple):
     """A frame for each moment, and after those the frames that they refer to."""
 
+    atlas: Atlas
     moments: list[Moment]
     frames: Callable[[str | None], Frames]  # of everyone, or of one class
-    clock: Ints  # each moment's round or period
-    events: list[int]  # the rounds or periods that begin with one
+    clock: Sequence[int] = ()  # each moment's round or period
+    events: Sequence[int] = ()  # the rounds or periods that begin with one
+
+
+def over_results(atlas: Atlas, results: Sequence[Result], moments: list[Moment]) -> Reel:
+    return Reel(atlas, moments, partial(atlas.outcomes, results))
 
 
 def over_rounds(atlas: Atlas, run: Result, stretches: Sequence[Stretch], rounds: Ints) -> Reel:
@@ -52,7 +57,7 @@ def over_rounds(atlas: Atlas, run: Result, stretches: Sequence[Stretch], rounds:
         targets = [atlas.outcomes([each], klass) for each in solved.values()]
         return joined([atlas.rounds(run, rounds, klass), *targets])
 
-    return Reel(moments, frames, rounds, [stretch.first for stretch in stretches[1:]])
+    return Reel(atlas, moments, frames, rounds.tolist(), [each.first for each in stretches[1:]])
 
 
 def over_periods(atlas: Atlas, result: Result, equilibrium: Result | None, periods: Ints) -> Reel:
@@ -63,15 +68,14 @@ def over_periods(atlas: Atlas, result: Result, equilibrium: Result | None, perio
         both = filter(None, [result, equilibrium])
         return joined([atlas.periods(each, klass).take(periods - 1) for each in both])
 
-    time, events = calendar_of(result.scenario), dict(happenings(result.scenario))
+    time, events = calendar_of(result.scenario), happenings(result.scenario)
     moments = []
     for index, period in enumerate(periods.tolist()):
         name, frame = period_name(time, period), frames(None).take(index)
-        detail = [events[period]] if period in events else []
-        detail.append(", ".join(_head_counts(frame)))
-        reference = len(periods) + index if equilibrium else None
-        moments.append(Moment(capital(name), "; ".join(filter(None, detail)), reference))
-    return Reel(moments, frames, periods, list(events))
+        counts = (f"{people(getattr(frame, m).sum())} {MARKS[m].name}" for m in marks_in(frame))
+        detail = "; ".join(filter(None, [events.get(period), ", ".join(counts)]))
+        moments.append(Moment(capital(name), detail, len(periods) + index if equilibrium else None))
+    return Reel(atlas, moments, frames, periods.tolist(), list(events))
 
 
 def some_periods(result: Result, most: int) -> Ints:
@@ -79,11 +83,6 @@ def some_periods(result: Result, most: int) -> Ints:
     periods = periods_of(result.scenario)
     if len(periods) <= most:
         return periods
-    events = [each.period for each in happenings(result.scenario)][: (most - 2) // 2]
+    events = list(happenings(result.scenario))[: (most - 2) // 2]
     spaced = np.linspace(1, len(periods), most - len(events)).round()
     return np.union1d(spaced, events).astype(int)
-
-
-def _head_counts(frame: Frames) -> list[str]:
-    counts = {MARKS[name].name: getattr(frame, name).sum() for name in marks_in(frame)}
-    return [f"{people(count)} {name}" for name, count in counts.items() if count >= SOMEONE]

@@ -24,16 +24,21 @@ class Shown(NamedTuple):
 
 def choose(atlas: Atlas, frames: Frames) -> Shown:
     peak = frames.flows.max(axis=0)
-    passing = np.bincount(atlas.ends[:, 1], peak, len(atlas.places))
-    places = np.lexsort((-passing, -frames.populations.max(axis=0), -stir(frames)))[:MOST_PLACES]
-    links = np.argsort(-peak, kind="stable")[:MOST_LINKS]
+    places = np.lexsort((-atlas.inflow(peak), -frames.populations.max(axis=0), -stir(frames)))
+    places = places[~atlas.unplaced[places]][:MOST_PLACES]
+    adrift = atlas.unplaced[atlas.ends].any(axis=1)
+    links = np.argsort(-peak, kind="stable")
+    links, quiet = np.split(links[~adrift[links]], [MOST_LINKS])
     worth = np.nan_to_num(np.nan_to_num(frames.prices) * frames.limits).max(axis=0)
     gates = np.lexsort((-frames.loads.max(axis=0), -worth))[:MOST_GATES]
     notes = []
-    if others := len(atlas.links) - len(links):
-        share = 1 - peak[links].sum() / peak.sum() if peak.any() else 0
-        notes.append(f"{counted(others, 'quieter link')} ({percent(share)} of all flow)")
-    if others := len(atlas.places) - len(places):
+    for left_out, words in (
+        (adrift, f"{counted(atlas.unplaced.sum(), 'location')} without coordinates"),
+        (quiet, counted(len(quiet), "quieter link")),
+    ):
+        if len(flows := peak[left_out]):
+            notes.append(f"{words} ({percent(flows.sum() / (peak.sum() or 1))} of all flow)")
+    if others := (~atlas.unplaced).sum() - len(places):
         notes.append(f"{counted(others, 'location')} that change less")
     if others := len(atlas.gates) - len(gates):
         notes.append(f"{counted(others, 'gate')} where less is lost in waiting")

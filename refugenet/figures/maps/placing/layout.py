@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from equilibrium.arrays import Flags, Floats, Ints
@@ -41,12 +42,11 @@ class Layout(NamedTuple):
 
 def on_the_globe(
     places: Sequence[Location], ends: Ints, weights: Floats, box: Box, *, crop: bool
-) -> Layout | None:
-    """By coordinates, where at least half have them. `ends` holds each link's tail and head."""
-    known = np.array([place.lat is not None and place.lon is not None for place in places])
-    if known.sum() < max(2, len(places) / 2):
-        return None
-    points = np.array([(place.lon, place.lat) for place in places], float)[known]
+) -> Layout:
+    """By coordinates, which most must have. `ends` holds each link's tail and head."""
+    points = np.array([(place.lon, place.lat) for place in places], float)
+    known = ~np.isnan(points).any(axis=1)
+    points = points[known]
     projection = fitted(points, weights[known], *box, crop=crop and len(places) > FEW)
     where = _among_neighbours(projection.place(points), known, ends)
     # Among many, a wide berth would put a place in the wrong country.
@@ -142,10 +142,7 @@ def _parted(where: Floats, distance: float) -> Floats:
 
 def _arcs(where: Floats, ends: Ints) -> Floats:
     """Each link bends to its right, parallel ones further, so that no two lie on each other."""
-    seen: dict[tuple[int, int], int] = {}
-    rank = np.zeros(len(ends))
-    for link, (tail, head) in enumerate(ends.tolist()):
-        rank[link] = seen[tail, head] = seen.get((tail, head), -1) + 1
+    rank = pd.DataFrame(ends).groupby([0, 1]).cumcount().to_numpy()
     start, along = where[ends[:, 0]], where[ends[:, 1]] - where[ends[:, 0]]
     right = along[:, ::-1] * [-1, 1] * (0.36 + 0.5 * rank)[:, None]
     t = np.linspace(0, 1, POINTS)[:, None]
