@@ -1,8 +1,8 @@
-"""Refugees as agents, one for each person, who choose routes through gates."""
+"""Refugees as agents, one for each person, who choose routes through gates.
 
-from abm.model import MigrationModel
-from abm.refugee import Refugee
-from abm.run import simulate
-from abm.state.known_routes import KnownRoute
+The names in `__init__.pyi` are imported on first use: the compiled engine has no need of Mesa.
+"""
 
-__all__ = ["KnownRoute", "MigrationModel", "Refugee", "simulate"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

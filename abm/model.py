@@ -1,6 +1,7 @@
-"""The Mesa model. In each round the gates post prices, and some refugees revise their plans.
+"""The model. In each round the gates post prices, and some refugees revise their plans.
 
 Each of them chooses a route, asks at its gates and moves: see `Refugee.step`.
+`mesa_model.py` makes this a `mesa.Model`, by adding Mesa's clock and data collector.
 """
 
 from __future__ import annotations
@@ -8,19 +9,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from random import Random
 
 import numpy as np
 
 from abm.gates import new_policy
-from abm.mesa_base import BaseModel, Collector
 from abm.pace import Pace, inertia, set_pace
 from abm.record import new_recorder
 from abm.record.average import RunningAverage
-from abm.refugee import Refugee
-from abm.rules import Choose
 from abm.rules.logit.plans import offer_some_plans
-from abm.settings import Settings, default_rule
+from abm.settings import Settings
 from abm.state import placement, route_search
 from abm.state.current import State
 from abm.state.payoffs import check_defined
@@ -30,53 +28,23 @@ from equilibrium.arrays import Flags
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.scenario import Result, Scenario
 
-COLLECTED = ("seed", "round", "gap", "moves", "movers")
 
+class Migration:
+    """Refugees choosing routes in a scenario, under settings that have been checked.
 
-class MigrationModel(BaseModel):
-    """Refugees choosing routes in a scenario. The choices are those of `abm.simulate`.
-
-    One `step()` is one round. `running` turns false when the run is over, and stepping may go on
-    after that. On the compiled engine people are not objects, so `agents` is empty. A `seed` of
-    None draws one, which `seed` then holds.
+    It runs as it is on the compiled engine, where people are counts and nothing needs Mesa.
     """
 
     moves: int
     pace: Pace
     average: RunningAverage
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        *,
-        rule: str | Choose | None = None,
-        temperature: float | None = None,
-        rounds: int | None = None,
-        seed: int | None = 0,
-        gate: str = "queue",
-        update: str = "sequential",
-        engine: str = "auto",
-        start: str = "home",
-        follow: int = 0,
-        agent_class: type[Refugee] = Refugee,
-    ) -> None:
-        self.settings = settings = Settings(
-            rule=default_rule(scenario, temperature) if rule is None else rule,
-            temperature=temperature,
-            rounds=rounds,
-            seed=int(np.random.default_rng().integers(2**32)) if seed is None else seed,
-            gate=gate,
-            update=update,
-            engine=engine,
-            start=start,
-            follow=follow,
-            agent_class=agent_class,
-        ).checked(scenario)
-        super().__init__(settings.seed)
+    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+        self.settings = settings
+        self._set_up(settings.seed)
         self.choose = settings.choice.choose
         self.engine = settings.new_engine(self, timed=bool(scenario.time))
         self.timeline = new_timeline(scenario, settings)
-        self.datacollector = Collector(COLLECTED)
         self.round = self.moves = 0
 
         state = self.timeline.empty_state()
@@ -198,16 +166,27 @@ class MigrationModel(BaseModel):
         settled = (self.at_rest or self.average.known) and self.settings.rounds is None
         return self.timeline.goes_on(self.round, settled, self.round >= self.last_round)
 
+    def set_clock(self, steps: int) -> None:
+        self.round = steps
+
     def moved_between_rounds(self) -> None:
         """Someone was stepped by hand, as by `agents.shuffle_do("step")`, and changed plan."""
         self.pace.quiet = self.pace.at_rest = False
         self.running = self.goes_on()
-        self.__dict__.pop("pattern", None)
+        self._pattern = None
 
-    @cached_property
+    @property
     def pattern(self) -> Pattern:
         """The flows and prices as the last round left them."""
-        return self.state.pattern()
+        self._pattern = self._pattern or self.state.pattern()
+        return self._pattern
+
+    @pattern.setter
+    def pattern(self, pattern: Pattern) -> None:
+        self._pattern: Pattern | None = pattern
+
+    def _set_up(self, seed: int) -> None:
+        self.rng, self.random = np.random.default_rng(seed), Random(seed)
 
     @contextmanager
     def _next_round(self) -> Iterator[None]:
@@ -216,8 +195,7 @@ class MigrationModel(BaseModel):
         try:
             yield
         except BaseException:
-            self.round = len(self.recorder.gaps) - 1
-            self.set_clock(self.round)
+            self.set_clock(len(self.recorder.gaps) - 1)
             self.moved_between_rounds()
             raise
 
@@ -237,7 +215,6 @@ class MigrationModel(BaseModel):
 
     def _record(self) -> None:
         self.recorder.record(self.state, self.pattern, self.moves, self.engine)
-        self.datacollector.collect(self)
         self.running = self.goes_on()
 
     def _outcome(self, last_round: int) -> Outcome:

@@ -6,12 +6,16 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from abm.model import MigrationModel
+from abm.model import Migration
 from abm.record.checkpoint import refuse_other_file, restore, save
-from abm.refugee import Refugee
 from abm.rules import Choose
+from abm.settings import Settings
 from equilibrium.scenario import Result, Scenario, ScenarioError, ScenarioWarning
+
+if TYPE_CHECKING:
+    from abm.refugee import Refugee
 
 SECONDS_BETWEEN_CHECKPOINTS = 1.0
 RUNNING_TO_SAVING = 20
@@ -30,7 +34,7 @@ def simulate(
     engine: str = "auto",
     start: str = "home",
     follow: int = 0,
-    agent_class: type[Refugee] = Refugee,
+    agent_class: type[Refugee] | None = None,
     checkpoint: str | Path | None = None,
     resume: bool = False,
     progress: Callable[[str], object] | None = None,
@@ -54,7 +58,7 @@ def simulate(
     """
     if resume and checkpoint is None:
         raise ScenarioError("resuming needs the run's checkpoint: give its folder with --out")
-    model = MigrationModel(
+    settings = Settings.checked(
         scenario,
         rule=rule,
         temperature=temperature,
@@ -67,6 +71,7 @@ def simulate(
         follow=follow,
         agent_class=agent_class,
     )
+    model = _new_model(scenario, settings)
     path = None if checkpoint is None else Path(checkpoint)
     if path and path.exists():
         if resume:
@@ -86,3 +91,11 @@ def simulate(
         if progress:
             progress(f"round {model.round:,}: {model.moves:,} moves, gap {model.gap:.1e}")
     return model.result()
+
+
+def _new_model(scenario: Scenario, settings: Settings) -> Migration:
+    if settings.engine == "compiled":
+        return Migration(scenario, settings)
+    from abm.mesa_model import MigrationModel
+
+    return MigrationModel(scenario, **vars(settings))

@@ -6,20 +6,21 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import mesa
+import numpy as np
 
 from abm.engines.base import Engine
 from abm.engines.compiled import CompiledEngine, PlanningEngine
-from abm.engines.mesa_agents import MesaEngine
 from abm.gates import POLICIES
-from abm.refugee import Refugee
 from abm.rules import RULES, Choose, Rule
 from equilibrium import limits
 from equilibrium.errors import quoted, unknown
 from equilibrium.scenario import Scenario, ScenarioError
 from equilibrium.scenario.timing import stretch_starts
+
+if TYPE_CHECKING:  # Mesa takes longer to import than most runs take
+    from abm.refugee import Refugee
 
 MOST_PEOPLE = {"mesa": limits.MESA_PEOPLE, "compiled": limits.COMPILED_PEOPLE}
 ROUNDS_TO_REST = 2_000
@@ -32,15 +33,15 @@ FEW_PEOPLE = 1_000
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     rule: str | Choose
-    temperature: float | None
-    rounds: int | None
-    seed: int
-    gate: str
-    update: str
-    engine: str
-    start: str
-    follow: int
-    agent_class: type[Refugee]
+    temperature: float | None = None
+    rounds: int | None = None
+    seed: int = 0
+    gate: str = "queue"
+    update: str = "sequential"
+    engine: str = "auto"
+    start: str = "home"
+    follow: int = 0
+    agent_class: type[Refugee] | None = None  # a subclass, if the user gave one
 
     @property
     def choice(self) -> Rule:
@@ -49,7 +50,7 @@ class Settings:
     @property
     def custom(self) -> bool:
         """Whether people decide by the user's own Python."""
-        return not isinstance(self.rule, str) or self.agent_class is not Refugee
+        return not isinstance(self.rule, str) or self.agent_class is not None
 
     @property
     def all_at_once(self) -> bool:
@@ -60,27 +61,38 @@ class Settings:
         """Whether people keep their places and see each other move, so that they can rest."""
         return POLICIES[self.gate].comes_to_rest and not self.all_at_once
 
-    def new_engine(self, model: mesa.Model, timed: bool) -> Engine:
+    def new_engine(self, model: Any, timed: bool) -> Engine:
         if self.engine == "compiled" and self.choice.revise:
             if timed and self.choice.replan and POLICIES[self.gate].priced and self.in_turns:
                 return PlanningEngine(self.choice.replan, self.follow, self.seed)
             return CompiledEngine(self.choice.revise, self.follow, self.seed)
+        from abm.engines.mesa_agents import MesaEngine
+
         return MesaEngine(model, self.agent_class, self.seed)
 
-    def checked(self, scenario: Scenario) -> Settings:
-        """The same settings in plain types, with an engine picked. Raises `ScenarioError`."""
+    @classmethod
+    def checked(cls, scenario: Scenario, **choices: Any) -> Settings:
+        """The choices in plain types, with a rule and an engine picked. Raises `ScenarioError`."""
         if not isinstance(scenario, Scenario):
             raise ScenarioError(
                 f"agents need a Scenario, not {quoted(scenario)}; pass refugenet.load(…)"
             )
+        if choices.get("rule") is None:
+            # A scenario's own temperature asks for logit, unless a temperature of 0 sets it aside.
+            noisy = scenario.temperature and choices.get("temperature") != 0
+            choices["rule"] = "logit" if noisy else "best-response"
+        if choices.get("seed", 0) is None:
+            choices["seed"] = np.random.default_rng().integers(2**32)
+        choices["agent_class"] = _subclass(choices.get("agent_class"))
+        return cls(**choices)._for(scenario)
+
+    def _for(self, scenario: Scenario) -> Settings:
         if not callable(self.rule):
             _one_of("rule", self.rule, RULES)
         _one_of("gate policy", self.gate, POLICIES)
         _one_of("update order", self.update, ("sequential", "simultaneous"))
         _one_of("engine", self.engine, ("auto", *MOST_PEOPLE))
         _one_of("start", self.start, ("home", "random"))
-        if not (isinstance(self.agent_class, type) and issubclass(self.agent_class, Refugee)):
-            raise ScenarioError("agent_class must be a subclass of abm.Refugee")
         people = max(stage.scenario.network.cohorts.people.sum() for stage in scenario.stages)
         settings = replace(
             self,
@@ -118,7 +130,7 @@ class Settings:
 
     def to_dict(self) -> dict[str, Any]:
         data = vars(self) | {"rule": _name(self.rule), "agent_class": _name(self.agent_class)}
-        if self.agent_class is Refugee:
+        if self.agent_class is None:
             del data["agent_class"]
         return data
 
@@ -170,10 +182,14 @@ class Settings:
         )
 
 
-def default_rule(scenario: Scenario, temperature: float | None) -> str:
-    """A scenario's own temperature asks for logit, unless a temperature of 0 sets it aside."""
-    noisy = isinstance(scenario, Scenario) and scenario.temperature and temperature != 0
-    return "logit" if noisy else "best-response"
+def _subclass(given: Any) -> type[Refugee] | None:
+    if given is None:
+        return None
+    from abm.refugee import Refugee
+
+    if not (isinstance(given, type) and issubclass(given, Refugee)):
+        raise ScenarioError("agent_class must be a subclass of abm.Refugee")
+    return None if given is Refugee else given
 
 
 def _one_of(kind: str, value: object, known: Collection[str]) -> None:

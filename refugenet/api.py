@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import abm
+import validation
 from equilibrium import solvers
 from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import (
@@ -115,18 +117,13 @@ def simulate(
     checkpoint  A file to keep up to date, from which a run can `resume`.
     """
     choices = {name: value for name, value in locals().items() if name != "scenario"}
-    import abm  # Mesa takes a second to import
-
-    given = {name: value for name, value in choices.items() if value is not None or name == "seed"}
-    result = abm.simulate(load(scenario), **given)
+    result = abm.simulate(load(scenario), **choices)
     _warn(result.notes)
     return result
 
 
 def validate(scenario: Source, *, seeds: int = 1, **choices: Any) -> Validation:
     """Solve, simulate with `choices` on each of `seeds` seeds, and hold one against the other."""
-    import validation
-
     verdict = validation.validate(load(scenario), seeds=seeds, **choices)
     _warn(verdict.notes)
     return verdict
@@ -134,8 +131,6 @@ def validate(scenario: Source, *, seeds: int = 1, **choices: Any) -> Validation:
 
 def certify(result: Result) -> Validation:
     """Check that a result is an equilibrium, by code that solvers and agents do not share."""
-    import validation
-
     return validation.certify(result)
 
 

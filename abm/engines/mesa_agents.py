@@ -22,9 +22,9 @@ from equilibrium.arrays import Flags, Ints
 class MesaEngine:
     """Also answers the agents' questions. Payoffs are kept for each route until someone moves."""
 
-    def __init__(self, model: mesa.Model, agent_class: type[Refugee], seed: int) -> None:
+    def __init__(self, model: mesa.Model, agent_class: type[Refugee] | None, seed: int) -> None:
         self.lots = np.random.default_rng([seed, 2])
-        self._model, self._agent_class = model, agent_class
+        self._model, self._agent_class = model, agent_class or Refugee
         self._people: list[Refugee] = []
         self._routes: list[KnownRoute] = []
         self._payoffs: dict[KnownRoute, dict[KnownRoute, float]] = {}

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from abm.refugee import Refugee
 from abm.rules import best_response, logit, replanning
 from abm.state.changes import Changes
 from abm.state.current import State
 from abm.state.known_routes import KnownRoute
 from equilibrium.arrays import Ints
 
-Choose = Callable[[Refugee, Mapping[KnownRoute, float]], KnownRoute]
+if TYPE_CHECKING:
+    from abm.refugee import Refugee
+
+Choose = Callable[["Refugee", Mapping[KnownRoute, float]], KnownRoute]
 Revise = Callable[[State, Ints, np.random.Generator], Changes]
 """Lets so many of the people on each known route revise, and moves the loads."""
 

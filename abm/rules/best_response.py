@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from abm.gates.admission import refuse, room
-from abm.refugee import Refugee
 from abm.state.changes import Changes
 from abm.state.current import State
 from abm.state.known_routes import KnownRoute
@@ -18,6 +18,9 @@ from abm.state.payoffs import appraise, gain_of_last
 from abm.state.route_search import own_costs
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.kernels import inner_kernel, kernel
+
+if TYPE_CHECKING:
+    from abm.refugee import Refugee
 
 ROUNDING = 1e-13
 """A gain smaller than this share of a payoff is a tie."""

@@ -15,7 +15,6 @@ from equilibrium.results.even_split.split import EvenSplit
 from equilibrium.results.result import Result
 from equilibrium.results.tabulate import evenly_split, tabulate
 from equilibrium.solvers.auto import solve_auto
-from equilibrium.solvers.calendar import solve_calendar
 from equilibrium.solvers.euler import USUAL_GAP, solve_euler
 from equilibrium.solvers.logit import solve_logit
 from equilibrium.solvers.monotonicity import uniqueness_notes
@@ -74,6 +73,8 @@ def solve(
             "on plans over a calendar; solve for the equilibrium with the method 'auto'"
         )
     if scenario.time:
+        from equilibrium.solvers.calendar import solve_calendar  # many modules, and seldom needed
+
         result = solve_calendar(scenario, settings)
     else:
         result = _solve(scenario, method, settings)[1]

@@ -28,7 +28,9 @@ def test_a_released_name_takes_its_arguments_and_has_its_members(names, name):
     kept = {(name, kind): default for name, kind, default in now["arguments"]}
     for name, kind, default in by_name:
         # A rule of None means best response, unless a scenario states a temperature.
-        allowed = [default, "None"] if default in ("required", "'best-response'") else [default]
+        # An agent class of None means `Refugee`.
+        is_free = default == "required" or name in ("rule", "agent_class")
+        allowed = [default, "None"] if is_free else [default]
         assert kept.get((name, kind)) in allowed, name
     added = [each for each in now["arguments"] if each not in then["arguments"]]
     assert [each for each in added if each[2] == "required" and "VAR" not in each[1]] == []

@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from abm.refugee import Refugee
 from abm.rules.logit.batches import revise_in_batches
 from abm.rules.logit.odds import new_odds
 from abm.rules.logit.stride import new_strain
@@ -18,6 +18,9 @@ from abm.state.changes import Changes
 from abm.state.current import State
 from abm.state.known_routes import KnownRoute
 from equilibrium.arrays import Ints
+
+if TYPE_CHECKING:
+    from abm.refugee import Refugee
 
 
 def choose(refugee: Refugee, payoffs: Mapping[KnownRoute, float]) -> KnownRoute:

@@ -1,4 +1,4 @@
-"""What Mesa's model and collector need, to behave alike in Mesa 3.3, 3.4 and 3.5."""
+"""The model of `model.py` as a `mesa.Model`, which behaves alike in Mesa 3.3, 3.4 and 3.5."""
 
 from __future__ import annotations
 
@@ -8,15 +8,55 @@ from typing import Any
 import mesa
 import pandas as pd
 
+from abm.model import Migration
+from abm.refugee import Refugee
+from abm.rules import Choose
+from abm.settings import Settings
+from equilibrium.scenario import Scenario
 
-class BaseModel(mesa.Model):
-    """A model whose clock can be set, and whose two generators are seeded together."""
+COLLECTED = ("seed", "round", "gap", "moves", "movers")
 
-    def __init__(self, seed: int) -> None:
-        super().__init__(rng=seed)
-        self._seed = seed
+
+class MigrationModel(Migration, mesa.Model):
+    """Refugees choosing routes in a scenario. The choices are those of `abm.simulate`.
+
+    One `step()` is one round. `running` turns false when the run is over, and stepping may go on
+    after that. On the compiled engine people are not objects, so `agents` is empty. A `seed` of
+    None draws one, which `seed` then holds.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        rule: str | Choose | None = None,
+        temperature: float | None = None,
+        rounds: int | None = None,
+        seed: int | None = 0,
+        gate: str = "queue",
+        update: str = "sequential",
+        engine: str = "auto",
+        start: str = "home",
+        follow: int = 0,
+        agent_class: type[Refugee] | None = Refugee,
+    ) -> None:
+        settings = Settings.checked(
+            scenario,
+            rule=rule,
+            temperature=temperature,
+            rounds=rounds,
+            seed=seed,
+            gate=gate,
+            update=update,
+            engine=engine,
+            start=start,
+            follow=follow,
+            agent_class=agent_class,
+        )
+        super().__init__(scenario, settings)
 
     def set_clock(self, steps: int) -> None:
+        super().set_clock(steps)
         self.steps = steps
         if hasattr(self, "time"):
             self.time = float(steps)
@@ -32,6 +72,15 @@ class BaseModel(mesa.Model):
 
     def reset_randomizer(self, seed: int | None = None) -> None:
         self.reset_rng(seed)
+
+    def _set_up(self, seed: int) -> None:
+        mesa.Model.__init__(self, rng=seed)
+        self._seed = seed
+        self.datacollector = Collector(COLLECTED)
+
+    def _record(self) -> None:
+        super()._record()
+        self.datacollector.collect(self)
 
 
 class Collector(mesa.DataCollector):
