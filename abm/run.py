@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from abm.model import Migration
-from abm.record.checkpoint import refuse_other_file, restore, save
+from abm.record.checkpoint import refuse_other_file, restore, save, scenario_of
 from abm.rules import Choose
 from abm.settings import Settings
 from equilibrium.scenario import Result, Scenario, ScenarioError, ScenarioWarning
@@ -58,6 +58,8 @@ def simulate(
     """
     if resume and checkpoint is None:
         raise ScenarioError("resuming needs the run's checkpoint: give its folder with --out")
+    path = None if checkpoint is None else Path(checkpoint)
+    scenario = scenario_of(path, scenario) if path and resume else scenario
     settings = Settings.checked(
         scenario,
         rule=rule,
@@ -72,7 +74,6 @@ def simulate(
         agent_class=agent_class,
     )
     model = _new_model(scenario, settings)
-    path = None if checkpoint is None else Path(checkpoint)
     if path and path.exists():
         if resume:
             restore(model, path)

@@ -7,6 +7,7 @@ import json
 import os
 import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from random import Random
 from typing import Any, Protocol
@@ -26,9 +27,11 @@ from equilibrium.arrays import offsets
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.scenario import Problem, Scenario, ScenarioError
+from equilibrium.scenario.statement import as_first_read
 
 FORMAT = 2
 _AT_GATES = ("prices", "admitted", "refused", "forgone")
+_DAMAGE = (OSError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile)
 
 Arrays = Mapping[str, Any]
 
@@ -75,6 +78,15 @@ def save(model: Model, path: Path) -> None:
             unfinished.unlink()
 
 
+def scenario_of(path: Path, scenario: Scenario) -> Scenario:
+    """A run that the first release began goes on with the scenario as that release read it."""
+    first = as_first_read(scenario)
+    with suppress(*_DAMAGE), np.load(path, allow_pickle=False) as stored:  # `restore` tells of it
+        if json.loads(stored["checkpoint"].tobytes())["scenario"] == _fingerprint(first):
+            return first
+    return scenario
+
+
 def restore(model: Model, path: Path) -> None:
     """Bring a new model to where the checkpoint's stood. Refuses that of any other run."""
     try:
@@ -88,7 +100,7 @@ def restore(model: Model, path: Path) -> None:
         _restore_record(model, header, arrays)
     except ScenarioError:
         raise
-    except (OSError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile):
+    except _DAMAGE:
         raise _problem(path, "this is not a whole checkpoint; delete it and start again") from None
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from copy import copy
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 from equilibrium import limits
 from equilibrium.errors import SHOWN_PROBLEMS, Problem, ScenarioError, quoted, unknown
@@ -25,10 +25,9 @@ from equilibrium.scenario.entries import (
     for_class,
 )
 from equilibrium.scenario.fields import typed_fields, typed_parameters, with_whole_ids
-from equilibrium.scenario.statement import Statement
+from equilibrium.scenario.statement import Stated, Statement
 from equilibrium.scenario.timing import Faults, calendar_problems, schedule_problems
 
-Stated = TypeVar("Stated", bound=Statement)
 _NO_CLOCK = "unknown parameter 't'; it is the period's number only in a scenario with [time]"
 _BUILT_IN_OUTCOMES = ("movers", "welfare", "surplus")
 

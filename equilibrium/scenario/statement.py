@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Self
+from functools import partial
+from typing import Any, Self, TypeVar
 
 from equilibrium.errors import Problem, ScenarioError, quoted, unknown
 from equilibrium.scenario.entries import (
@@ -21,6 +22,9 @@ from equilibrium.scenario.entries import (
 )
 
 FORMAT = 1
+_FIRST_READING = "_first_reading"  # no field, so that a copy with other entries does not inherit it
+
+Stated = TypeVar("Stated", bound="Statement")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -89,7 +93,12 @@ class Statement:
         if strangers := [name for name in values if name not in self.parameters]:
             raise ScenarioError(*(unknown("parameter", n, self.parameters) for n in strangers))
         ranges = {name: ends for name, ends in self.ranges.items() if name not in values}
-        return self._at({**self.parameters, **values}, ranges=ranges) if values else self
+        if not values:
+            return self
+        changed = self._at({**self.parameters, **values}, ranges=ranges)
+        if first_reading := vars(self).get(_FIRST_READING):
+            note_first_reading(changed, partial(first_reading, **values))
+        return changed
 
     def _at(self, parameters: Mapping[str, float], **changes: Any) -> Self:
         return replace(self, parameters=parameters, **changes)
@@ -104,6 +113,20 @@ class Statement:
         if self.time:
             sizes.append(f"{self.time.periods} {self.time.unit}s")
         return f"<Scenario {self.name!r}: {', '.join(sizes)}>"
+
+
+def note_first_reading(scenario: Statement, read: Callable[..., Statement]) -> None:
+    """`read(**parameters)` gives what the first release made of the same files."""
+    vars(scenario)[_FIRST_READING] = read
+
+
+def as_first_read(scenario: Stated) -> Stated:
+    """The scenario as the first release knew it: its checkpoints and kept runs are of that one."""
+    read: Callable[[], Stated] = vars(scenario).get(_FIRST_READING, lambda: scenario)
+    try:
+        return read()
+    except ScenarioError:  # so that release kept nothing of it
+        return scenario
 
 
 def formulas_in(scenario: Statement) -> Iterator[str]:

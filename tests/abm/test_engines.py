@@ -1,5 +1,8 @@
 """The compiled engine, held to the plain Python rules that Mesa's agents follow."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -95,15 +98,15 @@ def test_the_mesa_engine_reaches_the_equilibrium_of_two_classes():
 
 @pytest.mark.parametrize("choices", [{}, {"rule": "logit", "temperature": 20}])
 def test_the_compiled_engine_runs_alike_inside_a_mesa_model_and_outside(choices):
-    scenario = refugenet.load("two-classes")
+    scenario = load("two-classes")
     choices = choices | {"rounds": 12, "seed": 5, "start": "random", "follow": 3}
-    model = abm.MigrationModel(scenario, **choices)
+    model = MigrationModel(scenario, **choices)
     model.run_model()
-    assert model.result().to_dict() == abm.simulate(scenario, **choices).to_dict()
+    assert model.result().to_dict() == simulate(scenario, **choices).to_dict()
 
 
 def test_the_compiled_engine_does_not_wait_for_mesa_to_load():
-    script = "import sys, refugenet; refugenet.simulate('two-classes', rounds=2); print(*sys.modules)"
+    script = "import sys, refugenet; refugenet.simulate('two-classes'); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "abm.model" in modules
     assert "mesa" not in modules
