@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
-from equilibrium.arrays import Floats, Ints
+from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.calendar.layout import Positions
 from equilibrium.calendar.moves import least_costs, logit_shares, without_circles
 from equilibrium.calendar.plans import as_elements, split
@@ -17,17 +16,21 @@ from equilibrium.errors import ScenarioError
 from equilibrium.network.prices import with_ban_prices
 from equilibrium.network.variational_inequality import (
     LIMIT_TOLERANCE,
-    NOBODY,
+    Loads,
     Pattern,
+    relative_entropy,
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Traffic:
+class Traffic(Loads):
+    """Its `routes` are single moves."""
+
     network: Unrolled
-    flows: Floats
-    prices: Floats
-    temperature: float | None = None
+
+    def __init__(
+        self, network: Unrolled, flows: Floats, prices: Floats, temperature: float | None = None
+    ) -> None:
+        super().__init__(network, network.moves.steps, flows, prices, temperature)
 
     @classmethod
     def of(cls, pattern: Pattern) -> Traffic:
@@ -43,24 +46,9 @@ class Traffic:
         lists, flows = split(moves, without_circles(moves, self.flows), network.start, people)
         return Pattern(network, as_elements(moves, lists), flows, self.prices)
 
-    @cached_property
-    def volumes(self) -> Floats:
-        return self.network.volumes(self.network.moves.steps, self.flows)
-
     @property
-    def gate_loads(self) -> Floats:
-        return self.volumes[self.network.n_terms : self.network.n_elements]
-
-    @cached_property
-    def costs(self) -> Floats:
-        """Of each element, infinite at a ban."""
-        prices = np.where(self.network.gates.limit == 0, np.inf, self.prices)
-        return self.network.element_costs(self.volumes, prices)
-
-    @cached_property
-    def net_costs(self) -> Floats:
-        """Of each move."""
-        return self.network.moves.steps.sums(self.costs)
+    def head_count(self) -> float:
+        return float(self.network.cohorts.people.sum())
 
     @cached_property
     def least(self) -> Floats:
@@ -73,33 +61,20 @@ class Traffic:
         return logit_shares(self.network.moves, self.net_costs, float(self.temperature or 0))
 
     @cached_property
-    def travel_cost(self) -> float:
-        """The gap's divisor, as in `Pattern`."""
-        links = np.flatnonzero(self.network.costs.arc < self.network.n_links)
-        total = abs(float(self.volumes[links] @ self.costs[links]))
-        if not total or self.volumes[links].sum() < NOBODY:
-            return float(self.network.cohorts.people.sum())
-        return total
-
-    @cached_property
     def gap(self) -> float:
         """The gap over plans: what a plan loses is the sum of what each of its moves loses."""
-        moves, used = self.network.moves, self.flows > 0
-        values = self.logit[0] if self.temperature else self.least
-        regrets = self.net_costs[used] + values[moves.head[used]] - values[moves.tail[used]]
-        flows = self.flows[used]
-        if self.temperature:
-            # The relative entropy, as Σ x log(x / y) − x + y, of which no term is negative.
-            leaving = moves.leaving(self.flows)
-            due = leaving * self.logit[1]
-            excess = np.log(flows) - np.log(leaving[used]) + regrets / self.temperature
-            short = np.where(excess > -1, flows * np.expm1(-excess.clip(-1)), due[used] - flows)
-            loss = self.temperature * ((flows * excess + short).sum() + due[~used].sum())
-        else:
-            loss = flows @ regrets
-        limit = self.network.gates.limit
-        unused = np.abs(limit - self.gate_loads)[limit > 0] @ self.prices[limit > 0]
-        return float(max(loss, 0.0) + unused) / self.travel_cost
+        moves = self.network.moves
+
+        def regrets(values: Floats, some: Flags) -> Floats:
+            return self.net_costs[some] + values[moves.head[some]] - values[moves.tail[some]]
+
+        if not self.temperature:
+            used = self.flows > 0
+            return self.gap_of(float(self.flows[used] @ regrets(self.least, used)))
+        leaving = moves.leaving(self.flows)
+        reached = leaving > 0
+        log_due = np.log(leaving[reached]) - regrets(self.logit[0], reached) / self.temperature
+        return self.gap_of(self.temperature * relative_entropy(self.flows[reached], log_due))
 
     @property
     def feasible(self) -> bool:
@@ -107,10 +82,7 @@ class Traffic:
         network, moves = self.network, self.network.moves
         coming = network.supply + np.bincount(moves.head, self.flows, moves.end + 1)
         astray = np.abs(coming[:-1] - np.bincount(moves.tail, self.flows, moves.end))
-        return bool(
-            astray.max() <= LIMIT_TOLERANCE * network.cohorts.people.sum()
-            and (self.gate_loads <= network.gates.limit * (1 + LIMIT_TOLERANCE)).all()
-        )
+        return self.within_limits and bool(astray.max() <= LIMIT_TOLERANCE * self.head_count)
 
     def meets(self, tol: float) -> bool:
         return self.shortfall() <= tol and self.feasible

@@ -28,12 +28,8 @@ NOBODY = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Pattern:
-    """Flows on routes and prices at gates, with all that follows from them.
-
-    With a `temperature`, `routes` is the whole choice set and the gap is the logit one. The price
-    given for a ban is ignored: a ban is closed at any price.
-    """
+class Loads:
+    """Flows and gate prices, and the costs that they lead to. A ban is closed at any price."""
 
     network: Network
     routes: RouteSet
@@ -70,6 +66,34 @@ class Pattern:
         """Of each route: its cost and its gates' prices, less its destination's utility."""
         return self.routes.sums(self.costs)
 
+    @property
+    def head_count(self) -> float:
+        """Agents are whole people, so there may be a few more or less than the scenario has."""
+        return float(self.flows.sum() or self.network.cohorts.people.sum())
+
+    @cached_property
+    def travel_cost(self) -> float:
+        """The gap's divisor: Σ flow × route cost, or the number of people where that is zero."""
+        links = np.flatnonzero(self.network.costs.arc < self.network.n_links)
+        total = abs(float(self.volumes[links] @ self.costs[links]))
+        return total if total and self.volumes[links].sum() >= NOBODY else self.head_count
+
+    def gap_of(self, loss: float) -> float:
+        """The gap, given what people lose by their choices. Excess counts as unused places."""
+        unused = np.abs(self.overrun * self.prices)[self.network.gates.limit > 0].sum()
+        return float(max(loss, 0.0) + unused) / self.travel_cost
+
+    @property
+    def within_limits(self) -> bool:
+        return bool((self.overrun <= self.network.gates.limit * LIMIT_TOLERANCE).all())
+
+
+class Pattern(Loads):
+    """Loads on whole routes, with all that follows from them.
+
+    With a `temperature`, `routes` is the whole choice set and the gap is the logit one.
+    """
+
     @cached_property
     def least_known(self) -> Floats:
         """Each cohort's least net cost among `routes`."""
@@ -87,54 +111,33 @@ class Pattern:
         return np.minimum(least, known), found.take(found.sums(self.costs) < known[found.cohort])
 
     @cached_property
-    def travel_cost(self) -> float:
-        """The gap's divisor: Σ flow × route cost, or the number of people where that is zero."""
-        links = np.flatnonzero(self.network.costs.arc < self.network.n_links)
-        total = abs(float(self.volumes[links] @ self.costs[links]))
-        if not total or self.volumes[links].sum() < NOBODY:
-            # Agents are whole people, so there may be a few more or less than the scenario has.
-            return float(self.flows.sum() or self.network.cohorts.people.sum())
-        return total
-
-    @cached_property
     def gap(self) -> float:
         return self.gap_against(self.better_routes[0])
 
     def gap_against(self, least: Floats) -> float:
-        """The gap, if `least` were the best open to each cohort. Excess counts as unused places."""
+        """The gap, if `least` were the best open to each cohort."""
         if self.temperature:
             loss = self.temperature * self._relative_entropy(least, self.temperature)
         else:
             used = self.flows > 0
             regrets = self.net_costs[used] - least[self.routes.cohort[used]]
             loss = float(self.flows[used] @ regrets)
-        unused = np.abs(self.overrun * self.prices)[self.network.gates.limit > 0].sum()
-        return (max(loss, 0.0) + float(unused)) / self.travel_cost
+        return self.gap_of(loss)
 
     def _relative_entropy(self, least: Floats, temperature: float) -> float:
-        """Of the flows x from their logit flows y, as Σ x log(x / y) − x + y.
-
-        No term of that sum is negative, so the rounding of many stayers cannot swamp a few movers.
-        """
-        cohort, used = self.routes.cohort, self.flows > 0
+        cohort = self.routes.cohort
         exponents = (least[cohort] - self.net_costs) / temperature
         weights, placed = (np.bincount(cohort, each) for each in (np.exp(exponents), self.flows))
         with np.errstate(divide="ignore"):  # whole people may leave a cohort empty
             log_due = exponents + np.log(placed / weights)[cohort]
-        flows, due = self.flows[used], np.exp(log_due)
-        excess = np.log(flows) - log_due[used]
-        shortfall = np.where(excess > -1, flows * np.expm1(-excess.clip(-1)), due[used] - flows)
-        return float((flows * excess + shortfall).sum() + due[~used].sum())
+        return relative_entropy(self.flows, log_due)
 
     @property
     def feasible(self) -> bool:
         """Whether every limit and every head count holds."""
-        people, limit = self.network.cohorts.people, self.network.gates.limit
+        people = self.network.cohorts.people
         placed = np.bincount(self.routes.cohort, self.flows, len(people))
-        return bool(
-            (np.abs(placed - people) <= LIMIT_TOLERANCE * people).all()
-            and (self.overrun <= limit * LIMIT_TOLERANCE).all()
-        )
+        return self.within_limits and bool((abs(placed - people) <= LIMIT_TOLERANCE * people).all())
 
     @cached_property
     def surplus(self) -> Floats:
@@ -164,3 +167,15 @@ class Pattern:
 
     def only(self, which: Ints | Flags) -> Pattern:
         return replace(self, routes=self.routes.take(which), flows=self.flows[which])
+
+
+def relative_entropy(flows: Floats, log_due: Floats) -> float:
+    """Of the flows x from their logit flows y, as Σ x log(x / y) − x + y.
+
+    No term of that sum is negative, so the rounding of many stayers cannot swamp a few movers.
+    """
+    used, due = flows > 0, np.exp(log_due)
+    flows = flows[used]
+    excess = np.log(flows) - log_due[used]
+    shortfall = np.where(excess > -1, flows * np.expm1(-excess.clip(-1)), due[used] - flows)
+    return float((flows * excess + shortfall).sum() + due[~used].sum())

@@ -12,7 +12,6 @@ from equilibrium.calendar.unrolled import Unrolled, unroll
 from equilibrium.errors import Problem, ScenarioError
 from equilibrium.network.route_search import refuse_negative_costs
 from equilibrium.network.scenario import Scenario
-from equilibrium.network.variational_inequality import Pattern
 from equilibrium.results.result import Result
 from equilibrium.solvers.auto import improve
 from equilibrium.solvers.calendar.interior import SMALL, follow_central_path
@@ -39,7 +38,7 @@ def solve_calendar(scenario: Scenario, settings: Settings) -> Result:
         traffics.append(traffic)
         iterations += steps
     converged = [each.meets(settings.tol) for each in traffics]
-    notes = next(filter(None, map(_uniqueness_notes, traffics)), ())
+    notes = next(filter(None, (uniqueness_notes(each, False) for each in traffics)), ())
     if not all(converged):
         notes += (_shortfall(traffics[converged.index(False)], settings),)
     used = {"method": "auto", "tol": settings.tol, "system_optimum": False}
@@ -90,12 +89,6 @@ def _plan_by_plan(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
     """The solver of routes. A step finds one plan for each cohort, who need many in each period."""
     solution = improve(first_pattern(network), settings, steady=20 + 4 * network.n_periods)
     return Traffic.of(solution.pattern), solution.iterations
-
-
-def _uniqueness_notes(traffic: Traffic) -> tuple[str, ...]:
-    network = traffic.network
-    loads = Pattern(network, network.moves.steps, traffic.flows, traffic.prices)
-    return uniqueness_notes(loads, system_optimum=False)
 
 
 def _shortfall(traffic: Traffic, settings: Settings) -> str:
