@@ -20,6 +20,7 @@ def _numeral(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
+_ONLY_NUMERALS = re.compile(rf"[-+\d.,eE{SPACERS}{MINUS_SIGNS}]++")
 _TO_PYTHON = {".": str.maketrans("", "", ", "), ",": str.maketrans(",", ".", ". ")}
 
 
@@ -29,7 +30,10 @@ class AmbiguousNumber(ValueError):
 
 def _readings(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark that fits it."""
-    text = text.strip().translate(_PLAIN)
+    text = text.strip()
+    if not _ONLY_NUMERALS.fullmatch(text):  # most formulas end here
+        return {}
+    text = text.translate(_PLAIN)
     return {
         mark: float(text.translate(_TO_PYTHON[mark]))
         for mark, numeral in _NUMERALS.items()
@@ -39,6 +43,8 @@ def _readings(text: str) -> dict[str, float]:
 
 def read_number(text: str, decimal: str | None = None) -> float | None:
     """The number that `text` spells, or None. `decimal` decides only where both marks would fit."""
+    if text.isdecimal():
+        return float(text)
     readings = _readings(text)
     if len(set(readings.values())) < 2:
         return next(iter(readings.values()), None)
@@ -57,7 +63,8 @@ def read_literal(text: str) -> float | None:
 
 def decimal_mark(texts: Iterable[str], default: str | None = None) -> str | None:
     """The decimal mark that some numbers show: `default` if none does, None if they disagree."""
-    shown = {mark for text in texts if len(fits := _readings(text)) == 1 for mark in fits}
+    marked = {text for text in texts if "." in text or "," in text}
+    shown = {mark for fits in map(_readings, marked) if len(fits) == 1 for mark in fits}
     if not shown:
         return default
     return shown.pop() if len(shown) == 1 else None

@@ -19,7 +19,7 @@ _SIGNS = {"÷": "/", "∕": "/", "√": "sqrt", "\u200b": "", "\ufeff": ""}
 _SIGNS |= dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys("×·⋅∙∗", "*")
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _PASTED = re.compile(rf"{_IN_BRACKETS}|([⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]++)|[{''.join(_SIGNS)}]")
-_MARKED_NUMBER = re.compile(rf"\b\d++(?:[,{SPACERS}]|\.\d++\.)\d")
+_MARKED_NUMBER = re.compile(rf"\d(?<!\w.)\d*+(?:[,{SPACERS}]|\.\d++\.)\d")
 _PIECE = re.compile(
     rf"(?P<number>\d++(?:[.,{SPACERS}]\d++)*+)|(?P<list>(?:min|max)\s*+\()|{_IN_BRACKETS}|\w++|.",
     re.DOTALL,

@@ -15,6 +15,7 @@ from equilibrium.network.scenario import Scenario
 from equilibrium.scenario.doubts import doubts
 from equilibrium.scenario.entries import BY_CLASS, FORMULA_KEYS, TABLES, Time
 from equilibrium.scenario.values import as_parameter
+from refugenet.formats.cells import in_plain_digits, read_id
 from refugenet.formats.text import listing, warn
 
 _TOP_KEYS = ["format", *(each.name for each in fields(Scenario))]
@@ -31,11 +32,12 @@ def build_scenario(
     """The scenario in `data`, which has the shape of a TOML file, at the parameters given.
 
     Raises the reader's own `problems` with the scenario's, each at the place that `source_of` says.
-    One that `is_derived` from another model's files gets no warning of what its user never wrote.
+    One that `is_derived` from another model's files is not respelt, and gets no warning of what its
+    user never wrote.
     """
     found = list(problems)
     faulty = {(each.table, each.index, each.field) for each in found if each.field}
-    data = _with_usual_keys(data, found)
+    data = dict(data) if is_derived else _with_usual_keys(data, found)
     if overrides and isinstance(parameters := data.get("parameters", {}), dict):
         data["parameters"] = parameters | (changes := _changes(parameters, overrides, found))
         if isinstance(ranges := data.get("ranges"), dict):
@@ -81,6 +83,11 @@ class Spelling:
 
     def __call__(self, name: str) -> str:
         return name if name in self.names else self.by_folded.get(folded(name)) or name
+
+    def of_cell(self, text: str) -> str:
+        """Also where a spreadsheet has saved the id 5 as 5.0 or 5E+00."""
+        readings = map(self, (text, read_id(text), in_plain_digits(text)))
+        return next((name for name in readings if name in self.names), text)
 
     def table(self, given: Any, problems: list[Problem], *place: Any) -> Any:
         """A table with its keys respelt. Anything else is left for the scenario to refuse."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 
 from equilibrium.errors import quoted
 
@@ -11,6 +12,7 @@ _QUOTED = re.compile(r'"((?:[^"]|"")*+)"')
 _ITEM = re.compile(r'\s*+("(?:[^"]|"")*+"|[^",;\n][^,;\n]*+|)[^\S\n]*+(?:[,;\n]|\Z)')
 _PYTHON_LIST = re.compile(r"\['[^'\\]*+'(?:,? '[^'\\]*+')*+\]")  # as pandas saves one
 _ONCE_A_WHOLE_NUMBER = re.compile(r"(-?[0-9]++)[.,]0++")
+_SCIENTIFIC = re.compile(r"-?[0-9](?:[.,]([0-9]++))?[eE]\+([01][0-9])")
 
 
 def id_cell(name: str) -> str:
@@ -23,6 +25,15 @@ def read_id(cell: str) -> str:
         return match[1].replace('""', '"')
     match = _ONCE_A_WHOLE_NUMBER.fullmatch(cell)
     return match[1] if match else cell
+
+
+def in_plain_digits(name: str) -> str:
+    """1.2E+01 as 12. But 1.23E+03 stays, as it may have been 1234: that format keeps 3 digits."""
+    if not (match := _SCIENTIFIC.fullmatch(name)):
+        return name
+    decimals, exponent, number = match[1], int(match[2]), Decimal(name.replace(",", "."))
+    is_cut = decimals and exponent > max(len(decimals), 2)
+    return name if is_cut or number % 1 else str(int(number))
 
 
 def list_cell(names: Sequence[str]) -> str:

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -51,8 +52,8 @@ def from_inert(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _LIKE_A_FORMULA.match(cell) else cell
 
 
-def read_rows(path: Path) -> Rows:
-    return rows_of(read_text(path), path)
+def read_rows(path: Path | str) -> Rows:
+    return rows_of(read_text(Path(path)), path)
 
 
 def rows_of(text: str, source: object) -> Rows:
@@ -61,7 +62,7 @@ def rows_of(text: str, source: object) -> Rows:
         if delimiter not in _DELIMITERS:
             refuse(source, "separate the cells by commas, semicolons or tabs")
     else:
-        delimiter = max(_DELIMITERS, key=lambda each: _fit(text[:1_000_000], each))
+        delimiter = max(_DELIMITERS, key=partial(_fit, text[:1_000_000]))
     if text.count(delimiter) + text.count("\n") > limits.TABLE_CELLS:
         refuse(source, TOO_LARGE)
     csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES))
@@ -86,16 +87,17 @@ def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
     reader = csv.reader(
         io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
     )
-    line = 1
+    line, may_be_inert = 1, "'" in text
     for cells in reader:
-        cells = [from_inert(cell.strip()) for cell in cells]
-        if any(cells):
-            yield Row(line, cells)
+        if any(cells := list(map(str.strip, cells))):
+            yield Row(line, list(map(from_inert, cells)) if may_be_inert else cells)
         line = reader.line_num + 1
 
 
 def _fit(text: str, delimiter: str) -> tuple[int, int]:
     """How many of the first rows a delimiter splits, and splits alike; then, into how many."""
+    if delimiter not in text:
+        return 0, 0
     widths: Counter[int] = Counter()
     with suppress(csv.Error):
         for row in islice(_rows(text, delimiter, strict=False), 50):

@@ -33,7 +33,7 @@ class Observations(NamedTuple):
 def read_observations(source: CountSource, camps: Collection[str]) -> Observations:
     """`camps` are the locations at which somebody can settle."""
     sheet, header = open_table(source, lambda row: bool(_roles(row)), _EXPECTED)
-    roles, spelling = _roles(header), Spelling(camps)
+    roles, spelling = _roles(header), Spelling(camps).of_cell
     others = {name: i for i, name in enumerate(header.cells) if name and i not in roles.values()}
     wide = {} if "camp" in roles else others
     for name in others:

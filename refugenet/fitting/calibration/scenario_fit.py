@@ -41,10 +41,10 @@ def calibrate_scenario(
         if progress:
             progress(", ".join(f"{name} {value:.4g}" for name, value in values.items()))
         try:
-            predicted = _populations(scenario.with_parameters(**values), camps, early, temperature)
+            trial = scenario.with_parameters(**values)
+            return _misses(_populations(trial, camps, early, temperature)[0], known)
         except ScenarioError:
-            predicted = np.full(known.shape, np.nan), False
-        return _misses(predicted[0], known)
+            return _misses(np.full(known.shape, np.nan), known)
 
     _populations(scenario, camps, early, temperature)  # a fault at the first guess is the user's
     guesses = {name: scenario.parameters[name] for name in names}

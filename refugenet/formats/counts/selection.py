@@ -8,7 +8,6 @@ from functools import cache
 from equilibrium.errors import ScenarioError, quoted, unknown
 from equilibrium.scenario.statement import Statement
 from refugenet.formats.building import Spelling, folded
-from refugenet.formats.cells import read_id
 from refugenet.formats.counts.countries import country_code, country_label, no_such_country
 from refugenet.formats.counts.table import CountTable, LeftOut, Names, Pair, Selection, Taken
 from refugenet.formats.text import listing
@@ -89,7 +88,7 @@ class _Matcher:
 
     def __call__(self, names: Names) -> str | None:
         for text, by_unhcr in names:
-            if not by_unhcr and (name := self.spelling(read_id(text))) in self.spelling.names:
+            if not by_unhcr and (name := self.spelling.of_cell(text)) in self.spelling.names:
                 return name
         by_label = (self.by_label.get(folded(text)) for text, _ in names)
         return next(filter(None, by_label), None) or self.by_country.get(country_in(names))

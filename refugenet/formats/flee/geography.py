@@ -72,11 +72,9 @@ def _place(sheet: Sheet, row: Row) -> Place:
         if place.conflict_day and intensity not in (None, 1):
             what = " has an intensity of 1: Flee reads the column only for conflicts of day 0"
             sheet.note(row, what, quoted(name))
-        return (
-            place
-            if place.conflict_day or intensity is None
-            else place._replace(intensity=intensity)
-        )
+        elif intensity is not None:
+            place = place._replace(intensity=intensity)
+        return place
     if not any(word in given for word in _TOWN_WORDS):
         sheet.note(row, " is not known, so the place is a town", f"the type {quoted(given)}")
     return place

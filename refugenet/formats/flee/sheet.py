@@ -46,7 +46,7 @@ class Sheet:
     def __init__(
         self, path: Path | str, numeric: Sequence[int] = (), file: Rows | None = None
     ) -> None:
-        self.path, self.file = path, file or read_rows(Path(path))
+        self.path, self.file = path, file or read_rows(path)
         self.heading: list[Row] = []
         self.rows: list[Row] = []
         self._notes: dict[str, list[tuple[int, str]]] = defaultdict(list)

@@ -12,8 +12,8 @@ from equilibrium.errors import Problem
 from equilibrium.formulas.numerals import shortest
 from equilibrium.network.scenario import Scenario
 from refugenet.formats.building import folded
-from refugenet.formats.delimited import Rows, as_inert, read_rows
-from refugenet.formats.tables.finding import optional_sheet, sheets_among
+from refugenet.formats.delimited import as_inert, read_rows
+from refugenet.formats.tables.finding import absent_among, optional_sheet, sheets_among
 from refugenet.formats.tables.layout import COLUMNS, OPTIONAL, Cell, Table, to_tables
 from refugenet.formats.tables.reading import scenario_from
 from refugenet.formats.text import files_in, refuse, warn
@@ -30,11 +30,11 @@ def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
         refuse(path, f"holds a result; its scenario is {path / 'scenario.toml'}")
     problems: list[Problem] = []
     names = _tables_in(path)
-    absent = COLUMNS.keys() - OPTIONAL.keys() - set(map(folded, names.values()))
+    absent = absent_among(names.values())
     for other in files_in(path):
         if folded(other.stem) in absent:
             problems.append(Problem("is not read; save it as a .csv file", source=str(other)))
-    sheets = sheets_among(names, _rows_in, problems)
+    sheets = sheets_among(names, read_rows, problems)
     for sheet in sheets.values():
         if not sheet.rows:
             warn(sheet.source, "is empty, without even a header")
@@ -49,10 +49,6 @@ def _tables_in(folder: Path) -> dict[str, str]:
     }
 
 
-def _rows_in(file: str) -> Rows:
-    return read_rows(Path(file))
-
-
 def write(scenario: Scenario, path: Path) -> None:
     path.mkdir()
     for table, rows in to_tables(scenario).items():
@@ -64,7 +60,7 @@ def empty_leftovers(old: Path, new: Path) -> None:
     for file, name in _tables_in(old).items():
         table, emptied = folded(name), new / Path(file).name
         is_left = table in OPTIONAL and not (new / f"{table}.csv").exists()
-        if is_left and (sheet := optional_sheet(table, file, _rows_in)) and len(sheet.rows) > 1:
+        if is_left and (sheet := optional_sheet(table, file, read_rows)) and len(sheet.rows) > 1:
             _write_table([list(COLUMNS[table])], emptied)
 
 

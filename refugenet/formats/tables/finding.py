@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
@@ -30,7 +30,7 @@ def sheets_among(
     names: Mapping[str, str], rows_of: Callable[[str], Rows], problems: list[Problem]
 ) -> dict[str, Sheet]:
     """Each table's rows, given the name of each file or sheet. Raises if one cannot be read."""
-    absent = COLUMNS.keys() - OPTIONAL.keys() - set(map(folded, names.values()))
+    absent = absent_among(names.values())
     sheets: dict[str, Sheet] = {}
     unreadable: list[Problem] = []
     for source, name in names.items():
@@ -56,6 +56,11 @@ def sheets_among(
     if unreadable:
         raise ScenarioError(*problems, *unreadable)
     return sheets
+
+
+def absent_among(names: Iterable[str]) -> set[str]:
+    """The usual tables that none of these names stands for."""
+    return COLUMNS.keys() - OPTIONAL.keys() - set(map(folded, names))
 
 
 def optional_sheet(table: str, source: str, rows_of: Callable[[str], Rows]) -> Sheet | None:

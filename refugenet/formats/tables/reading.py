@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from equilibrium.errors import Problem, ScenarioError, quoted
 from equilibrium.network.scenario import Scenario
 from equilibrium.scenario.entries import BY_CLASS, TABLES
 from refugenet.formats.building import build_scenario, folded
+from refugenet.formats.cells import in_plain_digits
 from refugenet.formats.dates import usual_order
 from refugenet.formats.tables.finding import Sheet
 from refugenet.formats.tables.header import column_named, is_note
-from refugenet.formats.tables.layout import COLUMNS
+from refugenet.formats.tables.layout import COLUMNS, IDS, LISTS
 from refugenet.formats.tables.table import Table
 from refugenet.formats.text import listing, warn
 
@@ -33,7 +35,7 @@ def scenario_from(
     if "locations" not in sheets or any(t.problems for t in tables.values()):
         problems += [problem for table in tables.values() for problem in table.problems]
         raise ScenarioError(*problems).located(lambda _: str(path))
-    data = {"name": path.resolve().stem} | tables["scenario"].pairs()
+    data: dict[str, Any] = {"name": path.resolve().stem} | tables["scenario"].pairs()
     data |= {name: tables[name].pairs() for name in ("parameters", "ranges")}
     data["time"] = tables["time"].pairs() or None
     if "classes" not in data:
@@ -52,7 +54,20 @@ def scenario_from(
         return table.sheet.source if problem.table else str(path)
 
     problems += [problem for table in tables.values() for problem in table.problems]
-    return build_scenario(data, overrides, source_of, problems)
+    try:
+        return build_scenario(data, overrides, source_of, problems)
+    except ScenarioError:
+        # Only now, since an id that is spelt 5E+00 throughout has always meant itself.
+        plain = data | {name: list(map(_with_plain_ids, data[name])) for name in TABLES}
+        if plain == data:
+            raise
+    return build_scenario(plain, overrides, source_of, problems)
+
+
+def _with_plain_ids(entry: dict[str, Any]) -> dict[str, Any]:
+    ids = {key: in_plain_digits(entry[key]) for key in IDS if isinstance(entry.get(key), str)}
+    lists = {key: list(map(in_plain_digits, entry[key])) for key in LISTS if entry.get(key)}
+    return entry | ids | lists
 
 
 def _classes_in_headers(tables: Iterable[Table]) -> list[str]:

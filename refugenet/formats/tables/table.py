@@ -11,7 +11,7 @@ from equilibrium.errors import Problem, quoted
 from equilibrium.formulas.numerals import decimal_mark, read_number
 from equilibrium.scenario.entries import TABLES
 from refugenet.formats.building import folded
-from refugenet.formats.cells import read_id, read_list
+from refugenet.formats.cells import in_plain_digits, read_id, read_list
 from refugenet.formats.dates import read_date
 from refugenet.formats.delimited import Row
 from refugenet.formats.tables import layout
@@ -19,11 +19,13 @@ from refugenet.formats.tables.finding import Sheet
 from refugenet.formats.tables.header import Column, find_header, is_note, read_header
 from refugenet.formats.text import warn
 
-_NUMERIC = (
+_NUMERIC = {
     *(*layout.SPREAD, "limit", "value", "lat", "lon", "count", "low", "likely", "high"),
     *("round", "period", "duration", "format", "max_routes", "temperature", "periods", "tail"),
-)
+}
 _DATES = ("date", "start")
+_TIMES = (datetime.date, datetime.time, datetime.timedelta)
+_UNNAMED = Column("")
 _TOTALS = ("total", "totals", "sum")
 _TRUTH = {
     **dict.fromkeys(("wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"), True),
@@ -36,6 +38,7 @@ class Table:
     def __init__(self, name: str, sheet: Sheet, is_timed: bool, date_order: str | None) -> None:
         self.name, self.sheet, self.date_order = name, sheet, date_order
         self.keys = layout.keys_of(name, is_timed)
+        self.first = Column(self.keys[0])
         self.problems: list[Problem] = []
         self.extras: list[str] = []
         self.line_of_key: dict[str, int] = {}
@@ -59,9 +62,9 @@ class Table:
     def pairs(self) -> dict[str, Any]:
         """A table whose first column names its rows, as a dict."""
         pairs: dict[str, Any] = {}
-        is_settings = self.keys[0] == "key"
+        is_settings = self.first.key == "key"
         for line, cells in self._filled_cells(()):
-            name = str(cells.get(Column(self.keys[0]), ""))
+            name = str(cells.get(self.first, ""))
             key, value = folded(name) if is_settings else name, cells.get(Column("value"), "")
             try:
                 if not key or key in self.line_of_key:
@@ -115,7 +118,7 @@ class Table:
         for row in self.rows:
             cells = {}
             for position, cell in enumerate(row.cells):
-                column = columns[position] if position < len(columns) else Column("")
+                column = columns[position] if position < len(columns) else _UNNAMED
                 if cell == "" or column is None:
                     continue
                 if column.key:
@@ -138,15 +141,14 @@ class Table:
         columns, self.extras, faults = read_header(self.name, self.keys, self.header.cells, parts)
         for cause in faults:
             self.fault(self.header.line, cause)
-        first_key = Column(self.keys[0])
         for position, column in enumerate(columns):
-            if column != Column(""):
+            if column != _UNNAMED:
                 break
             labels = [row.cells[position] for row in self.rows if position < len(row.cells)]
-            if all(cell == "" or read_id(str(cell)).isdigit() for cell in labels):
+            if all(cell == "" or in_plain_digits(read_id(str(cell))).isdigit() for cell in labels):
                 columns[position] = None
-            elif first_key not in columns and first_key.key in ("id", "name", "key"):
-                columns[position] = first_key
+            elif self.first not in columns and self.first.key in ("id", "name", "key"):
+                columns[position] = self.first
             else:
                 columns[position] = None
                 self.extras.append(f"column {position + 1}")
@@ -154,7 +156,7 @@ class Table:
 
     def _warn_of_rows_that_are_no_data(self, records: list[tuple[Row, dict[Column, Any]]]) -> None:
         for row, cells in records:
-            first = str(cells.get(Column(self.keys[0]), row.cells[0]))
+            first = str(cells.get(self.first, row.cells[0]))
             if first.startswith("#"):
                 warn(self.at(row.line), "is read like any other row; # marks only columns as notes")
             elif row is records[-1][0] and len(records) > 1 and folded(first) in _TOTALS:
@@ -177,7 +179,7 @@ class Table:
         if key in _DATES:
             is_date = isinstance(cell, datetime.date)
             return cell if is_date else read_date(str(cell), lambda: self.date_order)
-        if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
+        if isinstance(cell, _TIMES):
             raise ValueError(
                 f"the spreadsheet has turned this into a date or time, {cell}; "
                 "format the cell as text and type it again"
@@ -189,7 +191,7 @@ class Table:
         if key in layout.IDS:
             return read_id(cell)
         if key in ("through", "foreseen"):
-            return _TRUTH.get(cell.casefold(), read_id(cell))
+            return _TRUTH.get(cell.casefold(), in_plain_digits(read_id(cell)))
         if key not in _NUMERIC:
             return cell
         if cell == layout.EMPTY_TABLE:

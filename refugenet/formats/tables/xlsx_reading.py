@@ -202,5 +202,7 @@ def _value(cell: Any) -> Any:
     if cell.data_type == "e":
         return ValueError(f"the cell shows the error {value}; type a formula without = in front")
     if isinstance(value, str):
-        return ESCAPE.sub(lambda code: chr(int(code[1], 16)), value).replace("\r", "").strip()
+        if "_x" in value:
+            value = ESCAPE.sub(lambda code: chr(int(code[1], 16)), value)
+        return value.replace("\r", "").strip()
     return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterator
 from difflib import get_close_matches
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import islice, takewhile
 from pathlib import Path
 
@@ -45,9 +45,12 @@ class File:
 
     def rows(self) -> Iterator[tuple[int, str]]:
         """The lines below any title and header, which should start with ~ but often do not."""
-        top = islice(self.lines(), _TITLE_LINES)
-        titles = sum(1 for _ in takewhile(lambda line: _is_prose(line[1]), top))
-        return islice(self.lines(), titles, None)
+        return islice(self.lines(), self._titles, None)
+
+    @cached_property
+    def _titles(self) -> int:
+        top = (text for _, text in islice(self.lines(), _TITLE_LINES))
+        return len(list(takewhile(_is_prose, top)))
 
     def heading(self) -> list[tuple[int, str]]:
         """The lines above the rows, the nearest first, in lower case and without tags or units."""
@@ -102,6 +105,6 @@ def _is_prose(text: str) -> bool:
 def cells_of(text: str) -> list[str]:
     """Between spaces or semicolons, or between commas in a row that has neither."""
     cells = text.replace(";", " ").split(maxsplit=40)
-    if all(cell.endswith(",") for cell in cells[:-1]):
+    if all(cell[-1] == "," for cell in cells[:-1]):
         return [cell.strip() for cell in text.split(",", 40)]
     return cells

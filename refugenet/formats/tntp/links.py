@@ -142,9 +142,11 @@ def _cost(given: dict[str, str]) -> str | dict[str, str]:
     """free_flow_time × (1 + b × (f / capacity)^power) + the factors × toll and length."""
 
     def value(column: str) -> float:
-        if not given.get(column) and column in _NEEDED:
+        if text := given.get(column):
+            return number_in(text, column)
+        if column in _NEEDED:
             raise ValueError(f"a column is blank: {column}")
-        return number_in(given.get(column) or "0", column)
+        return 0.0
 
     if given["free-flow time"].lower() in _ENDLESS:
         return {}  # no class can use the link

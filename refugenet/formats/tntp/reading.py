@@ -59,7 +59,7 @@ def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
     if not zones:
         refuse(trips_path, "the file has no trips")
     nodes = sorted({*trips, *zones, *(link[end] for link in links for end in ("from", "to"))})
-    node_files = _beside(path, name, "nodes?", variant)
+    node_files = _beside(path, name, "node", variant)
     coordinates = _coordinates(*node_files) if len(node_files) == 1 else {}
     locations: list[dict[str, Any]] = [
         {
@@ -86,13 +86,15 @@ def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
 
 def _beside(path: Path, name: str, part: str, variant: str) -> list[Path]:
     """The files NAME_PART that may go with a network: of its own variant, else plain, else any."""
-    wanted = re.compile(rf"{re.escape(name)}_{part}(.*)\.(?:tntp|txt)", re.IGNORECASE)
+    stem = f"{name}_{part}".casefold()
     found = {
-        each: match[1].casefold()
+        each: each.stem.casefold().removeprefix(stem)
         for each in sorted(files_in(path.parent), key=lambda each: each.suffix != path.suffix)
-        if (match := wanted.fullmatch(each.name))
+        if each.stem.casefold().startswith(stem) and each.suffix.lower() in (".tntp", ".txt")
     }
-    fitting = (each for one in (variant.casefold(), "") for each in found if found[each] == one)
+    own = variant.casefold()
+    endings = (own, f"s{own}", "", "s")  # NAME_node, or NAME_nodes
+    fitting = (each for ending in endings for each in found if found[each] == ending)
     return list(islice(fitting, 1)) or list(found)
 
 

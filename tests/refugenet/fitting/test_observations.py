@@ -73,3 +73,8 @@ def test_what_is_not_read_is_named(read, text, warning):
 def test_bad_counts_are_refused_with_their_place_and_cause(read, text, cause):
     with pytest.raises(ScenarioError, match=f"counts.csv{cause}"):
         read(text)
+
+
+def test_a_camp_with_a_number_for_its_id_is_found_however_that_was_saved(tmp_path):
+    (tmp_path / "counts.csv").write_text("day,camp,observed\n0,5.0,10\n0,6E+00,20\n")
+    assert list(read_observations(tmp_path / "counts.csv", ["5", "6"]).counts) == ["5", "6"]

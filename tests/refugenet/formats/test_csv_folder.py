@@ -45,6 +45,7 @@ HABITS = {
     "empty rows and columns": lambda rows: [r for row in rows for r in ([], ["", *row, "", ""])],
     "a title": lambda rows: [["Border study; draft 2, with notes"], ["id"], [], *rows],
     "ids as decimals": each_cell(r"^[5-8]$", r"\g<0>.0"),
+    "ids in scientific notation": each_cell(r"^[5-8]$", r"\g<0>E+00"),
     "pasted signs": lambda rows: each_cell(" - ", " − ")(each_cell(r"\*f\^2", "×f²")(rows)),
     "columns in another order": lambda rows: [row[::-1] for row in rows],
     "a column of notes": lambda rows: [[*row, "# source"] for row in rows],
@@ -215,3 +216,26 @@ def test_a_column_that_was_meant_for_the_model_is_not_taken_for_notes(tmp_path, 
     (tmp_path / "locations.csv").write_text(f"id,utility,{name}\nhome,0,5")
     with pytest.raises(ScenarioError, match=re.escape(f"unknown column '{name}'")):
         read_scenario(tmp_path)
+
+
+def with_ids(folder, place, end):
+    (folder / "locations.csv").write_text(f"id;population;utility\nhome;5;0\n{place};;9\n")
+    (folder / "links.csv").write_text(f"id;from;to;cost\nroad;home;{end};1\n")
+    return read_scenario(folder).links[0].to
+
+
+@pytest.mark.parametrize(
+    ("saved", "meant"),
+    [("1,2E+01", "12"), ("1.2E+02", "120"), ("1e+05", "100000"), ("1.234000e+03", "1234")],
+)
+def test_an_id_in_scientific_notation_is_its_whole_number(tmp_path, saved, meant):
+    assert with_ids(tmp_path, meant, saved) == meant
+
+
+def test_an_id_that_may_have_lost_digits_is_not_taken_for_another(tmp_path):
+    with pytest.raises(ScenarioError, match=r"unknown location '1.23E\+03'"):
+        with_ids(tmp_path, "1230", "1.23E+03")
+
+
+def test_an_id_in_scientific_notation_throughout_stays_as_it_is(tmp_path):
+    assert with_ids(tmp_path, "5E+00", "5E+00") == "5E+00"
