@@ -99,7 +99,9 @@ class Conditions:
     def _ban_prices(self, matters: float) -> Check:
         plans = self.plans
         tempting = plans.values(plans.payoffs - plans.paid(plans.prices), None)
-        gains = np.where(plans.present > 0, np.maximum(tempting - self.best, 0.0)[:-1], 0.0)
+        # Rounding may hide that a sliver of a person has leave to wait, and so leave it no plan.
+        planning = (plans.present > 0) & (plans.leaving > 0)
+        gains = np.where(planning, np.maximum(tempting - self.best, 0.0)[:-1], 0.0)
         name = "gain from crossing a ban at its price"
         return worst(name, gains, matters, "", lambda lag, *_: self._when(lag))
 
