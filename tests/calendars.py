@@ -169,3 +169,29 @@ def line(
 
 def by_period(table, name, column="flow"):
     return table[table["id"] == name].groupby("period")[column].sum().tolist()
+
+
+def visas_and_a_surprise(limit, duration=2):
+    """People are on the road to a city with a quota when things get worse at home."""
+    return line(
+        cost="20 + 0.01*f",
+        haven="15 - 0.002*p",
+        home="safety - 0.0002*p",
+        people=9000,
+        duration=0,
+        periods=8,
+        time={"tail": 10},
+        parameters={"safety": 12},
+        locations=[{"id": "city", "utility": "40 - 0.001*p"}],
+        links=[
+            {
+                "id": "on",
+                "from": "haven",
+                "to": "city",
+                "cost": "20 + 0.005*f",
+                "duration": duration,
+            }
+        ],
+        gates=[{"id": "visas", "destinations": ["city"], "limit": limit}],
+        events=[{"period": 4, "set": {"safety": 8}}],
+    )

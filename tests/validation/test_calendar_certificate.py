@@ -11,6 +11,7 @@ from equilibrium.calendar.stored import traffics_of
 from equilibrium.calendar.tables import tabulate_calendar
 from equilibrium.solvers import solve
 from refugenet import load, read_result
+from tests.calendars import visas_and_a_surprise
 from tests.everyday import everyday_calendar
 from tests.validation.forgeries import kept_at_home
 from validation import certify
@@ -41,6 +42,10 @@ def retabulated(traffics, like):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_random_calendar_is_certified(seed, temperature):
     assert not failed(solve(everyday_calendar(seed), temperature=temperature, tol=1e-9))
+
+
+def test_slivers_of_a_person_who_come_to_a_full_quota_do_not_fail_the_certificate():
+    assert not failed(solve(visas_and_a_surprise(500), temperature=0.2))
 
 
 @pytest.mark.parametrize("name", ["announced-closure", "surprise-closure", "two-weeks-away"])

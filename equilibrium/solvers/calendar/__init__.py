@@ -15,6 +15,7 @@ from equilibrium.network.scenario import Scenario
 from equilibrium.results.result import Result
 from equilibrium.solvers.auto import improve
 from equilibrium.solvers.calendar.interior import SMALL, follow_central_path
+from equilibrium.solvers.least_prices import with_least_prices
 from equilibrium.solvers.monotonicity import uniqueness_notes
 from equilibrium.solvers.solution import Settings
 from equilibrium.solvers.steps.start import first_pattern
@@ -62,6 +63,9 @@ def _solve(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
             break
     best = min(found, key=Traffic.shortfall)
     refuse_negative_costs(network, best.volumes, best.costs)
+    if settings.polish and not settings.temperature and best.prices.any():
+        least = Traffic(network, best.flows, with_least_prices(best.pattern(), settings.tol).prices)
+        best = least if least.meets(settings.tol) else best
     return best, iterations
 
 

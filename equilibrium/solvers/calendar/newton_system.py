@@ -22,6 +22,8 @@ The next is taken once rounding spoils a step, as it may where gates leave peopl
 """
 LOGIT_MARGIN = 1e-7
 """Keeps the pivot of a node's people from zero, so that any order of elimination will do."""
+GATE_MARGIN = 1e-13
+"""Keeps a gate's pivot above rounding, where people who are already on their way fill it."""
 
 
 class NewtonSystem:
@@ -63,7 +65,8 @@ class NewtonSystem:
         self.falling = slopes.minimum(0) * self.cautious
         slopes -= self.falling
         self.columns = sparse.vstack([*self.mutual, slopes.T], format="csr").T.tocsr()
-        diagonal = [np.zeros(len(point.values)), point.unused / point.prices]
+        margin = GATE_MARGIN * (conditions.crossing @ self.give)
+        diagonal = [np.zeros(len(point.values)), point.unused / point.prices + margin]
         if temperature:
             diagonal.append(-temperature * (1 + LOGIT_MARGIN) * (conditions.leaving @ point.flows))
         matrix = (self.rows * self.give) @ self.columns

@@ -15,9 +15,17 @@ from equilibrium.scenario.timing import lived_parameters
 from equilibrium.solvers import solve
 from equilibrium.solvers.auto import solve_auto
 from equilibrium.solvers.calendar import solve_stretch
+from equilibrium.solvers.calendar.interior import follow_central_path
 from equilibrium.solvers.solution import Settings
 from refugenet import Scenario, ScenarioError, load
-from tests.calendars import by_period, crossings, every_plan, line, random_calendar
+from tests.calendars import (
+    by_period,
+    crossings,
+    every_plan,
+    line,
+    random_calendar,
+    visas_and_a_surprise,
+)
 
 
 @pytest.mark.parametrize(
@@ -215,6 +223,22 @@ def test_kinks_poles_flat_costs_and_diasporas_converge(formulas, temperature):
     assert any("may not be unique" in note for note in result.notes) == (
         "+ 0.02*p" in str(formulas)
     )
+
+
+@pytest.mark.parametrize("duration", [1, 2])
+def test_interior_steps_converge_where_those_on_their_way_fill_a_gate_exactly(duration):
+    calendar = Calendar(visas_and_a_surprise("100*t", duration))
+    before = solve_stretch(unroll(calendar, calendar.start), Settings())
+    after = unroll(calendar, before.positions_after())
+    assert after.cohorts.people[after.stay_term < 0] == pytest.approx([100] * duration)
+    assert follow_central_path(after, Settings())[0].meets(1e-10)
+
+
+def test_a_gate_that_is_only_just_full_has_the_least_price():
+    gate = {"id": "border", "links": ["road"], "per": "period", "limit": 1000}
+    result = solve(line(cost=5, haven=40, gates=[gate]))
+    assert by_period(result.gates, "border") == pytest.approx([1000, 0, 0, 0])
+    assert by_period(result.gates, "border", "price") == [0, 0, 0, 0]
 
 
 def test_nobody_goes_round_a_circle_that_is_free():
