@@ -199,7 +199,7 @@ def test_gates_that_count_the_same_people_may_share_a_price_in_any_way():
     assert total == pytest.approx(57, rel=0.01)
     validation = judge([replace(run, gates=run.gates.assign(price=[0.9 * total, 0.1 * total]))])
     assert validation.passed
-    assert "share a price in more than one way" in validation.notes[0]
+    assert "can have more than one price" in validation.notes[0]
 
 
 @pytest.mark.parametrize("choices", [{}, {"rule": "logit", "temperature": 20, "rounds": 200}])

@@ -9,6 +9,7 @@ import abm
 from equilibrium.calendar.stored import traffics_of
 from equilibrium.calendar.tables import tabulate_calendar
 from refugenet import load, read_result
+from tests.calendars import line
 from tests.everyday import everyday_calendar
 from tests.validation.forgeries import kept_at_home
 from validation import judge, validate
@@ -34,6 +35,22 @@ def test_best_response_reaches_the_equilibrium_of_a_random_calendar(seed):
     validation = validate(everyday_calendar(seed), seed=seed, engine="compiled")
     assert validation.passed, validation.verdict
     assert validation.stretches["distance"].max() <= 10
+
+
+def test_the_example_needs_no_note():
+    assert validate(load("announced-closure")).notes == ()
+
+
+def test_a_calendar_with_a_diaspora_is_said_to_have_perhaps_other_equilibria():
+    notes = validate(line(haven="40 + 0.001*p")).notes
+    assert sum("may not be unique" in note for note in notes) == 1
+
+
+def test_travel_in_circles_is_noted_once_for_all_seeds_and_the_equilibrium():
+    back = {"id": "back", "from": "haven", "to": "home", "cost": "1 + 0.01*f", "duration": 1}
+    scenario = line(cost="1 + 0.01*f", home=-5, haven=-5, links=[back])
+    notes = validate(scenario, rule="logit", temperature=5, seeds=2).notes
+    assert sum("in circles" in note for note in notes) == 1
 
 
 def test_each_stretch_is_checked_and_a_stored_run_gets_the_same_verdict(tmp_path):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -80,7 +81,7 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
         equilibria=tuple(equilibria),
         runs=tuple(runs),
         stretches=pd.DataFrame([each.outcome() for each in stretches], columns=STRETCH_COLUMNS),
-        notes=tuple(dict.fromkeys([*notes, *_without_prices(stretches)])),
+        notes=_each_once([*notes, *_without_prices(stretches)]),
     )
 
 
@@ -125,6 +126,14 @@ def _books(end: Result) -> Check:
     """The audit of a run's tables. Unless it passes, nothing else can be read from them."""
     faults = [check for check in audit(end) if not check.passed]
     return Check("faults in the tables", len(faults), 0, "", str(faults[0]) if faults else "")
+
+
+def _each_once(notes: Iterable[str]) -> tuple[str, ...]:
+    """Runs and equilibria may say the same but for a rough figure. The first stands for all."""
+    first: dict[str, str] = {}
+    for note in notes:
+        first.setdefault(re.sub(r"about [\d,]+", "", note), note)
+    return tuple(first.values())
 
 
 def _named(subject: str, checks: Iterable[Check]) -> list[Check]:

@@ -20,6 +20,7 @@ from equilibrium.calendar.unrolled import Unrolled
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.results.result import Result
 from equilibrium.solvers.calendar import solve_stretch
+from equilibrium.solvers.monotonicity import uniqueness_notes
 from equilibrium.solvers.solution import Settings
 from validation.agreement.distances import Distances, Names
 from validation.agreement.nearest import GAP
@@ -58,7 +59,8 @@ def _hold(
     def tabulated(pattern: Pattern) -> tuple[Result, tuple[Check, ...]]:
         traffic = solved if pattern is tolerances.equilibrium else Traffic.of(pattern)
         settings = {"method": "auto", "tol": GAP, "system_optimum": False}
-        result = tabulate_calendar([*past, traffic], converged=True, settings=settings)
+        notes = uniqueness_notes(pattern, system_optimum=False)
+        result = tabulate_calendar([*past, traffic], converged=True, settings=settings, notes=notes)
         return result, checks_of_last_stretch(result, GAP)
 
     first = Distances(

@@ -19,14 +19,17 @@ from validation.verdict import Check, number, worst
 LAST_ROUNDS = 5
 LAST_NOISY_ROUNDS = 24
 """Before these, logit agents may have found a new route, and moved to it once and for all."""
+WORTH_A_NOTE = 1e-3
+"""Of the movers. That a smaller error needed the wider tolerance is told only in its check."""
 
 NOT_UNIQUE = (
     "There is more than one equilibrium. The agents are held to the one nearest to them, which the "
     "certificate accepts; `solve` gives another."
 )
 PRICES_NOT_UNIQUE = (
-    "Gates that count the same people can share a price in more than one way. The agents' prices "
-    "are held to the nearest way that the certificate accepts; `solve` gives another."
+    "A gate that is only just full, or gates that count the same people, can have more than one "
+    "price. The agents' prices are held to the nearest that the certificate accepts; `solve` gives "
+    "the least."
 )
 FLAT_COSTS = (
     "Nobody could gain more than their own weight by moving, and some costs are so flat that whole "
@@ -66,11 +69,11 @@ class Stretch:
 
     def notes(self) -> Iterator[str]:
         yield from self.equilibrium.notes
-        if self.distances.equilibrium is not self.solved:
-            same_flows = np.abs(arc_loads(self.solved) - self.distances.due).max() < 0.5
+        if (distances := self.distances).equilibrium is not self.solved:
+            same_flows = np.abs(arc_loads(self.solved) - distances.due).max() < 0.5
             yield PRICES_NOT_UNIQUE if same_flows else NOT_UNIQUE
-        if self.distances.at_rest:
-            yield FLAT_COSTS.format(weight=number(self.distances.tolerances.weight))
+        if distances.at_rest and distances.largest > WORTH_A_NOTE * distances.tolerances.movers:
+            yield FLAT_COSTS.format(weight=number(distances.tolerances.weight))
         run, settings = self.run, self.run.settings
         can_settle = settings.get("gate") != "lottery" and settings.get("update") != "simultaneous"
         ended_by_event = not run.scenario.time and self.rounds.stop <= (run.rounds or 0)
