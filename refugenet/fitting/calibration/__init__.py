@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from equilibrium.errors import unknown
 from equilibrium.scenario import Scenario, ScenarioError
 from refugenet.fitting.calibration.crisis_fit import UNKNOWNS, calibrate_crisis
+from refugenet.fitting.calibration.estimation import Progress
 from refugenet.fitting.calibration.observations import read_observations
 from refugenet.fitting.calibration.outcome import Calibration
 from refugenet.fitting.calibration.scenario_fit import calibrate_scenario
@@ -23,7 +24,7 @@ def fit_folder(
     *,
     train: float = 0.7,
     held: Mapping[str, float] | None = None,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress = None,
 ) -> Calibration:
     """Fit a Flee folder to its own camp counts, but for the parameters `held` at a value."""
     _check_share(train)
@@ -51,7 +52,7 @@ def fit_scenario(
     *,
     train: float = 0.7,
     temperature: float | None = None,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress = None,
 ) -> Calibration:
     """Fit the parameters in `names`, from their present values, to the counts in a table."""
     _check_share(train)

@@ -5,8 +5,9 @@ The form and every setting here were chosen on training days alone; docs/real-da
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from equilibrium.arrays import Floats
 from equilibrium.scenario import Scenario, ScenarioError
 from refugenet.fitting.calibration import score
-from refugenet.fitting.calibration.estimation import Estimate, Unknown, estimate
+from refugenet.fitting.calibration.estimation import Estimate, Progress, Unknown, estimate
 from refugenet.fitting.calibration.forecast import Forecaster
 from refugenet.fitting.calibration.outcome import Calibration, Errors, camp_table
 from refugenet.fitting.crisis_model import ASSUMPTIONS, Model, Moment, whole_people
@@ -29,8 +30,6 @@ CAUTION = 0.2
 WINDOWS, PERIODS_IN_WINDOW = 5, 4
 WINDOW_SHARE = 3 / 7  # of the training days: at the default split, as long as the test
 FEWEST_TRAINING_DAYS = 5
-
-Progress = Callable[[str], None] | None
 
 
 class _Fit(NamedTuple):
@@ -80,13 +79,12 @@ def _fit(
     trainer, forecaster = Forecaster(crisis.known_on(split)), Forecaster(crisis)
     estimates = _train(trainer, known, held, progress)
     values = {**held, **{name: each.value for name, each in estimates.items()}}
-    starts = _restarts(split)
-    totals, stretches = observed.sum(axis=1), [known[:1]]
-    for first, last in zip(starts, [*starts[1:], len(observed) - 1], strict=True):
-        stretches.append(
-            forecaster.daily(values, first, known[first], totals[first : last + 1])[1:]
-        )
-    predicted = np.vstack(stretches)
+    totals = observed.sum(axis=1)
+    stretches = [
+        forecaster.daily(values, first, known[first], totals[first : last + 1])[1:]
+        for first, last in pairwise([*_restarts(split), len(observed) - 1])
+    ]
+    predicted = np.vstack([known[:1], *stretches])
     errors = {
         "train": score.error(predicted[: split + 1], known),
         "test": score.error(predicted[split + 1 :], later),
@@ -98,27 +96,23 @@ def _train(
     forecaster: Forecaster, known: Floats, held: Mapping[str, float], progress: Progress
 ) -> dict[str, Estimate]:
     """Rehearse the task: forecast overlapping windows of training days from their first counts."""
-    split = len(known) - 1
+    split, totals = len(known) - 1, known.sum(axis=1)
     length = _window(split)
     windows = [
         forecaster.period_ends(first, min(first + length, split), PERIODS_IN_WINDOW)
         for first in np.linspace(0, split - max(length // 2, 1), WINDOWS).astype(int)
     ]
+    ends = np.concatenate([days[1:] for days in windows])
 
     def misses(values: dict[str, float]) -> Floats:
-        if progress:
-            progress(", ".join(f"{name} {value:.4g}" for name, value in values.items()))
         forecasts = [
-            forecaster.populations(
-                {**held, **values}, days, known[days[0]], known[days].sum(axis=1)
-            )
+            forecaster.populations({**held, **values}, days, known[days[0]], totals[days])[1:]
             for days in windows
         ]
-        ends = np.concatenate([days[1:] for days in windows])
-        return score.misses(np.vstack([each[1:] for each in forecasts]), known[ends])
+        return score.misses(np.vstack(forecasts), known[ends])
 
     unknowns = {name: each for name, each in UNKNOWNS.items() if name not in held}
-    return estimate(misses, unknowns, caution=CAUTION)
+    return estimate(misses, unknowns, progress, caution=CAUTION)
 
 
 def _window(split: int) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from equilibrium.arrays import Floats
 Misses = Callable[[dict[str, float]], Floats]
 """From values of the parameters to misses, as shares of everyone, by days and camps; NaN where
 the model has no answer."""
+Progress = Callable[[str], None] | None
 
 SMOOTHING = 0.01
 """Misses count by their size, as in the score, but by their square below this."""
@@ -59,7 +61,12 @@ class Unknown(NamedTuple):
 
 
 def estimate(
-    misses: Misses, unknowns: Mapping[str, Unknown], *, caution: float = 0.0, tol: float = 1e-3
+    misses: Misses,
+    unknowns: Mapping[str, Unknown],
+    progress: Progress,
+    *,
+    caution: float = 0.0,
+    tol: float = 1e-3,
 ) -> dict[str, Estimate]:
     """Minimise misfit × (1 + caution × Σ (distance from the guess, in spreads)²).
 
@@ -67,7 +74,7 @@ def estimate(
     """
     if not unknowns:
         return {}
-    problem = _Problem(misses, unknowns, caution)
+    problem = _Problem(misses, unknowns, caution, progress)
     found = problem.descend(problem.best_start(), tol)
     for axis, each in zip(np.eye(len(unknowns)), unknowns.values(), strict=True):
         is_flat = np.abs(found.jac[: -len(unknowns)] @ axis).max() * STEP <= UNMOVED
@@ -82,17 +89,23 @@ def estimate(
     }
 
 
+@dataclass
 class _Problem:
     """Least squares over each parameter's distance from its guess, in spreads."""
 
-    def __init__(self, misses: Misses, unknowns: Mapping[str, Unknown], caution: float) -> None:
-        self.misses, self.unknowns, self.caution = misses, unknowns, caution
-        self.seen: dict[bytes, Floats] = {}
+    misses: Misses
+    unknowns: Mapping[str, Unknown]
+    caution: float
+    progress: Progress
+    seen: dict[bytes, Floats] = field(default_factory=dict)
 
     def residuals(self, point: Floats) -> Floats:
         if point.tobytes() not in self.seen:
             pairs = zip(self.unknowns.items(), point, strict=True)
-            missed = self.misses({name: each.value_at(at) for (name, each), at in pairs})
+            values = {name: each.value_at(at) for (name, each), at in pairs}
+            if self.progress:
+                self.progress(", ".join(f"{name} {value:.4g}" for name, value in values.items()))
+            missed = self.misses(values)
             fit = (missed / (missed**2 + SMOOTHING**2) ** 0.25).ravel() / math.sqrt(len(missed))
             pull = math.sqrt(self.caution * (fit @ fit)) * point
             self.seen[point.tobytes()] = np.append(fit, pull)

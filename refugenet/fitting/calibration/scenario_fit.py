@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from equilibrium.arrays import Floats, Ints
 from equilibrium.scenario import Scenario, ScenarioError
 from equilibrium.solvers import solve
 from refugenet.fitting.calibration import score
-from refugenet.fitting.calibration.estimation import Unknown, estimate
+from refugenet.fitting.calibration.estimation import Progress, Unknown, estimate
 from refugenet.fitting.calibration.observations import Observations
 from refugenet.fitting.calibration.outcome import Calibration, camp_table
 
@@ -25,7 +25,7 @@ def calibrate_scenario(
     names: Sequence[str],
     train: float,
     temperature: float | None = None,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress = None,
 ) -> Calibration:
     """Each counted day is held to the equilibrium of the round with its number."""
     camps, counts = list(observations.counts), observations.counts.values()
@@ -38,8 +38,6 @@ def calibrate_scenario(
         raise ScenarioError(f"every count up to day {split} is 0; raise --train")
 
     def misses(values: dict[str, float]) -> Floats:
-        if progress:
-            progress(", ".join(f"{name} {value:.4g}" for name, value in values.items()))
         try:
             trial = scenario.with_parameters(**values)
             return _misses(_populations(trial, camps, early, temperature)[0], known)
@@ -49,7 +47,7 @@ def calibrate_scenario(
     _populations(scenario, camps, early, temperature)  # a fault at the first guess is the user's
     guesses = {name: scenario.parameters[name] for name in names}
     unknowns = {name: Unknown(x, abs(x) or 1.0, trials=TRIALS) for name, x in guesses.items()}
-    estimates = estimate(misses, unknowns, tol=1e-8)
+    estimates = estimate(misses, unknowns, progress, tol=1e-8)
     fitted = scenario.with_parameters(**{name: each.value for name, each in estimates.items()})
     predicted, converged = _populations(fitted, camps, days, temperature)
     observed = np.vstack([known, later])
