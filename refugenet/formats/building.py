@@ -72,14 +72,20 @@ def folded(key: str) -> str:
     return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFC", key.strip().casefold()))
 
 
+def unless_shared(pairs: Iterable[tuple[str | None, str]]) -> dict[str | None, str | None]:
+    """The name that each key stands for, or None where it could be several."""
+    found: dict[str | None, str | None] = {}
+    for key, name in pairs:
+        found[key] = name if key and found.get(key, name) == name else None
+    return found
+
+
 class Spelling:
     """Known names, found from any letter case. A name spelt exactly always means itself."""
 
     def __init__(self, names: Collection[str]) -> None:
         self.names = set(names)
-        self.by_folded: dict[str, str | None] = {}
-        for name in self.names:
-            self.by_folded[folded(name)] = None if folded(name) in self.by_folded else name
+        self.by_folded = unless_shared((folded(name), name) for name in self.names)
 
     def __call__(self, name: str) -> str:
         return name if name in self.names else self.by_folded.get(folded(name)) or name

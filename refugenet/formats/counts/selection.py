@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 
 from equilibrium.errors import ScenarioError, quoted, unknown
 from equilibrium.scenario.statement import Statement
-from refugenet.formats.building import Spelling, folded
+from refugenet.formats.building import Spelling, folded, unless_shared
 from refugenet.formats.counts.countries import country_code, country_label, no_such_country
 from refugenet.formats.counts.table import CountTable, LeftOut, Names, Pair, Selection, Taken
 from refugenet.formats.text import listing
@@ -79,10 +79,10 @@ class _Matcher:
     def __init__(self, labels: Mapping[str, str | None]) -> None:
         self.names = list(labels)
         self.spelling = Spelling(labels)
-        self.by_label = _unless_shared((folded(t), name) for name, t in labels.items() if t)
+        self.by_label = unless_shared((folded(t), name) for name, t in labels.items() if t)
         # Two letters or a number would too often be a country's code by chance.
         named = [(text, name) for name, label in labels.items() for text in (name, label or "")]
-        self.by_country = _unless_shared(
+        self.by_country = unless_shared(
             (country_code(text), name) for text, name in named if text[2:] and not text.isdigit()
         )
 
@@ -92,13 +92,6 @@ class _Matcher:
                 return name
         by_label = (self.by_label.get(folded(text)) for text, _ in names)
         return next(filter(None, by_label), None) or self.by_country.get(country_in(names))
-
-
-def _unless_shared(pairs: Iterable[tuple[str | None, str]]) -> dict[str | None, str | None]:
-    found: dict[str | None, str | None] = {}
-    for key, name in pairs:
-        found[key] = name if key and found.get(key, name) == name else None
-    return found
 
 
 def _origin_filter(

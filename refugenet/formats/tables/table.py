@@ -97,7 +97,7 @@ class Table:
                         raise ValueError(f"fill in either {key} or its columns by name, not both")
                 except ValueError as error:
                     self.fault(line, str(error), self.name, index, entry.get("id"), key)
-                    value = 0.0 if key in layout.SPREAD else None
+                    value = 1.0 if key in layout.SPREAD else None  # a stand-in that is no fault
                 if part is None:
                     entry[key] = value
                 elif Column(key) not in cells:

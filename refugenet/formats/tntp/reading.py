@@ -55,6 +55,8 @@ def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
             path,
             f"the tolls of {tolled:,} links are ignored, as there is no <TOLL FACTOR>; {advice}",
         )
+    if not links:
+        refuse(path, "the file has no links")
     zones = {zone for row in trips.values() for zone in row}
     if not zones:
         refuse(trips_path, "the file has no trips")

@@ -239,3 +239,10 @@ def test_an_id_that_may_have_lost_digits_is_not_taken_for_another(tmp_path):
 
 def test_an_id_in_scientific_notation_throughout_stays_as_it_is(tmp_path):
     assert with_ids(tmp_path, "5E+00", "5E+00") == "5E+00"
+
+
+def test_a_population_that_cannot_be_read_is_not_also_said_to_be_nobody(tmp_path):
+    (tmp_path / "locations.csv").write_text("id;population;utility\nhome;2.500;0\n")
+    with pytest.raises(ScenarioError, match=r"could be 2500 or 2\.5") as caught:
+        read_scenario(tmp_path)
+    assert len(caught.value.problems) == 1

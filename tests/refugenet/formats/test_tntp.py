@@ -203,3 +203,8 @@ def test_a_network_takes_the_trips_of_its_own_variant_and_says_so(tmp_path, capl
     (tmp_path / "town_trips.tntp").unlink()
     with pytest.raises(ScenarioError, match="cannot tell which of"):
         people("")
+
+
+def test_an_empty_network_is_blamed_and_not_its_trips(read):
+    with pytest.raises(ScenarioError, match=r"Town_net\.tntp: the file has no links"):
+        read(net="")
