@@ -10,9 +10,10 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
-from abm import MigrationModel
+from abm.settings import Settings
 from equilibrium.errors import ScenarioError, ScenarioWarning
 from equilibrium.network.scenario import Scenario
+from equilibrium.scenario.statement import as_first_read
 from refugenet import __version__
 from refugenet.loading import Source, load
 from refugenet.studies.draws.design import Policy, holding_constants
@@ -56,7 +57,7 @@ def sweep(
     state = state_shown([whole], events, usual="after")
     scenario = _as_far_as_it_is_run(whole, state, choices.get("rounds"))
     # A bad choice is refused here, once, and not by every worker.
-    used = MigrationModel(scenario, **choices).settings
+    used = Settings.checked(scenario, **choices)
     if keep is not None and used.custom:
         raise ScenarioError("runs of Python rules or agents cannot be kept: the code might change")
     settings = used.to_dict() | {"engine": choices.get("engine", "auto"), "seeds": int(seeds)}
@@ -66,7 +67,9 @@ def sweep(
         study = DrawStudy(_policies(scenario, jobs, used.temperature), draws, used.seed)
 
     shared = {key: value for key, value in settings.items() if key not in ("seed", "seeds")}
-    store = runner.store((whole if state == "after" else scenario).to_dict(), shared)
+    named = whole if state == "after" else scenario
+    if store := runner.store(named.to_dict(), shared):
+        store.also_find(as_first_read(named).to_dict(), shared)
     work = partial(perform, scenario, choices, used.temperature)
     done = dict(runner.run(work, jobs, store, is_sound=still_holds, has_users_code=used.custom))
     result = tabulate(whole, jobs, done, settings)

@@ -142,12 +142,12 @@ def test_a_table_of_values_is_swept_by_its_values_and_not_its_row_labels(cluster
         assert values(sweep, "movers")["value"].tolist() == [60, 20]
 
 
-def test_a_sweep_says_which_side_of_the_events_it_shows(cluster):
+def test_a_sweep_says_which_side_of_the_events_it_shows(cluster, tmp_path):
     scenario = replace(refugenet.load(EXAMPLE), events=[{"round": 30, "set": {"quota": 5}}])
-    given = {"vary": {"quota": [40]}, "scheduler": cluster.address}
-    before = refugenet.sweep(scenario, events="before", **given)
+    given = {"vary": {"quota": [40]}, "scheduler": cluster.address, "keep": tmp_path}
     with pytest.warns(ScenarioWarning, match="An event in round 30 sets quota"):
         after = refugenet.sweep(scenario, **given)
+    before = refugenet.sweep(scenario, events="before", **given)
     for sweep, state, movers in ((before, "before", 40), (after, "after", 5)):
         assert sweep.table.query("measure == 'movers'")["value"].tolist() == pytest.approx(
             [movers] * 2
