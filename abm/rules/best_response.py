@@ -87,12 +87,18 @@ def _tempted(loads: Loads, routes: Ints, costs: OwnCosts) -> Flags:
 
 @kernel
 def in_batches(loads: Loads, routes: Ints, batches: Ints, turns: Ints) -> Ints:
-    payoffs, takers = np.empty(len(loads.options)), np.zeros(len(loads.options), np.int64)
+    """Until someone moves, a route's next batch goes by the payoffs that its last one found."""
+    most_options = np.diff(loads.option_start).max()
+    payoffs = np.empty((len(routes) if len(turns) > 1 else 1, most_options + 1))
+    takers, appraised_at = np.zeros(most_options, np.int64), np.full(len(routes), -1)
     changes, n_changes = np.empty((64, 3), np.int64), 0
     for batch in range(len(turns)):
         for turn in turns[batch]:
-            route = routes[turn]
-            if not _decide(loads, route, batches[turn, batch], payoffs, takers):
+            route, people = routes[turn], batches[turn, batch]
+            if not people:
+                continue
+            known, appraised_at[turn] = appraised_at[turn] == n_changes, n_changes
+            if not _decide(loads, route, people, payoffs[turn % len(payoffs)], known, takers):
                 continue
             first = loads.option_start[loads.routes.cohort[route]]
             last = loads.option_start[loads.routes.cohort[route] + 1]
@@ -107,12 +113,19 @@ def in_batches(loads: Loads, routes: Ints, batches: Ints, turns: Ints) -> Ints:
 
 
 @inner_kernel
-def _decide(loads: Loads, route: int, people: int, payoffs: Floats, takers: Ints) -> int:
-    """Let `people` on a route choose in turn. Counts each option's takers; returns their sum."""
+def _decide(
+    loads: Loads, route: int, people: int, payoffs: Floats, known: bool, takers: Ints
+) -> int:
+    """Let `people` on a route choose in turn. Counts each option's takers; returns their sum.
+
+    `payoffs` are the options', and last the route's own. They may be `known` already.
+    """
     cohort, moved = loads.routes.cohort[route], 0
     options = loads.options[loads.option_start[cohort] : loads.option_start[cohort + 1]]
     while moved < people:
-        own = appraise(loads, route, payoffs)
+        if moved or not known:
+            payoffs[-1] = appraise(loads, route, payoffs)
+        own = payoffs[-1]
         best, chosen, payoff, going = route, -1, own, people - moved
         for slot, option in enumerate(options):
             if _better(payoffs[slot], payoff) and room(loads, route, option) >= 1:

@@ -35,14 +35,17 @@ class Call:
         return inner(*map(self._view, arguments))
 
     def _view(self, value: Any) -> Any:
+        if viewed := self._viewed.get(id(value)):
+            return viewed[1]
+        if isinstance(value, np.generic):
+            return value.item()
         if isinstance(value, np.ndarray):
             if names := value.dtype.names:
                 return [dict(zip(names, record, strict=True)) for record in value.tolist()]
             return value.data if value.ndim == 1 else value
         if not hasattr(value, "_fields"):
             return _with_plain_numbers(value)
-        if id(value) not in self._viewed:
-            self._viewed[id(value)] = value, value._make(map(self._view, value))
+        self._viewed[id(value)] = value, value._make(map(self._view, value))
         return self._viewed[id(value)][1]
 
 
