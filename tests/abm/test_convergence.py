@@ -29,7 +29,7 @@ def test_best_response_comes_to_rest_at_each_examples_equilibrium(name):
 @pytest.mark.parametrize("name", SMALL)
 def test_a_random_start_ends_at_the_same_place(name):
     run = simulate(load(name), start="random")
-    assert run.history.links.query("round == 0")["flow"].sum() > 0
+    assert run.history.links.set_index("round").loc[[0], "flow"].sum() > 0
     assert_at_the_equilibrium(run)
 
 

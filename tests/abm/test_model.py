@@ -134,6 +134,6 @@ def test_people_who_must_leave_get_the_places_that_only_they_need(engine):
         gates=[quota(50)],
     )
     run = simulate(scenario, engine=engine)
-    assert run.history.links.query("round == 0")["flow"].tolist() == [40, 10, 30]
+    assert run.history.links.set_index("round").loc[0, "flow"].tolist() == [40, 10, 30]
     assert run.converged
     assert distance(run) < 1e-3

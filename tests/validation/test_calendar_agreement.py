@@ -82,7 +82,7 @@ def test_controls_and_a_run_cut_short_fail(control):
 def test_one_person_over_a_limit_in_one_period_of_one_round_fails(gate, column):
     run = run_of_surprise()
     gates = run.history.gates.copy()
-    row = gates.query("round == 9 and id == @gate and period == 3").index
+    row = gates[gates["round"] == 9].query("id == @gate and period == 3").index
     gates.loc[row, "flow"] += 1
     gates.loc[row, column] = gates.loc[row, "limit"] + 1
     [check] = judge([run.but(history=run.history._replace(gates=gates))]).failures

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+import abm
 from equilibrium import limits
 from equilibrium.errors import ScenarioError, quoted
 from equilibrium.network.scenario import Scenario
@@ -32,8 +33,6 @@ def validate(
     There is a run for each of `seeds` seeds, counted up from `seed`. Only the first keeps a
     checkpoint.
     """
-    import abm  # Mesa takes a second to import, and a certificate does not need it.
-
     check_seeds(seeds)
     runs = [abm.simulate(scenario, progress=progress, **choices)]
     for later in range(1, seeds):

@@ -59,7 +59,7 @@ def cycling(bench: Bench) -> Claim:
     equilibrium, history = runs[0].equilibria[0], runs[0].runs[0].history
     assert history is not None
     share = equilibrium.links["flow"].mean()
-    roads = history.links.query("round <= 40").groupby("id")
+    roads = history.links[history.links["round"] <= 40].groupby("id")
     return Claim(
         id="cycling",
         title="Where costs are not monotone, agents can circle the equilibrium for ever",

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+import abm
 from equilibrium.results.patterns import distance
 from equilibrium.scenario import Result, Scenario
 from equilibrium.solvers import solve
@@ -44,7 +45,7 @@ def misplaced_share(bench: Bench) -> Claim:
 def fluctuations(bench: Bench) -> Claim:
     def spread(run: Result) -> float:
         assert run.history is not None
-        late = run.history.links.query(f"round > {NOISY_ROUNDS // 2}")
+        late = run.history.links[run.history.links["round"] > NOISY_ROUNDS // 2]
         return float(late.groupby("id")["flow"].var().mean() ** 0.5 / run.movers)
 
     def spreads(scenario: Scenario) -> list[float]:
@@ -152,6 +153,4 @@ def _power_law(
 
 
 def _runs(bench: Bench, scenario: Scenario, **choices: Any) -> list[Result]:
-    import abm  # Mesa takes a second to import, and a certificate does not need it.
-
     return [abm.simulate(scenario, seed=seed, **choices) for seed in bench.seeds]
