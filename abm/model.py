@@ -38,6 +38,7 @@ class Migration:
     moves: int
     pace: Pace
     average: RunningAverage
+    _pattern: Pattern | None
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
         self.settings = settings
@@ -183,7 +184,7 @@ class Migration:
 
     @pattern.setter
     def pattern(self, pattern: Pattern) -> None:
-        self._pattern: Pattern | None = pattern
+        self._pattern = pattern
 
     def _set_up(self, seed: int) -> None:
         self.rng, self.random = np.random.default_rng(seed), Random(seed)

@@ -22,6 +22,7 @@ from refugenet.figures.drawing.style import (
     INK,
     LOSS,
     MUTED,
+    Style,
 )
 from refugenet.figures.reading.names import ids_of, link_names, place_names, route_names
 from refugenet.figures.reading.timeline import (
@@ -131,7 +132,8 @@ def convergence(run: Result, *, equilibria: Equilibria = None, ax: Axes | None =
             ending = " (zero)" if y[-1] < floor else ""
             chart.ends.append((max(y[-1], floor), name + ending, colour))
     if np.isfinite(movers).any():
-        ax.step(chart.rounds, 1 / movers, where="post", **dict(EQUILIBRIUM, color=MUTED))
+        style: Style = EQUILIBRIUM | {"color": MUTED}
+        ax.step(chart.rounds, 1 / movers, where="post", **style)
         chart.ends.append((1 / movers[-1], "one person from equilibrium", MUTED))
     ax.set(yscale="log", ylim=(floor, 5 * everything[np.isfinite(everything)].max()))
     zeros = "; zero on the axis" if (everything < floor).any() else ""
