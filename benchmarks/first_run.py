@@ -9,10 +9,11 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 HERE = Path(__file__).parents[1]
-REPEATS = 5
+REPEATS = 9
 
 
 def seconds(checkout: Path, cache: Path, *words: str) -> float:
@@ -23,32 +24,32 @@ def seconds(checkout: Path, cache: Path, *words: str) -> float:
     return time.perf_counter() - began
 
 
-def times(checkout: Path, folder: Path) -> dict[str, float]:
-    cache, run = folder / "cache", ("run", "two-classes")
-
-    def best(*words: str) -> float:
-        return min(seconds(checkout, cache, *words) for _ in range(REPEATS))
-
-    found = {"--help": best("--help"), "run, empty cache": seconds(checkout, cache, *run)}
-    found["run, again"] = best(*run)
-    # The Euler method is too much for plain Python, and from then on every kernel is compiled.
-    seconds(checkout, cache, "solve", "mexico-us-1", "--method", "euler")
-    seconds(checkout, cache, *run)
-    found["run, compiled"] = best(*run)
-    found["the same with --out"] = best(*run, "--out", str(folder / "out"))
-    return found
+def compare(name: str, caches: dict[Path, Path], *words: str, repeats: int = REPEATS) -> None:
+    """The two take turns, so that a slow spell of the machine falls on both."""
+    pairs = [[seconds(*each, *words) for each in caches.items()] for _ in range(repeats)]
+    now, then = map(median, zip(*pairs, strict=True))
+    ratios = [ours / theirs for ours, theirs in pairs]
+    print(
+        f"{name:22} {now:6.2f} s {then:6.2f} s   ratio {median(ratios):.2f} "
+        f"({min(ratios):.2f} to {max(ratios):.2f})",
+        flush=True,
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--release", type=Path, required=True, help="a checkout to compare with")
-    release = parser.parse_args().release.resolve()
-    with TemporaryDirectory() as ours, TemporaryDirectory() as theirs:
-        now, then = times(HERE, Path(ours)), times(release, Path(theirs))
-    for name in now:
-        print(
-            f"{name:36} {now[name]:6.2f} s {then[name]:6.2f} s   ratio {now[name] / then[name]:.2f}"
-        )
+    release, run = parser.parse_args().release.resolve(), ("run", "two-classes")
+    with TemporaryDirectory() as folder:
+        caches = {HERE: Path(folder, "ours"), release: Path(folder, "theirs")}
+        compare("--help", caches, "--help")
+        compare("run, empty cache", caches, *run, repeats=1)
+        compare("run, again", caches, *run)
+        # The Euler method is too much for plain Python, and from then on every kernel is compiled.
+        seconds(HERE, caches[HERE], "solve", "mexico-us-1", "--method", "euler")
+        seconds(HERE, caches[HERE], *run)
+        compare("run, compiled", caches, *run)
+        compare("the same with --out", caches, *run, "--out", str(Path(folder, "out")))
 
 
 if __name__ == "__main__":
