@@ -25,9 +25,9 @@ __all__ = ["solve", "with_charges"]
 
 
 class Method(NamedTuple):
-    run: Callable[[Network, Settings, Solution | None], Solution]  # the last is a start, if wanted
+    run: Callable[[Network, Settings], Solution]
     default_tol: float
-    run_logit: Callable[[Network, Settings, Solution | None], Solution] | None = None
+    run_logit: Callable[[Network, Settings], Solution] | None = None
 
 
 METHODS = {
@@ -91,22 +91,27 @@ def solve(
 
 
 def find_equilibrium(
-    scenario: Scenario, settings: Settings, start: Solution | None = None, method: str = "auto"
+    scenario: Scenario, settings: Settings, start: Solution | None = None
 ) -> Solution:
     """The equilibrium as arrays, without a calendar. `start` is that at other parameters."""
     assert not scenario.time
-    run = METHODS[method].run_logit if settings.temperature else METHODS[method].run
-    if run is None:
-        raise ScenarioError(f"the method {method!r} has no temperature; use 'auto' for logit")
-    solution = run(scenario.network, settings, start)
-    refuse_negative_costs(scenario.network, solution.pattern.volumes, solution.pattern.costs)
+    run = solve_logit if settings.temperature else solve_auto
+    return _with_sound_costs(run(scenario.network, settings, start))
+
+
+def _with_sound_costs(solution: Solution) -> Solution:
+    pattern = solution.pattern
+    refuse_negative_costs(pattern.network, pattern.volumes, pattern.costs)
     return solution
 
 
 def _solve(
     scenario: Scenario, method: str, settings: Settings, system_optimum: bool = False
 ) -> tuple[Pattern, Result]:
-    solution = find_equilibrium(scenario, settings, method=method)
+    run = METHODS[method].run_logit if settings.temperature else METHODS[method].run
+    if run is None:
+        raise ScenarioError(f"the method {method!r} has no temperature; use 'auto' for logit")
+    solution = _with_sound_costs(run(scenario.network, settings))
     pattern = solution.pattern
     notes = uniqueness_notes(pattern, system_optimum)
     if solution.choices:

@@ -15,8 +15,8 @@ from equilibrium.solvers.equilibration import MOST_SWEEPS, Equilibration
 from equilibrium.solvers.least_prices import with_least_prices
 from equilibrium.solvers.newton import Newton
 from equilibrium.solvers.solution import Settings, Solution
+from equilibrium.solvers.start import first_pattern, pattern_like
 from equilibrium.solvers.steps.residual import residual
-from equilibrium.solvers.steps.start import first_pattern, pattern_like
 
 SMALL = 300
 """Up to this many routes, steps cost next to nothing."""

@@ -21,7 +21,7 @@ from equilibrium.network.network import Network
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.solvers.solution import Settings, Solution
-from equilibrium.solvers.steps.start import is_open
+from equilibrium.solvers.start import is_open
 
 FIRST_STEP = 0.1
 SMALL_CHANGE = 1e-7
@@ -45,8 +45,8 @@ class _Problem(NamedTuple):
     small_change: float
 
 
-def solve_euler(network: Network, settings: Settings, start: Solution | None = None) -> Solution:
-    """It starts from an equal split, as the paper does, whatever the `start`."""
+def solve_euler(network: Network, settings: Settings) -> Solution:
+    """It starts from an equal split, as the paper does."""
     routes = choice_set(network).routes
     routes = routes.take(is_open(network, routes))
     equal_split = (network.cohorts.people / np.bincount(routes.cohort))[routes.cohort]

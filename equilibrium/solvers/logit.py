@@ -26,9 +26,9 @@ from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import Pattern
 from equilibrium.solvers.auto import MOST_ITERATIONS, solve_auto, solve_from
 from equilibrium.solvers.solution import Settings, Solution
+from equilibrium.solvers.start import is_open, logit_start, same_cohorts
 from equilibrium.solvers.steps.places import find_places, may_lack_places
 from equilibrium.solvers.steps.scaling import SMALLEST_FLOW
-from equilibrium.solvers.steps.start import is_open, logit_start, same_cohorts
 
 NOBODY = 1e-12
 """Stands for an empty cohort, whose shares still have a meaning."""

@@ -1,6 +1,7 @@
 """A program written against a release keeps working: nothing public is lost or changed."""
 
 import json
+import runpy
 from pathlib import Path
 
 import pytest
@@ -41,3 +42,7 @@ def test_a_released_command_has_its_flags_and_their_defaults(command):
     now = surface.flags()[command]
     changed = {flag: now.get(flag) for flag, old in FLAGS[command].items() if now.get(flag) != old}
     assert changed in ({}, {"--rule": "None"})
+
+
+def test_the_first_manuals_example_of_adding_a_part_runs_unchanged():
+    runpy.run_path(str(FORMAT_1 / "adding_a_part.txt"))  # it ends in its own assertions

@@ -18,7 +18,7 @@ from equilibrium.solvers.calendar.interior import SMALL, follow_central_path
 from equilibrium.solvers.least_prices import with_least_prices
 from equilibrium.solvers.monotonicity import uniqueness_notes
 from equilibrium.solvers.solution import Settings
-from equilibrium.solvers.steps.start import first_pattern
+from equilibrium.solvers.start import first_pattern
 
 Method = Callable[[Unrolled, Settings], tuple[Traffic, int]]
 ROUNDING = 1e-9

@@ -1,1 +1,1 @@
-"""What the methods share: where they start, how far they step, and how they measure headway."""
+"""What the methods share: how far they step, and how they measure headway."""
