@@ -22,7 +22,7 @@ from abm.rules.logit.odds import (
 from abm.rules.logit.stride import Strain, refined, safe_stride
 from abm.state.loads import Loads
 from equilibrium.arrays import Ints
-from equilibrium.kernels import kernel
+from equilibrium.kernels import inner_kernel, kernel
 
 STEADY, TRUSTED = 0.1, 8
 """A stride that has changed by less than this share serves for so many batches."""
@@ -35,9 +35,11 @@ def revise_in_batches(loads: Loads, odds: Odds, strain: Strain, rng: np.random.G
     """Returns the moves, as rows of the route left, the route taken, and how many people."""
     moves = [(0, 0, 0)][:0]  # an empty list, whose type numba can tell
     shortlist, left = make_shortlist(loads, odds), 1.0
-    safe, trusted = 1.0, 0
+    safe, trusted, rate = 1.0, 0, 0.0
     while left > 0 and loads.fault[0] < 0:
-        rate = work_out_odds(loads, odds, shortlist)
+        in_full = trusted == 0 or rate * min(refined(safe, shortlist), left) < FEW
+        leaving = work_out_odds(loads, odds, shortlist, in_full)
+        rate = leaving if in_full else rate
         if trusted == 0:
             before, safe = safe, safe_stride(loads, odds, shortlist, strain, min(2 * safe, 1.0))
             trusted = TRUSTED if abs(safe / before - 1) < STEADY else 1
@@ -54,7 +56,8 @@ def revise_in_batches(loads: Loads, odds: Odds, strain: Strain, rng: np.random.G
             odds.unspent[route] = max(odds.unspent[route] - stride * shortlist.leaving[slot], left)
 
         done = len(moves)
-        ask_at_gates(loads, odds, _first_choices(loads, odds, shortlist, leavers, rng), moves, rng)
+        requests = _first_choices(loads, odds, shortlist, leavers, in_full, rng)
+        ask_at_gates(loads, odds, shortlist.heavy, requests, moves, rng)
         serves = left == 0 or read_costs(loads, odds, shortlist)
         for index in range(done, len(moves)):
             serves &= shortlist.has[moves[index][1]]
@@ -66,7 +69,7 @@ def revise_in_batches(loads: Loads, odds: Odds, strain: Strain, rng: np.random.G
     return table
 
 
-@kernel
+@inner_kernel
 def _draw_leavers(
     odds: Odds, shortlist: Shortlist, stride: float, leavers: Ints, rng: np.random.Generator
 ) -> None:
@@ -76,7 +79,7 @@ def _draw_leavers(
             leavers[slot] = how_many(odds.waiting[route], chance, rng)
 
 
-@kernel
+@inner_kernel
 def _next_leaver(
     odds: Odds, shortlist: Shortlist, left: float, leavers: Ints, rng: np.random.Generator
 ) -> float:
@@ -95,7 +98,12 @@ def _next_leaver(
 
 @kernel
 def _first_choices(
-    loads: Loads, odds: Odds, shortlist: Shortlist, leavers: Ints, rng: np.random.Generator
+    loads: Loads,
+    odds: Odds,
+    shortlist: Shortlist,
+    leavers: Ints,
+    in_full: bool,
+    rng: np.random.Generator,
 ) -> list[Request]:
     requests = [Request(0, 0, 0, 0)][:0]
     for slot, route in enumerate(shortlist.routes):
@@ -106,6 +114,17 @@ def _first_choices(
             if shortlist.heavy[cohort]:
                 costs_from(loads, odds, route, routes, running)
                 accumulate_weights(running)
+                if not in_full:
+                    if running[-1] > 0:
+                        deal(
+                            Request(route, -1, leavers[slot], -1),
+                            routes,
+                            running,
+                            0.0,
+                            requests,
+                            rng,
+                        )
+                    continue
             own = slot - first
             before, after = running[own - 1] if own else 0.0, running[-1] - running[own]
             people = how_many(leavers[slot], before / (before + after), rng)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from equilibrium.arrays import Floats, Ints
-from equilibrium.kernels import kernel
+from equilibrium.kernels import inner_kernel, kernel
 
 
 class Request(NamedTuple):
@@ -20,13 +20,13 @@ class Request(NamedTuple):
     refusal: int  # the last that they met, or −1 if this is their first choice
 
 
-@kernel
+@inner_kernel
 def how_many(people: int, chance: float, rng: np.random.Generator) -> int:
     """A binomial draw. Rounding may have put the chance a hair outside 0 to 1."""
     return int(rng.binomial(people, chance)) if 0 < chance < 1 else people * (chance >= 1)
 
 
-@kernel
+@inner_kernel
 def least_uniform(count: int, rng: np.random.Generator) -> float:
     """The least of so many draws between 0 and 1."""
     return rng.random() if count == 1 else -math.expm1(-rng.standard_exponential() / count)

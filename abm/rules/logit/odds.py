@@ -78,7 +78,7 @@ def make_shortlist(loads: Loads, odds: Odds) -> Shortlist:
         if revisers:
             routes[n], n = odds.no_plan[cohort], n + 1
         for slot in range(first, last):
-            net[slot], joining = _route_costs(loads, odds, loads.options[slot])
+            net[slot], joining = route_costs(loads, odds, loads.options[slot])
             least = min(least, joining) if math.isfinite(joining) else least
             revisers += odds.waiting[loads.options[slot]]
         reach = least + math.log(revisers) + OUT_OF_REACH if revisers else -math.inf
@@ -134,7 +134,7 @@ def _checked(loads: Loads, term: int, cost: float, more: int) -> float:
 
 
 @inner_kernel
-def _route_costs(loads: Loads, odds: Odds, route: int) -> tuple[float, float]:
+def route_costs(loads: Loads, odds: Odds, route: int) -> tuple[float, float]:
     """For those who are on it, and for one who joins. Having no plan is worse than any."""
     first, last = loads.routes.start[route], loads.routes.start[route + 1]
     net = joining = -loads.bonus[route] / odds.temperature if last > first else math.inf
@@ -144,24 +144,37 @@ def _route_costs(loads: Loads, odds: Odds, route: int) -> tuple[float, float]:
     return net, joining
 
 
-@kernel
-def work_out_odds(loads: Loads, odds: Odds, shortlist: Shortlist) -> float:
-    """Returns how many would ask to leave their route in a whole round, at these odds."""
+@inner_kernel
+def work_out_odds(loads: Loads, odds: Odds, shortlist: Shortlist, in_full: bool) -> float:
+    """Returns how many would ask to leave their route in a whole round, at these odds.
+
+    Unless `in_full`, a heavy cohort's are left out: each whose turn comes is drawn, and may stay.
+    """
     leavers = 0.0
     for cohort in range(len(shortlist.heavy)):
         first, last = shortlist.start[cohort], shortlist.start[cohort + 1]
-        light, bar = True, min(HEAVY * max((last - first) / MANY, 1), VERY_HEAVY)
-        for slot in range(first, last):
-            net, joining = _route_costs(loads, odds, shortlist.routes[slot])
-            shortlist.own[slot], shortlist.running[slot] = net, joining
-            shortlist.leaving[slot] = shortlist.traffic[slot] = 0.0
-            light &= net == math.inf or abs(joining - net) <= bar
-        shortlist.heavy[cohort] = not light
-        if shortlist.heavy[cohort]:
+        if in_full or not shortlist.heavy[cohort]:
+            shortlist.heavy[cohort] = _is_heavy(loads, odds, shortlist, first, last)
+        if not shortlist.heavy[cohort]:
+            leavers += _shared_odds(odds, shortlist, first, last) if last > first else 0.0
+        elif in_full:
             leavers += _odds_from_each_route(loads, odds, shortlist, first, last)
-        elif last > first:
-            leavers += _shared_odds(odds, shortlist, first, last)
+        else:
+            for slot in range(first, last):
+                shortlist.leaving[slot] = 1.0 if odds.waiting[shortlist.routes[slot]] else 0.0
     return leavers
+
+
+@inner_kernel
+def _is_heavy(loads: Loads, odds: Odds, shortlist: Shortlist, first: int, last: int) -> bool:
+    """Leaves the routes' costs in `own` and `running`."""
+    light, bar = True, min(HEAVY * max((last - first) / MANY, 1), VERY_HEAVY)
+    for slot in range(first, last):
+        net, joining = route_costs(loads, odds, shortlist.routes[slot])
+        shortlist.own[slot], shortlist.running[slot] = net, joining
+        shortlist.leaving[slot] = shortlist.traffic[slot] = 0.0
+        light &= net == math.inf or abs(joining - net) <= bar
+    return not light
 
 
 @inner_kernel
@@ -207,19 +220,36 @@ def _odds_from_each_route(
 @inner_kernel
 def costs_from(loads: Loads, odds: Odds, route: int, options: Ints, costs: Floats) -> None:
     """For someone on `route`, who adds their weight only where they are not already."""
-    own = loads.routes.elements[loads.routes.start[route] : loads.routes.start[route + 1]]
-    for element in own:
-        odds.held[element] = True
+    _mark(loads, odds, route, True)
     for index, option in enumerate(options):
-        first, last = loads.routes.start[option], loads.routes.start[option + 1]
-        cost = -loads.bonus[option] / odds.temperature if last > first else math.inf
-        for position in range(first, last):
-            element = loads.routes.elements[position]
-            each = odds.costs[element] if odds.held[element] else odds.joining[element]
-            cost += _checked(loads, element, each, 1)
-        costs[index] = cost
-    for element in own:
-        odds.held[element] = False
+        costs[index] = _cost_from_marked(loads, odds, option)
+    _mark(loads, odds, route, False)
+
+
+@inner_kernel
+def loss_by_taking(loads: Loads, odds: Odds, route: int, taken: int, wanted: int) -> float:
+    """For someone on `route`, in temperatures."""
+    _mark(loads, odds, route, True)
+    loss = _cost_from_marked(loads, odds, taken) - _cost_from_marked(loads, odds, wanted)
+    _mark(loads, odds, route, False)
+    return loss
+
+
+@inner_kernel
+def _mark(loads: Loads, odds: Odds, route: int, held: bool) -> None:
+    for position in range(loads.routes.start[route], loads.routes.start[route + 1]):
+        odds.held[loads.routes.elements[position]] = held
+
+
+@inner_kernel
+def _cost_from_marked(loads: Loads, odds: Odds, option: int) -> float:
+    first, last = loads.routes.start[option], loads.routes.start[option + 1]
+    cost = -loads.bonus[option] / odds.temperature if last > first else math.inf
+    for position in range(first, last):
+        element = loads.routes.elements[position]
+        each = odds.costs[element] if odds.held[element] else odds.joining[element]
+        cost += _checked(loads, element, each, 1)
+    return cost
 
 
 @inner_kernel
