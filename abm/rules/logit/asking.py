@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.rules.logit.draws import Request, deal, how_many
+from abm.rules.logit.draws import Request, first_drawn, how_many
 from abm.rules.logit.odds import Odds, accumulate_weights, costs_from, loss_by_taking, route_costs
-from abm.rules.logit.rationing import gates_on, ration
+from abm.rules.logit.rationing import gates_on, list_claims, ration
 from abm.state.loads import Loads, gate_of, move
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.kernels import inner_kernel, kernel
@@ -34,8 +34,12 @@ def ask_at_gates(
 ) -> None:
     """A gate counts a refusal only of a first choice, as it does with Mesa's agents."""
     refusals = [Refusal(0, 0, 0, 0, 0)][:0]
+    first_gate, unused = -gate_of(loads, 0), np.empty(len(loads.places))
     while len(requests):
-        (passing, claims), refused = ration(loads, requests, rng), requests[:0]
+        for gate in range(len(unused)):
+            unused[gate] = loads.places[gate] - loads.volumes[first_gate + gate]
+        claims = list_claims(loads.routes, first_gate, len(unused), requests)
+        passing, refused = ration(unused, requests, claims, rng), requests[:0]
         for index, (source, target, _, refusal) in enumerate(requests):
             if passing[index] and refusal >= 0:
                 _count_loss(loads, odds, requests[index], refusals[refusal])
@@ -68,42 +72,42 @@ def _choose_again(
     rng: np.random.Generator,
 ) -> list[Request]:
     """In a light cohort, all who have the same gates in their way share one set of weights."""
-    requests, running, least = refused[:0], np.empty(0), math.inf
-    weighed = Request(-1, -1, 0, -1)
-    for who in refused:
-        cohort = loads.routes.cohort[who.source]
-        options = loads.options[loads.option_start[cohort] : loads.option_start[cohort + 1]]
-        net, joining = route_costs(loads, odds, who.source)
+    requests, room, least = refused[:0], np.empty(len(loads.options)), math.inf
+    seen_from = met = -1  # the route and the refusal that the weights in hand are for
+    for source, _, people, refusal in refused:
+        cohort = loads.routes.cohort[source]
+        first, last = loads.option_start[cohort], loads.option_start[cohort + 1]
+        options, running = loads.options[first:last], room[first:last]
+        net, joining = route_costs(loads, odds, source)
         alike = joining >= net and not heavy[cohort]
-        viewpoint = odds.no_plan[cohort] if alike else who.source
-        if viewpoint != weighed.target or not _same_gates(who.refusal, weighed.refusal, refusals):
-            weighed, running = (
-                Request(who.source, viewpoint, 0, who.refusal),
-                np.empty(len(options)),
-            )
+        viewpoint = odds.no_plan[cohort] if alike else source
+        if viewpoint != seen_from or not _same_gates(refusal, met, refusals):
+            seen_from, met, earlier = viewpoint, refusal, refusal
             costs_from(loads, odds, viewpoint, options, running)
-            _close_gates(loads, who.refusal, refusals, options, running)
+            while earlier >= 0:
+                gate, held, earlier = refusals[earlier][:3]
+                _close(loads, gate, held, options, running)
             least = accumulate_weights(running)
-        if least < math.inf:
-            # Those weights count people twice on their own route, so a few more keep it.
-            more = math.exp(least - net) - math.exp(least - joining) if alike else 0.0
-            keeping = how_many(who.people, more / (running[-1] + more), rng)
-            if keeping:
-                requests.append(Request(who.source, who.source, keeping, who.refusal))
-            others = Request(who.source, -1, who.people - keeping, who.refusal)
-            deal(others, options, running, 0.0, requests, rng)
+        if least == math.inf:
+            continue
+        # Shared weights count people twice on their own route, so a few more keep it.
+        more = math.exp(least - net) - math.exp(least - joining) if alike else 0.0
+        keeping = how_many(people, more / (running[-1] + more), rng)
+        if keeping:
+            requests.append(Request(source, source, keeping, refusal))
+        left, low = people - keeping, np.int64(0)
+        while left:
+            slot, going = first_drawn(left, running, low, len(running), rng)
+            requests.append(Request(source, options[slot], going, refusal))
+            left, low = left - going, slot + 1
     return requests
 
 
-@kernel
-def _close_gates(
-    loads: Loads, refusal: int, refusals: list[Refusal], options: Ints, costs: Floats
-) -> None:
-    while refusal >= 0:
-        gate, held, refusal = refusals[refusal][:3]
-        for index, option in enumerate(options):
-            if _places_at(loads, gate, option) > held:
-                costs[index] = math.inf
+@inner_kernel
+def _close(loads: Loads, gate: int, held: int, options: Ints, costs: Floats) -> None:
+    for index, option in enumerate(options):
+        if _places_at(loads, gate, option) > held:
+            costs[index] = math.inf
 
 
 @kernel
@@ -116,7 +120,7 @@ def _same_gates(ours: int, theirs: int, refusals: list[Refusal]) -> bool:
 @inner_kernel
 def _places_at(loads: Loads, gate: int, route: int) -> int:
     places = 0
-    for position in gates_on(loads, route):
+    for position in gates_on(loads.routes, -gate_of(loads, 0), route):
         places += gate_of(loads, loads.routes.elements[position]) == gate
     return places
 

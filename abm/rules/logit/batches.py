@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from abm.rules.logit.asking import ask_at_gates
-from abm.rules.logit.draws import Request, deal, how_many, least_uniform
+from abm.rules.logit.draws import Request, first_drawn, how_many, least_uniform
 from abm.rules.logit.odds import (
     Odds,
     Shortlist,
@@ -106,31 +106,28 @@ def _first_choices(
     rng: np.random.Generator,
 ) -> list[Request]:
     requests = [Request(0, 0, 0, 0)][:0]
-    for slot, route in enumerate(shortlist.routes):
-        if leavers[slot]:
-            cohort = loads.routes.cohort[route]
-            first, last = shortlist.start[cohort], shortlist.start[cohort + 1]
-            routes, running = shortlist.routes[first:last], shortlist.running[first:last]
-            if shortlist.heavy[cohort]:
+    for cohort, is_heavy in enumerate(shortlist.heavy):
+        first, last = shortlist.start[cohort], shortlist.start[cohort + 1]
+        routes, running = shortlist.routes[first:last], shortlist.running[first:last]
+        for own, route in enumerate(routes):
+            people = leavers[first + own]
+            if not people:
+                continue
+            if is_heavy:
                 costs_from(loads, odds, route, routes, running)
                 accumulate_weights(running)
-                if not in_full:
-                    if running[-1] > 0:
-                        deal(
-                            Request(route, -1, leavers[slot], -1),
-                            routes,
-                            running,
-                            0.0,
-                            requests,
-                            rng,
-                        )
-                    continue
-            own = slot - first
-            before, after = running[own - 1] if own else 0.0, running[-1] - running[own]
-            people = how_many(leavers[slot], before / (before + after), rng)
-            sides = (people, np.int64(0), own), (leavers[slot] - people, own + 1, last - first)
-            for going, low, high in sides:
-                if going:
-                    who, start = Request(route, -1, going, -1), running[low - 1] if low else 0.0
-                    deal(who, routes[low:high], running[low:high], start, requests, rng)
+            may_stay = is_heavy and not in_full
+            end = own + may_stay
+            before, after = running[end - 1] if end else 0.0, running[-1] - running[own]
+            if not before + after:  # nothing is open to someone without a plan
+                continue
+            early = how_many(people, before / (before + after), rng)
+            for left, low, high in (
+                (early, np.int64(0), end),
+                (people - early, own + 1, last - first),
+            ):
+                while left:
+                    slot, going = first_drawn(left, running, low, high, rng)
+                    requests.append(Request(route, routes[slot], going, -1))
+                    left, low = left - going, slot + 1
     return requests

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.arrays import Floats, Ints
-from equilibrium.kernels import inner_kernel, kernel
+from equilibrium.arrays import Floats
+from equilibrium.kernels import inner_kernel
 
 
 class Request(NamedTuple):
@@ -23,7 +23,18 @@ class Request(NamedTuple):
 @inner_kernel
 def how_many(people: int, chance: float, rng: np.random.Generator) -> int:
     """A binomial draw. Rounding may have put the chance a hair outside 0 to 1."""
-    return int(rng.binomial(people, chance)) if 0 < chance < 1 else people * (chance >= 1)
+    if not 0 < chance < 1:
+        return people * (chance >= 1)
+    if people * chance >= 1:
+        return int(rng.binomial(people, chance))
+    # Most draws here give nobody, which inversion can tell without working out a power.
+    drawn, count = rng.random(), 0
+    if drawn >= 1 - people * chance:
+        mass = math.exp(people * math.log1p(-chance))
+        while drawn >= mass > 0 and count < people:
+            drawn, count = drawn - mass, count + 1
+            mass *= (people - count + 1) / count * chance / (1 - chance)
+    return count
 
 
 @inner_kernel
@@ -32,29 +43,20 @@ def least_uniform(count: int, rng: np.random.Generator) -> float:
     return rng.random() if count == 1 else -math.expm1(-rng.standard_exponential() / count)
 
 
-@kernel
-def deal(
-    who: Request,
-    routes: Ints,
-    running: Floats,
-    start: float,
-    requests: list[Request],
-    rng: np.random.Generator,
-) -> None:
-    """Add a multinomial over routes to `requests`. Their weights run up from `start`.
+@inner_kernel
+def first_drawn(
+    people: int, running: Floats, low: int, high: int, rng: np.random.Generator
+) -> tuple[int, int]:
+    """Of a multinomial over the slots from `low` up to `high`, the first that anyone draws, and how many do.
 
-    It leaps to the first route that anyone draws, so the many that nobody does cost nothing.
+    `running` sums the weights. It leaps to that slot, so the many that nobody draws cost nothing.
     """
-    people = who.people
-    while people > 0:
-        drawn = start + (running[-1] - start) * least_uniform(people, rng)
-        index, last = 0, len(running) - 1
-        while index < last:
-            middle = (index + last) // 2
-            passed = running[middle] <= drawn and running[middle] < running[-1]
-            index, last = (middle + 1, last) if passed else (index, middle)
-        start, going = running[index], people
-        if people > 1 and start < running[-1]:
-            going = 1 + how_many(people - 1, (start - drawn) / (running[-1] - drawn), rng)
-        requests.append(Request(who.source, routes[index], going, who.refusal))
-        people -= going
+    start, total = running[low - 1] if low else 0.0, running[high - 1]
+    drawn, high = start + (total - start) * least_uniform(people, rng), high - 1
+    while low < high:
+        middle = (low + high) // 2
+        passed = running[middle] <= drawn and running[middle] < total
+        low, high = (middle + 1, high) if passed else (low, middle)
+    if people == 1 or running[low] == total:
+        return low, people
+    return low, 1 + how_many(people - 1, (running[low] - drawn) / (total - drawn), rng)

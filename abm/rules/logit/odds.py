@@ -15,6 +15,7 @@ from abm.state.loads import Loads
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.formulas.evaluation import evaluate
 from equilibrium.kernels import inner_kernel, kernel
+from equilibrium.network.routes import unsigned
 
 OUT_OF_REACH = 7.0
 """A route that exp(−this) of a cohort's revisers would take, all told, is not shortlisted."""
@@ -138,8 +139,8 @@ def route_costs(loads: Loads, odds: Odds, route: int) -> tuple[float, float]:
     """For those who are on it, and for one who joins. Having no plan is worse than any."""
     first, last = loads.routes.start[route], loads.routes.start[route + 1]
     net = joining = -loads.bonus[route] / odds.temperature if last > first else math.inf
-    for position in range(first, last):
-        element = loads.routes.elements[position]
+    for position in range(unsigned(first), unsigned(last)):
+        element = unsigned(loads.routes.elements[position])
         net, joining = net + odds.costs[element], joining + odds.joining[element]
     return net, joining
 
@@ -245,8 +246,8 @@ def _mark(loads: Loads, odds: Odds, route: int, held: bool) -> None:
 def _cost_from_marked(loads: Loads, odds: Odds, option: int) -> float:
     first, last = loads.routes.start[option], loads.routes.start[option + 1]
     cost = -loads.bonus[option] / odds.temperature if last > first else math.inf
-    for position in range(first, last):
-        element = loads.routes.elements[position]
+    for position in range(unsigned(first), unsigned(last)):
+        element = unsigned(loads.routes.elements[position])
         each = odds.costs[element] if odds.held[element] else odds.joining[element]
         cost += _checked(loads, element, each, 1)
     return cost

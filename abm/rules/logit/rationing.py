@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.rules.logit.draws import Request, how_many
-from abm.state.loads import Loads, gate_of
 from equilibrium.arrays import Floats, Ints
 from equilibrium.kernels import inner_kernel, kernel
+from equilibrium.network.routes import RouteSet
 
 SWEEPS = 30
 NEXT_TO_NONE = 1e-12
@@ -29,12 +29,14 @@ class Claims(NamedTuple):
 
 
 @kernel
-def ration(loads: Loads, requests: list[Request], rng: np.random.Generator) -> tuple[Ints, Claims]:
-    """How many of each request get through, and which gates refuse the others."""
-    claims, people = _claims(loads, requests), np.empty(len(requests), np.int64)
+def ration(
+    unused: Floats, requests: list[Request], claims: Claims, rng: np.random.Generator
+) -> Ints:
+    """How many of each request get through. `claims` then say which gates refused the others."""
+    people = np.empty(len(requests), np.int64)
     for index, request in enumerate(requests):
         people[index] = request.people
-    chances = _chances(loads, claims, people)
+    chances = _chances(unused, claims, people)
     backward = rng.random() < 0.5  # so that two gates in the way share the refusals
     for turn in range(len(chances)):
         gate = len(chances) - 1 - turn if backward else turn
@@ -47,66 +49,59 @@ def ration(loads: Loads, requests: list[Request], rng: np.random.Generator) -> t
     while over:  # whoever is turned away keeps a place that another may have counted on
         over = False
         for gate in range(len(chances)):
-            asked, places = _demand(loads, claims, people, gate)
+            asked, places = _demand(unused, claims, people, gate)
             if asked > max(places, 0):
                 _turn_away(claims, people, gate, min(1 - places / asked, 1.0), rng.random())
                 over = True
-    return people, claims
+    return people
 
 
 @kernel
-def _claims(loads: Loads, requests: list[Request]) -> Claims:
-    n_gates = len(loads.places)
+def list_claims(routes: RouteSet, first_gate: int, n_gates: int, requests: list[Request]) -> Claims:
+    """`first_gate` is the element that stands for gate 0."""
     start, change = np.zeros(n_gates + 2, np.int64), np.zeros(n_gates, np.int64)
-    none = np.empty(0, np.int64)
-    _list_claims(loads, requests, Claims(start[2:], none, none, none), change)
+    found = [(0, 0, 0)][:0]
+    for request in range(len(requests)):
+        source, target = requests[request][:2]
+        given_up, taken = gates_on(routes, first_gate, source), gates_on(routes, first_gate, target)
+        for position in given_up:
+            change[routes.elements[position] - first_gate] -= 1
+        for position in taken:
+            change[routes.elements[position] - first_gate] += 1
+        for positions in (given_up, taken):
+            for position in positions:
+                gate = routes.elements[position] - first_gate
+                if change[gate]:
+                    found.append((gate, request, change[gate]))
+                    start[gate + 2], change[gate] = start[gate + 2] + 1, 0
     for gate in range(n_gates):
         start[gate + 2] += start[gate + 1]
-    n = start[-1]
-    columns = np.empty(n, np.int64), np.empty(n, np.int64), np.zeros(n, np.int64)
-    _list_claims(loads, requests, Claims(start[1:], *columns), change)
-    return Claims(start[:-1], *columns)
-
-
-@kernel
-def _list_claims(loads: Loads, requests: list[Request], claims: Claims, change: Ints) -> None:
-    """Write each claim at its gate's `start`, and move that on. With no room, only count them."""
-    for request in range(len(requests)):
-        ends = requests[request].source, requests[request].target
-        for position in gates_on(loads, ends[0]):
-            change[gate_of(loads, loads.routes.elements[position])] -= 1
-        for position in gates_on(loads, ends[1]):
-            change[gate_of(loads, loads.routes.elements[position])] += 1
-        for route in ends:
-            for position in gates_on(loads, route):
-                gate = gate_of(loads, loads.routes.elements[position])
-                if change[gate] and len(claims.request):
-                    claims.request[claims.start[gate]] = request
-                    claims.places[claims.start[gate]] = change[gate]
-                claims.start[gate] += change[gate] != 0
-                change[gate] = 0
+    asking, places = np.empty(len(found), np.int64), np.empty(len(found), np.int64)
+    for gate, request, count in found:
+        asking[start[gate + 1]], places[start[gate + 1]] = request, count
+        start[gate + 1] += 1
+    return Claims(start[:-1], asking, places, np.zeros(len(found), np.int64))
 
 
 @inner_kernel
-def gates_on(loads: Loads, route: int) -> range:
+def gates_on(routes: RouteSet, first_gate: int, route: int) -> range:
     """The positions of a route's gates, which come last among its elements."""
-    start, elements = loads.routes.start, loads.routes.elements
-    first = start[route + 1]
-    while first > start[route] and gate_of(loads, elements[first - 1]) >= 0:
+    first = routes.start[route + 1]
+    while first > routes.start[route] and routes.elements[first - 1] >= first_gate:
         first -= 1
-    return range(first, start[route + 1])
+    return range(first, routes.start[route + 1])
 
 
 @kernel
-def _chances(loads: Loads, claims: Claims, people: Ints) -> Floats:
+def _chances(unused: Floats, claims: Claims, people: Ints) -> Floats:
     """Each gate's chance of admitting, such that on average none is over and none wastes places."""
-    chances, passing = np.ones(len(loads.places)), np.empty(len(people))
+    chances, passing = np.ones(len(unused)), np.empty(len(people))
     for request in range(len(people)):
         passing[request] = people[request]
     for _ in range(SWEEPS):
         settled = True
         for gate, chance in enumerate(chances):
-            asked, places = _demand(loads, claims, passing, gate)
+            asked, places = _demand(unused, claims, passing, gate)
             chances[gate] = min(max(chance * places / asked, NEXT_TO_NONE), 1.0) if asked else 1.0
             factor = chances[gate] / chance
             settled &= abs(factor - 1) * asked < 0.1
@@ -118,10 +113,11 @@ def _chances(loads: Loads, claims: Claims, people: Ints) -> Floats:
 
 
 @inner_kernel
-def _demand(loads: Loads, claims: Claims, people: Floats | Ints, gate: int) -> tuple[float, float]:
+def _demand(
+    unused: Floats, claims: Claims, people: Floats | Ints, gate: int
+) -> tuple[float, float]:
     """The places that are asked for at a gate, and those that it has to give."""
-    asked = 0.0
-    places = loads.places[gate] - loads.volumes[len(loads.total) - len(loads.places) + gate]
+    asked, places = 0.0, unused[gate]
     for entry in range(claims.start[gate], claims.start[gate + 1]):
         taken = claims.places[entry] * people[claims.request[entry]]
         asked, places = asked + max(taken, 0), places - min(taken, 0)
