@@ -32,7 +32,7 @@ FEWEST_BLOCKS, MOST_BLOCKS = 8, 48
 SLACK_WHEN_SETTLED, SLACK_IN_PASSING = 0.01, 3.0
 """In temperatures, what a detour must gain. Chance, or a passing rush, should add none."""
 PATIENCE = 200
-A_FEW, ROUNDS_TO_ADAPT = 3, 8
+A_FEW, ROUNDS_TO_ADAPT = 3, 4
 """After a route is found for more than a few people, the mean begins again so many rounds later."""
 
 
@@ -64,7 +64,7 @@ class RunningAverage:
             self.sizes[-1] += 1
             self._widened(len(flows))[-1] += flows
             self.by_gate[-1] += loads.prices, loads.admitted, loads.refused
-        if now % max(4, 2 ** now.bit_length() // 16) == 0:
+        if now % max(4, 2 ** (now // 3).bit_length() // 8) == 0:
             self._review(state, now)
 
     def mean(self, state: State) -> Pattern:
@@ -97,7 +97,7 @@ class RunningAverage:
             if doubt <= ROUGHLY_KNOWN:
                 pattern, slack = self.mean(state), SLACK_WHEN_SETTLED
             else:
-                patience = PATIENCE if self.half < 0 else self.half - 2 * ROUNDS_TO_ADAPT
+                patience = PATIENCE if self.half < 0 else self.half - 4 * ROUNDS_TO_ADAPT
                 pattern, slack = state.pattern(), SLACK_IN_PASSING if now > patience else math.inf
             if find_missing_routes(state, pattern, slack, self.priced) > A_FEW:
                 self._drop(len(self.sizes))

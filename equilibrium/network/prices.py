@@ -33,9 +33,9 @@ def with_ban_prices(
     while len(bans):
         found = search(costs) if search else best_routes(network, costs, least - rounding)[1]
         tempting = tempting.join(found.take(found.sums(costs) < least[found.cohort]))
-        crossings = network.crossings(tempting)[:, bans].toarray()
+        crossings = tempting.counts(elements, network.n_elements)
         prices = _least_cover(crossings, least[tempting.cohort] - tempting.sums(free))
-        if np.allclose(prices, costs[elements], rtol=0, atol=100 * rounding):
+        if not (np.abs(prices - costs[elements]) > 100 * rounding).any():
             break
         costs[elements] = prices
     return costs[network.n_terms :]

@@ -52,6 +52,14 @@ class RouteSet(NamedTuple):
         entries = np.ones(len(self.elements)), self.elements.copy(), self.start.copy()
         return sparse.csr_array(entries, shape=(self.size, n_elements))
 
+    def counts(self, few: Ints, n_elements: int) -> Floats:
+        """Those columns of the `incidence`, as a dense array. Far quicker where routes are few."""
+        column, counts = np.full(n_elements, len(few)), np.zeros((self.size, len(few) + 1))
+        column[few] = np.arange(len(few))
+        rows = np.repeat(np.arange(self.size), np.diff(self.start))
+        np.add.at(counts, (rows, column[self.elements]), 1.0)
+        return counts[:, :-1]
+
     def take(self, which: Ints | Flags) -> RouteSet:
         chosen = np.arange(self.size)[which]
         start = offsets(np.diff(self.start)[chosen])

@@ -9,6 +9,7 @@ import numpy as np
 
 from equilibrium.arrays import Floats
 from equilibrium.kernels import inner_kernel
+from equilibrium.network.routes import unsigned
 
 
 class Request(NamedTuple):
@@ -52,11 +53,11 @@ def first_drawn(
     `running` sums the weights. It leaps to that slot, so the many that nobody draws cost nothing.
     """
     start, total = running[low - 1] if low else 0.0, running[high - 1]
-    drawn, high = start + (total - start) * least_uniform(people, rng), high - 1
-    while low < high:
-        middle = (low + high) // 2
-        passed = running[middle] <= drawn and running[middle] < total
-        low, high = (middle + 1, high) if passed else (low, middle)
+    drawn, slots = start + (total - start) * least_uniform(people, rng), high - low
+    drawn = drawn if drawn < total else start  # by rounding
+    while slots > 1:  # a search without branches, which no processor could foresee
+        low += (running[unsigned(low + slots // 2 - 1)] <= drawn) * (slots // 2)
+        slots -= slots // 2
     if people == 1 or running[low] == total:
         return low, people
     return low, 1 + how_many(people - 1, (running[low] - drawn) / (total - drawn), rng)
