@@ -45,7 +45,7 @@ class NoisyQueue(FirstCome):
         rise = np.maximum(np.minimum(rise, loads.forgone), change)
         fall = np.where(filling, 1.0, GROWTH) * self.leap
         fall = np.minimum(fall, -DAMPING * temperature / (spare + 1))
-        self.leap = np.select([rising, falling], [rise, fall], 0.0)
+        self.leap = np.where(rising, rise, np.where(falling, fall, 0.0))
         self.was_unused = state.unused
         change = np.where(rising | falling, self.leap, change)
         loads.prices[:] = np.maximum(loads.prices + change, 0.0)

@@ -86,7 +86,7 @@ class RunningAverage:
         """The standard errors of the `mean`, given rounds enough, and whether they are small."""
         if not self._has_errors:
             return None, False
-        means, errors, doubt = self._estimate(state)
+        means, errors, doubt = _estimate(self.sizes, self._counts(state), state.movers)
         table = name_counts(state.network, mean=means, standard_error=errors)
         return table.assign(rounds=int(self.sizes.sum())), doubt <= SETTLED
 
@@ -106,22 +106,18 @@ class RunningAverage:
 
     def _drop_approach(self, state: State) -> float:
         """Leave out early blocks that do more harm than good. Returns the doubt that is left."""
-        doubt, early = self._estimate(state)[2], len(self.sizes) // 3
+        counts, movers = self._counts(state), state.movers
+        doubt, early = _estimate(self.sizes, counts, movers)[2], len(self.sizes) // 3
         while self.half < 0 and doubt > 1 and len(self.sizes) - early >= FEWEST_BLOCKS:
-            later = self._estimate(state, early)[2]
+            later = _estimate(self.sizes[early:], counts[early:], movers)[2]
             if later > doubt * CLEARLY_LESS:
                 break
             self._drop(early)
-            doubt, early = later, len(self.sizes) // 3
+            doubt, counts, early = later, counts[early:], len(self.sizes) // 3
         return doubt
 
-    def _estimate(self, state: State, first: int = 0) -> tuple[Floats, Floats, float]:
-        """Each count's mean and error, and the largest multiple that one is of what would do."""
-        sizes, counts = self.sizes[first:], self._summed(state)[first:] @ counted_in(state)
-        means = counts.sum(axis=0) / sizes.sum()
-        errors = standard_errors(counts / sizes[:, None], sizes)
-        enough = np.minimum(SHARE_OF_MOVERS * state.movers, SHARE_OF_SPREAD * np.sqrt(means))
-        return means, errors, float((errors / np.maximum(enough, PEOPLE)).max())
+    def _counts(self, state: State) -> Floats:
+        return self._summed(state) @ counted_in(state)
 
     @property
     def _has_errors(self) -> bool:
@@ -160,6 +156,14 @@ class RunningAverage:
     @property
     def _sums(self) -> tuple[Floats, Floats, Floats]:
         return self.sizes, self.by_flow, self.by_gate
+
+
+def _estimate(sizes: Floats, counts: Floats, movers: int) -> tuple[Floats, Floats, float]:
+    """Each count's mean and error, and the largest multiple that one is of what would do."""
+    means = counts.sum(axis=0) / sizes.sum()
+    errors = standard_errors(counts / sizes[:, None], sizes)
+    enough = np.minimum(SHARE_OF_MOVERS * movers, SHARE_OF_SPREAD * np.sqrt(means))
+    return means, errors, float((errors / np.maximum(enough, PEOPLE)).max())
 
 
 def _flows_now(state: State) -> Floats:

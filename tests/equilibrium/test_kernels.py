@@ -106,6 +106,7 @@ def test_a_call_that_python_cannot_finish_is_undone_and_compiled(monkeypatch):
         (refugenet.simulate, "two-classes", {}),
         (refugenet.simulate, "two-countries-quota", {"follow": 2}),
         (refugenet.simulate, "transit", {"rule": "logit", "temperature": 20, "rounds": 20}),
+        (refugenet.simulate, "two-classes", {"rule": "logit", "temperature": 0.5, "rounds": 3}),
         (refugenet.simulate, "announced-closure", {"rounds": 5}),
     ],
 )

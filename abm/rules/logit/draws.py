@@ -48,9 +48,10 @@ def least_uniform(count: int, rng: np.random.Generator) -> float:
 def first_drawn(
     people: int, running: Floats, low: int, high: int, rng: np.random.Generator
 ) -> tuple[int, int]:
-    """Of a multinomial over the slots from `low` up to `high`, the first that anyone draws, and how many do.
+    """The first slot from `low` up to `high` that anyone draws, and how many of the people do.
 
-    `running` sums the weights. It leaps to that slot, so the many that nobody draws cost nothing.
+    `running` sums the slots' weights. Called again for the others and the later slots, this gives
+    a multinomial in which the many slots that nobody draws cost nothing.
     """
     start, total = running[low - 1] if low else 0.0, running[high - 1]
     drawn, slots = start + (total - start) * least_uniform(people, rng), high - low

@@ -48,6 +48,28 @@ def test_batches_of_many_take_the_paths_of_mesas_agents(gate):
     assert mesa.std(axis=0).sum() == pytest.approx(batched.std(axis=0).sum(), rel=0.3, abs=3)
 
 
+@pytest.mark.parametrize("weight", [0.25, 0.8])
+def test_people_whose_own_weight_matters_settle_and_move_as_mesas_agents_do(weight):
+    """A weight in temperatures, on each side of `HEAVY`. The best road is full."""
+    slope, costs = weight * LOGIT["temperature"], [0, *range(400, 1100, 100)]
+    scenario = Scenario(
+        locations=[{"id": "home", "population": 80}, {"id": "haven", "utility": 0}],
+        links=[
+            {"id": f"road{n}", "from": "home", "to": "haven", "cost": f"{cost / 4} + {slope}*f"}
+            for n, cost in enumerate(costs)
+        ],
+        gates=[{"id": "gate", "links": ["road0"], "limit": 14}],
+    )
+
+    def means(engine):
+        run = simulate(scenario, rounds=600, gate="first-come", engine=engine, **LOGIT)
+        return run.links["flow"].tolist(), run.history.rounds["moves"][300:].mean()
+
+    (flows, moves), (due_flows, due_moves) = means("compiled"), means("mesa")
+    assert flows == pytest.approx(due_flows, abs=0.4)
+    assert moves == pytest.approx(due_moves, rel=0.04)
+
+
 @pytest.mark.parametrize("slope", [0, 1e-3])
 def test_a_large_crowd_varies_as_much_as_one_that_revises_singly(slope):
     """One at a time, the variance is 1 / (1 / (N/4) + slope / T), with half on each route."""
