@@ -50,23 +50,25 @@ def test_batches_of_many_take_the_paths_of_mesas_agents(gate):
 
 @pytest.mark.parametrize("weight", [0.25, 0.8])
 def test_people_whose_own_weight_matters_settle_and_move_as_mesas_agents_do(weight):
-    """A weight in temperatures, on each side of `HEAVY`. The best road is full."""
-    slope, costs = weight * LOGIT["temperature"], [0, *range(400, 1100, 100)]
+    """A weight in temperatures, on each side of `HEAVY`. Each town's best road is full."""
+    slope, towns = weight * LOGIT["temperature"], [f"town{n}" for n in range(12)]
     scenario = Scenario(
-        locations=[{"id": "home", "population": 80}, {"id": "haven", "utility": 0}],
+        locations=[{"id": "haven", "utility": 0}, *({"id": t, "population": 12} for t in towns)],
         links=[
-            {"id": f"road{n}", "from": "home", "to": "haven", "cost": f"{cost / 4} + {slope}*f"}
-            for n, cost in enumerate(costs)
+            {"id": f"{town}-{road}", "from": town, "to": "haven", "cost": f"{cost} + {slope}*f"}
+            for town in towns
+            for road, cost in (("best", 0), ("east", 400), ("west", 420))
         ],
-        gates=[{"id": "gate", "links": ["road0"], "limit": 14}],
+        gates=[{"id": town, "links": [f"{town}-best"], "limit": 2} for town in towns],
     )
 
     def means(engine):
-        run = simulate(scenario, rounds=600, gate="first-come", engine=engine, **LOGIT)
-        return run.links["flow"].tolist(), run.history.rounds["moves"][300:].mean()
+        run = simulate(scenario, rounds=300, gate="first-come", engine=engine, **LOGIT)
+        by_road = run.links["flow"].to_numpy().reshape(-1, 3).mean(axis=0)
+        return by_road.tolist(), run.history.rounds["moves"][50:].mean()
 
     (flows, moves), (due_flows, due_moves) = means("compiled"), means("mesa")
-    assert flows == pytest.approx(due_flows, abs=0.4)
+    assert flows == pytest.approx(due_flows, abs=0.15)
     assert moves == pytest.approx(due_moves, rel=0.04)
 
 
