@@ -7,12 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.gates.admission import admits
 from abm.rules.logit.draws import Request, first_drawn, how_many
 from abm.rules.logit.odds import Odds, accumulate_weights, costs_from, loss_by_taking, route_costs
 from abm.rules.logit.rationing import gates_on, list_claims, ration
 from abm.state.loads import Loads, gate_of, move
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.kernels import inner_kernel, kernel
+
+TRIES = 5
+"""After so many refusals, people choose among the routes that have room. On a calendar they would
+otherwise try a full border in one period after another."""
 
 
 class Refusal(NamedTuple):
@@ -34,7 +39,7 @@ def ask_at_gates(
 ) -> None:
     """A gate counts a refusal only of a first choice, as it does with Mesa's agents."""
     refusals = [Refusal(0, 0, 0, 0, 0)][:0]
-    first_gate, unused = -gate_of(loads, 0), np.empty(len(loads.places))
+    first_gate, unused, tries = -gate_of(loads, 0), np.empty(len(loads.places)), 0
     while len(requests):
         for gate in range(len(unused)):
             unused[gate] = loads.places[gate] - loads.volumes[first_gate + gate]
@@ -59,7 +64,8 @@ def ask_at_gates(
                 refused.append(Request(source, target, claims.refused[entry], len(refusals) - 1))
         if not len(refused):
             return
-        requests = _choose_again(loads, odds, heavy, refused, refusals, rng)
+        tries += 1
+        requests = _choose_again(loads, odds, heavy, refused, refusals, tries >= TRIES, rng)
 
 
 @kernel
@@ -69,22 +75,25 @@ def _choose_again(
     heavy: Flags,
     refused: list[Request],
     refusals: list[Refusal],
+    only_with_room: bool,
     rng: np.random.Generator,
 ) -> list[Request]:
     """In a light cohort, all who have the same gates in their way share one set of weights."""
-    requests, room, least = refused[:0], np.empty(len(loads.options)), math.inf
+    requests, weights, least = refused[:0], np.empty(len(loads.options)), math.inf
     seen_from = met = -1  # the route and the refusal that the weights in hand are for
     for source, _, people, refusal in refused:
         cohort = loads.routes.cohort[source]
         first, last = loads.option_start[cohort], loads.option_start[cohort + 1]
-        options, running = loads.options[first:last], room[first:last]
+        options, running = loads.options[first:last], weights[first:last]
         net, joining = route_costs(loads, odds, source)
-        alike = joining >= net and not heavy[cohort]
+        alike = joining >= net and not (heavy[cohort] or only_with_room)
         viewpoint = odds.no_plan[cohort] if alike else source
         if viewpoint != seen_from or not _same_gates(refusal, met, refusals):
             seen_from, met, earlier = viewpoint, refusal, refusal
             costs_from(loads, odds, viewpoint, options, running)
-            while earlier >= 0:
+            if only_with_room:
+                _close_full(loads, source, options, running)
+            while earlier >= 0 and not only_with_room:
                 gate, held, earlier = refusals[earlier][:3]
                 _close(loads, gate, held, options, running)
             least = accumulate_weights(running)
@@ -107,6 +116,13 @@ def _choose_again(
 def _close(loads: Loads, gate: int, held: int, options: Ints, costs: Floats) -> None:
     for index, option in enumerate(options):
         if _places_at(loads, gate, option) > held:
+            costs[index] = math.inf
+
+
+@inner_kernel
+def _close_full(loads: Loads, source: int, options: Ints, costs: Floats) -> None:
+    for index, option in enumerate(options):
+        if not admits(loads, source, option):
             costs[index] = math.inf
 
 
