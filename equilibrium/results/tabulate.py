@@ -120,8 +120,11 @@ def location_table(
 ) -> pd.DataFrame:
     """The population and utility of each class, wherever it can settle."""
     term = network.costs.term[:, network.n_links :]
-    arcs = network.costs.arc[routes.elements[routes.elements < network.n_terms]]
-    destinations = arcs[arcs >= network.n_links] - network.n_links
+    is_settling = np.append(
+        network.costs.arc >= network.n_links, np.zeros(len(network.gates.limit), bool)
+    )
+    settling = routes.elements[is_settling.take(routes.elements)]
+    destinations = network.costs.arc[settling] - network.n_links
     populations = np.zeros(term.shape)
     np.add.at(populations, (network.cohorts.klass[routes.cohort], destinations), flows)
     places, classes = np.nonzero(term.T >= 0)

@@ -20,9 +20,14 @@ from equilibrium.solvers.steps.residual import residual
 
 SMALL = 300
 """Up to this many routes, steps cost next to nothing."""
+QUICK_TO_SWEEP = 5_000
+LAST_DIGITS = 1e-14
 MOST_ITERATIONS = 3_000
 TURNS = 3
 WARM_SWEEPS = 32
+NEARLY_BEST = 3
+"""An empty route is kept if it loses less than this many times what the new ones gain on average.
+Else people could not return to it until the next search, and steps would zigzag."""
 
 
 def solve_auto(network: Network, settings: Settings, start: Solution | None = None) -> Solution:
@@ -67,7 +72,7 @@ class _Search:
         self.best, self.least_residual = pattern, residual(pattern)
         self.latest = pattern
         self.most_iterations = settings.max_iterations or MOST_ITERATIONS
-        # A small problem gets a few steps more, which settle the last digits of flows and prices.
+        # On flat costs a gap that only just passes leaves flows far off, so a few steps follow.
         self.spare_steps = 2 if settings.polish else 0
 
     def follow(self, method: Equilibration | Newton, patience: int) -> None:
@@ -91,11 +96,18 @@ class _Search:
             return False
         if self.least_residual > self.settings.tol:
             return True
-        if self.best.routes.size <= SMALL and self.spare_steps and self.least_residual > 1e-14:
+        if self.spare_steps and self.least_residual > self._worth_reaching():
             self.spare_steps -= 1
             return True
         final = _within_limits(self.best)
         return not (final.feasible and final.gap <= self.settings.tol)
+
+    def _worth_reaching(self) -> float:
+        """Under logit the residual is linear in the flows' error, so it need go no lower."""
+        size, settings = self.best.routes.size, self.settings
+        if settings.temperature:
+            return LAST_DIGITS if size <= SMALL else settings.tol
+        return LAST_DIGITS if size <= QUICK_TO_SWEEP else settings.tol / 10
 
     def why_stopped(self) -> str:
         if self.iterations >= self.most_iterations:
@@ -107,12 +119,14 @@ class _Search:
 
 
 def _with_better_routes(pattern: Pattern) -> Pattern:
-    found = pattern.better_routes[1]
+    least, found = pattern.better_routes
     if not found.size:
         return pattern
-    kept = pattern
-    if pattern.routes.size > SMALL:
-        kept = pattern.only((pattern.flows > 0) | pattern.network.is_staying(pattern.routes))
+    kept, routes = pattern, pattern.routes
+    if routes.size > SMALL:
+        margin = NEARLY_BEST * (pattern.least_known - least)[found.cohort].mean()
+        is_near = pattern.net_costs < least[routes.cohort] + margin
+        kept = pattern.only((pattern.flows > 0) | is_near | pattern.network.is_staying(routes))
     widened = kept.with_routes(found)
     vars(widened).update(volumes=pattern.volumes, costs=pattern.costs)  # nobody has moved
     return widened

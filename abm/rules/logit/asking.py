@@ -104,7 +104,7 @@ def _choose_again(
         keeping = how_many(people, more / (running[-1] + more), rng)
         if keeping:
             requests.append(Request(source, source, keeping, refusal))
-        left, low = people - keeping, np.int64(0)
+        left, low = people - keeping, 0
         while left:
             slot, going = first_drawn(left, running, low, len(running), rng)
             requests.append(Request(source, options[slot], going, refusal))

@@ -122,10 +122,9 @@ def _first_choices(
             if not before + after:  # nothing is open to someone without a plan
                 continue
             early = how_many(people, before / (before + after), rng)
-            for left, low, high in (
-                (early, np.int64(0), end),
-                (people - early, own + 1, last - first),
-            ):
+            for side in range(2):
+                left = people - early if side else early
+                low, high = (own + 1, last - first) if side else (0, end)
                 while left:
                     slot, going = first_drawn(left, running, low, high, rng)
                     requests.append(Request(route, routes[slot], going, -1))

@@ -29,7 +29,7 @@ def search_each_destination(
     origin visits no place that leads only to worse.
     """
     n_places, n_links, prices = len(graph.through), len(graph.tail), costs[plan.n_terms :]
-    tree, state = new_tree(n_places), new_exploration(n_places, n_links)
+    tree, state = new_tree(graph), new_exploration(n_places, n_links)
     settling, longest = np.empty(n_places), n_places + len(gates.at_arc)
     owners, ends, elements = [np.int32(0)], [0], np.empty(4 * longest, np.int32)
     for block in range(len(plan.cohort_start) - 1):

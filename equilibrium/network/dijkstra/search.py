@@ -41,6 +41,10 @@ class Tree(NamedTuple):
     settles: Flags  # whether someone who arrives does best to settle
     ring: Ring  # the locations whose links are yet to be looked at
     heap: Heap
+    only_from: Ints  # where one link alone leads to a location, that link's tail; else −1
+    tails: Ints  # of the links, in the order of `graph.incoming`
+    weights: Floats  # their costs, in that order; infinite where the class may not go
+    weighed: Ints  # that class, or −1. A tree serves for one set of costs
 
 
 class _Journey(NamedTuple):
@@ -49,8 +53,6 @@ class _Journey(NamedTuple):
     klass: int
     origin: int
     destination: int
-    term: Ints  # of each arc
-    costs: Floats
     prices: Floats
     bound: float  # a cost that would improve on nothing
 
@@ -81,9 +83,17 @@ def _blocks(kind: Ints) -> tuple[Ints, Ints]:
 
 
 @kernel
-def new_tree(n: int) -> Tree:
-    first_link, settles = np.empty(n, np.int32), np.empty(n, np.bool_)
-    return Tree(np.empty(n), np.empty(n), first_link, settles, new_ring(n), new_heap(n))
+def new_tree(graph: Graph) -> Tree:
+    n, tails = len(graph.through), np.empty(len(graph.tail), np.int32)
+    for position, link in enumerate(graph.incoming):
+        tails[position] = graph.tail[link]
+    only_from = np.full(n, -1, np.int32)
+    for place in range(n):
+        if graph.in_start[place + 1] - graph.in_start[place] == 1:
+            only_from[place] = tails[graph.in_start[place]]
+    of_places = np.empty(n), np.empty(n), np.empty(n, np.int32), np.empty(n, np.bool_)
+    of_links = tails, np.empty(len(tails)), np.full(1, -1)
+    return Tree(*of_places, new_ring(n), new_heap(n), only_from, *of_links)
 
 
 @kernel
@@ -91,26 +101,35 @@ def search(
     graph: Graph, gates: Gates, plan: SearchPlan, costs: Floats, least: Floats, to_beat: Floats
 ) -> RouteSet:
     """Lower `least` to each cohort's best cost, and return each route that lowered it enough."""
-    n = len(graph.through)
-    tree = new_tree(n)
-    longest = n + len(gates.at_arc)
+    tree, longest = new_tree(graph), len(graph.through) + len(gates.at_arc)
     owners, ends, elements = [np.int32(0)], [0], np.empty(4 * longest, np.int32)
+    beaten = np.empty(len(plan.cohorts), np.int32)
     for block in range(len(plan.cohort_start) - 1):
         members = plan.cohorts[plan.cohort_start[block] : plan.cohort_start[block + 1]]
         for part in range(len(plan.destination_start) - 1):
             first, last = plan.destination_start[part], plan.destination_start[part + 1]
             grow(graph, gates, plan, costs, members, plan.destinations[first:last], least, tree)
-            for cohort in members:
-                cost = tree.leaving[plan.origin[cohort]]
-                if cost >= least[cohort]:
-                    continue
-                least[cohort] = cost
-                if cost < to_beat[cohort]:
-                    if ends[-1] + longest > len(elements):
-                        elements = np.concatenate((elements, elements))
-                    owners.append(cohort)
-                    ends.append(_trace(graph, gates, plan, tree, cohort, elements, ends[-1]))
+            for cohort in beaten[: _lower(plan, tree, members, least, to_beat, beaten)]:
+                if ends[-1] + longest > len(elements):
+                    elements = np.concatenate((elements, elements))
+                owners.append(cohort)
+                ends.append(_trace(graph, gates, plan, tree, cohort, elements, ends[-1]))
     return RouteSet(np.array(owners)[1:], np.array(ends), elements[: ends[-1]])
+
+
+@inner_kernel
+def _lower(
+    plan: SearchPlan, tree: Tree, cohorts: Ints, least: Floats, to_beat: Floats, beaten: Ints
+) -> int:
+    """Lower `least` to the tree's costs. Lists who gains enough in `beaten`, and counts them."""
+    count = 0
+    for cohort in cohorts:
+        cost = tree.leaving[plan.origin[cohort]]
+        if cost < least[cohort]:
+            least[cohort] = cost
+            if cost < to_beat[cohort]:
+                beaten[count], count = cohort, count + 1
+    return count
 
 
 @inner_kernel
@@ -135,7 +154,12 @@ def grow(
     bound = -np.inf
     for cohort in cohorts:
         bound = max(bound, least[cohort])
-    journey = _Journey(klass, origin, destinations[0], term, costs, prices, bound)
+    journey = _Journey(klass, origin, destinations[0], prices, bound)
+    if tree.weighed[0] != klass:
+        tree.weighed[0] = klass
+        for position, link in enumerate(graph.incoming):
+            own = term[unsigned(link)]
+            tree.weights[position] = max(costs[unsigned(own)], 0.0) if own >= 0 else np.inf
     for place in range(len(tree.onward)):
         tree.onward[place], tree.leaving[place] = np.inf, np.inf
     front, size = 0, 0
@@ -172,21 +196,18 @@ def _look_behind(
     graph: Graph, gates: Gates, journey: _Journey, tree: Tree, place: int, front: int, size: int
 ) -> int:
     """Lower the costs of the locations with a link to `place`, and queue them. Returns the size."""
-    klass, origin, end, term, costs, prices, bound = journey
+    klass, origin, end, prices, bound = journey
     head = unsigned(place)
-    for position in range(graph.in_start[head], graph.in_start[head + 1]):
-        link = unsigned(graph.incoming[unsigned(position)])
-        if term[link] < 0:
-            continue
-        tail = unsigned(graph.tail[link])
-        cost = tree.onward[head] + max(costs[unsigned(term[link])], 0.0)
+    onward = tree.onward[head]
+    for position in range(unsigned(graph.in_start[head]), unsigned(graph.in_start[head + 1])):
+        tail, cost = unsigned(tree.tails[position]), onward + tree.weights[position]
         if len(prices) and cost < tree.leaving[tail]:
-            cost += price_at(gates, prices, link, klass, origin, end)
+            cost += price_at(gates, prices, graph.incoming[position], klass, origin, end)
         if cost < tree.leaving[tail]:
-            tree.leaving[tail], tree.first_link[tail] = cost, link
+            tree.leaving[tail], tree.first_link[tail] = cost, graph.incoming[position]
             if graph.through[tail] and cost < tree.onward[tail]:
                 tree.onward[tail], tree.settles[tail] = cost, False
-                if cost < bound:
+                if cost < bound and tree.only_from[tail] != place:  # nothing is behind a dead end
                     size = enqueue(tree.ring, front, size, tail)
     return size
 
@@ -205,10 +226,10 @@ def _trace(
     graph: Graph, gates: Gates, plan: SearchPlan, tree: Tree, cohort: int, out: Ints, start: int
 ) -> int:
     """Write a cohort's route in the tree to `out` from `start` on, and return where it ends."""
-    place, settled = plan.origin[cohort], start
+    place, settled = unsigned(plan.origin[cohort]), start
     while settled == start or not tree.settles[place]:
-        out[settled] = tree.first_link[place]
-        place, settled = graph.head[out[settled]], settled + 1
+        link = out[settled] = tree.first_link[place]
+        place, settled = unsigned(graph.head[unsigned(link)]), settled + 1
     return spell_out(graph, gates, plan, cohort, out, start, settled)
 
 
@@ -219,10 +240,10 @@ def spell_out(
     """Turn the links `out[start:settled]` into a route's elements, and return where they end."""
     klass, origin, place = plan.klass[cohort], plan.origin[cohort], graph.head[out[settled - 1]]
     out[settled] = len(graph.tail) + place
-    end = settled + 1
+    end, term = settled + 1, plan.term[klass]
     for step in range(start, settled + 1):
-        arc = out[step]
-        out[step] = plan.term[klass, arc]
+        arc = unsigned(out[step])
+        out[step] = term[arc]
         for position in range(gates.arc_start[arc], gates.arc_start[arc + 1]):
             if counts(gates, gates.at_arc[position], klass, origin, place):
                 out[end], end = plan.n_terms + gates.at_arc[position], end + 1

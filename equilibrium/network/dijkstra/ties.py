@@ -57,9 +57,7 @@ def routes_within(
 def _all_routes(
     graph: Graph, gates: Gates, plan: SearchPlan, costs: Floats, at_most: Floats, walk: _Walk
 ) -> RouteSet:
-    n = len(graph.through)
-    tree = new_tree(n)
-    longest = n + len(gates.at_arc)
+    tree, longest = new_tree(graph), len(graph.through) + len(gates.at_arc)
     owners, ends, elements = [np.int32(0)], [0], np.empty(4 * longest, np.int32)
     for block in range(len(plan.cohort_start) - 1):
         members = plan.cohorts[plan.cohort_start[block] : plan.cohort_start[block + 1]]

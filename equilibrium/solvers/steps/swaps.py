@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from equilibrium.arrays import Floats, Ints
-from equilibrium.kernels import kernel
+from equilibrium.kernels import inner_kernel, kernel
 from equilibrium.network.routes import RouteSet, unsigned
 
 
@@ -51,13 +51,27 @@ def find_swaps(routes: RouteSet, weights: Floats, n_cohorts: int, n_elements: in
     )
     net, end = np.zeros(n_elements), 0
     for swap in range(len(others)):
-        for route, sign in ((others[swap], 1.0), (bases[swap], -1.0)):
-            for element in routes.elements[routes.start[route] : routes.start[route + 1]]:
-                net[unsigned(element)] += sign
-        for route in (others[swap], bases[swap]):
-            for element in routes.elements[routes.start[route] : routes.start[route + 1]]:
-                if net[unsigned(element)] != 0.0:
+        parts = _between_common_ends(routes, others[swap], bases[swap])
+        for side in range(2):
+            for position in parts[side]:
+                net[unsigned(routes.elements[np.uint64(position)])] += 1 - 2 * side
+        for positions in parts:
+            for position in positions:
+                element = unsigned(routes.elements[np.uint64(position)])
+                if net[element] != 0.0:
                     elements[end], change[end], end = element, net[element], end + 1
                     net[element] = 0.0
         start[swap + 1] = end
     return Swaps(others, bases, start, elements[:end], change[:end])
+
+
+@inner_kernel
+def _between_common_ends(routes: RouteSet, one: int, other: int) -> tuple[range, range]:
+    """The positions of each route's elements, without those that both begin or end with."""
+    a, a_end = routes.start[one], routes.start[one + 1]
+    b, b_end = routes.start[other], routes.start[other + 1]
+    while a < a_end and b < b_end and routes.elements[a] == routes.elements[b]:
+        a, b = a + 1, b + 1
+    while a < a_end and b < b_end and routes.elements[a_end - 1] == routes.elements[b_end - 1]:
+        a_end, b_end = a_end - 1, b_end - 1
+    return range(a, a_end), range(b, b_end)
