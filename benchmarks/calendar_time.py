@@ -9,6 +9,7 @@ tables included. Clarabel's is its solve alone. Times are warm, and of the proce
 import argparse
 import resource
 import time
+from functools import partial
 
 import numpy as np
 from peers import clarabel, clarabel_calendar
@@ -17,13 +18,16 @@ from threadpoolctl import threadpool_limits
 import refugenet
 from equilibrium.calendar.layout import Calendar
 from equilibrium.calendar.unrolled import unroll
+from validation import judge
 
 CLASSES = {"families": 1.0, "singles": 0.8}  # and the effort that a link costs them
 PLACES_PER_COUNTRY = 5
 NEIGHBOURS = 3
 
 
-def region(places: int, weeks: int, people: int, seed: int) -> refugenet.Scenario:
+def region(
+    places: int, weeks: int, people: int, seed: int, shortest: int = 0
+) -> refugenet.Scenario:
     """Two-way roads, countries at war, and havens with a border and a quota. One border closes."""
     rng = np.random.default_rng(seed)
     where = rng.uniform(0, places**0.5, (places, 2))
@@ -56,7 +60,7 @@ def region(places: int, weeks: int, people: int, seed: int) -> refugenet.Scenari
         base, slope = 20 + 40 * apart[i, j], rng.uniform(1_000, 4_000) / usual
         cost = {klass: f"{base * effort:.2f} + {slope:.3g}*f" for klass, effort in CLASSES.items()}
         ends = {"id": f"a{i}_{j}", "from": f"n{i}", "to": f"n{j}"}
-        links.append(ends | {"cost": cost, "duration": round(apart[i, j])})
+        links.append(ends | {"cost": cost, "duration": max(round(apart[i, j]), shortest)})
     gates = []
     for c in havens:
         entries = [f"a{i}_{j}" for i, j in pairs if country[j] == c != country[i]]
@@ -118,6 +122,21 @@ def against_agents(seconds: float, result: refugenet.Result) -> None:
     )
 
 
+def under_logit(seed: int) -> None:
+    """Every link takes time, since logit refuses a circle that takes none."""
+    noisy = partial(refugenet.simulate, rule="logit", temperature=5)
+    for warm_up in (noisy, refugenet.simulate):
+        warm_up(region(15, 6, 10**5, seed, shortest=1))
+    for people in (20_000, 200_000):
+        scenario = region(15, 20, people, seed, shortest=1)
+        (taken, run), peer = timed(noisy, scenario), timed(refugenet.simulate, scenario)[0]
+        print(
+            f"logit, {people:,} people on 15 places and 20 weeks: {taken:.1f} s   ratio to best "
+            f"response {taken / peer:.1f}   {'validates' if judge([run]).passed else 'FAILS'}",
+            flush=True,
+        )
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seed", type=int, default=1)
@@ -130,6 +149,7 @@ if __name__ == "__main__":
     if arguments.only != "solver":
         refugenet.simulate(region(10, 6, 10**5, arguments.seed))
         against_agents(seconds, result)
+        under_logit(arguments.seed)
     if arguments.only != "agents":
         against_clarabel(seconds, result)
         longer = solved(1, 50, 208, 10**6, arguments.seed)[0]
