@@ -21,6 +21,7 @@ from equilibrium.solvers.steps.residual import residual
 SMALL = 300
 """Up to this many routes, steps cost next to nothing."""
 QUICK_TO_SWEEP = 5_000
+"""Without a temperature, they cost a few milliseconds up to this many."""
 LAST_DIGITS = 1e-14
 MOST_ITERATIONS = 3_000
 TURNS = 3
@@ -124,7 +125,7 @@ def _with_better_routes(pattern: Pattern) -> Pattern:
         return pattern
     kept, routes = pattern, pattern.routes
     if routes.size > SMALL:
-        margin = NEARLY_BEST * (pattern.least_known - least)[found.cohort].mean()
+        margin = NEARLY_BEST * (pattern.least_known[found.cohort] - least[found.cohort]).mean()
         is_near = pattern.net_costs < least[routes.cohort] + margin
         kept = pattern.only((pattern.flows > 0) | is_near | pattern.network.is_staying(routes))
     widened = kept.with_routes(found)

@@ -127,6 +127,20 @@ def test_people_with_a_place_keep_it_when_others_ask_in_the_same_batch():
     assert not ((routes.shift() == "road") & (routes != "road")).any(axis=None)
 
 
+def test_people_who_meet_one_full_gate_after_another_share_out_the_open_roads():
+    """Nine roads are each far better than the next, and full. The last two differ by T log 3."""
+    costs = [*range(0, 9000, 1000), 10_000, 10_000 + LOGIT["temperature"] * np.log(3)]
+    scenario = Scenario(
+        locations=[{"id": "home", "population": 100_090}, {"id": "haven", "utility": 0}],
+        links=[{"id": n, "from": "home", "to": "haven", "cost": c} for n, c in enumerate(costs)],
+        routes=[{"id": f"by {n}", "links": [n]} for n in range(len(costs))],
+        gates=[{"id": f"gate {n}", "links": [n], "limit": 10} for n in range(9)],
+    )
+    run = simulate(scenario, gate="first-come", rounds=80, **LOGIT)
+    assert most_over_a_limit(run) == 0
+    assert run.links["flow"].tolist() == pytest.approx([10] * 9 + [75_000, 25_000], rel=0.01)
+
+
 def test_a_flat_cost_that_turns_steep_is_not_overrun():
     scenario = crossing(1_000_000, cost="10 + max(0, f - 2000)", home="-5000")
     run = simulate(scenario, **LOGIT)
