@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -14,6 +15,7 @@ from equilibrium.calendar.plans import as_elements, split
 from equilibrium.calendar.unrolled import Unrolled
 from equilibrium.errors import ScenarioError
 from equilibrium.network.prices import with_ban_prices
+from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import (
     LIMIT_TOLERANCE,
     Loads,
@@ -22,15 +24,15 @@ from equilibrium.network.variational_inequality import (
 )
 
 
+@dataclass(frozen=True, eq=False)
 class Traffic(Loads):
     """Its `routes` are single moves."""
 
     network: Unrolled
+    routes: RouteSet = field(init=False)
 
-    def __init__(
-        self, network: Unrolled, flows: Floats, prices: Floats, temperature: float | None = None
-    ) -> None:
-        super().__init__(network, network.moves.steps, flows, prices, temperature)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "routes", self.network.moves.steps)
 
     @classmethod
     def of(cls, pattern: Pattern) -> Traffic:
