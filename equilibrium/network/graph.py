@@ -17,6 +17,8 @@ class Graph(NamedTuple):
     in_start: Ints
     incoming: Ints
     through: Flags
+    incoming_tail: Ints  # the tails of `incoming`
+    only_from: Ints  # where one link alone leads to a location, that link's tail; else −1
 
 
 class Cohorts(NamedTuple):
@@ -33,7 +35,10 @@ def build_graph(scenario: Statement) -> Graph:
     head = np.array([index[link.to] for link in scenario.links], np.int32)
     in_start = offsets(np.bincount(head, minlength=len(index)))
     through = np.array([location.through for location in scenario.locations])
-    return Graph(tail, head, in_start, np.argsort(head, kind="stable").astype(np.int32), through)
+    incoming = np.argsort(head, kind="stable").astype(np.int32)
+    only_from, is_only = np.full(len(index), -1, np.int32), np.diff(in_start)[head] == 1
+    only_from[head[is_only]] = tail[is_only]
+    return Graph(tail, head, in_start, incoming, through, tail[incoming], only_from)
 
 
 def build_cohorts(scenario: Statement) -> Cohorts:

@@ -41,9 +41,9 @@ def search_each_destination(
                 plan.destination_start[part] : plan.destination_start[part + 1]
             ]
             grow(graph, gates, plan, costs, members, places, bound, tree)
-            for link in range(n_links):
-                cost = max(costs[term[link]], 0.0) if term[link] >= 0 else np.inf
-                state.weights[link] = cost + price_at(gates, prices, link, klass, origin, places[0])
+            for position, link in enumerate(graph.incoming):
+                price = price_at(gates, prices, link, klass, origin, places[0])
+                state.weights[link] = tree.weights[position] + price
             for place in range(n_places):
                 state.ahead[place], settling[place] = tree.onward[place], np.inf
             for place in places:

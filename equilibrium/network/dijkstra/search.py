@@ -41,9 +41,7 @@ class Tree(NamedTuple):
     settles: Flags  # whether someone who arrives does best to settle
     ring: Ring  # the locations whose links are yet to be looked at
     heap: Heap
-    only_from: Ints  # where one link alone leads to a location, that link's tail; else −1
-    tails: Ints  # of the links, in the order of `graph.incoming`
-    weights: Floats  # their costs, in that order; infinite where the class may not go
+    weights: Floats  # the costs of `graph.incoming`; infinite where the class may not go
     weighed: Ints  # that class, or −1. A tree serves for one set of costs
 
 
@@ -84,16 +82,9 @@ def _blocks(kind: Ints) -> tuple[Ints, Ints]:
 
 @kernel
 def new_tree(graph: Graph) -> Tree:
-    n, tails = len(graph.through), np.empty(len(graph.tail), np.int32)
-    for position, link in enumerate(graph.incoming):
-        tails[position] = graph.tail[link]
-    only_from = np.full(n, -1, np.int32)
-    for place in range(n):
-        if graph.in_start[place + 1] - graph.in_start[place] == 1:
-            only_from[place] = tails[graph.in_start[place]]
+    n = len(graph.through)
     of_places = np.empty(n), np.empty(n), np.empty(n, np.int32), np.empty(n, np.bool_)
-    of_links = tails, np.empty(len(tails)), np.full(1, -1)
-    return Tree(*of_places, new_ring(n), new_heap(n), only_from, *of_links)
+    return Tree(*of_places, new_ring(n), new_heap(n), np.empty(len(graph.tail)), np.full(1, -1))
 
 
 @kernel
@@ -200,14 +191,14 @@ def _look_behind(
     head = unsigned(place)
     onward = tree.onward[head]
     for position in range(unsigned(graph.in_start[head]), unsigned(graph.in_start[head + 1])):
-        tail, cost = unsigned(tree.tails[position]), onward + tree.weights[position]
+        tail, cost = unsigned(graph.incoming_tail[position]), onward + tree.weights[position]
         if len(prices) and cost < tree.leaving[tail]:
             cost += price_at(gates, prices, graph.incoming[position], klass, origin, end)
         if cost < tree.leaving[tail]:
             tree.leaving[tail], tree.first_link[tail] = cost, graph.incoming[position]
             if graph.through[tail] and cost < tree.onward[tail]:
                 tree.onward[tail], tree.settles[tail] = cost, False
-                if cost < bound and tree.only_from[tail] != place:  # nothing is behind a dead end
+                if cost < bound and graph.only_from[tail] != place:  # a dead end leads nowhere
                     size = enqueue(tree.ring, front, size, tail)
     return size
 
