@@ -68,8 +68,9 @@ def sweep(
 
     shared = {key: value for key, value in settings.items() if key not in ("seed", "seeds")}
     named = whole if state == "after" else scenario
-    if store := runner.store(named.to_dict(), shared):
-        store.also_find(as_first_read(named).to_dict(), shared)
+    store = runner.store(named.to_dict(), shared)
+    if store and (first := as_first_read(named)) is not named:
+        store.also_find(first.to_dict(), shared)
     work = partial(perform, scenario, choices, used.temperature)
     done = dict(runner.run(work, jobs, store, is_sound=still_holds, has_users_code=used.custom))
     result = tabulate(whole, jobs, done, settings)
