@@ -64,6 +64,7 @@ class RunningAverage:
             self.sizes[-1] += 1
             self._widened(len(flows))[-1] += flows
             self.by_gate[-1] += loads.prices, loads.admitted, loads.refused
+        # Every 4 rounds up to the 96th, then half as often each time that the rounds double.
         if now % max(4, 2 ** (now // 3).bit_length() // 8) == 0:
             self._review(state, now)
 
