@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from equilibrium.formulas.evaluation import evaluate_all
-from equilibrium.network.variational_inequality import Pattern
+from equilibrium.formulas.program import evaluate_all
+from equilibrium.network.variational_inequality import RouteFlows
 
 FIRST_ROUND = 1 / 16
 """The part of the first rush that revises in the first round."""
@@ -56,13 +56,13 @@ def inertia(rounds_done: int) -> tuple[float, float]:
     return float(of_weight), float(np.interp(rounds_done, *INERTIA_OF_WAIT))
 
 
-def set_pace(pattern: Pattern, rounds_to_event: float) -> Pace:
+def set_pace(pattern: RouteFlows, rounds_to_event: float) -> Pace:
     first_share = FIRST_ROUND * _first_rush(pattern)
     ramp = min(-np.log(first_share) / np.log(GROWTH), LONGEST_RAMP, rounds_to_event / 3)
     return Pace(first_share, int(ramp))
 
 
-def _first_rush(pattern: Pattern) -> float:
+def _first_rush(pattern: RouteFlows) -> float:
     """Roughly the share of people who could take the route that looks best before it fills up."""
     network, routes = pattern.network, pattern.routes
     best = np.flatnonzero(pattern.net_costs == pattern.least_known[routes.cohort])

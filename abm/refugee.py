@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import mesa
 
-from abm.state.known_routes import KnownRoute
+from abm.state import KnownRoute
 from equilibrium.errors import ScenarioError, quoted
 
 

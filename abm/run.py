@@ -8,10 +8,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from abm.model import Migration
-from abm.record.checkpoint import refuse_other_file, restore, save, scenario_of
+from abm.checkpoint import refuse_other_file, restore, save, scenario_of
 from abm.rules import Choose
-from abm.settings import Settings
+from abm.settings import RunSettings
+from abm.simulation import Migration
 from equilibrium.scenario import Result, Scenario, ScenarioError, ScenarioWarning
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def simulate(
         raise ScenarioError("resuming needs the run's checkpoint: give its folder with --out")
     path = None if checkpoint is None else Path(checkpoint)
     scenario = scenario_of(path, scenario) if path and resume else scenario
-    settings = Settings.checked(
+    settings = RunSettings.checked(
         scenario,
         rule=rule,
         temperature=temperature,
@@ -94,9 +94,9 @@ def simulate(
     return model.result()
 
 
-def _new_model(scenario: Scenario, settings: Settings) -> Migration:
+def _new_model(scenario: Scenario, settings: RunSettings) -> Migration:
     if settings.engine == "compiled":
         return Migration(scenario, settings)
-    from abm.mesa_model import MigrationModel
+    from abm.model import MigrationModel
 
     return MigrationModel(scenario, **vars(settings))

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from abm.engines.base import Engine
-from abm.engines.compiled import CompiledEngine, PlanningEngine
+from abm.compiled.engine import CompiledEngine, PlanningEngine
+from abm.engine import Engine
 from abm.gates import POLICIES
 from abm.rules import RULES, Choose, Rule
 from equilibrium import limits
@@ -31,7 +31,7 @@ FEW_PEOPLE = 1_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class RunSettings:
     rule: str | Choose
     temperature: float | None = None
     rounds: int | None = None
@@ -66,12 +66,12 @@ class Settings:
             if timed and self.choice.replan and POLICIES[self.gate].priced and self.in_turns:
                 return PlanningEngine(self.choice.replan, self.follow, self.seed)
             return CompiledEngine(self.choice.revise, self.follow, self.seed)
-        from abm.engines.mesa_agents import MesaEngine
+        from abm.mesa_engine import MesaEngine
 
         return MesaEngine(model, self.agent_class, self.seed)
 
     @classmethod
-    def checked(cls, scenario: Scenario, **choices: Any) -> Settings:
+    def checked(cls, scenario: Scenario, **choices: Any) -> RunSettings:
         """The choices in plain types, with a rule and an engine picked. Raises `ScenarioError`."""
         if not isinstance(scenario, Scenario):
             raise ScenarioError(
@@ -86,7 +86,7 @@ class Settings:
         choices["agent_class"] = _subclass(choices.get("agent_class"))
         return cls(**choices)._for(scenario)
 
-    def _for(self, scenario: Scenario) -> Settings:
+    def _for(self, scenario: Scenario) -> RunSettings:
         if not callable(self.rule):
             _one_of("rule", self.rule, RULES)
         _one_of("gate policy", self.gate, POLICIES)

@@ -16,7 +16,7 @@ from peers import clarabel, clarabel_calendar
 from threadpoolctl import threadpool_limits
 
 import refugenet
-from equilibrium.calendar.layout import Calendar
+from equilibrium.calendar.states import Calendar
 from equilibrium.calendar.unrolled import unroll
 from validation import judge
 

@@ -10,7 +10,7 @@ from collections import Counter
 import abm
 from tests.everyday import everyday_scenario
 from validation import judge
-from validation.agreement.stretch import FLAT_COSTS, NOT_UNIQUE
+from validation.stretch import FLAT_COSTS, NOT_UNIQUE
 from validation.suite.controls import with_people_sent_home
 
 NOTES = {"held to another equilibrium": NOT_UNIQUE, "shown to be at rest": FLAT_COSTS}

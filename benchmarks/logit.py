@@ -24,7 +24,7 @@ import abm
 import refugenet
 from benchmarks.processes import world
 from equilibrium.kernels import compile_at_once
-from equilibrium.results.patterns import distance
+from equilibrium.results.arrays import distance
 from equilibrium.scenario import Result, Scenario
 from equilibrium.solvers import solve
 from tests.everyday import everyday_scenario

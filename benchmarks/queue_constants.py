@@ -10,20 +10,20 @@ import argparse
 from unittest.mock import patch
 
 import refugenet
-from equilibrium.results.patterns import distance
+from equilibrium.results.arrays import distance
 from tests.abm.cases import flat_costs, gates_in_series
 from tests.scenarios import random_scenario
 
 NEVER = 1e9
 WITHOUT = {
     "nothing": ("abm.pace.ROUNDS_TO_FORGET", 10),
-    "the step's growth": ("abm.gates.queue.GROWTH", 1.0),
-    "its halving": ("abm.gates.queue.SHRINKAGE", 1.0),
-    "the least rise": ("abm.gates.queue.LEAST_RISE", 1e-4),
-    "the least fall": ("abm.gates.queue.LEAST_FALL", 1 / NEVER),
-    "its easing": ("abm.gates.queue.TURNS_TO_EASE", NEVER),
-    "the drift": ("abm.gates.queue.MEMORY", 1.0),
-    "leaving a place empty": ("abm.gates.queue.TRIES", NEVER),
+    "the step's growth": ("abm.gates.GROWTH", 1.0),
+    "its halving": ("abm.gates.SHRINKAGE", 1.0),
+    "the least rise": ("abm.gates.LEAST_RISE", 1e-4),
+    "the least fall": ("abm.gates.LEAST_FALL", 1 / NEVER),
+    "its easing": ("abm.gates.TURNS_TO_EASE", NEVER),
+    "the drift": ("abm.gates.MEMORY", 1.0),
+    "leaving a place empty": ("abm.gates.TRIES", NEVER),
     "inertia of weight": ("abm.pace.INERTIA_OF_WEIGHT", ((0, 1), (0, 1 / NEVER))),
     "inertia of wait": ("abm.pace.INERTIA_OF_WAIT", ((0, 1), (0, 0))),
 }

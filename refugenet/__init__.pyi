@@ -27,8 +27,8 @@ from .formats.graph import from_networkx as from_networkx
 from .formats.supernetwork import supernetwork as supernetwork
 from .loading import load as load
 from .loading import write_scenario as write_scenario
-from .studies.comparing import compare as compare
-from .studies.sweeps import Sweep as Sweep
-from .studies.sweeps import sweep as sweep
+from .studies.compare import compare as compare
+from .studies.sweep import Sweep as Sweep
+from .studies.sweep import sweep as sweep
 
 __version__: str

@@ -7,15 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from equilibrium.errors import ScenarioError
-from equilibrium.network.scenario import Scenario
-from equilibrium.scenario.values import as_whole
-from refugenet.fitting.account import Fit
-from refugenet.fitting.calibration import Calibration, fit_folder, fit_scenario
-from refugenet.fitting.counts_alone import fit_counts
-from refugenet.fitting.own_network import fit_network
+from equilibrium.scenario.entries import as_whole
+from equilibrium.scenario.scenario import Scenario
+from refugenet.fitting.calibrate import Calibration, fit_folder, fit_scenario
+from refugenet.fitting.fit import Fit, fit_counts, fit_network
 from refugenet.formats.counts.countries import country_code
-from refugenet.formats.counts.source import CountSource
-from refugenet.formats.counts.table import CountTable, Selection
+from refugenet.formats.counts.table import CountSource, CountTable, Selection
 from refugenet.formats.flee import folder as flee
 from refugenet.loading import Source, load, path_of
 

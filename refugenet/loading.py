@@ -10,15 +10,14 @@ from typing import NamedTuple
 
 from equilibrium.errors import Problem, ScenarioError, unknown
 from equilibrium.gc_pause import without_garbage_collection
-from equilibrium.network.scenario import Scenario
+from equilibrium.scenario.scenario import Scenario
 from refugenet.examples import example_paths
-from refugenet.fitting import crisis_scenario
-from refugenet.formats import toml
+from refugenet.fitting import crisis_model as crisis_scenario
+from refugenet.formats import tntp, toml
 from refugenet.formats.flee import folder as flee
 from refugenet.formats.placing import placed_at
 from refugenet.formats.tables import csv_folder, workbook
 from refugenet.formats.text import refuse
-from refugenet.formats.tntp import reading as tntp
 
 Source = Scenario | str | PathLike[str]
 

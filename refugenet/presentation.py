@@ -6,9 +6,8 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import refugenet
-from refugenet.output.folder import OutputFolder
+from refugenet.output.folder import OutputFolder, output_at
 from refugenet.output.storage import save_result
-from refugenet.output.workbook import output_at
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,7 +13,7 @@ from matplotlib.text import Text
 
 import refugenet
 from equilibrium.scenario import Scenario, ScenarioWarning
-from refugenet.figures.drawing.saving import as_svg
+from refugenet.figures.saving import as_svg
 
 HARD_NAMES = [
     "<script>",

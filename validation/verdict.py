@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from equilibrium.network.scenario import Scenario
-from equilibrium.results.presentable import Presentable
-from equilibrium.results.result import Result, records
+from equilibrium.results.result import Presentable, Result, records
+from equilibrium.scenario.scenario import Scenario
 
 FORMAT = 1
 STRETCH_COLUMNS = [

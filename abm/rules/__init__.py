@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from abm.rules import best_response, logit, replanning
-from abm.state.changes import Changes
-from abm.state.current import State
-from abm.state.known_routes import KnownRoute
+from abm.compiled import replanning
+from abm.rules import best_response, logit
+from abm.state import Changes, KnownRoute, State
 from equilibrium.arrays import Ints
 
 if TYPE_CHECKING:

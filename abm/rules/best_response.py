@@ -8,14 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from abm.gates.admission import refuse, room
-from abm.state.changes import Changes
-from abm.state.current import State
-from abm.state.known_routes import KnownRoute
-from abm.state.loads import Loads, move
-from abm.state.own_search import OwnCosts
-from abm.state.payoffs import appraise, gain_of_last
-from abm.state.route_search import own_costs
+from abm.gates import refuse, room
+from abm.payoffs import appraise, gain_of_last
+from abm.search import OwnCosts, own_costs
+from abm.state import Changes, KnownRoute, Loads, State, move
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.kernels import inner_kernel, kernel
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from equilibrium.calendar.unrolled import Unrolled
-from equilibrium.solvers.calendar.conditions import Conditions
+from equilibrium.solvers.interior_point import Conditions
 from peers.clarabel import Problem
 
 

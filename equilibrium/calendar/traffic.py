@@ -1,4 +1,4 @@
-"""Flows on the moves of a stretch: what a `Pattern` is, without a list of plans."""
+"""Flows on the moves of a stretch: what a `RouteFlows` is, without a list of plans."""
 
 from __future__ import annotations
 
@@ -9,23 +9,28 @@ from functools import cached_property, partial
 import numpy as np
 
 from equilibrium.arrays import Flags, Floats, Ints
-from equilibrium.calendar.layout import Positions
-from equilibrium.calendar.moves import least_costs, logit_shares, without_circles
-from equilibrium.calendar.plans import as_elements, split
+from equilibrium.calendar.moves import (
+    as_elements,
+    least_costs,
+    logit_shares,
+    split,
+    without_circles,
+)
+from equilibrium.calendar.states import Positions
 from equilibrium.calendar.unrolled import Unrolled
 from equilibrium.errors import ScenarioError
 from equilibrium.network.prices import with_ban_prices
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import (
     LIMIT_TOLERANCE,
-    Loads,
-    Pattern,
+    FlowsAndPrices,
+    RouteFlows,
     relative_entropy,
 )
 
 
 @dataclass(frozen=True, eq=False)
-class Traffic(Loads):
+class Traffic(FlowsAndPrices):
     """Its `routes` are single moves."""
 
     network: Unrolled
@@ -35,18 +40,18 @@ class Traffic(Loads):
         object.__setattr__(self, "routes", self.network.moves.steps)
 
     @classmethod
-    def of(cls, pattern: Pattern) -> Traffic:
+    def of(cls, pattern: RouteFlows) -> Traffic:
         network = pattern.network
         assert isinstance(network, Unrolled)
         flows = network.moves_of(pattern.routes).loads(pattern.flows, len(network.moves.tail))
         return cls(network, flows, pattern.prices, pattern.temperature)
 
-    def pattern(self) -> Pattern:
+    def pattern(self) -> RouteFlows:
         """One way to split the flows into plans. It has no temperature, as it leaves most out."""
         network, moves = self.network, self.network.moves
         people = network.cohorts.people
         lists, flows = split(moves, without_circles(moves, self.flows), network.start, people)
-        return Pattern(network, as_elements(moves, lists), flows, self.prices)
+        return RouteFlows(network, as_elements(moves, lists), flows, self.prices)
 
     @property
     def head_count(self) -> float:
@@ -126,7 +131,7 @@ class Traffic(Loads):
         return Positions(period, node, people[node], used)
 
 
-def live_out(pattern: Pattern) -> tuple[Positions, Ints]:
+def live_out(pattern: RouteFlows) -> tuple[Positions, Ints]:
     """The positions at the next surprise, and which of them each plan with people leads to."""
     traffic = Traffic.of(pattern)
     network, moves = traffic.network, traffic.network.moves

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import reduce
 
-from equilibrium.formulas.evaluation import SMALLEST_ROOT_BASE
 from equilibrium.formulas.formula import Formula, Node, Reference, value_of
+from equilibrium.formulas.program import SMALLEST_ROOT_BASE
 
 KINK_WIDTH = 3e-6
 """min() and max() change slope over this share of a flow.

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
-from equilibrium.kernels.interpreting import GAVE_UP, Interpreter
+from equilibrium.kernels.interpreter import GAVE_UP, Interpreter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -52,7 +52,7 @@ class Kernel:
 
     @cached_property
     def compiled(self) -> Any:
-        from equilibrium.kernels.compiler import compiled
+        from equilibrium.kernels.cache import compiled
 
         return compiled(self)
 

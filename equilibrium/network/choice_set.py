@@ -18,12 +18,12 @@ import numpy as np
 from equilibrium import limits
 from equilibrium.arrays import Floats, Ints, offsets
 from equilibrium.errors import ScenarioError
-from equilibrium.network.dijkstra.each_destination import search_each_destination
-from equilibrium.network.dijkstra.exploration import backward, forward
-from equilibrium.network.dijkstra.yen import Wanted, cheapest_routes
+from equilibrium.network.a_star import backward, forward
+from equilibrium.network.k_shortest import Wanted, cheapest_routes
 from equilibrium.network.network import Network
 from equilibrium.network.route_search import best_routes, refuse_negative_costs
 from equilibrium.network.routes import RouteSet
+from equilibrium.network.shortest_paths import search_each_destination
 
 NEGLIGIBLE = 1e-4
 """A route that would carry fewer people than this may be left out."""

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from equilibrium.arrays import Floats, Ints
-from equilibrium.formulas.evaluation import Program
 from equilibrium.formulas.formula import Formula, Reference, parse
-from equilibrium.formulas.program import compile_formulas, dependencies
+from equilibrium.formulas.program import Program, compile_formulas, dependencies
 from equilibrium.scenario.entries import for_class
 from equilibrium.scenario.statement import Statement
 

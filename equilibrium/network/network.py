@@ -22,12 +22,12 @@ from scipy import sparse
 
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.errors import Problem, ScenarioError
-from equilibrium.formulas.evaluation import differentiate_all, evaluate_all
+from equilibrium.formulas.program import differentiate_all, evaluate_all
 from equilibrium.network.costs import Costs, build_costs, starting_parameters
-from equilibrium.network.dijkstra.search import SearchPlan, plan_search
 from equilibrium.network.gates import Gates, build_gates, counts, with_limits
 from equilibrium.network.graph import Cohorts, Graph, build_cohorts, build_graph
 from equilibrium.network.routes import RouteSet
+from equilibrium.network.shortest_paths import SearchPlan, plan_search
 from equilibrium.scenario.statement import Statement
 
 

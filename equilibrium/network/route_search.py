@@ -6,9 +6,9 @@ import numpy as np
 
 from equilibrium.arrays import Floats, offsets
 from equilibrium.errors import ScenarioError
-from equilibrium.network.dijkstra.search import search
 from equilibrium.network.network import Network
 from equilibrium.network.routes import RouteSet
+from equilibrium.network.shortest_paths import search
 
 
 def best_routes(

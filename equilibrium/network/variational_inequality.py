@@ -23,12 +23,12 @@ LIMIT_TOLERANCE = 1e-9
 """The share of a limit or a head count that rounding may account for."""
 MET = 1e-6
 """A two-way gate is full to within so many people: counts that must add up do so only roughly."""
-NOBODY = 1e-9
+LEAST_TOTAL_FLOW = 1e-9
 """Logit flows never reach zero. With less than this on all links together, nobody travels."""
 
 
 @dataclass(frozen=True, eq=False)
-class Loads:
+class FlowsAndPrices:
     """Flows and gate prices, and the costs that they lead to. A ban is closed at any price."""
 
     network: Network
@@ -76,7 +76,7 @@ class Loads:
         """The gap's divisor: Σ flow × route cost, or the number of people where that is zero."""
         links = np.flatnonzero(self.network.costs.arc < self.network.n_links)
         total = abs(float(self.volumes[links] @ self.costs[links]))
-        return total if total and self.volumes[links].sum() >= NOBODY else self.head_count
+        return total if total and self.volumes[links].sum() >= LEAST_TOTAL_FLOW else self.head_count
 
     def gap_of(self, loss: float) -> float:
         """The gap, given what people lose by their choices. Excess counts as unused places."""
@@ -88,7 +88,7 @@ class Loads:
         return bool((self.overrun <= self.network.gates.limit * LIMIT_TOLERANCE).all())
 
 
-class Pattern(Loads):
+class RouteFlows(FlowsAndPrices):
     """Loads on whole routes, with all that follows from them.
 
     With a `temperature`, `routes` is the whole choice set and the gap is the logit one.
@@ -161,11 +161,11 @@ class Pattern(Loads):
             least = best_routes(self.network, self.costs, np.full(len(least), -np.inf))[0]
         return with_ban_prices(self.network, self.costs, least)
 
-    def with_routes(self, more: RouteSet, flow: float = 0.0) -> Pattern:
+    def with_routes(self, more: RouteSet, flow: float = 0.0) -> RouteFlows:
         flows = np.append(self.flows, np.full(more.size, flow))
         return replace(self, routes=self.routes.join(more), flows=flows) if more.size else self
 
-    def only(self, which: Ints | Flags) -> Pattern:
+    def only(self, which: Ints | Flags) -> RouteFlows:
         return replace(self, routes=self.routes.take(which), flows=self.flows[which])
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from equilibrium.arrays import Floats
 from equilibrium.formulas.formula import Reference, parse, value_of
-from equilibrium.network.variational_inequality import Pattern
+from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.scenario.statement import Statement
 from equilibrium.scenario.timing import lived_parameters
 
@@ -19,7 +19,7 @@ Tables = Callable[[str], pd.DataFrame]
 """A result's tables by name, so that only those that a formula reads are worked out."""
 
 
-def outcome_values(pattern: Pattern) -> Floats:
+def outcome_values(pattern: RouteFlows) -> Floats:
     """Each outcome of a scenario without a calendar, straight from the arrays."""
     network, routes = pattern.network, pattern.routes
     scenario = network.scenario

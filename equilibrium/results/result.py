@@ -1,19 +1,60 @@
-"""One shape of result for the solvers and the agents."""
+"""One shape of result for the solvers and the agents.
+
+What lets a result save and draw itself, though files and figures belong to a layer above.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import MISSING, dataclass, field, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, Self, TypeVar
+from importlib import import_module
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar
 
 import pandas as pd
 
 from equilibrium.errors import ScenarioError, quoted
-from equilibrium.network.scenario import Scenario
 from equilibrium.results.outcomes import outcome_table
-from equilibrium.results.presentable import Plottable
+from equilibrium.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+BACKEND = "refugenet.presentation"
+"""Looked up on first use, as pandas looks up its plotting backend."""
+
+
+class Presentable:
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write what the command's `--out` would."""
+        import_module(BACKEND).save(self, folder)
+
+    def write(self, folder: Any) -> None:
+        """The same, into an output folder that is already open."""
+        import_module(BACKEND).write(self, folder)
+
+    def replace(self, **changes: Any) -> Self:
+        """As `dataclasses.replace`, but a table that is not yet worked out stays so."""
+        return self.of(self, **changes)
+
+    but = replace  # Programs written against 0.2.0 know it by this name.
+
+    @classmethod
+    def of(cls, other: Any, **changes: Any) -> Self:
+        return cls(**{each.name: vars(other)[each.name] for each in fields(other)} | changes)
+
+    def _repr_html_(self) -> str | None:
+        return import_module(BACKEND).html(self)
+
+
+class Plottable(Presentable):
+    def plot(self, ax: Axes | None = None, **details: Any) -> Axes:
+        """Draw the main figure, on `ax` if one is given."""
+        return import_module(BACKEND).plot(self, ax, **details)
+
 
 FORMAT = 1
 COLUMNS = {

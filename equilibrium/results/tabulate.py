@@ -14,13 +14,13 @@ from equilibrium.arrays import Floats
 from equilibrium.gc_pause import without_garbage_collection
 from equilibrium.network.network import Network
 from equilibrium.network.routes import RouteSet
-from equilibrium.network.scenario import Scenario
-from equilibrium.network.variational_inequality import Pattern
-from equilibrium.results.even_split.split import EvenSplit
+from equilibrium.network.variational_inequality import RouteFlows
+from equilibrium.results.even_split import EvenSplit
 from equilibrium.results.result import COLUMNS, Result
+from equilibrium.scenario.scenario import Scenario
 
 
-def tabulate(pattern: Pattern, *, converged: bool, **details: Any) -> Result:
+def tabulate(pattern: RouteFlows, *, converged: bool, **details: Any) -> Result:
     """The result that a pattern stands for. `details` are further fields of `Result`."""
     network, scenario = pattern.network, cast(Scenario, pattern.network.scenario)
     staying = np.where(network.stay_term >= 0, pattern.costs[network.stay_term], np.nan)
@@ -50,7 +50,7 @@ def tabulate(pattern: Pattern, *, converged: bool, **details: Any) -> Result:
 def evenly_split(result: Result, split: EvenSplit) -> Result:
     """The same equilibrium with its ties spread evenly, in each table when it is first read."""
     gates = result.gates
-    return result.but(
+    return result.replace(
         routes=lambda: _route_table(split.for_routes()),
         links=lambda: _link_table(split.for_links()),
         locations=lambda: _settled(split.for_locations()),
@@ -59,7 +59,7 @@ def evenly_split(result: Result, split: EvenSplit) -> Result:
     )
 
 
-def _link_table(pattern: Pattern) -> pd.DataFrame:
+def _link_table(pattern: RouteFlows) -> pd.DataFrame:
     network, links = pattern.network, pattern.network.scenario.links
     on_arcs = np.bincount(network.costs.arc, pattern.volumes[: network.n_terms], network.n_links)
     table = {
@@ -71,7 +71,7 @@ def _link_table(pattern: Pattern) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def _gate_table(pattern: Pattern) -> pd.DataFrame:
+def _gate_table(pattern: RouteFlows) -> pd.DataFrame:
     table = {
         "id": [gate.id for gate in pattern.network.scenario.gates],
         "limit": pattern.network.gates.stated,
@@ -81,7 +81,7 @@ def _gate_table(pattern: Pattern) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def _settled(pattern: Pattern) -> pd.DataFrame:
+def _settled(pattern: RouteFlows) -> pd.DataFrame:
     return location_table(pattern.network, pattern.routes, pattern.flows, pattern.costs)
 
 
@@ -137,7 +137,7 @@ def location_table(
     return pd.DataFrame(table)
 
 
-def _route_table(pattern: Pattern) -> pd.DataFrame:
+def _route_table(pattern: RouteFlows) -> pd.DataFrame:
     """Staying, every listed route, and every other route in use or (under logit) on offer."""
     network, routes = pattern.network, pattern.routes
     is_staying = network.is_staying(routes)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from equilibrium.arrays import Flags
 from equilibrium.network.route_search import best_routes
-from equilibrium.network.variational_inequality import Pattern
-from equilibrium.results.patterns import NOBODY, pattern_of
+from equilibrium.network.variational_inequality import RouteFlows
+from equilibrium.results.arrays import LEAST_USED_FLOW, flows_of_result
 from equilibrium.results.result import Result
 
 GROUPS = ("everyone", "movers", "left behind", "hosts")
@@ -31,7 +31,7 @@ def payoffs(result: Result) -> pd.DataFrame:
         origins = result.origins.rename(columns={"id": "origin", "net_payoff": PAYOFFS[1]})
         people = origins[["origin", "class", "people", *PAYOFFS]].assign(group="", hosting=False)
         return people.assign(surplus=origins.get("surplus", people[PAYOFFS[1]]))
-    pattern = pattern_of(result)
+    pattern = flows_of_result(result)
     network, routes, scenario = pattern.network, pattern.routes, result.scenario
     cohorts, stays = network.cohorts, network.is_staying(routes)
     origin = cohorts.origin[routes.cohort]
@@ -49,7 +49,7 @@ def payoffs(result: Result) -> pd.DataFrame:
         # With their tastes, those on any route expect the same as the rest of their cohort.
         "surplus": pattern.surplus[routes.cohort] if result.temperature else payoff - waits,
     }
-    return pd.DataFrame(people)[pattern.flows > NOBODY]
+    return pd.DataFrame(people)[pattern.flows > LEAST_USED_FLOW]
 
 
 def welfare_table(results: Mapping[str, Result]) -> pd.DataFrame:
@@ -77,11 +77,11 @@ def welfare_table(results: Mapping[str, Result]) -> pd.DataFrame:
     return table
 
 
-def _without_prices(pattern: Pattern) -> np.ndarray:
+def _without_prices(pattern: RouteFlows) -> np.ndarray:
     return np.append(pattern.costs[: pattern.network.n_terms], np.zeros(len(pattern.prices)))
 
 
-def _roles(pattern: Pattern) -> tuple[Flags, Flags]:
+def _roles(pattern: RouteFlows) -> tuple[Flags, Flags]:
     """For each location, whether those who stay are left behind, and whether more come than go."""
     network, routes, n = pattern.network, pattern.routes, len(pattern.network.graph.through)
     moving = np.where(network.is_staying(routes), 0.0, pattern.flows)
@@ -92,8 +92,8 @@ def _roles(pattern: Pattern) -> tuple[Flags, Flags]:
     staying = free[network.stay_term]
     tempted = best_routes(network, free)[0] < staying - 1e-9 * np.abs(staying)
     wishing = np.bincount(network.cohorts.origin, tempted, n) > 0
-    hosting = arrive > leave + NOBODY
-    return ~hosting & (wishing | (leave > NOBODY)), hosting
+    hosting = arrive > leave + LEAST_USED_FLOW
+    return ~hosting & (wishing | (leave > LEAST_USED_FLOW)), hosting
 
 
 def means(table: pd.DataFrame, keys: list[str], measures: list[str]) -> pd.DataFrame:

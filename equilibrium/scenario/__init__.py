@@ -12,7 +12,7 @@ _HOMES = {
         *("Event", "Gate", "Link", "Location", "Route"),
         *("Count", "Outcome", "Time"),
     ),
-    "equilibrium.network.scenario": ("Scenario", "Stage"),
+    "equilibrium.scenario.scenario": ("Scenario", "Stage"),
     "equilibrium.results.result": ("History", "Result"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

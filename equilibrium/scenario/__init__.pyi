@@ -1,8 +1,6 @@
 from equilibrium.errors import Problem as Problem
 from equilibrium.errors import ScenarioError as ScenarioError
 from equilibrium.errors import ScenarioWarning as ScenarioWarning
-from equilibrium.network.scenario import Scenario as Scenario
-from equilibrium.network.scenario import Stage as Stage
 from equilibrium.results.result import History as History
 from equilibrium.results.result import Result as Result
 from equilibrium.scenario.entries import Count as Count
@@ -13,3 +11,5 @@ from equilibrium.scenario.entries import Location as Location
 from equilibrium.scenario.entries import Outcome as Outcome
 from equilibrium.scenario.entries import Route as Route
 from equilibrium.scenario.entries import Time as Time
+from equilibrium.scenario.scenario import Scenario as Scenario
+from equilibrium.scenario.scenario import Stage as Stage

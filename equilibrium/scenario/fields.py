@@ -12,9 +12,11 @@ from pydantic import TypeAdapter, ValidationError
 
 from equilibrium.errors import Problem, quoted, unknown
 from equilibrium.formulas.formula import RESERVED_NAMES
-from equilibrium.scenario.entries import FORMULA_KEYS, TABLES, Entry, Time
-from equilibrium.scenario.statement import Statement, formulas_in
-from equilibrium.scenario.values import (
+from equilibrium.scenario.entries import (
+    FORMULA_KEYS,
+    TABLES,
+    Entry,
+    Time,
     as_number,
     as_parameter,
     as_text,
@@ -22,6 +24,7 @@ from equilibrium.scenario.values import (
     as_whole,
     is_infinity,
 )
+from equilibrium.scenario.statement import Statement, formulas_in
 
 _BRACKETS = re.compile(r"\[[^\[\]]*+\]")
 _DECIMAL_ID = re.compile(r"""(?:(?<=[\[,"'])|(?<=[\[,] ))(-?[0-9]++)\.0++(?= ?[\],"'])""")

@@ -9,11 +9,11 @@ from typing import NamedTuple
 from equilibrium.errors import ScenarioError, unknown
 from equilibrium.network.network import Network
 from equilibrium.network.route_search import refuse_negative_costs
-from equilibrium.network.scenario import Scenario
-from equilibrium.network.variational_inequality import Pattern
-from equilibrium.results.even_split.split import EvenSplit
+from equilibrium.network.variational_inequality import RouteFlows
+from equilibrium.results.even_split import EvenSplit
 from equilibrium.results.result import Result
 from equilibrium.results.tabulate import evenly_split, tabulate
+from equilibrium.scenario.scenario import Scenario
 from equilibrium.solvers.auto import solve_auto
 from equilibrium.solvers.euler import USUAL_GAP, solve_euler
 from equilibrium.solvers.logit import solve_logit
@@ -86,7 +86,7 @@ def solve(
             f"The scenario's temperature of {scenario.temperature:g} is set aside: here everyone "
             "takes a best route."
         )
-        result = result.but(notes=(set_aside, *result.notes))
+        result = result.replace(notes=(set_aside, *result.notes))
     return result
 
 
@@ -107,7 +107,7 @@ def _with_sound_costs(solution: Solution) -> Solution:
 
 def _solve(
     scenario: Scenario, method: str, settings: Settings, system_optimum: bool = False
-) -> tuple[Pattern, Result]:
+) -> tuple[RouteFlows, Result]:
     run = METHODS[method].run_logit if settings.temperature else METHODS[method].run
     if run is None:
         raise ScenarioError(f"the method {method!r} has no temperature; use 'auto' for logit")

@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from equilibrium.network.network import Network
-from equilibrium.network.variational_inequality import Pattern
+from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.solvers.equilibration import MOST_SWEEPS, Equilibration
 from equilibrium.solvers.least_prices import with_least_prices
 from equilibrium.solvers.newton import Newton
 from equilibrium.solvers.solution import Settings, Solution
-from equilibrium.solvers.start import first_pattern, pattern_like
-from equilibrium.solvers.steps.residual import residual
+from equilibrium.solvers.start import first_pattern, warm_start
+from equilibrium.solvers.steps import residual
 
 SMALL = 300
 """Up to this many routes, steps cost next to nothing."""
@@ -32,13 +32,13 @@ Else people could not return to it until the next search, and steps would zigzag
 
 
 def solve_auto(network: Network, settings: Settings, start: Solution | None = None) -> Solution:
-    near = pattern_like(network, start.pattern) if start else None
+    near = warm_start(network, start.pattern) if start else None
     if near is None:
         return solve_from(first_pattern(network), settings)
     return solve_from(near, settings, WARM_SWEEPS if near.routes.size <= SMALL else MOST_SWEEPS)
 
 
-def solve_from(pattern: Pattern, settings: Settings, least_sweeps: int = 1) -> Solution:
+def solve_from(pattern: RouteFlows, settings: Settings, least_sweeps: int = 1) -> Solution:
     """`improve`, to an answer whose prices do not depend on the start."""
     solution = improve(pattern, settings, least_sweeps)
     if not settings.polish:
@@ -47,7 +47,7 @@ def solve_from(pattern: Pattern, settings: Settings, least_sweeps: int = 1) -> S
 
 
 def improve(
-    pattern: Pattern, settings: Settings, least_sweeps: int = 1, steady: int = 20
+    pattern: RouteFlows, settings: Settings, least_sweeps: int = 1, steady: int = 20
 ) -> Solution:
     """Solve from a given start, whose routes cross no ban and whose head counts hold.
 
@@ -68,7 +68,7 @@ def improve(
 class _Search:
     """Follows one method after another, and keeps the best pattern met."""
 
-    def __init__(self, pattern: Pattern, settings: Settings) -> None:
+    def __init__(self, pattern: RouteFlows, settings: Settings) -> None:
         self.settings, self.iterations = settings, 0
         self.best, self.least_residual = pattern, residual(pattern)
         self.latest = pattern
@@ -119,7 +119,7 @@ class _Search:
         )
 
 
-def _with_better_routes(pattern: Pattern) -> Pattern:
+def _with_better_routes(pattern: RouteFlows) -> RouteFlows:
     least, found = pattern.better_routes
     if not found.size:
         return pattern
@@ -133,7 +133,7 @@ def _with_better_routes(pattern: Pattern) -> Pattern:
     return widened
 
 
-def _within_limits(pattern: Pattern) -> Pattern:
+def _within_limits(pattern: RouteFlows) -> RouteFlows:
     """Prices meet limits only in the limit: send what is still over home, where people can stay."""
     network, routes = pattern.network, pattern.routes
     loads, limit = pattern.gate_loads, network.gates.limit

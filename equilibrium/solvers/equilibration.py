@@ -14,11 +14,17 @@ from typing import NamedTuple
 import numpy as np
 
 from equilibrium.arrays import Floats, Ints
-from equilibrium.formulas.evaluation import Op, Program, evaluate, new_stack
+from equilibrium.formulas.program import Op, Program, evaluate, new_stack
 from equilibrium.kernels import inner_kernel, kernel
-from equilibrium.network.variational_inequality import Pattern
-from equilibrium.solvers.steps.scaling import SMALLEST_FLOW, Urgency, gate_stiffness, update_urgency
-from equilibrium.solvers.steps.swaps import Swaps, find_swaps
+from equilibrium.network.variational_inequality import RouteFlows
+from equilibrium.solvers.steps import (
+    SMALLEST_FLOW,
+    Swaps,
+    Urgency,
+    find_swaps,
+    gate_stiffness,
+    update_urgency,
+)
 
 MOST_TRIALS = 60
 # Tuned with benchmarks/solver.py. They bear on speed alone.
@@ -50,7 +56,7 @@ class Equilibration:
         self.steps, self.least_sweeps = 0, least_sweeps
         self.urgency = Urgency.none(n_gates)
 
-    def step(self, pattern: Pattern) -> Pattern:
+    def step(self, pattern: RouteFlows) -> RouteFlows:
         network, flows = pattern.network, pattern.flows.copy()
         swaps = find_swaps(pattern.routes, flows, len(network.cohorts.people), network.n_elements)
         only_powers = (network.costs.program.code["op"] <= Op.ADD_VOLUME).all()

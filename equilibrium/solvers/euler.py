@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from equilibrium.arrays import Floats, Ints, offsets
-from equilibrium.formulas.evaluation import Program, evaluate, new_stack
+from equilibrium.formulas.program import Program, evaluate, new_stack
 from equilibrium.kernels import inner_kernel, kernel
 from equilibrium.network.choice_set import choice_set
 from equilibrium.network.network import Network
 from equilibrium.network.routes import RouteSet
-from equilibrium.network.variational_inequality import Pattern
+from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.solvers.solution import Settings, Solution
 from equilibrium.solvers.start import is_open
 
@@ -34,7 +34,7 @@ WORK_BETWEEN_REPORTS = 2e7
 MOST_PRICE_UPDATES = 200
 
 
-class _Problem(NamedTuple):
+class _EulerProblem(NamedTuple):
     program: Program
     total: Ints
     routes: RouteSet  # in the order of their cohorts
@@ -50,7 +50,7 @@ def solve_euler(network: Network, settings: Settings) -> Solution:
     routes = choice_set(network).routes
     routes = routes.take(is_open(network, routes))
     equal_split = (network.cohorts.people / np.bincount(routes.cohort))[routes.cohort]
-    pattern = Pattern(network, routes, equal_split, np.zeros(len(network.gates.limit)))
+    pattern = RouteFlows(network, routes, equal_split, np.zeros(len(network.gates.limit)))
     most = settings.max_iterations or int(MOST_WORK / len(routes.elements))
     steps, small = 0, SMALL_CHANGE
     while steps < most:
@@ -70,17 +70,17 @@ def solve_euler(network: Network, settings: Settings) -> Solution:
     return Solution(pattern, steps, "it reached its limit of steps. Use the method 'auto'")
 
 
-def _with_better_routes(pattern: Pattern) -> Pattern:
+def _with_better_routes(pattern: RouteFlows) -> RouteFlows:
     pattern = pattern.with_routes(pattern.better_routes[1])
     return pattern.only(np.argsort(pattern.routes.cohort, kind="stable"))
 
 
-def _problem(pattern: Pattern, small_change: float) -> _Problem:
+def _problem(pattern: RouteFlows, small_change: float) -> _EulerProblem:
     network, routes = pattern.network, pattern.routes
     crossings = network.crossings(routes)
     # Gershgorin's bound on how far the loads can answer the multipliers, so the ascent is stable.
     bound = crossings.T @ crossings.sum(axis=1)
-    return _Problem(
+    return _EulerProblem(
         network.costs.program,
         network.costs.total,
         routes,
@@ -100,7 +100,7 @@ def step_size(step: int) -> float:
 
 @kernel
 def _run(
-    problem: _Problem, flows: Floats, prices: Floats, n_volumes: int, first: int, last: int
+    problem: _EulerProblem, flows: Floats, prices: Floats, n_volumes: int, first: int, last: int
 ) -> tuple[int, bool]:
     """Take steps in place. Returns the next step's number, and whether the flows have settled."""
     n_terms, stack = len(problem.total) - len(prices), new_stack()
@@ -131,7 +131,7 @@ def _run(
 
 
 @inner_kernel
-def _load(problem: _Problem, flows: Floats, volumes: Floats) -> None:
+def _load(problem: _EulerProblem, flows: Floats, volumes: Floats) -> None:
     routes = problem.routes
     for volume in range(len(volumes)):
         volumes[volume] = 0.0
@@ -144,7 +144,12 @@ def _load(problem: _Problem, flows: Floats, volumes: Floats) -> None:
 
 @inner_kernel
 def _project(
-    problem: _Problem, before: Floats, costs: Floats, size: float, flows: Floats, ranked: Floats
+    problem: _EulerProblem,
+    before: Floats,
+    costs: Floats,
+    size: float,
+    flows: Floats,
+    ranked: Floats,
 ) -> None:
     """Exact equilibration: rank a cohort's routes, and fill them until its people are placed."""
     routes = problem.routes
@@ -170,7 +175,7 @@ def _project(
 
 
 @inner_kernel
-def _update_prices(problem: _Problem, loads: Floats, size: float, prices: Floats) -> bool:
+def _update_prices(problem: _EulerProblem, loads: Floats, size: float, prices: Floats) -> bool:
     """One step of ascent. Returns whether every limit already held, with no idle priced gate."""
     held = True
     for gate, limit in enumerate(problem.limit):

@@ -15,7 +15,7 @@ from scipy import sparse
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.network.choice_set import reach
 from equilibrium.network.prices import least_norm
-from equilibrium.network.variational_inequality import Pattern
+from equilibrium.network.variational_inequality import RouteFlows
 
 UNUSED = 1e-7
 """A route with fewer people than this has none, and a gate with a smaller share free is full."""
@@ -24,7 +24,7 @@ PRICE_WEIGHT = 1e-4
 """Of an ordinary gate's price against a two-way gate's, which is to be the smallest first."""
 
 
-def with_least_prices(pattern: Pattern, tol: float) -> Pattern:
+def with_least_prices(pattern: RouteFlows, tol: float) -> RouteFlows:
     """The pattern itself, unless other prices are less and keep its gap within `tol`."""
     if not pattern.prices.any() or not (pattern.feasible and pattern.gap <= tol):
         return pattern
@@ -42,7 +42,7 @@ def with_least_prices(pattern: Pattern, tol: float) -> Pattern:
     return pattern
 
 
-def free_directions(pattern: Pattern, unused: float = UNUSED) -> tuple[Ints, Floats]:
+def free_directions(pattern: RouteFlows, unused: float = UNUSED) -> tuple[Ints, Floats]:
     """The gates whose prices the used routes leave open, and as columns how those can change."""
     limit = pattern.network.gates.limit
     is_full = pattern.network.two_way | (pattern.gate_loads >= limit * (1 - UNUSED))
@@ -59,7 +59,7 @@ def free_directions(pattern: Pattern, unused: float = UNUSED) -> tuple[Ints, Flo
     return gates[free], directions[free]
 
 
-def _differences(pattern: Pattern, which: Flags) -> sparse.csr_array:
+def _differences(pattern: RouteFlows, which: Flags) -> sparse.csr_array:
     """Some routes by gates: their crossings, less those of their cohort's busiest route."""
     routes, crossings = pattern.routes, pattern.network.crossings
     busiest = routes.first_least(-pattern.flows, len(pattern.network.cohorts.people))
@@ -70,7 +70,7 @@ def _differences(pattern: Pattern, which: Flags) -> sparse.csr_array:
     return differences
 
 
-def _least_along(pattern: Pattern, gates: Ints, directions: Floats) -> Floats | None:
+def _least_along(pattern: RouteFlows, gates: Ints, directions: Floats) -> Floats | None:
     """The least prices at which none of the pattern's unused routes comes into use."""
     network, cohort = pattern.network, pattern.routes.cohort
     unused = (pattern.flows <= UNUSED) & np.isfinite(pattern.net_costs)

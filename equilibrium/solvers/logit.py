@@ -23,14 +23,13 @@ from equilibrium.network.choice_set import (
 )
 from equilibrium.network.network import Network
 from equilibrium.network.routes import RouteSet
-from equilibrium.network.variational_inequality import Pattern
+from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.solvers.auto import MOST_ITERATIONS, solve_auto, solve_from
 from equilibrium.solvers.solution import Settings, Solution
 from equilibrium.solvers.start import is_open, logit_start, same_cohorts
-from equilibrium.solvers.steps.places import find_places, may_lack_places
-from equilibrium.solvers.steps.scaling import SMALLEST_FLOW
+from equilibrium.solvers.steps import SMALLEST_FLOW, find_places, may_lack_places
 
-NOBODY = 1e-12
+LEAST_LOGIT_FLOW = 1e-12
 """Stands for an empty cohort, whose shares still have a meaning."""
 
 
@@ -60,10 +59,10 @@ def solve_on(
     temperature: float,
     people: Floats | None = None,
     tol: float = 1e-10,
-) -> Pattern:
+) -> RouteFlows:
     """The logit equilibrium on just these routes, with so many `people` in each cohort."""
     if people is not None:
-        cohorts = network.cohorts._replace(people=np.maximum(people, NOBODY))
+        cohorts = network.cohorts._replace(people=np.maximum(people, LEAST_LOGIT_FLOW))
         network = replace(network, cohorts=cohorts)
     start = logit_start(network, routes, temperature)
     solved = solve_from(start, Settings(tol, temperature)).pattern
@@ -89,7 +88,7 @@ def _solve_large(network: Network, settings: Settings, temperature: float) -> So
 
 
 def _adding_routes(
-    pattern: Pattern, routes: RouteSet, in_use: Flags, settings: Settings
+    pattern: RouteFlows, routes: RouteSet, in_use: Flags, settings: Settings
 ) -> tuple[Solution, RouteSet]:
     """The pattern has the `routes` that are `in_use`. Returns those and all that were found."""
     network, temperature = pattern.network, settings.temperature
@@ -108,7 +107,7 @@ def _adding_routes(
         pattern, in_use = pattern.with_routes(routes.take(new), SMALLEST_FLOW), in_use | new
 
 
-def _matter(pattern: Pattern, routes: RouteSet, temperature: float, negligible: float) -> Flags:
+def _matter(pattern: RouteFlows, routes: RouteSet, temperature: float, negligible: float) -> Flags:
     people, net_costs = pattern.network.cohorts.people, routes.sums(pattern.costs)
     bound = routes.least(net_costs, len(people)) + reach(people, temperature, negligible)
     return net_costs < bound[routes.cohort]

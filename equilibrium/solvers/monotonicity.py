@@ -7,10 +7,10 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from equilibrium.network.network import Network
-from equilibrium.network.variational_inequality import Loads
+from equilibrium.network.variational_inequality import FlowsAndPrices
 
 
-def uniqueness_notes(pattern: Loads, system_optimum: bool) -> tuple[str, ...]:
+def uniqueness_notes(pattern: FlowsAndPrices, system_optimum: bool) -> tuple[str, ...]:
     """A warning where costs are not monotone at the solution, naming the place most at fault."""
     network = pattern.network
     slopes = (network.jacobian(pattern.volumes) @ network.spread)[:, : network.n_terms]

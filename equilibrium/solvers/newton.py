@@ -16,11 +16,15 @@ from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from equilibrium.arrays import Flags, Floats
 from equilibrium.errors import ScenarioError
-from equilibrium.network.variational_inequality import Pattern
-from equilibrium.solvers.steps.residual import residual
-from equilibrium.solvers.steps.responses import response
-from equilibrium.solvers.steps.scaling import Urgency, gate_stiffness, update_urgency
-from equilibrium.solvers.steps.swaps import find_swaps
+from equilibrium.network.variational_inequality import RouteFlows
+from equilibrium.solvers.steps import (
+    Urgency,
+    find_swaps,
+    gate_stiffness,
+    residual,
+    response,
+    update_urgency,
+)
 
 STRIDES = (1e-8, 1e8)
 MOST_INNER_STEPS = 15
@@ -36,7 +40,7 @@ class Newton:
         self.undefined: ScenarioError | None = None
         """Set where a cost without a finite value made the last step shorter than it would be."""
 
-    def step(self, pattern: Pattern) -> Pattern:
+    def step(self, pattern: RouteFlows) -> RouteFlows:
         before, self.undefined = residual(pattern, pattern.least_known), None
         excess = pattern.gate_loads - pattern.network.gates.limit
         update_urgency(self.urgency, excess, pattern.prices, pattern.lowest_prices, 10.0)
@@ -71,7 +75,7 @@ class _State(NamedTuple):
 
 
 class _LinearModel:
-    def __init__(self, pattern: Pattern, stride: float, urgency: Floats) -> None:
+    def __init__(self, pattern: RouteFlows, stride: float, urgency: Floats) -> None:
         network = pattern.network
         self.pattern, self.n_terms, self.n_elements = pattern, network.n_terms, network.n_elements
         self.n_cohorts = len(network.cohorts.people)
@@ -187,7 +191,7 @@ class _LinearModel:
             near, far = (length, far) if pull(trial) > 0 else (near, length)
         return trial
 
-    def foresaw(self, trial: Pattern) -> bool:
+    def foresaw(self, trial: RouteFlows) -> bool:
         """Whether true costs would have given much the same step: then it is sound, gap or no."""
         true_flows = self.respond(trial.net_costs - self.pattern.net_costs)[0]
         moved = np.abs(trial.flows - self.pattern.flows).sum()

@@ -13,11 +13,11 @@ import pandas as pd
 from equilibrium.formulas.derivative import Differentiator, reference_text
 from equilibrium.formulas.formula import Reference, parse
 from equilibrium.network.network import Network
-from equilibrium.network.scenario import Scenario
-from equilibrium.network.variational_inequality import Pattern
+from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.results.result import CHARGE_COLUMNS, Result
 from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario.entries import for_class
+from equilibrium.scenario.scenario import Scenario
 
 Charges = Mapping[Reference, list[str]]
 """Formulas for what people pay on a link (`f`) or at a location (`p`), by class or for all."""
@@ -47,11 +47,11 @@ def with_charges(scenario: Scenario, charges: pd.DataFrame) -> Scenario:
     return replace(charged(scenario, amounts), temperature=None)
 
 
-def as_optimum(scenario: Scenario, marginal: Pattern, solved: Result, free: Result) -> Result:
+def as_optimum(scenario: Scenario, marginal: RouteFlows, solved: Result, free: Result) -> Result:
     """Restate the `solved` marginal scenario in true costs, beside the `free` equilibrium."""
     true = _same_flows(marginal, scenario.network)
     tables = tabulate(true, converged=solved.converged)
-    optimum = solved.but(
+    optimum = solved.replace(
         scenario=scenario,
         converged=solved.converged and free.converged,
         routes=tables.routes,
@@ -59,7 +59,7 @@ def as_optimum(scenario: Scenario, marginal: Pattern, solved: Result, free: Resu
         charges=_charge_table(true, marginal),
         notes=tuple(dict.fromkeys(solved.notes + free.notes)),
     )
-    return optimum.but(welfare_loss=optimum.welfare - free.welfare)
+    return optimum.replace(welfare_loss=optimum.welfare - free.welfare)
 
 
 def _formulas(scenario: Scenario) -> Iterator[tuple[Reference, str]]:
@@ -97,7 +97,7 @@ def charged(scenario: Scenario, charges: Charges) -> Scenario:
     )
 
 
-def _same_flows(pattern: Pattern, network: Network) -> Pattern:
+def _same_flows(pattern: RouteFlows, network: Network) -> RouteFlows:
     """The pattern on a network with the same arcs and gates, whose terms may differ."""
     old, routes = pattern.network, pattern.routes
     klass = np.repeat(old.cohorts.klass[routes.cohort], np.diff(routes.start))
@@ -107,7 +107,7 @@ def _same_flows(pattern: Pattern, network: Network) -> Pattern:
     return replace(pattern, network=network, routes=routes._replace(elements=elements))
 
 
-def _charge_table(true: Pattern, marginal: Pattern) -> pd.DataFrame:
+def _charge_table(true: RouteFlows, marginal: RouteFlows) -> pd.DataFrame:
     scenario = true.network.scenario
     entries = [("link", each.id) for each in scenario.links]
     entries += [("location", each.id) for each in scenario.locations]

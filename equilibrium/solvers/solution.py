@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from equilibrium.network.choice_set import ChoiceSet
-from equilibrium.network.variational_inequality import Pattern
+from equilibrium.network.variational_inequality import RouteFlows
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Settings:
 class Solution(NamedTuple):
     """The best pattern found."""
 
-    pattern: Pattern
+    pattern: RouteFlows
     iterations: int
     why_stopped: str  # shown, with what to try, only where the pattern falls short
     choices: ChoiceSet | None = None  # under logit, the routes that were on offer at first

@@ -11,9 +11,8 @@ from equilibrium.errors import ScenarioError
 from equilibrium.network.network import Network
 from equilibrium.network.route_search import best_routes
 from equilibrium.network.routes import RouteSet
-from equilibrium.network.variational_inequality import Pattern
-from equilibrium.solvers.steps.responses import split
-from equilibrium.solvers.steps.scaling import SMALLEST_FLOW
+from equilibrium.network.variational_inequality import RouteFlows
+from equilibrium.solvers.steps import SMALLEST_FLOW, split
 
 CAREFUL_BATCHES = 100
 
@@ -26,13 +25,13 @@ def is_open(network: Network, routes: RouteSet) -> Flags:
 
 def first_pattern(
     network: Network, choices: RouteSet | None = None, temperature: float | None = None
-) -> Pattern:
+) -> RouteFlows:
     """Given `choices`, the pattern has all of those routes and no others."""
     routes = network.staying if choices is None else choices
     routes = routes.take(is_open(network, routes))
     people = network.cohorts.people[routes.cohort]
     flows = np.where(network.is_staying(routes), people, SMALLEST_FLOW if temperature else 0.0)
-    home = Pattern(network, routes, flows, np.zeros(len(network.gates.limit)), temperature)
+    home = RouteFlows(network, routes, flows, np.zeros(len(network.gates.limit)), temperature)
     if not _must_leave(home).any():
         return home
     try:
@@ -42,7 +41,7 @@ def first_pattern(
         return _send_off(home, CAREFUL_BATCHES, choices is None)
 
 
-def pattern_like(network: Network, neighbour: Pattern) -> Pattern | None:
+def warm_start(network: Network, neighbour: RouteFlows) -> RouteFlows | None:
     """The neighbour's shares and prices, on its network at other parameters.
 
     None where this network has other cohorts, or bans a route that is in use.
@@ -52,7 +51,7 @@ def pattern_like(network: Network, neighbour: Pattern) -> Pattern | None:
     if allowed is None or neighbour.flows[~allowed].any():
         return None
     flows = neighbour.flows * (network.cohorts.people / before.cohorts.people)[routes.cohort]
-    pattern = Pattern(network, routes, flows, neighbour.prices).only(allowed)
+    pattern = RouteFlows(network, routes, flows, neighbour.prices).only(allowed)
     try:
         pattern.costs  # noqa: B018 - raises where a cost has no value
     except ScenarioError:
@@ -61,8 +60,8 @@ def pattern_like(network: Network, neighbour: Pattern) -> Pattern | None:
 
 
 def logit_start(
-    network: Network, routes: RouteSet, temperature: float, near: Pattern | None = None
-) -> Pattern:
+    network: Network, routes: RouteSet, temperature: float, near: RouteFlows | None = None
+) -> RouteFlows:
     """The logit shares of the open routes, at the volumes and prices of a pattern that is `near`.
 
     Without one, those on the empty network, unless crowding makes them worse than staying home.
@@ -72,7 +71,7 @@ def logit_start(
     try:
         net_costs = routes.sums(network.element_costs(guide.volumes, guide.prices))
         flows = split(network, routes, -net_costs / temperature)
-        pattern = Pattern(network, routes, flows, guide.prices, temperature)
+        pattern = RouteFlows(network, routes, flows, guide.prices, temperature)
         loss = pattern.gap * pattern.travel_cost
     except ScenarioError:  # a cost with no value there
         return first_pattern(network, routes, temperature)
@@ -83,13 +82,13 @@ def same_cohorts(network: Network, other: Network) -> bool:
     return all(map(np.array_equal, network.cohorts[:2], other.cohorts[:2]))
 
 
-def _must_leave(pattern: Pattern) -> Flags:
+def _must_leave(pattern: RouteFlows) -> Flags:
     network, routes = pattern.network, pattern.routes
     can_stay = routes.cohort[network.is_staying(routes)]
     return np.bincount(can_stay, minlength=len(network.cohorts.people)) == 0
 
 
-def _send_off(pattern: Pattern, batches: int, search: bool) -> Pattern:
+def _send_off(pattern: RouteFlows, batches: int, search: bool) -> RouteFlows:
     network = pattern.network
     must_leave, batch = _must_leave(pattern), network.cohorts.people / batches
     for _ in range(batches):

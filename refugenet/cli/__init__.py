@@ -6,18 +6,14 @@ from typing import Annotated
 import typer
 
 from refugenet import __version__
-from refugenet.cli.commands.calibrate import calibrate
-from refugenet.cli.commands.compare import compare
-from refugenet.cli.commands.convert import convert
-from refugenet.cli.commands.dashboard import dashboard
-from refugenet.cli.commands.examples import examples
-from refugenet.cli.commands.fit import fit
-from refugenet.cli.commands.run import run
-from refugenet.cli.commands.simulate import simulate
-from refugenet.cli.commands.solve import solve
-from refugenet.cli.commands.sweep import sweep
-from refugenet.cli.commands.validate import validate
+from refugenet.cli.compare import compare
 from refugenet.cli.console import guarded
+from refugenet.cli.dashboard import dashboard
+from refugenet.cli.files import convert, examples
+from refugenet.cli.fit import calibrate, fit
+from refugenet.cli.run import run, simulate, solve
+from refugenet.cli.sweep import sweep
+from refugenet.cli.validate import validate
 
 COMMANDS = (
     run,

@@ -17,14 +17,13 @@ from abm.gates import POLICIES
 from abm.rules import RULES
 from equilibrium.scenario import Result
 from refugenet import figures
-from refugenet.dashboard.live import OWN_RULE, OWN_SCENARIOS, LiveModel
-from refugenet.dashboard.status import status
+from refugenet.dashboard.live import OWN_RULE, OWN_SCENARIOS, LiveModel, status
 from refugenet.examples import example_paths
-from refugenet.figures.charts.line_chart import MOST_NAMED_EVENTS
-from refugenet.figures.drawing.saving import as_svg, settle
-from refugenet.figures.drawing.style import CHART_SIZE
-from refugenet.figures.maps.flow_map import latest_round
-from refugenet.figures.reading.timeline import limited_gates
+from refugenet.figures.flow_maps import latest_round
+from refugenet.figures.line_charts import MOST_NAMED_EVENTS
+from refugenet.figures.saving import as_svg, settle
+from refugenet.figures.style import CHART_SIZE
+from refugenet.views.rounds import limited_gates
 
 MOST_SLIDERS = 6
 MAP_SIZE, MAP_BOX = (5.2, 4.6), (0.01, 0.01, 0.98, 0.98)

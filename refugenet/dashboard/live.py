@@ -1,4 +1,7 @@
-"""The model behind the dashboard. It knows nothing of Solara."""
+"""The model behind the dashboard. It knows nothing of Solara.
+
+The dashboard's line of words: how the agents stand against the equilibrium.
+"""
 
 from __future__ import annotations
 
@@ -9,12 +12,16 @@ from threading import RLock
 from typing import Any, NamedTuple
 
 import mesa
+import numpy as np
 
 from abm import MigrationModel
 from abm.rules import RULES
+from equilibrium.results.arrays import on_arcs
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from refugenet.api import load
-from refugenet.figures.reading.timeline import solve_alike
+from refugenet.views.formatting import number, people, who_move
+from refugenet.views.rounds import solve_alike
+from refugenet.views.uniqueness import fixed, fixes_movers
 
 FIRST_EXAMPLE = "two-countries-quota"
 OWN_RULE = "the scenario's own"
@@ -132,3 +139,23 @@ def _dial(name: str, scenario: Scenario) -> Dial:
     unit = 10.0 ** math.floor(math.log10(size))
     high = unit * math.ceil(size / unit)
     return Dial(-high if min(values) < 0 else 0.0, high, unit / (10 if high >= 5 * unit else 100))
+
+
+def status(model: LiveModel, run: Result, equilibria: list[Result]) -> str:
+    words = f"Round {run.rounds:,}: {who_move(run.movers if run.periods else model.people.movers)}"
+    if not run.periods and equilibria and equilibria[-1].parameters == run.parameters:
+        words += _against(run, equilibria[-1])
+    rest = " The agents are at rest." if model.people.at_rest else ""
+    return f"{words}. The gap is {number(model.people.gap)}.{rest}"
+
+
+def _against(run: Result, equilibrium: Result) -> str:
+    """Only on figures that the equilibrium determines."""
+    if fixes_movers(equilibrium):
+        return f", against {people(equilibrium.movers)} at equilibrium"
+    errors = np.abs(on_arcs(run) - np.append(*fixed(equilibrium)))
+    if np.isnan(errors).all():
+        return ""
+    where = "link and location" + (" that it fixes" if np.isnan(errors).any() else "")
+    most = people(np.ceil(np.nanmax(errors)))
+    return f". They are within {most} of the equilibrium on every {where}"

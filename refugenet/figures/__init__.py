@@ -9,10 +9,9 @@ from __future__ import annotations
 from matplotlib.axes import Axes
 
 from equilibrium.scenario import Result
-from refugenet.figures.charts.by_date import arrivals, whereabouts
-from refugenet.figures.charts.ribbons import sankey
-from refugenet.figures.charts.scatter import agreement
-from refugenet.figures.charts.series import (
+from refugenet.figures.by_date import arrivals, whereabouts
+from refugenet.figures.by_round import (
+    agreement,
     convergence,
     gate_load,
     gate_price,
@@ -20,14 +19,12 @@ from refugenet.figures.charts.series import (
     populations,
     route_flows,
 )
-from refugenet.figures.drawing.saving import save
-from refugenet.figures.maps.animation import animate
-from refugenet.figures.maps.flow_map import change_map, flow_map
-from refugenet.figures.studies.camps import camps
-from refugenet.figures.studies.claims import claim
-from refugenet.figures.studies.ranges import drivers, fan, intervals
-from refugenet.figures.studies.sweeps import sweep
-from refugenet.figures.studies.welfare import winners_and_losers
+from refugenet.figures.evidence import camps, claim
+from refugenet.figures.flow_maps import animate, change_map, flow_map
+from refugenet.figures.policies import drivers, fan, intervals, winners_and_losers
+from refugenet.figures.ribbons import sankey
+from refugenet.figures.saving import save
+from refugenet.figures.sweeps import sweep
 
 __all__ = [
     "agreement",

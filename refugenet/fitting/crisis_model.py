@@ -6,23 +6,35 @@ Costs and utilities are in kilometres of road. A camp is worth, to one of its ne
 
 so camps equally far take arrivals in proportion to their room, tilted toward where people are.
 The settled have no links and a fixed utility: they stay, whatever closes.
+
+A Flee folder as a scenario, at the model's assumed parameters.
 """
 
 from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from equilibrium.scenario.scenario import Scenario
+from equilibrium.scenario.statement import note_first_reading
+from refugenet.formats.building import build_scenario
 from refugenet.formats.flee.crisis import Barrier, Crisis, Place
+from refugenet.formats.flee.folder import read_crisis
 
 ASSUMPTIONS = {"reach": 500.0, "community": 0.0, "danger": 10_000.0}
 ARRIVALS, SETTLED = "arrivals", "settled"
 _PREFIXES = {"country": "open", "camp": "open_camp", "location": "open_place", "link": "open_road"}
 
 
-class Moment(NamedTuple):
+class CrisisDay(NamedTuple):
     """Who is about to flee, by origin; who already lives in each camp; and what is closed."""
 
     fleeing: Mapping[str, float]
@@ -30,7 +42,7 @@ class Moment(NamedTuple):
     closed: set[Barrier]
 
 
-class Model:
+class CrisisModel:
     """Writes the scenario of any moment of a crisis, in the shape of a TOML file."""
 
     def __init__(self, crisis: Crisis) -> None:
@@ -55,7 +67,7 @@ class Model:
         """The parameter of each barrier: 1 where it is open and 0 where it is closed."""
         return {name: float(barrier not in closed) for barrier, name in self.switches.items()}
 
-    def data(self, moment: Moment) -> dict[str, Any]:
+    def data(self, moment: CrisisDay) -> dict[str, Any]:
         places = self.crisis.places
         capacities = {name: places[camp].size for camp, name in self.capacities.items()}
         return {
@@ -82,7 +94,7 @@ class Model:
         names = [n for n in barrier.names if barrier.kind != "country" or n != self.crisis.home]
         return self._parameter(_PREFIXES[barrier.kind], *names)
 
-    def _location(self, place: Place, moment: Moment) -> dict[str, Any]:
+    def _location(self, place: Place, moment: CrisisDay) -> dict[str, Any]:
         entry: dict[str, Any] = {"id": place.name, "country": self._country(place)}
         entry |= {"lat": place.lat, "lon": place.lon, "label": _label(place.name)}
         if people := moment.fleeing.get(place.name):
@@ -105,7 +117,7 @@ class Model:
                 return f"{place.country} (country)"
         return place.country
 
-    def _appeal(self, camp: str, moment: Moment) -> str:
+    def _appeal(self, camp: str, moment: CrisisDay) -> str:
         room, settled = self._room(camp, moment), moment.settled.get(camp, 0)
         name = f"'{camp}'" if '"' in camp else f'"{camp}"'
         space = f"log((1 + {room}) / (1 + p[{name}, {ARRIVALS}]))"
@@ -114,7 +126,7 @@ class Model:
         percent = 100 * settled / sum(moment.settled.values())
         return f"reach * ({space} + community * log(1 + {percent:.6g}))"
 
-    def _room(self, camp: str, moment: Moment) -> str:
+    def _room(self, camp: str, moment: CrisisDay) -> str:
         if camp in self.capacities:
             settled, capacity = moment.settled.get(camp), self.capacities[camp]
             return f"max({capacity} - {settled:.15g}, 0)" if settled else capacity
@@ -122,7 +134,7 @@ class Model:
         rooms = ((c.size or 0) - moment.settled.get(c.name, 0) for c in self.crisis.camps)
         return f"max(arrivals, {most:.15g})" if (most := max(rooms)) > 0 else "arrivals"
 
-    def _capacity_gates(self, moment: Moment) -> Iterator[dict[str, Any]]:
+    def _capacity_gates(self, moment: CrisisDay) -> Iterator[dict[str, Any]]:
         for camp in self.capacities:
             yield {"id": f"room in {camp}", "limit": self._room(camp, moment), "destinations": camp}
 
@@ -167,3 +179,51 @@ def whole_people(shares: Mapping[str, float], people: float) -> dict[str, float]
 
 def _label(name: str) -> str | None:
     return name.replace("_", " ") if "_" in name.strip("_") else None
+
+
+Divide = Callable[[Mapping[str, float], float], dict[str, float]]
+
+ROUNDS_BETWEEN_EVENTS = 300
+"""A round is not a day: however close two closures are, agents get time to settle between them."""
+
+
+def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
+    crisis = read_crisis(path)
+    scenario = _scenario(path, crisis, whole_people, **parameters)
+    # The first release went by the order of the rows, both for home and in dividing people.
+    first_row = next(iter(crisis.places.values()))
+    then = replace(crisis, homes=(first_row.country,) if first_row.country else ())
+    note_first_reading(scenario, partial(_scenario, path, then, _divided_in_order, **parameters))
+    return scenario
+
+
+def _scenario(path: Path, crisis: Crisis, divide: Divide, /, **parameters: float) -> Scenario:
+    """All who flee in the whole period, under each state of the closures in turn."""
+    settled, growth = {}, 0.0
+    if crisis.counts:
+        counted = crisis.counted_on(np.arange(crisis.days))
+        settled = dict(zip(crisis.counts, counted[0].round().tolist(), strict=True))
+        growth = counted.sum(axis=1).max() - counted[0].sum()
+    population = sum(crisis.places[name].size or 10_000 for name in crisis.conflict)
+    arrivals = min(growth or population / 10, 0.9 * crisis.room(settled) or np.inf)
+    fleeing = divide(crisis.flight_shares(0, crisis.days), arrivals)
+    model = CrisisModel(crisis)
+    data = model.data(CrisisDay(fleeing, settled, crisis.closed_on(0)))
+    data["events"] = _events(crisis, model)
+    return build_scenario(data, parameters, lambda _: str(path), is_derived=True)
+
+
+def _divided_in_order(shares: Mapping[str, float], people: float) -> dict[str, float]:
+    marks = np.round(np.cumsum([0, *shares.values()]) * max(round(people), 1))
+    return {name: n for name, n in zip(shares, np.diff(marks).tolist(), strict=True) if n}
+
+
+def _events(crisis: Crisis, model: CrisisModel) -> list[dict[str, Any]]:
+    states = [model.switches_at(crisis.closed_on(day)) for day in [0, *crisis.closure_days()]]
+    return [
+        {
+            "round": number * ROUNDS_BETWEEN_EVENTS,
+            "set": {name: value for name, value in after.items() if value != before[name]},
+        }
+        for number, (before, after) in enumerate(pairwise(states), start=1)
+    ]

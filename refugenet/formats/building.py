@@ -11,10 +11,9 @@ from typing import Any
 
 from equilibrium.errors import Problem, ScenarioError, quoted, unknown
 from equilibrium.formulas.formula import RESERVED_NAMES
-from equilibrium.network.scenario import Scenario
-from equilibrium.scenario.doubts import doubts
-from equilibrium.scenario.entries import BY_CLASS, FORMULA_KEYS, TABLES, Time
-from equilibrium.scenario.values import as_parameter
+from equilibrium.scenario.entries import BY_CLASS, FORMULA_KEYS, TABLES, Time, as_parameter
+from equilibrium.scenario.scenario import Scenario
+from equilibrium.scenario.warnings import scenario_warnings
 from refugenet.formats.cells import in_plain_digits, read_id
 from refugenet.formats.text import listing, warn
 
@@ -54,7 +53,7 @@ def build_scenario(
     if found:
         raise ScenarioError(*found).located(source_of)
     if not is_derived:
-        _warn_of(doubts(scenario), source_of)
+        _warn_of(scenario_warnings(scenario), source_of)
     return scenario
 
 

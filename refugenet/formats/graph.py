@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from equilibrium.errors import Problem, quoted, unknown
 from equilibrium.formulas.formula import parse
-from equilibrium.network.scenario import Scenario
 from equilibrium.scenario.entries import (
     TABLES,
     TIMED_KEYS,
@@ -23,9 +22,11 @@ from equilibrium.scenario.entries import (
     Outcome,
     Route,
     Time,
+    as_text,
+    as_texts,
 )
+from equilibrium.scenario.scenario import Scenario
 from equilibrium.scenario.statement import formulas_in
-from equilibrium.scenario.values import as_text, as_texts
 from refugenet.formats.building import build_scenario, folded
 from refugenet.formats.text import listing, warn
 

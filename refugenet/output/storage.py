@@ -72,7 +72,7 @@ def read_result(path: str | PathLike[str], scenario: Scenario | None = None) -> 
         return result
     files = {name: path.with_name(f"{name}.csv") for name in History._fields}
     tables = {n: _history(file) for n, file in files.items() if n != "people" or file.exists()}
-    return result.but(history=History(**tables))
+    return result.replace(history=History(**tables))
 
 
 def _history(path: Path) -> pd.DataFrame:

@@ -1,8 +1,8 @@
 """Reports: each is one HTML file that opens offline, written with its figures into a folder."""
 
 from refugenet.report.comparison import write_comparison
-from refugenet.report.display import comparison_html, result_html, sweep_html, validation_html
 from refugenet.report.fit import write_calibration, write_fit
+from refugenet.report.notebook import comparison_html, result_html, sweep_html, validation_html
 from refugenet.report.run import write_run, write_validation
 from refugenet.report.suite import write_suite
 from refugenet.report.sweep import write_sweep

@@ -14,19 +14,16 @@ import pandas as pd
 from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result
 from refugenet import figures
-from refugenet.figures.reading.names import place_names
-from refugenet.figures.reading.timeline import final_people, gained
-from refugenet.figures.reading.words import SOMEONE, number, people
-from refugenet.figures.studies.policies_by_date import MEASURES, people_by_date, policies_by_date
+from refugenet.figures.policies import MEASURES, people_by_date, policies_by_date
 from refugenet.output.folder import OutputFolder
-from refugenet.report.parts.calendar_finding import CalendarFinding
-from refugenet.report.parts.finding import largest
-from refugenet.report.parts.map_data import map_of_changes, map_of_results
-from refugenet.report.parts.page import Exhibit, exhibit, write_figure, write_page
-from refugenet.report.parts.ranges import ranges_of, study_flags
-from refugenet.report.parts.recipe import Recipe, recipe
-from refugenet.report.parts.side_by_side import SideBySide, outcome_totals
-from refugenet.report.parts.tables import Column, Table, signed, table
+from refugenet.report.finding import CalendarFinding, largest
+from refugenet.report.map_data import map_of_changes, map_of_results
+from refugenet.report.page import Exhibit, Recipe, exhibit, recipe, write_figure, write_page
+from refugenet.report.ranges import ranges_of, study_flags
+from refugenet.report.tables import Column, PageTable, SideBySide, outcome_totals, signed, table
+from refugenet.views.formatting import SOMEONE, number, people
+from refugenet.views.names import place_names
+from refugenet.views.rounds import final_people, gained
 
 CAPTIONS = {
     "group": "Those who stay are left behind where more people leave than arrive, and hosts "
@@ -67,7 +64,7 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
     )
 
 
-def welfare_tables(comparison: Comparison) -> list[Table]:
+def welfare_tables(comparison: Comparison) -> list[PageTable]:
     names = place_names(*(result.scenario for result in comparison.results.values()))
     welfare = comparison.welfare[comparison.welfare["policy"] != next(iter(comparison.results))]
     where: list[Column] = [("Origin", welfare["origin"].map(names), str)]

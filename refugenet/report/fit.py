@@ -8,16 +8,15 @@ import pandas as pd
 
 from equilibrium.scenario import Result, Scenario
 from refugenet import figures
-from refugenet.figures.reading.names import place_names
-from refugenet.figures.reading.words import number, people
 from refugenet.output.folder import OutputFolder
-from refugenet.report.parts import tables
-from refugenet.report.parts.map_data import map_of_results
-from refugenet.report.parts.page import exhibit, write_figure, write_page
-from refugenet.report.parts.recipe import recipe
+from refugenet.report import tables
+from refugenet.report.map_data import map_of_results
+from refugenet.report.page import exhibit, recipe, write_figure, write_page
+from refugenet.views.formatting import number, people
+from refugenet.views.names import place_names
 
 if TYPE_CHECKING:
-    from refugenet.fitting.calibration import Calibration
+    from refugenet.fitting.calibrate import Calibration
 
 MOST_CAMPS = 6
 
@@ -70,7 +69,7 @@ def _write(folder: OutputFolder, scenario: Scenario, **parts: Any) -> None:
     write_page(folder, "fit", title=scenario.name, about=scenario.about, recipe=repeat, **parts)
 
 
-def _estimates(calibration: Calibration) -> tables.Table:
+def _estimates(calibration: Calibration) -> tables.PageTable:
     estimates = calibration.estimates.values()
     columns: list[tables.Column] = [
         ("Parameter", calibration.estimates, str),
@@ -82,7 +81,7 @@ def _estimates(calibration: Calibration) -> tables.Table:
     return tables.table("Estimates", columns)
 
 
-def _errors(calibration: Calibration) -> tables.Table:
+def _errors(calibration: Calibration) -> tables.PageTable:
     errors = {f"the fit, on the {days} days": each for days, each in calibration.errors.items()}
     errors |= {f"{name}, on the test days": each for name, each in calibration.baselines.items()}
     known = {name: error for name, error in errors.items() if error is not None}

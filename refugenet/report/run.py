@@ -10,18 +10,15 @@ import pandas as pd
 
 from equilibrium.scenario import Result
 from refugenet import figures
-from refugenet.figures.charts.by_date import outcome
-from refugenet.figures.reading.timeline import Stretch, limited_gates, stretches_of
-from refugenet.figures.reading.unique import interchangeable, net_movers
-from refugenet.figures.reading.words import listing, number, people
+from refugenet.figures.by_date import outcome
 from refugenet.output.folder import OutputFolder
-from refugenet.report.parts.calendar_finding import CalendarFinding
-from refugenet.report.parts.finding import Finding
-from refugenet.report.parts.map_data import map_of_calendar, map_of_results, map_of_run
-from refugenet.report.parts.page import Exhibit, exhibit, write_figure, write_page
-from refugenet.report.parts.recipe import recipe
-from refugenet.report.parts.side_by_side import SideBySide
-from refugenet.report.parts.tables import Column, Table, check_table, error_table, table
+from refugenet.report.finding import CalendarFinding, Finding
+from refugenet.report.map_data import map_of_calendar, map_of_results, map_of_run
+from refugenet.report.page import Exhibit, exhibit, recipe, write_figure, write_page
+from refugenet.report.tables import Column, PageTable, SideBySide, check_table, error_table, table
+from refugenet.views.formatting import listing, number, people
+from refugenet.views.rounds import Stretch, limited_gates, stretches_of
+from refugenet.views.uniqueness import interchangeable, net_movers
 
 if TYPE_CHECKING:
     from validation.verdict import Validation
@@ -138,7 +135,7 @@ def _by_date(result: Result, equilibria: list[Result], folder: OutputFolder) -> 
     ]
 
 
-def _routes(named: Named) -> Table:
+def _routes(named: Named) -> PageTable:
     """Agents stand beside the equilibrium only where it fixes who goes by which route."""
     *_, told = named.values()
     is_fixed = len(named) == 1 or told.temperature
@@ -156,7 +153,7 @@ def _largest_error(run: Result | None) -> float:
     return run.errors["standard_error"][run.errors["table"].isin(["links", "locations"])].max()
 
 
-def _event_table(stretches: Sequence[Stretch], taken: pd.Series) -> Table:
+def _event_table(stretches: Sequence[Stretch], taken: pd.Series) -> PageTable:
     shown = stretches if len(stretches) > 1 else []
     findings = [Finding(stretch.equilibrium or stretch.end) for stretch in shown]
     chains = any(each.chains for each in findings)

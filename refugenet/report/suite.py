@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 
 from refugenet import figures
 from refugenet.output.folder import OutputFolder
-from refugenet.report.parts.page import exhibit, write_page
-from refugenet.report.parts.recipe import recipe
-from refugenet.report.parts.tables import check_table
+from refugenet.report.page import exhibit, recipe, write_page
+from refugenet.report.tables import check_table
 
 if TYPE_CHECKING:
     from validation.suite.claim import Suite

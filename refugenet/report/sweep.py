@@ -9,16 +9,15 @@ import pandas as pd
 
 from equilibrium.formulas.numerals import shortest
 from refugenet import figures
-from refugenet.figures.reading.unique import can_chain
-from refugenet.figures.reading.words import exact, number, people
 from refugenet.output.folder import OutputFolder
-from refugenet.report.parts.page import exhibit, write_page
-from refugenet.report.parts.ranges import ranges_of, study_flags
-from refugenet.report.parts.recipe import recipe
-from refugenet.report.parts.tables import Column, Table, table
+from refugenet.report.page import exhibit, recipe, write_page
+from refugenet.report.ranges import ranges_of, study_flags
+from refugenet.report.tables import Column, PageTable, table
+from refugenet.views.formatting import exact, number, people
+from refugenet.views.uniqueness import can_chain
 
 if TYPE_CHECKING:
-    from refugenet.studies.sweeps.outcomes import Sweep
+    from refugenet.studies.sweep import Sweep
 
 OVERALL = {
     "movers": "People who move, at equilibrium",
@@ -56,7 +55,7 @@ def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
     )
 
 
-def outcome_table(sweep: Sweep) -> Table:
+def outcome_table(sweep: Sweep) -> PageTable:
     outcomes = _outcomes(sweep)
     rows, measured = outcomes.reset_index(), outcomes.dropna(axis=1, how="all")
     headings = OVERALL | {"lowest": "Agents, lowest seed", "highest": "Agents, highest seed"}
@@ -130,7 +129,7 @@ def _charts(sweep: Sweep) -> list[tuple[str, str, str | None]]:
     return charts
 
 
-def _failure_table(sweep: Sweep) -> Table:
+def _failure_table(sweep: Sweep) -> PageTable:
     rows = sweep.failures
     runs = ["equilibrium" if pd.isna(seed) else f"seed {seed}" for seed in rows["seed"]]
     columns: list[Column] = [

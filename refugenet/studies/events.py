@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 
 from equilibrium.errors import ScenarioError, unknown
-from equilibrium.network.scenario import Scenario
+from equilibrium.scenario.scenario import Scenario
 
 NOTES = {
     "before": "This is the state before any event; --events after shows the one after them.",

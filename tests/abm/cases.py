@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import refugenet
-from equilibrium.results import patterns
+from equilibrium.results import arrays as patterns
 from equilibrium.scenario import Scenario
 
 ENGINES = ("mesa", "compiled")

@@ -108,5 +108,5 @@ def test_the_compiled_engine_runs_alike_inside_a_mesa_model_and_outside(choices)
 def test_the_compiled_engine_does_not_wait_for_mesa_to_load():
     script = "import sys, refugenet; refugenet.simulate('two-classes'); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert "abm.model" in modules
+    assert "abm.simulation" in modules
     assert "mesa" not in modules

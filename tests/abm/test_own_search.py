@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from abm import MigrationModel
-from abm.state.own_search import own_best
-from abm.state.route_search import own_costs
+from abm.search import own_best, own_costs
 from equilibrium.network.route_search import best_routes
 from tests.calendars import random_calendar
 from tests.scenarios import random_scenario

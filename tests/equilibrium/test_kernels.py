@@ -7,7 +7,8 @@ import pytest
 
 import refugenet
 from equilibrium import kernels
-from equilibrium.kernels import interpreting, watch
+from equilibrium.kernels import interpreter as interpreting
+from equilibrium.kernels import watch
 from refugenet.examples import example_paths
 
 INNER = """

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import abm
-from equilibrium.results.patterns import pattern_of
+from equilibrium.results.arrays import flows_of_result
 from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Scenario, ScenarioError
 from equilibrium.solvers import solve
@@ -215,7 +215,9 @@ def test_a_gentle_slope_does_not_pass_for_a_fixed_cost():
     flat = abm.simulate(two_roads([10, 10], ["100 - 0.1*p"]))
     assert flat.links["flow"].diff().abs().max() > 100
     sloped = two_roads(["10 + 1e-8*f"] * 2, ["100 - 0.1*p"])
-    same_flows = tabulate(pattern_of(replace(flat, scenario=sloped)), converged=True, rounds=30)
+    same_flows = tabulate(
+        flows_of_result(replace(flat, scenario=sloped)), converged=True, rounds=30
+    )
     assert list(failed(judge([same_flows]))) == ["agents: error in link flows"]
 
 
@@ -322,7 +324,7 @@ def test_logit_agents_that_never_found_the_detour_fail():
     ]
     gates = [{"id": "fence", "links": ["a"], "limit": 0}]
     landlocked = Scenario(locations=places, links=roads[:1], gates=gates, temperature=2)
-    pattern = pattern_of(abm.simulate(landlocked), replace(landlocked, links=roads).network)
+    pattern = flows_of_result(abm.simulate(landlocked), replace(landlocked, links=roads).network)
     run = tabulate(pattern, converged=True, rounds=50)
     assert "equilibrium: better routes left out" in failed(judge([run]))
 
@@ -330,7 +332,7 @@ def test_logit_agents_that_never_found_the_detour_fail():
 def test_a_run_gets_no_room_from_the_standard_errors_that_it_states():
     run = with_people_sent_home(run_of("two-classes", **LOGIT), 100)
     errors = run_of("two-classes", **LOGIT).errors.assign(standard_error=1e6)
-    assert "agents: error in link flows" in failed(judge([run.but(errors=errors)]))
+    assert "agents: error in link flows" in failed(judge([run.replace(errors=errors)]))
 
 
 def test_logit_agents_are_validated_on_real_counts_when_a_host_closes():

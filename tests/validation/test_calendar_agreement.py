@@ -6,8 +6,7 @@ from functools import cache
 import pytest
 
 import abm
-from equilibrium.calendar.stored import traffics_of
-from equilibrium.calendar.tables import tabulate_calendar
+from equilibrium.calendar.tables import tabulate_calendar, traffics_of
 from refugenet import load, read_result
 from tests.calendars import line
 from tests.everyday import everyday_calendar
@@ -85,7 +84,7 @@ def test_one_person_over_a_limit_in_one_period_of_one_round_fails(gate, column):
     row = gates[gates["round"] == 9].query("id == @gate and period == 3").index
     gates.loc[row, "flow"] += 1
     gates.loc[row, column] = gates.loc[row, "limit"] + 1
-    [check] = judge([run.but(history=run.history._replace(gates=gates))]).failures
+    [check] = judge([run.replace(history=run.history._replace(gates=gates))]).failures
     assert (check.value, check.detail) == (1, f"gate {gate!r} in period 3, round 9")
 
 
@@ -93,13 +92,13 @@ def test_twenty_people_who_are_kept_at_home_by_hand_are_found_out():
     run = abm.simulate(load("announced-closure"), seed=1)
     assert judge([run]).passed
     forged = tabulate_calendar([kept_at_home(*traffics_of(run), 20)], converged=True, rounds=1)
-    forged = forged.but(stretches=forged.stretches.assign(rounds=1))
+    forged = forged.replace(stretches=forged.stretches.assign(rounds=1))
     assert "agents: error in populations" in failed(judge([forged]))
 
 
 def test_a_run_cannot_pass_by_stating_the_equilibrium():
     run = run_of_surprise()
-    forged = run.but(links=judge([run]).equilibria[-1].links)
+    forged = run.replace(links=judge([run]).equilibria[-1].links)
     assert {name.partition(": ")[2] for name in failed(judge([forged]))} == {"faults in the tables"}
 
 

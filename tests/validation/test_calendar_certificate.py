@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from equilibrium.calendar.stored import traffics_of
-from equilibrium.calendar.tables import tabulate_calendar
+from equilibrium.calendar.tables import tabulate_calendar, traffics_of
 from equilibrium.solvers import solve
 from refugenet import load, read_result
 from tests.calendars import visas_and_a_surprise
@@ -79,7 +78,7 @@ def test_one_figure_that_is_edited_is_named(table, column, name):
     result = solved(temperature=10)
     edited = getattr(result, table).copy()
     edited.loc[edited[column].idxmax(), column] += 1
-    assert list(failed(result.but(**{table: edited}))) == [f"error in the stated {name}"]
+    assert list(failed(result.replace(**{table: edited}))) == [f"error in the stated {name}"]
 
 
 @BOTH_RULES
@@ -87,7 +86,7 @@ def test_a_person_who_is_added_to_a_plan_fails(temperature):
     result = solved(temperature=temperature)
     planned = result.planned.copy()
     planned.loc[planned.query("stretch == 1 and period == 11").index[0], "people"] += 1
-    assert "people lost or invented" in failed(result.but(planned=planned))
+    assert "people lost or invented" in failed(result.replace(planned=planned))
 
 
 @pytest.mark.parametrize(
@@ -96,7 +95,7 @@ def test_a_person_who_is_added_to_a_plan_fails(temperature):
 def test_a_step_that_nobody_can_take_fails(change):
     result = solved()
     planned = pd.concat([result.planned, result.planned.head(1).assign(**{"link": None} | change)])
-    assert list(failed(result.but(planned=planned))) == ["invalid plans"]
+    assert list(failed(result.replace(planned=planned))) == ["invalid plans"]
 
 
 @BOTH_RULES
@@ -117,7 +116,7 @@ def test_a_price_that_is_wrong_only_in_a_future_that_never_came_fails():
 @BOTH_RULES
 def test_people_cannot_have_known_of_a_surprise_nor_ignore_an_announcement(temperature):
     for foreseen in (True, False):
-        assert failed(solved(foreseen, temperature).but(scenario=closure(not foreseen)))
+        assert failed(solved(foreseen, temperature).replace(scenario=closure(not foreseen)))
 
 
 @pytest.mark.parametrize("change", [{"tail": 3}, {"temperature": 11}, {"temperature": None}])
@@ -126,7 +125,7 @@ def test_the_equilibrium_of_another_tail_or_temperature_fails(change):
     if "tail" in change:
         time = result.scenario.time.model_copy(update=change)
         change = {"scenario": replace(result.scenario, time=time)}
-    assert "gap" in failed(result.but(**change))
+    assert "gap" in failed(result.replace(**change))
 
 
 def test_a_limit_that_the_plans_pass_fails():
@@ -135,4 +134,4 @@ def test_a_limit_that_the_plans_pass_fails():
         gate.model_copy(update={"limit": f"0.9*({gate.limit})"}) for gate in closure(True).gates
     ]
     tighter = replace(closure(True), gates=gates)
-    assert "people over a limit" in failed(result.but(scenario=tighter))
+    assert "people over a limit" in failed(result.replace(scenario=tighter))

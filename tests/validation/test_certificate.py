@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from equilibrium.network.variational_inequality import Pattern
-from equilibrium.results.patterns import pattern_of
+from equilibrium.network.variational_inequality import RouteFlows
+from equilibrium.results.arrays import flows_of_result
 from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from equilibrium.solvers import solve
@@ -42,7 +42,7 @@ def edited(result, table, row, **values):
 
 def retabulated(result, routes=None, prices=None):
     """A forgery with every table in step, that claims to have converged."""
-    pattern = pattern_of(result if routes is None else replace(result, routes=routes))
+    pattern = flows_of_result(result if routes is None else replace(result, routes=routes))
     if prices is not None:
         pattern = replace(pattern, prices=np.array(prices, float))
     return replace(tabulate(pattern, converged=True), gap=result.gap)
@@ -252,7 +252,7 @@ def fenced(limit):
 
 def solved_without(result, route):
     """The true logit equilibrium on all of a result's routes but one."""
-    pattern = pattern_of(result.but(routes=result.routes[result.routes["id"] != route]))
+    pattern = flows_of_result(result.replace(routes=result.routes[result.routes["id"] != route]))
     return tabulate(solve_on(pattern.network, pattern.routes, result.temperature), converged=True)
 
 
@@ -271,9 +271,11 @@ def test_a_destination_may_be_left_out_only_if_next_to_nobody_would_choose_it():
 
 def test_a_false_surplus_fails():
     result = solved("two-classes", 50)
-    assert list(failed(result.but(surplus=result.surplus + 1))) == ["error in the stated surplus"]
+    assert list(failed(result.replace(surplus=result.surplus + 1))) == [
+        "error in the stated surplus"
+    ]
     origins = result.origins.assign(surplus=result.origins["surplus"] + 0.01)
-    [name] = failed(result.but(origins=origins))
+    [name] = failed(result.replace(origins=origins))
     assert name == "error in the stated surplus of each person"
 
 
@@ -308,7 +310,7 @@ def test_the_search_finds_what_enumeration_finds_at_any_prices(seed):
     network = enumerated(scenario).network
     start = network.staying
     listed = tabulate(
-        Pattern(network, start, network.cohorts.people[start.cohort], prices), converged=True
+        RouteFlows(network, start, network.cohorts.people[start.cohort], prices), converged=True
     )
     at_home = listed.routes[listed.routes["origin"] == listed.routes["destination"]]
     checks = {c.name: c for c in certify(replace(listed, scenario=scenario, routes=at_home)).checks}

@@ -5,7 +5,10 @@ import pytest
 import abm
 from refugenet import load
 from refugenet.examples import example_paths
-from validation.suite import CLAIMS, arrival, closure, controls, references, scaling
+from validation.suite import CLAIMS, controls, references
+from validation.suite import agents as arrival
+from validation.suite import agents as closure
+from validation.suite import agents as scaling
 from validation.suite.claim import Bench
 
 

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from equilibrium.results.patterns import pattern_of
+from equilibrium.results.arrays import flows_of_result
 from equilibrium.solvers import solve
 from refugenet import Scenario, load
-from validation.agreement.tolerances import Tolerances
 from validation.suite.references import answers
+from validation.tolerances import Tolerances
 
 
 def tolerances(name, temperature=None, **parameters):
-    return Tolerances(pattern_of(solve(load(name, **parameters), temperature=temperature)))
+    return Tolerances(flows_of_result(solve(load(name, **parameters), temperature=temperature)))
 
 
 @pytest.mark.parametrize("name", answers())
@@ -41,7 +41,7 @@ def test_at_rest_a_count_is_free_by_as_many_people_as_add_one_weight_to_its_cost
         locations=[{"id": "home", "population": 900}, {"id": "haven", "utility": "-0.4*p"}],
         links=[{"id": "road", "from": "home", "to": "haven", "cost": "10 + 0.01*f"}],
     )
-    allowed = Tolerances(pattern_of(solve(scenario)))
+    allowed = Tolerances(flows_of_result(solve(scenario)))
     assert allowed.weight == pytest.approx(0.41)
     assert allowed.unfelt == pytest.approx([41, 0, 0.41 / 0.4])
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import abm
-from equilibrium.results.patterns import determined, distance, pattern_of
+from equilibrium.results.arrays import determined, distance, flows_of_result
 from equilibrium.results.tabulate import tabulate
 from equilibrium.solvers import solve
 from refugenet import Scenario, load
@@ -38,7 +38,7 @@ def test_people_moved_between_flat_roads_to_one_steep_place_are_found_out():
         locations=[{"id": "home", "population": 1000}, {"id": "haven", "utility": "-p"}],
         links=[{"id": n, "from": "home", "to": "haven", "cost": "10 + f/1000"} for n in "ab"],
     )
-    pattern = pattern_of(solve(scenario))
+    pattern = flows_of_result(solve(scenario))
     for moved, passes in ((0, True), (3, True), (4, False)):
         flows = pattern.flows.round() + np.array([moved, -moved])
         run = tabulate(replace(pattern, flows=flows), converged=True, rounds=1)
@@ -58,7 +58,7 @@ def test_agents_are_held_to_the_equilibrium_of_their_own_whole_people():
         )
 
     halves = with_people({"x": 0.5, "y": 0.5})
-    run = abm.simulate(with_people({"x": 1, "y": 0})).but(scenario=halves)
+    run = abm.simulate(with_people({"x": 1, "y": 0})).replace(scenario=halves)
     assert distance(run, solve(halves)) == 10
     validation = judge([run])
     assert validation.passed, validation.verdict

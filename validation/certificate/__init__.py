@@ -12,10 +12,9 @@ import numpy as np
 
 from equilibrium.errors import ScenarioError, quoted
 from equilibrium.results.result import Result
-from validation.certificate import books
+from validation.certificate import accounts as books
+from validation.certificate.accounts import Ledger, RouteRows
 from validation.certificate.conditions import equilibrium_conditions
-from validation.certificate.journeys import Journeys
-from validation.certificate.ledger import Ledger
 from validation.certificate.reading import Reading
 from validation.verdict import Check, Validation
 
@@ -76,7 +75,7 @@ def _of_tables(result: Result, tol: float, equilibrium: bool, leeway: float = 0)
     if result.scenario.time:
         yield from _of_calendar(result, tol, equilibrium=equilibrium)
         return
-    journeys = Journeys(Reading(result.scenario, result.parameters), result.routes)
+    journeys = RouteRows(Reading(result.scenario, result.parameters), result.routes)
     yield (validity := books.route_validity(journeys))
     if not validity.passed:
         return

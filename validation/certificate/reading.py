@@ -1,17 +1,21 @@
-"""The certificate's own reading of a scenario's entries."""
+"""The certificate's own reading of a scenario's entries.
+
+The certificate's own search for routes, on scipy's graph algorithms.
+"""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from equilibrium.formulas.formula import Reference, parse, value_of
-from equilibrium.network.scenario import Scenario
+from equilibrium.scenario.scenario import Scenario
 
 Array = NDArray[Any]
 
@@ -130,3 +134,133 @@ def _amount(given: float | str, parameters: Mapping[str, float]) -> float:
 
 def _numbered(names: Iterable[Any]) -> dict[Any, int]:
     return {name: index for index, name in enumerate(names)}
+
+
+ORIGINS_AT_ONCE = 200
+
+
+class RoadGraph:
+    """A graph with a node for leaving each location, one for arriving there, and one for each link.
+
+    Parallel links stay apart that way, and a location lets routes through only if an edge joins
+    its two nodes. Every arrival leads on to one last node, `settled`.
+    """
+
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
+        n, self.n_links = len(reading.places), len(reading.links)
+        self.leave, self.arrive = np.arange(n), n + np.arange(n)
+        link, self.settled = 2 * n + np.arange(self.n_links), 2 * n + self.n_links
+        through = np.flatnonzero(reading.through)
+        edges = [
+            (self.leave[reading.tail], link),
+            (self.arrive, np.full(n, self.settled)),
+            (link, self.arrive[reading.head]),
+            (self.arrive[through], self.leave[through]),
+        ]
+        self.starts, self.ends = (
+            np.concatenate(side, dtype=np.int32) for side in zip(*edges, strict=True)
+        )
+
+    def graph(self, link_costs: Array, settling_costs: Array) -> sparse.csr_array:
+        """An infinite cost is no edge. A zero that is stored is an edge, to scipy."""
+        weights = np.zeros(len(self.starts))
+        weights[: self.n_links + len(settling_costs)] = np.append(link_costs, settling_costs)
+        kept = np.isfinite(weights)
+        entries = weights[kept], (self.starts[kept], self.ends[kept])
+        return sparse.csr_array(entries, shape=(self.settled + 1,) * 2)
+
+    def best_payoffs(self, costs: Array, utilities: Array, prices: Array, wanted: Array) -> Array:
+        """The best net payoff of leaving, for each class and origin that is `wanted`."""
+        best = np.full(wanted.shape, -np.inf)
+        blocks = self._blocks(costs, utilities, prices, wanted)
+        for klass, origins, ends, link_costs, arriving in blocks:
+            found = self._search(link_costs, arriving, ends)
+            best[klass, origins] = np.maximum(best[klass, origins], found[origins])
+        return best
+
+    def best_to_each(
+        self, costs: Array, utilities: Array, prices: Array, least: Array
+    ) -> tuple[Array, Array]:
+        """Each destination whose best net payoff is above the `least` of a class and origin.
+
+        Returns their classes, origins and destinations as three rows, and those payoffs.
+        """
+        found, payoffs = [np.empty((3, 0), int)], [np.empty(0)]
+        blocks = self._blocks(costs, utilities, prices, np.isfinite(least))
+        for klass, block, ends, link_costs, arriving in blocks:
+            graph = self.graph(link_costs, np.full(len(self.leave), np.inf))
+            for origins in np.array_split(block, 1 + len(block) // ORIGINS_AT_ONCE):
+                travel = csgraph.dijkstra(graph, indices=origins)[:, self.arrive[ends]]
+                net = np.where(origins[:, None] == ends, -np.inf, arriving[ends] - travel)
+                rows, columns = np.nonzero(net > least[klass, origins, None])
+                found.append(np.array([np.full(len(rows), klass), origins[rows], ends[columns]]))
+                payoffs.append(net[rows, columns])
+        return np.hstack(found), np.concatenate(payoffs)
+
+    def _blocks(
+        self, costs: Array, utilities: Array, prices: Array, wanted: Array
+    ) -> Iterator[tuple[int, Array, Array, Array, Array]]:
+        """A class, origins, destinations, and their links' costs and utilities net of prices.
+
+        Which gates count a journey depends on both its ends. So there is a block for each set of
+        origins, and each set of destinations, that the gates with a price treat alike.
+        """
+        reading, n_links = self.reading, self.n_links
+        on_links, on_arrival = reading.watches[:, :n_links], reading.watches[:, n_links:]
+        on_the_way = np.diff(on_links.indptr) > 0
+        for klass in np.flatnonzero(wanted.any(axis=1)).tolist():
+            priced = (prices > 0) & reading.gate_classes[:, klass]
+            for origins in _alike(reading.gate_origins[priced], wanted[klass]):
+                met = priced & reading.gate_origins[:, origins[0]]
+                arriving = utilities[klass] - np.where(met, prices, 0.0) @ on_arrival
+                for ends in _alike(reading.gate_destinations[met & on_the_way], arriving > -np.inf):
+                    paid = np.where(met & reading.gate_destinations[:, ends[0]], prices, 0.0)
+                    yield klass, origins, ends, costs[klass] + paid @ on_links, arriving
+
+    def _search(self, link_costs: Array, arriving: Array, ends: Array) -> Array:
+        # Dijkstra needs weights of zero or more, so each end costs what it lacks of the best.
+        top = arriving[ends].max()
+        shortfall = np.full(len(arriving), np.inf)
+        shortfall[ends] = top - arriving[ends]
+        backward = self.graph(link_costs, shortfall).T
+        return top - csgraph.dijkstra(backward, indices=self.settled)[self.leave]
+
+    def cheapest_paths(self, costs: Array, ends: Array) -> Iterator[tuple[list[int], list[int]]]:
+        """The links of the `max_routes` cheapest paths for each class, origin and destination.
+
+        Those that tie with the next path are left out, since either may stand in for the other.
+        """
+        most = self.reading.scenario.max_routes
+        for klass in np.unique(ends[0]).tolist():
+            # Yen's search drops an edge of weight zero, so the least weight is a hair above it.
+            graph = self.graph(costs[klass], np.full(len(self.leave), np.inf))
+            graph.data += np.finfo(float).tiny
+            for key in ends.T[ends[0] == klass].tolist():
+                sink = self.arrive[key[2]]
+                lengths, trees = csgraph.yen(
+                    graph, key[1], sink, most + 1, return_predecessors=True
+                )
+                sure = lengths < (
+                    lengths[-1] * (1 - 1e-9) - 1e-100 if len(trees) > most else np.inf
+                )
+                for before in trees[sure]:
+                    yield key, self._links_to(sink, before)
+
+    def _links_to(self, node: int, before: Array) -> list[int]:
+        first_link, links = 2 * len(self.leave), []
+        while (node := before[node]) >= 0:
+            if node >= first_link:
+                links.append(node - first_link)
+        return links[::-1]
+
+
+def _alike(selections: Array, among: Array) -> list[Array]:
+    """The locations `among` the chosen, in groups whose columns of `selections` are equal."""
+    places = np.flatnonzero(among)
+    telling = selections[:, places]
+    telling = telling[telling.any(axis=1) & ~telling.all(axis=1)]
+    if not len(telling):
+        return [places] if len(places) else []
+    kinds = np.unique(np.packbits(telling, axis=0), axis=1, return_inverse=True)[1].ravel()
+    return [places[kinds == kind] for kind in range(kinds.max() + 1)]

@@ -16,7 +16,7 @@ Name = Callable[..., str]
 
 ROUNDING = 16 * np.finfo(float).eps
 HALF_A_PERSON = 0.5
-NOBODY = 1e-9
+ROUNDING_FLOW = 1e-9
 """Logit flows never reach zero. With less than this on all links together, nobody travels."""
 PEOPLE_SHARE = 2e-9
 """Of everybody: what rounding may add to a count."""
@@ -37,7 +37,7 @@ def payoff_slack(values: Array, typical_cost: float) -> Array:
 def gap_divisor(on_links: Array, costs: Array, people: float) -> float:
     """Everyone's cost of travel, or the number of people where there is none."""
     cost = abs(on_links[on_links > 0] @ costs[on_links > 0])
-    return float(people if not cost or on_links.sum() < NOBODY else cost)
+    return float(people if not cost or on_links.sum() < ROUNDING_FLOW else cost)
 
 
 def as_stated(

@@ -6,7 +6,10 @@ from collections.abc import Callable, Mapping
 
 from equilibrium.scenario import Scenario
 from validation.agreement import check_seeds
-from validation.suite import arrival, closure, controls, references, scaling
+from validation.suite import agents as arrival
+from validation.suite import agents as closure
+from validation.suite import agents as scaling
+from validation.suite import controls, references
 from validation.suite.claim import Bench, Chart, Claim, Suite
 
 __all__ = ["Chart", "Claim", "Suite", "run_suite"]

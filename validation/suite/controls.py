@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from equilibrium.results.patterns import pattern_of
+from equilibrium.results.arrays import flows_of_result
 from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Result, Scenario
 from equilibrium.solvers import solve
 from validation.agreement import validate
-from validation.agreement.tolerances import PEOPLE
 from validation.certificate import certify
 from validation.suite.claim import Bench, Chart, Claim, series, together
+from validation.tolerances import PEOPLE
 from validation.verdict import Check, Validation, number
 
 CONTROLS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -107,7 +107,7 @@ def _must_fail(name: str, validations: list[Validation]) -> list[Check]:
 
 def with_people_sent_home(result: Result, people: float) -> Result:
     """A forgery, from the busiest route, whose tables all agree with each other."""
-    pattern = pattern_of(result)
+    pattern = flows_of_result(result)
     moves, flows = ~pattern.network.is_staying(pattern.routes), pattern.flows.copy()
     busiest = np.argmax(flows * moves)
     flows[busiest] -= people

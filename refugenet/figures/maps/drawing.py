@@ -14,7 +14,26 @@ from matplotlib.patches import Rectangle
 from matplotlib.text import Text
 
 from equilibrium.arrays import Floats
-from refugenet.figures.drawing.style import (
+from refugenet.figures.maps.frames import (
+    MARKS,
+    Atlas,
+    Frames,
+    LegendEntry,
+    key_of,
+    marks_in,
+    place_colours,
+)
+from refugenet.figures.maps.labels import (
+    LINE_HEIGHT,
+    Label,
+    Marking,
+    gate_state,
+    normals,
+    text_size,
+)
+from refugenet.figures.maps.moments import Reel
+from refugenet.figures.maps.scene import ARROW_AT, MOST_LINKS, Scene
+from refugenet.figures.style import (
     BORDER,
     FAINT,
     FLOW,
@@ -30,15 +49,8 @@ from refugenet.figures.drawing.style import (
     keep_as_typed,
     keep_text_as_typed,
 )
-from refugenet.figures.maps.content.frames import Atlas, Frames
-from refugenet.figures.maps.content.key import MARKS, Entry, key_of, marks_in, place_colours
-from refugenet.figures.maps.content.moments import Reel
-from refugenet.figures.maps.content.shown import MOST_LINKS
-from refugenet.figures.maps.marking import Label, Marking, gate_state
-from refugenet.figures.maps.placing.labels import LINE_HEIGHT, normals, text_size
-from refugenet.figures.maps.scene import ARROW_AT, Scene
-from refugenet.figures.reading.words import SOMEONE, people, wrapped
 from refugenet.geography import DISCLAIMER
+from refugenet.views.formatting import SOMEONE, people, wrapped
 
 SMALL = 7.5
 """Points, for the notes under the map."""
@@ -57,7 +69,7 @@ class MapDrawing:
         width, height = np.array(ax.bbox.size) * 72 / ax.figure.dpi
         key = key_of(atlas, frames)
         self._outlined = atlas.is_detailed and all(m.reference is not None for m in reel.moments)
-        key += [Entry("equilibrium", INK, "outline")] * self._outlined
+        key += [LegendEntry("equilibrium", INK, "outline")] * self._outlined
         columns, rows = _key_shape([entry.name for entry in key], width)
         self._heading_lines = 1 + (width < 480 or bool(marks_in(frames)))
         top, bottom = (2.5 + 1.2 * self._heading_lines) * FONT, (1.0 + 1.45 * rows) * FONT
@@ -198,7 +210,7 @@ class MapDrawing:
             return gate_state(frame.loads[at], frame.limits[at])
         return self._marking.place_state(frame, at)
 
-    def _add_key(self, key: list[Entry], columns: int) -> None:
+    def _add_key(self, key: list[LegendEntry], columns: int) -> None:
         shapes: dict[str, Style] = {
             "disc": {"ls": "", "marker": "o", "ms": 8, "mew": 0},
             "band": {"lw": 6, "solid_capstyle": "butt"},

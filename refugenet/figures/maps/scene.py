@@ -1,14 +1,17 @@
-"""A map's geometry at one size. The figure, the animation and the report's map all draw it."""
+"""A map's geometry at one size. The figure, the animation and the report's map all draw it.
+
+The entries that a map has room for, and the words for what it leaves out.
+"""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from equilibrium.arrays import Floats, Ints
-from refugenet.figures.maps.content.frames import Atlas, Frames
-from refugenet.figures.maps.content.key import marks_in
-from refugenet.figures.maps.content.shown import beyond_the_frame, choose, stir
-from refugenet.figures.maps.placing.layout import (
+from equilibrium.arrays import Flags, Floats, Ints
+from refugenet.figures.maps.frames import Atlas, Frames, marks_in
+from refugenet.figures.maps.layout import (
     FEW,
     POINTS,
     Box,
@@ -17,7 +20,7 @@ from refugenet.figures.maps.placing.layout import (
     nearest,
     on_the_globe,
 )
-from refugenet.figures.reading.words import SOMEONE
+from refugenet.views.formatting import SOMEONE, counted, percent
 
 CROWDED = 300
 """Links. From these on, they are drawn thinner and through fewer points."""
@@ -93,7 +96,7 @@ class Scene:
         if not atlas.is_on_the_globe:
             return by_the_network(len(atlas.places), atlas.ends, self._origins(), box)
         # A place that many pass through belongs in the frame too.
-        weights = np.maximum(stir(self.frames), atlas.inflow(self.peak))
+        weights = np.maximum(largest_change(self.frames), atlas.inflow(self.peak))
         return on_the_globe(atlas.places, atlas.ends, weights, box, crop=crop)
 
     def _scales(self, layout: Layout) -> tuple[float, float]:
@@ -121,3 +124,55 @@ class Scene:
         entered = np.isin(np.arange(len(self.atlas.places)), self.atlas.ends[:, 1])
         lost = (self.frames.starts - self.frames.populations).max(axis=0)
         return sorted({*np.flatnonzero(~entered).tolist(), int(lost.argmax())})
+
+
+MOST_PLACES, MOST_LINKS, MOST_GATES = 3000, 2500, 40
+
+
+class Shown(NamedTuple):
+    """The most important first."""
+
+    places: Ints
+    links: Ints
+    gates: Ints
+    left_out: str
+
+
+def choose(atlas: Atlas, frames: Frames) -> Shown:
+    peak = frames.flows.max(axis=0)
+    places = np.lexsort(
+        (-atlas.inflow(peak), -frames.populations.max(axis=0), -largest_change(frames))
+    )
+    places = places[~atlas.unplaced[places]][:MOST_PLACES]
+    adrift = atlas.unplaced[atlas.ends].any(axis=1)
+    links = np.argsort(-peak, kind="stable")
+    links, quiet = np.split(links[~adrift[links]], [MOST_LINKS])
+    worth = np.nan_to_num(np.nan_to_num(frames.prices) * frames.limits).max(axis=0)
+    gates = np.lexsort((-frames.loads.max(axis=0), -worth))[:MOST_GATES]
+    notes = []
+    for left_out, words in (
+        (adrift, f"{counted(atlas.unplaced.sum(), 'location')} without coordinates"),
+        (quiet, counted(len(quiet), "quieter link")),
+    ):
+        if len(flows := peak[left_out]):
+            notes.append(f"{words} ({percent(flows.sum() / (peak.sum() or 1))} of all flow)")
+    if others := (~atlas.unplaced).sum() - len(places):
+        notes.append(f"{counted(others, 'location')} that change less")
+    if others := len(atlas.gates) - len(gates):
+        notes.append(f"{counted(others, 'gate')} where less is lost in waiting")
+    return Shown(places, links, gates, f"Left off the map: {'; '.join(notes)}." if notes else "")
+
+
+def largest_change(frames: Frames) -> Floats:
+    """For each place, the most people that it gains, loses or holds stranded."""
+    return (np.abs(frames.populations - frames.starts) + frames.stranded).max(axis=0)
+
+
+def beyond_the_frame(frames: Frames, inside: Flags) -> str:
+    if inside.all():
+        return ""
+    gains = np.maximum(frames.populations - frames.starts, 0).max(axis=0)
+    share = percent(gains[~inside].sum() / (gains.sum() or 1))
+    return (
+        f"Beyond the frame: {counted(int((~inside).sum()), 'location')}, with {share} of the gains."
+    )

@@ -47,7 +47,7 @@ class Naming(NamedTuple):
     by_unhcr: bool
 
 
-class Header:
+class CountHeader:
     """`roles` has the columns for host, origin, class and year, the most dependable first."""
 
     def __init__(self, row: Row) -> None:

@@ -10,9 +10,10 @@ import numpy as np
 
 from equilibrium import limits
 from equilibrium.arrays import Floats
-from refugenet.formats.flee import geography, series
+from refugenet.formats.flee import inputs as geography
+from refugenet.formats.flee import series
 from refugenet.formats.flee.crisis import Closure, Crisis
-from refugenet.formats.flee.days import (
+from refugenet.formats.flee.inputs import (
     read_closures,
     read_conflicts,
     read_period,

@@ -11,16 +11,15 @@ import numpy as np
 from equilibrium.errors import quoted
 from refugenet.formats.building import Spelling
 from refugenet.formats.delimited import Row
-from refugenet.formats.flee.columns import SERIES, rows_in_order
-from refugenet.formats.flee.counts import Counts, Series
-from refugenet.formats.flee.geography import Places
-from refugenet.formats.flee.sheet import Sheet, cell
+from refugenet.formats.flee.crisis import Counts, Series
+from refugenet.formats.flee.files import SERIES, FleeFile, cell, rows_in_order
+from refugenet.formats.flee.inputs import Places
 from refugenet.formats.text import files_in, listing, warn
 
 
 def read_counts(layout: Path, places: Places, start: date) -> dict[str, Counts]:
     """The counts of each camp that has any. The `total` is not read: the score sums the camps."""
-    sheet, spelling = Sheet(layout), Spelling(places)
+    sheet, spelling = FleeFile(layout), Spelling(places)
     files = {path.name: path for path in files_in(layout.parent)}
     file_spelling = Spelling(files)
     paths: dict[str, list[Path]] = {}
@@ -55,7 +54,7 @@ def read_counts(layout: Path, places: Places, start: date) -> dict[str, Counts]:
 
 
 def _read_series(path: Path, start: date) -> Series:
-    sheet = Sheet(path, (0, 1), rows_in_order(path, SERIES))
+    sheet = FleeFile(path, (0, 1), rows_in_order(path, SERIES))
     by_day: dict[int, float] = {}
 
     def read(row: Row) -> None:
@@ -82,7 +81,7 @@ def series_of(by_day: Mapping[int, float]) -> Series:
 
 
 def with_corrections(path: Path, counts: Mapping[str, Counts], start: date) -> dict[str, Counts]:
-    sheet, spelling = Sheet(path, numeric=[1]), Spelling(counts)
+    sheet, spelling = FleeFile(path, numeric=[1]), Spelling(counts)
     corrected = dict(counts)
 
     def read(row: Row) -> None:

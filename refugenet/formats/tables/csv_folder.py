@@ -10,12 +10,12 @@ from pathlib import Path
 
 from equilibrium.errors import Problem
 from equilibrium.formulas.numerals import shortest
-from equilibrium.network.scenario import Scenario
+from equilibrium.scenario.scenario import Scenario
 from refugenet.formats.building import folded
 from refugenet.formats.delimited import as_inert, read_rows
-from refugenet.formats.tables.finding import absent_among, optional_sheet, sheets_among
 from refugenet.formats.tables.layout import COLUMNS, OPTIONAL, Cell, Table, to_tables
 from refugenet.formats.tables.reading import scenario_from
+from refugenet.formats.tables.table import absent_among, optional_sheet, sheets_among
 from refugenet.formats.text import files_in, refuse, warn
 
 _SUFFIXES = (".csv", ".tsv", ".txt")

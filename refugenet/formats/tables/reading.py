@@ -7,20 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from equilibrium.errors import Problem, ScenarioError, quoted
-from equilibrium.network.scenario import Scenario
 from equilibrium.scenario.entries import BY_CLASS, TABLES
+from equilibrium.scenario.scenario import Scenario
 from refugenet.formats.building import build_scenario, folded
 from refugenet.formats.cells import in_plain_digits
 from refugenet.formats.dates import usual_order
-from refugenet.formats.tables.finding import Sheet
-from refugenet.formats.tables.header import column_named, is_note
 from refugenet.formats.tables.layout import COLUMNS, IDS, LISTS
-from refugenet.formats.tables.table import Table
+from refugenet.formats.tables.table import ScenarioTable, TableSheet, column_named, is_note
 from refugenet.formats.text import listing, warn
 
 
 def scenario_from(
-    sheets: Mapping[str, Sheet], path: Path, overrides: Mapping[str, float], problems: list[Problem]
+    sheets: Mapping[str, TableSheet],
+    path: Path,
+    overrides: Mapping[str, float],
+    problems: list[Problem],
 ) -> Scenario:
     if "locations" not in sheets and not problems:
         names = ", ".join(COLUMNS)
@@ -29,7 +30,7 @@ def scenario_from(
     date_order = usual_order(str(cell) for row in dated for cell in row.cells)
     is_timed = "time" in sheets and len(sheets["time"].rows) > 1
     tables = {
-        name: Table(name, sheets.get(name, Sheet(str(path), [])), is_timed, date_order)
+        name: ScenarioTable(name, sheets.get(name, TableSheet(str(path), [])), is_timed, date_order)
         for name in COLUMNS
     }
     if "locations" not in sheets or any(t.problems for t in tables.values()):
@@ -70,7 +71,7 @@ def _with_plain_ids(entry: dict[str, Any]) -> dict[str, Any]:
     return entry | ids | lists
 
 
-def _classes_in_headers(tables: Iterable[Table]) -> list[str]:
+def _classes_in_headers(tables: Iterable[ScenarioTable]) -> list[str]:
     """Those that have people, if any is named so: any other is then more likely a misspelling."""
     cells = [(table, cell) for table in tables for cell in table.header.cells]
     columns = [column_named(table.name, cell) for table, cell in cells]

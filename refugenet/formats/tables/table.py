@@ -1,23 +1,147 @@
-"""One table's rows as entries or as pairs of key and value."""
+"""One table's rows as entries or as pairs of key and value.
+
+Finding a table's header under any title, and what each of its columns holds.
+
+Which of a folder's files, or of a workbook's sheets, are a scenario's tables.
+"""
 
 from __future__ import annotations
 
 import datetime
-from collections.abc import Collection, Iterator
+import re
+import warnings
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from difflib import get_close_matches
+from typing import Any, NamedTuple
 
-from equilibrium.errors import Problem, quoted
+from equilibrium.errors import Problem, ScenarioError, near_miss, quoted, unknown
 from equilibrium.formulas.numerals import decimal_mark, read_number
-from equilibrium.scenario.entries import TABLES
-from refugenet.formats.building import folded
+from equilibrium.scenario.entries import TABLES, Time
+from refugenet.formats.building import Spelling, folded
 from refugenet.formats.cells import in_plain_digits, read_id, read_list
 from refugenet.formats.dates import read_date
-from refugenet.formats.delimited import Row
+from refugenet.formats.delimited import Row, Rows
 from refugenet.formats.tables import layout
-from refugenet.formats.tables.finding import Sheet
-from refugenet.formats.tables.header import Column, find_header, is_note, read_header
+from refugenet.formats.tables.layout import COLUMNS, OPTIONAL, SPREAD
 from refugenet.formats.text import warn
+
+_TITLE_ROWS = 30
+_SYNONYMS = {
+    "locations": {"latitude": "lat", "longitude": "lon", "long": "lon", "lng": "lon"},
+    "parameters": {"parameter": "name"},
+    "ranges": {"parameter": "name", "min": "low", "mode": "likely", "max": "high"},
+    "scenario": {"setting": "key"},
+    "time": {"setting": "key", "name": "key"},
+}
+_SPREAD = re.compile(rf"({'|'.join(SPREAD)})(?:\s*+[.:_]|\s*+([(\[])|\s)\s*+(.+)", re.I | re.S)
+_NOTE = re.compile(r"(?:note|comment|remark|source|reference|description|author)s?")
+_INDEX = re.compile(r"unnamed:_[0-9.]+")  # what pandas calls a column that had no header
+# To pass these over as notes would give a wrong answer.
+_LIMITS = ("capacity", "cap", "quota", "limit")
+_SELECTORS = ("from", "to", "country", "location", "locations")
+
+
+class Column(NamedTuple):
+    """A key and, where it is spread over several columns, the class or parameter of this one."""
+
+    key: str
+    part: str | None = None
+
+    def __str__(self) -> str:
+        return self.key if self.part is None else f"{self.key}.{self.part}"
+
+
+class Header(NamedTuple):
+    columns: list[Column | None]  # None where it is not read, and a blank key where it has no name
+    extras: list[str]  # the columns that are no part of the model
+    faults: list[str]
+
+
+def find_header(table: str, rows: Sequence[Row]) -> int | None:
+    """The first row that names two of the table's columns, or failing that one."""
+    counts = [
+        len({column_named(table, cell).key for cell in row.cells}.intersection(COLUMNS[table]))
+        for row in rows[:_TITLE_ROWS]
+    ]
+    enough = (index for least in (2, 1) for index, count in enumerate(counts) if count >= least)
+    return next(enough, None)
+
+
+def column_named(table: str, cell: Any) -> Column:
+    text = str(cell)
+    if match := _SPREAD.fullmatch(text):
+        key, bracket, part = match.groups()
+        return Column(key.casefold(), part.rstrip(")]").strip() if bracket else part)
+    key = "" if _INDEX.fullmatch(folded(text)) else folded(text)
+    return Column(_SYNONYMS.get(table, {}).get(key, key))
+
+
+def is_note(name: str) -> bool:
+    return bool(_NOTE.fullmatch(folded(name)))
+
+
+def read_header(
+    table: str, keys: list[str], cells: Sequence[Any], parts: Collection[str]
+) -> Header:
+    """`parts` are the classes, or for events the parameters.
+
+    A misspelt column is read as what was probably meant, which saves a complaint for every row.
+    """
+    spelling = Spelling(parts)
+    named = [column_named(table, cell) for cell in cells]
+    absent = [key for key in keys if key not in {column.key for column in named}]
+    header, seen = Header([], [], []), set()
+    for cell, (key, part) in zip(cells, named, strict=True):
+        column: Column | None = Column(key, part and spelling(part))
+        is_stranger = part and spelling(part) not in spelling.names
+        if key.startswith("#"):
+            column = None
+        elif key and key not in COLUMNS[table]:
+            meant = None if is_note(key) else _meant(key, keys, absent)
+            if meant or key in _LIMITS or (table == "gates" and key in _SELECTORS):
+                header.faults.append(_unknown_column(table, str(cell), meant, keys))
+            else:
+                header.extras.append(str(cell))
+            column = Column(meant) if meant and meant in absent and "." not in key else None
+        elif part and is_stranger and is_note(part):
+            header.extras.append(str(cell))
+            column = None
+        elif part and is_stranger:
+            kind = "parameter" if key == "set" else "class"
+            header.faults.append(f"column {quoted(cell)}: {unknown(kind, part, parts)}")
+            meant = near_miss(part, [each for each in parts if (key, each) not in named])
+            column = Column(key, meant) if meant else None
+        if key and column in seen:
+            header.faults.append(f"the column {quoted(cell)} is there twice")
+            column = None
+        if column:
+            seen.add(column)
+        header.columns.append(column)
+    return header
+
+
+def _meant(name: str, keys: list[str], absent: list[str]) -> str | None:
+    """The key that a header misspells. Beside `country`, a `country_code` is something else."""
+    first_word = re.split(r"[._:(\[]", name[:100])[0]
+    close = get_close_matches(name[:100], keys, n=1, cutoff=0.85)
+    return (
+        near_miss(name, absent)
+        or next(iter(close), None)
+        or near_miss(first_word, [key for key in keys if key in SPREAD and first_word != name])
+        or (first_word if first_word in absent else None)
+    )
+
+
+def _unknown_column(table: str, name: str, meant: str | None, keys: list[str]) -> str:
+    if meant:
+        advice = f"did you mean {quoted(meant)}? If it holds notes, put # in front"
+    elif table == "gates":
+        advice = f"the columns are {', '.join(keys)}"
+    else:
+        advice = "to limit people, add a row to gates; if it holds notes, put # in front"
+    return f"unknown column {quoted(name)}; {advice}"
+
 
 _NUMERIC = {
     *(*layout.SPREAD, "limit", "value", "lat", "lon", "count", "low", "likely", "high"),
@@ -34,8 +158,10 @@ _TRUTH = {
 """How spreadsheets in other languages save TRUE and FALSE."""
 
 
-class Table:
-    def __init__(self, name: str, sheet: Sheet, is_timed: bool, date_order: str | None) -> None:
+class ScenarioTable:
+    def __init__(
+        self, name: str, sheet: TableSheet, is_timed: bool, date_order: str | None
+    ) -> None:
         self.name, self.sheet, self.date_order = name, sheet, date_order
         self.keys = layout.keys_of(name, is_timed)
         self.first = Column(self.keys[0])
@@ -207,3 +333,92 @@ def _without_header(cell: Any, position: int) -> str:
         f"{quoted(cell)} stands in column {position + 1}, which has no header; "
         "in a CSV file, put quotes around a cell that has a comma"
     )
+
+
+_NOT_READ = "is none of a scenario's tables, so it is not read; a # first marks notes"
+
+
+class TableSheet(NamedTuple):
+    """Rows whose cells are text, numbers, truth values, dates, or a ValueError with their fault."""
+
+    source: str
+    rows: list[Row]
+    usual_decimal: str | None = None
+
+
+def sheets_among(
+    names: Mapping[str, str], rows_of: Callable[[str], Rows], problems: list[Problem]
+) -> dict[str, TableSheet]:
+    """Each table's rows, given the name of each file or sheet. Raises if one cannot be read."""
+    absent = absent_among(names.values())
+    sheets: dict[str, TableSheet] = {}
+    unreadable: list[Problem] = []
+    for source, name in names.items():
+        table, sheet = folded(name), None
+        if table in OPTIONAL:
+            if (sheet := optional_sheet(table, source, rows_of)) is None:
+                columns = ", ".join(COLUMNS[table])
+                warn(source, f"{_NOT_READ}, and a scenario's {table} has the columns {columns}")
+        elif table in COLUMNS:
+            try:
+                sheet = _sheet(source, rows_of)
+            except ScenarioError as error:
+                unreadable += error.problems
+        elif name.startswith("#"):
+            continue
+        elif not is_note(name) and (meant := get_close_matches(table, absent, cutoff=0.75)):
+            cause = f"unknown table {quoted(name)}; did you mean {quoted(meant[0])}?"
+            problems.append(Problem(cause, source=source))
+        else:
+            warn(source, _NOT_READ)
+        if sheet and sheets.setdefault(table, sheet) is not sheet:
+            problems.append(Problem(f"{sheets[table].source} holds this table too", source=source))
+    if unreadable:
+        raise ScenarioError(*problems, *unreadable)
+    return sheets
+
+
+def absent_among(names: Iterable[str]) -> set[str]:
+    """The usual tables that none of these names stands for."""
+    return COLUMNS.keys() - OPTIONAL.keys() - set(map(folded, names))
+
+
+def optional_sheet(table: str, source: str, rows_of: Callable[[str], Rows]) -> TableSheet | None:
+    """None for a user's own file that only shares the table's name, whatever state it is in."""
+    try:
+        with warnings.catch_warnings(record=True, action="always") as said:
+            sheet = _sheet(source, rows_of)
+    except ScenarioError:
+        return None
+    if table == "time":
+        sheet = sheet._replace(rows=_as_pairs(sheet.rows))
+    if (index := find_header(table, sheet.rows)) is None:
+        return None
+    keys = {column_named(table, cell).key for cell in sheet.rows[index].cells}
+    named = {folded(str(cell)) for row in sheet.rows[index + 1 :] for cell in row.cells}
+    if not OPTIONAL[table] <= keys or (table == "time" and named and not _is_calendar(named)):
+        return None
+    for each in said:
+        warnings.warn(each.message, stacklevel=2)
+    return sheet
+
+
+def _sheet(source: str, rows_of: Callable[[str], Rows]) -> TableSheet:
+    rows = rows_of(source)
+    return TableSheet(source, rows.rows, rows.usual_decimal)
+
+
+def _is_calendar(words: set[str]) -> bool:
+    return "periods" in words or {"unit", "tail"} <= words
+
+
+def _as_pairs(rows: list[Row]) -> list[Row]:
+    """A calendar that was written across, with its keys as the header, as one key to a row."""
+    if len(rows) < 2:
+        return rows
+    *_, header, values = rows
+    keys = {folded(str(cell)) for cell in header.cells}
+    if "periods" not in keys or not keys <= {"", *Time.keys_in_files()}:
+        return rows
+    pairs: list[list[Any]] = [[k, v] for k, v in zip(header.cells, values.cells, strict=False) if k]
+    return [Row(header.line, COLUMNS["time"]), *(Row(values.line, pair) for pair in pairs)]

@@ -6,12 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from equilibrium.errors import Problem
-from equilibrium.network.scenario import Scenario
-from refugenet.formats.tables.finding import sheets_among
+from equilibrium.scenario.scenario import Scenario
 from refugenet.formats.tables.layout import to_tables
 from refugenet.formats.tables.reading import scenario_from
-from refugenet.formats.tables.xlsx_reading import Book
-from refugenet.formats.tables.xlsx_writing import write_sheets
+from refugenet.formats.tables.table import sheets_among
+from refugenet.formats.xlsx import Book, write_sheets
 
 
 def matches(path: Path) -> bool:

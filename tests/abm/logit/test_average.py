@@ -5,7 +5,7 @@ import pytest
 
 import refugenet
 from abm import simulate
-from abm.record.standard_errors import standard_errors
+from abm.averages import standard_errors
 from tests.abm.cases import LOGIT, assert_same, by_round, crossing
 
 

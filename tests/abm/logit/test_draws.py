@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from abm.rules.logit.draws import first_drawn, how_many
+from abm.compiled.sampling import first_drawn, how_many
 
 DRAWS = 20_000
 

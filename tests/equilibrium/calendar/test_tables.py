@@ -5,12 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from equilibrium.calendar.layout import Calendar
-from equilibrium.calendar.stored import traffics_of
-from equilibrium.calendar.tables import itineraries, tabulate_calendar
+from equilibrium.calendar.states import Calendar
+from equilibrium.calendar.tables import itineraries, tabulate_calendar, traffics_of
 from equilibrium.calendar.traffic import Traffic, live_out
 from equilibrium.calendar.unrolled import unroll
-from equilibrium.network.variational_inequality import Pattern
+from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.solvers import solve
 from equilibrium.solvers.calendar import solve_stretch
 from equilibrium.solvers.solution import Settings
@@ -91,7 +90,7 @@ def test_people_with_plans_of_their_own_add_up_to_the_same_tables():
         network = unroll(calendar, positions)
         solved = solve_stretch(network, Settings(temperature=30))
         plans = drawn_plans(network, solved.logit[1], cohort, rng)
-        pattern = Pattern(network, plans, np.ones(plans.size), solved.prices)
+        pattern = RouteFlows(network, plans, np.ones(plans.size), solved.prices)
         traffics.append(Traffic.of(pattern))
         lives.append((plans, np.arange(plans.size)))
         if first != calendar.firsts[-1]:

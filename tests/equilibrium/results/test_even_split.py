@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import refugenet
-from equilibrium.results.even_split import split
+from equilibrium.results import even_split as split
 from tests.everyday import everyday_scenario
 from tests.scenarios import random_scenario
 

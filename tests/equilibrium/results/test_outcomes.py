@@ -4,8 +4,8 @@ from dataclasses import replace
 import pytest
 
 import refugenet
+from equilibrium.results.arrays import flows_of_result
 from equilibrium.results.outcomes import outcome_values
-from equilibrium.results.patterns import pattern_of
 
 SEA = refugenet.Scenario(
     classes=["families", "singles"],
@@ -29,7 +29,7 @@ VALUES = pytest.approx([8, 301, 0, math.nan], nan_ok=True)
 def test_outcomes_are_formulas_over_the_result(run, tmp_path):
     result = run(SEA)
     assert result.outcomes["value"].tolist() == VALUES
-    assert outcome_values(pattern_of(result)).tolist() == VALUES
+    assert outcome_values(flows_of_result(result)).tolist() == VALUES
     assert result.to_dict()["outcomes"][-1] == {"id": "undefined", "value": None}
     result.save(tmp_path)
     assert refugenet.read_result(tmp_path).outcomes["value"].tolist() == VALUES

@@ -1,7 +1,7 @@
 import pytest
 
 from equilibrium.scenario import Scenario
-from equilibrium.scenario.doubts import doubts
+from equilibrium.scenario.warnings import scenario_warnings
 
 PLACES = [
     {"id": "home", "population": {"old": 5}, "utility": 0},
@@ -16,7 +16,7 @@ ROADS = ["home-port", "port-home", "port-city", "farm-isle", "city-isle", "port-
 def doubted(roads=ROADS, **keys):
     links = [{"id": r, "from": r.split("-")[0], "to": r.split("-")[1], "cost": 1} for r in roads]
     scenario = Scenario(classes=["old", "young"], locations=PLACES, links=links, **keys)
-    return list(map(str, doubts(scenario)))
+    return list(map(str, scenario_warnings(scenario)))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import nnls
 
-from equilibrium.calendar.layout import Calendar
+from equilibrium.calendar.states import Calendar
 from equilibrium.calendar.traffic import Traffic
 from equilibrium.calendar.unrolled import unroll
 from equilibrium.formulas.formula import parse, value_of
@@ -15,7 +15,7 @@ from equilibrium.scenario.timing import lived_parameters
 from equilibrium.solvers import solve
 from equilibrium.solvers.auto import solve_auto
 from equilibrium.solvers.calendar import solve_stretch
-from equilibrium.solvers.calendar.interior import follow_central_path
+from equilibrium.solvers.interior_point import follow_central_path
 from equilibrium.solvers.solution import Settings
 from refugenet import Scenario, ScenarioError, load
 from tests.calendars import (

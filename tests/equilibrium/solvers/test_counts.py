@@ -6,8 +6,7 @@ import pytest
 
 from equilibrium.scenario import Scenario, ScenarioError
 from equilibrium.solvers import solve
-from equilibrium.solvers.counts import meet_counts
-from equilibrium.solvers.counts.counted import with_constants
+from equilibrium.solvers.counts import meet_counts, with_constants
 from tests.everyday import everyday_scenario
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import refugenet
 from equilibrium.network import choice_set as choices
-from equilibrium.results.patterns import distance
+from equilibrium.results.arrays import distance
 from equilibrium.scenario import Scenario
 from equilibrium.solvers import Settings, find_equilibrium, newton, solve
 from equilibrium.solvers.equilibration import Equilibration

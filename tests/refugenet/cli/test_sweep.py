@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from refugenet.cli.commands.sweep import values_in
+from refugenet.cli.sweep import values_in
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,7 @@
 import pytest
 
 import refugenet
-from refugenet.dashboard.live import OWN_RULE, LiveModel, with_movable_limits
-from refugenet.dashboard.status import status
+from refugenet.dashboard.live import OWN_RULE, LiveModel, status, with_movable_limits
 
 
 def live(source):

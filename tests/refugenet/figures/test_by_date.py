@@ -4,9 +4,9 @@ from PIL import Image
 
 from equilibrium.scenario import ScenarioError
 from refugenet import figures
-from refugenet.figures.drawing.style import offscreen
-from refugenet.figures.maps.content.frames import Atlas
-from refugenet.figures.reading.periods import waiting
+from refugenet.figures.maps.frames import Atlas
+from refugenet.figures.style import offscreen
+from refugenet.views.periods import waiting
 from tests.pictured import axes, lines, misplaced_words, surprised, validated, words
 
 

@@ -5,9 +5,9 @@ from matplotlib.path import Path
 import refugenet
 from equilibrium.scenario import Scenario, ScenarioError
 from refugenet import figures
-from refugenet.figures.drawing.style import offscreen
-from refugenet.figures.maps.content.frames import Atlas, ChangeAtlas
+from refugenet.figures.maps.frames import Atlas, ChangeAtlas
 from refugenet.figures.maps.scene import Scene
+from refugenet.figures.style import offscreen
 from refugenet.geography import country_point
 from tests.pictured import axes, egypt_closes, road, town, validated, words
 

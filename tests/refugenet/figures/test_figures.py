@@ -13,9 +13,9 @@ from PIL import Image
 import refugenet
 from equilibrium.scenario import ScenarioError
 from refugenet import figures
-from refugenet.figures.drawing import style
-from refugenet.figures.reading.timeline import stretches_of, thinned
-from refugenet.figures.reading.words import wrapped
+from refugenet.figures import style
+from refugenet.views.formatting import wrapped
+from refugenet.views.rounds import stretches_of, thinned
 from tests.pictured import (
     HARD_NAMES,
     axes,

@@ -8,8 +8,8 @@ import refugenet
 from equilibrium.scenario import Scenario
 from refugenet import figures
 from refugenet.examples import example_paths
-from refugenet.figures.maps.content import shown
-from refugenet.figures.maps.content.frames import Atlas
+from refugenet.figures.maps import scene as shown
+from refugenet.figures.maps.frames import Atlas
 from refugenet.figures.maps.scene import Scene
 from tests.pictured import misplaced_words, road, town, validated
 from tests.scenarios import random_scenario

@@ -5,7 +5,7 @@ import pytest
 
 import refugenet
 from equilibrium.scenario import ScenarioError, ScenarioWarning
-from refugenet.fitting.calibration import fit_folder
+from refugenet.fitting.calibrate import fit_folder
 from tests.crises import CAMPS, DAYS, INPUTS, SETTLED, SPLIT, on, simulated_counts, write_folder
 
 HELD = {"reach": 250, "community": 0.4}

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from refugenet.fitting.calibration.forecast import Forecaster
+from refugenet.fitting.crisis_fit import Forecaster
 from refugenet.formats.flee.folder import read_crisis
 from tests.crises import CAPACITIES, SETTLED, write_folder
 

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from equilibrium.scenario import ScenarioError, ScenarioWarning
-from refugenet.fitting.calibration.observations import read_observations
+from refugenet.formats.observations import read_observations
 
 EXPECTED = {"North": {0: 1200, 14: 1500}, "Süd": {0: 30, 14: 45}}
 

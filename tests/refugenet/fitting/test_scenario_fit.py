@@ -2,7 +2,7 @@ import pytest
 
 import refugenet
 from equilibrium.scenario import Scenario, ScenarioError
-from refugenet.fitting.calibration import fit_scenario
+from refugenet.fitting.calibrate import fit_scenario
 
 TRUTH = {"appeal": 260, "crowding": 0.05, "quota": 900}
 GUESS = {"appeal": 200, "crowding": 0.1, "quota": 5000}

@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 
 from equilibrium.scenario import ScenarioError, ScenarioWarning
-from refugenet.formats.tables.xlsx_reading import sheets_of
-from refugenet.formats.tables.xlsx_writing import write_frames
+from refugenet.formats.xlsx import sheets_of, write_frames
 from refugenet.loading import read_scenario, write_scenario
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from refugenet.output.folder import OutputFolder
-from refugenet.report.parts import page
+from refugenet.report import page
 
 
 @pytest.fixture

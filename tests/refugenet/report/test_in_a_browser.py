@@ -5,7 +5,7 @@ import pytest
 
 import refugenet
 from refugenet import report
-from refugenet.figures.maps.content import frames
+from refugenet.figures.maps import frames
 from refugenet.output.folder import OutputFolder
 from tests.browser import chromium, complaints_of
 from tests.pictured import HARD_NAMES, egypt_closes, hard_names, surprised, validated
@@ -40,9 +40,7 @@ def page(browser, folder):
 
 def written(writer, subject, path):
     """Only a run writes its PNG files, which are slow."""
-    saving = (
-        nullcontext() if writer is report.write_run else patch("refugenet.report.parts.page.save")
-    )
+    saving = nullcontext() if writer is report.write_run else patch("refugenet.report.page.save")
     with saving, OutputFolder(path) as folder:
         writer(subject, folder)
     return path

@@ -17,9 +17,10 @@ import refugenet
 from equilibrium.scenario import Scenario, ScenarioError
 from refugenet import report
 from refugenet.cli import app
-from refugenet.figures.reading.timeline import stretches_of
-from refugenet.report.parts import map_data, recipe
-from refugenet.report.parts.finding import Finding
+from refugenet.report import map_data
+from refugenet.report import page as recipe
+from refugenet.report.finding import Finding
+from refugenet.views.rounds import stretches_of
 from tests.pictured import ODD, restless, text_of, validated, validated_with_an_event
 from validation import Chart, Check, Claim, Suite
 

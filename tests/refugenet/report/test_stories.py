@@ -7,8 +7,8 @@ import pytest
 import refugenet
 from equilibrium.scenario import Scenario, ScenarioError
 from refugenet import figures, report
-from refugenet.report.parts.finding import Finding
-from refugenet.report.parts.side_by_side import SideBySide
+from refugenet.report.finding import Finding
+from refugenet.report.tables import SideBySide
 from tests.pictured import (
     axes,
     closure,

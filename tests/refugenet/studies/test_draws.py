@@ -177,7 +177,7 @@ def test_draws_that_cannot_be_made_are_refused(ranges, draws, cause):
 
 
 def test_neither_workers_nor_the_order_of_ranges_change_a_figure(cluster, monkeypatch):
-    monkeypatch.setattr("refugenet.studies.draws.study.BLOCK_SIZES", (4, 4))
+    monkeypatch.setattr("refugenet.studies.draws.BLOCK_SIZES", (4, 4))
     ranges = {"diverted": (0.1, 1), "crowding": (0, 1)}
     found = []
     for order, where in ((1, {"workers": 1}), (-1, {"scheduler": cluster.address})):

@@ -14,8 +14,7 @@ import pytest
 
 import refugenet
 from refugenet import ScenarioWarning
-from refugenet.studies.sweeps.jobs import perform, plan
-from refugenet.studies.sweeps.outcomes import tabulate
+from refugenet.studies.sweep import perform, plan, tabulate
 from tests.pictured import axes, lines, words
 
 SCRIPT = """

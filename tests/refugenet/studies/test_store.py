@@ -3,7 +3,7 @@ import json
 import pytest
 
 from refugenet.studies.store import Done, Store
-from refugenet.studies.sweeps.jobs import Job, still_holds
+from refugenet.studies.sweep import Job, still_holds
 
 PATHS_LEFT_OUT = "Only the 5 cheapest paths for each class, origin and destination are on offer"
 

@@ -1,0 +1,229 @@
+"""A run between two rounds, as one file of arrays and JSON, from which it goes on unchanged."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import zipfile
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from random import Random
+from typing import Any, Protocol
+
+import numpy as np
+
+from abm.averages import RunningAverage, from_quarters
+from abm.engine import Engine
+from abm.gates import FirstCome
+from abm.history import Recorder
+from abm.pace import Pace
+from abm.search import as_seen
+from abm.settings import RunSettings
+from abm.state import State
+from abm.timeline import Timeline
+from equilibrium.arrays import offsets
+from equilibrium.network.routes import RouteSet
+from equilibrium.network.variational_inequality import RouteFlows
+from equilibrium.scenario import Problem, Scenario, ScenarioError
+from equilibrium.scenario.statement import as_first_read
+
+FORMAT = 2
+_AT_GATES = ("prices", "admitted", "refused", "forgone")
+_DAMAGE = (OSError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile)
+
+Arrays = Mapping[str, Any]
+
+
+class Checkpointed(Protocol):
+    """What a checkpoint holds of a model."""
+
+    settings: RunSettings
+    timeline: Timeline
+    engine: Engine
+    state: State
+    pattern: RouteFlows
+    policy: FirstCome
+    pace: Pace
+    average: RunningAverage
+    recorder: Recorder
+    rng: np.random.Generator
+    random: Random
+    round: int
+    last_round: int
+    moves: int
+    running: bool
+
+    def set_clock(self, steps: int) -> None: ...
+
+    def goes_on(self) -> bool: ...
+
+
+def save(model: Checkpointed, path: Path) -> None:
+    """Replace the file in one step, so that a kill or a full disk leaves the one before."""
+    unfinished = path.with_name(path.name + ".part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with unfinished.open("wb") as file:
+            header = json.dumps(_header(model)).encode()
+            np.savez(file, checkpoint=np.frombuffer(header, np.uint8), **_arrays(model))
+            file.flush()
+            os.fsync(file.fileno())
+        unfinished.replace(path)
+    except OSError as error:
+        raise _problem(path, f"cannot write a checkpoint: {error.strerror}") from None
+    finally:
+        if unfinished.is_file():
+            unfinished.unlink()
+
+
+def scenario_of(path: Path, scenario: Scenario) -> Scenario:
+    """A run that the first release began goes on with the scenario as that release read it."""
+    first = as_first_read(scenario)
+    with suppress(*_DAMAGE), np.load(path, allow_pickle=False) as stored:  # `restore` tells of it
+        if json.loads(stored["checkpoint"].tobytes())["scenario"] == _fingerprint(first):
+            return first
+    return scenario
+
+
+def restore(model: Checkpointed, path: Path) -> None:
+    """Bring a new model to where the checkpoint's stood. Refuses that of any other run."""
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        header = json.loads(arrays["checkpoint"].tobytes())
+        _refuse_another_run(header, model, path)
+        if header["format"] == 1:
+            header, arrays = _from_format_1(header, arrays)
+        _restore_state(model, header, arrays)
+        _restore_record(model, header, arrays)
+    except ScenarioError:
+        raise
+    except _DAMAGE:
+        raise _problem(path, "this is not a whole checkpoint; delete it and start again") from None
+
+
+def refuse_other_file(path: Path) -> None:
+    """A checkpoint may take the place of an older one, and of nothing else."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            archive.getinfo("checkpoint.npy")
+    except (OSError, KeyError, zipfile.BadZipFile):
+        raise _problem(path, "this is not a checkpoint, so it will not be overwritten") from None
+
+
+def _header(model: Checkpointed) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "scenario": _fingerprint(model.timeline.scenario),
+        "settings": model.settings.to_dict(),
+        "round": model.round,
+        "last_round": model.last_round,
+        "rng": model.rng.bit_generator.state,
+        "lots": model.engine.lots.bit_generator.state,
+        "random": model.random.getstate(),
+        "moves": model.moves,
+        "pace": vars(model.pace),
+        "every": model.recorder.every,
+        "earlier": model.timeline.stored()[0],
+    }
+
+
+def _arrays(model: Checkpointed) -> dict[str, Any]:
+    state, recorder = model.state, model.recorder
+    by_field = zip(*recorder.snapshots, strict=True)
+    columns = dict(zip(recorder.snapshots[0]._fields, by_field, strict=True))
+    groups: dict[str, Arrays] = {
+        "people": {"plans": model.engine.read(), "flows": state.loads.flows},
+        "known": state.known.routes._asdict() | {"offered": state.offered},
+        "loads": {name: getattr(state.loads, name) for name in _AT_GATES},
+        "policy": vars(model.policy),
+        "average": vars(model.average),
+        "timeline": model.timeline.stored()[1],
+        "record": {"gaps": recorder.gaps, "moves": recorder.moves, "trails": recorder.trails},
+        "snapshots": {name: np.concatenate(column) for name, column in columns.items()},
+        "lengths": {name: [len(each) for each in column] for name, column in columns.items()},
+    }
+    return {f"{group}.{name}": value for group in groups for name, value in groups[group].items()}
+
+
+def _restore_state(model: Checkpointed, header: dict[str, Any], arrays: Arrays) -> None:
+    model.round, model.last_round = header["round"], header["last_round"]
+    model.moves = header["moves"]
+    model.pace = Pace(**header["pace"])
+    model.set_clock(model.round)
+    own = {key.removeprefix("timeline."): values for key, values in arrays.items()}
+    model.timeline.restore(model.round, header["earlier"], own)
+    state = model.timeline.empty_state()
+    state.known.add(RouteSet(*(arrays[f"known.{name}"] for name in RouteSet._fields)))
+    state.offer_only(arrays["known.offered"])
+    for name in _AT_GATES:
+        getattr(state.loads, name)[:] = arrays.get(f"loads.{name}", 0.0)
+    state.count(arrays["people.flows"])
+    model.engine.write(state, arrays["people.plans"])
+    model.state, model.pattern = state, as_seen(state, model.pace.rounds, model.moves)
+    for group, part in (("policy", model.policy), ("average", model.average)):
+        stored = {name: f"{group}.{name}" for name in vars(part)}
+        vars(part).update({name: arrays[key] for name, key in stored.items() if key in arrays})
+    model.running = model.goes_on()
+    version, words, spare = header["random"]
+    model.random.setstate((version, tuple(words), spare))
+    model.rng.bit_generator.state = header["rng"]
+    model.engine.lots.bit_generator.state = header.get("lots", header["rng"])
+
+
+def _restore_record(model: Checkpointed, header: dict[str, Any], arrays: Arrays) -> None:
+    recorder = model.recorder
+    recorder.gaps, recorder.moves = arrays["record.gaps"].tolist(), arrays["record.moves"].tolist()
+    recorder.trails = list(arrays["record.trails"])
+    kind = type(recorder.snapshots[0])
+    columns = [
+        np.split(arrays[f"snapshots.{name}"], offsets(arrays[f"lengths.{name}"])[1:-1])
+        for name in kind._fields
+    ]
+    recorder.keep([kind(*each) for each in zip(*columns, strict=True)], header["every"])
+
+
+def _from_format_1(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
+    progress = header["stretch"]
+    moves, (first_share, ramp) = progress.pop("moves"), header["pace"]
+    if header["settings"]["gate"] == "lottery" or header["settings"]["update"] == "simultaneous":
+        ramp = 0
+    pace = progress | {"first_share": first_share, "ramp": ramp}
+    renamed = {
+        key.replace("atlas.", "known.").replace("board.", "loads."): value
+        for key, value in arrays.items()
+    }
+    renamed["people.flows"] = np.bincount(arrays["people.plans"])
+    if header["settings"]["engine"] == "compiled":
+        renamed["people.plans"] = arrays["record.trails"][-1]
+    if header["settings"]["temperature"]:
+        renamed |= {f"average.{name}": value for name, value in from_quarters(arrays).items()}
+    return header | {"moves": moves, "pace": pace}, renamed
+
+
+def _refuse_another_run(header: dict[str, Any], model: Checkpointed, path: Path) -> None:
+    settings, advice = model.settings.to_dict(), "or start again without --resume"
+    if header["format"] not in (1, FORMAT):
+        cause = f"this refugenet reads checkpoints up to format {FORMAT}, not {header['format']}"
+        raise _problem(path, f"{cause}; use the release that wrote it, {advice}")
+    if header["scenario"] != _fingerprint(model.timeline.scenario):
+        cause = "the scenario or its parameters have changed since this checkpoint was written"
+        raise _problem(path, f"{cause}; undo the change, {advice}")
+    if changed := [
+        f"{name} was {was}, and is now {settings.get(name)}"
+        for name, was in header["settings"].items()
+        if was != settings.get(name)
+    ]:
+        raise _problem(path, f"{'; '.join(changed)}; repeat the run's flags, {advice}")
+
+
+def _fingerprint(scenario: Scenario) -> str:
+    return hashlib.sha256(
+        json.dumps(scenario.to_dict(), sort_keys=True, default=str).encode()
+    ).hexdigest()
+
+
+def _problem(path: Path, cause: str) -> ScenarioError:
+    return ScenarioError(Problem(cause, source=str(path)))

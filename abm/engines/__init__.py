@@ -1,1 +1,0 @@
-"""Engines hold the people, and let some of them revise: as Mesa agents, or in one array."""

@@ -1,0 +1,111 @@
+"""What each route is worth to someone, as it would be with them on it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from abm.state import Loads, gate_of, shift
+from equilibrium.arrays import Floats
+from equilibrium.formulas.program import evaluate
+from equilibrium.kernels import inner_kernel
+from equilibrium.network.network import Network
+
+
+@inner_kernel
+def _payoff(loads: Loads, route: int) -> float:
+    if not loads.unfelt:
+        return _at_face_value(loads, route)
+    shift(loads, loads.seen, route, -loads.unfelt)
+    payoff = _at_face_value(loads, route)
+    shift(loads, loads.seen, route, loads.unfelt)
+    return payoff
+
+
+@inner_kernel
+def _at_face_value(loads: Loads, route: int) -> float:
+    """Net of prices. A route with no elements is no plan at all, and worse than any."""
+    first, last = loads.routes.start[route], loads.routes.start[route + 1]
+    payoff = loads.bonus[route] if last > first else -math.inf
+    for position in range(first, last):
+        element = loads.routes.elements[position]
+        gate = gate_of(loads, element)
+        if gate >= 0:
+            payoff -= loads.prices[gate]
+            continue
+        cost = evaluate(loads.program, element, loads.seen, -1, -1, loads.stack)[0]
+        if not math.isfinite(cost):
+            loads.fault[0], loads.fault[1] = element, cost
+            loads.fault[2] = loads.seen[max(element, loads.total[element])]
+            return -math.inf
+        payoff -= cost
+    return payoff
+
+
+@inner_kernel
+def _weight(loads: Loads, route: int, with_them: float) -> float:
+    """How much the person who has just been taken off `route` changed its payoff by."""
+    fault = loads.fault[0]
+    weight = abs(_payoff(loads, route) - with_them)
+    loads.fault[0] = fault
+    return weight if math.isfinite(weight) else 0.0
+
+
+@inner_kernel
+def _wait(loads: Loads, route: int) -> float:
+    wait = 0.0
+    for position in range(loads.routes.start[route], loads.routes.start[route + 1]):
+        gate = gate_of(loads, loads.routes.elements[position])
+        wait += loads.prices[gate] if gate >= 0 else 0.0
+    return wait
+
+
+@inner_kernel
+def appraise(loads: Loads, route: int, payoffs: Floats) -> float:
+    """Each option's payoff for someone on `route`, as it would be with them on it instead.
+
+    Fills `payoffs` in the order of the cohort's options, and returns the payoff of `route`.
+    """
+    cohort = loads.routes.cohort[route]
+    first = loads.option_start[cohort]
+    own = _payoff(loads, route)
+    shift(loads, loads.seen, route, -1)
+    if loads.inertia[0] > 0:
+        own += loads.inertia[0] * _weight(loads, route, own)
+        own += loads.inertia[1] * _wait(loads, route)
+    for slot in range(loads.option_start[cohort + 1] - first):
+        option = loads.options[first + slot]
+        if option == route:
+            payoffs[slot] = own
+        else:
+            shift(loads, loads.seen, option, 1)
+            payoffs[slot] = _payoff(loads, option)
+            shift(loads, loads.seen, option, -1)
+    shift(loads, loads.seen, route, 1)
+    return own
+
+
+@inner_kernel
+def gain_of_last(loads: Loads, route: int, option: int, people: int) -> float:
+    """What the last would gain, if `people` changed from `route` to `option` one after another."""
+    fault = loads.fault[0]
+    shift(loads, loads.seen, route, 1 - people)
+    shift(loads, loads.seen, option, people - 1)
+    before = _payoff(loads, route)
+    shift(loads, loads.seen, route, -1)
+    shift(loads, loads.seen, option, 1)
+    gain = _payoff(loads, option) - before
+    shift(loads, loads.seen, route, people)
+    shift(loads, loads.seen, option, -people)
+    if loads.fault[0] != fault:
+        loads.fault[0] = fault  # nobody has gone this far, and now nobody will
+        return -math.inf
+    return gain
+
+
+def check_defined(loads: Loads, network: Network) -> None:
+    """Raise the error for a cost that someone found to have no finite value."""
+    term, value, people = loads.fault
+    if term >= 0:
+        raise network.undefined(int(term), np.full(len(loads.volumes), np.ceil(people)), value)

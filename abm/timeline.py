@@ -1,0 +1,282 @@
+"""What changes during a run: events by round, or surprises in a calendar.
+
+What people have come to since the last event.
+
+A scenario's events, each in its round, and parameters that are set from outside.
+
+A calendar: people revise whole plans until they rest, and live them out to the next surprise.
+
+There they plan again from where they are, on the network of the periods that are left.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from abm import placement
+from abm.engine import Engine
+from abm.settings import RunSettings
+from abm.state import KnownPlans, KnownRoutes, State
+from equilibrium.arrays import Floats, Ints
+from equilibrium.calendar.states import Calendar
+from equilibrium.calendar.tables import itineraries, tabulate_calendar
+from equilibrium.calendar.traffic import Traffic, live_out
+from equilibrium.calendar.unrolled import Unrolled, unroll
+from equilibrium.network.routes import RouteSet
+from equilibrium.network.variational_inequality import RouteFlows
+from equilibrium.results.tabulate import tabulate
+from equilibrium.scenario import Result, Scenario, ScenarioError
+
+
+class Events:
+    """`stage` is the scenario as it stands, and `earlier` has the result before each event."""
+
+    def __init__(self, scenario: Scenario, settings: RunSettings) -> None:
+        self.scenario, self.settings = scenario, settings
+        self._stages = dict(scenario.stages)
+        self.stage = self._stages[0]
+        self.earlier: list[Result] = []
+        self._known = KnownRoutes(self.stage.network)
+        self._pending: Scenario | None = None
+        self._applied = 0
+
+    def empty_state(self) -> State:
+        settings = self.settings
+        return State(self.stage.network, self._known, settings.temperature, settings.all_at_once)
+
+    def set_parameters(self, values: dict[str, float]) -> None:
+        changed = (self._pending or self.stage).with_parameters(**values)
+        self.settings.check_people(changed.network.cohorts.people.sum())
+        self._pending = changed
+
+    def last_round(self, now: int) -> int:
+        """The round in which the run ends, unless people settle before."""
+        return self.settings.last_round(max(now, *self._stages))
+
+    def next_after(self, now: int) -> float:
+        return min((first for first in self._stages if first > now), default=math.inf)
+
+    def goes_on(self, now: int, settled: bool, out_of_rounds: bool) -> bool:
+        return not (out_of_rounds or (settled and now >= max(self._stages)))
+
+    def due(self, now: int) -> bool:
+        return self._pending is not None or (now in self._stages and now > self._applied)
+
+    def apply(
+        self, before: Standing, state: State, engine: Engine, rng: np.random.Generator
+    ) -> State:
+        """People adapt from where they are."""
+        self.earlier.append(self._tabulate(before))
+        self._applied = before.details["rounds"] + 1
+        self.stage, self._pending = self._stage_in(self._applied), None
+        state = state.after_event(self.stage.network)
+        engine.reassign(state, placement.after_event(state, rng))
+        engine.add(state, placement.at_home(state, state.people - state.head_counts))
+        return state
+
+    def result(self, latest: Standing, state: State, engine: Engine, ended: bool) -> Result:
+        result, now = self._tabulate(latest), latest.details["rounds"]
+        notes = [note for each in (*self.earlier, result) for note in each.notes]
+        if ended and (to_come := self.next_after(now)) < math.inf:
+            notes.append(f"The run ended in round {now}, before the event in round {to_come}.")
+        return result.replace(earlier=tuple(self.earlier), notes=tuple(dict.fromkeys(notes)))
+
+    def stored(self) -> tuple[list[Any], dict[str, Any]]:
+        """For a checkpoint: plain data, and arrays."""
+        return [result.to_dict() for result in self.earlier], {}
+
+    def restore(self, now: int, earlier: list[Any], arrays: Mapping[str, Any]) -> None:
+        self.earlier = [Result.from_dict(each, self.scenario) for each in earlier]
+        self.stage = self._stages[max(first for first in self._stages if first <= now)]
+
+    def _stage_in(self, now: int) -> Scenario:
+        """Parameters that were set from outside stay, unless an event sets the same ones."""
+        stage = self._pending or self.stage
+        events = [event for event in self.scenario.events if event.round == now]
+        changes = {name: value for event in events for name, value in event.set.items()}
+        scheduled = self._stages.get(now, stage)
+        as_scheduled = scheduled.parameters == {**stage.parameters, **changes}
+        return scheduled if as_scheduled else stage.with_parameters(**changes)
+
+    def _tabulate(self, outcome: Standing) -> Result:
+        result = tabulate(outcome.pattern, converged=outcome.settled, **outcome.details)
+        return result.replace(scenario=self.scenario)
+
+
+UNFELT = 0.5
+"""People who count their whole weight leave each link half a person short, on average. Over many
+periods that adds up, so on a calendar they count half: the mean of arriving first and last."""
+MOST_LIVES = 2_000_000
+"""Up to so many people, the tables of who lived what are counted person by person."""
+
+
+class _LivedStretch(NamedTuple):
+    """The plans that people held at the end of a stretch."""
+
+    cohort: Ints
+    start: Ints
+    elements: Ints
+    flows: Floats
+    prices: Floats
+    named: Ints  # the plan of each person whom the engine tells apart
+
+    @property
+    def plans(self) -> RouteSet:
+        return RouteSet(self.cohort, self.start, self.elements)
+
+
+class Surprises:
+    def __init__(self, scenario: Scenario, settings: RunSettings) -> None:
+        self.scenario = self.stage = scenario
+        self.settings, self._calendar = settings, Calendar(scenario)
+        if settings.temperature:
+            self._calendar.refuse_circles()
+        self._networks = [unroll(self._calendar, self._calendar.start)]
+        self._lived: list[_LivedStretch] = []
+        self._leads_to: list[Ints] = []  # from each plan to a cohort of the next stretch
+        self._ends: list[tuple[int, bool]] = []  # the last round, and whether people had settled
+        self._due = False
+
+    def empty_state(self) -> State:
+        network, settings = self._networks[-1], self.settings
+        state = State(network, KnownPlans(network), settings.temperature, settings.all_at_once)
+        if not (settings.temperature or settings.custom):
+            state.loads = state.loads._replace(unfelt=UNFELT)
+        return state
+
+    def set_parameters(self, values: dict[str, float]) -> None:
+        raise ScenarioError(
+            "with [time], a change needs a period and not a round: add an event to the scenario, "
+            "or start a new model with other parameters"
+        )
+
+    def last_round(self, now: int) -> int:
+        """Of this stretch. A given number of rounds is shared evenly among the stretches."""
+        if self.settings.rounds is None:
+            return self.settings.last_round(now)
+        return self.settings.rounds * len(self._networks) // len(self._calendar.firsts)
+
+    def next_after(self, now: int) -> float:
+        return math.inf
+
+    def goes_on(self, now: int, settled: bool, out_of_rounds: bool) -> bool:
+        over = settled or out_of_rounds
+        self._due = over and len(self._networks) < len(self._calendar.firsts)
+        return self._due or not over
+
+    def due(self, now: int) -> bool:
+        return self._due
+
+    def apply(
+        self, before: Standing, state: State, engine: Engine, rng: np.random.Generator
+    ) -> State:
+        """The past stands. Everyone begins with the plan of staying where they are, if they can."""
+        self._due = False
+        self._ends.append((before.details["rounds"], before.settled))
+        self._live_out(_as_held(state, engine))
+        state = self.empty_state()
+        flows = placement.at_home(state, state.people)
+        engine.write(state, state.first_routes[self._leads_to[-1][self._lived[-1].named]])
+        state.count(flows)
+        return state
+
+    def result(self, latest: Standing, state: State, engine: Engine, ended: bool) -> Result:
+        """The periods as they were lived, and from the last surprise on as they are planned."""
+        past = [Traffic.of(self._pattern(index)) for index in range(len(self._lived))]
+        rounds, settled = zip(*self._ends, (latest.details["rounds"], latest.settled), strict=True)
+        countable = state.people.sum() <= MOST_LIVES and not self.settings.temperature
+        lives = self._everyone(_as_held(state, engine)) if countable else None
+        traffics = [*past, Traffic.of(latest.pattern)]
+        result = tabulate_calendar(traffics, lives, converged=list(settled), **latest.details)
+        assert result.stretches is not None
+        all_lived = len(self._networks) == len(self._calendar.firsts)
+        stretches = result.stretches.assign(rounds=rounds)
+        return result.replace(stretches=stretches, converged=result.converged and all_lived)
+
+    def itineraries(self, state: State, engine: Engine, followed: Ints) -> pd.DataFrame:
+        stretches = [*self._lived, _as_held(state, engine)]
+        everyone = len(stretches[0].named) > len(followed)
+        choices = [(s.plans, s.named[followed] if everyone else s.named) for s in stretches]
+        table = itineraries(self._networks, choices)
+        scenario, cohorts, who = self.scenario, self._calendar.network.cohorts, table["person"]
+        cohort = stretches[0].cohort[choices[0][1]][who]
+        table.insert(1, "class", [scenario.classes[k] for k in cohorts.klass[cohort]])
+        table.insert(2, "origin", [scenario.locations[i].id for i in cohorts.origin[cohort]])
+        return table.assign(person=followed[who] + 1)
+
+    def first_periods(self, rounds: Ints) -> Ints:
+        """The period from which people were planning in each of these rounds."""
+        stretch = np.searchsorted([last for last, _ in self._ends], rounds)
+        return np.array(self._calendar.firsts)[stretch]
+
+    def stored(self) -> tuple[list[Any], dict[str, Any]]:
+        """For a checkpoint: plain data, and arrays."""
+        arrays = {
+            f"{index}.{name}": values
+            for index, lived in enumerate(self._lived)
+            for name, values in lived._asdict().items()
+        }
+        return self._ends, arrays
+
+    def restore(self, now: int, earlier: list[Any], arrays: Mapping[str, Any]) -> None:
+        self._ends = [(last, settled) for last, settled in earlier]
+        for index in range(len(earlier)):
+            self._live_out(
+                _LivedStretch(*(arrays[f"{index}.{name}"] for name in _LivedStretch._fields))
+            )
+
+    def _live_out(self, lived: _LivedStretch) -> None:
+        self._lived.append(lived)
+        positions, leads_to = live_out(self._pattern(len(self._lived) - 1))
+        self._leads_to.append(leads_to)
+        self._networks.append(unroll(self._calendar, positions))
+
+    def _pattern(self, index: int) -> RouteFlows:
+        network: Unrolled = self._networks[index]
+        lived = self._lived[index]
+        return RouteFlows(
+            network, lived.plans, lived.flows, lived.prices, self.settings.temperature
+        )
+
+    def _everyone(self, latest: _LivedStretch) -> list[tuple[RouteSet, Ints]]:
+        """Each person's plan in each stretch. Those at one position are matched to plans by lot."""
+        lots, choices = np.random.default_rng([self.settings.seed, 3]), []
+        others = np.empty(0, np.int64)
+        for index, lived in enumerate([*self._lived, latest]):
+            left = lived.flows.astype(int) - np.bincount(lived.named, minlength=len(lived.flows))
+            dealt = np.repeat(np.arange(len(left)), left)
+            if index:
+                position = self._leads_to[index - 1][others]
+                others[np.argsort(position + lots.random(len(others)))] = dealt
+            else:
+                others = dealt
+            choices.append((lived.plans, np.append(lived.named, others)))
+        return choices
+
+
+def _as_held(state: State, engine: Engine) -> _LivedStretch:
+    """Plans are in the order of their cohorts."""
+    loads = state.loads
+    used = loads.options[loads.flows[loads.options] > 0]
+    index = np.zeros(len(loads.flows), np.int64)
+    index[used] = np.arange(len(used))
+    flows = loads.flows[used].astype(float)
+    return _LivedStretch(*loads.routes.take(used), flows, loads.prices.copy(), index[engine.read()])
+
+
+Timeline = Events | Surprises
+
+
+def new_timeline(scenario: Scenario, settings: RunSettings) -> Timeline:
+    return (Surprises if scenario.time else Events)(scenario, settings)
+
+
+class Standing(NamedTuple):
+    pattern: RouteFlows
+    settled: bool
+    details: dict[str, Any]  # further fields of a `Result`, `rounds` among them

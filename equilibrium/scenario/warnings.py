@@ -1,0 +1,206 @@
+"""What is allowed in a sound scenario, but can hardly be meant.
+
+A set of classes is held as the bits of an integer, so one search follows all classes at once.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+from equilibrium.errors import Problem
+from equilibrium.formulas.formula import parse
+from equilibrium.scenario.entries import Gate, Link, Route
+from equilibrium.scenario.statement import Statement, formulas_in
+
+Places = frozenset[str]
+
+
+def scenario_warnings(scenario: Statement) -> Iterator[Problem]:
+    travel = _Travel(scenario)
+    for index, gate in enumerate(scenario.gates):
+        if reason := travel.why_idle(gate):
+            key = "via" if gate.via else ""
+            yield Problem(f"counts nobody, as {reason}", "gates", index, gate.id, key)
+    for name in _unused_parameters(scenario):
+        yield Problem("is used in no formula, so it changes nothing", "parameters", id=name)
+    for index, place in enumerate(scenario.locations):
+        if place.utility not in (None, {}) and not travel.may_end_up_at(place.id):
+            cause = "has a utility, but nobody who could settle there can reach it"
+            yield Problem(cause, "locations", index, place.id)
+    for index, link in enumerate(scenario.links if scenario.time else ()):
+        if scenario.time and link.duration >= scenario.time.periods:
+            cause = "ends after the calendar does, so nobody can take it"
+            yield Problem(cause, "links", index, link.id, "duration")
+
+
+def _unused_parameters(scenario: Statement) -> list[str]:
+    unused = set(scenario.parameters)
+    for text in formulas_in(scenario):
+        if not unused:
+            break
+        unused -= parse(text).parameters
+    return [name for name in scenario.parameters if name in unused]
+
+
+class _Travel:
+    """Who can get where, whatever it costs and whatever the gates let through."""
+
+    def __init__(self, scenario: Statement) -> None:
+        self.scenario = scenario
+        self.bit = {klass: 1 << k for k, klass in enumerate(scenario.classes)}
+        self.everyone = (1 << len(self.bit)) - 1
+        self.links = {link.id: link for link in scenario.links}
+        self.users = {link.id: self.classes_in(link.cost) for link in scenario.links}
+        self.settlers = {each.id: self.classes_in(each.utility) for each in scenario.locations}
+        self.residents = {
+            each.id: classes
+            for each in scenario.locations
+            if (classes := self.peopled(each.population))
+        }
+        # With a calendar people may stay at such a place, and go on later.
+        self.dead_ends = {e.id for e in scenario.locations if not (e.through or scenario.time)}
+        self.named: defaultdict[str, set[str]] = defaultdict(set)
+        for place in scenario.locations:
+            self.named[place.id].add(place.id)
+            self.named[place.country or place.id].add(place.id)
+
+        self.everywhere = frozenset(self.settlers)
+        self.ends = {gate.id: self.ends_of(gate) for gate in scenario.gates}
+
+    @cached_property
+    def arrivals(self) -> _ReachSearch:
+        origins = [self.everywhere, *(each for each, _ in self.ends.values())]
+        return _ReachSearch(self, origins, self.residents, forward=True)
+
+    @cached_property
+    def prospects(self) -> _ReachSearch:
+        on_links = [self.ends[gate.id][1] for gate in self.scenario.gates if gate.links or gate.via]
+        return _ReachSearch(self, on_links, self.settlers, forward=False)
+
+    def classes_in(self, value: Any) -> int:
+        if isinstance(value, dict):
+            return sum(map(self.bit.__getitem__, value))
+        return 0 if value is None else self.everyone
+
+    def peopled(self, population: Any) -> int:
+        if isinstance(population, dict):
+            return sum(self.bit[klass] for klass, people in population.items() if people)
+        return self.everyone if population else 0
+
+    def among(self, names: Iterable[str] | None) -> Places:
+        if names is None:
+            return self.everywhere
+        return frozenset().union(*(self.named[name] for name in names))
+
+    def ends_of(self, gate: Gate) -> tuple[Places, Places]:
+        """Where those whom a gate counts may start, and where they may end."""
+        origins, destinations = self.among(gate.origins), self.among(gate.destinations)
+        if gate.via:
+            origins -= self.among(gate.via)
+        if self.scenario.time:
+            return origins, destinations
+        if gate.via:
+            destinations -= self.among(gate.via)
+        if len(homes := set(islice(filter(self.residents.get, origins), 2))) == 1:
+            destinations -= homes  # no route leads back to its start
+        return origins, destinations
+
+    def may_end_up_at(self, place: str) -> bool:
+        if place in self.residents:
+            return True
+        if self.scenario.routes:
+            ending = (r for r in self.scenario.routes if self.links[r.links[-1]].to == place)
+            return any(map(self.takers, ending))
+        return bool(self.arrivals.by_link(self.everywhere, place) & self.settlers[place])
+
+    def takers(self, route: Route) -> int:
+        first, last = self.links[route.links[0]], self.links[route.links[-1]]
+        classes = self.residents.get(first.from_, 0) & self.settlers[last.to]
+        for name in route.links:
+            classes &= self.users[name]
+        return classes
+
+    def why_idle(self, gate: Gate) -> str:
+        origins, destinations = self.ends[gate.id]
+        classes = (
+            self.everyone if gate.classes is None else self.classes_in(dict.fromkeys(gate.classes))
+        )
+        if any(classes & each for each in self.counted(gate, origins, destinations)):
+            return ""
+        if empty := [key for key, value in gate if value == ()]:
+            return f"its list of {empty[0]} is empty; leave the key out to match everyone"
+        if gate.via and not any(self.exits(gate.via)):
+            return "no link leads on from there; for arrivals, use destinations"
+        if not any(self.residents.get(place, 0) & classes for place in origins):
+            return "nobody of its origins and classes lives in the scenario"
+        if gate.destinations and not any(self.settlers[p] for p in self.among(gate.destinations)):
+            return "nobody can settle at its destinations; for people passing through, use via"
+        return "no journey that anyone can make matches all of its selectors"
+
+    def exits(self, via: Sequence[str]) -> Iterator[Link]:
+        inside = self.among(via)
+        return (
+            each for each in self.links.values() if each.from_ in inside and each.to not in inside
+        )
+
+    def counted(self, gate: Gate, origins: Places, destinations: Places) -> Iterator[int]:
+        """The classes that a gate may count, for each route, link or place where it counts."""
+        names = gate.links if gate.via is None else [link.id for link in self.exits(gate.via)]
+        if self.scenario.routes or gate.routes is not None:
+            for route in self.scenario.routes:
+                first, last = self.links[route.links[0]], self.links[route.links[-1]]
+                is_named = gate.routes is None or route.id in gate.routes
+                crosses = names is None or not set(names).isdisjoint(route.links)
+                if is_named and crosses and first.from_ in origins and last.to in destinations:
+                    yield self.takers(route)
+        elif names is None:
+            for place in destinations:
+                yield self.arrivals.by_link(origins, place) & self.settlers[place]
+        else:
+            for link in map(self.links.__getitem__, names):
+                before = self.arrivals.onward(origins, link.from_)
+                yield before & self.users[link.id] & self.prospects.onward(destinations, link.to)
+
+
+class _ReachSearch:
+    """The classes that spread to each place from each of some sets of places, in one search."""
+
+    def __init__(
+        self, travel: _Travel, groups: Sequence[Places], seeds: Mapping[str, int], forward: bool
+    ) -> None:
+        self.everyone = travel.everyone
+        self.shift = {group: i * len(travel.bit) for i, group in enumerate(set(groups))}
+        self.reached: defaultdict[str, int] = defaultdict(int)
+        self.leaving: defaultdict[str, int] = defaultdict(int)
+        for group, shift in self.shift.items():
+            for place in seeds.keys() & group:
+                self.leaving[place] |= seeds[place] << shift
+        in_every_group = sum(1 << shift for shift in self.shift.values())
+        steps = defaultdict(list)
+        for link in travel.links.values():
+            start, end = (link.from_, link.to) if forward else (link.to, link.from_)
+            steps[start].append((end, travel.users[link.id] * in_every_group))
+        queue, queued = deque(self.leaving), set(self.leaving)
+        while queue:
+            queued.remove(start := queue.popleft())
+            leaving = self.leaving[start]
+            for end, users in steps[start]:
+                if (reached := self.reached[end] | leaving & users) == self.reached[end]:
+                    continue
+                self.reached[end] = reached
+                if end not in travel.dead_ends and reached & ~self.leaving[end]:
+                    self.leaving[end] |= reached
+                    if end not in queued:
+                        queued.add(end)
+                        queue.append(end)
+
+    def by_link(self, group: Places, place: str) -> int:
+        return self.reached[place] >> self.shift[group] & self.everyone
+
+    def onward(self, group: Places, place: str) -> int:
+        """Those who start at the place, or can pass through it."""
+        return self.leaving[place] >> self.shift[group] & self.everyone

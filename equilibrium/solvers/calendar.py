@@ -1,0 +1,106 @@
+"""The equilibrium of a scenario with a calendar: one stretch after another."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from equilibrium.calendar.states import Calendar
+from equilibrium.calendar.tables import tabulate_calendar
+from equilibrium.calendar.traffic import Traffic
+from equilibrium.calendar.unrolled import Unrolled, unroll
+from equilibrium.errors import Problem, ScenarioError
+from equilibrium.network.route_search import refuse_negative_costs
+from equilibrium.results.result import Result
+from equilibrium.scenario.scenario import Scenario
+from equilibrium.solvers.auto import improve
+from equilibrium.solvers.interior_point import SMALL, follow_central_path
+from equilibrium.solvers.least_prices import with_least_prices
+from equilibrium.solvers.monotonicity import uniqueness_notes
+from equilibrium.solvers.solution import Settings
+from equilibrium.solvers.start import first_pattern
+
+Method = Callable[[Unrolled, Settings], tuple[Traffic, int]]
+ROUNDING = 1e-9
+"""A long calendar sums large payoffs, so another method will not lower a gap as small as this."""
+MUCH_WORK = 3e6
+"""Past this an interior step takes over a second, and the solver of routes is usually quicker."""
+MOST_WORK = 3e8
+"""And past this, minutes and gigabytes."""
+
+
+def solve_calendar(scenario: Scenario, settings: Settings) -> Result:
+    calendar = Calendar(scenario)
+    traffics: list[Traffic] = []
+    iterations = 0
+    for _ in calendar.firsts:
+        positions = traffics[-1].positions_after() if traffics else calendar.start
+        traffic, steps = _solve(unroll(calendar, positions), settings)
+        traffics.append(traffic)
+        iterations += steps
+    converged = [each.meets(settings.tol) for each in traffics]
+    notes = next(filter(None, (uniqueness_notes(each, False) for each in traffics)), ())
+    if not all(converged):
+        notes += (_shortfall(traffics[converged.index(False)], settings),)
+    used = {"method": "auto", "tol": settings.tol, "system_optimum": False}
+    used["iterations"] = iterations
+    return tabulate_calendar(traffics, converged=converged, notes=notes, settings=used)
+
+
+def solve_stretch(network: Unrolled, settings: Settings) -> Traffic:
+    return _solve(network, settings)[0]
+
+
+def _solve(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
+    """Try the methods in turn, and keep the best traffic."""
+    found, iterations = [], 0
+    for method in _methods(network, settings):
+        traffic, steps = method(network, settings)
+        found.append(traffic)
+        iterations += steps
+        is_at_rounding = len(traffic.flows) > SMALL and traffic.meets(ROUNDING)
+        if traffic.meets(settings.tol) or is_at_rounding or steps == settings.max_iterations:
+            break
+    best = min(found, key=Traffic.shortfall)
+    refuse_negative_costs(network, best.volumes, best.costs)
+    if settings.polish and not settings.temperature and best.prices.any():
+        least = Traffic(network, best.flows, with_least_prices(best.pattern(), settings.tol).prices)
+        best = least if least.meets(settings.tol) else best
+    return best, iterations
+
+
+def _methods(network: Unrolled, settings: Settings) -> list[Method]:
+    """An interior step's work grows with the square of the groups, as they share every link."""
+    n_groups = len(network.calendar.klass)
+    work = n_groups**2 * len(network.moves.tail)
+    if not settings.temperature:
+        if work > MOST_WORK:
+            return [_plan_by_plan]
+        both: list[Method] = [follow_central_path, _plan_by_plan]
+        return both if work <= MUCH_WORK else both[::-1]
+    network.calendar.refuse_circles()
+    if work > MOST_WORK:
+        cause = (
+            f"classes and gates tell {n_groups:,} groups of people apart, too many to solve logit "
+            "for on this calendar; use a longer unit, fewer classes, fewer gates with origins or "
+            "via, or best response"
+        )
+        raise ScenarioError(Problem(cause, "time"))
+    return [follow_central_path, partial(follow_central_path, cautious=True)]
+
+
+def _plan_by_plan(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
+    """The solver of routes. A step finds one plan for each cohort, who need many in each period."""
+    solution = improve(first_pattern(network), settings, steady=20 + 4 * network.n_periods)
+    return Traffic.of(solution.pattern), solution.iterations
+
+
+def _shortfall(traffic: Traffic, settings: Settings) -> str:
+    limits = "" if traffic.feasible else ", and a gate is over its limit"
+    advice = "Raise max_iterations, or loosen" if settings.max_iterations else "Loosen"
+    return (
+        f"The solver did not converge: from period {traffic.network.first} on, the gap is "
+        f"{traffic.gap:.2g} against a tolerance of {settings.tol:g}{limits}. {advice} tol if the "
+        "gap is near the rounding of your utilities; else look for a cost that jumps or falls "
+        "with flow, or a utility that rises with population."
+    )

@@ -1,0 +1,178 @@
+from __future__ import annotations
+
+import math
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from refugenet.cli import options
+from refugenet.cli import options as study_flags
+from refugenet.cli.console import MOST_ROWS, exit_unless, print_json, print_table, progress, say
+from refugenet.cli.summary import tidy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from equilibrium.results.comparison import Comparison
+    from equilibrium.scenario import Scenario
+
+OTHERS_HELP = "Other scenarios, or changes to the base such as quota=40 or quota=40,fee=2."
+
+
+def compare(
+    base: Annotated[str, Argument(metavar="BASE", help=options.SCENARIO_HELP, show_default=False)],
+    others: Annotated[
+        list[str], Argument(metavar="OTHER...", help=OTHERS_HELP, show_default=False)
+    ],
+    temperature: options.Temperature = None,
+    events: study_flags.Events = None,
+    draws: study_flags.Count = None,
+    seed: Annotated[int, Option(metavar="S", help="The same seed gives the same draws.")] = 0,
+    workers: study_flags.Workers = None,
+    scheduler: study_flags.Scheduler = None,
+    assignments: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Set policies side by side: who gains and who loses under each."""
+    from refugenet.studies import compare as comparing
+
+    scenarios = _policies(base, others, options.parameters_in(assignments), bool(draws))
+    with (
+        options.output(out, base, *others, will_write=["report.html"]) as folder,
+        progress("Comparing") as report,
+    ):
+        comparison = comparing.compare(
+            scenarios,
+            temperature=temperature,
+            events=events,
+            draws=draws,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            keep=folder.kept("draws") if folder and draws else None,
+            progress=report,
+        )
+        if folder:
+            report("drawing the figures and the report")
+            comparison.write(folder)
+    if as_json:
+        print_json(comparison.to_dict())
+    else:
+        _print(comparison)
+        study_flags.print_ending(next(iter(scenarios.values())), comparison.draws, out)
+    exit_unless(comparison.converged)
+
+
+def _policies(
+    base: str, others: list[str], overrides: dict[str, float], drawn: bool
+) -> dict[str, Scenario]:
+    """Each policy by a short name. An override applies to every scenario with that parameter."""
+    from equilibrium.errors import unknown
+    from equilibrium.scenario import ScenarioError
+    from refugenet.loading import load
+    from refugenet.studies.design import holding_constants
+
+    changes = [other for other in others if re.match(r"\w+=", other) and not Path(other).exists()]
+    loaded = {source: load(source) for source in (base, *others) if source not in changes}
+    known = {name for scenario in loaded.values() for name in scenario.parameters}
+    if strangers := [name for name in overrides if name not in known]:
+        raise ScenarioError(*(f"--set: {unknown('parameter', name, known)}" for name in strangers))
+    stems = [Path(source).stem for source in loaded]
+    policies: dict[str, Scenario] = {}
+    for source in (base, *others):
+        scenario = loaded.get(source, loaded[base])
+        values = {name: value for name, value in overrides.items() if name in scenario.parameters}
+        name = source
+        if source in changes:
+            values |= options.parameters_in(re.split(r",\s*(?=\w+=)", source))
+        elif Path(source).stem and stems.count(Path(source).stem) == 1:
+            name = Path(source).stem
+        with options.faults_of(source):
+            name = f"{name} ({len(policies) + 1})" if name in policies else name
+            policies[name] = scenario.with_parameters(**values)
+        if drawn and len(policies) == 1:
+            policies[name] = first = study_flags.drawable(policies[name], base, values)
+        elif drawn:
+            policies[name] = holding_constants(policies[name], values, first)
+    return policies
+
+
+def _print(comparison: Comparison) -> None:
+    for note in comparison.notes:
+        say(note, "dim")
+    policies = list(comparison.results)
+    is_timed = comparison.results[policies[0]].scenario.time is not None
+
+    def show(title: str, table: pd.DataFrame) -> None:
+        """Where not every row fits, those that change most."""
+        if len(table) > MOST_ROWS:
+            figures = table[policies].fillna(0.0).clip(-1e300, 1e300)
+            spread = figures.max(axis=1) - figures.min(axis=1)
+            table = table.loc[spread.round(6).sort_values(ascending=False, kind="stable").index]
+            title += ", most changed first"
+        print_table(title, tidy(table) if "class" in table else table)
+
+    gates = _limited_gates(comparison)
+    if is_timed:
+        rows = comparison.populations
+        show("People on each journey", comparison.flows)
+        show("Populations at the end", rows[rows["period"] == rows["period"].max()])
+        show("Gates", _over_the_calendar(gates, policies))
+    else:
+        show("Route flows", comparison.flows)
+        if comparison.costs[policies].any(axis=None):
+            show("Route costs", comparison.costs)
+        show("Populations", comparison.populations)
+        show("Utilities", comparison.utilities)
+        show("Gates", gates)
+    _print_welfare(comparison)
+    title = "In all (waiting and underway are in person-periods)" if is_timed else "In all"
+    totals = comparison.totals
+    # Under logit the sum of payoffs leaves out people's tastes, and can rise with a closure.
+    misleading = "welfare" if "surplus" in set(totals["measure"]) else None
+    print_table(title, totals[totals["measure"] != misleading])
+    print_table("Outcomes", comparison.outcomes.drop(columns="id"))
+
+
+def _limited_gates(comparison: Comparison) -> pd.DataFrame:
+    from refugenet.studies.bans import with_bans_priced
+
+    policies = list(comparison.results)
+    results = {
+        name: each.replace(gates=with_bans_priced(each.gates, each.temperature))
+        for name, each in comparison.results.items()
+    }
+    gates = comparison.replace(results=results).gates
+    limits = gates[gates["measure"] == "limit"]
+    return gates[gates["id"].isin(limits["id"][(limits[policies] < math.inf).any(axis=1)])]
+
+
+def _over_the_calendar(gates: pd.DataFrame, policies: list[str]) -> pd.DataFrame:
+    import pandas as pd
+
+    flows, prices = (
+        gates[gates["measure"] == m].groupby("id")[policies] for m in ("flow", "price")
+    )
+    parts = {"flow in all": flows.sum(), "highest price": prices.max()}
+    return pd.concat(parts, names=["measure"]).swaplevel().sort_index().reset_index()
+
+
+def _print_welfare(comparison: Comparison) -> None:
+    base, welfare, summary = next(iter(comparison.results)), comparison.welfare, comparison.summary
+    is_timed = comparison.results[base].scenario.time is not None
+    changed = welfare[(welfare["policy"] != base) & ((welfare["group"] != "everyone") | is_timed)]
+    changed = changed[changed["people"] >= 0.5]
+    stake = changed["change"].abs() + changed["change_after_wait"].abs()
+    changed = changed.loc[stake[stake > 1e-7].nlargest(len(changed)).index]
+    measure, hidden = "payoff", ["payoff", "payoff_after_wait"]
+    if "surplus" in welfare:
+        measure, hidden = "surplus", [*hidden, "surplus", "change_after_wait"]
+    for title, table in [
+        ("Who gains and who loses, most affected first", tidy(changed)),
+        ("All origins together", summary[summary["policy"] != base]),
+    ]:
+        table = table.drop(columns=hidden).rename(columns={"change_after_wait": "with the wait"})
+        print_table(f"{title} ({measure} for each person, against {base})", table)

@@ -1,0 +1,183 @@
+""" """
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from refugenet.cli import options
+from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
+from refugenet.cli.options import with_agent_flags
+from refugenet.cli.summary import headline, limited, print_result, say_where, tidy
+
+if TYPE_CHECKING:
+    from equilibrium.results.comparison import Comparison
+    from refugenet.output.folder import OutputFolder
+    from validation.verdict import Validation
+
+
+MOST_ROWS = 12
+OWN_FILES = ("validation.json", "report.html")
+
+
+@with_agent_flags()
+def run(
+    source: options.Source,
+    assignments: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    **choices: Any,
+) -> None:
+    """The main job: solve, simulate, validate one against the other, and write a report."""
+    from refugenet import api
+    from refugenet.output.storage import RESULT_FILES
+
+    with (
+        options.loaded(source, assignments) as scenario,
+        options.output(out, source, will_write=(*RESULT_FILES, *OWN_FILES)) as folder,
+        progress("Running") as report,
+    ):
+        verdict = api.validate(
+            scenario,
+            checkpoint=options.checkpoint_in(folder, "resume" in choices),
+            progress=report,
+            **choices,
+        )
+        if folder:
+            report("drawing the figures and the report")
+            _write(verdict, folder)
+    if as_json:
+        results = {"equilibrium": verdict.equilibria[-1], "simulation": verdict.runs[0]}
+        print_json(verdict.to_dict() | {key: each.to_dict() for key, each in results.items()})
+    else:
+        _print(verdict)
+        say_where(out, "figures and a report")
+    exit_unless(verdict.passed)
+
+
+def _write(verdict: Validation, folder: OutputFolder) -> None:
+    from refugenet.output.storage import save_result
+    from refugenet.report import write_run
+
+    save_result(verdict.runs[0], folder)
+    folder.write_json("equilibrium.json", verdict.equilibria[-1].to_dict())
+    folder.write_json("validation.json", verdict.to_dict())
+    write_run(verdict, folder)
+
+
+def _print(verdict: Validation) -> None:
+    from equilibrium.results.arrays import determined
+    from equilibrium.results.comparison import compare
+
+    results = {"equilibrium": verdict.equilibria[-1], "agents": verdict.runs[0]}
+    say(verdict.scenario.name, "bold")
+    both = compare(results)
+    # Where journeys can chain, two equilibria with the same flows differ in how many move.
+    is_known = verdict.scenario.time is None and determined(results["equilibrium"]).movers
+    say(headline(results["equilibrium"]))
+    say(headline(results["agents"], with_movers=is_known))
+    if verdict.scenario.time:
+        when = "date" if verdict.scenario.time.start else "period"
+        print_table("Entries to links", both.links.groupby(when)[[*results]].sum().reset_index())
+    else:
+        _print_flows(both)
+        print_table(
+            "Gates",
+            both.gates[both.gates["id"].isin(limited(verdict.runs[0].gates)["id"])],
+            MOST_ROWS,
+        )
+    print_table("Outcomes", both.outcomes.drop(columns="id"))
+    say()
+    for distance in verdict.stretches["distance"].tail(1):  # none where the run's books are wrong
+        say(f"The agents' largest error on a link or at a location is {distance:,.1f} people.")
+    say(verdict.verdict, "bold green" if verdict.passed else "bold red")
+    for check in verdict.failures[1:]:
+        say(f"  {check}", "red")
+
+
+def _print_flows(both: Comparison) -> None:
+    if both.results["agents"].scenario.routes:
+        title, flows = "route", tidy(both.flows[both.flows["origin"] != both.flows["destination"]])
+    else:
+        # Routes that share links can trade people freely, so only link flows are comparable.
+        title, flows = "link", both.links
+    busiest = flows.sort_values("equilibrium", ascending=False, kind="stable")
+    print_table(f"People on each {title}", busiest, MOST_ROWS)
+
+
+def solve(
+    source: options.Source,
+    method: Annotated[
+        str, Option(metavar="auto|euler", help="euler is the paper's own method, and slow.")
+    ] = "auto",
+    tol: Annotated[
+        float | None, Option(help="The gap to reach: 1e-10 by default, and 1e-6 for euler.")
+    ] = None,
+    temperature: options.Temperature = None,
+    system_optimum: Annotated[
+        bool, Option("--system-optimum", help="Maximise total payoff, and give the charges for it.")
+    ] = False,
+    max_iterations: Annotated[
+        int | None, Option(metavar="N", help="Stop after this many, with the best so far.")
+    ] = None,
+    assignments: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Compute the equilibrium."""
+    from refugenet import api
+    from refugenet.output.storage import RESULT_FILES
+
+    with (
+        options.loaded(source, assignments) as scenario,
+        options.output(out, source, will_write=RESULT_FILES) as folder,
+    ):
+        with progress("Solving") as report:
+            result = api.solve(
+                scenario,
+                method=method,
+                tol=tol,
+                temperature=temperature,
+                system_optimum=system_optimum,
+                max_iterations=max_iterations,
+                progress=report,
+            )
+        if folder:
+            result.write(folder)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_result(result)
+    exit_unless(result.converged)
+
+
+@with_agent_flags()
+def simulate(
+    source: options.Source,
+    assignments: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    **choices: Any,
+) -> None:
+    """Let one agent for each person choose routes, round after round."""
+    from refugenet import api
+    from refugenet.output.storage import RESULT_FILES
+
+    with (
+        options.loaded(source, assignments) as scenario,
+        options.output(out, source, will_write=RESULT_FILES) as folder,
+    ):
+        with progress("Simulating") as report:
+            result = api.simulate(
+                scenario,
+                checkpoint=options.checkpoint_in(folder, "resume" in choices),
+                progress=report,
+                **choices,
+            )
+        if folder:
+            result.write(folder)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_result(result)

@@ -1,0 +1,157 @@
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from refugenet.cli import options
+from refugenet.cli import options as study_flags
+from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
+from refugenet.cli.options import with_agent_flags
+
+if TYPE_CHECKING:
+    from refugenet.studies.sweep import Sweep
+
+MOST_POLICIES = 50
+
+Vary = Annotated[
+    list[str],
+    Option(
+        metavar="NAME=START:STOP:STEP",
+        help="A parameter and its values, STOP included; or NAME=A,B,C. Repeat it for a grid.",
+        show_default=False,
+    ),
+]
+
+
+@with_agent_flags(without=("follow",))
+def sweep(
+    source: options.Source,
+    vary: Vary,
+    seeds: options.Seeds = 1,
+    events: study_flags.Events = None,
+    draws: study_flags.Count = None,
+    workers: study_flags.Workers = None,
+    scheduler: study_flags.Scheduler = None,
+    assignments: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    **choices: Any,
+) -> None:
+    """Solve and simulate over a range of policies and seeds, in parallel."""
+    from equilibrium.scenario import ScenarioError
+    from refugenet.studies import sweep as sweeps
+    from refugenet.studies.sweep import FILES
+
+    values = values_in(vary)
+    if choices.pop("resume", False) and out is None:  # runs in --out are always reused
+        raise ScenarioError("--resume needs the --out folder of the sweep that was interrupted")
+    with (
+        options.loaded(source, assignments) as scenario,
+        options.output(out, source, will_write=FILES) as folder,
+        progress("Sweeping") as report,
+    ):
+        if draws:
+            scenario = study_flags.drawable(scenario, source, options.parameters_in(assignments))
+        result = sweeps.sweep(
+            scenario,
+            values,
+            seeds=seeds,
+            events=events,
+            draws=draws,
+            workers=workers,
+            scheduler=scheduler,
+            keep=folder.kept("sweep") if folder else None,
+            progress=report,
+            **choices,
+        )
+        if folder:
+            report("drawing the figures and the report")
+            result.write(folder)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        _print(result)
+        study_flags.print_ending(result.scenario, result.draws, out)
+    exit_unless(result.failures.empty and (result.draws is None or result.draws.failed.empty))
+
+
+def values_in(flags: Iterable[str]) -> dict[str, Iterable[float]]:
+    from equilibrium.scenario import ScenarioError
+
+    values: dict[str, Iterable[float]] = {}
+    for flag in flags:
+        name, _, text = flag.partition("=")
+        try:
+            if name.strip() in values:
+                raise ValueError("that parameter is varied already")
+            values[name.strip()] = _values(text)
+        except ValueError as error:
+            raise ScenarioError(f"--vary {flag}: {error}") from None
+    return values
+
+
+def _values(text: str) -> Iterable[float]:
+    from equilibrium.scenario.entries import as_number, as_parameter
+
+    if not text or text.count(":") not in (0, 2):
+        raise ValueError("expected NAME=START:STOP:STEP, as in quota=0:100:25, or NAME=A,B,C")
+    if ":" not in text:
+        return [as_parameter(each) for each in _listed(text)]
+    # In decimals, so that 0:0.3:0.1 ends at 0.3 exactly.
+    start, stop, step = (Decimal(repr(as_number(each))) for each in text.split(":"))
+    if not step or (stop - start) / step < 0:
+        raise ValueError("STEP must lead from START toward STOP")
+    return (float(start + i * step) for i in range(int((stop - start) / step) + 1))
+
+
+def _listed(text: str) -> list[str]:
+    """A comma parts values, unless it seems to group the digits of one, as in 1,500,2,500."""
+    values = text.split(",")
+    grouped = re.findall(r" *[1-9]\d{0,2}(?:,\d{3}(?![\d.]))+|[^,]+", text)
+    could_be_grouped = all(values) and 1 < len(grouped) < len(values)
+    is_spaced_so = len(grouped) == text.count(", ") + 1
+    rises_only_so = _rising(grouped) and not _rising(values)
+    if re.search(r"\d,0\d", text) or (could_be_grouped and (is_spaced_so or rises_only_so)):
+        raise ValueError(
+            "a comma parts the values, so write each without one, as in quota=10000,20000; "
+            "if they are meant as they stand, put a space after every comma"
+        )
+    return values
+
+
+def _rising(numbers: list[str]) -> bool:
+    try:
+        return all(a < b for a, b in pairwise(float(each.replace(",", "")) for each in numbers))
+    except ValueError:
+        return False
+
+
+def _print(result: Sweep) -> None:
+    import pandas as pd
+
+    say(result.scenario.name, "bold")
+    for remark in result.remarks:
+        say(remark, "dim")
+    titles = {("movers", ""): "People who move"}
+    titles |= {("outcome", each.id): each.label or each.id for each in result.scenario.outcomes}
+    if result.scenario.time:
+        titles["waiting", ""] = f"Person-{result.scenario.time.unit}s of waiting"
+        titles["stranded", ""] = "People stranded"
+    for (measure, name), title in titles.items():
+        rows = result.table[result.table["measure"].eq(measure) & result.table["id"].eq(name)]
+        solved, agents = (
+            rows[rows["source"] == source].groupby(list(result.varied))["value"]
+            for source in ("equilibrium", "agents")
+        )
+        columns = {
+            "equilibrium": solved.mean(),
+            "agents, lowest": agents.min(),
+            "agents, highest": agents.max(),
+        }
+        print_table(title, pd.DataFrame(columns).reset_index(), MOST_POLICIES)
+    print_table("Failed runs", result.failures.astype({"seed": "string"}).fillna({"seed": ""}))

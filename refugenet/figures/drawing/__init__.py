@@ -1,1 +1,0 @@
-"""What all figures share: colours, axes, keys, and saving."""

@@ -1,0 +1,279 @@
+"""What charts by round and by date share: which lines to draw, and the marks of events.
+
+Axes with a run's rounds along x: the agents as lines, and the equilibrium dashed.
+
+Axes with the calendar along x: the equilibrium as lines, and the agents as points.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from equilibrium.arrays import Floats, Ints
+from equilibrium.scenario import Result, Scenario
+from refugenet.figures.style import (
+    CHART_SIZE,
+    EQUILIBRIUM,
+    FONT,
+    LIMIT,
+    MARKERS,
+    MUTED,
+    SERIES,
+    Style,
+    add_key,
+    finish_chart,
+    label_ends,
+    new_axes,
+    nothing_to_show,
+    shade,
+)
+from refugenet.views.formatting import counted, wrapped
+from refugenet.views.periods import calendar_of, happenings, periods_of, replanning
+from refugenet.views.rounds import (
+    Equilibria,
+    equilibrium_of,
+    history_of,
+    recorded_rounds,
+    stretches_of,
+)
+from refugenet.views.uniqueness import can_chain
+
+MOST_LINES, MOST_NAMED_EVENTS, MOST_MARKED_EVENTS = 6, 4, 30
+
+Events = Sequence[tuple[float, str]]
+"""Where each lies along x, and what it changes."""
+
+
+class Lines(NamedTuple):
+    """One quantity for several things. Both arrays have a column for each, and NaN if unknown."""
+
+    names: list[str]
+    colours: list[str]
+    agents: Floats
+    equilibrium: Floats
+
+
+class LineChart(ABC):
+    def __init__(self, ax: Axes | None, events: Events) -> None:
+        self.events = events
+        named = min(len(events), MOST_NAMED_EVENTS)
+        self.ax = ax or new_axes((CHART_SIZE[0], CHART_SIZE[1] + 0.19 * named))
+        self.key: dict[str, Style] = {}
+
+    def draw(self, lines: Lines, noun: str, if_empty: str, *, idle: bool = False) -> list[int]:
+        """Draw the largest lines (with `idle`, even of zeros) and the others' mean. Say which."""
+        sizes = self._sizes(lines)
+        order = [i for i in np.argsort(-sizes, kind="stable").tolist() if idle or sizes[i] > 1e-6]
+        if not order:
+            nothing_to_show(self.ax, if_empty)
+            return []
+        shown = sorted(order if len(order) <= MOST_LINES + 1 else order[:MOST_LINES])
+        self._draw_lines(lines, shown)
+        if others := order[len(shown) :]:
+            name = f"mean of {counted(len(others), f'other {noun}')}"
+            means = (each[:, others].mean(axis=1) for each in (lines.agents, lines.equilibrium))
+            self._line(name, MUTED, *means)
+        self.ax.update_datalim([(0, 0), (0, 0 if sizes.any() else 1)])
+        return shown
+
+    def draw_limits(self, x: Ints, limits: Floats, most: Floats | float, where: Any) -> None:
+        """One that lies above `most` would flatten the lines, or pass for another gate's."""
+        if (limits <= most).any():
+            self.ax.step(x, np.where(limits <= most, limits, np.nan), where=where, **LIMIT)
+            self.key["limit"] = LIMIT
+
+    @abstractmethod
+    def _sizes(self, lines: Lines) -> Floats: ...
+
+    @abstractmethod
+    def _draw_lines(self, lines: Lines, shown: list[int]) -> None: ...
+
+    @abstractmethod
+    def _line(self, name: str, colour: str, agents: Floats, equilibrium: Floats) -> None: ...
+
+    def _mark_events(self) -> None:
+        """A dotted line for each. The last few are numbered, and named under the chart."""
+        ax, events = self.ax, list(enumerate(self.events, 1))
+        style: Style = {"fontsize": FONT, "color": MUTED}
+        under: Style = {"xycoords": (ax.transAxes, ax.xaxis.label), "va": "top"}
+        under |= {"xytext": (-24, -3), "textcoords": "offset points"}
+        if events:
+            ax.margins(y=0.1)
+        if len(events) > MOST_MARKED_EVENTS:
+            words = f"{counted(len(events), 'event')}, too many to mark"
+            ax.annotate(words, (0, 0), **style | under)
+            return
+        for x, _ in self.events:
+            ax.axvline(x, color=MUTED, linestyle=":", linewidth=1, zorder=0)
+        named, top = events[-MOST_NAMED_EVENTS:], ax.get_xaxis_transform()
+        badge = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": MUTED, "lw": 0.6}
+        for n, (x, _) in named:
+            ax.text(x, 0.965, str(n), transform=top, ha="center", va="center", bbox=badge, **style)
+        if named:
+            words = "\n".join(f"{n}: {wrapped(change, 42, 1)}" for n, (_, change) in named)
+            ax.annotate(words, (0, 0), **style | under)
+
+
+LONG_RUN = 300
+"""Rounds. Past these, and without events, a log scale keeps the approach in sight."""
+
+
+class RoundChart(LineChart):
+    """Its lines have a row for each round of the agents, and each stretch of the equilibrium."""
+
+    def __init__(self, run: Result, equilibria: Equilibria, ax: Axes | None) -> None:
+        self.history = history_of(run)
+        if run.scenario.time:  # of which a run records only the gap
+            self.rounds, self.stretches = self.history.rounds["round"].to_numpy(int), []
+            super().__init__(ax, replanning(run))
+        else:
+            self.rounds, self.stretches = recorded_rounds(run), stretches_of(run, equilibria)
+            super().__init__(ax, [(each.first - 1, each.change) for each in self.stretches[1:]])
+        self._is_long = self.rounds[-1] > LONG_RUN and not self.events
+        self._several = False
+        self.ends: list[tuple[float, str, str]] = []
+
+    def targets(self, values: Callable[[Result], Floats], size: int) -> Floats:
+        """Stretches by things, and NaN for a stretch whose equilibrium is not known."""
+        solved = [stretch.equilibrium for stretch in self.stretches]
+        return np.array([values(each) if each else np.full(size, np.nan) for each in solved])
+
+    def _sizes(self, lines: Lines) -> Floats:
+        settled = np.isin(self.rounds, [stretch.last for stretch in self.stretches])
+        passing = np.nan_to_num(np.abs(lines.agents)).max(axis=0) / 4
+        return np.nanmax(np.abs([*lines.agents[settled], *lines.equilibrium, passing]), axis=0)
+
+    def _draw_lines(self, lines: Lines, shown: list[int]) -> None:
+        if len(shown) > 3:  # shades repeat, so neighbours must get different ones
+            shown.sort(key=lambda i: -lines.agents[-1, i])
+        self._several = len(shown) > 1
+        used: Counter[str] = Counter()
+        for i in shown:
+            colour = shade(lines.colours[i], used[lines.colours[i]])
+            used[lines.colours[i]] += 1
+            self._line(lines.names[i], colour, lines.agents[:, i], lines.equilibrium[:, i])
+        self.key["agents"] = {"color": lines.colours[shown[0]], "linewidth": 2}
+        marked = np.isfinite(lines.equilibrium[:, shown])
+        if (marked.any(axis=1) & ~marked.all(axis=1)).any():
+            self.key["equilibrium, where unique"] = EQUILIBRIUM
+        elif marked.any():
+            self.key["equilibrium"] = EQUILIBRIUM
+
+    def finish(self, title: str, y_label: str, *, whole: bool = False) -> Axes:
+        if self._is_long:
+            self.ax.set_xscale("symlog", linthresh=10, linscale=0.5)
+            powers = 10 ** np.arange(1, int(np.log10(self.rounds[-1] / 4)) + 1)
+            self.ax.set_xticks([0, *powers[:: 1 + (len(powers) > 3)], self.rounds[-1]])
+        else:
+            self.ax.locator_params(axis="x", integer=True, nbins=4)
+        self.ax.xaxis.set_major_formatter("{x:,.0f}")
+        self.ax.set_xlim(0, max(self.rounds[-1], 1))
+        self._mark_events()
+        label_ends(self.ax, self.ends)
+        add_key(self.ax, self.key)
+        x_label = "Round (log scale after 10)" if self._is_long else "Round"
+        return finish_chart(self.ax, title, x_label, y_label, whole=whole)
+
+    def _line(self, name: str, colour: str, agents: Floats, equilibrium: Floats) -> None:
+        """Both carry one marker, so that they can be paired where they lie far apart."""
+        index = len(self.ends)
+        shared: Style = {"color": colour, "marker": MARKERS[index], "ms": 4.2, "clip_on": False}
+        width = 1.1 if self._is_long else 1.7
+        at = self._marked_rounds(index) if self._several else [-1]
+        self.ax.plot(self.rounds, agents, lw=width, markevery=at, zorder=3, label=name, **shared)
+        x = np.ravel([(max(s.first - 1, 0), max(s.last, 1), np.nan) for s in self.stretches])
+        style: Style = EQUILIBRIUM | shared | {"mfc": "white", "markevery": [len(x) - 2]}
+        self.ax.plot(x, equilibrium.repeat(3), label=f"{name}, at equilibrium", **style)
+        self.ends.append((agents[-1], name, colour))
+
+    def _marked_rounds(self, line: int) -> list[int]:
+        """The last, and a few along the axis that differ from line to line."""
+        along = np.log1p(self.rounds / 5) if self._is_long else self.rounds
+        shares = (np.arange(3) + (line + 1) / (len(MARKERS) + 1)) / 3
+        return np.searchsorted(along, along[-1] * np.append(shares, 1)).tolist()
+
+
+MOST_TICKS = 4
+
+
+class DateChart(LineChart):
+    """Lines by date meet and cross, so a key names them, and each has a colour of its own."""
+
+    def __init__(self, scenario: Scenario, ax: Axes | None) -> None:
+        self.time, self.periods = calendar_of(scenario), periods_of(scenario)
+        super().__init__(ax, list(happenings(scenario).items()))
+
+    def finish(self, title: str, y_label: str, *, whole: bool = False) -> Axes:
+        time, last = self.time, self.time.periods
+        ticks = range(1, last + 1, -(-last // MOST_TICKS))
+        self.ax.set_xticks(ticks, [self._tick(period) for period in ticks])
+        self.ax.set_xlim(1 - max(0.3, last / 50), last + max(0.3, last / 50))
+        self._mark_events()
+        add_key(self.ax, self.key)
+        year = f", {time.start.year}" if time.start and not self._shows_years else ""
+        return finish_chart(self.ax, title, time.unit.capitalize() + year, y_label, whole=whole)
+
+    def _tick(self, period: int) -> str:
+        date = self.time.date_of(period)
+        if date is None:
+            return f"{period:,}"
+        if self.time.unit in ("month", "year"):
+            return f"{period:,}\n{date:%b}" + f" {date:%Y}" * self._shows_years
+        return f"{period:,}\n{date.day} {date:%b}" + (f"\n{date:%Y}" if self._shows_years else "")
+
+    @property
+    def _shows_years(self) -> bool:
+        first, last = self.time.date_of(1), self.time.date_of(self.time.periods)
+        return bool(first and last and first.year != last.year)
+
+    def _sizes(self, lines: Lines) -> Floats:
+        return np.nan_to_num(np.abs(np.vstack((lines.agents, lines.equilibrium)))).max(axis=0)
+
+    def _draw_lines(self, lines: Lines, shown: list[int]) -> None:
+        for rank, i in enumerate(shown):
+            # Among few, a thing keeps its colour from chart to chart.
+            own = SERIES[i if len(lines.names) <= len(SERIES) else rank]
+            colour = lines.colours[i] if lines.colours else own
+            self._line(lines.names[i], colour, lines.agents[:, i], lines.equilibrium[:, i])
+
+    def _line(self, name: str, colour: str, agents: Floats, equilibrium: Floats) -> None:
+        style: Style = {"color": colour, "linestyle": ""}
+        if np.isfinite(equilibrium).any():
+            line: Style = {"linestyle": "-", "linewidth": 1.8}
+            alone = "_" if len(equilibrium) == 1 else ""
+            label = f"{name}, at equilibrium"
+            self.ax.plot(self.periods, equilibrium, label=label, marker=alone, **style | line)
+            style |= line
+        if np.isfinite(agents).any():
+            size = 4.5 if len(agents) <= 30 else 2.5
+            style |= {"marker": MARKERS[len(self.key) % len(MARKERS)], "markersize": size}
+            points: Style = style | {"linestyle": "", "zorder": 3}
+            self.ax.plot(self.periods, agents, label=name, **points)
+        self.key[wrapped(name, 40, 1)] = style
+
+
+class ResultChart(DateChart):
+    """Of an equilibrium alone, or of agents and the equilibrium beside them."""
+
+    def __init__(self, result: Result, equilibria: Equilibria, ax: Axes | None) -> None:
+        super().__init__(result.scenario, ax)
+        self.agents = None if result.rounds is None else result
+        self.equilibrium = equilibrium_of(result, equilibria) if self.agents else result
+
+    @property
+    def leaves_journeys_open(self) -> bool:
+        """Whether agents and equilibrium may differ in who waits where, with the same loads."""
+        run = self.agents
+        return bool(run and self.equilibrium and not run.temperature and can_chain(run.scenario))
+
+    def lines(self, names: list[str], values: Callable[[Result], Floats]) -> Lines:
+        """`values` gives periods by things."""
+        unknown = np.full((len(self.periods), len(names)), np.nan)
+        both = (values(each) if each else unknown for each in (self.agents, self.equilibrium))
+        return Lines(names, [], *both)

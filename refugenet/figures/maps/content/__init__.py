@@ -1,1 +1,0 @@
-"""What a map shows at each moment, whatever its size."""

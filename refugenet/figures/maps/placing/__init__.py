@@ -1,1 +1,0 @@
-"""Where locations, links and labels lie on the page."""

@@ -1,1 +1,0 @@
-"""Charts of many results: comparisons, sweeps, ranges, calibrations and claims."""

@@ -1,0 +1,74 @@
+"""Short HTML for notebooks, which show it for a value that ends a cell."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from equilibrium.results.comparison import Comparison
+from equilibrium.results.draws import Draws
+from equilibrium.scenario import Result
+from refugenet import figures
+from refugenet.report.comparison import welfare_tables
+from refugenet.report.page import exhibit, render
+from refugenet.report.ranges import range_tables
+from refugenet.report.sweep import outcome_table
+from refugenet.report.tables import PageTable, SideBySide, check_table
+from refugenet.views.formatting import counted, listing, people, who_move
+
+if TYPE_CHECKING:
+    from refugenet.studies.sweep import Sweep
+    from validation.verdict import Validation
+
+ROWS = 12
+
+
+def result_html(result: Result) -> str:
+    after = "" if result.rounds is None else f" after {counted(result.rounds, 'round')}"
+    state = "converged" if result.converged else "not converged"
+    summary = f"{who_move(result.movers)}{after} (gap {result.gap:.1e}, {state})."
+    tables = SideBySide({"result": result}, ROWS).tables()
+    draw = partial(figures.arrivals if result.periods else figures.flow_map, result)
+    return _display(result.scenario.name, summary, result.notes, draw, tables)
+
+
+def validation_html(validation: Validation) -> str:
+    draw = None
+    if validation.runs and validation.runs[0].history is not None:
+        draw = partial(figures.convergence, validation.runs[0], equilibria=validation.equilibria)
+    tables = [check_table(validation.checks)]
+    return _display(validation.scenario.name, validation.verdict, validation.notes, draw, tables)
+
+
+def comparison_html(comparison: Comparison) -> str:
+    if comparison.draws:
+        return _ranges_html(comparison, comparison.draws)
+    results = comparison.results
+    movers = listing([f"{people(r.movers)} under {name}" for name, r in results.items()], 8)
+    notes = [f"{name} did not converge." for name, r in results.items() if not r.converged]
+    tables = [*welfare_tables(comparison), *SideBySide(results, ROWS).tables()]
+    draw = partial(figures.winners_and_losers, comparison)
+    return _display("People who move", f"{movers}.", notes, draw, tables)
+
+
+def sweep_html(sweep: Sweep) -> str:
+    if sweep.draws:
+        return _ranges_html(sweep, sweep.draws)
+    summary = f"a sweep of {listing(sweep.varied)}, with {counted(len(sweep.failures), 'failure')}."
+    draw = partial(figures.sweep, sweep)
+    return _display(sweep.scenario.name, summary, sweep.notes, draw, [outcome_table(sweep)])
+
+
+def _ranges_html(study: Comparison | Sweep, draws: Draws) -> str:
+    title, draw = counted(draws.count, "draw"), partial(figures.intervals, study)
+    return _display(title, draws.findings[0], draws.caveats, draw, range_tables(draws))
+
+
+def _display(
+    title: str, summary: str, notes: Sequence[str], draw: Callable | None, tables: list[PageTable]
+) -> str:
+    shown = exhibit(None, "display", draw) if draw else None
+    return render(
+        "display", title=title, summary=summary, notes=notes, exhibit=shown, tables=tables
+    )

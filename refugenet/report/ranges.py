@@ -1,0 +1,104 @@
+"""The opening of a report with draws: the sentence to quote, and what stands behind it."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+from equilibrium.results.draws import Draws
+from refugenet import figures
+from refugenet.figures.policies import MOST_POLICIES, Study
+from refugenet.output.folder import OutputFolder
+from refugenet.report.page import Exhibit, exhibit
+from refugenet.report.tables import Column, PageTable, table
+from refugenet.views.formatting import about, capital, exact
+
+CAPTIONS = {
+    "intervals": "The change is taken within each draw, and every policy meets the same draws.",
+    "drivers": "A long bar marks the assumption that is most worth pinning down. Assumptions can "
+    "act together, so the bars need not add up to 100%.",
+    "fan": "Each band holds the middle 90% of the draws at that date.",
+}
+MOST_DRAWN = 4
+
+
+class Ranges(NamedTuple):
+    draws: Draws
+    first: list[Exhibit]  # of the outcome in the first sentence
+    others: list[Exhibit]
+    tables: list[PageTable]
+
+
+def ranges_of(study: Study, folder: OutputFolder) -> Ranges | None:
+    """Its figures go into `folder` as intervals.png, drivers.png, fan.png, intervals-2.png, …"""
+    if (draws := study.draws) is None:
+        return None
+    dated = set() if draws.by_period is None else set(draws.by_period["outcome"])
+    caption = CAPTIONS["intervals"]
+    if (policies := draws.ranges["policy"].nunique() - 1) > MOST_POLICIES:
+        caption += f" {MOST_POLICIES} of the {policies:,} policies are shown."
+    first = [
+        exhibit(folder, "intervals", figures.intervals, study, caption=caption),
+        exhibit(folder, "drivers", figures.drivers, study, caption=CAPTIONS["drivers"]),
+    ]
+    for outcome in [name for name in (*draws.leading, *sorted(dated)) if name in dated][:1]:
+        first.append(exhibit(folder, "fan", figures.fan, study, outcome, caption=CAPTIONS["fan"]))
+    others = [
+        exhibit(folder, f"intervals-{rank}", figures.intervals, study, outcome)
+        for rank, outcome in enumerate(draws.leading[1:MOST_DRAWN], 2)
+    ]
+    return Ranges(draws, first, others, range_tables(draws))
+
+
+def range_tables(draws: Draws) -> list[PageTable]:
+    return [_ranges(draws), _drivers(draws), _failed(draws)]
+
+
+def study_flags(events: str | None, draws: Draws | None) -> list[str]:
+    flags = {"events": events, "draws": draws and draws.count}
+    return [f"--{name} {value}" for name, value in flags.items() if value]
+
+
+def _ranges(draws: Draws) -> PageTable:
+    rows = draws.ranges[draws.ranges["policy"] != draws.base]
+    change = partial(about, signed=True)
+    columns: list[Column] = [
+        ("Policy", rows["policy"], str),
+        ("Outcome", rows["outcome"].map(draws.labels).map(capital), str),
+        ("Change, median", rows["change_p50"], change),
+        ("5%", rows["change_p5"], change),
+        ("95%", rows["change_p95"], change),
+        ("Draws in which it rises", rows["rises"], _share),
+        ("Value, median", rows["p50"], about),
+        ("5%", rows["p5"], about),
+        ("95%", rows["p95"], about),
+    ]
+    size = rows[["change_p5", "change_p95"]].abs().max(axis=1)
+    size[rows["outcome"].isin(draws.leading)] = float("inf")
+    return table("Ranges", columns, weight=size)
+
+
+def _drivers(draws: Draws) -> PageTable:
+    rows = draws.drivers[draws.drivers["outcome"].isin(draws.leading)]
+    columns: list[Column] = [
+        ("Policy", rows["policy"], str),
+        ("Outcome", rows["outcome"].map(draws.labels).map(capital), str),
+        ("Assumption", rows["parameter"], str),
+        ("Total Sobol' index", rows["share"], _share),
+    ]
+    return table("Drivers", columns, weight=rows["share"])
+
+
+def _failed(draws: Draws) -> PageTable:
+    rows = draws.failed
+    columns: list[Column] = [
+        ("Policy", rows["policy"], str),
+        ("Draw", rows["draw"], exact),
+        *((name, rows[name], about) for name in draws.assumptions if name in rows),
+        ("What went wrong", rows["error"], str),
+    ]
+    return table("Failed draws", columns)
+
+
+def _share(share: float) -> str:
+    return f"{share:.0%}".replace("nan%", "–")

@@ -1,0 +1,208 @@
+"""Tables as pages show them: words for ids, rounded numbers, and only so many rows.
+
+The tables of some results, with a column for each.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from equilibrium.results.comparison import shared_link_ids
+from equilibrium.results.outcomes import totals
+from equilibrium.results.result import OPTIONAL_TABLES
+from equilibrium.scenario import Result
+from refugenet.studies.bans import with_bans_priced
+from refugenet.views.formatting import capital, number, people
+from refugenet.views.names import journey, place_names, whom
+from refugenet.views.periods import period_name, trips
+from refugenet.views.rounds import final_people, limited_gates, starting_people
+
+if TYPE_CHECKING:
+    from validation.verdict import Check
+
+
+MOST_ROWS = 60
+
+Column = tuple[str, Any, Callable[[Any], str]]
+"""A heading, values, and how each is written: by `str` if it is text."""
+
+
+class PageTable(NamedTuple):
+    title: str
+    headings: list[str]
+    numeric: list[bool]
+    rows: list[list[str]]
+    note: str
+
+
+def table(
+    title: str, columns: Sequence[Column], *, weight: Any = None, most: int = MOST_ROWS
+) -> PageTable:
+    """Of too many rows, those of greatest `weight` stay."""
+    frame = pd.DataFrame({index: list(values) for index, (_, values, _) in enumerate(columns)})
+    note = ""
+    if len(frame) > most:
+        note = f"The {'first' if weight is None else 'largest'} {most} of {len(frame):,} rows."
+        if weight is not None:
+            frame = frame.loc[pd.Series(list(weight)).abs().sort_values(ascending=False).index]
+    cells = [map(write, frame[index][:most]) for index, (_, _, write) in enumerate(columns)]
+    rows = [list(row) for row in zip(*cells, strict=True)]
+    return PageTable(title, [c[0] for c in columns], [c[2] is not str for c in columns], rows, note)
+
+
+def signed(value: float) -> str:
+    return number(round(value, 4), signed=True)
+
+
+def error_table(run: Result) -> PageTable:
+    """A logit run's means, with their standard errors."""
+    rows = pd.DataFrame(columns=OPTIONAL_TABLES["errors"]) if run.errors is None else run.errors
+    columns: list[Column] = [
+        ("Table", rows["table"], str),
+        ("Id", rows["id"], str),
+        ("Class", rows["class"].fillna(""), str),
+        *([("Period", rows["period"], number)] if "period" in rows else []),
+        ("Mean", rows["mean"], people),
+        ("Standard error", rows["standard_error"], number),
+    ]
+    return table("Standard errors of the agents' means", columns, weight=rows["standard_error"])
+
+
+def check_table(checks: Sequence[Check]) -> PageTable:
+    """Failures come first."""
+    checks = sorted(checks, key=lambda check: check.passed)
+    columns: list[Column] = [
+        ("Check", [check.name for check in checks], str),
+        ("Verdict", ["passed" if check.passed else "FAILED" for check in checks], str),
+        ("Value", [check.value for check in checks], number),
+        ("Bound", checks, _bound),
+        ("Unit", [check.unit for check in checks], str),
+        ("Where", [check.detail for check in checks], str),
+    ]
+    return table("Checks", columns, most=400)
+
+
+def _bound(check: Check) -> str:
+    return f"{'above' if check.must_exceed else 'up to'} {number(check.tolerance)}"
+
+
+def outcome_totals(results: Mapping[str, Result]) -> pd.DataFrame:
+    """The scenarios' own outcomes by label, and by result. With a calendar, summed over it."""
+    outcomes = [outcome for result in results.values() for outcome in result.scenario.outcomes]
+    labels = {outcome.id: outcome.label or outcome.id for outcome in outcomes}
+    sums = {name: totals(result.outcomes) for name, result in results.items()}
+    return pd.DataFrame(sums, index=list(labels), dtype=float).rename(labels)
+
+
+class SideBySide:
+    """With a calendar, flows are summed over it, and populations are those at its end."""
+
+    def __init__(self, results: Mapping[str, Result], most: int = MOST_ROWS) -> None:
+        self._results, self._most = results, most
+        self._scenarios = [result.scenario for result in results.values()]
+        self._link_ids = shared_link_ids({r: r.scenario for r in results.values()})
+        self._time = self._scenarios[0].time
+        self._names = place_names(*self._scenarios)
+
+    def tables(self) -> list[PageTable]:
+        return [self.outcomes(), self.routes(), *self.loads()]
+
+    def loads(self) -> list[PageTable]:
+        return [self._locations(), self._gates(), self._links()]
+
+    def outcomes(self) -> PageTable:
+        sums = outcome_totals(self._results)
+        values: list[Column] = [(name, sums[name], number) for name in sums]
+        return table("Outcomes", [("Outcome", sums.index, str), *values], most=self._most)
+
+    def routes(self) -> PageTable:
+        by = ["origin", "destination", *["id"] * (not self._time), "class"]
+        keys, wide = self._join(self._paired_trips, by)
+        text: list[Column] = [("Journey", self._journeys(keys["origin"], keys["destination"]), str)]
+        if self._time:
+            return self._table("Journeys", [*text, *self._classes(keys)], wide, "flow", flow=people)
+        text += [("Route", keys["id"], str), *self._classes(keys)]
+        return self._table("Routes", text, wide, "flow", flow=people, cost=number)
+
+    def _locations(self) -> PageTable:
+        def with_change(result: Result) -> pd.DataFrame:
+            starts = starting_people(result).groupby(["id", "class"])["population"].sum()
+            rows = final_people(result).join(starts.rename("start"), on=["id", "class"])
+            return rows.assign(change=rows["population"] - rows["start"].fillna(0))
+
+        keys, wide = self._join(with_change, ["id", "class"])
+        text = [("Location", keys["id"].map(self._names), str), *self._classes(keys)]
+        title = "Locations at the end" if self._time else "Locations"
+        return self._table(title, text, wide, "change", population=people, utility=number)
+
+    def _gates(self) -> PageTable:
+        limited = limited_gates(*self._results.values())
+
+        def rows_of(result: Result) -> pd.DataFrame:
+            rows = with_bans_priced(result.gates, result.temperature)
+            return rows[rows["id"].isin(limited)]
+
+        keys, wide = self._join(rows_of, ["id", "period"] if self._time else ["id"])
+        gates = {gate.id: gate for scenario in self._scenarios for gate in scenario.gates}
+        counts = [whom(gates[id], self._names) for id in keys["id"]]
+        text: list[Column] = [("Gate", keys["id"], str), ("Counts", counts, str)]
+        if self._time:
+            text[1] = "When", [capital(period_name(self._time, at)) for at in keys["period"]], str
+        return self._table("Gates", text, wide, "price", limit=people, flow=people, price=number)
+
+    def _links(self) -> PageTable:
+        keys, wide = self._join(self._paired_links, ["id", "from", "to"])
+        ends = self._journeys(keys["from"], keys["to"])
+        text: list[Column] = [("Link", keys["id"], str), ("From, to", ends, str)]
+        return self._table("Links", text, wide, "flow", flow=people)
+
+    def _paired_links(self, result: Result) -> pd.DataFrame:
+        return result.links.assign(id=result.links["id"].map(self._link_ids[result]))
+
+    def _paired_trips(self, result: Result) -> pd.DataFrame:
+        """A route that is not listed is named by its links, so it takes their shared ids."""
+        rows, ids = trips(result), self._link_ids[result]
+        if self._time or result.scenario.routes or all(own == ids[own] for own in ids):
+            return rows
+        return rows.assign(id=[" > ".join(ids[link] for link in way) for way in rows["links"]])
+
+    def _join(
+        self, rows_of: Callable[[Result], pd.DataFrame], keys: list[str]
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        parts = {
+            name: rows_of(result).groupby(keys, sort=False).sum(numeric_only=True, min_count=1)
+            for name, result in self._results.items()
+        }
+        wide = pd.concat(parts, axis=1, sort=False).swaplevel(axis=1)
+        return wide.index.to_frame(index=False), wide
+
+    def _journeys(self, origins: pd.Series, destinations: pd.Series) -> list[str]:
+        return list(map(journey, origins.map(self._names), destinations.map(self._names)))
+
+    def _classes(self, keys: pd.DataFrame) -> list[Column]:
+        return [("Class", keys["class"], str)] if keys["class"].nunique() > 1 else []
+
+    def _table(
+        self,
+        title: str,
+        text: list[Column],
+        wide: pd.DataFrame,
+        ranked_by: str,
+        **measures: Callable[[float], str],
+    ) -> PageTable:
+        if not len(wide):
+            return table(title, text)
+        columns = list(text)
+        for measure, write in measures.items():
+            block = wide[measure].astype(float)
+            block = block.fillna(0.0) if measure == "flow" and title != "Gates" else block
+            is_shared = measure == "limit" and block.T.nunique(dropna=False).le(1).all()
+            if len(self._results) == 1 or is_shared:
+                columns.append((measure.capitalize(), block.iloc[:, 0], write))
+            else:
+                columns += [(f"{measure.capitalize()}: {n}", block[n], write) for n in block]
+        weight = wide[ranked_by].astype(float).abs().max(axis=1)
+        return table(title, columns, weight=weight, most=self._most)

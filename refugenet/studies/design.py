@@ -1,0 +1,129 @@
+"""The points at which policies are solved: Saltelli's design on a scrambled Sobol' sequence."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from equilibrium.arrays import Floats
+from equilibrium.errors import Problem, ScenarioError
+from equilibrium.network.route_search import refuse_negative_costs
+from equilibrium.scenario.scenario import Scenario
+
+Ranges = Mapping[str, Sequence[float]]
+
+
+class Policy(NamedTuple):
+    name: str
+    scenario: Scenario
+    temperature: float | None
+    after_events: bool = False
+
+
+class Design(NamedTuple):
+    """Arrays start with draws by points.
+
+    A draw's first point gives the percentiles. For drivers among several parameters there follow
+    a second point, and then the first with each parameter in turn taken from the second.
+    """
+
+    assumptions: Ranges
+    quantiles: Floats  # draws by points by parameters
+    values: list[dict[str, Floats]]  # for each policy, of the parameters that are drawn there
+
+
+def design(policies: Sequence[Policy], count: int, seed: int) -> Design:
+    from scipy.stats import qmc  # slow to import, and workers have no need of it
+
+    drawn = [_ranges_of(policy.scenario, policies[0].scenario) for policy in policies]
+    for policy, ranges in zip(policies, drawn, strict=True):
+        _check_ends(policy.scenario, ranges, policy.name)
+    varying = {n: ends for each in reversed(drawn) for n, ends in each.items() if np.ptp(ends)}
+    # By name, so that the order of a file's rows changes no figure.
+    assumptions = dict(sorted(varying.items()))
+    n_parameters = len(assumptions)
+    sample = qmc.Sobol(2 * max(n_parameters, 1), rng=seed).random(count)
+    first, second = sample[:, :n_parameters], sample[:, n_parameters:]
+    points = [first]
+    if n_parameters > 1:
+        points += [second, *(np.where(one, second, first) for one in np.eye(n_parameters))]
+    quantiles = np.stack(points, axis=1)
+
+    @cache
+    def values(name: str, ends: tuple[float, ...]) -> Floats:
+        if ends[0] == ends[-1]:
+            return np.full(quantiles.shape[:2], ends[0])
+        return _at_quantiles(ends, quantiles[..., list(assumptions).index(name)])
+
+    by_policy = [{n: values(n, tuple(ends)) for n, ends in each.items()} for each in drawn]
+    return Design(assumptions, quantiles, by_policy)
+
+
+def left_as_in(base: Scenario, scenario: Scenario) -> set[str]:
+    """The base's parameters that a policy has and does not change."""
+    return {
+        name for name, value in base.parameters.items() if scenario.parameters.get(name) == value
+    }
+
+
+def constants_of(scenario: Scenario) -> set[str]:
+    """The parameters that are fitted to its counts."""
+    return {count.parameter for count in scenario.counts if count.parameter}
+
+
+def holding(scenario: Scenario, names: Iterable[str]) -> Scenario:
+    """With ranges of no width, which keep these parameters at their values in every draw."""
+    values = {name: scenario.parameters[name] for name in names}
+    held = {name: (value, value) for name, value in values.items() if np.isfinite(value)}
+    return replace(scenario, ranges={**scenario.ranges, **held}) if held else scenario
+
+
+def holding_constants(scenario: Scenario, names: Iterable[str], base: Scenario) -> Scenario:
+    """Hold the fitted constants among `names`, which were set though they look left alone."""
+    return holding(scenario, constants_of(base).intersection(names, left_as_in(base, scenario)))
+
+
+def _ranges_of(scenario: Scenario, base: Scenario) -> Ranges:
+    """A scenario's own. Another file also gets the base's, where it leaves the parameter alone."""
+    tables = ("locations", "links", "routes", "gates", "events", "time", "name")
+    if all(getattr(scenario, table) == getattr(base, table) for table in tables):
+        return scenario.ranges  # a parameter that was set has lost its range
+    shared = left_as_in(base, scenario)
+    inherited = {name: ends for name, ends in base.ranges.items() if name in shared}
+    return {**inherited, **scenario.ranges}
+
+
+def _at_quantiles(ends: Sequence[float], quantiles: Floats) -> Floats:
+    from scipy.stats import triang, uniform
+
+    low, width = ends[0], ends[-1] - ends[0]
+    if len(ends) == 2:
+        return uniform.ppf(quantiles, low, width)
+    return triang.ppf(quantiles, (ends[1] - low) / width, low, width)
+
+
+def _check_ends(scenario: Scenario, ranges: Ranges, name_of_policy: str) -> None:
+    """Each end alone must give a sound scenario. What only several ends do is a failed draw."""
+    problems = []
+    for name, ends in ranges.items():
+        for end in (ends[0], ends[-1]):
+            try:
+                _check_costs(scenario.with_parameters(**{name: end}))
+            except ScenarioError as error:
+                fault = replace(error.problems[0], source="")
+                cause = f"it reaches {end:g}, and there {fault}. Narrow the range"
+                problems.append(Problem(cause, "ranges", id=name, source=name_of_policy))
+    if problems:
+        raise ScenarioError(*problems)
+
+
+def _check_costs(scenario: Scenario) -> None:
+    for stage in scenario.stages if not scenario.time else ():
+        network = stage.scenario.network
+        volumes = network.starting_volumes()
+        costs = network.element_costs(volumes, np.zeros(len(network.gates.limit)))
+        refuse_negative_costs(network, volumes, costs)

@@ -1,0 +1,201 @@
+"""Ranges: a design of draws, blocks of solves, and statistics of what they measured.
+
+Policies under uncertain assumptions: every policy is solved at the same draws of them.
+
+The figures of all the draws, and the tables that users get from them.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from itertools import product
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from equilibrium import limits
+from equilibrium.arrays import Floats
+from equilibrium.errors import ScenarioError, ScenarioWarning, quoted
+from equilibrium.results.draws import Draws
+from equilibrium.solvers import solve
+from refugenet import __version__
+from refugenet.fitting.fit import check_met, people_counted
+from refugenet.studies import statistics
+from refugenet.studies.design import Design, Policy, constants_of, design
+from refugenet.studies.evaluator import Block, BlockSolver, Measures, Solved
+from refugenet.studies.runner import Runner
+from refugenet.studies.store import Done
+
+BLOCK_SIZES = 4, 64
+FIGURES_IN_A_BLOCK = 200_000
+"""A block of draws is the unit that is kept and shared out, so large scenarios get small ones."""
+MOST_FIGURES = 250_000_000
+
+
+class DrawStudy:
+    """Making one refuses bad input at once; `run` does the work. The first policy is the base."""
+
+    def __init__(self, policies: Sequence[Policy], draws: int, seed: int) -> None:
+        for name, value, least in (("draws", draws, 1), ("seed", seed, 0)):
+            if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+                raise ScenarioError(
+                    f"{name} must be a whole number from {least} up, not {quoted(value)}"
+                )
+        if not any(policy.scenario.ranges for policy in policies):
+            raise ScenarioError(
+                "--draws needs a parameter to draw; give the scenario [ranges], with a line such "
+                "as cost = [10, 30]"
+            )
+        if policies[0].scenario.counts:
+            _check_refit(policies[0])
+        self.policies, self.seed = policies, int(seed)
+        self.count = 1 << (int(draws) - 1).bit_length()
+        by_surplus = all(policy.temperature for policy in policies)
+        self.measures = Measures([policy.scenario for policy in policies], by_surplus)
+        parameters = {name for policy in policies for name in policy.scenario.ranges}
+        rows = len(parameters) + 2 + self.measures.periods
+        self.figures_in_a_draw = len(policies) * len(self.measures.labels) * rows
+        if self.count > min(limits.RUNS, MOST_FIGURES / self.figures_in_a_draw):
+            raise ScenarioError(
+                f"{self.count:,} draws of {self.figures_in_a_draw:,} figures each are past the "
+                f"limit of {limits.RUNS:,} draws or {MOST_FIGURES:,} figures; take fewer draws"
+            )
+        self.design = design(policies, self.count, self.seed)
+
+    def run(self, runner: Runner) -> Draws:
+        size = int(np.clip(FIGURES_IN_A_BLOCK // self.figures_in_a_draw, *BLOCK_SIZES))
+        size = min(1 << (size.bit_length() - 1), self.count)
+        blocks = [Block(start, start + size) for start in range(0, self.count, size)]
+        stated = [(p.scenario.to_dict(), p.temperature, p.after_events) for p in self.policies]
+        store = runner.store("draws", stated, self.seed)
+        work = BlockSolver(self.policies, self.design, self.measures)
+        table = DrawTable(self.policies, self.design, self.measures)
+        for block, done in runner.run(
+            work,
+            blocks,
+            store,
+            is_sound=_of_this_release,
+            each_is=(size, "draws"),
+            may_run_here=True,
+        ):
+            table.add(block, done)
+        base = self.policies[0]
+        return Draws(
+            count=self.count,
+            seed=self.seed,
+            base=base.name,
+            assumptions=self.design.assumptions,
+            labels=self.measures.labels,
+            ranges=table.ranges(),
+            drivers=table.drivers(),
+            failed=table.failed(),
+            by_period=table.bands() if base.scenario.time else None,
+            refitted=bool(base.scenario.counts),
+        )
+
+
+def _check_refit(base: Policy) -> None:
+    """Each draw fits the base's constants again, which must not undo a user's value unnoticed."""
+    scenario, constants = base.scenario, constants_of(base.scenario)
+    if scenario.time or not all(count.parameter for count in scenario.counts):
+        raise ScenarioError(
+            "each draw is fitted to the scenario's counts again, which needs a parameter for "
+            "each count and no [time]; run `fit --scenario` first, or remove the counts"
+        )
+    if given := sorted(constants.intersection(scenario.ranges)):
+        raise ScenarioError(
+            f"each draw fits {quoted(given[0])} to its count again, so the base can neither set it "
+            "nor give it a range; do that in a policy, or remove the count from [[counts]]"
+        )
+    try:
+        result = solve(scenario, temperature=base.temperature or 0)
+        check_met(scenario.counts, people_counted(result, scenario.counts), base.temperature)
+    except ScenarioError:
+        note = (
+            "At its own values the base misses its counts. Each draw fits its constants again, so "
+            f"a value that it gives to one, such as {quoted(min(constants))}, does not hold there. "
+            "To try such a value, set it in a policy."
+        )
+        warnings.warn(note, ScenarioWarning, stacklevel=4)
+
+
+def _of_this_release(kept: Done) -> bool:
+    """Another release may differ in the last digits, and the tables would then depend on luck."""
+    return kept.release == __version__
+
+
+_FAILED = ["policy", "draw", "error"]
+
+
+class DrawTable:
+    """Every figure of every solve, by policy and draw; NaN where one failed."""
+
+    def __init__(self, policies: Sequence[Policy], design: Design, measures: Measures) -> None:
+        self.names, self.design, self.measures = [p.name for p in policies], design, measures
+        self.outcomes = list(measures.labels)
+        draws, points = design.quantiles.shape[:2]
+        self.totals = np.full((len(policies), draws, points, len(self.outcomes)), np.nan)
+        self.periods = np.full((len(policies), draws, measures.periods, len(self.outcomes)), np.nan)
+        self.failures: list[Solved] = []
+
+    def add(self, block: Block, done: Done) -> None:
+        if done.error:
+            lost = product(range(*block), range(len(self.names)))
+            self.failures += [Solved(draw, 0, policy, error=done.error) for draw, policy in lost]
+        for solved in map(Solved._make, done.rows):
+            if solved.error:
+                self.failures.append(solved)
+                continue
+            values = solved.values.reshape(-1, len(self.outcomes))
+            self.totals[solved.policy, solved.draw, solved.point] = values[0]
+            if solved.point == 0:
+                self.periods[solved.policy, solved.draw] = values[1:]
+
+    def ranges(self) -> pd.DataFrame:
+        def rows(_: int, values: Floats, change: Floats) -> pd.DataFrame:
+            columns = statistics.percentiles(values, change) | statistics.signs(change)
+            return pd.DataFrame({"outcome": self.outcomes, **columns})
+
+        return self._by_policy(self.totals[:, :, 0], rows)
+
+    def bands(self) -> pd.DataFrame:
+        periods = range(1, self.measures.periods + 1)
+        keys = pd.MultiIndex.from_product([self.outcomes, periods], names=["outcome", "period"])
+
+        def rows(_: int, values: Floats, change: Floats) -> pd.DataFrame:
+            found = statistics.percentiles(values, change)
+            table = pd.DataFrame({key: each.T.ravel() for key, each in found.items()}, keys)
+            return table.drop(index=["movers", "welfare"], level="outcome").reset_index()
+
+        return self._by_policy(self.periods, rows)
+
+    def drivers(self) -> pd.DataFrame:
+        def rows(policy: int, values: Floats, change: Floats) -> pd.DataFrame:
+            resolution = statistics.resolution(self.totals[0], values, self.measures.counts_people)
+            noise = resolution.max(axis=(0, 1), where=np.isfinite(resolution), initial=0.0)
+            sample = change if policy else values
+            return statistics.drivers(sample, noise, self.outcomes, list(self.design.assumptions))
+
+        return self._by_policy(self.totals, rows)
+
+    def failed(self) -> pd.DataFrame:
+        """A row for each policy and draw, with the values at the first point that failed."""
+        rows: dict[tuple[int, int], dict[str, object]] = {}
+        for draw, point, policy, _, error in sorted(self.failures):
+            values = {
+                f"{name} (parameter)" if name in _FAILED else name: float(drawn[draw, point])
+                for name, drawn in self.design.values[policy].items()
+            }
+            row = {"policy": self.names[policy], "draw": draw + 1, "error": error, **values}
+            rows.setdefault((draw, policy), row)
+        return pd.DataFrame(rows.values(), columns=None if rows else _FAILED)
+
+    def _by_policy(self, figures: Floats, rows: Callable[..., pd.DataFrame]) -> pd.DataFrame:
+        """`rows` takes a policy's number, its figures, and their change from the base's."""
+        tables = {}
+        for policy, values in enumerate(figures):
+            change = statistics.change_from(figures[0], values, self.measures.counts_people)
+            tables[self.names[policy]] = rows(policy, values, change)
+        return pd.concat(tables, names=["policy"]).reset_index("policy").reset_index(drop=True)

@@ -1,1 +1,0 @@
-"""Ranges: a design of draws, blocks of solves, and statistics of what they measured."""

@@ -1,0 +1,322 @@
+"""Parameters × seeds, on a Dask cluster.
+
+One solve or one run of agents at one policy.
+
+The table that a sweep ends in.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice, product
+from os import PathLike
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+import abm
+from abm.settings import RunSettings
+from equilibrium import limits
+from equilibrium.errors import ScenarioError, ScenarioWarning, unknown
+from equilibrium.formulas.numerals import shortest
+from equilibrium.results.draws import Draws
+from equilibrium.results.result import Plottable, records
+from equilibrium.scenario.entries import as_parameter
+from equilibrium.scenario.scenario import Scenario
+from equilibrium.scenario.statement import as_first_read
+from equilibrium.solvers import solve
+from refugenet import __version__
+from refugenet.loading import Source, load
+from refugenet.studies.design import Policy, holding_constants
+from refugenet.studies.draws import DrawStudy
+from refugenet.studies.events import NOTES, overridden, state_shown
+from refugenet.studies.measures import measures
+from refugenet.studies.runner import Runner
+from refugenet.studies.store import FORMAT, Done
+from validation.agreement import check_seeds
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+__all__ = ["Sweep", "sweep"]
+
+BASE = "base"
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, Iterable[float]],
+    *,
+    seeds: int = 1,
+    events: str | None = None,
+    draws: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    keep: str | PathLike[str] | None = None,
+    progress: Callable[[str], None] | None = None,
+    **choices: Any,
+) -> Sweep:
+    """Solve, and simulate with `choices` on `seeds` seeds, at each combination of values in `vary`.
+
+    It shows the state after the scenario's `events`, or "before". With `draws`, each combination
+    is also solved at that many draws of the scenario's ranges, against the scenario as it stands.
+
+    The work goes to `workers` processes on this machine (one for each core by default), or to the
+    Dask `scheduler` at that address. Each finished run is written to the folder `keep`, if one is
+    given, and is not run again.
+    """
+    whole, runner = load(scenario), Runner(workers, scheduler, keep, progress)
+    check_seeds(seeds)
+    state = state_shown([whole], events, usual="after")
+    scenario = _as_far_as_it_is_run(whole, state, choices.get("rounds"))
+    # A bad choice is refused here, once, and not by every worker.
+    used = RunSettings.checked(scenario, **choices)
+    if keep is not None and used.custom:
+        raise ScenarioError("runs of Python rules or agents cannot be kept: the code might change")
+    settings = used.to_dict() | {"engine": choices.get("engine", "auto"), "seeds": int(seeds)}
+    jobs = plan(scenario, vary, range(used.seed, used.seed + seeds))
+    study = None
+    if draws is not None:
+        study = DrawStudy(_policies(scenario, jobs, used.temperature), draws, used.seed)
+
+    shared = {key: value for key, value in settings.items() if key not in ("seed", "seeds")}
+    named = whole if state == "after" else scenario
+    store = runner.store(named.to_dict(), shared)
+    if store and (first := as_first_read(named)) is not named:
+        store.also_find(first.to_dict(), shared)
+    work = partial(perform, scenario, choices, used.temperature)
+    done = dict(runner.run(work, jobs, store, is_sound=still_holds, has_users_code=used.custom))
+    result = tabulate(whole, jobs, done, settings)
+    if study:
+        result = with_draws(result, study.run(runner), jobs)
+
+    notes = [*result.notes, *overridden(scenario, dict(jobs[0].policy), "the sweep only varies")]
+    for note in (*notes, *_failed(result)):
+        warnings.warn(note, ScenarioWarning, stacklevel=2)
+    remarks = [*_state_told(whole, scenario, state), *_earlier_releases(done.values())]
+    return result.replace(notes=tuple(notes), remarks=tuple(remarks), events=state)
+
+
+def _as_far_as_it_is_run(scenario: Scenario, state: str | None, rounds: object) -> Scenario:
+    if state == "before":
+        return replace(scenario, events=())
+    if state == "after" and isinstance(rounds, int):
+        return replace(scenario, events=[e for e in scenario.events if (e.round or 0) <= rounds])
+    return scenario
+
+
+def _policies(scenario: Scenario, jobs: Sequence[Job], temperature: float | None) -> list[Policy]:
+    named = {BASE: scenario}
+    for job in (job for job in jobs if job.seed is None):
+        with suppress(ScenarioError):  # the sweep itself lists a value that cannot be used
+            policy = scenario.with_parameters(**dict(job.policy))
+            named[job.name] = holding_constants(policy, dict(job.policy), scenario)
+    return [Policy(name, each, temperature, after_events=True) for name, each in named.items()]
+
+
+def _failed(result: Sweep) -> list[str]:
+    errors = result.failures["error"]
+    notes = [f"{len(errors):,} of the runs failed. The first: {errors[0]}"] if len(errors) else []
+    return notes + result.draws.caveats[-1:] if result.draws and len(result.draws.failed) else notes
+
+
+def _state_told(whole: Scenario, run: Scenario, state: str | None) -> list[str]:
+    if state == "after" and len(run.events) < len(whole.events):
+        return [f"The last round comes after {len(run.events)} of the {len(whole.events)} events."]
+    return [NOTES[state]] if state else []
+
+
+def _earlier_releases(done: Iterable[Done]) -> list[str]:
+    kept = [each for each in done if (each.format, each.release) != (FORMAT, __version__)]
+    if not kept:
+        return []
+    return [
+        f"{len(kept):,} runs were kept by an earlier refugenet ({kept[0].release}), and are as it "
+        "gave them, without any measure that it lacked. Sweep into a new folder to run them again."
+    ]
+
+
+LARGEST_SEED = 2**63 - 1
+
+
+class Job(NamedTuple):
+    policy: tuple[tuple[str, float], ...]
+    seed: int | None  # None asks for the equilibrium
+
+    @property
+    def name(self) -> str:
+        return ", ".join(f"{name}={shortest(value)}" for name, value in self.policy)
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return sorted(self.policy), self.seed
+
+
+def plan(scenario: Scenario, vary: Mapping[str, Iterable[float]], seeds: range) -> list[Job]:
+    """Every combination of values, for the equilibrium and for each seed."""
+    if isinstance(vary, pd.DataFrame):
+        vary = vary.to_dict()
+    if not isinstance(vary, Mapping) or not vary:
+        raise ScenarioError("name a parameter to vary, as in {'quota': [0, 25, 50]}")
+    if seeds[-1] > LARGEST_SEED:
+        raise ScenarioError(f"the seeds of a sweep must be at most {LARGEST_SEED:,}")
+    axes = [_axis(scenario, name, values) for name, values in vary.items()]
+    count = math.prod(map(len, axes)) * (1 + len(seeds))
+    rows = count * (len(scenario.links) + len(scenario.locations) + 2 * len(scenario.gates))
+    for size, most, what in ((count, limits.RUNS, "runs"), (rows, limits.HISTORY_ROWS, "rows")):
+        if size > most:
+            raise ScenarioError(
+                f"this sweep has more than {most:,} {what}, which is the limit; "
+                "take larger steps or fewer seeds, or sweep in parts"
+            )
+    return [Job(policy, seed) for policy in product(*axes) for seed in (None, *seeds)]
+
+
+def _axis(scenario: Scenario, name: str, values: Iterable[float]) -> list[tuple[str, float]]:
+    if name not in scenario.parameters:
+        raise ScenarioError(unknown("parameter", name, scenario.parameters))
+    try:
+        if isinstance(values, Mapping):  # as from DataFrame.to_dict(), whose keys are row labels
+            values = values.values()
+        if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+            raise ValueError("expected a list of numbers")
+        numbers = dict.fromkeys(map(as_parameter, islice(values, limits.RUNS + 1)))
+        if not numbers:
+            raise ValueError("there are none")
+    except ValueError as error:
+        raise ScenarioError(f"the values of {name}: {error}") from None
+    return [(name, number) for number in numbers]
+
+
+def perform(
+    scenario: Scenario, choices: Mapping[str, Any], temperature: float | None, job: Job
+) -> Done:
+    """Runs on a worker. With events, both kinds of job describe the last stretch."""
+    scenario = scenario.with_parameters(**dict(job.policy))
+    if job.seed is not None:
+        run = abm.simulate(scenario, **{**choices, "seed": job.seed})
+        return Done([*measures(run), ("rounds", "", float(run.rounds or 0))], run.notes)
+    last = scenario if scenario.time else scenario.stages[-1].scenario
+    result = solve(last, temperature=temperature or 0)
+    error = "" if result.converged else f"the solver stopped at gap {result.gap:.2g}"
+    return Done(measures(result), result.notes, error)
+
+
+def still_holds(kept: Done) -> bool:
+    """Under logit, format 1 knew of no detour, and could be wrong where it left paths out."""
+    return kept.format > 1 or not any("cheapest paths" in note for note in kept.notes)
+
+
+JSON_FORMAT = 1
+MEASURED = ["measure", "id", "value"]
+OWN_COLUMNS = ("source", "seed", "error", *MEASURED)
+FILES = ("sweep.csv", "sweep.json", "report.html")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Sweep(Plottable):
+    """Outcomes against policy.
+
+    `table` has a column for each of `varied`, then source ("equilibrium", which has no seed, or
+    "agents"), seed, measure, id and value. `failures` has an error in place of the last three, for
+    each run that raised one and each solve that did not converge.
+
+    `notes` are what was warned of, and `remarks` what else its reader should know, such as whether
+    it shows the state before or after the `events`.
+    """
+
+    scenario: Scenario
+    varied: tuple[str, ...]
+    table: pd.DataFrame
+    failures: pd.DataFrame
+    settings: Mapping[str, Any]
+    notes: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
+    events: str | None = None
+    draws: Draws | None = None
+
+    def plot(
+        self, ax: Axes | None = None, *, measure: str = "movers", id: str | None = None, **more: Any
+    ) -> Axes:
+        """A measure against policy: the equilibrium as a line, and the agents as a band."""
+        return super().plot(ax, measure=measure, id=id, **more)
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._description() | {"table": _records(self.table)}
+
+    def write(self, folder: Any) -> None:
+        folder.write_table("sweep.csv", self.table)
+        folder.write_json("sweep.json", self._description())
+        for name, table in (self.draws.tables() if self.draws else {}).items():
+            folder.write_table(f"{name}.csv", table)
+        super().write(folder)
+
+    def _description(self) -> dict[str, Any]:
+        return {
+            "format": JSON_FORMAT,
+            "scenario": self.scenario.name,
+            "varied": list(self.varied),
+            "settings": dict(self.settings),
+            "notes": list(self.notes),
+            "remarks": list(self.remarks),
+            "events": self.events,
+            "failures": _records(self.failures),
+            **(self.draws.to_dict() if self.draws else {}),
+        }
+
+    def __repr__(self) -> str:
+        varied = ", ".join(self.varied)
+        return f"<Sweep of {self.scenario.name!r} over {varied}: {len(self.failures)} runs failed>"
+
+
+def tabulate(
+    scenario: Scenario,
+    jobs: Sequence[Job],
+    outcomes: Mapping[Job, Done],
+    settings: Mapping[str, Any],
+) -> Sweep:
+    """Rows come in the order of the `jobs`, whichever finished first."""
+    names = [name for name, _ in jobs[0].policy]
+    varied = [f"{name} (parameter)" if name in OWN_COLUMNS else name for name in names]
+    keys = pd.DataFrame([dict(job.policy).values() for job in jobs], columns=varied).assign(
+        source=["equilibrium" if job.seed is None else "agents" for job in jobs],
+        seed=pd.array([job.seed for job in jobs], "Int64"),
+    )
+    done = [outcomes[job] for job in jobs]
+    rows = pd.DataFrame([row for outcome in done for row in outcome.rows], columns=MEASURED)
+    repeated = keys.loc[keys.index.repeat([len(outcome.rows) for outcome in done])]
+    failures = keys.assign(error=[outcome.error for outcome in done])
+    notes = [note for outcome in done for note in outcome.notes]
+    table = repeated.reset_index(drop=True).join(rows.astype({"value": float}))
+    settled = table["value"][(table["source"] == "agents") & (table["measure"] == "converged")]
+    if not settled.all():
+        notes.append(
+            f"In {(settled == 0).sum():,} of {len(settled):,} runs the agents had not settled by "
+            "the last round. The measure 'converged' is 0 for those."
+        )
+    return Sweep(
+        scenario=scenario,
+        varied=tuple(varied),
+        table=table,
+        failures=failures[failures["error"] != ""].reset_index(drop=True),
+        settings=settings,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def with_draws(sweep: Sweep, draws: Draws, jobs: Sequence[Job]) -> Sweep:
+    """Their `ranges` gain a column for each varied parameter, which is blank for the base."""
+    policies = {job.name: [value for _, value in job.policy] for job in jobs}
+    names = [f"{name} (parameter)" if name in draws.ranges else name for name in sweep.varied]
+    values = pd.DataFrame.from_dict(policies, orient="index", columns=names)
+    return sweep.replace(draws=replace(draws, ranges=draws.ranges.join(values, on="policy")))
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return records(table.assign(seed=table["seed"].to_numpy(object, na_value=None)))

@@ -1,0 +1,152 @@
+"""A run's stretches between events, and its history as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from equilibrium.arrays import Flags, Floats, Ints
+from equilibrium.scenario import History, Result, Scenario, ScenarioError
+from equilibrium.solvers import solve
+from refugenet.views.names import changes
+
+Equilibria = Result | Sequence[Result] | None
+
+
+class Stretch(NamedTuple):
+    """Rounds with the same parameters. `change` says which event began them."""
+
+    first: int
+    last: int
+    change: str
+    end: Result
+    equilibrium: Result | None
+
+
+def history_of(run: Result) -> History:
+    if run.history is None:
+        raise ScenarioError("this figure needs the rounds of a run: pass a result of simulate()")
+    return run.history
+
+
+def solve_alike(scenario: Scenario, result: Result) -> Result:
+    """By the result's rule of choice, which may have set the scenario's own temperature aside."""
+    if scenario.temperature and not result.temperature:
+        scenario = replace(scenario, temperature=None)
+    return solve(scenario, temperature=result.temperature)
+
+
+def stretches_of(run: Result, equilibria: Equilibria) -> list[Stretch]:
+    """Pair each stretch with the equilibrium at its parameters. None asks to solve for them."""
+    ends = [*run.earlier, run]
+    if equilibria is None:
+        solved = [solve_alike(end.stage, run) for end in ends]
+        equilibria = [each for each in solved if each.converged]
+    known = [equilibria] if isinstance(equilibria, Result) else equilibria
+    stretches: list[Stretch] = []
+    for end in ends:
+        first = stretches[-1].last + 1 if stretches else 0
+        change = changes(stretches[-1].end.parameters, end.parameters) if stretches else ""
+        match = next((each for each in known if each.parameters == end.parameters), None)
+        stretches.append(Stretch(first, end.rounds or 0, change, end, match))
+    return stretches
+
+
+def equilibrium_of(result: Result, equilibria: Equilibria) -> Result | None:
+    """That of a run's last stretch, or of its whole calendar. None asks to solve for it."""
+    if result.scenario.time is None:
+        return stretches_of(result, equilibria)[-1].equilibrium
+    if result.rounds is None:
+        return None
+    if equilibria is None:
+        solved = solve_alike(result.scenario, result)
+        return solved if solved.converged else None
+    return equilibria if isinstance(equilibria, Result) else [None, *equilibria][-1]
+
+
+def limited_gates(*results: Result) -> list[str]:
+    """The ids of the gates that ever have a limit. The others only count, and would be clutter."""
+    tables = [end.gates for result in results for end in (*result.earlier, result)]
+    return list(dict.fromkeys(id for t in tables for id in t["id"][t["limit"] < np.inf]))
+
+
+def stretch_numbers(stretches: Sequence[Stretch], rounds: Ints) -> Ints:
+    return np.searchsorted([stretch.first for stretch in stretches], rounds, side="right") - 1
+
+
+def recorded_rounds(run: Result) -> Ints:
+    """The rounds that every table holds: a long run keeps only some."""
+    return np.unique(history_of(run).locations["round"].to_numpy(int))
+
+
+def anyone_moved(run: Result, rounds: Ints) -> Flags:
+    """For each of some rounds, whether anyone has moved since the one before."""
+    moves = history_of(run).rounds["moves"].to_numpy().cumsum()[rounds]
+    return np.diff(moves, prepend=-1) > 0
+
+
+def thinned(run: Result, stretches: Sequence[Stretch], most: int) -> Ints:
+    """At most `most` rounds: closest just after each event, and none for a time of rest."""
+    rounds = recorded_rounds(run)
+    if len(rounds) <= most:
+        return rounds
+    numbers = stretch_numbers(stretches, rounds)
+    begins, ends = np.diff(numbers, prepend=-1) > 0, np.diff(numbers, append=len(stretches)) > 0
+    share = most // ends.sum()
+    if share < 2:
+        ending = np.union1d(rounds[:1], rounds[ends])
+        return ending[np.unique(np.linspace(0, len(ending) - 1, most).round().astype(int))]
+    lively = anyone_moved(run, rounds) | begins | ends
+    kept = []
+    for number in numbers[ends]:
+        own = rounds[lively & (numbers == number)]
+        steps = np.linspace(0, 1, min(share, len(own)))
+        spare = np.round(steps**3 * (len(own) - len(steps))).astype(int)
+        kept.append(own[np.arange(len(steps)) + spare])
+    return np.concatenate(kept)
+
+
+def by_moment(table: pd.DataFrame, value: str, moments: Ints, ids: Sequence[str]) -> Floats:
+    """Rounds or periods by ids: the sum of a long table's `value`. With neither, one row."""
+    codes, distinct = pd.factorize(table["id"])  # a long table repeats a few ids
+    columns = pd.Index(ids, dtype=object).get_indexer(np.asarray(distinct, object))[codes]
+    clock = table.get("round", table.get("period"))
+    rows = 0 * columns if clock is None else pd.Index(moments).get_indexer(clock)
+    kept = (rows >= 0) & (columns >= 0)
+    cells = rows[kept] * len(ids) + columns[kept]
+    sums = np.bincount(cells, table[value].to_numpy(float)[kept], len(moments) * len(ids))
+    return sums.reshape(len(moments), len(ids)).astype(float)
+
+
+def totals(table: pd.DataFrame, value: str, ids: Sequence[str]) -> Floats:
+    """For each id, the sum of `value` in a table without rounds or periods."""
+    return by_moment(table, value, np.zeros(1, int), ids)[0]
+
+
+def starting_people(result: Result) -> pd.DataFrame:
+    """Who starts where, as a table with `id`, `class` and `population`."""
+    if result.scenario.time:
+        return result.origins[["id", "class"]].assign(population=result.origins["people"])
+    columns = {"origin": "id", "class": "class", "flow": "population"}
+    return result.routes[list(columns)].rename(columns=columns)
+
+
+def final_people(result: Result) -> pd.DataFrame:
+    """The rows of `locations`; with a calendar, those of its last period."""
+    rows = result.locations
+    return rows[rows["period"] == result.periods] if result.periods else rows
+
+
+def gained(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:
+    """By location, the difference in population between two such tables."""
+    start, end = (rows.groupby("id")["population"].sum() for rows in (before, after))
+    return end.sub(start, fill_value=0)
+
+
+def moving(routes: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a table of routes that lead somewhere else."""
+    return routes[routes["origin"].astype(str) != routes["destination"].astype(str)]

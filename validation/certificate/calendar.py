@@ -1,0 +1,348 @@
+"""The certificate of a result with a calendar, from the plans and prices of each stretch.
+
+A plan's regret is the sum of its steps' regrets, so one backward pass over the periods stands in
+for the search for routes, and no plan is ever listed.
+
+Do a stretch's plans keep everyone and every limit, and are they an equilibrium?
+
+Do the tables of the periods as they were lived follow from what was planned?
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from equilibrium.results.result import Result
+from validation.certificate import standards
+from validation.certificate.plans import STAY, WAIT, Impossible, NextMoves, Plans, surprises
+from validation.certificate.reading import Array, Reading
+from validation.certificate.standards import (
+    HALF_A_PERSON,
+    PAYOFF_SHARE,
+    PEOPLE_SHARE,
+    ROUNDING,
+    gap_divisor,
+    median_cost,
+    payoff_slack,
+)
+from validation.verdict import Check, number, worst, worst_of_each
+
+
+def calendar_checks(
+    result: Result, tol: float, *, equilibrium: bool = True, last_only: bool = False
+) -> Iterator[Check]:
+    """Without `equilibrium`, only that the tables are true.
+
+    With `last_only`, only that the last stretch there is is an equilibrium, from the positions that
+    the others lead to.
+    """
+    try:
+        stretches = list(_stretches(result, whole=not last_only))
+    except Impossible as error:
+        yield Check("invalid plans", 1, 0, detail=str(error))
+        return
+    yield Check("invalid plans", 0, 0)
+    held = [PlanConditions(plans, result.temperature, tol) for plans in stretches]
+    checked = held[-1:] if last_only else held
+    yield from worst_of_each(check for each in checked for check in each.conservation())
+    if not last_only:
+        yield from tables(result, held)
+    if equilibrium:
+        yield from worst_of_each(check for each in checked for check in each.equilibrium())
+
+
+def _stretches(result: Result, whole: bool) -> Iterator[Plans]:
+    planned, prices = result.planned, result.prices
+    if planned is None or prices is None or result.stretches is None:
+        raise Impossible("the result does not say what was planned")
+    firsts, shown = sorted({1, *surprises(result.scenario)}), result.stretches["first"].tolist()
+    if shown != (firsts if whole else firsts[: len(shown)]) or set(planned["stretch"]) - {*shown}:
+        raise Impossible(f"people plan in periods {firsts}, and not in {shown}")
+    options = NextMoves(Reading(result.scenario, {**result.parameters, "t": 1}))
+    present = _at_home(result, options, rounded=result.rounds is not None or not whole)
+    used = np.zeros(len(result.scenario.gates))
+    for first, following in zip(shown, [*shown[1:], None], strict=True):
+        tables = planned[planned["stretch"] == first], prices[prices["stretch"] == first]
+        yield (plans := Plans(options, first, tables, present, used))
+        if following:
+            lasts = following - first
+            present = (plans.present + plans.arriving(lasts)[:-1])[lasts:]
+            used = used + plans.counts[:lasts].sum(axis=0)
+
+
+def _at_home(result: Result, options: NextMoves, rounded: bool) -> Array:
+    """By period, group and situation. Agents may have rounded a head count either way."""
+    reading, origins = options.reading, result.origins
+    people = reading.people.copy()
+    if rounded:
+        for place, klass, count in origins[["id", "class", "people"]].to_numpy().tolist():
+            cohort = reading.classes.get(klass, 0), reading.places.get(place, 0)
+            stated = reading.people[cohort]
+            people[cohort] = np.clip(np.round(count), np.floor(stated), np.ceil(stated))
+    assert result.scenario.time
+    present = np.zeros((result.scenario.time.periods, len(options.klass), len(options.situations)))
+    classes, homes = np.nonzero(people)
+    np.add.at(present[0], (options.group[classes, homes], homes), people[classes, homes])
+    return present
+
+
+class PlanConditions:
+    def __init__(self, plans: Plans, temperature: float | None, tol: float) -> None:
+        self.plans, self.temperature, self.tol = plans, temperature, tol
+        self.scenario = plans.reading.scenario
+        self.slack = PEOPLE_SHARE * plans.reading.people.sum()
+        self.typical_cost = median_cost(plans.costs)
+
+    def conservation(self) -> Iterator[Check]:
+        plans = self.plans
+        coming = plans.present + plans.arriving(plans.n_periods)[:-1]
+
+        def astray(lag: int, group: int, now: int) -> str:
+            place = self.scenario.locations[plans.options.situations[now].place].id
+            came, went = coming[lag, group, now], plans.leaving[lag, group, now]
+            return f"{came:,.10g} are at {place!r} {self._when(lag)}, and {went:,.10g} have a plan"
+
+        errors = np.abs(coming - plans.leaving)
+        yield worst("people lost or invented", errors, self.slack, "people", astray)
+        over = np.maximum(plans.loads - plans.room, 0.0)
+        yield worst("people over a limit", over, self.slack, "people", self._gate)
+
+    def equilibrium(self) -> Iterator[Check]:
+        plans = self.plans
+        matters = self.tol**0.5 * self.typical_cost
+        yield self._choices(matters)
+        prices = plans.multipliers
+        prices = np.where(np.abs(prices) <= ROUNDING * np.abs(plans.prices), 0.0, prices)
+        yield from standards.complementarity(prices, plans.room - plans.loads, matters, self._gate)
+        if plans.closed.any():
+            yield self._ban_prices(matters)
+        yield Check("gap", self.gap, self.tol, detail=f"as planned in period {plans.first}")
+
+    @cached_property
+    def best(self) -> Array:
+        return self.plans.values(self.plans.net_payoffs, None)
+
+    @cached_property
+    def values(self) -> Array:
+        plans = self.plans
+        return plans.values(plans.net_payoffs, self.temperature) if self.temperature else self.best
+
+    @cached_property
+    def gap(self) -> float:
+        plans = self.plans
+        flows, used = plans.flows, plans.flows > 0
+        if self.temperature:
+            # The relative entropy, as Σ x log(x / y) − x + y, of which no term is negative.
+            own, due = flows * np.log(np.where(used, flows, 1.0)), self._log_logit_flows
+            terms = own - flows * np.where(used, due, 0.0) - flows + np.exp(due)
+            loss = self.temperature * np.maximum(terms - ROUNDING * np.abs(own), 0.0).sum()
+        else:
+            loss = flows[used] @ self._regrets[used]
+        priced = ~plans.closed & (plans.multipliers != 0)
+        unused = np.abs(plans.room - plans.loads)[priced] @ np.abs(plans.multipliers[priced])
+        return float((loss + unused) / self.divisor)
+
+    @cached_property
+    def divisor(self) -> float:
+        return gap_divisor(self.plans.on_links, self.plans.costs, self.plans.present.sum())
+
+    @cached_property
+    def _regrets(self) -> Array:
+        """What each option loses against the value of its situation, beyond rounding."""
+        plans = self.plans
+        rounding = ROUNDING * np.abs(self.values[:-1, :, plans.options.tail])
+        lost = plans.falls(self.values) - plans.net_payoffs
+        return np.where(np.isneginf(plans.net_payoffs), np.inf, np.where(lost < rounding, 0, lost))
+
+    @cached_property
+    def _log_logit_flows(self) -> Array:
+        assert self.temperature
+        leaving = self.plans.leaving[:, :, self.plans.options.tail]
+        return np.where(leaving > 0, np.log(leaving) - self._regrets / self.temperature, -np.inf)
+
+    def _choices(self, matters: float) -> Check:
+        flows, who = self.plans.flows, self._who
+        if temperature := self.temperature:
+            return standards.logit_shares(flows, self._log_logit_flows, temperature, matters, who)
+        what = "people who could do better"
+        return standards.could_gain(what, flows, self._regrets, matters, who)
+
+    def _ban_prices(self, matters: float) -> Check:
+        plans = self.plans
+        tempting = plans.values(plans.payoffs - plans.paid(plans.prices), None)
+        # Rounding may hide that a sliver of a person has leave to wait, and so leave it no plan.
+        planning = (plans.present > 0) & (plans.leaving > 0)
+        gains = np.where(planning, np.maximum(tempting - self.best, 0.0)[:-1], 0.0)
+        name = "gain from crossing a ban at its price"
+        return worst(name, gains, matters, "", lambda lag, *_: self._when(lag))
+
+    def _when(self, lag: int) -> str:
+        first = self.plans.first
+        return f"in period {first + lag}" + (f", as planned in {first}" if first > 1 else "")
+
+    def _gate(self, lag: int, gate: int) -> str:
+        load, price = self.plans.loads[lag, gate], self.plans.prices[lag, gate]
+        name = self.scenario.gates[gate].id
+        return f"gate {name!r} counts {load:,.10g} and posts {number(price)} {self._when(lag)}"
+
+    def _who(self, lag: int, group: int, option: int) -> str:
+        options, classes = self.plans.options, self.scenario.classes
+        link, place = options.link[option], self.scenario.locations[options.place[option]].id
+        if link >= 0:
+            what = f"enter {self.scenario.links[link].id!r}"
+        else:
+            what = f"{'stay' if link == STAY else 'wait'} at {place!r}"
+        klass = f" ({classes[options.klass[group]]})" if len(classes) > 1 else ""
+        return f"who {what}{klass} {self._when(lag)}"
+
+
+def tables(result: Result, stretches: Sequence[PlanConditions]) -> Iterator[Check]:
+    lived = _LivedPeriods(result, stretches)
+    yield from lived.head_counts()
+    yield from lived.gates()
+    yield from lived.payoffs()
+    yield lived.gaps()
+
+
+class _LivedPeriods:
+    """Each stretch up to the surprise that ends it. Arrays have the period first."""
+
+    def __init__(self, result: Result, stretches: Sequence[PlanConditions]) -> None:
+        self.result, self.stretches, self.plans = result, stretches, [s.plans for s in stretches]
+        self.reading, self.options = self.plans[0].reading, self.plans[0].options
+        self.slack, self.typical_cost = stretches[0].slack, stretches[0].typical_cost
+        self.flows = self.join([each.flows for each in self.plans])
+        self.populations = self.join([each.populations for each in self.plans])
+        self.periods = {period + 1: period for period in range(len(self.flows))}
+        self.by_place = {"class": self.reading.classes, "id": self.reading.places}
+
+    def join(self, by_stretch: Sequence[Array]) -> Array:
+        lengths = [*np.diff([each.first for each in self.plans]), None]
+        return np.concatenate([each[:n] for each, n in zip(by_stretch, lengths, strict=True)])
+
+    def head_counts(self) -> Iterator[Check]:
+        result, reading, options = self.result, self.reading, self.options
+        entering = self.join([each.on_links for each in self.plans])
+        underway = np.zeros(entering.shape)
+        for index, link in enumerate(reading.scenario.links):
+            for later in range(min(link.duration or 0, len(entering))):
+                underway[later:, :, index] += entering[: len(entering) - later, :, index]
+        waiting = options.link == WAIT, options.place, len(reading.places)
+        stranded = self.join([each.by_class(*waiting) for each in self.plans])
+        by_link = {"class": reading.classes, "id": reading.links}
+        for name, table, column, keys, values in (
+            ("link flows", result.links, "flow", {"id": reading.links}, entering.sum(axis=1)),
+            ("populations", result.locations, "population", self.by_place, self.populations),
+            ("people underway", result.underway, "people", by_link, underway),
+            ("people stranded", result.stranded, "people", self.by_place, stranded),
+        ):
+            yield self._stated(name, table, column, keys, values, self.slack, "people")
+        yield self._journeys()
+
+    def gates(self) -> Iterator[Check]:
+        table = self.result.gates.fillna({"used": np.inf})  # only a total has one
+        counts = self.join([each.counts for each in self.plans])
+        keys = {"id": {gate.id: h for h, gate in enumerate(self.reading.scenario.gates)}}
+        so_far = np.where(self.plans[0].is_total, counts.cumsum(axis=0), np.inf)
+        for name, column, values in (
+            ("gate loads", "flow", counts),
+            ("totals so far", "used", so_far),
+            ("limits", "limit", self.join([each.limits for each in self.plans])),
+        ):
+            yield self._stated(name, table, column, keys, values, self.slack, "people")
+        prices = self.join([each.prices for each in self.plans])
+        slack = payoff_slack(prices, self.typical_cost)
+        yield self._stated("prices", table, "price", keys, prices, slack)
+
+    def payoffs(self) -> Iterator[Check]:
+        utilities = self.join([each.utilities for each in self.plans])
+        utilities = np.where(self.reading.can_settle, utilities, 0.0)
+        table, slack = self.result.locations, payoff_slack(utilities, self.typical_cost)
+        yield self._stated("utilities", table, "utility", self.by_place, utilities, slack)
+        origins, people = self.result.origins, self.result.origins["people"]
+        gross = self._total([each.payoffs for each in self.plans])
+        net = self._total([each.payoffs - each.paid(each.prices) for each in self.plans])
+        yield self._summed("payoff", (people * origins["payoff"]).sum(), gross)
+        yield self._summed("net payoff", (people * origins["net_payoff"]).sum(), net)
+        if self.result.temperature:
+            surplus = self._total([each.plans.falls(each.values) for each in self.stretches])
+            stated = np.array([(people * origins["surplus"]).sum(), self.result.surplus], float)
+            yield self._summed("surplus", stated, surplus)
+        if self.reading.can_settle[self.reading.people > 0].all():
+            best = self._total([each.plans.falls(each.best) for each in self.stretches])
+            earned = utilities.sum(axis=0) + self.plans[-1].tail * utilities[-1]
+            staying = (self._at_home * earned).ravel()
+            yield self._summed("λ", (people * origins["lambda"]).sum(), np.append(best, -staying))
+
+    def gaps(self) -> Check:
+        assert self.result.stretches is not None
+        gaps = np.array([each.gap for each in self.stretches])
+        stated = np.append(self.result.stretches["gap"], self.result.gap)
+        due = np.append(gaps, gaps.max())
+        rounding = max(
+            ROUNDING * np.nansum(each.plans.leaving * abs(each.values[:-1])) / each.divisor
+            for each in self.stretches
+        )
+        return standards.gaps_as_stated(stated, due, self.stretches[0].tol, rounding)
+
+    def _journeys(self) -> Check:
+        """Those who end a journey at a place, less those who begin one, are its gain in people."""
+        journeys, reading = self.result.journeys, self.reading
+        if journeys is None:
+            return Check("error in the stated journeys", math.inf, 0, "people", "there are none")
+        ends = journeys.assign(id=journeys["to"], period=journeys["arriving"])
+        starts = journeys.assign(
+            id=journeys["from"], period=journeys["leaving"], people=-journeys["people"]
+        )
+        both = pd.concat([ends.dropna(subset="period"), starts])
+        gains = np.diff(self.populations, axis=0, prepend=self._at_home[None])
+        # The table leaves out journeys that next to nobody makes.
+        slack = np.where(reading.can_settle, max(self.slack, HALF_A_PERSON), np.inf)
+        return self._stated("journeys", both, "people", self.by_place, gains, slack, "people")
+
+    @property
+    def _at_home(self) -> Array:
+        """At the start, by class and place."""
+        people, settled = np.zeros(self.reading.people.shape), len(self.reading.places)
+        np.add.at(people, self.options.klass, self.plans[0].present[0, :, :settled])
+        return people
+
+    def _total(self, by_option: Sequence[Array]) -> Array:
+        """The terms of a sum over everyone's life, of a value of each option in each stretch."""
+        return self.flows[self.flows > 0] * self.join(by_option)[self.flows > 0]
+
+    def _summed(self, what: str, stated: float | Array, terms: Array) -> Check:
+        allowed = PAYOFF_SHARE * (np.abs(terms).sum() + self._at_home.sum() * self.typical_cost)
+        error = float(np.max(np.abs(stated - terms.sum())))
+        detail = f"the plans give {terms.sum():,.10g} in all"
+        return Check(f"error in the stated {what}", error, allowed, "", detail)
+
+    def _stated(
+        self,
+        what: str,
+        table: pd.DataFrame | None,
+        column: str,
+        keys: dict[str, dict[str, int]],
+        values: Array,
+        tolerance: float | Array,
+        unit: str = "",
+    ) -> Check:
+        """Hold a column, summed by period and `keys`, to `values`. A row that is absent says 0."""
+        name, axes = f"error in the stated {what}", {"period": self.periods, **keys}
+        if table is None:
+            return Check(name, math.inf, 0, unit, "the table is missing")
+        where = [table[key].map(numbers).to_numpy(float) for key, numbers in axes.items()]
+        if np.isnan(where).any():
+            return Check(name, math.inf, 0, unit, "a row names what the scenario does not have")
+        stated = np.zeros(values.shape)
+        np.add.at(stated, tuple(np.array(where, int)), table[column].to_numpy(float))
+
+        def row(lag: int, *index: int) -> str:
+            return f"{list(keys['id'])[index[-1]]!r} in period {lag + 1}"
+
+        return standards.as_stated(what, stated, values, tolerance, unit, row)

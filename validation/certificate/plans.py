@@ -1,0 +1,282 @@
+"""All that follows from what one stretch planned, and from its prices, worked out afresh.
+
+What someone can do next in any period, and which gates count it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from equilibrium.scenario.scenario import Scenario
+from validation.certificate.reading import Array, Reading
+
+
+class Impossible(ValueError):
+    """A row of plans that the scenario does not allow."""
+
+
+class Plans:
+    """Arrays have the period first, counted from `first`, and then the group or the class.
+
+    `present` has the people who come into the stretch in each situation, and `used` what each gate
+    has counted before it.
+    """
+
+    def __init__(
+        self,
+        options: NextMoves,
+        first: int,
+        tables: tuple[pd.DataFrame, pd.DataFrame],
+        present: Array,
+        used: Array,
+    ) -> None:
+        self.options, self.reading, self.first, self.used = options, options.reading, first, used
+        scenario = self.reading.scenario
+        self.parameters = list(_expected(scenario, first))
+        assert scenario.time
+        self.n_periods, self.tail = len(self.parameters), scenario.time.tail
+        self.flows, self.prices = self._flows(tables[0]), self._prices(tables[1])
+        self.present = self._with_leave_to_wait(present)
+        self.limits = np.array([self.reading.limits_at(each) for each in self.parameters])
+        self.is_total = np.array([not gate.per for gate in scenario.gates], bool)
+        self.counts = ((self.flows @ options.counted) * options.counts).sum(axis=1)
+        self.room = np.maximum(self.limits - used * self.is_total, 0.0)
+        self.closed = (self.room <= 1e-9 * self.limits) & np.isfinite(self.limits)
+        self.loads = np.where(self.is_total, self.counts.cumsum(axis=0), self.counts)
+        following = np.vstack((self.prices[1:], np.zeros(len(used))))
+        self.multipliers = self.prices - following * self.is_total
+        self.on_links = self.by_class(options.link >= 0, options.link, len(scenario.links))
+        self.populations = self.by_class(
+            options.link == STAY, options.place, len(scenario.locations)
+        )
+        each_period = zip(self.on_links, self.populations, self.parameters, strict=True)
+        values = [self.reading.costs_and_utilities(*each) for each in each_period]
+        self.costs, self.utilities = (np.array(each) for each in zip(*values, strict=True))
+
+    def by_class(self, chosen: Array, entry: Array, size: int) -> Array:
+        """The people on the `chosen` options, by period, class, and each option's link or place."""
+        people = np.zeros((self.n_periods, len(self.reading.classes), size))
+        where = np.arange(self.n_periods)[:, None, None], self.options.klass[:, None], entry[chosen]
+        np.add.at(people, where, self.flows[:, :, chosen])
+        return people
+
+    def arriving(self, periods: int) -> Array:
+        """Who comes into each situation, up to the calendar's end, from so many `periods`."""
+        options = self.options
+        people = np.zeros((self.n_periods + 1, len(options.klass), len(options.situations)))
+        period, group, option = np.nonzero(self.flows[:periods])
+        where = period + options.duration[option], group, options.head[option]
+        np.add.at(people, where, self.flows[period, group, option])
+        return people
+
+    @cached_property
+    def leaving(self) -> Array:
+        return np.add.reduceat(self.flows, self.options.first, axis=2)
+
+    @cached_property
+    def payoffs(self) -> Array:
+        """Of each option, and −inf where it cannot be taken."""
+        options, earned = self.options, self.utilities.copy()
+        earned[-1] *= 1 + self.tail
+        by_arc = np.concatenate((-self.costs, earned, np.zeros((*earned.shape[:2], 1))), axis=2)
+        arc = np.where(options.link >= 0, options.link, len(self.reading.links) + options.place)
+        payoffs = by_arc[:, options.klass[:, None], np.where(options.link == WAIT, -1, arc)]
+        return np.where(self._too_late[:, None], -np.inf, payoffs)
+
+    def paid(self, prices: Array) -> Array:
+        return (prices[:, None] * self.options.counts) @ self.options.counted.T
+
+    @cached_property
+    def net_payoffs(self) -> Array:
+        return np.where(self.paid(self.closed) > 0, -np.inf, self.payoffs - self.paid(self.prices))
+
+    def values(self, payoffs: Array, temperature: float | None) -> Array:
+        """Of each situation: the best plan's payoff from there on, or the logit sum over plans."""
+        options = self.options
+        values = np.full(self.arriving(0).shape, -np.inf)
+        values[-1] = 0.0
+        for period in reversed(range(self.n_periods)):
+            # Links of no duration lead to the same period, so repeat until nothing changes.
+            for _ in range(len(options.situations) + 1):
+                onward = payoffs[period] + self._after(values, period)
+                if temperature:
+                    found = np.logaddexp.reduceat(onward / temperature, options.first, axis=1)
+                    found *= temperature
+                else:
+                    found = np.maximum.reduceat(onward, options.first, axis=1)
+                if np.array_equal(found, values[period], equal_nan=True):
+                    break
+                values[period] = found
+            else:
+                values[period] = np.nan
+        return values
+
+    def falls(self, values: Array) -> Array:
+        """For each option, its situation's value less that of the situation that it leads to."""
+        after = np.array([self._after(values, period) for period in range(self.n_periods)])
+        return values[:-1, :, self.options.tail] - after
+
+    def _after(self, values: Array, period: int) -> Array:
+        then = np.minimum(period + self.options.duration, self.n_periods)
+        return values[then, :, self.options.head].T
+
+    @cached_property
+    def _too_late(self) -> Array:
+        """Periods by options: links that would deliver people after the last period."""
+        then = np.arange(self.n_periods)[:, None] + self.options.duration
+        return (self.options.link >= 0) & (then >= self.n_periods)
+
+    def _flows(self, rows: pd.DataFrame) -> Array:
+        options, reading = self.options, self.reading
+        numbers = {key: i for i, key in enumerate(zip(options.tail, options.link, strict=True))}
+        flows = np.zeros((self.n_periods, len(options.klass), len(numbers)))
+        columns = ["class", "like", "period", "at", "inside", "arrived", "may_wait", "link"]
+        for row in rows[[*columns, "waits", "people"]].to_numpy().tolist():
+            klass, like, period, at, inside, arrived, may_wait, link, waits, people = row
+            try:
+                group = options.group[reading.classes[klass], reading.places[like]]
+                now = Situation(reading.places[at], frozenset(inside), arrived, may_wait)
+                doing = (WAIT if waits else STAY) if pd.isna(link) else reading.links[link]
+                lag, option = period - self.first, numbers[options.numbers[now], doing]
+                sound = group >= 0 and lag >= 0 and not self._too_late[lag, option]
+            except (LookupError, TypeError):
+                sound = False
+            if not (sound and 0 <= people < np.inf):
+                what = f"stay at {at!r}" if pd.isna(link) else f"enter {link!r} from {at!r}"
+                raise Impossible(f"{people} people cannot {what} in period {period}")
+            flows[lag, group, option] += people
+        return flows
+
+    def _prices(self, rows: pd.DataFrame) -> Array:
+        stated = dict(zip(zip(rows["period"], rows["id"], strict=True), rows["price"], strict=True))
+        periods, gates = range(self.first, self.first + self.n_periods), self.reading.scenario.gates
+        return np.array([[stated.get((t, g.id), np.nan) for g in gates] for t in periods], float)
+
+    def _with_leave_to_wait(self, present: Array) -> Array:
+        """At a surprise, those at or bound for a place where they cannot settle may wait there.
+
+        So may those whom a gate would count if they stayed, where the plans have them do so.
+        """
+        options, scenario = self.options, self.reading.scenario
+        if self.first not in surprises(scenario):
+            return present
+        present = present.copy()
+        claimed = self.leaving - self.arriving(self.n_periods)[:-1] - present
+        for period, group, now in np.argwhere(present).tolist():
+            situation, people = options.situations[now], present[period, group, now]
+            waiting = options.numbers[situation._replace(may_wait=True)]
+            if self.reading.can_settle[options.klass[group], situation.place]:
+                gated = (options.counted[options.first[now]] & options.counts[group]).any()
+                people = np.clip(claimed[period, group, waiting], 0.0, people * gated)
+            present[period, group, now] -= people
+            present[period, group, waiting] += people
+        return present
+
+
+def surprises(scenario: Scenario) -> set[int]:
+    assert scenario.time
+    return {scenario.time.period_of(event) for event in scenario.events if not event.foreseen}
+
+
+def _expected(scenario: Scenario, first: int) -> Iterator[dict[str, float]]:
+    """The parameters of each period from `first` on, by what people know then."""
+    assert scenario.time
+    values, when = dict(scenario.parameters), scenario.time.period_of
+    foreseen = [event for event in scenario.events if event.foreseen]
+    known = foreseen + [e for e in scenario.events if not e.foreseen and when(e) <= first]
+    for period in range(1, scenario.time.periods + 1):
+        for event in known:
+            if when(event) == period:
+                values.update(event.set)
+        if period >= first:
+            yield values | {"t": period}
+
+
+STAY, WAIT = -1, -2
+"""In place of a link's number."""
+
+
+class Situation(NamedTuple):
+    """All of a person's past that bears on their future."""
+
+    place: int
+    inside: frozenset[str]  # the gates on destinations whose places the journey has never left
+    arrived: bool  # by a link, and not yet stayed; False where nothing depends on it
+    may_wait: bool
+
+
+class NextMoves:
+    """Arrays by option, in the order of the situations that they start from.
+
+    People whom the gates and the formulas treat alike are a group.
+    """
+
+    def __init__(self, reading: Reading) -> None:
+        self.reading, gates = reading, reading.scenario.gates
+        self._holds = {g.id: reading.named(g.destinations) for g in gates if g.destinations}
+        self._on_journeys = {g.id for g in gates if not (g.links or g.via or g.destinations)}
+        self._on_link = self._gates_on_links()
+        self.situations = [self.settled(place) for place in range(len(reading.places))]
+        self.numbers = {each: index for index, each in enumerate(self.situations)}
+        rows, counted = [], []
+        for tail, situation in enumerate(self.situations):  # which grows as more are met
+            self._number(situation._replace(may_wait=True))
+            for link, after, names in self._from(situation):
+                rows.append((tail, link, self._number(after)))
+                counted.append([gate.id in names for gate in gates])
+        self.tail, self.link, self.head = np.array(rows).T
+        self.counted = np.array(counted, bool).reshape(len(rows), len(gates))
+        self.place = np.array([each.place for each in self.situations])[self.tail]
+        durations = [link.duration or 0 for link in reading.scenario.links]
+        self.duration = np.array([*durations, 1, 1])[self.link]
+        self.first = np.searchsorted(self.tail, np.arange(len(self.situations)))
+        self._find_groups()
+
+    def settled(self, place: int) -> Situation:
+        inside = frozenset(name for name, holds in self._holds.items() if holds[place])
+        return Situation(place, inside, False, False)
+
+    def _number(self, situation: Situation) -> int:
+        if situation not in self.numbers:
+            self.numbers[situation] = len(self.situations)
+            self.situations.append(situation)
+        return self.numbers[situation]
+
+    def _from(self, now: Situation) -> Iterator[tuple[int, Situation, set[str]]]:
+        """Staying comes first, even where no class can."""
+        reading, settled = self.reading, self.settled(now.place)
+        journeys = self._on_journeys if now.arrived else set()
+        yield STAY, settled, journeys | (settled.inside - now.inside)
+        if now.may_wait:
+            yield WAIT, now, set()
+        if reading.through[now.place] or not now.arrived:
+            for link in np.flatnonzero(reading.tail == now.place).tolist():
+                place = int(reading.head[link])
+                inside = frozenset(name for name in now.inside if self._holds[name][place])
+                arrived = bool(self._on_journeys) or not reading.through[place]
+                yield link, Situation(place, inside, arrived, False), self._on_link[link]
+
+    def _gates_on_links(self) -> list[set[str]]:
+        reading = self.reading
+        names: list[set[str]] = [set() for _ in reading.links]
+        for gate in reading.scenario.gates:
+            via = reading.named(gate.via or ())
+            leaving = np.flatnonzero(via[reading.tail] & ~via[reading.head]).tolist()
+            for link in (*leaving, *(reading.links[name] for name in gate.links or ())):
+                names[link].add(gate.id)
+        return names
+
+    def _find_groups(self) -> None:
+        reading = self.reading
+        classes, homes = np.nonzero(reading.people)
+        counts = (reading.gate_classes[:, classes] & reading.gate_origins[:, homes]).T
+        kinds, group = np.unique(np.column_stack((classes, counts)), axis=0, return_inverse=True)
+        self.klass: Array = kinds[:, 0]
+        self.counts: Array = kinds[:, 1:].astype(bool)  # groups by gates
+        self.group = np.full(reading.people.shape, -1)  # by class and home
+        self.group[classes, homes] = group.ravel()

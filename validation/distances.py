@@ -1,0 +1,361 @@
+"""How far a pattern of agents is from an equilibrium on the same network, as checks.
+
+Equilibria near a run, where there are several.
+
+Agents that rest at one equilibrium are not wrong because the solver gave another. Flows are free to
+differ where no cost feels the difference, as on two roads of one fixed cost, and prices where gates
+count the same people: a linear program finds the nearest of those. Where costs are not monotone,
+as with a diaspora, equilibria lie apart: the solver finds one by starting where the run ended.
+Either counts only if the certificate accepts it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from equilibrium.arrays import Floats
+from equilibrium.errors import ScenarioError
+from equilibrium.network.variational_inequality import RouteFlows
+from equilibrium.results.arrays import (
+    LEAST_USED_FLOW,
+    arc_incidence,
+    arc_loads,
+    by_cohort,
+    cost_incidence,
+)
+from equilibrium.solvers.auto import improve
+from equilibrium.solvers.solution import Settings
+from equilibrium.solvers.steps import SMALLEST_FLOW
+from validation import tolerances as rest
+from validation.tolerances import Tolerances
+from validation.verdict import Check, number, worst
+
+Certify = Callable[[RouteFlows], Iterable[Check]]
+
+
+class Names(NamedTuple):
+    """What to call a network's arcs and gates, by their numbers."""
+
+    arc: Callable[[int], str]
+    gate: Callable[[int], str]
+
+
+@dataclass(frozen=True, eq=False)
+class Distances:
+    """The equilibrium is that of the `tolerances`. Prices are compared only if they are `posted`.
+
+    With `at_rest`, the agents must be shown to be so, which says more than their gap does. They
+    then get the tolerances that go with it.
+    """
+
+    agents: RouteFlows
+    tolerances: Tolerances
+    names: Names
+    posted: bool
+    gain_alone: Callable[[RouteFlows], float] = rest.gain_alone
+    at_rest: bool = False
+
+    @property
+    def equilibrium(self) -> RouteFlows:
+        return self.tolerances.equilibrium
+
+    def to_the_nearest(self, certify: Certify, settled: bool) -> Distances:
+        """Itself if it passes; else to the nearest equilibrium that passes `certify`."""
+        if self.passed:
+            return self
+        best = self
+        for other in equilibria_near(self.agents, self.tolerances, settled):
+            nearer = replace(self, tolerances=Tolerances(other))
+            if nearer._is_nearer_than(best) and all(check.passed for check in certify(other)):
+                best = nearer
+            if passing := best._passing():
+                return passing
+        return best._passing() or best
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        n_links = self.agents.network.n_links
+        checks = [
+            self._people("link flows", slice(0, n_links)),
+            self._people("populations", slice(n_links, None)),
+        ]
+        if self.by_class and _share(self._class_mix) > _share(checks[1]):
+            checks[1] = self._class_mix
+        # Under noise the cap itself does part of the rationing, so the price need not reach μ.
+        if self.agents.temperature:
+            return checks
+        if self.posted and len(self.agents.prices):
+            checks.append(self._prices())
+        gap = Check("gap", self.agents.gap, self.tolerances.gap)
+        return [*checks, *self._rest()] if self.at_rest else [*checks, gap]
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    @cached_property
+    def found(self) -> Floats:
+        return arc_loads(self.agents)
+
+    @cached_property
+    def due(self) -> Floats:
+        return arc_loads(self.equilibrium)
+
+    @property
+    def near(self) -> Floats:
+        """For each arc, how near the agents must be to count as having arrived."""
+        return self.tolerances.arcs + self.at_rest * np.abs(self.found - self.due)
+
+    @property
+    def largest(self) -> float:
+        """The largest error in people."""
+        largest = float(np.abs(self.found - self.due).max())
+        return max(largest, float(abs(self._errors_by_class).max())) if self.by_class else largest
+
+    @property
+    def by_class(self) -> bool:
+        """Whether to compare the mix of classes at each location, beside the totals.
+
+        Noise makes the mix unique. Without noise it may be free, and a gap within tolerance shows
+        that nobody is much the worse for it; with a larger gap, it may be all that is wrong.
+        """
+        if len(self.agents.network.scenario.classes) == 1 or self.at_rest:
+            return False
+        return bool(self.agents.temperature) or self.agents.gap > self.tolerances.gap
+
+    @property
+    def wrong_classes(self) -> bool:
+        return self.by_class and not self._class_mix.passed
+
+    def _passing(self) -> Distances | None:
+        if self.passed:
+            return self
+        resting = replace(self, at_rest=True)
+        return resting if not self.agents.temperature and resting.passed else None
+
+    def _is_nearer_than(self, other: Distances) -> bool:
+        """By a whole tolerance, in some check, so that rounding makes no second equilibrium."""
+        ours, theirs = (
+            sum(_share(check) for check in each.checks if check.name != "gap")
+            for each in (self, other)
+        )
+        return ours < theirs - 1 or (self.passed and ours < theirs)
+
+    def _people(self, what: str, arcs: slice) -> Check:
+        """People at rest get the wider tolerances only where they need them, and it says so."""
+        tolerances, errors = self.tolerances, np.abs(self.found - self.due)[arcs]
+
+        def where(index: int) -> str:
+            arc = arcs.start + index
+            return f"{self.names.arc(arc)} has {self._amounts(self.found[arc], self.due[arc])}"
+
+        strict = worst(f"error in {what}", errors, tolerances.arcs[arcs], "people", where)
+        if strict.passed or not self.at_rest:
+            return strict
+        felt = np.isfinite(tolerances.unfelt[arcs])
+        allowed = tolerances.arcs[arcs] + np.where(felt, tolerances.unfelt[arcs], 0.0)
+        wider = worst(strict.name, errors * felt, allowed, "people", where)
+        why = "which changes its cost by less than one whole person can tell apart"
+        if (errors > allowed)[~felt].any():
+            fixed = worst("", errors * ~felt, allowed, "", where).detail
+            why = f"costs too flat for one whole person to feel are left out: {fixed}"
+            return replace(wider, detail=why) if wider.passed else wider
+        return replace(wider, detail=f"{strict.detail}, {why}") if wider.passed else wider
+
+    def _amounts(self, found: float, due: float) -> str:
+        share = abs(found - due) / max(self.tolerances.movers, 1.0)
+        return f"{found:,.1f} against {due:,.1f}, off by {number(100 * share)}% of the movers"
+
+    @cached_property
+    def _errors_by_class(self) -> sparse.csr_array:
+        return _settled_by_class(self.agents) - _settled_by_class(self.equilibrium)
+
+    @cached_property
+    def _class_mix(self) -> Check:
+        network, errors = self.agents.network, self._errors_by_class.tocoo()
+        arcs = network.n_links + errors.col
+        allowed = self.tolerances.arcs[arcs]
+
+        def where(i: int) -> str:
+            due = _settled_by_class(self.equilibrium)[errors.row[i], errors.col[i]]
+            name = f"{self.names.arc(arcs[i])} ({network.scenario.classes[errors.row[i]]})"
+            return f"{name} has {self._amounts(due + errors.data[i], due)}"
+
+        return worst("error in populations", abs(errors.data), allowed, "people", where)
+
+    def _prices(self) -> Check:
+        """A ban has no queue, and so no price of the agents' making."""
+        gates = np.flatnonzero(self.agents.network.gates.limit > 0)
+        found, due = self.agents.prices[gates], self.equilibrium.prices[gates]
+        errors, allowed = np.abs(found - due), self.tolerances.prices[gates]
+        if self.at_rest and (errors > allowed).any():
+            allowed = allowed + self.tolerances.weight
+
+        def where(h: int) -> str:
+            return f"{self.names.gate(gates[h])} posts {found[h]:,.6g} against μ = {due[h]:,.6g}"
+
+        return worst("error in gate prices", errors, allowed, "", where)
+
+    def _rest(self) -> Iterator[Check]:
+        agents = self.agents
+        yield Check("gain from moving alone, beyond one's own weight", self.gain_alone(agents), 0)
+        limit = agents.network.gates.limit
+        unused = np.where((agents.prices > 0) & (limit > 0), limit - agents.gate_loads, 0.0)
+        allowed = self.tolerances.people
+        yield worst("places unused at a gate with a price", unused, allowed, "", self.names.gate)
+
+
+def _settled_by_class(pattern: RouteFlows) -> sparse.csr_array:
+    """Classes by locations."""
+    network, routes = pattern.network, pattern.routes
+    entries = pattern.flows, (network.cohorts.klass[routes.cohort], np.arange(routes.size))
+    by_class = sparse.csr_array(entries, (len(network.scenario.classes), routes.size))
+    return (by_class @ arc_incidence(network, routes))[:, network.n_links :]
+
+
+def _share(check: Check) -> float:
+    return check.value / check.tolerance if check.tolerance else 0.0
+
+
+GAP = 1e-8
+MOST_SECONDS = 20
+MOST_SEARCHES = 20
+MOST_ITERATIONS = 100
+
+
+def equilibria_near(
+    agents: RouteFlows, tolerances: Tolerances, settled: bool
+) -> Iterator[RouteFlows]:
+    """Equilibria, yet to be certified, that may be nearer than that of the `tolerances`."""
+    if (pattern := _of_equal_costs(agents, tolerances)) is not None:
+        yield _merged(pattern)
+    if settled and (pattern := _solved_from(agents)) is not None:
+        yield _merged(_of_equal_costs(agents, Tolerances(pattern)) or pattern)
+
+
+def _solved_from(start: RouteFlows) -> RouteFlows | None:
+    routes, people = start.routes, start.network.cohorts.people
+    is_open = np.isfinite(start.net_costs)
+    # In a logit equilibrium no open route is quite empty.
+    flows = np.where(is_open, np.maximum(start.flows, SMALLEST_FLOW), 0.0)
+    flows *= people[routes.cohort] / np.bincount(routes.cohort, flows)[routes.cohort]
+    try:
+        pattern = improve(
+            replace(start, routes=routes.take(is_open), flows=flows[is_open]),
+            Settings(temperature=start.temperature, max_iterations=MOST_ITERATIONS),
+        ).pattern
+    except ScenarioError:  # a cost with no value on the way
+        return None
+    return pattern.with_routes(routes.take(~is_open))
+
+
+def _of_equal_costs(agents: RouteFlows, tolerances: Tolerances) -> RouteFlows | None:
+    """The nearest flows, and then the nearest prices. Noise leaves no such freedom."""
+    if agents.temperature or (pattern := _nearest_flows(agents, tolerances)) is None:
+        return None
+    return _nearest_prices(pattern, agents.prices, tolerances.prices)
+
+
+def _nearest_flows(agents: RouteFlows, tolerances: Tolerances) -> RouteFlows | None:
+    """Move people among routes of equal payoff, changing no cost and no full gate's load."""
+    network = tolerances.network
+    pattern = tolerances.equilibrium.with_routes(agents.routes)
+    tie = GAP * pattern.travel_cost / max(tolerances.movers, 1.0)
+    best = (_regrets(pattern) <= tie) | (pattern.flows > 0)
+    routes, flows = pattern.routes.take(best), pattern.flows[best]
+    arcs, limit = arc_incidence(network, routes).T, network.gates.limit
+    step = _least_step(
+        shown=arcs,
+        wanted=arc_loads(agents) - arcs @ flows,
+        tolerances=tolerances.arcs,
+        held=cost_incidence(pattern, routes),
+        capped=network.crossings(routes).T,
+        room=np.maximum(limit - pattern.gate_loads, 0.0),
+        bounds=np.column_stack((-flows, np.full(len(flows), np.inf))),
+    )
+    if step is None:
+        return None
+    return replace(pattern, routes=routes, flows=np.maximum(flows + step, 0.0))
+
+
+def _nearest_prices(pattern: RouteFlows, wanted: Floats, tolerances: Floats) -> RouteFlows:
+    """Change the prices of full gates, keeping each route in use among its cohort's best.
+
+    The unknowns are the changes in the prices, and then in each cohort's least net cost.
+    """
+    network, limit = pattern.network, pattern.network.gates.limit
+    full = (limit > 0) & (pattern.gate_loads >= limit * (1 - GAP))
+    n_gates, n_cohorts = len(limit), len(network.cohorts.people)
+    bounds = np.tile([-np.inf, np.inf], (n_gates + n_cohorts, 1))
+    bounds[:n_gates] = np.where(
+        full[:, None], np.column_stack((-pattern.prices, limit + np.inf)), 0
+    )
+    for _ in range(MOST_SEARCHES if full.any() else 0):
+        gates = network.crossings(pattern.routes)
+        worsening = sparse.hstack([gates, -by_cohort(network, pattern.routes)], format="csr")
+        regrets = _regrets(pattern)
+        step = _least_step(
+            shown=sparse.eye_array(n_gates, n_gates + n_cohorts, format="csr")[full],
+            wanted=(wanted - pattern.prices)[full],
+            tolerances=tolerances[full],
+            held=worsening[pattern.flows > LEAST_USED_FLOW],
+            capped=-worsening[np.isfinite(regrets)],
+            room=regrets[np.isfinite(regrets)],
+            bounds=bounds,
+        )
+        if step is None:
+            break
+        moved = replace(pattern, prices=np.maximum(pattern.prices + step[:n_gates], 0.0))
+        if moved.gap <= GAP / 10:
+            return moved
+        pattern = pattern.with_routes(moved.better_routes[1])
+    return pattern
+
+
+def _least_step(
+    *,
+    shown: sparse.sparray,
+    wanted: Floats,
+    tolerances: Floats,
+    held: sparse.sparray,
+    capped: sparse.sparray,
+    room: Floats,
+    bounds: Floats,
+) -> Floats | None:
+    """The x with `shown @ x` nearest to `wanted`, for `held @ x = 0` and `capped @ x <= room`.
+
+    Each distance counts as a share of its tolerance, and the largest share is made least.
+    """
+    from scipy.optimize import linprog  # slow to import, and most runs need no search
+
+    allowed = sparse.csr_array(-tolerances[:, None])
+    solution = linprog(
+        np.append(np.zeros(len(bounds)), 1.0),
+        A_ub=sparse.block_array([[shown, allowed], [-shown, allowed], [capped, None]]),
+        b_ub=np.concatenate((wanted, -wanted, room)),
+        A_eq=sparse.hstack([held, sparse.csr_array((held.shape[0], 1))]),
+        b_eq=np.zeros(held.shape[0]),
+        bounds=np.vstack((bounds, [0, np.inf])),
+        options={"time_limit": MOST_SECONDS},
+    )
+    return solution.x[:-1] if solution.success else None
+
+
+def _regrets(pattern: RouteFlows) -> Floats:
+    return pattern.net_costs - pattern.least_known[pattern.routes.cohort]
+
+
+def _merged(pattern: RouteFlows) -> RouteFlows:
+    """The same pattern with each route once."""
+    routes = pattern.routes
+    first: dict[tuple[int, bytes], int] = {}
+    parts = zip(routes.cohort.tolist(), np.split(routes.elements, routes.start[1:-1]), strict=True)
+    twin = [first.setdefault((c, each.tobytes()), r) for r, (c, each) in enumerate(parts)]
+    kept = np.array(list(first.values()))
+    return replace(pattern, routes=routes.take(kept), flows=np.bincount(twin, pattern.flows)[kept])

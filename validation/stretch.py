@@ -1,0 +1,157 @@
+"""One stretch of one run, held to its equilibrium."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from equilibrium.arrays import Floats
+from equilibrium.network.variational_inequality import RouteFlows
+from equilibrium.results.arrays import arc_loads, people_by_round
+from equilibrium.results.result import History, Result
+from validation.distances import Distances
+from validation.verdict import Check, number, worst
+
+LAST_ROUNDS = 5
+LAST_NOISY_ROUNDS = 24
+"""Before these, logit agents may have found a new route, and moved to it once and for all."""
+WORTH_A_NOTE = 1e-3
+"""Of the movers. That a smaller error needed the wider tolerance is told only in its check."""
+
+NOT_UNIQUE = (
+    "There is more than one equilibrium. The agents are held to the one nearest to them, which the "
+    "certificate accepts; `solve` gives another."
+)
+PRICES_NOT_UNIQUE = (
+    "A gate that is only just full, or gates that count the same people, can have more than one "
+    "price. The agents' prices are held to the nearest that the certificate accepts; `solve` gives "
+    "the least."
+)
+FLAT_COSTS = (
+    "Nobody could gain more than their own weight by moving, and some costs are so flat that whole "
+    "people cannot tell these flows from the equilibrium's. So a count may also be off by as many "
+    "people as change its cost by one person's weight, which is {weight} here."
+)
+TOO_SOON = (
+    "Events come faster than people settle: plans were still changing when the event of round "
+    "{round} came. A round is a round of thought and not a day, so put the events further apart, "
+    "or give the scenario a [time] table."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class JudgedStretch:
+    """The `rounds` of a `run` from one event or surprise to the next.
+
+    The agents are held to the `equilibrium`, which may be another than the one first `solved`.
+    """
+
+    run: Result
+    rounds: range
+    settled: bool
+    distances: Distances
+    equilibrium: Result
+    certificate: tuple[Check, ...]
+    solved: RouteFlows
+    first_period: int = 1
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        checks, history = list(self.distances.checks), self.run.history
+        if history is not None:
+            checks.append(self._swing() if self.run.temperature else self._unrest(history))
+            checks.append(self._over_limits(history))
+        return checks
+
+    def notes(self) -> Iterator[str]:
+        yield from self.equilibrium.notes
+        if (distances := self.distances).equilibrium is not self.solved:
+            same_flows = np.abs(arc_loads(self.solved) - distances.due).max() < 0.5
+            yield PRICES_NOT_UNIQUE if same_flows else NOT_UNIQUE
+        if distances.at_rest and distances.largest > WORTH_A_NOTE * distances.tolerances.movers:
+            yield FLAT_COSTS.format(weight=number(distances.tolerances.weight))
+        run, settings = self.run, self.run.settings
+        can_settle = settings.get("gate") != "lottery" and settings.get("update") != "simultaneous"
+        ended_by_event = not run.scenario.time and self.rounds.stop <= (run.rounds or 0)
+        failed = not all(check.passed for check in self.checks)
+        if ended_by_event and can_settle and failed and not self.settled:
+            yield TOO_SOON.format(round=self.rounds.stop)
+
+    def outcome(self) -> dict[str, float | None]:
+        """A row of `Validation.stretches`."""
+        distances = self.distances
+        lost, lost_after_wait = _costs(distances.agents) - _costs(distances.equilibrium)
+        return {
+            "seed": self.run.seed,
+            "first_round": self.rounds.start,
+            "rounds_taken": self._rounds_taken(),
+            "distance": distances.largest,
+            "share_of_movers": distances.largest / max(distances.tolerances.movers, 1.0),
+            "welfare_lost": lost,
+            "welfare_lost_after_wait": lost_after_wait,
+        }
+
+    def _unrest(self, history: History) -> Check:
+        """Agents that swing past the equilibrium in the last round have not reached it."""
+        moves = self._during(history.rounds)["moves"].tail(LAST_ROUNDS)
+        value, detail = 0.0, "they came to rest"
+        if not self.settled:
+            value, detail = float(moves.max()), f"not at rest by round {self.rounds.stop - 1}"
+        allowed = self.distances.tolerances.people
+        return Check("plans still changing in a round", value, allowed, "", detail)
+
+    def _swing(self) -> Check:
+        """The mean of a crowd that swings from one route to another proves nothing."""
+        rounds = self.rounds
+        first = max((rounds.start + rounds.stop - 1) / 2, rounds.stop - LAST_NOISY_ROUNDS)
+        late = self._errors[self._errors.index >= first]
+        spread = late.std(ddof=0).fillna(0.0)
+        allowed = self.distances.tolerances.noise
+        return worst("standard deviation", spread, allowed, "people", self.distances.names.arc)
+
+    def _over_limits(self, history: History) -> Check:
+        gates = self._during(history.gates)
+        excess = gates["flow"] - gates["limit"]
+        if "used" in gates:  # A total that a surprise cut below its count expels nobody.
+            over = np.minimum(gates["used"] - gates["limit"], gates["flow"])
+            excess = excess.where(gates["used"].isna(), over)
+
+        def where(index: int) -> str:
+            row = gates.iloc[index]
+            period = f" in period {row['period']}" if "period" in row else ""
+            return f"gate {row['id']!r}{period}, round {row['round']}"
+
+        name = "people over a limit in any round"
+        return worst(name, excess.where(excess > 1e-6, 0.0), 0, "people", where)
+
+    def _rounds_taken(self) -> float:
+        """Until every flow and population is within tolerance for good; with noise, at first."""
+        if self.run.history is None or self.distances.wrong_classes:
+            return np.nan
+        if self.run.temperature:
+            within = ~(self._errors.abs() > self.distances.tolerances.noise).any(axis=1)
+        else:
+            within = ~(self._errors.abs() > self.distances.near).any(axis=1)[::-1].cummax()
+        return float(within.index[within].min() - self.rounds.start)
+
+    @cached_property
+    def _errors(self) -> pd.DataFrame:
+        return people_by_round(self.run, self.rounds, self.first_period) - self.distances.due
+
+    def _during(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table[table["round"].between(self.rounds.start, self.rounds.stop - 1)]
+
+
+def posts_prices(run: Result) -> bool:
+    return run.settings.get("gate", "queue") == "queue"
+
+
+def _costs(pattern: RouteFlows) -> Floats:
+    """Everyone's payoff with the sign turned, before and after the wait at gates."""
+    n_terms = pattern.network.n_terms
+    cost = pattern.volumes[:n_terms] @ pattern.costs[:n_terms]
+    return cost + np.array([0.0, pattern.prices @ pattern.gate_loads])
