@@ -9,6 +9,7 @@ numba's side of a kernel. It is imported only once a kernel must be compiled or 
 from __future__ import annotations
 
 import hashlib
+import opcode
 import os
 import pickle
 import sys
@@ -30,6 +31,7 @@ from equilibrium.kernels.folder import SUFFIX, cache_folder
 from equilibrium.kernels.watch import note_compiling
 
 _LIBRARIES = ("math", "numpy", "numba")
+_USES_CONSTANT = frozenset(opcode.hasconst)
 
 
 class KernelCache(caching.NullCache):
@@ -109,9 +111,19 @@ def _of_value(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[An
 
 
 def _of_code(code: CodeType, scope: dict[str, Any], seen: set[Any]) -> Iterator[Any]:
-    yield code.co_code, code.co_names, code.co_varnames
-    for constant in code.co_consts:
-        yield from _of_code(constant, scope, seen) if isinstance(constant, CodeType) else [constant]
+    """Yield what decides the machine code, which no docstring or name of a local variable does."""
+    instructions = bytearray(code.co_code)
+    high_bits = 0
+    for place in range(0, len(instructions), 2):
+        operation, argument = instructions[place], high_bits | instructions[place + 1]
+        high_bits = argument << 8 if operation == opcode.EXTENDED_ARG else 0
+        if operation in _USES_CONSTANT:
+            # A docstring shifts the constants' indices, so the value stands in for the index.
+            instructions[place + 1] = 0
+            value = code.co_consts[argument]
+            yield from _of_code(value, scope, seen) if isinstance(value, CodeType) else [value]
+    arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    yield bytes(instructions), code.co_names, arguments
     yield from _looked_up(code.co_names, scope, seen)
 
 

@@ -9,6 +9,7 @@ import refugenet
 from equilibrium import kernels
 from equilibrium.kernels import interpreter as interpreting
 from equilibrium.kernels import watch
+from equilibrium.kernels.cache import digest
 from refugenet.examples import example_paths
 
 INNER = """
@@ -71,6 +72,20 @@ def test_no_kernel_is_stale_or_trusted_when_damaged(run, tmp_path):
     for index, path in enumerate(sorted((tmp_path / "cache").rglob("*.kernel"))):
         path.write_bytes(path.read_bytes()[: index % 2 * 500])
     assert run() == "105 compiled"
+
+
+def digest_of(body):
+    scope = {"__name__": "example"}
+    exec(f"def store(values, x):\n    {body}", scope)
+    return digest(kernels.inner_kernel(scope["store"]))
+
+
+def test_docstrings_and_local_names_cost_no_compiling():
+    body = "y = 2.5 * x; values[0] = y + 1.5"
+    same = [body, f"'One.'; {body}", f"'Another.'; {body}", body.replace("y", "scaled")]
+    assert len({digest_of(each) for each in same}) == 1
+    others = [body, body.replace("2.5", "3.5"), "y = 1.5 * x; values[0] = y + 2.5"]
+    assert len({digest_of(each) for each in others}) == 3
 
 
 def test_kernels_run_where_nothing_can_be_kept(run, tmp_path):
