@@ -1,4 +1,4 @@
-"""The functions that `refugenet` offers. Each takes a `Scenario`, or anything that `load` takes."""
+"""The functions that `refugenet` offers to solve, simulate and check a scenario."""
 
 from __future__ import annotations
 
@@ -68,10 +68,44 @@ def solve(
     max_iterations: int | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
-    """The equilibrium at the starting parameters; with a `temperature`, the logit equilibrium.
+    """Find the equilibrium of a scenario: flows at which nobody gains by changing route.
 
-    `converged` is true only if the gap is at most `tol` (1e-10, or 1e-6 for the method "euler") and
-    every limit and head count holds. With `system_optimum`, the flows of greatest total payoff.
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario, its file or folder, or an example's name. It is solved at its starting
+        parameters, before any event by round.
+    method : {"auto", "euler"}, default "auto"
+        "euler" is the paper's own method, which is far slower.
+    tol : float, optional
+        The gap to reach: by default 1e-10, or 1e-6 for "euler".
+    temperature : float, optional
+        Solve for the logit equilibrium at this temperature, in units of utility. By default it is
+        the scenario's own, if it has one; 0 sets that aside.
+    system_optimum : bool, default False
+        Find the flows of greatest total payoff instead.
+    max_iterations : int, optional
+        Stop after so many iterations, converged or not.
+    progress : callable, optional
+        Called with a line of text as the solver works.
+
+    Returns
+    -------
+    Result
+        A solve that falls short does not raise. `converged` is true only if the gap is at most
+        `tol`, and every limit and head count holds.
+
+    Raises
+    ------
+    ScenarioError
+        If the scenario or an argument is not sound.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> result = refugenet.solve("two-countries-quota")
+    >>> result.converged, round(result.movers)
+    (True, 25)
     """
     result = solvers.solve(
         load(scenario),
@@ -130,12 +164,51 @@ def validate(scenario: Source, *, seeds: int = 1, **choices: Any) -> Validation:
 
 
 def certify(result: Result) -> Validation:
-    """Check that a result is an equilibrium, by code that solvers and agents do not share."""
+    """Check that a result is an equilibrium, by code that solvers and agents do not share.
+
+    Parameters
+    ----------
+    result : Result
+        A solved result, or a run of agents.
+
+    Returns
+    -------
+    Validation
+        The checks of the result's tables, and of the conditions of equilibrium.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> refugenet.certify(refugenet.solve("two-countries")).passed
+    True
+    """
     return validation.certify(result)
 
 
 def read_result(path: str | os.PathLike[str]) -> Result:
-    """The result that `--out` or `Result.save` wrote to a folder."""
+    """Read the result that `--out` or `Result.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+        The result's folder.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    ScenarioError
+        If the folder holds no result, or a damaged one.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> refugenet.solve("two-countries").save("solved")
+    >>> round(refugenet.read_result("solved").movers)
+    125
+    """
     return storage.read_result(path)
 
 

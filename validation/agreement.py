@@ -1,11 +1,12 @@
-"""Agents against the equilibrium: simulate, solve each stretch, and compare.
+"""Agents against the equilibrium: simulate, solve each stretch, and compare the two.
 
-The equilibrium that a stretch is held to: of the run's own whole people, on its own routes.
+A stretch is the part of a run between two events or, with a calendar, between two surprises. Each
+is compared with the equilibrium of the run's own whole people, and under logit on the run's own
+routes.
 
-Each stretch of a calendar, held to the equilibrium from the agents' own positions.
-
-People who are nearly alike can swap places at no cost, and a surprise then parts their fates. So
-the equilibrium of the whole calendar is not what the agents owe after one.
+After a surprise the equilibrium is solved from where the agents then are. People who are nearly
+alike can swap places at no cost, and a surprise then treats them differently, so sound agents need
+not follow the solver's equilibrium of the whole calendar.
 """
 
 from __future__ import annotations
@@ -45,6 +46,7 @@ from validation.tolerances import ROUNDING, Tolerances, weights
 from validation.verdict import STRETCH_COLUMNS, Check, Validation, number, worst_of_each
 
 Progress = Callable[[str], None] | None
+TOL = Settings.tol
 
 
 def validate(
@@ -64,6 +66,7 @@ def validate(
 
 
 def check_seeds(seeds: object) -> None:
+    """Refuse a number of seeds that is not a whole number within the limit."""
     if (
         isinstance(seeds, bool)
         or not isinstance(seeds, Integral)
@@ -75,19 +78,38 @@ def check_seeds(seeds: object) -> None:
 
 
 def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
-    """Hold finished runs, which differ only in their seeds, to the equilibrium of each stretch.
+    """Compare finished runs with the equilibrium of each of their stretches.
 
-    Each check is reported for the seed on which it came out worst.
+    Parameters
+    ----------
+    runs : sequence of Result
+        Runs of agents on one scenario, which differ only in their seeds.
+    progress : callable, optional
+        Called with a line of text as the solver works.
+
+    Returns
+    -------
+    Validation
+        Each check is reported for the seed on which it came out worst.
+
+    Examples
+    --------
+    >>> import refugenet, validation
+    >>> runs = [refugenet.simulate("two-countries", seed=seed) for seed in (0, 1)]
+    >>> validation.judge(runs).passed
+    True
     """
     scenario, seeds = runs[0].scenario, [run.seed for run in runs]
     checks: list[Check] = []
     stretches: list[JudgedStretch] = []
     equilibria = []
-    for when, end, books, held in (_calendar if scenario.time else _stages)(runs, progress):
+    for when, end, audits, judged in (_between_surprises if scenario.time else _between_events)(
+        runs, progress
+    ):
         by_seed = [
-            [*(each.checks if each else ()), own] for each, own in zip(held, books, strict=True)
+            [*(each.checks if each else ()), own] for each, own in zip(judged, audits, strict=True)
         ]
-        stretches += (sound := [each for each in held if each])
+        stretches += (sound := [each for each in judged if each])
         equilibria.append(sound[0].equilibrium if sound else _solved(end, progress))
         certificate = sound[0].certificate if sound else checks_of(equilibria[-1])
         checks += _named(f"equilibrium{when}", certificate)
@@ -106,50 +128,55 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
     )
 
 
-class _Held(NamedTuple):
-    """One stretch of every run. A run whose `books` fail has none."""
+class _StretchOfRuns(NamedTuple):
+    """One stretch of every run. A run whose audit fails has None in `stretches`."""
 
     when: str
     end: Result  # the first run's result as the stretch ended
-    books: list[Check]
+    audits: list[Check]
     stretches: list[JudgedStretch | None]
 
 
-def _stages(runs: Sequence[Result], progress: Progress) -> Iterator[_Held]:
+def _between_events(runs: Sequence[Result], progress: Progress) -> Iterator[_StretchOfRuns]:
+    """Judge each stretch between events, in runs without a calendar."""
     starts = [0] * len(runs)
     for ends in zip(*([*run.earlier, run] for run in runs), strict=True):
-        targets, books = Targets(progress), [_books(end) for end in ends]
-        held = [
-            targets.hold(run, end, start) if own.passed else None
-            for run, end, start, own in zip(runs, ends, starts, books, strict=True)
+        targets, audits = _StageEquilibria(progress), [_audit_check(end) for end in ends]
+        judged = [
+            targets.judge(run, end, start) if own.passed else None
+            for run, end, start, own in zip(runs, ends, starts, audits, strict=True)
         ]
-        yield _Held(f" from round {starts[0]}" if runs[0].earlier else "", ends[0], books, held)
+        yield _StretchOfRuns(
+            f" from round {starts[0]}" if runs[0].earlier else "", ends[0], audits, judged
+        )
         starts = [(end.rounds or 0) + 1 for end in ends]
 
 
-def _calendar(runs: Sequence[Result], progress: Progress) -> Iterator[_Held]:
-
-    books, firsts = [_books(run) for run in runs], stretch_starts(runs[0].scenario)
+def _between_surprises(runs: Sequence[Result], progress: Progress) -> Iterator[_StretchOfRuns]:
+    """Judge each stretch between surprises, in runs with a calendar."""
+    audits, firsts = [_audit_check(run) for run in runs], stretch_starts(runs[0].scenario)
     by_run = [
-        stretches_of(run, progress) if own.passed else [None] * len(firsts)
-        for run, own in zip(runs, books, strict=True)
+        _calendar_stretches(run, progress) if own.passed else [None] * len(firsts)
+        for run, own in zip(runs, audits, strict=True)
     ]
-    for first, *held in zip(firsts, *by_run, strict=True):
-        yield _Held(f" from period {first}" if len(firsts) > 1 else "", runs[0], books, held)
+    for first, *judged in zip(firsts, *by_run, strict=True):
+        yield _StretchOfRuns(
+            f" from period {first}" if len(firsts) > 1 else "", runs[0], audits, judged
+        )
 
 
 def _solved(end: Result, progress: Progress) -> Result:
     return solve(end.stage, temperature=end.temperature or 0, progress=progress)
 
 
-def _books(end: Result) -> Check:
-    """The audit of a run's tables. Unless it passes, nothing else can be read from them."""
+def _audit_check(end: Result) -> Check:
+    """Check that a run's tables agree with each other, as all other checks assume."""
     faults = [check for check in audit(end) if not check.passed]
     return Check("faults in the tables", len(faults), 0, "", str(faults[0]) if faults else "")
 
 
 def _each_once(notes: Iterable[str]) -> tuple[str, ...]:
-    """Runs and equilibria may say the same but for a rough figure. The first stands for all."""
+    """Drop notes that repeat an earlier one in all but a rough figure."""
     first: dict[str, str] = {}
     for note in notes:
         first.setdefault(re.sub(r"about [\d,]+", "", note), note)
@@ -171,12 +198,12 @@ def _on_seed(check: Check, seed: int | None) -> Check:
     return replace(check, detail=detail) if check.value else check
 
 
-def _without_prices(held: Sequence[JudgedStretch]) -> Iterator[str]:
-    """What a gate that posts no price does to people, over the seeds of its worst stretch."""
-    policy = held[0].run.settings.get("gate", "queue") if held else "queue"
-    if policy == "queue" or not (held[0].run.gates["limit"] > 0).any():
+def _without_prices(judged: Sequence[JudgedStretch]) -> Iterator[str]:
+    """Say what a gate that posts no price costs people, in the worst stretch."""
+    policy = judged[0].run.settings.get("gate", "queue") if judged else "queue"
+    if policy == "queue" or not (judged[0].run.gates["limit"] > 0).any():
         return
-    outcomes = pd.DataFrame([stretch.outcome() for stretch in held])
+    outcomes = pd.DataFrame([stretch.outcome() for stretch in judged])
     means = outcomes.groupby(outcomes.groupby("seed", dropna=False).cumcount()).mean()
     mean = means.loc[means["distance"].idxmax()]
     gross, net = (
@@ -190,19 +217,16 @@ def _without_prices(held: Sequence[JudgedStretch]) -> Iterator[str]:
     )
 
 
-TOL = Settings.tol
-
-
-class Targets:
-    """Solves one stage of a scenario, once for all runs that have the same people and choices."""
+class _StageEquilibria:
+    """The equilibria of one stage, each solved once for all runs with the same people."""
 
     def __init__(self, progress: Callable[[str], None] | None) -> None:
         self.progress = progress
         self._tolerances: dict[Hashable, Tolerances] = {}
         self._certified: dict[RouteFlows, tuple[Result, tuple[Check, ...]]] = {}
 
-    def hold(self, run: Result, end: Result, first_round: int) -> JudgedStretch:
-        """`end` is the run's result as the stretch ended."""
+    def judge(self, run: Result, end: Result, first_round: int) -> JudgedStretch:
+        """Judge the stretch of `run` that began at `first_round` and ended in the result `end`."""
         tolerances = self._solve(end)
         solved = self._certified[tolerances.equilibrium][0]
 
@@ -213,10 +237,10 @@ class Targets:
 
         agents = flows_of_result(end, tolerances.network)
         first = Distances(agents, tolerances, _names(end.scenario), posts_prices(run))
-        held = first.to_the_nearest(certify, end.converged)
+        judged = first.to_the_nearest(certify, end.converged)
         rounds = range(first_round, (end.rounds or 0) + 1)
-        certified = self._certified[held.equilibrium]
-        return JudgedStretch(run, rounds, end.converged, held, *certified, tolerances.equilibrium)
+        certified = self._certified[judged.equilibrium]
+        return JudgedStretch(run, rounds, end.converged, judged, *certified, tolerances.equilibrium)
 
     def _solve(self, end: Result) -> Tolerances:
         people = end.routes.groupby(["origin", "class"])["flow"].sum().round()
@@ -224,36 +248,40 @@ class Targets:
         if (key := (tuple(people.items()), frozenset(choices))) not in self._tolerances:
             stage = _with_people(end.stage, people.to_dict())
             if end.temperature:
-                solved, pattern = _on_its_own_routes(stage, end, end.temperature)
+                solved, state = _on_its_own_routes(stage, end, end.temperature)
             else:
                 solved = solve(stage, temperature=0, progress=self.progress)
-                pattern = flows_of_result(solved)
-            self._certify(pattern, solved)
-            self._tolerances[key] = Tolerances(pattern)
+                state = flows_of_result(solved)
+            self._certify(state, solved)
+            self._tolerances[key] = Tolerances(state)
         return self._tolerances[key]
 
-    def _certify(self, pattern: RouteFlows, result: Result) -> tuple[Check, ...]:
-        """Logit agents look for routes at noisy costs, and may miss a gain below a temperature."""
+    def _certify(self, state: RouteFlows, result: Result) -> tuple[Check, ...]:
+        """Certify an equilibrium, and remember the outcome.
+
+        Logit agents look for routes at noisy costs, so they may miss a gain below one temperature.
+        """
         checks = checks_of(result, leeway=result.temperature or 0.0)
-        self._certified[pattern] = result, checks
+        self._certified[state] = result, checks
         return checks
 
 
 def _on_its_own_routes(
     stage: Scenario, run: Result, temperature: float
 ) -> tuple[Result, RouteFlows]:
-    pattern = solve_on(stage.network, routes_of(stage.network, run.routes)[0], temperature, tol=TOL)
+    """Solve for the logit equilibrium on the routes that a run had to choose from."""
+    state = solve_on(stage.network, routes_of(stage.network, run.routes)[0], temperature, tol=TOL)
     result = tabulate(
-        pattern,
-        converged=pattern.feasible and pattern.gap <= TOL,
+        state,
+        converged=state.feasible and state.gap <= TOL,
         settings={"method": "auto", "tol": TOL, "system_optimum": False},
-        notes=uniqueness_notes(pattern.only(pattern.flows > 0), False),
+        notes=uniqueness_notes(state.only(state.flows > 0), False),
     )
-    return result, pattern
+    return result, state
 
 
 def _with_people(stage: Scenario, people: dict[tuple[str, str], float]) -> Scenario:
-    """A stage whose populations are not whole, with a run's head counts in their place."""
+    """Replace a stage's fractional populations by a run's whole head counts."""
     stated = stage.network.cohorts.people
     if np.abs(stated - stated.round()).max(initial=0.0) < 1e-9:
         return stage
@@ -272,23 +300,27 @@ def _names(scenario: Scenario) -> Names:
     return Names(arcs.__getitem__, lambda h: f"gate {scenario.gates[h].id!r}")
 
 
-def stretches_of(run: Result, progress: Callable[[str], None] | None) -> list[JudgedStretch]:
+def _calendar_stretches(run: Result, progress: Callable[[str], None] | None) -> list[JudgedStretch]:
+    """Judge each stretch of one run with a calendar."""
     assert run.stretches is not None
-    traffics, first_round, held = traffics_of(run), 0, []
+    traffics, first_round, judged = traffics_of(run), 0, []
     for index, (last, settled) in enumerate(run.stretches[["rounds", "converged"]].to_numpy()):
         rounds = range(first_round, int(last) + 1)
-        held.append(_hold(run, rounds, bool(settled), traffics[: index + 1], progress))
+        judged.append(
+            _judge_calendar_stretch(run, rounds, bool(settled), traffics[: index + 1], progress)
+        )
         first_round = rounds.stop
-    return held
+    return judged
 
 
-def _hold(
+def _judge_calendar_stretch(
     run: Result,
     rounds: range,
     settled: bool,
     traffics: Sequence[Traffic],
     progress: Callable[[str], None] | None,
 ) -> JudgedStretch:
+    """Judge the last of the `traffics`, from the positions that the earlier ones lead to."""
     *past, agents = traffics
     network = agents.network
     solved = solve_stretch(network, Settings(GAP, run.temperature, progress=progress))
@@ -297,35 +329,42 @@ def _hold(
     tolerances = Tolerances(_in_plans(solved), one_round=lived and bool(run.temperature))
 
     @cache
-    def tabulated(pattern: RouteFlows) -> tuple[Result, tuple[Check, ...]]:
-        traffic = solved if pattern is tolerances.equilibrium else Traffic.of(pattern)
+    def tabulated(state: RouteFlows) -> tuple[Result, tuple[Check, ...]]:
+        traffic = solved if state is tolerances.equilibrium else Traffic.of(state)
         settings = {"method": "auto", "tol": GAP, "system_optimum": False}
-        notes = uniqueness_notes(pattern, system_optimum=False)
+        notes = uniqueness_notes(state, system_optimum=False)
         result = tabulate_calendar([*past, traffic], converged=True, settings=settings, notes=notes)
         return result, checks_of_last_stretch(result, GAP)
 
     first = Distances(
-        _in_plans(agents), tolerances, _names_calendar(network), posts_prices(run), _gain_alone
+        _in_plans(agents),
+        tolerances,
+        _calendar_names(network),
+        posts_prices(run),
+        _gain_by_replanning,
     )
-    held = first.to_the_nearest(lambda other: tabulated(other)[1], settled and not run.temperature)
-    certified = tabulated(held.equilibrium)
+    judged = first.to_the_nearest(
+        lambda other: tabulated(other)[1], settled and not run.temperature
+    )
+    certified = tabulated(judged.equilibrium)
     return JudgedStretch(
-        run, rounds, settled, held, *certified, tolerances.equilibrium, network.first
+        run, rounds, settled, judged, *certified, tolerances.equilibrium, network.first
     )
 
 
 def _in_plans(traffic: Traffic) -> RouteFlows:
+    """Decompose the flows on moves into flows on whole plans."""
     return replace(traffic.pattern(), temperature=traffic.temperature)
 
 
-def _gain_alone(pattern: RouteFlows) -> float:
-    """The least that someone would gain by planning anew from some step that they take.
+def _gain_by_replanning(state: RouteFlows) -> float:
+    """Return a lower bound on the most that anyone gains by planning anew from one of their steps.
 
     The tables do not say who takes which plan. So this counts a person's weight on all of the new
     plan, and lets them go on from their present step in the best way. Agents on a calendar value
     their own plan without half of their weight, and so does this.
     """
-    traffic, weight = Traffic.of(pattern), weights(pattern)[0]
+    traffic, weight = Traffic.of(state), weights(state)[0]
     moves, used = traffic.network.moves, traffic.flows > 0
     anew = least_costs(moves, moves.steps.sums(traffic.costs + weight))[0]
     own = moves.steps.sums(traffic.costs - np.nan_to_num(weight, posinf=0.0) / 2)
@@ -334,7 +373,7 @@ def _gain_alone(pattern: RouteFlows) -> float:
     return float(gains[gains > ROUNDING * np.abs(going_on)].max(initial=0.0))
 
 
-def _names_calendar(network: Unrolled) -> Names:
+def _calendar_names(network: Unrolled) -> Names:
     scenario = network.scenario
     links = [f"link {link.id!r}" for link in scenario.links]
     places = [*(f"location {place.id!r}" for place in scenario.locations), "the stranded"]

@@ -1,12 +1,10 @@
-"""How far a pattern of agents is from an equilibrium on the same network, as checks.
-
-Equilibria near a run, where there are several.
+"""How far agents are from an equilibrium on the same network, and which equilibrium is nearest.
 
 Agents that rest at one equilibrium are not wrong because the solver gave another. Flows are free to
-differ where no cost feels the difference, as on two roads of one fixed cost, and prices where gates
-count the same people: a linear program finds the nearest of those. Where costs are not monotone,
-as with a diaspora, equilibria lie apart: the solver finds one by starting where the run ended.
-Either counts only if the certificate accepts it.
+differ where no cost depends on the difference, as on two roads of one fixed cost, and so are prices
+where gates count the same people: a linear program finds the nearest of those. Where costs are not
+monotone, as with a diaspora, equilibria lie apart: the solver finds one by starting where the run
+ended. Either counts only if the certificate accepts it.
 """
 
 from __future__ import annotations
@@ -32,15 +30,18 @@ from equilibrium.results.arrays import (
 from equilibrium.solvers.auto import improve
 from equilibrium.solvers.solution import Settings
 from equilibrium.solvers.steps import SMALLEST_FLOW
-from validation import tolerances as rest
-from validation.tolerances import Tolerances
+from validation.tolerances import Tolerances, gain_alone
 from validation.verdict import Check, number, worst
 
 Certify = Callable[[RouteFlows], Iterable[Check]]
+GAP = 1e-8
+MOST_SECONDS = 20
+MOST_SEARCHES = 20
+MOST_ITERATIONS = 100
 
 
 class Names(NamedTuple):
-    """What to call a network's arcs and gates, by their numbers."""
+    """Functions that name a network's arcs (links, then locations) and gates by number."""
 
     arc: Callable[[int], str]
     gate: Callable[[int], str]
@@ -48,17 +49,18 @@ class Names(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Distances:
-    """The equilibrium is that of the `tolerances`. Prices are compared only if they are `posted`.
+    """The distances from the `agents` to the equilibrium that the `tolerances` were made for.
 
-    With `at_rest`, the agents must be shown to be so, which says more than their gap does. They
-    then get the tolerances that go with it.
+    Prices are compared only if the gates have `posted` any. With `at_rest`, the check of the gap
+    gives way to a stronger one, that nobody gains by moving alone, and flat costs widen the
+    tolerances on counts.
     """
 
     agents: RouteFlows
     tolerances: Tolerances
     names: Names
     posted: bool
-    gain_alone: Callable[[RouteFlows], float] = rest.gain_alone
+    gain_alone: Callable[[RouteFlows], float] = gain_alone
     at_rest: bool = False
 
     @property
@@ -66,11 +68,11 @@ class Distances:
         return self.tolerances.equilibrium
 
     def to_the_nearest(self, certify: Certify, settled: bool) -> Distances:
-        """Itself if it passes; else to the nearest equilibrium that passes `certify`."""
+        """Return these distances if they pass, or else those to the nearest certified one."""
         if self.passed:
             return self
         best = self
-        for other in equilibria_near(self.agents, self.tolerances, settled):
+        for other in _equilibria_near(self.agents, self.tolerances, settled):
             nearer = replace(self, tolerances=Tolerances(other))
             if nearer._is_nearer_than(best) and all(check.passed for check in certify(other)):
                 best = nearer
@@ -101,10 +103,12 @@ class Distances:
 
     @cached_property
     def found(self) -> Floats:
+        """The agents' people on each arc."""
         return arc_loads(self.agents)
 
     @cached_property
     def due(self) -> Floats:
+        """The equilibrium's people on each arc."""
         return arc_loads(self.equilibrium)
 
     @property
@@ -140,7 +144,7 @@ class Distances:
         return resting if not self.agents.temperature and resting.passed else None
 
     def _is_nearer_than(self, other: Distances) -> bool:
-        """By a whole tolerance, in some check, so that rounding makes no second equilibrium."""
+        """Ask for a whole tolerance of gain, so that rounding makes no second equilibrium."""
         ours, theirs = (
             sum(_share(check) for check in each.checks if check.name != "gap")
             for each in (self, other)
@@ -148,7 +152,7 @@ class Distances:
         return ours < theirs - 1 or (self.passed and ours < theirs)
 
     def _people(self, what: str, arcs: slice) -> Check:
-        """People at rest get the wider tolerances only where they need them, and it says so."""
+        """Check the counts on some arcs, and say so if they needed the wider tolerances."""
         tolerances, errors = self.tolerances, np.abs(self.found - self.due)[arcs]
 
         def where(index: int) -> str:
@@ -158,8 +162,8 @@ class Distances:
         strict = worst(f"error in {what}", errors, tolerances.arcs[arcs], "people", where)
         if strict.passed or not self.at_rest:
             return strict
-        felt = np.isfinite(tolerances.unfelt[arcs])
-        allowed = tolerances.arcs[arcs] + np.where(felt, tolerances.unfelt[arcs], 0.0)
+        felt = np.isfinite(tolerances.indifference[arcs])
+        allowed = tolerances.arcs[arcs] + np.where(felt, tolerances.indifference[arcs], 0.0)
         wider = worst(strict.name, errors * felt, allowed, "people", where)
         why = "which changes its cost by less than one whole person can tell apart"
         if (errors > allowed)[~felt].any():
@@ -190,7 +194,7 @@ class Distances:
         return worst("error in populations", abs(errors.data), allowed, "people", where)
 
     def _prices(self) -> Check:
-        """A ban has no queue, and so no price of the agents' making."""
+        """Check the prices of open gates. A ban has no queue, and so posts no price."""
         gates = np.flatnonzero(self.agents.network.gates.limit > 0)
         found, due = self.agents.prices[gates], self.equilibrium.prices[gates]
         errors, allowed = np.abs(found - due), self.tolerances.prices[gates]
@@ -211,10 +215,10 @@ class Distances:
         yield worst("places unused at a gate with a price", unused, allowed, "", self.names.gate)
 
 
-def _settled_by_class(pattern: RouteFlows) -> sparse.csr_array:
-    """Classes by locations."""
-    network, routes = pattern.network, pattern.routes
-    entries = pattern.flows, (network.cohorts.klass[routes.cohort], np.arange(routes.size))
+def _settled_by_class(state: RouteFlows) -> sparse.csr_array:
+    """Return the people who settle, with a row for each class and a column for each location."""
+    network, routes = state.network, state.routes
+    entries = state.flows, (network.cohorts.klass[routes.cohort], np.arange(routes.size))
     by_class = sparse.csr_array(entries, (len(network.scenario.classes), routes.size))
     return (by_class @ arc_incidence(network, routes))[:, network.n_links :]
 
@@ -223,99 +227,92 @@ def _share(check: Check) -> float:
     return check.value / check.tolerance if check.tolerance else 0.0
 
 
-GAP = 1e-8
-MOST_SECONDS = 20
-MOST_SEARCHES = 20
-MOST_ITERATIONS = 100
-
-
-def equilibria_near(
+def _equilibria_near(
     agents: RouteFlows, tolerances: Tolerances, settled: bool
 ) -> Iterator[RouteFlows]:
-    """Equilibria, yet to be certified, that may be nearer than that of the `tolerances`."""
-    if (pattern := _of_equal_costs(agents, tolerances)) is not None:
-        yield _merged(pattern)
-    if settled and (pattern := _solved_from(agents)) is not None:
-        yield _merged(_of_equal_costs(agents, Tolerances(pattern)) or pattern)
+    """Yield equilibria, yet to be certified, that may be nearer than that of the `tolerances`."""
+    if (state := _of_equal_costs(agents, tolerances)) is not None:
+        yield _merged(state)
+    if settled and (state := _solved_from(agents)) is not None:
+        yield _merged(_of_equal_costs(agents, Tolerances(state)) or state)
 
 
 def _solved_from(start: RouteFlows) -> RouteFlows | None:
+    """Solve from the agents' own flows, or return None if a cost has no value on the way."""
     routes, people = start.routes, start.network.cohorts.people
     is_open = np.isfinite(start.net_costs)
     # In a logit equilibrium no open route is quite empty.
     flows = np.where(is_open, np.maximum(start.flows, SMALLEST_FLOW), 0.0)
     flows *= people[routes.cohort] / np.bincount(routes.cohort, flows)[routes.cohort]
     try:
-        pattern = improve(
+        state = improve(
             replace(start, routes=routes.take(is_open), flows=flows[is_open]),
             Settings(temperature=start.temperature, max_iterations=MOST_ITERATIONS),
         ).pattern
     except ScenarioError:  # a cost with no value on the way
         return None
-    return pattern.with_routes(routes.take(~is_open))
+    return state.with_routes(routes.take(~is_open))
 
 
 def _of_equal_costs(agents: RouteFlows, tolerances: Tolerances) -> RouteFlows | None:
-    """The nearest flows, and then the nearest prices. Noise leaves no such freedom."""
-    if agents.temperature or (pattern := _nearest_flows(agents, tolerances)) is None:
+    """Find the nearest flows, then prices, at unchanged costs. Under logit both are unique."""
+    if agents.temperature or (state := _nearest_flows(agents, tolerances)) is None:
         return None
-    return _nearest_prices(pattern, agents.prices, tolerances.prices)
+    return _nearest_prices(state, agents.prices, tolerances.prices)
 
 
 def _nearest_flows(agents: RouteFlows, tolerances: Tolerances) -> RouteFlows | None:
     """Move people among routes of equal payoff, changing no cost and no full gate's load."""
     network = tolerances.network
-    pattern = tolerances.equilibrium.with_routes(agents.routes)
-    tie = GAP * pattern.travel_cost / max(tolerances.movers, 1.0)
-    best = (_regrets(pattern) <= tie) | (pattern.flows > 0)
-    routes, flows = pattern.routes.take(best), pattern.flows[best]
+    state = tolerances.equilibrium.with_routes(agents.routes)
+    tie = GAP * state.travel_cost / max(tolerances.movers, 1.0)
+    best = (_regrets(state) <= tie) | (state.flows > 0)
+    routes, flows = state.routes.take(best), state.flows[best]
     arcs, limit = arc_incidence(network, routes).T, network.gates.limit
     step = _least_step(
         shown=arcs,
         wanted=arc_loads(agents) - arcs @ flows,
         tolerances=tolerances.arcs,
-        held=cost_incidence(pattern, routes),
+        held=cost_incidence(state, routes),
         capped=network.crossings(routes).T,
-        room=np.maximum(limit - pattern.gate_loads, 0.0),
+        room=np.maximum(limit - state.gate_loads, 0.0),
         bounds=np.column_stack((-flows, np.full(len(flows), np.inf))),
     )
     if step is None:
         return None
-    return replace(pattern, routes=routes, flows=np.maximum(flows + step, 0.0))
+    return replace(state, routes=routes, flows=np.maximum(flows + step, 0.0))
 
 
-def _nearest_prices(pattern: RouteFlows, wanted: Floats, tolerances: Floats) -> RouteFlows:
+def _nearest_prices(state: RouteFlows, wanted: Floats, tolerances: Floats) -> RouteFlows:
     """Change the prices of full gates, keeping each route in use among its cohort's best.
 
     The unknowns are the changes in the prices, and then in each cohort's least net cost.
     """
-    network, limit = pattern.network, pattern.network.gates.limit
-    full = (limit > 0) & (pattern.gate_loads >= limit * (1 - GAP))
+    network, limit = state.network, state.network.gates.limit
+    full = (limit > 0) & (state.gate_loads >= limit * (1 - GAP))
     n_gates, n_cohorts = len(limit), len(network.cohorts.people)
     bounds = np.tile([-np.inf, np.inf], (n_gates + n_cohorts, 1))
-    bounds[:n_gates] = np.where(
-        full[:, None], np.column_stack((-pattern.prices, limit + np.inf)), 0
-    )
+    bounds[:n_gates] = np.where(full[:, None], np.column_stack((-state.prices, limit + np.inf)), 0)
     for _ in range(MOST_SEARCHES if full.any() else 0):
-        gates = network.crossings(pattern.routes)
-        worsening = sparse.hstack([gates, -by_cohort(network, pattern.routes)], format="csr")
-        regrets = _regrets(pattern)
+        gates = network.crossings(state.routes)
+        worsening = sparse.hstack([gates, -by_cohort(network, state.routes)], format="csr")
+        regrets = _regrets(state)
         step = _least_step(
             shown=sparse.eye_array(n_gates, n_gates + n_cohorts, format="csr")[full],
-            wanted=(wanted - pattern.prices)[full],
+            wanted=(wanted - state.prices)[full],
             tolerances=tolerances[full],
-            held=worsening[pattern.flows > LEAST_USED_FLOW],
+            held=worsening[state.flows > LEAST_USED_FLOW],
             capped=-worsening[np.isfinite(regrets)],
             room=regrets[np.isfinite(regrets)],
             bounds=bounds,
         )
         if step is None:
             break
-        moved = replace(pattern, prices=np.maximum(pattern.prices + step[:n_gates], 0.0))
+        moved = replace(state, prices=np.maximum(state.prices + step[:n_gates], 0.0))
         if moved.gap <= GAP / 10:
             return moved
-        pattern = pattern.with_routes(moved.better_routes[1])
-    return pattern
+        state = state.with_routes(moved.better_routes[1])
+    return state
 
 
 def _least_step(
@@ -328,9 +325,9 @@ def _least_step(
     room: Floats,
     bounds: Floats,
 ) -> Floats | None:
-    """The x with `shown @ x` nearest to `wanted`, for `held @ x = 0` and `capped @ x <= room`.
+    """Find the x with `shown @ x` nearest to `wanted`, for `held @ x = 0` and `capped @ x <= room`.
 
-    Each distance counts as a share of its tolerance, and the largest share is made least.
+    Each distance counts as a share of its tolerance, and the largest share is minimised.
     """
     from scipy.optimize import linprog  # slow to import, and most runs need no search
 
@@ -347,15 +344,15 @@ def _least_step(
     return solution.x[:-1] if solution.success else None
 
 
-def _regrets(pattern: RouteFlows) -> Floats:
-    return pattern.net_costs - pattern.least_known[pattern.routes.cohort]
+def _regrets(state: RouteFlows) -> Floats:
+    return state.net_costs - state.least_known[state.routes.cohort]
 
 
-def _merged(pattern: RouteFlows) -> RouteFlows:
-    """The same pattern with each route once."""
-    routes = pattern.routes
+def _merged(state: RouteFlows) -> RouteFlows:
+    """Add up the flows of routes that are listed twice."""
+    routes = state.routes
     first: dict[tuple[int, bytes], int] = {}
     parts = zip(routes.cohort.tolist(), np.split(routes.elements, routes.start[1:-1]), strict=True)
     twin = [first.setdefault((c, each.tobytes()), r) for r, (c, each) in enumerate(parts)]
     kept = np.array(list(first.values()))
-    return replace(pattern, routes=routes.take(kept), flows=np.bincount(twin, pattern.flows)[kept])
+    return replace(state, routes=routes.take(kept), flows=np.bincount(twin, state.flows)[kept])

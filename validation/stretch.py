@@ -1,4 +1,4 @@
-"""One stretch of one run, held to its equilibrium."""
+"""The checks, notes and figures of one stretch of one run, against its equilibrium."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ LAST_ROUNDS = 5
 LAST_NOISY_ROUNDS = 24
 """Before these, logit agents may have found a new route, and moved to it once and for all."""
 WORTH_A_NOTE = 1e-3
-"""Of the movers. That a smaller error needed the wider tolerance is told only in its check."""
+"""An error above this share of the movers gets a note if it needed the wider tolerance."""
 
 NOT_UNIQUE = (
     "There is more than one equilibrium. The agents are held to the one nearest to them, which the "
@@ -45,9 +45,10 @@ TOO_SOON = (
 
 @dataclass(frozen=True, eq=False)
 class JudgedStretch:
-    """The `rounds` of a `run` from one event or surprise to the next.
+    """The `rounds` of a `run` from one event or surprise to the next, with their equilibrium.
 
-    The agents are held to the `equilibrium`, which may be another than the one first `solved`.
+    `solved` is the equilibrium that the solver first gave. Where there are several, `equilibrium` is
+    the one nearest to the agents, and `certificate` holds its checks.
     """
 
     run: Result
@@ -61,6 +62,7 @@ class JudgedStretch:
 
     @cached_property
     def checks(self) -> list[Check]:
+        """The checks of where the agents ended, and of the run's history if it has one."""
         checks, history = list(self.distances.checks), self.run.history
         if history is not None:
             checks.append(self._swing() if self.run.temperature else self._unrest(history))
@@ -68,6 +70,7 @@ class JudgedStretch:
         return checks
 
     def notes(self) -> Iterator[str]:
+        """Yield what a reader needs to know to understand the checks."""
         yield from self.equilibrium.notes
         if (distances := self.distances).equilibrium is not self.solved:
             same_flows = np.abs(arc_loads(self.solved) - distances.due).max() < 0.5
@@ -82,7 +85,7 @@ class JudgedStretch:
             yield TOO_SOON.format(round=self.rounds.stop)
 
     def outcome(self) -> dict[str, float | None]:
-        """A row of `Validation.stretches`."""
+        """Return this stretch's row of `Validation.stretches`."""
         distances = self.distances
         lost, lost_after_wait = _costs(distances.agents) - _costs(distances.equilibrium)
         return {
@@ -96,7 +99,7 @@ class JudgedStretch:
         }
 
     def _unrest(self, history: History) -> Check:
-        """Agents that swing past the equilibrium in the last round have not reached it."""
+        """Check that agents have stopped moving, and are not just swinging past."""
         moves = self._during(history.rounds)["moves"].tail(LAST_ROUNDS)
         value, detail = 0.0, "they came to rest"
         if not self.settled:
@@ -105,7 +108,7 @@ class JudgedStretch:
         return Check("plans still changing in a round", value, allowed, "", detail)
 
     def _swing(self) -> Check:
-        """The mean of a crowd that swings from one route to another proves nothing."""
+        """Check that counts vary no more than noise explains, as a herd's mean proves nothing."""
         rounds = self.rounds
         first = max((rounds.start + rounds.stop - 1) / 2, rounds.stop - LAST_NOISY_ROUNDS)
         late = self._errors[self._errors.index >= first]
@@ -129,7 +132,7 @@ class JudgedStretch:
         return worst(name, excess.where(excess > 1e-6, 0.0), 0, "people", where)
 
     def _rounds_taken(self) -> float:
-        """Until every flow and population is within tolerance for good; with noise, at first."""
+        """Count the rounds until all counts stay within tolerance or, with noise, first are."""
         if self.run.history is None or self.distances.wrong_classes:
             return np.nan
         if self.run.temperature:
@@ -140,6 +143,7 @@ class JudgedStretch:
 
     @cached_property
     def _errors(self) -> pd.DataFrame:
+        """The agents' count less the equilibrium's, with a row for each round and arc columns."""
         return people_by_round(self.run, self.rounds, self.first_period) - self.distances.due
 
     def _during(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -147,11 +151,12 @@ class JudgedStretch:
 
 
 def posts_prices(run: Result) -> bool:
+    """Tell whether a run's gates post prices, as only a queue does."""
     return run.settings.get("gate", "queue") == "queue"
 
 
-def _costs(pattern: RouteFlows) -> Floats:
-    """Everyone's payoff with the sign turned, before and after the wait at gates."""
-    n_terms = pattern.network.n_terms
-    cost = pattern.volumes[:n_terms] @ pattern.costs[:n_terms]
-    return cost + np.array([0.0, pattern.prices @ pattern.gate_loads])
+def _costs(state: RouteFlows) -> Floats:
+    """Return everyone's total cost less utility, without and then with the wait at gates."""
+    n_terms = state.network.n_terms
+    cost = state.volumes[:n_terms] @ state.costs[:n_terms]
+    return cost + np.array([0.0, state.prices @ state.gate_loads])

@@ -1,8 +1,8 @@
-"""How near agents must come. Tolerances follow from the equilibrium alone, never from a run.
+"""How near agents must come to an equilibrium, and the test of whether whole people are at rest.
 
-docs/validation.md gives the reasons.
-
-Whether whole people are at rest: nobody gains by moving alone, counting their own weight.
+A person's weight is what they add to a route's cost by taking it. People are at rest when nobody
+gains by moving alone, counting that weight. The manual's page on validation gives the reason for
+each tolerance.
 """
 
 from __future__ import annotations
@@ -24,10 +24,15 @@ LOGIT_SHARE_OF_MOVERS = 0.015
 DEVIATIONS = 3.0
 SHARE_OF_PRICE = 0.01
 GAP = 1e-3
+ROUNDING = 1e-11
+"""A gain below this share of a payoff is a tie."""
 
 
 class Tolerances:
-    """Under logit they are for a mean over rounds, unless they are for `one_round`."""
+    """The tolerances that follow from one equilibrium, and from nothing in a run.
+
+    Under logit they are for a mean over rounds, unless they are for `one_round`.
+    """
 
     def __init__(self, equilibrium: RouteFlows, one_round: bool = False) -> None:
         self.one_round = one_round
@@ -39,12 +44,12 @@ class Tolerances:
 
     @cached_property
     def people(self) -> float:
-        """Under best response, on any link or at any location, at the least."""
+        """The least tolerance on any link flow or population under best response."""
         return max(PEOPLE, SHARE_OF_MOVERS * self.movers)
 
     @cached_property
     def arcs(self) -> Floats:
-        """For each link, then each location."""
+        """The tolerance in people on each link, and then at each location."""
         return self.noise if self.one_round else self._arcs
 
     @cached_property
@@ -54,7 +59,7 @@ class Tolerances:
 
     @cached_property
     def _arcs(self) -> Floats:
-        """Every route that meets at an arc may be a person off."""
+        """The tolerance on each arc, where every route that uses it may be one person off."""
         network, routes = self.network, self.equilibrium.routes
         meeting = self._in_use @ arc_incidence(network, routes)
         meeting += self._in_use @ self._staying_instead @ arc_incidence(network, network.staying)
@@ -69,17 +74,19 @@ class Tolerances:
         return np.sqrt(np.minimum(arc_loads(self.equilibrium), self.movers))
 
     @cached_property
-    def unfelt(self) -> Floats:
-        """For each arc, how many people it takes to change its cost by one person's `weight`.
+    def indifference(self) -> Floats:
+        """How many people it takes to change each arc's cost by one person's `weight`.
 
-        Whole people cannot tell payoffs apart that differ by less. It is infinite where all the
-        movers together would not do that.
+        Whole people cannot tell payoffs apart that differ by less. The number is infinite where all
+        the movers together would not change the cost so much.
         """
         network = self.network
         slopes = np.full(len(self.arcs), np.inf)
         np.minimum.at(slopes, network.costs.arc, np.abs(self._slopes.diagonal()))
-        unfelt = np.divide(self.weight, slopes, out=np.full(len(slopes), np.inf), where=slopes > 0)
-        return np.where(unfelt <= self.movers, unfelt, np.inf)
+        indifference = np.divide(
+            self.weight, slopes, out=np.full(len(slopes), np.inf), where=slopes > 0
+        )
+        return np.where(indifference <= self.movers, indifference, np.inf)
 
     @cached_property
     def weight(self) -> float:
@@ -89,9 +96,9 @@ class Tolerances:
 
     @cached_property
     def prices(self) -> Floats:
-        """For each gate: a share of μ, unless whole people cannot tell prices so finely apart.
+        """The tolerance on each price: a share of μ, or more if whole people cannot tell so finely.
 
-        They rest over a band of prices as wide as one person's weight, and each route flow that
+        People rest over a band of prices as wide as one person's weight, and each route flow that
         has to be rounded may shift the band by another.
         """
         equilibrium = self.equilibrium
@@ -125,7 +132,7 @@ class Tolerances:
 
     @cached_property
     def _staying_instead(self) -> sparse.csr_array:
-        """Routes by those of staying: each one's own, if its people can stay."""
+        """A matrix that maps each route to the route of staying at its origin, if there is one."""
         network = self.network
         return by_cohort(network, self.equilibrium.routes) @ by_cohort(network, network.staying).T
 
@@ -143,49 +150,46 @@ class Tolerances:
         return float(np.median(in_use)) if len(in_use) else 0.0
 
 
-ROUNDING = 1e-11
-"""Of a payoff. A smaller gain is a tie."""
+def weights(state: RouteFlows) -> tuple[Floats, Floats]:
+    """Return the most that one person's move adds to the cost of each element.
 
-
-def weights(pattern: RouteFlows) -> tuple[Floats, Floats]:
-    """For each element, the most that one person's move adds to its cost.
-
-    First if they join it, and then if they are on it already and only its cross effects change.
+    The first array is for a person who joins the element. The second is for one who is on it
+    already, so that only its cross effects change.
     """
-    network, volumes, n = pattern.network, pattern.volumes, pattern.network.n_terms
+    network, volumes, n = state.network, state.volumes, state.network.n_terms
     slopes = abs(network.jacobian(volumes)).tocoo()
     elsewhere = (slopes.col != slopes.row) & (slopes.col != network.costs.total[slopes.row])
     joining = np.bincount(slopes.row, slopes.data, network.n_elements).astype(float)
     keeping = np.bincount(slopes.row, slopes.data * elsewhere, network.n_elements)
-    with_one_more = np.abs(evaluate_all(network.costs.program, volumes + 1) - pattern.costs[:n])
+    with_one_more = np.abs(evaluate_all(network.costs.program, volumes + 1) - state.costs[:n])
     joining[:n] = np.maximum(joining[:n], np.nan_to_num(with_one_more, nan=np.inf, posinf=np.inf))
     return joining, keeping.astype(float)
 
 
-def gain_alone(pattern: RouteFlows) -> float:
-    """What the first person found would gain by moving alone, or 0 if nobody would.
+def gain_alone(state: RouteFlows) -> float:
+    """Return what the first person found would gain by moving alone, or 0 if nobody would.
 
-    Each route takes a search of its own, so those with the most to gain come first.
+    Each route takes a search of its own, so those with the most to gain are tried first.
     """
-    routes, (joining, keeping) = pattern.routes, weights(pattern)
-    regrets = pattern.net_costs - pattern.better_routes[0][routes.cohort]
-    ties = ROUNDING * routes.sums(np.abs(pattern.costs))
-    tempted = np.flatnonzero((pattern.flows > 0) & (regrets > ties))
+    routes, (joining, keeping) = state.routes, weights(state)
+    regrets = state.net_costs - state.better_routes[0][routes.cohort]
+    ties = ROUNDING * routes.sums(np.abs(state.costs))
+    tempted = np.flatnonzero((state.flows > 0) & (regrets > ties))
     for route in tempted[np.argsort(-regrets[tempted])].tolist():
         own = routes.elements[routes.start[route] : routes.start[route + 1]]
-        costs = pattern.costs + joining
-        costs[own] = pattern.costs[own] + keeping[own]
-        gain = pattern.net_costs[route] - _least_cost(pattern, route, costs)
+        costs = state.costs + joining
+        costs[own] = state.costs[own] + keeping[own]
+        gain = state.net_costs[route] - _least_cost(state, route, costs)
         if gain > ties[route]:
             return float(gain)
     return 0.0
 
 
-def _least_cost(pattern: RouteFlows, route: int, costs: Floats) -> float:
-    """For the people on a route, if that is less than they pay now."""
-    network, cohort = pattern.network, pattern.routes.cohort[route]
+def _least_cost(state: RouteFlows, route: int, costs: Floats) -> float:
+    """Return the least net cost open to the people on a route, if it is less than their own."""
+    network, cohort = state.network, state.routes.cohort[route]
     if network.scenario.routes:
         return best_routes(network, costs)[0][cohort]
-    found = best_route_of(network, cohort, costs, pattern.net_costs[route])
+    found = best_route_of(network, cohort, costs, state.net_costs[route])
     staying = network.staying.take(network.staying.cohort == cohort)
     return found.join(staying).sums(costs).min(initial=np.inf)

@@ -29,9 +29,28 @@ STRETCH_COLUMNS = [
 
 @dataclass(frozen=True)
 class Check:
-    """A measured `value` that may not exceed `tolerance`, and in `detail` where it is worst.
+    """One measured value, and the tolerance that it may not exceed.
 
-    A control `must_exceed` its tolerance instead. A value that is not a number never passes.
+    Parameters
+    ----------
+    name : str
+        What was measured.
+    value : float
+        The measurement. A value that is not a number never passes.
+    tolerance : float
+        The most that the value may be.
+    unit : str, optional
+        The unit of both, such as "people".
+    detail : str, optional
+        Where the value is worst.
+    must_exceed : bool, default False
+        Whether this is a control, which passes only if the value is above the tolerance.
+
+    Examples
+    --------
+    >>> from validation import Check
+    >>> print(Check("error in link flows", 1.2, 3, "people"))
+    error in link flows: 1.2 people (tolerance 3)
     """
 
     name: str
@@ -43,11 +62,13 @@ class Check:
 
     @property
     def passed(self) -> bool:
+        """Whether the value is on the right side of its tolerance."""
         if self.must_exceed:
             return bool(self.value > self.tolerance)
         return bool(self.value <= self.tolerance)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the check as JSON holds it, with None for a value that is not finite."""
         return {
             "name": self.name,
             "value": float(self.value) if math.isfinite(self.value) else None,
@@ -67,13 +88,36 @@ class Check:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Validation(Presentable):
-    """The checks of `equilibria`, one for each stage, and of `runs`, one for each seed.
+    """The checks of agents against an equilibrium, or of a result alone, and their verdict.
 
-    Where a stage has several equilibria, this is the one that the first run was held to.
+    `validate` and `certify` return one.
 
-    `stretches` has a row for each run and stage, with the `STRETCH_COLUMNS`: the rounds until the
-    agents were within tolerance for good (NaN if never), their largest error in people and as a
-    share of the movers, and the total payoff that they fall short of the equilibrium's by.
+    Parameters
+    ----------
+    scenario : Scenario
+        The scenario that was checked.
+    checks : tuple of Check
+        Every check, whether it passed or not.
+    equilibria : tuple of Result
+        The equilibrium of each stretch between events. Where a stretch has several, this is the
+        one that the first run was compared with.
+    runs : tuple of Result
+        The run of each seed.
+    stretches : pandas.DataFrame
+        A row for each run and stretch. `seed` and `first_round` say which. `rounds_taken` counts
+        the rounds until the agents stayed within tolerance, and is NaN if they never did.
+        `distance` is their largest error in people, and `share_of_movers` the same as a share.
+        `welfare_lost` and `welfare_lost_after_wait` are the equilibrium's total payoff less the
+        agents', before and after the prices at gates.
+    notes : tuple of str
+        What a reader should know, such as that there are several equilibria.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> validation = refugenet.validate("two-countries-quota")
+    >>> validation.passed, validation.failures
+    (True, ())
     """
 
     scenario: Scenario
@@ -85,15 +129,17 @@ class Validation(Presentable):
 
     @property
     def passed(self) -> bool:
+        """Whether there are checks, and all of them passed."""
         return bool(self.checks) and not self.failures
 
     @property
     def failures(self) -> tuple[Check, ...]:
+        """The checks that did not pass."""
         return tuple(check for check in self.checks if not check.passed)
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each check."""
+        """The checks as a table, with a row for each."""
         return pd.DataFrame([check.to_dict() for check in self.checks])
 
     @property
@@ -105,6 +151,7 @@ class Validation(Presentable):
         return f"Failed {count} checks. {first[0].upper()}{first[1:]}."
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the verdict, checks, stretches and notes, as `validation.json` holds them."""
         return {
             "format": FORMAT,
             "scenario": self.scenario.name,
@@ -115,6 +162,13 @@ class Validation(Presentable):
         }
 
     def write(self, folder: Any) -> None:
+        """Write `validation.json` and the report.
+
+        Parameters
+        ----------
+        folder : OutputFolder
+            A folder that is already open. `save` takes a path instead.
+        """
         folder.write_json("validation.json", self.to_dict())
         super().write(folder)
 
@@ -125,7 +179,7 @@ class Validation(Presentable):
 def worst(
     name: str, errors: ArrayLike, tolerances: ArrayLike, unit: str, where: Callable[..., str]
 ) -> Check:
-    """The check of the error that is largest for its tolerance. `where` describes it by index."""
+    """Check the error that is largest for its tolerance, which `where` describes by its index."""
     errors, allowed = np.asarray(errors, float), np.asarray(tolerances, float)
     if not errors.size:
         return Check(name, 0.0, float(allowed.min()) if allowed.size else 0.0, unit)
@@ -138,7 +192,7 @@ def worst(
 
 
 def worst_of_each(checks: Iterable[Check]) -> list[Check]:
-    """One check of each name: the one that is worst for its tolerance."""
+    """Keep one check of each name: the one that is worst for its tolerance."""
     alike = defaultdict(list)
     for check in checks:
         alike[check.name].append(check)
@@ -151,5 +205,5 @@ def _severity(check: Check) -> tuple[bool, float]:
 
 
 def number(value: float) -> str:
-    """Three significant digits, or all the whole ones."""
+    """Write a number with three significant digits, or with all its whole ones."""
     return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"

@@ -5,20 +5,17 @@ import pytest
 import abm
 from refugenet import load
 from refugenet.examples import example_paths
-from validation.suite import CLAIMS, controls, references
-from validation.suite import agents as arrival
-from validation.suite import agents as closure
-from validation.suite import agents as scaling
-from validation.suite.claim import Bench
+from validation.suite import CLAIMS, agents, controls, references
+from validation.suite.claim import SuiteInputs
 
 
 @pytest.fixture
 def bench(monkeypatch):
-    monkeypatch.setattr(scaling, "NOISY_SCALES", (0.1, 0.5, 3))
-    monkeypatch.setattr(scaling, "TEMPERATURES", (80, 10))
-    monkeypatch.setattr(arrival, "answers", lambda: {"shared-quota": ["temperature 50"]})
+    monkeypatch.setattr(agents, "NOISY_SCALES", (0.1, 0.5, 3))
+    monkeypatch.setattr(agents, "TEMPERATURES", (80, 10))
+    monkeypatch.setattr(agents, "answers", lambda: {"shared-quota": ["temperature 50"]})
     examples = {name: load(name) for name in example_paths()}
-    return Bench(examples, range(1), lambda _: None)
+    return SuiteInputs(examples, range(1), lambda _: None)
 
 
 def with_agents(monkeypatch, **forced):
@@ -43,7 +40,7 @@ def test_the_solver_claims_fail_on_a_quota_one_place_wider(claim, bench):
 
 
 @pytest.mark.parametrize(
-    "claim", [arrival.gate_prices, arrival.events, arrival.logit, scaling.misplaced_share]
+    "claim", [agents.gate_prices, agents.events, agents.logit, agents.misplaced_share]
 )
 def test_the_agent_claims_fail_with_gates_that_post_no_price(claim, bench, monkeypatch):
     with_agents(monkeypatch, gate="first-come", rounds=130)
@@ -52,14 +49,14 @@ def test_the_agent_claims_fail_with_gates_that_post_no_price(claim, bench, monke
 
 def test_there_is_no_rush_where_the_closure_changes_nothing(bench):
     bench.examples["announced-closure"] = load("announced-closure", crossings=0)
-    [check] = [check for check in closure.rush(bench).checks if not check.passed]
+    [check] = [check for check in agents.rush(bench).checks if not check.passed]
     assert check.name == "rise in first departures with notice"
 
 
 def test_fluctuations_do_not_fall_in_a_crowd_that_moves_as_one(bench, monkeypatch):
     with_agents(monkeypatch, update="simultaneous", temperature=5, rounds=220)
-    monkeypatch.setattr(scaling, "NOISY_SCALES", (0.03, 0.3, 1))
-    assert not scaling.fluctuations(bench).passed
+    monkeypatch.setattr(agents, "NOISY_SCALES", (0.03, 0.3, 1))
+    assert not agents.fluctuations(bench).passed
 
 
 def test_controls_that_pass_fail_the_suite(bench, monkeypatch):

@@ -12,10 +12,10 @@ import numpy as np
 
 from equilibrium.errors import ScenarioError, quoted
 from equilibrium.results.result import Result
-from validation.certificate import accounts as books
-from validation.certificate.accounts import Ledger, RouteRows
+from validation.certificate import accounts
+from validation.certificate.accounts import Recomputed, RouteRows
 from validation.certificate.conditions import equilibrium_conditions
-from validation.certificate.reading import Reading
+from validation.certificate.reading import ScenarioArrays
 from validation.verdict import Check, Validation
 
 __all__ = ["audit", "certify", "checks_of", "checks_of_last_stretch"]
@@ -24,9 +24,26 @@ TIGHTEST_GAP, LOOSEST_GAP = 1e-10, 1e-6
 
 
 def certify(result: Result, *, tol: float | None = None) -> Validation:
-    """Check that a result is an equilibrium to a gap of `tol`, trusting nothing that it states.
+    """Check that a result is an equilibrium, trusting nothing that it states.
 
-    By default `tol` is the one that the result was solved to, kept between 1e-10 and 1e-6.
+    Parameters
+    ----------
+    result : Result
+        A solved result, or a run of agents.
+    tol : float, optional
+        The largest gap to accept. By default it is the one that the result was solved to, kept
+        between 1e-10 and 1e-6.
+
+    Returns
+    -------
+    Validation
+        The checks of the result's tables, and of the conditions of equilibrium.
+
+    Examples
+    --------
+    >>> import refugenet, validation
+    >>> validation.certify(refugenet.solve("two-countries"), tol=1e-8).passed
+    True
     """
     if tol is not None and not 0 < tol < 1:
         raise ScenarioError(f"tol must be above 0 and below 1, not {quoted(tol)}")
@@ -41,7 +58,7 @@ def certify(result: Result, *, tol: float | None = None) -> Validation:
 
 
 def checks_of(result: Result, tol: float | None = None, leeway: float = 0.0) -> tuple[Check, ...]:
-    """The checks of `certify`. A logit result may lack routes that are better by the `leeway`."""
+    """Return the checks of `certify`. A logit result may lack routes better by the `leeway`."""
     if tol is None:
         asked = result.settings.get("tol")
         tol = float(np.clip(asked if isinstance(asked, float) else 0, TIGHTEST_GAP, LOOSEST_GAP))
@@ -50,12 +67,12 @@ def checks_of(result: Result, tol: float | None = None, leeway: float = 0.0) -> 
 
 
 def checks_of_last_stretch(result: Result, tol: float) -> tuple[Check, ...]:
-    """Of a calendar whose earlier stretches were lived by agents, and need be no equilibrium."""
+    """Certify a calendar's last stretch alone, since agents lived out the earlier ones."""
     return _of_calendar(result, tol, last_only=True)
 
 
 def audit(run: Result) -> list[Check]:
-    """The checks that a run of agents must pass wherever it ended: that its tables are true."""
+    """Check that a run's tables agree with each other, as they must wherever it ended."""
     with np.errstate(all="ignore"):
         return list(_of_tables(run, TIGHTEST_GAP, equilibrium=False))
 
@@ -75,19 +92,19 @@ def _of_tables(result: Result, tol: float, equilibrium: bool, leeway: float = 0)
     if result.scenario.time:
         yield from _of_calendar(result, tol, equilibrium=equilibrium)
         return
-    journeys = RouteRows(Reading(result.scenario, result.parameters), result.routes)
-    yield (validity := books.route_validity(journeys))
+    routes = RouteRows(ScenarioArrays(result.scenario, result.parameters), result.routes)
+    yield (validity := accounts.route_validity(routes))
     if not validity.passed:
         return
-    ledger = Ledger(result, journeys)
-    yield from books.conservation(ledger, whole_people=result.rounds is not None)
-    yield from books.payoffs(ledger)
-    yield from books.surplus(ledger)
+    actual = Recomputed(result, routes)
+    yield from accounts.conservation(actual, whole_people=result.rounds is not None)
+    yield from accounts.payoffs(actual)
+    yield from accounts.surplus(actual)
     if equilibrium:
-        yield from equilibrium_conditions(ledger, tol, leeway)
-        yield books.lambdas(ledger)
+        yield from equilibrium_conditions(actual, tol, leeway)
+        yield accounts.lambdas(actual)
     if not result.settings.get("system_optimum"):  # whose gap is of its marginal costs
-        yield books.stated_gap(ledger, tol)
+        yield accounts.stated_gap(actual, tol)
 
 
 def _of_calendar(result: Result, tol: float, **which: bool) -> tuple[Check, ...]:

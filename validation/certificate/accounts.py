@@ -1,8 +1,7 @@
-"""Everything that follows from a result's route flows and gate prices, worked out afresh.
+"""A result's figures, recomputed from its route flows and prices, and checks of the stated ones.
 
-The rows of a table of routes as arrays, and what is wrong with any of them.
-
-Do a result's tables follow from its route flows? This holds for agents and solvers alike.
+These checks hold for agents and solvers alike, whether or not the flows are an equilibrium. They
+are for results without a calendar.
 """
 
 from __future__ import annotations
@@ -18,7 +17,7 @@ import pandas as pd
 from scipy import sparse
 
 from equilibrium.results.result import Result
-from validation.certificate.reading import Array, Reading, RoadGraph
+from validation.certificate.reading import Array, RoadGraph, ScenarioArrays
 from validation.certificate.standards import (
     PEOPLE_SHARE,
     ROUNDING,
@@ -31,40 +30,44 @@ from validation.certificate.standards import (
 from validation.verdict import Check, worst
 
 
-class Ledger:
-    """Arrays by class and location, by class and link, by gate, or by row of the routes table."""
+class Recomputed:
+    """Everything that follows from a result's route flows and gate prices.
 
-    def __init__(self, result: Result, journeys: RouteRows) -> None:
-        self.result, self.journeys, self.reading = result, journeys, journeys.reading
-        self.cohort = journeys.klass, journeys.origin
-        self.placed = journeys.people_by(journeys.origin)
-        self.populations = journeys.people_by(journeys.destination)
-        self.flows = journeys.people_on_links()
-        self.loads = journeys.flow @ journeys.crossings
+    Arrays are by class and location, by class and link, by gate, or by row of the routes table.
+    """
+
+    def __init__(self, result: Result, route_rows: RouteRows) -> None:
+        self.result, self.route_rows, self.reading = result, route_rows, route_rows.reading
+        self.cohort = route_rows.klass, route_rows.origin
+        self.placed = route_rows.people_by(route_rows.origin)
+        self.populations = route_rows.people_by(route_rows.destination)
+        self.flows = route_rows.people_on_links()
+        self.loads = route_rows.flow @ route_rows.crossings
         self.costs, self.utilities = self.reading.costs_and_utilities(self.flows, self.populations)
-        self.route_costs = journeys.along(self.costs)
-        self.payoffs = self.utilities[journeys.klass, journeys.destination] - self.route_costs
+        self.route_costs = route_rows.along(self.costs)
+        self.payoffs = self.utilities[route_rows.klass, route_rows.destination] - self.route_costs
         stated = dict(zip(result.gates["id"], result.gates["price"], strict=True))
         self.prices = np.array([stated.get(g.id, np.nan) for g in result.scenario.gates], float)
         self.bans = self.reading.limits == 0
         self.closing_prices = np.where(self.bans, np.inf, self.prices)
-        self.net_payoffs = self.payoffs - journeys.crossings @ self.closing_prices
+        self.net_payoffs = self.payoffs - route_rows.crossings @ self.closing_prices
 
     @cached_property
     def roads(self) -> RoadGraph:
         return RoadGraph(self.reading)
 
     def can_search(self, prices: Array) -> bool:
+        """Tell whether Dijkstra's search is exact, which needs costs and prices of 0 or more."""
         return bool((self.costs >= 0).all() and (prices >= 0).all())
 
     def best_on_offer(self, prices: Array) -> Array:
-        """The best net payoff in the table, for each class at each origin."""
+        """Return the best net payoff among the rows of the table, by class and origin."""
         best = self.utilities.copy()
-        np.maximum.at(best, self.cohort, self.payoffs - self.journeys.crossings @ prices)
+        np.maximum.at(best, self.cohort, self.payoffs - self.route_rows.crossings @ prices)
         return best
 
     def best_at(self, prices: Array, wanted: Array | None = None) -> Array:
-        """The same over all routes, at least for the classes and origins that are `wanted`."""
+        """Return the best net payoff of any route, for the `wanted` classes and origins."""
         best = self.best_on_offer(prices)
         if self.result.scenario.routes:
             return best
@@ -75,7 +78,7 @@ class Ledger:
 
     @cached_property
     def best(self) -> Array:
-        """Under logit, people choose only among the routes of the table."""
+        """The best net payoff open to people, who under logit have only the table's routes."""
         among = self.best_on_offer if self.result.temperature else self.best_at
         return among(self.closing_prices)
 
@@ -91,7 +94,7 @@ class Ledger:
 
     @cached_property
     def _log_weights(self) -> tuple[Array, Array]:
-        """Under logit, of each route and of each class and origin, with its best route's as 1."""
+        """The log of each route's logit weight, with the best as 1, and of each cohort's sum."""
         exponents = (self.net_payoffs - self.best[self.cohort]) / self.result.temperature
         totals = np.zeros(self.placed.shape)
         np.add.at(totals, self.cohort, np.exp(exponents))
@@ -105,12 +108,13 @@ class Ledger:
 
     @cached_property
     def surplus(self) -> Array:
-        """For each person, by class and origin."""
+        """The logit surplus of one person, by class and origin."""
         return self.best + self.result.temperature * self._log_weights[1]
 
     @cached_property
     def gap(self) -> float:
-        flow = self.journeys.flow
+        """The relative gap, which is 0 at an equilibrium."""
+        flow = self.route_rows.flow
         used = flow > 0
         if temperature := self.result.temperature:
             regrets = temperature * (np.log(flow) - self.log_logit_flows) - self.rounding
@@ -122,22 +126,22 @@ class Ledger:
 
     @cached_property
     def divisor(self) -> float:
-        return gap_divisor(self.flows, self.costs, self.journeys.flow.sum())
+        return gap_divisor(self.flows, self.costs, self.route_rows.flow.sum())
 
     @cached_property
     def typical_cost(self) -> float:
         return median_cost(self.costs)
 
     @cached_property
-    def stakes(self) -> Array:
+    def cost_scale(self) -> Array:
         """For each class and origin, the most that any of its people pays in cost and prices.
 
         A gain is judged against this, so that a costly journey elsewhere cannot hide it.
         """
-        journeys = self.journeys
-        paid = np.abs(self.route_costs) + journeys.crossings @ np.where(self.bans, 0, self.prices)
+        route_rows = self.route_rows
+        paid = np.abs(self.route_costs) + route_rows.crossings @ np.where(self.bans, 0, self.prices)
         stakes = np.full(self.placed.shape, self.typical_cost)
-        np.maximum.at(stakes, self.cohort, np.where(journeys.flow >= 0.5, paid, 0.0))
+        np.maximum.at(stakes, self.cohort, np.where(route_rows.flow >= 0.5, paid, 0.0))
         return stakes
 
     def cohort_name(self, klass: int, place: int) -> str:
@@ -147,12 +151,13 @@ class Ledger:
 
 
 class RouteRows:
-    """A class, an origin and a destination for each row, and a row and a link for each leg.
+    """A result's table of routes as arrays.
 
-    An id that the scenario does not have is −1. Nothing but `faults` is safe until there are none.
+    Each row has a class, an origin and a destination, and each leg of a route has a row and a link.
+    An id that the scenario does not have is −1, so call `faults` before anything else.
     """
 
-    def __init__(self, reading: Reading, table: pd.DataFrame) -> None:
+    def __init__(self, reading: ScenarioArrays, table: pd.DataFrame) -> None:
         self.reading = reading
         self.ids = table["id"].tolist()
         self.paths = [tuple(links) for links in table["links"]]
@@ -172,7 +177,7 @@ class RouteRows:
         return f"route {self.ids[row]!r}" + (f" ({classes[self.klass[row]]})" if known else "")
 
     def faults(self) -> dict[int, str]:
-        """The first thing wrong with each row that is not a route of the scenario."""
+        """Return the first thing wrong with each row that is not a route of the scenario."""
         strange = np.minimum.reduce([self.klass, self.origin, self.destination]) < 0
         strange[self.leg_row[self.leg_link < 0]] = True
         if strange.any():
@@ -210,7 +215,7 @@ class RouteRows:
 
     @cached_property
     def crossings(self) -> sparse.csr_array:
-        """Rows by gates: how often each gate counts one person on each route."""
+        """How often each gate (a column) counts one person on each route (a row)."""
         reading, n_links = self.reading, len(self.reading.links)
         movers, listed = _rows(self.moves), _rows(self.listed >= 0)
         rows = np.concatenate((self.leg_row, movers, listed))
@@ -230,12 +235,12 @@ class RouteRows:
         return seen.tocsr()
 
     def along(self, link_values: Array) -> Array:
-        """Each route's sum over its links, of values by class and link."""
+        """Add up values, given by class and link, along each route."""
         legs = link_values[self.klass[self.leg_row], self.leg_link]
         return np.bincount(self.leg_row, legs, len(self.flow)).astype(float)
 
     def people_by(self, places: Array) -> Array:
-        """Flows summed by class and by `origin` or `destination`."""
+        """Add up the flows by class and by `origin` or `destination`."""
         people = np.zeros(self.reading.people.shape)
         np.add.at(people, (self.klass, places), self.flow)
         return people
@@ -254,93 +259,99 @@ def _rows(chosen: Array) -> Array:
     return np.flatnonzero(chosen)
 
 
-def route_validity(journeys: RouteRows) -> Check:
-    faults = journeys.faults()
-    detail = next((f"{journeys.name(row)} {cause}" for row, cause in faults.items()), "")
+def route_validity(route_rows: RouteRows) -> Check:
+    """Check that every row is a route that its class may take."""
+    faults = route_rows.faults()
+    detail = next((f"{route_rows.name(row)} {cause}" for row, cause in faults.items()), "")
     return Check("invalid routes", len(faults), 0, "routes", detail)
 
 
-def conservation(ledger: Ledger, *, whole_people: bool) -> Iterator[Check]:
-    """With `whole_people`, a fractional head count may have been rounded either way."""
-    result, reading, scenario = ledger.result, ledger.reading, ledger.result.scenario
+def conservation(actual: Recomputed, *, whole_people: bool) -> Iterator[Check]:
+    """Check head counts, limits, and the stated flows and populations.
+
+    With `whole_people`, a fractional head count may have been rounded either way.
+    """
+    result, reading, scenario = actual.result, actual.reading, actual.result.scenario
     slack = PEOPLE_SHARE * reading.people.sum()
     due = reading.people
     if whole_people:
-        due = np.clip(np.round(ledger.placed), np.floor(due), np.ceil(due))
+        due = np.clip(np.round(actual.placed), np.floor(due), np.ceil(due))
     yield worst(
         "people lost or invented",
-        np.abs(ledger.placed - due),
+        np.abs(actual.placed - due),
         slack,
         "people",
         lambda k, i: (
-            f"{ledger.cohort_name(k, i)} has {due[k, i]:,.10g} people, "
-            f"and its routes carry {ledger.placed[k, i]:,.10g}"
+            f"{actual.cohort_name(k, i)} has {due[k, i]:,.10g} people, "
+            f"and its routes carry {actual.placed[k, i]:,.10g}"
         ),
     )
     gates = [(gate.id,) for gate in scenario.gates]
     links = [(link.id, link.from_, link.to) for link in scenario.links]
-    settled, populations = _keys(ledger, reading.can_settle), ledger.populations[reading.can_settle]
+    settled, populations = _keys(actual, reading.can_settle), actual.populations[reading.can_settle]
     for name, table, column, keys, values in (
-        ("link flows", result.links, "flow", links, ledger.flows.sum(axis=0)),
+        ("link flows", result.links, "flow", links, actual.flows.sum(axis=0)),
         ("populations", result.locations, "population", settled, populations),
-        ("gate loads", result.gates, "flow", gates, ledger.loads),
+        ("gate loads", result.gates, "flow", gates, actual.loads),
         ("limits", result.gates, "limit", gates, reading.limits),
     ):
         yield _stated(name, table, column, keys, values, slack, "people")
     yield worst(
         "people over a limit",
-        np.maximum(ledger.loads - reading.limits, 0.0),
+        np.maximum(actual.loads - reading.limits, 0.0),
         slack,
         "people",
-        lambda h: f"gate {gates[h][0]!r} counts {ledger.loads[h]:,.10g}",
+        lambda h: f"gate {gates[h][0]!r} counts {actual.loads[h]:,.10g}",
     )
 
 
-def payoffs(ledger: Ledger) -> Iterator[Check]:
-    result, can_settle = ledger.result, ledger.reading.can_settle
-    stated, costs = result.routes["cost"].to_numpy(float), ledger.route_costs
-    slack = payoff_slack(costs, ledger.typical_cost)
-    yield as_stated("route costs", stated, costs, slack, "", ledger.journeys.name)
-    keys, utilities = _keys(ledger, can_settle), ledger.utilities[can_settle]
-    slack = payoff_slack(utilities, ledger.typical_cost)
+def payoffs(actual: Recomputed) -> Iterator[Check]:
+    """Check the stated route costs and utilities."""
+    result, can_settle = actual.result, actual.reading.can_settle
+    stated, costs = result.routes["cost"].to_numpy(float), actual.route_costs
+    slack = payoff_slack(costs, actual.typical_cost)
+    yield as_stated("route costs", stated, costs, slack, "", actual.route_rows.name)
+    keys, utilities = _keys(actual, can_settle), actual.utilities[can_settle]
+    slack = payoff_slack(utilities, actual.typical_cost)
     yield _stated("utilities", result.locations, "utility", keys, utilities, slack)
 
 
-def lambdas(ledger: Ledger) -> Check:
-    """λ is the best net payoff less that of staying, and has no value where people must leave."""
-    peopled = ledger.reading.people > 0
-    values = np.where(ledger.reading.can_settle, ledger.best - ledger.utilities, np.inf)[peopled]
-    sizes = np.maximum(np.abs(ledger.best), ledger.stakes)[peopled]
-    slack = payoff_slack(sizes, ledger.typical_cost)
-    table = ledger.result.origins.fillna({"lambda": np.inf})
-    return _stated("λ", table, "lambda", _keys(ledger, peopled), values, slack)
+def lambdas(actual: Recomputed) -> Check:
+    """Check λ, the best net payoff less that of staying. It is empty where people must leave."""
+    peopled = actual.reading.people > 0
+    values = np.where(actual.reading.can_settle, actual.best - actual.utilities, np.inf)[peopled]
+    sizes = np.maximum(np.abs(actual.best), actual.cost_scale)[peopled]
+    slack = payoff_slack(sizes, actual.typical_cost)
+    table = actual.result.origins.fillna({"lambda": np.inf})
+    return _stated("λ", table, "lambda", _keys(actual, peopled), values, slack)
 
 
-def surplus(ledger: Ledger) -> Iterator[Check]:
-    """Only logit results have one, and not those of the first release."""
-    result, peopled = ledger.result, ledger.placed > 0
+def surplus(actual: Recomputed) -> Iterator[Check]:
+    """Check the stated surplus. Only logit results have one, and not those of format 1."""
+    result, peopled = actual.result, actual.placed > 0
     if result.temperature and "surplus" in result.origins:
-        listed = ledger.reading.people > 0
+        listed = actual.reading.people > 0
         # Rounding may leave nobody in a class at an origin, whose row then says nothing.
-        slack = np.where(peopled, payoff_slack(ledger.surplus, ledger.typical_cost), np.inf)[listed]
-        values = np.nan_to_num(ledger.surplus[listed])
-        keys = _keys(ledger, listed)
+        slack = np.where(peopled, payoff_slack(actual.surplus, actual.typical_cost), np.inf)[listed]
+        values = np.nan_to_num(actual.surplus[listed])
+        keys = _keys(actual, listed)
         yield _stated("surplus of each person", result.origins, "surplus", keys, values, slack)
     if result.temperature and result.surplus is not None:
-        people, each = ledger.placed[peopled], ledger.surplus[peopled]
+        people, each = actual.placed[peopled], actual.surplus[peopled]
         total = float(people @ each)
         detail = f"it states {result.surplus:,.10g}, and its routes give {total:,.10g}"
-        allowed = float(people @ payoff_slack(each, ledger.typical_cost))
+        allowed = float(people @ payoff_slack(each, actual.typical_cost))
         yield Check("error in the stated surplus", abs(result.surplus - total), allowed, "", detail)
 
 
-def stated_gap(ledger: Ledger, tol: float) -> Check:
-    rounding = np.nansum(ledger.journeys.flow * ledger.rounding) / ledger.divisor
-    return gaps_as_stated(np.array([ledger.result.gap]), np.array([ledger.gap]), tol, rounding)
+def stated_gap(actual: Recomputed, tol: float) -> Check:
+    """Check that the gap is what the result says it is."""
+    rounding = np.nansum(actual.route_rows.flow * actual.rounding) / actual.divisor
+    return gaps_as_stated(np.array([actual.result.gap]), np.array([actual.gap]), tol, rounding)
 
 
-def _keys(ledger: Ledger, chosen: Array) -> list[tuple[str, str]]:
-    scenario = ledger.result.scenario
+def _keys(actual: Recomputed, chosen: Array) -> list[tuple[str, str]]:
+    scenario = actual.result.scenario
     pairs = np.argwhere(chosen).tolist()
     return [(scenario.locations[place].id, scenario.classes[klass]) for klass, place in pairs]
 
@@ -354,7 +365,7 @@ def _stated(
     tolerance: float | Array,
     unit: str = "",
 ) -> Check:
-    """Hold a table's column to `values`. It must have each of the `keys` once, and no others."""
+    """Compare a table's column with `values`. The table must have each of the `keys` once."""
     key_columns = [table[key].tolist() for key in ("id", "class", "from", "to") if key in table]
     rows = dict(zip(zip(*key_columns, strict=True), table[column].tolist(), strict=True))
     if len(table) != len(keys) or rows.keys() != set(keys):

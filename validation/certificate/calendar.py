@@ -1,11 +1,11 @@
 """The certificate of a result with a calendar, from the plans and prices of each stretch.
 
+It asks two things. Do each stretch's plans keep everyone and every limit, and are they an
+equilibrium? And do the tables of what happened follow from those plans?
+
 A plan's regret is the sum of its steps' regrets, so one backward pass over the periods stands in
-for the search for routes, and no plan is ever listed.
-
-Do a stretch's plans keep everyone and every limit, and are they an equilibrium?
-
-Do the tables of the periods as they were lived follow from what was planned?
+for the search for routes, and no plan is ever listed. A `lag` counts the periods since a
+stretch began.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ import pandas as pd
 from equilibrium.results.result import Result
 from validation.certificate import standards
 from validation.certificate.plans import STAY, WAIT, Impossible, NextMoves, Plans, surprises
-from validation.certificate.reading import Array, Reading
+from validation.certificate.reading import Array, ScenarioArrays
 from validation.certificate.standards import (
     HALF_A_PERSON,
     PAYOFF_SHARE,
@@ -36,10 +36,10 @@ from validation.verdict import Check, number, worst, worst_of_each
 def calendar_checks(
     result: Result, tol: float, *, equilibrium: bool = True, last_only: bool = False
 ) -> Iterator[Check]:
-    """Without `equilibrium`, only that the tables are true.
+    """Yield the checks of a result with a calendar.
 
-    With `last_only`, only that the last stretch there is is an equilibrium, from the positions that
-    the others lead to.
+    Without `equilibrium`, check only that its tables are true. With `last_only`, check only that
+    its last stretch is an equilibrium, from the positions that the others lead to.
     """
     try:
         stretches = list(_stretches(result, whole=not last_only))
@@ -51,19 +51,20 @@ def calendar_checks(
     checked = held[-1:] if last_only else held
     yield from worst_of_each(check for each in checked for check in each.conservation())
     if not last_only:
-        yield from tables(result, held)
+        yield from _table_checks(result, held)
     if equilibrium:
         yield from worst_of_each(check for each in checked for check in each.equilibrium())
 
 
 def _stretches(result: Result, whole: bool) -> Iterator[Plans]:
+    """Read each stretch's plans, starting it where the one before left people."""
     planned, prices = result.planned, result.prices
     if planned is None or prices is None or result.stretches is None:
         raise Impossible("the result does not say what was planned")
     firsts, shown = sorted({1, *surprises(result.scenario)}), result.stretches["first"].tolist()
     if shown != (firsts if whole else firsts[: len(shown)]) or set(planned["stretch"]) - {*shown}:
         raise Impossible(f"people plan in periods {firsts}, and not in {shown}")
-    options = NextMoves(Reading(result.scenario, {**result.parameters, "t": 1}))
+    options = NextMoves(ScenarioArrays(result.scenario, {**result.parameters, "t": 1}))
     present = _at_home(result, options, rounded=result.rounds is not None or not whole)
     used = np.zeros(len(result.scenario.gates))
     for first, following in zip(shown, [*shown[1:], None], strict=True):
@@ -76,7 +77,10 @@ def _stretches(result: Result, whole: bool) -> Iterator[Plans]:
 
 
 def _at_home(result: Result, options: NextMoves, rounded: bool) -> Array:
-    """By period, group and situation. Agents may have rounded a head count either way."""
+    """Return the people at the start, by period, group and situation.
+
+    Agents may have `rounded` a head count either way.
+    """
     reading, origins = options.reading, result.origins
     people = reading.people.copy()
     if rounded:
@@ -92,6 +96,8 @@ def _at_home(result: Result, options: NextMoves, rounded: bool) -> Array:
 
 
 class PlanConditions:
+    """The conditions of conservation and of equilibrium on the plans of one stretch."""
+
     def __init__(self, plans: Plans, temperature: float | None, tol: float) -> None:
         self.plans, self.temperature, self.tol = plans, temperature, tol
         self.scenario = plans.reading.scenario
@@ -114,21 +120,25 @@ class PlanConditions:
 
     def equilibrium(self) -> Iterator[Check]:
         plans = self.plans
-        matters = self.tol**0.5 * self.typical_cost
-        yield self._choices(matters)
+        least_gain = self.tol**0.5 * self.typical_cost
+        yield self._choices(least_gain)
         prices = plans.multipliers
         prices = np.where(np.abs(prices) <= ROUNDING * np.abs(plans.prices), 0.0, prices)
-        yield from standards.complementarity(prices, plans.room - plans.loads, matters, self._gate)
+        yield from standards.complementarity(
+            prices, plans.room - plans.loads, least_gain, self._gate
+        )
         if plans.closed.any():
-            yield self._ban_prices(matters)
+            yield self._ban_prices(least_gain)
         yield Check("gap", self.gap, self.tol, detail=f"as planned in period {plans.first}")
 
     @cached_property
     def best(self) -> Array:
+        """The best plan's payoff from each situation."""
         return self.plans.values(self.plans.net_payoffs, None)
 
     @cached_property
     def values(self) -> Array:
+        """The value of each situation: its best payoff or, under logit, its log-sum."""
         plans = self.plans
         return plans.values(plans.net_payoffs, self.temperature) if self.temperature else self.best
 
@@ -156,7 +166,7 @@ class PlanConditions:
         """What each option loses against the value of its situation, beyond rounding."""
         plans = self.plans
         rounding = ROUNDING * np.abs(self.values[:-1, :, plans.options.tail])
-        lost = plans.falls(self.values) - plans.net_payoffs
+        lost = plans.value_drops(self.values) - plans.net_payoffs
         return np.where(np.isneginf(plans.net_payoffs), np.inf, np.where(lost < rounding, 0, lost))
 
     @cached_property
@@ -165,21 +175,23 @@ class PlanConditions:
         leaving = self.plans.leaving[:, :, self.plans.options.tail]
         return np.where(leaving > 0, np.log(leaving) - self._regrets / self.temperature, -np.inf)
 
-    def _choices(self, matters: float) -> Check:
+    def _choices(self, least_gain: float) -> Check:
         flows, who = self.plans.flows, self._who
         if temperature := self.temperature:
-            return standards.logit_shares(flows, self._log_logit_flows, temperature, matters, who)
+            return standards.logit_shares(
+                flows, self._log_logit_flows, temperature, least_gain, who
+            )
         what = "people who could do better"
-        return standards.could_gain(what, flows, self._regrets, matters, who)
+        return standards.could_gain(what, flows, self._regrets, least_gain, who)
 
-    def _ban_prices(self, matters: float) -> Check:
+    def _ban_prices(self, least_gain: float) -> Check:
         plans = self.plans
         tempting = plans.values(plans.payoffs - plans.paid(plans.prices), None)
         # Rounding may hide that a sliver of a person has leave to wait, and so leave it no plan.
         planning = (plans.present > 0) & (plans.leaving > 0)
         gains = np.where(planning, np.maximum(tempting - self.best, 0.0)[:-1], 0.0)
         name = "gain from crossing a ban at its price"
-        return worst(name, gains, matters, "", lambda lag, *_: self._when(lag))
+        return worst(name, gains, least_gain, "", lambda lag, *_: self._when(lag))
 
     def _when(self, lag: int) -> str:
         first = self.plans.first
@@ -201,16 +213,19 @@ class PlanConditions:
         return f"who {what}{klass} {self._when(lag)}"
 
 
-def tables(result: Result, stretches: Sequence[PlanConditions]) -> Iterator[Check]:
-    lived = _LivedPeriods(result, stretches)
+def _table_checks(result: Result, stretches: Sequence[PlanConditions]) -> Iterator[Check]:
+    lived = _RealisedPeriods(result, stretches)
     yield from lived.head_counts()
     yield from lived.gates()
     yield from lived.payoffs()
     yield lived.gaps()
 
 
-class _LivedPeriods:
-    """Each stretch up to the surprise that ends it. Arrays have the period first."""
+class _RealisedPeriods:
+    """What happened: each stretch's plans, up to the surprise that ends it.
+
+    Arrays have the period first.
+    """
 
     def __init__(self, result: Result, stretches: Sequence[PlanConditions]) -> None:
         self.result, self.stretches, self.plans = result, stretches, [s.plans for s in stretches]
@@ -222,6 +237,7 @@ class _LivedPeriods:
         self.by_place = {"class": self.reading.classes, "id": self.reading.places}
 
     def join(self, by_stretch: Sequence[Array]) -> Array:
+        """Join arrays by period, keeping of each stretch only the periods that happened."""
         lengths = [*np.diff([each.first for each in self.plans]), None]
         return np.concatenate([each[:n] for each, n in zip(by_stretch, lengths, strict=True)])
 
@@ -270,11 +286,11 @@ class _LivedPeriods:
         yield self._summed("payoff", (people * origins["payoff"]).sum(), gross)
         yield self._summed("net payoff", (people * origins["net_payoff"]).sum(), net)
         if self.result.temperature:
-            surplus = self._total([each.plans.falls(each.values) for each in self.stretches])
+            surplus = self._total([each.plans.value_drops(each.values) for each in self.stretches])
             stated = np.array([(people * origins["surplus"]).sum(), self.result.surplus], float)
             yield self._summed("surplus", stated, surplus)
         if self.reading.can_settle[self.reading.people > 0].all():
-            best = self._total([each.plans.falls(each.best) for each in self.stretches])
+            best = self._total([each.plans.value_drops(each.best) for each in self.stretches])
             earned = utilities.sum(axis=0) + self.plans[-1].tail * utilities[-1]
             staying = (self._at_home * earned).ravel()
             yield self._summed("λ", (people * origins["lambda"]).sum(), np.append(best, -staying))
@@ -291,7 +307,7 @@ class _LivedPeriods:
         return standards.gaps_as_stated(stated, due, self.stretches[0].tol, rounding)
 
     def _journeys(self) -> Check:
-        """Those who end a journey at a place, less those who begin one, are its gain in people."""
+        """Check that journeys ended at a place, less those begun, are its gain in people."""
         journeys, reading = self.result.journeys, self.reading
         if journeys is None:
             return Check("error in the stated journeys", math.inf, 0, "people", "there are none")
@@ -307,13 +323,13 @@ class _LivedPeriods:
 
     @property
     def _at_home(self) -> Array:
-        """At the start, by class and place."""
+        """The people at the start, by class and place."""
         people, settled = np.zeros(self.reading.people.shape), len(self.reading.places)
         np.add.at(people, self.options.klass, self.plans[0].present[0, :, :settled])
         return people
 
     def _total(self, by_option: Sequence[Array]) -> Array:
-        """The terms of a sum over everyone's life, of a value of each option in each stretch."""
+        """Return flow × value for each option that was taken, given its value by stretch."""
         return self.flows[self.flows > 0] * self.join(by_option)[self.flows > 0]
 
     def _summed(self, what: str, stated: float | Array, terms: Array) -> Check:
@@ -332,7 +348,7 @@ class _LivedPeriods:
         tolerance: float | Array,
         unit: str = "",
     ) -> Check:
-        """Hold a column, summed by period and `keys`, to `values`. A row that is absent says 0."""
+        """Compare a column, summed by period and `keys`, with `values`. An absent row is 0."""
         name, axes = f"error in the stated {what}", {"period": self.periods, **keys}
         if table is None:
             return Check(name, math.inf, 0, unit, "the table is missing")

@@ -1,6 +1,7 @@
-"""All that follows from what one stretch planned, and from its prices, worked out afresh.
+"""The certificate's own model of a calendar: what people may do, and what their plans lead to.
 
-What someone can do next in any period, and which gates count it.
+A situation is a place, with all of a person's past that bears on their future. An option is what
+someone in a situation may do next: enter a link, stay for a period, or wait stranded.
 """
 
 from __future__ import annotations
@@ -13,7 +14,10 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.scenario.scenario import Scenario
-from validation.certificate.reading import Array, Reading
+from validation.certificate.reading import Array, ScenarioArrays
+
+STAY, WAIT = -1, -2
+"""These stand in for a link's number, in the options that take no link."""
 
 
 class Impossible(ValueError):
@@ -21,10 +25,11 @@ class Impossible(ValueError):
 
 
 class Plans:
-    """Arrays have the period first, counted from `first`, and then the group or the class.
+    """Everything that follows from what one stretch planned, and from its prices.
 
-    `present` has the people who come into the stretch in each situation, and `used` what each gate
-    has counted before it.
+    Arrays have the period first, counted from `first`, and then the group or the class. `present`
+    has the people who come into the stretch in each situation, and `used` what each gate has
+    counted before it.
     """
 
     def __init__(
@@ -41,7 +46,7 @@ class Plans:
         assert scenario.time
         self.n_periods, self.tail = len(self.parameters), scenario.time.tail
         self.flows, self.prices = self._flows(tables[0]), self._prices(tables[1])
-        self.present = self._with_leave_to_wait(present)
+        self.present = self._allowed_to_wait(present)
         self.limits = np.array([self.reading.limits_at(each) for each in self.parameters])
         self.is_total = np.array([not gate.per for gate in scenario.gates], bool)
         self.counts = ((self.flows @ options.counted) * options.counts).sum(axis=1)
@@ -59,14 +64,14 @@ class Plans:
         self.costs, self.utilities = (np.array(each) for each in zip(*values, strict=True))
 
     def by_class(self, chosen: Array, entry: Array, size: int) -> Array:
-        """The people on the `chosen` options, by period, class, and each option's link or place."""
+        """Add up the people on the `chosen` options by period, class, and link or place."""
         people = np.zeros((self.n_periods, len(self.reading.classes), size))
         where = np.arange(self.n_periods)[:, None, None], self.options.klass[:, None], entry[chosen]
         np.add.at(people, where, self.flows[:, :, chosen])
         return people
 
     def arriving(self, periods: int) -> Array:
-        """Who comes into each situation, up to the calendar's end, from so many `periods`."""
+        """Count who comes into each situation by the options of the first `periods` periods."""
         options = self.options
         people = np.zeros((self.n_periods + 1, len(options.klass), len(options.situations)))
         period, group, option = np.nonzero(self.flows[:periods])
@@ -76,11 +81,12 @@ class Plans:
 
     @cached_property
     def leaving(self) -> Array:
+        """The people who take some option from each situation."""
         return np.add.reduceat(self.flows, self.options.first, axis=2)
 
     @cached_property
     def payoffs(self) -> Array:
-        """Of each option, and −inf where it cannot be taken."""
+        """The payoff of each option, which is −inf where it cannot be taken."""
         options, earned = self.options, self.utilities.copy()
         earned[-1] *= 1 + self.tail
         by_arc = np.concatenate((-self.costs, earned, np.zeros((*earned.shape[:2], 1))), axis=2)
@@ -89,6 +95,7 @@ class Plans:
         return np.where(self._too_late[:, None], -np.inf, payoffs)
 
     def paid(self, prices: Array) -> Array:
+        """Return what each option pays at the gates that count it."""
         return (prices[:, None] * self.options.counts) @ self.options.counted.T
 
     @cached_property
@@ -96,7 +103,7 @@ class Plans:
         return np.where(self.paid(self.closed) > 0, -np.inf, self.payoffs - self.paid(self.prices))
 
     def values(self, payoffs: Array, temperature: float | None) -> Array:
-        """Of each situation: the best plan's payoff from there on, or the logit sum over plans."""
+        """Work out each situation's value backward: the best payoff, or the logit log-sum."""
         options = self.options
         values = np.full(self.arriving(0).shape, -np.inf)
         values[-1] = 0.0
@@ -116,8 +123,8 @@ class Plans:
                 values[period] = np.nan
         return values
 
-    def falls(self, values: Array) -> Array:
-        """For each option, its situation's value less that of the situation that it leads to."""
+    def value_drops(self, values: Array) -> Array:
+        """Return, for each option, its situation's value less that of where it leads."""
         after = np.array([self._after(values, period) for period in range(self.n_periods)])
         return values[:-1, :, self.options.tail] - after
 
@@ -127,7 +134,7 @@ class Plans:
 
     @cached_property
     def _too_late(self) -> Array:
-        """Periods by options: links that would deliver people after the last period."""
+        """Whether each option, in each period, would deliver people after the last one."""
         then = np.arange(self.n_periods)[:, None] + self.options.duration
         return (self.options.link >= 0) & (then >= self.n_periods)
 
@@ -157,8 +164,8 @@ class Plans:
         periods, gates = range(self.first, self.first + self.n_periods), self.reading.scenario.gates
         return np.array([[stated.get((t, g.id), np.nan) for g in gates] for t in periods], float)
 
-    def _with_leave_to_wait(self, present: Array) -> Array:
-        """At a surprise, those at or bound for a place where they cannot settle may wait there.
+    def _allowed_to_wait(self, present: Array) -> Array:
+        """At a surprise, let those at or bound for a place where they cannot settle wait there.
 
         So may those whom a gate would count if they stayed, where the plans have them do so.
         """
@@ -179,12 +186,13 @@ class Plans:
 
 
 def surprises(scenario: Scenario) -> set[int]:
+    """Return the periods in which an event comes that nobody foresaw."""
     assert scenario.time
     return {scenario.time.period_of(event) for event in scenario.events if not event.foreseen}
 
 
 def _expected(scenario: Scenario, first: int) -> Iterator[dict[str, float]]:
-    """The parameters of each period from `first` on, by what people know then."""
+    """Yield the parameters of each period from `first` on, as people then expect them."""
     assert scenario.time
     values, when = dict(scenario.parameters), scenario.time.period_of
     foreseen = [event for event in scenario.events if event.foreseen]
@@ -197,10 +205,6 @@ def _expected(scenario: Scenario, first: int) -> Iterator[dict[str, float]]:
             yield values | {"t": period}
 
 
-STAY, WAIT = -1, -2
-"""In place of a link's number."""
-
-
 class Situation(NamedTuple):
     """All of a person's past that bears on their future."""
 
@@ -211,12 +215,13 @@ class Situation(NamedTuple):
 
 
 class NextMoves:
-    """Arrays by option, in the order of the situations that they start from.
+    """Every option from every situation, and the gates that count it.
 
-    People whom the gates and the formulas treat alike are a group.
+    Arrays are by option, in the order of the situations that they start from. People whom the gates
+    and the formulas treat alike are a group.
     """
 
-    def __init__(self, reading: Reading) -> None:
+    def __init__(self, reading: ScenarioArrays) -> None:
         self.reading, gates = reading, reading.scenario.gates
         self._holds = {g.id: reading.named(g.destinations) for g in gates if g.destinations}
         self._on_journeys = {g.id for g in gates if not (g.links or g.via or g.destinations)}
@@ -238,6 +243,7 @@ class NextMoves:
         self._find_groups()
 
     def settled(self, place: int) -> Situation:
+        """Return the situation of someone who lives at a place."""
         inside = frozenset(name for name, holds in self._holds.items() if holds[place])
         return Situation(place, inside, False, False)
 
@@ -248,7 +254,7 @@ class NextMoves:
         return self.numbers[situation]
 
     def _from(self, now: Situation) -> Iterator[tuple[int, Situation, set[str]]]:
-        """Staying comes first, even where no class can."""
+        """Yield each option's link, next situation and gates. Staying always comes first."""
         reading, settled = self.reading, self.settled(now.place)
         journeys = self._on_journeys if now.arrived else set()
         yield STAY, settled, journeys | (settled.inside - now.inside)

@@ -1,6 +1,6 @@
-"""The certificate's own reading of a scenario's entries.
+"""The certificate's own arrays of a scenario, and its own search for routes on them.
 
-The certificate's own search for routes, on scipy's graph algorithms.
+The search uses scipy's graph algorithms, so that it shares no code with the solvers'.
 """
 
 from __future__ import annotations
@@ -18,9 +18,10 @@ from equilibrium.formulas.formula import Reference, parse, value_of
 from equilibrium.scenario.scenario import Scenario
 
 Array = NDArray[Any]
+ORIGINS_AT_ONCE = 200
 
 
-class Reading:
+class ScenarioArrays:
     """A scenario at given parameters. Arrays by class have the class first.
 
     A gate `watches` for three kinds of thing in a journey, numbered in this order: crossing a link,
@@ -51,7 +52,7 @@ class Reading:
         return np.array([_amount(gate.limit, parameters) for gate in self.scenario.gates], float)
 
     def named(self, names: Sequence[str] | None) -> Array:
-        """The locations that some ids and countries stand for. None stands for all."""
+        """Mark the locations that some ids and countries stand for. None stands for all."""
         chosen = np.full(len(self.places), names is None)
         chosen[[index for name in names or () for index in self._meanings[name]]] = True
         return chosen
@@ -59,7 +60,7 @@ class Reading:
     def costs_and_utilities(
         self, flows: Array, populations: Array, parameters: Mapping[str, float] | None = None
     ) -> tuple[Array, Array]:
-        """At these flows and populations by class. What a class cannot use is infinitely bad."""
+        """Evaluate the formulas by class. What a class cannot use is infinitely bad for it."""
         by_class = {"f": flows, "p": populations}
         totals = {kind: amounts.sum(axis=0).tolist() for kind, amounts in by_class.items()}
         numbers = {"f": self.links, "p": self.places}
@@ -86,7 +87,7 @@ class Reading:
         )
 
     def _by_class(self, entry: Any) -> list[tuple[Any, Any]]:
-        """Pairs of an index for the classes meant, and their value."""
+        """Pair an index of the classes that an entry means with its value for them."""
         if isinstance(entry, dict):
             return [(self.classes[klass], value) for klass, value in entry.items()]
         return [] if entry is None else [(slice(None), entry)]
@@ -136,9 +137,6 @@ def _numbered(names: Iterable[Any]) -> dict[Any, int]:
     return {name: index for index, name in enumerate(names)}
 
 
-ORIGINS_AT_ONCE = 200
-
-
 class RoadGraph:
     """A graph with a node for leaving each location, one for arriving there, and one for each link.
 
@@ -146,7 +144,7 @@ class RoadGraph:
     its two nodes. Every arrival leads on to one last node, `settled`.
     """
 
-    def __init__(self, reading: Reading) -> None:
+    def __init__(self, reading: ScenarioArrays) -> None:
         self.reading = reading
         n, self.n_links = len(reading.places), len(reading.links)
         self.leave, self.arrive = np.arange(n), n + np.arange(n)
@@ -163,7 +161,7 @@ class RoadGraph:
         )
 
     def graph(self, link_costs: Array, settling_costs: Array) -> sparse.csr_array:
-        """An infinite cost is no edge. A zero that is stored is an edge, to scipy."""
+        """Build the graph. An infinite cost is no edge, and scipy takes a stored 0 as one."""
         weights = np.zeros(len(self.starts))
         weights[: self.n_links + len(settling_costs)] = np.append(link_costs, settling_costs)
         kept = np.isfinite(weights)
@@ -201,7 +199,7 @@ class RoadGraph:
     def _blocks(
         self, costs: Array, utilities: Array, prices: Array, wanted: Array
     ) -> Iterator[tuple[int, Array, Array, Array, Array]]:
-        """A class, origins, destinations, and their links' costs and utilities net of prices.
+        """Yield a class, origins, destinations, and link costs and utilities net of their prices.
 
         Which gates count a journey depends on both its ends. So there is a block for each set of
         origins, and each set of destinations, that the gates with a price treat alike.
@@ -256,7 +254,7 @@ class RoadGraph:
 
 
 def _alike(selections: Array, among: Array) -> list[Array]:
-    """The locations `among` the chosen, in groups whose columns of `selections` are equal."""
+    """Group the locations `among` the chosen by their columns of `selections`."""
     places = np.flatnonzero(among)
     telling = selections[:, places]
     telling = telling[telling.any(axis=1) & ~telling.all(axis=1)]

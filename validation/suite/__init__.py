@@ -10,7 +10,7 @@ from validation.suite import agents as arrival
 from validation.suite import agents as closure
 from validation.suite import agents as scaling
 from validation.suite import controls, references
-from validation.suite.claim import Bench, Chart, Claim, Suite
+from validation.suite.claim import Chart, Claim, Suite, SuiteInputs
 
 __all__ = ["Chart", "Claim", "Suite", "run_suite"]
 
@@ -38,9 +38,26 @@ def run_suite(
     seeds: int = LEAST_SEEDS,
     progress: Callable[[str], None] | None = None,
 ) -> Suite:
-    """Test every claim on the shipped `examples`, on at least three seeds from `seed` up."""
+    """Test every claim about the solver and the agents. It takes a few minutes.
+
+    Parameters
+    ----------
+    examples : mapping of str to Scenario
+        The shipped examples, by name.
+    seed : int, default 0
+        The first seed.
+    seeds : int, default 3
+        How many seeds to run. Fewer than three count as three.
+    progress : callable, optional
+        Called with a line of text before each step.
+
+    Returns
+    -------
+    Suite
+        The claims, each with its checks and the data of its figure.
+    """
     check_seeds(seeds)
-    bench = Bench(
+    inputs = SuiteInputs(
         examples, range(seed, seed + max(seeds, LEAST_SEEDS)), progress or (lambda _: None)
     )
-    return Suite(tuple(claim(bench) for claim in CLAIMS))
+    return Suite(tuple(claim(inputs) for claim in CLAIMS))

@@ -1,8 +1,7 @@
-"""Agents arrive at the equilibrium of every example.
+"""The claims about what sound agents do.
 
-What notice of a closure does, beside the same closure with none.
-
-How the agents' error falls with more people and with less noise.
+They arrive at the equilibrium of every example, they rush when a closure is announced, and their
+error falls with more people and with less noise.
 """
 
 from __future__ import annotations
@@ -21,7 +20,7 @@ from equilibrium.results.arrays import distance, on_arcs, people_by_round
 from equilibrium.scenario import Result, Scenario
 from equilibrium.solvers import solve
 from validation.agreement import validate
-from validation.suite.claim import Bench, Chart, Claim, none_failed, series, together
+from validation.suite.claim import Chart, Claim, SuiteInputs, chart_data, none_failed, series
 from validation.suite.references import answers
 from validation.tolerances import LOGIT_SHARE_OF_MOVERS, PEOPLE, SHARE_OF_PRICE
 from validation.verdict import Check, Validation, number
@@ -31,13 +30,24 @@ WITH_QUOTAS = ("two-countries-quota", "shared-quota", "transit", "two-classes")
 WITH_EVENTS = "border-closes"
 TEMPERATURE = 50
 SMALLEST_SHOWN = 1e-4
-"""In percent: a logarithmic axis cannot show an error of zero."""
+"""Smaller errors are drawn at this percentage, since a logarithmic axis has no zero."""
+WITH_CLOSURE, HOME = "announced-closure", "izmir"
+RUSH, CALM = 10.0, 1.0
+"""First departures rise by over `RUSH` percent in a rush, and by under `CALM` in none."""
+SCALED = "two-classes-scaled"
+SCALES = (2 * np.round(np.geomspace(4, 5_000, 37)) + 1) / 100
+"""At odd hundredths, head counts and limits are whole, and the equilibrium never is."""
+NOISY_SCALES = (0.1, 0.3, 1, 3, 10, 30, 100)
+NOISY_ROUNDS = 400
+NOISY_TEMPERATURE = 50
+TEMPERATURES = (160, 80, 40, 20, 10, 5)
 
 
-def best_response(bench: Bench) -> Claim:
+def best_response(inputs: SuiteInputs) -> Claim:
+    """Claim that best response rests at the equilibrium, from any start."""
     cases = {
-        (name, start): _validated(bench, name, start=start)
-        for name, scenario in bench.examples.items()
+        (name, start): _validated(inputs, name, start=start)
+        for name, scenario in inputs.examples.items()
         if not scenario.temperature and not scenario.time
         for start in STARTS
     }
@@ -47,7 +57,7 @@ def best_response(bench: Bench) -> Claim:
     return Claim(
         id="best-response",
         title="Best-response agents come to rest at the equilibrium, wherever they start",
-        finding=f"In {len(runs)} runs ({len(furthest)} examples, {len(bench.seeds)} seeds, two "
+        finding=f"In {len(runs)} runs ({len(furthest)} examples, {len(inputs.seeds)} seeds, two "
         f"starts), no link or location ended more than {number(furthest.max())} people from its "
         "equilibrium.",
         checks=(
@@ -56,7 +66,7 @@ def best_response(bench: Bench) -> Claim:
             none_failed("failed validations", {", ".join(case): v for case, v in cases.items()}),
         ),
         chart=Chart(
-            data=together(
+            data=chart_data(
                 *(
                     series(label, "points", distances[:, start].droplevel(1).items())
                     for start, label in STARTS.items()
@@ -69,10 +79,11 @@ def best_response(bench: Bench) -> Claim:
     )
 
 
-def gate_prices(bench: Bench) -> Claim:
+def gate_prices(inputs: SuiteInputs) -> Claim:
+    """Claim that a queue's price tends to the multiplier μ."""
     checks, lines, last_round = [], [], 0
     for name in WITH_QUOTAS:
-        validation = _validated(bench, name)
+        validation = _validated(inputs, name)
         mu = validation.equilibria[0].gates.set_index("id")["price"]
         ends = pd.concat(run.gates for run in validation.runs)
         errors = _percent_off(ends, mu).groupby(ends["id"], sort=False).max()
@@ -90,12 +101,12 @@ def gate_prices(bench: Bench) -> Claim:
         id="prices",
         title="The price that a queue posts tends to μ",
         finding=f"Each gate sees only its own counts. At {len(checks)} gates, on "
-        f"{len(bench.seeds)} seeds, the price at rest was within "
+        f"{len(inputs.seeds)} seeds, the price at rest was within "
         f"{number(max(check.value for check in checks))}% of the multiplier μ. The figure shows "
         f"the first seed, with errors below {SMALLEST_SHOWN:g}% drawn at that.",
         checks=tuple(checks),
         chart=Chart(
-            data=together(*lines, series("tolerance", "guide", guide)),
+            data=chart_data(*lines, series("tolerance", "guide", guide)),
             x_label="Round",
             y_label="Largest error in a price (% of μ)",
             log_y=True,
@@ -103,8 +114,9 @@ def gate_prices(bench: Bench) -> Claim:
     )
 
 
-def events(bench: Bench) -> Claim:
-    validation = _validated(bench, WITH_EVENTS)
+def events(inputs: SuiteInputs) -> Claim:
+    """Claim that agents move on to the new equilibrium after each event."""
+    validation = _validated(inputs, WITH_EVENTS)
     stretches, run = validation.stretches, validation.runs[0]
     slowest = stretches.groupby("first_round")["rounds_taken"].agg(lambda n: n.max(skipna=False))
     rounds = map(range, slowest.index, [*slowest.index[1:], (run.rounds or 0) + 1])
@@ -115,8 +127,8 @@ def events(bench: Bench) -> Claim:
     return Claim(
         id="events",
         title="After each event, agents move on to the new equilibrium",
-        finding=f"In {WITH_EVENTS}, on the slowest of {len(bench.seeds)} seeds, agents were within "
-        f"{PEOPLE:g} people of each stretch's equilibrium for good after "
+        finding=f"In {WITH_EVENTS}, on the slowest of {len(inputs.seeds)} seeds, agents were "
+        f"within {PEOPLE:g} people of each stretch's equilibrium for good after "
         + ", ".join(f"{taken:.0f} rounds from round {first}" for first, taken in slowest.items())
         + ". The figure shows the first seed.",
         checks=(
@@ -126,7 +138,7 @@ def events(bench: Bench) -> Claim:
             none_failed("failed validations with events", {WITH_EVENTS: validation}),
         ),
         chart=Chart(
-            data=together(
+            data=chart_data(
                 series("agents", "line", by_round.items()),
                 series("tolerance", "guide", [(0, PEOPLE), (run.rounds, PEOPLE)]),
             ),
@@ -137,9 +149,12 @@ def events(bench: Bench) -> Claim:
     )
 
 
-def logit(bench: Bench) -> Claim:
+def logit(inputs: SuiteInputs) -> Claim:
+    """Claim that the mean of logit agents is the logit equilibrium."""
     names = [name for name, kinds in answers().items() if f"temperature {TEMPERATURE}" in kinds]
-    cases = {name: _validated(bench, name, rule="logit", temperature=TEMPERATURE) for name in names}
+    cases = {
+        name: _validated(inputs, name, rule="logit", temperature=TEMPERATURE) for name in names
+    }
     allowed = {
         name: max(PEOPLE, LOGIT_SHARE_OF_MOVERS * each.equilibria[0].movers)
         for name, each in cases.items()
@@ -166,7 +181,7 @@ def logit(bench: Bench) -> Claim:
             none_failed("failed logit validations", cases),
         ),
         chart=Chart(
-            data=together(
+            data=chart_data(
                 series("a seed", "points", points), series("tolerance", "guide", allowed.items())
             ),
             x_label="Example",
@@ -175,49 +190,45 @@ def logit(bench: Bench) -> Claim:
     )
 
 
-def _validated(bench: Bench, name: str, **choices: Any) -> Validation:
-    bench.progress(f"{choices.get('rule', 'best-response')} agents on {name}")
-    return validate(bench.examples[name], seed=bench.seeds[0], seeds=len(bench.seeds), **choices)
+def _validated(inputs: SuiteInputs, name: str, **choices: Any) -> Validation:
+    inputs.progress(f"{choices.get('rule', 'best-response')} agents on {name}")
+    return validate(inputs.examples[name], seed=inputs.seeds[0], seeds=len(inputs.seeds), **choices)
 
 
 def _percent_off(gates: pd.DataFrame, mu: pd.Series) -> pd.Series:
     return 100 * (gates["price"] / gates["id"].map(mu) - 1).abs()
 
 
-EXAMPLE, HOME = "announced-closure", "izmir"
-RUSH, CALM = 10.0, 1.0
-"""In percent of those who would set out in the first period anyway: a rush, and no change."""
-
-
-def rush(bench: Bench) -> Claim:
-    announced = bench.examples[EXAMPLE]
+def rush(inputs: SuiteInputs) -> Claim:
+    """Claim that an announced closure causes a rush, and that a surprise does not."""
+    announced = inputs.examples[WITH_CLOSURE]
     [event], time = announced.events, announced.time
     assert time
     cases = {"announced": announced, "a surprise": _as_a_surprise(announced)}
     closes, validations = time.period_of(event), {}
     for case, scenario in cases.items():
-        bench.progress(f"agents when a closure is {case}")
-        validations[case] = validate(scenario, seed=bench.seeds[0], seeds=len(bench.seeds))
+        inputs.progress(f"agents when a closure is {case}")
+        validations[case] = validate(scenario, seed=inputs.seeds[0], seeds=len(inputs.seeds))
     never = _leaving(solve(replace(announced, events=())))
     usual = never.iloc[0]
     early = {case: [_leaving(run).iloc[0] for run in v.runs] for case, v in validations.items()}
     rise = min(early["announced"]) / usual - 1
-    stir = max(abs(people / usual - 1) for people in early["a surprise"])
+    change = max(abs(people / usual - 1) for people in early["a surprise"])
     lines = [series(case, "line", _leaving(v.runs[0]).items()) for case, v in validations.items()]
     return Claim(
         id="rush",
         title="An announced closure causes a rush, and a surprise does not",
-        finding=f"In {EXAMPLE}, whose numbers are invented, a border closes in {time.unit} "
+        finding=f"In {WITH_CLOSURE}, whose numbers are invented, a border closes in {time.unit} "
         f"{closes}. If it never closed, {usual:,.0f} people would set out in {time.unit} 1. With "
         f"notice at least {min(early['announced']):,.0f} agents do, and without it at most "
-        f"{max(early['a surprise']):,.0f}, over {len(bench.seeds)} seeds.",
+        f"{max(early['a surprise']):,.0f}, over {len(inputs.seeds)} seeds.",
         checks=(
             Check("rise in first departures with notice", 100 * rise, RUSH, "%", must_exceed=True),
-            Check("change in first departures without notice", 100 * stir, CALM, "%"),
+            Check("change in first departures without notice", 100 * change, CALM, "%"),
             none_failed("failed validations with a calendar", validations),
         ),
         chart=Chart(
-            data=together(*lines, series("no closure, at equilibrium", "guide", never.items())),
+            data=chart_data(*lines, series("no closure, at equilibrium", "guide", never.items())),
             x_label=time.unit.capitalize(),
             y_label="People who set out from home",
         ),
@@ -230,26 +241,19 @@ def _as_a_surprise(scenario: Scenario) -> Scenario:
 
 
 def _leaving(result: Result) -> pd.Series:
-    """By period."""
+    """Count the people who set out from home in each period."""
     return result.links[result.links["from"] == HOME].groupby("period")["flow"].sum()
 
 
-SCALED = "two-classes-scaled"
-SCALES = (2 * np.round(np.geomspace(4, 5_000, 37)) + 1) / 100
-"""Odd hundredths: head counts and limits are whole, and the equilibrium never is."""
-NOISY_SCALES = (0.1, 0.3, 1, 3, 10, 30, 100)
-NOISY_ROUNDS = 400
-NOISY = 50
-TEMPERATURES = (160, 80, 40, 20, 10, 5)
+def misplaced_share(inputs: SuiteInputs) -> Claim:
+    """Claim that the share of people misplaced falls like 1/N."""
 
-
-def misplaced_share(bench: Bench) -> Claim:
     def misplaced(scenario: Scenario) -> list[float]:
         equilibrium = solve(scenario)
-        return [distance(run, equilibrium) / equilibrium.movers for run in _runs(bench, scenario)]
+        return [distance(run, equilibrium) / equilibrium.movers for run in _runs(inputs, scenario)]
 
     return _power_law(
-        bench,
+        inputs,
         id="misplaced",
         title="Under best response, the share misplaced falls like 1/N",
         y_label="Largest error, as a share of the movers",
@@ -260,18 +264,22 @@ def misplaced_share(bench: Bench) -> Claim:
     )
 
 
-def fluctuations(bench: Bench) -> Claim:
+def fluctuations(inputs: SuiteInputs) -> Claim:
+    """Claim that logit fluctuations fall like 1/√N."""
+
     def spread(run: Result) -> float:
         assert run.history is not None
         late = run.history.links[run.history.links["round"] > NOISY_ROUNDS // 2]
         return float(late.groupby("id")["flow"].var().mean() ** 0.5 / run.movers)
 
     def spreads(scenario: Scenario) -> list[float]:
-        runs = _runs(bench, scenario, rule="logit", temperature=NOISY, rounds=NOISY_ROUNDS)
+        runs = _runs(
+            inputs, scenario, rule="logit", temperature=NOISY_TEMPERATURE, rounds=NOISY_ROUNDS
+        )
         return [spread(run) for run in runs]
 
     return _power_law(
-        bench,
+        inputs,
         id="fluctuations",
         title="Under logit choice, fluctuations fall like 1/√N",
         y_label="Standard deviation of link flows, as a share of the movers",
@@ -282,12 +290,13 @@ def fluctuations(bench: Bench) -> Claim:
     )
 
 
-def cooling(bench: Bench) -> Claim:
-    scenario = bench.examples[SCALED]
+def cooling(inputs: SuiteInputs) -> Claim:
+    """Claim that logit agents near the paper's equilibrium as the temperature falls."""
+    scenario = inputs.examples[SCALED]
     cold, agents, solved = solve(scenario), {}, {}
     for temperature in TEMPERATURES:
-        bench.progress(f"logit agents at temperature {temperature}")
-        runs = _runs(bench, scenario, rule="logit", temperature=temperature)
+        inputs.progress(f"logit agents at temperature {temperature}")
+        runs = _runs(inputs, scenario, rule="logit", temperature=temperature)
         agents[temperature] = [distance(run, cold) for run in runs]
         solved[temperature] = distance(solve(scenario, temperature=temperature), cold)
     hottest, coldest = TEMPERATURES[0], TEMPERATURES[-1]
@@ -308,7 +317,7 @@ def cooling(bench: Bench) -> Claim:
             for warmer, cooler in pairwise(TEMPERATURES)
         ),
         chart=Chart(
-            data=together(
+            data=chart_data(
                 series("agents", "points", [(t, far) for t in agents for far in agents[t]]),
                 series("logit equilibrium", "guide", solved.items()),
             ),
@@ -321,7 +330,7 @@ def cooling(bench: Bench) -> Claim:
 
 
 def _power_law(
-    bench: Bench,
+    inputs: SuiteInputs,
     *,
     id: str,
     title: str,
@@ -334,9 +343,9 @@ def _power_law(
     """Fit a slope to the mean over seeds at each size: seeds of one size are not independent."""
     measured = {}
     for scale in scales:
-        scenario = bench.examples[SCALED].with_parameters(scale=scale)
+        scenario = inputs.examples[SCALED].with_parameters(scale=scale)
         people = round(scenario.network.cohorts.people.sum())
-        bench.progress(f"{id}, with {people:,} people")
+        inputs.progress(f"{id}, with {people:,} people")
         measured[people] = measure(scenario)
     sizes = list(measured)
     means = [fmean(each) for each in measured.values()]
@@ -358,7 +367,7 @@ def _power_law(
             ),
         ),
         chart=Chart(
-            data=together(
+            data=chart_data(
                 series("a seed", "points", [(n, y) for n in sizes for y in measured[n]]),
                 series(f"slope {found:.2f}", "guide", line),
             ),
@@ -370,5 +379,5 @@ def _power_law(
     )
 
 
-def _runs(bench: Bench, scenario: Scenario, **choices: Any) -> list[Result]:
-    return [abm.simulate(scenario, seed=seed, **choices) for seed in bench.seeds]
+def _runs(inputs: SuiteInputs, scenario: Scenario, **choices: Any) -> list[Result]:
+    return [abm.simulate(scenario, seed=seed, **choices) for seed in inputs.seeds]

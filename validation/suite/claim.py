@@ -13,7 +13,7 @@ from equilibrium.scenario import Scenario
 from validation.verdict import FORMAT, Check, Validation
 
 
-class Bench(NamedTuple):
+class SuiteInputs(NamedTuple):
     """What claims are tested on: the shipped examples by name, and some seeds."""
 
     examples: Mapping[str, Scenario]
@@ -23,10 +23,18 @@ class Bench(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Chart:
-    """What a claim's figure shows. `data` has the columns `series`, `mark`, `x` and `y`.
+    """What a claim's figure shows.
 
-    A series has one mark: "points" or "line" for what was measured, and "guide" for a tolerance or
-    a fitted slope. `x` is a number, or the name of a category.
+    Parameters
+    ----------
+    data : pandas.DataFrame
+        The columns `series`, `mark`, `x` and `y`. A series has one mark: "points" or "line" for
+        what was measured, and "guide" for a tolerance or a fitted slope. `x` is a number, or the
+        name of a category.
+    x_label, y_label : str
+        The titles of the axes.
+    log_x, log_y : bool, default False
+        Whether each axis is logarithmic.
     """
 
     data: pd.DataFrame
@@ -38,7 +46,21 @@ class Chart:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Claim:
-    """`title` states it, and `finding` says what was run and what came out."""
+    """One statement about the solver or the agents, with its evidence.
+
+    Parameters
+    ----------
+    id : str
+        A short name, which also names the claim's figure.
+    title : str
+        The statement.
+    finding : str
+        What was run, and what came out.
+    checks : tuple of Check
+        The checks that must all pass for the claim to hold.
+    chart : Chart
+        The data of its figure.
+    """
 
     id: str
     title: str
@@ -48,21 +70,30 @@ class Claim:
 
     @property
     def passed(self) -> bool:
+        """Whether all the checks passed."""
         return all(check.passed for check in self.checks)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Suite:
-    """The evidence that the solver is right and that the agents reach its answer."""
+    """The evidence that the solver is right and that the agents reach its answer.
+
+    Parameters
+    ----------
+    claims : tuple of Claim
+        The claims, as `run_suite` tested them.
+    """
 
     claims: tuple[Claim, ...]
 
     @property
     def checks(self) -> tuple[Check, ...]:
+        """The checks of all the claims."""
         return tuple(check for claim in self.claims for check in claim.checks)
 
     @property
     def passed(self) -> bool:
+        """Whether every claim holds."""
         return all(claim.passed for claim in self.claims)
 
     @property
@@ -74,6 +105,7 @@ class Suite:
         return f"{len(failed)} of {len(self.claims)} claims failed: {', '.join(failed)}."
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the checks and claims, as `validation.json` holds them."""
         return {
             "format": FORMAT,
             "passed": self.passed,
@@ -96,16 +128,18 @@ class Suite:
 
 
 def series(name: str, mark: str, points: Iterable[tuple[Any, float]]) -> pd.DataFrame:
+    """Make one series of a chart's data."""
     return pd.DataFrame(
         [(name, mark, x, y) for x, y in points], columns=["series", "mark", "x", "y"]
     )
 
 
-def together(*parts: pd.DataFrame) -> pd.DataFrame:
+def chart_data(*parts: pd.DataFrame) -> pd.DataFrame:
+    """Join series into a chart's data."""
     return pd.concat(parts, ignore_index=True)
 
 
 def none_failed(name: str, validations: Mapping[str, Validation]) -> Check:
-    """One check for many validations, which names the first to fail."""
+    """Make one check of many validations, which names the first to fail."""
     failed = [f"{case}, {each.failures[0]}" for case, each in validations.items() if each.failures]
     return Check(name, len(failed), 0, detail=failed[0] if failed else f"of {len(validations)}")

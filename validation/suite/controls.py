@@ -13,7 +13,7 @@ from equilibrium.scenario import Result, Scenario
 from equilibrium.solvers import solve
 from validation.agreement import validate
 from validation.certificate import certify
-from validation.suite.claim import Bench, Chart, Claim, series, together
+from validation.suite.claim import Chart, Claim, SuiteInputs, chart_data, series
 from validation.tolerances import PEOPLE
 from validation.verdict import Check, Validation, number
 
@@ -25,14 +25,15 @@ CONTROLS: dict[str, tuple[str, dict[str, Any]]] = {
 CYCLING_ROUNDS = 150
 
 
-def controls(bench: Bench) -> Claim:
+def controls(inputs: SuiteInputs) -> Claim:
+    """Claim that gates without prices, herding and a forged result all fail."""
     checks, points = [], []
     for control, (name, choices) in CONTROLS.items():
-        bench.progress(f"the control {control!r}")
-        runs = [validate(bench.examples[name], seed=seed, **choices) for seed in bench.seeds]
+        inputs.progress(f"the control {control!r}")
+        runs = [validate(inputs.examples[name], seed=seed, **choices) for seed in inputs.seeds]
         checks += _must_fail(f"{control} on {name}", runs)
         points += [(control, each.stretches["distance"][0]) for each in runs]
-    forged = certify(with_people_sent_home(solve(bench.examples["mexico-us-1"]), PEOPLE))
+    forged = certify(with_people_sent_home(solve(inputs.examples["mexico-us-1"]), PEOPLE))
     name = f"{PEOPLE:g} people moved in mexico-us-1: checks of the certificate that fail"
     nearest = ", ".join(f"{number(min(y for x, y in points if x == c))} ({c})" for c in CONTROLS)
     return Claim(
@@ -42,7 +43,7 @@ def controls(bench: Bench) -> Claim:
         f"Of a result with {PEOPLE:g} people moved, the certificate says: {forged.verdict}",
         checks=(*checks, Check(name, len(forged.failures), 0, must_exceed=True)),
         chart=Chart(
-            data=together(
+            data=chart_data(
                 series("a seed", "points", points),
                 series("tolerance", "guide", [(control, PEOPLE) for control in CONTROLS]),
             ),
@@ -53,9 +54,10 @@ def controls(bench: Bench) -> Claim:
     )
 
 
-def cycling(bench: Bench) -> Claim:
-    bench.progress("a scenario in which agents never settle")
-    runs = [validate(three_roads(), seed=seed, rounds=CYCLING_ROUNDS) for seed in bench.seeds]
+def cycling(inputs: SuiteInputs) -> Claim:
+    """Claim that agents can circle an equilibrium whose costs are not monotone."""
+    inputs.progress("a scenario in which agents never settle")
+    runs = [validate(three_roads(), seed=seed, rounds=CYCLING_ROUNDS) for seed in inputs.seeds]
     equilibrium, history = runs[0].equilibria[0], runs[0].runs[0].history
     assert history is not None
     share = equilibrium.links["flow"].mean()
@@ -75,7 +77,7 @@ def cycling(bench: Bench) -> Claim:
             *_must_fail("three roads", runs),
         ),
         chart=Chart(
-            data=together(
+            data=chart_data(
                 *(
                     series(f"road {road}", "line", rows[["round", "flow"]].to_numpy())
                     for road, rows in roads
@@ -89,6 +91,7 @@ def cycling(bench: Bench) -> Claim:
 
 
 def three_roads() -> Scenario:
+    """Build three roads, each slowed more by the next than by its own traffic."""
     links = [
         {"id": road, "from": "home", "to": "haven", "cost": f"10 + f + 4*f[{following}]"}
         for road, following in ("ab", "bc", "ca")
@@ -106,10 +109,10 @@ def _must_fail(name: str, validations: list[Validation]) -> list[Check]:
 
 
 def with_people_sent_home(result: Result, people: float) -> Result:
-    """A forgery, from the busiest route, whose tables all agree with each other."""
-    pattern = flows_of_result(result)
-    moves, flows = ~pattern.network.is_staying(pattern.routes), pattern.flows.copy()
+    """Forge a result whose tables agree, with people of the busiest route sent home."""
+    state = flows_of_result(result)
+    moves, flows = ~state.network.is_staying(state.routes), state.flows.copy()
     busiest = np.argmax(flows * moves)
     flows[busiest] -= people
-    flows[~moves & (pattern.routes.cohort == pattern.routes.cohort[busiest])] += people
-    return tabulate(replace(pattern, flows=flows), converged=True, rounds=result.rounds)
+    flows[~moves & (state.routes.cohort == state.routes.cohort[busiest])] += people
+    return tabulate(replace(state, flows=flows), converged=True, rounds=result.rounds)

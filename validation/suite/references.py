@@ -11,7 +11,7 @@ import numpy as np
 from equilibrium.scenario import Result
 from equilibrium.solvers import solve
 from validation.certificate import certify
-from validation.suite.claim import Bench, Chart, Claim, none_failed, series, together
+from validation.suite.claim import Chart, Claim, SuiteInputs, chart_data, none_failed, series
 from validation.verdict import Check, number, worst
 
 PRINTED: dict[str, dict[str, Any]] = {
@@ -40,15 +40,16 @@ KINDS: dict[str, dict[str, Any]] = {
 
 
 def answers() -> dict[str, Any]:
-    """Links, populations and prices from a separate solver, by example and then by `KINDS`."""
+    """Read a separate solver's flows, populations and prices, by example and kind."""
     return json.loads(files("validation.suite").joinpath("answers.json").read_bytes())
 
 
-def printed_numbers(bench: Bench) -> Claim:
+def printed_numbers(inputs: SuiteInputs) -> Claim:
+    """Claim that the solver gives the numbers that the paper prints."""
     checks, points = [], []
     for name, printed in PRINTED.items():
-        bench.progress(f"the paper's numbers for {name}")
-        errors = _errors(solve(bench.examples[name]), printed)
+        inputs.progress(f"the paper's numbers for {name}")
+        errors = _errors(solve(inputs.examples[name]), printed)
         checks.append(_largest(f"{name}: difference from the paper", errors, PRINTED_TOLERANCE))
         points += [(name, error) for error in errors.values()]
     return Claim(
@@ -58,7 +59,7 @@ def printed_numbers(bench: Bench) -> Claim:
         f"from the solver's is {number(max(check.value for check in checks))} of a person away.",
         checks=tuple(checks),
         chart=Chart(
-            data=together(
+            data=chart_data(
                 series("a printed number", "points", points),
                 series("tolerance", "guide", [(name, PRINTED_TOLERANCE) for name in PRINTED]),
             ),
@@ -68,13 +69,14 @@ def printed_numbers(bench: Bench) -> Claim:
     )
 
 
-def reference_answers(bench: Bench) -> Claim:
+def reference_answers(inputs: SuiteInputs) -> Claim:
+    """Claim that the solver agrees with a separate one."""
     checks, parts, certificates, known = [], [], {}, answers()
     for kind, options in KINDS.items():
         points = []
         for name in (name for name in known if kind in known[name]):
-            bench.progress(f"solving {name}, {kind}")
-            result = solve(bench.examples[name], **options)
+            inputs.progress(f"solving {name}, {kind}")
+            result = solve(inputs.examples[name], **options)
             errors = _errors(result, known[name][kind])
             checks.append(_largest(f"{name}, {kind}: difference", errors, ANSWER_TOLERANCE))
             points.append((name, checks[-1].value))
@@ -89,7 +91,7 @@ def reference_answers(bench: Bench) -> Claim:
         "solver, which are given to four decimals.",
         checks=(*checks, none_failed("equilibria that the certificate rejects", certificates)),
         chart=Chart(
-            data=together(
+            data=chart_data(
                 *parts, series("tolerance", "guide", [(n, ANSWER_TOLERANCE) for n in known])
             ),
             x_label="Example",
