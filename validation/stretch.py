@@ -47,7 +47,7 @@ TOO_SOON = (
 class JudgedStretch:
     """The `rounds` of a `run` from one event or surprise to the next, with their equilibrium.
 
-    `solved` is the equilibrium that the solver first gave. Where there are several, `equilibrium` is
+    """The `rounds` of a `run` from one event or surprise to the next, and their equilibrium.
     the one nearest to the agents, and `certificate` holds its checks.
     """
 

@@ -43,7 +43,7 @@ def test_at_rest_a_count_is_free_by_as_many_people_as_add_one_weight_to_its_cost
     )
     allowed = Tolerances(flows_of_result(solve(scenario)))
     assert allowed.weight == pytest.approx(0.41)
-    assert allowed.unfelt == pytest.approx([41, 0, 0.41 / 0.4])
+    assert allowed.indifference == pytest.approx([41, 0, 0.41 / 0.4])
 
 
 def test_a_small_price_is_held_to_the_weight_of_whole_people():
