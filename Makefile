@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint pictures
+.PHONY: demo test lint docs pictures
 
 demo: .venv/.has-base
 	$(BIN)/refugenet compare sudan cap_EGY=0 --draws 64 --out out/egypt-closes
@@ -18,6 +18,9 @@ lint: .venv/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.has-docs
+	$(BIN)/mkdocs build --strict
 
 pictures: .venv/.has-base
 	$(BIN)/python docs/make_pictures.py

@@ -7,6 +7,7 @@ exit 0 unless they end with `# exits 1`. A toml or csv block that starts `# NAME
 import re
 import shlex
 import warnings
+from importlib import import_module
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -15,11 +16,17 @@ from typer.testing import CliRunner
 
 from refugenet import ScenarioWarning
 from refugenet.cli import app
+from tests.release.surface import MODULES
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def run_command(line):
@@ -31,7 +38,7 @@ def run_command(line):
         Path(target).write_text(done.stdout, encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=name_of)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
@@ -48,7 +55,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
@@ -62,14 +69,22 @@ def test_links_lead_somewhere(page):
 def test_the_page_of_commands_has_every_flag():
     from typer.main import get_command
 
-    page = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    page = (DOCS / "reference" / "commands.md").read_text(encoding="utf-8")
     commands = get_command(app).commands
     flags = {flag for each in commands.values() for param in each.params for flag in param.opts}
     assert [flag for flag in flags if flag.startswith("--") and flag not in page] == []
 
 
-def test_the_page_of_the_api_has_every_public_name():
-    import refugenet
+@pytest.mark.parametrize("module", MODULES)
+def test_the_pages_of_the_api_have_every_public_name(module):
+    pages = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("reference/api/*.md"))
+    paths = re.findall(r"^::: (\S+)\.(\w+)$", pages, re.MULTILINE)
+    documented = [getattr(import_module(package), name) for package, name in paths]
+    package = import_module(module)
+    assert [name for name in package.__all__ if getattr(package, name) not in documented] == []
 
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    assert [name for name in refugenet.__all__ if f"`{name}" not in page] == []
+
+def test_the_index_leads_to_every_page():
+    index = (DOCS / "index.md").read_text(encoding="utf-8")
+    pages = [page.relative_to(DOCS).as_posix() for page in DOCS.glob("*/*.md")]
+    assert [page for page in pages if f"]({page})" not in index] == []
