@@ -40,16 +40,19 @@ def members(kind):
     return sorted(name for name in names if not name.startswith(("_", "model_")))
 
 
+def public():
+    modules = map(import_module, MODULES)
+    return {f"{m.__name__}.{name}": getattr(m, name) for m in modules for name in m.__all__}
+
+
 def names():
-    found = {}
-    for module in map(import_module, MODULES):
-        for name in module.__all__:
-            thing = getattr(module, name)
-            found[f"{module.__name__}.{name}"] = {
-                "arguments": arguments(thing),
-                "members": members(thing) if inspect.isclass(thing) else [],
-            }
-    return found
+    return {
+        name: {
+            "arguments": arguments(thing),
+            "members": members(thing) if inspect.isclass(thing) else [],
+        }
+        for name, thing in public().items()
+    }
 
 
 def flags():

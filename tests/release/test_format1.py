@@ -8,6 +8,7 @@ import pytest
 
 import refugenet
 import validation
+from tests.release.stored import holds
 
 FORMAT_1 = Path(__file__).parent / "format1"
 
@@ -15,15 +16,6 @@ FORMAT_1 = Path(__file__).parent / "format1"
 @pytest.fixture(scope="module")
 def roads():
     return refugenet.load(FORMAT_1 / "roads.toml")
-
-
-def holds(now, then):
-    """Whether `now` has all of `then`. Later releases may add keys."""
-    if isinstance(then, dict):
-        return all(key in now and holds(now[key], value) for key, value in then.items())
-    if isinstance(then, list):
-        return len(now) == len(then) and all(map(holds, now, then))
-    return now == (pytest.approx(then, rel=1e-12) if isinstance(then, float) else then)
 
 
 @pytest.mark.parametrize("name", ["solved", "optimum", "logit", "result"])
