@@ -1,4 +1,8 @@
-"""How each kind of result is drawn, shown in a notebook and saved. See `Presentable`."""
+"""How each kind of result is drawn, shown in a notebook and saved.
+
+Results belong to a lower layer, so their methods (see `Presentable`) look this module up on first
+use.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class _Kind(NamedTuple):
-    """Names in `figures` and `report`, which are slow to import and often not needed."""
+    """The names of a kind's functions in `figures` and `report`, which are slow to import."""
 
     figure: str = ""
     html: str = ""
@@ -31,21 +35,24 @@ _KINDS = {
 
 
 def plot(thing: object, ax: Axes | None, **details: Any) -> Axes:
+    """Draw the main figure of a result, comparison, sweep or calibration."""
     return getattr(refugenet.figures, _kind_of(thing).figure)(thing, ax=ax, **details)
 
 
 def html(thing: object) -> str | None:
+    """Return the HTML that a notebook shows, or None for a kind that has none."""
     name = _kind_of(thing).html
     return getattr(refugenet.report, name)(thing) if name else None
 
 
 def save(thing: Any, path: str | PathLike[str]) -> None:
+    """Write the tables and the report into the folder at `path`."""
     with output_at(path) as folder:
         thing.write(folder)
 
 
 def write(thing: Any, folder: OutputFolder) -> None:
-    """A kind that has tables writes them itself first, and then comes here for its report."""
+    """Write a result's files, or the report of another kind, which has written its own tables."""
     if isinstance(thing, refugenet.Result):
         save_result(thing, folder)
     elif folder.takes_reports and (name := _kind_of(thing).report):

@@ -15,13 +15,12 @@ from mesa.visualization.utils import force_update, update_counter
 
 from abm.gates import POLICIES
 from abm.rules import RULES
-from equilibrium.scenario import Result
 from refugenet import figures
 from refugenet.dashboard.live import OWN_RULE, OWN_SCENARIOS, LiveModel, status
 from refugenet.examples import example_paths
 from refugenet.figures.flow_maps import latest_round
 from refugenet.figures.line_charts import MOST_NAMED_EVENTS
-from refugenet.figures.saving import as_svg, settle
+from refugenet.figures.saving import as_svg, freeze_layout
 from refugenet.figures.style import CHART_SIZE
 from refugenet.views.rounds import limited_gates
 
@@ -30,7 +29,7 @@ MAP_SIZE, MAP_BOX = (5.2, 4.6), (0.01, 0.01, 0.98, 0.98)
 
 
 def choices() -> dict[str, dict[str, Any]]:
-    """SolaraViz's inputs, which are the arguments of `LiveModel`."""
+    """Return SolaraViz's inputs, which are the arguments of `LiveModel`."""
 
     def select(label: str, values: list[str]) -> dict[str, Any]:
         return {"type": "Select", "label": label, "values": values, "value": values[0]}
@@ -50,6 +49,7 @@ def choices() -> dict[str, dict[str, Any]]:
 
 @solara.component
 def Page() -> None:
+    """Show Mesa's controls, the sliders and the pictures. Solara looks for this name."""
     inputs = solara.use_memo(choices, [])
     first = solara.use_memo(lambda: LiveModel(**{k: v["value"] for k, v in inputs.items()}), [])
     model: solara.Reactive[LiveModel] = solara.use_reactive(first)
@@ -57,17 +57,17 @@ def Page() -> None:
     solara.Style(Path(__file__).with_name("dashboard.css"))
     SolaraViz(model, components=[], model_params=inputs, name="refugenet", play_interval=20)
     with solara.Column(classes=["refugenet"]):
-        Dials(model.value)
+        Sliders(model.value)
         Pictures(model.value)
 
 
 @solara.component
-def Dials(model: LiveModel) -> None:
-    """Parameters that take effect while the model runs."""
+def Sliders(model: LiveModel) -> None:
+    """Show a slider for each parameter, which takes effect while the model runs."""
     update_counter.get()
     moves, set_moves = solara.use_state(0)
     picked, pick = solara.use_state("")
-    names = list(model.dials)
+    names = list(model.sliders)
 
     def move(name: str, value: float) -> None:
         model.move(name, value)
@@ -89,17 +89,19 @@ def Dials(model: LiveModel) -> None:
             solara.Select("Parameter", values=names, value=picked, on_value=pick)
             names = [picked]
         for name in names:
-            low, high, step = model.dials[name]
+            low, high, step = model.sliders[name]
             value, on_value = model.parameters[name], partial(move, name)
             with solara.Div(classes=["dial"]).key(name):
                 solara.InputFloat(name, value, on_value)
-                at = min(max(value, low), high)  # a limit may be infinite
+                at = min(max(value, low), high)  # A limit may be infinite.
                 solara.SliderFloat("", at, low, high, step, on_value, thumb_label=False)
     if model.refusal:
         solara.Error(model.refusal)
 
 
-class View(NamedTuple):
+class DashboardView(NamedTuple):
+    """The status line and the SVG pictures of a model at one round."""
+
     model: LiveModel
     status: str
     pictures: list[str]
@@ -107,9 +109,10 @@ class View(NamedTuple):
 
 @solara.component
 def Pictures(model: LiveModel) -> None:
-    """Drawn by whoever steps the model, so that the rounds wait for their pictures.
+    """Show the status and the pictures.
 
-    Drawn while rendering, they would never catch up, and the page would not hear its buttons.
+    The thread that steps the model draws them, so that rounds wait for their pictures. If they were
+    drawn while rendering they would never catch up, and the page would not answer its buttons.
     """
     first = solara.use_memo(lambda: view_of(model), [model])
     latest, show = solara.use_state(first)
@@ -119,7 +122,7 @@ def Pictures(model: LiveModel) -> None:
 
         def leave() -> None:
             unsubscribe()
-            model.running = False  # or Mesa plays on, after the page or the server has closed
+            model.running = False  # Otherwise Mesa plays on after the page has closed.
 
         return leave
 
@@ -131,26 +134,32 @@ def Pictures(model: LiveModel) -> None:
             solara.HTML(unsafe_innerHTML=picture)
 
 
-def view_of(model: LiveModel) -> View:
+def view_of(model: LiveModel) -> DashboardView:
+    """Draw the map and three charts of the model as it stands."""
     run, equilibria = model.snapshot()
-    flows = figures.route_flows if run.scenario.routes else figures.link_flows
-    charts = [
-        figures.arrivals if run.periods else flows,
-        figures.gate_price if limited_gates(run) else figures.populations,
-        figures.convergence,
-    ]
     ax = Figure(MAP_SIZE).add_axes(MAP_BOX)
+    flows: Callable[..., Axes]
     if run.periods:
-        drawn = [figures.flow_map(run, period=model.period, ax=ax)]
+        figures.flow_map(run, period=model.period, ax=ax)
+        flows, box = figures.arrivals, None
     else:
-        drawn = [latest_round(run, equilibria=equilibria, ax=ax)]
-    drawn += [chart(run, equilibria=equilibria, ax=_chart_axes(run)) for chart in charts]
-    return View(model, status(model, run, equilibria), [as_svg(settle(each)) for each in drawn])
+        latest_round(run, equilibria=equilibria, ax=ax)
+        flows = figures.route_flows if run.scenario.routes else figures.link_flows
+        bottom = 0.13 + 0.042 * min(len(run.earlier), MOST_NAMED_EVENTS)
+        box = (0.2, bottom, 0.48, 0.85 - bottom)
+    second = figures.gate_price if limited_gates(run) else figures.populations
+    charts: list[Callable[..., Axes]] = [flows, second, figures.convergence]
+    drawn = [ax, *(chart(run, equilibria=equilibria, ax=_chart_axes(box)) for chart in charts)]
+    return DashboardView(
+        model, status(model, run, equilibria), [as_svg(freeze_layout(each)) for each in drawn]
+    )
 
 
-def _chart_axes(run: Result) -> Axes:
-    """Fixed margins hold the axes still from round to round, and draw twice as fast."""
-    if run.periods:  # whose keys take more or less room
+def _chart_axes(box: tuple[float, float, float, float] | None) -> Axes:
+    """Make axes in a fixed box, which hold still from round to round and draw twice as fast.
+
+    Without a box they make room for the key of a chart by date, whose size varies.
+    """
+    if box is None:
         return Figure(CHART_SIZE, layout="constrained").add_subplot()
-    bottom = 0.13 + 0.042 * min(len(run.earlier), MOST_NAMED_EVENTS)
-    return Figure(CHART_SIZE).add_axes((0.2, bottom, 0.48, 0.85 - bottom))
+    return Figure(CHART_SIZE).add_axes(box)

@@ -1,7 +1,4 @@
-"""The model behind the dashboard. It knows nothing of Solara.
-
-The dashboard's line of words: how the agents stand against the equilibrium.
-"""
+"""The model behind the dashboard, and its line of status. Neither knows of Solara."""
 
 from __future__ import annotations
 
@@ -21,16 +18,16 @@ from equilibrium.scenario import Result, Scenario, ScenarioError
 from refugenet.api import load
 from refugenet.views.formatting import number, people, who_move
 from refugenet.views.rounds import solve_alike
-from refugenet.views.uniqueness import fixed, fixes_movers
+from refugenet.views.uniqueness import has_unique_movers, unique_values
 
 FIRST_EXAMPLE = "two-countries-quota"
 OWN_RULE = "the scenario's own"
 OWN_SCENARIOS: dict[str, Scenario] = {}
-"""What the command line asked for, by name. The dashboard offers these before the examples."""
+"""The scenarios from the command line, by name, which are offered before the examples."""
 
 
-class Dial(NamedTuple):
-    """A parameter's slider."""
+class SliderRange(NamedTuple):
+    """The ends and the step of a parameter's slider."""
 
     low: float
     high: float
@@ -56,7 +53,7 @@ class LiveModel(mesa.Model):
         self._choices["temperature"] = temperature if RULES[rule].needs_temperature else None
         self.scenario = replace(world, temperature=None)
         self.people = MigrationModel(self.scenario, **self._choices)
-        self.dials = {name: _dial(name, world) for name in world.parameters}
+        self.sliders = {name: _slider_range(name, world) for name in world.parameters}
         self.period = 1
         self.refusal = ""
         self._lock = RLock()
@@ -65,10 +62,11 @@ class LiveModel(mesa.Model):
 
     @property
     def parameters(self) -> dict[str, float]:
-        """As they will be in the next round."""
+        """The parameters as they will be in the next round."""
         return self.people.parameters | self._moved
 
     def step(self) -> None:
+        """Play one round."""
         with self._lock:
             self.people.step()
             self._moved = {}
@@ -91,7 +89,7 @@ class LiveModel(mesa.Model):
                 self._moved[name], self.refusal = value, ""
 
     def snapshot(self) -> tuple[Result, list[Result]]:
-        """The run so far, and the equilibria of its stretches where the solver finds them."""
+        """Return the run so far, and the equilibria of its stretches that the solver finds."""
         with self._lock:
             run = self.people.result()
             solved = [self._equilibrium(end) for end in (*run.earlier, run)]
@@ -105,13 +103,13 @@ class LiveModel(mesa.Model):
 
 
 def offer(name: str, scenario: Scenario) -> None:
-    """Put a scenario on the dashboard, or raise what the agents or the solver have against it."""
+    """Put a scenario on the dashboard, or raise the error that the agents or the solver meet."""
     OWN_SCENARIOS[name] = scenario
     LiveModel(name, OWN_RULE, 1, "queue", 0).snapshot()
 
 
 def with_movable_limits(scenario: Scenario) -> Scenario:
-    """The same scenario, with a parameter for each gate whose limit is a plain number."""
+    """Return the scenario with a parameter for each gate whose limit is a plain number."""
     parameters, gates = dict(scenario.parameters), []
     for gate in scenario.gates:
         if not isinstance(gate.limit, str):
@@ -124,8 +122,8 @@ def with_movable_limits(scenario: Scenario) -> Scenario:
     return replace(scenario, parameters=parameters, gates=gates)
 
 
-def _dial(name: str, scenario: Scenario) -> Dial:
-    """From zero to a round number well past every value that the scenario gives the parameter."""
+def _slider_range(name: str, scenario: Scenario) -> SliderRange:
+    """Return a parameter's stated range, or else zero to a round number well past its values."""
     values = [scenario.parameters[name], *(e.set[name] for e in scenario.events if name in e.set)]
     size = 2.5 * max((abs(value) for value in values if math.isfinite(value)), default=0)
     if not size:
@@ -133,15 +131,18 @@ def _dial(name: str, scenario: Scenario) -> Dial:
         people = scenario.network.cohorts.people
         crowd = people.max(initial=0) if math.inf in values else people.min(initial=1e3)
         size = max(crowd, 10) if is_limit else 1.0
-    if name in scenario.ranges:  # beyond which the scenario may have no meaning
+    if name in scenario.ranges:  # Beyond its range the scenario may have no meaning.
         low, *_, high = scenario.ranges[name]
-        return Dial(low, high, (high - low) / 100 or 1)
+        return SliderRange(low, high, (high - low) / 100 or 1)
     unit = 10.0 ** math.floor(math.log10(size))
     high = unit * math.ceil(size / unit)
-    return Dial(-high if min(values) < 0 else 0.0, high, unit / (10 if high >= 5 * unit else 100))
+    return SliderRange(
+        -high if min(values) < 0 else 0.0, high, unit / (10 if high >= 5 * unit else 100)
+    )
 
 
 def status(model: LiveModel, run: Result, equilibria: list[Result]) -> str:
+    """Say in a line how many people move, and how close the agents are to the equilibrium."""
     words = f"Round {run.rounds:,}: {who_move(run.movers if run.periods else model.people.movers)}"
     if not run.periods and equilibria and equilibria[-1].parameters == run.parameters:
         words += _against(run, equilibria[-1])
@@ -150,10 +151,10 @@ def status(model: LiveModel, run: Result, equilibria: list[Result]) -> str:
 
 
 def _against(run: Result, equilibrium: Result) -> str:
-    """Only on figures that the equilibrium determines."""
-    if fixes_movers(equilibrium):
+    """Compare the run with the equilibrium, on those values only that are unique."""
+    if has_unique_movers(equilibrium):
         return f", against {people(equilibrium.movers)} at equilibrium"
-    errors = np.abs(on_arcs(run) - np.append(*fixed(equilibrium)))
+    errors = np.abs(on_arcs(run) - np.append(*unique_values(equilibrium)))
     if np.isnan(errors).all():
         return ""
     where = "link and location" + (" that it fixes" if np.isnan(errors).any() else "")

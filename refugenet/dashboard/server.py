@@ -20,6 +20,7 @@ SOLARA_SETTINGS = {
 
 
 def check_installed() -> None:
+    """Raise an error that says how to install the dashboard's libraries, if any is missing."""
     if not all(map(find_spec, NEEDS)):
         raise ScenarioError(
             "the dashboard needs refugenet's extra of that name; in a clone of refugenet, run: "
@@ -28,7 +29,10 @@ def check_installed() -> None:
 
 
 def listen(port: int) -> socket.socket:
-    """Take the port before the slow imports, so that a refusal comes at once. 0 takes any."""
+    """Take a port, or any free one if it is 0.
+
+    This comes before the slow imports, so that a refusal comes at once.
+    """
     try:
         return socket.create_server((HOST, port))
     except OSError as error:
@@ -37,8 +41,8 @@ def listen(port: int) -> socket.socket:
 
 
 def serve(listener: socket.socket) -> None:
-    """Until interrupted."""
-    os.environ.update(SOLARA_SETTINGS)  # Solara reads them as it is imported
+    """Serve the dashboard on a socket from `listen`, until interrupted."""
+    os.environ.update(SOLARA_SETTINGS)  # Solara reads them as it is imported.
     # Neither concerns the user: one is about Mesa's own source, and one about use in an iframe.
     warnings.filterwarnings("ignore", ".*found despite early return|Cookies with samesite=none")
     import uvicorn

@@ -1,6 +1,12 @@
-"""A timed result through its calendar."""
+"""Line charts through the periods of a result with a calendar.
+
+The equilibrium is drawn as lines, and the agents as points. `quantities` documents the charts that
+a run without a calendar has too.
+"""
 
 from __future__ import annotations
+
+from itertools import chain
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,61 +19,109 @@ from refugenet.views.formatting import wrapped
 from refugenet.views.names import ids_of, journey, link_names, place_names
 from refugenet.views.periods import (
     WHEREABOUTS,
-    arriving,
-    by_period,
-    gate_use,
-    in_transit,
-    journeys_of,
+    ByPeriod,
 )
 from refugenet.views.rounds import Equilibria, limited_gates
 
 
 def arrivals(result: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
-    """With a calendar: the people who reach each location in each period, to stay or to go on."""
+    """Draw the people who reach each location in each period, to stay or to go on.
+
+    Parameters
+    ----------
+    result : Result
+        A result of `solve` or `simulate` for a scenario with a calendar.
+    equilibria : Result or sequence of Result, optional
+        The equilibrium to mark beside a run's agents, or one for each stretch between events, or
+        `()` to mark none. By default it is solved for.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ScenarioError
+        If the scenario has no calendar.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> result = refugenet.solve("announced-closure")
+    >>> refugenet.figures.arrivals(result).get_ylabel()
+    'People in the week'
+    """
     chart = ResultChart(result, equilibria, ax)
     ids, names = _settlements(result)
-    chart.draw(chart.lines(names, lambda r: arriving(r, ids)), "location", "Nobody arrives")
+    chart.draw(chart.lines(names, lambda view: view.arrivals(ids)), "location", "Nobody arrives")
     return chart.finish("Arrivals", f"People in the {chart.time.unit}", whole=True)
 
 
 def whereabouts(result: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
-    """With a calendar: the people who are waiting to leave, on the road, or stranded."""
+    """Draw the people who are waiting to leave, on the road or stranded, in each period.
+
+    Parameters
+    ----------
+    result : Result
+        A result of `solve` or `simulate` for a scenario with a calendar.
+    equilibria : Result or sequence of Result, optional
+        The equilibrium to mark beside a run's agents, or one for each stretch between events, or
+        `()` to mark none. By default it is solved for.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ScenarioError
+        If the scenario has no calendar.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> result = refugenet.solve("announced-closure")
+    >>> ax = refugenet.figures.whereabouts(result)
+    >>> ax.get_title("left")
+    'Not yet arrived'
+    """
     chart = ResultChart(result, equilibria, ax)
-    lines = chart.lines(list(WHEREABOUTS), in_transit)
+    lines = chart.lines(list(WHEREABOUTS), ByPeriod.whereabouts)
     chart.draw(lines._replace(colours=[LOSS, UNDERWAY, STRANDED]), "", "Nobody waits or travels")
     return chart.finish("Not yet arrived", "People", whole=True)
 
 
 def populations(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> Axes:
+    """Draw the people who spend each period at each of the largest locations."""
     chart = ResultChart(result, equilibria, ax)
     ids, names = _settlements(result)
-    lines = chart.lines(names, lambda r: by_period(r, r.locations, "population", ids))
+    lines = chart.lines(names, lambda view: view.populations(ids))
     chart.draw(lines, "location", "Nobody is at any location")
     return chart.finish("Populations", "People", whole=True)
 
 
 def link_flows(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> Axes:
+    """Draw the people who enter each of the busiest links in each period."""
     chart, ids = ResultChart(result, equilibria, ax), ids_of(result.scenario.links)
-    lines = chart.lines(link_names(result.scenario), lambda r: by_period(r, r.links, "flow", ids))
+    lines = chart.lines(link_names(result.scenario), lambda view: view.link_flows(ids))
     chart.draw(lines, "link", "Nobody moves")
     return chart.finish("Flows on links", "People who enter the link", whole=True)
 
 
 def route_flows(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> Axes:
-    """Journeys take the place of routes."""
+    """Draw the people who set out on each journey, since journeys take the place of routes."""
     chart, places = ResultChart(result, equilibria, ax), place_names(result.scenario)
-
-    def named(result: Result) -> list[str]:
-        rows = journeys_of(result)
-        return list(map(journey, rows["from"].map(places), rows["to"].map(places)))
-
-    def departures(result: Result) -> Floats:
-        rows = journeys_of(result)
-        rows = rows.assign(id=named(result), period=rows["leaving"])
-        return by_period(result, rows, "people", names)
-
-    names = list(dict.fromkeys(n for r in (chart.agents, chart.equilibrium) if r for n in named(r)))
-    lines = chart.lines(names, departures)
+    tables = [ByPeriod(each).journeys for each in (chart.agents, chart.equilibrium) if each]
+    ends = (zip(rows["origin"], rows["destination"], strict=True) for rows in tables)
+    pairs = list(dict.fromkeys(chain.from_iterable(ends)))
+    names = [journey(places[origin], places[destination]) for origin, destination in pairs]
+    lines = chart.lines(names, lambda view: view.departures(pairs))
     if chart.leaves_journeys_open:
         lines.equilibrium[:] = np.nan
     chart.draw(lines, "journey", "Nobody moves")
@@ -75,32 +129,34 @@ def route_flows(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> A
 
 
 def gate_load(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> Axes:
+    """Draw what counts against each gate's limit in each period, and the limit."""
     chart, ids = ResultChart(result, equilibria, ax), limited_gates(result)
     is_total = {gate.id: gate.per is None for gate in result.scenario.gates}
     names = [f"{id}, so far" if is_total[id] else id for id in ids]
-    lines = chart.lines(names, lambda r: gate_use(r, ids))
+    lines = chart.lines(names, lambda view: view.gate_loads(ids))
     shown = chart.draw(lines, "gate", "No gates", idle=True)
-    limits = by_period(result, result.gates, "limit", ids)[:, shown]
-    chart.draw_limits(chart.periods, limits, 3 * gate_use(result, ids).max(initial=0), "mid")
+    view = ByPeriod(result)
+    limits = view.gate_limits(ids)[:, shown]
+    chart.draw_limits(chart.periods, limits, 3 * view.gate_loads(ids).max(initial=0), "mid")
     return chart.finish("Load on gates", "People admitted", whole=True)
 
 
 def gate_price(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> Axes:
+    """Draw each gate's price in the periods in which it is open."""
     chart, ids = ResultChart(result, equilibria, ax), limited_gates(result)
 
-    def prices(result: Result) -> Floats:
-        """Nobody pays at a closed gate, and any price that is high enough would do."""
-        is_open = by_period(result, result.gates, "limit", ids) > 0
-        return np.where(is_open, by_period(result, result.gates, "price", ids), np.nan)
+    def prices(view: ByPeriod) -> Floats:
+        # Nobody pays at a closed gate, and any price that is high enough would do.
+        return np.where(view.gate_limits(ids) > 0, view.gate_prices(ids), np.nan)
 
     chart.draw(chart.lines(ids, prices), "gate", "No gates", idle=True)
     return chart.finish("Prices at open gates", "Price of a place (units of utility)")
 
 
 def outcome(result: Result, id: str, equilibria: Equilibria) -> Axes:
-    """One of the scenario's own outcomes."""
+    """Draw one of the scenario's own outcomes in each period."""
     chart = ResultChart(result, equilibria, None)
-    lines = chart.lines([id], lambda r: by_period(r, r.outcomes, "value", [id]))
+    lines = chart.lines([id], lambda view: view.outcomes([id]))
     chart.draw(lines, "", "", idle=True)
     chart.key.clear()
     label = next(each.label or id for each in result.scenario.outcomes if each.id == id)
@@ -108,6 +164,6 @@ def outcome(result: Result, id: str, equilibria: Equilibria) -> Axes:
 
 
 def _settlements(result: Result) -> tuple[list[str], list[str]]:
-    """The ids and names of the locations where someone can stay."""
+    """Return the ids and the names of the locations where someone can stay."""
     ids, names = list(result.locations["id"].unique()), place_names(result.scenario)
     return ids, [names[id] for id in ids]

@@ -1,8 +1,7 @@
-"""What charts by round and by date share: which lines to draw, and the marks of events.
+"""The axes of line charts: which lines they draw, and how they mark events.
 
-Axes with a run's rounds along x: the agents as lines, and the equilibrium dashed.
-
-Axes with the calendar along x: the equilibrium as lines, and the agents as points.
+`RoundChart` has a run's rounds along x, with the agents as lines and the equilibrium dashed.
+`DateChart` has the calendar along x, with the equilibrium as lines and the agents as points.
 """
 
 from __future__ import annotations
@@ -34,7 +33,12 @@ from refugenet.figures.style import (
     shade,
 )
 from refugenet.views.formatting import counted, wrapped
-from refugenet.views.periods import calendar_of, happenings, periods_of, replanning
+from refugenet.views.periods import (
+    ByPeriod,
+    calendar_of,
+    event_descriptions,
+    surprise_rounds,
+)
 from refugenet.views.rounds import (
     Equilibria,
     equilibrium_of,
@@ -45,13 +49,16 @@ from refugenet.views.rounds import (
 from refugenet.views.uniqueness import can_chain
 
 MOST_LINES, MOST_NAMED_EVENTS, MOST_MARKED_EVENTS = 6, 4, 30
+MOST_TICKS = 4
+LONG_RUN = 300
+"""A run with more rounds than this, and no events, gets a log scale to show its approach."""
 
 Events = Sequence[tuple[float, str]]
-"""Where each lies along x, and what it changes."""
+"""Each event's position along x, and words for what it changes."""
 
 
-class Lines(NamedTuple):
-    """One quantity for several things. Both arrays have a column for each, and NaN if unknown."""
+class LineData(NamedTuple):
+    """One quantity for several entries. Each array has a column for each, and NaN if unknown."""
 
     names: list[str]
     colours: list[str]
@@ -60,14 +67,20 @@ class Lines(NamedTuple):
 
 
 class LineChart(ABC):
+    """A chart that picks the largest lines to draw. A subclass says how a line looks."""
+
     def __init__(self, ax: Axes | None, events: Events) -> None:
         self.events = events
         named = min(len(events), MOST_NAMED_EVENTS)
         self.ax = ax or new_axes((CHART_SIZE[0], CHART_SIZE[1] + 0.19 * named))
         self.key: dict[str, Style] = {}
 
-    def draw(self, lines: Lines, noun: str, if_empty: str, *, idle: bool = False) -> list[int]:
-        """Draw the largest lines (with `idle`, even of zeros) and the others' mean. Say which."""
+    def draw(self, lines: LineData, noun: str, if_empty: str, *, idle: bool = False) -> list[int]:
+        """Draw the largest lines and the mean of the others, and return the indices of those drawn.
+
+        `noun` names what the others are, and `if_empty` is written where there is no line. With
+        `idle`, lines that are zero throughout are drawn too.
+        """
         sizes = self._sizes(lines)
         order = [i for i in np.argsort(-sizes, kind="stable").tolist() if idle or sizes[i] > 1e-6]
         if not order:
@@ -83,22 +96,25 @@ class LineChart(ABC):
         return shown
 
     def draw_limits(self, x: Ints, limits: Floats, most: Floats | float, where: Any) -> None:
-        """One that lies above `most` would flatten the lines, or pass for another gate's."""
+        """Draw the gates' limits as steps, where they are no higher than `most`.
+
+        A higher limit would flatten the lines, or be taken for another gate's.
+        """
         if (limits <= most).any():
             self.ax.step(x, np.where(limits <= most, limits, np.nan), where=where, **LIMIT)
             self.key["limit"] = LIMIT
 
     @abstractmethod
-    def _sizes(self, lines: Lines) -> Floats: ...
+    def _sizes(self, lines: LineData) -> Floats: ...
 
     @abstractmethod
-    def _draw_lines(self, lines: Lines, shown: list[int]) -> None: ...
+    def _draw_lines(self, lines: LineData, shown: list[int]) -> None: ...
 
     @abstractmethod
     def _line(self, name: str, colour: str, agents: Floats, equilibrium: Floats) -> None: ...
 
     def _mark_events(self) -> None:
-        """A dotted line for each. The last few are numbered, and named under the chart."""
+        """Draw a dotted line for each event. The last few are numbered and named below."""
         ax, events = self.ax, list(enumerate(self.events, 1))
         style: Style = {"fontsize": FONT, "color": MUTED}
         under: Style = {"xycoords": (ax.transAxes, ax.xaxis.label), "va": "top"}
@@ -120,18 +136,18 @@ class LineChart(ABC):
             ax.annotate(words, (0, 0), **style | under)
 
 
-LONG_RUN = 300
-"""Rounds. Past these, and without events, a log scale keeps the approach in sight."""
-
-
 class RoundChart(LineChart):
-    """Its lines have a row for each round of the agents, and each stretch of the equilibrium."""
+    """A chart over a run's rounds.
+
+    In its `LineData` the agents have a row for each round, and the equilibrium a row for each
+    stretch between events.
+    """
 
     def __init__(self, run: Result, equilibria: Equilibria, ax: Axes | None) -> None:
         self.history = history_of(run)
-        if run.scenario.time:  # of which a run records only the gap
+        if run.scenario.time:  # With a calendar, a run records only its gap.
             self.rounds, self.stretches = self.history.rounds["round"].to_numpy(int), []
-            super().__init__(ax, replanning(run))
+            super().__init__(ax, surprise_rounds(run))
         else:
             self.rounds, self.stretches = recorded_rounds(run), stretches_of(run, equilibria)
             super().__init__(ax, [(each.first - 1, each.change) for each in self.stretches[1:]])
@@ -140,17 +156,17 @@ class RoundChart(LineChart):
         self.ends: list[tuple[float, str, str]] = []
 
     def targets(self, values: Callable[[Result], Floats], size: int) -> Floats:
-        """Stretches by things, and NaN for a stretch whose equilibrium is not known."""
+        """Return `values` of each stretch's equilibrium as a row, or NaN where it has none."""
         solved = [stretch.equilibrium for stretch in self.stretches]
         return np.array([values(each) if each else np.full(size, np.nan) for each in solved])
 
-    def _sizes(self, lines: Lines) -> Floats:
+    def _sizes(self, lines: LineData) -> Floats:
         settled = np.isin(self.rounds, [stretch.last for stretch in self.stretches])
         passing = np.nan_to_num(np.abs(lines.agents)).max(axis=0) / 4
         return np.nanmax(np.abs([*lines.agents[settled], *lines.equilibrium, passing]), axis=0)
 
-    def _draw_lines(self, lines: Lines, shown: list[int]) -> None:
-        if len(shown) > 3:  # shades repeat, so neighbours must get different ones
+    def _draw_lines(self, lines: LineData, shown: list[int]) -> None:
+        if len(shown) > 3:  # Shades repeat, so neighbours must get different ones.
             shown.sort(key=lambda i: -lines.agents[-1, i])
         self._several = len(shown) > 1
         used: Counter[str] = Counter()
@@ -166,6 +182,7 @@ class RoundChart(LineChart):
             self.key["equilibrium"] = EQUILIBRIUM
 
     def finish(self, title: str, y_label: str, *, whole: bool = False) -> Axes:
+        """Label the axes, events and lines. With `whole`, the y axis counts whole people."""
         if self._is_long:
             self.ax.set_xscale("symlog", linthresh=10, linscale=0.5)
             powers = 10 ** np.arange(1, int(np.log10(self.rounds[-1] / 4)) + 1)
@@ -181,7 +198,7 @@ class RoundChart(LineChart):
         return finish_chart(self.ax, title, x_label, y_label, whole=whole)
 
     def _line(self, name: str, colour: str, agents: Floats, equilibrium: Floats) -> None:
-        """Both carry one marker, so that they can be paired where they lie far apart."""
+        """Draw the agents and the equilibrium with one marker, so that they can be paired."""
         index = len(self.ends)
         shared: Style = {"color": colour, "marker": MARKERS[index], "ms": 4.2, "clip_on": False}
         width = 1.1 if self._is_long else 1.7
@@ -193,23 +210,22 @@ class RoundChart(LineChart):
         self.ends.append((agents[-1], name, colour))
 
     def _marked_rounds(self, line: int) -> list[int]:
-        """The last, and a few along the axis that differ from line to line."""
+        """Return where a line has markers: at its end, and at a few rounds of its own."""
         along = np.log1p(self.rounds / 5) if self._is_long else self.rounds
         shares = (np.arange(3) + (line + 1) / (len(MARKERS) + 1)) / 3
         return np.searchsorted(along, along[-1] * np.append(shares, 1)).tolist()
 
 
-MOST_TICKS = 4
-
-
 class DateChart(LineChart):
-    """Lines by date meet and cross, so a key names them, and each has a colour of its own."""
+    """A chart over a calendar. Its lines often cross, so each has a colour and a key names it."""
 
     def __init__(self, scenario: Scenario, ax: Axes | None) -> None:
-        self.time, self.periods = calendar_of(scenario), periods_of(scenario)
-        super().__init__(ax, list(happenings(scenario).items()))
+        self.time = calendar_of(scenario)
+        self.periods = np.arange(1, self.time.periods + 1)
+        super().__init__(ax, list(event_descriptions(scenario).items()))
 
     def finish(self, title: str, y_label: str, *, whole: bool = False) -> Axes:
+        """Label the axes, events and lines. With `whole`, the y axis counts whole people."""
         time, last = self.time, self.time.periods
         ticks = range(1, last + 1, -(-last // MOST_TICKS))
         self.ax.set_xticks(ticks, [self._tick(period) for period in ticks])
@@ -232,12 +248,12 @@ class DateChart(LineChart):
         first, last = self.time.date_of(1), self.time.date_of(self.time.periods)
         return bool(first and last and first.year != last.year)
 
-    def _sizes(self, lines: Lines) -> Floats:
+    def _sizes(self, lines: LineData) -> Floats:
         return np.nan_to_num(np.abs(np.vstack((lines.agents, lines.equilibrium)))).max(axis=0)
 
-    def _draw_lines(self, lines: Lines, shown: list[int]) -> None:
+    def _draw_lines(self, lines: LineData, shown: list[int]) -> None:
         for rank, i in enumerate(shown):
-            # Among few, a thing keeps its colour from chart to chart.
+            # Among few entries, each keeps its colour from chart to chart.
             own = SERIES[i if len(lines.names) <= len(SERIES) else rank]
             colour = lines.colours[i] if lines.colours else own
             self._line(lines.names[i], colour, lines.agents[:, i], lines.equilibrium[:, i])
@@ -259,7 +275,7 @@ class DateChart(LineChart):
 
 
 class ResultChart(DateChart):
-    """Of an equilibrium alone, or of agents and the equilibrium beside them."""
+    """A chart by date of an equilibrium alone, or of a run's agents and their equilibrium."""
 
     def __init__(self, result: Result, equilibria: Equilibria, ax: Axes | None) -> None:
         super().__init__(result.scenario, ax)
@@ -268,12 +284,14 @@ class ResultChart(DateChart):
 
     @property
     def leaves_journeys_open(self) -> bool:
-        """Whether agents and equilibrium may differ in who waits where, with the same loads."""
+        """Whether agents and equilibrium may make different journeys with the same loads."""
         run = self.agents
         return bool(run and self.equilibrium and not run.temperature and can_chain(run.scenario))
 
-    def lines(self, names: list[str], values: Callable[[Result], Floats]) -> Lines:
-        """`values` gives periods by things."""
+    def lines(self, names: list[str], values: Callable[[ByPeriod], Floats]) -> LineData:
+        """Return lines for the agents and the equilibrium. `values` gives a column per name."""
         unknown = np.full((len(self.periods), len(names)), np.nan)
-        both = (values(each) if each else unknown for each in (self.agents, self.equilibrium))
-        return Lines(names, [], *both)
+        both = (
+            values(ByPeriod(each)) if each else unknown for each in (self.agents, self.equilibrium)
+        )
+        return LineData(names, [], *both)

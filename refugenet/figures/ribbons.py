@@ -1,4 +1,4 @@
-"""Who goes where: ribbons from origins to destinations."""
+"""The Sankey diagram of who goes where, with ribbons from origins to destinations."""
 
 from __future__ import annotations
 
@@ -23,15 +23,40 @@ from refugenet.figures.style import (
 )
 from refugenet.views.formatting import counted, people, wrapped
 from refugenet.views.names import region_names
-from refugenet.views.periods import trips
+from refugenet.views.periods import (
+    ByPeriod,
+)
 
 MOST_BARS = 8
 BAR, GAPS = 0.035, 0.6
-"""A bar's width, and the room between all of a side's bars, as shares of the ribbons'."""
+"""A bar's width, and the total room between one side's bars, as shares of the ribbons' extent."""
 
 
 def sankey(result: Result, *, ax: Axes | None = None) -> Axes:
-    """The movers by origin and destination: by country, where locations are many and have one."""
+    """Draw the people who move as ribbons from their origins to their destinations.
+
+    Where there are more than eight locations on a side, those with a country are grouped by it, and
+    the smallest are gathered as "others".
+
+    Parameters
+    ----------
+    result : Result
+        A result of `solve` or `simulate`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> ax = refugenet.figures.sankey(refugenet.solve("two-countries"))
+    >>> ax.get_title("left")
+    'Who goes where'
+    """
     ax = ax or new_axes()
     journeys = _journeys(result)
     if journeys.empty:
@@ -55,8 +80,8 @@ def sankey(result: Result, *, ax: Axes | None = None) -> Axes:
 
 
 def _journeys(result: Result) -> pd.DataFrame:
-    """Origins by destinations, the largest first and the smallest gathered."""
-    routes = trips(result)
+    """Tabulate movers by origin and destination, with the smallest of each gathered into one."""
+    routes = ByPeriod(result).journeys
     routes = routes[routes["flow"] >= 0.05]
     if routes.empty:
         return pd.DataFrame()
@@ -94,6 +119,7 @@ def _bars(ax: Axes, totals: pd.Series, side: int, colour: str, height: float) ->
 
 
 def _ribbons(ax: Axes, shares: Floats, left: Floats, right: Floats) -> None:
+    """Draw a ribbon for each pair, given the tops of the bars on the left and on the right."""
     starts = left[:, None] + np.cumsum(shares, axis=1) - shares
     ends = right + np.cumsum(shares, axis=0) - shares
     x = np.linspace(0, 1, 25)

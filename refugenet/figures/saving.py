@@ -1,4 +1,4 @@
-"""Figures as files, and as SVG for pages."""
+"""Saving figures as files, and as SVG for pages."""
 
 from __future__ import annotations
 
@@ -25,24 +25,41 @@ _settings_lock = Lock()
 
 @contextmanager
 def drawing_text(settings: Any = _UNHINTED) -> Iterator[None]:
-    """A letter that no installed font has is drawn as a box; the pages still show it."""
+    """Apply matplotlib's settings for drawing text, and silence its warnings of missing glyphs.
+
+    A letter that no installed font has is drawn as a box. The pages still show it.
+    """
     with _settings_lock, rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         yield
 
 
 def save(ax: Axes, path: str | PathLike[str]) -> None:
-    """Write the figure that holds `ax`, as PNG, SVG or PDF by the name's ending."""
+    """Write the figure that holds some axes to a file, on a white background.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        The axes that one of the figure functions returned.
+    path : str or path-like
+        The file to write. Its ending chooses the format: `.png`, `.svg` or `.pdf`.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> ax = refugenet.figures.flow_map(refugenet.solve("two-countries"))
+    >>> refugenet.figures.save(ax, "map.svg")
+    """
     with drawing_text():
         ax.figure.figure.savefig(path, dpi=DPI, facecolor="white")
 
 
-def settle(ax: Axes) -> Axes:
-    """Lay out an offscreen figure for good. Otherwise each save does, and draws it twice."""
+def freeze_layout(ax: Axes) -> Axes:
+    """Lay out an offscreen figure once. Otherwise each save lays it out and draws it twice."""
     figure = ax.figure.figure
     if engine := figure.get_layout_engine():
         FigureCanvasAgg(figure)
-        figure.set_dpi(DPI)  # so that the PNG finds its text measured already
+        figure.set_dpi(DPI)  # The PNG then finds its text measured already.
         with drawing_text():
             engine.execute(figure)
     with _settings_lock, rc_context(_NO_LAYOUT):
@@ -51,7 +68,7 @@ def settle(ax: Axes) -> Axes:
 
 
 def as_svg(ax: Axes) -> str:
-    """An <svg> element whose text is text, so that the browser's fonts set every script."""
+    """Return an <svg> element whose text stays text, so that a browser's fonts set any script."""
     text = io.StringIO()
     metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"])
     with drawing_text(_TEXT_AS_TEXT):

@@ -1,8 +1,7 @@
-"""What all figures share: colours with one meaning each, axes, and users' text.
+"""The look that all figures share.
 
-The furniture of line charts: names at the lines' ends, and a key.
-
-Things in a row, moved as little as keeps them apart.
+Each colour has one meaning. After the colours come the axes and their ticks, the handling of users'
+text and its fonts, and the names and keys of lines.
 """
 
 from __future__ import annotations
@@ -31,7 +30,7 @@ from refugenet.views.formatting import wrapped
 Style = dict[str, Any]
 """Keyword arguments for matplotlib."""
 
-# After Okabe and Ito, and Paul Tol. A test holds them apart under colour blindness.
+# The colours follow Okabe and Ito, and Paul Tol. A test holds them apart under colour blindness.
 LOSS = "#d55e00"  # fewer people, or a lower payoff
 GAIN = "#0072b2"  # more people, or a higher payoff
 FLOW = "#44aa99"  # people on the move
@@ -54,10 +53,10 @@ EQUILIBRIUM: Style = {"color": INK, "linestyle": (0, (4, 2.5)), "linewidth": 0.9
 BAND: Style = {"linewidth": 7, "solid_capstyle": "butt"}
 LIMIT: Style = BAND | {"color": GATE, "alpha": 0.16, "zorder": 1}
 MARKERS = "osD^vPX"
-"""For telling apart lines that mean the same, also in grey print."""
+"""The markers that tell apart lines of one colour, also in grey print."""
 CHART_SIZE = (4.7, 3.9)
 FONT, TITLE = 10, 12
-"""Points. On a phone a chart has about a pixel for each point: these stay legible."""
+"""Font sizes in points. They stay legible on a phone, where a point is about a pixel."""
 
 KEY: Style = {"loc": "lower left", "fontsize": FONT, "labelcolor": INK, "frameon": False}
 KEY |= {"borderpad": 0.2, "columnspacing": 1.2, "handletextpad": 0.5}
@@ -76,12 +75,12 @@ def offscreen() -> Iterator[None]:
 
 
 def new_axes(size: tuple[float, float] = CHART_SIZE, *, margin: float | None = None) -> Axes:
-    """Axes on a new figure. With a `margin`, a share of the figure, their size is fixed at once."""
+    """Make axes on a new figure. A `margin`, as a share of the figure, fixes their size now."""
     layout: Any = "none" if margin else ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.08)
     if _offscreen.get():
         figure = Figure(size, layout=layout)
     else:
-        from matplotlib import pyplot  # importing it sets up the user's backend
+        from matplotlib import pyplot  # Importing it sets up the user's backend.
 
         figure = pyplot.figure(figsize=size, layout=layout)
     if margin is None:
@@ -95,7 +94,7 @@ def finish_chart(
     """Title, label and tidy a chart. `values` names the axes that get a grid and plain numbers."""
     key = ax.get_legend()
     names = [text.get_text() for text in key.get_texts()] if key else []
-    pad = 9 + 15 * math.ceil(len(names) / key_columns(names))
+    pad = 9 + 15 * math.ceil(len(names) / _key_columns(names))
     ax.set_title(title, loc="left", fontsize=TITLE, fontweight="bold", color=INK, pad=pad)
     ax.set_xlabel(x, fontsize=FONT, color=INK)
     ax.set_ylabel(y, fontsize=FONT, color=INK)
@@ -118,8 +117,8 @@ def finish_chart(
     return keep_text_as_typed(ax)
 
 
-def key_columns(names: list[str]) -> int:
-    """As many as fit side by side above a chart."""
+def _key_columns(names: list[str]) -> int:
+    """Return how many columns of a key fit side by side above a chart."""
     for columns in 4, 3, 2:
         widths = [max(map(len, each), default=0) for each in np.array_split(names, columns)]
         if sum(width + 7 for width in widths if width) <= 48:
@@ -128,6 +127,7 @@ def key_columns(names: list[str]) -> int:
 
 
 def keep_text_as_typed(ax: Axes) -> Axes:
+    """Apply `keep_as_typed` to every text of the axes."""
     for text in ax.findobj(Text):
         keep_as_typed(text)
     return ax
@@ -144,7 +144,7 @@ def keep_as_typed(text: Text) -> None:
 
 
 def shade(colour: str, index: int) -> str:
-    """Variants of a colour, for telling apart neighbouring lines that mean the same."""
+    """Return a variant of a colour, to tell apart neighbouring lines that mean the same."""
     return SHADES[colour][index % 3]
 
 
@@ -158,6 +158,7 @@ def _tick(value: float) -> str:
 
 
 def _power(value: float) -> str:
+    """Write a tick of a log scale, as a power of ten if it is very large or very small."""
     exponent = math.log10(value)
     if -4 <= exponent <= 5 or abs(exponent - round(exponent)) > 1e-9:
         return _tick(value)
@@ -166,7 +167,7 @@ def _power(value: float) -> str:
 
 @cache
 def _family_with(letter: str) -> str | None:
-    """An installed font that has a letter, by preference the one that matplotlib ships."""
+    """Find an installed font that has a letter, by preference the one that matplotlib ships."""
     fonts = [
         font
         for font in font_manager.fontManager.ttflist
@@ -180,7 +181,7 @@ def _family_with(letter: str) -> str | None:
 def _letters_of(path: str) -> frozenset[int]:
     try:
         return frozenset(FT2Font(path).get_charmap())
-    except (OSError, RuntimeError):  # matplotlib's list of fonts outlives the fonts
+    except (OSError, RuntimeError):  # Matplotlib may list a font that has been removed.
         return frozenset()
 
 
@@ -218,11 +219,12 @@ def add_key(ax: Axes, styles: Mapping[str, Mapping[str, Any]]) -> None:
     """Say what each style of line means, in a row above the chart."""
     if styles:
         handles = [Line2D([], [], label=name, **style) for name, style in styles.items()]
-        columns = key_columns(list(styles))
+        columns = _key_columns(list(styles))
         ax.legend(handles=handles, ncols=columns, bbox_to_anchor=(0, 1), borderaxespad=0.1, **KEY)
 
 
 def nothing_to_show(ax: Axes, why: str) -> None:
+    """Write in the middle of an empty chart why it is empty."""
     ax.text(0.5, 0.5, why, transform=ax.transAxes, ha="center", va="center", color=MUTED)
 
 
@@ -235,7 +237,7 @@ def _within(heights: Floats, room: Floats) -> Floats:
 
 
 def spread_out(wanted: Floats, room: Floats) -> Floats:
-    """The positions nearest to `wanted` that keep their order and give each its `room`."""
+    """Return the positions nearest to `wanted` that keep their order and give each its `room`."""
     order = np.argsort(wanted, kind="stable")
     packed = np.cumsum(room[order]) - room[order] / 2
     # Neighbours that would overlap move as one block, by their mean shift. That is isotonic

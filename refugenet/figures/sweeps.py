@@ -1,4 +1,4 @@
-"""A sweep's outcome against policy."""
+"""The figure of a sweep: one measure against the varied parameters."""
 
 from __future__ import annotations
 
@@ -48,15 +48,44 @@ MEASURES = {
     "gate_flow": ("Load on gate", "People admitted", GATE),
     "price": ("Price at gate", "Price of a place (units of utility)", GATE),
 }
+"""The title, the axis label and the colour of each measure."""
 
 
 def sweep(
     sweep: Sweep, measure: str = "movers", id: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """One measure against the first varied parameter, a curve for each value of the others.
+    """Draw one measure against the first varied parameter.
 
-    The equilibrium is a line, and the agents a band from the lowest seed to the highest. `id`
-    names the link, location or gate of a measure that has one.
+    There is a curve for each value of the other parameters. The equilibrium is a line, and the
+    agents are a band from the lowest seed to the highest.
+
+    Parameters
+    ----------
+    sweep : Sweep
+        A result of `refugenet.sweep`.
+    measure : str, default "movers"
+        One of the values in the `measure` column of `sweep.table`.
+    id : str, optional
+        The link, location, gate or outcome, for a measure that is of one.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    ScenarioError
+        If the sweep has no such measure or id, or the measure needs an id and has none.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> swept = refugenet.sweep("two-countries-quota", {"quota": [10, 20]}, workers=1)
+    >>> refugenet.figures.sweep(swept).get_xlabel()
+    'quota'
     """
     rows = _rows(sweep.table, measure, id)
     ax = ax or new_axes()
@@ -90,6 +119,7 @@ def sweep(
 
 
 def _name(scenario: Scenario, measure: str, id: str) -> str:
+    """Name the outcome, link, location or gate that a measure is of."""
     places = place_names(scenario)
     if measure == "outcome":
         return next(each.label or id for each in scenario.outcomes if each.id == id)
@@ -100,6 +130,7 @@ def _name(scenario: Scenario, measure: str, id: str) -> str:
 
 
 def _rows(table: pd.DataFrame, measure: str, id: str | None) -> pd.DataFrame:
+    """Return the rows of one measure and id, or say which ones the table has."""
     if table.empty:
         return table
     rows = table[table["measure"] == measure]

@@ -1,4 +1,4 @@
-"""Reports: each is one HTML file that opens offline, written with its figures into a folder."""
+"""Reports. Each is one HTML file that opens offline, written into a folder with its figures."""
 
 from refugenet.report.comparison import write_comparison
 from refugenet.report.fit import write_calibration, write_fit

@@ -18,12 +18,16 @@ from refugenet.figures.policies import MEASURES, people_by_date, policies_by_dat
 from refugenet.output.folder import OutputFolder
 from refugenet.report.finding import CalendarFinding, largest
 from refugenet.report.map_data import map_of_changes, map_of_results
-from refugenet.report.page import Exhibit, Recipe, exhibit, recipe, write_figure, write_page
+from refugenet.report.page import Exhibit, exhibit, write_figure, write_page
 from refugenet.report.ranges import ranges_of, study_flags
+from refugenet.report.recipe import Recipe, recipe
 from refugenet.report.tables import Column, PageTable, SideBySide, outcome_totals, signed, table
 from refugenet.views.formatting import SOMEONE, number, people
 from refugenet.views.names import place_names
-from refugenet.views.rounds import final_people, gained
+from refugenet.views.periods import (
+    ByPeriod,
+)
+from refugenet.views.rounds import gained
 
 CAPTIONS = {
     "group": "Those who stay are left behind where more people leave than arrive, and hosts "
@@ -65,6 +69,7 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
 
 
 def welfare_tables(comparison: Comparison) -> list[PageTable]:
+    """Return the tables of payoff or surplus per person, by group and by origin."""
     names = place_names(*(result.scenario for result in comparison.results.values()))
     welfare = comparison.welfare[comparison.welfare["policy"] != next(iter(comparison.results))]
     where: list[Column] = [("Origin", welfare["origin"].map(names), str)]
@@ -97,6 +102,7 @@ def _welfare_columns(rows: pd.DataFrame, where: list[Column]) -> list[Column]:
 
 
 def _winners(comparison: Comparison, folder: OutputFolder) -> list[Exhibit]:
+    """Draw the winners and losers by origin, and by group if there are several groups."""
     draw = partial(figures.winners_and_losers, comparison)
     has_groups = comparison.summary["group"].nunique() > 1
     return [
@@ -107,6 +113,7 @@ def _winners(comparison: Comparison, folder: OutputFolder) -> list[Exhibit]:
 
 
 def _by_date(comparison: Comparison, folder: OutputFolder) -> list[Exhibit]:
+    """Draw a chart by date for each measure that has anyone under some policy."""
     most = np.max([people_by_date(each) for each in comparison.results.values()], axis=(0, 1))
     return [
         exhibit(folder, measure.replace(" ", "-"), policies_by_date, comparison, measure)
@@ -116,10 +123,10 @@ def _by_date(comparison: Comparison, folder: OutputFolder) -> list[Exhibit]:
 
 
 def _effect(comparison: Comparison, policy: str) -> dict[str, Any]:
-    """What one policy changes. Its `groups` are those that have people in them, by name."""
+    """Gather what one policy changes, for templates/parts/effect.html."""
     base, own = next(iter(comparison.results.values())), comparison.results[policy]
     rows = comparison.summary[comparison.summary["policy"] == policy].dropna(subset="change")
-    more = gained(final_people(base), final_people(own))
+    more = gained(ByPeriod(base).final_people, ByPeriod(own).final_people)
     outcomes = outcome_totals({"base": base, "own": own}).dropna()
     return {
         "name": policy,
@@ -133,7 +140,7 @@ def _effect(comparison: Comparison, policy: str) -> dict[str, Any]:
 
 
 def _recipe(comparison: Comparison) -> Recipe:
-    """A policy that only sets parameters of the base is given as that, and any other as a file."""
+    """Give policies as settings if they all only set the base's parameters, or else as files."""
     results, draws = comparison.results, comparison.draws
     base, *policies = results
     as_set = all(_only_sets(name, results[name], results[base]) for name in policies)
@@ -146,6 +153,7 @@ def _recipe(comparison: Comparison) -> Recipe:
 
 
 def _only_sets(name: str, result: Result, base: Result) -> bool:
+    """Tell whether a policy is the base with the parameters set that its name lists."""
     if not re.fullmatch(r"\w+=[^,=]+(,\s*\w+=[^,=]+)*", name):
         return False
     keys = set(re.findall(r"(\w+)=", name))

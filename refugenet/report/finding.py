@@ -1,6 +1,7 @@
-"""The numbers behind a result's story. templates/parts/finding.html puts them into words.
+"""The numbers behind the opening sentences of a result's report.
 
-The numbers behind a timed result's story. templates/parts/calendar.html puts them into words.
+templates/parts/finding.html puts a `Finding` into words, and templates/parts/calendar.html does the
+same for a `CalendarFinding`.
 """
 
 from __future__ import annotations
@@ -19,27 +20,34 @@ from equilibrium.scenario import Result, Scenario, ScenarioError
 from refugenet.report.tables import Column, PageTable, table
 from refugenet.views.formatting import SOMEONE, capital, counted, listing
 from refugenet.views.names import place_names, region_names, whom
-from refugenet.views.periods import by_period, calendar_of, happenings, leaving, period_name
+from refugenet.views.periods import (
+    ByPeriod,
+    calendar_of,
+    event_descriptions,
+    period_name,
+)
 from refugenet.views.rounds import (
-    final_people,
     gained,
     limited_gates,
     moving,
     solve_alike,
-    starting_people,
 )
-from refugenet.views.uniqueness import fixes_movers, net_movers
+from refugenet.views.uniqueness import has_unique_movers, net_movers
 
 MOST_NAMED = 8
 
 
 class NamedCount(NamedTuple):
+    """A number of people at a location, or in a country."""
+
     name: str
     people: float
     is_country: bool
 
 
 class GateState(NamedTuple):
+    """A gate that binds, with a description of whom it counts."""
+
     id: str
     whom: str
     limit: float
@@ -64,39 +72,45 @@ class Finding:
 
     @property
     def everyone(self) -> float:
+        """The number of people in the scenario."""
         return float(self.result.routes["flow"].sum())
 
     @cached_property
     def chains(self) -> bool:
-        """Whether the number of movers is left open, as journeys can be joined or cut in two."""
+        """Whether the number of movers is not unique, as journeys can be joined or cut in two."""
         result = self.result
         some_net_out = result.rounds is None and result.movers - net_movers(result) >= 0.5
-        return some_net_out and not fixes_movers(result)
+        return some_net_out and not has_unique_movers(result)
 
     @property
     def movers(self) -> float:
+        """The number of people who leave, which is net if journeys chain."""
         return net_movers(self.result) if self.chains else self.result.movers
 
     @property
     def movers_without_gates(self) -> float:
+        """The number of people who would leave if there were no gates."""
         free = self.without_gates or self.result
         return net_movers(free) if self.chains else free.movers
 
     @property
     def gate_count(self) -> int:
+        """The number of gates that have a limit."""
         return int((self.result.gates["limit"] < inf).sum())
 
     @property
     def origins(self) -> list[NamedCount]:
+        """The places that people leave, the largest first."""
         return largest(self.result.scenario, self._trips.groupby("origin")["flow"].sum())
 
     @property
     def destinations(self) -> list[NamedCount]:
+        """The places that people go to, the largest first."""
         return largest(self.result.scenario, self._trips.groupby("destination")["flow"].sum())
 
     @property
     def journey_cost(self) -> float:
-        """Of the average mover."""
+        """The cost of the average mover's journey."""
         return float(self._trips["flow"] @ self._trips["cost"]) / max(self.result.movers, SOMEONE)
 
     @property
@@ -119,17 +133,17 @@ class Finding:
 
     @cached_property
     def without_gates(self) -> Result | None:
-        """None where no gate binds, or where no equilibrium is found without them."""
+        """The equilibrium without gates, or None if no gate binds or none is found."""
         if not self.binding:
             return None
         try:
             free = solve_alike(replace(self.result.stage, gates=()), self.result)
-        except ScenarioError:  # a formula may have no value at the flows that the gates prevent
+        except ScenarioError:  # A formula may have no value at the flows that gates prevent.
             return None
         return free if free.converged else None
 
     def stayers(self, group: str) -> Stayers:
-        """Of the "left behind" or the "hosts", as a comparison tells them apart."""
+        """Return the "left behind" or the "hosts", as a comparison tells them apart."""
         rows = self._welfare[self._welfare["group"] == group]
         people = rows["people"].groupby(rows["origin"]).sum()
         change = (rows["people"] * rows["change"]).groupby(rows["origin"]).sum()
@@ -157,7 +171,7 @@ class Finding:
 
 
 def largest(scenario: Scenario, by_place: pd.Series) -> list[NamedCount]:
-    """The places with anyone, the largest first: by country, where they are many and have one."""
+    """Rank the places that have anyone, the largest first. Many are grouped by country."""
     by_place = by_place[by_place >= SOMEONE]
     names = region_names(scenario, by_country=len(by_place) > MOST_NAMED)
     ranked = by_place.groupby(lambda id: names.get(id, id)).sum()
@@ -166,8 +180,8 @@ def largest(scenario: Scenario, by_place: pd.Series) -> list[NamedCount]:
     return [NamedCount(name, people, name not in places) for name, people in ranked.items()]
 
 
-class GateSpell(NamedTuple):
-    """The periods in which a gate keeps people out, in words."""
+class BindingPeriods(NamedTuple):
+    """The periods in which a gate is full and in which it is closed, in words."""
 
     id: str
     whom: str
@@ -184,26 +198,30 @@ class CalendarFinding:
 
     @property
     def unit(self) -> str:
+        """The name of a period, such as "week"."""
         return calendar_of(self.result.scenario).unit
 
     @property
     def everyone(self) -> float:
+        """The number of people in the scenario."""
         return float(self.result.origins["people"].sum())
 
     @property
     def origins(self) -> list[NamedCount]:
+        """The places that people leave, the largest first."""
         return largest(self.result.scenario, self.result.origins.groupby("id")["movers"].sum())
 
     @property
     def peak(self) -> tuple[str, float]:
         """The period in which most set out, and how many."""
-        each = leaving(self.result)
+        each = ByPeriod(self.result).total_departures()
         return period_name(calendar_of(self.result.scenario), int(each.argmax()) + 1), each.max()
 
     @property
     def gains(self) -> list[NamedCount]:
-        """By the end of the calendar."""
-        more = gained(starting_people(self.result), final_people(self.result))
+        """The places that have gained people by the end of the calendar, the largest first."""
+        view = ByPeriod(self.result)
+        more = gained(view.starting_people, view.final_people)
         return largest(self.result.scenario, more)
 
     @property
@@ -213,21 +231,23 @@ class CalendarFinding:
 
     @property
     def still_stranded(self) -> list[NamedCount]:
+        """The places where people are stranded in the last period."""
         rows = self.result.stranded
         assert rows is not None
         last = rows[rows["period"] == self.result.periods]
         return largest(self.result.scenario, last.groupby("id")["people"].sum())
 
     @property
-    def spells(self) -> list[GateSpell]:
-        """Of the gates that ever keep someone out, the dearest first."""
+    def spells(self) -> list[BindingPeriods]:
+        """When each gate keeps people out, with the closed and the dearest gates first."""
         result, names = self.result, place_names(self.result.scenario)
         gates = {gate.id: gate for gate in result.scenario.gates}
         ids = limited_gates(result)
-        limits, prices = (by_period(result, result.gates, x, ids).T for x in ("limit", "price"))
+        view = ByPeriod(result)
+        limits, prices = view.gate_limits(ids).T, view.gate_prices(ids).T
         rounding = 1e-7 * result.locations["utility"].abs().max()
         spells = [
-            GateSpell(
+            BindingPeriods(
                 id=id,
                 whom=whom(gates[id], names),
                 full=self._spans((price > rounding) & (limit > 0)),
@@ -241,7 +261,8 @@ class CalendarFinding:
 
     @property
     def events(self) -> PageTable:
-        events, time = happenings(self.result.scenario), calendar_of(self.result.scenario)
+        """The table of what changes in which period."""
+        events, time = event_descriptions(self.result.scenario), calendar_of(self.result.scenario)
         columns: list[Column] = [
             ("From", [capital(period_name(time, period)) for period in events], str),
             ("What changes", events.values(), str),
@@ -249,7 +270,7 @@ class CalendarFinding:
         return table("Events", columns)
 
     def _spans(self, flags: np.ndarray) -> str:
-        """As "weeks 1–5 and 9"."""
+        """Write the flagged periods as "weeks 1–5 and 9"."""
         edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
         spans = [f"{a + 1}–{b}" if b > a + 1 else str(b) for a, b in edges]
         if len(spans) > 4:

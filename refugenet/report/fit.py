@@ -11,7 +11,8 @@ from refugenet import figures
 from refugenet.output.folder import OutputFolder
 from refugenet.report import tables
 from refugenet.report.map_data import map_of_results
-from refugenet.report.page import exhibit, recipe, write_figure, write_page
+from refugenet.report.page import exhibit, write_figure, write_page
+from refugenet.report.recipe import recipe
 from refugenet.views.formatting import number, people
 from refugenet.views.names import place_names
 
@@ -22,7 +23,11 @@ MOST_CAMPS = 6
 
 
 def write_fit(folder: OutputFolder, *, table: pd.DataFrame, result: Result) -> None:
-    """Write report.html. `table` has host, class, count and fitted; `result` is the fit, solved."""
+    """Write the report of `fit` as report.html, with its figures.
+
+    `table` has the columns `host`, `class`, `count` and `fitted`, and `result` is the equilibrium
+    of the fitted scenario.
+    """
     scenario, miss = result.scenario, (table["fitted"] - table["count"]).abs().max()
     names = place_names(scenario)
     columns: list[tables.Column] = [

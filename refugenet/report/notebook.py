@@ -25,6 +25,7 @@ ROWS = 12
 
 
 def result_html(result: Result) -> str:
+    """Return a result's headline, main figure and first rows as HTML."""
     after = "" if result.rounds is None else f" after {counted(result.rounds, 'round')}"
     state = "converged" if result.converged else "not converged"
     summary = f"{who_move(result.movers)}{after} (gap {result.gap:.1e}, {state})."
@@ -34,6 +35,7 @@ def result_html(result: Result) -> str:
 
 
 def validation_html(validation: Validation) -> str:
+    """Return a validation's verdict, convergence and checks as HTML."""
     draw = None
     if validation.runs and validation.runs[0].history is not None:
         draw = partial(figures.convergence, validation.runs[0], equilibria=validation.equilibria)
@@ -42,6 +44,7 @@ def validation_html(validation: Validation) -> str:
 
 
 def comparison_html(comparison: Comparison) -> str:
+    """Return a comparison's winners and losers as HTML, or its ranges if it has draws."""
     if comparison.draws:
         return _ranges_html(comparison, comparison.draws)
     results = comparison.results
@@ -53,6 +56,7 @@ def comparison_html(comparison: Comparison) -> str:
 
 
 def sweep_html(sweep: Sweep) -> str:
+    """Return a sweep's figure and outcomes as HTML, or its ranges if it has draws."""
     if sweep.draws:
         return _ranges_html(sweep, sweep.draws)
     summary = f"a sweep of {listing(sweep.varied)}, with {counted(len(sweep.failures), 'failure')}."

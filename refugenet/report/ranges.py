@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from equilibrium.results.draws import Draws
 from refugenet import figures
-from refugenet.figures.policies import MOST_POLICIES, Study
+from refugenet.figures.uncertainty import MOST_POLICIES, Study
 from refugenet.output.folder import OutputFolder
 from refugenet.report.page import Exhibit, exhibit
 from refugenet.report.tables import Column, PageTable, table
@@ -23,14 +23,19 @@ MOST_DRAWN = 4
 
 
 class Ranges(NamedTuple):
+    """The figures and tables of a study's draws."""
+
     draws: Draws
-    first: list[Exhibit]  # of the outcome in the first sentence
+    first: list[Exhibit]  # those of the outcome in the first sentence
     others: list[Exhibit]
     tables: list[PageTable]
 
 
 def ranges_of(study: Study, folder: OutputFolder) -> Ranges | None:
-    """Its figures go into `folder` as intervals.png, drivers.png, fan.png, intervals-2.png, …"""
+    """Return the opening of a study's report, or None if it has no draws.
+
+    Its figures go into `folder` as intervals.png, drivers.png, fan.png, intervals-2.png and so on.
+    """
     if (draws := study.draws) is None:
         return None
     dated = set() if draws.by_period is None else set(draws.by_period["outcome"])
@@ -51,10 +56,12 @@ def ranges_of(study: Study, folder: OutputFolder) -> Ranges | None:
 
 
 def range_tables(draws: Draws) -> list[PageTable]:
+    """Return the tables of ranges, of drivers and of failed draws."""
     return [_ranges(draws), _drivers(draws), _failed(draws)]
 
 
 def study_flags(events: str | None, draws: Draws | None) -> list[str]:
+    """Return the `--events` and `--draws` flags that repeat a study."""
     flags = {"events": events, "draws": draws and draws.count}
     return [f"--{name} {value}" for name, value in flags.items() if value]
 

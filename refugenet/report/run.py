@@ -14,16 +14,17 @@ from refugenet.figures.by_date import outcome
 from refugenet.output.folder import OutputFolder
 from refugenet.report.finding import CalendarFinding, Finding
 from refugenet.report.map_data import map_of_calendar, map_of_results, map_of_run
-from refugenet.report.page import Exhibit, exhibit, recipe, write_figure, write_page
+from refugenet.report.page import Exhibit, exhibit, write_figure, write_page
+from refugenet.report.recipe import recipe
 from refugenet.report.tables import Column, PageTable, SideBySide, check_table, error_table, table
 from refugenet.views.formatting import listing, number, people
-from refugenet.views.rounds import Stretch, limited_gates, stretches_of
+from refugenet.views.rounds import RunStretch, limited_gates, stretches_of
 from refugenet.views.uniqueness import interchangeable, net_movers
 
 if TYPE_CHECKING:
     from validation.verdict import Validation
 
-# Each figure by its name in `figures`, with its caption.
+# These give each figure's caption, by the figure's name in `figures`.
 OVER_ROUNDS = {
     "link_flows": "The busiest links, with all classes together.",
     "route_flows": "The busiest routes. Those that overlap can share out the same link flows in "
@@ -51,7 +52,7 @@ OF_ANY_RUN = {
 MOST_OUTCOMES = 6
 
 Named = Mapping[str, Result]
-"""The "agents", the "equilibrium", or both in that order."""
+"""Results by the names "agents" and "equilibrium": one of them, or both in that order."""
 
 
 def write_run(validation: Validation, folder: OutputFolder) -> None:
@@ -68,30 +69,33 @@ def write_validation(validation: Validation, folder: OutputFolder) -> None:
 
 
 def _write(validation: Validation, folder: OutputFolder, command: str, flags: dict) -> None:
+    """Write the page of a run or a validation. `command` and `flags` go into its recipe."""
     scenario, run = validation.scenario, validation.runs[0] if validation.runs else None
     stretches = stretches_of(run, validation.equilibria) if run and not scenario.time else []
     equilibrium = stretches[-1].equilibrium if stretches else [None, *validation.equilibria][-1]
     named = {name: r for name, r in [("agents", run), ("equilibrium", equilibrium)] if r}
     shown, *beside = named.values()
-    told = equilibrium or shown
-    write_figure(folder, "flow-map", figures.flow_map, told)
+    described = equilibrium or shown
+    write_figure(folder, "flow-map", figures.flow_map, described)
     notes = [*validation.notes, *(note for result in named.values() for note in result.notes)]
-    settings = dict(run.settings) if run else {"temperature": told.temperature}
+    settings = dict(run.settings) if run else {"temperature": described.temperature}
     own = validation.stretches[validation.stretches["seed"] == settings.get("seed")]
     played = run if run and run.history is not None else None
+    finding: type[Finding | CalendarFinding]
     if scenario.time:
-        marked = beside
-        events, by_date = CalendarFinding(told).events, _by_date(shown, marked, folder)
+        marked, charts, distances = beside, OF_ANY_RUN, own["distance"]
+        finding = CalendarFinding
+        events, by_date = CalendarFinding(described).events, _by_date(shown, marked, folder)
         page_map = map_of_calendar(shown, *marked)
     else:
         marked = [each.equilibrium for each in stretches if each.equilibrium]
+        finding, charts, distances = Finding, OVER_ROUNDS | OF_ANY_RUN, own["distance"].iloc[-1:]
         events, by_date = _event_table(stretches, own["rounds_taken"]), []
         page_map = map_of_run(played, stretches) if played else map_of_results(named)
-    charts = OF_ANY_RUN if scenario.time else OVER_ROUNDS | OF_ANY_RUN
     exhibits = _charts(charts, played, marked, folder) if played else []
     caption = "The agents' journeys." if run else "The journeys of the movers."
     exhibits.append(exhibit(folder, "sankey", figures.sankey, shown, caption=caption))
-    finding, tables = CalendarFinding if scenario.time else Finding, SideBySide(named)
+    tables = SideBySide(named)
     write_page(
         folder,
         "run",
@@ -101,16 +105,16 @@ def _write(validation: Validation, folder: OutputFolder, command: str, flags: di
         run=run,
         equilibrium=equilibrium,
         stretches=stretches,
-        finding=finding(told),
+        finding=finding(described),
         agents=run and finding(run),
         events=events,
         map=page_map,
         by_date=by_date,
         exhibits=exhibits,
-        distance=own["distance"].iloc[0 if scenario.time else -1 :].max() if len(own) else None,
+        distance=distances.max() if len(own) else None,
         standard_error=_largest_error(run),
         outcomes=tables.outcomes(),
-        notes=list(dict.fromkeys(filter(None, [*notes, told.split]))),
+        notes=list(dict.fromkeys(filter(None, [*notes, described.split]))),
         tables=[_routes(named), *tables.loads(), *([error_table(run)] if run else [])],
         checks=check_table(validation.checks),
         recipe=recipe(command, {"scenario.toml": scenario}, settings | flags),
@@ -120,6 +124,7 @@ def _write(validation: Validation, folder: OutputFolder, command: str, flags: di
 def _charts(
     captions: Mapping[str, str], result: Result, equilibria: list[Result], folder: OutputFolder
 ) -> list[Exhibit]:
+    """Draw each figure that `captions` names, but those of gates only if a gate has a limit."""
     exhibits = []
     for name, caption in captions.items():
         if limited_gates(result) or not name.startswith("gate"):
@@ -129,6 +134,7 @@ def _charts(
 
 
 def _by_date(result: Result, equilibria: list[Result], folder: OutputFolder) -> list[Exhibit]:
+    """Draw the charts by date, and one for each of the first few outcomes."""
     return _charts(BY_DATE, result, equilibria, folder) + [
         exhibit(folder, f"outcome-{number}", outcome, result, each.id, equilibria)
         for number, each in enumerate(result.scenario.outcomes[:MOST_OUTCOMES], 1)
@@ -136,24 +142,25 @@ def _by_date(result: Result, equilibria: list[Result], folder: OutputFolder) -> 
 
 
 def _routes(named: Named) -> PageTable:
-    """Agents stand beside the equilibrium only where it fixes who goes by which route."""
-    *_, told = named.values()
-    is_fixed = len(named) == 1 or told.temperature
-    if is_fixed or not (told.periods or interchangeable(*named.values())):
+    """Tabulate routes, with the agents beside the equilibrium only if its flows are unique."""
+    *_, described = named.values()
+    is_fixed = len(named) == 1 or described.temperature
+    if is_fixed or not (described.periods or interchangeable(*named.values())):
         return SideBySide(named).routes()
-    routes = SideBySide({"equilibrium": told}).routes()
+    routes = SideBySide({"equilibrium": described}).routes()
     why = "At equilibrium. The agents may share out the same link flows in another way."
     return routes._replace(note=f"{routes.note} {why}")
 
 
 def _largest_error(run: Result | None) -> float:
-    """Of the standard errors that count people."""
+    """Return the largest standard error of a link flow or a population."""
     if run is None or run.errors is None:
         return 0.0
     return run.errors["standard_error"][run.errors["table"].isin(["links", "locations"])].max()
 
 
-def _event_table(stretches: Sequence[Stretch], taken: pd.Series) -> PageTable:
+def _event_table(stretches: Sequence[RunStretch], taken: pd.Series) -> PageTable:
+    """Tabulate a run's stretches, given the rounds that each has `taken` to settle."""
     shown = stretches if len(stretches) > 1 else []
     findings = [Finding(stretch.equilibrium or stretch.end) for stretch in shown]
     chains = any(each.chains for each in findings)

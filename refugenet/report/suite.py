@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from refugenet import figures
 from refugenet.output.folder import OutputFolder
-from refugenet.report.page import exhibit, recipe, write_page
+from refugenet.report.page import exhibit, write_page
+from refugenet.report.recipe import recipe
 from refugenet.report.tables import check_table
 
 if TYPE_CHECKING:

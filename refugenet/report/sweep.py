@@ -10,8 +10,9 @@ import pandas as pd
 from equilibrium.formulas.numerals import shortest
 from refugenet import figures
 from refugenet.output.folder import OutputFolder
-from refugenet.report.page import exhibit, recipe, write_page
+from refugenet.report.page import exhibit, write_page
 from refugenet.report.ranges import ranges_of, study_flags
+from refugenet.report.recipe import recipe
 from refugenet.report.tables import Column, PageTable, table
 from refugenet.views.formatting import exact, number, people
 from refugenet.views.uniqueness import can_chain
@@ -31,7 +32,7 @@ OVERALL = {
 """The measures that get a figure, and their heading if they get a column too."""
 PAYOFFS = ["left_behind_payoff", "payoff", "payoff_after_wait"]
 MOST_AFFECTED = {"outcome": 6, "price": 2, "population": 2, "flow": 2}
-"""How many of each get a figure: those whose equilibrium value moves most."""
+"""How many entries of each measure get a figure. Those that vary most are chosen."""
 
 
 def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
@@ -56,6 +57,7 @@ def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
 
 
 def outcome_table(sweep: Sweep) -> PageTable:
+    """Tabulate the outcomes and the overall measures, with a row for each policy."""
     outcomes = _outcomes(sweep)
     rows, measured = outcomes.reset_index(), outcomes.dropna(axis=1, how="all")
     headings = OVERALL | {"lowest": "Agents, lowest seed", "highest": "Agents, highest seed"}
@@ -72,28 +74,31 @@ def outcome_table(sweep: Sweep) -> PageTable:
     return table("Outcomes", columns, most=400)
 
 
-def _told(sweep: Sweep) -> pd.DataFrame:
-    """Under logit a mean payoff can rise as people lose, so surplus takes its place."""
+def _reported_rows(sweep: Sweep) -> pd.DataFrame:
+    """Return the sweep's table, with surplus in place of payoffs where there is one.
+
+    Under logit a mean payoff can rise as people lose.
+    """
     rows = sweep.table
     return rows[~rows["measure"].isin(PAYOFFS)] if (rows["measure"] == "surplus").any() else rows
 
 
 def _solved(sweep: Sweep, measures: Iterable[str], columns: str) -> pd.DataFrame:
-    """The equilibrium's values, with a row for each policy."""
-    rows = _told(sweep).query("source == 'equilibrium'")
+    """Return the equilibrium's values of some measures, with a row for each policy."""
+    rows = _reported_rows(sweep).query("source == 'equilibrium'")
     rows = rows[rows["measure"].isin(measures)]
     return rows.pivot(index=list(sweep.varied), columns=columns, values="value").astype(float)
 
 
 def _furthest(sweep: Sweep) -> float:
-    """The agents' largest error in a population. The number of movers need not be unique."""
+    """Return the agents' largest error in a population. The count of movers need not be unique."""
     rows = sweep.table[sweep.table["measure"] == "population"].set_index([*sweep.varied, "id"])
     agents, solved = (rows["value"][rows["source"] == each] for each in ("agents", "equilibrium"))
     return (agents - solved.reindex(agents.index).to_numpy()).abs().max()
 
 
 def _outcomes(sweep: Sweep) -> pd.DataFrame:
-    """A row for each policy: the equilibrium's measures, and the agents' range of movers."""
+    """Return the equilibrium's measures and the agents' range of movers, for each policy."""
     agents = sweep.table.query("source == 'agents' and measure == 'movers'")
     seeds = agents.groupby(list(sweep.varied))["value"].agg(lowest="min", highest="max")
     both = pd.concat([_solved(sweep, OVERALL, "measure"), seeds], axis=1).sort_index()
@@ -101,7 +106,7 @@ def _outcomes(sweep: Sweep) -> pd.DataFrame:
 
 
 def _ends(sweep: Sweep) -> list[dict]:
-    """The policies under which fewest and most people move."""
+    """Return the policies under which fewest and most people move."""
     solved = _outcomes(sweep).dropna(subset="movers").round({"movers": 3}).reset_index()
     ends = []
     for index in solved["movers"].agg(["idxmin", "idxmax"]) if len(solved) else ():
@@ -112,8 +117,8 @@ def _ends(sweep: Sweep) -> list[dict]:
 
 
 def _charts(sweep: Sweep) -> list[tuple[str, str, str | None]]:
-    """Each figure's file name, measure and id."""
-    rows = _told(sweep).dropna(subset="value")
+    """Return each figure's file name, measure and id."""
+    rows = _reported_rows(sweep).dropna(subset="value")
     measures = [measure for measure in OVERALL if (rows["measure"] == measure).any()]
     if not sweep.scenario.gates and "payoff_after_wait" in measures:
         measures.remove("payoff_after_wait")

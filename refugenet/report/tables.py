@@ -1,6 +1,6 @@
-"""Tables as pages show them: words for ids, rounded numbers, and only so many rows.
+"""Tables as pages show them, with names for ids, rounded numbers and a limit on rows.
 
-The tables of some results, with a column for each.
+`table` builds one from its columns, and `SideBySide` builds those of one or more results.
 """
 
 from __future__ import annotations
@@ -17,8 +17,11 @@ from equilibrium.scenario import Result
 from refugenet.studies.bans import with_bans_priced
 from refugenet.views.formatting import capital, number, people
 from refugenet.views.names import journey, place_names, whom
-from refugenet.views.periods import period_name, trips
-from refugenet.views.rounds import final_people, limited_gates, starting_people
+from refugenet.views.periods import (
+    ByPeriod,
+    period_name,
+)
+from refugenet.views.rounds import limited_gates
 
 if TYPE_CHECKING:
     from validation.verdict import Check
@@ -27,10 +30,12 @@ if TYPE_CHECKING:
 MOST_ROWS = 60
 
 Column = tuple[str, Any, Callable[[Any], str]]
-"""A heading, values, and how each is written: by `str` if it is text."""
+"""A heading, the values, and the function that writes each, which is `str` for text."""
 
 
 class PageTable(NamedTuple):
+    """A table whose cells are text. `numeric` says which columns to align as numbers."""
+
     title: str
     headings: list[str]
     numeric: list[bool]
@@ -41,7 +46,7 @@ class PageTable(NamedTuple):
 def table(
     title: str, columns: Sequence[Column], *, weight: Any = None, most: int = MOST_ROWS
 ) -> PageTable:
-    """Of too many rows, those of greatest `weight` stay."""
+    """Build a table. Of more than `most` rows it keeps those of greatest `weight`, or the first."""
     frame = pd.DataFrame({index: list(values) for index, (_, values, _) in enumerate(columns)})
     note = ""
     if len(frame) > most:
@@ -54,11 +59,12 @@ def table(
 
 
 def signed(value: float) -> str:
+    """Write a change with its sign, rounded so that a solver's noise shows as zero."""
     return number(round(value, 4), signed=True)
 
 
 def error_table(run: Result) -> PageTable:
-    """A logit run's means, with their standard errors."""
+    """Tabulate the means of a logit run, with their standard errors."""
     rows = pd.DataFrame(columns=OPTIONAL_TABLES["errors"]) if run.errors is None else run.errors
     columns: list[Column] = [
         ("Table", rows["table"], str),
@@ -72,7 +78,7 @@ def error_table(run: Result) -> PageTable:
 
 
 def check_table(checks: Sequence[Check]) -> PageTable:
-    """Failures come first."""
+    """Tabulate the checks of a validation, with the failures first."""
     checks = sorted(checks, key=lambda check: check.passed)
     columns: list[Column] = [
         ("Check", [check.name for check in checks], str),
@@ -90,7 +96,7 @@ def _bound(check: Check) -> str:
 
 
 def outcome_totals(results: Mapping[str, Result]) -> pd.DataFrame:
-    """The scenarios' own outcomes by label, and by result. With a calendar, summed over it."""
+    """Return the scenarios' own outcomes over all periods, with a column for each result."""
     outcomes = [outcome for result in results.values() for outcome in result.scenario.outcomes]
     labels = {outcome.id: outcome.label or outcome.id for outcome in outcomes}
     sums = {name: totals(result.outcomes) for name, result in results.items()}
@@ -98,7 +104,10 @@ def outcome_totals(results: Mapping[str, Result]) -> pd.DataFrame:
 
 
 class SideBySide:
-    """With a calendar, flows are summed over it, and populations are those at its end."""
+    """The tables of some named results, with a column for each.
+
+    With a calendar, flows are summed over it, and populations are those at its end.
+    """
 
     def __init__(self, results: Mapping[str, Result], most: int = MOST_ROWS) -> None:
         self._results, self._most = results, most
@@ -108,29 +117,35 @@ class SideBySide:
         self._names = place_names(*self._scenarios)
 
     def tables(self) -> list[PageTable]:
+        """Return every table, in the order of a page."""
         return [self.outcomes(), self.routes(), *self.loads()]
 
     def loads(self) -> list[PageTable]:
+        """Return the tables of locations, gates and links."""
         return [self._locations(), self._gates(), self._links()]
 
     def outcomes(self) -> PageTable:
+        """Return the table of the scenarios' own outcomes."""
         sums = outcome_totals(self._results)
         values: list[Column] = [(name, sums[name], number) for name in sums]
         return table("Outcomes", [("Outcome", sums.index, str), *values], most=self._most)
 
     def routes(self) -> PageTable:
-        by = ["origin", "destination", *["id"] * (not self._time), "class"]
-        keys, wide = self._join(self._paired_trips, by)
-        text: list[Column] = [("Journey", self._journeys(keys["origin"], keys["destination"]), str)]
+        """Return the table of routes, or with a calendar that of journeys."""
         if self._time:
-            return self._table("Journeys", [*text, *self._classes(keys)], wide, "flow", flow=people)
-        text += [("Route", keys["id"], str), *self._classes(keys)]
+            keys, wide = self._join(
+                lambda r: ByPeriod(r).journeys, ["origin", "destination", "class"]
+            )
+            text = [self._journey_column(keys), *self._classes(keys)]
+            return self._table("Journeys", text, wide, "flow", flow=people)
+        keys, wide = self._join(self._paired_routes, ["origin", "destination", "id", "class"])
+        text = [self._journey_column(keys), ("Route", keys["id"], str), *self._classes(keys)]
         return self._table("Routes", text, wide, "flow", flow=people, cost=number)
 
     def _locations(self) -> PageTable:
         def with_change(result: Result) -> pd.DataFrame:
-            starts = starting_people(result).groupby(["id", "class"])["population"].sum()
-            rows = final_people(result).join(starts.rename("start"), on=["id", "class"])
+            starts = ByPeriod(result).starting_people.groupby(["id", "class"])["population"].sum()
+            rows = ByPeriod(result).final_people.join(starts.rename("start"), on=["id", "class"])
             return rows.assign(change=rows["population"] - rows["start"].fillna(0))
 
         keys, wide = self._join(with_change, ["id", "class"])
@@ -142,10 +157,10 @@ class SideBySide:
         limited = limited_gates(*self._results.values())
 
         def rows_of(result: Result) -> pd.DataFrame:
-            rows = with_bans_priced(result.gates, result.temperature)
+            rows = with_bans_priced(ByPeriod(result).gates, result.temperature)
             return rows[rows["id"].isin(limited)]
 
-        keys, wide = self._join(rows_of, ["id", "period"] if self._time else ["id"])
+        keys, wide = self._join(rows_of, ["id", "period"])
         gates = {gate.id: gate for scenario in self._scenarios for gate in scenario.gates}
         counts = [whom(gates[id], self._names) for id in keys["id"]]
         text: list[Column] = [("Gate", keys["id"], str), ("Counts", counts, str)]
@@ -162,16 +177,17 @@ class SideBySide:
     def _paired_links(self, result: Result) -> pd.DataFrame:
         return result.links.assign(id=result.links["id"].map(self._link_ids[result]))
 
-    def _paired_trips(self, result: Result) -> pd.DataFrame:
-        """A route that is not listed is named by its links, so it takes their shared ids."""
-        rows, ids = trips(result), self._link_ids[result]
-        if self._time or result.scenario.routes or all(own == ids[own] for own in ids):
+    def _paired_routes(self, result: Result) -> pd.DataFrame:
+        """Return the routes, with unlisted ones named by the link ids that all results share."""
+        rows, ids = ByPeriod(result).journeys, self._link_ids[result]
+        if result.scenario.routes or all(own == ids[own] for own in ids):
             return rows
         return rows.assign(id=[" > ".join(ids[link] for link in way) for way in rows["links"]])
 
     def _join(
         self, rows_of: Callable[[Result], pd.DataFrame], keys: list[str]
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Sum each result's rows by `keys`. Return the keys, and columns by measure and result."""
         parts = {
             name: rows_of(result).groupby(keys, sort=False).sum(numeric_only=True, min_count=1)
             for name, result in self._results.items()
@@ -181,6 +197,9 @@ class SideBySide:
 
     def _journeys(self, origins: pd.Series, destinations: pd.Series) -> list[str]:
         return list(map(journey, origins.map(self._names), destinations.map(self._names)))
+
+    def _journey_column(self, keys: pd.DataFrame) -> Column:
+        return "Journey", self._journeys(keys["origin"], keys["destination"]), str
 
     def _classes(self, keys: pd.DataFrame) -> list[Column]:
         return [("Class", keys["class"], str)] if keys["class"].nunique() > 1 else []
@@ -193,6 +212,7 @@ class SideBySide:
         ranked_by: str,
         **measures: Callable[[float], str],
     ) -> PageTable:
+        """Build a table from columns of `text`, and a column for each measure and result."""
         if not len(wide):
             return table(title, text)
         columns = list(text)

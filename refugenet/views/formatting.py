@@ -1,4 +1,4 @@
-"""Numbers and names as sentences and labels write them."""
+"""Numbers and names as they are written in sentences, labels and tables."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ import textwrap
 from collections.abc import Sequence
 
 SOMEONE = 0.05
-"""People. Fewer than these are a solver's rounding."""
+"""The smallest number of people that counts. Fewer than this are a solver's rounding."""
 LEFT_TO_RIGHT = "\N{LEFT-TO-RIGHT MARK}"
 
 
 def number(value: float, *, signed: bool = False) -> str:
-    """Whole numbers from 100 up, three figures below, and a dash for no value."""
+    """Write a whole number from 100 up, three significant figures below, and a dash for NaN."""
     if math.isnan(value):
         return "–"
     size = abs(value)
@@ -21,36 +21,40 @@ def number(value: float, *, signed: bool = False) -> str:
 
 
 def people(value: float, *, signed: bool = False) -> str:
-    """A head count: an equilibrium's fractions of a person show only while they matter."""
+    """Write a number of people. Fractions of a person show only below ten."""
     return number(round(value, 0 if abs(value) >= 10 else 1), signed=signed)
 
 
 def about(value: float, *, signed: bool = False) -> str:
-    """To three figures, which is all that draws can bear."""
+    """Write a number to three significant figures, which is as precise as draws are."""
     return number(float(f"{value:.3g}"), signed=signed)
 
 
 def capital(text: str) -> str:
+    """Make the first letter a capital, and leave the others as they are."""
     return text[:1].upper() + text[1:]
 
 
 def exact(value: float) -> str:
-    """A parameter's value."""
+    """Write a parameter's value, to ten significant figures."""
     return f"{value:,.10g}".replace("inf", "∞")
 
 
 def percent(share: float) -> str:
+    """Write a share as a whole percentage, or as "under 1%" if that would round to zero."""
     return "under 1%" if 0 < share < 0.005 else f"{share:.0%}"
 
 
 def who_move(count: float) -> str:
+    """Write "1 person moves" or "25 people move"."""
     return "1 person moves" if people(count) == "1" else f"{people(count)} people move"
 
 
 def wrapped(text: str, width: int, lines: int = 2, *, whole: bool = False) -> str:
-    """A name on a few short lines. A longer one is cut before its end, which tells it apart.
+    """Wrap a name onto at most `lines` lines of `width` letters.
 
-    A journey breaks at its arrow, unless the text is a `whole` sentence.
+    A longer name is cut in the middle, since its end often tells it from others. A journey breaks
+    at its arrow, unless the text is a `whole` sentence.
     """
     rows = textwrap.wrap(text, width, break_on_hyphens=lines > 1)
     if len(rows) > 1 and lines > 1 and " → " in text and not whole:
@@ -66,11 +70,12 @@ def wrapped(text: str, width: int, lines: int = 2, *, whole: bool = False) -> st
 
 
 def listing(names: Sequence[str], most: int = 3, word: str = "and") -> str:
-    """Names as a sentence lists them, and only the first few of many."""
+    """Join names as a sentence would. Of many, it names the first `most` and counts the rest."""
     if len(names) > most + 1:
         names = [*names[:most], f"{len(names) - most:,} more"]
     return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def counted(count: int, noun: str) -> str:
+    """Write a count with its noun: "1 link", or "3 links"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -13,11 +13,12 @@ from refugenet.views.formatting import LEFT_TO_RIGHT, counted, exact, listing
 
 
 def ids_of(entries: Iterable[Location | Link | Gate]) -> list[str]:
+    """Return the ids of some locations, links or gates."""
     return [entry.id for entry in entries]
 
 
 def place_names(*scenarios: Scenario) -> dict[str, str]:
-    """Each location's label or else its id, and both where two share a label."""
+    """Name each location by its label or else its id, and by both where two share a label."""
     names: dict[str, str] = {}
     for place in (place for scenario in scenarios for place in scenario.locations):
         names.setdefault(place.id, place.label or place.id)
@@ -26,7 +27,7 @@ def place_names(*scenarios: Scenario) -> dict[str, str]:
 
 
 def region_names(scenario: Scenario, *, by_country: bool) -> dict[str, str]:
-    """Each location's name, or its country's where it has one and there are several."""
+    """Name each location, or with `by_country` its country if the scenario has several."""
     names = place_names(scenario)
     if by_country and len({place.country for place in scenario.locations} - {None}) > 1:
         names |= {place.id: place.country for place in scenario.locations if place.country}
@@ -34,14 +35,14 @@ def region_names(scenario: Scenario, *, by_country: bool) -> dict[str, str]:
 
 
 def journey(origin: str, destination: str) -> str:
-    """Names in a right-to-left script would swap sides, unless marks hold them in place."""
+    """Write "origin → destination", with marks that keep right-to-left names on their sides."""
     turns = any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in origin + destination)
     mark = LEFT_TO_RIGHT if turns else ""
     return f"{mark}{origin}{mark} → {destination}{mark}"
 
 
 def link_names(scenario: Scenario) -> list[str]:
-    """By their ends, with the id where that tells two apart."""
+    """Name each link by its ends, and add its id where two links have the same ends."""
     places, uses = place_names(scenario), Counter((a.from_, a.to) for a in scenario.links)
     return [
         journey(places[a.from_], places[a.to]) + (f" ({a.id})" if uses[a.from_, a.to] > 1 else "")
@@ -50,7 +51,7 @@ def link_names(scenario: Scenario) -> list[str]:
 
 
 def route_names(scenario: Scenario, routes: pd.DataFrame) -> list[str]:
-    """By their ends, with the id of a listed route, or else what tells it from its like."""
+    """Name each route by its ends, with its id if it is listed or a stop that sets it apart."""
     places, heads = place_names(scenario), {link.id: link.to for link in scenario.links}
     alike: dict[tuple[str, str], list[str]] = {}
     for id, origin, destination in routes[["id", "origin", "destination"]].to_numpy():
@@ -69,7 +70,7 @@ def route_names(scenario: Scenario, routes: pd.DataFrame) -> list[str]:
 
 
 def _ways(stops: Mapping[str, list[str]]) -> dict[str, str]:
-    """For routes with the same ends: the stop that fewest others share, or failing that the id."""
+    """Tell apart routes with the same ends, by the stop that fewest share or else by their ids."""
     uses = Counter(stop for each in stops.values() for stop in each)
     ways = {
         id: f"via {min(each, key=uses.__getitem__)}" if each else "direct"
@@ -80,7 +81,10 @@ def _ways(stops: Mapping[str, list[str]]) -> dict[str, str]:
 
 
 def links_of(route: str, link_ids: Container[str]) -> list[str]:
-    """A route that is not listed is named by its links, whose own ids may hold the separator."""
+    """Split the id of a route that is not listed into the ids of its links.
+
+    A link's own id may hold the separator, so pieces are joined until they name a link.
+    """
     links, pending = [], []
     for piece in route.split(" > "):
         pending.append(piece)
@@ -91,7 +95,7 @@ def links_of(route: str, link_ids: Container[str]) -> list[str]:
 
 
 def whom(gate: Gate, names: Mapping[str, str]) -> str:
-    """The people that a gate counts: "singles from north going to west on link rail"."""
+    """Describe the people that a gate counts: "singles from north going to west on link rail"."""
     parts = [listing(gate.classes) if gate.classes else "people"]
     for word, places in ("from", gate.origins), ("going to", gate.destinations):
         if places:
@@ -106,6 +110,6 @@ def whom(gate: Gate, names: Mapping[str, str]) -> str:
 
 
 def changes(before: Mapping[str, float], after: Mapping[str, float]) -> str:
-    """What an event did: "quota 25 → 40"."""
+    """Describe the parameters that an event changed: "quota 25 → 40"."""
     changed = [name for name in after if after[name] != before[name]]
     return listing([f"{name} {exact(before[name])} → {exact(after[name])}" for name in changed], 2)

@@ -1,9 +1,16 @@
-"""A timed result's tables as arrays over its periods, and the words for periods and events."""
+"""A result period by period, for tables and pictures.
+
+`ByPeriod` reads any result in one way. A result without a calendar has a single period, in which
+everyone who moves sets out and arrives. The functions after it name a calendar's periods and
+events.
+"""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,30 +18,185 @@ import pandas as pd
 from equilibrium.arrays import Floats, Ints
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from equilibrium.scenario.entries import Time
+from refugenet.views.formatting import capital
 from refugenet.views.names import changes, ids_of
 from refugenet.views.rounds import by_moment, moving
 
 WHEREABOUTS = ("waiting to leave", "on the road", "stranded")
+"""The states of people who are not yet where they will stay."""
+
+
+@dataclass(frozen=True)
+class ByPeriod:
+    """A view of a result in which every quantity has a value for each period.
+
+    A method that takes `ids` returns an array with a row for each period and a column for each id,
+    which is zero where the result has no such entry. With `klass`, the counts of people are those
+    of that class alone. Gates and outcomes always count everyone.
+    """
+
+    result: Result
+    klass: str | None = None
+
+    @property
+    def periods(self) -> Ints:
+        """The numbers of the periods, from 1."""
+        return np.arange(1, (self.result.periods or 1) + 1)
+
+    @property
+    def names(self) -> list[str]:
+        """The periods' names, such as "Week 6 (5 Feb 2024)", or "" without a calendar."""
+        time = self.result.scenario.time
+        return [capital(period_name(time, at)) if time else "" for at in self.periods.tolist()]
+
+    @cached_property
+    def journeys(self) -> pd.DataFrame:
+        """The journeys made: `class`, `origin`, `destination`, `leaving`, `arriving` and `flow`.
+
+        Without a calendar they are the routes that lead elsewhere, and keep those routes' columns.
+        """
+        if self.result.journeys is None:
+            return self._of_class(moving(self.result.routes)).assign(leaving=1, arriving=1)
+        columns = {"from": "origin", "to": "destination", "people": "flow"}
+        return self._of_class(self.result.journeys).rename(columns=columns)
+
+    @property
+    def movers(self) -> float:
+        """The number of people who leave their origin, however many journeys each makes."""
+        if self.klass is None:
+            return self.result.movers
+        if self.result.periods:
+            return float(self._of_class(self.result.origins)["movers"].sum())
+        return float(self.journeys["flow"].sum())
+
+    @property
+    def starting_people(self) -> pd.DataFrame:
+        """A table of who starts where, with the columns `id`, `class` and `population`."""
+        if self.result.periods:
+            rows = self.result.origins[["id", "class", "people"]]
+        else:
+            rows = self.result.routes[["origin", "class", "flow"]]
+        return self._of_class(rows).set_axis(["id", "class", "population"], axis=1)
+
+    @property
+    def final_people(self) -> pd.DataFrame:
+        """The rows of the result's `locations` in the last period."""
+        rows = _with_period(self._of_class(self.result.locations))
+        return rows[rows["period"] == self.periods[-1]]
+
+    @property
+    def gates(self) -> pd.DataFrame:
+        """The result's `gates`, with a `period` column."""
+        return _with_period(self.result.gates)
+
+    def populations(self, ids: Sequence[str]) -> Floats:
+        """Return the people at each location."""
+        return self._sums(self._of_class(self.result.locations), "population", ids)
+
+    def link_flows(self, ids: Sequence[str]) -> Floats:
+        """Return the people of all classes who enter each link."""
+        return self._sums(self.result.links, "flow", ids)
+
+    def link_entries(self, ids: Sequence[str]) -> Floats:
+        """Return the people who enter each link, by the plans that only a calendar has."""
+        return self._sums(self._of_class(self.result.entries), "flow", ids)
+
+    def gate_loads(self, ids: Sequence[str]) -> Floats:
+        """Return what counts against each gate's limit. For a total, that is everyone so far."""
+        rows = self.result.gates
+        loads = rows.get("used", rows["flow"]).fillna(rows["flow"])
+        return self._sums(rows.assign(load=loads), "load", ids)
+
+    def gate_limits(self, ids: Sequence[str]) -> Floats:
+        """Return each gate's limit."""
+        return self._sums(self.result.gates, "limit", ids)
+
+    def gate_prices(self, ids: Sequence[str]) -> Floats:
+        """Return each gate's price."""
+        return self._sums(self.result.gates, "price", ids)
+
+    def outcomes(self, ids: Sequence[str]) -> Floats:
+        """Return the value of each of the scenario's own outcomes."""
+        return self._sums(self.result.outcomes, "value", ids)
+
+    def departures(self, pairs: Sequence[tuple[str, str]]) -> Floats:
+        """Return the people who set out between each pair of an origin and a destination."""
+        rows, ids = self.journeys, {pair: str(i) for i, pair in enumerate(pairs)}
+        own = [ids.get(pair, "") for pair in zip(rows["origin"], rows["destination"], strict=True)]
+        return self._sums(rows.assign(id=own, period=rows["leaving"]), "flow", list(ids.values()))
+
+    def total_departures(self) -> Floats:
+        """Return the number of people who set out in each period."""
+        rows = self.journeys
+        return self._sums(rows.assign(id="", period=rows["leaving"]), "flow", [""])[:, 0]
+
+    def arrivals(self, ids: Sequence[str]) -> Floats:
+        """Return the people of all classes who reach each location, to stay or to go on."""
+        rows = self.result.links
+        if self.result.periods:
+            durations = {link.id: link.duration for link in self.result.scenario.links}
+            rows = rows.assign(period=rows["period"] + rows["id"].map(durations))
+        return self._sums(rows.assign(id=rows["to"]), "flow", ids)
+
+    def waiting(self, ids: Sequence[str]) -> Floats:
+        """Return the people who wait to leave each location.
+
+        They are its population above the fewest that it holds from then on. A class has the same
+        share of them as it has of the population.
+        """
+        everyone = ByPeriod(self.result).populations(ids)
+        leavers = everyone - np.minimum.accumulate(everyone[::-1])[::-1]
+        if self.klass is None:
+            return leavers
+        return leavers * self.populations(ids) / np.maximum(everyone, 1e-12)
+
+    def underway(self, ids: Sequence[str]) -> Floats:
+        """Return the people who are on the road along each link."""
+        return self._sums(self._of_class(self.result.underway), "people", ids)
+
+    def stranded(self, ids: Sequence[str]) -> Floats:
+        """Return the people whom a surprise has stranded at each location."""
+        return self._sums(self._of_class(self.result.stranded), "people", ids)
+
+    def whereabouts(self) -> Floats:
+        """Return the people in each of the `WHEREABOUTS`, with a row for each period."""
+        places, links = ids_of(self.result.scenario.locations), ids_of(self.result.scenario.links)
+        states = self.waiting(places), self.underway(links), self.stranded(places)
+        return np.column_stack([people.sum(axis=1) for people in states])
+
+    def _of_class(self, table: pd.DataFrame | None) -> pd.DataFrame:
+        return of_class(table, self.klass)
+
+    def _sums(self, table: pd.DataFrame | None, value: str, ids: Sequence[str]) -> Floats:
+        if table is None or table.empty:
+            return np.zeros((len(self.periods), len(ids)))
+        return by_moment(table, value, self.periods, ids)
+
+
+def of_class(table: pd.DataFrame | None, klass: str | None) -> pd.DataFrame:
+    """Return a table's rows for one class, or all of its rows if `klass` is None."""
+    return table if klass is None or table is None else table[table["class"] == klass]
+
+
+def _with_period(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(period=table.get("period", 1))
 
 
 def calendar_of(scenario: Scenario) -> Time:
+    """Return the scenario's calendar, for a figure that cannot be drawn without one."""
     if scenario.time is None:
         raise ScenarioError("this figure runs by date, so it needs a scenario with [time]")
     return scenario.time
 
 
-def periods_of(scenario: Scenario) -> Ints:
-    return np.arange(1, calendar_of(scenario).periods + 1)
-
-
 def period_name(time: Time, period: int) -> str:
-    """As a sentence has it: "week 6 (5 Feb 2024)"."""
+    """Name a period as a sentence would: "week 6 (5 Feb 2024)"."""
     date = time.date_of(period)
     return f"{time.unit} {period:,}" + (f" ({date.day} {date:%b %Y})" if date else "")
 
 
-def happenings(scenario: Scenario) -> dict[int, str]:
-    """By period, what its events change."""
+def event_descriptions(scenario: Scenario) -> dict[int, str]:
+    """Say what the events of each period change, and whether they were announced."""
     time, values = calendar_of(scenario), dict(scenario.parameters)
     words = defaultdict(list)
     for event in sorted(scenario.events, key=lambda e: (time.period_of(e), not e.foreseen)):
@@ -45,75 +207,9 @@ def happenings(scenario: Scenario) -> dict[int, str]:
     return {period: "; ".join(each) for period, each in words.items()}
 
 
-def replanning(run: Result) -> list[tuple[int, str]]:
-    """The rounds after which a timed run's agents meet a surprise, and its period."""
+def surprise_rounds(run: Result) -> list[tuple[int, str]]:
+    """Return each round after which a run's agents meet a surprise, with words for its period."""
     stretches, time = run.stretches, calendar_of(run.scenario)
     assert stretches is not None
     pairs = zip(stretches["rounds"][:-1], stretches["first"][1:], strict=True)
     return [(last, f"surprise in {period_name(time, period)}") for last, period in pairs]
-
-
-def by_period(result: Result, table: pd.DataFrame | None, value: str, ids: Sequence[str]) -> Floats:
-    """Periods by ids: the sum of `value` in one of the result's tables."""
-    periods = periods_of(result.scenario)
-    if table is None or table.empty:
-        return np.zeros((len(periods), len(ids)))
-    return by_moment(table, value, periods, ids)
-
-
-def journeys_of(result: Result) -> pd.DataFrame:
-    assert result.journeys is not None
-    return result.journeys
-
-
-def trips(result: Result) -> pd.DataFrame:
-    """Routes that lead somewhere, or with a calendar journeys: class, origin, destination, flow."""
-    if result.scenario.time is None:
-        return moving(result.routes)
-    columns = {"from": "origin", "to": "destination", "people": "flow"}
-    return journeys_of(result).rename(columns=columns)
-
-
-def movers_of(result: Result, klass: str | None) -> float:
-    if klass is None:
-        return result.movers
-    rows, count = (result.origins, "movers") if result.scenario.time else (trips(result), "flow")
-    return float(rows[count][rows["class"] == klass].sum())
-
-
-def arriving(result: Result, ids: Sequence[str]) -> Floats:
-    """Periods by places: the people whom links deliver there, whether they stay or go on."""
-    rows, links = result.links, result.scenario.links
-    taken = rows["id"].map({link.id: link.duration for link in links})
-    return by_period(result, rows.assign(id=rows["to"], period=rows["period"] + taken), "flow", ids)
-
-
-def leaving(result: Result) -> Floats:
-    """For each period, the people who set out."""
-    rows = journeys_of(result)
-    return by_period(result, rows.assign(id="", period=rows["leaving"]), "people", [""])[:, 0]
-
-
-def waiting(result: Result, ids: Sequence[str], klass: str | None = None) -> Floats:
-    """Periods by places: the people there above the fewest that it holds from then on."""
-    rows = result.locations
-    everyone = by_period(result, rows, "population", ids)
-    leavers = everyone - np.minimum.accumulate(everyone[::-1])[::-1]
-    if klass is None:
-        return leavers
-    own = by_period(result, rows[rows["class"] == klass], "population", ids)
-    return leavers * own / np.maximum(everyone, 1e-12)
-
-
-def in_transit(result: Result) -> Floats:
-    """Periods by `WHEREABOUTS`: everyone who is not yet where they will stay."""
-    places = ids_of(result.scenario.locations)
-    underway = by_period(result, result.underway, "people", ids_of(result.scenario.links))
-    each = waiting(result, places), underway, by_period(result, result.stranded, "people", places)
-    return np.column_stack([people.sum(axis=1) for people in each])
-
-
-def gate_use(result: Result, ids: Sequence[str]) -> Floats:
-    """Periods by gates: what counts against the limit, which for a total is everyone so far."""
-    rows = result.gates
-    return by_period(result, rows.assign(use=rows["used"].fillna(rows["flow"])), "use", ids)

@@ -1,4 +1,4 @@
-"""A run's stretches between events, and its history as arrays."""
+"""A run round by round: its stretches between events, and its history as arrays."""
 
 from __future__ import annotations
 
@@ -15,10 +15,15 @@ from equilibrium.solvers import solve
 from refugenet.views.names import changes
 
 Equilibria = Result | Sequence[Result] | None
+"""The equilibria to set beside a run. None asks to solve for them, and `()` for none."""
 
 
-class Stretch(NamedTuple):
-    """Rounds with the same parameters. `change` says which event began them."""
+class RunStretch(NamedTuple):
+    """The rounds from `first` to `last`, in which the parameters stay the same.
+
+    `change` describes the event that began them, `end` is the run's result after them, and
+    `equilibrium` is that of their parameters, if it is known.
+    """
 
     first: int
     last: int
@@ -28,36 +33,37 @@ class Stretch(NamedTuple):
 
 
 def history_of(run: Result) -> History:
+    """Return a run's history, for a figure that cannot be drawn without one."""
     if run.history is None:
         raise ScenarioError("this figure needs the rounds of a run: pass a result of simulate()")
     return run.history
 
 
 def solve_alike(scenario: Scenario, result: Result) -> Result:
-    """By the result's rule of choice, which may have set the scenario's own temperature aside."""
+    """Solve a scenario at a result's temperature, even if the scenario has another of its own."""
     if scenario.temperature and not result.temperature:
         scenario = replace(scenario, temperature=None)
     return solve(scenario, temperature=result.temperature)
 
 
-def stretches_of(run: Result, equilibria: Equilibria) -> list[Stretch]:
+def stretches_of(run: Result, equilibria: Equilibria) -> list[RunStretch]:
     """Pair each stretch with the equilibrium at its parameters. None asks to solve for them."""
     ends = [*run.earlier, run]
     if equilibria is None:
         solved = [solve_alike(end.stage, run) for end in ends]
         equilibria = [each for each in solved if each.converged]
     known = [equilibria] if isinstance(equilibria, Result) else equilibria
-    stretches: list[Stretch] = []
+    stretches: list[RunStretch] = []
     for end in ends:
         first = stretches[-1].last + 1 if stretches else 0
         change = changes(stretches[-1].end.parameters, end.parameters) if stretches else ""
         match = next((each for each in known if each.parameters == end.parameters), None)
-        stretches.append(Stretch(first, end.rounds or 0, change, end, match))
+        stretches.append(RunStretch(first, end.rounds or 0, change, end, match))
     return stretches
 
 
 def equilibrium_of(result: Result, equilibria: Equilibria) -> Result | None:
-    """That of a run's last stretch, or of its whole calendar. None asks to solve for it."""
+    """Return the equilibrium of a run's last stretch, or of its whole calendar, if any."""
     if result.scenario.time is None:
         return stretches_of(result, equilibria)[-1].equilibrium
     if result.rounds is None:
@@ -69,28 +75,29 @@ def equilibrium_of(result: Result, equilibria: Equilibria) -> Result | None:
 
 
 def limited_gates(*results: Result) -> list[str]:
-    """The ids of the gates that ever have a limit. The others only count, and would be clutter."""
+    """Return the ids of the gates that ever have a limit. The others only count people."""
     tables = [end.gates for result in results for end in (*result.earlier, result)]
     return list(dict.fromkeys(id for t in tables for id in t["id"][t["limit"] < np.inf]))
 
 
-def stretch_numbers(stretches: Sequence[Stretch], rounds: Ints) -> Ints:
+def stretch_numbers(stretches: Sequence[RunStretch], rounds: Ints) -> Ints:
+    """Return the index of the stretch that each round lies in."""
     return np.searchsorted([stretch.first for stretch in stretches], rounds, side="right") - 1
 
 
 def recorded_rounds(run: Result) -> Ints:
-    """The rounds that every table holds: a long run keeps only some."""
+    """Return the rounds that the history's tables hold, since a long run keeps only some."""
     return np.unique(history_of(run).locations["round"].to_numpy(int))
 
 
 def anyone_moved(run: Result, rounds: Ints) -> Flags:
-    """For each of some rounds, whether anyone has moved since the one before."""
+    """Tell, for each of some rounds, whether anyone has moved since the one before."""
     moves = history_of(run).rounds["moves"].to_numpy().cumsum()[rounds]
     return np.diff(moves, prepend=-1) > 0
 
 
-def thinned(run: Result, stretches: Sequence[Stretch], most: int) -> Ints:
-    """At most `most` rounds: closest just after each event, and none for a time of rest."""
+def thinned(run: Result, stretches: Sequence[RunStretch], most: int) -> Ints:
+    """Pick at most `most` rounds: densest just after each event, and none while all are at rest."""
     rounds = recorded_rounds(run)
     if len(rounds) <= most:
         return rounds
@@ -100,10 +107,10 @@ def thinned(run: Result, stretches: Sequence[Stretch], most: int) -> Ints:
     if share < 2:
         ending = np.union1d(rounds[:1], rounds[ends])
         return ending[np.unique(np.linspace(0, len(ending) - 1, most).round().astype(int))]
-    lively = anyone_moved(run, rounds) | begins | ends
+    active = anyone_moved(run, rounds) | begins | ends
     kept = []
     for number in numbers[ends]:
-        own = rounds[lively & (numbers == number)]
+        own = rounds[active & (numbers == number)]
         steps = np.linspace(0, 1, min(share, len(own)))
         spare = np.round(steps**3 * (len(own) - len(steps))).astype(int)
         kept.append(own[np.arange(len(steps)) + spare])
@@ -111,8 +118,12 @@ def thinned(run: Result, stretches: Sequence[Stretch], most: int) -> Ints:
 
 
 def by_moment(table: pd.DataFrame, value: str, moments: Ints, ids: Sequence[str]) -> Floats:
-    """Rounds or periods by ids: the sum of a long table's `value`. With neither, one row."""
-    codes, distinct = pd.factorize(table["id"])  # a long table repeats a few ids
+    """Sum a long table's `value` into an array with a row for each moment and a column per id.
+
+    The moments are the table's rounds or periods. A table with neither is summed into the first
+    row.
+    """
+    codes, distinct = pd.factorize(table["id"])  # A long table repeats a few ids.
     columns = pd.Index(ids, dtype=object).get_indexer(np.asarray(distinct, object))[codes]
     clock = table.get("round", table.get("period"))
     rows = 0 * columns if clock is None else pd.Index(moments).get_indexer(clock)
@@ -123,30 +134,16 @@ def by_moment(table: pd.DataFrame, value: str, moments: Ints, ids: Sequence[str]
 
 
 def totals(table: pd.DataFrame, value: str, ids: Sequence[str]) -> Floats:
-    """For each id, the sum of `value` in a table without rounds or periods."""
+    """Return the sum of `value` for each id, in a table without rounds or periods."""
     return by_moment(table, value, np.zeros(1, int), ids)[0]
 
 
-def starting_people(result: Result) -> pd.DataFrame:
-    """Who starts where, as a table with `id`, `class` and `population`."""
-    if result.scenario.time:
-        return result.origins[["id", "class"]].assign(population=result.origins["people"])
-    columns = {"origin": "id", "class": "class", "flow": "population"}
-    return result.routes[list(columns)].rename(columns=columns)
-
-
-def final_people(result: Result) -> pd.DataFrame:
-    """The rows of `locations`; with a calendar, those of its last period."""
-    rows = result.locations
-    return rows[rows["period"] == result.periods] if result.periods else rows
-
-
 def gained(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:
-    """By location, the difference in population between two such tables."""
+    """Return each location's gain in `population` from one table to another."""
     start, end = (rows.groupby("id")["population"].sum() for rows in (before, after))
     return end.sub(start, fill_value=0)
 
 
 def moving(routes: pd.DataFrame) -> pd.DataFrame:
-    """The rows of a table of routes that lead somewhere else."""
+    """Return the rows of a table of routes that lead somewhere else."""
     return routes[routes["origin"].astype(str) != routes["destination"].astype(str)]

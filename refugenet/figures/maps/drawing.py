@@ -1,4 +1,4 @@
-"""A scene in matplotlib, ready to show any moment of a reel."""
+"""Drawing a map in matplotlib, ready to show any moment of a sequence."""
 
 from __future__ import annotations
 
@@ -16,22 +16,22 @@ from matplotlib.text import Text
 from equilibrium.arrays import Floats
 from refugenet.figures.maps.frames import (
     MARKS,
-    Atlas,
     Frames,
     LegendEntry,
+    MapNetwork,
     key_of,
     marks_in,
     place_colours,
 )
 from refugenet.figures.maps.labels import (
     LINE_HEIGHT,
-    Label,
-    Marking,
+    LabelLayout,
+    MapLabel,
     gate_state,
     normals,
     text_size,
 )
-from refugenet.figures.maps.moments import Reel
+from refugenet.figures.maps.moments import MapSequence
 from refugenet.figures.maps.scene import ARROW_AT, MOST_LINKS, Scene
 from refugenet.figures.style import (
     BORDER,
@@ -53,29 +53,32 @@ from refugenet.geography import DISCLAIMER
 from refugenet.views.formatting import SOMEONE, people, wrapped
 
 SMALL = 7.5
-"""Points, for the notes under the map."""
+"""The font size of the notes under the map, in points."""
 _SQUARE = np.array([(-1, 1), (1, 1), (1, -1), (-1, -1)]) / 2
-_VEIL = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3}
+_LABEL_BACKGROUND = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3}
 
 
 class MapDrawing:
-    """One unit of the axes is one point.
+    """The artists of a map, on axes whose unit is one point.
 
-    `show` changes only what is in `moving` and `numbers`. Of the rest, only `names` lie above that.
+    `show` changes only the artists in `moving` and `numbers`. Of the others, only `names` lie above
+    those, which lets an animation draw the rest once.
     """
 
-    def __init__(self, ax: Axes, reel: Reel, klass: str | None = None) -> None:
-        atlas, frames, self._moments = reel.atlas, reel.frames(klass), reel.moments
+    def __init__(self, ax: Axes, sequence: MapSequence, klass: str | None = None) -> None:
+        network, frames, self._moments = sequence.network, sequence.frames(klass), sequence.moments
         width, height = np.array(ax.bbox.size) * 72 / ax.figure.dpi
-        key = key_of(atlas, frames)
-        self._outlined = atlas.is_detailed and all(m.reference is not None for m in reel.moments)
+        key = key_of(network, frames)
+        self._outlined = network.is_detailed and all(
+            m.reference is not None for m in sequence.moments
+        )
         key += [LegendEntry("equilibrium", INK, "outline")] * self._outlined
         columns, rows = _key_shape([entry.name for entry in key], width)
         self._heading_lines = 1 + (width < 480 or bool(marks_in(frames)))
         top, bottom = (2.5 + 1.2 * self._heading_lines) * FONT, (1.0 + 1.45 * rows) * FONT
-        bottom += 1.3 * SMALL * _lines_of_notes(atlas, width)
-        scene = self.scene = Scene(atlas, frames, (width, max(height - top - bottom, 40)), FONT)
-        self._marking = Marking(scene)
+        bottom += 1.3 * SMALL * _lines_of_notes(network, width)
+        scene = self.scene = Scene(network, frames, (width, max(height - top - bottom, 40)), FONT)
+        self._labelling = LabelLayout(scene)
         ax.set(xlim=(0, width), ylim=(height - top, -top), aspect="equal", xticks=[], yticks=[])
         ax.set_axis_off()
         self._ax = ax
@@ -87,10 +90,10 @@ class MapDrawing:
         self.numbers: list[Text] = []
         self._add_ground()
         self._add_shapes()
-        self._labels = [self._add_label(label) for label in self._marking.labels]
+        self._labels = [self._add_label(label) for label in self._labelling.labels]
         # A long title is made smaller rather than cut.
-        size = np.clip(width / (0.64 * len(atlas.title) + 1), FONT, TITLE)
-        title = wrapped(atlas.title, int(width / (0.63 * size)), 1)
+        size = np.clip(width / (0.64 * len(network.title) + 1), FONT, TITLE)
+        title = wrapped(network.title, int(width / (0.63 * size)), 1)
         ax.text(0, 2 - top, title, va="top", fontsize=size, fontweight="bold", color=INK)
         self._subtitle = ax.text(0, 19 - top, "", va="top", fontsize=FONT, color=INK)
         self.moving.append(self._subtitle)
@@ -98,6 +101,7 @@ class MapDrawing:
         keep_text_as_typed(ax)
 
     def show(self, index: int) -> None:
+        """Update the artists to the moment with this index."""
         scene, (title, detail, reference, _) = self.scene, self._moments[index]
         frame, subtitle = scene.frames.take(index), f"{title}: {detail}" if detail else title
         widths = scene.widths(frame.flows[self._links])
@@ -114,7 +118,7 @@ class MapDrawing:
             dots.set_offsets(scene.marks[mark][counts >= SOMEONE])
             dots.set_sizes((2 * scene.radii(counts[counts >= SOMEONE])) ** 2)
         self._show_gates(frame.loads[scene.shown.gates], frame.limits[scene.shown.gates])
-        for label, (name, value) in zip(self._marking.labels, self._labels, strict=True):
+        for label, (name, value) in zip(self._labelling.labels, self._labels, strict=True):
             is_there = label.kind != "gate" or not np.isnan(frame.limits[label.entry])
             name.set_visible(is_there)
             value.set_text(self._value(label, frame) if label.valued and is_there else "")
@@ -123,6 +127,7 @@ class MapDrawing:
         keep_as_typed(self._subtitle)
 
     def _add(self, collection: Any, *, moves: bool = True) -> Any:
+        """Add a collection to the axes, clipped to the page of a map of countries."""
         if collection.axes is None:
             self._ax.add_collection(collection, autolim=False)
         if self.scene.land is not None:
@@ -131,6 +136,7 @@ class MapDrawing:
         return collection
 
     def _add_ground(self) -> None:
+        """Draw what never changes: the countries, the empty roads and the notes."""
         scene = self.scene
         if scene.land is not None:
             self._ax.add_artist(self._page).set_zorder(0)
@@ -146,6 +152,8 @@ class MapDrawing:
         self._ax.text(0, scene.size[1] + 3, words, va="top", fontsize=SMALL, color=MUTED)
 
     def _add_shapes(self) -> None:
+        """Add the collections that `show` fills."""
+
         def lines(order: int, **style: Any) -> LineCollection:
             return self._add(LineCollection([], zorder=order, **style))
 
@@ -165,11 +173,11 @@ class MapDrawing:
         self._fills = shapes(4, facecolors=GATE, edgecolors="none")
         self._crosses = lines(5, colors=GATE)
 
-    def _add_label(self, label: Label) -> tuple[Text, Text]:
-        """The name, and under it the numbers."""
+    def _add_label(self, label: MapLabel) -> tuple[Text, Text]:
+        """Add two texts for a label: the name, and under it the numbers."""
         colour = {"place": INK, "gate": GATE, "link": MUTED}[label.kind]
         style: Style = {"fontsize": FONT, "ha": "center", "va": "center", "color": colour}
-        style |= {"linespacing": LINE_HEIGHT, "bbox": _VEIL, "zorder": 6}
+        style |= {"linespacing": LINE_HEIGHT, "bbox": _LABEL_BACKGROUND, "zorder": 6}
         (x, y), half = label.centre, FONT * LINE_HEIGHT / 2
         name = self._ax.text(x, y - half * label.valued, label.name, **style)
         value = self._ax.text(x, y + half * len(label.name.splitlines()), "", **style)
@@ -181,34 +189,35 @@ class MapDrawing:
         return name, value
 
     def _show_bands(self, widths: Floats, bands: Floats) -> None:
-        """Side by side within each link's width."""
+        """Draw the bands of each link side by side, within its width."""
         parts = widths * bands / np.maximum(bands.sum(axis=0), 1e-12)
         offsets = parts.cumsum(axis=0) - parts / 2 - widths / 2
         link, band = np.nonzero(parts.T > 0.03)
         paths = self._curves[link]
         self._flows.set_segments(list(paths + normals(paths) * offsets[band, link, None, None]))
         self._flows.set_linewidth(parts[band, link].tolist() or [0])
-        self._flows.set_color([self.scene.atlas.bands.colours[each] for each in band] or FLOW)
+        self._flows.set_color([self.scene.network.bands.colours[each] for each in band] or FLOW)
 
     def _show_gates(self, loads: Floats, limits: Floats) -> None:
-        boxes = self._marking.gates[:, None] + _SQUARE * self._marking.gate_size
+        """Fill each gate's box as far as its load, and cross out the closed ones."""
+        boxes = self._labelling.gates[:, None] + _SQUARE * self._labelling.gate_size
         self._boxes.set_verts(list(boxes[limits >= 0]))
         fills = boxes[limits > 0]
         empty = 1 - np.minimum(loads[limits > 0] / limits[limits > 0], 1)
-        fills[:, 2:, 1] += empty[:, None] * self._marking.gate_size
+        fills[:, 2:, 1] += empty[:, None] * self._labelling.gate_size
         self._fills.set_verts(list(fills))
         self._crosses.set_segments(list(boxes[limits == 0][:, [0, 2, 1, 3]].reshape(-1, 2, 2)))
 
-    def _value(self, label: Label, frame: Frames) -> str:
+    def _value(self, label: MapLabel, frame: Frames) -> str:
         at = label.entry
         if label.kind == "link":
             flow = frame.flows[at]
-            if self.scene.atlas.shows_change and flow >= SOMEONE:
+            if self.scene.network.shows_change and flow >= SOMEONE:
                 return people(2 * frame.bands[0, at] - flow, signed=True)
             return people(flow) if flow >= SOMEONE else ""
         if label.kind == "gate":
             return gate_state(frame.loads[at], frame.limits[at])
-        return self._marking.place_state(frame, at)
+        return self._labelling.place_state(frame, at)
 
     def _add_key(self, key: list[LegendEntry], columns: int) -> None:
         shapes: dict[str, Style] = {
@@ -222,15 +231,15 @@ class MapDrawing:
         self._ax.legend(handles=handles, ncols=columns, **KEY | spacing).set_in_layout(False)
 
 
-def _lines_of_notes(atlas: Atlas, width: float) -> int:
-    """At most: what the notes say depends on the room that they leave."""
-    letters = 140 * atlas.placed.any() + 30 * (not atlas.is_detailed)
-    letters += 130 * (len(atlas.links) > MOST_LINKS) + 90 * atlas.unplaced.any()
+def _lines_of_notes(network: MapNetwork, width: float) -> int:
+    """Return an upper bound on the notes' lines, since their words depend on the room left."""
+    letters = 140 * network.placed.any() + 30 * (not network.is_detailed)
+    letters += 130 * (len(network.links) > MOST_LINKS) + 90 * network.unplaced.any()
     return math.ceil(letters * 0.54 * SMALL / width)
 
 
 def _key_shape(names: list[str], width: float) -> tuple[int, int]:
-    """As many columns as fit, and the rows that they take."""
+    """Return as many columns of the legend as fit, and the rows that they take."""
     widths = [text_size(name, FONT)[0] * 0.92 + 2.9 * FONT for name in names]
     for columns in range(len(names), 0, -1):
         if sum(max(each) for each in np.array_split(widths, columns)) <= width:
@@ -239,7 +248,7 @@ def _key_shape(names: list[str], width: float) -> tuple[int, int]:
 
 
 def _edges(paths: Floats, widths: Floats) -> Floats:
-    """The two sides of each link that has a width."""
+    """Return the two sides of each link that has a width."""
     paths, widths = paths[widths > 0], widths[widths > 0]
     across = normals(paths) * widths[:, None, None] / 2
     return np.concatenate((paths + across, paths - across))

@@ -1,8 +1,7 @@
-"""What a map shows: the entries of one or more results, and their values at some moments.
+"""What a map shows: the network of one or more results, and its values at some moments.
 
-The colours that tell flows apart: by class or, where there is one class, by destination.
-
-What a map's colours mean, for the figure's key and the page's.
+A link's flow is split into coloured bands, by class or, where one class moves, by destination. The
+legend at the end says what the colours mean, for figures and pages alike.
 """
 
 from __future__ import annotations
@@ -32,24 +31,29 @@ from refugenet.figures.style import (
 from refugenet.studies.bans import with_bans_priced
 from refugenet.views.formatting import SOMEONE, wrapped
 from refugenet.views.names import ids_of, links_of, place_names
-from refugenet.views.periods import by_period, gate_use, periods_of, trips, waiting
+from refugenet.views.periods import (
+    ByPeriod,
+    of_class,
+)
 from refugenet.views.rounds import (
     by_moment,
     history_of,
     limited_gates,
     moving,
-    starting_people,
     stretch_numbers,
     stretches_of,
     totals,
 )
 
 DETAILED = 30
-"""Links and locations. A map with no more than these has room for numbers beside the names."""
+"""A map with at most this many links and locations has room for numbers beside the names."""
 
 
 class Frames(NamedTuple):
-    """Each is moments by entries of an atlas. A gate that is absent or has no limit has NaN."""
+    """The values that a map shows, with a row for each moment and a column for each entry.
+
+    The limit of a gate that is absent or unlimited is NaN.
+    """
 
     flows: Floats
     bands: Floats  # moments by bands by links: the flows, told apart
@@ -63,14 +67,16 @@ class Frames(NamedTuple):
     underway: Floats  # on links
 
     def take(self, moments: int | Ints) -> Frames:
+        """Return the frames of some moments, or the values of one."""
         return Frames(*(values[moments] for values in self))
 
 
 def joined(frames: Sequence[Frames]) -> Frames:
+    """Return several runs of frames as one, in order."""
     return Frames(*map(np.concatenate, zip(*frames, strict=True)))
 
 
-class Atlas:
+class MapNetwork:
     """Every location, link and gate of some results, so that one map serves them all."""
 
     shows_change = False
@@ -87,20 +93,25 @@ class Atlas:
         index = {id: i for i, id in enumerate(self.place_ids)}
         ends = [(index[link.from_], index[link.to]) for link in self.links]
         self.ends = np.array(ends, int).reshape(-1, 2)
-        self.bands = CHANGES if self.shows_change else bands_of(results, self.names)
+        self.bands = CHANGES if self.shows_change else _bands_of(results, self.names)
         self.is_detailed = max(len(self.links), len(self.places)) <= DETAILED
-        self.is_stars = not np.isin(*self.ends.T).any()  # every journey is one link
+        self.has_only_direct_links = not np.isin(*self.ends.T).any()
         self.placed = np.array([None not in (place.lat, place.lon) for place in self.places])
         self.is_on_the_globe = self.placed.sum() >= max(2, len(self.places) / 2)
         # Amid hosts all over the world, an unknown origin would pass for the country under it.
-        self.unplaced = ~self.placed & self.is_on_the_globe & self.is_stars & (not self.is_detailed)
+        self.unplaced = (
+            ~self.placed
+            & self.is_on_the_globe
+            & self.has_only_direct_links
+            & (not self.is_detailed)
+        )
 
     def inflow(self, flows: Floats) -> Floats:
-        """For each place, the flows on the links that lead there."""
+        """Return, for each place, the sum of the flows on the links that lead there."""
         return np.bincount(self.ends[:, 1], flows, len(self.places)).astype(float)
 
     def _pair_links(self, scenarios: Sequence[Scenario]) -> None:
-        """A road has one id here, whatever each scenario calls it."""
+        """Give each link one id, whatever each scenario calls it."""
         links: dict[str, Link] = {}
         self._gates: dict[str, Gate] = {}
         self.routes: dict[str, list[str]] = {}
@@ -119,38 +130,39 @@ class Atlas:
         }
 
     def outcomes(self, results: Sequence[Result], klass: str | None = None) -> Frames:
-        """A frame for each result. With a class, flows and populations count only its people."""
+        """Return a frame for each result. With `klass`, it counts only that class's people."""
         return joined([self._outcome(result, klass) for result in results])
 
     def rounds(self, run: Result, rounds: Ints, klass: str | None = None) -> Frames:
-        """A frame for each of some rounds of a run."""
+        """Return a frame for each of some rounds of a run."""
         stretches = stretches_of(run, ())
         frames = self._of_routes(run, history_of(run), rounds, klass)
         starts = np.array([self._starts(stretch.end, klass) for stretch in stretches])
         return frames._replace(starts=starts[stretch_numbers(stretches, rounds)])
 
     def periods(self, result: Result, klass: str | None = None) -> Frames:
-        """A frame for each period of a timed result. A link's flow is those who enter it."""
-
-        def on_links(table: pd.DataFrame | None, value: str) -> Floats:
-            ids = ids_of(result.scenario.links)
-            return self._on_links(result, by_period(result, _own(table, klass), value, ids))
-
-        flows = on_links(result.entries, "flow")
+        """Return a frame for each period of a calendar. A link's flow is those who enter it."""
+        view, link_ids = ByPeriod(result, klass), ids_of(result.scenario.links)
+        flows = self._on_links(result, view.link_entries(link_ids))
         if self.bands.column == "class":
-            named = [on_links(_own(result.entries, key), "flow") for key in self.bands.keys]
+            named = [
+                self._on_links(result, ByPeriod(result, key).link_entries(link_ids))
+                * (klass in (None, key))
+                for key in self.bands.keys
+            ]
         else:
             heads = np.array(self.place_ids, object)[self.ends[:, 1]]
             named = [flows * (heads == place) for place in self.bands.keys]
-        frames = self._frames(result, result, periods_of(result.scenario), klass, flows, named)
+        frames = self._frames(result, result, view.periods, klass, flows, named)
         return frames._replace(
-            loads=gate_use(result, self.gate_ids),
-            waiting=waiting(result, self.place_ids, klass),
-            stranded=by_period(result, _own(result.stranded, klass), "people", self.place_ids),
-            underway=on_links(result.underway, "people"),
+            loads=view.gate_loads(self.gate_ids),
+            waiting=view.waiting(self.place_ids),
+            stranded=view.stranded(self.place_ids),
+            underway=self._on_links(result, view.underway(link_ids)),
         )
 
     def _outcome(self, result: Result, klass: str | None) -> Frames:
+        """Return one result's frame. A calendar's has its total flows and its last period."""
         if result.scenario.time is None:
             return self._of_routes(result, result, np.zeros(1, int), klass)
         every = self.periods(result, klass)
@@ -160,10 +172,11 @@ class Atlas:
     def _of_routes(
         self, result: Result, tables: Result | History, rounds: Ints, klass: str | None
     ) -> Frames:
+        """Return frames from the tables of a result without a calendar, or of its history."""
         routes = moving(tables.routes)
 
         def flows_of(column: str, keys: Sequence[str]) -> list[Floats]:
-            found = along_routes(result.scenario, routes, rounds, column, keys)
+            found = _along_routes(result.scenario, routes, rounds, column, keys)
             return [self._on_links(result, flows) for flows in found]
 
         if klass is None:
@@ -184,37 +197,40 @@ class Atlas:
         flows: Floats,
         named: list[Floats],
     ) -> Frames:
+        """Add gates and populations to `flows`, of which `named` holds each band's part."""
         gates = with_bans_priced(tables.gates, result.temperature)
         loads, limits, prices = (
             by_moment(gates, value, moments, self.gate_ids) for value in ("flow", "limit", "price")
         )
         in_force = pd.Index(self.gate_ids).isin(result.gates["id"]) & np.isfinite(limits)
-        crowds = by_moment(_own(tables.locations, klass), "population", moments, self.place_ids)
+        populations = by_moment(
+            of_class(tables.locations, klass), "population", moments, self.place_ids
+        )
         return Frames(
             flows=flows,
             bands=self.bands.split(flows, named),
-            populations=crowds,
-            starts=np.broadcast_to(self._starts(result, klass), crowds.shape),
+            populations=populations,
+            starts=np.broadcast_to(self._starts(result, klass), populations.shape),
             loads=loads,
             limits=np.where(in_force, limits, np.nan),
             prices=prices,
-            waiting=np.zeros(crowds.shape),
-            stranded=np.zeros(crowds.shape),
+            waiting=np.zeros(populations.shape),
+            stranded=np.zeros(populations.shape),
             underway=np.zeros(flows.shape),
         )
 
     def _starts(self, result: Result, klass: str | None) -> Floats:
-        return totals(_own(starting_people(result), klass), "population", self.place_ids)
+        return totals(ByPeriod(result, klass).starting_people, "population", self.place_ids)
 
     def _on_links(self, result: Result, values: Floats) -> Floats:
-        """From the links of the result's own scenario to those of the atlas."""
+        """Move columns from the order of the result's own links to that of the map's."""
         placed = np.zeros((len(values), len(self.links)))
         placed[:, self._columns[_roads(result.scenario)]] = values
         return placed
 
 
-class ChangeAtlas(Atlas):
-    """Flows and populations less those of the first result, which is the base."""
+class ChangeNetwork(MapNetwork):
+    """A network whose frames are differences from the first result, which is the base."""
 
     shows_change = True
 
@@ -223,6 +239,7 @@ class ChangeAtlas(Atlas):
         self._base = base
 
     def outcomes(self, results: Sequence[Result], klass: str | None = None) -> Frames:
+        """Return a frame for each result, less the base's."""
         base, own = super().outcomes([self._base], klass), super().outcomes(results, klass)
         more = own.flows - base.flows
         return own._replace(
@@ -238,12 +255,8 @@ def _roads(scenario: Scenario) -> tuple[tuple[str, str, str], ...]:
     return tuple((link.id, link.from_, link.to) for link in scenario.links)
 
 
-def _own(table: pd.DataFrame | None, klass: str | None) -> pd.DataFrame:
-    return table if klass is None or table is None else table[table["class"] == klass]
-
-
 class Bands(NamedTuple):
-    """One for each of `keys`, the values of a `column` of the routes, and a last for the rest."""
+    """The coloured bands of a flow: one for each of `keys` in `column`, and one for the rest."""
 
     column: str
     keys: list[str]
@@ -251,7 +264,7 @@ class Bands(NamedTuple):
     colours: list[str]
 
     def split(self, flows: Floats, named: Sequence[Floats]) -> Floats:
-        """Moments by bands by links, given all flows and those of each key."""
+        """Return an array of moments by bands by links, given all flows and those of each key."""
         return np.stack([*named, np.maximum(flows - sum(named), 0)], axis=1)
 
 
@@ -259,9 +272,12 @@ PLAIN = Bands("", [], ["flow"], [FLOW])
 CHANGES = Bands("", [], ["more travel", "fewer travel"], [shade(GAIN, 2), shade(LOSS, 2)])
 
 
-def bands_of(results: Sequence[Result], place_names: Mapping[str, str]) -> Bands:
-    """For the largest classes or destinations. By date, a destination is where a link leads."""
-    rows = pd.concat(map(trips, results))
+def _bands_of(results: Sequence[Result], place_names: Mapping[str, str]) -> Bands:
+    """Choose bands for the largest classes or destinations.
+
+    With a calendar, a destination is where a link leads.
+    """
+    rows = pd.concat(ByPeriod(result).journeys for result in results)
     column = "class" if rows["class"][rows["flow"] >= SOMEONE].nunique() > 1 else "destination"
     if column == "destination" and results[0].scenario.time:
         rows = pd.concat(result.links for result in results).rename(columns={"to": column})
@@ -274,10 +290,10 @@ def bands_of(results: Sequence[Result], place_names: Mapping[str, str]) -> Bands
     return Bands(column, keys, [*names, "others"], [*FLOWS[: len(keys)], shade(MUTED, 2)])
 
 
-def along_routes(
+def _along_routes(
     scenario: Scenario, routes: pd.DataFrame, rounds: Ints, column: str, keys: Sequence[str]
 ) -> list[Floats]:
-    """For each key, rounds by links: the flows of the routes that have it in `column`."""
+    """Return, for each key, the link flows by round of the routes that have it in `column`."""
     routes = routes[routes[column].isin(keys)]
     known = {route.id: list(route.links) for route in scenario.routes}
     if "links" in routes:
@@ -293,6 +309,8 @@ def along_routes(
 
 
 class LegendEntry(NamedTuple):
+    """One line of a map's legend."""
+
     name: str
     colour: str
     shape: str  # "disc", "band", "gate" or "outline"
@@ -303,21 +321,23 @@ MARKS = {
     "underway": LegendEntry("on the road", UNDERWAY, "disc"),
     "stranded": LegendEntry("stranded", STRANDED, "disc"),
 }
-"""The people whom only a calendar has, by their field of `Frames`."""
+"""The legend for people who are waiting, on the road or stranded, by their field of `Frames`."""
 
 
 def marks_in(frames: Frames) -> list[str]:
+    """Return the names of the `MARKS` that have anyone in some frame."""
     return [name for name in MARKS if (getattr(frames, name) >= SOMEONE).any()]
 
 
 def place_colours(change: Floats) -> list[str]:
+    """Return each place's colour, by whether it loses people, gains them or stays the same."""
     return np.select([change < -SOMEONE, change > SOMEONE], [LOSS, GAIN], MUTED).tolist()
 
 
-def key_of(atlas: Atlas, frames: Frames) -> list[LegendEntry]:
-    """Only what some frame shows."""
+def key_of(network: MapNetwork, frames: Frames) -> list[LegendEntry]:
+    """Return the legend of a map, with only the entries that some frame shows."""
     used = frames.bands.max(axis=(0, 2), initial=0) >= SOMEONE
-    bands = zip(atlas.bands.names, atlas.bands.colours, used, strict=True)
+    bands = zip(network.bands.names, network.bands.colours, used, strict=True)
     return [
         LegendEntry("loses people", LOSS, "disc"),
         LegendEntry("gains people", GAIN, "disc"),
@@ -327,5 +347,5 @@ def key_of(atlas: Atlas, frames: Frames) -> list[LegendEntry]:
             for name, colour, seen in bands
             if seen
         ),
-        *[LegendEntry("gate, filling", GATE, "gate")] * bool(atlas.gates),
+        *[LegendEntry("gate, filling", GATE, "gate")] * bool(network.gates),
     ]

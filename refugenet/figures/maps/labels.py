@@ -1,6 +1,7 @@
-"""Where a scene's gates and labels go, and what the labels say.
+"""Where a map's gates and labels go, and what the labels say.
 
-Room on a map for labels and marks, so that none lies on another.
+Labels are placed greedily, the most important first. Each takes the cheapest of some candidate
+spots, where the cost counts what it would cover. `FreeSpace` keeps them from overlapping.
 """
 
 from __future__ import annotations
@@ -22,52 +23,65 @@ from refugenet.figures.maps.scene import ARROW_AT, Scene, largest_change
 from refugenet.views.formatting import SOMEONE, people, wrapped
 
 FEW_GATES = 10
-"""Up to these, gates are named on the map."""
+"""Gates are named on a map that has at most this many."""
 MOST_AVOIDED = 400
-"""Links and locations that labels keep clear of."""
+"""The largest number of links, and of locations, that labels keep clear of."""
 COST_OF_NARROW, COST_OF_NO_VALUE = 0.5, 12
-"""What a label will cover, in dots of ink, before it takes such a form."""
+"""The costs of narrower lines and of dropping a label's numbers, in dots of a link covered."""
 COST_OF_MISLEADING = 4
-"""And before it stands nearer to another location than to its own."""
+"""The cost of a label that stands nearer to another location than to its own."""
 SLIGHT = 1e-3
 """Among many locations, one that changes by less than this share of the most goes unnamed."""
+LINE_HEIGHT = 1.22
+_SIDES = [(0, 1), (0, -1), (1, 0), (-1, 0)]
+_CORNERS = [(x * across, y) for across in (0.5, 1) for y in (1, -1) for x in (1, -1)]
+_DIRECTIONS = np.array(_SIDES + _CORNERS, float)
+CLEARANCE, ELBOW_ROOM = 3, 7
+"""The distance from a label to what it names, and to anything else if there is the room."""
 
 
-class Label(NamedTuple):
+class MapLabel(NamedTuple):
+    """The name of one entry, and where it stands."""
+
     kind: str  # "place", "gate" or "link"
-    entry: int  # in the atlas
+    entry: int  # its index in the network
     name: str
     valued: bool  # whether a line of numbers follows the name
     centre: Floats
 
 
 def gate_state(load: float, limit: float) -> str:
+    """Write how full a gate is: "20 of 25", or "closed"."""
     return "closed" if limit == 0 else f"{people(load)} of {people(limit)}"
 
 
-class Marking:
+class LabelLayout:
+    """The positions of a scene's `gates`, and the `labels` that there is room for."""
+
     def __init__(self, scene: Scene) -> None:
         self._scene, font = scene, scene.font
-        few_gates = len(scene.atlas.gates) <= FEW_GATES
+        few_gates = len(scene.network.gates) <= FEW_GATES
         self.gate_size = 1.25 * font if few_gates else min(0.7 * font, scene.size[0] / 70)
         # Specks on a map of countries are too many to keep clear of.
-        self._is_speck = (scene.crowd_radii <= scene.least_radius) & (not scene.has_road.any())
+        self._is_speck = (scene.place_radii <= scene.least_radius) & (not scene.has_road.any())
         self._cost_of_no_value = COST_OF_NO_VALUE * (1 if scene.detailed else 5)
-        self._room = self._empty_room()
-        gates = [self._place_gate(scene.atlas.gates[gate]) for gate in scene.shown.gates]
+        self._space = self._empty_space()
+        gates = [self._place_gate(scene.network.gates[gate]) for gate in scene.shown.gates]
         self.gates = np.reshape(gates, (-1, 2))
         self.labels = self._place_labels()
 
     def place_state(self, frame: Frames, place: int) -> str:
+        """Write the numbers under a place's name: its population and how that has changed."""
         population, start = frame.populations[place], frame.starts[place]
         change = people(population - start, signed=True)
-        if self._scene.atlas.shows_change:
+        if self._scene.network.shows_change:
             return change
         if population < SOMEONE <= frame.stranded[place]:
             return f"{people(frame.stranded[place])} stranded"
         return people(population) + (f" ({change})" if start and change != "0" else "")
 
-    def _empty_room(self) -> Room:
+    def _empty_space(self) -> FreeSpace:
+        """Return the page before any label, with its circles and with its links as dots."""
         scene = self._scene
         links = scene.shown.links[:MOST_AVOIDED]
         paths, widths = scene.paths[links], scene.widths(scene.peak[links])
@@ -77,58 +91,58 @@ class Marking:
         is_seen = scene.has_road.any() | (radii > 0.3)
         weights = is_seen * (0.4 + 2 * np.sqrt(2 * radii / scene.widest))
         specks = scene.places[self._is_speck]
-        ink = Ink(
+        obstacles = SoftObstacles(
             centres=np.vstack((dots.reshape(-1, 2), specks)),
             radii=np.append(radii, np.full(len(specks), scene.least_radius)),
             weights=np.append(weights, np.ones(len(specks))),
         )
         places = scene.shown.places[:MOST_AVOIDED]
         places = places[~self._is_speck[places]]
-        centres, sizes = scene.places[places], scene.crowd_radii[places]
+        centres, sizes = scene.places[places], scene.place_radii[places]
         if scene.detailed:
             centres = np.vstack((centres, paths[:, ARROW_AT]))
             sizes = np.append(sizes, scene.arrows(widths))
-        return Room(scene.size, centres, sizes, ink)
+        return FreeSpace(scene.size, centres, sizes, obstacles)
 
     def _place_gate(self, gate: Gate) -> Floats:
-        """On the busiest link that it counts, or else beside a location that it names."""
+        """Put a gate on the busiest link that it counts, or else beside a location it names."""
         scene = self._scene
         size = np.full(2, 1.15 * self.gate_size)
         ids = gate.links or [self._own_link(route) for route in gate.routes or ()]
-        if links := [i for i, link in enumerate(scene.atlas.links) if link.id in ids]:
+        if links := [i for i, link in enumerate(scene.network.links) if link.id in ids]:
             path = scene.paths[max(links, key=scene.peak.__getitem__)]
             spots = path[[7, 8, 6, 9, 5, 10, 4, 16, 17]]
         else:
-            named = gate.via or gate.destinations or gate.origins or scene.atlas.place_ids
-            places = [i for i, p in enumerate(scene.atlas.places) if {p.id, p.country} & {*named}]
-            place = max(places, key=scene.atlas.inflow(scene.peak).__getitem__)
-            spots = around(scene.places[place], scene.crowd_radii[place], size)
-        return self._room.take(self._room.find(size, spots, mind_ink=not links))
+            named = gate.via or gate.destinations or gate.origins or scene.network.place_ids
+            places = [i for i, p in enumerate(scene.network.places) if {p.id, p.country} & {*named}]
+            place = max(places, key=scene.network.inflow(scene.peak).__getitem__)
+            spots = _spots_around(scene.places[place], scene.place_radii[place], size)
+        return self._space.take(self._space.find(size, spots, avoid_obstacles=not links))
 
     def _own_link(self, route: str) -> str:
-        """The first of a route's links that fewest other routes share."""
-        routes = self._scene.atlas.routes
+        """Return the first of a route's links that fewest other routes share."""
+        routes = self._scene.network.routes
         return min(routes[route], key=lambda link: sum(link in other for other in routes.values()))
 
-    def _place_labels(self) -> list[Label]:
-        """Those that there is room for, the most important first."""
+    def _place_labels(self) -> list[MapLabel]:
+        """Return the labels that there is room for, the most important first."""
         scene = self._scene
-        atlas, frames = scene.atlas, scene.frames
-        most = 40 if len(atlas.places) <= 40 else int(scene.size.prod() / scene.font**2 / 160)
+        network, frames = scene.network, scene.frames
+        most = 40 if len(network.places) <= 40 else int(scene.size.prod() / scene.font**2 / 160)
         labels = []
         changes, moments = largest_change(frames), list(map(frames.take, range(len(frames.flows))))
         named = scene.inside & ((changes >= SLIGHT * changes.max()) | scene.has_road.any())
         for place in scene.shown.places[named[scene.shown.places]][:most]:
             states = (self.place_state(frame, place) for frame in moments)
-            value = max(states, key=len) if scene.crowds[place] else ""
-            name = atlas.names[atlas.place_ids[place]]
-            spots = partial(self._spots, scene.places[place], scene.crowd_radii[place])
+            value = max(states, key=len) if scene.populations[place] else ""
+            name = network.names[network.place_ids[place]]
+            spots = partial(self._spots, scene.places[place], scene.place_radii[place])
             labels.append(self._label("place", place, name, value, spots))
         for gate, spot in zip(scene.shown.gates, self.gates, strict=True):
-            if len(atlas.gates) <= FEW_GATES:
+            if len(network.gates) <= FEW_GATES:
                 value = max(map(gate_state, frames.loads[:, gate], frames.limits[:, gate]), key=len)
                 spots = partial(self._spots, spot, 0.65 * self.gate_size)
-                labels.append(self._label("gate", gate, atlas.gates[gate].id, value, spots))
+                labels.append(self._label("gate", gate, network.gates[gate].id, value, spots))
         for link in scene.shown.links if scene.detailed and scene.has_road.all() else ():
             if width := float(scene.widths(scene.peak[link])):
                 sides = partial(self._beside, link, width / 2)
@@ -136,22 +150,22 @@ class Marking:
         return [label for label in labels if label]
 
     def _spots(self, centre: Floats, radius: float, size: Floats) -> tuple[Floats, Floats]:
-        """Around a circle, and what each costs."""
+        """Return the candidate spots around a circle, and what each costs."""
         scene = self._scene
         further = [0, scene.font] if scene.detailed else [0]
-        spots = np.vstack([around(centre, radius + more, size) for more in further])
+        spots = np.vstack([_spots_around(centre, radius + more, size) for more in further])
         others = ~self._is_speck
         distances = np.linalg.norm(spots[:, None] - scene.places[others], axis=2)
-        rims = distances - scene.crowd_radii[others]
+        rims = distances - scene.place_radii[others]
         misleading = rims.min(axis=1, initial=inf) < np.hypot(*(spots - centre).T) - radius - 1e-6
         return spots, COST_OF_MISLEADING * misleading
 
     def _beside(self, link: int, radius: float, size: Floats) -> tuple[Floats, float]:
-        return beside(self._scene.paths[link], [10, 9, 8, 11, 7, 6, 15, 5], radius, size), 0
+        return _spots_beside(self._scene.paths[link], [10, 9, 8, 11, 7, 6, 15, 5], radius, size), 0
 
     def _label(
         self, kind: str, entry: int, name: str, value: str, spots: Callable[[Floats], tuple]
-    ) -> Label | None:
+    ) -> MapLabel | None:
         """Where room is short the name takes narrower lines, or goes without its value."""
         scene = self._scene
         value = value if scene.detailed or scene.land is not None else ""
@@ -160,50 +174,45 @@ class Marking:
         forms = []
         for text, numbers in product(texts, dict.fromkeys([value, ""] if name else [value])):
             size = text_size("\n".join(filter(None, [text, numbers])), scene.font)
-            spot = self._room.find(size, *spots(size))
+            spot = self._space.find(size, *spots(size))
             cost = COST_OF_NARROW * (text != wide) + self._cost_of_no_value * (not numbers)
             forms.append((spot.cost + cost, text, bool(numbers), spot))
         cost, text, valued, spot = min(forms, key=lambda form: form[0])
-        return Label(kind, int(entry), text, valued, self._room.take(spot)) if cost < inf else None
-
-
-LINE_HEIGHT = 1.22
-_SIDES = [(0, 1), (0, -1), (1, 0), (-1, 0)]
-_CORNERS = [(x * across, y) for across in (0.5, 1) for y in (1, -1) for x in (1, -1)]
-_DIRECTIONS = np.array(_SIDES + _CORNERS, float)
-CLEARANCE, ELBOW_ROOM = 3, 7
-"""From a label to what it names, and to anything else if there is the room."""
+        return (
+            MapLabel(kind, int(entry), text, valued, self._space.take(spot)) if cost < inf else None
+        )
 
 
 def text_size(text: str, font: float) -> Floats:
-    """Width and height, on the generous side: the reader's font is not known."""
+    """Estimate a text's width and height generously, since the reader's font is not known."""
     lines = text.split("\n")
     return font * np.array(
         [max(sum(map(_width, line)) for line in lines), LINE_HEIGHT * len(lines)]
     )
 
 
-def around(centre: Floats, radius: float, size: Floats) -> Floats:
-    """Where a box could go to touch a circle, the usual positions first."""
+def _spots_around(centre: Floats, radius: float, size: Floats) -> Floats:
+    """Return the centres at which a box would touch a circle, the usual positions first."""
     outward = np.trunc(_DIRECTIONS)
     outward /= np.hypot(*outward.T)[:, None]
     return centre + outward * (radius + CLEARANCE) + _DIRECTIONS * size / 2
 
 
-def beside(path: Floats, points: list[int], radius: float, size: Floats) -> Floats:
-    """Where a box could go to touch a band around a path, on either side of some of its points."""
+def _spots_beside(path: Floats, points: list[int], radius: float, size: Floats) -> Floats:
+    """Return the centres at which a box would touch a path's band, on both sides of `points`."""
     across = normals(path)[points]
     offsets = across * (radius + CLEARANCE + np.abs(across) @ size / 2)[:, None]
     return np.stack((path[points] + offsets, path[points] - offsets), axis=1).reshape(-1, 2)
 
 
 def normals(paths: Floats) -> Floats:
+    """Return the unit vector across each path at each of its points."""
     across = np.gradient(paths, axis=-2)[..., ::-1] * [-1, 1]
     return across / np.maximum(np.linalg.norm(across, axis=-1, keepdims=True), 1e-9)
 
 
-class Ink(NamedTuple):
-    """Dots that a box had better not cover."""
+class SoftObstacles(NamedTuple):
+    """Dots that a box may cover, at the cost of their `weights`."""
 
     centres: Floats
     radii: Floats
@@ -211,35 +220,45 @@ class Ink(NamedTuple):
 
 
 class Spot(NamedTuple):
+    """A position for a box, and what it costs to put the box there."""
+
     cost: float  # infinite if it is not free
     centre: Floats
     size: Floats
 
 
-class Room:
+class FreeSpace:
     """A page that holds some circles, and fills up with boxes."""
 
-    def __init__(self, size: Floats, centres: Floats, radii: Floats, ink: Ink) -> None:
-        self._page, self._ink = size, ink
+    def __init__(
+        self, size: Floats, centres: Floats, radii: Floats, obstacles: SoftObstacles
+    ) -> None:
+        self._page, self._obstacles = size, obstacles
         self._centres, self._radii, self._sizes = centres, radii, np.zeros(centres.shape)
 
     def find(
-        self, size: Floats, candidates: Floats, costs: Floats | float = 0, *, mind_ink: bool = True
+        self,
+        size: Floats,
+        candidates: Floats,
+        costs: Floats | float = 0,
+        *,
+        avoid_obstacles: bool = True,
     ) -> Spot:
-        """The best of the candidates for a box: one that is free, covers little and comes early."""
+        """Return the best candidate for a box: one that is free, covers little and comes early."""
         centres = np.clip(candidates, size / 2, self._page - size / 2)
         gaps = _distances(centres, self._centres, size + self._sizes) - self._radii
         cost = costs + 0.05 * (np.arange(len(centres)) + np.abs(centres - candidates).sum(axis=1))
         cost += 0.4 * np.maximum((gaps < ELBOW_ROOM).sum(axis=1) - 1, 0)
         outermost = np.abs(centres / self._page - 0.5)[:, np.argmax(self._page)]
-        cost -= 4 * outermost**2  # the margins are empty
-        if mind_ink:
-            covered = _distances(centres, self._ink.centres, size) < self._ink.radii + 1
-            cost += covered @ self._ink.weights
+        cost -= 4 * outermost**2  # The margins are empty, so labels prefer them.
+        if avoid_obstacles:
+            covered = _distances(centres, self._obstacles.centres, size) < self._obstacles.radii + 1
+            cost += covered @ self._obstacles.weights
         cost[(gaps <= 0.5).any(axis=1)] = np.inf
         return Spot(float(cost.min()), centres[cost.argmin()], size)
 
     def take(self, spot: Spot) -> Floats:
+        """Occupy a spot, and return its centre."""
         self._centres = np.vstack((self._centres, spot.centre))
         self._sizes = np.vstack((self._sizes, spot.size))
         self._radii = np.append(self._radii, 0)
@@ -247,12 +266,13 @@ class Room:
 
 
 def _distances(boxes: Floats, others: Floats, both_sizes: Floats) -> Floats:
-    """Boxes by others, from edge to edge, and zero where they overlap."""
+    """Return the distance between the edges of each box and each other, or zero on overlap."""
     apart = np.maximum(np.abs(boxes[:, None] - others) - both_sizes / 2, 0)
     return np.hypot(apart[..., 0], apart[..., 1])
 
 
 def _width(letter: str) -> float:
+    """Estimate a letter's width, as a share of the font size."""
     if unicodedata.east_asian_width(letter) in "WF" or letter in "mwMW%…+−":
         return 1.0
     return 0.38 if letter in " ,.'()/-ijlI" else 0.76 if letter.isupper() else 0.66

@@ -1,8 +1,8 @@
-"""Where locations and links lie on a map: by coordinates where given, else by the network.
+"""Where locations and links lie on a map.
 
-A layered layout, from where people start to where they settle, after Sugiyama's method.
-
-From coordinates to the page: a frame on where the people are, and the countries in it.
+`on_the_globe` projects coordinates onto the page, framed on where the people are. `by_the_network`
+serves where there are none. It lays out layers from where people start to where they settle, after
+Sugiyama's method, or a mesh by stress majorisation where links run both ways.
 """
 
 from __future__ import annotations
@@ -25,20 +25,33 @@ from refugenet.figures.style import spread_out
 from refugenet.geography import outlines
 
 POINTS = 21
-"""Along each link."""
+"""The number of points along each link."""
 FEW, MANY = 8, 300
-"""Locations. Between these, layers need mostly one-way links, or they have no direction."""
+"""Between these numbers of locations, a layout has layers only if most links are one-way."""
 REFINED = 1000
-"""Locations, up to which a mesh is smoothed with the distances between all pairs."""
+"""Up to this many locations, a mesh is smoothed with the distances between all pairs."""
+SWEEPS, ATTEMPTS = 10, 16
+LINK_ROOM = 0.55
+"""The room that a link takes in a layer that it passes, as a share of a location's."""
+LEFT_OUT = 0.015
+"""The share of the people that a frame may leave beyond each of its four sides."""
+LEAST_ZOOM = 1.6
+"""A frame must enlarge the map so many times to be worth the places that it leaves out."""
+LEAST_SPAN = 0.01
+"""The smallest span of a map in degrees, for places that all lie at one point."""
+GRAIN = 1.2
+"""Outlines keep about one point for each square of this side, in units of the page."""
 
 
-class Box(NamedTuple):
+class PageBox(NamedTuple):
+    """The part of the page that a layout may fill."""
+
     centre: Floats
     size: Floats
 
 
-class Layout(NamedTuple):
-    """In units of the page, with y running down."""
+class MapLayout(NamedTuple):
+    """The positions of locations and links, in units of the page, with y running down."""
 
     places: Floats  # locations by (x, y)
     paths: Floats  # links by POINTS by (x, y)
@@ -51,38 +64,43 @@ class Layout(NamedTuple):
 
 
 def on_the_globe(
-    places: Sequence[Location], ends: Ints, weights: Floats, box: Box, *, crop: bool
-) -> Layout:
-    """By coordinates, which most must have. `ends` holds each link's tail and head."""
+    places: Sequence[Location], ends: Ints, weights: Floats, box: PageBox, *, crop: bool
+) -> MapLayout:
+    """Lay out locations by their coordinates, which most must have.
+
+    `ends` holds each link's tail and head. With `crop`, the frame holds most of `weights` and may
+    leave some locations out.
+    """
     points = np.array([(place.lon, place.lat) for place in places], float)
     known = ~np.isnan(points).any(axis=1)
     points = points[known]
-    projection = fitted(points, weights[known], *box, crop=crop and len(places) > FEW)
+    projection = _fit_projection(points, weights[known], *box, crop=crop and len(places) > FEW)
     where = _among_neighbours(projection.place(points), known, ends)
-    # Among many, a wide berth would put a place in the wrong country.
-    where = _parted(where, 26.0 if len(places) <= FEW else 5.0 if len(places) <= MANY else 2.5)
-    return Layout(where, _arcs(where, ends), projection.land())
+    # Among many places, a wide separation would push some into the wrong country.
+    where = _separate(where, 26.0 if len(places) <= FEW else 5.0 if len(places) <= MANY else 2.5)
+    return MapLayout(where, _arcs(where, ends), projection.land())
 
 
-def by_the_network(n_places: int, ends: Ints, origins: Sequence[int], box: Box) -> Layout:
+def by_the_network(n_places: int, ends: Ints, origins: Sequence[int], box: PageBox) -> MapLayout:
+    """Lay out locations without coordinates, in layers from `origins` or else as a mesh."""
     centre, size = box
     turn = 1 if size[0] >= size[1] else -1
     if n_places > MANY or (n_places > FEW and _two_way_share(ends) > 0.5):
         where = _mesh(ends, n_places)[:, ::turn]
         middle, span = _extent(where)
         where = (where - middle) * size / np.maximum(span, 1.0) + centre
-        where = _parted(where, min(30.0, 0.3 * (size.prod() / n_places) ** 0.5))
-        return Layout(where, _arcs(where, ends))
-    where, paths = (each[..., ::turn] for each in layered(ends, origins, n_places, POINTS))
+        where = _separate(where, min(30.0, 0.3 * (size.prod() / n_places) ** 0.5))
+        return MapLayout(where, _arcs(where, ends))
+    where, paths = (each[..., ::turn] for each in _layered_layout(ends, origins, n_places, POINTS))
     middle, span = _extent(np.vstack((where, paths.reshape(-1, 2))))
-    scale = size / np.maximum(span, 1.3)  # two neighbours need not stand at opposite edges
-    return Layout((where - middle) * scale + centre, (paths - middle) * scale + centre)
+    scale = size / np.maximum(span, 1.3)  # Two neighbours need not stand at opposite edges.
+    return MapLayout((where - middle) * scale + centre, (paths - middle) * scale + centre)
 
 
 def nearest(points: Floats) -> tuple[Floats, Ints]:
-    """For each point, how far the nearest other is, and which."""
+    """Return each point's distance to the nearest other point, and the index of that point."""
     if len(points) > MANY:
-        from scipy.spatial import KDTree  # slower to import than a small map is to draw
+        from scipy.spatial import KDTree  # Importing it takes longer than drawing a small map.
 
         gaps, others = KDTree(points).query(points, k=2)
         return gaps[:, 1], others[:, 1]
@@ -106,7 +124,7 @@ def _neighbours(ends: Ints, n_places: int) -> sparse.csr_array:
 
 
 def _among_neighbours(placed: Floats, known: Flags, ends: Ints) -> Floats:
-    """All locations, given where the `known` ones are."""
+    """Return all positions, with each location that is not `known` amid its neighbours."""
     where = np.zeros((len(known), 2))
     where[known] = placed
     where[~known] = where[known].mean(axis=0)
@@ -118,7 +136,10 @@ def _among_neighbours(placed: Floats, known: Flags, ends: Ints) -> Floats:
 
 
 def _mesh(ends: Ints, n_places: int) -> Floats:
-    """Distances on the page follow those in links: pivot scaling, then stress majorisation."""
+    """Place locations so that distances on the page follow the number of links between them.
+
+    Pivot multidimensional scaling gives a start, which stress majorisation refines.
+    """
     from scipy.sparse.csgraph import shortest_path
     from scipy.spatial.distance import cdist
 
@@ -139,7 +160,7 @@ def _mesh(ends: Ints, n_places: int) -> Floats:
     return where
 
 
-def _parted(where: Floats, distance: float) -> Floats:
+def _separate(where: Floats, distance: float) -> Floats:
     """Nudge apart the locations that would hide each other."""
     where = where + np.random.default_rng(0).normal(0, 0.01, where.shape)
     for _ in range(30):
@@ -151,7 +172,7 @@ def _parted(where: Floats, distance: float) -> Floats:
 
 
 def _arcs(where: Floats, ends: Ints) -> Floats:
-    """Each link bends to its right, parallel ones further, so that no two lie on each other."""
+    """Bend each link to its right, and parallel ones further, so that no two lie on each other."""
     rank = pd.DataFrame(ends).groupby([0, 1]).cumcount().to_numpy()
     start, along = where[ends[:, 0]], where[ends[:, 1]] - where[ends[:, 0]]
     right = along[:, ::-1] * [-1, 1] * (0.36 + 0.5 * rank)[:, None]
@@ -159,15 +180,10 @@ def _arcs(where: Floats, ends: Ints) -> Floats:
     return start[:, None] + t * along[:, None] + t * (1 - t) * right[:, None]
 
 
-SWEEPS, ATTEMPTS = 10, 16
-LINK_ROOM = 0.55
-"""The room that a link takes in a layer that it passes, as a share of a location's."""
-
-
-def layered(
+def _layered_layout(
     ends: Ints, origins: Sequence[int], n_places: int, points: int
 ) -> tuple[Floats, Floats]:
-    """Positions of the locations, and `points` along each link. Layers run along x."""
+    """Return the locations' positions, and `points` along each link. Layers run along x."""
     x, chains = _layers(ends, origins, n_places).tolist(), []
     # Each link has a waypoint in every layer that it passes, numbered after the locations.
     for tail, head in ends.tolist():
@@ -179,7 +195,7 @@ def layered(
     layers = np.array(x)
     pairs = np.where(layers[pairs[:, :1]] < layers[pairs[:, 1:]], pairs, pairs[:, ::-1])
     starts = np.random.default_rng(0).random((ATTEMPTS if len(x) < 300 else 1, len(x)))
-    starts[0] = 0  # the order of the file, which wins if no other has fewer crossings
+    starts[0] = 0  # The order of the file wins unless another has fewer crossings.
     attempts: list[tuple[int, int, Floats]] = []
     for start in starts:
         y = _heights(layers, start, pairs, n_places)
@@ -192,7 +208,10 @@ def layered(
 
 
 def _layers(ends: Ints, origins: Sequence[int], n_places: int) -> Ints:
-    """Linked locations are two layers apart or more, so that parallel links have room to part."""
+    """Return each location's layer.
+
+    Neighbours are two or more layers apart, so that parallel links have room to part.
+    """
     graph = nx.DiGraph()
     graph.add_nodes_from(range(n_places))
     graph.add_edges_from(ends.tolist())
@@ -229,12 +248,13 @@ def _heights(x: Ints, start: Floats, pairs: Ints, n_places: int) -> Floats:
 
 
 def _crossings(x: Ints, y: Floats, pairs: Ints) -> int:
+    """Count the pairs of links that cross between one layer and the next."""
     steps = (y[pairs[x[pairs[:, 0]] == layer]] for layer in np.unique(x))
     return sum(int(((each[:, None] - each).prod(axis=2) < 0).sum()) for each in steps)
 
 
 def _curve(chain: Floats, points: int) -> Floats:
-    """From end to end, steered by the waypoints."""
+    """Return points on a Bézier curve between the ends of a chain, steered by its waypoints."""
     curve = np.broadcast_to(chain, (points, *chain.shape))
     t = np.linspace(0, 1, points)[:, None, None]
     for _ in chain[1:]:  # de Casteljau's construction of a Bézier curve
@@ -242,30 +262,20 @@ def _curve(chain: Floats, points: int) -> Floats:
     return curve[:, 0]
 
 
-LEFT_OUT = 0.015
-"""The share of the people that a frame may leave beyond each of its four sides."""
-LEAST_ZOOM = 1.6
-"""A frame must enlarge the map so many times to be worth the places that it leaves out."""
-LEAST_SPAN = 0.01
-"""Degrees, for places that all lie at one point."""
-GRAIN = 1.2
-"""Outlines keep about one point for each square of this side, in units of the page."""
-
-
 @dataclass(frozen=True)
-class Projection:
-    """Equirectangular, and true to scale at the latitude of its middle."""
+class _Projection:
+    """An equirectangular projection that is true to scale at the latitude of its middle."""
 
     middle: Floats  # (lon, lat)
     scale: Floats  # units of the page for a degree of each
     centre: Floats
 
     def place(self, points: Floats) -> Floats:
-        """Each goes the short way round from the middle."""
+        """Project points (lon, lat) onto the page, each the short way round from the middle."""
         return _around(points, self.middle[0]) * self.scale + self._origin
 
     def land(self) -> list[Floats]:
-        """The outlines of the countries, cut to the page."""
+        """Return the outlines of the countries, cut to the page."""
         page = Bbox([-np.full(2, 5), 2 * self.centre + 5])
         pieces = []
         for ring, box in zip(outlines(), _boxes(), strict=True):
@@ -281,7 +291,9 @@ class Projection:
         return self.centre - self.middle * self.scale
 
 
-def fitted(points: Floats, weights: Floats, centre: Floats, size: Floats, crop: bool) -> Projection:
+def _fit_projection(
+    points: Floats, weights: Floats, centre: Floats, size: Floats, crop: bool
+) -> _Projection:
     """Fit points (lon, lat) into a box: all, or with `crop` those that hold most of the weight."""
     weights = weights + (1e-9 * weights.max() or 1)
     meridian = float(np.angle(weights @ np.exp(1j * np.radians(points[:, 0])), deg=True))
@@ -297,23 +309,25 @@ def fitted(points: Floats, weights: Floats, centre: Floats, size: Floats, crop: 
     return close if close.scale[1] / whole.scale[1] >= LEAST_ZOOM else whole
 
 
-def _fit(points: Floats, centre: Floats, size: Floats) -> Projection:
+def _fit(points: Floats, centre: Floats, size: Floats) -> _Projection:
     middle = (points.min(axis=0) + points.max(axis=0)) / 2
     stretch = np.array([max(np.cos(np.radians(middle[1])), 0.05), -1])
     span = np.maximum(np.ptp(points, axis=0) * np.abs(stretch), LEAST_SPAN)
-    return Projection(middle, stretch * (size / span).min(), centre)
+    return _Projection(middle, stretch * (size / span).min(), centre)
 
 
 def _around(points: Floats, meridian: float) -> Floats:
-    """With longitudes within 180° of a meridian, so that the date line parts no neighbours."""
+    """Shift longitudes to within 180° of a meridian, so that the date line parts no neighbours."""
     return np.column_stack(((points[:, 0] - meridian + 180) % 360 - 180 + meridian, points[:, 1]))
 
 
 def _boxes() -> Floats:
+    """Return the bounding box of each outline."""
     return np.array([(ring.min(axis=0), ring.max(axis=0)) for ring in outlines()])
 
 
 def _coarse(ring: Floats) -> Floats:
+    """Drop the points of an outline that lie too close together to be seen."""
     cells = ring // GRAIN
     kept = ring[(cells != np.roll(cells, 1, axis=0)).any(axis=1)]
     return np.vstack((kept, kept[:1]))

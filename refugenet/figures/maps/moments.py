@@ -10,35 +10,45 @@ import numpy as np
 
 from equilibrium.arrays import Ints
 from equilibrium.scenario import Result
-from refugenet.figures.maps.frames import MARKS, Atlas, Frames, joined, marks_in
-from refugenet.views.formatting import capital, people
-from refugenet.views.periods import calendar_of, happenings, period_name, periods_of
-from refugenet.views.rounds import Stretch, anyone_moved, stretch_numbers
+from refugenet.figures.maps.frames import MARKS, Frames, MapNetwork, joined, marks_in
+from refugenet.views.formatting import people
+from refugenet.views.periods import (
+    ByPeriod,
+    event_descriptions,
+)
+from refugenet.views.rounds import RunStretch, anyone_moved, stretch_numbers
 
 
 class Moment(NamedTuple):
+    """The caption of one frame of a map, and the frame that it is compared with."""
+
     title: str
     detail: str = ""
     reference: int | None = None  # the frame to set beside it
     still: bool = False  # whether nothing has happened since the one before
 
 
-class Reel(NamedTuple):
-    """A frame for each moment, and after those the frames that they refer to."""
+class MapSequence(NamedTuple):
+    """A map's moments, with a frame for each, followed by the frames that they refer to."""
 
-    atlas: Atlas
+    network: MapNetwork
     moments: list[Moment]
     frames: Callable[[str | None], Frames]  # of everyone, or of one class
     clock: Sequence[int] = ()  # each moment's round or period
-    events: Sequence[int] = ()  # the rounds or periods that begin with one
+    events: Sequence[int] = ()  # the rounds or periods that begin with an event
 
 
-def over_results(atlas: Atlas, results: Sequence[Result], moments: list[Moment]) -> Reel:
-    return Reel(atlas, moments, partial(atlas.outcomes, results))
+def over_results(
+    network: MapNetwork, results: Sequence[Result], moments: list[Moment]
+) -> MapSequence:
+    """Return a sequence with one moment for each result."""
+    return MapSequence(network, moments, partial(network.outcomes, results))
 
 
-def over_rounds(atlas: Atlas, run: Result, stretches: Sequence[Stretch], rounds: Ints) -> Reel:
-    """Each round refers to the equilibrium of its stretch."""
+def over_rounds(
+    network: MapNetwork, run: Result, stretches: Sequence[RunStretch], rounds: Ints
+) -> MapSequence:
+    """Return a sequence of some rounds of a run. Each refers to the equilibrium of its stretch."""
     numbers = stretch_numbers(stretches, rounds).tolist()
     solved = {number: each for number in numbers if (each := stretches[number].equilibrium)}
     references = {number: frame for frame, number in enumerate(solved, len(rounds))}
@@ -53,35 +63,39 @@ def over_rounds(atlas: Atlas, run: Result, stretches: Sequence[Stretch], rounds:
     ]
 
     def frames(klass: str | None) -> Frames:
-        targets = [atlas.outcomes([each], klass) for each in solved.values()]
-        return joined([atlas.rounds(run, rounds, klass), *targets])
+        targets = [network.outcomes([each], klass) for each in solved.values()]
+        return joined([network.rounds(run, rounds, klass), *targets])
 
-    return Reel(atlas, moments, frames, rounds.tolist(), [each.first for each in stretches[1:]])
+    return MapSequence(
+        network, moments, frames, rounds.tolist(), [each.first for each in stretches[1:]]
+    )
 
 
-def over_periods(atlas: Atlas, result: Result, equilibrium: Result | None, periods: Ints) -> Reel:
-    """Each period refers to the same one of the equilibrium."""
+def over_periods(
+    network: MapNetwork, result: Result, equilibrium: Result | None, periods: Ints
+) -> MapSequence:
+    """Return a sequence of some periods. Each refers to the same period of the equilibrium."""
 
     @cache
     def frames(klass: str | None) -> Frames:
         both = filter(None, [result, equilibrium])
-        return joined([atlas.periods(each, klass).take(periods - 1) for each in both])
+        return joined([network.periods(each, klass).take(periods - 1) for each in both])
 
-    time, events = calendar_of(result.scenario), happenings(result.scenario)
+    names, events = ByPeriod(result).names, event_descriptions(result.scenario)
     moments = []
     for index, period in enumerate(periods.tolist()):
-        name, frame = period_name(time, period), frames(None).take(index)
+        name, frame = names[period - 1], frames(None).take(index)
         counts = (f"{people(getattr(frame, m).sum())} {MARKS[m].name}" for m in marks_in(frame))
         detail = "; ".join(filter(None, [events.get(period), ", ".join(counts)]))
-        moments.append(Moment(capital(name), detail, len(periods) + index if equilibrium else None))
-    return Reel(atlas, moments, frames, periods.tolist(), list(events))
+        moments.append(Moment(name, detail, len(periods) + index if equilibrium else None))
+    return MapSequence(network, moments, frames, periods.tolist(), list(events))
 
 
 def some_periods(result: Result, most: int) -> Ints:
-    """Evenly spaced, with those of events where there is room."""
-    periods = periods_of(result.scenario)
+    """Pick at most `most` periods, evenly spaced, with those of events where there is room."""
+    periods = ByPeriod(result).periods
     if len(periods) <= most:
         return periods
-    events = list(happenings(result.scenario))[: (most - 2) // 2]
+    events = list(event_descriptions(result.scenario))[: (most - 2) // 2]
     spaced = np.linspace(1, len(periods), most - len(events)).round()
     return np.union1d(spaced, events).astype(int)

@@ -4,9 +4,9 @@ from PIL import Image
 
 from equilibrium.scenario import ScenarioError
 from refugenet import figures
-from refugenet.figures.maps.frames import Atlas
+from refugenet.figures.maps.frames import MapNetwork
 from refugenet.figures.style import offscreen
-from refugenet.views.periods import waiting
+from refugenet.views.periods import ByPeriod
 from tests.pictured import axes, lines, misplaced_words, surprised, validated, words
 
 
@@ -56,7 +56,7 @@ def test_a_total_fills_up_while_a_limit_for_each_period_starts_afresh(solved):
 
 
 def test_every_frame_of_the_map_holds_everyone(run):
-    frames = Atlas(run).periods(run)
+    frames = MapNetwork(run).periods(run)
     held = sum(each.sum(axis=1) for each in (frames.populations, frames.underway, frames.stranded))
     assert held == pytest.approx(np.full(12, 65_000))
     assert not frames.stranded[:5].any()
@@ -66,7 +66,7 @@ def test_every_frame_of_the_map_holds_everyone(run):
 
 def test_those_who_wait_at_home_are_those_who_have_yet_to_leave_it(solved):
     sailing = solved.links.query("id == 'aegean'")["flow"].to_numpy()
-    assert waiting(solved, ["izmir"])[:, 0] == pytest.approx(
+    assert ByPeriod(solved).waiting(["izmir"])[:, 0] == pytest.approx(
         sailing.sum() - sailing.cumsum(), abs=0.01
     )
 

@@ -17,8 +17,7 @@ import refugenet
 from equilibrium.scenario import Scenario, ScenarioError
 from refugenet import report
 from refugenet.cli import app
-from refugenet.report import map_data
-from refugenet.report import page as recipe
+from refugenet.report import map_data, recipe
 from refugenet.report.finding import Finding
 from refugenet.views.rounds import stretches_of
 from tests.pictured import ODD, restless, text_of, validated, validated_with_an_event

@@ -1,4 +1,4 @@
-// Draws the scenes and frames of refugenet/report/parts/map_data.py. Names only ever become text nodes.
+// Draws the scenes and frames of refugenet/report/map_data.py. Names only ever become text nodes.
 "use strict";
 document.querySelectorAll(".atlas").forEach((atlas) => {
   const one = (selector) => atlas.querySelector(selector);
@@ -20,7 +20,7 @@ document.querySelectorAll(".atlas").forEach((atlas) => {
     Math.max(scene.largestRadius * Math.sqrt(Math.abs(people) / scene.mostPeople), scene.leastRadius);
   const start = (i, frame) => state.view.starts[state.view.startOf[frame]][i];
 
-  // A link's flow as [colour, people] for each class or destination. The last band is the rest.
+  // Returns a link's flow as [colour, people] for each class or destination. The last band is the rest.
   function bands(i, frame) {
     const all = state.view.flows[frame][i];
     if (state.view.colour) return [[state.view.colour, all]];
@@ -29,7 +29,7 @@ document.querySelectorAll(".atlas").forEach((atlas) => {
     return [...named, rest].map((people, band) => [data.bandColours[band], people]);
   }
 
-  // The path through some points, moved sideways.
+  // Returns the path through some points, moved sideways.
   function through(points, shift = 0) {
     const moved = points.map(([x, y], at) => {
       const [before, after] = [points[at - 1] ?? [x, y], points[at + 1] ?? [x, y]];
@@ -40,7 +40,7 @@ document.querySelectorAll(".atlas").forEach((atlas) => {
     return `M${moved.join(" ")}`;
   }
 
-  // What each kind of thing has to say at a frame.
+  // These give the words that describe each kind of entry at a frame.
   const values = {
     link(i, frame) {
       const people = state.view.flows[frame][i];
@@ -125,7 +125,7 @@ document.querySelectorAll(".atlas").forEach((atlas) => {
     };
   }
 
-  // People waiting, on the road or stranded: a disc wherever there ever are any.
+  // A disc marks each spot where people ever wait, are on the road or are stranded.
   function drawMarks(layer, name, { on, colour, people }) {
     const spots = on === "link" ? scene.middles : scene.places;
     const used = [...spots.keys()].filter((i) => people.some((frame) => frame[i]));

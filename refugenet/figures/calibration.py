@@ -1,12 +1,8 @@
-"""A calibration's predictions against the observed counts.
-
-The figure of one claim of the validation suite.
-"""
+"""The figure of a calibration: its predictions against the observed counts, camp by camp."""
 
 from __future__ import annotations
 
 import math
-from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,23 +13,10 @@ from matplotlib.ticker import MaxNLocator
 from equilibrium.errors import unknown
 from equilibrium.scenario import ScenarioError
 from refugenet.figures import style
-from refugenet.figures.style import (
-    CHART_SIZE,
-    EQUILIBRIUM,
-    FLOW,
-    MARKERS,
-    MUTED,
-    Style,
-    add_key,
-    finish_chart,
-    new_axes,
-    shade,
-)
 from refugenet.views.formatting import wrapped
 
 if TYPE_CHECKING:
     from refugenet.fitting.calibrate import Calibration
-    from validation.suite.claim import Claim
 
 
 PANEL_SIZE = (3.1, 2.2)
@@ -41,9 +24,46 @@ MOST_PANELS = 80
 
 
 def camps(calibration: Calibration, camp: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """A panel for each camp, largest first, in the space of `ax`; or the one `camp` named.
+    r"""Draw the observed and the predicted counts of each camp, with the test days shaded.
 
-    Returns the first panel.
+    Parameters
+    ----------
+    calibration : Calibration
+        A result of `calibrate`.
+    camp : str, optional
+        The one camp to draw. By default each of the 80 largest has a panel, the largest first.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. Several panels take its place, so it must then come from `subplots()`.
+        By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The first panel.
+
+    Raises
+    ------
+    ScenarioError
+        If there is no such camp, or `ax` cannot be divided into panels.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> from pathlib import Path
+    >>> rows = [f"b,{day},{50 + day % 2}" for day in range(10)]
+    >>> with Path("counts.csv").open("w") as file:
+    ...     print("location,day,count", *rows, sep="\n", file=file)
+    >>> scenario = refugenet.Scenario(
+    ...     parameters={"pull": 80},
+    ...     locations=[
+    ...         {"id": "a", "population": 100, "utility": "-p"},
+    ...         {"id": "b", "utility": "pull - p"},
+    ...     ],
+    ...     links=[{"id": "road", "from": "a", "to": "b", "cost": "1 + f"}],
+    ... )
+    >>> calibration = refugenet.calibrate(scenario, observed="counts.csv", fit="pull")
+    >>> refugenet.figures.camps(calibration).get_title("left")
+    'b'
     """
     tables = dict(iter(calibration.camps.groupby("camp")))
     if camp is not None and camp not in tables:
@@ -67,6 +87,7 @@ def camps(calibration: Calibration, camp: str | None = None, *, ax: Axes | None 
 
 
 def _panels(count: int, ax: Axes | None) -> list[Axes]:
+    """Return a grid of axes in the place of `ax`, or on a new figure."""
     columns = count if count <= 3 else math.ceil(math.sqrt(count))
     rows = math.ceil(count / columns)
     if count == 1:
@@ -97,39 +118,3 @@ def _draw(ax: Axes, table: pd.DataFrame, calibration: Calibration) -> None:
         end = table["day"].max()
         ax.axvspan(split + 0.5, end, color=style.FAINT, alpha=0.6, linewidth=0, label="test days")
     ax.set_ylim(0, 1.08 * max(table[["observed", "predicted"]].max().max(), 1))
-
-
-def claim(claim: Claim, *, ax: Axes | None = None) -> Axes:
-    """What was measured, with tolerances and fits as dashed guides. Categories run down."""
-    chart, data = claim.chart, claim.chart.data
-    named = not pd.api.types.is_numeric_dtype(data["x"].infer_objects())
-    categories = list(dict.fromkeys(data["x"])) if named else []
-    ax = ax or new_axes((CHART_SIZE[0], max(CHART_SIZE[1], 1.6 + 0.36 * len(categories))))
-    colours = cycle([shade(FLOW, 1), FLOW, MUTED, shade(FLOW, 2)])
-    markers, dashes = cycle(MARKERS), cycle([EQUILIBRIUM["linestyle"], ":", "-."])
-    key: dict[str, Style] = {}
-    for (name, mark), rows in data.groupby(["series", "mark"], sort=False):
-        style: Style
-        if mark == "guide":
-            style = EQUILIBRIUM | {"linestyle": next(dashes)}
-            if len(rows) == 1 or (named and rows["y"].nunique() > 1):
-                style |= {"linestyle": "", "marker": "|", "markersize": 11}
-        else:
-            style = {"color": next(colours), "marker": next(markers), "markersize": 5}
-            style |= {"linestyle": "-" if mark == "line" else "", "alpha": 0.85, "mew": 0}
-            style["markevery"] = max(len(rows) // 12, 1) if mark == "line" else 1
-        points = (rows["y"], rows["x"].map(categories.index)) if named else (rows["x"], rows["y"])
-        if named and mark == "guide" and rows["y"].nunique() == 1 < len(rows):
-            ax.axvline(rows["y"].iloc[0], label=name, **style)
-        else:
-            ax.plot(*points, label=name, **style)
-        key[name] = style
-    add_key(ax, key)
-    title = wrapped(claim.title, 24 if named else 36, 4)
-    if named:
-        ax.set_xscale("log" if chart.log_y else "linear")
-        ax.set_yticks(range(len(categories)), [wrapped(str(name), 20) for name in categories])
-        ax.set_ylim(len(categories) - 0.5, -0.5)
-        return finish_chart(ax, title, wrapped(chart.y_label, 30, 3), chart.x_label, values="x")
-    ax.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
-    return finish_chart(ax, title, chart.x_label, wrapped(chart.y_label, 38), values="xy")

@@ -9,7 +9,7 @@ from equilibrium.scenario import Scenario
 from refugenet import figures
 from refugenet.examples import example_paths
 from refugenet.figures.maps import scene as shown
-from refugenet.figures.maps.frames import Atlas
+from refugenet.figures.maps.frames import MapNetwork
 from refugenet.figures.maps.scene import Scene
 from tests.pictured import misplaced_words, road, town, validated
 from tests.scenarios import random_scenario
@@ -17,14 +17,14 @@ from tests.scenarios import random_scenario
 
 def scene_of(scenario, size=(1000, 500)):
     result = refugenet.solve(scenario)
-    atlas = Atlas(result)
-    return Scene(atlas, atlas.outcomes([result]), size, 12)
+    network = MapNetwork(result)
+    return Scene(network, network.outcomes([result]), size, 12)
 
 
 @pytest.mark.parametrize(("size", "along"), [((1000, 500), 0), ((370, 500), 1)])
 def test_layers_run_from_origins_to_destinations_along_the_longer_side(size, along):
     scene = scene_of(refugenet.load("mexico-us-1"), size)
-    tails, heads = scene.places[scene.atlas.ends.T, along]
+    tails, heads = scene.places[scene.network.ends.T, along]
     assert (tails < heads).all()
 
 
@@ -50,7 +50,7 @@ def test_a_grid_of_two_way_roads_keeps_neighbours_near():
     pairs = [(a, b) for a in cells for b in cells if np.abs(np.subtract(a, b)).sum() == 1]
     places, links = [town(str(c), 9) for c in cells], [road(str(a), str(b)) for a, b in pairs]
     scene = scene_of(Scenario(locations=places, links=links), (600, 500))
-    lengths = np.hypot(*np.subtract(*scene.places[scene.atlas.ends.T]).T)
+    lengths = np.hypot(*np.subtract(*scene.places[scene.network.ends.T]).T)
     assert lengths.max() < 2 * lengths.min()
 
 
@@ -67,8 +67,8 @@ def test_no_labels_overlap_or_leave_the_figure(source):
 
 def test_the_classes_add_up_to_everyone_in_every_round():
     run = validated("two-classes").runs[0]
-    atlas, rounds = Atlas(run), np.arange(run.rounds + 1)
-    everyone, *classes = (atlas.rounds(run, rounds, klass) for klass in (None, *atlas.classes))
+    network, rounds = MapNetwork(run), np.arange(run.rounds + 1)
+    everyone, *classes = (network.rounds(run, rounds, klass) for klass in (None, *network.classes))
     for measure in "flows", "populations", "starts":
         assert sum(getattr(each, measure) for each in classes) == pytest.approx(
             getattr(everyone, measure)
@@ -78,5 +78,5 @@ def test_the_classes_add_up_to_everyone_in_every_round():
 def test_a_crowded_map_keeps_the_busiest_links_and_says_what_it_left_out(monkeypatch):
     monkeypatch.setattr(shown, "MOST_LINKS", 2)
     scene = scene_of(refugenet.load("two-classes"))
-    assert [scene.atlas.links[i].id for i in scene.shown.links] == ["north-port", "ferry"]
+    assert [scene.network.links[i].id for i in scene.shown.links] == ["north-port", "ferry"]
     assert scene.shown.left_out == "Left off the map: 3 quieter links (40% of all flow)."

@@ -5,7 +5,7 @@ from matplotlib.path import Path
 import refugenet
 from equilibrium.scenario import Scenario, ScenarioError
 from refugenet import figures
-from refugenet.figures.maps.frames import Atlas, ChangeAtlas
+from refugenet.figures.maps.frames import ChangeNetwork, MapNetwork
 from refugenet.figures.maps.scene import Scene
 from refugenet.figures.style import offscreen
 from refugenet.geography import country_point
@@ -13,8 +13,8 @@ from tests.pictured import axes, egypt_closes, road, town, validated, words
 
 
 def scene_of(result, **choices):
-    atlas = Atlas(result)
-    return Scene(atlas, atlas.outcomes([result]), (1000, 560), 12, **choices)
+    network = MapNetwork(result)
+    return Scene(network, network.outcomes([result]), (1000, 560), 12, **choices)
 
 
 def in_country(code, id=None, **more):
@@ -25,8 +25,8 @@ def in_country(code, id=None, **more):
 def test_the_frame_holds_the_large_hosts_each_in_a_country_of_its_own():
     result = egypt_closes().results["sudan"]
     scene = scene_of(result)
-    at = dict(zip(scene.atlas.place_ids, scene.places, strict=True))
-    inside = set(np.array(scene.atlas.place_ids)[scene.inside])
+    at = dict(zip(scene.network.place_ids, scene.places, strict=True))
+    inside = set(np.array(scene.network.place_ids)[scene.inside])
     assert {"EGY", "LBY", "TCD", "SSD", "UGA"} <= inside
     assert not {"USA", "AUS"} & inside
     countries = [
@@ -59,19 +59,19 @@ def test_the_pacific_stays_in_one_piece_and_a_home_stands_beside_its_host():
 
 def test_flows_are_told_apart_by_class_or_else_by_destination():
     result = validated("two-classes").equilibria[0]
-    atlas = Atlas(result)
-    for band, klass in enumerate(atlas.bands.keys):
-        assert atlas.outcomes([result]).bands[:, band] == pytest.approx(
-            atlas.outcomes([result], klass).flows
+    network = MapNetwork(result)
+    for band, klass in enumerate(network.bands.keys):
+        assert network.outcomes([result]).bands[:, band] == pytest.approx(
+            network.outcomes([result], klass).flows
         )
-    assert sorted(atlas.bands.keys) == ["families", "singles"]
-    assert Atlas(egypt_closes().results["sudan"]).bands.names[:2] == ["to Egypt", "to Libya"]
+    assert sorted(network.bands.keys) == ["families", "singles"]
+    assert MapNetwork(egypt_closes().results["sudan"]).bands.names[:2] == ["to Egypt", "to Libya"]
 
 
 def test_the_map_of_a_change_holds_what_each_place_gains_and_loses():
     base, closed = egypt_closes().results.values()
-    atlas = ChangeAtlas(base, closed)
-    change = dict(zip(atlas.place_ids, atlas.outcomes([closed]).populations[0], strict=True))
+    network = ChangeNetwork(base, closed)
+    change = dict(zip(network.place_ids, network.outcomes([closed]).populations[0], strict=True))
     assert change.pop("EGY") == pytest.approx(-394_869, abs=1)
     assert min(change.values()) > 0
     assert sum(change.values()) == pytest.approx(394_869, abs=1)

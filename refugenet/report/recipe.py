@@ -1,0 +1,73 @@
+"""What a reader needs to repeat a report: the command, the scenarios and the versions."""
+
+from __future__ import annotations
+
+import base64
+import gzip
+import platform
+import shlex
+from collections.abc import Iterable, Mapping
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from equilibrium.scenario import Scenario
+from refugenet import __version__
+from refugenet.formats.toml import to_toml
+
+LONGEST_TEXT, LARGEST_DOWNLOAD = 100_000, 2_500_000
+"""The most bytes of scenario that a page shows as text, and that it carries compressed."""
+FLAGS = ("rule", "temperature", "gate", "update", "engine", "rounds", "seed", "seeds")
+LIBRARIES = ("mesa", "numba", "numpy")
+
+
+class ListedFile(NamedTuple):
+    """A scenario as `text`, or as a gzip `download` in base 64, or too large for either."""
+
+    name: str
+    text: str = ""
+    download: str = ""
+
+
+class Recipe(NamedTuple):
+    """The command that repeats a report, with its files, settings and versions."""
+
+    command: str
+    files: list[ListedFile]
+    settings: str  # all of them, since Python offers some that have no flag
+    versions: str
+
+
+def recipe(
+    command: str,
+    scenarios: Mapping[str, Scenario],
+    settings: Mapping[str, Any],
+    extra: Iterable[str] = (),
+) -> Recipe:
+    """Build the recipe of a command, given its `scenarios` by file name.
+
+    The `settings` that are among `FLAGS` become flags, and `extra` holds further arguments.
+    """
+    if not settings.get("temperature", True) and any(s.temperature for s in scenarios.values()):
+        settings = {**settings, "temperature": 0}
+    flags = [
+        f"--{name} {shlex.quote(str(settings[name]))}"
+        for name in FLAGS
+        if settings.get(name) is not None
+    ]
+    used = ", ".join(f"{name} {value}" for name, value in settings.items() if value is not None)
+    words = ["refugenet", command, *scenarios, *extra, *flags, "--out", "again"]
+    libraries = ", ".join(f"{name} {version(name)}" for name in LIBRARIES)
+    room = LARGEST_DOWNLOAD // max(len(scenarios), 1)
+    files = [_file(name, scenario, room) for name, scenario in scenarios.items()]
+    versions = f"refugenet {__version__}, {libraries}, Python {platform.python_version()}"
+    return Recipe(" ".join(words), files, used, versions)
+
+
+def _file(name: str, scenario: Scenario, room: int) -> ListedFile:
+    text = to_toml(scenario)
+    if len(text) <= LONGEST_TEXT:
+        return ListedFile(name, text)
+    packed = gzip.compress(text.encode(), 6, mtime=0)
+    return ListedFile(
+        name, download=base64.b64encode(packed).decode() if len(packed) <= room else ""
+    )
