@@ -1,4 +1,8 @@
-"""Scenario files. A format is one module, and one line in `FORMATS`."""
+"""Loading and writing scenarios in every format.
+
+To add a format, write a module with `matches`, `read` and perhaps `write`, and list it in
+`FORMATS`.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +27,8 @@ Source = Scenario | str | PathLike[str]
 
 
 class Format(NamedTuple):
+    """A file format: its name in messages, its test of a path, its reader, and any writer."""
+
     description: str
     matches: Callable[[Path], bool]
     read: Callable[[Path, Mapping[str, float]], Scenario]
@@ -39,10 +45,67 @@ FORMATS = (
 )
 
 
+def load(source: Source, /, **parameters: float) -> Scenario:
+    """Load a scenario from a file or a folder, or one of the examples.
+
+    Parameters
+    ----------
+    source : str, path or Scenario
+        A .toml file, an .xlsx workbook, a folder of CSV tables, a TNTP `*_net.tntp` file, a Flee
+        folder, the name of an example, or a scenario that is already loaded.
+    **parameters : float
+        Values that replace those of the scenario's parameters.
+
+    Returns
+    -------
+    Scenario
+        The scenario, checked and ready to solve or simulate.
+
+    Raises
+    ------
+    ScenarioError
+        If the source cannot be read, the scenario is unsound, or it has no such parameter. The
+        message names the place and the cause of each problem.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> scenario = refugenet.load("two-countries-quota", quota=10)
+    >>> scenario.parameters["quota"]
+    10.0
+    """
+    if isinstance(source, Scenario):
+        return source.with_parameters(**parameters)
+    path = path_of(source)
+    scenario = read_scenario(path, parameters)
+    try:
+        scenario.stages  # noqa: B018 - an event that makes the scenario unsound is refused now
+    except ScenarioError as error:
+        raise error.located(lambda _: str(path)) from None
+    return scenario
+
+
+def path_of(source: str | PathLike[str]) -> Path:
+    """Return the path that a source names, or raise a `ScenarioError` if there is none.
+
+    A file comes before an example of the same name. A folder comes after, as it may hold results.
+    """
+    path, examples = Path(source), example_paths()
+    if source in examples and not path.is_file():
+        return examples[str(source)]
+    if not os.path.lexists(path):
+        cause = "there is no such file or folder"
+        if not path.suffix and path.name == str(source):
+            nearby = [each.name for each in Path().glob("*") if each.stem == path.name]
+            cause += f", and {unknown('example', path.name, nearby or examples)}"
+        raise ScenarioError(Problem(cause, source=str(source)))
+    return path
+
+
 def read_scenario(
     path: str | PathLike[str], parameters: Mapping[str, float] | None = None
 ) -> Scenario:
-    """The scenario in a file or folder, with `parameters` in place of its own values."""
+    """Read the scenario in a file or a folder, with `parameters` in place of its own values."""
     path = Path(path)
     try:
         path.stat()
@@ -55,7 +118,30 @@ def read_scenario(
 def write_scenario(
     scenario: Scenario, path: str | PathLike[str], *, overwrite: bool = False
 ) -> None:
-    """Write a .toml file, an .xlsx workbook or, where `path` has no suffix, a folder of tables."""
+    """Write a scenario in a form that `load` reads back.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The scenario to write.
+    path : str or path
+        A .toml file, an .xlsx workbook or, if it has no suffix, a folder of CSV tables.
+    overwrite : bool, default False
+        Whether to replace files that are already there with other content.
+
+    Raises
+    ------
+    ScenarioError
+        If the format is not one of these, a file is in the way, or the path cannot be written.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> scenario = refugenet.load("two-countries")
+    >>> refugenet.write_scenario(scenario, "copy.toml")
+    >>> refugenet.load("copy.toml") == scenario
+    True
+    """
     path = Path(path)
     write = _format_of(path, [each for each in FORMATS if each.write], "writes").write
     assert write
@@ -71,30 +157,3 @@ def _format_of(path: Path, formats: Sequence[Format], verb: str) -> Format:
         kinds = ", ".join(each.description for each in formats)
         refuse(path, f"is not a kind of scenario that refugenet {verb}; give one of: {kinds}")
     return found
-
-
-def load(source: Source, /, **parameters: float) -> Scenario:
-    """The scenario in a file or folder, or a shipped example, with `parameters` overridden."""
-    if isinstance(source, Scenario):
-        return source.with_parameters(**parameters)
-    path = path_of(source)
-    scenario = read_scenario(path, parameters)
-    try:
-        scenario.stages  # noqa: B018 - an event that makes the scenario unsound is refused now
-    except ScenarioError as error:
-        raise error.located(lambda _: str(path)) from None
-    return scenario
-
-
-def path_of(source: str | PathLike[str]) -> Path:
-    """A file comes before an example of its name, but a folder, such as one of results, after."""
-    path, examples = Path(source), example_paths()
-    if source in examples and not path.is_file():
-        return examples[str(source)]
-    if not os.path.lexists(path):
-        cause = "there is no such file or folder"
-        if not path.suffix and path.name == str(source):
-            nearby = [each.name for each in Path().glob("*") if each.stem == path.name]
-            cause += f", and {unknown('example', path.name, nearby or examples)}"
-        raise ScenarioError(Problem(cause, source=str(source)))
-    return path

@@ -4,5 +4,5 @@ from pathlib import Path
 
 
 def example_paths() -> dict[str, Path]:
-    """Each example's file, by its name."""
+    """Return the file of each example, by the example's name."""
     return dict(sorted((path.stem, path) for path in Path(__file__).parent.glob("*.toml")))

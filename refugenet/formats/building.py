@@ -1,4 +1,8 @@
-"""What every reader ends with: keys in any letter case, overrides, and all problems together."""
+"""The last step of every reader, from plain data to a `Scenario`.
+
+Keys may be in any letter case, the user's overrides replace parameters, and all problems are raised
+together, each with its place in the file.
+"""
 
 from __future__ import annotations
 
@@ -28,11 +32,21 @@ def build_scenario(
     *,
     is_derived: bool = False,
 ) -> Scenario:
-    """The scenario in `data`, which has the shape of a TOML file, at the parameters given.
+    """Return the scenario in `data`, or raise a `ScenarioError` with all of its problems.
 
-    Raises the reader's own `problems` with the scenario's, each at the place that `source_of` says.
-    One that `is_derived` from another model's files is not respelt, and gets no warning of what its
-    user never wrote.
+    Parameters
+    ----------
+    data : mapping
+        The scenario in the shape of a TOML file.
+    overrides : mapping
+        Values that replace those of its parameters. Such a parameter loses its range.
+    source_of : callable
+        Gives the place of a problem in the user's files.
+    problems : iterable of Problem
+        What the reader has already found wrong.
+    is_derived : bool, default False
+        Whether the data was made from another model's files. It is then not respelt, and gets no
+        warnings, since these would be about something that the user never wrote.
     """
     found = list(problems)
     faulty = {(each.table, each.index, each.field) for each in found if each.field}
@@ -58,21 +72,22 @@ def build_scenario(
 
 
 def _warn_of(found: Iterable[Problem], source_of: Callable[[Problem], str]) -> None:
-    """One warning for each cause, with the names of all that have it."""
+    """Give one warning for each cause, with the names of all the entries that have it."""
     by_cause = defaultdict(list)
-    for doubt in found:
-        by_cause[doubt.cause].append(doubt)
+    for problem in found:
+        by_cause[problem.cause].append(problem)
     for first, *others in by_cause.values():
         also = f" (likewise {listing([each.id for each in others], 20)})" if others else ""
         warn(source_of(first), f"{first}{also}")
 
 
 def folded(key: str) -> str:
+    """Return a name in lower case, with underscores for spaces and hyphens, for comparing."""
     return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFC", key.strip().casefold()))
 
 
 def unless_shared(pairs: Iterable[tuple[str | None, str]]) -> dict[str | None, str | None]:
-    """The name that each key stands for, or None where it could be several."""
+    """Return the name that each key stands for, or None where it could stand for several."""
     found: dict[str | None, str | None] = {}
     for key, name in pairs:
         found[key] = name if key and found.get(key, name) == name else None
@@ -80,7 +95,11 @@ def unless_shared(pairs: Iterable[tuple[str | None, str]]) -> dict[str | None, s
 
 
 class Spelling:
-    """Known names, found from any letter case. A name spelt exactly always means itself."""
+    """A set of known names, which finds each of them from any letter case.
+
+    Calling it returns the known name, or the text unchanged if there is none. A name that is spelt
+    exactly always means itself.
+    """
 
     def __init__(self, names: Collection[str]) -> None:
         self.names = set(names)
@@ -90,12 +109,12 @@ class Spelling:
         return name if name in self.names else self.by_folded.get(folded(name)) or name
 
     def of_cell(self, text: str) -> str:
-        """Also where a spreadsheet has saved the id 5 as 5.0 or 5E+00."""
+        """Find the name in a cell, also where a spreadsheet has saved the id 5 as 5.0 or 5E+00."""
         readings = map(self, (text, read_id(text), in_plain_digits(text)))
         return next((name for name in readings if name in self.names), text)
 
     def table(self, given: Any, problems: list[Problem], *place: Any) -> Any:
-        """A table with its keys respelt. Anything else is left for the scenario to refuse."""
+        """Return a dict with its keys respelt. Anything else is left for the scenario to refuse."""
         if not isinstance(given, dict) or given.keys() <= self.names:
             return given
         table = {}
@@ -107,6 +126,7 @@ class Spelling:
 
 
 def _with_usual_keys(given: Mapping[str, Any], problems: list[Problem]) -> dict[str, Any]:
+    """Return the data with its keys, classes and parameters each spelt in one way."""
     data = Spelling(_TOP_KEYS).table(dict(given), problems)
     if isinstance(version := data.get("format"), str):
         data["format"] = int(version) if re.fullmatch("[0-9]{1,9}", version) else version
@@ -139,7 +159,7 @@ def _entries(data: Mapping[str, Any], *tables: str) -> Iterator[tuple[str, int, 
 
 
 def _as_formulas_spell_them(data: Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters, with `QUOTA` as `quota` if only that is used."""
+    """Return the parameters, with `QUOTA` renamed to `quota` if formulas use only that."""
     texts = (
         text
         for table, _, entry in _entries(data, *FORMULA_KEYS)
@@ -158,6 +178,7 @@ def _as_formulas_spell_them(data: Mapping[str, Any]) -> dict[str, Any]:
 def _changes(
     parameters: Mapping[str, Any], overrides: Mapping[str, float], problems: list[Problem]
 ) -> dict[str, Any]:
+    """Return the overrides by their parameters' own names, adding faulty ones to `problems`."""
     values, spelling = {}, Spelling(parameters)
     for name, value in overrides.items():
         try:

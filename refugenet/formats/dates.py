@@ -1,4 +1,4 @@
-"""Dates written as 2012-02-29, and as a spreadsheet saves them again."""
+"""Dates in cells, written as 2012-02-29 or in the forms in which spreadsheets save them."""
 
 from __future__ import annotations
 
@@ -18,22 +18,11 @@ _DAY_THEN_NAME = re.compile(f"{_DAY}[- ]{_MONTH}{_YEAR}", re.IGNORECASE | re.ASC
 _NAME_THEN_DAY = re.compile(f"{_MONTH}[- ]{_DAY}{_YEAR}", re.IGNORECASE | re.ASCII)
 
 
-def is_date(text: str) -> bool:
-    forms = (_YEAR_FIRST, _YEAR_LAST, _DAY_THEN_NAME, _NAME_THEN_DAY)
-    return any(form.fullmatch(text) for form in forms)
-
-
-def usual_order(texts: Iterable[str]) -> str | None:
-    """Whether a file's dates put the "day" or the "month" first, where they show it and agree."""
-    found = [match for text in texts if (match := _YEAR_LAST.fullmatch(text))]
-    shown = {
-        first for m in found for first, part in (("day", m[1]), ("month", m[2])) if int(part) > 12
-    }
-    return shown.pop() if len(shown) == 1 else None
-
-
 def read_date(text: str, order: Callable[[], str | None]) -> date:
-    """`order` is asked only where the year comes last."""
+    """Return the date that `text` spells, or raise ValueError if it is none or is ambiguous.
+
+    `order` gives the file's `usual_order`, and is called only for a date whose year comes last.
+    """
     year = month = day = "0"
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day = match.groups()
@@ -55,3 +44,18 @@ def read_date(text: str, order: Callable[[], str | None]) -> date:
         return date(int(year), int(month), int(day))
     except ValueError:
         raise ValueError(f"expected a date as YYYY-MM-DD, not {quoted(text)}") from None
+
+
+def is_date(text: str) -> bool:
+    """Return whether text has the form of a date."""
+    forms = (_YEAR_FIRST, _YEAR_LAST, _DAY_THEN_NAME, _NAME_THEN_DAY)
+    return any(form.fullmatch(text) for form in forms)
+
+
+def usual_order(texts: Iterable[str]) -> str | None:
+    """Return whether dates put the "day" or the "month" first, or None if that is unclear."""
+    found = [match for text in texts if (match := _YEAR_LAST.fullmatch(text))]
+    shown = {
+        first for m in found for first, part in (("day", m[1]), ("month", m[2])) if int(part) > 12
+    }
+    return shown.pop() if len(shown) == 1 else None

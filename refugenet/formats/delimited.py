@@ -1,4 +1,7 @@
-"""CSV files, read as people save them, and written so that a spreadsheet runs nothing in them."""
+"""CSV files as rows of text, whichever delimiter they were saved with.
+
+Text that is written to a CSV file is made inert, so that no spreadsheet runs it as a formula.
+"""
 
 from __future__ import annotations
 
@@ -27,12 +30,17 @@ _LIKE_A_FORMULA = re.compile(r"'*+[=+\-@\t\r]")
 
 
 class Row(NamedTuple):
+    """A row's cells, and its line in the file, counted from 1."""
+
     line: int
-    cells: list[Any]  # text, if from a CSV file
+    cells: list[Any]  # Those of a CSV file are all text.
 
 
 class Rows(NamedTuple):
-    """A file's rows that hold anything, with their cells trimmed."""
+    """The rows of a file that hold anything, with their cells trimmed.
+
+    The delimiter is empty for the rows of a workbook or a DataFrame.
+    """
 
     rows: list[Row]
     delimiter: str
@@ -43,20 +51,13 @@ class Rows(NamedTuple):
         return "." if self.delimiter == "," else None
 
 
-def as_inert(text: str) -> str:
-    """Text for a CSV cell, behind an apostrophe where a spreadsheet would take it for a formula."""
-    return f"'{text}" if _LIKE_A_FORMULA.match(text) else text
-
-
-def from_inert(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _LIKE_A_FORMULA.match(cell) else cell
-
-
 def read_rows(path: Path | str) -> Rows:
+    """Return the rows of a delimited file."""
     return rows_of(read_text(Path(path)), path)
 
 
 def rows_of(text: str, source: object) -> Rows:
+    """Split text into rows, at the delimiter that a `sep=` line declares or that fits best."""
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
         if delimiter not in _DELIMITERS:
@@ -77,6 +78,7 @@ def rows_of(text: str, source: object) -> Rows:
 
 
 def within_limit(rows: Iterator[Row], source: object) -> list[Row]:
+    """Return the rows as a list, refusing a table that has too many."""
     taken = list(islice(rows, limits.TABLE_ROWS + 1))
     if len(taken) > limits.TABLE_ROWS:
         refuse(source, TOO_LARGE)
@@ -95,7 +97,10 @@ def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
 
 
 def _fit(text: str, delimiter: str) -> tuple[int, int]:
-    """How many of the first rows a delimiter splits, and splits alike; then, into how many."""
+    """Score a delimiter by how many of the first rows it splits, and splits alike.
+
+    Ties go to the delimiter that gives more cells.
+    """
     if delimiter not in text:
         return 0, 0
     widths: Counter[int] = Counter()
@@ -105,3 +110,13 @@ def _fit(text: str, delimiter: str) -> tuple[int, int]:
     del widths[1]
     [(width, alike)] = widths.most_common(1) or [(0, 0)]
     return widths.total() + alike, width
+
+
+def as_inert(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    return f"'{text}" if _LIKE_A_FORMULA.match(text) else text
+
+
+def from_inert(cell: str) -> str:
+    """Take off the apostrophe that `as_inert` added."""
+    return cell[1:] if cell.startswith("'") and _LIKE_A_FORMULA.match(cell) else cell

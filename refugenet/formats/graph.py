@@ -53,16 +53,70 @@ def from_networkx(
     counts: Sequence[Count | Mapping[str, Any]] = (),
     about: str | None = None,
 ) -> Scenario:
-    """A scenario with a location for each node and a link for each edge.
+    """Build a scenario with a location for each node and a link for each edge.
 
-    Attributes named like a location's or a link's keys are used. Others are left alone, unless they
-    look like a misspelt key. A link's id is its edge's `id`, or else "FROM-TO", with "-2", "-3", …
-    for parallel edges. An undirected edge is two links; if it has an `id`, the second is "ID-back",
-    and a gate on that id counts both.
+    Attributes that are named like a location's or a link's keys are used. Others are left alone,
+    unless they look like a misspelt key. A link's id is its edge's `id`, or else "FROM-TO", with
+    "-2", "-3", … for parallel edges. An undirected edge is two links; if it has an `id`, the second
+    is "ID-back", and a gate on that id counts both.
+
+    Parameters
+    ----------
+    graph : networkx.Graph
+        A graph or multigraph, directed or not. Nodes may have attributes such as `population`,
+        `utility` and `country`, and edges such as `cost`.
+    name : str, optional
+        The scenario's name. By default it is the graph's.
+    classes : sequence of str, default ("all",)
+        The classes of people.
+    parameters : mapping of str to float, optional
+        The named numbers that formulas may use.
+    routes : sequence of Route or dict, default ()
+        The routes that people may take. By default they may take any.
+    gates : sequence of Gate or dict, default ()
+        The limits on how many people may pass.
+    events : sequence of Event or dict, default ()
+        The changes to parameters in the course of a run.
+    max_routes : int, default 5
+        For logit choice where no route is listed, how many of the cheapest paths each class has
+        between an origin and a destination.
+    time : Time or dict, optional
+        A calendar. Without one, the scenario is of a single decision.
+    temperature : float, optional
+        The scale of the noise in people's choices, in units of payoff.
+    outcomes : sequence of Outcome or dict, default ()
+        The named figures that results report.
+    ranges : mapping of str to sequence of float, optional
+        For each uncertain parameter, (low, high) or (low, likely, high).
+    counts : sequence of Count or dict, default ()
+        The counts of people to which the scenario was fitted.
+    about : str, optional
+        A description of the scenario.
+
+    Returns
+    -------
+    Scenario
+        The scenario, with its locations and links in the graph's order.
+
+    Raises
+    ------
+    ScenarioError
+        If the scenario is unsound, or an attribute looks like a misspelt key.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> import networkx as nx
+    >>> graph = nx.DiGraph()
+    >>> graph.add_node("home", population=100, utility=0)
+    >>> graph.add_node("host", utility="50 - p")
+    >>> graph.add_edge("home", "host", cost=10)
+    >>> [link.id for link in refugenet.from_networkx(graph).links]
+    ['home-host']
     """
-    reader = _Reader(graph, is_timed=time is not None)
+    reader = _GraphReader(graph, is_timed=time is not None)
     locations, links = reader.locations(), reader.links()
-    peopled = {each["id"] for each in locations if each.get("population")}
+    populated = {each["id"] for each in locations if each.get("population")}
     data = {
         "name": name or graph.name or Scenario.name,
         "classes": classes,
@@ -70,7 +124,7 @@ def from_networkx(
         "parameters": dict(parameters or {}),
         "locations": locations,
         "links": links,
-        "routes": _with_links(routes, lambda names: reader.in_travel_order(names, peopled)),
+        "routes": _with_links(routes, lambda names: reader.in_travel_order(names, populated)),
         "gates": _with_links(gates, reader.both_ways),
         "events": events,
         "time": time,
@@ -86,19 +140,25 @@ def from_networkx(
 
 
 class _Edge(NamedTuple):
+    """An edge, with the ids of its ends and the attributes that are not blank."""
+
     tail: str
     head: str
     attributes: Fields
 
 
-class _Reader:
+class _GraphReader:
+    """The nodes and edges of a graph as a scenario's entries, with the problems found in them."""
+
     def __init__(self, graph: nx.Graph, is_timed: bool) -> None:
         self.graph = graph
         self.ignored = () if is_timed else TIMED_KEYS["links"]
         self.problems: list[Problem] = []
         self.ends: dict[str, tuple[str, str]] = {}
-        self.other_way: dict[str, str] = {}  # for both links of each undirected edge with an id
-        self.unoriented: set[str] = set()  # the links whose direction the order of nodes decides
+        # The two links of each undirected edge with an id point to one another.
+        self.other_way: dict[str, str] = {}
+        # Only the order of the nodes decides the direction of these links.
+        self.unoriented: set[str] = set()
 
     def locations(self) -> list[Fields]:
         return [
@@ -108,14 +168,14 @@ class _Reader:
 
     def links(self) -> list[Fields]:
         links: list[Fields] = []
-        for name, (tail, head, attributes) in self.named_ways():
+        for name, (tail, head, attributes) in self.named_links():
             self.ends[name] = tail, head
             fields = self.fields("links", len(links), name, attributes)
             links.append(fields | {"from": tail, "to": head})
         return links
 
     def filled(self, kind: str, attributes: Mapping[Any, Any]) -> Fields:
-        """Attributes that are not blank, over the defaults that a GraphML file leaves behind."""
+        """Return the attributes that are not blank, over the defaults of a GraphML file."""
         given = self.graph.graph.get(f"{kind}_default") or {}, attributes
         return {
             folded(str(key)): value
@@ -124,6 +184,7 @@ class _Reader:
         }
 
     def edges(self) -> list[_Edge]:
+        """Return the edges, without those from a node to itself."""
         edges = [
             _Edge(_id_of(tail), _id_of(head), self.filled("edge", attributes))
             for tail, head, attributes in self.graph.edges(data=True)
@@ -137,7 +198,8 @@ class _Reader:
                 each.attributes.pop("id", None)
         return [each for each in edges if each.tail != each.head]
 
-    def named_ways(self) -> Iterator[tuple[str, _Edge]]:
+    def named_links(self) -> Iterator[tuple[str, _Edge]]:
+        """Yield each link's id and edge. An undirected edge gives a link for each direction."""
         taken: Counter[str] = Counter()
         edges, is_directed = self.edges(), self.graph.is_directed()
         joined = {(each.tail, each.head) for each in edges}
@@ -162,6 +224,7 @@ class _Reader:
                 yield name + (f"-{taken[name]}" if taken[name] > 1 else ""), way
 
     def fields(self, table: str, index: int, name: str, attributes: Fields) -> Fields:
+        """Return the attributes that are keys of `table`, and record those that misspell one."""
         fields, keys = {}, _keys(table, self.ignored)
         for key, value in attributes.items():
             if key in keys:
@@ -173,11 +236,12 @@ class _Reader:
         return fields | {"id": name}
 
     def both_ways(self, names: Sequence[str]) -> list[str]:
+        """Return a gate's links, with the opposite direction of each undirected edge added."""
         others = (self.other_way.get(name, name) for name in names)
         return [*names, *(other for other in others if other not in names)]
 
-    def in_travel_order(self, names: Sequence[str], peopled: set[str]) -> list[str]:
-        """A route's links, with each undirected edge taken the way that the route goes."""
+    def in_travel_order(self, names: Sequence[str], populated: set[str]) -> list[str]:
+        """Return a route's links, with each undirected edge taken the way that the route goes."""
         if self.other_way.keys().isdisjoint(names) or not set(names) <= self.ends.keys():
             return list(names)
         readings = []
@@ -190,10 +254,11 @@ class _Reader:
                 place = self.ends[route[-1]][1]
             if all(self.ends[a][1] == self.ends[b][0] for a, b in pairwise(route)):
                 readings.append(route)
-        travelled = (route for route in readings if self.ends[route[0]][0] in peopled)
+        travelled = (route for route in readings if self.ends[route[0]][0] in populated)
         return next(travelled, readings[0] if readings else list(names))
 
     def warn_of_one_way_formulas(self, scenario: Scenario) -> None:
+        """Warn where a formula reads one direction of an edge that the user gave no direction."""
         formulas = map(parse, formulas_in(scenario) if self.unoriented else ())
         read = {each.id for f in formulas for each in f.references if each.kind == "f"}
         for name in sorted(self.unoriented & read):
@@ -204,7 +269,7 @@ class _Reader:
 
 
 def _with_links(entries: Any, changed: Callable[[Sequence[str]], list[str]]) -> Any:
-    """Gates or routes with their links changed. What is faulty is left for the scenario to name."""
+    """Return gates or routes with their links changed. Faulty ones are left for the scenario."""
     if not isinstance(entries, list | tuple):
         return entries
     entries = [each.to_dict() if isinstance(each, Entry) else each for each in entries]
@@ -217,7 +282,10 @@ def _with_links(entries: Any, changed: Callable[[Sequence[str]], list[str]]) -> 
 
 
 def _id_of(node: Any) -> str:
-    """A grid's node (2, 3) is "2_3", as a comma would need quotes in formulas."""
+    """Return a node's id.
+
+    A grid's node (2, 3) is "2_3", as a comma would need quotes in formulas.
+    """
     if isinstance(node, tuple):
         return "_".join(map(_id_of, node))
     return as_text(node) if isinstance(node, float) and node == node else str(node)
@@ -228,14 +296,14 @@ def _without_blanks(table: Mapping[Any, Any]) -> dict[Any, Any]:
 
 
 def _is_blank(value: Any) -> bool:
-    """A graph made from a pandas table has NaN or NA where a cell was blank."""
+    """Return whether a value is blank, as are the NaN and NA of a graph made from a DataFrame."""
     if isinstance(value, str):
         return not value.strip()
     try:
         return value is None or bool(value != value)
-    except TypeError:  # NA is neither equal nor unequal to anything
+    except TypeError:  # NA is neither equal nor unequal to anything.
         return True
-    except ValueError:  # an array
+    except ValueError:  # An array has no single truth value.
         return False
 
 

@@ -1,20 +1,20 @@
-"""A user's own counts: a table with a row for each count, or with a column for each location."""
+"""A user's own counts of the people in each camp, to which `calibrate` fits a scenario.
+
+The table is long, with a row for each count, or wide, with a column for each camp.
+"""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from datetime import date
 from typing import NamedTuple
 
 from equilibrium.errors import quoted, unknown
 from refugenet.formats.building import Spelling, folded
-from refugenet.formats.counts.table import CountSource, open_table
+from refugenet.formats.dated_counts import CampCounts, CountSeries, read_dated_counts
 from refugenet.formats.dates import is_date
 from refugenet.formats.delimited import Row
-from refugenet.formats.flee.crisis import Counts
-from refugenet.formats.flee.files import FleeFile, cell
-from refugenet.formats.flee.series import series_of
+from refugenet.formats.sheet import CELL_WITHOUT_HEADER, Sheet, SheetSource, cell, open_sheet
 from refugenet.formats.text import refuse
 
 _HEADERS = {
@@ -26,60 +26,54 @@ _EXPECTED = "expected a header with the columns day (or date), camp and observed
 
 
 class Observations(NamedTuple):
-    counts: dict[str, Counts]
-    start: date | None  # day 0, where the file has dates
+    """The counts of each camp, and the date of day 0 if the table has dates."""
+
+    counts: dict[str, CampCounts]
+    start: date | None
 
 
-def read_observations(source: CountSource, camps: Collection[str]) -> Observations:
-    """`camps` are the locations at which somebody can settle."""
-    sheet, header = open_table(source, lambda row: bool(_roles(row)), _EXPECTED)
+def read_observations(source: SheetSource, camps: Collection[str]) -> Observations:
+    """Read a table of counts. `camps` are the locations at which somebody can settle."""
+    sheet = open_sheet(source, lambda row: bool(_roles(row)), _EXPECTED)
+    header = sheet.header
     roles, spelling = _roles(header), Spelling(camps).of_cell
     others = {name: i for i, name in enumerate(header.cells) if name and i not in roles.values()}
     wide = {} if "camp" in roles else others
     for name in others:
         if wide and spelling(name) not in camps:
-            refuse(f"{sheet.path}, line {header.line}", unknown("place to settle", name, camps))
+            refuse(sheet.at(header.line), unknown("place to settle", name, camps))
         if not wide and name != "predicted":
             sheet.note(header, " is not read", f"the column {quoted(name)}")
-    by_camp: dict[str, dict[int, float]] = defaultdict(dict)
     has_dates = "day" in roles and (
         "date" in cell(header, roles["day"]).lower()
         or any(is_date(cell(row, roles["day"])) for row in sheet.rows)
     )
 
-    def record(row: Row, name: str, column: int) -> None:
-        if (camp := spelling(name)) not in camps:
-            raise ValueError(unknown("place to settle", name, camps))
-        day = _day(sheet, row, roles.get("day"), has_dates)
-        if (people := sheet.count(row, column)) is None:
-            sheet.note(row, " has no count, and is skipped", quoted(camp))
-        elif day in by_camp[camp]:
-            raise ValueError(
-                f"{quoted(camp)} already has another count on this day; "
-                "keep one row, adding the two up if they are different people"
-            )
-        else:
-            by_camp[camp][day] = people
-
-    def read(row: Row) -> None:
+    def columns_of(row: Row) -> Iterator[tuple[str, int]]:
         if any(text and not cell(header, i) for i, text in enumerate(row.cells) if i):
-            raise ValueError("a cell has no header; put quotation marks around a number like 1,200")
+            raise ValueError(CELL_WITHOUT_HEADER)
         for name, column in (wide or {cell(row, roles["camp"]): roles["observed"]}).items():
-            record(row, name, column)
+            if (camp := spelling(name)) not in camps:
+                raise ValueError(unknown("place to settle", name, camps))
+            yield camp, column
 
-    sheet.entries(read)
+    by_camp = read_dated_counts(
+        sheet, columns_of, lambda row: _day(sheet, row, roles.get("day"), has_dates)
+    )
     if not any(any(counts.values()) for counts in by_camp.values()):
-        refuse(sheet.path, "has no count above 0")
+        refuse(sheet.source, "has no count above 0")
     first = min(min(counts) for counts in by_camp.values()) if has_dates else 0
     counts = {
-        camp: Counts((series_of({day - first: people for day, people in by_day.items()}),))
+        str(camp): CampCounts(
+            (CountSeries.of({day - first: people for day, people in by_day.items()}),)
+        )
         for camp, by_day in by_camp.items()
     }
     return Observations(counts, date.fromordinal(first) if has_dates else None)
 
 
 def _roles(header: Row) -> dict[str, int]:
-    """The column of each role; none where the row is no header."""
+    """Return the columns of the day, the camp and the count, or nothing if the row is no header."""
     names = [folded(name.lstrip("#")) for name in header.cells]
     roles = {
         role: names.index(found[0])
@@ -90,7 +84,8 @@ def _roles(header: Row) -> dict[str, int]:
     return roles if is_wide or {"camp", "observed"} <= roles.keys() else {}
 
 
-def _day(sheet: FleeFile, row: Row, column: int | None, has_dates: bool) -> int:
+def _day(sheet: Sheet, row: Row, column: int | None, has_dates: bool) -> int:
+    """Return a row's day, or the ordinal of its date. A table without days is all of day 0."""
     if column is None:
         return 0
     if has_dates:

@@ -1,4 +1,4 @@
-"""Putting a written file or folder in place: whole, and never over someone's work unasked."""
+"""Putting a written file or folder in place, whole and never over someone's work unasked."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from refugenet.formats.text import refuse
 
 @contextmanager
 def placed_at(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
-    """Gives a path to write a file or a folder of files to, and moves that to `path` at the end.
+    """Yield a temporary path for a file or a folder of files, and move it to `path` at the end.
 
-    A file that is already there with the very same content is no obstacle.
+    Without `overwrite`, a file that is already there is refused, unless its content is the same.
     """
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

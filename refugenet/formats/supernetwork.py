@@ -1,4 +1,4 @@
-"""The paper's supernetwork (section 4): the scenario as a traffic network with fixed demands."""
+"""The paper's supernetwork (section 4): a scenario as a traffic network with fixed demands."""
 
 from __future__ import annotations
 
@@ -18,14 +18,37 @@ Node = tuple[str, ...]
 
 
 def supernetwork(scenario: Scenario) -> nx.MultiDiGraph:
-    """One copy for each class, in which everyone travels to the super destination `(class, "D")`.
+    """Return a scenario as a traffic network in which every class has one destination.
 
-    A location is a node `(class, "location", id)` with its `people`, and where the class can
-    settle, a node `(class, "destination", id)`. Each edge has a `cost` formula and a `kind`:
-    "link", "settle" (free), or "utility" (−utility, into D). In formulas `f` is the flow on the
-    edges with that `link` id, and `p` on the utility edges with that `location` id, in all copies.
+    The network has a copy for each class, in which everyone travels to the super destination
+    `(class, "D")`. A location is a node `(class, "location", id)` with its `people` and, where the
+    class can settle, a node `(class, "destination", id)`. Each edge has a `cost` formula and a
+    `kind`: "link", "settle" (free), or "utility" (−utility, into D). In formulas `f` is the flow on
+    the edges with that `link` id, and `p` on the utility edges with that `location` id, in all
+    copies.
 
-    Gates and listed routes restrict paths and not edges, so they are JSON attributes of the graph.
+    Parameters
+    ----------
+    scenario : Scenario
+        A scenario without a calendar.
+
+    Returns
+    -------
+    networkx.MultiDiGraph
+        The supernetwork. Gates and listed routes restrict paths and not edges, so they are JSON
+        attributes of the graph, as are the parameters.
+
+    Raises
+    ------
+    ScenarioError
+        If the scenario has a calendar, or the network would be too large.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> graph = refugenet.supernetwork(refugenet.load("two-countries"))
+    >>> sorted({kind for _, _, kind in graph.edges(data="kind")})
+    ['link', 'settle', 'utility']
     """
     if scenario.time:
         raise ScenarioError(
@@ -53,6 +76,7 @@ def supernetwork(scenario: Scenario) -> nx.MultiDiGraph:
 
 
 def write_graphml(scenario: Scenario, path: Path, *, overwrite: bool = False) -> None:
+    """Write a scenario's supernetwork as GraphML, with nodes named like "class/location/id"."""
     graph = supernetwork(scenario)
     named = nx.relabel_nodes(graph, {node: "/".join(node) for node in graph})
     with placed_at(path, overwrite=overwrite) as staged:
@@ -60,6 +84,7 @@ def write_graphml(scenario: Scenario, path: Path, *, overwrite: bool = False) ->
 
 
 def _edges(scenario: Scenario, klass: str) -> Iterator[tuple[Node, Node, dict[str, str]]]:
+    """Yield the tail, the head and the attributes of each edge in one class's copy."""
     arrival: dict[str, Node] = {}
     for place in scenario.locations:
         here, settled = (klass, "location", place.id), (klass, "destination", place.id)

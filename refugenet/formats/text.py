@@ -1,4 +1,7 @@
-"""The one place where files become text, in whichever encoding they were saved."""
+"""The one place where files become text, in whichever encoding they were saved.
+
+It also has the functions with which every reader words its errors and warnings.
+"""
 
 from __future__ import annotations
 
@@ -39,20 +42,23 @@ _FOREIGN_WORD = re.compile(rb'(?<![^\s,;"])[^\s,;"\x80-\xff]*+[\x80-\xff][^\s,;"
 
 
 def refuse(source: object, cause: str) -> NoReturn:
+    """Raise a `ScenarioError` that names the place, `source`, and the cause."""
     raise ScenarioError(Problem(cause, source=str(source))) from None
 
 
 def warn(source: object, cause: str) -> None:
+    """Give a `ScenarioWarning` that names the place, `source`, and the cause."""
     warnings.warn(f"{source}: {cause}" if source else cause, ScenarioWarning, stacklevel=2)
 
 
 def listing(names: Sequence[object], most: int = 8) -> str:
+    """Return the first `most` names in quotes, and say how many more there are."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(quoted, names[:most])) + more
 
 
 def line_runs(numbers: Iterable[int], word: str = "line") -> str:
-    """Line numbers, with each unbroken run as a range."""
+    """Return line numbers in words, with each unbroken run as a range: "lines 2–4, 7"."""
     lines = set(numbers)
     starts = sorted(line for line in lines if line - 1 not in lines)
     ends = sorted(line for line in lines if line + 1 not in lines)
@@ -61,15 +67,21 @@ def line_runs(numbers: Iterable[int], word: str = "line") -> str:
     return f"{word}{'' if len(lines) == 1 else 's'} {shown}"
 
 
-def files_in(folder: Path) -> list[Path]:
-    """A folder's files, without hidden ones and the locks of open spreadsheets."""
-    try:
-        return sorted(p for p in folder.iterdir() if p.name[0] not in ".~" and not p.is_dir())
-    except OSError as error:
-        refuse(folder, f"cannot be read: {error.strerror}")
+def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
+    """Return a file's text, unpacking it first if it is gzipped."""
+    data = read_bytes(path, limit)
+    if data.startswith(_GZIP):
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            refuse(path, f"cannot be unpacked: {error}")
+        if len(data) > limit:
+            refuse(path, f"unpacked, the file is past the limit of {limit:,} bytes")
+    return text_of(data, path)
 
 
 def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
+    """Return the content of an ordinary file, refusing one of more than `limit` bytes."""
     try:
         size = path.stat().st_size
         if not path.is_file():
@@ -85,21 +97,8 @@ def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
     )
 
 
-def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
-    """A file's text, also where it is gzipped."""
-    data = read_bytes(path, limit)
-    if data.startswith(_GZIP):
-        try:
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
-        except (OSError, EOFError, zlib.error) as error:
-            refuse(path, f"cannot be unpacked: {error}")
-        if len(data) > limit:
-            refuse(path, f"unpacked, the file is past the limit of {limit:,} bytes")
-    return text_of(data, path)
-
-
 def text_of(data: bytes, source: object) -> str:
-    """With every line ending as a newline. Warns where it guesses a code page."""
+    """Decode bytes, and make every line ending a newline. Warn if the code page is a guess."""
     encoding = _marked_encoding(data)
     if b"\0" in data and encoding in (None, "utf-8"):
         refuse(source, "is not a text file; save it as UTF-8 text")
@@ -117,6 +116,7 @@ def text_of(data: bytes, source: object) -> str:
 
 
 def _marked_encoding(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark or zero bytes show, if they show one."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -130,6 +130,7 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _from_code_page(data: bytes, words: list[bytes], source: str) -> str:
+    """Decode text that is not UTF-8, given those of its words that are not ASCII."""
     encoding = _code_page(b" ".join(words)[:_SAMPLE])
     try:
         text, example = data.decode(encoding), words[0].decode(encoding)
@@ -144,11 +145,11 @@ def _from_code_page(data: bytes, words: list[bytes], source: str) -> str:
 
 
 def _code_page(words: bytes) -> str:
-    """The likeliest encoding of some words that are not ASCII."""
+    """Return the likeliest encoding of some words that are not ASCII."""
     # Latin scripts have an accent here and there; the others have runs of bytes beyond ASCII.
     in_runs = b"".join(re.findall(rb"[\x80-\xff]{3,}|(?:[\x80-\xff]\S){4,}", words))
     if len(in_runs) > sum(byte > 127 for byte in words) / 2:
-        from charset_normalizer import from_bytes  # slow to import, and rarely needed
+        from charset_normalizer import from_bytes  # It is slow to import, and rarely needed.
 
         if best := from_bytes(words, cp_isolation=_OTHER_CODE_PAGES).best():
             return best.encoding
@@ -160,3 +161,11 @@ def _code_page(words: bytes) -> str:
         return capitals + sum(not c.isascii() and c not in usual for c in text)
 
     return min(_LATIN_CODE_PAGES, key=oddities)
+
+
+def files_in(folder: Path) -> list[Path]:
+    """Return a folder's files, without hidden ones and the locks of open spreadsheets."""
+    try:
+        return sorted(p for p in folder.iterdir() if p.name[0] not in ".~" and not p.is_dir())
+    except OSError as error:
+        refuse(folder, f"cannot be read: {error.strerror}")

@@ -1,4 +1,4 @@
-"""Scenarios as TOML."""
+"""Scenarios as TOML files, whose errors name the line at fault."""
 
 from __future__ import annotations
 
@@ -40,23 +40,29 @@ _HINTS = {
 
 
 def matches(path: Path) -> bool:
+    """Return whether a path names a TOML file."""
     return path.suffix.lower() == ".toml"
 
 
 def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
+    """Read a scenario, with `parameters` in place of its own values."""
     text = read_text(path)
     data = _parse(text, path)
     if "name" not in map(folded, data):
         data["name"] = path.stem
-    return build_scenario(data, parameters, _Lines(text, path).source_of)
+    return build_scenario(data, parameters, _LineIndex(text, path).source_of)
 
 
 def write(scenario: Scenario, path: Path) -> None:
+    """Write a scenario as a TOML file."""
     path.write_text(to_toml(scenario), encoding="utf-8", newline="\n")
 
 
 def to_toml(scenario: Scenario) -> str:
-    """Each entry gets its own [[header]], so that a person can add one more below."""
+    """Return a scenario as TOML.
+
+    Each entry gets its own [[header]], so that a person can add one more below.
+    """
     data = _plain(scenario.to_dict())
     if data["classes"] == ["all"]:
         del data["classes"]
@@ -75,7 +81,7 @@ def to_toml(scenario: Scenario) -> str:
 
 
 def _dumps(table: Mapping[str, Any]) -> str:
-    """With each list that fits on one line."""
+    """Return a table as TOML, with each short list on one line."""
 
     def joined(items: re.Match[str]) -> str:
         line = "[" + " ".join(map(str.strip, items[1].split("\n"))).removesuffix(", ") + "]"
@@ -85,7 +91,7 @@ def _dumps(table: Mapping[str, Any]) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """With 500.0 as 500."""
+    """Return the data with whole floats as integers, so that 500.0 is written as 500."""
     if isinstance(value, dict):
         return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, list):
@@ -106,6 +112,7 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
 
 
 def _syntax_error(message: str, text: str, path: Path) -> ScenarioError:
+    """Reword the parser's message, with the line at fault and a hint at the remedy."""
     cause, _, place = message.rpartition(" (at ")
     if not cause:
         return ScenarioError(f"{path}: not valid TOML: {quoted(message, 100)}")
@@ -119,13 +126,14 @@ def _syntax_error(message: str, text: str, path: Path) -> ScenarioError:
     return ScenarioError(f"{path}, line {number}: {quoted(line)} is not valid TOML: {cause}{hint}")
 
 
-class _Lines:
-    """Where entries and keys stand in a file. It is only read once there is a problem."""
+class _LineIndex:
+    """The lines on which a file's entries and keys stand, found only once there is a problem."""
 
     def __init__(self, text: str, path: Path) -> None:
         self.text, self.path = text, path
 
     def source_of(self, problem: Problem) -> str:
+        """Return the file and the line of a problem's key, or else of its entry or its table."""
         table, index = problem.table, problem.index
         key = folded(
             (problem.id or "") if table in ("parameters", "ranges") else problem.field.split(".")[0]
@@ -136,6 +144,7 @@ class _Lines:
 
     @cached_property
     def lines(self) -> dict[tuple[str, int | None, str | None], int]:
+        """The first line of each (table, index of the entry, key)."""
         lines: dict[tuple[str, int | None, str | None], int] = {}
         seen: Counter[str] = Counter()
         table, index = "", None

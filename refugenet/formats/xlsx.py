@@ -1,8 +1,8 @@
-"""The rows of any workbook, as a person who opens it sees them.
+"""Reading and writing Excel workbooks.
 
-A cell is text, a number, a truth value, a date, or a ValueError that says why it has no value.
-
-Tables as a workbook, in which text stays text and numbers keep every digit.
+A sheet is read as a person who opens it sees it. Each cell is text, a number, a truth value, a
+date, or a ValueError that says why it has no value. Tables are written so that text stays text and
+numbers keep every digit.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from typing import TYPE_CHECKING, Any
 from equilibrium import limits
 from equilibrium.errors import ScenarioError, quoted
 from equilibrium.formulas.numerals import shortest
-from refugenet.formats.delimited import TOO_LARGE, Row, Rows, as_inert, read_rows, within_limit
+from refugenet.formats.delimited import TOO_LARGE, Row, Rows, as_inert, within_limit
 from refugenet.formats.text import line_runs, read_bytes, refuse, warn
 
 if TYPE_CHECKING:
@@ -34,17 +34,14 @@ _MERGED = re.compile(rb'mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"')
 _HIDDEN = re.compile(rb'<(?:\w+:)?(row|col) ([^<>]*\bhidden="(?:1|true)"[^<>]*)')
 _TO_BE_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _STRICT_NAMESPACE = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+_EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_CHARACTERS = 1_048_576, 16_384, 32_767
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
+"""How a workbook spells a special character."""
 
 
-def sheets_of(path: Path) -> dict[str, Rows]:
-    """Every table in a workbook or a delimited file, under the name that messages give it."""
-    if path.suffix.lower() not in SUFFIXES:
-        return {str(path): read_rows(path)}
-    book = Book(path)
-    return {book.source(title): book.rows(title) for title in book.titles()}
+class WorkbookReader:
+    """An open workbook, whose sheets are read one at a time."""
 
-
-class Book:
     def __init__(self, path: Path) -> None:
         from openpyxl import load_workbook
 
@@ -62,10 +59,11 @@ class Book:
             )
 
     def source(self, title: str) -> str:
+        """Return the name that messages give a sheet."""
         return f"{self.path}, sheet {quoted(title)}"
 
     def titles(self) -> list[str]:
-        """Of the sheets that are not blank."""
+        """Return the titles of the sheets that are not blank."""
         with self._reading():
             return [
                 sheet.title
@@ -74,12 +72,12 @@ class Book:
             ]
 
     def rows(self, title: str) -> Rows:
-        """A sheet's rows, each spreadsheet formula at the value that was saved with it."""
+        """Return a sheet's rows, with each formula at the value that was saved with it."""
         sheet, source = self._as_typed[title], self.source(title)
         with_formulas: list[int] = []
         with self._reading():
             markup = self._archive.read(sheet._worksheet_path)
-            rows = within_limit(self._rows(title, _Merged(markup), with_formulas), source)
+            rows = within_limit(self._rows(title, _MergedCells(markup), with_formulas), source)
         if sheet.sheet_state != "visible":
             warn(source, "is hidden, but is read")
         if hidden := _hidden(markup, rows):
@@ -91,7 +89,7 @@ class Book:
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
-        """openpyxl warns of styling that it drops, and meets a damaged file with any exception."""
+        """Silence openpyxl's warnings, and reword its errors, which can be of any type."""
         try:
             with warnings.catch_warnings(action="ignore"):
                 yield
@@ -102,15 +100,16 @@ class Book:
             refuse(self.path, f"cannot be read ({quoted(error, 100)}); {advice}")
 
     def _cells(self, sheet: Any) -> Iterator[tuple[Any, ...]]:
-        sheet.reset_dimensions()  # many programs state them wrongly
+        sheet.reset_dimensions()  # Many programs state them wrongly.
         cells = 0
         for line, row in enumerate(sheet.iter_rows(), 1):
             cells += len(row)
-            if cells > limits.TABLE_CELLS or line > EXCEL_ROWS:
+            if cells > limits.TABLE_CELLS or line > _EXCEL_ROWS:
                 refuse(self.source(sheet.title), TOO_LARGE)
             yield row
 
-    def _rows(self, title: str, merged: _Merged, with_formulas: list[int]) -> Iterator[Row]:
+    def _rows(self, title: str, merged: _MergedCells, with_formulas: list[int]) -> Iterator[Row]:
+        """Yield the rows that hold anything, adding the lines with formulas to `with_formulas`."""
         calculated = None
         for line, row in enumerate(self._cells(self._as_typed[title]), 1):
             values = ["" if cell.value is None else _value(cell) for cell in row]
@@ -127,6 +126,7 @@ class Book:
                 yield Row(line, merged.filled_in(line, values))
 
     def _result(self, cell: Any, formula: Any) -> Any:
+        """Return a formula's saved value, or a ValueError if it was saved without one."""
         if cell.value or not self._is_uncalculated:
             if cell.value is not None:
                 return _value(cell)
@@ -139,7 +139,7 @@ class Book:
 
 
 def _unpacked(path: Path) -> tuple[zipfile.ZipFile, bytes]:
-    """The archive and its bytes, with the namespaces of Strict Open XML as the usual ones."""
+    """Return the archive and its bytes, with Strict Open XML's namespaces made the usual ones."""
     content = read_bytes(path)
     archive = zipfile.ZipFile(io.BytesIO(content))
     size = sum(part.file_size for part in archive.infolist())
@@ -160,7 +160,7 @@ def _unpacked(path: Path) -> tuple[zipfile.ZipFile, bytes]:
 
 
 def _hidden(markup: bytes, rows: list[Row]) -> str:
-    """The hidden rows and columns that hold anything, in words."""
+    """Describe the hidden rows and columns that hold anything."""
     from openpyxl.utils import get_column_letter
 
     lines, spans = set(), []
@@ -178,8 +178,8 @@ def _hidden(markup: bytes, rows: list[Row]) -> str:
     return ", ".join(words)
 
 
-class _Merged:
-    """Gives each cell of a merged range the value that the range shows, a row at a time."""
+class _MergedCells:
+    """The merged ranges of a sheet, every cell of which has the value that the range shows."""
 
     def __init__(self, sheet: bytes) -> None:
         from openpyxl.utils import range_boundaries
@@ -192,6 +192,7 @@ class _Merged:
         self.width = 0
 
     def filled_in(self, line: int, values: list[Any]) -> list[Any]:
+        """Return a row's values with its merged cells filled in. Rows must come in order."""
         self.width = max(self.width, len(values))
         for left, right, bottom in self.starting_at.pop(line, ()):
             if left < len(values):
@@ -210,20 +211,15 @@ def _value(cell: Any) -> Any:
         return ValueError(f"the cell shows the error {value}; type a formula without = in front")
     if isinstance(value, str):
         if "_x" in value:
-            value = ESCAPE.sub(lambda code: chr(int(code[1], 16)), value)
+            value = _ESCAPE.sub(lambda code: chr(int(code[1], 16)), value)
         return value.replace("\r", "").strip()
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_CHARACTERS = 1_048_576, 16_384, 32_767
-ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
-"""How a workbook spells a special character."""
-
-
 def write_frames(frames: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """A sheet for each table, without its index. What is missing is blank."""
+    """Write a sheet for each DataFrame, without its index. Missing values are left blank."""
     for name, frame in frames.items():
-        _check_fit(name, len(frame) + 1, EXCEL_ROWS, "rows")
+        _check_fit(name, len(frame) + 1, _EXCEL_ROWS, "rows")
     tables = {
         name: [list(map(str, frame)), *frame.astype(object).where(frame.notna(), None).to_numpy()]
         for name, frame in frames.items()
@@ -232,7 +228,7 @@ def write_frames(frames: Mapping[str, pd.DataFrame], path: Path) -> None:
 
 
 def write_sheets(tables: Mapping[str, Sequence[Sequence[Any]]], path: Path) -> None:
-    """Each table's first row is its header."""
+    """Write a sheet for each table, whose first row is its header."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
@@ -240,7 +236,7 @@ def write_sheets(tables: Mapping[str, Sequence[Sequence[Any]]], path: Path) -> N
 
     for name, table in tables.items():
         texts = (len(cell) for row in table for cell in row if isinstance(cell, str))
-        _check_fit(name, len(table), EXCEL_ROWS, "rows")
+        _check_fit(name, len(table), _EXCEL_ROWS, "rows")
         _check_fit(name, len(table[0]), _EXCEL_COLUMNS, "columns")
         _check_fit(name, max(texts, default=0), _EXCEL_CHARACTERS, "characters in one cell")
     # Opened first: a workbook that fails to save leaves half-written sheets that complain later.
@@ -270,12 +266,13 @@ def _check_fit(name: str, size: int, limit: int, what: str) -> None:
 
 
 def _filled(cell: Any, value: Any) -> Any:
+    """Put a value into a cell, so that a number stays exact and text stays text."""
     if isinstance(value, float) and math.isfinite(value):
         # openpyxl would round a number to 16 digits, and an exact one can need 17.
         cell.value, cell.data_type = shortest(float(value)), "n"
     elif isinstance(value, str | float | list | tuple):
         text = str(value)
-        cell.value, cell.data_type = ESCAPE.sub(r"_x005F\g<0>", text), "s"
+        cell.value, cell.data_type = _ESCAPE.sub(r"_x005F\g<0>", text), "s"
         # These keep it text when someone edits the cell, too.
         cell.number_format = "@"
         if as_inert(text) != text:

@@ -13,7 +13,7 @@ from equilibrium.arrays import Floats
 
 DISCLAIMER = "Borders: Natural Earth. They imply no view on the status of any territory."
 
-# (lat, lon) of the places with an ISO code that the outlines leave out, or draw within a state.
+# The outlines leave these places out, or draw them within a state. Each is at (lat, lon).
 _UNDRAWN = {
     "ATA": (-80.0, 0.0),
     "BES": (12.18, -68.26),
@@ -34,18 +34,18 @@ _UNDRAWN = {
 
 
 def outlines() -> list[Floats]:
-    """The edge of every landmass of every country, as points by (lon, lat).
+    """Return the outline of every landmass of every country, as rows of (lon, lat).
 
-    One that crosses the date line stays in one piece, so its longitudes run past 180.
+    An outline that crosses the date line stays in one piece, so its longitudes run past 180.
     """
     return [ring for rings in _landmasses().values() for ring in rings]
 
 
 @cache
 def country_point(code: str) -> tuple[float, float] | None:
-    """(lat, lon) inside the largest landmass of the country with an ISO 3166 alpha-3 code.
+    """Return a (lat, lon) inside a country's largest landmass, or None if there is no such country.
 
-    XKX is Kosovo. None for a code that is no country's.
+    `code` is an ISO 3166 alpha-3 code, or XKX for Kosovo.
     """
     import pycountry
 
@@ -61,7 +61,7 @@ def country_point(code: str) -> tuple[float, float] | None:
 
 @cache
 def _landmasses() -> dict[str, list[Floats]]:
-    """By ISO numeric code, or by name where there is none. Antarctica is left out."""
+    """Return each country's outlines, by ISO numeric code or else by name, without Antarctica's."""
     topology = json.loads((files(__name__) / "countries-50m.json").read_bytes())
     scale, origin = (np.array(topology["transform"][key]) for key in ("scale", "translate"))
     # TopoJSON stores each border once, as steps; a ring names its arcs, ~i for one run backwards.
@@ -81,16 +81,17 @@ def _landmasses() -> dict[str, list[Floats]]:
 
 
 def _wedges(ring: Floats) -> Floats:
-    """Twice the signed area between each edge and the origin."""
+    """Return the shoelace terms: twice the signed area between the origin and each edge."""
     return ring[:-1, 0] * ring[1:, 1] - ring[1:, 0] * ring[:-1, 1]
 
 
 def _area(ring: Floats) -> float:
+    """Return a number in proportion to the area of a ring on the globe."""
     return float(abs(_wedges(ring).sum()) * np.cos(np.radians(ring[:, 1].mean())))
 
 
 def _inside(ring: Floats) -> tuple[float, float]:
-    """The middle of the widest stretch of land on the parallel through the centre of mass."""
+    """Return the middle of the widest stretch of land on the parallel through the centroid."""
     (x0, y0), (x1, y1), wedges = ring[:-1].T, ring[1:].T, _wedges(ring)
     lat = wedges @ (y0 + y1) / (3 * wedges.sum())
     cut = (y0 > lat) != (y1 > lat)

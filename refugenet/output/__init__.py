@@ -1,1 +1,1 @@
-"""Result folders, and the CSV and JSON in them."""
+"""Results on disk: the folder that receives them, their CSV and JSON, and reading them back."""

@@ -1,6 +1,8 @@
-"""The folder behind `--out`: results arrive whole, and nobody's files are overwritten.
+"""The folder or workbook that `--out` names.
 
-`--out` as one workbook: a result's tables as sheets, with the same care as a folder.
+Files are written to a staging folder and moved into place together, so a result arrives whole or
+not at all. A record of their digests tells refugenet's files from the user's, which are never
+overwritten.
 """
 
 from __future__ import annotations
@@ -31,16 +33,37 @@ PRIVATE = ".refugenet"
 _NAME = re.compile(r"(?:\w[\w.-]*/)*\w[\w.-]*", re.ASCII)
 _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO)
 _ABANDONED_AFTER_SECONDS = 7 * 24 * 3600
-
 Digests = dict[str, list[str]]
+
+
+def output_at(
+    path: str | PathLike[str], *, will_write: Iterable[str] = (), inputs: Iterable[str] = ()
+) -> OutputFolder:
+    """Return the output for a path: a workbook if it ends in .xlsx, and otherwise a folder."""
+    if is_workbook(path):
+        return OutputWorkbook(Path(path))
+    return OutputFolder(path, will_write=will_write, inputs=inputs)
+
+
+def is_workbook(path: str | PathLike[str]) -> bool:
+    """Return whether a path for output names a workbook."""
+    return Path(path).suffix.lower() == ".xlsx" and not Path(path).is_dir()
 
 
 class OutputFolder:
     """A context manager that collects files, and moves them all into `path` on a clean exit.
 
-    The folder remembers what refugenet wrote there. Only those files, and only while nobody has
-    changed them, are replaced or cleared away by a later result. Naming in `will_write` the files
-    to come brings a refusal before the work; `inputs` are never cleared away.
+    The folder remembers what refugenet wrote there. A later result replaces or clears away only
+    those files, and only while nobody has changed them.
+
+    Parameters
+    ----------
+    path : str or path
+        The folder, which is made if it does not exist.
+    will_write : iterable of str
+        The files to come. Naming them brings any refusal before the work is done.
+    inputs : iterable of str or path
+        The files that the command reads, which are never cleared away.
     """
 
     takes_reports = True
@@ -62,7 +85,7 @@ class OutputFolder:
         self._created: list[Path] = []
         try:
             self._created = [p for p in (self._private, *self._private.parents) if not p.exists()]
-            self._refuse_strangers(self._will_write)
+            self._refuse_foreign_files(self._will_write)
             self._private.mkdir(parents=True, exist_ok=True)
             for left in self._private.glob("staging-*"):
                 if time.time() - left.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
@@ -90,17 +113,17 @@ class OutputFolder:
             self._remove_if_empty([self._private / "kept", *self._created])
 
     def path(self, name: str) -> Path:
-        """Where to write the file that will be `name`. Names come from code, never from ids."""
+        """Return where to write the file that will be `name`. Names come from code, never ids."""
         staged = self._staging / _checked(name)
-        self._refuse_strangers([name])
+        self._refuse_foreign_files([name])
         staged.parent.mkdir(parents=True, exist_ok=True)
         return staged
 
     def kept(self, name: str, *, until_published: bool = False) -> Path:
-        """A path for a file or folder that must outlive an interrupt, such as a checkpoint.
+        """Return a path for a file or folder that must outlive an interrupt, such as a checkpoint.
 
-        It is no part of the result, and stays until its writer removes it or, if so asked, until
-        the result is in place.
+        It is no part of the result. It stays until its writer removes it or, with
+        `until_published`, until the result is in place.
         """
         path = self._private / "kept" / _checked(name)
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -109,17 +132,23 @@ class OutputFolder:
         return path
 
     def write_text(self, name: str, text: str) -> None:
+        """Write a text file in UTF-8."""
         self.path(name).write_text(text, encoding="utf-8", newline="\n")
 
     def write_json(self, name: str, data: Mapping[str, Any]) -> None:
+        """Write a JSON file."""
         self.write_text(name, to_json(data))
 
     def write_table(self, name: str, frame: pd.DataFrame) -> None:
+        """Write a CSV file."""
         write_csv(frame, self.path(name))
 
     def _publish(self) -> None:
+        """Move the staged files into place. If that is refused, keep them beside the old result."""
         staged = sorted(each for each in self._staging.rglob("*") if each.is_file())
-        new = {each.relative_to(self._staging).as_posix(): [_sealed(each)] for each in staged}
+        new = {
+            each.relative_to(self._staging).as_posix(): [_synced_digest(each)] for each in staged
+        }
         if not new:
             return
         try:
@@ -137,7 +166,8 @@ class OutputFolder:
             ) from None
 
     def _replace_with(self, new: Digests) -> None:
-        self._refuse_strangers(new)
+        """Swap the earlier result's files for the new ones, and record the new ones' digests."""
+        self._refuse_foreign_files(new)
         old = self._written()
         stale = [name for name in old if name not in new and self._is_ours(name, old)]
         spared = {name: old[name] for name in stale if (self.root / name).resolve() in self._inputs}
@@ -158,6 +188,7 @@ class OutputFolder:
         self._remove_if_empty(self.root / up for name in stale for up in Path(name).parents[:-1])
 
     def _keep_beside(self, new: Digests) -> Path:
+        """Move the staged files to a new subfolder, and return it."""
         names = (f"new-result{f'-{number}' * (number > 1)}" for number in count(1))
         kept = next(self.root / name for name in names if not os.path.lexists(self.root / name))
         for name in new:
@@ -166,13 +197,14 @@ class OutputFolder:
         return kept
 
     def _record(self, name: str, digests: Digests) -> Path:
+        """Stage a record of the files that refugenet wrote, and return its path."""
         path = self._staging / name
         path.write_text(json.dumps({"format": FORMAT, "files": digests}), encoding="utf-8")
-        _sealed(path)
+        _synced_digest(path)
         return path
 
     def _written(self) -> Digests:
-        """What refugenet wrote here before. Without a sound record, nothing counts as its own."""
+        """Return the digests of what refugenet wrote here, or nothing if the record is damaged."""
         try:
             files = json.loads((self._private / "written.json").read_bytes())["files"]
             return {name: list(digests) for name, digests in files.items() if self._may_own(name)}
@@ -183,11 +215,13 @@ class OutputFolder:
         return bool(_NAME.fullmatch(name))
 
     def _is_ours(self, name: str, written: Digests) -> bool:
+        """Return whether a file is just as refugenet wrote it."""
         path = self.root / name
         is_plain = name in written and path.is_file() and not path.is_symlink()
         return is_plain and _digest(path) in written[name]
 
-    def _refuse_strangers(self, names: Iterable[str]) -> None:
+    def _refuse_foreign_files(self, names: Iterable[str]) -> None:
+        """Raise if any of these files exists and was written or edited by someone else."""
         written = self._written()
         problems = [
             Problem(
@@ -213,8 +247,49 @@ class OutputFolder:
                 folder.rmdir()
 
 
+class OutputWorkbook(OutputFolder):
+    """An output that is one workbook, with a sheet for each table.
+
+    It keeps a record of its own beside the file, and so leaves all else in that folder alone.
+    """
+
+    takes_reports = False
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path.parent, will_write=[path.name])
+        self._name, self._private = path.name, self._private / path.name
+        self._sheets: dict[str, pd.DataFrame] = {}
+
+    def write_table(self, name: str, frame: pd.DataFrame) -> None:
+        """Add a sheet, with each route's links joined into one cell."""
+        if "links" in frame:
+            frame = frame.assign(links=frame["links"].map(" > ".join))
+        self._sheets[Path(name).stem] = frame
+
+    def write_json(self, name: str, data: Mapping[str, Any]) -> None:
+        """Put what is no table, such as whether the result converged, on a last sheet."""
+        rows = [(key, value) for key, value in data.items() if not isinstance(value, list | dict)]
+        for key in ("parameters", "settings"):
+            rows += [(f"{key}.{each}", value) for each, value in data.get(key, {}).items()]
+        for key in ("notes", "remarks", "findings", "caveats"):
+            rows += [(key, sentence) for sentence in data.get(key, ())]
+        self._sheets["about"] = pd.DataFrame(rows, columns=["key", "value"])
+
+    def write_text(self, name: str, text: str) -> None:
+        """Do nothing, since a workbook holds only tables."""
+
+    def _publish(self) -> None:
+        from refugenet.formats.xlsx import write_frames
+
+        write_frames(self._sheets, self._staging / self._name)
+        super()._publish()
+
+    def _may_own(self, name: str) -> bool:
+        return name == self._name
+
+
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
-    """If one file will not move, those before it are moved back."""
+    """Make all the moves or none: if one file will not move, those before it are moved back."""
     for done, (source, target) in enumerate(moves):
         try:
             source.replace(target)
@@ -235,57 +310,8 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _sealed(path: Path) -> str:
-    """Make sure that a file is on the disk, which may only now turn out full; give its digest."""
+def _synced_digest(path: Path) -> str:
+    """Flush a file to the disk, which may only now turn out to be full, and return its digest."""
     with path.open("rb+") as file:
         os.fsync(file.fileno())
     return _digest(path)
-
-
-class OutputWorkbook(OutputFolder):
-    """It keeps its own record beside the file, and so leaves all else in that folder alone."""
-
-    takes_reports = False
-
-    def __init__(self, path: Path) -> None:
-        super().__init__(path.parent, will_write=[path.name])
-        self._name, self._private = path.name, self._private / path.name
-        self._sheets: dict[str, pd.DataFrame] = {}
-
-    def write_table(self, name: str, frame: pd.DataFrame) -> None:
-        if "links" in frame:
-            frame = frame.assign(links=frame["links"].map(" > ".join))
-        self._sheets[Path(name).stem] = frame
-
-    def write_json(self, name: str, data: Mapping[str, Any]) -> None:
-        """What is no table, such as whether the result converged, goes on a last sheet."""
-        rows = [(key, value) for key, value in data.items() if not isinstance(value, list | dict)]
-        for key in ("parameters", "settings"):
-            rows += [(f"{key}.{each}", value) for each, value in data.get(key, {}).items()]
-        for key in ("notes", "remarks", "findings", "caveats"):
-            rows += [(key, sentence) for sentence in data.get(key, ())]
-        self._sheets["about"] = pd.DataFrame(rows, columns=["key", "value"])
-
-    def write_text(self, name: str, text: str) -> None:
-        """A workbook holds only tables."""
-
-    def _publish(self) -> None:
-        from refugenet.formats.xlsx import write_frames
-
-        write_frames(self._sheets, self._staging / self._name)
-        super()._publish()
-
-    def _may_own(self, name: str) -> bool:
-        return name == self._name
-
-
-def is_workbook(path: str | PathLike[str]) -> bool:
-    return Path(path).suffix.lower() == ".xlsx" and not Path(path).is_dir()
-
-
-def output_at(
-    path: str | PathLike[str], *, will_write: Iterable[str] = (), inputs: Iterable[str] = ()
-) -> OutputFolder:
-    if is_workbook(path):
-        return OutputWorkbook(Path(path))
-    return OutputFolder(path, will_write=will_write, inputs=inputs)

@@ -1,4 +1,4 @@
-"""Results as CSV and JSON text, with exact numbers, and with users' text staying text."""
+"""Results as CSV and JSON, in which numbers are exact and users' text stays text."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    """Each distinct value is put into words once, which is much quicker than `to_csv`."""
+    """Write a table. Each distinct value is formatted once, which is much quicker than `to_csv`."""
     table = frame.reset_index() if any(frame.index.names) else frame
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(_cell(str(name)) for name in table.columns) + "\n")
@@ -30,7 +30,7 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 
 def read_csv(path: Path, types: Mapping[str, type]) -> pd.DataFrame:
-    """A table from `write_csv`, with those of its columns that `types` names."""
+    """Read a table that `write_csv` wrote, keeping the columns that `types` names."""
     # Numbers are read as text first, as pandas' own conversion can be off in the last digit.
     table = pd.read_csv(path, dtype=object, keep_default_na=False)
     readers: dict[type, Callable[[str], Any]] = {str: from_inert, int: int, float: _float}
@@ -44,7 +44,7 @@ def _float(cell: str) -> float:
 
 
 def _mapped(column: pd.Series, convert: Callable[[Any], Any]) -> np.ndarray:
-    """A long table repeats a few ids, so each is converted once."""
+    """Return a column with `convert` applied, which is called once for each distinct value."""
     if column.dtype == object:
         column = column.map(lambda value: tuple(value) if isinstance(value, list) else value)
     codes, values = pd.factorize(column, use_na_sentinel=False)
@@ -61,7 +61,10 @@ def _cell(value: Any) -> str:
 
 
 def to_json(data: Mapping[str, Any]) -> str:
-    """An object with a line for each key and each row of a table. NaN and infinity become null."""
+    """Return JSON with a line for each key and each row of a table.
+
+    NaN and infinity become null.
+    """
     lines = []
     for key, value in data.items():
         if isinstance(value, list) and value and isinstance(value[0], Mapping):

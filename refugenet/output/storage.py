@@ -1,4 +1,4 @@
-"""A result on disk: result.json, the scenario that it is of, and its tables as CSV."""
+"""Saving a result and reading it back: result.json, its scenario, and its tables as CSV."""
 
 from __future__ import annotations
 
@@ -38,7 +38,10 @@ _HISTORY_TYPES: dict[str, type] = {
 
 
 def save_result(result: Result, folder: OutputFolder) -> None:
-    """The CSV tables of a simulation are its history; its last state is in result.json."""
+    """Write a result's files.
+
+    The CSV tables of a simulation hold its history, and result.json holds its last state.
+    """
     tables = result.tables()
     if result.history is not None:
         tables |= result.history._asdict()
@@ -50,7 +53,10 @@ def save_result(result: Result, folder: OutputFolder) -> None:
 
 
 def read_result(path: str | PathLike[str], scenario: Scenario | None = None) -> Result:
-    """The result in a folder that `--out` wrote, given the folder or its result.json."""
+    """Read a saved result, given its folder or its result.json.
+
+    Its scenario is read from the same folder, unless `scenario` is given.
+    """
     path = Path(path)
     if path.is_dir():
         path /= "result.json"

@@ -1,4 +1,4 @@
-"""Countries by ISO 3166 alpha-3 code, from other codes and from names as people write them."""
+"""The ISO 3166 alpha-3 codes of countries, from other codes and from names as people write them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ import pycountry
 
 from equilibrium.errors import quoted
 
-# Where UNHCR's own code is not ISO's. From its Refugee Population Statistics Database (CC BY 4.0).
+# These codes of UNHCR's differ from ISO's. They are from its Refugee Population Statistics
+# Database (CC BY 4.0).
 _UNHCR_CODES = """
 ALG=DZA ANG=AGO ANT=ATG ARE=EGY AUL=AUS AUS=AUT BAH=BHR BAR=BRB BER=BMU BHU=BTN BKF=BFA BOT=BWA
 BRU=BRN BSN=BIH BUL=BGR BVI=VGB BZE=BLZ CAM=KHM CAR=CAF CAY=CYM CHD=TCD CHI=CHN COB=COG COI=COM
@@ -68,7 +69,7 @@ _IN_FULL = {"rep": "republic", "dem": "democratic", "st": "saint", "sint": "sain
 
 @cache
 def country_code(text: str, *, by_unhcr: bool = False) -> str | None:
-    """The code that a name or a code stands for. `by_unhcr` says that codes are UNHCR's own."""
+    """Return the ISO code for a name or a code, or None. With `by_unhcr`, codes are UNHCR's own."""
     code = text.strip().upper()
     if by_unhcr:
         code = _FROM_UNHCR.get(code, code)
@@ -78,10 +79,12 @@ def country_code(text: str, *, by_unhcr: bool = False) -> str | None:
 
 
 def country_label(code: str) -> str:
+    """Return the short English name of the country with an ISO code."""
     return _labels()[code]
 
 
 def no_such_country(text: str, *, in_a_file: bool = True) -> str:
+    """Return the message for a name that is no country's, with what was probably meant."""
     if iso := _FROM_UNHCR.get(text.upper()):
         advice = f"it is UNHCR's code for {country_label(iso)}, so write {iso}"
         advice += ", or put UNHCR in the column's header" if in_a_file else ""
@@ -101,16 +104,17 @@ def _labels() -> dict[str, str]:
 
 @cache
 def _spellings() -> dict[str, str]:
+    """Return the ISO code for every known name and code, keyed by its `_words`."""
     names = {code: [label, *_OTHER_NAMES.get(code, ())] for code, label in _labels().items()}
     for each in pycountry.countries:
         official = getattr(each, "official_name", each.name)
         names[each.alpha_3] += [each.name, official, each.alpha_2, each.numeric]
-    # Reversed, so that a name with several codes has the first of them.
+    # The order is reversed so that a name with several codes has the first of them.
     return {_words(name): code for code in reversed(names) for name in names[code]}
 
 
 def _words(name: str) -> str:
-    """A name apart from its accents, punctuation, abbreviations and order of words."""
+    """Reduce a name to its words, without accents, punctuation, abbreviations or order."""
     letters = unicodedata.normalize("NFKD", name.casefold())
     bare = re.sub(r"[\u0300-\u036f'’]", "", letters)
     words = {_IN_FULL.get(word, word) for word in re.findall(r"\w+", bare)}

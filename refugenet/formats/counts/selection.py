@@ -1,4 +1,4 @@
-"""Which origin and host each row of counts is about."""
+"""Matching the rows of a table of counts to countries, or to a scenario's classes and places."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from refugenet.formats.text import listing
 
 
 def counts_by_country(table: CountTable, selection: Selection) -> Taken:
-    """The counts above 0, by the codes of origin and host."""
+    """Return the counts above 0, by the ISO codes of origin and host."""
     asked = [_asked_country(name) for name in selection.origins]
     has_origins = table.has(table.group)
     if not has_origins and len(asked) != 1:
@@ -26,7 +26,7 @@ def counts_by_country(table: CountTable, selection: Selection) -> Taken:
     def pair_of(origin: Names, host: Names) -> Pair:
         return _country(origin, "origin") if has_origins else asked[0], _country(host, "host")
 
-    is_wanted = _origin_filter(table, selection.origins if has_origins else (), country_in)
+    is_wanted = _origin_filter(table, selection.origins if has_origins else (), _country_in)
     taken = table.take(pair_of, is_wanted, selection)
     counts = {pair: people for pair, people in taken.counts.items() if people > 0}
     counted = {country_label(str(origin)) for origin, _ in counts}
@@ -40,17 +40,20 @@ def counts_by_country(table: CountTable, selection: Selection) -> Taken:
 
 
 def counts_in_scenario(table: CountTable, selection: Selection, scenario: Statement) -> Taken:
-    """The counts by the scenario's own classes, and its locations or countries.
+    """Return the counts by the scenario's own classes, and by its locations or countries.
 
     A download covers the world, so what it has beyond the scenario is left out and not refused.
     """
     places = {place.id: place.label for place in scenario.locations}
     countries = dict.fromkeys(place.country for place in scenario.locations if place.country)
-    host_of, class_of = _Matcher(countries | places), _Matcher(dict.fromkeys(scenario.classes))
+    host_of, class_of = (
+        _NameMatcher(countries | places),
+        _NameMatcher(dict.fromkeys(scenario.classes)),
+    )
     is_download, origins = table.header.is_unhcr, set()
 
     def pair_of(origin: Names, host: Names) -> Pair:
-        if is_download and country_in(host) == country_in(origin):
+        if is_download and _country_in(host) == _country_in(origin):
             raise LeftOut("within their own country")
         if (place := host_of(host)) is None:
             if is_download:
@@ -62,19 +65,19 @@ def counts_in_scenario(table: CountTable, selection: Selection, scenario: Statem
             raise LeftOut("of origins that are no class of the scenario")
         if len(scenario.classes) > 1 or table.group == "class":
             raise ValueError(unknown("class", origin[0][0], scenario.classes))
-        origins.add(country_in(origin) or origin)
+        origins.add(_country_in(origin) or origin)
         if len(origins) > 1:
             table.refuse("it has several origins, and the scenario one class; choose with --origin")
         return None, place
 
     def identify(names: Names) -> str | None:
-        return class_of(names) or country_in(names) or (names[0][0] if names else None)
+        return class_of(names) or _country_in(names) or (names[0][0] if names else None)
 
     return table.take(pair_of, _origin_filter(table, selection.origins, identify), selection)
 
 
-class _Matcher:
-    """Finds a scenario's name for something by that name, by its label, or as the same country."""
+class _NameMatcher:
+    """A lookup of a scenario's names by the name itself, by its label, or as the same country."""
 
     def __init__(self, labels: Mapping[str, str | None]) -> None:
         self.names = list(labels)
@@ -91,20 +94,23 @@ class _Matcher:
             if not by_unhcr and (name := self.spelling.of_cell(text)) in self.spelling.names:
                 return name
         by_label = (self.by_label.get(folded(text)) for text, _ in names)
-        return next(filter(None, by_label), None) or self.by_country.get(country_in(names))
+        return next(filter(None, by_label), None) or self.by_country.get(_country_in(names))
 
 
 def _origin_filter(
     table: CountTable, asked: Sequence[str], identify: Callable[[Names], str | None]
 ) -> Callable[[Names], bool] | None:
-    """Whether a row's origin is among those `asked` for, which must all be in the table."""
+    """Return a test of whether a row's origin is among those `asked` for, or None if none is.
+
+    Every origin that is asked for must be in the table.
+    """
     if not asked:
         return None
 
     @cache
     def key(names: Names) -> str | None:
         # A country goes by its label, as UNHCR has several codes for unknown and for stateless.
-        return country_label(code) if (code := country_in(names)) else identify(names)
+        return country_label(code) if (code := _country_in(names)) else identify(names)
 
     wanted = {key(((name, False),)): name for name in asked}
     first_rows = {table.names(row, table.group): row for row in reversed(table.sheet.rows)}
@@ -120,7 +126,8 @@ def _origin_filter(
     return lambda names: key(names) in wanted
 
 
-def country_in(names: Names) -> str | None:
+def _country_in(names: Names) -> str | None:
+    """Return the ISO code for the first of a row's names that is a country's."""
     codes = (country_code(text, by_unhcr=by_unhcr) for text, by_unhcr in names)
     return next(filter(None, codes), None)
 
@@ -128,7 +135,7 @@ def country_in(names: Names) -> str | None:
 def _country(names: Names, role: str) -> str:
     if not names:
         raise ValueError(f"the {role} is blank; name a country, or write Unknown")
-    if code := country_in(names):
+    if code := _country_in(names):
         return code
     raise ValueError(no_such_country(names[0][0]))
 

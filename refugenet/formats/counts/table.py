@@ -1,39 +1,31 @@
-"""The rows of a table of counts that a fit takes, and an account of those that it leaves.
-
-Where a table of counts comes from: a CSV file, an archive, a workbook or a DataFrame.
-"""
+"""A table of counts: the rows that a fit takes, and an account of the people whom it leaves out."""
 
 from __future__ import annotations
 
-import io
 import re
-import zipfile
-import zlib
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from os import PathLike
-from pathlib import Path, PurePath
-from typing import Any, NamedTuple, NoReturn, TypeAlias
+from pathlib import PurePath
+from typing import NamedTuple, NoReturn, TypeAlias
 
 import pandas as pd
 
-from equilibrium import limits
 from equilibrium.errors import quoted
-from equilibrium.formulas.numerals import AmbiguousNumber, shortest
+from equilibrium.formulas.numerals import AmbiguousNumber
 from refugenet.formats.counts.header import CountHeader
-from refugenet.formats.delimited import Row, Rows, rows_of
-from refugenet.formats.flee.files import FleeFile, cell
-from refugenet.formats.text import listing, read_bytes, refuse, text_of
-from refugenet.formats.xlsx import sheets_of
+from refugenet.formats.delimited import Row
+from refugenet.formats.sheet import CELL_WITHOUT_HEADER, cell, open_sheet
+from refugenet.formats.text import listing, refuse
 
 _EXPECTED = "expected a header with the columns origin, host and count, or a UNHCR download"
 _NO_NAME = ("", "-", "–")
 _is_total = re.compile(r"(grand |sub-?)?totals?:?|sum", re.IGNORECASE).fullmatch
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 
-
+CountSource: TypeAlias = str | PathLike[str] | pd.DataFrame
 Names = tuple[tuple[str, bool], ...]
 """Each text by which a row calls its host, or its origin, and whether it is in UNHCR's codes."""
 Pair = tuple[str | None, str]
@@ -41,11 +33,15 @@ Pair = tuple[str | None, str]
 
 
 class LeftOut(Exception):
-    """Raised with the reason why a sound row is not taken."""
+    """Raised for a sound row that is not taken, with the reason as its message."""
 
 
 class Selection(NamedTuple):
-    """By default every origin, the latest year, and the table's usual columns."""
+    """The rows and columns that a user asks for.
+
+    By default these are every origin, the latest year, and the table's usual columns. With `since`,
+    a count is its rise from that year.
+    """
 
     origins: Sequence[str] = ()
     year: int | None = None
@@ -54,21 +50,23 @@ class Selection(NamedTuple):
 
 
 class Taken(NamedTuple):
+    """The counts that were taken from a table, with the years and the columns that they are of."""
+
     counts: dict[Pair, float]
     year: int | None
     since: int | None
     columns: list[str]
-    left_out: dict[str, float]  # people, by the reason
+    left_out: dict[str, float]  # This has the number of people for each reason.
 
 
 class CountTable:
-    """Rows of origin (or class), host and count, with or without a year."""
+    """A table with rows of origin (or class), host and count, with or without a year."""
 
     def __init__(self, source: CountSource, groups: Sequence[str] = ("origin", "class")) -> None:
-        """Rows are told apart by the first of `groups` for which there is a column."""
-        self.sheet, row = open_table(source, _is_header, _EXPECTED)
-        self.header = CountHeader(row)
-        self.name = PurePath(self.sheet.path).name
+        """Read a table. Rows are told apart by the first of `groups` that has a column."""
+        self.sheet = open_sheet(source, _is_header, _EXPECTED)
+        self.header = CountHeader(self.sheet.header)
+        self.name = PurePath(self.sheet.source).name
         self.group = next((role for role in groups if self.header.roles[role]), groups[0])
         self.sheet.rows = self.sheet.entries(self._unless_a_remark)
         if not self.sheet.rows:
@@ -81,12 +79,15 @@ class CountTable:
             )
 
     def refuse(self, cause: str) -> NoReturn:
-        refuse(self.sheet.path, cause)
+        """Raise a `ScenarioError` about the whole table."""
+        refuse(self.sheet.source, cause)
 
     def has(self, role: str) -> bool:
+        """Return whether any row names something in a role, such as "host"."""
         return any(self.names(row, role) for row in self.sheet.rows)
 
     def names(self, row: Row, role: str) -> Names:
+        """Return the names and codes that a row gives for a role, the most dependable first."""
         return tuple(
             (text, by_unhcr)
             for column, by_unhcr in self.header.roles[role]
@@ -99,9 +100,10 @@ class CountTable:
         is_wanted: Callable[[Names], bool] | None,
         selection: Selection,
     ) -> Taken:
-        """The counts of a year, or their rise since another, of the origins that are wanted.
+        """Return the counts of a year, or their rise since another, for the wanted origins.
 
-        `pair_of` identifies a row from its origin and host. It raises ValueError for a bad row.
+        `pair_of` identifies a row from its origin and host. It raises ValueError for a faulty row,
+        and `LeftOut` for a sound one that is not to be taken.
         """
         chosen, since = self._columns(selection.columns), selection.since
         years = dict(self.sheet.entries(lambda row: (row.line, self._year(row))))
@@ -116,7 +118,7 @@ class CountTable:
 
         def leave_out(row: Row, why: str, columns: Sequence[int]) -> None:
             if years[row.line] == year:
-                with suppress(ValueError):  # a fault in what is not taken does no harm
+                with suppress(ValueError):  # A fault in what is not taken does no harm.
                     left_out[why] += sum(self._count(row, column) or 0 for column in columns)
 
         def read(row: Row) -> None:
@@ -150,6 +152,7 @@ class CountTable:
         return Taken(taken, year, since, self._headers(chosen), reasons)
 
     def _unless_a_remark(self, row: Row) -> Row | None:
+        """Return the row, or None with a warning if it is a total or a footnote."""
         labels = [text for i in self.header.naming if (text := cell(row, i)) not in _NO_NAME]
         if any(map(_is_total, [row.cells[0], *labels])):
             self.sheet.note(row, "this is a total, and is skipped")
@@ -166,6 +169,7 @@ class CountTable:
         return [self.header.names[column] for column in columns]
 
     def _columns(self, names: Sequence[str]) -> list[int]:
+        """Return the columns of counts with these names, or the usual ones if none is named."""
         if not names and (usual := self.header.displaced_abroad()):
             return usual
         numeric = [
@@ -194,6 +198,7 @@ class CountTable:
     def _chosen_year(
         self, found: set[int | None], year: int | None, since: int | None
     ) -> int | None:
+        """Return the year asked for, or else the latest, refusing a year that no row has."""
         years = sorted(each for each in found if each is not None)
         for flag, asked in (("--year", year), ("--since", since)):
             if asked is not None and not years:
@@ -208,10 +213,10 @@ class CountTable:
         return year
 
     def _people(self, row: Row, columns: Sequence[int]) -> float | None:
-        """The sum of some columns, or None if all are blank."""
-        unheaded = (i for i in range(1, len(row.cells)) if not cell(self.header.row, i))
+        """Return the sum of a row's counts in some columns, or None if all are blank."""
+        unheaded = (i for i in range(1, len(row.cells)) if not cell(self.sheet.header, i))
         if any(self._is_number(row, column) for column in unheaded):
-            raise ValueError("a cell has no header; put quotation marks around a number like 1,200")
+            raise ValueError(CELL_WITHOUT_HEADER)
         people = [each for column in columns if (each := self._count(row, column)) is not None]
         if not all(each.is_integer() for each in people):
             self.sheet.note(row, " is no whole number of people", f"{sum(people):.10g}")
@@ -220,19 +225,19 @@ class CountTable:
     def _count(self, row: Row, column: int) -> float | None:
         try:
             return self.sheet.count(row, column)
-        except AmbiguousNumber:  # people are whole, so 1.400 is 1400
+        except AmbiguousNumber:  # People are whole, so 1.400 is 1400.
             return self.sheet.count(Row(row.line, [re.sub("[.,]", "", cell(row, column))]), 0)
 
 
 def _is_header(row: Row) -> bool:
-    """A line of a preamble, such as `Country of asylum:`, ends in a colon."""
+    """Return whether a row is the header, and no line of a preamble like `Country of asylum:`."""
     header = CountHeader(row)
     return bool(header.roles["host"] and header.others) and not row.cells[0].endswith(":")
 
 
 @lru_cache(maxsize=1000)
 def _year_in(text: str) -> int:
-    """Also of a date, or where a spreadsheet has grouped its digits."""
+    """Return the year in a cell, which may hold a date or a number with grouped digits."""
     found = _YEAR.findall(re.sub(r"^([12])[,. ](\d{3})$", r"\1\2", text))
     if len(found) != 1:
         raise ValueError(f"expected a year, such as 2023, not {quoted(text)}")
@@ -242,6 +247,7 @@ def _year_in(text: str) -> int:
 def _rises(
     now: dict[Pair, float], before: dict[Pair, float], left_out: dict[str, float]
 ) -> dict[Pair, float]:
+    """Return the rise of each count that did not fall, and add the falls to `left_out`."""
     changes = {pair: now.get(pair, 0.0) - before.get(pair, 0.0) for pair in now | before}
     if falls := [pair for pair, change in changes.items() if change < 0]:
         fall = -sum(changes[pair] for pair in falls)
@@ -259,78 +265,3 @@ def _repeated(pair: Pair, year: int | None, first: int) -> str:
 
 def _in(year: int | None) -> str:
     return f" in {year}" if year else ""
-
-
-CountSource: TypeAlias = str | PathLike[str] | pd.DataFrame
-
-
-def open_table(
-    source: CountSource, is_header: Callable[[Row], bool], expected: str
-) -> tuple[FleeFile, Row]:
-    """The rows below the header of the one table that has such a header, and the header."""
-    headed = {
-        name: (file, header)
-        for name, file in _tables_in(source).items()
-        if (header := next(filter(is_header, file.rows), None))
-    }
-    whole = "the DataFrame" if isinstance(source, pd.DataFrame) else source
-    if not headed:
-        refuse(whole, expected)
-    if len(headed) > 1:
-        names = [name.removeprefix(f"{source}, ") for name in headed]
-        refuse(whole, f"holds several tables of counts ({listing(names)}); keep one in a file")
-    [(name, (file, header))] = headed.items()
-    sheet = FleeFile(name, file=file)
-    # A header comes again where files were joined, or on each printed page.
-    sheet.rows = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
-    return sheet, header
-
-
-def _tables_in(source: CountSource) -> dict[str, Rows]:
-    if isinstance(source, pd.DataFrame):
-        return {"the DataFrame": _rows_of_frame(source)}
-    path = Path(source)
-    if path.suffix.lower() in (".xls", ".ods"):
-        refuse(path, "this kind of workbook cannot be read; save it as .xlsx or .csv")
-    if path.suffix.lower() == ".zip":
-        return _unpacked(path)
-    tables = sheets_of(path).items()
-    return {name: each if each.delimiter else _as_text(each.rows) for name, each in tables}
-
-
-def _unpacked(path: Path) -> dict[str, Rows]:
-    """UNHCR's site gives an archive, with the counts beside their footnotes."""
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(read_bytes(path)))
-        parts = [part for part in archive.infolist() if _holds_counts(PurePath(part.filename))]
-        if sum(part.file_size for part in parts) > limits.FILE_BYTES:
-            refuse(path, f"unpacked, it is past the limit of {limits.FILE_BYTES:,} bytes")
-        contents = {f"{path}, {part.filename}": archive.read(part) for part in parts}
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
-        refuse(path, f"cannot be unpacked ({error}); unpack it, and give the CSV file")
-    return {name: rows_of(text_of(content, name), name) for name, content in contents.items()}
-
-
-def _holds_counts(name: PurePath) -> bool:
-    return name.suffix.lower() == ".csv" and not name.name.lower().startswith((".", "footnotes"))
-
-
-def _rows_of_frame(frame: pd.DataFrame) -> Rows:
-    """Numbered as in the CSV file that it would be saved as."""
-    frame = frame.reset_index(allow_duplicates=True) if any(frame.index.names) else frame
-    lines = [list(frame.columns), *frame.to_numpy(object).tolist()]
-    return _as_text([Row(line, cells) for line, cells in enumerate(lines, 1)])
-
-
-def _as_text(rows: list[Row]) -> Rows:
-    texts = (Row(line, [_text(value) for value in cells]) for line, cells in rows)
-    return Rows([row for row in texts if any(row.cells)], delimiter="")
-
-
-def _text(value: Any) -> str:
-    if pd.isna(value) is True:
-        return ""
-    if isinstance(value, float):
-        text = shortest(float(value))
-        return f"{text}0" if text[-4:-3] == "." else text  # 1.234 could be read as 1234
-    return str(value).removesuffix(" 00:00:00").strip()

@@ -1,4 +1,4 @@
-"""A whole Flee folder: which files it has, and the crisis that they describe."""
+"""Reading a whole Flee folder into the crisis that its files describe."""
 
 from __future__ import annotations
 
@@ -10,13 +10,15 @@ import numpy as np
 
 from equilibrium import limits
 from equilibrium.arrays import Floats
-from refugenet.formats.flee import inputs as geography
 from refugenet.formats.flee import series
 from refugenet.formats.flee.crisis import Closure, Crisis
 from refugenet.formats.flee.inputs import (
+    Places,
     read_closures,
     read_conflicts,
     read_period,
+    read_places,
+    read_roads,
     refuse_too_many_days,
 )
 from refugenet.formats.text import files_in, listing, refuse, warn
@@ -30,7 +32,7 @@ _READ_FILES = (
 
 
 def matches(path: Path) -> bool:
-    """A folder with input_csv/ or input_files/ in it, or one that has their files itself."""
+    """Return whether a folder has input_csv/ or input_files/ in it, or has their files itself."""
     if not path.is_dir():
         return False
     names = _files(path).keys()
@@ -39,6 +41,7 @@ def matches(path: Path) -> bool:
 
 
 def read_crisis(path: Path) -> Crisis:
+    """Read a Flee folder, and warn of whatever in it is left out or looks wrong."""
     inputs, *others = _input_folders(path) or [path]
     if others and inputs.name.lower() not in _INPUT_FOLDERS:
         parts = listing([each.name for each in (inputs, *others)])
@@ -53,8 +56,8 @@ def read_crisis(path: Path) -> Crisis:
     if unread := [files[n].name for n in files if n.endswith(".csv") and n not in _READ_FILES]:
         warn(inputs, f"the model has no use for these files, and reads none: {listing(unread)}")
 
-    places = geography.read_places(files["locations.csv"])
-    roads = geography.read_roads(files["routes.csv"], places)
+    places = read_places(files["locations.csv"])
+    roads = read_roads(files["routes.csv"], places)
     start, days = None, None
     if period := next((files[name] for name in _PERIOD_FILES if name in files), None):
         start, days = read_period(period)
@@ -80,13 +83,17 @@ def read_crisis(path: Path) -> Crisis:
 
 
 def _input_folders(path: Path) -> list[Path]:
-    """Those with a name that Flee's users give them. A scenario's own tables come before others."""
+    """Return the subfolders that are named as Flee's inputs.
+
+    Beside a locations.csv, which may be a scenario's own table, only input_csv/ counts.
+    """
     names = "input_csv" if "locations.csv" in _files(path) else r"input_csv|input_files(_\d+)?"
     found = (each for each in path.iterdir() if re.fullmatch(names, each.name, re.IGNORECASE))
     return sorted(each for each in found if each.is_dir())
 
 
-def _homes(places: geography.Places, conflict: dict[str, Floats]) -> tuple[str, ...]:
+def _homes(places: Places, conflict: dict[str, Floats]) -> tuple[str, ...]:
+    """Return the countries with conflict zones, starting with the one that most people flee."""
     fleeing: defaultdict[str, float] = defaultdict(float)
     for name in sorted(conflict):
         if country := places[name].country:
@@ -107,9 +114,9 @@ def _warn_of_missing_roads(routes: Path, crisis: Crisis) -> None:
 
 
 def _conflict(
-    files: dict[str, Path], places: geography.Places, days: int | None
+    files: dict[str, Path], places: Places, days: int | None
 ) -> tuple[int, dict[str, Floats]]:
-    """The length of the period, and the daily intensity in each place that people flee."""
+    """Return the number of days, and the daily intensity in each place that people flee."""
     listed, source = {}, files["locations.csv"]
     if "conflicts.csv" in files:
         listed = read_conflicts(files["conflicts.csv"], places, days)

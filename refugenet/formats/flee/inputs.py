@@ -1,7 +1,4 @@
-"""The places and roads of input_csv/.
-
-The files of input_csv/ that go by day: the period, closures and conflicts.
-"""
+"""The files of a Flee folder's input_csv/: places, roads, the period, closures and conflicts."""
 
 from __future__ import annotations
 
@@ -22,23 +19,22 @@ from refugenet.formats.flee.crisis import Barrier, Closure, Place, Road, border_
 from refugenet.formats.flee.files import (
     CLOSURES,
     CONFLICTS,
-    LARGEST,
     LOCATIONS,
     ROUTES,
     FleeFile,
-    cell,
     is_header,
-    rows_in_order,
 )
+from refugenet.formats.sheet import LARGEST_NUMBER, cell
 from refugenet.formats.text import refuse, warn
 
 Places = Mapping[str, Place]
-
 _TOWN_WORDS = ("town", "forward", "marker", "default")
+_CLOSURE_TYPES = ("country", "location", "link", "camp", "idpcamp")
 
 
 def read_places(path: Path) -> Places:
-    sheet = FleeFile(path, (3, 4, 6, 7), rows_in_order(path, LOCATIONS))
+    """Read locations.csv, and return its places by name."""
+    sheet = FleeFile(path, (3, 4, 6, 7), LOCATIONS)
     places: dict[str, Place] = {}
     countries = Spelling([])
 
@@ -84,7 +80,7 @@ def _place(sheet: FleeFile, row: Row) -> Place:
             size = None
         return place._replace(kind="camp", size=size)
     if "conflict" in given or "flood" in given:
-        day = sheet.number(row, 6, "the conflict day", -LARGEST)
+        day = sheet.number(row, 6, "the conflict day", -LARGEST_NUMBER)
         place = place._replace(kind="conflict", conflict_day=max(int(day or 0), 0))
         column = sheet.column("conflict_intensity")
         intensity = sheet.number(row, column, "the conflict intensity") if column else None
@@ -100,7 +96,8 @@ def _place(sheet: FleeFile, row: Row) -> Place:
 
 
 def read_roads(path: Path, places: Places) -> tuple[Road, ...]:
-    sheet = FleeFile(path, [2], rows_in_order(path, ROUTES))
+    """Read routes.csv, and return one road for each pair of known places that it joins."""
+    sheet = FleeFile(path, [2], ROUTES)
     spelling = Spelling(places)
     roads: dict[frozenset[str], Road] = {}
 
@@ -129,65 +126,8 @@ def read_roads(path: Path, places: Places) -> tuple[Road, ...]:
     return tuple(roads.values())
 
 
-_CLOSURE_TYPES = ("country", "location", "link", "camp", "idpcamp")
-
-
-def read_closures(path: Path, places: Places, roads: tuple[Road, ...]) -> tuple[Closure, ...]:
-    sheet = FleeFile(path, (3, 4), rows_in_order(path, CLOSURES))
-    countries = {place.country for place in places.values() if place.country}
-    possible = {border_between(*(places[end] for end in road.ends)) for road in roads}
-    possible |= {Barrier("link", tuple(sorted(road.ends))) for road in roads}
-    possible |= {Barrier("location", (end,)) for road in roads for end in road.ends}
-    possible |= {Barrier("camp", (name,)) for name in places if places[name].kind == "camp"}
-    place_spelling, country_spelling = Spelling(places), Spelling(countries)
-
-    def read(row: Row) -> Closure | None:
-        kind = cell(row, 0).lower()
-        if kind == "remove_forced_redirection":
-            sheet.note(row, "forced redirection is ignored, and so is its removal")
-            return None
-        if kind not in _CLOSURE_TYPES:
-            raise ValueError(unknown("closure type", kind, _CLOSURE_TYPES))
-        first = sheet.number(row, 3, "the first day", -LARGEST)
-        reopening = sheet.number(row, 4, "the day of reopening", -LARGEST)
-        if first is None:
-            raise ValueError("expected type, name, name, first day, day of reopening")
-        spelling = country_spelling if kind == "country" else place_spelling
-        names = sorted(map(spelling, row.cells[1 : 3 if kind in ("country", "link") else 2]))
-        barrier = Barrier(kind.removeprefix("idp"), tuple(names))
-        subject = f"the {kind} closure of {' and '.join(map(quoted, names))}"
-        if barrier not in possible:
-            sheet.note(row, " matches no route or camp, so it is left out", subject)
-            return None
-        if first < 0:
-            what = " starts before day 0, so as in Flee it never closes; write 0 for the start"
-            sheet.note(row, what, subject)
-            return None
-        if reopening is None or reopening == -1 or reopening < first:
-            reopening = math.inf
-        return Closure(barrier, int(first), reopening)
-
-    return _until_first_reopening(sheet.entries(read), path)
-
-
-def _until_first_reopening(closures: list[Closure], path: Path) -> tuple[Closure, ...]:
-    """In Flee any row's reopening opens the barrier, though another row would keep it closed."""
-    reopenings = defaultdict(list)
-    for each in closures:
-        reopenings[each.barrier].append(each.reopening)
-    ended = []
-    for each in closures:
-        sooner = [day for day in reopenings[each.barrier] if each.first_day < day < each.reopening]
-        if sooner:
-            names = " and ".join(map(quoted, each.barrier.names))
-            warn(
-                path, f"closures of {names} overlap; as in Flee, both end on day {min(sooner):.0f}"
-            )
-        ended.append(each._replace(reopening=min(sooner, default=each.reopening)))
-    return tuple(ended)
-
-
 def read_period(path: Path) -> tuple[date, int]:
+    """Read sim_period.csv, and return the start date and the number of days."""
     sheet = FleeFile(path)
     starts: list[date] = []
     lengths: list[float] = []
@@ -209,9 +149,65 @@ def read_period(path: Path) -> tuple[date, int]:
     return starts[0], int(lengths[0])
 
 
+def read_closures(path: Path, places: Places, roads: tuple[Road, ...]) -> tuple[Closure, ...]:
+    """Read closures.csv, and return the closures that block some road or camp."""
+    sheet = FleeFile(path, (3, 4), CLOSURES)
+    countries = {place.country for place in places.values() if place.country}
+    possible = {border_between(*(places[end] for end in road.ends)) for road in roads}
+    possible |= {Barrier("link", tuple(sorted(road.ends))) for road in roads}
+    possible |= {Barrier("location", (end,)) for road in roads for end in road.ends}
+    possible |= {Barrier("camp", (name,)) for name in places if places[name].kind == "camp"}
+    place_spelling, country_spelling = Spelling(places), Spelling(countries)
+
+    def read(row: Row) -> Closure | None:
+        kind = cell(row, 0).lower()
+        if kind == "remove_forced_redirection":
+            sheet.note(row, "forced redirection is ignored, and so is its removal")
+            return None
+        if kind not in _CLOSURE_TYPES:
+            raise ValueError(unknown("closure type", kind, _CLOSURE_TYPES))
+        first = sheet.number(row, 3, "the first day", -LARGEST_NUMBER)
+        reopening = sheet.number(row, 4, "the day of reopening", -LARGEST_NUMBER)
+        if first is None:
+            raise ValueError("expected type, name, name, first day, day of reopening")
+        spelling = country_spelling if kind == "country" else place_spelling
+        names = sorted(map(spelling, row.cells[1 : 3 if kind in ("country", "link") else 2]))
+        barrier = Barrier(kind.removeprefix("idp"), tuple(names))
+        subject = f"the {kind} closure of {' and '.join(map(quoted, names))}"
+        if barrier not in possible:
+            sheet.note(row, " matches no route or camp, so it is left out", subject)
+            return None
+        if first < 0:
+            what = " starts before day 0, so as in Flee it never closes; write 0 for the start"
+            sheet.note(row, what, subject)
+            return None
+        if reopening is None or reopening == -1 or reopening < first:
+            reopening = math.inf
+        return Closure(barrier, int(first), reopening)
+
+    return _until_first_reopening(sheet.entries(read), path)
+
+
+def _until_first_reopening(closures: list[Closure], path: Path) -> tuple[Closure, ...]:
+    """End overlapping closures together, since in Flee any row's reopening opens the barrier."""
+    reopenings = defaultdict(list)
+    for each in closures:
+        reopenings[each.barrier].append(each.reopening)
+    ended = []
+    for each in closures:
+        sooner = [day for day in reopenings[each.barrier] if each.first_day < day < each.reopening]
+        if sooner:
+            names = " and ".join(map(quoted, each.barrier.names))
+            warn(
+                path, f"closures of {names} overlap; as in Flee, both end on day {min(sooner):.0f}"
+            )
+        ended.append(each._replace(reopening=min(sooner, default=each.reopening)))
+    return tuple(ended)
+
+
 def read_conflicts(path: Path, places: Places, days: int | None) -> dict[str, Floats]:
-    """Each listed place's intensity on each day. A row holds until the next."""
-    sheet = FleeFile(path, [0], rows_in_order(path, CONFLICTS))
+    """Read conflicts.csv, and return each place's daily intensity. A row holds until the next."""
+    sheet = FleeFile(path, [0], CONFLICTS)
     if not sheet.rows:
         warn(path, "has no rows, so the conflict days in locations.csv are used")
         return {}
@@ -240,7 +236,7 @@ def read_conflicts(path: Path, places: Places, days: int | None) -> dict[str, Fl
     refuse_too_many_days(path, len(columns), days)
     if listed[-1] < days - 1:
         cause = f"the rows end at day {listed[-1]} of {days}; the last one holds from then on"
-        warn(f"{path}, line {sheet.rows[-1].line}", cause)
+        warn(sheet.at(sheet.rows[-1].line), cause)
     table = np.array([[0.0] * len(columns), *(rows[day] for day in listed)])
     daily = table[np.searchsorted(listed, np.arange(days), side="right")]
     return dict(zip(columns, daily.T, strict=True))
@@ -250,7 +246,7 @@ def _conflict_header(sheet: FleeFile, places: Places) -> Row:
     rows = sheet.heading[::-1] or sheet.rows[:1]
     header = max(rows, key=lambda row: (sum(map(bool, row.cells)), is_header(row)))
     if not sheet.heading or header.cells[0] in places:
-        refuse(f"{sheet.path}, line {header.line}", "expected a header: #Day, then places")
+        refuse(sheet.at(header.line), "expected a header: #Day, then places")
     return header
 
 
@@ -268,6 +264,7 @@ def _conflict_columns(sheet: FleeFile, header: Row, places: Places) -> dict[str,
 
 
 def refuse_too_many_days(path: Path, places: int, days: int) -> None:
+    """Raise if a table of conflict zones by days would be too large to hold."""
     if places * days > limits.TABLE_CELLS:
         cause = f"conflict zones × days is {places * days:,}, and the limit is"
         refuse(path, f"{cause} {limits.TABLE_CELLS:,}; shorten the period, or merge places")

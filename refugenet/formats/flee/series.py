@@ -1,4 +1,4 @@
-"""The files of source_data/: camps' counts by date, and the corrections to them."""
+"""The camps' counts by date in a Flee folder's source_data/, and the corrections to them."""
 
 from __future__ import annotations
 
@@ -6,19 +6,21 @@ from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 
-import numpy as np
-
 from equilibrium.errors import quoted
 from refugenet.formats.building import Spelling
+from refugenet.formats.dated_counts import CampCounts, CountSeries, read_dated_counts
 from refugenet.formats.delimited import Row
-from refugenet.formats.flee.crisis import Counts, Series
-from refugenet.formats.flee.files import SERIES, FleeFile, cell, rows_in_order
+from refugenet.formats.flee.files import SERIES, FleeFile
 from refugenet.formats.flee.inputs import Places
+from refugenet.formats.sheet import cell
 from refugenet.formats.text import files_in, listing, warn
 
 
-def read_counts(layout: Path, places: Places, start: date) -> dict[str, Counts]:
-    """The counts of each camp that has any. The `total` is not read: the score sums the camps."""
+def read_counts(layout: Path, places: Places, start: date) -> dict[str, CampCounts]:
+    """Return the counts of each camp that has any, from the files that data_layout.csv lists.
+
+    The `total` is not read, since a forecast is scored against the sum of the camps.
+    """
     sheet, spelling = FleeFile(layout), Spelling(places)
     files = {path.name: path for path in files_in(layout.parent)}
     file_spelling = Spelling(files)
@@ -49,38 +51,24 @@ def read_counts(layout: Path, places: Places, start: date) -> dict[str, Counts]:
     for name in paths:
         series = (_read_series(path, start) for path in paths[name])
         if parts := tuple(part for part in series if len(part.days)):
-            counts[name] = Counts(parts)
+            counts[name] = CampCounts(parts)
     return counts
 
 
-def _read_series(path: Path, start: date) -> Series:
-    sheet = FleeFile(path, (0, 1), rows_in_order(path, SERIES))
-    by_day: dict[int, float] = {}
-
-    def read(row: Row) -> None:
-        when, people = sheet.date(row, 0), sheet.count(row, 1)
-        if people is None:
-            sheet.note(row, " has no count, and is skipped", str(when))
-            return
-        if whole := sheet.split_number(row, 1):
-            people = float(whole.replace(",", ""))
-            sheet.note(row, " is read as one count; write it without a comma", whole)
-        if by_day.get((when - start).days, people) != people:
-            sheet.note(row, " is listed again with another count; the last is used", str(when))
-        by_day[(when - start).days] = people
-
-    sheet.entries(read)
-    if not by_day:
+def _read_series(path: Path, start: date) -> CountSeries:
+    sheet = FleeFile(path, (0, 1), SERIES)
+    counts = read_dated_counts(
+        sheet, lambda _: [(None, 1)], lambda row: sheet.date(row, 0), keep_last=True
+    ).get(None, {})
+    if not counts:
         warn(path, "has no counts")
-    return series_of(by_day)
+    return CountSeries.of({(when - start).days: people for when, people in counts.items()})
 
 
-def series_of(by_day: Mapping[int, float]) -> Series:
-    days = sorted(by_day)
-    return Series(np.array(days, int), np.array([by_day[day] for day in days], float))
-
-
-def with_corrections(path: Path, counts: Mapping[str, Counts], start: date) -> dict[str, Counts]:
+def with_corrections(
+    path: Path, counts: Mapping[str, CampCounts], start: date
+) -> dict[str, CampCounts]:
+    """Return the counts with the days of recounts that registration_corrections.csv lists."""
     sheet, spelling = FleeFile(path, numeric=[1]), Spelling(counts)
     corrected = dict(counts)
 

@@ -1,1 +1,5 @@
-"""Scenarios as tables: a folder of CSV files, or the sheets of a workbook."""
+"""Scenarios as tables, in a folder of CSV files or the sheets of a workbook.
+
+`layout` says which tables and columns there are, `table` reads one of them, and `reading` puts them
+together. `csv_folder` and `workbook` are the two formats.
+"""

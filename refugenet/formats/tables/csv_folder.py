@@ -14,18 +14,24 @@ from equilibrium.scenario.scenario import Scenario
 from refugenet.formats.building import folded
 from refugenet.formats.delimited import as_inert, read_rows
 from refugenet.formats.tables.layout import COLUMNS, OPTIONAL, Cell, Table, to_tables
-from refugenet.formats.tables.reading import scenario_from
-from refugenet.formats.tables.table import absent_among, optional_sheet, sheets_among
+from refugenet.formats.tables.reading import (
+    absent_among,
+    optional_sheet,
+    scenario_from,
+    sheets_among,
+)
 from refugenet.formats.text import files_in, refuse, warn
 
 _SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 def matches(path: Path) -> bool:
+    """Return whether a path is a folder, or could be the name of a new one."""
     return path.is_dir() or not (path.suffix or path.exists())
 
 
 def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
+    """Read the scenario in a folder, with `parameters` in place of its own values."""
     if (path / "result.json").exists() and (path / "scenario.toml").exists():
         refuse(path, f"holds a result; its scenario is {path / 'scenario.toml'}")
     problems: list[Problem] = []
@@ -36,12 +42,13 @@ def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
             problems.append(Problem("is not read; save it as a .csv file", source=str(other)))
     sheets = sheets_among(names, read_rows, problems)
     for sheet in sheets.values():
-        if not sheet.rows:
+        if not sheet.file.rows:
             warn(sheet.source, "is empty, without even a header")
     return scenario_from(sheets, path, parameters, problems)
 
 
 def _tables_in(folder: Path) -> dict[str, str]:
+    """Return the stem of each file that may hold a table, by the file's path."""
     return {
         str(file): file.stem
         for file in files_in(folder)
@@ -50,17 +57,19 @@ def _tables_in(folder: Path) -> dict[str, str]:
 
 
 def write(scenario: Scenario, path: Path) -> None:
+    """Make the folder `path`, and write a CSV file for each table."""
     path.mkdir()
     for table, rows in to_tables(scenario).items():
         _write_table(rows, path / f"{table}.csv")
 
 
 def empty_leftovers(old: Path, new: Path) -> None:
-    """Add an empty table for each of an earlier scenario's that `new` would leave in force."""
+    """Put an empty table into `new` for each in `old` that would otherwise stay in force."""
     for file, name in _tables_in(old).items():
         table, emptied = folded(name), new / Path(file).name
         is_left = table in OPTIONAL and not (new / f"{table}.csv").exists()
-        if is_left and (sheet := optional_sheet(table, file, read_rows)) and len(sheet.rows) > 1:
+        sheet = optional_sheet(table, file, read_rows) if is_left else None
+        if sheet and len(sheet.file.rows) > 1:
             _write_table([list(COLUMNS[table])], emptied)
 
 

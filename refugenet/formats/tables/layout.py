@@ -42,7 +42,10 @@ Table = list[list[Cell]]
 
 
 def to_tables(scenario: Scenario) -> dict[str, Table]:
-    """The tables with their headers. The usual ones come even if empty, to serve as a template."""
+    """Return a scenario's tables, each with its header as its first row.
+
+    The usual tables come even if they are empty, so that they can serve as a template.
+    """
     data = scenario.to_dict()
     data["max_routes"] = scenario.max_routes
     rows: dict[str, Table] = {
@@ -64,12 +67,13 @@ def to_tables(scenario: Scenario) -> dict[str, Table]:
 
 
 def keys_of(table: str, is_timed: bool) -> list[str]:
-    """The columns that have a meaning with a calendar, or without one."""
+    """Return the columns of a table that have a meaning with a calendar, or without one."""
     idle = ("round", "routes") if is_timed else TIMED_KEYS.get(table, ())
     return [key for key in COLUMNS[table] if key not in idle]
 
 
 def _entries(entries: Sequence[Mapping[str, Any]], keys: list[str], scenario: Scenario) -> Table:
+    """Return entries as a table. A key that differs by class or parameter has a column for each."""
     columns: list[tuple[str, str | None]] = []
     for key in keys:
         values = [entry[key] for entry in entries if key in entry]

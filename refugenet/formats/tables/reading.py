@@ -1,36 +1,84 @@
-"""From the rows of a workbook or of CSV files to a scenario."""
+"""From the sheets of a workbook, or the CSV files of a folder, to a scenario.
+
+`sheets_among` picks out the sheets that are a scenario's tables, and `scenario_from` reads them.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from equilibrium.errors import Problem, ScenarioError, quoted
-from equilibrium.scenario.entries import BY_CLASS, TABLES
+from equilibrium.scenario.entries import BY_CLASS, TABLES, Time
 from equilibrium.scenario.scenario import Scenario
 from refugenet.formats.building import build_scenario, folded
 from refugenet.formats.cells import in_plain_digits
 from refugenet.formats.dates import usual_order
-from refugenet.formats.tables.layout import COLUMNS, IDS, LISTS
-from refugenet.formats.tables.table import ScenarioTable, TableSheet, column_named, is_note
+from refugenet.formats.delimited import Row, Rows
+from refugenet.formats.sheet import Sheet
+from refugenet.formats.tables.layout import COLUMNS, IDS, LISTS, OPTIONAL
+from refugenet.formats.tables.table import ScenarioTable, column_named, find_header, is_note
 from refugenet.formats.text import listing, warn
+
+_NOT_READ = "is none of a scenario's tables, so it is not read; a # first marks notes"
+
+
+def sheets_among(
+    names: Mapping[str, str], rows_of: Callable[[str], Rows], problems: list[Problem]
+) -> dict[str, Sheet]:
+    """Return the sheet of each of a scenario's tables, or raise if one cannot be read.
+
+    `names` gives the name of each file or sheet by its source, and `rows_of` reads a source.
+    Misspelt and repeated tables are added to `problems`.
+    """
+    absent = absent_among(names.values())
+    sheets: dict[str, Sheet] = {}
+    unreadable: list[Problem] = []
+    for source, name in names.items():
+        table, sheet = folded(name), None
+        if table in OPTIONAL:
+            if (sheet := optional_sheet(table, source, rows_of)) is None:
+                columns = ", ".join(COLUMNS[table])
+                warn(source, f"{_NOT_READ}, and a scenario's {table} has the columns {columns}")
+        elif table in COLUMNS:
+            try:
+                sheet = _sheet(source, rows_of(source))
+            except ScenarioError as error:
+                unreadable += error.problems
+        elif name.startswith("#"):
+            continue
+        elif not is_note(name) and (meant := get_close_matches(table, absent, cutoff=0.75)):
+            cause = f"unknown table {quoted(name)}; did you mean {quoted(meant[0])}?"
+            problems.append(Problem(cause, source=source))
+        else:
+            warn(source, _NOT_READ)
+        if sheet and sheets.setdefault(table, sheet) is not sheet:
+            problems.append(Problem(f"{sheets[table].source} holds this table too", source=source))
+    if unreadable:
+        raise ScenarioError(*problems, *unreadable)
+    return sheets
 
 
 def scenario_from(
-    sheets: Mapping[str, TableSheet],
+    sheets: Mapping[str, Sheet],
     path: Path,
     overrides: Mapping[str, float],
     problems: list[Problem],
 ) -> Scenario:
+    """Return the scenario in the sheets, or raise its problems with those already found."""
     if "locations" not in sheets and not problems:
         names = ", ".join(COLUMNS)
         problems.append(Problem(f"there is no table of locations; a scenario's tables are {names}"))
-    dated = (row for name in ("time", "events") if name in sheets for row in sheets[name].rows)
+    dated = (row for name in ("time", "events") if name in sheets for row in sheets[name].file.rows)
     date_order = usual_order(str(cell) for row in dated for cell in row.cells)
-    is_timed = "time" in sheets and len(sheets["time"].rows) > 1
+    is_timed = "time" in sheets and len(sheets["time"].file.rows) > 1
     tables = {
-        name: ScenarioTable(name, sheets.get(name, TableSheet(str(path), [])), is_timed, date_order)
+        name: ScenarioTable(
+            name, sheets.get(name, _sheet(str(path), Rows([], ""))), is_timed, date_order
+        )
         for name in COLUMNS
     }
     if "locations" not in sheets or any(t.problems for t in tables.values()):
@@ -49,38 +97,91 @@ def scenario_from(
     def source_of(problem: Problem) -> str:
         table = tables[problem.table or "scenario"]
         if problem.index is not None:
-            return table.at(table.rows[problem.index].line)
+            return table.sheet.at(table.rows[problem.index].line)
         if line := table.line_of_key.get(problem.id or problem.field):
-            return table.at(line)
+            return table.sheet.at(line)
         return table.sheet.source if problem.table else str(path)
 
     problems += [problem for table in tables.values() for problem in table.problems]
     try:
         return build_scenario(data, overrides, source_of, problems)
     except ScenarioError:
-        # Only now, since an id that is spelt 5E+00 throughout has always meant itself.
+        # Plain digits are the second try, since an id spelt 5E+00 throughout means itself.
         plain = data | {name: list(map(_with_plain_ids, data[name])) for name in TABLES}
         if plain == data:
             raise
     return build_scenario(plain, overrides, source_of, problems)
 
 
+def absent_among(names: Iterable[str]) -> set[str]:
+    """Return the usual tables that none of these names stands for."""
+    return COLUMNS.keys() - OPTIONAL.keys() - set(map(folded, names))
+
+
+def optional_sheet(table: str, source: str, rows_of: Callable[[str], Rows]) -> Sheet | None:
+    """Return the sheet of an optional table, or None if the file only shares the table's name.
+
+    Such a file is the user's own, so it gives no error or warning, whatever state it is in.
+    """
+    try:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            sheet = _sheet(source, rows_of(source))
+    except ScenarioError:
+        return None
+    if table == "time":
+        sheet = _sheet(source, sheet.file._replace(rows=_as_pairs(sheet.rows)))
+    if not find_header(table, sheet):
+        return None
+    keys = {column_named(table, cell).key for cell in sheet.header.cells}
+    named = {folded(str(cell)) for row in sheet.rows for cell in row.cells}
+    if not OPTIONAL[table] <= keys or (table == "time" and named and not _is_calendar(named)):
+        return None
+    for each in caught:
+        warnings.warn(each.message, stacklevel=2)
+    return sheet
+
+
+def _sheet(source: str, file: Rows) -> Sheet:
+    return Sheet(source, file, line_word="row")
+
+
+def _is_calendar(words: set[str]) -> bool:
+    return "periods" in words or {"unit", "tail"} <= words
+
+
+def _as_pairs(rows: list[Row]) -> list[Row]:
+    """Turn a calendar with its keys as the header into one with a key in each row."""
+    if len(rows) < 2:
+        return rows
+    *_, header, values = rows
+    keys = {folded(str(cell)) for cell in header.cells}
+    if "periods" not in keys or not keys <= {"", *Time.keys_in_files()}:
+        return rows
+    pairs: list[list[Any]] = [[k, v] for k, v in zip(header.cells, values.cells, strict=False) if k]
+    return [Row(header.line, COLUMNS["time"]), *(Row(values.line, pair) for pair in pairs)]
+
+
 def _with_plain_ids(entry: dict[str, Any]) -> dict[str, Any]:
+    """Return an entry whose ids in scientific notation are in plain digits."""
     ids = {key: in_plain_digits(entry[key]) for key in IDS if isinstance(entry.get(key), str)}
     lists = {key: list(map(in_plain_digits, entry[key])) for key in LISTS if entry.get(key)}
     return entry | ids | lists
 
 
 def _classes_in_headers(tables: Iterable[ScenarioTable]) -> list[str]:
-    """Those that have people, if any is named so: any other is then more likely a misspelling."""
-    cells = [(table, cell) for table in tables for cell in table.header.cells]
+    """Return the classes that columns such as `cost.families` name.
+
+    If any column of populations names a class, only those count: another name is then more likely a
+    misspelling.
+    """
+    cells = [(table, cell) for table in tables for cell in table.sheet.header.cells]
     columns = [column_named(table.name, cell) for table, cell in cells]
     named = [c for c in columns if c.part and c.key in BY_CLASS and not is_note(c.part)]
-    peopled = [column for column in named if column.key == "population"]
-    classes = list({folded(str(c.part)): str(c.part) for c in peopled or named}.values())
+    populated = [column for column in named if column.key == "population"]
+    classes = list({folded(str(c.part)): str(c.part) for c in populated or named}.values())
     if len(classes) == 1:
-        table, cell = cells[columns.index((peopled or named)[0])]
+        table, cell = cells[columns.index((populated or named)[0])]
         if str(cell).endswith((")", "]")):
             cause = f"{quoted(cell)} is read as a class's column; if that is a unit, take it out"
-            warn(table.at(table.header.line), cause)
+            warn(table.sheet.at(table.sheet.header.line), cause)
     return classes

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from equilibrium.scenario import ScenarioError, ScenarioWarning
-from refugenet.formats.xlsx import sheets_of, write_frames
+from refugenet.formats.sheet import tables_in
+from refugenet.formats.xlsx import write_frames
 from refugenet.loading import read_scenario, write_scenario
 
 
@@ -119,7 +120,7 @@ def test_what_is_hidden_is_read_with_a_warning(path, book, sample, hide, warning
 def test_result_tables_keep_their_text_and_their_digits(tmp_path):
     frame = pd.DataFrame({"id": ["=1+1", "007", None], "limit": [0.1 + 0.2, np.inf, np.nan]})
     write_frames({"gates": frame}, tmp_path / "r.xlsx")
-    [(rows, _)] = sheets_of(tmp_path / "r.xlsx").values()
+    [(rows, _)] = tables_in(tmp_path / "r.xlsx").values()
     assert [row.cells for row in rows] == [["id", "limit"], ["=1+1", 0.1 + 0.2], ["007", "inf"]]
 
 
