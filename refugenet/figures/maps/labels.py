@@ -134,7 +134,7 @@ class LabelLayout:
         named = scene.inside & ((changes >= SLIGHT * changes.max()) | scene.has_road.any())
         for place in scene.shown.places[named[scene.shown.places]][:most]:
             states = (self.place_state(frame, place) for frame in moments)
-            value = max(states, key=len) if scene.populations[place] else ""
+            value = max(states, key=len) if scene.peak_populations[place] else ""
             name = network.names[network.place_ids[place]]
             spots = partial(self._spots, scene.places[place], scene.place_radii[place])
             labels.append(self._label("place", place, name, value, spots))

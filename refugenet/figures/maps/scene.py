@@ -53,9 +53,9 @@ class Scene:
         )
         self.peak = frames.flows.max(axis=0)
         populations = np.abs([frames.populations, frames.starts, frames.stranded])
-        self.populations = populations.max(axis=(0, 1))
+        self.peak_populations = populations.max(axis=(0, 1))
         self.most_flow = self.peak[self.shown.links].max(initial=0) or 1
-        self.most_people = max(self.populations.max(), frames.underway.max(initial=0)) or 1
+        self.most_people = max(self.peak_populations.max(), frames.underway.max(initial=0)) or 1
 
         layout = self._lay_out(crop)
         self.places, self.paths, self.land = layout
@@ -66,7 +66,9 @@ class Scene:
             self.land is None or len(network.links) <= FEW or not network.has_only_direct_links
         )
         self.has_road = self.inside[network.ends].all(axis=1) & few_roads
-        self.largest_first = self.shown.places[np.argsort(-self.populations[self.shown.places])]
+        self.largest_first = self.shown.places[
+            np.argsort(-self.peak_populations[self.shown.places])
+        ]
         spots = {"underway": self.paths[:, POINTS // 2]}
         self.marks = {name: spots.get(name, self.places) for name in marks_in(frames)}
 
@@ -76,7 +78,7 @@ class Scene:
         self.road_width = font * (0.11 if len(network.links) < CROWDED else 0.04)
         self.least_arrow = min(0.26 * font, self.widest / 3)
         self.arrows_from = 0 if len(network.links) < 100 and few_roads else self.widest / 4
-        self.place_radii = self.radii(self.populations)
+        self.place_radii = self.radii(self.peak_populations)
 
     def curves(self, links: Ints) -> Floats:
         """Return the points to draw some links through."""
@@ -117,7 +119,10 @@ class Scene:
         else:  # Places on the globe cluster, so scales follow the share of the page covered.
             lengths = np.linalg.norm(self.paths[:, -1] - self.paths[:, 0], axis=1)
             radius = (
-                COVERED_SHARE * area / np.pi / max(self.populations.sum() / self.most_people, 1)
+                COVERED_SHARE
+                * area
+                / np.pi
+                / max(self.peak_populations.sum() / self.most_people, 1)
             ) ** 0.5
             width = COVERED_SHARE * area / max(lengths @ self.peak / self.most_flow, 1)
         largest = (2.3 if self.land is None else 2.8) * font
@@ -126,7 +131,7 @@ class Scene:
     def _touching_radius(self) -> float:
         """Return the radius of the largest circle at which two neighbours first touch."""
         gaps, others = nearest(self.places)
-        shares = np.sqrt(self.populations / self.most_people)
+        shares = np.sqrt(self.peak_populations / self.most_people)
         return float((gaps / np.maximum(shares + shares[others], 1e-9)).min())
 
     def _origins(self) -> list[int]:
