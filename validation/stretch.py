@@ -47,8 +47,8 @@ TOO_SOON = (
 class JudgedStretch:
     """The `rounds` of a `run` from one event or surprise to the next, with their equilibrium.
 
-    """The `rounds` of a `run` from one event or surprise to the next, and their equilibrium.
-    the one nearest to the agents, and `certificate` holds its checks.
+    `solved` is the equilibrium that the solver first gave. Where there are several, `equilibrium`
+    is the one nearest to the agents, and `certificate` holds its checks.
     """
 
     run: Result
