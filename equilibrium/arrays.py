@@ -1,4 +1,4 @@
-"""The types of array that the packages pass around."""
+"""The types of array that the packages pass around, and the index of lists stored end to end."""
 
 from typing import Any
 
@@ -11,5 +11,8 @@ Flags = NDArray[np.bool_]
 
 
 def offsets(counts: Any) -> Ints:
-    """Where each of some back-to-back lists starts, and where the last one ends."""
+    """Return where each list starts, given their lengths, and then where the last one ends.
+
+    Lists that are stored end to end are indexed in this way, as by `indptr` in a sparse matrix.
+    """
     return np.concatenate(([0], np.cumsum(counts))).astype(np.int64)

@@ -1,4 +1,4 @@
-"""Bad input, described by its place and its cause."""
+"""The errors and warnings for bad input, which name its place and its cause."""
 
 from __future__ import annotations
 
@@ -12,7 +12,29 @@ SHOWN_NAMES = 12
 
 @dataclass(frozen=True)
 class Problem:
-    """One thing that is wrong. `table` and `index` let a file reader work out the `source`."""
+    """One thing that is wrong with the input. `str` gives its place and its cause.
+
+    Parameters
+    ----------
+    cause : str
+        What is wrong and, where possible, how to mend it.
+    table : str, default ""
+        The table that it is in, such as "links".
+    index : int, optional
+        The entry's position in that table, counted from 0.
+    id : str, optional
+        The entry's id.
+    field : str, default ""
+        The key at fault, such as "cost".
+    source : str, default ""
+        The file, and the line or row, where the input came from a file.
+
+    Examples
+    --------
+    >>> from equilibrium.scenario import Problem
+    >>> print(Problem("is missing", table="links", id="road", field="cost"))
+    link 'road', cost: is missing
+    """
 
     cause: str
     table: str = ""
@@ -32,7 +54,27 @@ class Problem:
 
 
 class ScenarioError(ValueError):
-    """Input that cannot be used, with every problem found in it."""
+    """The error for input that cannot be used, with every problem found in it.
+
+    Parameters
+    ----------
+    *problems : Problem or str
+        What is wrong. Text is taken as the cause of a problem with no place.
+
+    Attributes
+    ----------
+    problems : tuple of Problem
+        All the problems. The message shows the first 25.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> try:
+    ...     refugenet.Scenario(locations=[{"id": "home", "population": -5, "utility": 0}])
+    ... except refugenet.ScenarioError as error:
+    ...     print(error.problems[0])
+    location 'home', population: must not be negative, but is -5
+    """
 
     def __init__(self, *problems: Problem | str) -> None:
         self.problems = tuple(Problem(p) if isinstance(p, str) else p for p in problems)
@@ -47,22 +89,49 @@ class ScenarioError(ValueError):
         return "\n  ".join(map(str, lines))
 
     def located(self, source_of: Callable[[Problem], str]) -> ScenarioError:
-        """The same problems, each with the file and line that it came from."""
+        """Return the same error, with the file and line that each problem came from.
+
+        Parameters
+        ----------
+        source_of : callable
+            Takes a `Problem` that has no `source` yet, and returns one as text.
+
+        Returns
+        -------
+        ScenarioError
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> print(refugenet.ScenarioError("is empty").located(lambda problem: "links.csv"))
+        links.csv: is empty
+        """
         return ScenarioError(*(replace(p, source=p.source or source_of(p)) for p in self.problems))
 
 
 class ScenarioWarning(UserWarning):
-    """Something that the user should know about a scenario or a result, but that stops nothing."""
+    """A warning about a scenario or a result that stops nothing, such as an unused parameter.
+
+    Examples
+    --------
+    To treat such warnings as errors:
+
+    >>> import refugenet
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", refugenet.ScenarioWarning)
+    ...     scenario = refugenet.load("two-countries")
+    """
 
 
 def quoted(value: object, longest: int = 60) -> str:
-    """A user's value for a message: in quotes, and cut where it would flood the screen."""
+    """Put a user's value in quotes for a message, cut to `longest` characters."""
     text = str(value)
     return repr(text if len(text) <= longest else text[:longest] + "…")
 
 
 def near_miss(name: str, known: Iterable[str]) -> str | None:
-    """The known name that `name` misspells, cuts short or has the letters of, if there is one."""
+    """Return the known name that `name` misspells, cuts short or scrambles, if there is one."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}
     name = name[:100].lower()
     letters = sorted(name)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def without_garbage_collection() -> Iterator[None]:
-    """For work that keeps most objects that it makes: the collector would scan them in vain."""
+    """Pause the collector during work that keeps most of its objects, as scans would be in vain."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

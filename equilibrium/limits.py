@@ -1,4 +1,4 @@
-"""Sizes past which input is refused before it can take the machine's memory or time."""
+"""The sizes past which input is refused, before it can use up the machine's memory or time."""
 
 FILE_BYTES = 100_000_000
 RESULT_BYTES = 1_000_000_000

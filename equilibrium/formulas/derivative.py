@@ -1,4 +1,4 @@
-"""Formulas and their derivatives, as the text of new formulas."""
+"""Symbolic differentiation, which writes a formula's derivative as the text of a new formula."""
 
 from __future__ import annotations
 
@@ -15,19 +15,14 @@ A jump would leave no point to settle at, and a steeper ramp would magnify round
 """
 
 
-def reference_text(reference: Reference) -> str:
-    names = [name for name in (reference.id, reference.klass) if name is not None]
-    quotes = ["" if '"' in name and "'" in name else "'" if '"' in name else '"' for name in names]
-    return f"{reference.kind}[{', '.join(q + n + q for q, n in zip(quotes, names, strict=True))}]"
-
-
 class Differentiator:
-    """For a formula whose references all name their link or location."""
+    """Writes one formula and its derivatives. Each reference must name its link or location."""
 
     def __init__(self, formula: Formula, parameters: Mapping[str, float]) -> None:
         self.formula, self.parameters = formula, parameters
 
     def text(self, node: Node) -> str:
+        """Write a node of the formula as text."""
         args = [self.text(arg) for arg in node.args]
         match node.op:
             case "number":
@@ -43,7 +38,7 @@ class Differentiator:
         return f"{node.op}({', '.join(args)})"
 
     def slope(self, node: Node, by: Reference) -> str:
-        """The derivative, or no text where it is zero."""
+        """Write a node's derivative by a reference, or "" where that is zero."""
         if node.op == "reference":
             return "1" if self.formula.references[node.slot] == by else ""
         slopes = [self.slope(arg, by) for arg in node.args]
@@ -54,7 +49,7 @@ class Differentiator:
         return f"({' + '.join(parts)})" if parts else ""
 
     def partial(self, node: Node, index: int, kink_width: str) -> str:
-        """The derivative of an operation by one of its arguments."""
+        """Write the partial derivative of an operation by its argument number `index`."""
         if node.op in ("+", "neg"):
             return "1" if node.op == "+" else "(-1)"
         args = [self.text(arg) for arg in node.args]
@@ -86,13 +81,21 @@ class Differentiator:
         return f"min(1, max(0, 0.5 + ({lead})/{kink_width}))"
 
     def is_root(self, exponent: Node) -> bool:
+        """Say whether an exponent may lie in [0, 1), where a power is infinitely steep at 0."""
         if any(node.op == "reference" for node in exponent.walk()):
             return True
         return 0 <= value_of(self.formula._replace(tree=exponent), self.parameters) < 1
 
 
+def reference_text(reference: Reference) -> str:
+    """Write a reference as a formula spells it, such as `f["road", "families"]`."""
+    names = [name for name in (reference.id, reference.klass) if name is not None]
+    quotes = ["" if '"' in name and "'" in name else "'" if '"' in name else '"' for name in names]
+    return f"{reference.kind}[{', '.join(q + n + q for q, n in zip(quotes, names, strict=True))}]"
+
+
 def _kink_width(slopes: list[str], by: Reference) -> str:
-    """In the units of the arguments, which have these `slopes`."""
+    """Write the width of the ramp of a min or max, in the units of arguments with these slopes."""
     steepness = " + ".join(["1e-30", *(f"{slope}^2" for slope in slopes if slope)])
     return f"({KINK_WIDTH}*(1 + {reference_text(by)})*sqrt({steepness}))"
 

@@ -1,9 +1,11 @@
-"""Formulas: text to a tree. Nothing here is ever passed to `eval`.
+"""Parses the text of a formula into a tree, and evaluates it. Nothing is ever passed to `eval`.
 
 A tree holds slots where the text has numbers and references, so the thousands of formulas of a
-large network share a few trees, each parsed once.
+large network share a few trees, each of which is parsed once.
 
-Formulas as they are pasted from a paper or typed abroad, respelt for the parser.
+`parse` is the entry point, and `value_of` evaluates what it returns. The last part of the file
+normalises the signs and numbers of a formula that was pasted from a paper or typed with decimal
+commas, before the parser sees it.
 """
 
 from __future__ import annotations
@@ -32,11 +34,14 @@ RESERVED_NAMES = ("f", "p", "exp", "log", "sqrt", "min", "max")
 
 
 class FormulaError(ValueError):
-    """A formula that cannot be read, or has no value."""
+    """The error for a formula that cannot be read."""
 
 
 class Reference(NamedTuple):
-    """A flow (`f`) or a population (`p`). No id means this link or location; no class, everyone."""
+    """A formula's reference to a link's flow (kind "f") or a location's population (kind "p").
+
+    With no `id` it means the formula's own link or location, and with no `klass` it means everyone.
+    """
 
     kind: str
     id: str | None = None
@@ -45,9 +50,11 @@ class Reference(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """An operation on `args`, or a leaf: a "number" or "reference" `slot`, or a "parameter".
+    """A node of a formula's tree: an operation on `args`, or a leaf.
 
-    The operations are `+` (of any number of terms), `neg`, `*`, `/`, `^` and the functions.
+    The operations are `+` (of any number of terms), `neg`, `*`, `/`, `^` and the functions. A
+    "number" or "reference" leaf has a `slot`, which indexes the formula's numbers or references. A
+    "parameter" leaf has a `name`.
     """
 
     op: str
@@ -57,12 +64,15 @@ class Node:
     depth: int = 1
 
     def walk(self) -> Iterator[Node]:
+        """Yield this node and all the nodes below it."""
         yield self
         for arg in self.args:
             yield from arg.walk()
 
 
 class Formula(NamedTuple):
+    """A parsed formula: its tree, what fills the tree's slots, and the parameters that it uses."""
+
     tree: Node
     numbers: tuple[float, ...]
     references: tuple[Reference, ...]
@@ -81,6 +91,7 @@ _NUMBER_SLOT, _REFERENCE_SLOT = "\x01", "\x02"
 
 
 def parse(formula: str | float) -> Formula:
+    """Parse a formula's text or a number. It raises `FormulaError` with the place and the cause."""
     if not isinstance(formula, str):
         return Formula(_parse_shape(_NUMBER_SLOT)[0], (float(formula),), (), frozenset())
     return _parse_text(formula)
@@ -94,7 +105,7 @@ def _parse_text(text: str) -> Formula:
             f"{limits.FORMULA_LENGTH:,}; shorten it, or split the link into several"
         )
     try:
-        text = plainly_spelt(text)
+        text = _normalise_spelling(text)
     except ValueError as error:
         raise FormulaError(f"cannot read {quoted(text)}: {error}") from None
     pieces = _REFERENCES.split(text)
@@ -128,6 +139,7 @@ def _unquoted(name: str) -> str:
 
 @lru_cache(maxsize=10_000)
 def _parse_shape(shape: str) -> tuple[Node, frozenset[str]]:
+    """Parse text that has slots for its numbers and references into a tree and its parameters."""
     parser = _Parser(tuple(_TOKEN.findall(shape)))
     tree = parser.sum()
     if parser.peek():
@@ -136,11 +148,11 @@ def _parse_shape(shape: str) -> tuple[Node, frozenset[str]]:
 
 
 class _SyntaxError(Exception):
-    """A cause, and the index of the token at fault."""
+    """The parser's error, whose arguments are the cause and the index of the token at fault."""
 
 
 class _Parser:
-    """Recursive descent. Powers bind tighter than a leading minus, and from the right."""
+    """A recursive-descent parser. Powers bind tighter than a leading minus, and from the right."""
 
     def __init__(self, tokens: tuple[str, ...]) -> None:
         self.tokens = tokens
@@ -255,7 +267,10 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
 def value_of(
     formula: Formula, parameters: Mapping[str, float], referenced: tuple[float, ...] = ()
 ) -> float:
-    """The plain reading of a formula, given a value for each of its references; NaN if none."""
+    """Evaluate a formula in plain Python, or return NaN where it is undefined.
+
+    `referenced` holds a value for each of its references.
+    """
 
     def value(node: Node) -> float:
         match node.op:
@@ -274,7 +289,10 @@ def value_of(
 
 
 def amount_fault(text: str | float, parameters: Mapping[str, float], endless: bool = False) -> str:
-    """Why a formula of parameters is no number of people, if it is none. `endless` allows inf."""
+    """Explain why a formula of parameters is not a number of people, or return "" if it is one.
+
+    Infinity is allowed only if `endless` is set.
+    """
     value = value_of(parse(text), parameters)
     if value < 0:
         return f"must not be negative, but is {value:g}"
@@ -296,8 +314,8 @@ _PIECE = re.compile(
 _THOUSANDS = re.compile(r"(?<![\d.])[1-9]\d{0,2},\d{3}(?!\d)")
 
 
-def plainly_spelt(text: str) -> str:
-    """`−2×f²` as `-2*f^(2)`, and `0,5` as `0.5`. Ids in brackets stay as they are."""
+def _normalise_spelling(text: str) -> str:
+    """Respell `−2×f²` as `-2*f^(2)`, and `0,5` as `0.5`. Ids in brackets stay as they are."""
     if not text.isascii():
         text = _PASTED.sub(_plain_sign, text)
     if _MARKED_NUMBER.search(text):
@@ -311,9 +329,9 @@ def _plain_sign(match: re.Match[str]) -> str:
 
 @dataclass
 class _Arguments:
-    """Of one min or max, where a comma separates values."""
+    """The commas met so far in one min or max, where a comma separates values."""
 
-    joined: list[str] = field(default_factory=list)
+    joined: list[str] = field(default_factory=list)  # The runs of digits with commas inside.
     spaced_commas: int = 0
     commas: int = 0
 
@@ -328,6 +346,7 @@ class _Arguments:
 
 
 def _with_plain_numbers(text: str) -> str:
+    """Rewrite each number that has a decimal comma or marks between its thousands."""
     pieces: list[str] = []
     numbers: dict[int, str] = {}
     brackets: list[_Arguments | None] = [None]

@@ -1,4 +1,4 @@
-"""Numbers as people write them: 1,400,000 and 1 400 000, 0.5 and 0,5."""
+"""Reads numbers as people write them: 1,400,000 and 1 400 000, or 0.5 and 0,5."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ _PLAIN = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys(SPACERS, 
 
 
 def _numeral(decimal: str, group: str) -> re.Pattern[str]:
+    """Compile the pattern of a number with this decimal mark and this mark between thousands."""
     grouped = "|".join(rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})++" for mark in (group, " "))
     lakhs = r"[1-9]\d?(?:,\d\d(?=,))++,\d{3}|" if group == "," else ""
     whole = rf"(?:{lakhs}{grouped}|\d++)"
@@ -25,24 +26,15 @@ _TO_PYTHON = {".": str.maketrans("", "", ", "), ",": str.maketrans(",", ".", ". 
 
 
 class AmbiguousNumber(ValueError):
-    """A number such as 1,400, where nothing shows which mark is the decimal one."""
-
-
-def _readings(text: str) -> dict[str, float]:
-    """The value of `text` under each decimal mark that fits it."""
-    text = text.strip()
-    if not _ONLY_NUMERALS.fullmatch(text):  # most formulas end here
-        return {}
-    text = text.translate(_PLAIN)
-    return {
-        mark: float(text.translate(_TO_PYTHON[mark]))
-        for mark, numeral in _NUMERALS.items()
-        if numeral.fullmatch(text)
-    }
+    """The error for a number such as 1,400, where nothing shows which mark is the decimal one."""
 
 
 def read_number(text: str, decimal: str | None = None) -> float | None:
-    """The number that `text` spells, or None. `decimal` decides only where both marks would fit."""
+    """Return the number that `text` spells, or None if it is not a number.
+
+    Where the text can be read with either decimal mark, `decimal` decides. Without that, it raises
+    `AmbiguousNumber`.
+    """
     if text.isdecimal():
         return float(text)
     readings = _readings(text)
@@ -57,12 +49,12 @@ def read_number(text: str, decimal: str | None = None) -> float | None:
 
 
 def read_literal(text: str) -> float | None:
-    """A number in a formula or a TOML file. There a point is decimal, and 1,400 is ambiguous."""
+    """Read a number in a formula or a TOML file, where 1.400 is 1.4 and 1,400 is ambiguous."""
     return read_number(text, None if "," in text else ".")
 
 
 def decimal_mark(texts: Iterable[str], default: str | None = None) -> str | None:
-    """The decimal mark that some numbers show: `default` if none does, None if they disagree."""
+    """Infer the decimal mark of some numbers: `default` if none shows it, None if they disagree."""
     marked = {text for text in texts if "." in text or "," in text}
     shown = {mark for fits in map(_readings, marked) if len(fits) == 1 for mark in fits}
     if not shown:
@@ -71,5 +63,18 @@ def decimal_mark(texts: Iterable[str], default: str | None = None) -> str | None
 
 
 def shortest(number: float) -> str:
-    """The shortest text that reads back as exactly this number."""
+    """Return the shortest text that reads back as exactly this number."""
     return repr(number).removesuffix(".0")
+
+
+def _readings(text: str) -> dict[str, float]:
+    """Return the value of `text` under each decimal mark that fits it."""
+    text = text.strip()
+    if not _ONLY_NUMERALS.fullmatch(text):  # Most formulas are ruled out here.
+        return {}
+    text = text.translate(_PLAIN)
+    return {
+        mark: float(text.translate(_TO_PYTHON[mark]))
+        for mark, numeral in _NUMERALS.items()
+        if numeral.fullmatch(text)
+    }

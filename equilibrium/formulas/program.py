@@ -1,9 +1,12 @@
-"""Formulas as a flat program for one fixed kernel, so that a new scenario compiles nothing.
+"""Compiles formulas into a flat program for one fixed stack machine.
 
-Constants are folded, and a sum of powers of single volumes (most costs) needs no stack at all.
-All formulas that share a tree are lowered together, with a column for each slot.
+The machine is a kernel, so a new scenario needs no compiling by numba. It gives a formula's value
+and its derivative together, by forward-mode automatic differentiation.
 
-The stack machine that gives a formula's value and its slope together.
+The first half of this file is the machine, `evaluate`. The second is the compiler,
+`compile_formulas`. It folds constants, and turns a sum of powers of single volumes, as most costs
+are, into steps that need no stack. Formulas that share a tree are compiled together, with an array
+for each of the tree's numbers.
 """
 
 from __future__ import annotations
@@ -26,11 +29,13 @@ from equilibrium.kernels import inner_kernel, kernel
 
 
 class Op(IntEnum):
+    """The machine's operations. A binary one combines the top of the stack with the value below."""
+
     PUSH = 0
     ADD_VOLUME = 1  # top += weight × (scale × volume) ^ power
     ADD = 2  # below += weight × top
     MULTIPLY = 3
-    DIVIDE = 4  # with a weight, the divisor is room that has run out at zero
+    DIVIDE = 4  # With a weight, the divisor is spare capacity, and below zero gives NaN.
     POWER = 5
     MIN = 6
     MAX = 7
@@ -50,7 +55,7 @@ SMALLEST_ROOT_BASE = 1e-12
 
 
 class Program(NamedTuple):
-    """Formula `t` is `code[start[t] : start[t + 1]]`."""
+    """The instructions of many formulas. Formula `t` is `code[start[t] : start[t + 1]]`."""
 
     start: Ints
     code: NDArray[Any]
@@ -58,47 +63,18 @@ class Program(NamedTuple):
 
 @kernel
 def new_stack() -> Floats:
+    """Allocate a stack that is large enough for `evaluate` on any formula."""
     return np.empty(STACK_SIZE)
-
-
-@inner_kernel
-def _power(base: float, exponent: float) -> tuple[float, float]:
-    """base ^ exponent, and its derivative by the base."""
-    if exponent == 1.0:
-        return base, 1.0
-    if exponent == 4.0:
-        cube = base * base * base
-        return cube * base, 4.0 * cube
-    if exponent == 2.0:
-        return base * base, 2.0 * base
-    value = base**exponent
-    if base != 0.0:
-        return value, exponent * value / base
-    return value, 0.0 if exponent > 1.0 else exponent * SMALLEST_ROOT_BASE ** (exponent - 1.0)
-
-
-@kernel
-def _combine(op: int, a: float, da: float, b: float, db: float) -> tuple[float, float]:
-    if op == Op.MULTIPLY:
-        return a * b, da * b + a * db
-    if op == Op.DIVIDE:
-        return a / b, (da - a / b * db) / b
-    if op == Op.POWER:
-        value, by_base = _power(a, b)
-        by_exponent = value * math.log(a) if db != 0.0 and a > 0.0 else 0.0
-        return value, (by_base * da if da != 0.0 else 0.0) + by_exponent * db
-    if math.isnan(a) or math.isnan(b):
-        return math.nan, math.nan
-    # At a tie, the slope is the one that more people would meet.
-    first_is_less = a < b or (a == b and da < db)
-    return (a, da) if first_is_less == (op == Op.MIN) else (b, db)
 
 
 @inner_kernel
 def evaluate(
     program: Program, formula: int, volumes: Floats, by: int, also_by: int, stack: Floats
 ) -> tuple[float, float]:
-    """A formula's value, and its slope as the volumes `by` and `also_by` (or −1) rise together."""
+    """Return a formula's value, and its slope as the volumes `by` and `also_by` rise together.
+
+    Either volume may be −1, which stands for none.
+    """
     first = program.start[formula]
     value, slope, height = program.code[first]["weight"], 0.0, 0
     for position in range(first + 1, program.start[formula + 1]):
@@ -135,6 +111,7 @@ def evaluate(
 
 @kernel
 def evaluate_all(program: Program, volumes: Floats) -> Floats:
+    """Return the value of every formula at these volumes."""
     values, stack = np.empty(len(program.start) - 1), new_stack()
     for formula in range(len(values)):
         values[formula] = evaluate(program, formula, volumes, -1, -1, stack)[0]
@@ -143,7 +120,7 @@ def evaluate_all(program: Program, volumes: Floats) -> Floats:
 
 @kernel
 def differentiate_all(program: Program, volumes: Floats, start: Ints, by: Ints) -> Floats:
-    """The slope of each formula `t` by each volume in `by[start[t] : start[t + 1]]`."""
+    """Return the slope of each formula `t` by each volume in `by[start[t] : start[t + 1]]`."""
     slopes, stack = np.empty(len(by)), new_stack()
     for formula in range(len(start) - 1):
         for entry in range(start[formula], start[formula + 1]):
@@ -151,29 +128,65 @@ def differentiate_all(program: Program, volumes: Floats, start: Ints, by: Ints) 
     return slopes
 
 
-Column = Any
-"""One number, or one for each of the formulas that are being lowered together."""
+@inner_kernel
+def _power(base: float, exponent: float) -> tuple[float, float]:
+    """Return base ^ exponent, and its derivative by the base."""
+    if exponent == 1.0:
+        return base, 1.0
+    if exponent == 4.0:
+        cube = base * base * base
+        return cube * base, 4.0 * cube
+    if exponent == 2.0:
+        return base * base, 2.0 * base
+    value = base**exponent
+    if base != 0.0:
+        return value, exponent * value / base
+    return value, 0.0 if exponent > 1.0 else exponent * SMALLEST_ROOT_BASE ** (exponent - 1.0)
+
+
+@kernel
+def _combine(op: int, a: float, da: float, b: float, db: float) -> tuple[float, float]:
+    """Apply a binary operation to a and b, whose derivatives are da and db. Return both results."""
+    if op == Op.MULTIPLY:
+        return a * b, da * b + a * db
+    if op == Op.DIVIDE:
+        return a / b, (da - a / b * db) / b
+    if op == Op.POWER:
+        value, by_base = _power(a, b)
+        by_exponent = value * math.log(a) if db != 0.0 and a > 0.0 else 0.0
+        return value, (by_base * da if da != 0.0 else 0.0) + by_exponent * db
+    if math.isnan(a) or math.isnan(b):
+        return math.nan, math.nan
+    # At a tie, the slope is the one that more people would meet.
+    first_is_less = a < b or (a == b and da < db)
+    return (a, da) if first_is_less == (op == Op.MIN) else (b, db)
+
+
+_Column = Any
+"""A column is one number, or one for each of the formulas that are compiled together."""
 
 
 class _Step(NamedTuple):
+    """One instruction, for all the formulas that share a tree."""
+
     op: Op
-    weight: Column = 1.0
-    volume: Column = -1
-    scale: Column = 1.0
-    power: Column = None
+    weight: _Column = 1.0
+    volume: _Column = -1
+    scale: _Column = 1.0
+    power: _Column = None
 
 
 class _Sum(NamedTuple):
     """A constant plus parts. Each part ends with the step that adds it, times its weight."""
 
-    constant: Column = None
+    constant: _Column = None
     parts: tuple[tuple[_Step, ...], ...] = ()
 
     def steps(self) -> tuple[_Step, ...]:
         start = _Step(Op.PUSH, 0.0 if self.constant is None else self.constant)
         return (start, *(step for part in self.parts for step in part))
 
-    def scaled(self, operation: Any, factor: Column) -> _Sum:
+    def scaled(self, operation: Any, factor: _Column) -> _Sum:
         return _Sum(
             None if self.constant is None else operation(self.constant, factor),
             tuple(
@@ -202,7 +215,7 @@ def compile_formulas(
     signs: Floats,
     parameters: Mapping[str, float],
 ) -> Program:
-    """The program for sign × formula, where each reference reads the volume given for it."""
+    """Compile each formula times its sign, with its references reading the volumes given for it."""
     by_tree = defaultdict(list)
     for index, formula in enumerate(formulas):
         by_tree[formula.tree].append(index)
@@ -227,7 +240,7 @@ def compile_formulas(
 
 
 def dependencies(program: Program, n_volumes: int) -> sparse.csr_array:
-    """Formulas by volumes, with an entry wherever the formula reads the volume."""
+    """Return a matrix of formulas by volumes, with an entry where the formula reads the volume."""
     formula = np.repeat(np.arange(len(program.start) - 1), np.diff(program.start))
     reads = program.code["volume"] >= 0
     entries = np.ones(reads.sum()), (formula[reads], program.code["volume"][reads])
@@ -235,6 +248,7 @@ def dependencies(program: Program, n_volumes: int) -> sparse.csr_array:
 
 
 def _lower(node: Node, numbers: Floats, volumes: Ints, parameters: Mapping[str, float]) -> _Sum:
+    """Turn a tree into a sum of steps, and fold its constants."""
     args = [_lower(arg, numbers, volumes, parameters) for arg in node.args]
     match node.op:
         case "number":
@@ -257,7 +271,7 @@ def _lower(node: Node, numbers: Floats, volumes: Ints, parameters: Mapping[str, 
 
 
 def _fold(name: str, args: list[_Sum]) -> _Sum:
-    """In halves, so that a long list of arguments needs only a short stack."""
+    """Apply min or max to each half in turn, so that many arguments need only a short stack."""
     if len(args) <= 2:
         return reduce(lambda left, right: _apply(name, left, right), args)
     half = len(args) // 2
@@ -265,6 +279,7 @@ def _fold(name: str, args: list[_Sum]) -> _Sum:
 
 
 def _apply(name: str, *args: _Sum) -> _Sum:
+    """Apply an operation, and fold it into the existing steps where an operand is constant."""
     op, operation = _OPERATIONS[name]
     left, right = args[0], args[-1]
     if not left.parts and not right.parts:
@@ -283,10 +298,11 @@ def _apply(name: str, *args: _Sum) -> _Sum:
     return _Sum(parts=((*steps, last, _Step(Op.ADD)),))
 
 
-def _is_room(divisor: _Sum) -> Column:
-    """Whether it starts positive and only falls with people, as in 1 / (1 − f / capacity).
+def _is_room(divisor: _Sum) -> _Column:
+    """Say whether a divisor is spare capacity, which starts positive and only falls with people.
 
-    Past its pole such a cost would turn cheap, and a long step could land there.
+    An example is 1 / (1 − f / capacity). Past its pole such a cost would turn cheap, and a solver's
+    long step could land there.
     """
     if divisor.constant is None or any(len(part) > 1 for part in divisor.parts):
         return False

@@ -1,8 +1,12 @@
-"""Hot loops: plain Python while the work is small, and compiled by numba once it is not.
+"""Kernels are hot loops that run as plain Python on small work, and compiled by numba otherwise.
 
-Compiling takes most of a minute, and a small scenario a second or two without it. Both ways must
-give the same answer to the last digit, so a kernel sums in a loop and sorts stably. An inner kernel
-uses arrays only by index, slice and `len`, and reads a record's fields as `record["field"]`.
+Compiling takes most of a minute, whereas a small scenario takes a second or two without it. Both
+ways must give the same answer to the last digit, so a kernel sums in a loop and sorts stably. An
+inner kernel uses arrays only by index, slice and `len`, and reads a record's fields as
+`record["field"]`.
+
+`interpreter` runs kernels as plain Python, `cache` compiles and stores them, `folder` says where
+they are stored, and `watch` reports the progress of compiling.
 """
 
 from __future__ import annotations
@@ -19,12 +23,12 @@ interpreter = Interpreter()
 
 
 def kernel(function: Function) -> Function:
-    """Division by zero gives infinity, which callers report by name."""
+    """Make a function a kernel. Division by zero in it gives infinity, which callers report."""
     return cast(Function, Kernel(function, is_inner=False))
 
 
 def inner_kernel(function: Function) -> Function:
-    """A kernel that allocates nothing and returns no array.
+    """Make a function an inner kernel, which must allocate nothing and return no array.
 
     It is inlined and skips reference counting, which would otherwise cost more than its work.
     """
@@ -32,11 +36,13 @@ def inner_kernel(function: Function) -> Function:
 
 
 def compile_at_once() -> None:
-    """For a process that is known to have much to do."""
+    """Skip plain Python from now on, in a process that is known to have much to do."""
     interpreter.seconds_left = 0.0
 
 
 class Kernel:
+    """A function that is interpreted while the interpreter has time left, and compiled after."""
+
     def __init__(self, function: Callable[..., Any], is_inner: bool) -> None:
         update_wrapper(self, function)
         self.py_func, self.is_inner = function, is_inner
@@ -52,11 +58,12 @@ class Kernel:
 
     @cached_property
     def compiled(self) -> Any:
+        """The numba dispatcher, which is made on first use because numba is slow to import."""
         from equilibrium.kernels.cache import compiled
 
         return compiled(self)
 
     @property
     def _numba_type_(self) -> Any:
-        """How numba sees a kernel that another one calls."""
+        """The type by which numba sees this kernel when another kernel calls it."""
         return self.compiled._numba_type_

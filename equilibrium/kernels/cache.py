@@ -1,9 +1,8 @@
-"""Compiled kernels on disk, each under a digest of everything that went into it.
+"""Compiles kernels, and stores each on disk under a digest of everything that went into it.
 
-numba's own cache looks only at a kernel's own file, so it goes stale when a kernel that it calls
-is edited or upgraded. Here a changed kernel, constant or argument type has another name.
-
-numba's side of a kernel. It is imported only once a kernel must be compiled or loaded.
+numba's own cache looks only at a kernel's own file, so it goes stale when a kernel that it calls is
+edited or upgraded. Here a change to any kernel, constant or argument type gives another file name.
+This module imports numba, so it is imported only once a kernel must be compiled or loaded.
 """
 
 from __future__ import annotations
@@ -34,8 +33,15 @@ _LIBRARIES = ("math", "numpy", "numba")
 _USES_CONSTANT = frozenset(opcode.hasconst)
 
 
+def compiled(kernel: Any) -> Any:
+    """Return a numba dispatcher for a kernel, which loads from and saves to the cache."""
+    dispatcher: Any = numba.njit(**kernel.options)(kernel.py_func)
+    dispatcher._cache = KernelCache(kernel)
+    return dispatcher
+
+
 class KernelCache(caching.NullCache):
-    """A file that cannot be read or written is a miss."""
+    """The cache of one kernel, as numba calls it. A file that cannot be used counts as a miss."""
 
     def __init__(self, kernel: Any) -> None:
         self._kernel = kernel
@@ -54,7 +60,7 @@ class KernelCache(caching.NullCache):
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         note_compiling(finished=True)
-        if cres.library.has_dynamic_globals:  # addresses in this process
+        if cres.library.has_dynamic_globals:  # These addresses hold only in this process.
             return
         data = serialize.dumps(cres._reduce())
         with suppress(OSError):
@@ -82,13 +88,13 @@ class KernelCache(caching.NullCache):
 
 @cache
 def digest(kernel: Any) -> str:
-    """Of a kernel's code and options, and of every kernel and constant that it reaches."""
+    """Hash a kernel's code and options, and every kernel and constant that it reaches."""
     parts = _of_value(kernel, (), set())
     return hashlib.sha256(repr(list(parts)).encode()).hexdigest()
 
 
 def _of_value(value: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
-    """`names` are those that the code in hand uses, and so may look up in a module."""
+    """Yield what identifies a value. Of a module, only the attributes in `names` count."""
     function = getattr(value, "py_func", value)
     if isinstance(function, FunctionType):
         yield function.__module__, function.__qualname__
@@ -128,21 +134,16 @@ def _of_code(code: CodeType, scope: dict[str, Any], seen: set[Any]) -> Iterator[
 
 
 def _looked_up(names: tuple[str, ...], scope: dict[str, Any], seen: set[Any]) -> Iterator[Any]:
+    """Yield what identifies each of `names` that `scope` defines."""
     for name in names:
         if name in scope:
             yield from _of_value(scope[name], names, seen)
 
 
 def _of_type(kind: Any) -> Any:
-    """numba names a named tuple by its class alone, so its fields could trade places unseen."""
+    """Describe a type with its fields, since numba names a named tuple by its class alone."""
     parts = getattr(kind, "types", kind)
     if not isinstance(parts, tuple | list):
         return str(kind)
     named = getattr(kind, "instance_class", None), getattr(kind, "fields", None)
     return named, [_of_type(each) for each in parts]
-
-
-def compiled(kernel: Any) -> Any:
-    dispatcher: Any = numba.njit(**kernel.options)(kernel.py_func)
-    dispatcher._cache = KernelCache(kernel)
-    return dispatcher

@@ -1,6 +1,7 @@
 """Runs kernels as plain Python, for as long as that is quicker than compiling them.
 
-A kernel as quick plain Python: it calls others directly, and reads arrays as memoryviews.
+To make plain Python quick, a kernel calls other kernels directly, without their wrappers, and an
+inner kernel reads arrays as memoryviews.
 """
 
 from __future__ import annotations
@@ -19,16 +20,17 @@ from equilibrium.kernels.folder import has_kernels
 
 GAVE_UP = object()
 MOST_VALUES = 100_000
-"""In the arrays of one call. Larger work is compiled without a try."""
+"""A call with more values than this in its writable arrays is compiled without a try."""
 SECONDS = 6.0
-"""In all. Compiling what a run needs takes several times as long."""
+"""The time allowed for all plain calls together. Compiling takes several times as long."""
 
 
 class Interpreter:
-    """It works only while no kernel has been compiled on this machine, and gives up for good.
+    """Runs kernels as plain Python until its time is used up or a call fails, and never again.
 
-    A call that it cannot finish, for want of time or because Python raises where numba would give
-    infinity, is undone. So the caller can make it again, compiled.
+    It has no time at all if compiled kernels are already stored on this machine. A call that it
+    cannot finish, for want of time or because Python raises where numba would give infinity, is
+    undone, so that the caller can make it again with the compiled kernel.
     """
 
     def __init__(self) -> None:
@@ -36,6 +38,7 @@ class Interpreter:
         self._lock = threading.RLock()
 
     def run(self, kernel: Any, arguments: tuple[Any, ...]) -> Any:
+        """Return the kernel's answer, or `GAVE_UP` with the arguments left as they were."""
         with self._lock:
             began = time.thread_time()
             answer = _attempt(kernel, arguments, began + self.seconds_left)
@@ -46,6 +49,7 @@ class Interpreter:
 
 
 def _attempt(kernel: Any, arguments: tuple[Any, ...], deadline: float) -> Any:
+    """Make one call, and restore its arrays and random generators if it fails."""
     parts = list(_parts(arguments))
     arrays = [each for each in parts if isinstance(each, np.ndarray) and each.flags.writeable]
     if sum(each.size for each in arrays) > MOST_VALUES:
@@ -54,8 +58,8 @@ def _attempt(kernel: Any, arguments: tuple[Any, ...], deadline: float) -> Any:
     values, states = [each.copy() for each in arrays], [each.state for each in generators]
     try:
         with np.errstate(all="ignore", over="raise"):
-            return Call(deadline).make(kernel, arguments)
-    except Exception:  # a true fault will be raised again by the compiled kernel
+            return _Call(deadline).make(kernel, arguments)
+    except Exception:  # The compiled kernel will raise a true fault again.
         for array, before in zip(arrays, values, strict=True):
             array[...] = before
         for generator, state in zip(generators, states, strict=True):
@@ -64,6 +68,7 @@ def _attempt(kernel: Any, arguments: tuple[Any, ...], deadline: float) -> Any:
 
 
 def _parts(values: tuple[Any, ...]) -> Iterator[Any]:
+    """Yield the values in nested tuples."""
     for value in values:
         if isinstance(value, tuple):
             yield from _parts(value)
@@ -71,24 +76,25 @@ def _parts(values: tuple[Any, ...]) -> Iterator[Any]:
             yield value
 
 
-class Call:
-    """One call from outside. An inner kernel only indexes, which is far quicker on a memoryview."""
+class _Call:
+    """One call of a kernel from ordinary code, with its deadline and its views of arrays."""
 
-    stack: ClassVar[list[Call]] = []
-    """A kernel named in a comprehension, or through its module, is called as from outside."""
+    stack: ClassVar[list[_Call]] = []
+    """Calls nest, as a kernel named in a comprehension or through its module starts a new one."""
 
     def __init__(self, deadline: float) -> None:
         self._deadline = deadline
         self._viewed: dict[int, tuple[tuple[Any, ...], Any]] = {}
 
     def make(self, kernel: Any, arguments: tuple[Any, ...]) -> Any:
-        Call.stack.append(self)
+        _Call.stack.append(self)
         try:
             return _with_plain_numbers(_callable(kernel, from_inner=False)(*arguments))
         finally:
-            Call.stack.pop()
+            _Call.stack.pop()
 
     def enter(self, inner: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        """Call an inner kernel on memoryviews, which are far quicker to index than arrays."""
         if time.thread_time() > self._deadline:
             raise TimeoutError
         return inner(*map(self._view, arguments))
@@ -115,11 +121,12 @@ def _callable(kernel: Any, from_inner: bool) -> Callable[..., Any]:
 
 
 def _enter(inner: Callable[..., Any], *arguments: Any) -> Any:
-    return Call.stack[-1].enter(inner, arguments)
+    return _Call.stack[-1].enter(inner, arguments)
 
 
 @cache
 def _function(kernel: Any) -> FunctionType:
+    """Copy a kernel's function, with plain functions and numbers for its kernels and enums."""
     source = kernel.py_func
     scope = dict(source.__globals__)
     for name in scope.keys() & source.__code__.co_names:
@@ -131,7 +138,7 @@ def _function(kernel: Any) -> FunctionType:
 
 
 def _with_plain_numbers(value: Any) -> Any:
-    """Python's numbers, as compiled code returns them."""
+    """Convert numpy's scalars to Python's, as compiled code returns them."""
     if type(value) is tuple:
         return tuple(map(_with_plain_numbers, value))
     return value.item() if isinstance(value, np.generic) else value

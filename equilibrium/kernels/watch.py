@@ -1,4 +1,4 @@
-"""Word of compiling, for whoever wants to show it: only once it is true, and has taken a while."""
+"""Reports the progress of compiling, once it has taken long enough to be worth a message."""
 
 from __future__ import annotations
 
@@ -7,12 +7,30 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 LONG = 2.0
-"""Seconds of compiling before the first word, and between one and the next."""
+"""The seconds of compiling before the first report, and between one report and the next."""
 
 _watches: list[_Watch] = []
 
 
+@contextmanager
+def watching(tell: Callable[[int, float], None]) -> Iterator[None]:
+    """Call `tell` now and then with the number of kernels compiled and the seconds taken."""
+    _watches.append(watch := _Watch(tell))
+    try:
+        yield
+    finally:
+        _watches.remove(watch)
+
+
+def note_compiling(*, finished: bool) -> None:
+    """Tell every listener that a kernel has started or finished compiling."""
+    for watch in _watches:
+        watch.note(finished)
+
+
 class _Watch:
+    """One listener's tally of the kernels being compiled, those done, and the time taken."""
+
     def __init__(self, tell: Callable[[int, float], None]) -> None:
         self.tell, self.open, self.done = tell, 0, 0
         self.seconds = self.told_at = self.since = 0.0
@@ -25,18 +43,3 @@ class _Watch:
         if self.seconds - self.told_at >= LONG:
             self.told_at = self.seconds
             self.tell(self.done, self.seconds)
-
-
-@contextmanager
-def watching(tell: Callable[[int, float], None]) -> Iterator[None]:
-    """`tell` gets the number of kernels compiled so far, and the seconds that they took."""
-    _watches.append(watch := _Watch(tell))
-    try:
-        yield
-    finally:
-        _watches.remove(watch)
-
-
-def note_compiling(*, finished: bool) -> None:
-    for watch in _watches:
-        watch.note(finished)

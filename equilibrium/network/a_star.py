@@ -12,39 +12,45 @@ from equilibrium.network.graph import Graph
 from equilibrium.network.queues import Heap, new_heap, pop, push
 
 
-class Roads(NamedTuple):
-    """The links that lead on from place `i` are `links[start[i] : start[i + 1]]`."""
+class Adjacency(NamedTuple):
+    """The graph as adjacency lists, to be followed either forward or backward.
+
+    The links that lead on from place `i` are `links[start[i] : start[i + 1]]`.
+    """
 
     start: Ints
     links: Ints
-    far_end: Ints  # of each link
+    far_end: Ints  # The place to which each link leads in this direction.
     through: Flags
 
 
-def forward(graph: Graph) -> Roads:
+def forward(graph: Graph) -> Adjacency:
+    """Return the adjacency lists that follow each link from its tail to its head."""
     start = offsets(np.bincount(graph.tail, minlength=len(graph.through)))
     outgoing = np.argsort(graph.tail, kind="stable").astype(np.int32)
-    return Roads(start, outgoing, graph.head, graph.through)
+    return Adjacency(start, outgoing, graph.head, graph.through)
 
 
-def backward(graph: Graph) -> Roads:
-    return Roads(graph.in_start, graph.incoming, graph.tail, graph.through)
+def backward(graph: Graph) -> Adjacency:
+    """Return the adjacency lists that follow each link from its head to its tail."""
+    return Adjacency(graph.in_start, graph.incoming, graph.tail, graph.through)
 
 
 class Exploration(NamedTuple):
-    """The caller sets the first three, and reads the rest."""
+    """The work arrays of an A* search. The caller sets the first three, and reads the rest."""
 
-    weights: Floats  # of each link; infinity closes it
-    ahead: Floats  # a consistent lower bound on the cost from a place on; infinity closes it
+    weights: Floats  # The cost of each link. Infinity closes the link.
+    heuristic: Floats  # A consistent lower bound on the cost from each place onward.
     is_target: Flags
-    cost: Floats  # from the source to each place that was visited
-    last_link: Ints
-    visited: Ints  # in order, the source first
+    cost: Floats  # The least cost from the source to each place that was visited.
+    last_link: Ints  # The link by which each visited place was reached.
+    visited: Ints  # The visited places in order, with the source first.
     heap: Heap
 
 
 @kernel
 def new_exploration(n_places: int, n_links: int) -> Exploration:
+    """Allocate the work arrays, with no targets and a heuristic of zero."""
     return Exploration(
         np.empty(n_links),
         np.zeros(n_places),
@@ -57,17 +63,19 @@ def new_exploration(n_places: int, n_links: int) -> Exploration:
 
 
 @inner_kernel
-def explore(roads: Roads, state: Exploration, source: int, bound: float, targets: int) -> int:
-    """Visit places until so many `targets` are met or the cost with what lies ahead is `bound`.
+def explore(roads: Adjacency, state: Exploration, source: int, bound: float, targets: int) -> int:
+    """Search from `source`, and return the number of places visited.
 
-    Returns how many were visited. Call `forget` before the next search.
+    The search ends once it has met `targets` of the target places. It skips any place whose cost
+    plus heuristic reaches `bound`, so an infinite heuristic closes a place. Call `forget` before
+    the next search.
     """
     cost, heap = state.cost, state.heap
     cost[source] = 0.0
     size, n_visited = push(heap, 0, source, 0.0), 0
     while size > 0:
         place, size = pop(heap, size)
-        heap.slot[place] = -2  # closed, lest rounding lead back to it
+        heap.slot[place] = -2  # The place is closed, so that rounding cannot lead back to it.
         state.visited[n_visited], n_visited = place, n_visited + 1
         targets -= 1 if state.is_target[place] else 0
         if targets == 0:
@@ -77,9 +85,13 @@ def explore(roads: Roads, state: Exploration, source: int, bound: float, targets
         for position in range(roads.start[place], roads.start[place + 1]):
             link = roads.links[position]
             end, so_far = roads.far_end[link], cost[place] + state.weights[link]
-            if so_far < cost[end] and so_far + state.ahead[end] < bound and heap.slot[end] != -2:
+            if (
+                so_far < cost[end]
+                and so_far + state.heuristic[end] < bound
+                and heap.slot[end] != -2
+            ):
                 cost[end], state.last_link[end] = so_far, link
-                size = push(heap, size, end, so_far + state.ahead[end])
+                size = push(heap, size, end, so_far + state.heuristic[end])
     for slot in range(size):
         cost[heap.items[slot]], heap.slot[heap.items[slot]] = np.inf, -1
     return n_visited
@@ -87,13 +99,14 @@ def explore(roads: Roads, state: Exploration, source: int, bound: float, targets
 
 @inner_kernel
 def forget(state: Exploration, n_visited: int) -> None:
+    """Reset the places that the last search visited."""
     for index in range(n_visited):
         state.cost[state.visited[index]], state.heap.slot[state.visited[index]] = np.inf, -1
 
 
 @inner_kernel
 def write_path(graph: Graph, state: Exploration, end: int, out: Ints, start: int) -> int:
-    """Write the links of a forward search's path to `out` from `start` on, and return their end."""
+    """Write the links of the path to `end` into `out` from `start`, and return where they end."""
     place, last = end, start
     while place != state.visited[0]:
         place, last = graph.tail[state.last_link[place]], last + 1

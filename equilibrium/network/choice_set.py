@@ -1,10 +1,12 @@
-"""The finite set of routes that logit choice needs, by the same rule for agents and solver.
+"""The finite set of routes that logit choice needs, which is the same for agents and solver.
+
+Each cohort's set has two parts.
 
 the list   Staying, and the `max_routes` cheapest paths on the empty network to each destination.
-detours    A route that beats all on offer, or beats by more than the temperature all that lead to
-           its destination. Gates and crowding call for these.
+detours    Any route that beats all those on offer, or that beats all those to its own destination
+           by more than the temperature. Gates and crowding can make such a route attractive.
 
-A large network leaves out the destinations that next to nobody would choose. A scenario that lists
+A large network leaves out the destinations that almost nobody would choose. A scenario that lists
 its routes has just those.
 """
 
@@ -27,14 +29,16 @@ from equilibrium.network.shortest_paths import search_each_destination
 
 NEGLIGIBLE = 1e-4
 """A route that would carry fewer people than this may be left out."""
-SLACK = 1e-5
-"""As a share of the temperature: a gain this small is a tie."""
+TIE_TOLERANCE = 1e-5
+"""A gain of no more than this share of the temperature counts as a tie."""
 SMALL = 10_000
 """Up to this many pairs of a cohort and a destination, the whole list is on offer."""
 
 
 class ChoiceSet(NamedTuple):
-    routes: RouteSet  # in the order of their cohorts, staying first
+    """The routes on offer, and notes for the user about any that were left out."""
+
+    routes: RouteSet  # They are sorted by cohort, with staying first.
     notes: tuple[str, ...]
 
     @property
@@ -44,7 +48,12 @@ class ChoiceSet(NamedTuple):
 
 
 def choice_set(network: Network, temperature: float | None = None) -> ChoiceSet:
-    """The routes to start from: the list, or on a large network what matters while it is empty."""
+    """Return the routes to start from.
+
+    They are the whole list or, on a large network with a `temperature`, the routes that matter
+    while the network is empty. A cohort whose listed paths are all banned gets its best open route
+    too.
+    """
     if network.scenario.routes:
         return ChoiceSet(_by_cohort(network.staying.join(network.listed[0])), ())
     costs = empty_costs(network)
@@ -63,22 +72,6 @@ def choice_set(network: Network, temperature: float | None = None) -> ChoiceSet:
     return ChoiceSet(_by_cohort(routes), paths_left_out(network) if left_out else ())
 
 
-def is_large(network: Network) -> bool:
-    """Whether destinations of negligible share are left out."""
-    is_open = network.costs.term >= 0
-    links, places = np.split(is_open, [network.n_links], axis=1)
-    destinations = np.minimum(links.sum(axis=1), places.sum(axis=1))
-    return not network.scenario.routes and destinations[network.cohorts.klass].sum() > SMALL
-
-
-def paths_left_out(network: Network) -> tuple[str, ...]:
-    return (
-        f"People choose among the {network.scenario.max_routes} cheapest paths to each "
-        "destination, and any detour that beats them. Other paths were left out; raise max_routes "
-        "for more.",
-    )
-
-
 def missing_routes(
     network: Network,
     routes: RouteSet,
@@ -87,15 +80,16 @@ def missing_routes(
     negligible: float = NEGLIGIBLE,
     slack: float | None = None,
 ) -> RouteSet:
-    """What `routes` lack at these costs: the lists of destinations that now matter, and detours.
+    """Find what `routes` lack at these costs: paths to newly relevant destinations, and detours.
 
-    A detour must gain more than `slack`, which is a payoff.
+    A destination is relevant if it could draw more than `negligible` people. A detour must gain
+    more than `slack`, which is in the units of the payoffs.
     """
     if network.scenario.routes:
         return routes.take(np.empty(0, int))
     people = network.cohorts.people
-    slack = SLACK * temperature if slack is None else slack
-    costs = without_ties(network, costs, SLACK * temperature / 10)
+    slack = TIE_TOLERANCE * temperature if slack is None else slack
+    costs = without_ties(network, costs, TIE_TOLERANCE * temperature / 10)
     least = best_routes(network, costs, np.full(len(people), -np.inf))[0]
     bound = least + reach(people, temperature, negligible)
     best = _best_to_each_destination(network, costs, bound)
@@ -109,13 +103,30 @@ def missing_routes(
     return lists.join(best.take(gains > slack))
 
 
+def is_large(network: Network) -> bool:
+    """Say whether the network is so large that destinations of negligible share are left out."""
+    is_open = network.costs.term >= 0
+    links, places = np.split(is_open, [network.n_links], axis=1)
+    destinations = np.minimum(links.sum(axis=1), places.sum(axis=1))
+    return not network.scenario.routes and destinations[network.cohorts.klass].sum() > SMALL
+
+
+def paths_left_out(network: Network) -> tuple[str, ...]:
+    """Return the note that tells the user that the choice set lacks some paths."""
+    return (
+        f"People choose among the {network.scenario.max_routes} cheapest paths to each "
+        "destination, and any detour that beats them. Other paths were left out; raise max_routes "
+        "for more.",
+    )
+
+
 def reach(people: Floats, temperature: float, negligible: float = NEGLIGIBLE) -> Floats:
-    """How much worse than its best a cohort's route can be before it is negligible."""
+    """Return how much worse than a cohort's best a route can be before its flow is negligible."""
     return temperature * np.log(np.maximum(people / negligible, 1 / negligible))
 
 
 def empty_costs(network: Network) -> Floats:
-    """Of each element, with everyone at home and no prices."""
+    """Return the cost of each element when everyone is at home and no gate has a price."""
     volumes = network.starting_volumes()
     costs = network.element_costs(volumes, np.zeros(len(network.gates.limit)))
     refuse_negative_costs(network, volumes, costs)
@@ -123,7 +134,10 @@ def empty_costs(network: Network) -> Floats:
 
 
 def without_ties(network: Network, costs: Floats, size: float | None = None) -> Floats:
-    """Each link dearer by up to `size`, as its id decides and not the order of rows."""
+    """Break ties by raising each link's cost by up to `size`.
+
+    The amount comes from a hash of the link's id, so it does not depend on the order of the rows.
+    """
     digests = (blake2b(link.id.encode(), digest_size=4).digest() for link in network.scenario.links)
     shares = np.frombuffer(b"".join(digests), "<u4") / 2**32
     terms = np.flatnonzero(network.costs.arc < network.n_links)
@@ -140,7 +154,7 @@ def _best_to_each_destination(network: Network, costs: Floats, bound: Floats) ->
 
 
 def _pairs(network: Network, routes: RouteSet) -> Ints:
-    """Each route's cohort and destination, as one number."""
+    """Encode each route's cohort and destination as one number."""
     place = np.zeros(network.n_elements)
     place[: network.n_terms] = np.maximum(network.costs.arc - network.n_links, 0)
     ends = routes.sums(place).astype(np.int64)
@@ -148,7 +162,7 @@ def _pairs(network: Network, routes: RouteSet) -> Ints:
 
 
 def _list_for(network: Network, pairs: Ints, n_known: int) -> tuple[RouteSet, bool]:
-    """The cheapest routes of these pairs, and whether any has more."""
+    """Return the cheapest routes of these pairs, and whether any pair has more paths."""
     if not len(pairs):
         return network.staying.take(pairs), False
     graph, most = network.graph, network.scenario.max_routes
@@ -170,7 +184,7 @@ def _list_for(network: Network, pairs: Ints, n_known: int) -> tuple[RouteSet, bo
 
 
 def _least_of(keys: Ints, values: Floats, wanted: Ints) -> Floats:
-    """The least value under each `wanted` key, all of which occur."""
+    """Return the least value under each `wanted` key. Every such key must occur in `keys`."""
     distinct, index = np.unique(keys, return_inverse=True)
     least = np.full(len(distinct), np.inf)
     np.minimum.at(least, index, values)

@@ -1,4 +1,4 @@
-"""Link costs and utilities as terms, and which of them a move touches. See `network`."""
+"""The links' costs and the locations' utilities, compiled as terms. `network.py` has the words."""
 
 from __future__ import annotations
 
@@ -14,31 +14,34 @@ from equilibrium.scenario.entries import for_class
 from equilibrium.scenario.statement import Statement
 
 
-class Source(NamedTuple):
-    """What each term's formula was compiled from."""
+class TermFormulas(NamedTuple):
+    """What each term was compiled from: its formula, the volumes that it reads, and its sign."""
 
     formulas: list[Formula]
     volumes_read: list[list[int]]
     signs: Floats
 
     def using(self, names: Set[str]) -> list[int]:
+        """List the terms whose formulas use any of these parameters."""
         return [term for term, each in enumerate(self.formulas) if each.parameters & names]
 
 
 class Costs(NamedTuple):
-    term: Ints  # classes by arcs; −1 where the class cannot use the arc
-    arc: Ints  # of each term
-    total: Ints  # of each element: the volume of its whole arc, or −1 where that is its own
-    program: Program  # a formula for each term
-    read_start: Ints  # term t reads the volumes read[read_start[t] : read_start[t + 1]]
+    """The terms of a network, and the program that evaluates them."""
+
+    term: Ints  # The term for each class and arc, or −1 where the class cannot use the arc.
+    arc: Ints  # The arc of each term.
+    total: Ints  # For each element, the volume of its whole arc, or −1 if that is its own volume.
+    program: Program  # It has one formula for each term.
+    read_start: Ints  # Term t reads the volumes read[read_start[t] : read_start[t + 1]].
     read: Ints
     n_volumes: int
-    source: Source
+    source: TermFormulas
 
     def recompiled(
         self, terms: list[int], parameters: Mapping[str, float], weight: float = 1.0
     ) -> Costs:
-        """With some terms compiled again, at other parameters and times a weight."""
+        """Return a copy with some terms compiled again at other parameters, times a weight."""
         if not terms:
             return self
         formulas, volumes_read, signs = self.source
@@ -54,11 +57,8 @@ class Costs(NamedTuple):
         return self._replace(program=Program(start, code))
 
 
-def starting_parameters(scenario: Statement) -> Mapping[str, float]:
-    return {**scenario.parameters, "t": 1} if scenario.time else scenario.parameters
-
-
 def build_costs(scenario: Statement) -> Costs:
+    """Number a scenario's terms and volumes, and compile its formulas."""
     n_links = len(scenario.links)
     arc_of = {("f", link.id): arc for arc, link in enumerate(scenario.links)}
     arc_of |= {("p", place.id): n_links + i for i, place in enumerate(scenario.locations)}
@@ -87,12 +87,18 @@ def build_costs(scenario: Statement) -> Costs:
         [volume(reference, arc) for reference in formula.references]
         for arc, formula in zip(arcs.tolist(), formulas, strict=True)
     ]
-    source = Source(formulas, volumes_read, np.where(arcs < n_links, 1.0, -1.0))
+    source = TermFormulas(formulas, volumes_read, np.where(arcs < n_links, 1.0, -1.0))
     program = compile_formulas(*source, starting_parameters(scenario))
     return Costs(term, arcs, total, program, *who_reads_what(program, always_zero + 1), source)
 
 
+def starting_parameters(scenario: Statement) -> Mapping[str, float]:
+    """Return the parameters before any event, with `t` at 1 if there is a calendar."""
+    return {**scenario.parameters, "t": 1} if scenario.time else scenario.parameters
+
+
 def who_reads_what(program: Program, n_volumes: int) -> tuple[Ints, Ints, int]:
+    """Return the fields `read_start`, `read` and `n_volumes` of `Costs` for a program."""
     reads = dependencies(program, n_volumes)
     return reads.indptr.astype(np.int32), reads.indices.astype(np.int32), n_volumes
 
@@ -100,6 +106,7 @@ def who_reads_what(program: Program, n_volumes: int) -> tuple[Ints, Ints, int]:
 def _build_terms(
     scenario: Statement, arc_of: dict[tuple[str, str], int]
 ) -> tuple[Ints, Ints, list[Formula]]:
+    """Return the term for each class and arc, and then each term's arc and formula."""
     given = [link.cost for link in scenario.links] + [each.utility for each in scenario.locations]
     read_by_class = {
         arc_of[kind, name]

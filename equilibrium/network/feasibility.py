@@ -1,4 +1,7 @@
-"""Refuses a scenario in which people who must leave have nowhere to go, or no place at a gate."""
+"""The check that everyone who must leave has somewhere to go, and a place at the gates.
+
+Whether the gates have room is a linear program over routes, which is solved by column generation.
+"""
 
 from __future__ import annotations
 
@@ -16,10 +19,11 @@ DUAL_ROUNDING = 1e-6
 
 
 def check_everyone_can_settle(network: Network) -> None:
+    """Raise `ScenarioError` if there is nobody, or if some who must leave cannot settle."""
     if not len(network.cohorts.people):
         raise ScenarioError(Problem("nobody lives here: give a location a population", "locations"))
     must_leave = network.stay_term < 0
-    # With a calendar, this is asked of each stretch's own network.
+    # With a calendar, the check is made later on each stretch's unrolled network.
     if not must_leave.any() or (network.scenario.time and not network.search):
         return
     free, limit = np.zeros(network.n_terms), network.gates.limit
@@ -35,13 +39,13 @@ def check_everyone_can_settle(network: Network) -> None:
 
 
 def _without_a_place(network: Network, routes: RouteSet) -> tuple[Floats, Flags]:
-    """The fewest people whom the gates must strand, by cohort, and the gates at fault."""
+    """Return the fewest people whom the gates must strand, by cohort, and the gates at fault."""
     people = np.where(network.stay_term < 0, network.cohorts.people, 0.0)
     limit, n = network.gates.limit, len(people)
     if (people[routes.cohort] @ network.crossings(routes) <= limit).all():
         return np.zeros(n), np.zeros(len(limit), bool)
-    leaving_out = sparse.eye_array(n + len(limit), n)
-    _, stranded, prices = place_people(network, people, routes, leaving_out, np.ones(n))
+    left_unplaced = sparse.eye_array(n + len(limit), n)
+    _, stranded, prices = place_people(network, people, routes, left_unplaced, np.ones(n))
     return stranded, prices > ROUNDING
 
 
@@ -53,14 +57,36 @@ def place_people(
     penalties: Floats,
     preference: Floats | float = 0.0,
 ) -> tuple[RouteSet, Floats, Floats]:
-    """Place each cohort's `people` within the gates' limits, at the least penalty for `remedies`.
+    """Place each cohort's people within the gates' limits, using as few remedies as possible.
 
-    Each of those is a column that adds to the people placed of each cohort, and then to the load of
-    each gate. The linear program gains routes for as long as its duals ask for them; a slight cost
-    for each element, the `preference`, decides among those alike. Returns all the routes, how much
-    of each remedy is needed, and prices that are not zero at the gates that stand in the way.
+    This is a linear program, which gains routes for as long as its duals show that they would help.
+
+    Parameters
+    ----------
+    network : Network
+        The gates and their limits, and the graph in which to look for routes.
+    people : ndarray
+        The number to place from each cohort.
+    routes : RouteSet
+        The routes to start from.
+    remedies : sparse array
+        The slack variables. Each column says what one unit adds to the people placed of each
+        cohort, and then to the load of each gate.
+    penalties : ndarray
+        The cost of one unit of each remedy. Their total is minimised.
+    preference : ndarray or float, default 0
+        A slight cost for each element, which decides among routes that are otherwise alike.
+
+    Returns
+    -------
+    routes : RouteSet
+        The starting routes and those that were added.
+    amounts : ndarray
+        How much of each remedy is needed.
+    prices : ndarray
+        The gates' duals, which are not zero at the gates that stand in the way.
     """
-    from scipy.optimize import linprog  # slow to import, and few scenarios come this far
+    from scipy.optimize import linprog  # It is slow to import, and few scenarios come this far.
 
     targets = np.append(people, network.gates.limit)
     is_exact = np.append(np.ones(len(people), bool), network.two_way)
@@ -89,6 +115,7 @@ def place_people(
 
 
 def _refuse(network: Network, stuck: Flags, cause: str) -> None:
+    """Raise a problem for each cohort that is flagged as `stuck`, if there is any."""
     scenario, cohorts = network.scenario, network.cohorts
     problems = [
         Problem(

@@ -17,23 +17,25 @@ from equilibrium.scenario.statement import Statement
 
 
 class Gates(NamedTuple):
-    """A gate counts a mover at each of its arcs, if their class, origin and destination match.
+    """The gates of a network.
 
-    The gates at arc `a` are `at_arc[arc_start[a] : arc_start[a + 1]]`. A gate on listed routes
-    has no arcs: `routes_along` adds it.
+    A gate counts a mover at each of its arcs, if their class, origin and destination match. The
+    gates at arc `a` are `at_arc[arc_start[a] : arc_start[a + 1]]`. A gate on listed routes has no
+    arcs, and `routes_along` adds it to those routes.
     """
 
-    limit: Floats  # always finite: see `finite_limits`
-    stated: Floats  # the user's figure, which may be infinite
-    classes: Flags  # gates by classes
-    origins: Flags  # gates by locations
-    destinations: Flags
+    limit: Floats  # Each is finite; see `_finite_limits`.
+    stated: Floats  # The limits as the user gave them, which may be infinite.
+    classes: Flags  # Whether each gate counts each class.
+    origins: Flags  # Whether each gate counts people who start at each location.
+    destinations: Flags  # Whether each gate counts people who settle at each location.
     arc_start: Ints
     at_arc: Ints
 
 
 @inner_kernel
 def counts(gates: Gates, gate: int, klass: int, origin: int, destination: int) -> bool:
+    """Say whether a gate counts a mover of this class, origin and destination."""
     return (
         gates.classes[gate, klass]
         and gates.origins[gate, origin]
@@ -41,39 +43,8 @@ def counts(gates: Gates, gate: int, klass: int, origin: int, destination: int) -
     )
 
 
-def finite_limits(stated: Floats, most_crossings: Ints, people: float) -> Floats:
-    """A limit of infinity becomes twice what everyone together could use, so it never binds."""
-    return np.where(np.isinf(stated), 2 * np.maximum(most_crossings, 1) * (people + 1), stated)
-
-
-def stated_limits(scenario: Statement, parameters: Mapping[str, float]) -> Floats:
-    return np.array([value_of(parse(gate.limit), parameters) for gate in scenario.gates], float)
-
-
-def place_finder(scenario: Statement) -> Callable[[Sequence[str] | None], Flags]:
-    """Which locations a selector's ids and countries stand for. No selector stands for all."""
-    named = defaultdict(list)
-    for index, location in enumerate(scenario.locations):
-        named[location.id].append(index)
-        if location.country:
-            named[location.country].append(index)
-
-    def among(names: Sequence[str] | None) -> Flags:
-        chosen = np.full(len(scenario.locations), names is None)
-        chosen[[index for name in names or () for index in named[name]]] = True
-        return chosen
-
-    return among
-
-
-def with_limits(gates: Gates, scenario: Statement, people: float) -> Gates:
-    """The same gates at the scenario's parameters."""
-    stated = stated_limits(scenario, starting_parameters(scenario))
-    limit = finite_limits(stated, np.bincount(gates.at_arc, minlength=len(stated)), people)
-    return gates._replace(limit=limit, stated=stated)
-
-
 def build_gates(scenario: Statement, graph: Graph, people: float) -> Gates:
+    """Turn a scenario's gates into arrays. `people` is its whole population."""
     n_gates, n_links, n_places = len(scenario.gates), len(scenario.links), len(scenario.locations)
     link_index = {link.id: index for index, link in enumerate(scenario.links)}
     among = place_finder(scenario)
@@ -101,3 +72,39 @@ def build_gates(scenario: Statement, graph: Graph, people: float) -> Gates:
     unset = np.empty(0)
     gates = Gates(unset, unset, classes, origins, destinations, arc_start, at_arc)
     return with_limits(gates, scenario, people)
+
+
+def with_limits(gates: Gates, scenario: Statement, people: float) -> Gates:
+    """Return the same gates with their limits at the scenario's parameters."""
+    stated = stated_limits(scenario, starting_parameters(scenario))
+    limit = _finite_limits(stated, np.bincount(gates.at_arc, minlength=len(stated)), people)
+    return gates._replace(limit=limit, stated=stated)
+
+
+def stated_limits(scenario: Statement, parameters: Mapping[str, float]) -> Floats:
+    """Evaluate each gate's limit at these parameters. A limit may be infinite."""
+    return np.array([value_of(parse(gate.limit), parameters) for gate in scenario.gates], float)
+
+
+def _finite_limits(stated: Floats, most_crossings: Ints, people: float) -> Floats:
+    """Replace each infinite limit by twice what everyone together could use, so it never binds."""
+    return np.where(np.isinf(stated), 2 * np.maximum(most_crossings, 1) * (people + 1), stated)
+
+
+def place_finder(scenario: Statement) -> Callable[[Sequence[str] | None], Flags]:
+    """Return a function that flags the locations named by a selector's ids and countries.
+
+    A selector of None names every location.
+    """
+    named = defaultdict(list)
+    for index, location in enumerate(scenario.locations):
+        named[location.id].append(index)
+        if location.country:
+            named[location.country].append(index)
+
+    def among(names: Sequence[str] | None) -> Flags:
+        chosen = np.full(len(scenario.locations), names is None)
+        chosen[[index for name in names or () for index in named[name]]] = True
+        return chosen
+
+    return among

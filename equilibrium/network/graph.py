@@ -1,4 +1,4 @@
-"""Where links lead, and where people start."""
+"""The directed graph of a scenario's links, and the cohorts of people who start on it."""
 
 from typing import NamedTuple
 
@@ -10,19 +10,22 @@ from equilibrium.scenario.statement import Statement
 
 
 class Graph(NamedTuple):
-    """Links by their ends. Those into `j` are `incoming[in_start[j] : in_start[j + 1]]`."""
+    """The links as a directed graph: link `l` leads from location `tail[l]` to `head[l]`.
+
+    The links into location `j` are `incoming[in_start[j] : in_start[j + 1]]`.
+    """
 
     tail: Ints
     head: Ints
     in_start: Ints
     incoming: Ints
-    through: Flags
-    incoming_tail: Ints  # the tails of `incoming`
-    only_from: Ints  # where one link alone leads to a location, that link's tail; else −1
+    through: Flags  # Whether a route may pass through each location.
+    incoming_tail: Ints  # The tail of each link in `incoming`.
+    only_from: Ints  # For a location with one incoming link, that link's tail, and otherwise −1.
 
 
 class Cohorts(NamedTuple):
-    """Every class and origin with people in it, by class and then by origin."""
+    """Each pair of a class and an origin that has people, sorted by class and then by origin."""
 
     klass: Ints
     origin: Ints
@@ -30,6 +33,7 @@ class Cohorts(NamedTuple):
 
 
 def build_graph(scenario: Statement) -> Graph:
+    """Number a scenario's locations and links in the order of their entries."""
     index = {location.id: i for i, location in enumerate(scenario.locations)}
     tail = np.array([index[link.from_] for link in scenario.links], np.int32)
     head = np.array([index[link.to] for link in scenario.links], np.int32)
@@ -42,6 +46,7 @@ def build_graph(scenario: Statement) -> Graph:
 
 
 def build_cohorts(scenario: Statement) -> Cohorts:
+    """Evaluate a scenario's populations at its parameters, and keep those that are not zero."""
     class_index = {klass: k for k, klass in enumerate(scenario.classes)}
     people = np.zeros((len(scenario.classes), len(scenario.locations)))
     for origin, location in enumerate(scenario.locations):

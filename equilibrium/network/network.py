@@ -1,11 +1,15 @@
 """A scenario as arrays: the paper's supernetwork (section 4), for all classes at once.
 
-arc      A link, or (numbered after the links) settling at a location, which costs −utility.
-term     An arc as some classes meet it, with one formula. An arc has one term for everyone, unless
-         its formula differs by class or another formula reads its flow by class.
-element  A term, or (numbered after the terms) a gate, whose cost is its price. A route is a list
-         of elements, so the sum of their costs is its net payoff with the sign turned.
-volume   What formulas read: the people on each element, then on each arc with several terms.
+These words are used throughout the solvers and the agents.
+
+arc      A link, or the act of settling at a location, which costs minus its utility. The arcs of
+         settling are numbered after the links.
+term     An arc with the one formula that some classes pay on it. An arc has a single term for
+         everyone, unless its formula differs by class or another formula reads its flow by class.
+element  A term or a gate, whose cost is its price. Gates are numbered after the terms. A route
+         is a list of elements, and the sum of their costs is minus its net payoff.
+volume   A number of people that a formula can read. There is one for each element, then one for
+         the total on each arc with several terms, and last one that is always zero.
 cohort   The people of one class who start at one origin.
 """
 
@@ -31,17 +35,12 @@ from equilibrium.network.shortest_paths import SearchPlan, plan_search
 from equilibrium.scenario.statement import Statement
 
 
-class Search(Protocol):
-    """What stands in for `route_search` on a network that finds its own routes."""
-
-    def best(self, costs: Floats, to_beat: Floats | None) -> tuple[Floats, RouteSet]: ...
-
-    def best_of(self, cohort: int, costs: Floats, to_beat: float) -> RouteSet: ...
-
-
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Arcs, terms, elements and volumes keep their numbers when parameters change."""
+    """A scenario's graph, cohorts, costs and gates, as arrays.
+
+    Arcs, terms, elements and volumes keep their numbers when the parameters change.
+    """
 
     scenario: Statement
     graph: Graph
@@ -63,22 +62,28 @@ class Network:
 
     @property
     def search(self) -> Search | None:
+        """The network's own search for routes, or None where the usual one serves."""
         return None
 
     @property
     def searched_terms(self) -> Flags:
-        """Those whose cost must not be negative, for a search to be exact."""
+        """A mask of the terms whose cost must not be negative if a search is to be exact."""
         return self.costs.arc < self.n_links
 
     @cached_property
     def two_way(self) -> Flags:
-        """Which gates must be exactly full, at a price of either sign: only in `solvers.counts`."""
+        """A mask of the gates that must be exactly full, at a price of either sign.
+
+        Only the gates that the solver adds to meet observed counts are of this kind.
+        """
         return np.zeros(len(self.gates.limit), bool)
 
     def is_staying(self, routes: RouteSet) -> Flags:
+        """Flag the routes that consist of staying at the origin."""
         return np.diff(routes.start) == 1
 
     def gate_ids(self, which: Flags) -> list[str]:
+        """List the ids of the flagged gates."""
         return [self.scenario.gates[gate].id for gate in np.flatnonzero(which).tolist()]
 
     @cached_property
@@ -94,7 +99,7 @@ class Network:
 
     @cached_property
     def listed(self) -> tuple[RouteSet, Ints]:
-        """The listed routes, once for each cohort that can take them, and each one's entry."""
+        """The listed routes, once for each cohort that can take them, and their entry numbers."""
         link_index = {link.id: index for index, link in enumerate(self.scenario.links)}
         cohorts, paths, entries = [], [], []
         for entry, route in enumerate(self.scenario.routes):
@@ -109,11 +114,12 @@ class Network:
 
     @cached_property
     def search_plan(self) -> SearchPlan:
+        """The blocks of cohorts and destinations that one shortest-path tree can serve."""
         return plan_search(self.graph, self.cohorts, self.costs, self.gates)
 
     @cached_property
     def spread(self) -> sparse.csr_array:
-        """Volumes by elements: the volumes that one person on an element adds to."""
+        """A matrix of volumes by elements, with 1 where a person on the element adds to it."""
         total = self.costs.total
         elements, split = np.arange(len(total)), np.flatnonzero(total >= 0)
         rows, columns = np.append(elements, total[split]), np.append(elements, split)
@@ -121,18 +127,19 @@ class Network:
         return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
     def volumes(self, routes: RouteSet, flows: Floats) -> Floats:
+        """Return the volumes that result from these flows on these routes."""
         return self.spread @ routes.loads(flows, self.n_elements)
 
     def crossings(self, routes: RouteSet) -> sparse.csr_array:
-        """Routes by gates: how many times each gate counts a person on each route."""
+        """Return a matrix of routes by gates, of the times that a gate counts each traveller."""
         return routes.incidence(self.n_elements)[:, self.n_terms :]
 
     def starting_volumes(self) -> Floats:
-        """The empty network: everyone who can stay is at home."""
+        """Return the volumes of the empty network, on which everyone who can stay is at home."""
         return self.volumes(self.staying, self.cohorts.people[self.staying.cohort])
 
     def element_costs(self, volumes: Floats, prices: Floats) -> Floats:
-        """Each term's cost, then each gate's price. Refuses a cost that has no finite value."""
+        """Return each term's cost and then each gate's price. A cost must be finite."""
         costs = evaluate_all(self.costs.program, volumes)
         if not np.isfinite(costs).all():
             term = int(np.argmin(np.isfinite(costs)))
@@ -140,24 +147,25 @@ class Network:
         return np.concatenate((costs, prices))
 
     def jacobian(self, volumes: Floats) -> sparse.csr_array:
-        """Terms by volumes: how each cost changes with each volume."""
+        """Return a matrix of terms by volumes, of the derivative of each cost by each volume."""
         start, read = self.costs.read_start, self.costs.read
         slopes = differentiate_all(self.costs.program, volumes, start, read)
         slopes[~np.isfinite(slopes)] = 0.0
         return sparse.csr_array((slopes, read, start), shape=(self.n_terms, len(volumes)))
 
     def undefined(self, term: int, volumes: Floats, value: float) -> ScenarioError:
+        """Make the error for a term whose cost has no finite value at these volumes."""
         what = "not a number" if np.isnan(value) else "infinite"
         advice = "keep the formula defined there, for instance with min() or max()"
         return ScenarioError(self.problem_with(term, volumes, what, advice))
 
     def entry_of(self, term: int) -> tuple[str, int]:
-        """The table and the index of the link or location behind a term."""
+        """Return the table and the index of the link or location behind a term."""
         arc = int(self.costs.arc[term])
         return ("links", arc) if arc < self.n_links else ("locations", arc - self.n_links)
 
     def problem_with(self, term: int, volumes: Floats, what: str, advice: str) -> Problem:
-        """Name the link or location behind a term, and how many people it has."""
+        """Describe what is wrong with a term, naming its link or location and the people there."""
         (table, index), total = self.entry_of(term), self.costs.total[term]
         people = f"{volumes[total if total >= 0 else term]:,.10g}"
         measure, key = ("flow", "cost") if table == "links" else ("population", "utility")
@@ -165,14 +173,25 @@ class Network:
         return Problem(cause, table, index, getattr(self.scenario, table)[index].id, key)
 
 
+class Search(Protocol):
+    """The search of a network that finds its own routes, in place of that in `route_search`."""
+
+    def best(self, costs: Floats, to_beat: Floats | None) -> tuple[Floats, RouteSet]:
+        """Return each cohort's least cost and its best route, as `best_routes` does."""
+
+    def best_of(self, cohort: int, costs: Floats, to_beat: float) -> RouteSet:
+        """Return one cohort's best route, as `best_route_of` does."""
+
+
 def build_network(scenario: Statement) -> Network:
+    """Build a scenario's arrays at its starting parameters."""
     graph, cohorts = build_graph(scenario), build_cohorts(scenario)
     gates = build_gates(scenario, graph, float(cohorts.people.sum()))
     return Network(scenario, graph, cohorts, build_costs(scenario), gates)
 
 
 def network_at(network: Network, scenario: Statement) -> Network:
-    """The network of the same scenario at other parameters. It shares all that stays the same."""
+    """Rebuild a network for the same scenario at other parameters, sharing what is unchanged."""
     before, after = starting_parameters(network.scenario), starting_parameters(scenario)
     changed = {name for name in after if after[name] != before[name]}
     costs = network.costs.recompiled(network.costs.source.using(changed), after)
@@ -191,9 +210,10 @@ def routes_along(
     paths: Sequence[Sequence[int]],
     entries: Sequence[int] | None = None,
 ) -> RouteSet:
-    """Movers' routes from their arcs, the last of which is settling.
+    """Make movers' routes from their paths, each a list of arcs that ends with settling.
 
-    `entries` gives each one's place among the scenario's listed routes, for the gates on those.
+    `entries` gives each path's index among the scenario's listed routes, so that the gates on those
+    routes can be added.
     """
     scenario, gates = network.scenario, network.gates
     gates_on_route = defaultdict(list)

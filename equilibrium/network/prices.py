@@ -1,4 +1,8 @@
-"""Prices that an equilibrium leaves open are the least that will do, whatever the order of rows."""
+"""The prices of bans, which an equilibrium does not determine.
+
+Any price that is high enough keeps everyone out of a banned route. The prices reported are those of
+least sum and, among those, of least norm, so they do not depend on the order of the rows.
+"""
 
 from __future__ import annotations
 
@@ -21,20 +25,21 @@ def with_ban_prices(
     bans: Ints | None = None,
     search: Callable[[Floats], RouteSet] | None = None,
 ) -> Floats:
-    """The gates' prices in `costs`, with `bans` (by default all) just high enough to deter.
+    """Return the gates' prices in `costs`, with each ban's price just high enough to deter.
 
-    Bans start free. Each route that the `search` then finds must cost its cohort's `least` or more.
+    `bans` lists the gates to price, by default all with a limit of 0. They start free, and are
+    raised until no route that `search` finds costs less than its cohort's `least`.
     """
     bans = np.flatnonzero(network.gates.limit == 0) if bans is None else bans
     elements, costs = network.n_terms + bans, costs.copy()
     costs[elements] = 0.0
-    free, tempting = costs.copy(), network.staying.take(np.empty(0, int))
+    free, profitable = costs.copy(), network.staying.take(np.empty(0, int))
     rounding = ROUNDING * np.abs(costs[np.isfinite(costs)]).max()
     while len(bans):
         found = search(costs) if search else best_routes(network, costs, least - rounding)[1]
-        tempting = tempting.join(found.take(found.sums(costs) < least[found.cohort]))
-        crossings = tempting.counts(elements, network.n_elements)
-        prices = _least_cover(crossings, least[tempting.cohort] - tempting.sums(free))
+        profitable = profitable.join(found.take(found.sums(costs) < least[found.cohort]))
+        crossings = profitable.counts(elements, network.n_elements)
+        prices = _least_cover(crossings, least[profitable.cohort] - profitable.sums(free))
         if not (np.abs(prices - costs[elements]) > 100 * rounding).any():
             break
         costs[elements] = prices
@@ -42,30 +47,33 @@ def with_ban_prices(
 
 
 def _least_cover(crossings: Floats, gains: Floats) -> Floats:
-    """Of the prices of least sum for which `crossings @ prices >= gains`, the most even."""
+    """Return the prices of least sum, and then least norm, with `crossings @ prices >= gains`."""
     crossings, gains = crossings[crossings.any(axis=1)], gains[crossings.any(axis=1)]
     if (np.count_nonzero(crossings, axis=1) <= 1).all():
         each = np.where(crossings > 0, gains[:, None] / np.maximum(crossings, 1), 0.0)
         return each.max(axis=0, initial=0.0)
-    from scipy.optimize import linprog  # slow to import, and only overlapping bans need it
+    from scipy.optimize import linprog  # It is slow to import, and only overlapping bans need it.
 
     ones, unit = np.ones(crossings.shape[1]), gains.max()
     exact = {"primal_feasibility_tolerance": 1e-10}
-    corner = unit * np.maximum(linprog(ones, -crossings, -gains / unit, options=exact).x, 0.0)
+    vertex = unit * np.maximum(linprog(ones, -crossings, -gains / unit, options=exact).x, 0.0)
     rows = np.vstack((crossings, np.diag(ones), -ones))
-    floors = np.minimum(np.concatenate((gains, 0 * ones, [-corner.sum()])), rows @ corner)
+    floors = np.minimum(np.concatenate((gains, 0 * ones, [-vertex.sum()])), rows @ vertex)
     even = least_norm(rows, floors)
-    return corner if even is None else np.where(even > 1e-10 * unit, even, 0.0)
+    return vertex if even is None else np.where(even > 1e-10 * unit, even, 0.0)
 
 
 def least_norm(rows: Floats, floors: Floats) -> Floats | None:
-    """The shortest x with `rows @ x >= floors`, by way of its dual. None if rounding hides it."""
+    """Return the shortest x with `rows @ x >= floors`, or None if rounding hides it.
+
+    This is least distance programming, solved through its dual by non-negative least squares.
+    """
     sizes = np.linalg.norm(rows, axis=1)
     rows, floors = rows / sizes[:, None], floors / sizes
     unit = floors.max(initial=0.0)
     if unit == 0:
         return np.zeros(rows.shape[1])
-    from scipy.optimize import nnls  # slow to import, and few scenarios come this far
+    from scipy.optimize import nnls  # It is slow to import, and few scenarios come this far.
 
     # The conditions may leave a single point, which rounding must not take away.
     dual = np.vstack((rows.T, floors / unit - ROUNDING))

@@ -1,6 +1,7 @@
-"""A four-way heap with decrease-key, for Dijkstra's search. `heapq` in numba is far slower.
+"""The two queues that the compiled searches use: a priority queue and a first-in, first-out one.
 
-A first-in, first-out queue that holds each item once.
+Both hold whole numbers below a fixed capacity, each at most once. They are written here because
+`heapq` is far slower in numba and cannot lower a key.
 """
 
 from __future__ import annotations
@@ -15,15 +16,16 @@ from equilibrium.network.routes import unsigned
 
 
 class Heap(NamedTuple):
-    """The caller keeps the size."""
+    """A four-way min-heap with decrease-key. The caller keeps track of its size."""
 
     keys: Floats
     items: Ints
-    slot: Ints  # where each item is, or −1
+    slot: Ints  # The position of each item in the heap, or −1 if it is absent.
 
 
 @kernel
 def new_heap(capacity: int) -> Heap:
+    """Return an empty heap for the items from 0 to `capacity` − 1."""
     return Heap(np.empty(capacity), np.empty(capacity, np.int32), np.full(capacity, -1, np.int32))
 
 
@@ -66,14 +68,15 @@ def pop(heap: Heap, size: int) -> tuple[int, int]:
 
 
 class Ring(NamedTuple):
-    """The caller keeps the front and the size."""
+    """A first-in, first-out queue in a ring buffer. The caller keeps its front and size."""
 
     items: Ints
-    holds: Flags
+    holds: Flags  # Whether each item is in the queue.
 
 
 @kernel
 def new_ring(capacity: int) -> Ring:
+    """Return an empty queue for the items from 0 to `capacity` − 1."""
     return Ring(np.empty(capacity, np.int32), np.zeros(capacity, np.bool_))
 
 
@@ -84,7 +87,7 @@ def _slot(ring: Ring, position: int) -> int:
 
 @inner_kernel
 def enqueue(ring: Ring, front: int, size: int, item: int) -> int:
-    """Returns the new size."""
+    """Add an item at the back unless it is already queued, and return the new size."""
     if ring.holds[unsigned(item)]:
         return size
     ring.items[_slot(ring, front + size)], ring.holds[unsigned(item)] = item, True
@@ -93,7 +96,7 @@ def enqueue(ring: Ring, front: int, size: int, item: int) -> int:
 
 @inner_kernel
 def dequeue(ring: Ring, front: int, size: int) -> tuple[int, int, int]:
-    """Returns the item, and the new front and size."""
+    """Remove the item at the front, and return it with the new front and size."""
     item = ring.items[unsigned(front)]
     ring.holds[unsigned(item)] = False
     return item, front + 1 if front + 1 < len(ring.items) else 0, size - 1
@@ -101,7 +104,7 @@ def dequeue(ring: Ring, front: int, size: int) -> tuple[int, int, int]:
 
 @inner_kernel
 def mean_key(ring: Ring, front: int, size: int, keys: Floats) -> float:
-    """Never less than the least, whatever the rounding."""
+    """Return the mean key of the queued items. Rounding never takes it below their least key."""
     total, lowest = 0.0, np.inf
     for position in range(front, front + size):
         key = keys[unsigned(ring.items[_slot(ring, position)])]

@@ -1,4 +1,4 @@
-"""The best route of every cohort at given costs and prices, without enumerating routes."""
+"""Finds the best route of every cohort at given costs and prices, without enumerating routes."""
 
 from __future__ import annotations
 
@@ -14,11 +14,12 @@ from equilibrium.network.shortest_paths import search
 def best_routes(
     network: Network, costs: Floats, to_beat: Floats | None = None
 ) -> tuple[Floats, RouteSet]:
-    """Each cohort's least cost over all its routes, and that route where it beats `to_beat`.
+    """Return each cohort's least cost, and its best route if that costs less than `to_beat`.
 
-    `costs` has a value for each element. An infinite one closes it, and a cohort with no open
-    route gets infinity. Staying wins ties. Where routes are not listed, a negative link cost
-    counts as zero: see `refuse_negative_costs`.
+    `costs` has a value for each element. An infinite one closes the element, and a cohort with no
+    open route has a least cost of infinity. `to_beat` has a cost for each cohort, by default
+    infinity. Staying wins ties. Where routes are not listed, a negative link cost counts as zero;
+    see `refuse_negative_costs`.
     """
     n_cohorts = len(network.cohorts.people)
     if to_beat is None:
@@ -48,7 +49,7 @@ def best_routes(
 
 
 def best_route_of(network: Network, cohort: int, costs: Floats, to_beat: float) -> RouteSet:
-    """One cohort's best unlisted route, last of any others found that beat `to_beat`."""
+    """Search the graph for one cohort's routes that cost less than `to_beat`. The last is best."""
     if network.search:
         return network.search.best_of(cohort, costs, to_beat)
     alone = np.array([cohort], np.int32)
@@ -58,7 +59,10 @@ def best_route_of(network: Network, cohort: int, costs: Floats, to_beat: float) 
 
 
 def refuse_negative_costs(network: Network, volumes: Floats, costs: Floats) -> None:
-    """Finding the cheapest loop-free path is NP-hard with negative costs, so they are refused."""
+    """Raise `ScenarioError` if a link's cost is negative and routes must be searched for.
+
+    Finding the cheapest loop-free path is NP-hard with negative costs.
+    """
     negative = (costs[: network.n_terms] < 0) & network.searched_terms
     if negative.any() and not network.scenario.routes:
         term = int(negative.argmax())

@@ -1,4 +1,4 @@
-"""Sets of routes, each a list of elements. See `network` for the words."""
+"""Sets of routes, each a list of elements. `network.py` defines the words."""
 
 from __future__ import annotations
 
@@ -11,13 +11,14 @@ from equilibrium.arrays import Flags, Floats, Ints, offsets
 from equilibrium.kernels import kernel
 
 unsigned: Any = np.uint32
-"""Compiled code tests every other kind of index for being negative, which slows a tight loop."""
+"""Tight loops cast an index to this, which saves numba's test for a negative index."""
 
 
 class RouteSet(NamedTuple):
-    """Route `r` belongs to `cohort[r]`, and is `elements[start[r] : start[r + 1]]`.
+    """Routes stored end to end.
 
-    Those are its links in travel order, settling, and then a gate for each time one counts it.
+    Route `r` belongs to `cohort[r]`, and is `elements[start[r] : start[r + 1]]`. Those elements are
+    its links in travel order, then settling, and then a gate for each time that one counts it.
     """
 
     cohort: Ints
@@ -26,34 +27,35 @@ class RouteSet(NamedTuple):
 
     @property
     def size(self) -> int:
+        """The number of routes."""
         return len(self.cohort)
 
     def sums(self, values: Floats) -> Floats:
-        """For each route, the sum of a value over its elements."""
+        """Return, for each route, the sum of `values` over its elements."""
         return _sums(self, values)
 
     def loads(self, flows: Floats, n_elements: int) -> Floats:
-        """For each element, the sum of the flows on it."""
+        """Return, for each element, the sum of the flows of the routes that use it."""
         return _loads(self, np.asarray(flows, np.float64), n_elements)
 
     def least(self, values: Floats, n_cohorts: int) -> Floats:
-        """For each cohort, the least of a value over its routes; infinity where it has none."""
+        """Return, for each cohort, the least value of its routes, or infinity if it has none."""
         return _least(self.cohort, values, n_cohorts)
 
     def first_least(self, values: Floats, n_cohorts: int) -> Ints:
-        """For each cohort, its first route of least value. `size` where it has none."""
+        """Return, for each cohort, its first route of least value, or `size` if it has none."""
         is_least = np.flatnonzero(values == self.least(values, n_cohorts)[self.cohort])
         first = np.full(n_cohorts, self.size)
         np.minimum.at(first, self.cohort[is_least], is_least)
         return first
 
     def incidence(self, n_elements: int) -> sparse.csr_array:
-        """Routes by elements."""
+        """Return a matrix of routes by elements, of the times that each route uses each element."""
         entries = np.ones(len(self.elements)), self.elements.copy(), self.start.copy()
         return sparse.csr_array(entries, shape=(self.size, n_elements))
 
     def counts(self, few: Ints, n_elements: int) -> Floats:
-        """Those columns of the `incidence`, as a dense array. Far quicker where routes are few."""
+        """Return the columns `few` of `incidence` as a dense array. It is quick for few routes."""
         column, counts = np.full(n_elements, len(few)), np.zeros((self.size, len(few) + 1))
         column[few] = np.arange(len(few))
         rows = np.repeat(np.arange(self.size), np.diff(self.start))
@@ -61,11 +63,13 @@ class RouteSet(NamedTuple):
         return counts[:, :-1]
 
     def take(self, which: Ints | Flags) -> RouteSet:
+        """Return the routes chosen by indices or by a mask."""
         chosen = np.arange(self.size)[which]
         start = offsets(np.diff(self.start)[chosen])
         return RouteSet(self.cohort[chosen], start, _gather(self, chosen, start))
 
     def join(self, other: RouteSet) -> RouteSet:
+        """Return these routes followed by those of `other`."""
         return RouteSet(
             np.concatenate((self.cohort, other.cohort)),
             np.concatenate((self.start, self.start[-1] + other.start[1:])),

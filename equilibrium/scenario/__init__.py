@@ -1,6 +1,7 @@
-"""What a user states: entries, and the checks of them.
+"""The scenario, and the checks that make sure that it can be solved. Start at `scenario.py`.
 
-It also offers the public names of `Scenario` and `Result`, which are built on it.
+This package is also the public import path of the entries, the errors and the results. Each name is
+imported on first use, because `Result` is itself built on `Scenario`.
 """
 
 from importlib import import_module

@@ -1,6 +1,7 @@
-"""Checks of a scenario's entries against each other.
+"""The checks of a scenario's entries against each other.
 
-They also run on entries with a bad field, which is then None, so that all problems come together.
+They also run on entries in which a bad field has been set to None, so that the user hears of all
+problems at once.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from typing import Any
 from equilibrium import limits
 from equilibrium.errors import SHOWN_PROBLEMS, Problem, ScenarioError, quoted, unknown
 from equilibrium.formulas.formula import FormulaError, amount_fault, parse
+from equilibrium.scenario.conversion import typed_fields, typed_parameters, with_whole_ids
 from equilibrium.scenario.entries import (
     TABLES,
     Count,
@@ -24,22 +26,24 @@ from equilibrium.scenario.entries import (
     Route,
     for_class,
 )
-from equilibrium.scenario.fields import typed_fields, typed_parameters, with_whole_ids
-from equilibrium.scenario.statement import Stated, Statement
+from equilibrium.scenario.statement import AnyScenario, Statement
 from equilibrium.scenario.timing import Faults, calendar_problems, schedule_problems
 
-_NO_CLOCK = "unknown parameter 't'; it is the period's number only in a scenario with [time]"
+_T_WITHOUT_CALENDAR = (
+    "unknown parameter 't'; it is the period's number only in a scenario with [time]"
+)
+_T_IN_POPULATION = "is of the start, so cannot use t"
 _BUILT_IN_OUTCOMES = ("movers", "welfare", "surplus")
 
 
-def make_sound(scenario: Statement) -> None:
-    """Give a new scenario's fields their types, or raise every problem that it has."""
+def convert_and_check(scenario: Statement) -> None:
+    """Convert a new scenario's fields in place, and raise `ScenarioError` with every problem."""
     values, problems = typed_fields(vars(scenario))
     vars(scenario).update(values)
-    found = inconsistencies(scenario)
+    found = _inconsistencies(scenario)
     if found and (respelt := with_whole_ids(scenario)):
         vars(scenario).update(respelt)
-        found = inconsistencies(scenario)
+        found = _inconsistencies(scenario)
     faulty = {(each.table, each.index) for each in problems}
     problems += [
         each
@@ -50,7 +54,21 @@ def make_sound(scenario: Statement) -> None:
         raise ScenarioError(*problems)
 
 
-def inconsistencies(scenario: Statement) -> list[Problem]:
+def restated(scenario: AnyScenario, parameters: Mapping[str, float], **changes: Any) -> AnyScenario:
+    """Copy a valid scenario with other parameters, and check only what depends on them.
+
+    `changes` replaces other fields. They are not checked, and the copy has no network yet.
+    """
+    problems: list[Problem] = []
+    changed = copy(scenario)
+    vars(changed).update(changes, parameters=typed_parameters(parameters, problems))
+    if problems := problems or list(_value_problems(changed)):
+        raise ScenarioError(*problems)
+    return changed
+
+
+def _inconsistencies(scenario: Statement) -> list[Problem]:
+    """List the problems of size, of the calendar, and of entries that refer to each other."""
     checker = _Checker(scenario)
     problems = [*_size_problems(scenario), *calendar_problems(scenario)]
     for table in TABLES:
@@ -63,23 +81,13 @@ def inconsistencies(scenario: Statement) -> list[Problem]:
             seen.add(name)
             problems += [Problem(cause, table, index, name, key) for key, cause in check(entry)]
     for name in scenario.ranges:
-        faults = checker.known("", "parameter", [name], scenario.parameters)
+        faults = checker.unknown_names("", "parameter", [name], scenario.parameters)
         problems += [Problem(cause, "ranges", id=name) for _, cause in faults]
     return problems
 
 
-def restated(scenario: Stated, parameters: Mapping[str, float], **changes: Any) -> Stated:
-    """A sound scenario at other values of its parameters. Only what those bear on is checked."""
-    problems: list[Problem] = []
-    changed = copy(scenario)
-    vars(changed).update(changes, parameters=typed_parameters(parameters, problems))
-    if problems := problems or list(_value_problems(changed)):
-        raise ScenarioError(*problems)
-    return changed
-
-
 def _value_problems(scenario: Statement) -> Iterator[Problem]:
-    """Populations and limits that are no amount of people at the scenario's parameters."""
+    """Find the populations and limits that are negative or undefined at the parameters."""
     for index, location in enumerate(scenario.locations):
         given = location.population
         for klass, text in given.items() if isinstance(given, dict) else [(None, given)]:
@@ -104,17 +112,22 @@ def _size_problems(scenario: Statement) -> Iterator[Problem]:
 
 
 class _Checker:
+    """The checks of one entry against the rest, with a method named for each table's entry.
+
+    Each method yields a field and a cause for every fault that it finds.
+    """
+
     def __init__(self, scenario: Statement) -> None:
         self.parameters = scenario.parameters
         self.classes = dict.fromkeys(scenario.classes)
-        self.whom = {None, *self.classes}  # what a reference may name as its class
+        self.reference_classes = {None, *self.classes}  # None stands for everyone.
         self.locations = {each.id: each for each in scenario.locations if each.id}
         self.links = {each.id: each for each in scenario.links if each.id}
         self.routes = {each.id: each for each in scenario.routes if each.id}
         countries = [each.country for each in scenario.locations if each.country]
         self.places = dict.fromkeys([*self.locations, *countries])
         self.paths: dict[tuple[str, ...], str] = {}
-        self.clock = ["t"] if scenario.time else []
+        self.time_names = ["t"] if scenario.time else []
         self.settings: dict[tuple[int, str], float] = {}
         self.counted: set[tuple[str, str | None]] = set()
         self.suggestions = 0
@@ -130,7 +143,7 @@ class _Checker:
     def link(self, link: Link) -> Faults:
         for key, end in (("from", link.from_), ("to", link.to)):
             if end not in self.locations:
-                yield from self.known(key, "location", [end], self.locations)
+                yield from self.unknown_names(key, "location", [end], self.locations)
         if link.to is not None and link.from_ == link.to:
             yield "to", "the link ends where it starts; staying needs no link"
         yield from self.by_class("cost", link.cost, own="f")
@@ -138,7 +151,7 @@ class _Checker:
     def route(self, route: Route) -> Faults:
         if route.links == ():
             yield "links", "a route needs at least one link; staying is always a route"
-        yield from self.known("links", "link", route.links, self.links)
+        yield from self.unknown_names("links", "link", route.links, self.links)
         if not route.links or not all(name in self.links for name in route.links):
             return
         if (twin := self.paths.setdefault(route.links, route.id)) != route.id:
@@ -150,6 +163,7 @@ class _Checker:
                 yield "links", cause
 
     def journey(self, links: list[Link], stops: list[Location]) -> Iterator[str]:
+        """Yield the reasons why nobody could travel along a route's links and settle at its end."""
         for before, after in pairwise(links):
             if before.to != after.from_:
                 yield (
@@ -169,18 +183,20 @@ class _Checker:
             yield "no class can both use all of its links and settle at its end"
 
     def gate(self, gate: Gate) -> Faults:
-        yield from self.amount("limit", gate.limit, self.clock)
+        yield from self.amount("limit", gate.limit, self.time_names)
         for key in ("origins", "destinations", "via"):
-            yield from self.known(key, "location or country", getattr(gate, key), self.places)
-        yield from self.known("classes", "class", gate.classes, self.classes)
-        yield from self.known("links", "link", gate.links, self.links)
-        yield from self.known("routes", "route", gate.routes, self.routes)
+            yield from self.unknown_names(
+                key, "location or country", getattr(gate, key), self.places
+            )
+        yield from self.unknown_names("classes", "class", gate.classes, self.classes)
+        yield from self.unknown_names("links", "link", gate.links, self.links)
+        yield from self.unknown_names("routes", "route", gate.routes, self.routes)
         given = [key for key in ("links", "routes", "via") if getattr(gate, key) is not None]
         if len(given) > 1:
             yield given[1], f"a gate takes one of links, routes and via, not {' and '.join(given)}"
 
     def event(self, event: Event) -> Faults:
-        yield from self.known("set", "parameter", event.set, self.parameters)
+        yield from self.unknown_names("set", "parameter", event.set, self.parameters)
         for name, value in (event.set or {}).items():
             if event.round is None:
                 continue
@@ -191,19 +207,20 @@ class _Checker:
         if outcome.id in _BUILT_IN_OUTCOMES or (outcome.id or "").startswith(("p[", "f[")):
             yield "id", "comparisons already report a figure of that name; choose another"
         if outcome.value is not None:
-            yield from self.formula("value", outcome.value, self.clock)
+            yield from self.formula("value", outcome.value, self.time_names)
 
     def count(self, count: Count) -> Faults:
-        yield from self.known("host", "location or country", [count.host], self.places)
-        yield from self.known("class", "class", [count.klass], self.classes)
-        yield from self.known("parameter", "parameter", [count.parameter], self.parameters)
+        yield from self.unknown_names("host", "location or country", [count.host], self.places)
+        yield from self.unknown_names("class", "class", [count.klass], self.classes)
+        yield from self.unknown_names("parameter", "parameter", [count.parameter], self.parameters)
         if (count.host, count.klass) in self.counted:
             yield "host", "an earlier count is of the same people"
         self.counted.add((count.host, count.klass))
 
-    def known(
+    def unknown_names(
         self, key: str, kind: str, names: Iterable[str | None] | None, valid: Collection[str]
     ) -> Faults:
+        """Yield a fault for each of `names` that is not among the `valid` names of its `kind`."""
         for name in names or ():
             if name is not None and name not in valid:
                 # Finding the nearest name is slow, so only problems that will be shown get one.
@@ -212,32 +229,41 @@ class _Checker:
                 yield key, unknown(kind, name, valid) if shown else f"unknown {kind} {quoted(name)}"
 
     def by_class(self, key: str, value: Any, own: str = "") -> Faults:
-        """A formula in flows and populations where it has its `own` kind, else an amount."""
+        """Check a value that may be a table by class.
+
+        A cost or a utility is a formula whose `own` letter is f or p. A population has none.
+        """
         table = value if isinstance(value, dict) else {None: value}
         if isinstance(value, dict) and not value.keys() <= self.classes.keys():
-            yield from self.known(key, "class", table, self.classes)
+            yield from self.unknown_names(key, "class", table, self.classes)
         for klass, text in table.items():
             if not isinstance(text, str) and (text is None or own or text >= 0):
                 continue
             place = key if klass is None else f"{key}.{klass}"
             if own:
-                yield from self.formula(place, text, [own, *self.clock])
+                yield from self.formula(place, text, [own, *self.time_names])
             else:
                 yield from self.amount(place, text, [])
 
     def formula(self, key: str, text: str | float, own: list[str], fixed: bool = False) -> Faults:
-        """It may use its `own` letters among f, p and t, and if `fixed` no flow or population."""
+        """Check a formula's syntax, and every name in it.
+
+        `own` lists which of f, p and t it may use bare. A `fixed` formula may read no flow or
+        population.
+        """
         try:
             formula = parse(text)
         except FormulaError as error:
             yield key, str(error)
             return
-        if strangers := [name for name in formula.parameters if name not in self.parameters]:
-            if "t" in strangers:
-                strangers.remove("t")
+        if missing := [name for name in formula.parameters if name not in self.parameters]:
+            if "t" in missing:
+                missing.remove("t")
                 if "t" not in own:
-                    yield key, _NO_CLOCK if not self.clock else "is of the start, so cannot use t"
-            yield from self.known(key, "parameter", sorted(strangers), [*self.parameters, *own])
+                    yield key, _T_IN_POPULATION if self.time_names else _T_WITHOUT_CALENDAR
+            yield from self.unknown_names(
+                key, "parameter", sorted(missing), [*self.parameters, *own]
+            )
         for kind, name, klass in formula.references:
             what, valid = ("link", self.links) if kind == "f" else ("location", self.locations)
             if fixed:
@@ -245,11 +271,12 @@ class _Checker:
             elif name is None and kind not in own:
                 instead = "".join(f"{letter}, or " for letter in own if letter != "t")
                 yield key, f"{kind} alone has no meaning here; write {instead}{kind}[{what} id]"
-            elif name is not None and (name not in valid or klass not in self.whom):
-                yield from self.known(key, what, [name], valid)
-                yield from self.known(key, "class", [klass], self.classes)
+            elif name is not None and (name not in valid or klass not in self.reference_classes):
+                yield from self.unknown_names(key, what, [name], valid)
+                yield from self.unknown_names(key, "class", [klass], self.classes)
 
     def amount(self, key: str, text: str | float | None, own: list[str]) -> Faults:
+        """Check a population or a limit, which may use parameters but no flow or population."""
         if text is None:
             return
         faults = list(self.formula(key, text, own, fixed=True))

@@ -1,8 +1,5 @@
-"""Where the first release's manual found `choice_set`. It lives in `equilibrium.network`."""
+"""The first release's import path of `choice_set`, which lives in `equilibrium.network`."""
 
-from importlib import import_module
-from typing import Any
+from equilibrium.network.choice_set import ChoiceSet, choice_set
 
-
-def __getattr__(name: str) -> Any:
-    return getattr(import_module("equilibrium.network.choice_set"), name)
+__all__ = ["ChoiceSet", "choice_set"]

@@ -1,6 +1,8 @@
-"""The entries of a scenario's tables, each checked on its own.
+"""The entries of a scenario's tables: locations, links, routes, gates, events and the rest.
 
-Single values as people write them: numbers, text, formulas and dates.
+Each entry is a pydantic model that checks its own fields; `scenario/checks.py` checks the entries
+against each other. The `as_...` functions come first because the fields' types are made from them.
+Each one converts a single value as people write it, or raises `ValueError` with the cause.
 """
 
 from __future__ import annotations
@@ -20,7 +22,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator
 from equilibrium.errors import quoted
 from equilibrium.formulas.numerals import read_literal
 
-# No terminal shows these as text, and no workbook can hold them.
+# No terminal shows these control characters as text, and no workbook can hold them.
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _VISIBLE = re.compile(r"[^\s\u200b\ufeff](?:.*[^\s\u200b\ufeff])?", re.DOTALL)
 _LIKE_A_NUMBER = re.compile(r"\W?[\d.,][\d\s.,'’_]*+(?:[eE][-+]?\d++)?")
@@ -30,6 +32,7 @@ _ISO_DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]\d\d?:\d\d.*)?")
 
 
 def as_number(value: Any) -> float:
+    """Convert a number, or its text, to a finite float."""
     if type(value) is float and math.isfinite(value):
         return value
     given = read_literal(value) if isinstance(value, str) else value
@@ -43,7 +46,7 @@ def as_number(value: Any) -> float:
 
 
 def as_text(value: Any) -> str:
-    """Ids and names are text; a number is read as its text, and 5.0 as 5."""
+    """Convert an id or a name to trimmed text. A number is read as its text, and 5.0 as 5."""
     if type(value) is int:
         return str(value)
     if not isinstance(value, str):
@@ -62,12 +65,13 @@ def as_text(value: Any) -> str:
 
 
 def as_texts(value: Any) -> tuple[str, ...]:
+    """Convert a list of ids, or a single id, to a tuple of text."""
     return tuple(map(as_text, value if isinstance(value, list | tuple) else [value]))
 
 
 def as_formula(value: Any) -> float | str:
-    """A number, also where it is written as text, or the text of a formula."""
-    if type(value) in (float, int):  # the usual case, without the slow test for a Real
+    """Return a number as a float, even where it is written as text, and a formula as its text."""
+    if type(value) in (float, int):  # The usual case skips the slow test for a Real.
         return as_number(value)
     if isinstance(value, str):
         text = as_text(value)
@@ -83,28 +87,31 @@ def as_formula(value: Any) -> float | str:
 
 
 def as_formula_by_class(value: Any) -> float | str | dict[str, float | str]:
+    """Convert one formula for everyone, or a table with a formula for each class."""
     if isinstance(value, Mapping):
         return {as_text(klass): as_formula(formula) for klass, formula in value.items()}
     return as_formula(value)
 
 
 def is_infinity(value: Any) -> bool:
+    """Say whether a value is positive infinity, as a number or as text."""
     if isinstance(value, str):
         return bool(_INFINITY.fullmatch(value.strip()))
     return isinstance(value, Real) and value == math.inf
 
 
 def as_parameter(value: Any) -> float:
-    """A number, or `inf`, which lifts a limit."""
+    """Convert a parameter's value, which is a number, or `inf` to lift a limit."""
     return math.inf if is_infinity(value) else as_number(value)
 
 
 def as_limit(value: Any) -> float | str:
-    """The text "inf" stays a formula here, since a parameter may have that name."""
+    """Convert a gate's limit. The text "inf" stays a formula, as it may name a parameter."""
     return math.inf if is_infinity(value) and not isinstance(value, str) else as_formula(value)
 
 
 def as_whole(value: Any, least: int = 0) -> int:
+    """Convert a value to a whole number that is at least `least`."""
     number = as_number(value)
     if number < least or not number.is_integer():
         raise ValueError(f"expected a whole number from {least} up, not {quoted(value)}")
@@ -112,7 +119,7 @@ def as_whole(value: Any, least: int = 0) -> int:
 
 
 def as_date(value: Any) -> datetime.date:
-    """Only with the year first: 03/04/2030 is another day in Boston than in Berlin."""
+    """Convert a date. Text must have the year first, since 03/04/2030 can be read in two ways."""
     if isinstance(value, datetime.date) and value == value:
         return datetime.date(value.year, value.month, value.day)
     if match := _ISO_DATE.fullmatch(str(value).strip()):
@@ -124,15 +131,16 @@ def as_date(value: Any) -> datetime.date:
 
 
 BY_CLASS = ("population", "utility", "cost")
-"""The keys that take one value, or a table by class."""
+"""These keys take one value for everyone, or a table by class."""
 FORMULA_KEYS = {
     "gates": ("limit",),
     "outcomes": ("value",),
     "locations": ("population", "utility"),
     "links": ("cost",),
 }
+"""These keys of each table may hold a formula."""
 TIMED_KEYS = {"links": ("duration",), "gates": ("per",), "events": ("period", "date", "foreseen")}
-"""The keys that have a meaning only in a scenario with a calendar."""
+"""These keys have a meaning only in a scenario with a calendar."""
 
 _DAYS = {"day": 1, "week": 7}
 _MONTHS = {"month": 1, "year": 12}
@@ -162,19 +170,45 @@ ByClass = Annotated[float | str | dict[str, float | str], PlainValidator(as_form
 
 
 def for_class(value: float | str | dict[str, float | str] | None, klass: str) -> float | str | None:
-    """What a one-for-all value or a table by class holds for `klass`."""
+    """Return a class's value from a table by class, or the single value that holds for all."""
     return value.get(klass) if isinstance(value, dict) else value
 
 
 class Entry(BaseModel):
+    """One row of a scenario's table. It cannot be changed, and refuses unknown keys."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True)
 
     @classmethod
     def keys_in_files(cls) -> list[str]:
+        """List the entry's keys as a file spells them, such as `from` for the field `from_`.
+
+        Returns
+        -------
+        list of str
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> refugenet.Link.keys_in_files()
+        ['id', 'from', 'to', 'cost', 'duration']
+        """
         return [field.alias or name for name, field in cls.model_fields.items()]
 
     def to_dict(self) -> dict[str, Any]:
-        """The entry as it stands in a file: file keys, plain lists, and no defaults."""
+        """Return the entry as it stands in a file.
+
+        Returns
+        -------
+        dict
+            The fields that are not at their defaults, under the keys that a file uses.
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> refugenet.Route(id="north", links=("road", "bus")).to_dict()
+        {'id': 'north', 'links': ['road', 'bus']}
+        """
         return {
             field.alias or name: list(value) if isinstance(value, tuple) else value
             for name, field in type(self).model_fields.items()
@@ -183,7 +217,34 @@ class Entry(BaseModel):
 
 
 class Location(Entry):
-    """A place. Without a `utility` nobody can settle there, and anyone who starts there leaves."""
+    """A place where people start, pass through or settle.
+
+    Parameters
+    ----------
+    id : str
+        The name by which links, gates and formulas refer to it.
+    label : str, optional
+        Its name in pictures.
+    country : str, optional
+        A name that gates and counts can use for several locations together.
+    lat, lon : float, optional
+        Its latitude and longitude in degrees, for maps.
+    population : float, str or dict, optional
+        The people who start here, as a number or a formula of parameters. With several classes it
+        must be a dict by class. By default nobody starts here.
+    utility : float, str or dict, optional
+        What settling here is worth to one person, or with a calendar what one period here is worth.
+        In a formula, `p` is everyone at this location. A class that a dict leaves out cannot settle
+        here. By default nobody can, and anyone who starts here must leave.
+    through : bool, default True
+        If False, a route may start or end here, but not pass through.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> refugenet.Location(id="home", population=3000, utility="200 - 0.02*p").to_dict()
+    {'id': 'home', 'population': 3000.0, 'utility': '200 - 0.02*p'}
+    """
 
     id: Text
     label: Text | None = None
@@ -196,7 +257,28 @@ class Location(Entry):
 
 
 class Link(Entry):
-    """One directed leg of a journey. A class that `cost` leaves out cannot use it."""
+    """A one-way leg of a journey. Several links may join the same two locations.
+
+    Parameters
+    ----------
+    id : str
+        The name by which routes, gates and formulas refer to it.
+    from_ : str
+        The id of the location where it starts. In a file or a dict the key is `from`.
+    to : str
+        The id of the location where it ends.
+    cost : float, str or dict
+        What one person pays to use it, in the units of the utilities. In a formula, `f` is everyone
+        on this link. A class that a dict leaves out cannot use the link.
+    duration : int, default 0
+        The whole periods that it takes. Only a scenario with a calendar may give this.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> refugenet.Link(id="road", from_="home", to="city", cost="40 + 0.03*f").to_dict()
+    {'id': 'road', 'from': 'home', 'to': 'city', 'cost': '40 + 0.03*f'}
+    """
 
     id: Text
     from_: Text = Field(alias="from")
@@ -206,14 +288,69 @@ class Link(Entry):
 
 
 class Route(Entry):
-    """Links in travel order. Where any route is listed, only listed routes exist."""
+    """A path that people may take from an origin to a destination.
+
+    Where a scenario lists any route, only the listed routes exist. Staying needs no route, and a
+    scenario with a calendar takes none.
+
+    Parameters
+    ----------
+    id : str
+        The name by which gates and results refer to it.
+    links : sequence of str
+        The ids of its links in travel order, without a loop.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> refugenet.Route(id="overland", links=["road", "bus"]).links
+    ('road', 'bus')
+    """
 
     id: Text
     links: Texts
 
 
 class Gate(Entry):
-    """A cap on the movers who match every selector given. A limit of 0 is a ban."""
+    """A limit on the number of people who move in some way: a quota, a capacity or a ban.
+
+    A gate counts the movers who match all its selectors, and never those who stay. A selector that
+    is left out matches everyone, and an empty one matches nobody. A gate takes at most one of
+    `links`, `routes` and `via`.
+
+    Parameters
+    ----------
+    id : str
+        Its name in results.
+    limit : float or str
+        The most people that it lets through, as a number or a formula of parameters and, with a
+        calendar, of the period `t`. A limit of 0 is a ban, and `inf` is no limit.
+    origins : sequence of str, optional
+        Counts only people who start at these locations or in these countries.
+    destinations : sequence of str, optional
+        Counts only people who settle at these locations or in these countries. With a calendar it
+        counts each journey that ends among them and was outside them on the way, and cannot go with
+        `links` or `via`.
+    classes : sequence of str, optional
+        Counts only people of these classes.
+    links : sequence of str, optional
+        Counts each crossing of these links, so a person who crosses two is counted twice.
+    routes : sequence of str, optional
+        Counts the people on these listed routes.
+    via : sequence of str, optional
+        Counts transit through these locations or countries: each entry by someone who neither
+        starts nor ends in them. With a calendar it counts each departure from them by someone whose
+        home is elsewhere.
+    per : {"period"}, optional
+        With a calendar, makes the limit hold afresh in each period. By default the limit is on the
+        total so far.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> refugenet.Gate(id="asylum", origins=["A"], destinations=["B"], limit=500).to_dict()
+    {'id': 'asylum', 'limit': 500.0, 'origins': ['A'], 'destinations': ['B']}
+    """
 
     id: Text
     limit: Annotated[float | str, PlainValidator(as_limit)]
@@ -227,7 +364,30 @@ class Gate(Entry):
 
 
 class Event(Entry):
-    """New values of parameters from a round on or, with a calendar, from a period or a date on."""
+    """A change of parameters, such as a border that closes.
+
+    Without a calendar an event has a `round`. With one it has a `period` or a `date`.
+
+    Parameters
+    ----------
+    round : int, optional
+        The round of a simulation from which the new values hold. `solve` uses the starting values.
+    period : int, optional
+        The period, counted from 1, from whose start the new values hold.
+    date : datetime.date or str, optional
+        A day within that period, with the year first. The calendar must have a `start`.
+    foreseen : bool, default False
+        With a calendar, whether people know of the event from the start. Otherwise it is a
+        surprise, at which everyone plans again.
+    set : dict of str to float
+        The new value of each parameter that changes.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> refugenet.Event(period=6, foreseen=True, set={"quota": 0}).to_dict()
+    {'period': 6, 'foreseen': True, 'set': {'quota': 0.0}}
+    """
 
     round: Annotated[int, Field(ge=0)] | None = None
     period: Period | None = None
@@ -237,7 +397,25 @@ class Event(Entry):
 
 
 class Outcome(Entry):
-    """A formula over the result. It changes nobody's choice."""
+    """A figure to work out from each result, such as the lives lost on a crossing.
+
+    An outcome changes nobody's choice.
+
+    Parameters
+    ----------
+    id : str
+        Its name in results. `movers`, `welfare` and `surplus` are taken.
+    label : str, optional
+        Its name in tables and pictures.
+    value : float or str
+        A formula of parameters, flows `f[LINK]` and populations `p[LOCATION]`.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> refugenet.Outcome(id="deaths", label="Deaths at sea", value="0.018*f[sea]").value
+    '0.018*f[sea]'
+    """
 
     id: Text
     label: Text | None = None
@@ -245,7 +423,25 @@ class Outcome(Entry):
 
 
 class Count(Entry):
-    """People counted at a location or in a country, and the parameter that was fitted to them."""
+    """An observed number of people that a scenario was fitted to, as `fit` records it.
+
+    Parameters
+    ----------
+    host : str
+        The location or the country where they were counted.
+    klass : str, optional
+        The class that was counted, by default everyone. In a file or a dict the key is `class`.
+    count : float
+        The number of people, which is 0 or more.
+    parameter : str, optional
+        The parameter that holds the constant fitted to this count.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> refugenet.Count(host="camp", klass="families", count=1200).to_dict()
+    {'host': 'camp', 'class': 'families', 'count': 1200.0}
+    """
 
     host: Text
     klass: Text | None = Field(None, alias="class")
@@ -254,7 +450,25 @@ class Count(Entry):
 
 
 class Time(Entry):
-    """The calendar. Periods count from 1, and the last one's utility counts 1 + `tail` times."""
+    """A calendar, over which people plan when to move as well as where.
+
+    Parameters
+    ----------
+    periods : int
+        The number of periods, which are numbered from 1.
+    unit : {"day", "week", "month", "year", "period"}, default "period"
+        The length of a period. The default has no particular length.
+    start : datetime.date or str, optional
+        The day on which period 1 starts, with the year first. It needs a `unit`.
+    tail : float, default 0
+        Stands for life after the calendar: the last period's utility counts 1 + `tail` times.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> refugenet.Time(periods=6, unit="week", start="2030-03-04", tail=10).start
+    datetime.date(2030, 3, 4)
+    """
 
     periods: Period
     unit: Annotated[str, PlainValidator(_as_unit)] = "period"
@@ -262,7 +476,24 @@ class Time(Entry):
     tail: Annotated[Number, Field(ge=0)] = 0.0
 
     def date_of(self, period: int) -> datetime.date | None:
-        """The day on which a period starts, where the calendar has dates."""
+        """Return the day on which a period starts.
+
+        Parameters
+        ----------
+        period : int
+            The period, counted from 1.
+
+        Returns
+        -------
+        datetime.date or None
+            None if the calendar has no `start`.
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> refugenet.Time(periods=6, unit="week", start="2030-03-04").date_of(3)
+        datetime.date(2030, 3, 18)
+        """
         if self.start is None:
             return None
         if self.unit in _DAYS:
@@ -272,7 +503,26 @@ class Time(Entry):
         return datetime.date(year, month, min(self.start.day, monthrange(year, month)[1]))
 
     def period_of(self, event: Event) -> int:
-        """The period from whose start an event holds. A date may give one outside the calendar."""
+        """Return the period from whose start an event holds.
+
+        Parameters
+        ----------
+        event : Event
+            An event with a `period` or a `date`.
+
+        Returns
+        -------
+        int
+            The period, which lies outside the calendar if the date does. It is 0 for an event that
+            this calendar cannot place.
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> time = refugenet.Time(periods=6, unit="week", start="2030-03-04")
+        >>> time.period_of(refugenet.Event(date="2030-03-27", set={"quota": 0}))
+        4
+        """
         if event.date is None or self.start is None:
             return event.period or 0
         if self.unit in _DAYS:
@@ -291,3 +541,4 @@ TABLES: dict[str, type[Entry]] = {
     "outcomes": Outcome,
     "counts": Count,
 }
+"""This maps the name of each table of a scenario to the type of its entries."""

@@ -1,4 +1,4 @@
-"""The scenario: a statement that is known to be sound, with its network."""
+"""`Scenario`, the checked description of a crisis that the solvers and the agents both read."""
 
 from __future__ import annotations
 
@@ -10,22 +10,80 @@ from typing import Any, NamedTuple, Self
 from equilibrium.errors import ScenarioError
 from equilibrium.network.feasibility import check_everyone_can_settle
 from equilibrium.network.network import Network, build_network, network_at
-from equilibrium.scenario.checks import make_sound, restated
+from equilibrium.scenario.checks import convert_and_check, restated
 from equilibrium.scenario.statement import Statement
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Scenario(Statement):
-    """Locations, links, routes, gates and events, given as entries or as plain dicts.
+    """Where people are, where they can go, what it costs them, and the limits on their way.
 
-    Raises `ScenarioError` with every problem found.
+    A scenario cannot be changed, and is checked when it is made. Every argument is a keyword, and
+    each entry may be an object or a dict with the keys of a TOML file.
+
+    Parameters
+    ----------
+    name : str, default "scenario"
+        The title in tables and reports.
+    classes : sequence of str, default ("all",)
+        The kinds of people, who may differ in their costs, utilities and gates.
+    max_routes : int, default 5
+        Under logit choice with no listed routes, the number of cheapest loop-free paths that each
+        class has between an origin and a destination. Detours that beat them are added.
+    parameters : mapping of str to float, optional
+        Named numbers, or `inf`, for use in any formula, population or limit.
+    locations : sequence of Location
+        The places where people start, pass through or settle. At least one must have people.
+    links : sequence of Link, optional
+        The one-way legs between locations.
+    routes : sequence of Route, optional
+        The only routes that exist. By default every loop-free path is a route.
+    gates : sequence of Gate, optional
+        Quotas, capacities and bans.
+    events : sequence of Event, optional
+        Changes of parameters in a later round or period.
+    about : str, optional
+        Free text, such as sources and caveats, which reports show.
+    time : Time, optional
+        The calendar. Without one, each person makes a single choice of route.
+    temperature : float, optional
+        Makes logit choice at this temperature the default of every command. It is in the units of
+        the payoffs.
+    outcomes : sequence of Outcome, optional
+        Figures to work out from each result.
+    ranges : mapping of str to sequence of float, optional
+        For each uncertain parameter, `[low, high]` (uniform) or `[low, likely, high]` (triangular).
+        `compare` and `sweep` draw from these.
+    counts : sequence of Count, optional
+        The observed numbers of people that the scenario was fitted to, as `fit` writes them.
+
+    Raises
+    ------
+    ScenarioError
+        With every problem found in the entries, or if people who must leave have nowhere to go.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> refugenet.Scenario(
+    ...     name="border",
+    ...     parameters={"quota": 30},
+    ...     locations=[
+    ...         refugenet.Location(id="home", population=100, utility="50 - p"),
+    ...         refugenet.Location(id="city", utility="200 - p"),
+    ...     ],
+    ...     links=[{"id": "road", "from": "home", "to": "city", "cost": "1 + f"}],
+    ...     gates=[refugenet.Gate(id="asylum", destinations=["city"], limit="quota")],
+    ... )
+    <Scenario 'border': 1 classes, 2 locations, 1 links, 0 routes, 1 gates, 0 events>
     """
 
     def __post_init__(self) -> None:
-        make_sound(self)
+        convert_and_check(self)
         check_everyone_can_settle(self.network)
 
     def _at(self, parameters: Mapping[str, float], **changes: Any) -> Self:
+        """Return a checked copy at other parameters, which reuses this one's arrays."""
         changed = restated(self, parameters, **changes)
         vars(changed)["network"] = network_at(self.network, changed)
         check_everyone_can_settle(changed.network)
@@ -33,7 +91,19 @@ class Scenario(Statement):
 
     @cached_property
     def stages(self) -> tuple[Stage, ...]:
-        """The stretches between events, the first from round 0, each as a scenario without any."""
+        """The scenario as it stands from round 0, and from each later round that has an event.
+
+        Returns
+        -------
+        tuple of Stage
+            In the order of their rounds. A scenario with a calendar or without events is its own
+            single stage.
+
+        Raises
+        ------
+        ScenarioError
+            If an event makes the scenario invalid.
+        """
         if self.time or not self.events:
             return (Stage(0, self),)
         stages, parameters = [], dict(self.parameters)
@@ -51,12 +121,31 @@ class Scenario(Statement):
 
     @cached_property
     def network(self) -> Network:
-        """The scenario as arrays, at its starting parameters. Internal: its layout may change."""
+        """The scenario as arrays, at its starting parameters. The layout may change."""
         return build_network(self)
 
 
 class Stage(NamedTuple):
-    """The world as it is from `first_round` until the next event."""
+    """The scenario that holds from one round of a simulation until the next event.
+
+    Parameters
+    ----------
+    first_round : int
+        The round from which it holds, counted from 0.
+    scenario : Scenario
+        The scenario with the parameters of that round.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> scenario = refugenet.Scenario(
+    ...     parameters={"safety": 50},
+    ...     locations=[{"id": "home", "population": 100, "utility": "safety"}],
+    ...     events=[{"round": 20, "set": {"safety": 10}}],
+    ... )
+    >>> [(stage.first_round, stage.scenario.parameters) for stage in scenario.stages]
+    [(0, {'safety': 50.0}), (20, {'safety': 10.0})]
+    """
 
     first_round: int
     scenario: Scenario

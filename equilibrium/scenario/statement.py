@@ -1,4 +1,4 @@
-"""What a user states. `Scenario` adds the checks, and the arrays that follow from it."""
+"""A scenario's fields, and their form as the keys and values of a file."""
 
 from __future__ import annotations
 
@@ -22,13 +22,21 @@ from equilibrium.scenario.entries import (
 )
 
 FORMAT = 1
-_FIRST_READING = "_first_reading"  # no field, so that a copy with other entries does not inherit it
+"""The version of the scenario format that this release reads and writes."""
+# This attribute is not a field, so that a copy with other entries does not inherit it.
+_FIRST_READING = "_first_reading"
 
-Stated = TypeVar("Stated", bound="Statement")
+AnyScenario = TypeVar("AnyScenario", bound="Statement")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Statement:
+    """The fields of a scenario, without its checks or its arrays. `Scenario` explains each one.
+
+    The checks and the network are written against this base, so that `Scenario` can call them
+    without an import circle.
+    """
+
     name: str = "scenario"
     classes: Sequence[str] = ("all",)
     max_routes: int = 5
@@ -47,7 +55,29 @@ class Statement:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """A scenario from the keys and values of a TOML file."""
+        """Make a scenario from the keys and values of a TOML file.
+
+        Parameters
+        ----------
+        data : mapping
+            The arguments of `Scenario`, and optionally the version of the `format`.
+
+        Returns
+        -------
+        Scenario
+
+        Raises
+        ------
+        ScenarioError
+            If the format is of a later release, a key is unknown, or the scenario is invalid.
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> home = {"id": "home", "population": 100, "utility": 5}
+        >>> refugenet.Scenario.from_dict({"locations": [home]}).locations[0].population
+        100.0
+        """
         if (version := data.get("format", FORMAT)) != FORMAT:
             cause = (
                 f"this refugenet reads format {FORMAT}, not {quoted(version)}; "
@@ -69,7 +99,20 @@ class Statement:
         return scenario
 
     def to_dict(self) -> dict[str, Any]:
-        """The inverse of `from_dict`."""
+        """Return the scenario as the keys and values of a TOML file, which `from_dict` reads.
+
+        Returns
+        -------
+        dict
+            The `format`, `name` and `classes`, and every other field that is not at its default.
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> scenario = refugenet.load("two-countries")
+        >>> refugenet.Scenario.from_dict(scenario.to_dict()) == scenario
+        True
+        """
         data: dict[str, Any] = {"format": FORMAT, "name": self.name, "classes": list(self.classes)}
         if self.max_routes != Statement.max_routes:
             data["max_routes"] = self.max_routes
@@ -89,9 +132,34 @@ class Statement:
         return data
 
     def with_parameters(self, /, **values: float) -> Self:
-        """The same scenario with other starting values of parameters, which lose their ranges."""
-        if strangers := [name for name in values if name not in self.parameters]:
-            raise ScenarioError(*(unknown("parameter", n, self.parameters) for n in strangers))
+        """Return the same scenario with other starting values of some parameters.
+
+        Parameters
+        ----------
+        **values : float
+            The new value of each parameter, by name. A parameter that is set loses its range.
+
+        Returns
+        -------
+        Scenario
+
+        Raises
+        ------
+        ScenarioError
+            If a name is not a parameter, or a value makes the scenario invalid.
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> scenario = refugenet.Scenario(
+        ...     parameters={"people": 100},
+        ...     locations=[{"id": "home", "population": "people", "utility": 5}],
+        ... )
+        >>> scenario.with_parameters(people=250).parameters
+        {'people': 250.0}
+        """
+        if unknown_names := [name for name in values if name not in self.parameters]:
+            raise ScenarioError(*(unknown("parameter", n, self.parameters) for n in unknown_names))
         ranges = {name: ends for name, ends in self.ranges.items() if name not in values}
         if not values:
             return self
@@ -116,21 +184,21 @@ class Statement:
 
 
 def note_first_reading(scenario: Statement, read: Callable[..., Statement]) -> None:
-    """`read(**parameters)` gives what the first release made of the same files."""
+    """Record that `read(**parameters)` gives what the first release made of the same files."""
     vars(scenario)[_FIRST_READING] = read
 
 
-def as_first_read(scenario: Stated) -> Stated:
-    """The scenario as the first release knew it: its checkpoints and kept runs are of that one."""
-    read: Callable[[], Stated] = vars(scenario).get(_FIRST_READING, lambda: scenario)
+def as_first_read(scenario: AnyScenario) -> AnyScenario:
+    """Return the scenario as the first release read it, to match what that release stored."""
+    read: Callable[[], AnyScenario] = vars(scenario).get(_FIRST_READING, lambda: scenario)
     try:
         return read()
-    except ScenarioError:  # so that release kept nothing of it
+    except ScenarioError:  # That release refused the files, so it stored nothing for them.
         return scenario
 
 
 def formulas_in(scenario: Statement) -> Iterator[str]:
-    """The text of every formula that is more than a number."""
+    """Yield the text of every formula in a scenario that is more than a number."""
     for table, keys in FORMULA_KEYS.items():
         for entry in getattr(scenario, table):
             for key in keys:

@@ -1,4 +1,8 @@
-"""When events hold, and the checks of a scenario against its calendar or its lack of one."""
+"""The parameters that hold in each period, and the checks of a scenario against its calendar.
+
+An event is either foreseen from the start or a surprise. People plan afresh at each surprise, and
+the periods from one surprise to the next are a stretch.
+"""
 
 from __future__ import annotations
 
@@ -13,18 +17,18 @@ from equilibrium.scenario.entries import TIMED_KEYS, Event, Gate, Time
 from equilibrium.scenario.statement import Statement
 
 Faults = Iterator[tuple[str, str]]
-"""A field and a cause for each thing wrong with one entry."""
+"""A check of one entry yields a field and a cause for each thing that is wrong."""
 
 
 def stretch_starts(scenario: Statement) -> list[int]:
-    """The periods in which people plan: the first, and that of each surprise."""
+    """List the periods in which people plan: the first, and that of each surprise."""
     time = scenario.time
     assert time
     return sorted({1, *(time.period_of(each) for each in scenario.events if not each.foreseen)})
 
 
 def expected_parameters(scenario: Statement, first: int) -> Iterator[tuple[int, dict[str, float]]]:
-    """Each period from `first` on, with its parameters and `t` as people then expect them."""
+    """Yield each period from `first` on, with its parameters and `t` as expected in `first`."""
     time = scenario.time
     assert time
     changes: defaultdict[int, dict[str, float]] = defaultdict(dict)
@@ -40,15 +44,18 @@ def expected_parameters(scenario: Statement, first: int) -> Iterator[tuple[int, 
 
 
 def lived_parameters(scenario: Statement) -> list[dict[str, float]]:
-    """Those in force in each period as it was lived, and `t`."""
-    lived: list[dict[str, float]] = []
+    """List the parameters that turned out to hold in each period, with `t` among them."""
+    realised: list[dict[str, float]] = []
     for first in stretch_starts(scenario):
-        lived[first - 1 :] = [at for _, at in expected_parameters(scenario, first)]
-    return lived
+        realised[first - 1 :] = [at for _, at in expected_parameters(scenario, first)]
+    return realised
 
 
 def calendar_problems(scenario: Statement) -> Iterator[Problem]:
-    """It also runs on entries with a bad field, which is then None."""
+    """Find what does not fit the scenario's calendar, or its lack of one.
+
+    The entries may still have bad fields, which are None.
+    """
     if (time := scenario.time) is None:
         yield from _untimed_problems(scenario)
         return
@@ -67,13 +74,14 @@ def calendar_problems(scenario: Statement) -> Iterator[Problem]:
                 "when they enter a link; keep one of them, or use two gates"
             )
             yield Problem(cause, "gates", index, gate.id, "destinations")
-    is_sound = not faults and None not in (time.periods, time.unit)
-    for index, event in enumerate(scenario.events if is_sound else ()):
+    is_valid = not faults and None not in (time.periods, time.unit)
+    for index, event in enumerate(scenario.events if is_valid else ()):
         for key, cause in _event_faults(event, time):
             yield Problem(cause, "events", index, field=key)
 
 
 def _untimed_problems(scenario: Statement) -> Iterator[Problem]:
+    """Find the keys that need a calendar, and the events that lack a round."""
     for table, keys in TIMED_KEYS.items():
         for index, entry in enumerate(getattr(scenario, table)):
             for key in keys:
@@ -129,7 +137,7 @@ def _event_faults(event: Event, time: Time) -> Faults:
 
 
 def schedule_problems(scenario: Statement) -> Iterator[Problem]:
-    """What goes wrong as the periods pass, in a scenario that is otherwise sound."""
+    """Find the events and limits that go wrong in some period of an otherwise valid scenario."""
     if (time := scenario.time) is None:
         return
     settings: dict[tuple[int, bool, str], float] = {}
@@ -139,15 +147,15 @@ def schedule_problems(scenario: Statement) -> Iterator[Problem]:
             if settings.setdefault((period, event.foreseen, name), value) != value:
                 cause = f"an earlier event gives {name!r} another value in the same period"
                 yield Problem(cause, "events", index, field="set")
-        if place := _repeopled(scenario, event.set):
+        if place := _changed_population(scenario, event.set):
             cause = (
                 f"changes the population of {quoted(place)}, which is the people at the start; "
                 "to make more of them leave, lower its utility"
             )
             yield Problem(cause, "events", index, field="set")
-    moving = {"t", *(name for _, _, name in settings)}
+    varying = {"t", *(name for _, _, name in settings)}
     for index, gate in enumerate(scenario.gates):
-        if moving.isdisjoint(parse(gate.limit).parameters):
+        if varying.isdisjoint(parse(gate.limit).parameters):
             cause = amount_fault(gate.limit, scenario.parameters, endless=True)
         else:
             cause = next(_limit_faults(scenario, gate), "")
@@ -155,8 +163,8 @@ def schedule_problems(scenario: Statement) -> Iterator[Problem]:
             yield Problem(cause, "gates", index, gate.id, "limit")
 
 
-def _repeopled(scenario: Statement, changes: Mapping[str, float]) -> str | None:
-    """A location whose population would differ after the changes."""
+def _changed_population(scenario: Statement, changes: Mapping[str, float]) -> str | None:
+    """Return the id of a location whose population depends on a changed parameter, if any."""
     changed = {name for name, value in changes.items() if value != scenario.parameters[name]}
     for location in scenario.locations:
         given = location.population
@@ -167,6 +175,7 @@ def _repeopled(scenario: Statement, changes: Mapping[str, float]) -> str | None:
 
 
 def _limit_faults(scenario: Statement, gate: Gate) -> Iterator[str]:
+    """Yield the periods' faults of a limit: it is invalid, or a total that is foreseen to fall."""
     for first in stretch_starts(scenario):
         before = 0.0
         for period, values in expected_parameters(scenario, first):

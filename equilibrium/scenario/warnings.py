@@ -1,6 +1,7 @@
-"""What is allowed in a sound scenario, but can hardly be meant.
+"""Warnings about what a valid scenario allows but its author can hardly mean.
 
-A set of classes is held as the bits of an integer, so one search follows all classes at once.
+Most of them ask who can reach which place. A set of classes is held as the bits of an integer, so
+that one search follows all classes at once.
 """
 
 from __future__ import annotations
@@ -20,15 +21,16 @@ Places = frozenset[str]
 
 
 def scenario_warnings(scenario: Statement) -> Iterator[Problem]:
-    travel = _Travel(scenario)
+    """Find idle gates, unused parameters, unreachable destinations and overlong links."""
+    reachability = _Reachability(scenario)
     for index, gate in enumerate(scenario.gates):
-        if reason := travel.why_idle(gate):
+        if reason := reachability.why_idle(gate):
             key = "via" if gate.via else ""
             yield Problem(f"counts nobody, as {reason}", "gates", index, gate.id, key)
     for name in _unused_parameters(scenario):
         yield Problem("is used in no formula, so it changes nothing", "parameters", id=name)
     for index, place in enumerate(scenario.locations):
-        if place.utility not in (None, {}) and not travel.may_end_up_at(place.id):
+        if place.utility not in (None, {}) and not reachability.may_end_up_at(place.id):
             cause = "has a utility, but nobody who could settle there can reach it"
             yield Problem(cause, "locations", index, place.id)
     for index, link in enumerate(scenario.links if scenario.time else ()):
@@ -46,8 +48,8 @@ def _unused_parameters(scenario: Statement) -> list[str]:
     return [name for name in scenario.parameters if name in unused]
 
 
-class _Travel:
-    """Who can get where, whatever it costs and whatever the gates let through."""
+class _Reachability:
+    """Which classes can get where, whatever it costs and whatever the gates let through."""
 
     def __init__(self, scenario: Statement) -> None:
         self.scenario = scenario
@@ -59,7 +61,7 @@ class _Travel:
         self.residents = {
             each.id: classes
             for each in scenario.locations
-            if (classes := self.peopled(each.population))
+            if (classes := self.classes_living(each.population))
         }
         # With a calendar people may stay at such a place, and go on later.
         self.dead_ends = {e.id for e in scenario.locations if not (e.through or scenario.time)}
@@ -73,31 +75,36 @@ class _Travel:
 
     @cached_property
     def arrivals(self) -> _ReachSearch:
+        """The forward search from where people live, for each gate's origins."""
         origins = [self.everywhere, *(each for each, _ in self.ends.values())]
         return _ReachSearch(self, origins, self.residents, forward=True)
 
     @cached_property
-    def prospects(self) -> _ReachSearch:
+    def settlement(self) -> _ReachSearch:
+        """The backward search from where people can settle, for each gate's destinations."""
         on_links = [self.ends[gate.id][1] for gate in self.scenario.gates if gate.links or gate.via]
         return _ReachSearch(self, on_links, self.settlers, forward=False)
 
     def classes_in(self, value: Any) -> int:
+        """Return the classes for which a cost or a utility is given."""
         if isinstance(value, dict):
             return sum(map(self.bit.__getitem__, value))
         return 0 if value is None else self.everyone
 
-    def peopled(self, population: Any) -> int:
+    def classes_living(self, population: Any) -> int:
+        """Return the classes that have people in a location's population."""
         if isinstance(population, dict):
             return sum(self.bit[klass] for klass, people in population.items() if people)
         return self.everyone if population else 0
 
     def among(self, names: Iterable[str] | None) -> Places:
+        """Return the locations that a selector's ids and countries name, or all for None."""
         if names is None:
             return self.everywhere
         return frozenset().union(*(self.named[name] for name in names))
 
     def ends_of(self, gate: Gate) -> tuple[Places, Places]:
-        """Where those whom a gate counts may start, and where they may end."""
+        """Return the places where the people that a gate counts may start, and may end."""
         origins, destinations = self.among(gate.origins), self.among(gate.destinations)
         if gate.via:
             origins -= self.among(gate.via)
@@ -106,18 +113,20 @@ class _Travel:
         if gate.via:
             destinations -= self.among(gate.via)
         if len(homes := set(islice(filter(self.residents.get, origins), 2))) == 1:
-            destinations -= homes  # no route leads back to its start
+            destinations -= homes  # No route leads back to its start.
         return origins, destinations
 
     def may_end_up_at(self, place: str) -> bool:
+        """Say whether anyone lives at a place, or can reach it and settle there."""
         if place in self.residents:
             return True
         if self.scenario.routes:
             ending = (r for r in self.scenario.routes if self.links[r.links[-1]].to == place)
-            return any(map(self.takers, ending))
+            return any(map(self.route_users, ending))
         return bool(self.arrivals.by_link(self.everywhere, place) & self.settlers[place])
 
-    def takers(self, route: Route) -> int:
+    def route_users(self, route: Route) -> int:
+        """Return the classes that live at a listed route's start and can take it."""
         first, last = self.links[route.links[0]], self.links[route.links[-1]]
         classes = self.residents.get(first.from_, 0) & self.settlers[last.to]
         for name in route.links:
@@ -125,6 +134,7 @@ class _Travel:
         return classes
 
     def why_idle(self, gate: Gate) -> str:
+        """Explain why a gate can count nobody, or return "" if it can count someone."""
         origins, destinations = self.ends[gate.id]
         classes = (
             self.everyone if gate.classes is None else self.classes_in(dict.fromkeys(gate.classes))
@@ -142,13 +152,14 @@ class _Travel:
         return "no journey that anyone can make matches all of its selectors"
 
     def exits(self, via: Sequence[str]) -> Iterator[Link]:
+        """Yield the links that lead out of the places named in `via`."""
         inside = self.among(via)
         return (
             each for each in self.links.values() if each.from_ in inside and each.to not in inside
         )
 
     def counted(self, gate: Gate, origins: Places, destinations: Places) -> Iterator[int]:
-        """The classes that a gate may count, for each route, link or place where it counts."""
+        """Yield the classes that a gate may count at each of its routes, links or places."""
         names = gate.links if gate.via is None else [link.id for link in self.exits(gate.via)]
         if self.scenario.routes or gate.routes is not None:
             for route in self.scenario.routes:
@@ -156,24 +167,31 @@ class _Travel:
                 is_named = gate.routes is None or route.id in gate.routes
                 crosses = names is None or not set(names).isdisjoint(route.links)
                 if is_named and crosses and first.from_ in origins and last.to in destinations:
-                    yield self.takers(route)
+                    yield self.route_users(route)
         elif names is None:
             for place in destinations:
                 yield self.arrivals.by_link(origins, place) & self.settlers[place]
         else:
             for link in map(self.links.__getitem__, names):
                 before = self.arrivals.onward(origins, link.from_)
-                yield before & self.users[link.id] & self.prospects.onward(destinations, link.to)
+                yield before & self.users[link.id] & self.settlement.onward(destinations, link.to)
 
 
 class _ReachSearch:
-    """The classes that spread to each place from each of some sets of places, in one search."""
+    """A breadth-first search for the classes that reach each place from each group of places.
+
+    Each group has its own range of bits, so one search serves all groups.
+    """
 
     def __init__(
-        self, travel: _Travel, groups: Sequence[Places], seeds: Mapping[str, int], forward: bool
+        self,
+        reachability: _Reachability,
+        groups: Sequence[Places],
+        seeds: Mapping[str, int],
+        forward: bool,
     ) -> None:
-        self.everyone = travel.everyone
-        self.shift = {group: i * len(travel.bit) for i, group in enumerate(set(groups))}
+        self.everyone = reachability.everyone
+        self.shift = {group: i * len(reachability.bit) for i, group in enumerate(set(groups))}
         self.reached: defaultdict[str, int] = defaultdict(int)
         self.leaving: defaultdict[str, int] = defaultdict(int)
         for group, shift in self.shift.items():
@@ -181,9 +199,9 @@ class _ReachSearch:
                 self.leaving[place] |= seeds[place] << shift
         in_every_group = sum(1 << shift for shift in self.shift.values())
         steps = defaultdict(list)
-        for link in travel.links.values():
+        for link in reachability.links.values():
             start, end = (link.from_, link.to) if forward else (link.to, link.from_)
-            steps[start].append((end, travel.users[link.id] * in_every_group))
+            steps[start].append((end, reachability.users[link.id] * in_every_group))
         queue, queued = deque(self.leaving), set(self.leaving)
         while queue:
             queued.remove(start := queue.popleft())
@@ -192,15 +210,16 @@ class _ReachSearch:
                 if (reached := self.reached[end] | leaving & users) == self.reached[end]:
                     continue
                 self.reached[end] = reached
-                if end not in travel.dead_ends and reached & ~self.leaving[end]:
+                if end not in reachability.dead_ends and reached & ~self.leaving[end]:
                     self.leaving[end] |= reached
                     if end not in queued:
                         queued.add(end)
                         queue.append(end)
 
     def by_link(self, group: Places, place: str) -> int:
+        """Return the classes from `group` that can arrive at `place` by a link."""
         return self.reached[place] >> self.shift[group] & self.everyone
 
     def onward(self, group: Places, place: str) -> int:
-        """Those who start at the place, or can pass through it."""
+        """Return the classes from `group` that start at `place`, or can pass through it."""
         return self.leaving[place] >> self.shift[group] & self.everyone

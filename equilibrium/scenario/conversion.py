@@ -1,4 +1,8 @@
-"""Loose values into typed fields, with a `Problem` for each one that does not fit."""
+"""Converts the values that a user gives into a scenario's typed fields.
+
+A value that does not fit adds a `Problem` and is replaced by a placeholder, so that the rest of the
+scenario can still be checked.
+"""
 
 from __future__ import annotations
 
@@ -31,9 +35,9 @@ _DECIMAL_ID = re.compile(r"""(?:(?<=[\[,"'])|(?<=[\[,] ))(-?[0-9]++)\.0++(?= ?[\
 
 
 def typed_fields(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Problem]]:
-    """Convert a scenario's fields. What is bad is left blank, so the rest can still be checked."""
+    """Return a scenario's converted fields, and the problems met in converting them."""
     problems: list[Problem] = []
-    attempt = partial(_attempt, problems)
+    attempt = partial(_convert_or_note, problems)
     parameters = typed_parameters(given["parameters"], problems)
     ranges = attempt(_as_ranges, given["ranges"], {}, table="ranges")
     values = {
@@ -64,7 +68,8 @@ def typed_fields(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Problem
 
 
 def typed_parameters(given: Any, problems: list[Problem]) -> dict[str, float]:
-    attempt = partial(_attempt, problems, table="parameters")
+    """Convert the table of parameters, and add what is wrong with it to `problems`."""
+    attempt = partial(_convert_or_note, problems, table="parameters")
     return {
         attempt(_as_name, name, str(name), id=str(name)): attempt(
             as_parameter, value, 1.0, id=str(name)
@@ -74,7 +79,10 @@ def typed_parameters(given: Any, problems: list[Problem]) -> dict[str, float]:
 
 
 def with_whole_ids(scenario: Statement) -> dict[str, tuple[Entry, ...]]:
-    """The tables with `p[7.0]` as `p[7]`, where a spreadsheet or pandas gave an id its decimals."""
+    """Return the tables with `p[7.0]` respelt as `p[7]`, or nothing if no formula needs that.
+
+    A spreadsheet or pandas can give a numeric id such decimals.
+    """
     if not any(map(_DECIMAL_ID.search, formulas_in(scenario))):
         return {}
     ids = {*scenario.classes, *(each.id for each in scenario.locations)}
@@ -83,25 +91,26 @@ def with_whole_ids(scenario: Statement) -> dict[str, tuple[Entry, ...]]:
     def whole(number: re.Match[str]) -> str:
         return number[1] if number[1] in ids and number[0] not in ids else number[0]
 
-    def respelt(value: Any) -> Any:
+    def respell(value: Any) -> Any:
         if isinstance(value, dict):
-            return {klass: respelt(text) for klass, text in value.items()}
+            return {klass: respell(text) for klass, text in value.items()}
         if not isinstance(value, str):
             return value
         return _BRACKETS.sub(lambda reference: _DECIMAL_ID.sub(whole, reference[0]), value)
 
     return {
         table: tuple(
-            entry.model_copy(update={key: respelt(getattr(entry, key)) for key in keys})
+            entry.model_copy(update={key: respell(getattr(entry, key)) for key in keys})
             for entry in getattr(scenario, table)
         )
         for table, keys in FORMULA_KEYS.items()
     }
 
 
-def _attempt(
+def _convert_or_note(
     problems: list[Problem], convert: Callable[[Any], Any], value: Any, fallback: Any, **place: Any
 ) -> Any:
+    """Return `convert(value)`, or note a problem at `place` and return `fallback`."""
     try:
         return convert(value)
     except ValueError as error:
@@ -178,12 +187,13 @@ def _as_name(name: Any) -> str:
 def _entry(
     kind: type[Entry], given: Any, problems: list[Problem], table: str, index: int | None = None
 ) -> Entry:
+    """Convert one entry. If it is faulty, note its problems and keep the fields that are good."""
     try:
         return kind.model_validate(given)
     except ValidationError as error:
         faults = error.errors()
     keys = dict(zip(kind.keys_in_files(), kind.model_fields, strict=True))
-    kept = {name: _alone(kind, name, dict(given).get(key)) for key, name in keys.items()}
+    kept = {name: _field_or_none(kind, name, dict(given).get(key)) for key, name in keys.items()}
     for fault in faults:
         key = str(fault["loc"][0]) if fault["loc"] else ""
         match fault["type"]:
@@ -198,7 +208,7 @@ def _entry(
             case _:
                 cause = f"{fault['msg'].removeprefix('Input ')}, not {quoted(fault['input'])}"
         problems.append(Problem(cause, table, index, kept.get("id"), key))
-    # A stand-in, so that routes are not also blamed for a cost or a utility that is bad.
+    # A bad cost or utility becomes 0, so that the routes that need it are not blamed as well.
     kept |= {name: 0.0 for name in ("cost", "utility") if kept.get(name, 0.0) is None}
     return kind.model_construct({keys[key] for key in dict(given) if key in keys}, **kept)
 
@@ -208,8 +218,8 @@ def _field_type(kind: type[Entry], name: str) -> TypeAdapter[Any]:
     return TypeAdapter(kind.model_fields[name].rebuild_annotation())
 
 
-def _alone(kind: type[Entry], name: str, value: Any) -> Any:
-    """One field of a faulty entry: its value where that is good, else None."""
+def _field_or_none(kind: type[Entry], name: str, value: Any) -> Any:
+    """Convert one field of a faulty entry, or return None if the field is bad too."""
     try:
         return _field_type(kind, name).validate_python(value)
     except ValidationError:

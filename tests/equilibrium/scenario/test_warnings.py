@@ -13,7 +13,7 @@ PLACES = [
 ROADS = ["home-port", "port-home", "port-city", "farm-isle", "city-isle", "port-isle"]
 
 
-def doubted(roads=ROADS, **keys):
+def warnings_of(roads=ROADS, **keys):
     links = [{"id": r, "from": r.split("-")[0], "to": r.split("-")[1], "cost": 1} for r in roads]
     scenario = Scenario(classes=["old", "young"], locations=PLACES, links=links, **keys)
     return list(map(str, scenario_warnings(scenario)))
@@ -37,7 +37,7 @@ def doubted(roads=ROADS, **keys):
     ],
 )
 def test_a_gate_that_can_count_nobody_is_named(selectors, reason):
-    [doubt] = doubted(gates=[{"id": "g", "limit": 1} | selectors])
+    [doubt] = warnings_of(gates=[{"id": "g", "limit": 1} | selectors])
     assert doubt.startswith("gate 'g'")
     assert reason in doubt
 
@@ -45,11 +45,11 @@ def test_a_gate_that_can_count_nobody_is_named(selectors, reason):
 def test_gates_that_can_count_someone_are_not():
     selectors = [{}, {"via": ["port"]}, {"links": ["port-city"], "origins": ["home"]}]
     selectors += [{"destinations": ["isle"], "classes": ["young"]}]
-    assert doubted(gates=[{"id": n, "limit": 1} | s for n, s in enumerate(selectors)]) == []
+    assert warnings_of(gates=[{"id": n, "limit": 1} | s for n, s in enumerate(selectors)]) == []
 
 
 def test_a_place_that_only_those_who_cannot_settle_reach_is_named():
-    [doubt] = doubted([road for road in ROADS if road != "farm-isle"])
+    [doubt] = warnings_of([road for road in ROADS if road != "farm-isle"])
     assert doubt.startswith("location 'isle': has a utility, but nobody")
 
 
@@ -58,12 +58,12 @@ def test_only_listed_routes_lead_anywhere():
         {"id": "g", "limit": 1, "links": ["port-city"]},
         {"id": "h", "limit": 1, "routes": "r"},
     ]
-    found = doubted(routes=[{"id": "r", "links": ["farm-isle"]}], gates=gates)
+    found = warnings_of(routes=[{"id": "r", "links": ["farm-isle"]}], gates=gates)
     assert [each.split(":")[0] for each in found] == ["gate 'g'", "location 'city'"]
 
 
 def test_a_parameter_is_used_by_a_formula_and_not_by_an_event():
-    [doubt] = doubted(
+    [doubt] = warnings_of(
         parameters={"quota": 1, "rate": 2},
         events=[{"round": 3, "set": {"quota": 5}}],
         outcomes=[{"id": "cost", "value": "rate*p[city]"}],
