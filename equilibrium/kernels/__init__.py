@@ -5,7 +5,7 @@ ways must give the same answer to the last digit, so a kernel sums in a loop and
 inner kernel uses arrays only by index, slice and `len`, and reads a record's fields as
 `record["field"]`.
 
-`interpreter` runs kernels as plain Python, `cache` compiles and stores them, `folder` says where
+`plain_python` runs kernels uncompiled, `cache` compiles and stores them, `folder` says where
 they are stored, and `watch` reports the progress of compiling.
 """
 
@@ -15,7 +15,7 @@ from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
-from equilibrium.kernels.interpreter import GAVE_UP, Interpreter
+from equilibrium.kernels.plain_python import GAVE_UP, Interpreter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

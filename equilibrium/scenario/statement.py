@@ -26,8 +26,6 @@ FORMAT = 1
 # This attribute is not a field, so that a copy with other entries does not inherit it.
 _FIRST_READING = "_first_reading"
 
-AnyScenario = TypeVar("AnyScenario", bound="Statement")
-
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Statement:
@@ -181,6 +179,9 @@ class Statement:
         if self.time:
             sizes.append(f"{self.time.periods} {self.time.unit}s")
         return f"<Scenario {self.name!r}: {', '.join(sizes)}>"
+
+
+AnyScenario = TypeVar("AnyScenario", bound=Statement)
 
 
 def note_first_reading(scenario: Statement, read: Callable[..., Statement]) -> None:

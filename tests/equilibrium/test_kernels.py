@@ -7,8 +7,7 @@ import pytest
 
 import refugenet
 from equilibrium import kernels
-from equilibrium.kernels import interpreter as interpreting
-from equilibrium.kernels import watch
+from equilibrium.kernels import plain_python, watch
 from equilibrium.kernels.cache import digest
 from refugenet.examples import example_paths
 
@@ -130,6 +129,6 @@ def test_plain_python_and_compiled_code_agree_to_the_last_digit(monkeypatch, job
     monkeypatch.setattr(kernels.interpreter, "seconds_left", 0.0)
     compiled = job(name, **choices).to_dict()
     monkeypatch.setattr(kernels.interpreter, "seconds_left", 60.0)
-    monkeypatch.setattr(interpreting, "MOST_VALUES", 10**7)
+    monkeypatch.setattr(plain_python, "MOST_VALUES", 10**7)
     assert job(name, **choices).to_dict() == compiled
     assert 0 < kernels.interpreter.seconds_left < 60
