@@ -1,11 +1,15 @@
-"""The graph of moves, and the passes over it that stand in for a list of all plans.
+"""The graph of moves, and the dynamic programs over it that stand in for a list of all plans.
 
-A move leads to a later node, unless it is `circling`. So one pass over the periods is exact even
-though stays have a negative cost, and only a period with circles needs several sweeps.
+A move leads to a later node, unless it lies on a cycle of links of no duration. So a single pass
+over the nodes is exact, even though stays have a negative cost. The nodes of one group in one
+period form a block, and only a block with a cycle is swept until nothing changes.
 
-Plans as lists of moves, and as the lists of elements that solvers and agents work with.
+    backward    `least_costs`, `logit_shares` and `expected_sums` give a value for each node.
+    forward     `propagate` gives flows, and `least_costs_so_far` the cost of reaching a node.
 
-A list of moves is held in a `RouteSet` too, whose `elements` are then the numbers of moves.
+The second half of the module deals in whole plans. Solvers and agents hold a plan as they do a
+route: as a list of elements, its cost terms and then its gates. A plan can also be a list of moves,
+in a `RouteSet` whose `elements` are the numbers of moves. `as_elements` and `as_moves` convert.
 """
 
 from __future__ import annotations
@@ -17,83 +21,58 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from equilibrium.arrays import Flags, Floats, Ints
-from equilibrium.calendar.states import circles, digraph
+from equilibrium.calendar.states import digraph, find_cycles
 from equilibrium.kernels import inner_kernel, kernel
 from equilibrium.network.routes import RouteSet
 
 
 class Moves(NamedTuple):
-    """Those from node `n` are numbered from `first[n]` to `first[n + 1]`."""
+    """The moves of a stretch, sorted by the node that they leave.
+
+    Those from node `n` are numbered from `first[n]` to `first[n + 1]`.
+    """
 
     first: Ints
-    tail: Ints
-    head: Ints
-    option: Ints
-    circling: Flags
-    steps: RouteSet  # each move's term, and then its gates
-    n_states: int
+    tail: Ints  # The node that each move leaves.
+    head: Ints  # The node that it leads to.
+    option: Ints  # Its row in `Calendar.options`.
+    circling: Flags  # Whether it lies on a cycle of links of no duration.
+    steps: RouteSet  # Its elements: its cost term, and then its gates.
+    n_states: int  # The number of nodes in a block.
 
     @property
     def end(self) -> int:
+        """The last node, where every plan ends."""
         return len(self.first) - 1
 
     def take(self, which: Flags) -> Moves:
+        """Return some of the moves, with the nodes numbered as before."""
         tail = self.tail[which]
         first = np.searchsorted(tail, np.arange(len(self.first)))
         columns = self.head[which], self.option[which], self.circling[which]
         return Moves(first, tail, *columns, self.steps.take(which), self.n_states)
 
     def leaving(self, flows: Floats) -> Floats:
-        """For each move, the flow on all the moves from its node."""
+        """Return, for each move, the flow on all the moves from its node."""
         return np.bincount(self.tail, flows).astype(float)[self.tail]
 
     def shares(self, flows: Floats) -> Floats:
+        """Return each move's share of the flow that leaves its node."""
         return np.divide(flows, self.leaving(flows), out=np.zeros(len(flows)), where=flows > 0)
-
-
-def on_some_plan(tail: Ints, head: Ints, starts: Ints, end: int) -> Flags:
-    """Which moves lie on a way from one of the starts to the end."""
-
-    def reached(tails: Ints, heads: Ints, source: int) -> Flags:
-        found = np.zeros(end + 2, bool)
-        found[csgraph.breadth_first_order(digraph(tails, heads, end + 2), source, True, False)] = 1
-        return found
-
-    before_all = np.full(len(starts), end + 1)
-    forward = reached(np.append(tail, before_all), np.append(head, starts), end + 1)
-    return forward[tail] & reached(head, tail, end)[head]
-
-
-def without_circles(moves: Moves, flows: Floats) -> Floats:
-    """The flows less any that go round within one period, which leave everyone where they were."""
-    flows = flows.copy()
-    while True:
-        used = np.flatnonzero(moves.circling & (flows > 0))
-        if not len(used) or not (found := circles(moves.tail[used], moves.head[used], moves.end)):
-            return flows
-        for circle in found:
-            flows[used[circle]] -= flows[used[circle]].min()
-
-
-@inner_kernel
-def _has_circles(moves: Moves, block: int) -> bool:
-    for move in range(moves.first[block], moves.first[block + moves.n_states]):
-        if moves.circling[move]:
-            return True
-    return False
 
 
 @kernel
 def least_costs(moves: Moves, costs: Floats) -> tuple[Floats, Ints]:
-    """From each node, the least cost to the end and the first move of that way. Staying wins ties.
+    """Return the least cost from each node to the end, and the first move of that path.
 
-    A negative cost on a circle counts as zero.
+    This is Bellman's recursion: least[node] = min(cost[move] + least[head[move]]). Staying wins
+    ties, and a negative cost on a cycle counts as zero.
     """
     end = len(moves.first) - 1
     least, best = np.full(end + 1, np.inf), np.full(end + 1, -1)
     least[end] = 0.0
     for block in range(end - moves.n_states, -1, -moves.n_states):
-        has_circles, again = _has_circles(moves, block), True
+        has_cycles, again = _has_cycles(moves, block), True
         while again:
             again = False
             for node in range(block + moves.n_states - 1, block - 1, -1):
@@ -101,52 +80,64 @@ def least_costs(moves: Moves, costs: Floats) -> tuple[Floats, Ints]:
                     cost = max(costs[move], 0.0) if moves.circling[move] else costs[move]
                     if cost + least[moves.head[move]] < least[node]:
                         least[node], best[node] = cost + least[moves.head[move]], move
-                        again = has_circles
+                        again = has_cycles
     return least, best
 
 
 @kernel
 def least_costs_so_far(moves: Moves, costs: Floats, at_start: Floats) -> tuple[Floats, Ints]:
-    """`least_costs` the other way: to each node from any other, with the last move or −1."""
+    """Return the least cost of reaching each node, and the last move of that path or −1.
+
+    A path may start at any node, at the cost `at_start`.
+    """
     least, last = at_start.copy(), np.full(len(at_start), -1)
     for block in range(0, len(moves.first) - 1, moves.n_states):
-        has_circles, again = _has_circles(moves, block), True
+        has_cycles, again = _has_cycles(moves, block), True
         while again:
             again = False
             for move in range(moves.first[block], moves.first[block + moves.n_states]):
                 cost = max(costs[move], 0.0) if moves.circling[move] else costs[move]
                 if least[moves.tail[move]] + cost < least[moves.head[move]]:
                     least[moves.head[move]] = least[moves.tail[move]] + cost
-                    last[moves.head[move]], again = move, has_circles
+                    last[moves.head[move]], again = move, has_cycles
     return least, last
 
 
 @kernel
 def logit_shares(moves: Moves, costs: Floats, temperature: float) -> tuple[Floats, Floats]:
-    """From each node, −T log Σ exp(−cost / T) over all plans; and each move's share of its node.
+    """Return each node's value under logit, and each move's share of its node.
 
-    This is recursive logit (Fosgerau, Frejinger and Karlström, 2013). There must be no circles.
+    This is recursive logit (Fosgerau, Frejinger and Karlström, 2013). With T the temperature,
+
+        value[node] = −T log Σ exp(−(cost[move] + value[head[move]]) / T)
+
+    over the node's moves, which equals −T log Σ exp(−cost / T) over all plans from it. No plan may
+    be able to go round a cycle.
     """
     end = len(moves.first) - 1
     value, shares = np.full(end + 1, np.inf), np.zeros(len(costs))
     value[end] = 0.0
     for block in range(end - moves.n_states, -1, -moves.n_states):
-        # Links that only different classes take may still form a circle, and upset the order.
-        has_circles, again = _has_circles(moves, block), True
+        # Links that only different classes take may still form a cycle, and upset the order.
+        has_cycles, again = _has_cycles(moves, block), True
         while again:
             again = False
             for node in range(block + moves.n_states - 1, block - 1, -1):
-                now = _share_out(moves, costs, temperature, node, value, shares)
-                if has_circles and now < value[node]:
+                now = _logit_at_node(moves, costs, temperature, node, value, shares)
+                if has_cycles and now < value[node]:
                     again = True
                 value[node] = now
     return value, shares
 
 
 @inner_kernel
-def _share_out(
+def _logit_at_node(
     moves: Moves, costs: Floats, temperature: float, node: int, value: Floats, shares: Floats
 ) -> float:
+    """Fill in the `shares` of the node's moves, and return its value.
+
+    Costs are measured from the least, so that the exponentials cannot overflow.
+    """
     first, last = moves.first[node], moves.first[node + 1]
     least, total = math.inf, 0.0
     for move in range(first, last):
@@ -162,8 +153,8 @@ def _share_out(
 
 
 @kernel
-def carry(moves: Moves, shares: Floats, supply: Floats) -> Floats:
-    """The flow on each move, if the `supply` at each node goes on by the shares."""
+def propagate(moves: Moves, shares: Floats, supply: Floats) -> Floats:
+    """Return the flow on each move, if the `supply` at each node goes on by the `shares`."""
     flows, present = np.zeros(len(shares)), supply.copy()
     for block in range(0, len(moves.first) - 1, moves.n_states):
         again = True
@@ -182,12 +173,12 @@ def carry(moves: Moves, shares: Floats, supply: Floats) -> Floats:
 
 
 @kernel
-def expected(moves: Moves, shares: Floats, gains: Floats) -> Floats:
-    """From each node, the mean sum of the `gains` of the moves that people go on to make."""
+def expected_sums(moves: Moves, shares: Floats, gains: Floats) -> Floats:
+    """Return the mean sum of `gains` over the moves that people go on to make from each node."""
     end = len(moves.first) - 1
     mean = np.zeros(end + 1)
     for block in range(end - moves.n_states, -1, -moves.n_states):
-        has_circles, again = _has_circles(moves, block), True
+        has_cycles, again = _has_cycles(moves, block), True
         while again:
             again = False
             for node in range(block + moves.n_states - 1, block - 1, -1):
@@ -196,30 +187,73 @@ def expected(moves: Moves, shares: Floats, gains: Floats) -> Floats:
                     if shares[move] > 0.0:
                         total += shares[move] * (gains[move] + mean[moves.head[move]])
                         size += shares[move] * (abs(gains[move]) + abs(mean[moves.head[move]]))
-                if has_circles and abs(total - mean[node]) > 1e-15 * size:
+                if has_cycles and abs(total - mean[node]) > 1e-15 * size:
                     again = True
                 mean[node] = total
     return mean
 
 
+@inner_kernel
+def _has_cycles(moves: Moves, block: int) -> bool:
+    """Return whether a move of the block that starts at node `block` lies on a cycle."""
+    for move in range(moves.first[block], moves.first[block + moves.n_states]):
+        if moves.circling[move]:
+            return True
+    return False
+
+
+def on_some_plan(tail: Ints, head: Ints, starts: Ints, end: int) -> Flags:
+    """Return whether each move lies on a path from one of `starts` to `end`."""
+
+    def reached(tails: Ints, heads: Ints, source: int) -> Flags:
+        found = np.zeros(end + 2, bool)
+        found[csgraph.breadth_first_order(digraph(tails, heads, end + 2), source, True, False)] = 1
+        return found
+
+    before_all = np.full(len(starts), end + 1)
+    forward = reached(np.append(tail, before_all), np.append(head, starts), end + 1)
+    return forward[tail] & reached(head, tail, end)[head]
+
+
+def without_circles(moves: Moves, flows: Floats) -> Floats:
+    """Return the flows less any that go round a cycle, which leave everyone where they were."""
+    flows = flows.copy()
+    while True:
+        used = np.flatnonzero(moves.circling & (flows > 0))
+        if not len(used) or not (
+            found := find_cycles(moves.tail[used], moves.head[used], moves.end)
+        ):
+            return flows
+        for cycle in found:
+            flows[used[cycle]] -= flows[used[cycle]].min()
+
+
 class PlanSearch(NamedTuple):
-    """The best plans at given costs and prices. It answers as `route_search` does."""
+    """The search for best plans, with the interface that `route_search` has for routes.
+
+    Its methods take the `costs` of elements, which include the gates' prices.
+    """
 
     moves: Moves
-    start: Ints  # the node of each cohort
+    start: Ints  # The node of each cohort.
 
     def best(self, costs: Floats, to_beat: Floats | None) -> tuple[Floats, RouteSet]:
+        """Return each cohort's least cost, and its best plan if that costs less than `to_beat`."""
         values, choice = least_costs(self.moves, self.moves.steps.sums(costs))
         least = values[self.start]
         cohorts = np.flatnonzero(least < (np.inf if to_beat is None else to_beat))
         return least, self.following(choice, cohorts)
 
     def best_of(self, cohort: int, costs: Floats, to_beat: float) -> RouteSet:
+        """Return one cohort's best plan, or no plan unless it costs less than `to_beat`."""
         alone = np.where(np.arange(len(self.start)) == cohort, to_beat, -np.inf)
         return self.best(costs, alone)[1]
 
     def best_through(self, some: Ints, costs: Floats, to_beat: Floats) -> RouteSet:
-        """For each of some moves, the plan through it that beats `to_beat` by most, if one does."""
+        """Return, for each of `some` moves, the plan through it that most beats `to_beat`.
+
+        A move through which no plan beats its cohort's `to_beat` gives none.
+        """
         moves, by_move = self.moves, self.moves.steps.sums(costs)
         at_start, cohort_at = np.full(moves.end + 1, np.inf), np.zeros(moves.end + 1, np.int32)
         at_start[self.start], cohort_at[self.start] = -to_beat, np.arange(len(self.start))
@@ -230,13 +264,14 @@ class PlanSearch(NamedTuple):
         return as_elements(moves, RouteSet(cohort_at[moves.tail[made[start[:-1]]]], start, made))
 
     def following(self, choice: Ints, cohorts: Ints) -> RouteSet:
-        """The plans that take the move `choice[node]` at every node."""
+        """Return the plans of `cohorts` that take the move `choice[node]` at every node."""
         lists = _follow(self.moves, choice, self.start[cohorts])
         return as_elements(self.moves, RouteSet(cohorts.astype(np.int32), *lists))
 
 
 @kernel
 def _follow(moves: Moves, choice: Ints, nodes: Ints) -> tuple[Ints, Ints]:
+    """Return the offsets and moves of the paths that follow `choice` from each of `nodes`."""
     start, made = np.zeros(len(nodes) + 1, np.int64), [np.int32(0)]
     for plan in range(len(nodes)):
         node = nodes[plan]
@@ -249,6 +284,7 @@ def _follow(moves: Moves, choice: Ints, nodes: Ints) -> tuple[Ints, Ints]:
 
 @kernel
 def _through(moves: Moves, last: Ints, choice: Ints, some: Ints) -> tuple[Ints, Ints]:
+    """Return the paths that reach each of `some` moves by `last`, and go on by `choice`."""
     start, made = np.zeros(len(some) + 1, np.int64), [np.int32(0)]
     for plan in range(len(some)):
         before = [np.int32(some[plan])]
@@ -263,7 +299,7 @@ def _through(moves: Moves, last: Ints, choice: Ints, some: Ints) -> tuple[Ints, 
 
 @kernel
 def as_elements(moves: Moves, lists: RouteSet) -> RouteSet:
-    """Terms in the order of travel, and then gates."""
+    """Turn lists of moves into lists of elements: terms in the order of travel, then gates."""
     steps, size = moves.steps, 0
     for move in lists.elements:
         size += steps.start[move + 1] - steps.start[move]
@@ -281,7 +317,7 @@ def as_elements(moves: Moves, lists: RouteSet) -> RouteSet:
 
 @kernel
 def as_moves(moves: Moves, plans: RouteSet, nodes: Ints) -> RouteSet:
-    """The inverse of `as_elements`, given the node from which each plan starts."""
+    """Turn lists of elements into lists of moves, given the node from which each plan starts."""
     start, made = np.zeros(len(plans.start), np.int64), np.empty(len(plans.elements), np.int32)
     end = 0
     for plan in range(len(nodes)):
@@ -299,7 +335,11 @@ def as_moves(moves: Moves, plans: RouteSet, nodes: Ints) -> RouteSet:
 
 @kernel
 def split(moves: Moves, flows: Floats, nodes: Ints, people: Floats) -> tuple[RouteSet, Floats]:
-    """Few lists of moves, and their people, that add up to flows which have no circles."""
+    """Decompose flows without cycles into a few lists of moves, and the people on each.
+
+    Each cohort's `people` start at its entry of `nodes`. A path takes the move with the most flow
+    left at every node, and carries as many people as its narrowest move allows.
+    """
     left = flows.copy()
     cohorts, start, made, amounts = [np.int32(0)], [0], [np.int32(0)], [0.0]
     for cohort in range(len(nodes)):
@@ -314,7 +354,7 @@ def split(moves: Moves, flows: Floats, nodes: Ints, people: Floats) -> tuple[Rou
                 made.append(np.int32(widest))
                 node, amount = moves.head[widest], min(amount, left[widest])
             if amount <= 0.0 or unplaced - amount < 1e-13 * people[cohort]:
-                amount = unplaced  # all that is left is rounding
+                amount = unplaced  # All that is left is rounding.
             for position in range(start[-1] + 1, len(made)):
                 left[made[position]] -= amount
             unplaced -= amount

@@ -1,9 +1,11 @@
-"""The calendar as it is lived: each stretch's moves, up to the surprise that ends it.
+"""What came to pass: each stretch's moves up to the surprise that ends it, and who made them.
 
-Who lives what: sums over the people of each home and class, and their journeys.
+`RealisedMoves` joins the stretches into one graph. Two classes then follow the people of each home
+and class through it, with the same methods `total`, `ever` and `journeys`:
 
-Agents have each their own life. Flows do not say who is who, so in a `Crowd` all who meet at a node
-go on in the same proportions. That is the split of greatest entropy, and under logit the true one.
+- `AgentTrajectories` reads each agent's own plans.
+- `FlowTrajectories` has only flows, which do not say who is who. All who meet at a node go on in
+  the same proportions. That is the split of greatest entropy, and under logit the true one.
 """
 
 from __future__ import annotations
@@ -15,26 +17,47 @@ import numpy as np
 from scipy import sparse
 
 from equilibrium.arrays import Flags, Floats, Ints, offsets
-from equilibrium.calendar.moves import Moves, carry, expected
+from equilibrium.calendar.moves import Moves, expected_sums, propagate
 from equilibrium.calendar.states import components
 from equilibrium.calendar.unrolled import Unrolled
 from equilibrium.network.routes import RouteSet
 
-SOMEONE = 0.5
-"""Logit gives every plan a share, so fewer people than this are nobody."""
+LEAST_ROUND_TRIPS = 0.5
+"""Logit gives every plan a share, so fewer round trips than this count as none."""
+SMALLEST_JOURNEY = 1e-6
+MOST_JOURNEYS = 1_000_000
+"""Under logit every journey has some people, so only the largest are listed."""
 
 
-class Lived:
-    """The moves that are lived out, in one graph. The last stretch is lived to the end."""
+ChosenPlans = Sequence[tuple[RouteSet, Ints]]
+"""For each stretch, some plans and the number of each person's plan among them."""
+
+
+class RealisedMoves:
+    """The realised moves of all stretches in one graph. The last stretch is realised to the end.
+
+    Attributes
+    ----------
+    networks, calendar
+        The network of each stretch, and what they share.
+    n_periods, n_moves
+        For each stretch, how many of its periods and moves are realised. They are its first ones.
+    moves
+        The joined graph. Its moves have no elements.
+    period, klass, arc, duration, place, next_place
+        For each move: when it starts, who makes it, its static arc, its length and its two ends.
+    is_link, is_stay, is_wait
+        Whether each move travels a link, stays at a location, or waits stranded.
+    """
 
     def __init__(self, networks: Sequence[Unrolled]) -> None:
         self.networks, self.calendar = networks, networks[0].calendar
         calendar, static = self.calendar, self.calendar.network
-        untils = [*(each.first for each in networks[1:]), calendar.time.periods + 1]
-        self.n_periods = [until - each.first for each, until in zip(networks, untils, strict=True)]
+        ends = [*(each.first for each in networks[1:]), calendar.time.periods + 1]
+        self.n_periods = [end - each.first for each, end in zip(networks, ends, strict=True)]
         self.n_moves = [
-            int(each.moves.first[calendar.first_node(until)])
-            for each, until in zip(networks, untils, strict=True)
+            int(each.moves.first[calendar.first_node(end)])
+            for each, end in zip(networks, ends, strict=True)
         ]
         tail = self.join([each.moves.tail for each in networks])
         head = self.join([each.moves.head for each in networks])
@@ -60,23 +83,24 @@ class Lived:
         self.next_place = calendar.place[calendar.options.head[option]]
 
     def join(self, by_move: Sequence[np.ndarray]) -> np.ndarray:
-        """One value for each lived move, from one for each move of each stretch."""
+        """Return a value for each realised move, given one for each move of each stretch."""
         return np.concatenate([each[:n] for each, n in zip(by_move, self.n_moves, strict=True)])
 
     def join_periods(self, by_period: Sequence[Floats]) -> Floats:
+        """Return a row for each period, given one for each period that each stretch planned."""
         return np.concatenate([each[:n] for each, n in zip(by_period, self.n_periods, strict=True)])
 
-    def falls(self, by_node: Sequence[Floats]) -> Floats:
-        """For each lived move, how much less its stretch's value is after it than before."""
-        with np.errstate(invalid="ignore"):  # infinite behind a ban, where nobody goes
+    def value_drops(self, by_node: Sequence[Floats]) -> Floats:
+        """Return the value before each realised move less that after, in its own stretch."""
+        with np.errstate(invalid="ignore"):  # Values are infinite behind a ban, where nobody goes.
             falls = [
                 values[network.moves.tail] - values[network.moves.head]
                 for network, values in zip(self.networks, by_node, strict=True)
             ]
         return np.nan_to_num(self.join(falls), posinf=0.0, neginf=0.0)
 
-    def circled(self, flows: Floats) -> tuple[int, float] | None:
-        """A place that people leave and come back to with no stay between, and how often."""
+    def round_trips(self, flows: Floats) -> tuple[int, float] | None:
+        """Return a place that people leave and return to without a stay, and how many do."""
         moves, on_link = self.moves, self.is_link & (flows > 0)
         component = components(
             self.place[on_link], self.next_place[on_link], len(self.calendar.scenario.locations)
@@ -84,69 +108,66 @@ class Lived:
         within = on_link & (component[self.place] == component[self.next_place])
         leaving = np.bincount(self.place[within], flows[within])
         shares = moves.shares(flows) * within
-        for place in np.flatnonzero(leaving >= SOMEONE).tolist():
+        for place in np.flatnonzero(leaving >= LEAST_ROUND_TRIPS).tolist():
             returns = within & (self.next_place == place)
             cut = np.where(returns, moves.end, moves.head)
-            chance = expected(moves._replace(head=cut), shares, returns.astype(float))
+            chance = expected_sums(moves._replace(head=cut), shares, returns.astype(float))
             leaves = within & (self.place == place)
-            if (people := float(flows[leaves] @ chance[moves.head[leaves]])) >= SOMEONE:
+            if (people := float(flows[leaves] @ chance[moves.head[leaves]])) >= LEAST_ROUND_TRIPS:
                 return place, people
         return None
 
 
-Choices = Sequence[tuple[RouteSet, Ints]]
-"""For each stretch, some plans and each person's number among them."""
-
-FEWEST = 1e-6
-MOST_JOURNEYS = 1_000_000
-"""Under logit every journey has some people. A crowd lists the largest, down to `FEWEST`."""
-
-
 class Journeys(NamedTuple):
-    cohort: Ints
-    leaving: Ints  # the node of the first link
-    arriving: Ints  # the node of the stay, or of the last wait of someone who ends stranded
+    """Journeys as columns. A journey runs from a first link to the next stay."""
+
+    cohort: Ints  # The travellers' home and class, as a cohort of the first stretch.
+    leaving: Ints  # The node of the first link.
+    arriving: Ints  # The node of the stay, or of the last wait of someone who ends stranded.
     stranded: Flags
     people: Floats
 
 
-class Crowd:
-    def __init__(self, lived: Lived, flows: Floats) -> None:
-        self.lived, self.flows, self.shares = lived, flows, lived.moves.shares(flows)
-        self.start, self.people = lived.networks[0].start, lived.networks[0].cohorts.people
+class FlowTrajectories:
+    """The people behind some flows, if all who meet at a node go on in the same proportions."""
+
+    def __init__(self, realised: RealisedMoves, flows: Floats) -> None:
+        self.realised, self.flows, self.shares = realised, flows, realised.moves.shares(flows)
+        self.start, self.people = realised.networks[0].start, realised.networks[0].cohorts.people
 
     def total(self, gains: Floats) -> Floats:
-        """For each cohort, the sum over its people's moves."""
-        return self.people * expected(self.lived.moves, self.shares, gains)[self.start]
+        """Return, for each cohort, the sum of `gains` over the moves that its people make."""
+        return self.people * expected_sums(self.realised.moves, self.shares, gains)[self.start]
 
     def ever(self, which: Flags) -> Floats:
-        """How many of each cohort make any of these moves."""
-        moves = self.lived.moves
+        """Return how many of each cohort make at least one of the moves `which`."""
+        moves = self.realised.moves
         until_then = moves._replace(head=np.where(which, moves.end, moves.head))
-        return self.people * expected(until_then, self.shares, which.astype(float))[self.start]
+        return self.people * expected_sums(until_then, self.shares, which.astype(float))[self.start]
 
     def journeys(self) -> Journeys:
-        lived, moves, ends = self.lived, self.lived.moves, self._ends()
+        """Return each cohort's largest journeys, down to `SMALLEST_JOURNEY` people."""
+        realised, moves, ends = self.realised, self.realised.moves, self._ends()
         node, quota = moves.tail[ends.col], MOST_JOURNEYS // len(self.start) + 1
         parts = []
         for cohort, (start, people) in enumerate(zip(self.start, self.people, strict=True)):
             supply = np.zeros(moves.end + 1)
             supply[start] = people
-            stays = carry(moves, self.shares, supply) * lived.is_stay
-            yet_to_leave = carry(moves, self.shares * lived.is_wait, supply)
+            stays = propagate(moves, self.shares, supply) * realised.is_stay
+            yet_to_leave = propagate(moves, self.shares * realised.is_wait, supply)
             ready = supply + np.bincount(moves.head, stays + yet_to_leave, moves.end + 1)
             amounts = ready[ends.row] * ends.data
-            kept = np.flatnonzero(amounts >= FEWEST)
+            kept = np.flatnonzero(amounts >= SMALLEST_JOURNEY)
             if len(kept) > quota:
                 kept = kept[amounts[kept] >= np.partition(amounts[kept], -quota)[-quota]]
-            columns = ends.row[kept], node[kept], lived.is_wait[ends.col[kept]], amounts[kept]
+            columns = ends.row[kept], node[kept], realised.is_wait[ends.col[kept]], amounts[kept]
             parts.append((np.full(len(kept), cohort), *columns))
         return Journeys(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _ends(self) -> sparse.coo_array:
-        """Nodes by moves: the share of those ready at a node whose journey from it ends so."""
-        lived, moves = self.lived, self.lived.moves
-        is_last = lived.is_stay | (moves.head == moves.end)
+        """Return nodes by moves: the share at a node who set out and end their journey so."""
+        realised, moves = self.realised, self.realised.moves
+        is_last = realised.is_stay | (moves.head == moves.end)
 
         def by_node(which: Flags, columns: Ints, width: int) -> sparse.csr_array:
             entries = self.shares[which], (moves.tail[which], columns[which])
@@ -155,50 +176,78 @@ class Crowd:
         onward = by_node(~is_last, moves.head, moves.end)
         ending = by_node(is_last, np.arange(len(is_last)), len(is_last))
         present = np.bincount(moves.tail, self.flows, moves.end)
-        on_the_way, ends = by_node(lived.is_link, moves.head, moves.end), ending * 0.0
+        on_the_way, ends = by_node(realised.is_link, moves.head, moves.end), ending * 0.0
         while on_the_way.nnz:
             people = np.repeat(present, np.diff(on_the_way.indptr)) * on_the_way.data
-            on_the_way.data[people < FEWEST] = 0.0
+            on_the_way.data[people < SMALLEST_JOURNEY] = 0.0
             on_the_way.eliminate_zeros()
             ends, on_the_way = ends + on_the_way @ ending, on_the_way @ onward
         return sparse.coo_array(ends)
 
 
-class Lives:
-    """Each distinct life, as a list of lived moves."""
+class AgentTrajectories:
+    """The distinct trajectories of the agents, each as a list of realised moves.
 
-    def __init__(self, lived: Lived, choices: Choices) -> None:
-        self.lived, self.life_of = lived, np.zeros(len(choices[0][1]), np.int64)
+    Attributes
+    ----------
+    trajectory_of
+        The trajectory of each person.
+    made, trajectory
+        The moves of all trajectories in order, and the trajectory to which each belongs.
+    cohort, count
+        The cohort of each trajectory, and how many people follow it.
+    people
+        The number of people in each cohort.
+    """
+
+    def __init__(self, realised: RealisedMoves, choices: ChosenPlans) -> None:
+        self.realised, self.trajectory_of = realised, np.zeros(len(choices[0][1]), np.int64)
         for plans, chosen in choices:
-            _, sample, self.life_of = np.unique(self.life_of * plans.size + chosen, True, True)
-        lives, made = [], []
-        stretches = lived.networks, choices, lived.n_moves, offsets(lived.n_moves)[:-1]
-        for network, (plans, chosen), n_lived, before in zip(*stretches, strict=True):
+            _, sample, self.trajectory_of = np.unique(
+                self.trajectory_of * plans.size + chosen, True, True
+            )
+        trajectories, made = [], []
+        stretches = realised.networks, choices, realised.n_moves, offsets(realised.n_moves)[:-1]
+        for network, (plans, chosen), n_realised, before in zip(*stretches, strict=True):
             lists = network.moves_of(plans.take(chosen[sample]))
-            is_lived = lists.elements < n_lived
-            lives.append(np.repeat(np.arange(len(sample)), np.diff(lists.start))[is_lived])
-            made.append(before + lists.elements[is_lived])
-        order = np.argsort(np.concatenate(lives), kind="stable")
-        self.life, self.made = np.concatenate(lives)[order], np.concatenate(made)[order]
+            is_realised = lists.elements < n_realised
+            trajectories.append(
+                np.repeat(np.arange(len(sample)), np.diff(lists.start))[is_realised]
+            )
+            made.append(before + lists.elements[is_realised])
+        order = np.argsort(np.concatenate(trajectories), kind="stable")
+        self.trajectory, self.made = (
+            np.concatenate(trajectories)[order],
+            np.concatenate(made)[order],
+        )
         self.cohort = choices[0][0].cohort[choices[0][1][sample]]
-        self.count = np.bincount(self.life_of).astype(float)
+        self.count = np.bincount(self.trajectory_of).astype(float)
         self.people = self._by_cohort(np.ones(len(sample)))
 
     def total(self, gains: Floats) -> Floats:
-        return self._by_cohort(np.bincount(self.life, gains[self.made]))
+        """Return, for each cohort, the sum of `gains` over the moves that its people make."""
+        return self._by_cohort(np.bincount(self.trajectory, gains[self.made]))
 
     def ever(self, which: Flags) -> Floats:
-        return self._by_cohort(np.bincount(self.life, which[self.made]) > 0)
+        """Return how many of each cohort make at least one of the moves `which`."""
+        return self._by_cohort(np.bincount(self.trajectory, which[self.made]) > 0)
 
     def _by_cohort(self, each: np.ndarray) -> Floats:
-        n_cohorts = len(self.lived.networks[0].start)
+        n_cohorts = len(self.realised.networks[0].start)
         return np.bincount(self.cohort, self.count * each, n_cohorts).astype(float)
 
     def journeys(self) -> Journeys:
-        lived, moves, made = self.lived, self.lived.moves, self.made
-        ends = np.flatnonzero((lived.is_stay | (moves.head == moves.end))[made])
-        links = np.flatnonzero(lived.is_link[made])
+        """Return every journey of every trajectory."""
+        realised, moves, made = self.realised, self.realised.moves, self.made
+        ends = np.flatnonzero((realised.is_stay | (moves.head == moves.end))[made])
+        links = np.flatnonzero(realised.is_link[made])
         journey, first = np.unique(np.searchsorted(ends, links), return_index=True)
-        leaving, last, life = made[links[first]], made[ends[journey]], self.life[links[first]]
+        leaving, last, trajectory = (
+            made[links[first]],
+            made[ends[journey]],
+            self.trajectory[links[first]],
+        )
         nodes = moves.tail[leaving], moves.tail[last]
-        return Journeys(self.cohort[life], *nodes, lived.is_wait[last], self.count[life])
+        return Journeys(
+            self.cohort[trajectory], *nodes, realised.is_wait[last], self.count[trajectory]
+        )

@@ -1,6 +1,9 @@
-"""The states that someone can be in, their options, and which gates count each option.
+"""The `Calendar`: what all stretches of a scenario share.
 
-What all stretches of a scenario share: its states, its groups, and the numbers of its nodes.
+A gate may count a whole journey, such as one that ends in a country that it did not start in. So a
+place alone does not say what a move costs, and a state adds what the gates need to know. This
+module finds every state that can be reached and its options, divides people into groups, and
+numbers the nodes. It ends with the graph routines that find cycles of links of no duration.
 """
 
 from __future__ import annotations
@@ -21,39 +24,186 @@ from equilibrium.scenario.scenario import Scenario
 from equilibrium.scenario.timing import stretch_starts
 
 
+class Calendar:
+    """The states, options, groups and node numbers of a scenario with `[time]`.
+
+    Nodes are numbered by period, then group, then state. Every plan leads to the last node, `end`.
+
+    Attributes
+    ----------
+    scenario, time, network
+        The scenario, its `[time]`, and its static network, which is that of a single period.
+    firsts
+        The first period of each stretch.
+    surprises
+        The periods in which an unforeseen event comes.
+    rules, states, options
+        The rules of a journey, every state that they can reach, and the options of those states.
+    state_number, place
+        The number of each state, and its location.
+    group
+        The group of each cohort of the static network.
+    klass
+        The class of each group.
+    counts
+        Groups by gates: whether the gate counts people of that group.
+    shape
+        The numbers of periods, groups and states.
+    end
+        The node after the last period.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        if scenario.time is None:
+            raise ScenarioError("this needs a scenario with [time]")
+        self.scenario, self.time, self.network = scenario, scenario.time, scenario.network
+        self.firsts = stretch_starts(scenario)
+        self.surprises = {self.time.period_of(e) for e in scenario.events if not e.foreseen}
+        self.rules = JourneyRules(self.network)
+        self.states, self.options = _reachable_states(
+            self.rules, len(scenario.gates), bool(self.surprises)
+        )
+        self.state_number = {state: index for index, state in enumerate(self.states)}
+        self.place = np.array([state.place for state in self.states])
+
+        cohorts, gates = self.network.cohorts, self.network.gates
+        group_keys = np.column_stack((cohorts.klass, gates.origins[:, cohorts.origin].T))
+        _, member, self.group = np.unique(group_keys, True, True, axis=0)
+        self.klass = cohorts.klass[member]
+        self.counts: Flags = (
+            gates.classes[:, self.klass] & gates.origins[:, cohorts.origin[member]]
+        ).T
+        self.shape = self.time.periods, len(member), len(self.states)
+        self.end = self.first_node(self.time.periods + 1)
+
+    @property
+    def start(self) -> Positions:
+        """The first positions: everyone at home, in the order of the static network's cohorts."""
+        cohorts = self.network.cohorts
+        homes = [self.state_number[self.rules.settled[place]] for place in cohorts.origin]
+        node = self.node(1, self.group, np.array(homes))
+        return Positions(1, node, cohorts.people, np.zeros(len(self.scenario.gates)))
+
+    def node(self, period: Ints | int, group: Ints, state: Ints) -> Ints:
+        """Return the numbers of nodes. A period after the last gives `end`."""
+        _, n_groups, n_states = self.shape
+        return np.minimum(((period - 1) * n_groups + group) * n_states + state, self.end)
+
+    def first_node(self, period: int) -> int:
+        """Return the lowest number of a node in `period`."""
+        return (period - 1) * self.shape[1] * self.shape[2]
+
+    def locate(self, node: Ints) -> tuple[Ints, Ints, Ints]:
+        """Return the period, the group and the state of each node."""
+        period, group, state = np.unravel_index(node, self.shape)
+        return period + 1, group, state
+
+    def next_surprise(self, period: int) -> int:
+        """Return the first period of the next stretch, or else the period after the last."""
+        return min((each for each in self.firsts if each > period), default=self.time.periods + 1)
+
+    def allowed_to_wait(self, node: Ints) -> Ints:
+        """Return the nodes that differ from these only in that people may wait there stranded."""
+        period, group, state = self.locate(node)
+        waiting = [self.state_number[self.states[each]._replace(may_wait=True)] for each in state]
+        return self.node(period, group, np.array(waiting, np.int64))
+
+    def refuse_circles(self) -> None:
+        """Raise `ScenarioError` if links of no duration form a cycle.
+
+        Logit gives every plan a share, and such a cycle makes infinitely many plans.
+        """
+        network, links = self.network, self.scenario.links
+        graph = network.graph
+        instant = (np.array(self.rules.durations) == 0) & graph.through[graph.head]
+        for klass in np.unique(self.klass):
+            own = np.flatnonzero(instant & (network.costs.term[klass, : network.n_links] >= 0))
+            for cycle in find_cycles(graph.tail[own], graph.head[own], len(graph.through)):
+                names = " > ".join(repr(links[link].id) for link in own[cycle])
+                cause = (
+                    f"the links {names} take no time and form a circle, so under logit people "
+                    "would go round and round; give one of them a duration, or use best response"
+                )
+                first = int(own[cycle[0]])
+                raise ScenarioError(Problem(cause, "links", first, links[first].id, "duration"))
+
+
+class Positions(NamedTuple):
+    """Where people are as a stretch begins. Those on a link are at the node where it ends."""
+
+    period: int  # The first period of the stretch.
+    node: Ints
+    people: Floats  # How many are at each of those nodes.
+    used: Floats  # How many people each of the scenario's gates has counted so far.
+
+
 class JourneyState(NamedTuple):
+    """A place, and what gates and `through` need to know of the journey that led there.
+
+    Attributes
+    ----------
+    place
+        The number of the location.
+    inside
+        The gates with `destinations` that this journey has never been outside. They do not count a
+        stay at its end, since nobody has entered.
+    arrived
+        Whether the person came by a link and has not stayed since. It is set only where that
+        matters: if a gate counts every journey, or people cannot pass through the place.
+    may_wait
+        Whether a surprise has left the person allowed to wait here, stranded.
+    """
+
     place: int
-    inside: frozenset[int]  # the gates on destinations that this journey has never been outside
-    arrived: bool = False  # by a link, with no stay since; told apart only where that matters
+    inside: frozenset[int]
+    arrived: bool = False
     may_wait: bool = False
 
 
 class Options(NamedTuple):
-    """In the order of their states, and staying first. Waiting is the arc after all others."""
+    """The options of all states, in the order of their states and with staying first.
 
-    tail: Ints
-    head: Ints
+    An option's `arc` is that of the static network: the links, then a stay at each location.
+    Waiting is one more arc after those.
+    """
+
+    tail: Ints  # The state before.
+    head: Ints  # The state after.
     arc: Ints
-    duration: Ints
-    circling: Flags  # on a circle of links of no duration
-    gates: sparse.csr_array  # options by gates, whatever the class and home
+    duration: Ints  # In periods.
+    circling: Flags  # Whether it lies on a cycle of links of no duration.
+    gates: sparse.csr_array  # Options by the gates that count them, for some class and home.
 
 
-class Rules:
-    """What follows from a state, by the scenario's links and gates."""
+class JourneyRules:
+    """The options that the scenario's links and gates give to someone in a state.
+
+    Attributes
+    ----------
+    durations, on_link
+        For each link, its duration and the gates that count those who enter it.
+    leaving
+        For each place, the links that leave it.
+    can_settle
+        Places by classes: whether the class has a utility there.
+    on_journeys
+        The gates that count every journey, wherever it ends.
+    settled
+        For each place, the state of someone who is staying there.
+    """
 
     def __init__(self, network: Network) -> None:
         scenario, self.graph = network.scenario, network.graph
         n_places, among = len(scenario.locations), place_finder(scenario)
         self.durations = [link.duration or 0 for link in scenario.links]
-        self.can_settle = network.costs.term[:, network.n_links :].T >= 0  # places by classes
+        self.can_settle = network.costs.term[:, network.n_links :].T >= 0
         self.leaving: list[list[int]] = [[] for _ in range(n_places)]
         for link, tail in enumerate(self.graph.tail.tolist()):
             self.leaving[tail].append(link)
         link_index = {link.id: index for index, link in enumerate(scenario.links)}
         self.on_link: list[set[int]] = [set() for _ in scenario.links]
         self.on_journeys: set[int] = set()
-        holding: list[set[int]] = [set() for _ in range(n_places)]
+        destination_of: list[set[int]] = [set() for _ in range(n_places)]
         for index, gate in enumerate(scenario.gates):
             if gate.links is not None:
                 for name in gate.links:
@@ -66,25 +216,27 @@ class Rules:
                     self.on_link[link].add(index)
             elif gate.destinations is not None:
                 for place in np.flatnonzero(among(gate.destinations)):
-                    holding[place].add(index)
+                    destination_of[place].add(index)
             else:
                 self.on_journeys.add(index)
         self.settled = [
-            JourneyState(place, frozenset(gates)) for place, gates in enumerate(holding)
+            JourneyState(place, frozenset(gates)) for place, gates in enumerate(destination_of)
         ]
 
-    def counting_a_stay(self, state: JourneyState) -> set[int]:
+    def gates_on_stay(self, state: JourneyState) -> set[int]:
+        """Return the gates that count someone who ends a journey by staying in this state."""
         entered = self.settled[state.place].inside - state.inside
         return {*entered, *(self.on_journeys if state.arrived else ())}
 
     def may_strand(self, state: JourneyState) -> bool:
-        return not self.can_settle[state.place].all() or bool(self.counting_a_stay(state))
+        """Return whether a surprise could leave someone in this state unable to stay."""
+        return not self.can_settle[state.place].all() or bool(self.gates_on_stay(state))
 
     def options(self, state: JourneyState) -> Iterator[tuple[JourneyState, int, int, set[int]]]:
-        """The next state, the arc, the duration and the gates of each."""
+        """Yield the next state, the arc, the duration and the gates of each option."""
         n_links, through = len(self.durations), self.graph.through
         if self.can_settle[state.place].any():
-            yield self.settled[state.place], n_links + state.place, 1, self.counting_a_stay(state)
+            yield self.settled[state.place], n_links + state.place, 1, self.gates_on_stay(state)
         if state.may_wait:
             yield state, n_links + len(self.settled), 1, set()
         if through[state.place] or not state.arrived:
@@ -95,12 +247,18 @@ class Rules:
                 yield after, link, self.durations[link], self.on_link[link]
 
 
-def explore(rules: Rules, n_gates: int, surprises: bool) -> tuple[list[JourneyState], Options]:
-    """Every state, in an order in which links of no duration lead onward unless they circle."""
+def _reachable_states(
+    rules: JourneyRules, n_gates: int, surprises: bool
+) -> tuple[list[JourneyState], Options]:
+    """Find every state and its options by breadth-first search.
+
+    The states are ordered so that a link of no duration leads to a later one, unless it lies on a
+    cycle. The passes over moves rely on that.
+    """
     states = list(rules.settled)
     number = {state: index for index, state in enumerate(states)}
 
-    def meet(state: JourneyState) -> int:
+    def number_of(state: JourneyState) -> int:
         if state not in number:
             number[state] = len(states)
             states.append(state)
@@ -110,15 +268,15 @@ def explore(rules: Rules, n_gates: int, surprises: bool) -> tuple[list[JourneySt
     counted: list[tuple[int, int]] = []
     for tail, state in enumerate(states):
         if surprises and rules.may_strand(state):
-            meet(state._replace(may_wait=True))
+            number_of(state._replace(may_wait=True))
         for after, arc, duration, gates in rules.options(state):
             counted += [(len(rows), gate) for gate in gates]
-            rows.append((tail, meet(after), arc, duration))
+            rows.append((tail, number_of(after), arc, duration))
         if len(rows) > limits.PERIODS_TIMES_ARCS:
             cause = "their destinations overlap in too many ways to tell journeys apart; use fewer"
             raise ScenarioError(Problem(cause, "gates"))
     tails, heads, arcs, durations = np.array(rows, np.int64).reshape(-1, 4).T
-    rank, circling = _onward_order(tails, heads, durations == 0, len(states))
+    rank, circling = _topological_order(tails, heads, durations == 0, len(states))
     order = np.argsort(rank[tails], kind="stable")
     where = tuple(np.array(counted, np.int32).reshape(-1, 2).T)
     by_gate = sparse.csr_array((np.ones(len(counted)), where), shape=(len(rows), n_gates))
@@ -126,8 +284,8 @@ def explore(rules: Rules, n_gates: int, surprises: bool) -> tuple[list[JourneySt
     return [states[i] for i in np.argsort(rank)], Options._make(each[order] for each in options)
 
 
-def _onward_order(tail: Ints, head: Ints, instant: Flags, n_states: int) -> tuple[Ints, Flags]:
-    """Each state's rank, and which options lie on a circle."""
+def _topological_order(tail: Ints, head: Ints, instant: Flags, n_states: int) -> tuple[Ints, Flags]:
+    """Return each state's rank along the `instant` options, and which options lie on a cycle."""
     component = components(tail[instant], head[instant], n_states)
     circling = instant & (component[tail] == component[head])
     before, after = component[tail[instant & ~circling]], component[head[instant & ~circling]]
@@ -138,17 +296,18 @@ def _onward_order(tail: Ints, head: Ints, instant: Flags, n_states: int) -> tupl
 
 
 def digraph(tail: Ints, head: Ints, size: int) -> sparse.csr_array:
+    """Return the adjacency matrix of a graph with `size` vertices, as scipy's routines take it."""
     ends = tail.astype(np.int32), head.astype(np.int32)
     return sparse.csr_array((np.ones(len(tail)), ends), shape=(size, size))
 
 
 def components(tail: Ints, head: Ints, size: int) -> Ints:
-    """A number for each vertex, the same for those that lie on a circle together."""
+    """Return the number of each vertex's strongly connected component."""
     return csgraph.connected_components(digraph(tail, head, size), connection="strong")[1]
 
 
-def circles(tail: Ints, head: Ints, size: int) -> list[list[int]]:
-    """The edges of some circles that share no vertex. There is one, if the graph has any."""
+def find_cycles(tail: Ints, head: Ints, size: int) -> list[list[int]]:
+    """Return the edges of some cycles that share no vertex: at least one, if the graph has any."""
     component = components(tail, head, size)
     edges = np.flatnonzero(component[tail] == component[head])
     onward = dict(zip(tail[edges].tolist(), edges.tolist(), strict=True))
@@ -160,83 +319,3 @@ def circles(tail: Ints, head: Ints, size: int) -> list[list[int]]:
             vertex = int(head[onward[vertex]])
         found.append(list(walked.values())[list(walked).index(vertex) :])
     return found
-
-
-class Positions(NamedTuple):
-    """Where people are as a stretch begins. Those on a link are at the node where it ends."""
-
-    period: int
-    node: Ints
-    people: Floats
-    used: Floats  # how many each gate has counted so far
-
-
-class Calendar:
-    """Nodes are numbered by period, then group, then state. Every plan leads to the node `end`."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        if scenario.time is None:
-            raise ScenarioError("this needs a scenario with [time]")
-        self.scenario, self.time, self.network = scenario, scenario.time, scenario.network
-        self.firsts = stretch_starts(scenario)
-        self.surprises = {self.time.period_of(e) for e in scenario.events if not e.foreseen}
-        self.rules = Rules(self.network)
-        self.states, self.options = explore(self.rules, len(scenario.gates), bool(self.surprises))
-        self.state_number = {state: index for index, state in enumerate(self.states)}
-        self.place = np.array([state.place for state in self.states])
-
-        cohorts, gates = self.network.cohorts, self.network.gates
-        traits = np.column_stack((cohorts.klass, gates.origins[:, cohorts.origin].T))
-        _, member, self.group = np.unique(traits, True, True, axis=0)
-        self.klass = cohorts.klass[member]
-        self.counts: Flags = (
-            gates.classes[:, self.klass] & gates.origins[:, cohorts.origin[member]]
-        ).T
-        """Groups by gates."""
-        self.shape = self.time.periods, len(member), len(self.states)
-        self.end = self.first_node(self.time.periods + 1)
-
-    @property
-    def start(self) -> Positions:
-        """Everyone at home, with a position for each of the scenario's cohorts."""
-        cohorts = self.network.cohorts
-        homes = [self.state_number[self.rules.settled[place]] for place in cohorts.origin]
-        node = self.node(1, self.group, np.array(homes))
-        return Positions(1, node, cohorts.people, np.zeros(len(self.scenario.gates)))
-
-    def node(self, period: Ints | int, group: Ints, state: Ints) -> Ints:
-        _, n_groups, n_states = self.shape
-        return np.minimum(((period - 1) * n_groups + group) * n_states + state, self.end)
-
-    def first_node(self, period: int) -> int:
-        return (period - 1) * self.shape[1] * self.shape[2]
-
-    def locate(self, node: Ints) -> tuple[Ints, Ints, Ints]:
-        """The period, the group and the state."""
-        period, group, state = np.unravel_index(node, self.shape)
-        return period + 1, group, state
-
-    def next_surprise(self, period: int) -> int:
-        """The period after the last, if there is none."""
-        return min((each for each in self.firsts if each > period), default=self.time.periods + 1)
-
-    def allowed_to_wait(self, node: Ints) -> Ints:
-        period, group, state = self.locate(node)
-        waiting = [self.state_number[self.states[each]._replace(may_wait=True)] for each in state]
-        return self.node(period, group, np.array(waiting, np.int64))
-
-    def refuse_circles(self) -> None:
-        """Logit gives every plan a share, and with such a circle there is no end to them."""
-        network, links = self.network, self.scenario.links
-        graph = network.graph
-        instant = (np.array(self.rules.durations) == 0) & graph.through[graph.head]
-        for klass in np.unique(self.klass):
-            own = np.flatnonzero(instant & (network.costs.term[klass, : network.n_links] >= 0))
-            for circle in circles(graph.tail[own], graph.head[own], len(graph.through)):
-                names = " > ".join(repr(links[link].id) for link in own[circle])
-                cause = (
-                    f"the links {names} take no time and form a circle, so under logit people "
-                    "would go round and round; give one of them a duration, or use best response"
-                )
-                first = int(own[circle[0]])
-                raise ScenarioError(Problem(cause, "links", first, links[first].id, "duration"))

@@ -1,6 +1,8 @@
-"""From the traffic of each stretch to the tables of a result, as the periods were lived.
+"""The tables of a result with a calendar, and the way back from them to arrays.
 
-What each stretch planned, as the tables that let a stored result be checked, and back.
+Most tables show the periods as they were realised. `planned` and `prices` also keep what each
+stretch planned beyond its end, so that `traffics_of` can rebuild it and a stored result can be
+checked. `Result` lists the columns of each.
 """
 
 from __future__ import annotations
@@ -12,7 +14,12 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.arrays import Floats, Ints, offsets
-from equilibrium.calendar.realised import Choices, Crowd, Lived, Lives
+from equilibrium.calendar.realised import (
+    AgentTrajectories,
+    ChosenPlans,
+    FlowTrajectories,
+    RealisedMoves,
+)
 from equilibrium.calendar.states import Calendar, JourneyState
 from equilibrium.calendar.traffic import Traffic
 from equilibrium.calendar.unrolled import Unrolled, are_totals, unroll
@@ -22,17 +29,26 @@ from equilibrium.results.result import COLUMNS, Result
 
 def tabulate_calendar(
     traffics: Sequence[Traffic],
-    lives: Choices | None = None,
+    choices: ChosenPlans | None = None,
     *,
     converged: bool | Sequence[bool],
     notes: tuple[str, ...] = (),
     **details: Any,
 ) -> Result:
-    """`converged` is for all stretches, or for each. `details` are further fields of `Result`."""
-    lived = Lived([each.network for each in traffics])
-    scenario, flows = lived.calendar.scenario, lived.join([each.flows for each in traffics])
-    people = Crowd(lived, flows) if lives is None else Lives(lived, lives)
-    origins = _origins(lived, traffics, people)
+    """Build the result from the traffic of each stretch.
+
+    A run of agents also gives their `choices`, so that the tables follow their own plans.
+    `converged` is one flag for all stretches, or one for each. `details` are further fields of
+    `Result`.
+    """
+    realised = RealisedMoves([each.network for each in traffics])
+    scenario, flows = realised.calendar.scenario, realised.join([each.flows for each in traffics])
+    people = (
+        FlowTrajectories(realised, flows)
+        if choices is None
+        else AgentTrajectories(realised, choices)
+    )
+    origins = _origins(realised, traffics, people)
     stretches = {
         "first": [each.network.first for each in traffics],
         "gap": [each.gap for each in traffics],
@@ -46,131 +62,142 @@ def tabulate_calendar(
         converged=bool(np.all(converged)),
         gap=max(each.gap for each in traffics),
         temperature=traffics[0].temperature,
-        periods=lived.calendar.time.periods,
+        periods=realised.calendar.time.periods,
         routes=pd.DataFrame(columns=COLUMNS["routes"]),
-        links=_links(lived, flows),
-        locations=_locations(lived, traffics, flows),
-        gates=_gates(lived, traffics),
+        links=_links(realised, flows),
+        locations=_locations(realised, traffics, flows),
+        gates=_gates(realised, traffics),
         origins=origins,
-        underway=_underway(lived, flows),
-        stranded=_stranded(lived, flows),
-        journeys=lambda: _journeys(lived, people),
+        underway=_underway(realised, flows),
+        stranded=_stranded(realised, flows),
+        journeys=lambda: _journeys(realised, people),
         stretches=pd.DataFrame(stretches),
-        prices=price_table(traffics),
-        planned=planned_table(traffics),
-        notes=(*notes, *_circle_notes(lived, flows)),
+        prices=_price_table(traffics),
+        planned=_planned_table(traffics),
+        notes=(*notes, *_round_trip_notes(realised, flows)),
         **details,
     )
 
 
-def itineraries(networks: Sequence[Unrolled], choices: Choices) -> pd.DataFrame:
-    """A row for each link, stay and wait of each person, with its first period and its length."""
-    lived = Lived(networks)
-    lives, scenario = Lives(lived, choices), lived.calendar.scenario
-    arc, place = lived.arc[lives.made], lived.place[lives.made]
-    begins = np.flatnonzero(np.diff(arc, prepend=-1) | np.diff(lives.life, prepend=-1))
-    first = lives.made[begins]
-    names = np.append(ids(scenario.links), ids(scenario.locations))
+def itineraries(networks: Sequence[Unrolled], choices: ChosenPlans) -> pd.DataFrame:
+    """Return a row for each link, stay and wait of each person, with its start and its length."""
+    realised = RealisedMoves(networks)
+    agents, scenario = AgentTrajectories(realised, choices), realised.calendar.scenario
+    arc, place = realised.arc[agents.made], realised.place[agents.made]
+    begins = np.flatnonzero(np.diff(arc, prepend=-1) | np.diff(agents.trajectory, prepend=-1))
+    first = agents.made[begins]
+    names = np.append(_ids(scenario.links), _ids(scenario.locations))
     legs = {
-        "life": lives.life[begins],
-        **_when(lived.calendar, lived.period[first]),
-        "periods": np.add.reduceat(lived.duration[lives.made], begins),
-        "doing": np.array(["stay", "travel", "wait"])[(lived.is_link + 2 * lived.is_wait)[first]],
+        "trajectory": agents.trajectory[begins],
+        **_period_columns(realised.calendar, realised.period[first]),
+        "periods": np.add.reduceat(realised.duration[agents.made], begins),
+        "doing": np.array(["stay", "travel", "wait"])[
+            (realised.is_link + 2 * realised.is_wait)[first]
+        ],
         "id": names[
-            np.where(lived.is_link[first], arc[begins], len(scenario.links) + place[begins])
+            np.where(realised.is_link[first], arc[begins], len(scenario.links) + place[begins])
         ],
     }
-    people = pd.DataFrame({"person": np.arange(len(lives.life_of)), "life": lives.life_of})
-    return people.merge(pd.DataFrame(legs), on="life").drop(columns="life")
+    people = pd.DataFrame(
+        {"person": np.arange(len(agents.trajectory_of)), "trajectory": agents.trajectory_of}
+    )
+    return people.merge(pd.DataFrame(legs), on="trajectory").drop(columns="trajectory")
 
 
-def _when(calendar: Calendar, period: Ints) -> dict[str, Any]:
-    time = calendar.time
-    if time.start is None:
-        return {"period": period}
-    dates = [str(time.date_of(each + 1)) for each in range(time.periods)]
-    return {"period": period, "date": np.array(dates, object)[period - 1]}
+def traffics_of(result: Result) -> list[Traffic]:
+    """Rebuild the traffic of each stretch from a result's `planned` and `prices`.
+
+    Each stretch starts where the one before left its people. Raises `ScenarioError` if the plans
+    are not ones that the scenario allows.
+    """
+    if result.planned is None or result.prices is None:
+        raise ScenarioError("this result has no calendar")
+    calendar = Calendar(result.scenario)
+    traffics: list[Traffic] = []
+    start = calendar.start
+    if result.rounds is not None:  # agents are whole people
+        start = start._replace(people=result.origins["people"].to_numpy(float))
+    for first in result.planned["stretch"].unique().tolist():
+        network = unroll(calendar, traffics[-1].positions_after() if traffics else start)
+        try:
+            flows = _flows_from_table(network, result.planned[result.planned["stretch"] == first])
+            prices = _prices_from_table(network, result.prices[result.prices["stretch"] == first])
+        except (KeyError, IndexError, ValueError):
+            cause = f"its plans from period {first} on are not ones that the scenario allows"
+            raise ScenarioError(f"this is not a result of that scenario: {cause}") from None
+        traffics.append(Traffic(network, flows, prices, result.temperature))
+    return traffics
 
 
-def _every_period(calendar: Calendar, keys: dict[str, Any], **values: Floats) -> pd.DataFrame:
-    """Each of `values` is periods by entries."""
-    n_periods, n_entries = next(iter(values.values())).shape
-    columns = {name: np.repeat(each, n_periods) for name, each in keys.items()}
-    columns |= _when(calendar, np.tile(np.arange(1, n_periods + 1), n_entries))
-    return pd.DataFrame(columns | {name: each.T.ravel() for name, each in values.items()})
-
-
-def _links(lived: Lived, flows: Floats) -> pd.DataFrame:
-    calendar, own = lived.calendar, lived.is_link
-    graph, places = calendar.network.graph, ids(calendar.scenario.locations)
+def _links(realised: RealisedMoves, flows: Floats) -> pd.DataFrame:
+    """Return the people who enter each link in each period."""
+    calendar, own = realised.calendar, realised.is_link
+    graph, places = calendar.network.graph, _ids(calendar.scenario.locations)
     entering = np.zeros((calendar.time.periods, len(graph.tail)))
-    np.add.at(entering, (lived.period[own] - 1, lived.arc[own]), flows[own])
+    np.add.at(entering, (realised.period[own] - 1, realised.arc[own]), flows[own])
     keys = {
-        "id": ids(calendar.scenario.links),
+        "id": _ids(calendar.scenario.links),
         "from": places[graph.tail],
         "to": places[graph.head],
     }
     return _every_period(calendar, keys, flow=entering)
 
 
-def _locations(lived: Lived, traffics: Sequence[Traffic], flows: Floats) -> pd.DataFrame:
-    calendar, own = lived.calendar, lived.is_stay
+def _locations(realised: RealisedMoves, traffics: Sequence[Traffic], flows: Floats) -> pd.DataFrame:
+    """Return the population and one period's utility of each class, wherever it can settle."""
+    calendar, own = realised.calendar, realised.is_stay
     static, scenario = calendar.network, calendar.scenario
     term = static.costs.term[:, static.n_links :]
     places, classes = np.nonzero(term.T >= 0)
     present = np.zeros((calendar.time.periods, *term.shape))
-    np.add.at(present, (lived.period[own] - 1, lived.klass[own], lived.place[own]), flows[own])
-    utility = 0.0 - _costs_by_period(lived, traffics)[:, term[classes, places]]
+    np.add.at(
+        present, (realised.period[own] - 1, realised.klass[own], realised.place[own]), flows[own]
+    )
+    utility = 0.0 - _costs_by_period(realised, traffics)[:, term[classes, places]]
     utility[-1] /= 1 + calendar.time.tail
-    keys = {"id": ids(scenario.locations)[places], "class": _classes(calendar, classes)}
+    keys = {"id": _ids(scenario.locations)[places], "class": _classes(calendar, classes)}
     return _every_period(calendar, keys, population=present[:, classes, places], utility=utility)
 
 
-def _gates(lived: Lived, traffics: Sequence[Traffic]) -> pd.DataFrame:
-    counts = lived.join_periods([each.counts for each in traffics])
+def _gates(realised: RealisedMoves, traffics: Sequence[Traffic]) -> pd.DataFrame:
+    """Return each gate's limit, flow, use so far and price in each period."""
+    counts = realised.join_periods([each.counts for each in traffics])
     return _every_period(
-        lived.calendar,
-        {"id": ids(lived.calendar.scenario.gates)},
-        limit=lived.join_periods([each.network.caps.stated for each in traffics]),
+        realised.calendar,
+        {"id": _ids(realised.calendar.scenario.gates)},
+        limit=realised.join_periods([each.network.caps.stated for each in traffics]),
         flow=counts,
-        used=np.where(are_totals(lived.calendar), counts.cumsum(axis=0), np.nan),
-        price=lived.join_periods([each.crossing_prices for each in traffics]),
+        used=np.where(are_totals(realised.calendar), counts.cumsum(axis=0), np.nan),
+        price=realised.join_periods([each.crossing_prices for each in traffics]),
     )
 
 
-def _underway(lived: Lived, flows: Floats) -> pd.DataFrame:
-    periods = lived.duration * (lived.is_link & (flows > 0))
+def _underway(realised: RealisedMoves, flows: Floats) -> pd.DataFrame:
+    """Return the people on each link, in every period that their crossing lasts."""
+    periods = realised.duration * (realised.is_link & (flows > 0))
     move = np.repeat(np.arange(len(flows)), periods)
-    period = lived.period[move] + np.arange(len(move)) - offsets(periods)[move]
-    keys = lived.arc[move], lived.klass[move], period
-    return _head_counts(lived.calendar, ids(lived.calendar.scenario.links), keys, flows[move])
+    period = realised.period[move] + np.arange(len(move)) - offsets(periods)[move]
+    keys = realised.arc[move], realised.klass[move], period
+    return _head_counts(
+        realised.calendar, _ids(realised.calendar.scenario.links), keys, flows[move]
+    )
 
 
-def _stranded(lived: Lived, flows: Floats) -> pd.DataFrame:
-    move = np.flatnonzero(lived.is_wait & (flows > 0))
-    keys = lived.place[move], lived.klass[move], lived.period[move]
-    return _head_counts(lived.calendar, ids(lived.calendar.scenario.locations), keys, flows[move])
+def _stranded(realised: RealisedMoves, flows: Floats) -> pd.DataFrame:
+    """Return the people who wait stranded at each place in each period."""
+    move = np.flatnonzero(realised.is_wait & (flows > 0))
+    keys = realised.place[move], realised.klass[move], realised.period[move]
+    return _head_counts(
+        realised.calendar, _ids(realised.calendar.scenario.locations), keys, flows[move]
+    )
 
 
-def _head_counts(
-    calendar: Calendar, names: np.ndarray, keys: Sequence[Ints], people: Floats
+def _journeys(
+    realised: RealisedMoves, people: FlowTrajectories | AgentTrajectories
 ) -> pd.DataFrame:
-    (entry, klass, period), people = _summed(keys, people)
-    columns = {"id": names[entry], "class": _classes(calendar, klass)}
-    table = pd.DataFrame(columns | _when(calendar, period) | {"people": people})
-    return table.astype(dict.fromkeys(table.columns.difference(["period", "people"]), str))
-
-
-def _summed(keys: Sequence[Ints], people: Floats) -> tuple[tuple[Ints, ...], Floats]:
-    """The distinct rows of some columns, in order, and the people of each."""
-    shape = [int(each.max(initial=0)) + 1 for each in keys]
-    distinct, row = np.unique(np.ravel_multi_index(tuple(keys), shape), return_inverse=True)
-    return np.unravel_index(distinct, shape), np.bincount(row, people).astype(float)
-
-
-def _journeys(lived: Lived, people: Crowd | Lives) -> pd.DataFrame:
-    calendar, found = lived.calendar, people.journeys()
-    cohorts, places = calendar.network.cohorts, ids(calendar.scenario.locations)
+    """Return the people on each journey. Those who end stranded have no period of arrival."""
+    calendar, found = realised.calendar, people.journeys()
+    cohorts, places = calendar.network.cohorts, _ids(calendar.scenario.locations)
     leaving, _, left = calendar.locate(found.leaving)
     arriving, _, reached = calendar.locate(found.arriving)
     ends = calendar.place[left], calendar.place[reached]
@@ -188,62 +215,72 @@ def _journeys(lived: Lived, people: Crowd | Lives) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def _origins(lived: Lived, traffics: Sequence[Traffic], people: Crowd | Lives) -> pd.DataFrame:
-    calendar, cohorts = lived.calendar, lived.calendar.network.cohorts
+def _origins(
+    realised: RealisedMoves,
+    traffics: Sequence[Traffic],
+    people: FlowTrajectories | AgentTrajectories,
+) -> pd.DataFrame:
+    """Return how the people of each home and class fare over the whole calendar."""
+    calendar, cohorts = realised.calendar, realised.calendar.network.cohorts
 
     def mean_payoff(costs: Floats) -> Floats:
-        with np.errstate(invalid="ignore"):  # whole people may leave a cohort empty
+        with np.errstate(invalid="ignore"):  # Rounding to whole people may leave a cohort empty.
             return -people.total(costs) / people.people
 
-    gross = lived.join([each.costs[each.network.move_terms] for each in traffics])
-    paid = lived.join([each.network.counted @ each.crossing_prices.ravel() for each in traffics])
-    # Along a life these add up to the best at the start, and what each surprise made of that.
-    best = mean_payoff(lived.falls([each.least for each in traffics]))
+    gross = realised.join([each.costs[each.network.move_terms] for each in traffics])
+    paid = realised.join([each.network.counted @ each.crossing_prices.ravel() for each in traffics])
+    # Along a trajectory these add up to the best at the start, plus what each surprise changed.
+    best = mean_payoff(realised.value_drops([each.least for each in traffics]))
     table = {
-        "id": ids(calendar.scenario.locations)[cohorts.origin],
+        "id": _ids(calendar.scenario.locations)[cohorts.origin],
         "class": _classes(calendar, cohorts.klass),
-        "lambda": best + _cost_of_staying(lived, traffics),
+        "lambda": best + _cost_of_staying(realised, traffics),
         "people": people.people,
-        "movers": people.ever(lived.is_link),
+        "movers": people.ever(realised.is_link),
         "payoff": mean_payoff(gross),
         "net_payoff": mean_payoff(gross + paid),
     }
     if traffics[0].temperature:
-        table["surplus"] = mean_payoff(lived.falls([each.logit[0] for each in traffics]))
-    table["waiting"] = people.total(_waiting(lived, lived.join([t.flows for t in traffics])))
-    table["underway"] = people.total(1.0 * lived.is_link * lived.duration)
-    table["stranded"] = people.ever(lived.is_wait)
+        table["surplus"] = mean_payoff(realised.value_drops([each.logit[0] for each in traffics]))
+    table["waiting"] = people.total(_waiting(realised, realised.join([t.flows for t in traffics])))
+    table["underway"] = people.total(1.0 * realised.is_link * realised.duration)
+    table["stranded"] = people.ever(realised.is_wait)
     return pd.DataFrame(table)
 
 
-def _waiting(lived: Lived, flows: Floats) -> Floats:
-    """The share of each move's people who wait: the stranded, and those who have yet to go on.
+def _waiting(realised: RealisedMoves, flows: Floats) -> Floats:
+    """Return the share of each move's people who wait: the stranded, and those yet to go on.
 
     Which of a place's people go on is often a tie, so this counts by how far its population is to
     fall. Solver and agents then agree.
     """
-    present = np.zeros((lived.calendar.time.periods, len(lived.calendar.scenario.locations)))
-    np.add.at(present, (lived.period - 1, lived.place), flows * lived.is_stay)
-    for_good = np.minimum.accumulate(present[::-1])[::-1]
-    share = np.divide(present - for_good, present, out=np.zeros(present.shape), where=present > 0)
-    return lived.is_wait + lived.is_stay * share[lived.period - 1, lived.place]
+    present = np.zeros((realised.calendar.time.periods, len(realised.calendar.scenario.locations)))
+    np.add.at(present, (realised.period - 1, realised.place), flows * realised.is_stay)
+    least_to_come = np.minimum.accumulate(present[::-1])[::-1]
+    share = np.divide(
+        present - least_to_come, present, out=np.zeros(present.shape), where=present > 0
+    )
+    return realised.is_wait + realised.is_stay * share[realised.period - 1, realised.place]
 
 
-def _cost_of_staying(lived: Lived, traffics: Sequence[Traffic]) -> Floats:
-    term = lived.calendar.network.stay_term
-    return np.where(term >= 0, _costs_by_period(lived, traffics).sum(axis=0)[term], np.nan)
+def _cost_of_staying(realised: RealisedMoves, traffics: Sequence[Traffic]) -> Floats:
+    """Return each cohort's cost of staying at home throughout, or NaN if it cannot."""
+    term = realised.calendar.network.stay_term
+    return np.where(term >= 0, _costs_by_period(realised, traffics).sum(axis=0)[term], np.nan)
 
 
-def _costs_by_period(lived: Lived, traffics: Sequence[Traffic]) -> Floats:
-    """Periods by the scenario's terms."""
-    width = lived.calendar.network.n_terms + 1
-    return lived.join_periods([t.costs[: t.network.n_terms].reshape(-1, width) for t in traffics])
+def _costs_by_period(realised: RealisedMoves, traffics: Sequence[Traffic]) -> Floats:
+    """Return the realised costs, as periods by the static terms and the term of waiting."""
+    width = realised.calendar.network.n_terms + 1
+    return realised.join_periods(
+        [t.costs[: t.network.n_terms].reshape(-1, width) for t in traffics]
+    )
 
 
-def _circle_notes(lived: Lived, flows: Floats) -> tuple[str, ...]:
-    if not (found := lived.circled(flows)):
+def _round_trip_notes(realised: RealisedMoves, flows: Floats) -> tuple[str, ...]:
+    if not (found := realised.round_trips(flows)):
         return ()
-    place, people = lived.calendar.scenario.locations[found[0]].id, found[1]
+    place, people = realised.calendar.scenario.locations[found[0]].id, found[1]
     return (
         f"People travel in circles: journeys leave {place!r} and come back to it with no stay "
         f"between (about {max(people, 1):,.0f} in all). A period on a link earns 0, so look for "
@@ -251,22 +288,15 @@ def _circle_notes(lived: Lived, flows: Floats) -> tuple[str, ...]:
     )
 
 
-def _classes(calendar: Calendar, klass: Ints) -> np.ndarray:
-    return np.array(calendar.scenario.classes, object)[klass]
-
-
-def ids(entries: Iterable[Any]) -> np.ndarray:
-    return np.array([entry.id for entry in entries], object)
-
-
-def price_table(traffics: Sequence[Traffic]) -> pd.DataFrame:
+def _price_table(traffics: Sequence[Traffic]) -> pd.DataFrame:
+    """Return the price that each stretch expected at each gate in each period."""
     parts = []
     for traffic in traffics:
         network, prices = traffic.network, traffic.crossing_prices.T
         gate, lag = np.indices(prices.shape).reshape(2, -1)
         columns = {
             "stretch": network.first,
-            "id": ids(network.scenario.gates)[gate],
+            "id": _ids(network.scenario.gates)[gate],
             "period": network.first + lag,
             "price": prices.ravel(),
         }
@@ -274,13 +304,18 @@ def price_table(traffics: Sequence[Traffic]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def planned_table(traffics: Sequence[Traffic]) -> pd.DataFrame:
+def _planned_table(traffics: Sequence[Traffic]) -> pd.DataFrame:
+    """Return the people on each move of each stretch, with its node and option in names."""
     calendar = traffics[0].network.calendar
     scenario, states = calendar.scenario, calendar.states
-    places, gates, cohorts = ids(scenario.locations), ids(scenario.gates), calendar.network.cohorts
+    places, gates, cohorts = (
+        _ids(scenario.locations),
+        _ids(scenario.gates),
+        calendar.network.cohorts,
+    )
     like = [min(places[cohorts.origin[calendar.group == g]]) for g in range(len(calendar.klass))]
     inside = pd.Series([sorted(gates[list(each.inside)]) for each in states], dtype=object)
-    links = np.append(ids(scenario.links), np.full(len(places) + 1, None))
+    links = np.append(_ids(scenario.links), np.full(len(places) + 1, None))
     parts = []
     for traffic in traffics:
         moves, used = traffic.network.moves, traffic.flows > 0
@@ -302,35 +337,15 @@ def planned_table(traffics: Sequence[Traffic]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def traffics_of(result: Result) -> list[Traffic]:
-    """Each stretch of a result, from the positions that its own people had come to."""
-    if result.planned is None or result.prices is None:
-        raise ScenarioError("this result has no calendar")
-    calendar = Calendar(result.scenario)
-    traffics: list[Traffic] = []
-    start = calendar.start
-    if result.rounds is not None:  # agents are whole people
-        start = start._replace(people=result.origins["people"].to_numpy(float))
-    for first in result.planned["stretch"].unique().tolist():
-        network = unroll(calendar, traffics[-1].positions_after() if traffics else start)
-        try:
-            flows = _flows(network, result.planned[result.planned["stretch"] == first])
-            prices = _prices(network, result.prices[result.prices["stretch"] == first])
-        except (KeyError, IndexError, ValueError):
-            cause = f"its plans from period {first} on are not ones that the scenario allows"
-            raise ScenarioError(f"this is not a result of that scenario: {cause}") from None
-        traffics.append(Traffic(network, flows, prices, result.temperature))
-    return traffics
-
-
-def _flows(network: Unrolled, rows: pd.DataFrame) -> Floats:
+def _flows_from_table(network: Unrolled, rows: pd.DataFrame) -> Floats:
+    """Return the flow on each move, from one stretch's rows of `planned`."""
     calendar, moves = network.calendar, network.moves
     scenario, cohorts = calendar.scenario, calendar.network.cohorts
     places, links, gates = (
-        {name: index for index, name in enumerate(ids(table))}
+        {name: index for index, name in enumerate(_ids(table))}
         for table in (scenario.locations, scenario.links, scenario.gates)
     )
-    homes = np.array(scenario.classes)[cohorts.klass], ids(scenario.locations)[cohorts.origin]
+    homes = np.array(scenario.classes)[cohorts.klass], _ids(scenario.locations)[cohorts.origin]
     group_of = dict(zip(zip(*homes, strict=True), calendar.group, strict=True))
     group = [group_of[home] for home in zip(rows["class"], rows["like"], strict=True)]
     state = [
@@ -346,10 +361,56 @@ def _flows(network: Unrolled, rows: pd.DataFrame) -> Floats:
     return np.bincount(move, rows["people"].to_numpy(float), len(known)).astype(float)
 
 
-def _prices(network: Unrolled, rows: pd.DataFrame) -> Floats:
+def _prices_from_table(network: Unrolled, rows: pd.DataFrame) -> Floats:
+    """Return the price of each cap, from one stretch's rows of `prices`.
+
+    A crossing pays for every cap that counts it, so a total's caps have the differences in price.
+    """
     caps = network.caps
     paid = np.zeros((network.n_periods + 1, caps.stated.shape[1]))
-    gate = pd.Index(ids(network.scenario.gates)).get_indexer(pd.Index(rows["id"]))
+    gate = pd.Index(_ids(network.scenario.gates)).get_indexer(pd.Index(rows["id"]))
     paid[rows["period"].to_numpy(int) - network.first, gate] = rows["price"]
     lag, is_total = caps.last - network.first, are_totals(network.calendar)[caps.gate]
     return np.maximum(paid[lag, caps.gate] - is_total * paid[lag + 1, caps.gate], 0.0)
+
+
+def _period_columns(calendar: Calendar, period: Ints) -> dict[str, Any]:
+    """Return the column `period`, and `date` if the calendar has a start."""
+    time = calendar.time
+    if time.start is None:
+        return {"period": period}
+    dates = [str(time.date_of(each + 1)) for each in range(time.periods)]
+    return {"period": period, "date": np.array(dates, object)[period - 1]}
+
+
+def _every_period(calendar: Calendar, keys: dict[str, Any], **values: Floats) -> pd.DataFrame:
+    """Return a row for each entry in each period. Each of `values` is periods by entries."""
+    n_periods, n_entries = next(iter(values.values())).shape
+    columns = {name: np.repeat(each, n_periods) for name, each in keys.items()}
+    columns |= _period_columns(calendar, np.tile(np.arange(1, n_periods + 1), n_entries))
+    return pd.DataFrame(columns | {name: each.T.ravel() for name, each in values.items()})
+
+
+def _head_counts(
+    calendar: Calendar, names: np.ndarray, keys: Sequence[Ints], people: Floats
+) -> pd.DataFrame:
+    """Return a table of `people`, summed by their `keys`: entry, class and period."""
+    (entry, klass, period), people = _summed(keys, people)
+    columns = {"id": names[entry], "class": _classes(calendar, klass)}
+    table = pd.DataFrame(columns | _period_columns(calendar, period) | {"people": people})
+    return table.astype(dict.fromkeys(table.columns.difference(["period", "people"]), str))
+
+
+def _summed(keys: Sequence[Ints], people: Floats) -> tuple[tuple[Ints, ...], Floats]:
+    """Return the distinct rows of the columns `keys` in order, and the people of each."""
+    shape = [int(each.max(initial=0)) + 1 for each in keys]
+    distinct, row = np.unique(np.ravel_multi_index(tuple(keys), shape), return_inverse=True)
+    return np.unravel_index(distinct, shape), np.bincount(row, people).astype(float)
+
+
+def _classes(calendar: Calendar, klass: Ints) -> np.ndarray:
+    return np.array(calendar.scenario.classes, object)[klass]
+
+
+def _ids(entries: Iterable[Any]) -> np.ndarray:
+    return np.array([entry.id for entry in entries], object)

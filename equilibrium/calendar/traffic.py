@@ -1,4 +1,8 @@
-"""Flows on the moves of a stretch: what a `RouteFlows` is, without a list of plans."""
+"""The flows on the moves of a stretch, with its prices.
+
+`Traffic` is to a calendar what `RouteFlows` is to a single decision. It needs no list of plans,
+since its gap and its best plans come from passes over the moves.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +35,7 @@ from equilibrium.network.variational_inequality import (
 
 @dataclass(frozen=True, eq=False)
 class Traffic(FlowsAndPrices):
-    """Its `routes` are single moves."""
+    """A flow for each move and a price for each cap. Its `routes` are the single moves."""
 
     network: Unrolled
     routes: RouteSet = field(init=False)
@@ -40,14 +44,18 @@ class Traffic(FlowsAndPrices):
         object.__setattr__(self, "routes", self.network.moves.steps)
 
     @classmethod
-    def of(cls, pattern: RouteFlows) -> Traffic:
-        network = pattern.network
+    def of(cls, plans: RouteFlows) -> Traffic:
+        """Add up the flows on whole plans into flows on moves."""
+        network = plans.network
         assert isinstance(network, Unrolled)
-        flows = network.moves_of(pattern.routes).loads(pattern.flows, len(network.moves.tail))
-        return cls(network, flows, pattern.prices, pattern.temperature)
+        flows = network.moves_of(plans.routes).loads(plans.flows, len(network.moves.tail))
+        return cls(network, flows, plans.prices, plans.temperature)
 
     def pattern(self) -> RouteFlows:
-        """One way to split the flows into plans. It has no temperature, as it leaves most out."""
+        """Return one way to decompose the flows into whole plans.
+
+        The answer has no temperature, because it leaves most plans out.
+        """
         network, moves = self.network, self.network.moves
         people = network.cohorts.people
         lists, flows = split(moves, without_circles(moves, self.flows), network.start, people)
@@ -55,21 +63,22 @@ class Traffic(FlowsAndPrices):
 
     @property
     def head_count(self) -> float:
+        """The number of people. The flows on moves would count each of them many times."""
         return float(self.network.cohorts.people.sum())
 
     @cached_property
     def least(self) -> Floats:
-        """From each node, the net cost of the best plan."""
+        """The net cost of the best plan from each node."""
         return least_costs(self.network.moves, self.net_costs)[0]
 
     @cached_property
     def logit(self) -> tuple[Floats, Floats]:
-        """What `logit_shares` makes of these costs."""
+        """Each node's value and each move's share under logit, at these costs."""
         return logit_shares(self.network.moves, self.net_costs, float(self.temperature or 0))
 
     @cached_property
     def gap(self) -> float:
-        """The gap over plans: what a plan loses is the sum of what each of its moves loses."""
+        """The relative gap over plans. What a plan loses is the sum of what its moves lose."""
         moves = self.network.moves
 
         def regrets(values: Floats, some: Flags) -> Floats:
@@ -80,37 +89,42 @@ class Traffic(FlowsAndPrices):
             return self.gap_of(float(self.flows[used] @ regrets(self.least, used)))
         leaving = moves.leaving(self.flows)
         reached = leaving > 0
-        log_due = np.log(leaving[reached]) - regrets(self.logit[0], reached) / self.temperature
-        return self.gap_of(self.temperature * relative_entropy(self.flows[reached], log_due))
+        log_logit_flows = (
+            np.log(leaving[reached]) - regrets(self.logit[0], reached) / self.temperature
+        )
+        return self.gap_of(
+            self.temperature * relative_entropy(self.flows[reached], log_logit_flows)
+        )
 
     @property
     def feasible(self) -> bool:
         """Whether every limit holds, and all who come to a node go on from it."""
         network, moves = self.network, self.network.moves
         coming = network.supply + np.bincount(moves.head, self.flows, moves.end + 1)
-        astray = np.abs(coming[:-1] - np.bincount(moves.tail, self.flows, moves.end))
-        return self.within_limits and bool(astray.max() <= LIMIT_TOLERANCE * self.head_count)
+        imbalance = np.abs(coming[:-1] - np.bincount(moves.tail, self.flows, moves.end))
+        return self.within_limits and bool(imbalance.max() <= LIMIT_TOLERANCE * self.head_count)
 
     def meets(self, tol: float) -> bool:
+        """Return whether this is an equilibrium, to within a gap of `tol`."""
         return self.shortfall() <= tol and self.feasible
 
     def shortfall(self) -> float:
-        """The gap, plus the worst excess that is more than rounding as a share of its limit."""
+        """Return the gap, plus the worst excess beyond rounding as a share of its limit."""
         limit = self.network.gates.limit
         excess = (self.gate_loads[limit > 0] / limit[limit > 0]).max(initial=1.0) - 1
         try:
             return self.gap + (excess if excess > LIMIT_TOLERANCE else 0.0)
-        except ScenarioError:  # a cost has no value
+        except ScenarioError:  # A cost has no value.
             return math.inf
 
     @cached_property
     def counts(self) -> Floats:
-        """Periods by the scenario's gates: how many each one counts."""
+        """The people whom each of the scenario's gates counts, as periods by gates."""
         return (self.flows @ self.network.counted).reshape(self.network.caps.stated.shape)
 
     @cached_property
     def crossing_prices(self) -> Floats:
-        """Periods by gates: what a crossing pays. A ban asks the least that keeps everyone out."""
+        """The price of a crossing, as periods by gates. A ban's is the least that deters all."""
         network, least = self.network, self.least[self.network.start]
         # A ban for each period would take as many searches, if each found only the best plan.
         banned = np.flatnonzero(np.isinf(self.net_costs))
@@ -120,30 +134,37 @@ class Traffic(FlowsAndPrices):
         return (network.caps.spans @ prices).reshape(network.caps.stated.shape)
 
     def positions_after(self) -> Positions:
-        """Where people are at the next surprise, once they have lived up to it."""
+        """Return where people are at the next surprise, if they follow these flows until then."""
         network, moves = self.network, self.network.moves
         period = network.calendar.next_surprise(network.first)
         boundary = network.calendar.first_node(period)
-        lived = slice(moves.first[boundary])
-        people = network.supply + np.bincount(moves.head[lived], self.flows[lived], moves.end + 1)
+        realised = slice(moves.first[boundary])
+        people = network.supply + np.bincount(
+            moves.head[realised], self.flows[realised], moves.end + 1
+        )
         node = boundary + np.flatnonzero(people[boundary:])
         used = network.positions.used + self.counts[: period - network.first].sum(axis=0)
         return Positions(period, node, people[node], used)
 
 
-def live_out(pattern: RouteFlows) -> tuple[Positions, Ints]:
-    """The positions at the next surprise, and which of them each plan with people leads to."""
-    traffic = Traffic.of(pattern)
+def live_out(plans: RouteFlows) -> tuple[Positions, Ints]:
+    """Follow whole plans up to the next surprise.
+
+    Returns the positions then, and the position to which each plan leads, or −1 for an empty plan.
+    """
+    traffic = Traffic.of(plans)
     network, moves = traffic.network, traffic.network.moves
     positions = traffic.positions_after()
-    lists = network.moves_of(pattern.routes)
-    is_lived = moves.tail < network.calendar.first_node(positions.period)
-    n_lived = lists.sums(is_lived.astype(float)).astype(int)
+    lists = network.moves_of(plans.routes)
+    is_realised = moves.tail < network.calendar.first_node(positions.period)
+    n_realised = lists.sums(is_realised.astype(float)).astype(int)
     node = network.start[lists.cohort]
-    node[n_lived > 0] = moves.head[lists.elements[(lists.start[:-1] + n_lived - 1)[n_lived > 0]]]
+    node[n_realised > 0] = moves.head[
+        lists.elements[(lists.start[:-1] + n_realised - 1)[n_realised > 0]]
+    ]
     # Agents are whole people, which the network's cohorts need not be.
-    reached, index = np.unique(node[pattern.flows > 0], return_inverse=True)
-    people = np.bincount(index, pattern.flows[pattern.flows > 0]).astype(float)
+    reached, index = np.unique(node[plans.flows > 0], return_inverse=True)
+    people = np.bincount(index, plans.flows[plans.flows > 0]).astype(float)
     cohort = np.full(len(node), -1)
-    cohort[pattern.flows > 0] = index
+    cohort[plans.flows > 0] = index
     return positions._replace(node=reached, people=people), cohort

@@ -1,6 +1,10 @@
-"""A stretch as a `Network`: the scenario unrolled over the periods that are still to come.
+"""The time-expanded network of one stretch: the scenario unrolled over the periods to come.
 
-Costs and limits in each period of a stretch, as people expect them at its start.
+`unroll` builds it in three parts, each as people expect it at the start of the stretch: the moves,
+the caps that stand for the gates, and the cost terms of each period. The result is a `Network`, so
+solvers and agents work on it as they do on any other.
+
+A `lag` counts periods from the first of the stretch, starting at 0.
 """
 
 from __future__ import annotations
@@ -31,37 +35,61 @@ from equilibrium.scenario.timing import expected_parameters
 
 @dataclass(frozen=True, eq=False)
 class Unrolled(Network):
-    """Its routes are plans, and it has a cohort for each position. `graph` is not unrolled."""
+    """The network of a stretch. Its routes are plans, its gates caps, and its cohorts positions.
+
+    The inherited `graph` is still that of a single period.
+
+    Attributes
+    ----------
+    calendar
+        What all stretches share.
+    positions
+        Where people are as the stretch begins.
+    start
+        The node of each cohort. It is its position, or the same with leave to wait stranded.
+    caps
+        Which of the scenario's gates, over which periods, each of this network's gates stands for.
+    moves
+        Every move that lies on some plan.
+    counted
+        Moves by (period, gate): 1 if that gate of the scenario counts the move in that period.
+    """
 
     calendar: Calendar
     positions: Positions
-    start: Ints  # the node of each cohort: its position, with leave to wait where that is due
+    start: Ints
     caps: Caps
     moves: Moves
-    counted: sparse.csr_array  # moves by (period, gate)
+    counted: sparse.csr_array
 
     @property
     def first(self) -> int:
+        """The first period of the stretch."""
         return self.positions.period
 
     @property
     def n_periods(self) -> int:
+        """The number of periods from `first` to the end of the calendar."""
         return len(self.caps.stated)
 
     @property
     def n_links(self) -> int:
+        """The number of arcs that are links: each of the scenario's, in each period."""
         return self.n_periods * len(self.graph.tail)
 
     @property
     def search(self) -> PlanSearch:
+        """The search for best plans."""
         return PlanSearch(self.moves, self.start)
 
     @cached_property
     def move_terms(self) -> Ints:
+        """The cost term of each move."""
         return self.moves.steps.elements[self.moves.steps.start[:-1]]
 
     @cached_property
     def searched_terms(self) -> Flags:
+        """Whether each term lies on a cycle, where a negative cost would mislead the search."""
         return np.bincount(self.move_terms[self.moves.circling], minlength=self.n_terms) > 0
 
     @cached_property
@@ -70,8 +98,8 @@ class Unrolled(Network):
         return np.bincount(self.start, self.cohorts.people, self.moves.end + 1).astype(float)
 
     @cached_property
-    def _in_place(self) -> Ints:
-        """From each node, the move that takes no link and meets no gate, or −1."""
+    def _staying_move(self) -> Ints:
+        """The move from each node that takes no link and meets no gate, or −1."""
         free = (self.costs.arc[self.move_terms] >= self.n_links) & (
             np.diff(self.moves.steps.start) == 1
         )
@@ -81,59 +109,94 @@ class Unrolled(Network):
 
     @cached_property
     def stay_term(self) -> Ints:
-        """The first of staying. It is −1 too for those whom a gate would count as they arrive."""
-        return np.append(self.move_terms, -1)[self._in_place[self.start]]
+        """The first term of each cohort's plan of staying, or −1 if it has none.
+
+        Those whom a gate would count as they arrive have none.
+        """
+        return np.append(self.move_terms, -1)[self._staying_move[self.start]]
 
     @cached_property
     def staying(self) -> RouteSet:
-        return self.search.following(self._in_place, np.flatnonzero(self.stay_term >= 0))
+        """The plan of staying to the end, for each cohort that has one."""
+        return self.search.following(self._staying_move, np.flatnonzero(self.stay_term >= 0))
 
     def is_staying(self, routes: RouteSet) -> Flags:
+        """Return whether each plan takes no link and meets no gate."""
         moving = np.append(self.costs.arc < self.n_links, np.ones(len(self.caps.gate)))
         return (routes.sums(moving.astype(float)) == 0) & (np.diff(routes.start) > 0)
 
     def gate_ids(self, which: Flags) -> list[str]:
+        """Return the id of the scenario's gate for each of some caps."""
         return [self.scenario.gates[gate].id for gate in self.caps.gate[which].tolist()]
 
     def entry_of(self, term: int) -> tuple[str, int]:
+        """Return the table and row of the scenario from which a term comes."""
         static = self.calendar.network
         return static.entry_of(term % (static.n_terms + 1))
 
     def problem_with(self, term: int, volumes: Floats, what: str, advice: str) -> Problem:
+        """Describe a fault in a term's cost, and name its period."""
         problem = super().problem_with(term, volumes, what, advice)
         period = self.first + term // (self.calendar.network.n_terms + 1)
         return replace(problem, cause=f"in period {period}, {problem.cause}")
 
     def plans(self, cohorts: Ints, start: Ints, moves: Ints) -> RouteSet:
+        """Return plans as elements, given all their `moves` and the offset of each in `start`."""
         lists = RouteSet(cohorts.astype(np.int32), start, moves.astype(np.int32))
         return as_elements(self.moves, lists)
 
     def moves_of(self, plans: RouteSet) -> RouteSet:
+        """Return the plans as lists of moves."""
         return as_moves(self.moves, plans, self.start[plans.cohort])
 
 
+class Caps(NamedTuple):
+    """The gates of a stretch's network. Each stands for one of the scenario's over some periods.
+
+    A limit for each period needs a cap in each. A limit on the total needs one up to each period
+    after which it is raised, and one to the end. An infinite limit needs none.
+    """
+
+    gate: Ints  # The scenario's gate that each cap stands for.
+    last: Ints  # The last period that it counts.
+    room: Floats  # Its limit, less what earlier stretches have used.
+    spans: sparse.csr_array  # (Period, gate) by caps: whether the cap counts that gate then.
+    stated: Floats  # Periods by the scenario's gates: the limits as they are stated.
+
+
 def unroll(calendar: Calendar, positions: Positions) -> Unrolled:
-    """At a surprise, people may wait where they cannot settle, be it for their class or a gate."""
+    """Build the network of the stretch that begins at `positions`.
+
+    Without a surprise, a scenario in which someone cannot settle is refused. At a surprise, people
+    are instead allowed to wait stranded, in three widening steps:
+
+    1. those at a place where their class cannot settle;
+    2. those who arrive at a gate that the surprise has left with too little room;
+    3. if there is still no room for all, everyone who cannot simply stay.
+    """
     start, static = positions.node.copy(), calendar.network
     if positions.period not in calendar.surprises:
-        network = _unroll(calendar, positions, start)
+        network = _build_network(calendar, positions, start)
         check_everyone_can_settle(network)
         return network
     _, group, state = calendar.locate(start)
-    unwanted = static.costs.term[calendar.klass[group], static.n_links + calendar.place[state]] < 0
-    start[unwanted] = calendar.allowed_to_wait(start[unwanted])
-    network = _unroll(calendar, positions, start)
-    if (barred := _barred(network)).any():
+    cannot_settle = (
+        static.costs.term[calendar.klass[group], static.n_links + calendar.place[state]] < 0
+    )
+    start[cannot_settle] = calendar.allowed_to_wait(start[cannot_settle])
+    network = _build_network(calendar, positions, start)
+    if (barred := _shut_out_by_surprise(network)).any():
         start[barred] = calendar.allowed_to_wait(start[barred])
-        network = _unroll(calendar, positions, start)
+        network = _build_network(calendar, positions, start)
     if not _has_room_for_all(network):
         arriving = network.stay_term < 0
         start[arriving] = calendar.allowed_to_wait(start[arriving])
-        network = _unroll(calendar, positions, start)
+        network = _build_network(calendar, positions, start)
     return network
 
 
 def _has_room_for_all(network: Unrolled) -> bool:
+    """Return whether everyone has a plan within the limits of the gates."""
     try:
         check_everyone_can_settle(network)
     except ScenarioError:
@@ -143,14 +206,14 @@ def _has_room_for_all(network: Unrolled) -> bool:
     return not network.search.best(bans, np.zeros(len(network.start)))[0].any()
 
 
-def _barred(network: Unrolled) -> Flags:
-    """Those who arrive at a gate that the surprise has left too little room in."""
+def _shut_out_by_surprise(network: Unrolled) -> Flags:
+    """Return whether each cohort arrives at a gate where the surprise left too little room."""
     calendar, caps = network.calendar, network.caps
     arriving = np.flatnonzero(network.stay_term < 0)
     barred = np.zeros(len(network.start), bool)
     if len(arriving):
         before = calendar.firsts[calendar.firsts.index(network.first) - 1]
-        expected = limits_from(calendar, before)[caps.last - before, caps.gate]
+        expected = _limits_from(calendar, before)[caps.last - before, caps.gate]
         is_cut = caps.stated[caps.last - network.first, caps.gate] < expected
         stays = network.counted[network.moves.first[network.start[arriving]]] @ caps.spans
         is_short = network.cohorts.people[arriving] @ stays > caps.room
@@ -158,10 +221,11 @@ def _barred(network: Unrolled) -> Flags:
     return barred
 
 
-def _unroll(calendar: Calendar, positions: Positions, start: Ints) -> Unrolled:
+def _build_network(calendar: Calendar, positions: Positions, start: Ints) -> Unrolled:
+    """Build the network in which the people of `positions` start from the nodes `start`."""
     static = calendar.network
-    caps = build_caps(calendar, positions.period, positions.used)
-    costs = unroll_costs(calendar, positions.period, len(caps.gate))
+    caps = _build_caps(calendar, positions.period, positions.used)
+    costs = _unroll_costs(calendar, positions.period, len(caps.gate))
     _, group, state = calendar.locate(start)
     cohorts = Cohorts(
         calendar.klass[group], calendar.place[state].astype(np.int32), positions.people
@@ -175,9 +239,14 @@ def _unroll(calendar: Calendar, positions: Positions, start: Ints) -> Unrolled:
 def _build_moves(
     calendar: Calendar, first: int, start: Ints, caps: Caps
 ) -> tuple[Moves, sparse.csr_array]:
+    """Return the moves that lie on a plan from `start`, and the matrix `Unrolled.counted`.
+
+    A group has an option in each period if its class may use the arc, and, for a link, if it would
+    arrive by the last period.
+    """
     options, static, (last, n_groups, n_states) = calendar.options, calendar.network, calendar.shape
     _refuse_too_many(last * n_groups * len(options.arc), n_groups)
-    term = terms_with_waiting(calendar)[calendar.klass][:, options.arc]
+    term = _terms_with_waiting(calendar)[calendar.klass][:, options.arc]
     periods = np.arange(first, last + 1)[:, None, None]
     in_time = (options.arc >= static.n_links) | (periods + options.duration <= last)
     lag, group, option = np.nonzero(in_time & (term >= 0))
@@ -215,32 +284,9 @@ def _refuse_too_many(n_moves: int, n_groups: int) -> None:
         raise ScenarioError(Problem(cause, "time", field="periods"))
 
 
-class Caps(NamedTuple):
-    """The gates of a stretch's network. Each holds one of the scenario's over some periods.
-
-    A total needs one up to each period after which it is raised, and one to the end. An infinite
-    limit needs none.
-    """
-
-    gate: Ints
-    last: Ints  # the last period that it counts
-    room: Floats
-    spans: sparse.csr_array  # (period, gate) by caps: whether the cap counts it
-    stated: Floats  # periods by gates
-
-
-def limits_from(calendar: Calendar, first: int) -> Floats:
-    """Periods by gates."""
-    scenario = calendar.scenario
-    return np.array([stated_limits(scenario, at) for _, at in expected_parameters(scenario, first)])
-
-
-def are_totals(calendar: Calendar) -> Flags:
-    return np.array([not gate.per for gate in calendar.scenario.gates], bool)
-
-
-def build_caps(calendar: Calendar, first: int, used: Floats) -> Caps:
-    stated, is_total = limits_from(calendar, first), are_totals(calendar)
+def _build_caps(calendar: Calendar, first: int, used: Floats) -> Caps:
+    """Return the caps from period `first` on, given how many people each gate has `used`."""
+    stated, is_total = _limits_from(calendar, first), are_totals(calendar)
     is_raised = np.vstack((stated[1:] > stated[:-1], np.ones(len(is_total), bool)))
     last, gate = np.nonzero(np.isfinite(stated) & (is_raised | ~is_total))
     room = stated[last, gate] - np.where(is_total, used, 0.0)[gate]
@@ -253,17 +299,28 @@ def build_caps(calendar: Calendar, first: int, used: Floats) -> Caps:
     return Caps(gate, first + last, room, spans, stated)
 
 
-def unroll_costs(calendar: Calendar, first: int, n_caps: int) -> Costs:
-    """The scenario's terms and one for waiting, in each period in turn.
+def _limits_from(calendar: Calendar, first: int) -> Floats:
+    """Return periods by gates: the limits from period `first` on, as people then expect them."""
+    scenario = calendar.scenario
+    return np.array([stated_limits(scenario, at) for _, at in expected_parameters(scenario, first)])
 
-    Arcs are the links of each period in turn, and then the stays and the wait of each.
+
+def are_totals(calendar: Calendar) -> Flags:
+    """Return whether each gate limits the total over the calendar, and not each period."""
+    return np.array([not gate.per for gate in calendar.scenario.gates], bool)
+
+
+def _unroll_costs(calendar: Calendar, first: int, n_caps: int) -> Costs:
+    """Return the costs of a stretch: the static terms and one for waiting, in each period.
+
+    The arcs are the links of each period in turn, and then the stays and the wait of each.
     """
     network = calendar.network
     static, n_links, n_terms = network.costs, network.n_links, network.n_terms
     n_periods, n_arcs = calendar.time.periods - first + 1, static.term.shape[1] + 1
     period, n_elements = np.arange(n_periods)[:, None], n_periods * (n_terms + 1) + n_caps
 
-    # Periods by the scenario's volumes, and a last column that leaves −1 as it is.
+    # This maps each period and static volume to a new volume. The last column maps −1 to itself.
     n_others = static.n_volumes - network.n_elements
     volume = np.full((n_periods, static.n_volumes + 1), -1, np.int32)
     volume[:, :n_terms] = period * (n_terms + 1) + np.arange(n_terms)
@@ -280,7 +337,7 @@ def unroll_costs(calendar: Calendar, first: int, n_caps: int) -> Costs:
     others = n_periods * n_links + period * (n_arcs - n_links) + np.arange(n_arcs - n_links)
     arc = np.hstack((links, others)).astype(np.int32)
     term = np.empty((len(static.term), arc.size), np.int32)
-    own = terms_with_waiting(calendar)[:, None, :]
+    own = _terms_with_waiting(calendar)[:, None, :]
     term[:, arc] = np.where(own >= 0, period * (n_terms + 1) + own, -1)
     total = volume[:, np.append(static.total[:n_terms], -1)].ravel()
     return Costs(
@@ -293,19 +350,20 @@ def unroll_costs(calendar: Calendar, first: int, n_caps: int) -> Costs:
     )
 
 
-def terms_with_waiting(calendar: Calendar) -> Ints:
-    """Classes by the arcs of one period."""
+def _terms_with_waiting(calendar: Calendar) -> Ints:
+    """Return classes by the arcs of one period: the static terms, with a last arc for waiting."""
     network = calendar.network
     return np.pad(network.costs.term, ((0, 0), (0, 1)), constant_values=network.n_terms)
 
 
 def _code_by_period(calendar: Calendar, first: int) -> list[np.ndarray]:
+    """Return the compiled formulas of each period. The last period's stays include the tail."""
     scenario, costs = calendar.scenario, calendar.network.costs
     values = [at for _, at in expected_parameters(scenario, first)]
-    on_the_clock, codes = costs.source.using({"t"}), []
+    terms_with_t, codes = costs.source.using({"t"}), []
     for before, now in pairwise([starting_parameters(scenario), *values]):
         changed = {name for name in now if now[name] != before[name]}
-        terms = on_the_clock if changed <= {"t"} else costs.source.using(changed)
+        terms = terms_with_t if changed <= {"t"} else costs.source.using(changed)
         costs = costs.recompiled(terms, now)
         codes.append(costs.program.code)
     stays = np.flatnonzero(costs.arc >= calendar.network.n_links).tolist()

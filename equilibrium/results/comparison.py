@@ -1,8 +1,7 @@
-"""Results side by side (the paper's tables 2 to 5), and who gains and who loses.
+"""Results side by side, as in the paper's tables 2 to 5, and who gains and who loses.
 
-Which links of several scenarios are the same road.
-
-An id alone does not say: where rows are numbered, taking a road out renumbers all later ones.
+The module ends with the matching of links between scenarios. An id alone does not say which links
+are the same road: where rows are numbered, taking a road out renumbers all the later ones.
 """
 
 from __future__ import annotations
@@ -33,10 +32,31 @@ KEY_COLUMNS = (*ROUTE_KEYS, "measure", "from", "to", "home", "period", "date", "
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Plottable):
-    """Results by the name of their policy; the first is the base.
+    """The results of several policies side by side. `refugenet.compare` returns one.
 
-    All tables but `welfare` and `summary` have a column for each policy. With a calendar, those of
-    links, locations and gates have a row for each period.
+    Each table is a pandas DataFrame. All but `welfare` and `summary` have a column for each policy,
+    after the columns that name the row. With a calendar, `links`, `populations`, `utilities` and
+    `gates` have a row for each `period`.
+
+    Attributes
+    ----------
+    results : mapping of str to Result
+        The results by the name of their policy. The first is the base.
+    events : {"before", "after"} or None, default None
+        Whether scenarios with events were solved before or after them.
+    notes : tuple of str, default ()
+        What a reader should be told about the comparison.
+    draws : Draws or None, default None
+        The spread of the figures over draws of the assumptions, if draws were asked for.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> policies = {"open": "two-countries", "quota": "two-countries-quota"}
+    >>> refugenet.compare(policies).totals.round(1)
+       measure      open     quota
+    0   movers     125.0      25.0
+    1  welfare  162500.0  162187.5
     """
 
     results: Mapping[str, Result]
@@ -46,7 +66,11 @@ class Comparison(Plottable):
 
     @cached_property
     def flows(self) -> pd.DataFrame:
-        """People on each route; with a calendar, on each journey, whenever it is made."""
+        """The people on each route, by `id`, `class`, `origin` and `destination`.
+
+        With a calendar it is those on each journey, by `class`, `home`, `from` and `to`, whenever
+        it is made.
+        """
         if self._is_timed:
             keys = ["class", "home", "from", "to"]
             table = self._side_by_side(lambda name: self.results[name].journeys, keys, "people")
@@ -56,12 +80,18 @@ class Comparison(Plottable):
 
     @cached_property
     def costs(self) -> pd.DataFrame:
-        """Of each route; blank where a policy neither lists nor uses it."""
+        """The cost of each route, by `id`, `class`, `origin` and `destination`.
+
+        It is NaN where a policy neither lists nor uses the route.
+        """
         return self._side_by_side(self._routes, ROUTE_KEYS, "cost")
 
     @cached_property
     def links(self) -> pd.DataFrame:
-        """People on each link. Links of one id that have other ends are not the same link."""
+        """The people on each link, by `id`, `from` and `to`.
+
+        Links that have one id but different ends have separate rows.
+        """
 
         def renamed(name: str) -> pd.DataFrame:
             table = self.results[name].links
@@ -72,19 +102,26 @@ class Comparison(Plottable):
 
     @cached_property
     def populations(self) -> pd.DataFrame:
+        """The people at each location, by `id` and `class`."""
         return self._side_by_side(self._table("locations"), ["id", "class"], "population")
 
     @cached_property
     def utilities(self) -> pd.DataFrame:
+        """The utility of each location, by `id` and `class`."""
         return self._side_by_side(self._table("locations"), ["id", "class"], "utility")
 
     @cached_property
     def gates(self) -> pd.DataFrame:
+        """The gates, by `id` and `measure`, which is "limit", "flow" or "price"."""
         return self._side_by_side(self._table("gates"), ["id"], ["limit", "flow", "price"])
 
     @cached_property
     def totals(self) -> pd.DataFrame:
-        """Movers and welfare; under logit, surplus; with a calendar, the `HARDSHIPS`."""
+        """The totals over everyone, by `measure`.
+
+        The measures are "movers" and "welfare"; under logit, "surplus"; and with a calendar,
+        "waiting", "underway" and "stranded".
+        """
         columns = {}
         for name, result in self.results.items():
             figures = {"movers": result.movers, "welfare": result.welfare}
@@ -95,7 +132,7 @@ class Comparison(Plottable):
 
     @cached_property
     def outcomes(self) -> pd.DataFrame:
-        """The scenarios' own outcomes; with a calendar, summed over its periods."""
+        """The scenarios' own outcomes, by `id` and `label`, summed over any periods."""
         results = self.results
         table = pd.concat({name: totals(results[name].outcomes) for name in results}, axis=1)
         given = (each for result in results.values() for each in result.scenario.outcomes)
@@ -105,24 +142,43 @@ class Comparison(Plottable):
 
     @cached_property
     def welfare(self) -> pd.DataFrame:
-        """Mean payoffs by policy, origin, class and group, and their change from the base.
+        """The mean payoffs of each `policy`, `origin`, `class` and `group`.
 
-        Under logit there is also each person's `surplus`, and both changes are in that.
+        A group is "everyone", "movers", "left behind" or "hosts". The other columns are its
+        `people`, their `payoff` and `payoff_after_wait` at gates, and the `change` and
+        `change_after_wait` from the base. Under logit there is also each person's `surplus`, and
+        both changes are in that.
         """
         return self._in_order(welfare_table(self.results))
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """`welfare` over all origins and classes, as means for each person."""
+        """The table `welfare` by `policy` and `group` alone, as means over all their people."""
         measures = [name for name in (*PAYOFFS, "surplus", *CHANGES) if name in self.welfare]
         return self._in_order(means(self.welfare, ["policy", "group"], measures))
 
     @property
     def converged(self) -> bool:
+        """Whether every result converged, and no draw failed."""
         drawn = self.draws is None or self.draws.failed.empty
         return drawn and all(result.converged for result in self.results.values())
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the comparison as JSON holds it.
+
+        Returns
+        -------
+        dict
+            The `format` version, `converged`, the `policies`, each table as a list of rows,
+            `events` and `notes`, and the entries of `Draws.to_dict` if there are draws.
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> data = refugenet.compare("two-countries", "two-countries-quota").to_dict()
+        >>> [policy["converged"] for policy in data["policies"]]
+        [True, True]
+        """
         policies = [
             {"name": name, "scenario": r.scenario.name, "converged": r.converged, "gap": r.gap}
             for name, r in self.results.items()
@@ -133,6 +189,13 @@ class Comparison(Plottable):
         return data | self.draws.to_dict() if self.draws else data
 
     def write(self, folder: Any) -> None:
+        """Write the tables, the JSON and the report into an output folder that is already open.
+
+        Parameters
+        ----------
+        folder : OutputFolder
+            The open folder. Commands use this method; in a script, use `save`.
+        """
         for name in TABLES:
             if name != "outcomes" or len(self.outcomes):
                 folder.write_table(f"{name}.csv", getattr(self, name))
@@ -156,7 +219,7 @@ class Comparison(Plottable):
         return lambda name: getattr(self.results[name], table)
 
     def _routes(self, name: str) -> pd.DataFrame:
-        """A route that is not listed is named by its links, so it takes their shared ids."""
+        """Return a policy's routes, with those that are named by their links in shared ids."""
         table, ids = self.results[name].routes, self._link_ids[name]
         if self.results[name].scenario.routes or all(own == ids[own] for own in ids):
             return table
@@ -166,7 +229,7 @@ class Comparison(Plottable):
     def _side_by_side(
         self, table_of: Callable[[str], Any], keys: list[str], measured: str | list[str]
     ) -> pd.DataFrame:
-        """Several columns that are `measured` get a row each."""
+        """Return a column for each policy. If several columns are `measured`, each gets a row."""
         columns = {}
         for name in self.results:
             table = table_of(name)
@@ -183,6 +246,10 @@ class Comparison(Plottable):
 
 
 def compare(results: Mapping[str, Result]) -> Comparison:
+    """Set results side by side, with the first as the base.
+
+    Raises `ScenarioError` if there are fewer than two, or if their calendars differ.
+    """
     if len(results) < 2:
         raise ScenarioError("a comparison needs a base and at least one other policy")
     base, *others = results
@@ -195,7 +262,7 @@ def compare(results: Mapping[str, Result]) -> Comparison:
     return Comparison({f"{n} (policy)" if n in KEY_COLUMNS else n: r for n, r in results.items()})
 
 
-_ALIKE: tuple[Callable[[Link], Hashable], ...] = (
+_LINK_KEYS: tuple[Callable[[Link], Hashable], ...] = (
     lambda link: (link.from_, link.to, str(link.cost)),
     lambda link: (link.from_, link.to, link.id),
     lambda link: (link.from_, link.to),
@@ -203,13 +270,13 @@ _ALIKE: tuple[Callable[[Link], Hashable], ...] = (
 
 
 def shared_link_ids(scenarios: Mapping[Any, Statement]) -> dict[Any, dict[str, str]]:
-    """For each scenario, its links' ids → ids that stand for one road in all of them."""
+    """Map each scenario's link ids to ids that stand for the same road in all of them."""
     known: dict[str, Link] = {}
     shared = {}
     for name, scenario in scenarios.items():
         links = {link.id: link for link in scenario.links}
         clash = any(_ends(known[each]) != _ends(links[each]) for each in known.keys() & links)
-        ids = _by_ends(links, known) if clash else {each: each for each in links}
+        ids = _match_by_ends(links, known) if clash else {each: each for each in links}
         for own, link in links.items():
             if own not in ids:
                 ids[own] = own if own not in known else f"{own} ({link.from_} to {link.to})"
@@ -222,10 +289,10 @@ def _ends(link: Link) -> tuple[str, str]:
     return link.from_, link.to
 
 
-def _by_ends(links: Mapping[str, Link], known: Mapping[str, Link]) -> dict[str, str]:
-    """Of roads side by side, those of one cost are paired first, then of one id, then in order."""
+def _match_by_ends(links: Mapping[str, Link], known: Mapping[str, Link]) -> dict[str, str]:
+    """Pair links with known ones that have the same ends: by cost, then by id, then in order."""
     ids: dict[str, str] = {}
-    for key_of in _ALIKE:
+    for key_of in _LINK_KEYS:
         taken, free = set(ids.values()), dict[Hashable, list[str]]()
         for name, link in known.items():
             if name not in taken:

@@ -18,12 +18,47 @@ MOST_POLICIES_IN_WORDS = 4
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Draws:
-    """`count` draws of the `assumptions`, which every policy met alike.
+    """The spread of a comparison's figures over random draws of its assumptions.
 
-    `ranges` has percentiles of each outcome and of its change from the `base` within a draw, and
-    the shares of draws in which it `rises` and `falls`. `drivers` has total Sobol' indices of the
-    change, or for the base of the value. With a calendar these are of sums over the periods, and
-    `by_period` has the percentiles in each. `failed` has the solves that gave no answer.
+    `refugenet.compare(..., draws=N)` gives one as the comparison's `draws`. Every policy is solved
+    at the same draws, so a change from the base is measured within a draw. With a calendar,
+    `ranges` and `drivers` are of sums over the periods.
+
+    Attributes
+    ----------
+    count : int
+        The number of draws.
+    seed : int
+        The seed from which they were drawn.
+    base : str
+        The name of the policy from which changes are measured.
+    assumptions : mapping of str to sequence of float
+        The range of each parameter that was drawn: low and high, or low, most likely and high.
+    labels : mapping of str to str
+        The words for each outcome in sentences.
+    ranges : pandas.DataFrame
+        For each `policy` and `outcome`: the percentiles `p5`, `p50` and `p95` of its value,
+        `change_p5`, `change_p50` and `change_p95` of its change, the shares of draws in which it
+        `rises` and `falls`, and the number of `draws` that gave an answer.
+    drivers : pandas.DataFrame
+        `policy`, `outcome`, `parameter` and `share`, which is the parameter's total Sobol' index
+        for the change, or in the base for the value. Outcomes that do not vary are left out.
+    failed : pandas.DataFrame
+        The solves that gave no answer: `policy`, `draw`, `error`, and the values that were drawn.
+    by_period : pandas.DataFrame or None, default None
+        With a calendar, the same percentiles for each `policy`, `outcome` and `period`.
+    refitted : bool, default False
+        Whether the base was fitted to its counts again in each draw.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> from dataclasses import replace
+    >>> quota = replace(refugenet.load("two-countries-quota"), ranges={"quota": (20, 30)})
+    >>> policies = {"quota": quota, "open": refugenet.load("two-countries")}
+    >>> draws = refugenet.compare(policies, draws=8, workers=1).draws
+    >>> draws.count, draws.base
+    (8, 'quota')
     """
 
     count: int
@@ -39,14 +74,14 @@ class Draws:
 
     @cached_property
     def leading(self) -> tuple[str, ...]:
-        """The outcomes most worth telling: the user's own, or else where people go."""
+        """The outcomes most worth reporting: the user's own, or where people go, and welfare."""
         names = list(dict.fromkeys(self.ranges["outcome"]))
         own = [n for n in names if n not in ("movers", "welfare") and n[:2] not in ("p[", "f[")]
         changes = self._changes.set_index("outcome")
         size = changes[["change_p5", "change_p95"]].abs().max(axis=1).groupby(level=0).max()
         spread = (changes["change_p95"] - changes["change_p5"]).groupby(level=0).max()
         places = [n for n in names if n.startswith("p[") and size.get(n, 0) > 0]
-        # Those who no longer leave are the movers over again.
+        # A place whose change equals that of the movers would only repeat it.
         places = [n for n in places if not math.isclose(size[n], size["movers"], rel_tol=1e-5)]
         places.sort(key=lambda name: (spread[name] < 1e-5 * size[name], -size[name]))
         ordered = sorted([*own, "movers", *places], key=lambda name: size.get(name, 0) == 0)
@@ -54,7 +89,10 @@ class Draws:
 
     @cached_property
     def findings(self) -> list[str]:
-        """A sentence for each policy and leading outcome. Of many policies, the weightiest only."""
+        """A sentence for each policy and leading outcome.
+
+        If more than four policies change anything, only the one with the largest effect is told.
+        """
         rows = self._changes.set_index(["policy", "outcome"], drop=False)
         changing = rows[rows["rises"] + rows["falls"] > 0]
         policies = list(dict.fromkeys(changing["policy"]))
@@ -62,16 +100,17 @@ class Draws:
         if len(policies) > MOST_POLICIES_IN_WORDS and len(first):
             policies = [first["change_p50"].abs().idxmax()[0]]
         pairs = [(policy, outcome) for policy in policies for outcome in self.leading]
-        idle = rows[~rows["policy"].isin(changing["policy"]) & rows["outcome"].eq("movers")]
-        told = [self._in_words(rows.loc[pair]) for pair in pairs if pair in rows.index]
-        told += [
+        unchanged = rows[~rows["policy"].isin(changing["policy"]) & rows["outcome"].eq("movers")]
+        sentences = [self._in_words(rows.loc[pair]) for pair in pairs if pair in rows.index]
+        sentences += [
             f"With {policy}, nothing changes in any of {draws:,} draws."
-            for policy, draws in idle[["policy", "draws"]].to_numpy()[:MOST_POLICIES_IN_WORDS]
+            for policy, draws in unchanged[["policy", "draws"]].to_numpy()[:MOST_POLICIES_IN_WORDS]
         ]
-        return told or ["No draw could be solved for both the base and a policy."]
+        return sentences or ["No draw could be solved for both the base and a policy."]
 
     @property
     def caveats(self) -> list[str]:
+        """Sentences on what the ranges do and do not mean, and on any draws that failed."""
         assumed = "; ".join(f"{name} {_span(ends)}" for name, ends in self.assumptions.items())
         caveats = [
             f"A range holds the middle 90% of {self.count:,} draws of what was assumed "
@@ -88,12 +127,27 @@ class Draws:
         return caveats
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the tables of the draws.
+
+        Returns
+        -------
+        dict of str to pandas.DataFrame
+            `ranges`, `drivers`, `failed` and, with a calendar, `by_period`.
+        """
         tables = {
             name: getattr(self, name) for name in ("ranges", "drivers", "failed", "by_period")
         }
         return {name: table for name, table in tables.items() if table is not None}
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the draws as JSON holds them.
+
+        Returns
+        -------
+        dict
+            The number of `draws`, the `seed`, `assumptions`, `findings` and `caveats`, and each
+            table as a list of rows.
+        """
         return {
             "draws": self.count,
             "seed": self.seed,
@@ -111,6 +165,7 @@ class Draws:
         return self.ranges[self.ranges["policy"] != self.base].dropna(subset="change_p50")
 
     def _in_words(self, row: pd.Series) -> str:
+        """Return a sentence on one row of `ranges`."""
         opening = f"With {row['policy']}, {self.labels[row['outcome']]}"
         low, middle, high = row["change_p5"], row["change_p50"], row["change_p95"]
         total = int(row["draws"])
@@ -133,6 +188,7 @@ class Draws:
         )
 
     def _driver(self, policy: str, outcome: str) -> str | None:
+        """Return words for the assumption that matters most, or None if nothing varies."""
         rows = self.drivers[self.drivers["policy"].eq(policy) & self.drivers["outcome"].eq(outcome)]
         if rows.empty:
             return None
@@ -142,7 +198,7 @@ class Draws:
 
 
 def _about(number: float) -> str:
-    """To three figures, which is all that draws can bear."""
+    """Write a number to three significant figures, which is all the precision that draws have."""
     return f"{float(f'{number:.3g}'):,.12g}"
 
 

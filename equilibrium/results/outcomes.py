@@ -16,35 +16,16 @@ from equilibrium.scenario.statement import Statement
 from equilibrium.scenario.timing import lived_parameters
 
 Tables = Callable[[str], pd.DataFrame]
-"""A result's tables by name, so that only those that a formula reads are worked out."""
-
-
-def outcome_values(pattern: RouteFlows) -> Floats:
-    """Each outcome of a scenario without a calendar, straight from the arrays."""
-    network, routes = pattern.network, pattern.routes
-    scenario = network.scenario
-
-    @cache
-    def on_arcs(klass: str | None) -> Floats:
-        flows = pattern.flows
-        if klass is not None:
-            flows = flows * (network.cohorts.klass[routes.cohort] == scenario.classes.index(klass))
-        on_terms = routes.loads(flows, network.n_elements)[: network.n_terms]
-        return np.bincount(network.costs.arc, on_terms, network.costs.term.shape[1]).astype(float)
-
-    def people(reference: Reference) -> float:
-        is_link = reference.kind == "f"
-        ids = [each.id for each in (scenario.links if is_link else scenario.locations)]
-        arc = ids.index(str(reference.id)) + (0 if is_link else network.n_links)
-        return float(on_arcs(reference.klass)[arc])
-
-    return np.array(_values(scenario, scenario.parameters, people), float)
+"""A function that gives a result's table by name, so that only those needed are worked out."""
 
 
 def outcome_table(
     scenario: Statement, parameters: Mapping[str, float], tables: Tables
 ) -> pd.DataFrame:
-    """The columns id and value; with a calendar, a row for each period. NaN where undefined."""
+    """Return each outcome's `id` and `value`, which is NaN where it is undefined.
+
+    With a calendar there is a row for each period.
+    """
     counts = cache(lambda kind, by_class: _counts(tables, kind, by_class, bool(scenario.time)))
     rows = []
     for period, values in enumerate(
@@ -67,21 +48,44 @@ def outcome_table(
     return table
 
 
+def outcome_values(solved: RouteFlows) -> Floats:
+    """Return each outcome of a scenario without a calendar, straight from the arrays."""
+    network, routes = solved.network, solved.routes
+    scenario = network.scenario
+
+    @cache
+    def on_arcs(klass: str | None) -> Floats:
+        flows = solved.flows
+        if klass is not None:
+            flows = flows * (network.cohorts.klass[routes.cohort] == scenario.classes.index(klass))
+        on_terms = routes.loads(flows, network.n_elements)[: network.n_terms]
+        return np.bincount(network.costs.arc, on_terms, network.costs.term.shape[1]).astype(float)
+
+    def people(reference: Reference) -> float:
+        is_link = reference.kind == "f"
+        ids = [each.id for each in (scenario.links if is_link else scenario.locations)]
+        arc = ids.index(str(reference.id)) + (0 if is_link else network.n_links)
+        return float(on_arcs(reference.klass)[arc])
+
+    return np.array(_values(scenario, scenario.parameters, people), float)
+
+
 def totals(outcomes: pd.DataFrame) -> pd.Series:
-    """Each outcome over the whole calendar. One that is undefined in some period has no total."""
+    """Return each outcome's sum over the periods, or NaN if it is undefined in any."""
     return outcomes.groupby("id", sort=False)["value"].agg(lambda each: each.sum(skipna=False))
 
 
 def _values(
     scenario: Statement, parameters: Mapping[str, float], people: Callable[[Reference], float]
 ) -> list[float]:
+    """Evaluate each outcome. `people` gives the head count that a reference stands for."""
     formulas = [parse(outcome.value) for outcome in scenario.outcomes]
     values = [value_of(each, parameters, tuple(map(people, each.references))) for each in formulas]
     return [value if math.isfinite(value) else math.nan for value in values]
 
 
 def _counts(tables: Tables, kind: str, by_class: bool, timed: bool) -> dict[tuple, float]:
-    """People by id, then by class if wanted, then by period if there is a calendar."""
+    """Return people by id, then by class if wanted, then by period if there is a calendar."""
     if kind == "p":
         table = tables("locations").rename(columns={"population": "people"})
     elif not by_class:

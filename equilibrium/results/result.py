@@ -1,6 +1,6 @@
-"""One shape of result for the solvers and the agents.
+"""`Result`, the one shape of answer for the solvers and the agents, and its form in JSON.
 
-What lets a result save and draw itself, though files and figures belong to a layer above.
+Its base classes let it save and draw itself, although files and figures belong to a layer above.
 """
 
 from __future__ import annotations
@@ -24,26 +24,81 @@ if TYPE_CHECKING:
 
 
 BACKEND = "refugenet.presentation"
-"""Looked up on first use, as pandas looks up its plotting backend."""
+"""The module that saves and draws. It is imported on first use, as pandas does for plotting."""
 
 
 class Presentable:
+    """A frozen dataclass that can be saved to a folder, copied, and shown in a notebook."""
+
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write what the command's `--out` would."""
+        """Write the files that the command's `--out` would.
+
+        Parameters
+        ----------
+        folder : str or path
+            The folder to write to. It is made if it does not exist.
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> from pathlib import Path
+        >>> refugenet.solve("two-countries").save("solved")
+        >>> Path("solved", "links.csv").exists()
+        True
+        """
         import_module(BACKEND).save(self, folder)
 
     def write(self, folder: Any) -> None:
-        """The same, into an output folder that is already open."""
+        """Write the same files as `save`, into an output folder that is already open.
+
+        Parameters
+        ----------
+        folder : OutputFolder
+            The open folder. Commands use this method; in a script, use `save`.
+        """
         import_module(BACKEND).write(self, folder)
 
     def replace(self, **changes: Any) -> Self:
-        """As `dataclasses.replace`, but a table that is not yet worked out stays so."""
+        """Return a copy with some fields changed. `but` is another name for this method.
+
+        Unlike `dataclasses.replace`, it does not work out the tables that have not yet been read.
+
+        Parameters
+        ----------
+        **changes
+            The new values, by the names of their fields.
+
+        Returns
+        -------
+        Self
+            The copy. The original is not changed.
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> refugenet.solve("two-countries").replace(notes=("A first try.",)).notes
+        ('A first try.',)
+        """
         return self.of(self, **changes)
 
     but = replace  # Programs written against 0.2.0 know it by this name.
 
     @classmethod
     def of(cls, other: Any, **changes: Any) -> Self:
+        """Build an instance of this class from the fields of another object.
+
+        Parameters
+        ----------
+        other : dataclass
+            The object whose fields are taken, such as an instance of a base class.
+        **changes
+            The values of fields to change or to add.
+
+        Returns
+        -------
+        Self
+            The new instance.
+        """
         return cls(**{each.name: vars(other)[each.name] for each in fields(other)} | changes)
 
     def _repr_html_(self) -> str | None:
@@ -51,8 +106,32 @@ class Presentable:
 
 
 class Plottable(Presentable):
+    """A `Presentable` that has a main figure."""
+
     def plot(self, ax: Axes | None = None, **details: Any) -> Axes:
-        """Draw the main figure, on `ax` if one is given."""
+        """Draw the main figure.
+
+        For a result this is `refugenet.figures.plot`, and for a comparison
+        `refugenet.figures.winners_and_losers`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        **details
+            Further arguments of the function that draws the figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> ax = refugenet.solve("two-countries").plot()
+        >>> ax.figure.savefig("flows.png")
+        """
         return import_module(BACKEND).plot(self, ax, **details)
 
 
@@ -78,7 +157,7 @@ OPTIONAL_TABLES = {
         *("link", "waits", "people"),
     ],
 }
-"""Those that only some results have. Any table may have more columns than are listed for it."""
+"""The tables that only some results have. Any table may have more columns than are listed."""
 _NUMBERS = (
     *("flow", "cost", "population", "utility", "lambda", "limit", "price", "charge"),
     *("surplus", "mean", "standard_error", "people", "used", "gap", "payoff", "net_payoff"),
@@ -89,14 +168,41 @@ Value = TypeVar("Value")
 
 
 class History(NamedTuple):
-    """Long tables, with rows for each recorded round. Round 0 is the start."""
+    """The record of a run of agents, as tables with rows for each round. Round 0 is the start.
 
-    rounds: pd.DataFrame  # round, gap, moves
-    links: pd.DataFrame  # round, id, flow
-    locations: pd.DataFrame  # round, id, class, population, utility
-    gates: pd.DataFrame  # round, id, limit, flow, price
-    routes: pd.DataFrame  # round, id, class, origin, destination, flow
-    people: pd.DataFrame | None = None  # round, person, class, origin, route: those followed
+    A long run keeps only some rounds of `links`, `locations`, `gates` and `routes`, and the
+    result's notes then say so. With a calendar, `links`, `locations` and `gates` gain `period`,
+    `gates` gains `used`, `rounds` gains `stretch`, and `routes` is empty.
+
+    Attributes
+    ----------
+    rounds : pandas.DataFrame
+        `round`, the `gap` after it, and the `moves`: how many people changed their route.
+    links : pandas.DataFrame
+        `round`, `id` and `flow`.
+    locations : pandas.DataFrame
+        `round`, `id`, `class`, `population` and `utility`.
+    gates : pandas.DataFrame
+        `round`, `id`, `limit`, `flow` and `price`.
+    routes : pandas.DataFrame
+        `round`, `id`, `class`, `origin`, `destination` and `flow`.
+    people : pandas.DataFrame or None, default None
+        `round`, `person`, `class`, `origin` and `route`, if the run followed some people.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> history = refugenet.simulate("two-countries", seed=1).history
+    >>> list(history.rounds.columns)
+    ['round', 'gap', 'moves']
+    """
+
+    rounds: pd.DataFrame
+    links: pd.DataFrame
+    locations: pd.DataFrame
+    gates: pd.DataFrame
+    routes: pd.DataFrame
+    people: pd.DataFrame | None = None
 
 
 class _Deferred(Generic[Value]):
@@ -112,7 +218,7 @@ class _Deferred(Generic[Value]):
         vars(result)[self.name] = value
 
     def __get__(self, result: object, owner: type | None = None) -> Value:
-        if result is None:  # `dataclass` asks for the default
+        if result is None:  # `dataclass` is asking for the default.
             if self.default is MISSING:
                 raise AttributeError(self.name)
             return self.default
@@ -123,20 +229,96 @@ class _Deferred(Generic[Value]):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(Plottable):
-    """Who goes where, as pandas tables with the `COLUMNS` above.
+    """Who goes where, as pandas tables. Solvers and agents both return one.
 
-    `parameters` are those in force for the tables; after events they are not the scenario's
-    starting ones, and `earlier` has the result at the end of each stretch before. `settings` holds
-    what is needed to repeat the run, and `notes` what its reader should be told. A system optimum
-    has `charges` (a subsidy is negative; no class means all) and the `welfare_loss` at equilibrium.
+    With a calendar, `links`, `locations` and `gates` have a row for each `period`, and `journeys`
+    takes the place of `routes`. Everyone is then in `locations`, `underway` or `stranded`, which
+    like `links` and `gates` have a `date` if the calendar has a start. A field that does not apply
+    to a result is None.
 
-    `split` says how route flows were chosen where they may not be unique.
-    Under logit, `surplus` is the sum over people of temperature × log Σ exp(net payoff /
-    temperature), and a run of agents has the standard `errors` of its means.
+    Attributes
+    ----------
+    scenario : Scenario
+        The scenario that was solved or simulated.
+    parameters : mapping of str to float
+        The parameters in force for the tables. After events they are not the starting ones.
+    converged : bool
+        Whether the solver met its tolerance, or the agents settled.
+    gap : float
+        How far the flows are from equilibrium: what people lose by their choices, plus the value of
+        unused places at priced gates, relative to the total cost of travel. With a calendar it is
+        the worst stretch's.
+    routes : pandas.DataFrame
+        `id`, `class`, `origin`, `destination`, the list of `links`, `flow` and the `cost` of
+        travel. Staying at home is a route with no links. The table is empty with a calendar.
+    links : pandas.DataFrame
+        `id`, `from`, `to` and `flow`. With a calendar, the flow is those who enter in the period.
+    locations : pandas.DataFrame
+        `id`, `class`, `population` and `utility`, for each class wherever it can settle.
+    origins : pandas.DataFrame
+        `id`, `class` and `lambda`, which is the best net payoff less that of staying at home. Under
+        logit there is each person's `surplus`. A calendar adds `people`, `movers`, the mean
+        `payoff` and `net_payoff` before and after prices, the person-periods spent `waiting` and
+        `underway`, and the people ever `stranded`.
+    gates : pandas.DataFrame
+        `id`, `limit`, `flow` and `price`, which is the payoff that a person would give up to pass.
+        A calendar adds how much of a limit on the total is `used` so far.
+    temperature : float or None, default None
+        The temperature of logit choice, or None under best response.
+    settings : mapping, default empty
+        What is needed to repeat the run, such as the method and its tolerance.
+    notes : tuple of str, default ()
+        What a reader should be told, such as that the equilibrium may not be unique.
+    seed : int or None, default None
+        The seed of a run of agents.
+    rounds : int or None, default None
+        The number of rounds that the agents ran.
+    history : History or None, default None
+        What a run of agents recorded round by round.
+    earlier : tuple of Result, default ()
+        For a run with events and no calendar, the result at the end of each earlier stretch.
+    charges : pandas.DataFrame or None, default None
+        The charges that bring about a system optimum: `kind` ("link" or "location"), `id`, `class`
+        (empty for all classes) and `charge` (negative for a subsidy).
+    welfare_loss : float or None, default None
+        The welfare at a system optimum, less that at the equilibrium.
+    split : str or None, default None
+        A sentence on how route flows were chosen where they may not be unique.
+    surplus : float or None, default None
+        Under logit, the sum over people of temperature × log Σ exp(net payoff / temperature).
+    errors : pandas.DataFrame or None, default None
+        For a logit run of agents: `table`, `id`, `class`, `mean` and `standard_error`, for each
+        link and each class at each location.
+    periods : int or None, default None
+        The number of periods of the calendar. The fields below need one.
+    journeys : pandas.DataFrame or None, default None
+        `class`, `home`, `from`, `to`, the periods of `leaving` and `arriving`, and `people`.
+        `arriving` is empty for those who end stranded.
+    underway : pandas.DataFrame or None, default None
+        The people on links: the link's `id`, `class`, `period` and `people`.
+    stranded : pandas.DataFrame or None, default None
+        The people who wait where they cannot settle: the place's `id`, `class`, `period` and
+        `people`.
+    stretches : pandas.DataFrame or None, default None
+        For the periods from each surprise to the next: the `first` period, `gap` and `converged`.
+    prices : pandas.DataFrame or None, default None
+        The prices that people expected: `stretch` (its first period), the gate's `id`, `period` and
+        `price`.
+    planned : pandas.DataFrame or None, default None
+        What each stretch planned, which lets a stored result be checked. The people are given by
+        `stretch`, `class` and `like` (a home that stands for all that the gates treat alike); their
+        state by `period`, `at`, `inside`, `arrived` and `may_wait`; and their choice by the `link`
+        that they enter, or else by whether they are stranded (`waits`). `people` is their number.
 
-    With a calendar, `periods` is their number, `links`, `locations` and `gates` have a row for
-    each, and `journeys` takes the place of `routes`. People are at a location, `underway` or
-    `stranded`. `stretches`, `prices` and `planned` hold what was foreseen before each surprise.
+    Examples
+    --------
+    >>> import refugenet
+    >>> result = refugenet.solve("two-countries-quota")
+    >>> result.gates.round(1)
+          id  limit  flow  price
+    0  quota   25.0  25.0  387.5
+    >>> round(result.movers)
+    25
     """
 
     scenario: Scenario
@@ -170,21 +352,27 @@ class Result(Plottable):
 
     @cached_property
     def stage(self) -> Scenario:
-        """The world that the tables describe: the scenario at `parameters`, without events."""
+        """The scenario that the tables describe.
+
+        Without a calendar it is the scenario at `parameters`, with no events.
+        """
         if self.periods:
-            return self.scenario  # whose events are part of the tables
+            return self.scenario  # Its events are part of the tables.
         if self.parameters == self.scenario.parameters and not self.scenario.events:
             return self.scenario
         return replace(self.scenario, parameters=self.parameters, events=())
 
     @cached_property
     def outcomes(self) -> pd.DataFrame:
-        """The value of each of the scenario's outcomes; with a calendar, in each period."""
+        """The scenario's outcomes, as a table of `id` and `value`. An undefined value is NaN.
+
+        With a calendar there is a row for each `period`.
+        """
         return outcome_table(self.scenario, self.parameters, lambda name: getattr(self, name))
 
     @property
     def movers(self) -> float:
-        """How many people leave their origin."""
+        """The number of people who leave their origin."""
         if self.periods:
             return float(self.origins["movers"].sum())
         return float(self.routes["flow"][self.routes["origin"] != self.routes["destination"]].sum())
@@ -199,16 +387,35 @@ class Result(Plottable):
 
     @cached_property
     def entries(self) -> pd.DataFrame:
-        """With a calendar, how many of each class enter each link in each period, where any do."""
+        """The people who enter links, as a table of the link's `id`, `class`, `period` and `flow`.
+
+        Rows with nobody are left out. Without a calendar, reading this raises `ScenarioError`.
+        """
         if self.planned is None:
             raise ScenarioError("entries by period need a scenario with [time]")
-        rows, firsts = self.planned, self.planned["stretch"].unique()
-        is_lived = rows["stretch"] == firsts[firsts.searchsorted(rows["period"], "right") - 1]
-        rows = rows[is_lived].rename(columns={"link": "id", "people": "flow"})
+        rows, first_periods = self.planned, self.planned["stretch"].unique()
+        is_realised = (
+            rows["stretch"]
+            == first_periods[first_periods.searchsorted(rows["period"], "right") - 1]
+        )
+        rows = rows[is_realised].rename(columns={"link": "id", "people": "flow"})
         return rows.groupby(["id", "class", "period"])["flow"].sum().reset_index()
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as JSON holds it, without its history. What has no finite value is None."""
+        """Return the result as JSON holds it, without its history.
+
+        Returns
+        -------
+        dict
+            The `format` version, the figures, and each table as a list of rows. A number that is
+            not finite is None.
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> refugenet.solve("two-countries-quota").to_dict()["gates"][0]["limit"]
+        25.0
+        """
         data = {
             "format": FORMAT,
             "scenario": self.scenario.name,
@@ -234,7 +441,19 @@ class Result(Plottable):
         return data | {name: records(table) for name, table in self.tables().items()}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table that this result has, by name."""
+        """Return every table that this result has.
+
+        Returns
+        -------
+        dict of str to pandas.DataFrame
+            The tables by name.
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> list(refugenet.solve("two-countries").tables())
+        ['routes', 'links', 'locations', 'origins', 'gates']
+        """
         tables = {name: getattr(self, name) for name in COLUMNS | OPTIONAL_TABLES}
         tables["outcomes"] = self.outcomes if self.scenario.outcomes else None
         if self.periods:
@@ -243,7 +462,32 @@ class Result(Plottable):
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], scenario: Scenario) -> Self:
-        """The inverse of `to_dict`, given the scenario that the result is of."""
+        """Rebuild a result from what `to_dict` returned.
+
+        Parameters
+        ----------
+        data : mapping
+            The result as JSON holds it.
+        scenario : Scenario
+            The scenario that the result is of, which `data` only names.
+
+        Returns
+        -------
+        Result
+            The result, without a history.
+
+        Raises
+        ------
+        ScenarioError
+            If `data` is of another format version, or is not a whole result.
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> result = refugenet.solve("two-countries")
+        >>> round(refugenet.Result.from_dict(result.to_dict(), result.scenario).movers)
+        125
+        """
         if data.get("format") != FORMAT:
             raise ScenarioError(
                 f"this refugenet reads results of format {FORMAT}, not {quoted(data.get('format'))}"
@@ -293,7 +537,7 @@ class Result(Plottable):
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """A table's rows for JSON, which has no NaN or infinity."""
+    """Return a table's rows for JSON, with None in place of NaN and infinity."""
     columns = [[_finite(value) for value in table[name].tolist()] for name in table.columns]
     return [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
 

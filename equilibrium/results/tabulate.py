@@ -1,4 +1,8 @@
-"""From arrays to the tables of a result, with the user's ids."""
+"""From route flows and prices to the tables of a result, with the user's ids.
+
+The larger tables are built only when they are first read. `calendar/tables.py` does the same work
+for a scenario with a calendar.
+"""
 
 from __future__ import annotations
 
@@ -20,74 +24,48 @@ from equilibrium.results.result import COLUMNS, Result
 from equilibrium.scenario.scenario import Scenario
 
 
-def tabulate(pattern: RouteFlows, *, converged: bool, **details: Any) -> Result:
-    """The result that a pattern stands for. `details` are further fields of `Result`."""
-    network, scenario = pattern.network, cast(Scenario, pattern.network.scenario)
-    staying = np.where(network.stay_term >= 0, pattern.costs[network.stay_term], np.nan)
+def tabulate(solved: RouteFlows, *, converged: bool, **details: Any) -> Result:
+    """Build the result of some flows and prices. `details` are further fields of `Result`."""
+    network, scenario = solved.network, cast(Scenario, solved.network.scenario)
+    staying = np.where(network.stay_term >= 0, solved.costs[network.stay_term], np.nan)
     origins = {
         "id": _ids(scenario.locations)[network.cohorts.origin],
         "class": _objects(scenario.classes)[network.cohorts.klass],
-        "lambda": staying - pattern.better_routes[0],
+        "lambda": staying - solved.better_routes[0],
     }
-    if pattern.temperature:
-        origins["surplus"] = pattern.surplus
+    if solved.temperature:
+        origins["surplus"] = solved.surplus
     return Result(
         scenario=scenario,
         parameters=scenario.parameters,
         converged=converged,
-        gap=pattern.gap,
-        temperature=pattern.temperature,
-        surplus=pattern.total_surplus if pattern.temperature else None,
-        routes=lambda: _route_table(pattern),
-        links=lambda: _link_table(pattern),
-        locations=lambda: _settled(pattern),
+        gap=solved.gap,
+        temperature=solved.temperature,
+        surplus=solved.total_surplus if solved.temperature else None,
+        routes=lambda: _route_table(solved),
+        links=lambda: _link_table(solved),
+        locations=lambda: _location_table(solved),
         origins=pd.DataFrame(origins),
-        gates=_gate_table(pattern),
+        gates=_gate_table(solved),
         **details,
     )
 
 
 def evenly_split(result: Result, split: EvenSplit) -> Result:
-    """The same equilibrium with its ties spread evenly, in each table when it is first read."""
+    """Return the same equilibrium with people spread evenly over tied routes."""
     gates = result.gates
     return result.replace(
         routes=lambda: _route_table(split.for_routes()),
         links=lambda: _link_table(split.for_links()),
-        locations=lambda: _settled(split.for_locations()),
+        locations=lambda: _location_table(split.for_locations()),
         gates=lambda: gates.assign(flow=split.for_gates().gate_loads),
         split=split.describe,
     )
 
 
-def _link_table(pattern: RouteFlows) -> pd.DataFrame:
-    network, links = pattern.network, pattern.network.scenario.links
-    on_arcs = np.bincount(network.costs.arc, pattern.volumes[: network.n_terms], network.n_links)
-    table = {
-        "id": [link.id for link in links],
-        "from": [link.from_ for link in links],
-        "to": [link.to for link in links],
-        "flow": on_arcs[: network.n_links].astype(float),
-    }
-    return pd.DataFrame(table)
-
-
-def _gate_table(pattern: RouteFlows) -> pd.DataFrame:
-    table = {
-        "id": [gate.id for gate in pattern.network.scenario.gates],
-        "limit": pattern.network.gates.stated,
-        "flow": pattern.gate_loads,
-        "price": pattern.reported_prices(),
-    }
-    return pd.DataFrame(table)
-
-
-def _settled(pattern: RouteFlows) -> pd.DataFrame:
-    return location_table(pattern.network, pattern.routes, pattern.flows, pattern.costs)
-
-
 @without_garbage_collection()
 def describe_routes(network: Network, routes: RouteSet) -> pd.DataFrame:
-    """Each route's id, class, origin, destination and links.
+    """Return a table of each route's id, class, origin, destination and links.
 
     A route that is not listed is named by its links, so it has the same id in every result.
     """
@@ -115,10 +93,59 @@ def describe_routes(network: Network, routes: RouteSet) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-def location_table(
-    network: Network, routes: RouteSet, flows: Floats, costs: Floats
-) -> pd.DataFrame:
-    """The population and utility of each class, wherever it can settle."""
+def _route_table(solved: RouteFlows) -> pd.DataFrame:
+    """Return staying, every listed route, and every other in use or, under logit, on offer."""
+    network, routes = solved.network, solved.routes
+    is_staying = network.is_staying(routes)
+    shown = is_staying | (solved.flows > 0) | bool(solved.temperature)
+    unused = network.staying.take(~np.isin(network.staying.cohort, routes.cohort[is_staying]))
+    routes = unused.join(routes.take(shown))
+    flows = np.append(np.zeros(unused.size), solved.flows[shown])
+    cohorts = network.cohorts
+    order = np.lexsort((cohorts.klass[routes.cohort], cohorts.origin[routes.cohort]))
+    routes = routes.take(order)
+    travel = np.zeros(network.n_elements)
+    travel[: network.n_terms] = np.where(
+        network.costs.arc < network.n_links, solved.costs[: network.n_terms], 0.0
+    )
+    table = describe_routes(network, routes).assign(flow=flows[order], cost=routes.sums(travel))
+    return _with_every_listed_route(network, table, travel) if network.scenario.routes else table
+
+
+def _with_every_listed_route(network: Network, table: pd.DataFrame, travel: Floats) -> pd.DataFrame:
+    """Return the table with a row for each listed route and each class that may take it."""
+    scenario = network.scenario
+    moving = table["origin"] != table["destination"]
+    flows = table[moving].groupby(["id", "class"])["flow"].sum().to_dict()
+    link_index = {link.id: index for index, link in enumerate(scenario.links)}
+    rows = table[~moving].to_numpy().tolist()
+    for route in scenario.routes:
+        arcs = [link_index[name] for name in route.links]
+        ends = scenario.links[arcs[0]].from_, scenario.links[arcs[-1]].to
+        terms = network.costs.term[:, [*arcs, network.n_links + network.graph.head[arcs[-1]]]]
+        rows += [
+            [route.id, klass, *ends, list(route.links), flows.get((route.id, klass), 0.0), cost]
+            for klass, own, cost in zip(scenario.classes, terms, travel[terms].sum(1), strict=True)
+            if (own >= 0).all()
+        ]
+    return pd.DataFrame(rows, columns=COLUMNS["routes"])
+
+
+def _link_table(solved: RouteFlows) -> pd.DataFrame:
+    network, links = solved.network, solved.network.scenario.links
+    on_arcs = np.bincount(network.costs.arc, solved.volumes[: network.n_terms], network.n_links)
+    table = {
+        "id": [link.id for link in links],
+        "from": [link.from_ for link in links],
+        "to": [link.to for link in links],
+        "flow": on_arcs[: network.n_links].astype(float),
+    }
+    return pd.DataFrame(table)
+
+
+def _location_table(solved: RouteFlows) -> pd.DataFrame:
+    """Return the population and utility of each class, wherever it can settle."""
+    network, routes, flows, costs = solved.network, solved.routes, solved.flows, solved.costs
     term = network.costs.term[:, network.n_links :]
     is_settling = np.append(
         network.costs.arc >= network.n_links, np.zeros(len(network.gates.limit), bool)
@@ -137,41 +164,14 @@ def location_table(
     return pd.DataFrame(table)
 
 
-def _route_table(pattern: RouteFlows) -> pd.DataFrame:
-    """Staying, every listed route, and every other route in use or (under logit) on offer."""
-    network, routes = pattern.network, pattern.routes
-    is_staying = network.is_staying(routes)
-    shown = is_staying | (pattern.flows > 0) | bool(pattern.temperature)
-    unused = network.staying.take(~np.isin(network.staying.cohort, routes.cohort[is_staying]))
-    routes = unused.join(routes.take(shown))
-    flows = np.append(np.zeros(unused.size), pattern.flows[shown])
-    cohorts = network.cohorts
-    order = np.lexsort((cohorts.klass[routes.cohort], cohorts.origin[routes.cohort]))
-    routes = routes.take(order)
-    travel = np.zeros(network.n_elements)
-    travel[: network.n_terms] = np.where(
-        network.costs.arc < network.n_links, pattern.costs[: network.n_terms], 0.0
-    )
-    table = describe_routes(network, routes).assign(flow=flows[order], cost=routes.sums(travel))
-    return _with_every_listed_route(network, table, travel) if network.scenario.routes else table
-
-
-def _with_every_listed_route(network: Network, table: pd.DataFrame, travel: Floats) -> pd.DataFrame:
-    scenario = network.scenario
-    moving = table["origin"] != table["destination"]
-    flows = table[moving].groupby(["id", "class"])["flow"].sum().to_dict()
-    link_index = {link.id: index for index, link in enumerate(scenario.links)}
-    rows = table[~moving].to_numpy().tolist()
-    for route in scenario.routes:
-        arcs = [link_index[name] for name in route.links]
-        ends = scenario.links[arcs[0]].from_, scenario.links[arcs[-1]].to
-        terms = network.costs.term[:, [*arcs, network.n_links + network.graph.head[arcs[-1]]]]
-        rows += [
-            [route.id, klass, *ends, list(route.links), flows.get((route.id, klass), 0.0), cost]
-            for klass, own, cost in zip(scenario.classes, terms, travel[terms].sum(1), strict=True)
-            if (own >= 0).all()
-        ]
-    return pd.DataFrame(rows, columns=COLUMNS["routes"])
+def _gate_table(solved: RouteFlows) -> pd.DataFrame:
+    table = {
+        "id": [gate.id for gate in solved.network.scenario.gates],
+        "limit": solved.network.gates.stated,
+        "flow": solved.gate_loads,
+        "price": solved.reported_prices(),
+    }
+    return pd.DataFrame(table)
 
 
 def _objects(values: Iterable[str]) -> NDArray[Any]:

@@ -1,4 +1,16 @@
-"""Solvers of the variational inequality with gates."""
+"""Solvers, which find the flows and gate prices at which nobody has a better choice.
+
+`solve` picks a method, runs it, judges whether it converged, and builds the `Result`.
+
+    auto            The default: column generation around `equilibration` and `newton`.
+    euler           The paper's projection method.
+    logit           The equilibrium at a temperature.
+    calendar        The equilibrium over periods, mostly by `interior_point`.
+    optimum         The system optimum and its charges.
+    counts          The constants that make an equilibrium meet observed counts.
+
+They share `solution` (settings and answer), `start`, `steps`, `least_prices` and `monotonicity`.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +37,8 @@ __all__ = ["solve", "with_charges"]
 
 
 class Method(NamedTuple):
+    """An entry of `METHODS`: a solver, its default tolerance, and its logit form if any."""
+
     run: Callable[[Network, Settings], Solution]
     default_tol: float
     run_logit: Callable[[Network, Settings], Solution] | None = None
@@ -46,16 +60,46 @@ def solve(
     max_iterations: int | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
-    """The equilibrium at the scenario's starting parameters; with a temperature, the logit one.
+    """Find the equilibrium of a scenario at its starting parameters.
 
-    The temperature is by default the scenario's own. 0, the method "euler" and `system_optimum`
-    set that aside.
+    Parameters
+    ----------
+    scenario : Scenario
+        The scenario to solve. With a calendar, its events are part of the answer.
+    method : {"auto", "euler"}, default "auto"
+        "euler" is the paper's projection method, which is slower and has no logit form.
+    tol : float, optional
+        The largest relative gap that counts as converged: by default 1e-10, or 1e-6 for "euler".
+    temperature : float, optional
+        The temperature of logit choice, in units of payoff. By default it is the scenario's own.
+        With 0, the method "euler" or `system_optimum`, everyone takes a best route.
+    system_optimum : bool, default False
+        Whether to find the flows that maximise total payoff under the same gates. The result then
+        has the `charges` that would bring them about, and the `welfare_loss` at equilibrium.
+    max_iterations : int, optional
+        The most iterations to take. By default each method has its own limit.
+    progress : callable, optional
+        A function that is called with a line of text as the solver advances.
 
-    `converged` is true only if the gap is at most `tol` and every limit and head count holds.
-    Otherwise this is the best result found, and its notes say what to try.
+    Returns
+    -------
+    Result
+        Its `converged` is true only if the gap is at most `tol` and every limit and head count
+        holds. Otherwise it is the best result found, and its `notes` say what to try.
 
-    With `system_optimum`, the flows that maximise total payoff under the same gates, with the
-    `charges` that would bring them about and the `welfare_loss` at equilibrium.
+    Raises
+    ------
+    ScenarioError
+        If an argument is out of range, if a cost has no value, or if choices do not go together, as
+        with "euler" or `system_optimum` and a calendar.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> from equilibrium.solvers import solve
+    >>> result = solve(refugenet.load("two-countries-quota"))
+    >>> result.converged, round(result.movers)
+    (True, 25)
     """
     if method not in METHODS:
         raise ScenarioError(unknown("method", method, METHODS))
@@ -73,13 +117,15 @@ def solve(
             "on plans over a calendar; solve for the equilibrium with the method 'auto'"
         )
     if scenario.time:
-        from equilibrium.solvers.calendar import solve_calendar  # many modules, and seldom needed
+        from equilibrium.solvers.calendar import solve_calendar  # It is slow to import.
 
         result = solve_calendar(scenario, settings)
     else:
-        result = _solve(scenario, method, settings)[1]
+        result = _solve_routes(scenario, method, settings)[1]
     if system_optimum:
-        marginal = _solve(with_marginal_costs(scenario), method, settings, system_optimum=True)
+        marginal = _solve_routes(
+            with_marginal_costs(scenario), method, settings, system_optimum=True
+        )
         result = as_optimum(scenario, *marginal, result)
     if scenario.temperature and not temperature:
         set_aside = (
@@ -93,43 +139,47 @@ def solve(
 def find_equilibrium(
     scenario: Scenario, settings: Settings, start: Solution | None = None
 ) -> Solution:
-    """The equilibrium as arrays, without a calendar. `start` is that at other parameters."""
+    """Find the equilibrium of a scenario without a calendar, as arrays with no tables.
+
+    `start` is the solution at other parameters, from which the solver starts warm if it can.
+    """
     assert not scenario.time
     run = solve_logit if settings.temperature else solve_auto
-    return _with_sound_costs(run(scenario.network, settings, start))
+    return _checked_for_negative_costs(run(scenario.network, settings, start))
 
 
-def _with_sound_costs(solution: Solution) -> Solution:
-    pattern = solution.pattern
-    refuse_negative_costs(pattern.network, pattern.volumes, pattern.costs)
+def _checked_for_negative_costs(solution: Solution) -> Solution:
+    solved = solution.pattern
+    refuse_negative_costs(solved.network, solved.volumes, solved.costs)
     return solution
 
 
-def _solve(
+def _solve_routes(
     scenario: Scenario, method: str, settings: Settings, system_optimum: bool = False
 ) -> tuple[RouteFlows, Result]:
+    """Solve a scenario without a calendar, and return both its arrays and its result."""
     run = METHODS[method].run_logit if settings.temperature else METHODS[method].run
     if run is None:
         raise ScenarioError(f"the method {method!r} has no temperature; use 'auto' for logit")
-    solution = _with_sound_costs(run(scenario.network, settings))
-    pattern = solution.pattern
-    notes = uniqueness_notes(pattern, system_optimum)
+    solution = _checked_for_negative_costs(run(scenario.network, settings))
+    solved = solution.pattern
+    notes = uniqueness_notes(solved, system_optimum)
     if solution.choices:
         notes = solution.choices.notes + notes
     converged = solution.meets(settings.tol)
     if not converged:
-        notes += (_shortfall(solution, settings.tol),)
+        notes += (_not_converged_note(solution, settings.tol),)
     used = {
         "method": method,
         "tol": settings.tol,
         "system_optimum": system_optimum,
         "iterations": solution.iterations,
     }
-    result = tabulate(pattern, converged=converged, notes=notes, settings=used)
+    result = tabulate(solved, converged=converged, notes=notes, settings=used)
     if settings.temperature or not converged:
-        return pattern, result
-    split = EvenSplit(pattern, settings.tol)
-    return split.for_routes() if system_optimum else pattern, evenly_split(result, split)
+        return solved, result
+    split = EvenSplit(solved, settings.tol)
+    return split.for_routes() if system_optimum else solved, evenly_split(result, split)
 
 
 def _check_positive(**values: float | None) -> None:
@@ -138,7 +188,7 @@ def _check_positive(**values: float | None) -> None:
             raise ScenarioError(f"{name} must be a positive number, not {value}")
 
 
-def _shortfall(solution: Solution, tol: float) -> str:
+def _not_converged_note(solution: Solution, tol: float) -> str:
     limits = "" if solution.pattern.feasible else ", and a gate is over its limit"
     limits += ", and better routes are not yet on offer" if solution.lacks_routes else ""
     return (

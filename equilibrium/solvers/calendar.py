@@ -1,4 +1,9 @@
-"""The equilibrium of a scenario with a calendar: one stretch after another."""
+"""The equilibrium of a scenario with a calendar, solved one stretch after another.
+
+In each stretch people plan to the end of the calendar, and follow their plans until the next
+surprise. The next stretch starts from where that leaves them. A stretch is solved on its moves by
+`interior_point`, or on whole plans by `auto`, whichever is likely to be quicker.
+"""
 
 from __future__ import annotations
 
@@ -14,51 +19,53 @@ from equilibrium.network.route_search import refuse_negative_costs
 from equilibrium.results.result import Result
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.solvers.auto import improve
-from equilibrium.solvers.interior_point import SMALL, follow_central_path
+from equilibrium.solvers.interior_point import FEW_MOVES, follow_central_path
 from equilibrium.solvers.least_prices import with_least_prices
 from equilibrium.solvers.monotonicity import uniqueness_notes
 from equilibrium.solvers.solution import Settings
 from equilibrium.solvers.start import first_pattern
 
-Method = Callable[[Unrolled, Settings], tuple[Traffic, int]]
+_StretchMethod = Callable[[Unrolled, Settings], tuple[Traffic, int]]
 ROUNDING = 1e-9
 """A long calendar sums large payoffs, so another method will not lower a gap as small as this."""
 MUCH_WORK = 3e6
-"""Past this an interior step takes over a second, and the solver of routes is usually quicker."""
+"""Past this work an interior-point iteration takes over a second, and `auto` is usually quicker."""
 MOST_WORK = 3e8
-"""And past this, minutes and gigabytes."""
+"""Past this work the interior-point method takes minutes and gigabytes."""
 
 
 def solve_calendar(scenario: Scenario, settings: Settings) -> Result:
+    """Solve every stretch in turn, and return the periods as they are lived."""
     calendar = Calendar(scenario)
     traffics: list[Traffic] = []
     iterations = 0
     for _ in calendar.firsts:
         positions = traffics[-1].positions_after() if traffics else calendar.start
-        traffic, steps = _solve(unroll(calendar, positions), settings)
+        traffic, steps = _try_methods(unroll(calendar, positions), settings)
         traffics.append(traffic)
         iterations += steps
     converged = [each.meets(settings.tol) for each in traffics]
     notes = next(filter(None, (uniqueness_notes(each, False) for each in traffics)), ())
     if not all(converged):
-        notes += (_shortfall(traffics[converged.index(False)], settings),)
+        notes += (_not_converged_note(traffics[converged.index(False)], settings),)
     used = {"method": "auto", "tol": settings.tol, "system_optimum": False}
     used["iterations"] = iterations
     return tabulate_calendar(traffics, converged=converged, notes=notes, settings=used)
 
 
 def solve_stretch(network: Unrolled, settings: Settings) -> Traffic:
-    return _solve(network, settings)[0]
+    """Return the equilibrium flows and prices of one stretch."""
+    return _try_methods(network, settings)[0]
 
 
-def _solve(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
-    """Try the methods in turn, and keep the best traffic."""
+def _try_methods(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
+    """Try the methods until one converges. Return the best traffic and the iterations of all."""
     found, iterations = [], 0
     for method in _methods(network, settings):
         traffic, steps = method(network, settings)
         found.append(traffic)
         iterations += steps
-        is_at_rounding = len(traffic.flows) > SMALL and traffic.meets(ROUNDING)
+        is_at_rounding = len(traffic.flows) > FEW_MOVES and traffic.meets(ROUNDING)
         if traffic.meets(settings.tol) or is_at_rounding or steps == settings.max_iterations:
             break
     best = min(found, key=Traffic.shortfall)
@@ -69,14 +76,18 @@ def _solve(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
     return best, iterations
 
 
-def _methods(network: Unrolled, settings: Settings) -> list[Method]:
-    """An interior step's work grows with the square of the groups, as they share every link."""
+def _methods(network: Unrolled, settings: Settings) -> list[_StretchMethod]:
+    """Return the methods to try, in order.
+
+    The work of an interior-point iteration grows with the square of the number of groups, because
+    they share every link.
+    """
     n_groups = len(network.calendar.klass)
     work = n_groups**2 * len(network.moves.tail)
     if not settings.temperature:
         if work > MOST_WORK:
-            return [_plan_by_plan]
-        both: list[Method] = [follow_central_path, _plan_by_plan]
+            return [_by_column_generation]
+        both: list[_StretchMethod] = [follow_central_path, _by_column_generation]
         return both if work <= MUCH_WORK else both[::-1]
     network.calendar.refuse_circles()
     if work > MOST_WORK:
@@ -89,13 +100,17 @@ def _methods(network: Unrolled, settings: Settings) -> list[Method]:
     return [follow_central_path, partial(follow_central_path, cautious=True)]
 
 
-def _plan_by_plan(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
-    """The solver of routes. A step finds one plan for each cohort, who need many in each period."""
-    solution = improve(first_pattern(network), settings, steady=20 + 4 * network.n_periods)
+def _by_column_generation(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
+    """Solve with `auto`, which takes plans for routes.
+
+    An iteration finds one plan for each cohort, and a cohort needs several in each period, so the
+    solver's patience grows with the calendar.
+    """
+    solution = improve(first_pattern(network), settings, sweep_patience=20 + 4 * network.n_periods)
     return Traffic.of(solution.pattern), solution.iterations
 
 
-def _shortfall(traffic: Traffic, settings: Settings) -> str:
+def _not_converged_note(traffic: Traffic, settings: Settings) -> str:
     limits = "" if traffic.feasible else ", and a gate is over its limit"
     advice = "Raise max_iterations, or loosen" if settings.max_iterations else "Loosen"
     return (

@@ -1,10 +1,9 @@
 """The constants that, added to utilities, make the equilibrium meet a scenario's counts.
 
-A count is a gate that must be exactly full, and its constant is minus that gate's price.
-
-A scenario's network, with a two-way gate for each of its counts.
-
-Refuses counts that no flows can meet, whatever the utilities.
+A count says how many people end at a host. It is treated as a two-way gate: one that must be
+exactly full, and whose price may have either sign. The ordinary solvers find those prices, and each
+count's constant is minus its price. Counts that no flows can meet, whatever the utilities, are
+refused by name.
 """
 
 from __future__ import annotations
@@ -34,90 +33,114 @@ from equilibrium.solvers.least_prices import free_directions
 from equilibrium.solvers.logit import solve_logit, solve_on
 from equilibrium.solvers.optimum import charged
 from equilibrium.solvers.solution import Settings, Solution
-from equilibrium.solvers.steps import find_places
+from equilibrium.solvers.start import find_places
 
 TOLERANCE = 1e-10
 NEAR_ENOUGH = 0.05
-"""In people. Half a person is a miss."""
+"""A count is met to within this many people, well inside the half person that is a miss."""
 WARM_ITERATIONS = 50
 MOST_REFITS = 8
+LEAST_COUNT = 1e-3
+"""A smaller count is taken for 0."""
+HALF_A_PERSON = 0.5
+MOST_NAMED = 6
+"""An error names at most this many counts or gates."""
 
 
 class Constants(NamedTuple):
-    values: Floats  # one for each count, to be added to the utilities as they stand
-    not_unique: Flags  # where others would do as well, and these are the smallest
-    solution: Solution  # a `start` for the same counts at other parameters
+    """The constants that meet a scenario's counts."""
+
+    values: Floats  # One for each count, to be added to the utilities as they stand.
+    not_unique: Flags  # Whether other values would do as well; these are then the smallest.
+    solution: Solution  # A `start` for the same counts at other parameters.
 
 
 def meet_counts(
     scenario: Scenario, *, temperature: float | None = None, start: Solution | None = None
 ) -> Constants:
-    """Raises `ScenarioError`, naming them, if the network and its gates cannot deliver some."""
+    """Find a constant for each of the scenario's counts, under logit if there is a `temperature`.
+
+    `start` is the `solution` for the same counts at other parameters. Raises `ScenarioError`,
+    naming the counts, if the network and its gates cannot deliver some of them.
+    """
     if scenario.time:
         raise ScenarioError("counts cannot yet be fitted to a scenario with [time]")
-    network = counted(scenario, start.pattern.network if start else None)
+    network = _counted_network(scenario, start.pattern.network if start else None)
     solver = solve_logit if temperature else solve_auto
     solution = start and solver(network, Settings(TOLERANCE, temperature, WARM_ITERATIONS), start)
     if not (solution and solution.meets(TOLERANCE)):
-        network = within_reach(network)
+        network = _with_feasible_counts(network)
         solution = solver(network, Settings(TOLERANCE, temperature), None)
-    pattern = solution.pattern
-    refuse_negative_costs(network, pattern.volumes, pattern.costs)
-    if _missed_by(pattern) > NEAR_ENOUGH or pattern.gap > TOLERANCE**0.5:
+    solved = solution.pattern
+    refuse_negative_costs(network, solved.volumes, solved.costs)
+    if _largest_miss(solved) > NEAR_ENOUGH or solved.gap > TOLERANCE**0.5:
         raise ScenarioError(
-            f"the solver did not meet the counts: the gap is {pattern.gap:.2g}, and a count is "
-            f"{_missed_by(pattern):,.2f} people off; {solution.why_stopped}"
+            f"the solver did not meet the counts: the gap is {solved.gap:.2g}, and a count is "
+            f"{_largest_miss(solved):,.2f} people off; {solution.why_stopped}"
         )
     if solution.choices and not solution.choices.complete:
-        pattern = _on_its_own_routes(scenario, network, pattern)
+        solved = _refit_on_own_routes(scenario, network, solved)
     not_unique = network.gates.limit == 0
-    not_unique[free_directions(pattern, LEAST_COUNT)[0]] = True
-    return Constants(_constants(pattern), not_unique[network.two_way], solution)
+    not_unique[free_directions(solved, LEAST_COUNT)[0]] = True
+    return Constants(_constants(solved), not_unique[network.two_way], solution)
 
 
-def _missed_by(pattern: RouteFlows) -> float:
-    errors = np.abs(pattern.gate_loads - pattern.network.gates.limit)
-    return float(errors[pattern.network.two_way].max(initial=0.0))
+def with_constants(scenario: Scenario, constants: Floats) -> Scenario:
+    """Return the scenario with each count's constant added to the utilities of its host."""
+    charges = defaultdict(list)
+    for count, constant in zip(scenario.counts, constants.tolist(), strict=True):
+        for place in scenario.locations:
+            if count.host in (place.id, place.country):
+                charges[Reference("p", place.id, count.klass)].append(repr(-constant))
+    return charged(scenario, charges)
 
 
-def _constants(pattern: RouteFlows) -> Floats:
-    """A count of 0 is a ban. Under logit its price leaves a negligible share, as none cannot be."""
-    network, temperature, least = pattern.network, pattern.temperature, pattern.better_routes[0]
+def _largest_miss(solved: RouteFlows) -> float:
+    """Return the most people by which any count is missed."""
+    errors = np.abs(solved.gate_loads - solved.network.gates.limit)
+    return float(errors[solved.network.two_way].max(initial=0.0))
+
+
+def _constants(solved: RouteFlows) -> Floats:
+    """Return minus the price of each count's gate.
+
+    A count of 0 is a ban, with the least price that keeps people out. Under logit no price keeps
+    everyone out, so it is one that leaves a negligible share.
+    """
+    network, temperature, least = solved.network, solved.temperature, solved.better_routes[0]
     nobody = np.flatnonzero(network.two_way & (network.gates.limit == 0))
     if not temperature:
-        return 0.0 - with_ban_prices(network, pattern.costs, least, nobody)[network.two_way]
-    on_offer = pattern.routes.join(network.staying)
+        return 0.0 - with_ban_prices(network, solved.costs, least, nobody)[network.two_way]
+    on_offer = solved.routes.join(network.staying)
 
     def search(costs: Floats) -> RouteSet:
         return on_offer.join(missing_routes(network, on_offer, costs, temperature))
 
     least = least + reach(network.cohorts.people, temperature)
-    return 0.0 - with_ban_prices(network, pattern.costs, least, nobody, search)[network.two_way]
+    return 0.0 - with_ban_prices(network, solved.costs, least, nobody, search)[network.two_way]
 
 
-def _on_its_own_routes(scenario: Scenario, network: Counted, pattern: RouteFlows) -> RouteFlows:
-    """The fitted scenario may come by other detours than the fit did. Then fit again on those."""
-    temperature = pattern.temperature
+def _refit_on_own_routes(
+    scenario: Scenario, network: CountedNetwork, solved: RouteFlows
+) -> RouteFlows:
+    """Fit again on the routes that the fitted scenario offers, if those miss the counts."""
+    temperature = solved.temperature
     assert temperature
     settings = Settings(TOLERANCE, temperature)
     for _ in range(MOST_REFITS):
-        fitted = with_constants(scenario, _constants(pattern))
+        fitted = with_constants(scenario, _constants(solved))
         own = network.restate(solve_logit(fitted.network, settings).pattern)
-        if _missed_by(own) <= NEAR_ENOUGH:
+        if _largest_miss(own) <= NEAR_ENOUGH:
             break
         again = solve_on(network, own.routes, temperature)
         if not again.feasible:
             break
-        pattern = again
-    return pattern
+        solved = again
+    return solved
 
 
-LEAST_COUNT = 1e-3
-"""A smaller count is taken for 0."""
-
-
-class Counted(Network):
-    """The counts' gates come last. Unlike other gates, they count those who never left."""
+class CountedNetwork(Network):
+    """A network whose last gates are the counts. Unlike other gates, they count those who stay."""
 
     @cached_property
     def two_way(self) -> Flags:
@@ -138,22 +161,22 @@ class Counted(Network):
     def is_staying(self, routes: RouteSet) -> Flags:
         return self.costs.arc[routes.elements[routes.start[:-1]]] >= self.n_links
 
-    def restate(self, pattern: RouteFlows) -> RouteFlows:
-        """The flows of a logit pattern on the same links, where the routes are not listed."""
-        other = pattern.network
-        moves = ~other.is_staying(pattern.routes)
-        routes = pattern.routes.take(moves)
+    def restate(self, solved: RouteFlows) -> RouteFlows:
+        """Carry over the logit flows of a network with the same links and no listed routes."""
+        other = solved.network
+        moves = ~other.is_staying(solved.routes)
+        routes = solved.routes.take(moves)
         arcs = other.costs.arc[routes.elements[routes.elements < other.n_terms]]
         paths = np.split(arcs, np.flatnonzero(arcs >= other.n_links) + 1)[:-1]
         moving = routes_along(self, routes.cohort.tolist(), [path.tolist() for path in paths])
         at_home = np.zeros(len(self.cohorts.people))
-        at_home[pattern.routes.cohort[~moves]] = pattern.flows[~moves]
-        flows = np.append(at_home[self.staying.cohort], pattern.flows[moves])
+        at_home[solved.routes.cohort[~moves]] = solved.flows[~moves]
+        flows = np.append(at_home[self.staying.cohort], solved.flows[moves])
         return RouteFlows(self, self.staying.join(moving), flows, np.zeros(len(self.two_way)))
 
 
-def counted(scenario: Scenario, like: Network | None = None) -> Counted:
-    """`like` is this network at other parameters, if there is one."""
+def _counted_network(scenario: Scenario, like: Network | None = None) -> CountedNetwork:
+    """Build the network with a gate for each count. `like` is the same at other parameters."""
     gates = [
         Gate(
             id=count.host,
@@ -165,38 +188,28 @@ def counted(scenario: Scenario, like: Network | None = None) -> Counted:
     ]
     stated = restated(scenario, scenario.parameters, gates=(*scenario.gates, *gates))
     network = network_at(like, stated) if like else build_network(stated)
-    return Counted(stated, network.graph, network.cohorts, network.costs, network.gates)
+    return CountedNetwork(stated, network.graph, network.cohorts, network.costs, network.gates)
 
 
-def with_constants(scenario: Scenario, constants: Floats) -> Scenario:
-    charges = defaultdict(list)
-    for count, constant in zip(scenario.counts, constants.tolist(), strict=True):
-        for place in scenario.locations:
-            if count.host in (place.id, place.country):
-                charges[Reference("p", place.id, count.klass)].append(repr(-constant))
-    return charged(scenario, charges)
-
-
-HALF_A_PERSON = 0.5
-MOST_NAMED = 6
-
-
-def within_reach(network: Counted) -> Counted:
-    """The network, with counts that are out of reach by less than half a person brought in."""
+def _with_feasible_counts(network: CountedNetwork) -> CountedNetwork:
+    """Adjust counts that are out of reach by less than half a person, and refuse any worse."""
     any_routes = best_routes(network, np.zeros(network.n_elements))[1]
     _, excess, prices = find_places(network, any_routes)
     errors = excess[network.two_way]
     at_fault = np.flatnonzero(np.abs(errors) >= HALF_A_PERSON)
     if len(at_fault):
         raise ScenarioError(
-            *(_problem(network, each, errors, prices) for each in at_fault.tolist())
+            *(_infeasible_count(network, each, errors, prices) for each in at_fault.tolist())
         )
     limit = network.gates.limit.copy()
     limit[network.two_way] += np.where(np.abs(errors) > 1e-9, errors, 0.0)
     return replace(network, gates=network.gates._replace(limit=np.maximum(limit, 0.0)))
 
 
-def _problem(network: Counted, index: int, errors: Floats, prices: Floats) -> Problem:
+def _infeasible_count(
+    network: CountedNetwork, index: int, errors: Floats, prices: Floats
+) -> Problem:
+    """Describe a count that cannot be met, with the counts and gates that stand in its way."""
     counts, two_way = network.scenario.counts, network.two_way
     count, error = counts[index], errors[index]
     cause = (
@@ -205,9 +218,9 @@ def _problem(network: Counted, index: int, errors: Floats, prices: Floats) -> Pr
     )
     rivals = np.flatnonzero(np.sign(error) * prices[two_way] > DUAL_ROUNDING).tolist()
     if names := [_name(counts[rival]) for rival in rivals if rival != index]:
-        cause += f" beside those counted at {_some(names)}"
+        cause += f" beside those counted at {_short_list(names)}"
     if gates := network.gate_ids(~two_way & (prices > DUAL_ROUNDING)):
-        cause += f", given the limits of the gates {_some([repr(gate) for gate in gates])}"
+        cause += f", given the limits of the gates {_short_list([repr(gate) for gate in gates])}"
     advice = "check the count, the populations, and the links and gates on the way"
     return Problem(f"{cause}; {advice}", "counts", index, count.host)
 
@@ -216,6 +229,6 @@ def _name(count: Count) -> str:
     return repr(count.host) + (f" ({count.klass})" if count.klass else "")
 
 
-def _some(names: list[str]) -> str:
+def _short_list(names: list[str]) -> str:
     more = len(names) - MOST_NAMED
     return ", ".join(names[:MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")

@@ -25,19 +25,22 @@ from equilibrium.solvers.start import is_open
 
 FIRST_STEP = 0.1
 SMALL_CHANGE = 1e-7
+"""The paper's rule stops when no flow changes by more than this in a step."""
 USUAL_GAP = 1e-6
 """Where the paper's rule would stop short of this, the rule is tightened, down to rounding."""
 SMALLEST_CHANGE = 1e-13
-# In route elements visited, so that a large network gives up after as long as a small one.
+# Work counts the route elements visited, so a large network gives up after as long as a small one.
 MOST_WORK = 4e9
 WORK_BETWEEN_REPORTS = 2e7
 MOST_PRICE_UPDATES = 200
 
 
 class _EulerProblem(NamedTuple):
+    """The arrays that the kernels read."""
+
     program: Program
     total: Ints
-    routes: RouteSet  # in the order of their cohorts
+    routes: RouteSet  # They are in the order of their cohorts.
     cohort_start: Ints
     people: Floats
     limit: Floats
@@ -46,37 +49,37 @@ class _EulerProblem(NamedTuple):
 
 
 def solve_euler(network: Network, settings: Settings) -> Solution:
-    """It starts from an equal split, as the paper does."""
+    """Find the equilibrium by the Euler method, from an equal split as the paper does."""
     routes = choice_set(network).routes
     routes = routes.take(is_open(network, routes))
     equal_split = (network.cohorts.people / np.bincount(routes.cohort))[routes.cohort]
-    pattern = RouteFlows(network, routes, equal_split, np.zeros(len(network.gates.limit)))
+    current = RouteFlows(network, routes, equal_split, np.zeros(len(network.gates.limit)))
     most = settings.max_iterations or int(MOST_WORK / len(routes.elements))
     steps, small = 0, SMALL_CHANGE
     while steps < most:
-        flows, prices = pattern.flows.copy(), pattern.prices.copy()
-        until = min(most, steps + 1 + int(WORK_BETWEEN_REPORTS / len(pattern.routes.elements)))
-        problem = _problem(pattern, small)
-        steps, settled = _run(problem, flows, prices, len(pattern.volumes), steps, until)
-        pattern = replace(pattern, flows=flows, prices=prices)
-        settings.report(steps, pattern.gap)
-        if pattern.better_routes[1].size:
-            pattern = _with_better_routes(pattern)
-        elif settled and pattern.gap > max(settings.tol, USUAL_GAP) and small > SMALLEST_CHANGE:
+        flows, prices = current.flows.copy(), current.prices.copy()
+        until = min(most, steps + 1 + int(WORK_BETWEEN_REPORTS / len(current.routes.elements)))
+        problem = _problem(current, small)
+        steps, settled = _run(problem, flows, prices, len(current.volumes), steps, until)
+        current = replace(current, flows=flows, prices=prices)
+        settings.report(steps, current.gap)
+        if current.better_routes[1].size:
+            current = _with_better_routes(current)
+        elif settled and current.gap > max(settings.tol, USUAL_GAP) and small > SMALLEST_CHANGE:
             small /= 10
         elif settled:
             why = f"its steps fell below {small:g}. Use the method 'auto'"
-            return Solution(pattern, steps, why)
-    return Solution(pattern, steps, "it reached its limit of steps. Use the method 'auto'")
+            return Solution(current, steps, why)
+    return Solution(current, steps, "it reached its limit of steps. Use the method 'auto'")
 
 
-def _with_better_routes(pattern: RouteFlows) -> RouteFlows:
-    pattern = pattern.with_routes(pattern.better_routes[1])
-    return pattern.only(np.argsort(pattern.routes.cohort, kind="stable"))
+def _with_better_routes(current: RouteFlows) -> RouteFlows:
+    current = current.with_routes(current.better_routes[1])
+    return current.only(np.argsort(current.routes.cohort, kind="stable"))
 
 
-def _problem(pattern: RouteFlows, small_change: float) -> _EulerProblem:
-    network, routes = pattern.network, pattern.routes
+def _problem(current: RouteFlows, small_change: float) -> _EulerProblem:
+    network, routes = current.network, current.routes
     crossings = network.crossings(routes)
     # Gershgorin's bound on how far the loads can answer the multipliers, so the ascent is stable.
     bound = crossings.T @ crossings.sum(axis=1)
@@ -94,7 +97,7 @@ def _problem(pattern: RouteFlows, small_change: float) -> _EulerProblem:
 
 @inner_kernel
 def step_size(step: int) -> float:
-    """0.1 × (1, 1/2, 1/2, 1/3, 1/3, 1/3, …), for steps counted from 0."""
+    """Return the paper's step size, 0.1 × (1, 1/2, 1/2, 1/3, 1/3, 1/3, …), counting from 0."""
     return FIRST_STEP / math.floor((1.0 + math.sqrt(8.0 * step + 1.0)) / 2.0)
 
 
@@ -132,6 +135,7 @@ def _run(
 
 @inner_kernel
 def _load(problem: _EulerProblem, flows: Floats, volumes: Floats) -> None:
+    """Fill `volumes` with the sums of the route flows."""
     routes = problem.routes
     for volume in range(len(volumes)):
         volumes[volume] = 0.0
@@ -151,7 +155,10 @@ def _project(
     flows: Floats,
     ranked: Floats,
 ) -> None:
-    """Exact equilibration: rank a cohort's routes, and fill them until its people are placed."""
+    """Set `flows` to the projection of `before` − `size` × costs onto each cohort's simplex.
+
+    This is exact equilibration: rank a cohort's routes, and fill them until its people are placed.
+    """
     routes = problem.routes
     for cohort, people in enumerate(problem.people):
         first, last = problem.cohort_start[cohort], problem.cohort_start[cohort + 1]
@@ -163,7 +170,7 @@ def _project(
             while rank > first and ranked[rank - 1] < flows[route]:
                 ranked[rank], rank = ranked[rank - 1], rank - 1
             ranked[rank] = flows[route]
-        # Measured from the top, or a huge cost would round the people away.
+        # Levels are measured from the top, or a huge cost would round the people away.
         top, total, level = ranked[first], 0.0, -people
         for rank in range(first + 1, last):
             if ranked[rank] - top <= level:
@@ -176,7 +183,7 @@ def _project(
 
 @inner_kernel
 def _update_prices(problem: _EulerProblem, loads: Floats, size: float, prices: Floats) -> bool:
-    """One step of ascent. Returns whether every limit already held, with no idle priced gate."""
+    """Take a step of dual ascent. Return whether limits held, and only full gates had a price."""
     held = True
     for gate, limit in enumerate(problem.limit):
         excess = loads[gate] - limit

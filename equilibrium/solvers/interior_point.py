@@ -1,19 +1,46 @@
-"""A primal-dual interior-point method on the flows of moves, for best response and logit alike.
+"""A primal-dual interior-point method for the equilibrium of a calendar.
 
-At equilibrium each node has a value, the least cost from there on. A move's regret is its net cost
-plus the value after it, less the value before; under logit, plus T log of its share of its node.
-Flow × regret is zero on each move, as is price × unused places at each gate. The method holds these
-products at a small number, which it takes to zero by Newton steps (Mehrotra, 1992).
+The problem
+-----------
+With a calendar, people flow through a directed graph. A node is a place in a period, and an arc,
+called a move, is a link to travel or a stay of one period. Every path leads to one last node. An
+equilibrium is a solution (x, s, w, p, y) of the complementarity problem
 
-Its steps hardly grow in number with the calendar, where plans grow in both number and length. And
-where flows are not unique it ends in the middle of them, whatever the order of the rows.
+    c(x) + Gᵀp − Aᵀy = s        s is what a move costs beyond the best way on from its node
+                  Ax = b        all who start at a node or come to it go on from it
+              Gx + w = u        every gate keeps its limit
+    x∘s = 0,  w∘p = 0           only best moves are used, and only full gates have a price
+    x, s, w, p ≥ 0
 
-The conditions of equilibrium on the moves that cross no ban, and a point's errors in them.
+where ∘ multiplies element by element, and
 
-The linear system of a Newton step, with the changes of flows eliminated.
+    x   the flow on each move                   A   nodes by moves: +1 if it leaves, −1 if it enters
+    s   the reduced cost of each move           b   the people who start at each node
+    w   the unused places at each gate          G   gates by moves: 1 if the gate counts the move
+    p   the price of each gate                  u   the limit of each gate
+    y   the least cost from each node onward    c   the cost of each move; a stay's is −utility
 
-What is left to solve for is the change of each node's value, each gate's price and each volume that
-a cost reads; under logit, also that of the log of each node's people.
+Under logit choice at a temperature T, c also includes T log(the move's share of its node's flow).
+Costs need not be the gradient of anything, so there is no objective to minimise.
+
+The method
+----------
+Replace the zeros of x∘s and w∘p by a number μ > 0. The solutions for all μ form the central path,
+which ends at an equilibrium as μ → 0. Mehrotra's (1992) predictor-corrector method follows it from
+a start that is positive but need not satisfy the equations. Each iteration has four parts:
+
+1. The predictor is the Newton direction toward μ = 0, also called the affine-scaling direction.
+2. The centring parameter is σ = (μ_aff / μ)³, where μ is the mean of the products now and μ_aff
+   their mean after the longest step along the predictor. A good predictor gives a small σ.
+3. The corrector is the Newton direction toward products of σμ, with the second-order term that the
+   predictor revealed. Gondzio's (1996) centrality correctors then try to lengthen its step.
+4. A line search goes along that direction, and stops short of where x, s, w or p would reach zero.
+
+All the directions of an iteration use one factorisation of a Schur complement: see `NewtonSystem`.
+
+The number of iterations hardly grows with the calendar, whereas whole paths grow in both number
+and length. Where flows are not unique, the method ends in the middle of the set of equilibria,
+whatever the order of the scenario's rows.
 """
 
 from __future__ import annotations
@@ -26,7 +53,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from equilibrium.arrays import Floats, Ints
-from equilibrium.calendar.moves import carry, least_costs, on_some_plan, without_circles
+from equilibrium.calendar.moves import least_costs, on_some_plan, propagate, without_circles
 from equilibrium.calendar.traffic import Traffic
 from equilibrium.calendar.unrolled import Unrolled
 from equilibrium.errors import ScenarioError
@@ -34,129 +61,308 @@ from equilibrium.solvers.solution import Settings
 
 MOST_ITERATIONS = 1_000
 PATIENCE, CAUTIOUS_PATIENCE = 12, 60
-"""Steps without headway before giving up."""
-TO_THE_EDGE = 0.995
-CORRECTIONS = 4
-ENOUGH = 0.9
-"""A step that can go so much of the way needs no correction."""
-SMALL = 20_000
-"""Up to this many moves, a few steps past the tolerance cost little."""
+"""The method gives up after so many iterations in which no measure of error falls by 30%."""
+FRACTION_TO_BOUNDARY = 0.995
+"""A step goes at most this share of the way to where a positive variable would reach zero."""
+MOST_CORRECTORS = 4
+LONG_STEP = 0.9
+"""A direction that allows a step longer than this needs no centrality corrector."""
+FEW_MOVES = 20_000
+"""Up to this many moves, a few iterations past the tolerance cost little."""
+REGULARISATIONS = (1e-8, 1e-6, 1e-4)
+"""The values of ρ, in units of a typical cost for a typical flow.
+
+ρ is a slope that is added to every move's cost in the Newton system, which would otherwise become
+singular where flows are not unique. The next value is taken once rounding spoils a direction, as it
+may where gates leave people little choice.
+"""
+LOGIT_MARGIN = 1e-7
+"""This keeps the logit rows' pivots away from zero, so that any order of elimination will do."""
+GATE_MARGIN = 1e-13
+"""This keeps a gate's pivot above rounding, where people who are already on their way fill it."""
+
+
+class Iterate(NamedTuple):
+    """The variables of the problem, or a direction in which to change them."""
+
+    x: Floats  # flows, by move
+    s: Floats  # reduced costs, by move
+    w: Floats  # unused places, by gate
+    p: Floats  # prices, by gate
+    y: Floats  # least costs onward, by node; only these may be negative
+
+    def moved(self, direction: Iterate, alpha: float) -> Iterate:
+        """Return the point after a step of length `alpha` along `direction`."""
+        return Iterate(*(now + alpha * change for now, change in zip(self, direction, strict=True)))
+
+    @property
+    def products(self) -> Floats:
+        """The complementarity products: x∘s, followed by w∘p."""
+        return np.append(self.x * self.s, self.w * self.p)
+
+
+class Residuals(NamedTuple):
+    """How far a point is from satisfying the three equations."""
+
+    dual: Floats  # c(x) + Gᵀp − Aᵀy − s
+    nodes: Floats  # Ax − b
+    gates: Floats  # Gx + w − u
+    volumes: Floats  # the head counts at which c was evaluated, kept for its Jacobian
 
 
 def follow_central_path(
     network: Unrolled, settings: Settings, cautious: bool = False
 ) -> tuple[Traffic, int]:
-    """The best traffic met, and the number of steps.
+    """Find the equilibrium of one stretch of a calendar.
 
-    `cautious` steps take no account of costs that fall with flow. They converge only linearly, but
-    toward an equilibrium that is stable, where Newton's steps may head for none.
+    Parameters
+    ----------
+    network : Unrolled
+        The graph of moves, with its costs, gates and people.
+    settings : Settings
+        The tolerance on the gap, the temperature and the limit on iterations.
+    cautious : bool, default False
+        Whether to leave the negative slopes of costs out of the Newton system. The method then
+        converges only linearly, but toward a stable equilibrium, where full Newton steps may head
+        for none.
+
+    Returns
+    -------
+    traffic : Traffic
+        The best flows and prices that were found. They may fall short of the tolerance.
+    iterations : int
+        The number of iterations taken.
     """
-    conditions = Conditions(network, settings.temperature)
-    point, errors = conditions.start()
-    system, best = NewtonSystem(conditions, cautious), conditions.traffic(point)
-    is_small = settings.polish and len(point.flows) <= SMALL
-    aim = settings.tol * (1e-4 if is_small else 1)
+    problem = Conditions(network, settings.temperature)
+    point, residuals = problem.starting_point()
+    system, best = NewtonSystem(problem, cautious), problem.traffic(point)
+    goes_past_tol = settings.polish and len(point.x) <= FEW_MOVES
+    merit_tol = settings.tol * (1e-4 if goes_past_tol else 1)
     patience = CAUTIOUS_PATIENCE if cautious else PATIENCE
-    marks, waited, steps = np.full(3, np.inf), 0, 0
-    while steps < (settings.max_iterations or MOST_ITERATIONS):
-        loss, is_met = conditions.loss(point, errors), best.meets(settings.tol)
-        measures = np.array([loss, best.shortfall(), np.abs(errors.nodes).sum()])
-        fell = measures < 0.7 * marks
-        marks[fell], waited = measures[fell], 0 if fell.any() else waited + 1
-        # The gap can be as small as the square of the error in flows, so the loss must agree.
-        is_done = is_met and loss <= aim * best.travel_cost
-        if is_done or waited >= (2 if is_met else patience):
+    lowest_errors, stalled, iterations = np.full(3, np.inf), 0, 0
+    while iterations < (settings.max_iterations or MOST_ITERATIONS):
+        merit, meets_tol = problem.merit(point, residuals), best.meets(settings.tol)
+        errors = np.array([merit, best.shortfall(), np.abs(residuals.nodes).sum()])
+        fell = errors < 0.7 * lowest_errors
+        lowest_errors[fell] = errors[fell]
+        stalled = 0 if fell.any() else stalled + 1
+        # The gap can be as small as the square of the error in flows, so the merit must agree.
+        converged = meets_tol and merit <= merit_tol * best.travel_cost
+        if converged or stalled >= (2 if meets_tol else patience):
             break
         try:
-            point, errors = _advance(system, point, errors)
-        except ArithmeticError:  # rounding has the last word, or costs are not monotone
+            with np.errstate(over="raise", divide="raise", invalid="raise"):
+                direction = _predictor_corrector(system, point, residuals)
+                point, residuals = _line_search(system, point, residuals, direction)
+        except ArithmeticError:  # Rounding allows no more progress, or costs are not monotone.
             break
-        steps += 1
-        traffic = conditions.traffic(point)
+        iterations += 1
+        traffic = problem.traffic(point)
         if traffic.shortfall() <= max(best.shortfall(), 0.01 * settings.tol):
             best = traffic
-        settings.report(steps, best.shortfall())
-    return best, steps
+        settings.report(iterations, best.shortfall())
+    return best, iterations
 
 
-def _direction(system: NewtonSystem, point: Point, errors: Errors) -> Point:
-    """A step toward products of zero shows how far to aim, and what its linear model leaves out.
+def _predictor_corrector(system: NewtonSystem, point: Iterate, residuals: Residuals) -> Iterate:
+    """Return the direction of one iteration: parts 1 to 3 of the method."""
+    products = point.products
+    mu = products.mean()
 
-    Further solves cost little. They mend the few products that cut the step short (Gondzio, 1996).
-    """
-    conditions, products = system.conditions, point.products
-    bold = system.bold_step(point, errors)
-    reach = min(_room(point, bold), 1.0)
-    kept = (point.after(bold, reach).products.sum() / products.sum()) ** 3
+    predictor = system.factorise_and_predict(point, residuals)
+    alpha_aff = min(_step_to_boundary(point, predictor), 1.0)
+
+    sigma = (point.moved(predictor, alpha_aff).products.sum() / products.sum()) ** 3
     if system.cautious:
-        kept = min(max(kept, 0.1 * point.flows @ np.abs(errors.regrets) / products.sum()), 1.0)
-    aim, spare = kept * products.mean(), conditions.spare(max(kept, 0.1) * products.sum())
-    change = aim - products - reach * bold.products
-    step = system.step(change, spare)
-    for _ in range(CORRECTIONS):
-        if (reach := _room(point, step)) > ENOUGH:
+        # The dual residual then falls slowly, and μ must not reach zero ahead of it.
+        sigma = min(max(sigma, 0.1 * point.x @ np.abs(residuals.dual) / products.sum()), 1.0)
+    target = sigma * mu
+    relaxation = system.problem.limit_relaxation(max(sigma, 0.1) * products.sum())
+
+    # The predictor's products are Δx∘Δs and Δw∘Δp, the terms that linearising leaves out.
+    change = target - products - alpha_aff * predictor.products
+    direction = system.solve(change, relaxation)
+
+    # A few products far from the target cut the step short. Each of Gondzio's correctors looks at
+    # a longer step, and pulls the products there back to within a factor of ten of the target.
+    for _ in range(MOST_CORRECTORS):
+        if (alpha := _step_to_boundary(point, direction)) > LONG_STEP:
             break
-        ahead = point.after(step, min(1.5 * reach + 0.2, 1.0)).products
-        change = change + np.maximum(ahead.clip(0.1 * aim, 10 * aim) - ahead, -10 * aim)
-        if _room(point, corrected := system.step(change, spare)) < 1.01 * reach:
+        trial = point.moved(direction, min(1.5 * alpha + 0.2, 1.0)).products
+        change = change + np.maximum(trial.clip(0.1 * target, 10 * target) - trial, -10 * target)
+        corrected = system.solve(change, relaxation)
+        if _step_to_boundary(point, corrected) < 1.01 * alpha:
             break
-        step = corrected
-    return step
+        direction = corrected
+    return direction
 
 
-@np.errstate(over="raise", divide="raise", invalid="raise")
-def _advance(system: NewtonSystem, point: Point, errors: Errors) -> tuple[Point, Errors]:
-    """As far as all stays positive and defined, and costs do much as their slopes foretold."""
-    conditions, step = system.conditions, _direction(system, point, errors)
-    length, loss = min(TO_THE_EDGE * _room(point, step), 1.0), conditions.loss(point, errors)
-    rounding = 1e-14 * point.flows @ np.abs(point.values[conditions.tail])
-    while length > 1e-9:
-        trial = point.after(step, length)
+def _line_search(
+    system: NewtonSystem, point: Iterate, residuals: Residuals, direction: Iterate
+) -> tuple[Iterate, Residuals]:
+    """Return the next point and its residuals: part 4 of the method.
+
+    The step is shortened until every cost has a value, and the costs are near what their slopes
+    predicted. Raises `ArithmeticError` if no step is short enough.
+    """
+    problem = system.problem
+    alpha = min(FRACTION_TO_BOUNDARY * _step_to_boundary(point, direction), 1.0)
+    merit = problem.merit(point, residuals)
+    rounding = 1e-14 * point.x @ np.abs(point.y[problem.tail])
+    while alpha > 1e-9:
+        trial = point.moved(direction, alpha)
         try:
-            found = conditions.errors(trial)
-        except ScenarioError:
+            actual = problem.residuals(trial)
+        except ScenarioError:  # A cost has no value at these flows.
             pass
         else:
-            foreseen = (1 - length) * errors.regrets + length * system.left_out(step)
-            unforeseen = trial.flows @ np.abs(found.regrets - foreseen)
-            if unforeseen <= 0.5 * length * loss + rounding or length < 1e-4:
-                return trial, found
-        length *= 0.6
+            predicted = (1 - alpha) * residuals.dual + alpha * system.ignored_change(direction)
+            model_error = trial.x @ np.abs(actual.dual - predicted)
+            # A very short step is taken anyway, since a cost with a kink never fits its slope.
+            if model_error <= 0.5 * alpha * merit + rounding or alpha < 1e-4:
+                return trial, actual
+        alpha *= 0.6
     raise ArithmeticError
 
 
-def _room(point: Point, step: Point) -> float:
-    """How far to go before something that must be positive is zero."""
-    fastest = max((-b / a).max(initial=1e-9) for a, b in zip(point[:4], step[:4], strict=True))
-    return 1 / float(fastest)
+def _step_to_boundary(point: Iterate, direction: Iterate) -> float:
+    """Return the step length at which the first of x, s, w and p reaches zero: the ratio test."""
+    positive = zip(point[:4], direction[:4], strict=True)
+    return 1 / float(max((-change / now).max(initial=1e-9) for now, change in positive))
 
 
-class Point(NamedTuple):
-    """All but `values` stay positive. A step is a `Point` too."""
+class NewtonSystem:
+    """The linearised equations of the problem, reduced to their Schur complement.
 
-    flows: Floats
-    regrets: Floats
-    unused: Floats
-    prices: Floats
-    values: Floats
+    A direction removes the residuals r, and changes the products by given amounts t:
 
-    def after(self, step: Point, length: float) -> Point:
-        return Point(*(now + length * change for now, change in zip(self, step, strict=True)))
+        (∂c/∂x) Δx + GᵀΔp − AᵀΔy − Δs = −r_dual         s∘Δx + x∘Δs = t_moves
+                                  AΔx = −r_nodes        p∘Δw + w∘Δp = t_gates
+                             GΔx + Δw = −r_gates
 
-    @property
-    def products(self) -> Floats:
-        """On each move, and then at each gate."""
-        return np.append(self.flows * self.regrets, self.unused * self.prices)
+    The two equations on the right give Δs and Δw. Costs depend on x through a few volumes v = Vx,
+    with the Jacobian J = ∂c/∂v, and under logit on the people n = Lx at each node. With the changes
+    of those as further unknowns, z = (Δy, Δp, Δ log n, Δv), the block of Δx is diagonal:
+
+        D⁻¹Δx + Cz = h      D = diag(1 / ((s + T) / x + ρ))     h = t_moves / x − r_dual
+          RΔx − Ez = −g     C = [−Aᵀ, Gᵀ, −TLᵀ, J]              g = (−r_nodes,
+                            R = [−A; G; −TL; V]                      r_gates + t_gates / p, 0, 0)
+                            E = diag(0, w / p, −Tn, 1)
+
+    Eliminating Δx leaves the Schur complement, which has no row for a move and so is far smaller:
+
+        (RDC + E) z = RDh + g,      and then      Δx = D(h − Cz).
+
+    Without a temperature, the blocks of n are absent. ρ is one of the `REGULARISATIONS`.
+    """
+
+    def __init__(self, problem: Conditions, cautious: bool) -> None:
+        self.problem, self.cautious = problem, cautious
+        # The volumes v are those that some cost reads and some move adds to.
+        self.volumes = np.intersect1d(problem.network.costs.read, problem.loading.nonzero()[0])
+        # These blocks of R are the same in Cᵀ.
+        self.symmetric_blocks = [-problem.balance, problem.crossing]
+        if problem.temperature:
+            self.symmetric_blocks.append(-problem.temperature * problem.leaving)
+        self.R = sparse.vstack(
+            [*self.symmetric_blocks, problem.loading[self.volumes]], format="csr"
+        )
+        self.ordering: Ints | None = None
+        self.regularisations = list(REGULARISATIONS)
+
+    def factorise_and_predict(self, point: Iterate, residuals: Residuals) -> Iterate:
+        """Factorise the system at `point`, and return the predictor.
+
+        The predictor also tests the factors. If it misses AΔx = −r_nodes by much, they are made
+        again with a larger ρ. Raises `ArithmeticError` if the system is singular for every ρ.
+        """
+        problem = self.problem
+        allowed = 0.1 * problem.merit(point, residuals) / problem.cost_scale + 1e-14 * point.x.sum()
+        while self.regularisations:
+            with suppress(RuntimeError, FloatingPointError):  # The matrix is singular.
+                self._factorise(point, residuals)
+                predictor = self.solve(-point.products, 0.0)
+                error = np.abs(problem.balance @ predictor.x + residuals.nodes).sum()
+                if error <= allowed or len(self.regularisations) == 1:
+                    return predictor
+            del self.regularisations[0]
+        raise ArithmeticError
+
+    def _factorise(self, point: Iterate, residuals: Residuals) -> None:
+        """Form RDC + E at `point`, and keep its LU factors for `solve`."""
+        problem, temperature = self.problem, self.problem.temperature
+        self.point, self.residuals = point, residuals
+        rho = self.regularisations[0] * problem.cost_scale / problem.flow_scale
+        self.D = 1 / ((point.s + temperature) / point.x + rho)
+        J = problem.network.jacobian(residuals.volumes)[problem.term][:, self.volumes]
+        self.ignored_slopes = J.minimum(0) * self.cautious
+        J -= self.ignored_slopes
+        self.C = sparse.vstack([*self.symmetric_blocks, J.T], format="csr").T.tocsr()
+        E = [np.zeros(len(point.y)), point.w / point.p + GATE_MARGIN * (problem.crossing @ self.D)]
+        if temperature:
+            E.append(-temperature * (1 + LOGIT_MARGIN) * (problem.leaving @ point.x))
+        E.append(np.ones(len(self.volumes)))
+        schur = (self.R * self.D) @ self.C
+        schur += sparse.diags_array(np.concatenate(E))
+        # Finding a fill-reducing ordering is a third of the work, so the first one is reused.
+        self.permutation = slice(None) if self.ordering is None else self.ordering
+        if self.ordering is None:
+            self.factors = _lu(schur, "MMD_AT_PLUS_A")
+            self.ordering = np.argsort(self.factors.perm_c)
+        else:
+            self.factors = _lu(schur[self.ordering][:, self.ordering], "NATURAL")
+
+    def solve(self, change: Floats, relaxation: Floats | float) -> Iterate:
+        """Return the direction for t = `change`, with the limits u raised by `relaxation`."""
+        (x, s, w, p, y), residuals = self.point, self.residuals
+        t_moves, t_gates = np.split(change, [len(x)])
+        nodes, gates = slice(len(y)), slice(len(y), len(y) + len(p))
+        h = t_moves / x - residuals.dual
+        rhs = self.R @ (self.D * h)
+        rhs[nodes] -= residuals.nodes
+        rhs[gates] += residuals.gates - relaxation + t_gates / p
+        z = np.empty_like(rhs)
+        z[self.permutation] = self.factors.solve(rhs[self.permutation])
+        dy, dp = z[nodes], z[gates]
+        dx = self.D * (h - self.C @ z)
+        ds = (t_moves - s * dx) / x
+        dw = (t_gates - w * dp) / p
+        return Iterate(dx, ds, dw, dp, dy)
+
+    def ignored_change(self, direction: Iterate) -> Floats:
+        """Return the change in each move's cost that a cautious system leaves out of J."""
+        return self.ignored_slopes @ (self.problem.loading @ direction.x)[self.volumes]
 
 
-class Errors(NamedTuple):
-    regrets: Floats  # the true ones, less the point's
-    nodes: Floats  # people who leave, less those who come
-    gates: Floats  # places used and unused, less the limit
-    volumes: Floats
+def _lu(matrix: sparse.csr_array, ordering: str) -> SuperLU:
+    """Return LU factors without pivoting, which monotone costs do not need."""
+    options = {"SymmetricMode": True}
+    return splu(matrix.tocsc(), ordering, 0.0, relax=1, panel_size=8, options=options)
 
 
 class Conditions:
+    """The conditions of equilibrium: the problem's matrices, its residuals and a starting point.
+
+    A gate with a limit of zero, a ban, leaves no interior. So the problem has only the open moves,
+    which lie on some path that crosses no ban, and the nodes and gates that those meet.
+
+    Attributes
+    ----------
+    balance, crossing, limit
+        A, G and u.
+    leaving
+        L, nodes by moves: 1 if the move leaves the node.
+    loading
+        Volumes by moves: 1 if the move adds to the volume. A volume is a head count that a cost can
+        read, such as a link's flow in one period. V holds the rows that some cost does read.
+    is_open, nodes, gates
+        Which of the network's moves, nodes and gates the problem has.
+    tail, term
+        For each open move, the row of the node that it leaves, and the number of its cost formula.
+    flow_scale, cost_scale
+        A typical flow and a typical reduced cost, which make thresholds free of the user's units.
+    """
+
     def __init__(self, network: Unrolled, temperature: float | None) -> None:
         self.network, self.temperature, moves = network, temperature or 0.0, network.moves
         limit, n_terms = network.gates.limit, network.n_terms
@@ -166,181 +372,104 @@ class Conditions:
         )
         self.moves = moves = moves.take(self.is_open)
         self.nodes, self.tail = np.unique(moves.tail, return_inverse=True)
-        size = len(self.nodes) + 1, len(moves.tail)
-        self.leaving, coming = (
-            sparse.csr_array((np.ones(size[1]), (node, np.arange(size[1]))), shape=size)[:-1]
+        # The last node, where all paths end, has y = 0 and no equation, so its row is dropped.
+        shape = len(self.nodes) + 1, len(moves.tail)
+        self.leaving, entering = (
+            sparse.csr_array((np.ones(shape[1]), (node, np.arange(shape[1]))), shape=shape)[:-1]
             for node in (self.tail, np.searchsorted(self.nodes, moves.head))
         )
-        self.balance = self.leaving - coming
+        self.balance = self.leaving - entering
+        # A move's elements are its cost formula, and then the gates that count it.
         elements = sparse.csr_array(moves.steps.incidence(network.n_elements).T)
         self.gates = np.flatnonzero(np.diff(elements.indptr)[n_terms:])
         self.crossing, self.limit = elements[n_terms + self.gates], limit[self.gates]
         self.term, self.loading = network.move_terms[self.is_open], network.spread @ elements
-        # The usual flow and the usual regret, which give everything else its unit.
-        self.crowd = network.cohorts.people.sum() * network.n_periods / len(self.nodes)
-        self.stake = 1.0
-        # Those who cannot stay may fill a gate exactly. It would then have no inside, and its price
-        # no bound, so it gets spare places that shrink with the products.
-        self.may_be_filled = bool((network.stay_term < 0).any())
+        self.flow_scale = network.cohorts.people.sum() * network.n_periods / len(self.nodes)
+        self.cost_scale = 1.0  # `starting_point` sets it.
+        self.some_cannot_stay = bool((network.stay_term < 0).any())
 
-    def start(self) -> tuple[Point, Errors]:
-        flows, costs = self._first_flows()
-        values = least_costs(self.moves, costs)[0]
-        regrets = np.abs(costs + values[self.moves.head] - values[self.moves.tail])
-        self.stake = float(regrets.mean() + self.temperature) or float(np.abs(costs).mean()) or 1.0
-        unused = np.maximum(np.abs(self.limit - self.crossing @ flows), self.limit)
-        product = self.stake * flows.mean()
-        regrets = np.maximum(regrets, product / flows)
-        point = Point(flows, regrets, unused, product / unused, values[self.nodes])
-        return point, self.errors(point)
+    def starting_point(self) -> tuple[Iterate, Residuals]:
+        """Return a positive point with products of like size, and its residuals."""
+        x, costs = self._starting_flows()
+        y = least_costs(self.moves, costs)[0]
+        s = np.abs(costs + y[self.moves.head] - y[self.moves.tail])
+        self.cost_scale = float(s.mean() + self.temperature) or float(np.abs(costs).mean()) or 1.0
+        w = np.maximum(np.abs(self.limit - self.crossing @ x), self.limit)
+        mu = self.cost_scale * x.mean()
+        point = Iterate(x, np.maximum(s, mu / x), w, mu / w, y[self.nodes])
+        return point, self.residuals(point)
 
-    def _first_flows(self) -> tuple[Floats, Floats]:
-        """Most people stay, and there are some on every move: fewer, where a formula needs that."""
+    def _starting_flows(self) -> tuple[Floats, Floats]:
+        """Return flows in which most people stay and every move has a few, and their costs.
+
+        If a cost has no value at those flows, ever smaller ones are tried.
+        """
         network, moves = self.network, self.moves
         is_link = network.costs.arc[self.term] < network.n_links
-        for kept, few in ((1, 0.03), (1, 1e-3), (1, 1e-6), (0, 1e-3), (0, 1e-9)):
+        for share_placed, few in ((1, 0.03), (1, 1e-3), (1, 1e-6), (0, 1e-3), (0, 1e-9)):
             shares = moves.shares(np.where(is_link, few / network.n_periods, 1.0))
-            flows = kept * carry(moves, shares, network.supply) + few * self.crowd
+            x = share_placed * propagate(moves, shares, network.supply) + few * self.flow_scale
             try:
-                return flows, network.element_costs(self.loading @ flows, np.empty(0))[self.term]
+                return x, network.element_costs(self.loading @ x, np.empty(0))[self.term]
             except ScenarioError as error:
                 undefined = error
         raise undefined
 
-    def spare(self, products: float) -> Floats:
-        usual = self.stake * self.crowd * len(self.term)
-        return self.limit * self.may_be_filled * min(products / usual, 1.0)
-
-    def errors(self, point: Point) -> Errors:
-        """Raises `ScenarioError` where a cost has no value."""
-        volumes = self.loading @ point.flows
-        regrets = self.network.element_costs(volumes, np.empty(0))[self.term]
-        regrets += point.prices @ self.crossing - point.values @ self.balance
+    def residuals(self, point: Iterate) -> Residuals:
+        """Return the residuals at `point`. Raises `ScenarioError` where a cost has no value."""
+        x, s, w, p, y = point
+        volumes = self.loading @ x
+        reduced_costs = self.network.element_costs(volumes, np.empty(0))[self.term]
+        reduced_costs += p @ self.crossing - y @ self.balance
         if self.temperature:
-            regrets += self.temperature * np.log(self.moves.shares(point.flows))
-        return Errors(
-            regrets - point.regrets,
-            self.balance @ point.flows - self.network.supply[self.nodes],
-            self.crossing @ point.flows + point.unused - self.limit,
-            volumes,
+            reduced_costs += self.temperature * np.log(self.moves.shares(x))
+        return Residuals(
+            dual=reduced_costs - s,
+            nodes=self.balance @ x - self.network.supply[self.nodes],
+            gates=self.crossing @ x + w - self.limit,
+            volumes=volumes,
         )
 
-    def loss(self, point: Point, errors: Errors) -> float:
-        """In payoff, as the gap is before it is divided."""
-        astray = np.abs(errors.nodes).sum() + np.abs(errors.gates).sum()
-        return float(
-            point.products.sum() + point.flows @ np.abs(errors.regrets) + self.stake * astray
-        )
+    def merit(self, point: Iterate, residuals: Residuals) -> float:
+        """Return the products and residuals as one sum, in payoff. It is zero at an equilibrium."""
+        infeasibility = np.abs(residuals.nodes).sum() + np.abs(residuals.gates).sum()
+        dual_error = point.x @ np.abs(residuals.dual)
+        return float(point.products.sum() + dual_error + self.cost_scale * infeasibility)
 
-    def traffic(self, point: Point) -> Traffic:
-        """Flows and prices that are on their way to zero become zero, and head counts hold."""
+    def limit_relaxation(self, sum_of_products: float) -> Floats:
+        """Return extra places for each gate, which shrink to zero with the products.
+
+        People who cannot stay where they are may fill a gate exactly. Without extra places, no
+        point would then have w > 0, and the gate's price would grow without bound.
+        """
+        typical = self.cost_scale * self.flow_scale * len(self.term)
+        return self.limit * self.some_cannot_stay * min(sum_of_products / typical, 1.0)
+
+    def traffic(self, point: Iterate) -> Traffic:
+        """Round an interior point to flows and prices on the whole network.
+
+        Of each complementary pair, the one that is smaller for its scale is taken to be zero.
+        People are then sent through the graph in the shares that remain, so that Ax = b holds.
+        """
         network, moves = self.network, self.moves
-        flows = self._by_logit(point) if self.temperature else self._in_use(point)
-        all_flows, prices = np.zeros(len(self.is_open)), np.zeros(len(network.gates.limit))
-        all_flows[self.is_open] = carry(moves, moves.shares(flows), network.supply)
-        prices[self.gates] = point.prices * (point.prices * self.limit > point.unused * self.stake)
-        return Traffic(network, all_flows, prices, self.temperature or None)
+        weights = self._logit_flows(point) if self.temperature else self._used_flows(point)
+        flows, prices = np.zeros(len(self.is_open)), np.zeros(len(network.gates.limit))
+        flows[self.is_open] = propagate(moves, moves.shares(weights), network.supply)
+        prices[self.gates] = point.p * (point.p * self.limit > point.w * self.cost_scale)
+        return Traffic(network, flows, prices, self.temperature or None)
 
-    def _by_logit(self, point: Point) -> Floats:
-        """A regret is how far the method has kept a move above its share."""
-        least = np.minimum.reduceat(point.regrets, self.moves.first[self.nodes])
-        return point.flows * np.exp((least[self.tail] - point.regrets) / self.temperature)
+    def _logit_flows(self, point: Iterate) -> Floats:
+        """Undo the factor exp(s / T) by which μ > 0 holds each flow above its logit share."""
+        least = np.minimum.reduceat(point.s, self.moves.first[self.nodes])
+        return point.x * np.exp((least[self.tail] - point.s) / self.temperature)
 
-    def _in_use(self, point: Point) -> Floats:
-        moves, is_used = self.moves, point.flows * self.stake > point.regrets * self.crowd
-        flows = without_circles(moves, point.flows * is_used)
+    def _used_flows(self, point: Iterate) -> Floats:
+        """Keep the flows that outweigh their reduced cost, and that lead on to the last node."""
+        moves, is_used = self.moves, point.x * self.cost_scale > point.s * self.flow_scale
+        flows = without_circles(moves, point.x * is_used)
         leads_on = np.isfinite(least_costs(moves, np.where(flows > 0, 0.0, np.inf))[0])
         flows *= leads_on[moves.head]
-        # Next to nobody may be at a node, and they too must go on.
-        flows[least_costs(moves, point.regrets)[1][self.nodes[~leads_on[self.nodes]]]] = 1.0
+        # A node with no used move may still hold a sliver of a person, who takes its best move.
+        best_move = least_costs(moves, point.s)[1]
+        flows[best_move[self.nodes[~leads_on[self.nodes]]]] = 1.0
         return flows
-
-
-DAMPINGS = (1e-8, 1e-6, 1e-4)
-"""A slope for every move, in the usual units: where flows are not unique, nothing else has one.
-
-The next is taken once rounding spoils a step, as it may where gates leave people little choice.
-"""
-LOGIT_MARGIN = 1e-7
-"""Keeps the pivot of a node's people from zero, so that any order of elimination will do."""
-GATE_MARGIN = 1e-13
-"""Keeps a gate's pivot above rounding, where people who are already on their way fill it."""
-
-
-class NewtonSystem:
-    """`rows` say what a change of flows does to each unknown, and `columns` the reverse."""
-
-    def __init__(self, conditions: Conditions, cautious: bool) -> None:
-        self.cautious = cautious
-        self.conditions, loading = conditions, conditions.loading
-        self.read = np.intersect1d(conditions.network.costs.read, loading.nonzero()[0])
-        self.mutual = [-conditions.balance, conditions.crossing]
-        if conditions.temperature:
-            self.mutual.append(-conditions.temperature * conditions.leaving)
-        self.rows = sparse.vstack([*self.mutual, loading[self.read]], format="csr")
-        self.order: Ints | None = None
-        self.dampings = list(DAMPINGS)
-
-    def bold_step(self, point: Point, errors: Errors) -> Point:
-        """Set up the system at a point, and aim for products of zero."""
-        conditions = self.conditions
-        allowed = (
-            0.1 * conditions.loss(point, errors) / conditions.stake + 1e-14 * point.flows.sum()
-        )
-        while self.dampings:
-            with suppress(RuntimeError, FloatingPointError):  # singular
-                self._linearise(point, errors)
-                step = self.step(-point.products, 0.0)
-                astray = np.abs(conditions.balance @ step.flows + errors.nodes).sum()
-                if astray <= allowed or len(self.dampings) == 1:
-                    return step
-            del self.dampings[0]
-        raise ArithmeticError
-
-    def _linearise(self, point: Point, errors: Errors) -> None:
-        conditions, temperature = self.conditions, self.conditions.temperature
-        self.point, self.errors = point, errors
-        damping = self.dampings[0] * conditions.stake / conditions.crowd
-        self.give = 1 / ((point.regrets + temperature) / point.flows + damping)
-        slopes = conditions.network.jacobian(errors.volumes)[conditions.term][:, self.read]
-        self.falling = slopes.minimum(0) * self.cautious
-        slopes -= self.falling
-        self.columns = sparse.vstack([*self.mutual, slopes.T], format="csr").T.tocsr()
-        margin = GATE_MARGIN * (conditions.crossing @ self.give)
-        diagonal = [np.zeros(len(point.values)), point.unused / point.prices + margin]
-        if temperature:
-            diagonal.append(-temperature * (1 + LOGIT_MARGIN) * (conditions.leaving @ point.flows))
-        matrix = (self.rows * self.give) @ self.columns
-        matrix += sparse.diags_array(np.concatenate([*diagonal, np.ones(len(self.read))]))
-        # Finding an order is a third of the work, and the first serves for all later steps.
-        self.ordered = slice(None) if self.order is None else self.order
-        if self.order is None:
-            self.factors = _factorise(matrix, "MMD_AT_PLUS_A")
-            self.order = np.argsort(self.factors.perm_c)
-        else:
-            self.factors = _factorise(matrix[self.order][:, self.order], "NATURAL")
-
-    def step(self, change: Floats, spare: Floats | float) -> Point:
-        """The step that removes the errors, but for `spare` places, and changes the products."""
-        point, errors = self.point, self.errors
-        on_moves, at_gates = np.split(change, [len(point.flows)])
-        nodes = slice(len(point.values))
-        gates = slice(nodes.stop, nodes.stop + len(point.prices))
-        pull = on_moves / point.flows - errors.regrets
-        unknowns = self.rows @ (self.give * pull)
-        unknowns[nodes] -= errors.nodes
-        unknowns[gates] += errors.gates - spare + at_gates / point.prices
-        unknowns[self.ordered] = self.factors.solve(unknowns[self.ordered])
-        flows = self.give * (pull - self.columns @ unknowns)
-        regrets = (on_moves - point.regrets * flows) / point.flows
-        unused = (at_gates - point.unused * unknowns[gates]) / point.prices
-        return Point(flows, regrets, unused, unknowns[gates], unknowns[nodes])
-
-    def left_out(self, step: Point) -> Floats:
-        """The change of each move's cost that a cautious step takes no account of."""
-        return self.falling @ (self.conditions.loading @ step.flows)[self.read]
-
-
-def _factorise(matrix: sparse.csr_array, order: str) -> SuperLU:
-    """Without pivoting, which monotone costs do not need."""
-    return splu(matrix.tocsc(), order, 0.0, relax=1, panel_size=8, options={"SymmetricMode": True})

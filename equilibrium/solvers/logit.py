@@ -1,7 +1,12 @@
-"""The logit equilibrium: solve on the routes on offer, add those that are missing, and repeat.
+"""The logit equilibrium, also known as the stochastic user equilibrium.
 
-Routes are added only at an equilibrium of the set so far. So the set does not depend on the way
-that a solver takes, and is just the list wherever nothing beats that.
+At a temperature T, each cohort divides over its routes by the net costs that the flows lead to:
+
+    flow_r = people × exp(−cost_r / T) / Σ_k exp(−cost_k / T)
+
+The solver finds this on the routes on offer, adds those that are missing, and repeats. Routes are
+added only at an equilibrium of the set so far. So the final set does not depend on the solver's
+steps, and it is the first set wherever no other route beats that.
 """
 
 from __future__ import annotations
@@ -26,14 +31,21 @@ from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.solvers.auto import MOST_ITERATIONS, solve_auto, solve_from
 from equilibrium.solvers.solution import Settings, Solution
-from equilibrium.solvers.start import is_open, logit_start, same_cohorts
-from equilibrium.solvers.steps import SMALLEST_FLOW, find_places, may_lack_places
+from equilibrium.solvers.start import (
+    find_places,
+    is_open,
+    logit_start,
+    may_lack_places,
+    same_cohorts,
+)
+from equilibrium.solvers.steps import SMALLEST_FLOW
 
 LEAST_LOGIT_FLOW = 1e-12
-"""Stands for an empty cohort, whose shares still have a meaning."""
+"""An empty cohort is given this many people, so that its shares still have a meaning."""
 
 
 def solve_logit(network: Network, settings: Settings, start: Solution | None = None) -> Solution:
+    """Find the logit equilibrium, warm from `start` where that is possible."""
     assert settings.temperature
     near = start.pattern if start else None
     choices = start.choices if start and same_cohorts(network, start.pattern.network) else None
@@ -44,11 +56,11 @@ def solve_logit(network: Network, settings: Settings, start: Solution | None = N
     routes = choices.routes
     if not choices.complete and may_lack_places(network, routes):
         routes = find_places(network, routes).routes
-    pattern = logit_start(network, routes, settings.temperature, near)
+    current = logit_start(network, routes, settings.temperature, near)
     if choices.complete:
-        solution = solve_from(pattern, settings)
+        solution = solve_from(current, settings)
     else:
-        solution, routes = _adding_routes(pattern, routes, is_open(network, routes), settings)
+        solution, routes = _adding_routes(current, routes, is_open(network, routes), settings)
     banned = routes.take(~is_open(network, routes))
     return solution._replace(pattern=solution.pattern.with_routes(banned), choices=choices)
 
@@ -60,7 +72,7 @@ def solve_on(
     people: Floats | None = None,
     tol: float = 1e-10,
 ) -> RouteFlows:
-    """The logit equilibrium on just these routes, with so many `people` in each cohort."""
+    """Find the logit equilibrium on just these routes, with so many `people` in each cohort."""
     if people is not None:
         cohorts = network.cohorts._replace(people=np.maximum(people, LEAST_LOGIT_FLOW))
         network = replace(network, cohorts=cohorts)
@@ -72,42 +84,53 @@ def solve_on(
 
 
 def _solve_large(network: Network, settings: Settings, temperature: float) -> Solution:
-    """The equilibrium without a temperature tells which routes are likely to matter."""
-    limit = solve_auto(network, Settings()).pattern
+    """Solve a large network, on the routes that look likely at the best-response equilibrium."""
+    best_response = solve_auto(network, Settings()).pattern
     # Many routes tie there, to within the solver's error, which must not be what decides.
-    costs = without_ties(network, limit.costs, temperature / 100)
+    costs = without_ties(network, best_response.costs, temperature / 100)
     routes = network.staying.join(missing_routes(network, network.staying, costs, temperature))
     if may_lack_places(network, routes):
         routes = find_places(network, routes).routes
         in_use = is_open(network, routes)
     else:
-        in_use = network.is_staying(routes) | _matter(limit, routes, temperature, NEGLIGIBLE)
-    pattern = logit_start(network, routes.take(in_use), temperature, limit)
-    solution = _adding_routes(pattern, routes, in_use, settings)[0]
+        in_use = network.is_staying(routes) | _routes_that_matter(
+            best_response, routes, temperature, NEGLIGIBLE
+        )
+    current = logit_start(network, routes.take(in_use), temperature, best_response)
+    solution = _adding_routes(current, routes, in_use, settings)[0]
     return solution._replace(choices=ChoiceSet(routes, paths_left_out(network)))
 
 
 def _adding_routes(
-    pattern: RouteFlows, routes: RouteSet, in_use: Flags, settings: Settings
+    current: RouteFlows, routes: RouteSet, in_use: Flags, settings: Settings
 ) -> tuple[Solution, RouteSet]:
-    """The pattern has the `routes` that are `in_use`. Returns those and all that were found."""
-    network, temperature = pattern.network, settings.temperature
+    """Solve and add routes in turn, until none that matters is missing.
+
+    `current` has those of `routes` that are `in_use`. Returns the solution, and `routes` with all
+    that were found since.
+    """
+    network, temperature = current.network, settings.temperature
     assert temperature
     most, iterations = settings.max_iterations or MOST_ITERATIONS, 0
     while True:
-        solution = solve_from(pattern, replace(settings, max_iterations=most - iterations))
-        pattern, iterations = solution.pattern, iterations + solution.iterations
-        routes = routes.join(missing_routes(network, routes, pattern.costs, temperature))
+        solution = solve_from(current, replace(settings, max_iterations=most - iterations))
+        current, iterations = solution.pattern, iterations + solution.iterations
+        routes = routes.join(missing_routes(network, routes, current.costs, temperature))
         in_use = np.append(in_use, np.zeros(routes.size - len(in_use), bool))
         # Routes on the very edge of mattering are no reason to solve again.
-        lacks_routes = bool((_matter(pattern, routes, temperature, 2 * NEGLIGIBLE) & ~in_use).any())
+        lacks_routes = bool(
+            (_routes_that_matter(current, routes, temperature, 2 * NEGLIGIBLE) & ~in_use).any()
+        )
         if iterations >= most or not lacks_routes:
             return solution._replace(iterations=iterations, lacks_routes=lacks_routes), routes
-        new = _matter(pattern, routes, temperature, NEGLIGIBLE) & ~in_use
-        pattern, in_use = pattern.with_routes(routes.take(new), SMALLEST_FLOW), in_use | new
+        new = _routes_that_matter(current, routes, temperature, NEGLIGIBLE) & ~in_use
+        current, in_use = current.with_routes(routes.take(new), SMALLEST_FLOW), in_use | new
 
 
-def _matter(pattern: RouteFlows, routes: RouteSet, temperature: float, negligible: float) -> Flags:
-    people, net_costs = pattern.network.cohorts.people, routes.sums(pattern.costs)
+def _routes_that_matter(
+    current: RouteFlows, routes: RouteSet, temperature: float, negligible: float
+) -> Flags:
+    """Return whether each route is near enough to the best to draw more than `negligible`."""
+    people, net_costs = current.network.cohorts.people, routes.sums(current.costs)
     bound = routes.least(net_costs, len(people)) + reach(people, temperature, negligible)
     return net_costs < bound[routes.cohort]

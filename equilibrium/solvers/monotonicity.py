@@ -1,4 +1,9 @@
-"""Whether the equilibrium is sure to be the only one, as far as the slopes at it can tell."""
+"""A check of whether the equilibrium may be one of several.
+
+Costs are monotone where the symmetric part of their Jacobian, J + Jᵀ, is positive semidefinite.
+Monotone costs rule out separate equilibria. The check looks at the solution only, so it can warn of
+other equilibria but cannot prove that there are none.
+"""
 
 from __future__ import annotations
 
@@ -10,17 +15,17 @@ from equilibrium.network.network import Network
 from equilibrium.network.variational_inequality import FlowsAndPrices
 
 
-def uniqueness_notes(pattern: FlowsAndPrices, system_optimum: bool) -> tuple[str, ...]:
-    """A warning where costs are not monotone at the solution, naming the place most at fault."""
-    network = pattern.network
-    slopes = (network.jacobian(pattern.volumes) @ network.spread)[:, : network.n_terms]
+def uniqueness_notes(solved: FlowsAndPrices, system_optimum: bool) -> tuple[str, ...]:
+    """Return a note naming the link or location where costs are not monotone, if there is one."""
+    network = solved.network
+    slopes = (network.jacobian(solved.volumes) @ network.spread)[:, : network.n_terms]
     own = slopes.diagonal()
     if (own < 0).any():
         term = int(own.argmin())
         is_link = network.costs.arc[term] < network.n_links
         how = "falls as its flow grows" if is_link else "rises with its population"
-    elif (term := _overpowered(slopes)) >= 0:
-        term = _reader(slopes, term)
+    elif (term := _indefinite_term(slopes)) >= 0:
+        term = _dependent_term(slopes, term)
         how = "depends on other flows or classes in a way that is not monotone"
     else:
         return ()
@@ -34,8 +39,8 @@ def uniqueness_notes(pattern: FlowsAndPrices, system_optimum: bool) -> tuple[str
     )
 
 
-def _overpowered(slopes: sparse.csr_array) -> int:
-    """A term at which the symmetric part fails to be positive semidefinite, or −1.
+def _indefinite_term(slopes: sparse.csr_array) -> int:
+    """Return a term at which J + Jᵀ fails to be positive semidefinite, or −1.
 
     Elimination without pivoting meets a negative pivot exactly when a matrix is indefinite.
     """
@@ -50,10 +55,10 @@ def _overpowered(slopes: sparse.csr_array) -> int:
     return int(negative[0]) if len(negative) else -1
 
 
-def _reader(slopes: sparse.csr_array, term: int) -> int:
-    """Of `term` and the term with which it is most lopsided, the one that depends on the other."""
-    lopsided = abs(slopes[:, [term]].toarray()[:, 0]) - abs(slopes[[term]].toarray()[0])
-    return int(lopsided.argmax()) if lopsided.max() > -lopsided.min() else term
+def _dependent_term(slopes: sparse.csr_array, term: int) -> int:
+    """Of `term` and its most asymmetric partner, return the one that depends on the other."""
+    asymmetry = abs(slopes[:, [term]].toarray()[:, 0]) - abs(slopes[[term]].toarray()[0])
+    return int(asymmetry.argmax()) if asymmetry.max() > -asymmetry.min() else term
 
 
 def _name(network: Network, term: int) -> str:

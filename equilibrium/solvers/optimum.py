@@ -1,4 +1,12 @@
-"""The system optimum: the equilibrium at which everyone pays for their effect on others."""
+"""The system optimum: the flows that maximise total payoff under the same gates.
+
+It is the equilibrium at marginal social costs, where everyone pays for their effect on others:
+
+    marginal cost of a = c_a + Σ_b volume_b × ∂c_b/∂volume_a
+
+The sum is the Pigouvian charge. A location's cost is minus its utility. The charges are added to
+the scenario's formulas as text, so the ordinary solvers find the optimum.
+"""
 
 from __future__ import annotations
 
@@ -20,10 +28,11 @@ from equilibrium.scenario.entries import for_class
 from equilibrium.scenario.scenario import Scenario
 
 Charges = Mapping[Reference, list[str]]
-"""Formulas for what people pay on a link (`f`) or at a location (`p`), by class or for all."""
+"""The formulas that people pay on a link (`f`) or at a location (`p`), by class or for all."""
 
 
 def with_marginal_costs(scenario: Scenario) -> Scenario:
+    """Return the scenario whose costs and utilities include each person's effect on others."""
     charges = defaultdict(list)
     for owner, text in _formulas(scenario):
         formula = parse(text)
@@ -36,8 +45,54 @@ def with_marginal_costs(scenario: Scenario) -> Scenario:
     return charged(scenario, charges)
 
 
+def as_optimum(
+    scenario: Scenario, marginal: RouteFlows, solved: Result, equilibrium: Result
+) -> Result:
+    """Restate the equilibrium at marginal costs in the scenario's true costs.
+
+    `marginal` and `solved` are its arrays and its result. `equilibrium` is the result without
+    charges, against which the loss of welfare is measured.
+    """
+    true = _same_flows(marginal, scenario.network)
+    tables = tabulate(true, converged=solved.converged)
+    optimum = solved.replace(
+        scenario=scenario,
+        converged=solved.converged and equilibrium.converged,
+        routes=tables.routes,
+        locations=tables.locations,
+        charges=_charge_table(true, marginal),
+        notes=tuple(dict.fromkeys(solved.notes + equilibrium.notes)),
+    )
+    return optimum.replace(welfare_loss=optimum.welfare - equilibrium.welfare)
+
+
 def with_charges(scenario: Scenario, charges: pd.DataFrame) -> Scenario:
-    """The scenario with an optimum's `charges` in force, whose equilibrium is that optimum."""
+    """Put the charges of a system optimum in force, so that the equilibrium is that optimum.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The scenario whose optimum was solved. It is not changed.
+    charges : pandas.DataFrame
+        A result's `charges`, with the columns `kind` ("link" or "location"), `id`, `class` (empty
+        for all classes) and `charge` (negative for a subsidy).
+
+    Returns
+    -------
+    Scenario
+        A copy in which each charge is added to its link's cost or taken from its location's
+        utility. It has no temperature, as the optimum has none.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> from equilibrium.solvers import with_charges
+    >>> scenario = refugenet.load("two-countries")
+    >>> optimum = refugenet.solve(scenario, system_optimum=True)
+    >>> charged = refugenet.solve(with_charges(scenario, optimum.charges))
+    >>> round(charged.movers, 3) == round(optimum.movers, 3)
+    True
+    """
     amounts = {
         Reference("f" if kind == "link" else "p", name, None if pd.isna(klass) else klass): [
             repr(float(charge))
@@ -47,33 +102,8 @@ def with_charges(scenario: Scenario, charges: pd.DataFrame) -> Scenario:
     return replace(charged(scenario, amounts), temperature=None)
 
 
-def as_optimum(scenario: Scenario, marginal: RouteFlows, solved: Result, free: Result) -> Result:
-    """Restate the `solved` marginal scenario in true costs, beside the `free` equilibrium."""
-    true = _same_flows(marginal, scenario.network)
-    tables = tabulate(true, converged=solved.converged)
-    optimum = solved.replace(
-        scenario=scenario,
-        converged=solved.converged and free.converged,
-        routes=tables.routes,
-        locations=tables.locations,
-        charges=_charge_table(true, marginal),
-        notes=tuple(dict.fromkeys(solved.notes + free.notes)),
-    )
-    return optimum.replace(welfare_loss=optimum.welfare - free.welfare)
-
-
-def _formulas(scenario: Scenario) -> Iterator[tuple[Reference, str]]:
-    """Each cost and utility that can vary, with the people who meet it."""
-    given = [("f", link.id, link.cost) for link in scenario.links]
-    given += [("p", place.id, place.utility or 0.0) for place in scenario.locations]
-    for kind, name, value in given:
-        table: Mapping[Any, Any] = value if isinstance(value, dict) else {None: value}
-        for klass, text in table.items():
-            if isinstance(text, str):
-                yield Reference(kind, name, klass), text
-
-
 def charged(scenario: Scenario, charges: Charges) -> Scenario:
+    """Return the scenario with `charges` added to its costs and taken from its utilities."""
     by_class = {(each.kind, each.id) for each in charges if each.klass is not None}
 
     def charge(kind: str, name: str, value: Any) -> Any:
@@ -97,17 +127,29 @@ def charged(scenario: Scenario, charges: Charges) -> Scenario:
     )
 
 
-def _same_flows(pattern: RouteFlows, network: Network) -> RouteFlows:
-    """The pattern on a network with the same arcs and gates, whose terms may differ."""
-    old, routes = pattern.network, pattern.routes
+def _formulas(scenario: Scenario) -> Iterator[tuple[Reference, str]]:
+    """Yield each cost and utility that is a formula, with the volume of the people who meet it."""
+    given = [("f", link.id, link.cost) for link in scenario.links]
+    given += [("p", place.id, place.utility or 0.0) for place in scenario.locations]
+    for kind, name, value in given:
+        table: Mapping[Any, Any] = value if isinstance(value, dict) else {None: value}
+        for klass, text in table.items():
+            if isinstance(text, str):
+                yield Reference(kind, name, klass), text
+
+
+def _same_flows(solved: RouteFlows, network: Network) -> RouteFlows:
+    """Return the same flows on a network with the same arcs and gates, whose terms may differ."""
+    old, routes = solved.network, solved.routes
     klass = np.repeat(old.cohorts.klass[routes.cohort], np.diff(routes.start))
     is_term = routes.elements < old.n_terms
     elements = routes.elements + np.int32(network.n_terms - old.n_terms)
     elements[is_term] = network.costs.term[klass[is_term], old.costs.arc[routes.elements[is_term]]]
-    return replace(pattern, network=network, routes=routes._replace(elements=elements))
+    return replace(solved, network=network, routes=routes._replace(elements=elements))
 
 
 def _charge_table(true: RouteFlows, marginal: RouteFlows) -> pd.DataFrame:
+    """Return marginal less true costs, in one row for all classes where they pay alike."""
     scenario = true.network.scenario
     entries = [("link", each.id) for each in scenario.links]
     entries += [("location", each.id) for each in scenario.locations]

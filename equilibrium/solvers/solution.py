@@ -1,4 +1,4 @@
-"""What every solver is asked, and what every solver answers."""
+"""The settings that every solver takes, and the solution that every solver returns."""
 
 from __future__ import annotations
 
@@ -12,25 +12,43 @@ from equilibrium.network.variational_inequality import RouteFlows
 
 @dataclass(frozen=True)
 class Settings:
+    """What a solver is asked to do. All but `polish` are as in `solve`."""
+
     tol: float = 1e-10
     temperature: float | None = None
     max_iterations: int | None = None
     progress: Callable[[str], None] | None = None
-    polish: bool = True  # whether to settle the last digits, and prices that are not unique
+    polish: bool = True  # Whether to settle the last digits, and prices that are not unique.
 
     def report(self, iteration: int, gap: float) -> None:
+        """Tell `progress`, if there is one, how far the solver has come."""
         if self.progress:
             self.progress(f"iteration {iteration:,}: gap {gap:.1e}, aiming for {self.tol:.0e}")
 
 
 class Solution(NamedTuple):
-    """The best pattern found."""
+    """The best flows and prices that a solver found, whether or not it converged.
+
+    Attributes
+    ----------
+    pattern
+        The routes with their flows, and the gates' prices.
+    iterations
+        The number of iterations taken.
+    why_stopped
+        Why the solver stopped and what to try. It is shown only if the solution falls short.
+    choices
+        Under logit, the routes that were on offer at first.
+    lacks_routes
+        Whether the solver stopped before it had added every route that matters.
+    """
 
     pattern: RouteFlows
     iterations: int
-    why_stopped: str  # shown, with what to try, only where the pattern falls short
-    choices: ChoiceSet | None = None  # under logit, the routes that were on offer at first
-    lacks_routes: bool = False  # whether it stopped before all that matter were added
+    why_stopped: str
+    choices: ChoiceSet | None = None
+    lacks_routes: bool = False
 
     def meets(self, tol: float) -> bool:
+        """Return whether this is an equilibrium, to within a gap of `tol`."""
         return self.pattern.feasible and self.pattern.gap <= tol and not self.lacks_routes

@@ -90,11 +90,11 @@ def test_people_with_plans_of_their_own_add_up_to_the_same_tables():
         network = unroll(calendar, positions)
         solved = solve_stretch(network, Settings(temperature=30))
         plans = drawn_plans(network, solved.logit[1], cohort, rng)
-        pattern = RouteFlows(network, plans, np.ones(plans.size), solved.prices)
-        traffics.append(Traffic.of(pattern))
+        chosen_flows = RouteFlows(network, plans, np.ones(plans.size), solved.prices)
+        traffics.append(Traffic.of(chosen_flows))
         lives.append((plans, np.arange(plans.size)))
         if first != calendar.firsts[-1]:
-            positions, cohort = live_out(pattern)
+            positions, cohort = live_out(chosen_flows)
     each, crowd = (tabulate_calendar(traffics, who, converged=True) for who in (lives, None))
     assert each.stranded["people"].sum() > 0
     assert each.welfare == pytest.approx(crowd.welfare)

@@ -155,11 +155,11 @@ def test_logit_shares_out_all_plans_before_a_surprise_and_again_after_it(seed):
 def test_the_solver_of_routes_finds_the_same_equilibrium_plan_by_plan(seed):
     calendar = Calendar(random_calendar(seed, places=6, periods=6, circles=True, curved=True))
     network = unroll(calendar, calendar.start)
-    by_moves, pattern = solve_stretch(network, Settings()), solve_auto(network, Settings()).pattern
+    by_moves, by_plans = solve_stretch(network, Settings()), solve_auto(network, Settings()).pattern
     assert by_moves.pattern().gap < 1e-9
     arcs = [
         np.bincount(network.costs.arc, each.volumes[: network.n_terms])
-        for each in (by_moves, Traffic.of(pattern))
+        for each in (by_moves, Traffic.of(by_plans))
     ]
     assert arcs[0] == pytest.approx(arcs[1], abs=1e-3)
 

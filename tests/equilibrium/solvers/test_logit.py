@@ -101,7 +101,7 @@ def test_newtons_method_finds_the_same_flows_by_iteration_as_by_factoring(monkey
     factored = solve(scenario, temperature=5)
     monkeypatch.setattr(newton, "MANY_ELEMENTS", 0)
     monkeypatch.setattr(newton, "MANY_ROUTES", 0)
-    monkeypatch.setattr(Equilibration, "step", lambda self, pattern: pattern)
+    monkeypatch.setattr(Equilibration, "step", lambda self, solved: solved)
     iterated = solve(scenario, temperature=5)
     assert iterated.converged
     assert distance(iterated, factored) < 1e-4
@@ -134,9 +134,9 @@ def test_a_scenarios_own_temperature_is_set_aside_with_a_note(flags):
 def test_given_routes_and_head_counts_are_solved_as_they_are():
     network = fenced(limit=300).network
     routes = choices.choice_set(network).routes
-    pattern = solve_on(network, routes, 0.01, people=np.array([800.0]))
-    assert list(pattern.flows[:2]) == pytest.approx([500, 300])
-    assert pattern.routes.size == routes.size
+    solved = solve_on(network, routes, 0.01, people=np.array([800.0]))
+    assert list(solved.flows[:2]) == pytest.approx([500, 300])
+    assert solved.routes.size == routes.size
 
 
 @pytest.mark.parametrize("temperature", [None, 20])
