@@ -1,6 +1,9 @@
-"""What noisy agents report: their mean over the second half of a stretch, and when it is known.
+"""The mean of a logit run over its later rounds, and the standard errors of that mean.
 
-How far the means of a noisy run may be from those of an endless one.
+People who choose with noise never rest, so a run reports their mean over the second half of a
+stretch (the rounds since the last event). The first half is burn-in. The errors come from the
+method of batch means, and the run may stop once they are small enough. The *error ratio* is the
+largest standard error of any link's flow or location's population, as a multiple of its target.
 """
 
 from __future__ import annotations
@@ -15,8 +18,8 @@ import pandas as pd
 from scipy import sparse
 
 from abm.gates import worth_of_refusals
-from abm.search import find_missing_routes
-from abm.state import State
+from abm.logit_search import find_missing_routes
+from abm.state import RunState
 from equilibrium.arrays import Floats
 from equilibrium.calendar.moves import as_elements, split
 from equilibrium.calendar.traffic import Traffic
@@ -25,40 +28,58 @@ from equilibrium.network.network import Network
 from equilibrium.network.variational_inequality import RouteFlows
 
 PEOPLE, SHARE_OF_MOVERS, SHARE_OF_SPREAD = 0.5, 0.0025, 0.5
-"""A mean is known when its standard error is within so many people, or within both this share of
-the movers and this share of the square root of the mean."""
+"""The target for a standard error is the smaller of `SHARE_OF_MOVERS` of the movers and
+`SHARE_OF_SPREAD` of the mean's square root, but no less than `PEOPLE`.
+"""
 SETTLED, ROUGHLY_KNOWN = 2, 4
-"""Multiples of that: enough for a run that is cut off, and for judging routes."""
+"""These error ratios are enough to call a run that was cut off settled, and to judge routes by."""
 FEWEST_ROUNDS = 24
+"""A mean over fewer rounds than this never ends a run."""
 CLEARLY_LESS = 0.4
-"""Chance alone seldom makes the errors of fewer rounds this much smaller."""
+"""Early blocks are dropped if that cuts the error ratio to this share, as chance seldom does."""
 FEWEST_BLOCKS, MOST_BLOCKS = 8, 48
 SLACK_WHEN_SETTLED, SLACK_IN_PASSING = 0.01, 3.0
-"""In temperatures, what a detour must gain. Chance, or a passing rush, should add none."""
+"""A detour must gain so many temperatures to be added, judged by the mean or by a single round.
+Neither chance nor a passing rush should add one.
+"""
 PATIENCE = 200
+"""After so many rounds without a usable mean, detours are judged by a single round."""
 A_FEW, ROUNDS_TO_ADAPT = 3, 4
-"""After a route is found for more than a few people, the mean begins again so many rounds later."""
+"""When a route is found for more than `A_FEW` people, the mean restarts `ROUNDS_TO_ADAPT` later."""
+
+
+MOST_CORRELATION = 0.95
 
 
 class RunningAverage:
-    """Sums over blocks of consecutive rounds. Checkpoints save its attributes.
+    """Sums of flows and prices over blocks of consecutive rounds.
 
-    Blocks are dropped as the half-way point passes them. Where the stretch has a set `length`, one
-    begins exactly there.
+    Blocks are dropped as the half-way point passes them. Where the stretch has a set `length`, a
+    block begins exactly there. Checkpoints store the attributes by name.
+
+    Attributes
+    ----------
+    half : The last round of burn-in, or −1 if the stretch has no set length.
+    before : The number of rounds before the first block.
+    block : The number of rounds in a full block.
+    sizes : The number of rounds in each block.
+    by_flow : Each block's sum of the flows.
+    by_gate : Each block's sums of the gates' prices, admissions and refusals.
+    known : Whether the mean is precise enough to end the run.
     """
 
-    def __init__(self, state: State, length: float, priced: bool) -> None:
+    def __init__(self, state: RunState, length: float, priced: bool) -> None:
         self.priced = priced
         self.half = length // 2 if length < math.inf else -1
-        self.before = 0  # the rounds before the first block
-        self.block = 1  # the rounds in a full one
+        self.before = 0
+        self.block = 1
         self.sizes = np.zeros(0)
         self.by_flow = np.zeros((0, 0))
-        self.by_gate = np.zeros((0, 3, len(state.unused)))  # prices, admissions and refusals
+        self.by_gate = np.zeros((0, 3, len(state.unused)))
         self.known = False
 
-    def add(self, state: State, now: int) -> None:
-        """Count round `now` of the stretch. Now and then, take stock."""
+    def add(self, state: RunState, now: int) -> None:
+        """Add round `now` of the stretch to the sums, and now and then review the errors."""
         if now == self.half + 1:
             self._drop(len(self.sizes))
         if now > self.before:
@@ -72,9 +93,12 @@ class RunningAverage:
         if now % max(4, 2 ** (now // 3).bit_length() // 8) == 0:
             self._review(state, now)
 
-    def mean(self, state: State) -> RouteFlows:
-        """With no round to go by, this is the latest. A price includes what the cap does for it."""
-        latest = state.pattern()
+    def mean(self, state: RunState) -> RouteFlows:
+        """Return the mean flows and prices, or the latest if no round has been summed.
+
+        A price includes the worth of its gate's refusals, which ration as a price would.
+        """
+        latest = state.route_flows()
         if not (rounds := self.sizes.sum()):
             return latest
         prices, admitted, refused = self.by_gate.sum(axis=0)
@@ -87,49 +111,57 @@ class RunningAverage:
             latest = replace(latest, routes=as_elements(network.moves, lists))
         return replace(latest, flows=flows, prices=prices)
 
-    def error_table(self, state: State) -> tuple[pd.DataFrame | None, bool]:
-        """The standard errors of the `mean`, given rounds enough, and whether they are small."""
+    def error_table(self, state: RunState) -> tuple[pd.DataFrame | None, bool]:
+        """Return the mean's standard errors, given enough rounds, and whether they are small."""
         if not self._has_errors:
             return None, False
-        means, errors, doubt = _estimate(self.sizes, self._counts(state), state.movers)
-        table = name_counts(state.network, mean=means, standard_error=errors)
-        return table.assign(rounds=int(self.sizes.sum())), doubt <= SETTLED
+        means, errors, error_ratio = _estimate(self.sizes, self._counts(state), state.movers)
+        table = _name_counts(state.network, mean=means, standard_error=errors)
+        return table.assign(rounds=int(self.sizes.sum())), error_ratio <= SETTLED
 
-    def _review(self, state: State, now: int) -> None:
-        """People judge detours by the mean, once they roughly know it or cannot wait for that."""
-        doubt = self._drop_approach(state) if self._has_errors else math.inf
+    def _review(self, state: RunState, now: int) -> None:
+        """Decide whether the mean is known, and let people look for routes that their list lacks.
+
+        They judge detours by the mean once it is roughly known, or by the last round if they cannot
+        wait for that.
+        """
+        error_ratio = self._drop_approach(state) if self._has_errors else math.inf
         if not (state.complete or state.searching):
-            if doubt <= ROUGHLY_KNOWN:
-                pattern, slack = self.mean(state), SLACK_WHEN_SETTLED
+            if error_ratio <= ROUGHLY_KNOWN:
+                route_flows, slack = self.mean(state), SLACK_WHEN_SETTLED
             else:
                 patience = PATIENCE if self.half < 0 else self.half - 4 * ROUNDS_TO_ADAPT
-                pattern, slack = state.pattern(), SLACK_IN_PASSING if now > patience else math.inf
-            if find_missing_routes(state, pattern, slack, self.priced) > A_FEW:
+                route_flows, slack = (
+                    state.route_flows(),
+                    SLACK_IN_PASSING if now > patience else math.inf,
+                )
+            if find_missing_routes(state, route_flows, slack, self.priced) > A_FEW:
                 self._drop(len(self.sizes))
                 self.before = now + ROUNDS_TO_ADAPT
-        self.known = doubt <= 1 and self.sizes.sum() >= FEWEST_ROUNDS
+        self.known = error_ratio <= 1 and self.sizes.sum() >= FEWEST_ROUNDS
 
-    def _drop_approach(self, state: State) -> float:
-        """Leave out early blocks that do more harm than good. Returns the doubt that is left."""
+    def _drop_approach(self, state: RunState) -> float:
+        """Drop early blocks that are still burn-in, and return the error ratio that is left."""
         counts, movers = self._counts(state), state.movers
-        doubt, early = _estimate(self.sizes, counts, movers)[2], len(self.sizes) // 3
-        while self.half < 0 and doubt > 1 and len(self.sizes) - early >= FEWEST_BLOCKS:
+        error_ratio, early = _estimate(self.sizes, counts, movers)[2], len(self.sizes) // 3
+        while self.half < 0 and error_ratio > 1 and len(self.sizes) - early >= FEWEST_BLOCKS:
             later = _estimate(self.sizes[early:], counts[early:], movers)[2]
-            if later > doubt * CLEARLY_LESS:
+            if later > error_ratio * CLEARLY_LESS:
                 break
             self._drop(early)
-            doubt, counts, early = later, counts[early:], len(self.sizes) // 3
-        return doubt
+            error_ratio, counts, early = later, counts[early:], len(self.sizes) // 3
+        return error_ratio
 
-    def _counts(self, state: State) -> Floats:
-        return self._summed(state) @ counted_in(state)
+    def _counts(self, state: RunState) -> Floats:
+        """Return each block's sums of the links' flows and the locations' populations."""
+        return self._summed(state) @ _counted_in(state)
 
     @property
     def _has_errors(self) -> bool:
         return len(self.sizes) >= FEWEST_BLOCKS
 
-    def _summed(self, state: State) -> Floats:
-        """Blocks by the routes on offer, or with a calendar by moves."""
+    def _summed(self, state: RunState) -> Floats:
+        """Return each block's sums for the routes on offer, or with a calendar for the moves."""
         if isinstance(state.network, Unrolled):
             return self.by_flow
         return self._widened(len(state.loads.flows))[:, state.loads.options]
@@ -140,6 +172,7 @@ class RunningAverage:
         return self.by_flow
 
     def _begin_block(self, now: int) -> None:
+        """Open a block, after dropping those before half-way and pairing them if they are many."""
         if now <= self.half or self.half < 0:
             self._drop(int((self.before + self.sizes.cumsum() <= now / 2).sum()))
         if len(self.sizes) >= MOST_BLOCKS:
@@ -164,24 +197,24 @@ class RunningAverage:
 
 
 def _estimate(sizes: Floats, counts: Floats, movers: int) -> tuple[Floats, Floats, float]:
-    """Each count's mean and error, and the largest multiple that one is of what would do."""
+    """Return each count's mean and standard error, and the error ratio."""
     means = counts.sum(axis=0) / sizes.sum()
     errors = standard_errors(counts / sizes[:, None], sizes)
     enough = np.minimum(SHARE_OF_MOVERS * movers, SHARE_OF_SPREAD * np.sqrt(means))
     return means, errors, float((errors / np.maximum(enough, PEOPLE)).max())
 
 
-def _flows_now(state: State) -> Floats:
-    """On each known route. Plans come and go by the thousand, so there it is on each move."""
+def _flows_now(state: RunState) -> Floats:
+    """Return the flow on each known route. A calendar's plans do not last, so it counts moves."""
     if isinstance(state.network, Unrolled):
-        return Traffic.of(state.pattern()).flows
+        return Traffic.of(state.route_flows()).flows
     return state.loads.flows.astype(float)
 
 
 def from_quarters(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """The attributes that stand for those in a checkpoint of format 1.
+    """Return the attributes of a `RunningAverage` from a checkpoint of format 1.
 
-    It has sums over the last two quarters of a set length, for the routes on offer by cohort.
+    That format has sums over the last two quarters of a set length, for the routes on offer.
     """
     options = np.flatnonzero(stored["atlas.offered"])
     options = options[np.argsort(stored["atlas.cohort"][options], kind="stable")]
@@ -194,27 +227,24 @@ def from_quarters(stored: Mapping[str, Any]) -> dict[str, Any]:
     return sums | {"half": half, "before": half}
 
 
-MOST_CORRELATION = 0.95
-
-
 def standard_errors(means: Floats, sizes: Floats) -> Floats:
-    """Of each column's mean, from its means over consecutive blocks of so many rounds.
+    """Return the standard error of each column's mean, from its `means` over blocks of rounds.
 
-    This is the method of batch means, widened for the correlation of each block with the next.
-    A trend counts as such correlation, so what is left of the approach shows as error.
+    This is the method of batch means, widened for the correlation of each block with the next. A
+    trend counts as such correlation, so what is left of the burn-in shows as error.
     """
     n_blocks, weights = len(sizes), np.sqrt(sizes / sizes.sum())
     deviations = (means - sizes @ means / sizes.sum()) * weights[:, None]
     squares = np.square(deviations).sum(axis=0)
     lagged = (deviations[1:] * deviations[:-1]).sum(axis=0)
     correlation = np.divide(lagged, squares, out=np.zeros(len(squares)), where=squares > 0)
-    correlation += (1 + 3 * correlation) / n_blocks  # few blocks understate it by this much
+    correlation += (1 + 3 * correlation) / n_blocks  # This corrects the small-sample bias.
     correlation = correlation.clip(0, MOST_CORRELATION)
     return np.sqrt(squares / (n_blocks - 1) * (1 + correlation) / (1 - correlation))
 
 
-def counted_in(state: State) -> sparse.csr_array:
-    """The routes on offer (with a calendar, the moves) by counts: link flows, then populations."""
+def _counted_in(state: RunState) -> sparse.csr_array:
+    """Return the matrix from route flows (or a calendar's moves) to link flows and populations."""
     network = state.network
     if isinstance(network, Unrolled):
         routes, classes_of = network.moves.steps, network.calendar.klass
@@ -231,11 +261,11 @@ def counted_in(state: State) -> sparse.csr_array:
     return with_gates[:, :n_counts]
 
 
-def name_counts(network: Network, **columns: Floats) -> pd.DataFrame:
-    """A row for each count, with the table of a result that holds it."""
+def _name_counts(network: Network, **columns: Floats) -> pd.DataFrame:
+    """Return a table with a row for each count, which names the result's table that holds it."""
     scenario, timed = network.scenario, isinstance(network, Unrolled)
     links = [link.id for link in scenario.links]
-    places = [place.id for place in scenario.locations] + [None] * timed  # the last is waiting
+    places = [place.id for place in scenario.locations] + [None] * timed  # None is waiting.
     arcs, classes = np.nonzero(network.costs.term[:, network.n_links :].T >= 0)
     link_lag, link = np.divmod(np.arange(network.n_links), max(len(links), 1))
     place_lag, place = np.divmod(arcs, len(places))

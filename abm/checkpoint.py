@@ -1,4 +1,9 @@
-"""A run between two rounds, as one file of arrays and JSON, from which it goes on unchanged."""
+"""Checkpoints: a run between two rounds, as one file from which it goes on unchanged.
+
+The file is an `.npz` archive of arrays, one of which is a JSON header. Its keys are a stored
+format. They include the attribute names of `Pace`, the gate policies, `RunningAverage` and the
+snapshots, so renaming any of those needs a new `FORMAT` and a migration.
+"""
 
 from __future__ import annotations
 
@@ -9,23 +14,16 @@ import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from random import Random
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from abm.averages import RunningAverage, from_quarters
-from abm.engine import Engine
-from abm.gates import FirstCome
-from abm.history import Recorder
+from abm.averages import from_quarters
 from abm.pace import Pace
-from abm.search import as_seen
-from abm.settings import RunSettings
-from abm.state import State
-from abm.timeline import Timeline
+from abm.search import observed_flows
+from abm.simulation import Simulation
 from equilibrium.arrays import offsets
 from equilibrium.network.routes import RouteSet
-from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.scenario import Problem, Scenario, ScenarioError
 from equilibrium.scenario.statement import as_first_read
 
@@ -36,32 +34,8 @@ _DAMAGE = (OSError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZip
 Arrays = Mapping[str, Any]
 
 
-class Checkpointed(Protocol):
-    """What a checkpoint holds of a model."""
-
-    settings: RunSettings
-    timeline: Timeline
-    engine: Engine
-    state: State
-    pattern: RouteFlows
-    policy: FirstCome
-    pace: Pace
-    average: RunningAverage
-    recorder: Recorder
-    rng: np.random.Generator
-    random: Random
-    round: int
-    last_round: int
-    moves: int
-    running: bool
-
-    def set_clock(self, steps: int) -> None: ...
-
-    def goes_on(self) -> bool: ...
-
-
-def save(model: Checkpointed, path: Path) -> None:
-    """Replace the file in one step, so that a kill or a full disk leaves the one before."""
+def save(model: Simulation, path: Path) -> None:
+    """Write a checkpoint in one step, so that a kill or a full disk leaves the one before."""
     unfinished = path.with_name(path.name + ".part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -79,16 +53,19 @@ def save(model: Checkpointed, path: Path) -> None:
 
 
 def scenario_of(path: Path, scenario: Scenario) -> Scenario:
-    """A run that the first release began goes on with the scenario as that release read it."""
+    """Return the scenario to resume with, which is as the first release read it if that began the
+    run.
+    """
     first = as_first_read(scenario)
-    with suppress(*_DAMAGE), np.load(path, allow_pickle=False) as stored:  # `restore` tells of it
+    # Damage is left for `restore` to report.
+    with suppress(*_DAMAGE), np.load(path, allow_pickle=False) as stored:
         if json.loads(stored["checkpoint"].tobytes())["scenario"] == _fingerprint(first):
             return first
     return scenario
 
 
-def restore(model: Checkpointed, path: Path) -> None:
-    """Bring a new model to where the checkpoint's stood. Refuses that of any other run."""
+def restore(model: Simulation, path: Path) -> None:
+    """Bring a new model to where the checkpoint's stood. A checkpoint of another run is refused."""
     try:
         with np.load(path, allow_pickle=False) as stored:
             arrays = dict(stored)
@@ -105,7 +82,7 @@ def restore(model: Checkpointed, path: Path) -> None:
 
 
 def refuse_other_file(path: Path) -> None:
-    """A checkpoint may take the place of an older one, and of nothing else."""
+    """Raise `ScenarioError` unless the file is a checkpoint, which a newer one may overwrite."""
     try:
         with zipfile.ZipFile(path) as archive:
             archive.getinfo("checkpoint.npy")
@@ -113,7 +90,7 @@ def refuse_other_file(path: Path) -> None:
         raise _problem(path, "this is not a checkpoint, so it will not be overwritten") from None
 
 
-def _header(model: Checkpointed) -> dict[str, Any]:
+def _header(model: Simulation) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "scenario": _fingerprint(model.timeline.scenario),
@@ -121,7 +98,7 @@ def _header(model: Checkpointed) -> dict[str, Any]:
         "round": model.round,
         "last_round": model.last_round,
         "rng": model.rng.bit_generator.state,
-        "lots": model.engine.lots.bit_generator.state,
+        "lots": model.engine.assignment_rng.bit_generator.state,
         "random": model.random.getstate(),
         "moves": model.moves,
         "pace": vars(model.pace),
@@ -130,7 +107,7 @@ def _header(model: Checkpointed) -> dict[str, Any]:
     }
 
 
-def _arrays(model: Checkpointed) -> dict[str, Any]:
+def _arrays(model: Simulation) -> dict[str, Any]:
     state, recorder = model.state, model.recorder
     by_field = zip(*recorder.snapshots, strict=True)
     columns = dict(zip(recorder.snapshots[0]._fields, by_field, strict=True))
@@ -148,7 +125,7 @@ def _arrays(model: Checkpointed) -> dict[str, Any]:
     return {f"{group}.{name}": value for group in groups for name, value in groups[group].items()}
 
 
-def _restore_state(model: Checkpointed, header: dict[str, Any], arrays: Arrays) -> None:
+def _restore_state(model: Simulation, header: dict[str, Any], arrays: Arrays) -> None:
     model.round, model.last_round = header["round"], header["last_round"]
     model.moves = header["moves"]
     model.pace = Pace(**header["pace"])
@@ -162,7 +139,7 @@ def _restore_state(model: Checkpointed, header: dict[str, Any], arrays: Arrays) 
         getattr(state.loads, name)[:] = arrays.get(f"loads.{name}", 0.0)
     state.count(arrays["people.flows"])
     model.engine.write(state, arrays["people.plans"])
-    model.state, model.pattern = state, as_seen(state, model.pace.rounds, model.moves)
+    model.state, model.route_flows = state, observed_flows(state, model.pace.rounds, model.moves)
     for group, part in (("policy", model.policy), ("average", model.average)):
         stored = {name: f"{group}.{name}" for name in vars(part)}
         vars(part).update({name: arrays[key] for name, key in stored.items() if key in arrays})
@@ -170,10 +147,10 @@ def _restore_state(model: Checkpointed, header: dict[str, Any], arrays: Arrays) 
     version, words, spare = header["random"]
     model.random.setstate((version, tuple(words), spare))
     model.rng.bit_generator.state = header["rng"]
-    model.engine.lots.bit_generator.state = header.get("lots", header["rng"])
+    model.engine.assignment_rng.bit_generator.state = header.get("lots", header["rng"])
 
 
-def _restore_record(model: Checkpointed, header: dict[str, Any], arrays: Arrays) -> None:
+def _restore_record(model: Simulation, header: dict[str, Any], arrays: Arrays) -> None:
     recorder = model.recorder
     recorder.gaps, recorder.moves = arrays["record.gaps"].tolist(), arrays["record.moves"].tolist()
     recorder.trails = list(arrays["record.trails"])
@@ -186,6 +163,7 @@ def _restore_record(model: Checkpointed, header: dict[str, Any], arrays: Arrays)
 
 
 def _from_format_1(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the header and arrays of the first release's checkpoint in the present format."""
     progress = header["stretch"]
     moves, (first_share, ramp) = progress.pop("moves"), header["pace"]
     if header["settings"]["gate"] == "lottery" or header["settings"]["update"] == "simultaneous":
@@ -203,7 +181,7 @@ def _from_format_1(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, An
     return header | {"moves": moves, "pace": pace}, renamed
 
 
-def _refuse_another_run(header: dict[str, Any], model: Checkpointed, path: Path) -> None:
+def _refuse_another_run(header: dict[str, Any], model: Simulation, path: Path) -> None:
     settings, advice = model.settings.to_dict(), "or start again without --resume"
     if header["format"] not in (1, FORMAT):
         cause = f"this refugenet reads checkpoints up to format {FORMAT}, not {header['format']}"

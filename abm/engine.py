@@ -1,7 +1,4 @@
-"""Engines hold the people, and let some of them revise: as Mesa agents, or in one array.
-
-What the model asks of an engine.
-"""
+"""What the model asks of an engine, which holds the people: as Mesa agents, or as counts."""
 
 from __future__ import annotations
 
@@ -9,34 +6,36 @@ from typing import Protocol
 
 import numpy as np
 
-from abm.state import Changes, State
-from equilibrium.arrays import Flags, Ints
+from abm.loads import Changes
+from abm.state import RunState
+from equilibrium.arrays import Ints
 
 
 class Engine(Protocol):
+    """The ways in which events, history and checkpoints reach the people, on either engine.
+
+    An engine *tracks* some people as individuals: all of them with Mesa, and otherwise only those
+    who are followed.
+    """
+
     revisions: int
-    """How many times anyone has revised."""
-    lots: np.random.Generator
-    """Draws which of the people on a route a change falls to."""
-    counting_heads: bool
-    """True while the engine itself adds or removes people."""
+    """How many turns people have had in all."""
+    assignment_rng: np.random.Generator
+    """The generator that draws which of the people on a route a change falls to."""
+    changing_population: bool
+    """Whether the engine itself is adding or removing people at this moment."""
 
-    def add(self, state: State, people: Ints) -> None:
-        """Bring in so many more people on each route."""
+    def add(self, state: RunState, people: Ints) -> None:
+        """Add `people[r]` new people on each route r."""
 
-    def reassign(self, state: State, changes: Changes) -> None:
+    def reassign(self, state: RunState, changes: Changes) -> None:
         """Make changes that nobody chose, to people drawn at random."""
 
-    def revise(self, state: State, share: float, revising: Flags, rng: np.random.Generator) -> int:
-        """Draw a share of the people in random order, and let those on a `revising` route revise.
-
-        Returns how many moved.
-        """
-
-    def routes_of(self, followed: Ints) -> Ints: ...
+    def routes_of(self, followed: Ints) -> Ints:
+        """Return the route numbers of the people who are followed."""
 
     def read(self) -> Ints:
-        """The route numbers of the people whom the engine tells apart."""
+        """Return the route number of each tracked person."""
 
-    def write(self, state: State, plans: Ints) -> None:
-        """Set those, and nothing else."""
+    def write(self, state: RunState, plans: Ints) -> None:
+        """Set the route of each tracked person, without changing the state's counts."""

@@ -1,10 +1,7 @@
-"""What a run leaves behind: its history, its averages and its checkpoints.
+"""The record of a run, round by round, from which its result's `history` is made.
 
-The record of a run, round by round.
-
-The history of a scenario without a calendar, route by route.
-
-The history of a scenario with a calendar: in each round, the periods that are being planned.
+Without a calendar it is kept route by route. With one, each round records the periods that are
+being planned.
 """
 
 from __future__ import annotations
@@ -16,34 +13,43 @@ import numpy as np
 import pandas as pd
 
 from abm.engine import Engine
+from abm.known_routes import GONE
 from abm.search import MANY_LINKS
 from abm.settings import RunSettings
-from abm.state import GONE, State
-from abm.timeline import Surprises, Timeline
+from abm.state import RunState
+from abm.timeline import CalendarTimeline, Timeline
 from equilibrium import limits
 from equilibrium.arrays import Floats, Ints
 from equilibrium.calendar.unrolled import Unrolled, are_totals
 from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.scenario import History, Scenario
 
+ROUNDS_TO_HOLD = 32
+"""On a large network, the price of a ban is worked out once in so many rounds."""
 
-def new_recorder(timeline: Timeline, state: State, settings: RunSettings) -> Recorder:
-    if isinstance(timeline, Surprises):
+
+SHARE_OF_ROWS = 5
+"""A calendar's history takes one part in so many of the limit on rows, which shows the approach."""
+
+
+def new_recorder(timeline: Timeline, state: RunState, settings: RunSettings) -> Recorder:
+    """Return the recorder that suits the timeline."""
+    if isinstance(timeline, CalendarTimeline):
         return PeriodRecorder(timeline, state, settings)
     return RouteRecorder(timeline.scenario, state, settings)
 
 
 class Recorder(ABC):
-    """Keeps the gap, the moves and the people followed for every round.
+    """A record of the gap, the moves and the people followed, for every round.
 
-    Snapshots are kept for every round too, until they would pass the limit on rows; from then on
-    for every second round, then every fourth, and so on.
+    Snapshots are kept for every round too, until they would pass the limit on rows. From then on
+    they are kept for every second round, then every fourth, and so on.
     """
 
-    def __init__(self, scenario: Scenario, state: State, settings: RunSettings) -> None:
-        # A generator of its own, so that following people does not change what they do.
-        onlooker, people = np.random.default_rng([settings.seed, 1]), state.people.sum()
-        self.followed = np.sort(onlooker.choice(people, min(settings.follow, people), False))
+    def __init__(self, scenario: Scenario, state: RunState, settings: RunSettings) -> None:
+        # This generator is separate, so that following people does not change what they do.
+        rng, people = np.random.default_rng([settings.seed, 1]), state.people.sum()
+        self.followed = np.sort(rng.choice(people, min(settings.follow, people), False))
         self.gaps: list[float] = []
         self.moves: list[int] = []
         self.trails: list[Ints] = []
@@ -52,39 +58,42 @@ class Recorder(ABC):
         self._scenario, static = scenario, scenario.network
         self._places, self._classes = np.nonzero(static.costs.term[:, static.n_links :].T >= 0)
 
-    def record(self, state: State, pattern: RouteFlows, moves: int, engine: Engine) -> None:
+    def record(self, state: RunState, route_flows: RouteFlows, moves: int, engine: Engine) -> None:
+        """Add the round that has just ended."""
         now = len(self.gaps)
-        self.gaps.append(pattern.gap)
+        self.gaps.append(route_flows.gap)
         self.moves.append(moves)
         if now % self.every == 0:
-            self.snapshots.append(self._snapshot(state, pattern, now, is_last=False))
+            self.snapshots.append(self._snapshot(state, route_flows, now, is_last=False))
             self.rows += self.snapshots[-1].rows
         if self.rows > self.most_rows:
             self.keep(self.snapshots, 2 * self.every)
 
     def keep(self, snapshots: list[Any], every: int) -> None:
+        """Keep only those of the snapshots whose round is a multiple of `every`."""
         self.snapshots = [each for each in snapshots if each.round[0] % every == 0]
         self.every, self.rows = every, sum(each.rows for each in self.snapshots)
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """A note for the result, if the history has been thinned."""
         note = (
             f"The history of links, locations, gates and routes holds one round in {self.every}, "
             f"and the last, to stay within {self.most_rows:,} rows."
         )
         return (note,) if self.every > 1 else ()
 
-    def history(self, state: State, pattern: RouteFlows, engine: Engine) -> History:
-        """The tables, given the state after the last round."""
+    def history(self, state: RunState, route_flows: RouteFlows, engine: Engine) -> History:
+        """Return the history's tables, given the state after the last round."""
         last = len(self.gaps) - 1
         snapshots = [each for each in self.snapshots if each.round[0] < last]
-        snapshots.append(self._snapshot(state, pattern, last, is_last=True))
+        snapshots.append(self._snapshot(state, route_flows, last, is_last=True))
         rounds = pd.DataFrame({"round": np.arange(last + 1), "gap": self.gaps, "moves": self.moves})
         people = self._people(state, engine) if len(self.followed) else None
         return History(rounds, **self._tables(snapshots), people=people)
 
     def _keys(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-        """Of the links, of each class wherever it can settle, and of the gates."""
+        """Return the key columns of the tables of links, locations (by class) and gates."""
         scenario = self._scenario
         sites = {
             "id": [scenario.locations[i].id for i in self._places.tolist()],
@@ -95,33 +104,32 @@ class Recorder(ABC):
         return links, pd.DataFrame(sites), gates
 
     @abstractmethod
-    def _snapshot(self, state: State, pattern: RouteFlows, now: int, is_last: bool) -> Any:
-        """A named tuple of arrays, with `round` among them, that knows its `rows`."""
+    def _snapshot(self, state: RunState, route_flows: RouteFlows, now: int, is_last: bool) -> Any:
+        """Return a named tuple of arrays for round `now`, with a `round` field and `rows`."""
 
     @abstractmethod
     def _tables(self, snapshots: list[Any]) -> dict[str, pd.DataFrame]: ...
 
     @abstractmethod
-    def _people(self, state: State, engine: Engine) -> pd.DataFrame: ...
+    def _people(self, state: RunState, engine: Engine) -> pd.DataFrame: ...
 
 
-def each_round(rounds: Ints, keys: pd.DataFrame, **columns: np.ndarray) -> pd.DataFrame:
+def _each_round(rounds: Ints, keys: pd.DataFrame, **columns: np.ndarray) -> pd.DataFrame:
     rows = np.tile(np.arange(len(keys)), len(rounds))
-    return long_table(np.repeat(rounds, len(keys)), keys, rows, **columns)
+    return _long_table(np.repeat(rounds, len(keys)), keys, rows, **columns)
 
 
-def long_table(rounds: Ints, keys: pd.DataFrame, rows: Ints, **columns: np.ndarray) -> pd.DataFrame:
+def _long_table(
+    rounds: Ints, keys: pd.DataFrame, rows: Ints, **columns: np.ndarray
+) -> pd.DataFrame:
     named = {name: keys[name].array.take(rows) for name in keys}
     return pd.DataFrame({"round": rounds} | named | columns, copy=False)
 
 
-ROUNDS_TO_HOLD = 32
-
-
 class RouteSnapshot(NamedTuple):
-    """One round in detail."""
+    """One round in detail. `round` has one entry. Checkpoints store the fields by name."""
 
-    round: Ints  # of length 1
+    round: Ints
     routes: Ints
     flows: Ints
     links: Floats
@@ -136,13 +144,15 @@ class RouteSnapshot(NamedTuple):
 
 
 class RouteRecorder(Recorder):
-    def __init__(self, scenario: Scenario, state: State, settings: RunSettings) -> None:
+    """The recorder of a scenario without a calendar."""
+
+    def __init__(self, scenario: Scenario, state: RunState, settings: RunSettings) -> None:
         super().__init__(scenario, state, settings)
         self._known, network = state.known, state.network
         self._settling = network.costs.term[self._classes, network.n_links + self._places]
 
-    def record(self, state: State, pattern: RouteFlows, moves: int, engine: Engine) -> None:
-        super().record(state, pattern, moves, engine)
+    def record(self, state: RunState, route_flows: RouteFlows, moves: int, engine: Engine) -> None:
+        super().record(state, route_flows, moves, engine)
         self.trails.append(engine.routes_of(self.followed))
 
     def _tables(self, snapshots: list[RouteSnapshot]) -> dict[str, pd.DataFrame]:
@@ -158,55 +168,53 @@ class RouteRecorder(Recorder):
         people = np.bincount(which * len(sites) + site[row], all_.flows, len(all_.utilities))
         at_gates = {"limit": all_.limits, "flow": all_.loads, "price": all_.prices}
         return {
-            "links": each_round(all_.round, links, flow=all_.links),
-            "locations": each_round(all_.round, sites, population=people, utility=all_.utilities),
-            "gates": each_round(all_.round, gates, **at_gates),
-            "routes": long_table(all_.round[which], described, row, flow=all_.flows.astype(float)),
+            "links": _each_round(all_.round, links, flow=all_.links),
+            "locations": _each_round(all_.round, sites, population=people, utility=all_.utilities),
+            "gates": _each_round(all_.round, gates, **at_gates),
+            "routes": _long_table(all_.round[which], described, row, flow=all_.flows.astype(float)),
         }
 
     def _snapshot(
-        self, state: State, pattern: RouteFlows, now: int, is_last: bool
+        self, state: RunState, route_flows: RouteFlows, now: int, is_last: bool
     ) -> RouteSnapshot:
         network, loads = state.network, state.loads
         shown = loads.options if state.complete else np.flatnonzero(loads.flows[1:]) + 1
-        by_arc = np.bincount(network.costs.arc, pattern.volumes[: network.n_terms], network.n_links)
+        by_arc = np.bincount(
+            network.costs.arc, route_flows.volumes[: network.n_terms], network.n_links
+        )
         return RouteSnapshot(
             np.array([now]),
             shown,
             loads.flows[shown],
             by_arc[: network.n_links].astype(float),
-            0.0 - pattern.costs[self._settling],
+            0.0 - route_flows.costs[self._settling],
             network.gates.stated,
-            pattern.gate_loads.copy(),
-            pattern.reported_prices() if is_last else self._prices(pattern, now),
+            route_flows.gate_loads.copy(),
+            route_flows.reported_prices() if is_last else self._prices(route_flows, now),
         )
 
-    def _prices(self, pattern: RouteFlows, now: int) -> Floats:
-        """A ban's price takes searches of its own, so on a large network it is held for a while."""
-        network, earlier = pattern.network, self.snapshots[-1:]
+    def _prices(self, route_flows: RouteFlows, now: int) -> Floats:
+        """Return the gates' prices. A ban's takes a search, so a large network reuses it."""
+        network, earlier = route_flows.network, self.snapshots[-1:]
         is_held = network.n_links > MANY_LINKS and now % ROUNDS_TO_HOLD and earlier
         if is_held and (earlier[0].limits == network.gates.stated).all():
-            return np.where(network.gates.limit == 0, earlier[0].prices, pattern.prices)
-        return pattern.reported_prices()
+            return np.where(network.gates.limit == 0, earlier[0].prices, route_flows.prices)
+        return route_flows.reported_prices()
 
-    def _people(self, state: State, engine: Engine) -> pd.DataFrame:
+    def _people(self, state: RunState, engine: Engine) -> pd.DataFrame:
         trails = np.array(self.trails)
         rounds, who = np.nonzero(trails != GONE)
         numbers, row = np.unique(trails[rounds, who], return_inverse=True)
         described = self._known.describe(numbers).rename(columns={"id": "route"})
-        table = long_table(rounds, described[["class", "origin", "route"]], row)
+        table = _long_table(rounds, described[["class", "origin", "route"]], row)
         table.insert(1, "person", self.followed[who] + 1)
         return table
 
 
-SHARE_OF_ROWS = 5
-"""Each period has rows of its own, and one part in so many of the limit shows the approach."""
-
-
 class PeriodSnapshot(NamedTuple):
-    """One round in detail. The figures run period by period."""
+    """One round in detail, period by period. Checkpoints store the fields by name."""
 
-    round: Ints  # one for each period
+    round: Ints
     period: Ints
     links: Floats
     populations: Floats
@@ -222,32 +230,34 @@ class PeriodSnapshot(NamedTuple):
 
 
 class PeriodRecorder(Recorder):
-    def __init__(self, timeline: Surprises, state: State, settings: RunSettings) -> None:
+    """The recorder of a scenario with a calendar."""
+
+    def __init__(self, timeline: CalendarTimeline, state: RunState, settings: RunSettings) -> None:
         super().__init__(timeline.scenario, state, settings)
         self._timeline = timeline
         self.most_rows //= SHARE_OF_ROWS
 
-    def history(self, state: State, pattern: RouteFlows, engine: Engine) -> History:
-        history = super().history(state, pattern, engine)
+    def history(self, state: RunState, route_flows: RouteFlows, engine: Engine) -> History:
+        history = super().history(state, route_flows, engine)
         history.rounds["stretch"] = self._timeline.first_periods(history.rounds["round"].to_numpy())
         return history
 
     def _snapshot(
-        self, state: State, pattern: RouteFlows, now: int, is_last: bool
+        self, state: RunState, route_flows: RouteFlows, now: int, is_last: bool
     ) -> PeriodSnapshot:
         network = state.network
         assert isinstance(network, Unrolled)
         calendar, caps, static = network.calendar, network.caps, self._scenario.network
-        used = pattern.flows > 0
-        flows = network.moves_of(pattern.routes.take(used)).loads(
-            pattern.flows[used], len(network.move_terms)
+        used = route_flows.flows > 0
+        flows = network.moves_of(route_flows.routes.take(used)).loads(
+            route_flows.flows[used], len(network.move_terms)
         )
         lags = np.arange(network.n_periods)[:, None]
         arcs = network.n_links + lags * (len(static.graph.through) + 1) + self._places
         on_arcs = np.zeros(network.costs.term.shape)
         klass = calendar.klass[network.moves.steps.cohort]
         np.add.at(on_arcs, (klass, network.costs.arc[network.move_terms]), flows)
-        utilities = 0.0 - pattern.costs[network.costs.term[self._classes, arcs]]
+        utilities = 0.0 - route_flows.costs[network.costs.term[self._classes, arcs]]
         utilities[-1] /= 1 + calendar.time.tail
         counts = (flows @ network.counted).reshape(caps.stated.shape)
         so_far = np.where(are_totals(calendar), network.positions.used + counts.cumsum(0), np.nan)
@@ -260,7 +270,7 @@ class PeriodRecorder(Recorder):
             caps.stated.ravel(),
             counts.ravel(),
             so_far.ravel(),
-            caps.spans @ pattern.prices,
+            caps.spans @ route_flows.prices,
         )
 
     def _tables(self, snapshots: list[PeriodSnapshot]) -> dict[str, pd.DataFrame]:
@@ -269,7 +279,7 @@ class PeriodRecorder(Recorder):
         def each_period(keys: pd.DataFrame, **columns: np.ndarray) -> pd.DataFrame:
             rounds, period = np.repeat(all_.round, len(keys)), np.repeat(all_.period, len(keys))
             rows = np.tile(np.arange(len(keys)), len(all_.round))
-            return long_table(rounds, keys, rows, period=period, **columns)
+            return _long_table(rounds, keys, rows, period=period, **columns)
 
         links, sites, gates = self._keys()
         at_gates = {"limit": all_.limits, "flow": all_.counts, "used": all_.used}
@@ -282,5 +292,5 @@ class PeriodRecorder(Recorder):
             ),
         }
 
-    def _people(self, state: State, engine: Engine) -> pd.DataFrame:
+    def _people(self, state: RunState, engine: Engine) -> pd.DataFrame:
         return self._timeline.itineraries(state, engine, self.followed)

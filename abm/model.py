@@ -1,28 +1,99 @@
-"""The model of `model.py` as a `mesa.Model`, which behaves alike in Mesa 3.3, 3.4 and 3.5."""
+"""The model: refugees choose routes through gates of limited capacity, round after round.
+
+Each `Refugee` plans to take one route from their origin, which may be to stay. A route's payoff
+is the utility of its destination, less the costs of its links and the prices of its gates, and it
+changes as more people take the route. A gate never admits more than its limit. Under the default
+policy, a gate that turns people away raises its price (a wait) until enough prefer another route.
+Nobody knows the equilibrium: people reach it, if they do, by revising their plans one at a time.
+
+`MigrationModel.step` is one round. `refugee.py` has one person's turn, `rules/` has how they
+choose, and `gates.py` has how gates set prices. The bookkeeping is in `simulation.py`.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
+import math
+from typing import TYPE_CHECKING
 
-import mesa
-import pandas as pd
-
-from abm.refugee import Refugee
+from abm import placement, search
+from abm.averages import RunningAverage
+from abm.compiled.engine import CompiledEngine
+from abm.gates import new_policy
+from abm.history import new_recorder
+from abm.logit_search import offer_some_plans
+from abm.pace import Pace, inertia, set_pace
+from abm.payoffs import check_defined
 from abm.rules import Choose
 from abm.settings import RunSettings
-from abm.simulation import Migration
+from abm.state import RunState
+from equilibrium.arrays import Flags
 from equilibrium.scenario import Scenario
 
-COLLECTED = ("seed", "round", "gap", "moves", "movers")
+if TYPE_CHECKING:
+    from abm.mesa_model import MesaModel as Model
+    from abm.refugee import Refugee
+else:  # `mesa.Model` joins the bases on first use: see the end of this file.
+    from abm.simulation import Simulation as Model
 
 
-class MigrationModel(Migration, mesa.Model):
-    """Refugees choosing routes in a scenario. The choices are those of `abm.simulate`.
+class MigrationModel(Model):
+    """A `mesa.Model` of refugees who choose routes in a scenario. One `step()` is one round.
 
-    One `step()` is one round. `running` turns false when the run is over, and stepping may go on
-    after that. On the compiled engine people are not objects, so `agents` is empty. A `seed` of
-    None draws one, which `seed` then holds.
+    Parameters
+    ----------
+    scenario : Scenario
+        The locations, links, gates and populations, as `refugenet.load` returns them.
+    rule : str or callable, optional
+        "best-response", "logit", or a function `(refugee, payoffs) -> route`. The default is
+        logit if the scenario states a temperature, and otherwise best response.
+    temperature : float, optional
+        For logit, the difference in payoff that makes one route e times as likely as another.
+        The default is the scenario's own.
+    rounds : int, optional
+        The exact length of the run. By default it lasts until people have settled after the
+        last event, or for a fixed number of rounds if they do not settle.
+    seed : int or None, default 0
+        The seed of every random draw. None draws a seed, which the attribute `seed` then holds.
+    gate : {"queue", "first-come", "lottery"}, default "queue"
+        How a full gate shares out its places: by a price, by order of asking, or by a draw.
+    update : {"sequential", "simultaneous"}, default "sequential"
+        Whether people see the moves that were made before theirs in the same round.
+    engine : {"auto", "mesa", "compiled"}, default "auto"
+        Whether each person is a Mesa agent, or people are counts on each route. "auto" picks
+        Mesa for your own rule or agents, and for best response with up to 1,000 people.
+    start : {"home", "random"}, default "home"
+        Whether people begin by staying at their origin, or on random routes.
+    follow : int, default 0
+        How many people, drawn at random, to record in the result's `history.people`.
+    agent_class : type, optional
+        A subclass of `Refugee` to use for every person, which needs the Mesa engine.
+
+    Attributes
+    ----------
+    agents : mesa.agent.AgentSet
+        One `Refugee` for each person. It is empty on the compiled engine.
+    round : int
+        The number of rounds played.
+    moves : int
+        How many times someone changed their plan in the last round.
+    running : bool
+        False once the run is over. Stepping may still go on after that.
+    datacollector : mesa.DataCollector
+        The `seed`, `round`, `gap`, `moves` and `movers` at the start and after each round.
+
+    Raises
+    ------
+    ScenarioError
+        If a choice is unknown or out of range, or the engine cannot hold so many people.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> import abm
+    >>> model = abm.MigrationModel(refugenet.load("two-countries-quota", quota=40))
+    >>> model.run_model()
+    >>> len(model.agents), model.movers, model.at_rest
+    (300, 40, True)
     """
 
     def __init__(
@@ -38,7 +109,7 @@ class MigrationModel(Migration, mesa.Model):
         engine: str = "auto",
         start: str = "home",
         follow: int = 0,
-        agent_class: type[Refugee] | None = Refugee,
+        agent_class: type[Refugee] | None = None,
     ) -> None:
         settings = RunSettings.checked(
             scenario,
@@ -54,55 +125,133 @@ class MigrationModel(Migration, mesa.Model):
             agent_class=agent_class,
         )
         super().__init__(scenario, settings)
+        self._begin_stretch(self._populate())
+        self.moves = 0
+        self.recorder = new_recorder(self.timeline, self.state, settings)
+        self._record()
 
-    def set_clock(self, steps: int) -> None:
-        super().set_clock(steps)
-        self.steps = steps
-        if hasattr(self, "time"):
-            self.time = float(steps)
-        # In Mesa 3.5 each step schedules the next, which an interrupted one never does.
-        if schedule := getattr(self, "_default_schedule", None):
-            schedule._current_event.cancel()
-            schedule._schedule_next(steps + 1.0)
+    def step(self) -> None:
+        """Play one round: post prices, let refugees choose and pass the gates, and record."""
+        with self._next_round():
+            self._apply_events()
+            # At rest, a built-in rule would only find again that there is nothing to gain.
+            if not self.at_rest or self.settings.custom:
+                self._find_routes()
+                self._post_prices()
+                self._choose_and_pass_gates(self.pace.share, self.state.present)
+                self._place_everyone()
+                self._check_if_settled()
+            self._record()
 
-    def reset_rng(self, rng: Any = None) -> None:
-        """One engine draws from `rng` and the other from `random`, so this resets both."""
-        super().reset_rng(self._seed if rng is None else rng)
-        self.random.seed(int(self.rng.integers(2**63)))
+    def _apply_events(self) -> None:
+        """Change the scenario if an event is due, or if a calendar has reached a surprise."""
+        if self.timeline.due(self.round):
+            before = self._outcome(self.round - 1)
+            self._begin_stretch(self.timeline.apply(before, self.state, self.engine, self.rng))
 
-    def reset_randomizer(self, seed: int | None = None) -> None:
-        self.reset_rng(seed)
+    def _find_routes(self) -> None:
+        """Where routes are not listed, let people search at the costs and prices that they see."""
+        if self.state.temperature:
+            offer_some_plans(self.state, self.route_flows, self.pace.share, self.rng)
+            return
+        if self.pace.time_to_forget:
+            search.forget_poor_routes(self.state, self.route_flows)
+        search.find_better_routes(self.state, self.route_flows)
+        if not self.policy.priced and (self.state.unused < 1).any():
+            search.find_open_routes(self.state)
 
-    def _set_up(self, seed: int) -> None:
-        mesa.Model.__init__(self, rng=seed)
-        self._seed = seed
-        self.datacollector = Collector(COLLECTED)
+    def _post_prices(self) -> None:
+        """Let each gate set its price, from its unused places and whom it refused last round."""
+        state, loads = self.state, self.state.loads
+        # Late in a long run, a little inertia stops the last few people from going in circles.
+        if not (state.temperature or self.settings.custom):
+            loads.inertia[:] = inertia(self.pace.rounds)
+        self.policy.review(state)
+        if self.pace.quiet and not self.settings.custom:
+            self.policy.trim(state)
+        loads.admitted[:] = loads.refused[:] = loads.forgone[:] = 0.0
+        # A lottery takes its places back, and everyone who held one must apply again.
+        if (cleared := self.policy.cleared(state)).any():
+            self.engine.reassign(state, placement.cleared(state, cleared))
 
-    def _record(self) -> None:
-        super()._record()
-        self.datacollector.collect(self)
+    def _choose_and_pass_gates(self, share: float, revising: Flags) -> int:
+        """Give a turn to a random `share` of the people on the `revising` routes.
+
+        In their turn, a refugee chooses a route and asks at its gates. Returns how many moved.
+        """
+        state, engine = self.state, self.engine
+        if isinstance(engine, CompiledEngine):  # It applies the same rule to counts of people.
+            moves = engine.revise(state, share, revising, self.rng)
+        else:
+            # This is `agents.shuffle_do("step")`, for a share of the agents.
+            with engine.shuffled(state, share, revising) as refugees:
+                for refugee in refugees:
+                    refugee.step()
+            moves = engine.moves
+        check_defined(state.loads, state.network)
+        state.loads.seen[:] = state.loads.volumes  # Simultaneous movers see each other only now.
+        self.moves += moves
+        return moves
+
+    def _place_everyone(self) -> None:
+        """Let those without a plan choose one: they must leave home, or have lost their place."""
+        state = self.state
+        while state.unplaced.any():
+            search.find_open_routes(state)
+            if not self._choose_and_pass_gates(1.0, state.present & ~state.known.is_plan):
+                # Every way is full, so people who have another option must give up their places.
+                sent_back, placed = placement.make_room(state)
+                self.engine.reassign(state, sent_back)
+                self.engine.reassign(state, placed)
+                self.moves += int(placed.people.sum())
+
+    def _check_if_settled(self) -> None:
+        """Note whether people are at rest. Under logit they never are, so their mean is kept.
+
+        Rest takes two rounds in a row in which everyone had a turn and no plan or price changed,
+        and then a search in which nobody finds a better route.
+        """
+        state, pace = self.state, self.pace
+        pace.rounds += 1
+        still = not (self.moves or state.temperature) and pace.rounds > pace.ramp
+        was_quiet, pace.quiet = pace.quiet, still and self.policy.content(state)
+        pace.at_rest = pace.quiet and was_quiet
+        if pace.at_rest:
+            pace.at_rest = not search.find_own_best_routes(state, self.policy.priced)
+        if state.temperature:
+            self.average.add(state, pace.rounds)
+        self.route_flows = search.observed_flows(state, pace.rounds, self.moves)
+
+    def _begin_stretch(self, state: RunState) -> None:
+        """Begin a stretch: the rounds from the start, or from an event, until the next event.
+
+        Those for whom a gate now has no place choose again. The share of people who get a turn
+        starts small, and grows to everyone.
+        """
+        self.state, self.policy = state, new_policy(self.settings.gate, state)
+        self.engine.reassign(state, placement.within_limits(state, self.rng))
+        self._place_everyone()
+        search.find_better_routes(state, state.route_flows())
+        self.route_flows = state.route_flows()
+        self.last_round = self.timeline.last_round(self.round)
+        done = max(self.round - 1, 0)
+        to_event = self.timeline.next_after(self.round) - 1 - done
+        self.pace = set_pace(self.route_flows, to_event) if self.settings.in_turns else Pace()
+        to_end = math.inf if self.settings.rounds is None else self.last_round - done
+        self.average = RunningAverage(state, min(to_event, to_end), self.policy.priced)
 
 
-class Collector(mesa.DataCollector):
-    """Collects attributes of the model at the start and after each step.
+# Mesa takes longer to import than most compiled runs take, so `simulate` runs those on the class
+# just as it is written above. Whoever asks for `MigrationModel` gets it with `mesa.Model` mixed in.
+ModelWithoutMesa = MigrationModel
 
-    Before Mesa 3.5, `batch_run` takes row `steps - 1` for the last. So once there has been a
-    step, the row of the start is held apart from those that `batch_run` reads.
-    """
+if not TYPE_CHECKING:
+    del MigrationModel
 
-    def __init__(self, names: Iterable[str]) -> None:
-        super().__init__({name: name for name in names})
-        self._start: dict[str, Any] = {}
+    def __getattr__(name: str) -> type:
+        if name != "MigrationModel":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from abm.mesa_model import MesaModel
 
-    def collect(self, model: mesa.Model) -> None:
-        super().collect(model)
-        if model.steps and not hasattr(model, "_default_schedule"):
-            times = getattr(self, "_collection_steps", [])  # Mesa 3.4 finds rows by these
-            if not self._start:
-                self._start = {name: [rows.pop(0)] for name, rows in self.model_vars.items()}
-                del times[:1]
-            times[-1:] = [model.steps - 1]
-
-    def get_model_vars_dataframe(self) -> pd.DataFrame:
-        columns = self.model_vars.items()
-        return pd.DataFrame({name: self._start.get(name, []) + rows for name, rows in columns})
+        members = {key: vars(ModelWithoutMesa)[key] for key in ("__module__", "__doc__")}
+        return globals().setdefault(name, type(name, (ModelWithoutMesa, MesaModel), members))

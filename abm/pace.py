@@ -1,7 +1,8 @@
-"""What share of people revise in a round, and how readily.
+"""The share of people who get a turn in each round, and how readily they change plans.
 
-At a fixed share, the few who move are done within a round and the approach cannot be seen. So
-after the start and each event the share begins small, and grows to everyone.
+At a fixed share, the few who move would be done within a round, and the approach to equilibrium
+could not be seen. So after the start and after each event the share begins small, and grows
+geometrically to everyone.
 """
 
 from __future__ import annotations
@@ -14,68 +15,80 @@ from equilibrium.formulas.program import evaluate_all
 from equilibrium.network.variational_inequality import RouteFlows
 
 FIRST_ROUND = 1 / 16
-"""The part of the first rush that revises in the first round."""
+"""The first round gives a turn to this fraction of the share that `_first_rush` estimates."""
 GROWTH = 1.12
+"""The share grows by about this factor in each round, for at most `LONGEST_RAMP` rounds."""
 LONGEST_RAMP = 40
 ROUNDS_TO_FORGET = 10
+"""Poor routes that nobody takes are forgotten once in so many rounds."""
 INERTIA_OF_WEIGHT = (200, 600), (0, 1)
+"""Inertia as a share of a person's own weight, as (rounds, shares) to interpolate: it is 0 until
+200 rounds after an event, and rises to 1 by round 600.
+"""
 INERTIA_OF_WAIT = (600, 1200), (0, 0.005)
-"""Between these rounds after an event, each grows between these shares."""
+"""Inertia as a share of the prices that a person pays, in the same form."""
 
 
 @dataclass
 class Pace:
-    """How far people have come since the last event.
-
-    A round is `quiet` if everyone revised in it, to no effect on a plan or a price. After two such
-    rounds, with the gates' last trim between them, people are at rest.
-    """
+    """The progress of the run since the last event. Checkpoints store these fields by name."""
 
     first_share: float = 1.0
-    ramp: int = 0  # the rounds until everyone revises
-    rounds: int = 0  # that are over
+    """The share of people who get a turn in the first round."""
+    ramp: int = 0
+    """The number of rounds until everyone gets a turn."""
+    rounds: int = 0
+    """The number of rounds played since the event."""
     quiet: bool = False
+    """Whether everyone had a turn in the last round, and no plan or price had reason to change."""
     at_rest: bool = False
+    """Whether the last two rounds were quiet, with the gates' last trim of prices between them."""
 
     @property
     def share(self) -> float:
+        """The share of people who get a turn in the next round."""
         return self.first_share ** (1 - self.rounds / self.ramp) if self.rounds < self.ramp else 1.0
 
     @property
     def time_to_forget(self) -> bool:
+        """Whether poor routes are to be forgotten in the next round."""
         return (self.rounds + 1) % ROUNDS_TO_FORGET == 0 and not self.quiet
 
 
 def inertia(rounds_done: int) -> tuple[float, float]:
-    """What a gain must pass to change a plan, as shares of one's own weight and of one's wait.
+    """Return the least gain that changes a plan, as shares of one's weight and of one's prices.
 
     With asymmetric costs a handful of whole people can chase each other round for ever, and with
-    flat costs prices can circle an exact tie. This ends both, but is too small to still a crowd.
+    flat costs prices can circle an exact tie. Inertia ends both, but is too small to stop a crowd.
     """
     of_weight = np.interp(rounds_done, *INERTIA_OF_WEIGHT)
     return float(of_weight), float(np.interp(rounds_done, *INERTIA_OF_WAIT))
 
 
-def set_pace(pattern: RouteFlows, rounds_to_event: float) -> Pace:
-    first_share = FIRST_ROUND * _first_rush(pattern)
+def set_pace(route_flows: RouteFlows, rounds_to_event: float) -> Pace:
+    """Return the pace of a new stretch. Its ramp takes at most a third of the `rounds_to_event`."""
+    first_share = FIRST_ROUND * _first_rush(route_flows)
     ramp = min(-np.log(first_share) / np.log(GROWTH), LONGEST_RAMP, rounds_to_event / 3)
     return Pace(first_share, int(ramp))
 
 
-def _first_rush(pattern: RouteFlows) -> float:
-    """Roughly the share of people who could take the route that looks best before it fills up."""
-    network, routes = pattern.network, pattern.routes
-    best = np.flatnonzero(pattern.net_costs == pattern.least_known[routes.cohort])
+def _first_rush(route_flows: RouteFlows) -> float:
+    """Estimate the share of people who could take their best route before it stops being better.
+
+    The share is halved until moving that many still gains on average, and roughly fits the gates.
+    """
+    network, routes = route_flows.network, route_flows.routes
+    best = np.flatnonzero(route_flows.net_costs == route_flows.least_known[routes.cohort])
     best = best[np.unique(routes.cohort[best], return_index=True)[1]]
-    change = -pattern.flows
-    change[best] += np.bincount(routes.cohort, pattern.flows)[routes.cohort[best]]
+    change = -route_flows.flows
+    change[best] += np.bincount(routes.cohort, route_flows.flows)[routes.cohort[best]]
     direction = network.volumes(routes, change)
     on_terms, on_gates = np.split(direction[: network.n_elements], [network.n_terms])
     limit = network.gates.limit
     filling = on_gates > 0
     for share in 0.5 ** np.arange(20):
-        costs = evaluate_all(network.costs.program, pattern.volumes + share * direction)
-        gaining = np.isfinite(costs).all() and on_terms @ costs + on_gates @ pattern.prices <= 0
+        costs = evaluate_all(network.costs.program, route_flows.volumes + share * direction)
+        gaining = np.isfinite(costs).all() and on_terms @ costs + on_gates @ route_flows.prices <= 0
         fitting = share * on_gates[filling].sum() <= 2 * limit[filling].sum()
         if gaining and fitting:
             break

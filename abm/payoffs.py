@@ -1,4 +1,8 @@
-"""What each route is worth to someone, as it would be with them on it."""
+"""What each route is worth to one person, as it would be with them on it.
+
+A payoff is the destination's utility, less the links' costs and the gates' prices. A person's
+*weight* is the change that they themselves make to a route's payoff.
+"""
 
 from __future__ import annotations
 
@@ -6,26 +10,30 @@ import math
 
 import numpy as np
 
-from abm.state import Loads, gate_of, shift
+from abm.loads import RunLoads, gate_of, shift
 from equilibrium.arrays import Floats
 from equilibrium.formulas.program import evaluate
 from equilibrium.kernels import inner_kernel
 from equilibrium.network.network import Network
 
+TIE_TOLERANCE = 1e-13
+"""A gain smaller than this share of a payoff is a tie."""
+
 
 @inner_kernel
-def _payoff(loads: Loads, route: int) -> float:
-    if not loads.unfelt:
-        return _at_face_value(loads, route)
-    shift(loads, loads.seen, route, -loads.unfelt)
-    payoff = _at_face_value(loads, route)
-    shift(loads, loads.seen, route, loads.unfelt)
+def _payoff(loads: RunLoads, route: int) -> float:
+    """Return a route's payoff for someone on it, leaving out any weight that they ignore."""
+    if not loads.ignored_weight:
+        return _net_payoff(loads, route)
+    shift(loads, loads.seen, route, -loads.ignored_weight)
+    payoff = _net_payoff(loads, route)
+    shift(loads, loads.seen, route, loads.ignored_weight)
     return payoff
 
 
 @inner_kernel
-def _at_face_value(loads: Loads, route: int) -> float:
-    """Net of prices. A route with no elements is no plan at all, and worse than any."""
+def _net_payoff(loads: RunLoads, route: int) -> float:
+    """Return a route's payoff at the volumes seen. Having no plan is worse than any route."""
     first, last = loads.routes.start[route], loads.routes.start[route + 1]
     payoff = loads.bonus[route] if last > first else -math.inf
     for position in range(first, last):
@@ -44,8 +52,8 @@ def _at_face_value(loads: Loads, route: int) -> float:
 
 
 @inner_kernel
-def _weight(loads: Loads, route: int, with_them: float) -> float:
-    """How much the person who has just been taken off `route` changed its payoff by."""
+def _weight(loads: RunLoads, route: int, with_them: float) -> float:
+    """Return how much the person who has just been taken off `route` changed its payoff."""
     fault = loads.fault[0]
     weight = abs(_payoff(loads, route) - with_them)
     loads.fault[0] = fault
@@ -53,7 +61,8 @@ def _weight(loads: Loads, route: int, with_them: float) -> float:
 
 
 @inner_kernel
-def _wait(loads: Loads, route: int) -> float:
+def _wait(loads: RunLoads, route: int) -> float:
+    """Return the sum of the prices at a route's gates."""
     wait = 0.0
     for position in range(loads.routes.start[route], loads.routes.start[route + 1]):
         gate = gate_of(loads, loads.routes.elements[position])
@@ -62,10 +71,11 @@ def _wait(loads: Loads, route: int) -> float:
 
 
 @inner_kernel
-def appraise(loads: Loads, route: int, payoffs: Floats) -> float:
-    """Each option's payoff for someone on `route`, as it would be with them on it instead.
+def route_payoffs(loads: RunLoads, route: int, payoffs: Floats) -> float:
+    """Work out the payoffs for someone on `route`, as if they took each option instead.
 
-    Fills `payoffs` in the order of the cohort's options, and returns the payoff of `route`.
+    Fills `payoffs` in the order of the cohort's options, and returns the payoff of `route` itself,
+    to which any inertia is added.
     """
     cohort = loads.routes.cohort[route]
     first = loads.option_start[cohort]
@@ -87,8 +97,8 @@ def appraise(loads: Loads, route: int, payoffs: Floats) -> float:
 
 
 @inner_kernel
-def gain_of_last(loads: Loads, route: int, option: int, people: int) -> float:
-    """What the last would gain, if `people` changed from `route` to `option` one after another."""
+def gain_of_last(loads: RunLoads, route: int, option: int, people: int) -> float:
+    """Return what the last would gain, if `people` changed from `route` to `option` in turn."""
     fault = loads.fault[0]
     shift(loads, loads.seen, route, 1 - people)
     shift(loads, loads.seen, option, people - 1)
@@ -99,12 +109,12 @@ def gain_of_last(loads: Loads, route: int, option: int, people: int) -> float:
     shift(loads, loads.seen, route, people)
     shift(loads, loads.seen, option, -people)
     if loads.fault[0] != fault:
-        loads.fault[0] = fault  # nobody has gone this far, and now nobody will
+        loads.fault[0] = fault  # It is no error, since nobody will go this far.
         return -math.inf
     return gain
 
 
-def check_defined(loads: Loads, network: Network) -> None:
+def check_defined(loads: RunLoads, network: Network) -> None:
     """Raise the error for a cost that someone found to have no finite value."""
     term, value, people = loads.fault
     if term >= 0:

@@ -1,6 +1,6 @@
-"""Where people stand when they have not chosen: at the start, after an event, or sent back.
+"""Where people are put without choosing: at the start, after an event, or when sent back.
 
-Those who lose their plan choose again in the same round.
+To be sent back is to lose one's plan. Those who do choose again in the same round.
 """
 
 from __future__ import annotations
@@ -8,7 +8,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from abm.state import GONE, Changes, State
+from abm.known_routes import GONE
+from abm.loads import Changes
+from abm.state import RunState
 from equilibrium.arrays import Flags, Ints
 from equilibrium.network.route_search import best_routes
 from equilibrium.scenario import ScenarioError
@@ -16,13 +18,13 @@ from equilibrium.scenario import ScenarioError
 RANDOM_SEARCHES = 8
 
 
-def at_home(state: State, people: Ints) -> Ints:
-    """The flows with so many of each cohort where they start."""
+def at_home(state: RunState, people: Ints) -> Ints:
+    """Return the flows in which `people[c]` of each cohort c stay, or else have no plan."""
     return _on(state, state.first_routes, people)
 
 
-def at_random(state: State, rng: np.random.Generator) -> Ints:
-    """Flows that split each cohort over its routes in random shares, heedless of the gates."""
+def at_random(state: RunState, rng: np.random.Generator) -> Ints:
+    """Return flows that split each cohort over its routes in random shares, ignoring the limits."""
     network = state.network
     for _ in range(RANDOM_SEARCHES if state.searching else 0):
         costs = rng.exponential(size=network.n_elements) + state.closing(network.gates.limit == 0)
@@ -36,8 +38,8 @@ def at_random(state: State, rng: np.random.Generator) -> Ints:
     return _on(state, state.loads.options, np.concatenate(people))
 
 
-def after_event(state: State, rng: np.random.Generator) -> Changes:
-    """A population that has shrunk loses people, and a route that is closed sends all back."""
+def after_event(state: RunState, rng: np.random.Generator) -> Changes:
+    """Remove people from populations that have shrunk, and send back those on closed routes."""
     cohort, flows = state.loads.routes.cohort, state.loads.flows
     leaving, present = np.where(state.present, 0, flows), state.head_counts
     for shrunk in np.flatnonzero(present > state.people):
@@ -48,13 +50,13 @@ def after_event(state: State, rng: np.random.Generator) -> Changes:
     return _both(gone, _sent_back(state, np.where(state.offered, 0, flows - leaving)))
 
 
-def cleared(state: State, gates: Flags) -> Changes:
+def cleared(state: RunState, gates: Flags) -> Changes:
     """Send back everyone who has a place at one of these gates."""
     inside = np.isinf(state.loads.routes.sums(state.closing(gates)))
     return _sent_back(state, state.loads.flows * inside)
 
 
-def within_limits(state: State, rng: np.random.Generator) -> Changes:
+def within_limits(state: RunState, rng: np.random.Generator) -> Changes:
     """Send people back, drawn at random, until no gate is over its limit."""
     staying_on = state.loads.flows.copy()
     for gate in np.flatnonzero(state.unused < 0).tolist():
@@ -66,10 +68,11 @@ def within_limits(state: State, rng: np.random.Generator) -> Changes:
     return _sent_back(state, state.loads.flows - staying_on)
 
 
-def make_room(state: State) -> tuple[Changes, Changes]:
-    """For people who must leave and found every way full: the fewest to send back, and the placing.
+def make_room(state: RunState) -> tuple[Changes, Changes]:
+    """Find places for people who must leave and found every way full.
 
-    This looks only at the limits, never at a cost.
+    Returns the fewest others to send back, and the changes that place those who had no plan. This
+    looks only at the limits, never at a cost.
     """
     added, dropped = _fewest_changes(state)
     options = state.loads.options
@@ -77,8 +80,11 @@ def make_room(state: State) -> tuple[Changes, Changes]:
     return _sent_back(state, _on(state, options, dropped)), placed
 
 
-def _fewest_changes(state: State) -> tuple[Ints, Ints]:
-    """People to add to and drop from each option: an integer program, over routes as needed."""
+def _fewest_changes(state: RunState) -> tuple[Ints, Ints]:
+    """Return the people to add to and drop from each option.
+
+    This is an integer program. Where routes are not all listed, it gets them by column generation.
+    """
     from scipy.optimize import linprog  # slow to import, and few scenarios come this far
 
     network, n_cohorts = state.network, len(state.people)
@@ -114,17 +120,19 @@ def _fewest_changes(state: State) -> tuple[Ints, Ints]:
     return added, dropped
 
 
-def _only(state: State, gate: int) -> np.ndarray:
+def _only(state: RunState, gate: int) -> np.ndarray:
+    """Return element costs that are 1 at one gate, and 0 elsewhere."""
     return (np.arange(state.network.n_elements) == state.network.n_terms + gate).astype(float)
 
 
-def _on(state: State, routes: Ints, people: Ints) -> Ints:
+def _on(state: RunState, routes: Ints, people: Ints) -> Ints:
+    """Return the flows with so many `people` on each of `routes`, and nobody elsewhere."""
     flows = np.zeros_like(state.loads.flows)
     flows[routes] = people
     return flows
 
 
-def _sent_back(state: State, people: Ints) -> Changes:
+def _sent_back(state: RunState, people: Ints) -> Changes:
     routes = np.flatnonzero(people)
     return Changes(routes, state.no_plan[state.loads.routes.cohort[routes]], people[routes])
 

@@ -1,4 +1,4 @@
-"""One person, who plans to take one route."""
+"""The agent: one person, who plans to take one route and revises that plan in their turn."""
 
 from __future__ import annotations
 
@@ -9,51 +9,103 @@ from weakref import WeakKeyDictionary
 
 import mesa
 
-from abm.state import KnownRoute
+from abm.known_routes import KnownRoute
 from equilibrium.errors import ScenarioError, quoted
 
 
-class _Counters(WeakKeyDictionary):
+class _IdCounters(WeakKeyDictionary):
+    """Mesa 3.3's counters of agent ids, without the references that keep every model alive."""
+
     def __getitem__(self, model: mesa.Model) -> Iterator[int]:
         return self.setdefault(model, count(1))
 
 
 class Refugee(mesa.Agent):
-    """Subclasses override `choose`, or extend `step`. Only `step` may change `route`."""
+    """One person, who plans to take one route.
 
-    # Mesa 3.3 numbers agents from a table that would keep every model alive. Later ones ignore it.
-    _ids = _Counters()
+    To change how people decide, override `choose` or extend `step` in a subclass, and pass it as
+    `agent_class`. The model creates and removes refugees itself, to match the scenario's
+    populations, so Mesa's `create_agents` and `remove` are not available.
+
+    Parameters
+    ----------
+    model : MigrationModel
+        The model that the person belongs to.
+    route : KnownRoute
+        The person's first plan. It is kept as the attribute `route`, which only `step` may change.
+
+    Raises
+    ------
+    ScenarioError
+        If anything but the model creates a refugee.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> import abm
+    >>> class Rooted(abm.Refugee):
+    ...     def choose(self, payoffs):
+    ...         return self.route
+    >>> round(refugenet.simulate("two-countries", agent_class=Rooted).movers)
+    0
+    """
+
+    _ids = _IdCounters()
 
     def __init__(self, model: mesa.Model, route: KnownRoute) -> None:
-        if not model.engine.counting_heads:
+        if not model.engine.changing_population:
             raise _by_hand("added")
         super().__init__(model)
         self.route = route
 
-    def choose(self, payoffs: Mapping[KnownRoute, float]) -> KnownRoute:
-        """Pick one of `payoffs`: each route's, net of prices, as it would be with me on it."""
-        return self.model.choose(self, payoffs)
-
     def step(self) -> None:
-        """Revise my plan. If a gate turns me away, I choose again among the other routes."""
+        """Take a turn: choose a route, and ask at its gates.
+
+        A refugee whom a full gate turns away chooses again among the other routes. Their own route
+        is always open, since they hold its places.
+        """
         engine = self.model.engine
         payoffs = engine.payoffs(self.route)
-        left, refusals = dict(payoffs), []
-        while not engine.admits(self.route, choice := self._choose_among(left)):
+        options, refusals = dict(payoffs), []
+        while not engine.admits(self.route, choice := self._choose_among(options)):
             refusals.append(choice)
-            del left[choice]
-        if refusals:
+            del options[choice]
+        if refusals:  # The gates set their next prices by whom they refused, and at what loss.
             engine.refuse(self.route, {each: payoffs[each] - payoffs[choice] for each in refusals})
         if choice is not self.route:
             engine.move(self.route, choice)
             self.route = choice
 
+    def choose(self, payoffs: Mapping[KnownRoute, float]) -> KnownRoute:
+        """Choose a route by the model's rule, such as best response or logit.
+
+        Parameters
+        ----------
+        payoffs : mapping of KnownRoute to float
+            The payoff of each route, net of its gates' prices, as it would be with this person on
+            it. Their own route is always among them.
+
+        Returns
+        -------
+        KnownRoute
+            One of the keys of `payoffs`.
+        """
+        return self.model.choose(self, payoffs)
+
     @classmethod
     def create_agents(cls, model: mesa.Model, n: int, *args: object, **kwargs: object) -> NoReturn:
+        """Not available: this raises `ScenarioError`, whatever `model`, `n`, `args` and `kwargs`.
+
+        To add people, make the population a parameter and call `model.set_parameters`.
+        """
         raise _by_hand("added")
 
     def remove(self) -> None:
-        if not self.model.engine.counting_heads:
+        """Not available: this raises `ScenarioError`, unless the model itself calls it.
+
+        To remove people, make the population a parameter and call `model.set_parameters`.
+        """
+        if not self.model.engine.changing_population:
             raise _by_hand("removed")
         super().remove()
 

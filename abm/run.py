@@ -1,4 +1,4 @@
-"""A whole run, from the start or from a checkpoint."""
+"""Running a model to its end, from the start or from a checkpoint."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from abm.checkpoint import refuse_other_file, restore, save, scenario_of
+from abm.model import ModelWithoutMesa
 from abm.rules import Choose
 from abm.settings import RunSettings
-from abm.simulation import Migration
 from equilibrium.scenario import Result, Scenario, ScenarioError, ScenarioWarning
 
 if TYPE_CHECKING:
@@ -41,20 +41,61 @@ def simulate(
 ) -> Result:
     """Let one agent for each person choose routes, round after round.
 
-    rule        "best-response", "logit" (with a `temperature`), or a function
-                `(refugee, payoffs) -> route`. By default best response, or logit where the
-                scenario states a temperature.
-    rounds      Exactly so many. By default the run lasts until people are at rest after the last
-                event, or for a fixed number of rounds where they do not come to rest.
-    gate        "queue", "first-come" or "lottery".
-    update      "sequential" or "simultaneous".
-    engine      "auto", "mesa" or "compiled".
-    start       "home" or "random".
-    follow      How many people, drawn at random, to record in `history.people`.
-    agent_class A subclass of `Refugee`, for the Mesa engine.
-    checkpoint  A file to keep up to date during the run. It is left in place at the end.
-    resume      Go on from that file, or from the start, with a warning, if there is none.
-    progress    Called with one line of text after each round.
+    Parameters
+    ----------
+    scenario : Scenario
+        The locations, links, gates and populations, as `refugenet.load` returns them.
+    rule : str or callable, optional
+        "best-response", "logit", or a function `(refugee, payoffs) -> route`. The default is
+        logit if the scenario states a temperature, and otherwise best response.
+    temperature : float, optional
+        For logit, the difference in payoff that makes one route e times as likely as another.
+        The default is the scenario's own.
+    rounds : int, optional
+        The exact length of the run. By default it lasts until people have settled after the
+        last event, or for a fixed number of rounds if they do not settle.
+    seed : int, default 0
+        The seed of every random draw.
+    gate : {"queue", "first-come", "lottery"}, default "queue"
+        How a full gate shares out its places: by a price, by order of asking, or by a draw.
+    update : {"sequential", "simultaneous"}, default "sequential"
+        Whether people see the moves that were made before theirs in the same round.
+    engine : {"auto", "mesa", "compiled"}, default "auto"
+        Whether each person is a Mesa agent, or people are counts on each route. "auto" picks
+        Mesa for your own rule or agents, and for best response with up to 1,000 people.
+    start : {"home", "random"}, default "home"
+        Whether people begin by staying at their origin, or on random routes.
+    follow : int, default 0
+        How many people, drawn at random, to record in the result's `history.people`.
+    agent_class : type, optional
+        A subclass of `Refugee` to use for every person, which needs the Mesa engine.
+    checkpoint : str or Path, optional
+        A file to keep up to date during the run. It is left in place at the end.
+    resume : bool, default False
+        Whether to go on from `checkpoint`. If that does not exist, the run starts from the
+        beginning, with a warning.
+    progress : callable, optional
+        A function that is called with one line of text after each round.
+
+    Returns
+    -------
+    Result
+        The flows and prices of the last round, or with a temperature their mean over the later
+        rounds. Its `history` holds the path that led there.
+
+    Raises
+    ------
+    ScenarioError
+        If a choice is unknown or out of range, the engine cannot hold so many people, or the
+        checkpoint is damaged or belongs to another run.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> import abm
+    >>> run = abm.simulate(refugenet.load("two-countries-quota", quota=40), seed=1)
+    >>> run.converged, round(run.movers)
+    (True, 40)
     """
     if resume and checkpoint is None:
         raise ScenarioError("resuming needs the run's checkpoint: give its folder with --out")
@@ -94,9 +135,9 @@ def simulate(
     return model.result()
 
 
-def _new_model(scenario: Scenario, settings: RunSettings) -> Migration:
+def _new_model(scenario: Scenario, settings: RunSettings) -> ModelWithoutMesa:
     if settings.engine == "compiled":
-        return Migration(scenario, settings)
+        return ModelWithoutMesa(scenario, **vars(settings))
     from abm.model import MigrationModel
 
     return MigrationModel(scenario, **vars(settings))

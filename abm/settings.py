@@ -1,4 +1,4 @@
-"""The choices that make a run, checked before any memory is taken."""
+"""The choices that define a run, checked before any memory is taken."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from abm.compiled.engine import CompiledEngine, PlanningEngine
-from abm.engine import Engine
 from abm.gates import POLICIES
 from abm.rules import RULES, Choose, Rule
 from equilibrium import limits
@@ -19,19 +18,25 @@ from equilibrium.errors import quoted, unknown
 from equilibrium.scenario import Scenario, ScenarioError
 from equilibrium.scenario.timing import stretch_starts
 
-if TYPE_CHECKING:  # Mesa takes longer to import than most runs take
+if TYPE_CHECKING:  # Mesa takes longer to import than most runs take.
+    from abm.mesa_engine import MesaEngine
     from abm.refugee import Refugee
 
 MOST_PEOPLE = {"mesa": limits.MESA_PEOPLE, "compiled": limits.COMPILED_PEOPLE}
 ROUNDS_TO_REST = 2_000
+"""By default, a run ends at most this many rounds after its last event. The next two replace it
+with a temperature, and where people cannot come to rest.
+"""
 ROUNDS_WITH_NOISE = 800
 ROUNDS_WITHOUT_REST = 100
 FEW_PEOPLE = 1_000
-"""Up to here, best response on Mesa's agents is over before a compiled engine would have loaded."""
+"""With up to so many people, best response on Mesa is over before the kernels would have loaded."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class RunSettings:
+    """The choices of `abm.simulate` that decide a run's result. Build them with `checked`."""
+
     rule: str | Choose
     temperature: float | None = None
     rounds: int | None = None
@@ -41,10 +46,11 @@ class RunSettings:
     engine: str = "auto"
     start: str = "home"
     follow: int = 0
-    agent_class: type[Refugee] | None = None  # a subclass, if the user gave one
+    agent_class: type[Refugee] | None = None  # This is None unless the user gave a subclass.
 
     @property
     def choice(self) -> Rule:
+        """The choice rule that `rule` names or is."""
         return RULES[self.rule] if isinstance(self.rule, str) else Rule(self.rule)
 
     @property
@@ -54,6 +60,7 @@ class RunSettings:
 
     @property
     def all_at_once(self) -> bool:
+        """Whether people see each other's moves only after the round."""
         return self.update == "simultaneous"
 
     @property
@@ -61,7 +68,8 @@ class RunSettings:
         """Whether people keep their places and see each other move, so that they can rest."""
         return POLICIES[self.gate].comes_to_rest and not self.all_at_once
 
-    def new_engine(self, model: Any, timed: bool) -> Engine:
+    def new_engine(self, model: Any, timed: bool) -> CompiledEngine | MesaEngine:
+        """Return the engine for `model`, whose scenario has a calendar if `timed`."""
         if self.engine == "compiled" and self.choice.revise:
             if timed and self.choice.replan and POLICIES[self.gate].priced and self.in_turns:
                 return PlanningEngine(self.choice.replan, self.follow, self.seed)
@@ -72,7 +80,10 @@ class RunSettings:
 
     @classmethod
     def checked(cls, scenario: Scenario, **choices: Any) -> RunSettings:
-        """The choices in plain types, with a rule and an engine picked. Raises `ScenarioError`."""
+        """Return the choices in plain types, with a rule and an engine picked.
+
+        Raises `ScenarioError` for a choice that is unknown, out of range or too large a run.
+        """
         if not isinstance(scenario, Scenario):
             raise ScenarioError(
                 f"agents need a Scenario, not {quoted(scenario)}; pass refugenet.load(…)"
@@ -110,7 +121,7 @@ class RunSettings:
         return settings
 
     def last_round(self, last_event: int) -> int:
-        """The round in which the run ends, if it has not come to rest before."""
+        """Return the round in which the run ends, if it has not settled before."""
         if self.rounds is not None:
             return self.rounds
         if self.temperature:
@@ -118,6 +129,7 @@ class RunSettings:
         return last_event + (ROUNDS_TO_REST if self.in_turns else ROUNDS_WITHOUT_REST)
 
     def check_people(self, people: float) -> None:
+        """Raise `ScenarioError` if the engine cannot hold so many people."""
         if people > limits.COMPILED_PEOPLE:
             advice = "solve the scenario, which takes any population, or simulate a smaller one"
         else:
@@ -129,6 +141,7 @@ class RunSettings:
             )
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the settings as results and checkpoints store them, with code as its name."""
         data = vars(self) | {"rule": _name(self.rule), "agent_class": _name(self.agent_class)}
         if self.agent_class is None:
             del data["agent_class"]

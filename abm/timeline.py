@@ -1,12 +1,7 @@
 """What changes during a run: events by round, or surprises in a calendar.
 
-What people have come to since the last event.
-
-A scenario's events, each in its round, and parameters that are set from outside.
-
-A calendar: people revise whole plans until they rest, and live them out to the next surprise.
-
-There they plan again from where they are, on the network of the periods that are left.
+Either divides the run into *stretches*, in which the scenario stands still. The two timelines have
+the same methods, which `EventTimeline` documents.
 """
 
 from __future__ import annotations
@@ -20,8 +15,9 @@ import pandas as pd
 
 from abm import placement
 from abm.engine import Engine
+from abm.known_routes import KnownPlans, KnownRoutes
 from abm.settings import RunSettings
-from abm.state import KnownPlans, KnownRoutes, State
+from abm.state import RunState
 from equilibrium.arrays import Floats, Ints
 from equilibrium.calendar.states import Calendar
 from equilibrium.calendar.tables import itineraries, tabulate_calendar
@@ -32,9 +28,35 @@ from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Result, Scenario, ScenarioError
 
+IGNORED_WEIGHT = 0.5
+"""The share of their own weight that people on a calendar do not count.
 
-class Events:
-    """`stage` is the scenario as it stands, and `earlier` has the result before each event."""
+People who count their whole weight leave each link half a person short, on average. Over many
+periods that adds up, so they count half: the mean of arriving first and arriving last.
+"""
+MOST_LIVES = 2_000_000
+"""With up to so many people, the tables of journeys are counted person by person."""
+
+
+def new_timeline(scenario: Scenario, settings: RunSettings) -> Timeline:
+    """Return the timeline that suits the scenario."""
+    return (CalendarTimeline if scenario.time else EventTimeline)(scenario, settings)
+
+
+class StretchOutcome(NamedTuple):
+    """The flows and prices that people have come to in a stretch, and whether they settled."""
+
+    route_flows: RouteFlows
+    settled: bool
+    details: dict[str, Any]
+    """Further fields of a `Result`, with `rounds` among them."""
+
+
+class EventTimeline:
+    """A scenario's events, each in its round, and parameters that are set from outside.
+
+    `stage` is the scenario as it stands, and `earlier` holds the result before each event.
+    """
 
     def __init__(self, scenario: Scenario, settings: RunSettings) -> None:
         self.scenario, self.settings = scenario, settings
@@ -45,32 +67,40 @@ class Events:
         self._pending: Scenario | None = None
         self._applied = 0
 
-    def empty_state(self) -> State:
+    def empty_state(self) -> RunState:
+        """Return the state of the present stretch, with nobody in it yet."""
         settings = self.settings
-        return State(self.stage.network, self._known, settings.temperature, settings.all_at_once)
+        return RunState(self.stage.network, self._known, settings.temperature, settings.all_at_once)
 
     def set_parameters(self, values: dict[str, float]) -> None:
+        """Schedule a change of parameters for the next round."""
         changed = (self._pending or self.stage).with_parameters(**values)
         self.settings.check_people(changed.network.cohorts.people.sum())
         self._pending = changed
 
     def last_round(self, now: int) -> int:
-        """The round in which the run ends, unless people settle before."""
+        """Return the round in which the run ends, unless people settle before."""
         return self.settings.last_round(max(now, *self._stages))
 
     def next_after(self, now: int) -> float:
+        """Return the round of the next event, which is infinite if there is none."""
         return min((first for first in self._stages if first > now), default=math.inf)
 
     def goes_on(self, now: int, settled: bool, out_of_rounds: bool) -> bool:
+        """Return whether another round follows round `now`."""
         return not (out_of_rounds or (settled and now >= max(self._stages)))
 
     def due(self, now: int) -> bool:
+        """Return whether a new stretch begins in round `now`."""
         return self._pending is not None or (now in self._stages and now > self._applied)
 
     def apply(
-        self, before: Standing, state: State, engine: Engine, rng: np.random.Generator
-    ) -> State:
-        """People adapt from where they are."""
+        self, before: StretchOutcome, state: RunState, engine: Engine, rng: np.random.Generator
+    ) -> RunState:
+        """Close the stretch that came to `before`, and return the next one's state.
+
+        People keep their plans where they can, and adapt from there.
+        """
         self.earlier.append(self._tabulate(before))
         self._applied = before.details["rounds"] + 1
         self.stage, self._pending = self._stage_in(self._applied), None
@@ -79,7 +109,10 @@ class Events:
         engine.add(state, placement.at_home(state, state.people - state.head_counts))
         return state
 
-    def result(self, latest: Standing, state: State, engine: Engine, ended: bool) -> Result:
+    def result(
+        self, latest: StretchOutcome, state: RunState, engine: Engine, ended: bool
+    ) -> Result:
+        """Return the result of the `latest` stretch, with those of the earlier ones."""
         result, now = self._tabulate(latest), latest.details["rounds"]
         notes = [note for each in (*self.earlier, result) for note in each.notes]
         if ended and (to_come := self.next_after(now)) < math.inf:
@@ -87,15 +120,18 @@ class Events:
         return result.replace(earlier=tuple(self.earlier), notes=tuple(dict.fromkeys(notes)))
 
     def stored(self) -> tuple[list[Any], dict[str, Any]]:
-        """For a checkpoint: plain data, and arrays."""
+        """Return what a checkpoint stores of the timeline: plain data, and arrays."""
         return [result.to_dict() for result in self.earlier], {}
 
     def restore(self, now: int, earlier: list[Any], arrays: Mapping[str, Any]) -> None:
+        """Go back to round `now`, from what `stored` returned."""
         self.earlier = [Result.from_dict(each, self.scenario) for each in earlier]
         self.stage = self._stages[max(first for first in self._stages if first <= now)]
 
     def _stage_in(self, now: int) -> Scenario:
-        """Parameters that were set from outside stay, unless an event sets the same ones."""
+        """Return the scenario in round `now`. Values set from outside stay until an event sets
+        them.
+        """
         stage = self._pending or self.stage
         events = [event for event in self.scenario.events if event.round == now]
         changes = {name: value for event in events for name, value in event.set.items()}
@@ -103,34 +139,33 @@ class Events:
         as_scheduled = scheduled.parameters == {**stage.parameters, **changes}
         return scheduled if as_scheduled else stage.with_parameters(**changes)
 
-    def _tabulate(self, outcome: Standing) -> Result:
-        result = tabulate(outcome.pattern, converged=outcome.settled, **outcome.details)
+    def _tabulate(self, outcome: StretchOutcome) -> Result:
+        result = tabulate(outcome.route_flows, converged=outcome.settled, **outcome.details)
         return result.replace(scenario=self.scenario)
 
 
-UNFELT = 0.5
-"""People who count their whole weight leave each link half a person short, on average. Over many
-periods that adds up, so on a calendar they count half: the mean of arriving first and last."""
-MOST_LIVES = 2_000_000
-"""Up to so many people, the tables of who lived what are counted person by person."""
-
-
 class _LivedStretch(NamedTuple):
-    """The plans that people held at the end of a stretch."""
+    """The plans that people held at the end of a stretch. Checkpoints store the fields by name."""
 
     cohort: Ints
     start: Ints
     elements: Ints
     flows: Floats
     prices: Floats
-    named: Ints  # the plan of each person whom the engine tells apart
+    named: Ints
+    """The plan of each person whom the engine tracks."""
 
     @property
     def plans(self) -> RouteSet:
         return RouteSet(self.cohort, self.start, self.elements)
 
 
-class Surprises:
+class CalendarTimeline:
+    """A calendar: people revise whole plans until they settle, and follow them to a surprise.
+
+    There they plan again from where they are, on the network of the periods that are left.
+    """
+
     def __init__(self, scenario: Scenario, settings: RunSettings) -> None:
         self.scenario = self.stage = scenario
         self.settings, self._calendar = settings, Calendar(scenario)
@@ -138,15 +173,17 @@ class Surprises:
             self._calendar.refuse_circles()
         self._networks = [unroll(self._calendar, self._calendar.start)]
         self._lived: list[_LivedStretch] = []
-        self._leads_to: list[Ints] = []  # from each plan to a cohort of the next stretch
-        self._ends: list[tuple[int, bool]] = []  # the last round, and whether people had settled
+        # For each past stretch, these hold the cohort of the next that each plan leads to, and
+        # the last round, with whether people had settled by then.
+        self._leads_to: list[Ints] = []
+        self._ends: list[tuple[int, bool]] = []
         self._due = False
 
-    def empty_state(self) -> State:
+    def empty_state(self) -> RunState:
         network, settings = self._networks[-1], self.settings
-        state = State(network, KnownPlans(network), settings.temperature, settings.all_at_once)
+        state = RunState(network, KnownPlans(network), settings.temperature, settings.all_at_once)
         if not (settings.temperature or settings.custom):
-            state.loads = state.loads._replace(unfelt=UNFELT)
+            state.loads = state.loads._replace(ignored_weight=IGNORED_WEIGHT)
         return state
 
     def set_parameters(self, values: dict[str, float]) -> None:
@@ -156,7 +193,7 @@ class Surprises:
         )
 
     def last_round(self, now: int) -> int:
-        """Of this stretch. A given number of rounds is shared evenly among the stretches."""
+        """Return this stretch's last round. A given number is shared evenly among the stretches."""
         if self.settings.rounds is None:
             return self.settings.last_round(now)
         return self.settings.rounds * len(self._networks) // len(self._calendar.firsts)
@@ -173,9 +210,9 @@ class Surprises:
         return self._due
 
     def apply(
-        self, before: Standing, state: State, engine: Engine, rng: np.random.Generator
-    ) -> State:
-        """The past stands. Everyone begins with the plan of staying where they are, if they can."""
+        self, before: StretchOutcome, state: RunState, engine: Engine, rng: np.random.Generator
+    ) -> RunState:
+        """Live out the plans up to the surprise. Everyone then begins by staying, if they can."""
         self._due = False
         self._ends.append((before.details["rounds"], before.settled))
         self._live_out(_as_held(state, engine))
@@ -185,20 +222,23 @@ class Surprises:
         state.count(flows)
         return state
 
-    def result(self, latest: Standing, state: State, engine: Engine, ended: bool) -> Result:
-        """The periods as they were lived, and from the last surprise on as they are planned."""
-        past = [Traffic.of(self._pattern(index)) for index in range(len(self._lived))]
+    def result(
+        self, latest: StretchOutcome, state: RunState, engine: Engine, ended: bool
+    ) -> Result:
+        """Return the periods as they were lived, and from the last surprise on as planned."""
+        past = [Traffic.of(self._route_flows(index)) for index in range(len(self._lived))]
         rounds, settled = zip(*self._ends, (latest.details["rounds"], latest.settled), strict=True)
         countable = state.people.sum() <= MOST_LIVES and not self.settings.temperature
         lives = self._everyone(_as_held(state, engine)) if countable else None
-        traffics = [*past, Traffic.of(latest.pattern)]
+        traffics = [*past, Traffic.of(latest.route_flows)]
         result = tabulate_calendar(traffics, lives, converged=list(settled), **latest.details)
         assert result.stretches is not None
         all_lived = len(self._networks) == len(self._calendar.firsts)
         stretches = result.stretches.assign(rounds=rounds)
         return result.replace(stretches=stretches, converged=result.converged and all_lived)
 
-    def itineraries(self, state: State, engine: Engine, followed: Ints) -> pd.DataFrame:
+    def itineraries(self, state: RunState, engine: Engine, followed: Ints) -> pd.DataFrame:
+        """Return a table of the journeys of the people who are followed."""
         stretches = [*self._lived, _as_held(state, engine)]
         everyone = len(stretches[0].named) > len(followed)
         choices = [(s.plans, s.named[followed] if everyone else s.named) for s in stretches]
@@ -210,12 +250,12 @@ class Surprises:
         return table.assign(person=followed[who] + 1)
 
     def first_periods(self, rounds: Ints) -> Ints:
-        """The period from which people were planning in each of these rounds."""
+        """Return the period from which people were planning in each of these rounds."""
         stretch = np.searchsorted([last for last, _ in self._ends], rounds)
         return np.array(self._calendar.firsts)[stretch]
 
     def stored(self) -> tuple[list[Any], dict[str, Any]]:
-        """For a checkpoint: plain data, and arrays."""
+        """Return what a checkpoint stores of the timeline: plain data, and arrays."""
         arrays = {
             f"{index}.{name}": values
             for index, lived in enumerate(self._lived)
@@ -232,11 +272,11 @@ class Surprises:
 
     def _live_out(self, lived: _LivedStretch) -> None:
         self._lived.append(lived)
-        positions, leads_to = live_out(self._pattern(len(self._lived) - 1))
+        positions, leads_to = live_out(self._route_flows(len(self._lived) - 1))
         self._leads_to.append(leads_to)
         self._networks.append(unroll(self._calendar, positions))
 
-    def _pattern(self, index: int) -> RouteFlows:
+    def _route_flows(self, index: int) -> RouteFlows:
         network: Unrolled = self._networks[index]
         lived = self._lived[index]
         return RouteFlows(
@@ -244,23 +284,23 @@ class Surprises:
         )
 
     def _everyone(self, latest: _LivedStretch) -> list[tuple[RouteSet, Ints]]:
-        """Each person's plan in each stretch. Those at one position are matched to plans by lot."""
-        lots, choices = np.random.default_rng([self.settings.seed, 3]), []
+        """Return each person's plan in each stretch. Those in one place get its plans at random."""
+        rng, choices = np.random.default_rng([self.settings.seed, 3]), []
         others = np.empty(0, np.int64)
         for index, lived in enumerate([*self._lived, latest]):
             left = lived.flows.astype(int) - np.bincount(lived.named, minlength=len(lived.flows))
             dealt = np.repeat(np.arange(len(left)), left)
             if index:
                 position = self._leads_to[index - 1][others]
-                others[np.argsort(position + lots.random(len(others)))] = dealt
+                others[np.argsort(position + rng.random(len(others)))] = dealt
             else:
                 others = dealt
             choices.append((lived.plans, np.append(lived.named, others)))
         return choices
 
 
-def _as_held(state: State, engine: Engine) -> _LivedStretch:
-    """Plans are in the order of their cohorts."""
+def _as_held(state: RunState, engine: Engine) -> _LivedStretch:
+    """Return the plans that people hold now, in the order of their cohorts."""
     loads = state.loads
     used = loads.options[loads.flows[loads.options] > 0]
     index = np.zeros(len(loads.flows), np.int64)
@@ -269,14 +309,4 @@ def _as_held(state: State, engine: Engine) -> _LivedStretch:
     return _LivedStretch(*loads.routes.take(used), flows, loads.prices.copy(), index[engine.read()])
 
 
-Timeline = Events | Surprises
-
-
-def new_timeline(scenario: Scenario, settings: RunSettings) -> Timeline:
-    return (Surprises if scenario.time else Events)(scenario, settings)
-
-
-class Standing(NamedTuple):
-    pattern: RouteFlows
-    settled: bool
-    details: dict[str, Any]  # further fields of a `Result`, `rounds` among them
+Timeline = EventTimeline | CalendarTimeline

@@ -1,9 +1,13 @@
-"""A batch asks at the gates. Those who are refused choose again, without the gate in their way.
+"""Rationing at the gates, for all the moves of one leap at once.
 
-Whom the gates let in, when a batch asks at once.
+A gate's free places are those that were unused, and those that the leap's own moves give up. A gate
+with too few rations them at random: it admits every applicant with the same chance, as it would if
+they came one by one in random order. A route may cross several gates, so the chances are found
+together, by iterative proportional fitting. The refusals are then drawn as binomials, and any
+excess that chance leaves is turned away, so no limit is ever exceeded.
 
-The places are those that were unused, and those that the batch's own moves give up. A gate with
-too few admits each applicant with the same chance, as it would if they came one by one.
+Those who are refused choose again by logit, among the routes that avoid the gates that refused
+them, and apply again. This repeats until nobody is refused.
 """
 
 from __future__ import annotations
@@ -13,16 +17,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.capacity import admits
 from abm.compiled.logit_probabilities import (
-    Odds,
+    LogitState,
     accumulate_weights,
     costs_from,
     loss_by_taking,
     route_costs,
 )
-from abm.compiled.sampling import Request, first_drawn, how_many
-from abm.gates import admits
-from abm.state import Loads, gate_of, move
+from abm.loads import RunLoads, gate_of, move
+from abm.sampling import binomial, next_category
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.kernels import inner_kernel, kernel
 from equilibrium.network.routes import RouteSet
@@ -32,34 +36,73 @@ TRIES = 5
 otherwise try a full border in one period after another."""
 
 
+SWEEPS = 30
+"""The most sweeps of proportional fitting."""
+LEAST_CHANCE = 1e-12
+"""A chance of admission stays above zero, so that a later sweep can scale it up again."""
+
+
+class MoveRequest(NamedTuple):
+    """A group of `people` who ask to change from the route `source` to the route `target`."""
+
+    source: int
+    target: int
+    people: int
+    refusal: int
+    """The index of the last refusal that they met, or −1 if this is their first choice."""
+
+
 class Refusal(NamedTuple):
+    """A gate's refusal of a group. The refusals of one group form a linked list."""
+
     gate: int
-    held: int  # the places that these people have there
-    before: int  # the refusal that these people met before, or −1
+    held: int
+    """The places that each of them already has at that gate, and may keep."""
+    before: int
+    """The index of the refusal that they met before this one, or −1."""
     first_gate: int
+    """The gate that refused their `first_choice` of route."""
     first_choice: int
+
+
+class Claims(NamedTuple):
+    """What the requests ask of the gates, as a sparse matrix of gates by requests.
+
+    Gate g has the entries from `start[g]` up to `start[g + 1]`.
+    """
+
+    start: Ints
+    request: Ints
+    places: Ints
+    """The places that each person takes at the gate, which is negative if they give some up."""
+    refused: Ints
+    """How many of the request's people the gate has turned away."""
 
 
 @kernel
 def ask_at_gates(
-    loads: Loads,
-    odds: Odds,
+    loads: RunLoads,
+    logit: LogitState,
     heavy: Flags,
-    requests: list[Request],
+    requests: list[MoveRequest],
     moves: list[tuple[int, int, int]],
     rng: np.random.Generator,
 ) -> None:
-    """A gate counts a refusal only of a first choice, as it does with Mesa's agents."""
+    """Move those whom the gates admit, and let the others choose again until all are settled.
+
+    The moves are appended to `moves`. Each gate counts whom it admits and refuses, to set its next
+    price. It counts only the refusal of a first choice, as it does with Mesa's agents.
+    """
     refusals = [Refusal(0, 0, 0, 0, 0)][:0]
     first_gate, unused, tries = -gate_of(loads, 0), np.empty(len(loads.places)), 0
     while len(requests):
         for gate in range(len(unused)):
             unused[gate] = loads.places[gate] - loads.volumes[first_gate + gate]
-        claims = list_claims(loads.routes, first_gate, len(unused), requests)
-        passing, refused = ration(unused, requests, claims, rng), requests[:0]
+        claims = _list_claims(loads.routes, first_gate, len(unused), requests)
+        passing, refused = _ration(unused, requests, claims, rng), requests[:0]
         for index, (source, target, _, refusal) in enumerate(requests):
             if passing[index] and refusal >= 0:
-                _count_loss(loads, odds, requests[index], refusals[refusal])
+                _count_loss(loads, logit, requests[index], refusals[refusal])
             if passing[index] and source != target:
                 move(loads, source, target, passing[index])
                 moves.append((source, target, passing[index]))
@@ -73,66 +116,74 @@ def ask_at_gates(
                     loads.refused[gate] += claims.refused[entry]
                 first = refusals[before][3:] if before >= 0 else (gate, target)
                 refusals.append(Refusal(gate, _places_at(loads, gate, source), before, *first))
-                refused.append(Request(source, target, claims.refused[entry], len(refusals) - 1))
+                refused.append(
+                    MoveRequest(source, target, claims.refused[entry], len(refusals) - 1)
+                )
         if not len(refused):
             return
         tries += 1
-        requests = _choose_again(loads, odds, heavy, refused, refusals, tries >= TRIES, rng)
+        requests = _choose_again(loads, logit, heavy, refused, refusals, tries >= TRIES, rng)
 
 
 @kernel
 def _choose_again(
-    loads: Loads,
-    odds: Odds,
+    loads: RunLoads,
+    logit: LogitState,
     heavy: Flags,
-    refused: list[Request],
+    refused: list[MoveRequest],
     refusals: list[Refusal],
     only_with_room: bool,
     rng: np.random.Generator,
-) -> list[Request]:
-    """In a light cohort, all who have the same gates in their way share one set of weights."""
+) -> list[MoveRequest]:
+    """Draw a new request for everyone who was refused, among the routes still open to them.
+
+    In a light cohort, all whom the same gates have refused share one set of weights.
+    """
     requests, weights, least = refused[:0], np.empty(len(loads.options)), math.inf
-    seen_from = met = -1  # the route and the refusal that the weights in hand are for
+    seen_from = met = -1  # The cached weights are for this route and this refusal.
     for source, _, people, refusal in refused:
         cohort = loads.routes.cohort[source]
         first, last = loads.option_start[cohort], loads.option_start[cohort + 1]
-        options, running = loads.options[first:last], weights[first:last]
-        net, joining = route_costs(loads, odds, source)
+        options, cumulative = loads.options[first:last], weights[first:last]
+        net, joining = route_costs(loads, logit, source)
         alike = joining >= net and not (heavy[cohort] or only_with_room)
-        viewpoint = odds.no_plan[cohort] if alike else source
+        viewpoint = logit.no_plan[cohort] if alike else source
         if viewpoint != seen_from or not _same_gates(refusal, met, refusals):
             seen_from, met, earlier = viewpoint, refusal, refusal
-            costs_from(loads, odds, viewpoint, options, running)
+            costs_from(loads, logit, viewpoint, options, cumulative)
             if only_with_room:
-                _close_full(loads, source, options, running)
+                _close_full(loads, source, options, cumulative)
             while earlier >= 0 and not only_with_room:
                 gate, held, earlier = refusals[earlier][:3]
-                _close(loads, gate, held, options, running)
-            least = accumulate_weights(running)
+                _close(loads, gate, held, options, cumulative)
+            least = accumulate_weights(cumulative)
         if least == math.inf:
             continue
-        # Shared weights count people twice on their own route, so a few more keep it.
+        # Shared weights treat people as joining their own route, which overstates its cost.
+        # The weight that this leaves out is drawn separately, as people who keep their route.
         more = math.exp(least - net) - math.exp(least - joining) if alike else 0.0
-        keeping = how_many(people, more / (running[-1] + more), rng)
+        keeping = binomial(people, more / (cumulative[-1] + more), rng)
         if keeping:
-            requests.append(Request(source, source, keeping, refusal))
+            requests.append(MoveRequest(source, source, keeping, refusal))
         left, low = people - keeping, 0
         while left:
-            slot, going = first_drawn(left, running, low, len(running), rng)
-            requests.append(Request(source, options[slot], going, refusal))
+            slot, going = next_category(left, cumulative, low, len(cumulative), rng)
+            requests.append(MoveRequest(source, options[slot], going, refusal))
             left, low = left - going, slot + 1
     return requests
 
 
 @inner_kernel
-def _close(loads: Loads, gate: int, held: int, options: Ints, costs: Floats) -> None:
+def _close(loads: RunLoads, gate: int, held: int, options: Ints, costs: Floats) -> None:
+    """Make the cost infinite for the options that need more than `held` places at a gate."""
     for index, option in enumerate(options):
         if _places_at(loads, gate, option) > held:
             costs[index] = math.inf
 
 
 @inner_kernel
-def _close_full(loads: Loads, source: int, options: Ints, costs: Floats) -> None:
+def _close_full(loads: RunLoads, source: int, options: Ints, costs: Floats) -> None:
+    """Make the cost infinite for the options that have no room for someone on `source`."""
     for index, option in enumerate(options):
         if not admits(loads, source, option):
             costs[index] = math.inf
@@ -140,59 +191,50 @@ def _close_full(loads: Loads, source: int, options: Ints, costs: Floats) -> None
 
 @kernel
 def _same_gates(ours: int, theirs: int, refusals: list[Refusal]) -> bool:
+    """Return whether two lists of refusals close the same routes."""
     while ours >= 0 and theirs >= 0 and refusals[ours][:2] == refusals[theirs][:2]:
         ours, theirs = refusals[ours].before, refusals[theirs].before
     return ours == theirs
 
 
 @inner_kernel
-def _places_at(loads: Loads, gate: int, route: int) -> int:
+def _places_at(loads: RunLoads, gate: int, route: int) -> int:
+    """Return how many places a route takes at a gate."""
     places = 0
-    for position in gates_on(loads.routes, -gate_of(loads, 0), route):
+    for position in _gates_on(loads.routes, -gate_of(loads, 0), route):
         places += gate_of(loads, loads.routes.elements[position]) == gate
     return places
 
 
 @inner_kernel
-def _count_loss(loads: Loads, odds: Odds, granted: Request, refusal: Refusal) -> None:
-    """Tell the gate what its refusal has cost these people."""
-    loss = loss_by_taking(loads, odds, granted.source, granted.target, refusal.first_choice)
+def _count_loss(loads: RunLoads, logit: LogitState, granted: MoveRequest, refusal: Refusal) -> None:
+    """Tell the gate that refused these people's first choice how much payoff they lost by it."""
+    loss = loss_by_taking(loads, logit, granted.source, granted.target, refusal.first_choice)
     gate = refusal.first_gate
-    loads.forgone[gate] = max(loads.forgone[gate], odds.temperature * loss)
-
-
-SWEEPS = 30
-NEXT_TO_NONE = 1e-12
-
-
-class Claims(NamedTuple):
-    """What requests ask of each gate `g`: the entries from `start[g]` to `start[g + 1]`."""
-
-    start: Ints
-    request: Ints
-    places: Ints  # that each person takes; negative for those given up
-    refused: Ints  # how many of the request this gate turned away
+    loads.forgone[gate] = max(loads.forgone[gate], logit.temperature * loss)
 
 
 @kernel
-def ration(
-    unused: Floats, requests: list[Request], claims: Claims, rng: np.random.Generator
+def _ration(
+    unused: Floats, requests: list[MoveRequest], claims: Claims, rng: np.random.Generator
 ) -> Ints:
-    """How many of each request get through. `claims` then say which gates refused the others."""
+    """Return how many of each request get through, and record the others in `claims.refused`."""
     people = np.empty(len(requests), np.int64)
     for index, request in enumerate(requests):
         people[index] = request.people
-    chances = _chances(unused, claims, people)
-    backward = rng.random() < 0.5  # so that two gates in the way share the refusals
+    chances = _admission_chances(unused, claims, people)
+    backward = rng.random() < 0.5  # Two gates on one route then share the refusals.
     for turn in range(len(chances)):
         gate = len(chances) - 1 - turn if backward else turn
         chance = chances[gate]
         for entry in range(claims.start[gate], claims.start[gate + 1]):
             if chance < 1 and claims.places[entry] > 0:
-                claims.refused[entry] = how_many(people[claims.request[entry]], 1 - chance, rng)
+                claims.refused[entry] = binomial(people[claims.request[entry]], 1 - chance, rng)
                 people[claims.request[entry]] -= claims.refused[entry]
+    # Chance may leave a gate over its limit, and whoever is turned away keeps a place that
+    # another may have counted on. So more are turned away until every limit holds.
     over = True
-    while over:  # whoever is turned away keeps a place that another may have counted on
+    while over:
         over = False
         for gate in range(len(chances)):
             asked, places = _demand(unused, claims, people, gate)
@@ -203,13 +245,18 @@ def ration(
 
 
 @kernel
-def list_claims(routes: RouteSet, first_gate: int, n_gates: int, requests: list[Request]) -> Claims:
-    """`first_gate` is the element that stands for gate 0."""
+def _list_claims(
+    routes: RouteSet, first_gate: int, n_gates: int, requests: list[MoveRequest]
+) -> Claims:
+    """Sort the requests' net claims by gate. `first_gate` is the element that stands for gate 0."""
     start, change = np.zeros(n_gates + 2, np.int64), np.zeros(n_gates, np.int64)
     found = [(0, 0, 0)][:0]
     for request in range(len(requests)):
         source, target = requests[request][:2]
-        given_up, taken = gates_on(routes, first_gate, source), gates_on(routes, first_gate, target)
+        given_up, taken = (
+            _gates_on(routes, first_gate, source),
+            _gates_on(routes, first_gate, target),
+        )
         for position in given_up:
             change[routes.elements[position] - first_gate] -= 1
         for position in taken:
@@ -230,8 +277,8 @@ def list_claims(routes: RouteSet, first_gate: int, n_gates: int, requests: list[
 
 
 @inner_kernel
-def gates_on(routes: RouteSet, first_gate: int, route: int) -> range:
-    """The positions of a route's gates, which come last among its elements."""
+def _gates_on(routes: RouteSet, first_gate: int, route: int) -> range:
+    """Return the positions of a route's gates, which come last among its elements."""
     first = routes.start[route + 1]
     while first > routes.start[route] and routes.elements[first - 1] >= first_gate:
         first -= 1
@@ -239,8 +286,11 @@ def gates_on(routes: RouteSet, first_gate: int, route: int) -> range:
 
 
 @kernel
-def _chances(unused: Floats, claims: Claims, people: Ints) -> Floats:
-    """Each gate's chance of admitting, such that on average none is over and none wastes places."""
+def _admission_chances(unused: Floats, claims: Claims, people: Ints) -> Floats:
+    """Return each gate's chance of admitting, so that on average it is neither over nor wasteful.
+
+    Each sweep scales one gate's chance after another by its places over its expected demand.
+    """
     chances, passing = np.ones(len(unused)), np.empty(len(people))
     for request in range(len(people)):
         passing[request] = people[request]
@@ -248,7 +298,7 @@ def _chances(unused: Floats, claims: Claims, people: Ints) -> Floats:
         settled = True
         for gate, chance in enumerate(chances):
             asked, places = _demand(unused, claims, passing, gate)
-            chances[gate] = min(max(chance * places / asked, NEXT_TO_NONE), 1.0) if asked else 1.0
+            chances[gate] = min(max(chance * places / asked, LEAST_CHANCE), 1.0) if asked else 1.0
             factor = chances[gate] / chance
             settled &= abs(factor - 1) * asked < 0.1
             for entry in range(claims.start[gate], claims.start[gate + 1]):
@@ -262,7 +312,7 @@ def _chances(unused: Floats, claims: Claims, people: Ints) -> Floats:
 def _demand(
     unused: Floats, claims: Claims, people: Floats | Ints, gate: int
 ) -> tuple[float, float]:
-    """The places that are asked for at a gate, and those that it has to give."""
+    """Return the places that are asked for at a gate, and those that it has to give."""
     asked, places = 0.0, unused[gate]
     for entry in range(claims.start[gate], claims.start[gate + 1]):
         taken = claims.places[entry] * people[claims.request[entry]]
@@ -272,7 +322,7 @@ def _demand(
 
 @inner_kernel
 def _turn_away(claims: Claims, people: Ints, gate: int, share: float, due: float) -> None:
-    """An even share of a gate's applicants, rounded from a uniform draw of what is `due`."""
+    """Refuse a `share` of every request at a gate, by systematic sampling from the offset `due`."""
     for entry in range(claims.start[gate], claims.start[gate + 1]):
         if claims.places[entry] > 0:
             due += share * people[claims.request[entry]]

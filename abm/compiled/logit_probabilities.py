@@ -1,6 +1,15 @@
-"""The chance of each route, for the people on each other one, as costs stand now.
+"""The logit probabilities that drive a leap: how likely the people on each route are to leave it.
 
-Costs here are in temperatures, so a route's weight is exp(−cost).
+Costs here are divided by the temperature, so a route's weight is exp(−cost). People count their own
+effect on congestion: an element (a cost term or a gate) that they already use costs what it costs
+now, and any other costs what it would with one more person.
+
+Strictly, then, the weights depend on the route that the chooser is on. A cohort (the people of one
+class and origin) is *heavy* if one person changes a route's cost enough for that to matter, and its
+weights are worked out for each route in use. In a *light* cohort everyone shares one set of
+weights, corrected only for their own route.
+
+Only a shortlist of routes is looked at: those that revisers are on, or have some chance of taking.
 """
 
 from __future__ import annotations
@@ -10,54 +19,81 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.state import Loads, State
+from abm.loads import RunLoads
+from abm.state import RunState
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.formulas.program import evaluate
 from equilibrium.kernels import inner_kernel, kernel
 from equilibrium.network.routes import unsigned
 
 OUT_OF_REACH = 7.0
-"""A route that exp(−this) of a cohort's revisers would take, all told, is not shortlisted."""
+"""A route is not shortlisted if fewer than exp(−this) people are expected to take it."""
 DRIFT = 2.0
-"""A shortlist serves until some cost has moved by this much."""
-HEAVY, MANY, VERY_HEAVY = 0.3, 16, 2.0
-"""Where one person adds more than the first to a route, it matters which arcs they are on already.
-Telling that takes work in the square of the routes, so with more of them the bar rises."""
+"""A shortlist is made again once some cost has moved by this many temperatures."""
+HEAVY, MANY_ROUTES, VERY_HEAVY = 0.3, 16, 2.0
+"""A cohort is heavy if one person adds more than `HEAVY` temperatures to a route's cost. Heavy
+cohorts take work in the square of their routes, so beyond `MANY_ROUTES` the threshold rises in
+proportion, up to `VERY_HEAVY`.
+"""
 
 
-class Odds(NamedTuple):
+class LogitState(NamedTuple):
+    """The revisers who may still move in this round, and the costs that they see."""
+
     temperature: float
-    no_plan: Ints  # of each cohort
-    waiting: Ints  # of each route: revisers who have not asked to leave it
-    unspent: Floats  # and the chance that a reviser would not have by now
-    costs: Floats  # of each element
-    joining: Floats  # its cost with one more person on it
-    held: Flags  # a mark on the elements of one route
+    no_plan: Ints
+    """For each cohort, the number of the empty route that stands for having no plan."""
+    pending: Ints
+    """The revisers on each route who have not yet asked to leave it."""
+    survival: Floats
+    """For each route, the chance that a reviser on it has not asked to leave by now.
+
+    People who had their turn and kept their route are never drawn, so they are still `pending`.
+    Dividing by this chance corrects for them: turns come at the rate `pending / survival`.
+    """
+    costs: Floats
+    """The cost of each element, for someone who already uses it."""
+    joining: Floats
+    """The cost of each element with one more person on it."""
+    held: Flags
+    """Scratch flags that mark the elements of the chooser's own route."""
 
 
 class Shortlist(NamedTuple):
-    """The routes that revisers are on or might take: `routes[start[c] : start[c + 1]]`."""
+    """The routes that revisers are on or might take, with their weights and rates.
+
+    Cohort c has `routes[start[c] : start[c + 1]]`. A position in `routes` is called a slot.
+    """
 
     start: Ints
     routes: Ints
-    has: Flags  # of each known route
-    terms: Ints  # on those routes
-    listed_at: Floats  # the cost of each when the list was made
-    heavy: Flags  # of each cohort
-    running: Floats  # of each route: the weights of its cohort's routes, summed up to it
-    own: Floats  # its weight for those who are on it
-    leaving: Floats  # the chance that they choose another
-    traffic: Floats  # how many would ask to leave or join it in a whole round
+    has: Flags
+    """Whether each known route is on the shortlist."""
+    terms: Ints
+    """The cost terms that the shortlisted routes use."""
+    listed_at: Floats
+    """The cost of each of those terms when the shortlist was made."""
+    heavy: Flags
+    """Whether each cohort is heavy."""
+    cumulative: Floats
+    """For each slot, the cumulative sum of its cohort's weights. It first holds their costs."""
+    own: Floats
+    """For each slot, the route's cost for those who are on it."""
+    leaving: Floats
+    """For each slot, the chance that a reviser on the route chooses another."""
+    turnover: Floats
+    """For each slot, how many would ask to leave or join the route in a whole round."""
 
 
-def new_odds(state: State, revising: Ints) -> Odds:
+def new_logit_state(state: RunState, revising: Ints) -> LogitState:
+    """Return the state at the start of a round. `make_shortlist` fills in the terms' costs."""
     assert state.temperature
     costs = np.append(np.zeros(state.network.n_terms), state.loads.prices / state.temperature)
-    return Odds(
+    return LogitState(
         temperature=state.temperature,
         no_plan=state.no_plan,
-        waiting=revising.copy(),
-        unspent=np.ones(len(revising)),
+        pending=revising.copy(),
+        survival=np.ones(len(revising)),
         costs=costs,
         joining=costs.copy(),
         held=np.zeros(len(costs), bool),
@@ -65,25 +101,26 @@ def new_odds(state: State, revising: Ints) -> Odds:
 
 
 @kernel
-def make_shortlist(loads: Loads, odds: Odds) -> Shortlist:
-    n_cohorts, n_terms = len(odds.no_plan), len(loads.total) - len(loads.places)
+def make_shortlist(loads: RunLoads, logit: LogitState) -> Shortlist:
+    """Evaluate every cost term, and list each cohort's routes that are in use or within reach."""
+    n_cohorts, n_terms = len(logit.no_plan), len(loads.total) - len(loads.places)
     for term in range(n_terms):
-        _read_cost(loads, odds, term)
+        _update_cost(loads, logit, term)
     start, n = np.zeros(n_cohorts + 1, np.int64), 0
     routes = np.empty(len(loads.options) + n_cohorts, np.int64)
     net, has = np.empty(len(loads.options)), np.zeros(len(loads.flows), np.bool_)
     for cohort in range(n_cohorts):
         first, last = loads.option_start[cohort], loads.option_start[cohort + 1]
-        least, revisers = math.inf, odds.waiting[odds.no_plan[cohort]]
+        least, revisers = math.inf, logit.pending[logit.no_plan[cohort]]
         if revisers:
-            routes[n], n = odds.no_plan[cohort], n + 1
+            routes[n], n = logit.no_plan[cohort], n + 1
         for slot in range(first, last):
-            net[slot], joining = route_costs(loads, odds, loads.options[slot])
+            net[slot], joining = route_costs(loads, logit, loads.options[slot])
             least = min(least, joining) if math.isfinite(joining) else least
-            revisers += odds.waiting[loads.options[slot]]
+            revisers += logit.pending[loads.options[slot]]
         reach = least + math.log(revisers) + OUT_OF_REACH if revisers else -math.inf
         for slot in range(first, last):
-            if net[slot] < reach or odds.waiting[loads.options[slot]]:
+            if net[slot] < reach or logit.pending[loads.options[slot]]:
                 routes[n], n = loads.options[slot], n + 1
         start[cohort + 1] = n
     terms, n_listed, seen = np.empty(n_terms, np.int64), 0, np.zeros(n_terms, np.bool_)
@@ -93,7 +130,7 @@ def make_shortlist(loads: Loads, odds: Odds) -> Shortlist:
         for position in range(loads.routes.start[route], loads.routes.start[route + 1]):
             term = loads.routes.elements[position]
             if term < n_terms and not seen[term]:
-                terms[n_listed], listed_at[n_listed], seen[term] = term, odds.costs[term], True
+                terms[n_listed], listed_at[n_listed], seen[term] = term, logit.costs[term], True
                 n_listed += 1
     heavy = np.zeros(n_cohorts, np.bool_)
     work = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
@@ -101,31 +138,32 @@ def make_shortlist(loads: Loads, odds: Odds) -> Shortlist:
 
 
 @inner_kernel
-def read_costs(loads: Loads, odds: Odds, shortlist: Shortlist) -> bool:
-    """Bring the shortlist's costs up to date. Returns whether it still serves."""
+def update_costs(loads: RunLoads, logit: LogitState, shortlist: Shortlist) -> bool:
+    """Evaluate the shortlist's cost terms again, and return whether it is still valid."""
     for index, term in enumerate(shortlist.terms):
-        _read_cost(loads, odds, term)
-        if not abs(odds.costs[term] - shortlist.listed_at[index]) <= DRIFT:
+        _update_cost(loads, logit, term)
+        if not abs(logit.costs[term] - shortlist.listed_at[index]) <= DRIFT:
             return False
     return True
 
 
 @inner_kernel
-def _read_cost(loads: Loads, odds: Odds, term: int) -> None:
+def _update_cost(loads: RunLoads, logit: LogitState, term: int) -> None:
+    """Evaluate one term at the volume that people see, and with one more person."""
     seen, whole = loads.seen, max(term, loads.total[term])
     own, everyone = seen[term], seen[whole]
     now = evaluate(loads.program, term, seen, -1, -1, loads.stack)[0]
     seen[term], seen[whole] = own + 1, everyone + 1
     with_one_more = evaluate(loads.program, term, seen, -1, -1, loads.stack)[0]
     seen[term], seen[whole] = own, everyone
-    odds.costs[term] = _checked(loads, term, now, 0) / odds.temperature
-    # That may have no value, which is a fault only once someone looks at it.
-    odds.joining[term] = with_one_more / odds.temperature
+    logit.costs[term] = _checked(loads, term, now, 0) / logit.temperature
+    # This cost may be undefined, which is an error only once someone considers joining.
+    logit.joining[term] = with_one_more / logit.temperature
 
 
 @inner_kernel
-def _checked(loads: Loads, term: int, cost: float, more: int) -> float:
-    """Note a cost that has no finite value with so many `more` people."""
+def _checked(loads: RunLoads, term: int, cost: float, more: int) -> float:
+    """Return the cost. If it is undefined with `more` people, record the fault and return inf."""
     if math.isfinite(cost):
         return cost
     loads.fault[0], loads.fault[1] = term, cost
@@ -134,127 +172,154 @@ def _checked(loads: Loads, term: int, cost: float, more: int) -> float:
 
 
 @inner_kernel
-def route_costs(loads: Loads, odds: Odds, route: int) -> tuple[float, float]:
-    """For those who are on it, and for one who joins. Having no plan is worse than any."""
+def route_costs(loads: RunLoads, logit: LogitState, route: int) -> tuple[float, float]:
+    """Return a route's cost for those who are on it, and for one who joins all its elements.
+
+    Having no plan costs infinitely much.
+    """
     first, last = loads.routes.start[route], loads.routes.start[route + 1]
-    net = joining = -loads.bonus[route] / odds.temperature if last > first else math.inf
+    net = joining = -loads.bonus[route] / logit.temperature if last > first else math.inf
     for position in range(unsigned(first), unsigned(last)):
         element = unsigned(loads.routes.elements[position])
-        net, joining = net + odds.costs[element], joining + odds.joining[element]
+        net, joining = net + logit.costs[element], joining + logit.joining[element]
     return net, joining
 
 
 @inner_kernel
-def work_out_odds(loads: Loads, odds: Odds, shortlist: Shortlist, in_full: bool) -> float:
-    """Returns how many would ask to leave their route in a whole round, at these odds.
+def update_leaving_rates(
+    loads: RunLoads, logit: LogitState, shortlist: Shortlist, exact_rates: bool
+) -> float:
+    """Fill `leaving` and `turnover`, and return the expected number of leavers per round.
 
-    Unless `in_full`, a heavy cohort's are left out: each whose turn comes is drawn, and may stay.
+    Exact rates are costly for a heavy cohort. Without `exact_rates` it is left out of the total and
+    its `leaving` is 1: everyone whose turn comes is drawn, and may then keep their route.
     """
     leavers = 0.0
     for cohort in range(len(shortlist.heavy)):
         first, last = shortlist.start[cohort], shortlist.start[cohort + 1]
-        if in_full or not shortlist.heavy[cohort]:
-            shortlist.heavy[cohort] = _is_heavy(loads, odds, shortlist, first, last)
+        if exact_rates or not shortlist.heavy[cohort]:
+            shortlist.heavy[cohort] = _is_heavy(loads, logit, shortlist, first, last)
         if not shortlist.heavy[cohort]:
-            leavers += _shared_odds(odds, shortlist, first, last) if last > first else 0.0
-        elif in_full:
-            leavers += _odds_from_each_route(loads, odds, shortlist, first, last)
+            leavers += (
+                _rates_with_shared_weights(logit, shortlist, first, last) if last > first else 0.0
+            )
+        elif exact_rates:
+            leavers += _rates_route_by_route(loads, logit, shortlist, first, last)
         else:
             for slot in range(first, last):
-                shortlist.leaving[slot] = 1.0 if odds.waiting[shortlist.routes[slot]] else 0.0
+                shortlist.leaving[slot] = 1.0 if logit.pending[shortlist.routes[slot]] else 0.0
     return leavers
 
 
 @inner_kernel
-def _is_heavy(loads: Loads, odds: Odds, shortlist: Shortlist, first: int, last: int) -> bool:
-    """Leaves the routes' costs in `own` and `running`."""
-    light, bar = True, min(HEAVY * max((last - first) / MANY, 1), VERY_HEAVY)
+def _is_heavy(
+    loads: RunLoads, logit: LogitState, shortlist: Shortlist, first: int, last: int
+) -> bool:
+    """Return whether a cohort is heavy, and leave its routes' costs in `own` and `cumulative`."""
+    light, bar = True, min(HEAVY * max((last - first) / MANY_ROUTES, 1), VERY_HEAVY)
     for slot in range(first, last):
-        net, joining = route_costs(loads, odds, shortlist.routes[slot])
-        shortlist.own[slot], shortlist.running[slot] = net, joining
-        shortlist.leaving[slot] = shortlist.traffic[slot] = 0.0
+        net, joining = route_costs(loads, logit, shortlist.routes[slot])
+        shortlist.own[slot], shortlist.cumulative[slot] = net, joining
+        shortlist.leaving[slot] = shortlist.turnover[slot] = 0.0
         light &= net == math.inf or abs(joining - net) <= bar
     return not light
 
 
 @inner_kernel
-def _shared_odds(odds: Odds, shortlist: Shortlist, first: int, last: int) -> float:
-    """Everyone gives the same weight to each route but their own."""
-    running = shortlist.running[first:last]
-    least = accumulate_weights(running)
+def _rates_with_shared_weights(
+    logit: LogitState, shortlist: Shortlist, first: int, last: int
+) -> float:
+    """Set a light cohort's rates, in time linear in its routes, and return its rate of leavers.
+
+    Everyone gives the same weight to each route but their own.
+    """
+    cumulative = shortlist.cumulative[first:last]
+    least = accumulate_weights(cumulative)
     leavers = draws = 0.0
-    for index in range(len(running)):
-        slot, weight = first + index, weight_at(running, index)
-        route, others = shortlist.routes[slot], running[-1] - weight
-        if odds.waiting[route] and others > 0:
+    for index in range(len(cumulative)):
+        slot, weight = first + index, _weight_at(cumulative, index)
+        route, others = shortlist.routes[slot], cumulative[-1] - weight
+        if logit.pending[route] and others > 0:
             total = others + math.exp(least - shortlist.own[slot])
-            each = odds.waiting[route] / odds.unspent[route] / total
+            each = logit.pending[route] / logit.survival[route] / total
             shortlist.leaving[slot] = others / total
-            shortlist.traffic[slot] = each * (others - weight)
+            shortlist.turnover[slot] = each * (others - weight)
             leavers, draws = leavers + each * others, draws + each
-    for index in range(len(running)):
-        shortlist.traffic[first + index] += draws * weight_at(running, index)
+    for index in range(len(cumulative)):
+        shortlist.turnover[first + index] += draws * _weight_at(cumulative, index)
     return leavers
 
 
 @inner_kernel
-def _odds_from_each_route(
-    loads: Loads, odds: Odds, shortlist: Shortlist, first: int, last: int
+def _rates_route_by_route(
+    loads: RunLoads, logit: LogitState, shortlist: Shortlist, first: int, last: int
 ) -> float:
-    routes, running, leavers = shortlist.routes[first:last], shortlist.running[first:last], 0.0
+    """Set a heavy cohort's rates from each route's own weights, and return its rate of leavers."""
+    routes, cumulative, leavers = (
+        shortlist.routes[first:last],
+        shortlist.cumulative[first:last],
+        0.0,
+    )
     for own, route in enumerate(routes):
-        if odds.waiting[route]:
-            costs_from(loads, odds, route, routes, running)
-            accumulate_weights(running)
-            if running[-1] > 0:
-                leaving = 1 - weight_at(running, own) / running[-1]
-                revisers = odds.waiting[route] / odds.unspent[route]
+        if logit.pending[route]:
+            costs_from(loads, logit, route, routes, cumulative)
+            accumulate_weights(cumulative)
+            if cumulative[-1] > 0:
+                leaving = 1 - _weight_at(cumulative, own) / cumulative[-1]
+                revisers = logit.pending[route] / logit.survival[route]
                 shortlist.leaving[first + own] = leaving
                 leavers += revisers * leaving
                 for index in range(len(routes)):
-                    chance = leaving if index == own else weight_at(running, index) / running[-1]
-                    shortlist.traffic[first + index] += revisers * chance
+                    chance = (
+                        leaving if index == own else _weight_at(cumulative, index) / cumulative[-1]
+                    )
+                    shortlist.turnover[first + index] += revisers * chance
     return leavers
 
 
 @inner_kernel
-def costs_from(loads: Loads, odds: Odds, route: int, options: Ints, costs: Floats) -> None:
-    """For someone on `route`, who adds their weight only where they are not already."""
-    _mark(loads, odds, route, True)
+def costs_from(
+    loads: RunLoads, logit: LogitState, route: int, options: Ints, costs: Floats
+) -> None:
+    """Fill `costs` with the cost of each of the `options` for someone who is now on `route`."""
+    _mark(loads, logit, route, True)
     for index, option in enumerate(options):
-        costs[index] = _cost_from_marked(loads, odds, option)
-    _mark(loads, odds, route, False)
+        costs[index] = _cost_from_marked(loads, logit, option)
+    _mark(loads, logit, route, False)
 
 
 @inner_kernel
-def loss_by_taking(loads: Loads, odds: Odds, route: int, taken: int, wanted: int) -> float:
-    """For someone on `route`, in temperatures."""
-    _mark(loads, odds, route, True)
-    loss = _cost_from_marked(loads, odds, taken) - _cost_from_marked(loads, odds, wanted)
-    _mark(loads, odds, route, False)
+def loss_by_taking(
+    loads: RunLoads, logit: LogitState, route: int, taken: int, wanted: int
+) -> float:
+    """Return how many temperatures more `taken` costs than `wanted`, for someone on `route`."""
+    _mark(loads, logit, route, True)
+    loss = _cost_from_marked(loads, logit, taken) - _cost_from_marked(loads, logit, wanted)
+    _mark(loads, logit, route, False)
     return loss
 
 
 @inner_kernel
-def _mark(loads: Loads, odds: Odds, route: int, held: bool) -> None:
+def _mark(loads: RunLoads, logit: LogitState, route: int, held: bool) -> None:
     for position in range(loads.routes.start[route], loads.routes.start[route + 1]):
-        odds.held[loads.routes.elements[position]] = held
+        logit.held[loads.routes.elements[position]] = held
 
 
 @inner_kernel
-def _cost_from_marked(loads: Loads, odds: Odds, option: int) -> float:
+def _cost_from_marked(loads: RunLoads, logit: LogitState, option: int) -> float:
+    """Return an option's cost for someone who already uses the elements marked in `held`."""
     first, last = loads.routes.start[option], loads.routes.start[option + 1]
-    cost = -loads.bonus[option] / odds.temperature if last > first else math.inf
+    cost = -loads.bonus[option] / logit.temperature if last > first else math.inf
     for position in range(unsigned(first), unsigned(last)):
         element = unsigned(loads.routes.elements[position])
-        each = odds.costs[element] if odds.held[element] else odds.joining[element]
+        each = logit.costs[element] if logit.held[element] else logit.joining[element]
         cost += _checked(loads, element, each, 1)
     return cost
 
 
 @inner_kernel
 def accumulate_weights(costs: Floats) -> float:
-    """Turn costs into the running sum of their weights. Returns the cost whose weight is 1."""
+    """Replace costs by the cumulative sum of their weights, exp(least − cost); return `least`."""
     least, total = math.inf, 0.0
     for cost in costs:
         least = min(least, cost)
@@ -265,5 +330,5 @@ def accumulate_weights(costs: Floats) -> float:
 
 
 @inner_kernel
-def weight_at(running: Floats, index: int) -> float:
-    return running[index] - running[index - 1] if index else running[0]
+def _weight_at(cumulative: Floats, index: int) -> float:
+    return cumulative[index] - cumulative[index - 1] if index else cumulative[0]

@@ -1,13 +1,21 @@
-"""A round of logit choice, in batches whose moves are drawn as multinomials.
+"""A round of logit choice for a whole crowd, simulated by tau-leaping.
 
-Each reviser's turn comes at a uniform time in the round. Only those who then choose another route
-are drawn. Where a batch would be of a person or two, people move singly, as Mesa's agents do.
+The round is the time from 0 to 1. Each reviser has one turn, at a uniformly random time, and then
+takes route r with a chance in proportion to exp(−cost(r) / temperature). Mesa's agents do so one at
+a time. Tau-leaping (Gillespie, 2001) instead freezes the costs for a short time `tau`, and draws
+all the moves of that time at once. Each leap has five steps:
 
-How much of a round may pass before people must look at the costs again.
+1. Work out each route's rate of leaving (`logit_probabilities.py`), and select `tau`.
+2. Draw how many leave each route, as a binomial. Those who would keep it are never drawn.
+3. Draw the routes that the leavers choose, as a multinomial.
+4. Ration them at the gates. Whoever is refused chooses again (`logit_gates.py`).
+5. Update the costs.
 
-A batch acts on the costs that it found. It is kept so small that no route's cost would change by
-more than the temperature, even if all its moves went the same way. Then it cannot overshoot. The
-number of batches follows from the costs' steepness over the temperature, not from the head count.
+The leap condition is that no route's cost may change by much more than one temperature, even if all
+the moves go the same way, so that a leap cannot overshoot. The number of leaps therefore follows
+from the slope of the costs over the temperature, and not from the number of people. Where a leap
+would hold only a move or two, the next move is drawn alone, as in Gillespie's exact first-reaction
+method.
 """
 
 from __future__ import annotations
@@ -16,61 +24,91 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.logit_gates import ask_at_gates
+from abm.compiled.logit_gates import MoveRequest, ask_at_gates
 from abm.compiled.logit_probabilities import (
-    Odds,
+    LogitState,
     Shortlist,
     accumulate_weights,
     costs_from,
     make_shortlist,
-    read_costs,
-    work_out_odds,
+    new_logit_state,
+    update_costs,
+    update_leaving_rates,
 )
-from abm.compiled.sampling import Request, first_drawn, how_many, least_uniform
-from abm.state import Loads, State
+from abm.loads import Changes, RunLoads
+from abm.sampling import binomial, min_uniform, next_category
+from abm.state import RunState
 from equilibrium.arrays import Floats, Ints
 from equilibrium.formulas.program import evaluate
 from equilibrium.kernels import inner_kernel, kernel
 
-STEADY, TRUSTED = 0.1, 8
-"""A stride that has changed by less than this share serves for so many batches."""
-FEW = 2.0
-"""With fewer moves than this to expect in a batch, the next one is drawn alone."""
+STEADY_TAU, TAU_REUSES = 0.1, 8
+"""A `tau` that has changed by less than the share `STEADY_TAU` is used for `TAU_REUSES` leaps."""
+FEWEST_MOVES = 2.0
+"""If a leap is expected to hold fewer moves than this, the next move is drawn alone."""
+
+
+MOST_REFINEMENT, ROUTES_PER_ROUND = 8, 2_000
+"""Frozen costs add a little noise. So `tau` is made up to `MOST_REFINEMENT` times shorter than is
+safe, as long as all the leaps of a round visit no more than `ROUTES_PER_ROUND` routes.
+"""
+
+
+def revise(state: RunState, revising: Ints, rng: np.random.Generator) -> Changes:
+    """Let `revising[r]` of the people on each known route r make a logit choice, and move them."""
+    moves = _tau_leap(state.loads, new_logit_state(state, revising), _new_leap_arrays(state), rng)
+    return Changes(*moves.T)
 
 
 @kernel
-def revise_in_batches(loads: Loads, odds: Odds, strain: Strain, rng: np.random.Generator) -> Ints:
-    """Returns the moves, as rows of the route left, the route taken, and how many people."""
-    moves = [(0, 0, 0)][:0]  # an empty list, whose type numba can tell
-    shortlist, left = make_shortlist(loads, odds), 1.0
-    safe, trusted, rate = 1.0, 0, 0.0
-    while left > 0 and loads.fault[0] < 0:
-        in_full = trusted == 0 or rate * min(refined(safe, shortlist), left) < FEW
-        leaving = work_out_odds(loads, odds, shortlist, in_full)
-        rate = leaving if in_full else rate
-        if trusted == 0:
-            before, safe = safe, safe_stride(loads, odds, shortlist, strain, min(2 * safe, 1.0))
-            trusted = TRUSTED if abs(safe / before - 1) < STEADY else 1
-        trusted -= 1
-        stride = min(refined(safe, shortlist), left)
-        leavers = np.zeros(len(shortlist.routes), np.int64)
-        if rate * stride < FEW:
-            stride = _next_leaver(odds, shortlist, left, leavers, rng)
-        else:
-            _draw_leavers(odds, shortlist, stride, leavers, rng)
-        left -= stride
-        for slot, route in enumerate(shortlist.routes):
-            odds.waiting[route] -= leavers[slot]
-            odds.unspent[route] = max(odds.unspent[route] - stride * shortlist.leaving[slot], left)
+def _tau_leap(
+    loads: RunLoads, logit: LogitState, work: LeapArrays, rng: np.random.Generator
+) -> Ints:
+    """Leap through one round, of which `left` is the time that remains.
 
+    Returns the moves, as rows of the route left, the route taken, and the number of people.
+    """
+    moves = [(0, 0, 0)][:0]  # This is an empty list whose type numba can infer.
+    shortlist, left = make_shortlist(loads, logit), 1.0
+    safe_tau, reuses, rate = 1.0, 0, 0.0
+    while left > 0 and loads.fault[0] < 0:
+        # 1. Work out the rates at the current costs, and select the length of the leap.
+        exact_rates = (
+            reuses == 0 or rate * min(_refine_tau(safe_tau, shortlist), left) < FEWEST_MOVES
+        )
+        leaving = update_leaving_rates(loads, logit, shortlist, exact_rates)
+        rate = leaving if exact_rates else rate
+        if reuses == 0:
+            before, safe_tau = (
+                safe_tau,
+                _select_tau(loads, logit, shortlist, work, min(2 * safe_tau, 1.0)),
+            )
+            reuses = TAU_REUSES if abs(safe_tau / before - 1) < STEADY_TAU else 1
+        reuses -= 1
+        tau = min(_refine_tau(safe_tau, shortlist), left)
+
+        # 2. Draw how many leave each route during the leap.
+        leavers = np.zeros(len(shortlist.routes), np.int64)
+        if rate * tau < FEWEST_MOVES:
+            tau = _next_leaver(logit, shortlist, left, leavers, rng)
+        else:
+            _draw_leavers(logit, shortlist, tau, leavers, rng)
+        left -= tau
+        for slot, route in enumerate(shortlist.routes):
+            logit.pending[route] -= leavers[slot]
+            logit.survival[route] = max(logit.survival[route] - tau * shortlist.leaving[slot], left)
+
+        # 3. Draw the routes that they choose, and 4. let the gates ration them.
         done = len(moves)
-        requests = _first_choices(loads, odds, shortlist, leavers, in_full, rng)
-        ask_at_gates(loads, odds, shortlist.heavy, requests, moves, rng)
-        serves = left == 0 or read_costs(loads, odds, shortlist)
+        requests = _first_choices(loads, logit, shortlist, leavers, exact_rates, rng)
+        ask_at_gates(loads, logit, shortlist.heavy, requests, moves, rng)
+
+        # 5. Update the costs, and list the routes again if the shortlist is out of date.
+        still_valid = left == 0 or update_costs(loads, logit, shortlist)
         for index in range(done, len(moves)):
-            serves &= shortlist.has[moves[index][1]]
-        if not serves:
-            shortlist, trusted = make_shortlist(loads, odds), 0
+            still_valid &= shortlist.has[moves[index][1]]
+        if not still_valid:
+            shortlist, reuses = make_shortlist(loads, logit), 0
     table = np.empty((len(moves), 3), np.int64)
     for index, row in enumerate(moves):
         table[index, 0], table[index, 1], table[index, 2] = row
@@ -79,24 +117,28 @@ def revise_in_batches(loads: Loads, odds: Odds, strain: Strain, rng: np.random.G
 
 @inner_kernel
 def _draw_leavers(
-    odds: Odds, shortlist: Shortlist, stride: float, leavers: Ints, rng: np.random.Generator
+    logit: LogitState, shortlist: Shortlist, tau: float, leavers: Ints, rng: np.random.Generator
 ) -> None:
+    """Fill `leavers` with the number who leave each shortlisted route within `tau`."""
     for slot, route in enumerate(shortlist.routes):
         if shortlist.leaving[slot] > 0:
-            chance = stride * shortlist.leaving[slot] / odds.unspent[route]
-            leavers[slot] = how_many(odds.waiting[route], chance, rng)
+            chance = tau * shortlist.leaving[slot] / logit.survival[route]
+            leavers[slot] = binomial(logit.pending[route], chance, rng)
 
 
 @inner_kernel
 def _next_leaver(
-    odds: Odds, shortlist: Shortlist, left: float, leavers: Ints, rng: np.random.Generator
+    logit: LogitState, shortlist: Shortlist, left: float, leavers: Ints, rng: np.random.Generator
 ) -> float:
-    """Marks the first to leave in what is `left` of the round, if any. Returns when they do."""
+    """Mark in `leavers` the first person to leave a route, and return the time until they do.
+
+    If nobody leaves in the time that is `left`, nobody is marked and all that time passes.
+    """
     soonest, first = left, -1
     for slot, route in enumerate(shortlist.routes):
         if shortlist.leaving[slot] > 0:
-            span = odds.unspent[route] / shortlist.leaving[slot]
-            time = span * least_uniform(odds.waiting[route], rng)
+            span = logit.survival[route] / shortlist.leaving[slot]
+            time = span * min_uniform(logit.pending[route], rng)
             if time < soonest:
                 soonest, first = time, slot
     if first >= 0:
@@ -106,94 +148,112 @@ def _next_leaver(
 
 @kernel
 def _first_choices(
-    loads: Loads,
-    odds: Odds,
+    loads: RunLoads,
+    logit: LogitState,
     shortlist: Shortlist,
     leavers: Ints,
-    in_full: bool,
+    exact_rates: bool,
     rng: np.random.Generator,
-) -> list[Request]:
-    requests = [Request(0, 0, 0, 0)][:0]
+) -> list[MoveRequest]:
+    """Draw the route that each leaver asks for, by logit among the routes other than their own.
+
+    A heavy cohort without `exact_rates` may also draw its own route, since its leavers are then
+    simply all whose turn has come.
+    """
+    requests = [MoveRequest(0, 0, 0, 0)][:0]
     for cohort, is_heavy in enumerate(shortlist.heavy):
         first, last = shortlist.start[cohort], shortlist.start[cohort + 1]
-        routes, running = shortlist.routes[first:last], shortlist.running[first:last]
+        routes, cumulative = shortlist.routes[first:last], shortlist.cumulative[first:last]
         for own, route in enumerate(routes):
             people = leavers[first + own]
             if not people:
                 continue
             if is_heavy:
-                costs_from(loads, odds, route, routes, running)
-                accumulate_weights(running)
-            may_stay = is_heavy and not in_full
+                costs_from(loads, logit, route, routes, cumulative)
+                accumulate_weights(cumulative)
+            may_stay = is_heavy and not exact_rates
             end = own + may_stay
-            before, after = running[end - 1] if end else 0.0, running[-1] - running[own]
-            if not before + after:  # nothing is open to someone without a plan
+            before, after = cumulative[end - 1] if end else 0.0, cumulative[-1] - cumulative[own]
+            if not before + after:  # Nothing is open to someone without a plan.
                 continue
-            early = how_many(people, before / (before + after), rng)
+            # Split the leavers between the routes before and after their own, to skip it.
+            early = binomial(people, before / (before + after), rng)
             for side in range(2):
                 left = people - early if side else early
                 low, high = (own + 1, last - first) if side else (0, end)
                 while left:
-                    slot, going = first_drawn(left, running, low, high, rng)
-                    requests.append(Request(route, routes[slot], going, -1))
+                    slot, going = next_category(left, cumulative, low, high, rng)
+                    requests.append(MoveRequest(route, routes[slot], going, -1))
                     left, low = left - going, slot + 1
     return requests
 
 
-FINEST, CHEAP = 8, 2_000
-"""Stale costs add a little noise. So batches are up to this many times smaller still, as long as
-a round looks at no more than so many routes."""
+class LeapArrays(NamedTuple):
+    """The work arrays with which `_select_tau` bounds the change of costs in a leap."""
 
-
-class Strain(NamedTuple):
-    read_start: Ints  # term t reads the volumes read[read_start[t] : read_start[t + 1]]
+    read_start: Ints
+    """Cost term t depends on the volumes `read[read_start[t] : read_start[t + 1]]`."""
     read: Ints
-    traffic: Floats  # of each volume: how many would join or leave it in a round
-    of_element: Floats  # how far that could move its cost
-    sums: Floats  # three for each element, and zero between uses
+    turnover: Floats
+    """How many people would join or leave each volume in a whole round, at the current rates."""
+    cost_change: Floats
+    """How far that turnover could move each element's cost, in temperatures."""
+    sums: Floats
+    """Scratch space for `_add_turnover`: three sums for each element, all zero between uses."""
 
 
-def new_strain(state: State) -> Strain:
+def _new_leap_arrays(state: RunState) -> LeapArrays:
     costs = state.network.costs
-    traffic, of_element = np.zeros(len(state.loads.volumes)), np.zeros(len(costs.total))
-    return Strain(costs.read_start, costs.read, traffic, of_element, np.zeros(3 * len(costs.total)))
+    turnover, cost_change = np.zeros(len(state.loads.volumes)), np.zeros(len(costs.total))
+    return LeapArrays(
+        costs.read_start, costs.read, turnover, cost_change, np.zeros(3 * len(costs.total))
+    )
 
 
 @kernel
-def safe_stride(
-    loads: Loads, odds: Odds, shortlist: Shortlist, strain: Strain, longest: float
+def _select_tau(
+    loads: RunLoads, logit: LogitState, shortlist: Shortlist, work: LeapArrays, longest: float
 ) -> float:
-    """As a share of the round. Steepness is measured over the whole stride, as costs may curve."""
-    for volume in range(len(strain.traffic)):
-        strain.traffic[volume] = 0.0
+    """Return a leap, of at most `longest`, in which costs move by about one temperature or less.
+
+    Costs may curve, so their slope is measured over the whole leap, and measured again if the leap
+    had to shrink fourfold or more. Under simultaneous updating nobody sees costs change, so any
+    leap is safe.
+    """
+    for volume in range(len(work.turnover)):
+        work.turnover[volume] = 0.0
     for cohort in range(len(shortlist.heavy)):
-        _add_traffic(loads, odds, shortlist, strain, cohort)
-    stride, fits = longest, False
+        _add_turnover(loads, logit, shortlist, work, cohort)
+    tau, fits = longest, False
     while not fits and not loads.all_at_once:
-        change = stride * _most_strain(loads, odds, shortlist, strain, stride)
-        fits, stride = change < 4, stride / min(max(change, 1.0), 16.0)
-    return stride
+        change = tau * _max_cost_change(loads, logit, shortlist, work, tau)
+        fits, tau = change < 4, tau / min(max(change, 1.0), 16.0)
+    return tau
 
 
 @inner_kernel
-def refined(stride: float, shortlist: Shortlist) -> float:
-    return min(stride, max(stride / FINEST, len(shortlist.routes) / CHEAP))
+def _refine_tau(tau: float, shortlist: Shortlist) -> float:
+    """Shorten a safe leap for accuracy, as far as that is cheap."""
+    return min(tau, max(tau / MOST_REFINEMENT, len(shortlist.routes) / ROUTES_PER_ROUND))
 
 
 @inner_kernel
-def _add_traffic(
-    loads: Loads, odds: Odds, shortlist: Shortlist, strain: Strain, cohort: int
+def _add_turnover(
+    loads: RunLoads, logit: LogitState, shortlist: Shortlist, work: LeapArrays, cohort: int
 ) -> None:
-    """A change between two routes leaves alone the elements that they share.
+    """Add to `work.turnover` the people of one cohort who would join or leave each element.
 
-    If a route is chosen regardless of the one before, the shares of revisers who have an element
-    before and after tell how many do not share it. Those who tend to keep their route make fewer.
+    A move leaves alone the elements that both routes share. If shares b and a of the revisers use
+    an element before and after, and choose regardless of their old route, then b + a − 2ab of them
+    join or leave it. The turnover of the routes through the element is a second bound, and the
+    smaller one is taken.
     """
     first, last, everyone = shortlist.start[cohort], shortlist.start[cohort + 1], 0.0
-    starts, elements, sums = loads.routes.start, loads.routes.elements, strain.sums
+    starts, elements, sums = loads.routes.start, loads.routes.elements, work.sums
     for slot in range(first, last):
-        route, changing = shortlist.routes[slot], shortlist.traffic[slot]
-        before = odds.waiting[route] / odds.unspent[route]
+        route, changing = shortlist.routes[slot], shortlist.turnover[slot]
+        # These are the revisers on the route before and after choosing, in a whole round.
+        before = logit.pending[route] / logit.survival[route]
         after = before + changing - 2 * before * shortlist.leaving[slot]
         everyone += before
         for position in range(starts[route], starts[route + 1]):
@@ -206,38 +266,42 @@ def _add_traffic(
             before, after, changing = sums[at], sums[at + 1], sums[at + 2]
             sums[at] = sums[at + 1] = sums[at + 2] = 0.0
             if changing > 0:
-                traffic = min(changing, abs(before + after - 2 * before * after / everyone))
-                strain.traffic[element] += traffic
+                turnover = min(changing, abs(before + after - 2 * before * after / everyone))
+                work.turnover[element] += turnover
                 if loads.total[element] >= 0:
-                    strain.traffic[loads.total[element]] += traffic
+                    work.turnover[loads.total[element]] += turnover
 
 
 @inner_kernel
-def _most_strain(
-    loads: Loads, odds: Odds, shortlist: Shortlist, strain: Strain, stride: float
+def _max_cost_change(
+    loads: RunLoads, logit: LogitState, shortlist: Shortlist, work: LeapArrays, tau: float
 ) -> float:
+    """Return the fastest rate at which a route's cost could change, in temperatures per round."""
     for term in shortlist.terms:
-        strain.of_element[term] = 0.0
-        for volume in strain.read[strain.read_start[term] : strain.read_start[term + 1]]:
-            traffic = strain.traffic[volume]
-            if traffic > 0:
-                steepness = _steepness(loads, odds, term, volume, max(stride * traffic, 1.0))
-                strain.of_element[term] += steepness * traffic
+        work.cost_change[term] = 0.0
+        for volume in work.read[work.read_start[term] : work.read_start[term + 1]]:
+            turnover = work.turnover[volume]
+            if turnover > 0:
+                slope = _slope(loads, logit, term, volume, max(tau * turnover, 1.0))
+                work.cost_change[term] += slope * turnover
     most = 0.0
     for route in shortlist.routes:
         total = 0.0
         for position in range(loads.routes.start[route], loads.routes.start[route + 1]):
-            total += strain.of_element[loads.routes.elements[position]]
+            total += work.cost_change[loads.routes.elements[position]]
         most = max(most, total)
     return most
 
 
 @inner_kernel
-def _steepness(loads: Loads, odds: Odds, term: int, volume: int, people: float) -> float:
-    """In temperatures for each person; at most 1, since no batch is smaller than one person."""
+def _slope(loads: RunLoads, logit: LogitState, term: int, volume: int, people: float) -> float:
+    """Return the secant slope of a cost term in one volume, in temperatures per person.
+
+    It is capped at 1, since no leap need be smaller than one person.
+    """
     before = loads.seen[volume]
     loads.seen[volume] += people
-    cost = evaluate(loads.program, term, loads.seen, -1, -1, loads.stack)[0] / odds.temperature
+    cost = evaluate(loads.program, term, loads.seen, -1, -1, loads.stack)[0] / logit.temperature
     loads.seen[volume] = before
-    steepness = abs(cost - odds.costs[term]) / people
-    return steepness if steepness < 1 else 1.0
+    slope = abs(cost - logit.costs[term]) / people
+    return slope if slope < 1 else 1.0

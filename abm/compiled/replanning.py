@@ -8,19 +8,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from abm.gates import admits
-from abm.rules import best_response
-from abm.search import own_best, own_costs
-from abm.state import Changes, Loads, State
+from abm.capacity import admits
+from abm.compiled import best_response
+from abm.loads import Changes, RunLoads
+from abm.own_search import own_best, own_costs
+from abm.state import RunState
 from equilibrium.arrays import Flags, Ints, offsets
 from equilibrium.kernels import kernel
 from equilibrium.network.routes import RouteSet
 
 MOST_BATCHES, LEAST_BATCH = 8, 64
-"""The plans of a batch are sought at the same costs."""
+"""Plans are searched for in batches, and all the searches of one batch see the same costs."""
 
 
-def revise(state: State, revising: Ints, rng: np.random.Generator) -> Changes:
+def revise(state: RunState, revising: Ints, rng: np.random.Generator) -> Changes:
+    """Let `revising[p]` of the people on each plan p search for a better one, and move them."""
     if state.unplaced.any():
         return best_response.revise(state, revising, rng)
     plans = np.flatnonzero(revising)
@@ -39,11 +41,12 @@ def revise(state: State, revising: Ints, rng: np.random.Generator) -> Changes:
     return changes
 
 
-def _replan(state: State, own: RouteSet, revising: Ints) -> tuple[RouteSet, Ints]:
-    """The plans that people take, each with the place in `own` that they leave, and how many.
+def _replan(state: RunState, own: RouteSet, revising: Ints) -> tuple[RouteSet, Ints]:
+    """Return the plans that people take, and how many take each.
 
-    Those who find a gate full search again among the gates that are open by then. Only then is
-    their refusal counted, for what they forgo is the gain over that second choice.
+    The `cohort` of a new plan is the index in `own` of the plan that is left. Those who find a gate
+    full search again among the gates that are open by then. Only then is their refusal counted,
+    since what they forgo is the gain over that second choice.
     """
     network, loads = state.network, state.loads
     best = own_best(network, own, own_costs(state, np.zeros(len(loads.places), bool)), revising)
@@ -59,27 +62,32 @@ def _replan(state: State, own: RouteSet, revising: Ints) -> tuple[RouteSet, Ints
     return taken.join(later), np.append(people, more)
 
 
-def _take(loads: Loads, own: RouteSet, found: RouteSet, revising: Ints) -> tuple[RouteSet, Ints]:
+def _take(loads: RunLoads, own: RouteSet, found: RouteSet, revising: Ints) -> tuple[RouteSet, Ints]:
+    """Move as many as gain to the plans that they `found`; return those plans and their takers."""
     seekers, choosing = np.unique(found.cohort), _choosing(loads, own, found)
     in_order = np.arange(len(seekers))[None]
     changes = best_response.in_batches(choosing, seekers, revising[seekers, None], in_order)
     return found.take(changes[:, 1] - own.size), changes[:, 2]
 
 
-def _choosing(loads: Loads, own: RouteSet, found: RouteSet) -> Loads:
-    """The same volumes, where the people on each of `own` choose among what they have found."""
+def _choosing(loads: RunLoads, own: RouteSet, found: RouteSet) -> RunLoads:
+    """Return loads with the same volumes, in which each plan of `own` is a cohort of its own.
+
+    Its options are the plans that were `found` for it.
+    """
     routes = own._replace(cohort=np.arange(own.size)).join(found)
     return loads._replace(
         routes=routes._replace(cohort=routes.cohort.astype(np.int32)),
         option_start=offsets(np.bincount(found.cohort, minlength=own.size)),
         options=own.size + np.argsort(found.cohort, kind="stable"),
-        flows=np.full(routes.size, 2**40),  # so that no stride is held back
+        flows=np.full(routes.size, 2**40),  # This lifts the cap on a group's size.
         bonus=np.zeros(routes.size),
     )
 
 
 @kernel
-def _barred(loads: Loads) -> Flags:
+def _barred(loads: RunLoads) -> Flags:
+    """Return whether a full gate bars each option."""
     barred = np.empty(len(loads.options), np.bool_)
     for slot, option in enumerate(loads.options):
         barred[slot] = not admits(loads, loads.routes.cohort[option], option)

@@ -1,33 +1,41 @@
-"""Choice rules. Each is written twice: plainly for Mesa's agents, and as a kernel over arrays."""
+"""The choice rules, by name.
+
+Each built-in rule is written twice: plainly here, for Mesa's agents, and over counts of people in
+`abm/compiled/`. Tests hold the second to the first.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
-from abm.compiled import replanning
+from abm.compiled import best_response as compiled_best_response
+from abm.compiled import logit_round, replanning
+from abm.compiled.engine import Revise
+from abm.known_routes import KnownRoute
 from abm.rules import best_response, logit
-from abm.state import Changes, KnownRoute, State
-from equilibrium.arrays import Ints
 
 if TYPE_CHECKING:
     from abm.refugee import Refugee
 
 Choose = Callable[["Refugee", Mapping[KnownRoute, float]], KnownRoute]
-Revise = Callable[[State, Ints, np.random.Generator], Changes]
-"""Lets so many of the people on each known route revise, and moves the loads."""
+"""A rule for one person: it takes the refugee and the routes' payoffs, and returns a route."""
 
 
 class Rule(NamedTuple):
+    """A choice rule. One that has only `choose` runs on the Mesa engine."""
+
     choose: Choose
     revise: Revise | None = None
+    """The same rule for the compiled engine."""
     needs_temperature: bool = False
-    replan: Revise | None = None  # in place of `revise`, on a calendar whose gates are queues
+    replan: Revise | None = None
+    """What the compiled engine uses in place of `revise` on a calendar whose gates are queues."""
 
 
 RULES = {
-    "best-response": Rule(best_response.choose, best_response.revise, replan=replanning.revise),
-    "logit": Rule(logit.choose, logit.revise_together, needs_temperature=True),
+    "best-response": Rule(
+        best_response.choose, compiled_best_response.revise, replan=replanning.revise
+    ),
+    "logit": Rule(logit.choose, logit_round.revise, needs_temperature=True),
 }

@@ -1,6 +1,11 @@
-"""Take each route with a chance in proportion to exp(payoff / temperature).
+"""Logit choice: take each route with a probability in proportion to exp(payoff / temperature).
 
-People on one route are alike, so the compiled engine draws their moves together, in `batches`.
+The temperature stands for all that the model does not know about a person's reasons. It is the
+difference in payoff that makes one route e times as likely as another, and near zero the rule
+becomes best response. People never stop moving under it, so a run reports their mean over its later
+rounds, which approaches the logit (stochastic user) equilibrium.
+
+`abm/compiled/logit_round.py` applies the same rule to counts of people.
 """
 
 from __future__ import annotations
@@ -9,23 +14,15 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from abm.compiled.logit_probabilities import new_odds
-from abm.compiled.logit_round import new_strain, revise_in_batches
-from abm.state import Changes, KnownRoute, State
-from equilibrium.arrays import Ints
+from abm.known_routes import KnownRoute
 
 if TYPE_CHECKING:
     from abm.refugee import Refugee
 
 
 def choose(refugee: Refugee, payoffs: Mapping[KnownRoute, float]) -> KnownRoute:
+    """Draw a route at random, with the logit probabilities of the payoffs."""
+    # Subtracting the best payoff changes no probability, and keeps `exp` from overflowing.
     best, temperature = max(payoffs.values()), refugee.model.settings.temperature
     weights = [math.exp((payoff - best) / temperature) for payoff in payoffs.values()]
     return refugee.random.choices(list(payoffs), weights)[0]
-
-
-def revise_together(state: State, revising: Ints, rng: np.random.Generator) -> Changes:
-    moves = revise_in_batches(state.loads, new_odds(state, revising), new_strain(state), rng)
-    return Changes(*moves.T)

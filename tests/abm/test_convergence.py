@@ -147,7 +147,7 @@ def test_sioux_falls_agents_find_their_own_routes_to_the_published_flows(shared)
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_short_cuts_of_a_large_network_end_at_the_same_place(seed, monkeypatch):
-    monkeypatch.setattr("abm.rules.best_response.WORK_OF_A_ROUND", 0)
+    monkeypatch.setattr("abm.compiled.best_response.WORK_OF_A_ROUND", 0)
     monkeypatch.setattr("abm.search.MANY_LINKS", 0)
     monkeypatch.setattr("abm.search.ROUNDS_OF_DISCOVERY", 5)
     run = simulate(random_scenario(seed, listed=False), engine="compiled", seed=seed)

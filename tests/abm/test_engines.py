@@ -20,9 +20,10 @@ def test_where_one_engine_rests_the_other_does(gate, seed):
         model = MigrationModel(random_scenario(seed), gate=gate, engine=first, seed=seed)
         model.run_model()
         assert model.at_rest
-        state, other = model.state, MigrationModel(random_scenario(seed), engine=second).engine
-        other.write(state, np.repeat(np.arange(len(state.loads.flows)), state.loads.flows))
-        assert other.revise(state, 1.0, state.present, model.rng) == 0
+        state, other = model.state, MigrationModel(random_scenario(seed), engine=second)
+        other.state = state
+        other.engine.write(state, np.repeat(np.arange(len(state.loads.flows)), state.loads.flows))
+        assert other._choose_and_pass_gates(1.0, state.present) == 0
 
 
 @pytest.mark.parametrize(
@@ -108,5 +109,5 @@ def test_the_compiled_engine_runs_alike_inside_a_mesa_model_and_outside(choices)
 def test_the_compiled_engine_does_not_wait_for_mesa_to_load():
     script = "import sys, refugenet; refugenet.simulate('two-classes'); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert "abm.simulation" in modules
+    assert "abm.model" in modules
     assert "mesa" not in modules

@@ -1,6 +1,7 @@
 """`MigrationModel` as an ordinary Mesa model."""
 
 import gc
+import pickle
 import weakref
 
 import mesa
@@ -18,6 +19,16 @@ def test_there_is_one_agent_for_each_person_and_all_start_at_home():
     assert sorted(agent.unique_id for agent in model.agents) == list(range(1, 301))
     assert all(agent.route.destination == agent.route.origin for agent in model.agents)
     assert len(model.agents.select(lambda agent: agent.route.origin == "2")) == 200
+
+
+def test_the_class_is_a_mesa_model_that_can_be_sent_to_other_processes():
+    assert issubclass(MigrationModel, mesa.Model)
+    assert pickle.loads(pickle.dumps(MigrationModel)) is MigrationModel
+
+
+def test_help_says_which_of_mesas_methods_are_refused():
+    for method in (Refugee.create_agents, Refugee.remove):
+        assert method.__doc__.startswith("Not available")
 
 
 def test_a_run_stops_by_itself_at_rest_unless_its_rounds_are_given():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from abm import MigrationModel
-from abm.search import own_best, own_costs
+from abm.own_search import own_best, own_costs
 from equilibrium.network.route_search import best_routes
 from tests.calendars import random_calendar
 from tests.scenarios import random_scenario
@@ -14,7 +14,7 @@ def test_each_route_is_beaten_just_as_a_whole_search_of_its_own_would_beat_it(ti
     scenario = random_calendar(seed, circles=True) if timed else random_scenario(seed, listed=False)
     model = MigrationModel(scenario, engine="compiled", start="random")
     state = model.state
-    used = state.on_offer.take(model.pattern.flows > 0)
+    used = state.on_offer.take(model.route_flows.flows > 0)
     costs = own_costs(state, closed=state.unused < 1)
     found = own_best(state.network, used, costs, np.ones(used.size, int))
     assert found.size

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from abm.state import whole_people
+from abm.rounding import whole_people
 from equilibrium.network.graph import Cohorts
 
 

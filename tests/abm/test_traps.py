@@ -89,8 +89,10 @@ def test_the_approach_is_spread_over_tens_of_rounds_though_few_move(mexico):
 def test_payoffs_are_worked_out_for_each_move_and_not_for_each_person(monkeypatch):
     from abm import mesa_engine as mesa_agents
 
-    calls, appraise = [], mesa_agents.appraise
-    monkeypatch.setattr(mesa_agents, "appraise", lambda *given: calls.append(1) or appraise(*given))
+    calls, route_payoffs = [], mesa_agents.route_payoffs
+    monkeypatch.setattr(
+        mesa_agents, "route_payoffs", lambda *given: calls.append(1) or route_payoffs(*given)
+    )
     model = MigrationModel(crossing(20_000), engine="mesa")
     model.run_model()
     assert model.engine.revisions > 50_000

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from abm.compiled.sampling import first_drawn, how_many
+from abm.sampling import binomial, next_category
 
 DRAWS = 20_000
 
@@ -19,9 +19,9 @@ def fits(counts, people, chance):
 @pytest.mark.parametrize(
     ("people", "chance"), [(1, 0.9), (2, 0.45), (30, 0.01), (10**9, 9e-10), (50, 0.3)]
 )
-def test_how_many_is_binomial(people, chance):
+def test_counts_follow_the_binomial_distribution(people, chance):
     rng = np.random.default_rng(0)
-    assert fits([how_many(people, chance, rng) for _ in range(DRAWS)], people, chance)
+    assert fits([binomial(people, chance, rng) for _ in range(DRAWS)], people, chance)
 
 
 def test_leaping_from_slot_to_slot_gives_a_multinomial():
@@ -30,7 +30,7 @@ def test_leaping_from_slot_to_slot_gives_a_multinomial():
     for row in counts:
         left, low = 4, 1
         while left:
-            slot, row[slot] = first_drawn(left, running, low, 8, rng)
+            slot, row[slot] = next_category(left, running, low, 8, rng)
             left, low = left - row[slot], slot + 1
     assert not counts[:, [0, 1, 3, 4, 7, 8]].any()
     assert all(fits(counts[:, slot], 4, weights[slot] / 8) for slot in (2, 5, 6))
