@@ -32,12 +32,15 @@ PEOPLE, SHARE_OF_MOVERS, SHARE_OF_SPREAD = 0.5, 0.0025, 0.5
 `SHARE_OF_SPREAD` of the mean's square root, but no less than `PEOPLE`.
 """
 SETTLED, ROUGHLY_KNOWN = 2, 4
-"""These error ratios are enough to call a run that was cut off settled, and to judge routes by."""
+"""A run that is cut off counts as settled at an error ratio of `SETTLED`. People judge detours by
+the mean from an error ratio of `ROUGHLY_KNOWN`.
+"""
 FEWEST_ROUNDS = 24
 """A mean over fewer rounds than this never ends a run."""
 CLEARLY_LESS = 0.4
 """Early blocks are dropped if that cuts the error ratio to this share, as chance seldom does."""
 FEWEST_BLOCKS, MOST_BLOCKS = 8, 48
+"""Standard errors need `FEWEST_BLOCKS` blocks. At `MOST_BLOCKS`, neighbours are merged."""
 SLACK_WHEN_SETTLED, SLACK_IN_PASSING = 0.01, 3.0
 """A detour must gain so many temperatures to be added, judged by the mean or by a single round.
 Neither chance nor a passing rush should add one.
@@ -49,6 +52,7 @@ A_FEW, ROUNDS_TO_ADAPT = 3, 4
 
 
 MOST_CORRELATION = 0.95
+"""The correlation between blocks is capped, so that a standard error stays finite."""
 
 
 class RunningAverage:

@@ -98,6 +98,7 @@ def _header(model: Simulation) -> dict[str, Any]:
         "round": model.round,
         "last_round": model.last_round,
         "rng": model.rng.bit_generator.state,
+        # Stored checkpoints have this key for the generator that assigns changes to people.
         "lots": model.engine.assignment_rng.bit_generator.state,
         "random": model.random.getstate(),
         "moves": model.moves,

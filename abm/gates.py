@@ -66,7 +66,7 @@ class Lottery(FirstCome):
 
 
 GROWTH, SHRINKAGE = 1.2, 0.5
-"""A price's step is multiplied by the first while its direction repeats, else by the second."""
+"""A price's step is multiplied by `GROWTH` if its direction repeats, else by `SHRINKAGE`."""
 LEAST_RISE = 0.1
 """The least rise of a price, as a share of the gain that refused people forwent. Without it, chance
 reversals would stall a price far from its end.

@@ -152,6 +152,7 @@ class RouteRecorder(Recorder):
         self._settling = network.costs.term[self._classes, network.n_links + self._places]
 
     def record(self, state: RunState, route_flows: RouteFlows, moves: int, engine: Engine) -> None:
+        """Add the round that has just ended, with the routes of the people followed."""
         super().record(state, route_flows, moves, engine)
         self.trails.append(engine.routes_of(self.followed))
 

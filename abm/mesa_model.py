@@ -11,6 +11,7 @@ import pandas as pd
 from abm.simulation import Simulation
 
 COLLECTED = ("seed", "round", "gap", "moves", "movers")
+"""These attributes of the model are the columns of its data collector."""
 
 
 class MesaModel(Simulation, mesa.Model):

@@ -85,7 +85,8 @@ def _fewest_changes(state: RunState) -> tuple[Ints, Ints]:
 
     This is an integer program. Where routes are not all listed, it gets them by column generation.
     """
-    from scipy.optimize import linprog  # slow to import, and few scenarios come this far
+    # This is slow to import, and few scenarios come this far.
+    from scipy.optimize import linprog
 
     network, n_cohorts = state.network, len(state.people)
     while True:

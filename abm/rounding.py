@@ -33,7 +33,8 @@ def _keeping_totals(cohorts: Cohorts, remainders: Floats) -> Ints:
 
     This is a transport problem, so it has an answer in whole numbers, which is quick to find.
     """
-    from scipy.optimize import milp  # slow to import, and few scenarios come this far
+    # This is slow to import, and few scenarios come this far.
+    from scipy.optimize import milp
 
     ones, each = np.ones(len(remainders)), np.arange(len(remainders))
     groups = (cohorts.klass, cohorts.origin)

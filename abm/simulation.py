@@ -168,6 +168,7 @@ class Simulation:
         return state
 
     def _record(self) -> None:
+        """Add the round to the history, and decide whether the run goes on."""
         self.recorder.record(self.state, self.route_flows, self.moves, self.engine)
         self.running = self.goes_on()
 

@@ -21,7 +21,7 @@ from equilibrium.calendar.traffic import Traffic
 Revise = Callable[[RunState, Ints, np.random.Generator], Changes]
 """A rule for a crowd: it lets so many on each known route revise, and updates the loads."""
 SPARE_PLANS = 3
-"""Plans are paired anew when there are this many times as many as the flows need."""
+"""Plans are paired anew once there are this many times as many as the flows need."""
 
 
 class CompiledEngine:

@@ -46,8 +46,6 @@ STEADY_TAU, TAU_REUSES = 0.1, 8
 """A `tau` that has changed by less than the share `STEADY_TAU` is used for `TAU_REUSES` leaps."""
 FEWEST_MOVES = 2.0
 """If a leap is expected to hold fewer moves than this, the next move is drawn alone."""
-
-
 MOST_REFINEMENT, ROUTES_PER_ROUND = 8, 2_000
 """Frozen costs add a little noise. So `tau` is made up to `MOST_REFINEMENT` times shorter than is
 safe, as long as all the leaps of a round visit no more than `ROUTES_PER_ROUND` routes.
@@ -73,16 +71,15 @@ def _tau_leap(
     safe_tau, reuses, rate = 1.0, 0, 0.0
     while left > 0 and loads.fault[0] < 0:
         # 1. Work out the rates at the current costs, and select the length of the leap.
+        # Selecting it and drawing a single move need exact rates, even for heavy cohorts.
         exact_rates = (
             reuses == 0 or rate * min(_refine_tau(safe_tau, shortlist), left) < FEWEST_MOVES
         )
         leaving = update_leaving_rates(loads, logit, shortlist, exact_rates)
         rate = leaving if exact_rates else rate
         if reuses == 0:
-            before, safe_tau = (
-                safe_tau,
-                _select_tau(loads, logit, shortlist, work, min(2 * safe_tau, 1.0)),
-            )
+            before = safe_tau
+            safe_tau = _select_tau(loads, logit, shortlist, work, min(2 * before, 1.0))
             reuses = TAU_REUSES if abs(safe_tau / before - 1) < STEADY_TAU else 1
         reuses -= 1
         tau = min(_refine_tau(safe_tau, shortlist), left)
@@ -96,6 +93,8 @@ def _tau_leap(
         left -= tau
         for slot, route in enumerate(shortlist.routes):
             logit.pending[route] -= leavers[slot]
+            # Turns are uniform in time, so survival falls linearly. It cannot fall below `left`,
+            # which is the chance that a reviser's turn is still to come.
             logit.survival[route] = max(logit.survival[route] - tau * shortlist.leaving[slot], left)
 
         # 3. Draw the routes that they choose, and 4. let the gates ration them.
