@@ -33,7 +33,7 @@ class Calendar:
     ----------
     scenario, time, network
         The scenario, its `[time]`, and its static network, which is that of a single period.
-    firsts
+    first_periods
         The first period of each stretch.
     surprises
         The periods in which an unforeseen event comes.

@@ -115,7 +115,7 @@ def traffics_of(result: Result) -> list[Traffic]:
     calendar = Calendar(result.scenario)
     traffics: list[Traffic] = []
     start = calendar.start
-    if result.rounds is not None:  # agents are whole people
+    if result.rounds is not None:  # Agents are whole people.
         start = start._replace(people=result.origins["people"].to_numpy(float))
     for first in result.planned["stretch"].unique().tolist():
         network = unroll(calendar, traffics[-1].positions_after() if traffics else start)
@@ -278,6 +278,7 @@ def _costs_by_period(realised: RealisedMoves, traffics: Sequence[Traffic]) -> Fl
 
 
 def _round_trip_notes(realised: RealisedMoves, flows: Floats) -> tuple[str, ...]:
+    """Return a note if people travel in circles, with the likely causes."""
     if not (found := realised.round_trips(flows)):
         return ()
     place, people = realised.calendar.scenario.locations[found[0]].id, found[1]

@@ -275,6 +275,7 @@ def _build_moves(
 
 
 def _refuse_too_many(n_moves: int, n_groups: int) -> None:
+    """Raise `ScenarioError` before building more moves than the limit allows."""
     if n_moves > (most := 5 * limits.PERIODS_TIMES_ARCS):
         cause = (
             f"classes and gates tell {n_groups:,} groups of people apart, who have {n_moves:,} "

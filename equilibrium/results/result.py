@@ -187,7 +187,9 @@ class History(NamedTuple):
     routes : pandas.DataFrame
         `round`, `id`, `class`, `origin`, `destination` and `flow`.
     people : pandas.DataFrame or None, default None
-        `round`, `person`, `class`, `origin` and `route`, if the run followed some people.
+        `round`, `person`, `class`, `origin` and `route`, if the run followed some people. With a
+        calendar it has a row for each link, stay and wait of a `person`: its first `period`, its
+        length in `periods`, what they are `doing`, and the `id` of the link or place.
 
     Examples
     --------
@@ -301,6 +303,7 @@ class Result(Plottable):
         `people`.
     stretches : pandas.DataFrame or None, default None
         For the periods from each surprise to the next: the `first` period, `gap` and `converged`.
+        A run of agents adds its `rounds`.
     prices : pandas.DataFrame or None, default None
         The prices that people expected: `stretch` (its first period), the gate's `id`, `period` and
         `price`.
@@ -393,11 +396,8 @@ class Result(Plottable):
         """
         if self.planned is None:
             raise ScenarioError("entries by period need a scenario with [time]")
-        rows, first_periods = self.planned, self.planned["stretch"].unique()
-        is_realised = (
-            rows["stretch"]
-            == first_periods[first_periods.searchsorted(rows["period"], "right") - 1]
-        )
+        rows, starts = self.planned, self.planned["stretch"].unique()
+        is_realised = rows["stretch"] == starts[starts.searchsorted(rows["period"], "right") - 1]
         rows = rows[is_realised].rename(columns={"link": "id", "people": "flow"})
         return rows.groupby(["id", "class", "period"])["flow"].sum().reset_index()
 

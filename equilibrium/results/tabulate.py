@@ -132,6 +132,7 @@ def _with_every_listed_route(network: Network, table: pd.DataFrame, travel: Floa
 
 
 def _link_table(solved: RouteFlows) -> pd.DataFrame:
+    """Return the flow on each link, all classes together."""
     network, links = solved.network, solved.network.scenario.links
     on_arcs = np.bincount(network.costs.arc, solved.volumes[: network.n_terms], network.n_links)
     table = {
@@ -165,6 +166,7 @@ def _location_table(solved: RouteFlows) -> pd.DataFrame:
 
 
 def _gate_table(solved: RouteFlows) -> pd.DataFrame:
+    """Return each gate's stated limit, its flow and its price."""
     table = {
         "id": [gate.id for gate in solved.network.scenario.gates],
         "limit": solved.network.gates.stated,

@@ -189,6 +189,7 @@ def _check_positive(**values: float | None) -> None:
 
 
 def _not_converged_note(solution: Solution, tol: float) -> str:
+    """Return a note on how far the solution falls short, and what to try."""
     limits = "" if solution.pattern.feasible else ", and a gate is over its limit"
     limits += ", and better routes are not yet on offer" if solution.lacks_routes else ""
     return (

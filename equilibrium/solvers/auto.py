@@ -125,6 +125,7 @@ class _Progress:
         return LAST_DIGITS if size <= QUICK_TO_SWEEP else settings.tol / 10
 
     def why_stopped(self) -> str:
+        """Return the reason and the advice to show if the solution falls short."""
         if self.iterations >= self.most_iterations:
             return "it reached its limit of iterations. Raise max_iterations or loosen tol"
         return (

@@ -111,6 +111,7 @@ def _by_column_generation(network: Unrolled, settings: Settings) -> tuple[Traffi
 
 
 def _not_converged_note(traffic: Traffic, settings: Settings) -> str:
+    """Return a note on the first stretch that falls short, and what to try."""
     limits = "" if traffic.feasible else ", and a gate is over its limit"
     advice = "Raise max_iterations, or loosen" if settings.max_iterations else "Loosen"
     return (

@@ -144,11 +144,13 @@ class CountedNetwork(Network):
 
     @cached_property
     def two_way(self) -> Flags:
+        """Whether each gate stands for a count."""
         n_gates = len(self.gates.limit)
         return np.arange(n_gates) >= n_gates - len(self.scenario.counts)
 
     @cached_property
     def staying(self) -> RouteSet:
+        """The routes of staying at home, each with the gates of the counts that include it."""
         cohorts, gates = np.flatnonzero(self.stay_term >= 0).astype(np.int32), self.gates
         klass, home = self.cohorts.klass[cohorts], self.cohorts.origin[cohorts]
         met = (gates.classes[:, klass] & gates.destinations[:, home]).T & self.two_way
@@ -159,6 +161,7 @@ class CountedNetwork(Network):
         return RouteSet(cohorts, start, elements[np.argsort(owners, kind="stable")])
 
     def is_staying(self, routes: RouteSet) -> Flags:
+        """Return whether each route has no link, whatever gates it meets."""
         return self.costs.arc[routes.elements[routes.start[:-1]]] >= self.n_links
 
     def restate(self, solved: RouteFlows) -> RouteFlows:

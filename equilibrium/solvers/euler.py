@@ -79,6 +79,7 @@ def _with_better_routes(current: RouteFlows) -> RouteFlows:
 
 
 def _problem(current: RouteFlows, small_change: float) -> _EulerProblem:
+    """Gather the kernels' arrays, with a step size for the ascent on each gate's price."""
     network, routes = current.network, current.routes
     crossings = network.crossings(routes)
     # Gershgorin's bound on how far the loads can answer the multipliers, so the ascent is stable.

@@ -85,11 +85,11 @@ GATE_MARGIN = 1e-13
 class Iterate(NamedTuple):
     """The variables of the problem, or a direction in which to change them."""
 
-    x: Floats  # flows, by move
-    s: Floats  # reduced costs, by move
-    w: Floats  # unused places, by gate
-    p: Floats  # prices, by gate
-    y: Floats  # least costs onward, by node; only these may be negative
+    x: Floats  # The flow on each move.
+    s: Floats  # The reduced cost of each move.
+    w: Floats  # The unused places at each gate.
+    p: Floats  # The price of each gate.
+    y: Floats  # The least cost from each node onward. Only this may be negative.
 
     def moved(self, direction: Iterate, alpha: float) -> Iterate:
         """Return the point after a step of length `alpha` along `direction`."""
@@ -107,13 +107,17 @@ class Residuals(NamedTuple):
     dual: Floats  # c(x) + Gᵀp − Aᵀy − s
     nodes: Floats  # Ax − b
     gates: Floats  # Gx + w − u
-    volumes: Floats  # the head counts at which c was evaluated, kept for its Jacobian
+    volumes: Floats  # The head counts at which c was evaluated, kept for its Jacobian.
 
 
 def follow_central_path(
     network: Unrolled, settings: Settings, cautious: bool = False
 ) -> tuple[Traffic, int]:
-    """Find the equilibrium of one stretch of a calendar.
+    """Find the equilibrium of one stretch: the periods to come, as people now expect them.
+
+    Every point is rounded to flows and prices that people could follow, and the best of those is
+    kept. They are judged by their `shortfall`: the relative gap, which is the payoff lost by not
+    taking best paths as a share of all travel costs, plus any excess over a gate's limit.
 
     Parameters
     ----------
