@@ -9,12 +9,13 @@ from pathlib import Path
 from equilibrium.errors import ScenarioError
 from equilibrium.scenario.entries import as_whole
 from equilibrium.scenario.scenario import Scenario
-from refugenet.fitting.calibrate import Calibration, fit_folder, fit_scenario
+from refugenet.fitting.calibrate import Calibration
 from refugenet.fitting.fit import Fit, fit_counts, fit_network
 from refugenet.formats.counts.countries import country_code
 from refugenet.formats.counts.table import CountSource, CountTable, Selection
 from refugenet.formats.flee import folder as flee
 from refugenet.loading import Source, load, path_of
+from refugenet.studies.calibrate import calibrate_folder, calibrate_scenario
 
 __all__ = ["Calibration", "calibrate", "fit"]
 
@@ -86,7 +87,7 @@ def calibrate(
     names = _names(fit)
     if observed is not None:
         scenario = load(source, **parameters or {})
-        return fit_scenario(
+        return calibrate_scenario(
             scenario, observed, names, train=train, temperature=temperature, progress=progress
         )
     if isinstance(source, Scenario) or not flee.matches(path_of(source)):
@@ -99,7 +100,7 @@ def calibrate(
             "--fit and --temperature go with --observed; a Flee folder is fitted by reach and "
             "community, and --set holds either at a value"
         )
-    return fit_folder(Path(source), train=train, held=parameters, progress=progress)
+    return calibrate_folder(Path(source), train=train, held=parameters, progress=progress)
 
 
 def _names(

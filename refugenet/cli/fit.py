@@ -119,7 +119,7 @@ def calibrate(
     """Fit to observed camp counts, and score the forecast on the days held back."""
     from equilibrium.errors import ScenarioError
     from refugenet import calibration
-    from refugenet.fitting.calibration import FILES
+    from refugenet.fitting.calibrate import FILES
     from refugenet.output.folder import is_workbook
 
     if out and is_workbook(out):

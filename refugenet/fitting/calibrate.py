@@ -1,186 +1,166 @@
-"""Calibration: fit parameters to observed counts, and score the forecast on days held back.
+"""What a calibration found, and what its reader must be told.
 
-Fits chosen parameters of a user's own scenario to counts at its locations.
+Flee's error, and the baselines that a forecast has to beat. Arrays are days by camps.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
-from pathlib import Path
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from equilibrium.arrays import Floats, Ints
-from equilibrium.errors import unknown
-from equilibrium.scenario import Scenario, ScenarioError
-from equilibrium.solvers import solve
-from refugenet.fitting import calibration as score
-from refugenet.fitting.calibration import Calibration, camp_table
-from refugenet.fitting.crisis_fit import UNKNOWNS, calibrate_crisis
-from refugenet.fitting.least_squares import Progress, Unknown, estimate
-from refugenet.formats.building import Spelling
-from refugenet.formats.counts.table import CountSource
-from refugenet.formats.flee.folder import read_crisis
-from refugenet.formats.observations import Observations, read_observations
+from equilibrium.results.result import Plottable
+from equilibrium.scenario import Scenario
+from refugenet.fitting.least_squares import Estimate
+from refugenet.formats.toml import to_toml
 
-__all__ = ["Calibration", "fit_folder", "fit_scenario"]
+FORMAT = 1
+FILES = ("scenario.toml", "calibration.json", "camps.csv", "camps.png", "report.html")
+Errors = Mapping[str, float | None]
 
 
-def fit_folder(
-    folder: Path,
-    *,
-    train: float = 0.7,
-    held: Mapping[str, float] | None = None,
-    progress: Progress = None,
-) -> Calibration:
-    """Fit a Flee folder to its own camp counts, but for the parameters `held` at a value."""
-    _check_share(train)
-    held = dict(held or {})
-    for name, value in held.items():
-        if name not in UNKNOWNS:
-            raise ScenarioError(
-                f"only {' and '.join(UNKNOWNS)} can be held during a fit, not {name!r}; "
-                "set other parameters on the fitted scenario"
-            )
-        low, high = UNKNOWNS[name].low, UNKNOWNS[name].high
-        if not low <= value <= high:
-            raise ScenarioError(f"{name} must be from {low:g} to {high:g}, not {value:g}")
-    crisis = read_crisis(folder)
-    try:
-        return calibrate_crisis(crisis, train, held, progress)
-    except ScenarioError as error:
-        raise error.located(lambda _: str(folder)) from None
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Calibration(Plottable):
+    """A fitted `scenario`, with its `errors` ("train", "test") and the `baselines`' test errors.
+
+    `camps` has the columns day, camp, observed and predicted. Training ends with day `split`, and
+    up to there `observed` is what was known on that day. Predictions start afresh from the
+    observed counts on each day in `restarts`. An error with no days to it is None.
+    """
+
+    scenario: Scenario
+    estimates: Mapping[str, Estimate]
+    errors: Errors
+    baselines: Errors
+    without_capacities: Errors | None = None
+    camps: pd.DataFrame
+    split: int
+    restarts: tuple[int, ...] = ()
+    start: date | None
+    converged: bool
+    notes: tuple[str, ...] = ()
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {name: each.value for name, each in self.estimates.items()}
+
+    @property
+    def findings(self) -> list[str]:
+        """In plain words: which baselines the fit does not beat, and what the data leave open."""
+        findings = [self._verdict()]
+        for name, (value, low, high, pinned) in self.estimates.items():
+            if not pinned:
+                findings.append(
+                    f"The data do not pin down {name}: {_span(low, high)} fits about as well as "
+                    f"{value:,.4g}. Try other values before you rely on a result."
+                )
+        if not self.converged:
+            findings.append("The solver did not always converge, so the fit cannot be trusted.")
+        return findings
+
+    def _verdict(self) -> str:
+        error = self.errors["test"]
+        if error is None:
+            return "There are no counts after the training days, so the fit is untested."
+        rivals = {name: value for name, value in self.baselines.items() if value is not None}
+        # A win too small to print is a tie.
+        unbeaten = [
+            f"{name} ({value:.3f})"
+            for name, value in rivals.items()
+            if round(value, 3) <= round(error, 3)
+        ]
+        outcome = f"does not beat {' or '.join(unbeaten)}" if unbeaten else "beats every baseline"
+        return f"On the test days the fit, with an error of {error:.3f}, {outcome}."
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "scenario": self.scenario.name,
+            "converged": self.converged,
+            "start": self.start and self.start.isoformat(),
+            "split": self.split,
+            "parameters": self.parameters,
+            "ranges": {
+                name: {"low": _finite(each.low), "high": _finite(each.high), "pinned": each.pinned}
+                for name, each in self.estimates.items()
+            },
+            "errors": dict(self.errors),
+            "baselines": dict(self.baselines),
+            "without_capacities": self.without_capacities and dict(self.without_capacities),
+            "findings": self.findings,
+            "notes": list(self.notes),
+        }
+
+    def write(self, folder: Any) -> None:
+        folder.write_text("scenario.toml", to_toml(self.scenario))
+        folder.write_json("calibration.json", self.to_dict())
+        folder.write_table("camps.csv", self.camps)
+        super().write(folder)
+
+    def __repr__(self) -> str:
+        return f"<Calibration of {self.scenario.name!r}. {self._verdict()}>"
 
 
-def fit_scenario(
-    scenario: Scenario,
-    observed: CountSource,
-    names: Sequence[str],
-    *,
-    train: float = 0.7,
-    temperature: float | None = None,
-    progress: Progress = None,
-) -> Calibration:
-    """Fit the parameters in `names`, from their present values, to the counts in a table."""
-    _check_share(train)
-    if scenario.time:
-        raise ScenarioError(
-            "a scenario with [time] cannot be calibrated: each counted day is held to an "
-            "equilibrium without a calendar. Calibrate it without [time], and add that afterwards"
-        )
-    names = _known_names(names, scenario.parameters)
-    camps = [place.id for place in scenario.locations if place.utility not in (None, {})]
-    observations = read_observations(observed, camps)
-    return calibrate_scenario(scenario, observations, names, train, temperature, progress)
-
-
-def _check_share(train: float) -> None:
-    if not 0 < train < 1:
-        raise ScenarioError(f"train is the share of days to fit on, between 0 and 1, not {train:g}")
-
-
-def _known_names(names: Sequence[str], parameters: Collection[str]) -> list[str]:
-    if not names:
-        offer = ", ".join(parameters) or "none: move a number into [parameters]"
-        raise ScenarioError(f"name the parameters to fit, as --fit NAME,NAME; it has {offer}")
-    names = list(dict.fromkeys(map(Spelling(parameters), names)))
-    if strangers := [name for name in names if name not in parameters]:
-        raise ScenarioError(*(unknown("parameter", name, parameters) for name in strangers))
-    return names
-
-
-TOTAL_WEIGHT = 0.1
-"""Shares are what is scored. The total counts a little, to settle what they leave open."""
-TRIALS = (-2, -0.9, -0.75, -0.5, -0.25, 0.5, 1, 3, 9)
-
-
-def calibrate_scenario(
-    scenario: Scenario,
-    observations: Observations,
-    names: Sequence[str],
-    train: float,
-    temperature: float | None = None,
-    progress: Progress = None,
-) -> Calibration:
-    """Each counted day is held to the equilibrium of the round with its number."""
-    camps, counts = list(observations.counts), observations.counts.values()
-    days = np.unique(np.concatenate([each.combined().days for each in counts]))
-    split = int(days[0]) + max(round(train * (days[-1] - days[0] + 1)) - 1, 0)
-    early, late = days[days <= split], days[days > split]
-    known = np.transpose([each.known_on(split).on(early) for each in counts])
-    later = np.transpose([each.on(late) for each in counts])
-    if not known.any():
-        raise ScenarioError(f"every count up to day {split} is 0; raise --train")
-
-    def misses(values: dict[str, float]) -> Floats:
-        try:
-            trial = scenario.with_parameters(**values)
-            return _misses(_populations(trial, camps, early, temperature)[0], known)
-        except ScenarioError:
-            return _misses(np.full(known.shape, np.nan), known)
-
-    _populations(scenario, camps, early, temperature)  # a fault at the first guess is the user's
-    guesses = {name: scenario.parameters[name] for name in names}
-    unknowns = {name: Unknown(x, abs(x) or 1.0, trials=TRIALS) for name, x in guesses.items()}
-    estimates = estimate(misses, unknowns, progress, tol=1e-8)
-    fitted = scenario.with_parameters(**{name: each.value for name, each in estimates.items()})
-    predicted, converged = _populations(fitted, camps, days, temperature)
-    observed = np.vstack([known, later])
-    return Calibration(
-        scenario=fitted,
-        estimates=estimates,
-        errors={
-            "train": score.error(predicted[: len(early)], known),
-            "test": score.error(predicted[len(early) :], later),
-        },
-        baselines=score.baseline_errors(later, known[-1], _capacities(scenario, camps)),
-        camps=camp_table(days, camps, observed, score.scaled(predicted, observed)),
-        split=split,
-        start=observations.start,
-        converged=converged,
-        notes=_doubts(predicted[: len(early)], known),
+def camp_table(
+    days: Ints, camps: Sequence[str], observed: Floats, predicted: Floats
+) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "day": np.repeat(days, len(camps)),
+            "camp": np.tile(camps, len(days)),
+            "observed": observed.ravel(),
+            "predicted": predicted.ravel(),
+        }
     )
 
 
-def _populations(
-    scenario: Scenario, camps: list[str], days: Ints, temperature: float | None
-) -> tuple[Floats, bool]:
-    """Days by camps, and whether the solver converged."""
-    stages = np.searchsorted([stage.first_round for stage in scenario.stages], days, "right") - 1
-    needed, of_day = np.unique(stages, return_inverse=True)
-    results = [solve(scenario.stages[n].scenario, temperature=temperature) for n in needed]
-    people = [each.locations.groupby("id")["population"].sum()[camps] for each in results]
-    return np.array(people)[of_day], all(each.converged for each in results)
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
 
 
-def _misses(predicted: Floats, known: Floats) -> Floats:
-    modelled, counted = (each[known.any(axis=1)].sum(axis=1) for each in (predicted, known))
-    total = TOTAL_WEIGHT * 2 * (modelled - counted) / (modelled + counted)
-    return np.column_stack([score.misses(predicted, known), total])
+def _span(low: float, high: float) -> str:
+    if math.isinf(low) and math.isinf(high):
+        return "a very different value"
+    low, high = (float(f"{bound:.2g}") for bound in (low, high))
+    return f"anything from {low:,.10g} to {high:,.10g}"
 
 
-def _capacities(scenario: Scenario, camps: list[str]) -> Floats:
-    """The least limit of any gate that counts all who come to one camp, and nobody else."""
-    capacities = dict.fromkeys(camps, np.nan)
-    for gate, limit in zip(scenario.gates, scenario.network.gates.limit, strict=True):
-        if gate.to_dict().keys() == {"id", "limit", "destinations"}:
-            names = gate.destinations or ()
-            inside = [each.id for each in scenario.locations if {each.id, each.country} & {*names}]
-            if len(inside) == 1 and inside[0] in capacities:
-                capacities[inside[0]] = np.fmin(capacities[inside[0]], limit)
-    return np.array(list(capacities.values()))
-
-
-def _doubts(predicted: Floats, known: Floats) -> tuple[str, ...]:
-    if known.shape[1] == 1:
-        return (
-            "With one location counted, every error is 0, as errors compare shares. "
-            f"The scenario puts {predicted[-1, 0]:,.0f} people there, against {known[-1, 0]:,.0f}.",
-        )
-    modelled, counted = predicted.sum(axis=1).mean(), known.sum(axis=1).mean()
-    if abs(modelled - counted) <= 0.1 * counted:
-        return ()
-    return (
-        f"The scenario puts {modelled:,.0f} people in the counted locations, against a mean of "
-        f"{counted:,.0f} observed. Errors compare shares alone, so they do not show this.",
+def shares(people: Floats) -> Floats:
+    """Each camp's share of its day's total; equal shares where there is nobody."""
+    total = people.sum(axis=-1, keepdims=True)
+    return np.divide(
+        people, total, out=np.full(people.shape, 1 / people.shape[-1]), where=total > 0
     )
+
+
+def scaled(predicted: Floats, observed: Floats) -> Floats:
+    """The observed total of each day, divided among camps as predicted."""
+    return shares(predicted) * observed.sum(axis=1, keepdims=True)
+
+
+def residuals(predicted: Floats, observed: Floats) -> Floats:
+    """Predicted less observed shares, on the days on which anybody was counted."""
+    return (shares(predicted) - shares(observed))[observed.any(axis=1)]
+
+
+def error(predicted: Floats, observed: Floats) -> float | None:
+    """The mean over days of Σ |predicted − observed| / Σ observed: from 0, perfect, to 2."""
+    daily = np.abs(residuals(predicted, observed)).sum(axis=1)
+    return float(daily.mean()) if len(daily) else None
+
+
+def baseline_errors(
+    observed: Floats, last_known: Floats, capacities: Floats
+) -> dict[str, float | None]:
+    """`capacities` is NaN for a camp with no limit, and then there is no such baseline."""
+    return {
+        "equal": error(np.ones(len(last_known)), observed),
+        "capacity": None if np.isnan(capacities).any() else error(capacities, observed),
+        "frozen": error(last_known, observed),
+    }

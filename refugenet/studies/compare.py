@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable, Mapping
 from os import PathLike
 
-from equilibrium import solvers
 from equilibrium.errors import ScenarioError, ScenarioWarning
 from equilibrium.results import comparison
 from equilibrium.results.comparison import Comparison
@@ -15,6 +14,7 @@ from equilibrium.scenario.scenario import Scenario
 from refugenet.loading import Source, load
 from refugenet.studies.design import Policy, left_as_in
 from refugenet.studies.draws import DrawStudy
+from refugenet.studies.evaluator import Evaluator
 from refugenet.studies.events import NOTES, overridden, state_shown
 from refugenet.studies.runner import Runner
 
@@ -84,11 +84,9 @@ def _name_of(policy: Scenario | Result, taken: Mapping[str, Scenario | Result]) 
 def _solved(
     name: str, scenario: Scenario, temperature: float | None, state: str | None, runner: Runner
 ) -> Result:
-    stage = scenario.stages[-1].scenario if state == "after" and not scenario.time else scenario
+    evaluator = Evaluator(scenario, temperature, after_events=state == "after")
     try:
-        result = solvers.solve(
-            stage, temperature=temperature, progress=lambda line: runner.report(f"{name}: {line}")
-        )
+        result = evaluator.solve(progress=lambda line: runner.report(f"{name}: {line}"))
     except ScenarioError as error:
         raise error.located(lambda problem: name if problem.table else "") from None
     for note in result.notes:

@@ -13,6 +13,7 @@ from equilibrium.arrays import Floats
 from equilibrium.errors import Problem, ScenarioError
 from equilibrium.network.route_search import refuse_negative_costs
 from equilibrium.scenario.scenario import Scenario
+from refugenet.studies.evaluator import Evaluator
 
 Ranges = Mapping[str, Sequence[float]]
 
@@ -22,6 +23,10 @@ class Policy(NamedTuple):
     scenario: Scenario
     temperature: float | None
     after_events: bool = False
+
+    def evaluator(self) -> Evaluator:
+        """Return a new evaluator of this policy, which has no warm start yet."""
+        return Evaluator(self.scenario, self.temperature or 0, self.after_events)
 
 
 class Design(NamedTuple):

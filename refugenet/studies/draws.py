@@ -19,12 +19,12 @@ from equilibrium import limits
 from equilibrium.arrays import Floats
 from equilibrium.errors import ScenarioError, ScenarioWarning, quoted
 from equilibrium.results.draws import Draws
-from equilibrium.solvers import solve
 from refugenet import __version__
 from refugenet.fitting.fit import check_met, people_counted
 from refugenet.studies import statistics
+from refugenet.studies.blocks import Block, BlockSolver, MeasureColumns, SolvedPoint
 from refugenet.studies.design import Design, Policy, constants_of, design
-from refugenet.studies.evaluator import Block, BlockSolver, Measures, Solved
+from refugenet.studies.evaluator import Evaluator
 from refugenet.studies.runner import Runner
 from refugenet.studies.store import Done
 
@@ -32,6 +32,7 @@ BLOCK_SIZES = 4, 64
 FIGURES_IN_A_BLOCK = 200_000
 """A block of draws is the unit that is kept and shared out, so large scenarios get small ones."""
 MOST_FIGURES = 250_000_000
+FAILURE_COLUMNS = ["policy", "draw", "error"]
 
 
 class DrawStudy:
@@ -53,7 +54,7 @@ class DrawStudy:
         self.policies, self.seed = policies, int(seed)
         self.count = 1 << (int(draws) - 1).bit_length()
         by_surplus = all(policy.temperature for policy in policies)
-        self.measures = Measures([policy.scenario for policy in policies], by_surplus)
+        self.measures = MeasureColumns([policy.scenario for policy in policies], by_surplus)
         parameters = {name for policy in policies for name in policy.scenario.ranges}
         rows = len(parameters) + 2 + self.measures.periods
         self.figures_in_a_draw = len(policies) * len(self.measures.labels) * rows
@@ -69,9 +70,12 @@ class DrawStudy:
         size = min(1 << (size.bit_length() - 1), self.count)
         blocks = [Block(start, start + size) for start in range(0, self.count, size)]
         stated = [(p.scenario.to_dict(), p.temperature, p.after_events) for p in self.policies]
-        store = runner.store("draws", stated, self.seed)
+        # Release 0.2.0 counted movers without splitting ties. Where that matters, the blocks get
+        # another name, so that those which it kept are solved again and never mixed with these.
+        splits_ties = any(policy.evaluator().splits_ties for policy in self.policies)
+        store = runner.store("draws, ties split" if splits_ties else "draws", stated, self.seed)
         work = BlockSolver(self.policies, self.design, self.measures)
-        table = DrawTable(self.policies, self.design, self.measures)
+        table = _DrawTable(self.policies, self.design, self.measures)
         for block, done in runner.run(
             work,
             blocks,
@@ -96,55 +100,26 @@ class DrawStudy:
         )
 
 
-def _check_refit(base: Policy) -> None:
-    """Each draw fits the base's constants again, which must not undo a user's value unnoticed."""
-    scenario, constants = base.scenario, constants_of(base.scenario)
-    if scenario.time or not all(count.parameter for count in scenario.counts):
-        raise ScenarioError(
-            "each draw is fitted to the scenario's counts again, which needs a parameter for "
-            "each count and no [time]; run `fit --scenario` first, or remove the counts"
-        )
-    if given := sorted(constants.intersection(scenario.ranges)):
-        raise ScenarioError(
-            f"each draw fits {quoted(given[0])} to its count again, so the base can neither set it "
-            "nor give it a range; do that in a policy, or remove the count from [[counts]]"
-        )
-    try:
-        result = solve(scenario, temperature=base.temperature or 0)
-        check_met(scenario.counts, people_counted(result, scenario.counts), base.temperature)
-    except ScenarioError:
-        note = (
-            "At its own values the base misses its counts. Each draw fits its constants again, so "
-            f"a value that it gives to one, such as {quoted(min(constants))}, does not hold there. "
-            "To try such a value, set it in a policy."
-        )
-        warnings.warn(note, ScenarioWarning, stacklevel=4)
-
-
-def _of_this_release(kept: Done) -> bool:
-    """Another release may differ in the last digits, and the tables would then depend on luck."""
-    return kept.release == __version__
-
-
-_FAILED = ["policy", "draw", "error"]
-
-
-class DrawTable:
+class _DrawTable:
     """Every figure of every solve, by policy and draw; NaN where one failed."""
 
-    def __init__(self, policies: Sequence[Policy], design: Design, measures: Measures) -> None:
+    def __init__(
+        self, policies: Sequence[Policy], design: Design, measures: MeasureColumns
+    ) -> None:
         self.names, self.design, self.measures = [p.name for p in policies], design, measures
         self.outcomes = list(measures.labels)
         draws, points = design.quantiles.shape[:2]
         self.totals = np.full((len(policies), draws, points, len(self.outcomes)), np.nan)
         self.periods = np.full((len(policies), draws, measures.periods, len(self.outcomes)), np.nan)
-        self.failures: list[Solved] = []
+        self.failures: list[SolvedPoint] = []
 
     def add(self, block: Block, done: Done) -> None:
         if done.error:
             lost = product(range(*block), range(len(self.names)))
-            self.failures += [Solved(draw, 0, policy, error=done.error) for draw, policy in lost]
-        for solved in map(Solved._make, done.rows):
+            self.failures += [
+                SolvedPoint(draw, 0, policy, error=done.error) for draw, policy in lost
+            ]
+        for solved in map(SolvedPoint._make, done.rows):
             if solved.error:
                 self.failures.append(solved)
                 continue
@@ -185,12 +160,14 @@ class DrawTable:
         rows: dict[tuple[int, int], dict[str, object]] = {}
         for draw, point, policy, _, error in sorted(self.failures):
             values = {
-                f"{name} (parameter)" if name in _FAILED else name: float(drawn[draw, point])
+                f"{name} (parameter)" if name in FAILURE_COLUMNS else name: float(
+                    drawn[draw, point]
+                )
                 for name, drawn in self.design.values[policy].items()
             }
             row = {"policy": self.names[policy], "draw": draw + 1, "error": error, **values}
             rows.setdefault((draw, policy), row)
-        return pd.DataFrame(rows.values(), columns=None if rows else _FAILED)
+        return pd.DataFrame(rows.values(), columns=None if rows else FAILURE_COLUMNS)
 
     def _by_policy(self, figures: Floats, rows: Callable[..., pd.DataFrame]) -> pd.DataFrame:
         """`rows` takes a policy's number, its figures, and their change from the base's."""
@@ -199,3 +176,33 @@ class DrawTable:
             change = statistics.change_from(figures[0], values, self.measures.counts_people)
             tables[self.names[policy]] = rows(policy, values, change)
         return pd.concat(tables, names=["policy"]).reset_index("policy").reset_index(drop=True)
+
+
+def _check_refit(base: Policy) -> None:
+    """Each draw fits the base's constants again, which must not undo a user's value unnoticed."""
+    scenario, constants = base.scenario, constants_of(base.scenario)
+    if scenario.time or not all(count.parameter for count in scenario.counts):
+        raise ScenarioError(
+            "each draw is fitted to the scenario's counts again, which needs a parameter for "
+            "each count and no [time]; run `fit --scenario` first, or remove the counts"
+        )
+    if given := sorted(constants.intersection(scenario.ranges)):
+        raise ScenarioError(
+            f"each draw fits {quoted(given[0])} to its count again, so the base can neither set it "
+            "nor give it a range; do that in a policy, or remove the count from [[counts]]"
+        )
+    try:
+        result = Evaluator(scenario, base.temperature or 0).solve()
+        check_met(scenario.counts, people_counted(result, scenario.counts), base.temperature)
+    except ScenarioError:
+        note = (
+            "At its own values the base misses its counts. Each draw fits its constants again, so "
+            f"a value that it gives to one, such as {quoted(min(constants))}, does not hold there. "
+            "To try such a value, set it in a policy."
+        )
+        warnings.warn(note, ScenarioWarning, stacklevel=4)
+
+
+def _of_this_release(kept: Done) -> bool:
+    """Another release may differ in the last digits, and the tables would then depend on luck."""
+    return kept.release == __version__

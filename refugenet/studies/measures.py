@@ -7,16 +7,22 @@ import math
 import numpy as np
 import pandas as pd
 
-from equilibrium.results.outcomes import totals
+from equilibrium.arrays import Floats
+from equilibrium.formulas.formula import parse
+from equilibrium.network.variational_inequality import RouteFlows
+from equilibrium.results.arrays import arc_loads
+from equilibrium.results.outcomes import outcome_values, totals
 from equilibrium.results.result import Result
 from equilibrium.results.welfare import HARDSHIPS, payoffs
+from equilibrium.scenario.entries import for_class
+from equilibrium.scenario.scenario import Scenario
 from refugenet.studies.bans import with_bans_priced
 
 Row = tuple[str, str, float]
 """A measure, the id of what it is of if anything, and its value."""
 
 
-def measures(result: Result) -> list[Row]:
+def measure_rows(result: Result) -> list[Row]:
     """With a calendar: flows over all periods, populations in the last, and the highest prices."""
     scenario, people, locations = result.scenario, payoffs(result), result.locations
     left_behind = people[people["group"] == "left behind"]
@@ -46,6 +52,68 @@ def measures(result: Result) -> list[Row]:
         for measure, values in by_id.items()
         for name, value in values.items()
     ]
+
+
+def static_figures(flows: RouteFlows, even: RouteFlows, by_surplus: bool) -> Floats:
+    """Measure an equilibrium without a calendar, in one row of figures.
+
+    Movers are counted on `even`, which is the same equilibrium with its ties split evenly.
+    """
+    network = flows.network
+    volumes, costs = flows.volumes[: network.n_terms], flows.costs[: network.n_terms]
+    overall = [
+        even.flows[~network.is_staying(even.routes)].sum(),
+        flows.total_surplus if by_surplus else -(costs * volumes).sum(),
+    ]
+    outcomes = outcome_values(flows) if network.scenario.outcomes else ()
+    links, places = np.split(arc_loads(flows), [network.n_links])
+    return np.concatenate([outcomes, overall, places, links])[None]
+
+
+def calendar_figures(result: Result, by_surplus: bool) -> Floats:
+    """Measure a calendar in a row of sums over all periods, and then a row for each period.
+
+    Movers and welfare belong to the whole calendar, so they are NaN in the rows of the periods.
+    """
+    scenario = result.scenario
+    assert scenario.time
+    periods = range(1, scenario.time.periods + 1)
+    parts = [np.zeros((len(periods), 0))]
+    for table, column, entries in (
+        (result.outcomes, "value", scenario.outcomes),
+        (result.locations, "population", scenario.locations),
+        (result.links, "flow", scenario.links),
+    ):
+        if entries:
+            sums = table.groupby(["period", "id"])[column].sum(min_count=1)
+            wide = sums.unstack(fill_value=0.0)
+            ids = [entry.id for entry in entries]
+            parts.append(wide.reindex(index=periods, columns=ids, fill_value=0.0).to_numpy())
+    at = len(scenario.outcomes)
+    by_period = np.insert(np.hstack(parts), [at, at], np.nan, axis=1)
+    overall = by_period.sum(axis=0)
+    overall[at : at + 2] = result.movers, result.surplus if by_surplus else result.welfare
+    return np.vstack([overall, by_period])
+
+
+def movers_depend_on_ties(scenario: Scenario) -> bool:
+    """Tell whether equilibria with the same costs may differ in how many people move.
+
+    They may where a link leads to a home at which people can stay: one person who goes from A to
+    C loads the links as two do who go from A to B and from B to C. They also may where both such
+    a home and another place have a utility that no population changes.
+    """
+    homes, uncrowded = set(), set()
+    for place in scenario.locations:
+        for klass in scenario.classes:
+            if (utility := for_class(place.utility, klass)) is None:
+                continue
+            if for_class(place.population, klass):
+                homes.add(place.id)
+            if not (isinstance(utility, str) and parse(utility).references):
+                uncrowded.add(place.id)
+    can_chain = any(link.to in homes for link in scenario.links)
+    return can_chain or bool(uncrowded & homes and uncrowded - homes)
 
 
 def _highest_prices(result: Result) -> pd.Series:

@@ -15,11 +15,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice, product
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import pandas as pd
 
 import abm
+from abm.rules import Choose
 from abm.settings import RunSettings
 from equilibrium import limits
 from equilibrium.errors import ScenarioError, ScenarioWarning, unknown
@@ -29,13 +30,13 @@ from equilibrium.results.result import Plottable, records
 from equilibrium.scenario.entries import as_parameter
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.scenario.statement import as_first_read
-from equilibrium.solvers import solve
 from refugenet import __version__
 from refugenet.loading import Source, load
 from refugenet.studies.design import Policy, holding_constants
 from refugenet.studies.draws import DrawStudy
+from refugenet.studies.evaluator import Evaluator
 from refugenet.studies.events import NOTES, overridden, state_shown
-from refugenet.studies.measures import measures
+from refugenet.studies.measures import measure_rows
 from refugenet.studies.runner import Runner
 from refugenet.studies.store import FORMAT, Done
 from validation.agreement import check_seeds
@@ -43,10 +44,17 @@ from validation.agreement import check_seeds
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from abm import Refugee
+
 
 __all__ = ["Sweep", "sweep"]
 
 BASE = "base"
+LARGEST_SEED = 2**63 - 1
+JSON_FORMAT = 1
+MEASURED = ["measure", "id", "value"]
+OWN_COLUMNS = ("source", "seed", "error", *MEASURED)
+FILES = ("sweep.csv", "sweep.json", "report.html")
 
 
 def sweep(
@@ -60,7 +68,16 @@ def sweep(
     scheduler: str | None = None,
     keep: str | PathLike[str] | None = None,
     progress: Callable[[str], None] | None = None,
-    **choices: Any,
+    rule: Literal["best-response", "logit"] | Choose | None = None,
+    temperature: float | None = None,
+    rounds: int | None = None,
+    seed: int | None = 0,
+    gate: Literal["queue", "first-come", "lottery"] = "queue",
+    update: Literal["sequential", "simultaneous"] = "sequential",
+    engine: Literal["auto", "mesa", "compiled"] = "auto",
+    start: Literal["home", "random"] = "home",
+    follow: int = 0,
+    agent_class: type[Refugee] | None = None,
 ) -> Sweep:
     """Solve, and simulate with `choices` on `seeds` seeds, at each combination of values in `vary`.
 
@@ -71,15 +88,27 @@ def sweep(
     Dask `scheduler` at that address. Each finished run is written to the folder `keep`, if one is
     given, and is not run again.
     """
+    choices: dict[str, Any] = {
+        "rule": rule,
+        "temperature": temperature,
+        "rounds": rounds,
+        "seed": seed,
+        "gate": gate,
+        "update": update,
+        "engine": engine,
+        "start": start,
+        "follow": follow,
+        "agent_class": agent_class,
+    }
     whole, runner = load(scenario), Runner(workers, scheduler, keep, progress)
     check_seeds(seeds)
     state = state_shown([whole], events, usual="after")
-    scenario = _as_far_as_it_is_run(whole, state, choices.get("rounds"))
+    scenario = _with_events_reached(whole, state, rounds)
     # A bad choice is refused here, once, and not by every worker.
     used = RunSettings.checked(scenario, **choices)
     if keep is not None and used.custom:
         raise ScenarioError("runs of Python rules or agents cannot be kept: the code might change")
-    settings = used.to_dict() | {"engine": choices.get("engine", "auto"), "seeds": int(seeds)}
+    settings = used.to_dict() | {"engine": engine, "seeds": int(seeds)}
     jobs = plan(scenario, vary, range(used.seed, used.seed + seeds))
     study = None
     if draws is not None:
@@ -94,129 +123,13 @@ def sweep(
     done = dict(runner.run(work, jobs, store, is_sound=still_holds, has_users_code=used.custom))
     result = tabulate(whole, jobs, done, settings)
     if study:
-        result = with_draws(result, study.run(runner), jobs)
+        result = _with_draws(result, study.run(runner), jobs)
 
     notes = [*result.notes, *overridden(scenario, dict(jobs[0].policy), "the sweep only varies")]
-    for note in (*notes, *_failed(result)):
+    for note in (*notes, *_failure_notes(result)):
         warnings.warn(note, ScenarioWarning, stacklevel=2)
-    remarks = [*_state_told(whole, scenario, state), *_earlier_releases(done.values())]
+    remarks = [*_event_remarks(whole, scenario, state), *_release_remarks(done.values())]
     return result.replace(notes=tuple(notes), remarks=tuple(remarks), events=state)
-
-
-def _as_far_as_it_is_run(scenario: Scenario, state: str | None, rounds: object) -> Scenario:
-    if state == "before":
-        return replace(scenario, events=())
-    if state == "after" and isinstance(rounds, int):
-        return replace(scenario, events=[e for e in scenario.events if (e.round or 0) <= rounds])
-    return scenario
-
-
-def _policies(scenario: Scenario, jobs: Sequence[Job], temperature: float | None) -> list[Policy]:
-    named = {BASE: scenario}
-    for job in (job for job in jobs if job.seed is None):
-        with suppress(ScenarioError):  # the sweep itself lists a value that cannot be used
-            policy = scenario.with_parameters(**dict(job.policy))
-            named[job.name] = holding_constants(policy, dict(job.policy), scenario)
-    return [Policy(name, each, temperature, after_events=True) for name, each in named.items()]
-
-
-def _failed(result: Sweep) -> list[str]:
-    errors = result.failures["error"]
-    notes = [f"{len(errors):,} of the runs failed. The first: {errors[0]}"] if len(errors) else []
-    return notes + result.draws.caveats[-1:] if result.draws and len(result.draws.failed) else notes
-
-
-def _state_told(whole: Scenario, run: Scenario, state: str | None) -> list[str]:
-    if state == "after" and len(run.events) < len(whole.events):
-        return [f"The last round comes after {len(run.events)} of the {len(whole.events)} events."]
-    return [NOTES[state]] if state else []
-
-
-def _earlier_releases(done: Iterable[Done]) -> list[str]:
-    kept = [each for each in done if (each.format, each.release) != (FORMAT, __version__)]
-    if not kept:
-        return []
-    return [
-        f"{len(kept):,} runs were kept by an earlier refugenet ({kept[0].release}), and are as it "
-        "gave them, without any measure that it lacked. Sweep into a new folder to run them again."
-    ]
-
-
-LARGEST_SEED = 2**63 - 1
-
-
-class Job(NamedTuple):
-    policy: tuple[tuple[str, float], ...]
-    seed: int | None  # None asks for the equilibrium
-
-    @property
-    def name(self) -> str:
-        return ", ".join(f"{name}={shortest(value)}" for name, value in self.policy)
-
-    @property
-    def key(self) -> tuple[object, ...]:
-        return sorted(self.policy), self.seed
-
-
-def plan(scenario: Scenario, vary: Mapping[str, Iterable[float]], seeds: range) -> list[Job]:
-    """Every combination of values, for the equilibrium and for each seed."""
-    if isinstance(vary, pd.DataFrame):
-        vary = vary.to_dict()
-    if not isinstance(vary, Mapping) or not vary:
-        raise ScenarioError("name a parameter to vary, as in {'quota': [0, 25, 50]}")
-    if seeds[-1] > LARGEST_SEED:
-        raise ScenarioError(f"the seeds of a sweep must be at most {LARGEST_SEED:,}")
-    axes = [_axis(scenario, name, values) for name, values in vary.items()]
-    count = math.prod(map(len, axes)) * (1 + len(seeds))
-    rows = count * (len(scenario.links) + len(scenario.locations) + 2 * len(scenario.gates))
-    for size, most, what in ((count, limits.RUNS, "runs"), (rows, limits.HISTORY_ROWS, "rows")):
-        if size > most:
-            raise ScenarioError(
-                f"this sweep has more than {most:,} {what}, which is the limit; "
-                "take larger steps or fewer seeds, or sweep in parts"
-            )
-    return [Job(policy, seed) for policy in product(*axes) for seed in (None, *seeds)]
-
-
-def _axis(scenario: Scenario, name: str, values: Iterable[float]) -> list[tuple[str, float]]:
-    if name not in scenario.parameters:
-        raise ScenarioError(unknown("parameter", name, scenario.parameters))
-    try:
-        if isinstance(values, Mapping):  # as from DataFrame.to_dict(), whose keys are row labels
-            values = values.values()
-        if isinstance(values, str | bytes) or not isinstance(values, Iterable):
-            raise ValueError("expected a list of numbers")
-        numbers = dict.fromkeys(map(as_parameter, islice(values, limits.RUNS + 1)))
-        if not numbers:
-            raise ValueError("there are none")
-    except ValueError as error:
-        raise ScenarioError(f"the values of {name}: {error}") from None
-    return [(name, number) for number in numbers]
-
-
-def perform(
-    scenario: Scenario, choices: Mapping[str, Any], temperature: float | None, job: Job
-) -> Done:
-    """Runs on a worker. With events, both kinds of job describe the last stretch."""
-    scenario = scenario.with_parameters(**dict(job.policy))
-    if job.seed is not None:
-        run = abm.simulate(scenario, **{**choices, "seed": job.seed})
-        return Done([*measures(run), ("rounds", "", float(run.rounds or 0))], run.notes)
-    last = scenario if scenario.time else scenario.stages[-1].scenario
-    result = solve(last, temperature=temperature or 0)
-    error = "" if result.converged else f"the solver stopped at gap {result.gap:.2g}"
-    return Done(measures(result), result.notes, error)
-
-
-def still_holds(kept: Done) -> bool:
-    """Under logit, format 1 knew of no detour, and could be wrong where it left paths out."""
-    return kept.format > 1 or not any("cheapest paths" in note for note in kept.notes)
-
-
-JSON_FORMAT = 1
-MEASURED = ["measure", "id", "value"]
-OWN_COLUMNS = ("source", "seed", "error", *MEASURED)
-FILES = ("sweep.csv", "sweep.json", "report.html")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -275,6 +188,73 @@ class Sweep(Plottable):
         return f"<Sweep of {self.scenario.name!r} over {varied}: {len(self.failures)} runs failed>"
 
 
+class Job(NamedTuple):
+    policy: tuple[tuple[str, float], ...]
+    seed: int | None  # None asks for the equilibrium
+
+    @property
+    def name(self) -> str:
+        return ", ".join(f"{name}={shortest(value)}" for name, value in self.policy)
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return sorted(self.policy), self.seed
+
+
+def plan(scenario: Scenario, vary: Mapping[str, Iterable[float]], seeds: range) -> list[Job]:
+    """Every combination of values, for the equilibrium and for each seed."""
+    if isinstance(vary, pd.DataFrame):
+        vary = vary.to_dict()
+    if not isinstance(vary, Mapping) or not vary:
+        raise ScenarioError("name a parameter to vary, as in {'quota': [0, 25, 50]}")
+    if seeds[-1] > LARGEST_SEED:
+        raise ScenarioError(f"the seeds of a sweep must be at most {LARGEST_SEED:,}")
+    axes = [_axis(scenario, name, values) for name, values in vary.items()]
+    count = math.prod(map(len, axes)) * (1 + len(seeds))
+    rows = count * (len(scenario.links) + len(scenario.locations) + 2 * len(scenario.gates))
+    for size, most, what in ((count, limits.RUNS, "runs"), (rows, limits.HISTORY_ROWS, "rows")):
+        if size > most:
+            raise ScenarioError(
+                f"this sweep has more than {most:,} {what}, which is the limit; "
+                "take larger steps or fewer seeds, or sweep in parts"
+            )
+    return [Job(policy, seed) for policy in product(*axes) for seed in (None, *seeds)]
+
+
+def _axis(scenario: Scenario, name: str, values: Iterable[float]) -> list[tuple[str, float]]:
+    if name not in scenario.parameters:
+        raise ScenarioError(unknown("parameter", name, scenario.parameters))
+    try:
+        if isinstance(values, Mapping):  # as from DataFrame.to_dict(), whose keys are row labels
+            values = values.values()
+        if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+            raise ValueError("expected a list of numbers")
+        numbers = dict.fromkeys(map(as_parameter, islice(values, limits.RUNS + 1)))
+        if not numbers:
+            raise ValueError("there are none")
+    except ValueError as error:
+        raise ScenarioError(f"the values of {name}: {error}") from None
+    return [(name, number) for number in numbers]
+
+
+def perform(
+    scenario: Scenario, choices: Mapping[str, Any], temperature: float | None, job: Job
+) -> Done:
+    """Runs on a worker. With events, both kinds of job describe the last stretch."""
+    evaluator, values = Evaluator(scenario, temperature or 0, after_events=True), dict(job.policy)
+    if job.seed is not None:
+        run = abm.simulate(evaluator.scenario_at(values), **{**choices, "seed": job.seed})
+        return Done([*measure_rows(run), ("rounds", "", float(run.rounds or 0))], run.notes)
+    result = evaluator.solve(values)
+    error = "" if result.converged else f"the solver stopped at gap {result.gap:.2g}"
+    return Done(measure_rows(result), result.notes, error)
+
+
+def still_holds(kept: Done) -> bool:
+    """Under logit, format 1 knew of no detour, and could be wrong where it left paths out."""
+    return kept.format > 1 or not any("cheapest paths" in note for note in kept.notes)
+
+
 def tabulate(
     scenario: Scenario,
     jobs: Sequence[Job],
@@ -310,12 +290,51 @@ def tabulate(
     )
 
 
-def with_draws(sweep: Sweep, draws: Draws, jobs: Sequence[Job]) -> Sweep:
+def _with_draws(sweep: Sweep, draws: Draws, jobs: Sequence[Job]) -> Sweep:
     """Their `ranges` gain a column for each varied parameter, which is blank for the base."""
     policies = {job.name: [value for _, value in job.policy] for job in jobs}
     names = [f"{name} (parameter)" if name in draws.ranges else name for name in sweep.varied]
     values = pd.DataFrame.from_dict(policies, orient="index", columns=names)
     return sweep.replace(draws=replace(draws, ranges=draws.ranges.join(values, on="policy")))
+
+
+def _with_events_reached(scenario: Scenario, state: str | None, rounds: object) -> Scenario:
+    if state == "before":
+        return replace(scenario, events=())
+    if state == "after" and isinstance(rounds, int):
+        return replace(scenario, events=[e for e in scenario.events if (e.round or 0) <= rounds])
+    return scenario
+
+
+def _policies(scenario: Scenario, jobs: Sequence[Job], temperature: float | None) -> list[Policy]:
+    named = {BASE: scenario}
+    for job in (job for job in jobs if job.seed is None):
+        with suppress(ScenarioError):  # the sweep itself lists a value that cannot be used
+            policy = scenario.with_parameters(**dict(job.policy))
+            named[job.name] = holding_constants(policy, dict(job.policy), scenario)
+    return [Policy(name, each, temperature, after_events=True) for name, each in named.items()]
+
+
+def _failure_notes(result: Sweep) -> list[str]:
+    errors = result.failures["error"]
+    notes = [f"{len(errors):,} of the runs failed. The first: {errors[0]}"] if len(errors) else []
+    return notes + result.draws.caveats[-1:] if result.draws and len(result.draws.failed) else notes
+
+
+def _event_remarks(whole: Scenario, run: Scenario, state: str | None) -> list[str]:
+    if state == "after" and len(run.events) < len(whole.events):
+        return [f"The last round comes after {len(run.events)} of the {len(whole.events)} events."]
+    return [NOTES[state]] if state else []
+
+
+def _release_remarks(done: Iterable[Done]) -> list[str]:
+    kept = [each for each in done if (each.format, each.release) != (FORMAT, __version__)]
+    if not kept:
+        return []
+    return [
+        f"{len(kept):,} runs were kept by an earlier refugenet ({kept[0].release}), and are as it "
+        "gave them, without any measure that it lacked. Sweep into a new folder to run them again."
+    ]
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

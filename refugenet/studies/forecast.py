@@ -16,31 +16,26 @@ import numpy as np
 
 from equilibrium.arrays import Floats, Ints
 from equilibrium.scenario import Scenario, ScenarioError
-from equilibrium.solvers import find_equilibrium
-from equilibrium.solvers.solution import Settings, Solution
-from refugenet.fitting import calibration as score
-from refugenet.fitting.calibration import Calibration, Errors, camp_table, shares
+from equilibrium.solvers.solution import Solution
+from refugenet.fitting import calibrate as score
+from refugenet.fitting.calibrate import Calibration, Errors, camp_table, shares
 from refugenet.fitting.crisis_model import ASSUMPTIONS, CrisisDay, CrisisModel, whole_people
 from refugenet.fitting.least_squares import Estimate, Progress, Unknown, estimate
 from refugenet.formats.flee.crisis import Crisis
 from refugenet.formats.text import listing
+from refugenet.studies.evaluator import Evaluator
 
 UNKNOWNS = {
     "reach": Unknown(ASSUMPTIONS["reach"], 1.5, low=30, high=10_000, by_ratio=True),
     "community": Unknown(ASSUMPTIONS["community"], 0.5, low=0, high=1.5),
 }
-CAUTION = 0.2
+REGULARISATION = 0.2
 WINDOWS, PERIODS_IN_WINDOW = 5, 4
 WINDOW_SHARE = 3 / 7  # of the training days: at the default split, as long as the test
 FEWEST_TRAINING_DAYS = 5
-
-
-class _Fit(NamedTuple):
-    estimates: dict[str, Estimate]
-    values: dict[str, float]
-    predicted: Floats  # on every day
-    errors: Errors
-    converged: bool
+TOLERANCE, MAX_ITERATIONS = 1e-6, 300
+GOOD_ENOUGH_GAP = 1e-4
+PERIODS = 6
 
 
 def calibrate_crisis(
@@ -50,7 +45,7 @@ def calibrate_crisis(
     split = min(round(train * crisis.days), crisis.days - 1) - 1
     crisis, notes = _counted_camps_only(crisis)
     past = crisis.known_on(split)
-    _check(past, split)
+    _check_training_days(past, split)
     days = np.arange(crisis.days)
     observed = np.vstack([past.counted_on(days[: split + 1]), crisis.counted_on(days[split + 1 :])])
     fit = _fit(crisis, observed, split, held, progress)
@@ -71,13 +66,84 @@ def calibrate_crisis(
         restarts=_restarts(split),
         start=crisis.start,
         converged=fit.converged and unlimited.converged,
-        notes=notes + _doubts(crisis, observed, split) + shortage,
+        notes=notes + _notes_on_counts(crisis, observed, split) + shortage,
     )
+
+
+class Forecaster:
+    """It reads no counts: it is told where people were on the first day, and each later total."""
+
+    def __init__(self, crisis: Crisis) -> None:
+        self.crisis, self.model = crisis, CrisisModel(crisis)
+        self.camps = list(crisis.counts)
+        self.capacities = np.array([crisis.places[camp].size or np.inf for camp in self.camps])
+        self._camp_numbers = np.array([list(crisis.places).index(camp) for camp in self.camps])
+        self.converged = True
+        self._solved: dict[tuple[int, int], Solution] = {}  # by period, to start from next time
+
+    def period_ends(self, first_day: int, last_day: int, periods: int) -> Ints:
+        """Evenly spaced days, and the eve of each change in the closures."""
+        eves = [day - 1 for day in self.crisis.closure_days() if first_day < day <= last_day]
+        return np.union1d(np.linspace(first_day, last_day, periods + 1).round(), eves).astype(int)
+
+    def populations(
+        self, values: Mapping[str, float], days: Ints, start: Floats, totals: Floats
+    ) -> Floats:
+        """Days by camps. People who find no place try again in the next period."""
+        states = [start]
+        for (eve, last), total in zip(pairwise(days.tolist()), totals[1:], strict=True):
+            settled, arrivals = states[-1], total - states[-1].sum()
+            if arrivals >= 1:
+                states.append(self._after_arrivals(values, eve + 1, last, settled, arrivals))
+            else:  # where the total falls, all camps shrink alike
+                states.append(shares(settled) * total)
+        return np.array(states)
+
+    def daily(
+        self, values: Mapping[str, float], first: int, start: Floats, totals: Floats
+    ) -> Floats:
+        """From day `first` on, for as many days as there are `totals`, that day's included."""
+        ends = self.period_ends(first, first + len(totals) - 1, PERIODS)
+        at_ends = shares(self.populations(values, ends, start, totals[ends - first]))
+        days = first + np.arange(len(totals))
+        return np.transpose([np.interp(days, ends, camp) for camp in at_ends.T]) * totals[:, None]
+
+    def _after_arrivals(
+        self, values: Mapping[str, float], first: int, last: int, settled: Floats, arrivals: float
+    ) -> Floats:
+        origins = self.crisis.flight_shares(first, last + 1)
+        day = CrisisDay(
+            {name: share * arrivals for name, share in origins.items()},
+            dict(zip(self.camps, settled.tolist(), strict=True)),
+            self.crisis.closed_on(first),
+        )
+        data = self.model.data(day)
+        data["parameters"] |= values
+        scenario, period = Scenario.from_dict(data), (first, last)
+        # Each trial settles other people before this period, so its scenario is a new one.
+        evaluator = Evaluator(
+            scenario, tol=TOLERANCE, max_iterations=MAX_ITERATIONS, start=self._solved.get(period)
+        )
+        self._solved[period] = evaluator.solve_warm(must_converge=False)
+        network, flows = scenario.network, self._solved[period].pattern
+        self.converged &= flows.gap <= GOOD_ENOUGH_GAP
+        settling = network.costs.term[0, network.n_links + self._camp_numbers]
+        after = settled + flows.volumes[settling]
+        # A camp with room for part of a person is full.
+        return np.where(abs(after - self.capacities) < 0.5, self.capacities, after)
+
+
+class _FittedForecast(NamedTuple):
+    estimates: dict[str, Estimate]
+    values: dict[str, float]
+    predicted: Floats  # on every day
+    errors: Errors
+    converged: bool
 
 
 def _fit(
     crisis: Crisis, observed: Floats, split: int, held: Mapping[str, float], progress: Progress
-) -> _Fit:
+) -> _FittedForecast:
     known, later = observed[: split + 1], observed[split + 1 :]
     trainer, forecaster = Forecaster(crisis.known_on(split)), Forecaster(crisis)
     estimates = _train(trainer, known, held, progress)
@@ -92,7 +158,9 @@ def _fit(
         "train": score.error(predicted[: split + 1], known),
         "test": score.error(predicted[split + 1 :], later),
     }
-    return _Fit(estimates, values, predicted, errors, trainer.converged and forecaster.converged)
+    return _FittedForecast(
+        estimates, values, predicted, errors, trainer.converged and forecaster.converged
+    )
 
 
 def _train(
@@ -107,15 +175,15 @@ def _train(
     ]
     ends = np.concatenate([days[1:] for days in windows])
 
-    def misses(values: dict[str, float]) -> Floats:
+    def residuals(values: dict[str, float]) -> Floats:
         forecasts = [
             forecaster.populations({**held, **values}, days, known[days[0]], totals[days])[1:]
             for days in windows
         ]
-        return score.misses(np.vstack(forecasts), known[ends])
+        return score.residuals(np.vstack(forecasts), known[ends])
 
     unknowns = {name: each for name, each in UNKNOWNS.items() if name not in held}
-    return estimate(misses, unknowns, progress, caution=CAUTION)
+    return estimate(residuals, unknowns, progress, regularisation=REGULARISATION)
 
 
 def _window(split: int) -> int:
@@ -161,7 +229,7 @@ def _counted_camps_only(crisis: Crisis) -> tuple[Crisis, tuple[str, ...]]:
     return replace(crisis, places={**crisis.places, **towns}), (note,)
 
 
-def _check(past: Crisis, split: int) -> None:
+def _check_training_days(past: Crisis, split: int) -> None:
     if len(past.counts) < 2:
         raise ScenarioError(
             f"{len(past.counts)} of the camps have counts, and a fit needs two; it takes "
@@ -180,10 +248,10 @@ def _check(past: Crisis, split: int) -> None:
         raise ScenarioError(f"there is no conflict up to day {split}, the last of training")
 
 
-def _doubts(crisis: Crisis, observed: Floats, split: int) -> tuple[str, ...]:
-    doubts = []
+def _notes_on_counts(crisis: Crisis, observed: Floats, split: int) -> tuple[str, ...]:
+    notes = []
     if all(counts.combined().days[-1] <= split for counts in crisis.counts.values()):
-        doubts.append(
+        notes.append(
             f"No camp was counted after day {split}: the test days only repeat the last counts, so "
             "the test errors mean nothing. Lower --train."
         )
@@ -192,79 +260,15 @@ def _doubts(crisis: Crisis, observed: Floats, split: int) -> tuple[str, ...]:
         for camp, counts in crisis.counts.items()
         if any(day > split for day in counts.corrections)
     ]:
-        doubts.append(
+        notes.append(
             f"Corrections dated after day {split} are hidden from the fit but rescale the test "
             f"days, so the counts can jump there: {listing(recounted)}."
         )
     sizes = (crisis.places[camp].size or np.inf for camp in crisis.counts)
     counted = zip(crisis.counts, observed[split], sizes, strict=True)
     if over := [camp for camp, people, size in counted if people >= size]:
-        doubts.append(
+        notes.append(
             f"On day {split} these camps are at or over their capacity, so the model sends nobody "
             f"more there: {listing(over)}."
         )
-    return tuple(doubts)
-
-
-SETTINGS = Settings(tol=1e-6, max_iterations=300, polish=False)
-GOOD_ENOUGH_GAP = 1e-4
-PERIODS = 6
-
-
-class Forecaster:
-    """It reads no counts: it is told where people were on the first day, and each later total."""
-
-    def __init__(self, crisis: Crisis) -> None:
-        self.crisis, self.model = crisis, CrisisModel(crisis)
-        self.camps = list(crisis.counts)
-        self.capacities = np.array([crisis.places[camp].size or np.inf for camp in self.camps])
-        self._camp_numbers = np.array([list(crisis.places).index(camp) for camp in self.camps])
-        self.converged = True
-        self._solved: dict[tuple[int, int], Solution] = {}  # by period, to start from next time
-
-    def period_ends(self, first_day: int, last_day: int, periods: int) -> Ints:
-        """Evenly spaced days, and the eve of each change in the closures."""
-        eves = [day - 1 for day in self.crisis.closure_days() if first_day < day <= last_day]
-        return np.union1d(np.linspace(first_day, last_day, periods + 1).round(), eves).astype(int)
-
-    def populations(
-        self, values: Mapping[str, float], days: Ints, start: Floats, totals: Floats
-    ) -> Floats:
-        """Days by camps. People who find no place try again in the next period."""
-        states = [start]
-        for (eve, last), total in zip(pairwise(days.tolist()), totals[1:], strict=True):
-            settled, arrivals = states[-1], total - states[-1].sum()
-            if arrivals >= 1:
-                states.append(self._after_arrivals(values, eve + 1, last, settled, arrivals))
-            else:  # where the total falls, all camps shrink alike
-                states.append(shares(settled) * total)
-        return np.array(states)
-
-    def daily(
-        self, values: Mapping[str, float], first: int, start: Floats, totals: Floats
-    ) -> Floats:
-        """From day `first` on, for as many days as there are `totals`, that day's included."""
-        ends = self.period_ends(first, first + len(totals) - 1, PERIODS)
-        at_ends = shares(self.populations(values, ends, start, totals[ends - first]))
-        days = first + np.arange(len(totals))
-        return np.transpose([np.interp(days, ends, camp) for camp in at_ends.T]) * totals[:, None]
-
-    def _after_arrivals(
-        self, values: Mapping[str, float], first: int, last: int, settled: Floats, arrivals: float
-    ) -> Floats:
-        origins = self.crisis.flight_shares(first, last + 1)
-        moment = CrisisDay(
-            {name: share * arrivals for name, share in origins.items()},
-            dict(zip(self.camps, settled.tolist(), strict=True)),
-            self.crisis.closed_on(first),
-        )
-        data = self.model.data(moment)
-        data["parameters"] |= values
-        scenario, period = Scenario.from_dict(data), (first, last)
-        self._solved[period] = find_equilibrium(scenario, SETTINGS, self._solved.get(period))
-        network, pattern = scenario.network, self._solved[period].pattern
-        self.converged &= pattern.gap <= GOOD_ENOUGH_GAP
-        settling = network.costs.term[0, network.n_links + self._camp_numbers]
-        after = settled + pattern.volumes[settling]
-        # A camp with room for part of a person is full.
-        return np.where(abs(after - self.capacities) < 0.5, self.capacities, after)
+    return tuple(notes)

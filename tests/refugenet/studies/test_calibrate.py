@@ -2,7 +2,7 @@ import pytest
 
 import refugenet
 from equilibrium.scenario import Scenario, ScenarioError
-from refugenet.fitting.calibrate import fit_scenario
+from refugenet.studies.calibrate import calibrate_scenario
 
 TRUTH = {"appeal": 260, "crowding": 0.05, "quota": 900}
 GUESS = {"appeal": 200, "crowding": 0.1, "quota": 5000}
@@ -31,7 +31,7 @@ def fit(folder, names, *, later=1, temperature=None):
             rows.append(f"{day},{camp},{people * (later if (day, camp) == (9, 'north') else 1)}")
     (folder / "counts.csv").write_text("\n".join(rows))
     start = SCENARIO.with_parameters(**{name: GUESS[name] for name in names if name in GUESS})
-    return fit_scenario(start, folder / "counts.csv", names, temperature=temperature)
+    return calibrate_scenario(start, folder / "counts.csv", names, temperature=temperature)
 
 
 @pytest.mark.parametrize("temperature", [None, 20])
@@ -57,7 +57,7 @@ def test_a_fit_leaves_a_first_guess_at_which_nobody_moves_or_everyone_does(tmp_p
         links=[{"id": "road", "from": "home", "to": "city", "cost": "20 + 0.1*f"}],
     )
     (tmp_path / "counts.csv").write_text("id,population\nhome,700\ncity,300\n")
-    found = fit_scenario(corner, tmp_path / "counts.csv", ["pull"])
+    found = calibrate_scenario(corner, tmp_path / "counts.csv", ["pull"])
     assert found.parameters == pytest.approx({"pull": 580}, abs=0.01)
 
 
@@ -77,14 +77,14 @@ def test_parameters_that_the_counts_cannot_tell_apart_are_flagged(tmp_path, name
 
 def test_without_later_counts_the_fit_is_said_to_be_untested(tmp_path):
     (tmp_path / "counts.csv").write_text("camp,observed\nhome,7000\nnorth,2100\nsouth,900\n")
-    found = fit_scenario(SCENARIO, tmp_path / "counts.csv", ["appeal"])
+    found = calibrate_scenario(SCENARIO, tmp_path / "counts.csv", ["appeal"])
     assert found.errors["test"] is None
     assert "untested" in found.findings[0]
 
 
 def test_a_total_that_is_far_off_is_told_though_the_shares_are_right(tmp_path):
     (tmp_path / "counts.csv").write_text("camp,observed\nhome,70\nnorth,21\nsouth,9\n")
-    [note] = fit_scenario(SCENARIO, tmp_path / "counts.csv", ["appeal"]).notes
+    [note] = calibrate_scenario(SCENARIO, tmp_path / "counts.csv", ["appeal"]).notes
     assert "puts 10,000 people in the counted locations, against a mean of 100" in note
 
 

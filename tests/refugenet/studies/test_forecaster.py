@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from refugenet.fitting.crisis_fit import Forecaster
 from refugenet.formats.flee.folder import read_crisis
+from refugenet.studies.forecast import Forecaster
 from tests.crises import CAPACITIES, SETTLED, write_folder
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import refugenet
 from equilibrium.scenario import ScenarioError, ScenarioWarning
-from refugenet.fitting.calibrate import fit_folder
+from refugenet.studies.calibrate import calibrate_folder
 from tests.crises import CAMPS, DAYS, INPUTS, SETTLED, SPLIT, on, simulated_counts, write_folder
 
 HELD = {"reach": 250, "community": 0.4}
@@ -14,7 +14,7 @@ HELD = {"reach": 250, "community": 0.4}
 @pytest.fixture(scope="module")
 def fitted(tmp_path_factory):
     # Counted on days 68 and 72, so that interpolating up to the split would need a later count.
-    return fit_folder(write_folder(tmp_path_factory.mktemp("fit") / "made-up", every=4))
+    return calibrate_folder(write_folder(tmp_path_factory.mktemp("fit") / "made-up", every=4))
 
 
 def assert_recovered(found, reach, community):
@@ -32,14 +32,14 @@ def test_known_parameters_are_recovered(fitted):
 
 def test_parameters_on_the_other_side_of_the_first_guess_are_recovered(tmp_path):
     counts = simulated_counts(reach=900, community=0.1)
-    found = fit_folder(write_folder(tmp_path, counts))
+    found = calibrate_folder(write_folder(tmp_path, counts))
     assert_recovered(found, reach=900, community=0.1)
 
 
 def test_later_counts_corrections_and_conflicts_leave_the_fit_unchanged(fitted, tmp_path):
     counts = simulated_counts()
     counts[SPLIT + 1 :] *= [0.3, 2, 1, 5]
-    changed = fit_folder(
+    changed = calibrate_folder(
         write_folder(
             tmp_path / "made-up",
             counts,
@@ -59,7 +59,7 @@ def test_a_forecast_takes_nothing_from_the_test_days_but_their_totals(tmp_path):
     counts = simulated_counts()
     swapped = np.vstack([counts[: SPLIT + 1], counts[SPLIT + 1 :, ::-1]])
     one, other = (
-        fit_folder(write_folder(tmp_path / name, each), held=HELD).camps
+        calibrate_folder(write_folder(tmp_path / name, each), held=HELD).camps
         for name, each in (("one", counts), ("other", swapped))
     )
     assert one["predicted"].tolist() == pytest.approx(other["predicted"].tolist())
@@ -69,23 +69,25 @@ def test_a_forecast_takes_nothing_from_the_test_days_but_their_totals(tmp_path):
 def test_a_parameter_that_the_counts_cannot_show_is_flagged(tmp_path):
     routes = "".join(f"Ash,{camp},200\n" for camp in CAMPS)
     folder = write_folder(tmp_path, simulated_counts(km=200), routes=routes)
-    found = fit_folder(folder, held={"community": 0.4})
+    found = calibrate_folder(folder, held={"community": 0.4})
     assert not found.estimates["reach"].pinned
     assert found.findings[1].startswith("The data do not pin down reach")
 
 
 def test_a_baseline_that_is_not_beaten_is_named(tmp_path):
     counts = np.outer(1 + np.arange(DAYS) / 50, SETTLED)
-    found = fit_folder(write_folder(tmp_path, counts), held=HELD)
+    found = calibrate_folder(write_folder(tmp_path, counts), held=HELD)
     assert "does not beat frozen (0.000)." in found.findings[0]
 
 
 def test_the_error_without_capacities_is_that_of_a_folder_without_them(tmp_path):
     lines = INPUTS["locations.csv"].splitlines()
     blank = "\n".join(line.rstrip("0123456789") if ",camp," in line else line for line in lines)
-    limited = fit_folder(write_folder(tmp_path / "limited"), held=HELD)
+    limited = calibrate_folder(write_folder(tmp_path / "limited"), held=HELD)
     with pytest.warns(ScenarioWarning, match="blank or zero capacity"):
-        unlimited = fit_folder(write_folder(tmp_path / "unlimited", locations=blank), held=HELD)
+        unlimited = calibrate_folder(
+            write_folder(tmp_path / "unlimited", locations=blank), held=HELD
+        )
     assert limited.without_capacities == unlimited.errors != limited.errors
     assert unlimited.baselines["capacity"] is None
 
@@ -103,21 +105,21 @@ def test_agents_pass_on_the_fitted_scenario(fitted):
 def test_full_camps_and_the_fewer_arrivals_that_they_leave_room_for_are_told(tmp_path):
     counts = simulated_counts(daily=380)
     counts[:, 0] += 3000
-    full, shortage = fit_folder(write_folder(tmp_path, counts), held=HELD).notes
+    full, shortage = calibrate_folder(write_folder(tmp_path, counts), held=HELD).notes
     assert "at or over their capacity" in full
     assert full.endswith(": 'Elm'.")
     assert "half the places left" in shortage
 
 
 def test_test_days_without_a_count_are_said_to_mean_nothing(tmp_path):
-    [note] = fit_folder(write_folder(tmp_path, every=60), held=HELD).notes
+    [note] = calibrate_folder(write_folder(tmp_path, every=60), held=HELD).notes
     assert "the test errors mean nothing" in note
 
 
 def test_a_camp_without_counts_takes_no_part_of_the_total(tmp_path):
     locations = INPUTS["locations.csv"] + "Pine,Hills,East,10,21,camp,,9000\n"
     routes = INPUTS["routes.csv"] + "Ash,Pine,10\n"
-    found = fit_folder(write_folder(tmp_path, locations=locations, routes=routes), held=HELD)
+    found = calibrate_folder(write_folder(tmp_path, locations=locations, routes=routes), held=HELD)
     assert found.notes == ("Camps with no counts are treated as towns: 'Pine'.",)
     assert found.errors["test"] < 0.01
 
@@ -133,12 +135,12 @@ def test_a_camp_without_counts_takes_no_part_of_the_total(tmp_path):
 )
 def test_a_fit_that_cannot_be_made_is_refused(tmp_path, choices, cause):
     with pytest.raises(ScenarioError, match=cause):
-        fit_folder(write_folder(tmp_path), **choices)
+        calibrate_folder(write_folder(tmp_path), **choices)
 
 
 def fit_public(shared, name, **choices):
     with warnings.catch_warnings(action="ignore", category=ScenarioWarning):
-        return fit_folder(shared / "data" / "flee" / name, **choices)
+        return calibrate_folder(shared / "data" / "flee" / name, **choices)
 
 
 @pytest.mark.parametrize(

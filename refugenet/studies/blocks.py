@@ -1,0 +1,167 @@
+"""Solving a block of draws, each point from the answer at a neighbouring one.
+
+A block starts cold and goes in a fixed order, so its figures do not depend on who solves it.
+
+What is measured in each draw: outcomes, movers, welfare, and people by place and link.
+"""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from equilibrium.arrays import Floats
+from equilibrium.errors import ScenarioError
+from equilibrium.results.comparison import shared_link_ids
+from equilibrium.scenario.scenario import Scenario
+from equilibrium.solvers.counts import meet_counts
+from equilibrium.solvers.solution import Solution
+from refugenet.fitting.fit import by_parameter, check_met, places_of
+from refugenet.studies.design import Design, Policy, constants_of, left_as_in
+from refugenet.studies.store import Done
+
+
+@dataclass(frozen=True)
+class BlockSolver:
+    policies: Sequence[Policy]
+    design: Design
+    measures: MeasureColumns
+
+    def __call__(self, block: Block) -> Done:
+        base, refit = self.policies[0].scenario, _Refit(self.policies[0], self.measures)
+        evaluators = [policy.evaluator() for policy in self.policies]
+        inherited = [
+            constants_of(base) & left_as_in(base, policy.scenario) for policy in self.policies
+        ]
+        rows = []
+        for draw, point in self._nearest_neighbour_order(block):
+            drawn = [
+                {name: float(values[draw, point]) for name, values in each.items()}
+                for each in self.design.values
+            ]
+            for index, (values, names) in enumerate(zip(drawn, inherited, strict=True)):
+                try:
+                    fitted = refit.constants_at(drawn[0]) if names else {}
+                    own = evaluators[index].measure(
+                        {name: fitted[name] for name in names} | values,
+                        by_surplus=self.measures.by_surplus,
+                    )
+                    found = self.measures.aligned(index, own)
+                    if index == 0:
+                        refit.check(found[0])
+                except ScenarioError as error:
+                    rows.append(SolvedPoint(draw, point, index, error=str(error)))
+                else:
+                    # Only a draw's first point gives percentiles, so only it needs each period.
+                    packed = base64.b64encode(found[: 1 if point else None].astype("<f8").tobytes())
+                    rows.append(SolvedPoint(draw, point, index, packed.decode()))
+        return Done(rows)
+
+    def _nearest_neighbour_order(self, block: Block) -> list[tuple[int, int]]:
+        """The block's points, each followed by the nearest that is left."""
+        quantiles = self.design.quantiles[block.start : block.stop]
+        per_draw = quantiles.shape[1]
+        points = quantiles.reshape(len(quantiles) * per_draw, -1 if quantiles.size else 0)
+        visited, here, order = np.zeros(len(points)), np.zeros(points.shape[1]), []
+        for _ in points:
+            nearest = int(np.argmin(np.abs(points - here).sum(axis=1) + visited))
+            visited[nearest], here = np.inf, points[nearest]
+            order.append((block.start + nearest // per_draw, nearest % per_draw))
+        return order
+
+
+class Block(NamedTuple):
+    start: int
+    stop: int
+
+    @property
+    def key(self) -> tuple[int, int]:
+        return self
+
+
+class SolvedPoint(NamedTuple):
+    """One policy at one point. `packed` holds the measures as text, with every bit."""
+
+    draw: int
+    point: int
+    policy: int
+    packed: str = ""
+    error: str = ""
+
+    @property
+    def values(self) -> Floats:
+        return np.frombuffer(base64.b64decode(self.packed), "<f8")
+
+
+class MeasureColumns:
+    """One list for all the policies, whose networks may differ.
+
+    Where one lacks a place or a link nobody is there; where it lacks an outcome, that is unknown.
+    """
+
+    def __init__(self, scenarios: Sequence[Scenario], by_surplus: bool) -> None:
+        times = {scenario.time and scenario.time.periods for scenario in scenarios}
+        if len(times) > 1:
+            raise ScenarioError("draws need policies with calendars of one length, or all without")
+        self.periods, self.by_surplus = times.pop() or 0, by_surplus
+        link_ids = shared_link_ids(dict(enumerate(scenarios)))
+        own = [self._labels_of(each, link_ids[index]) for index, each in enumerate(scenarios)]
+        self.labels: dict[str, str] = {}
+        for labels in own:
+            self.labels |= {name: text for name, text in labels.items() if name not in self.labels}
+        column = {name: index for index, name in enumerate(self.labels)}
+        self._columns = [np.array([column[name] for name in labels]) for labels in own]
+        self.counts_people = np.array([n == "movers" or n[:2] in ("p[", "f[") for n in self.labels])
+
+    def aligned(self, policy: int, values: Floats) -> Floats:
+        aligned = np.tile(np.where(self.counts_people, 0.0, np.nan), (len(values), 1))
+        aligned[:, self._columns[policy]] = values
+        return aligned
+
+    def _labels_of(self, scenario: Scenario, link_ids: Mapping[str, str]) -> dict[str, str]:
+        """By the name of each measure, the words for it in a sentence."""
+        people = f"person-{scenario.time.unit}s" if scenario.time else "people"
+        labels = {each.id: f"the outcome “{each.label or each.id}”" for each in scenario.outcomes}
+        labels["movers"] = "the number of people who move"
+        labels["welfare"] = f"people's total {'surplus' if self.by_surplus else 'payoff'}"
+        for place in scenario.locations:
+            labels[f"p[{place.id}]"] = f"the number of {people} in {place.label or place.id}"
+        for name in (link_ids[link.id] for link in scenario.links):
+            labels[f"f[{name}]"] = f"the number of people who take {name}"
+        if len(labels) < 2 + sum(map(len, (scenario.outcomes, scenario.locations, scenario.links))):
+            raise ScenarioError("an outcome is called movers, welfare, p[…] or f[…]; rename it")
+        return labels
+
+
+class _Refit:
+    """The base's constants, fitted to its counts again at each point in turn."""
+
+    def __init__(self, base: Policy, measures: MeasureColumns) -> None:
+        self.base, scenario = base, base.scenario
+        self.start: Solution | None = None
+        self.latest: tuple[Mapping[str, float], dict[str, float]] | None = None
+        # Only all classes together are measured, and events may have moved them on.
+        is_visible = not (base.after_events and scenario.events)
+        self.counts = [count for count in scenario.counts if count.klass is None and is_visible]
+        names = list(measures.labels)
+        self.columns = [
+            [names.index(f"p[{place}]") for place in places_of(scenario, count)]
+            for count in self.counts
+        ]
+
+    def constants_at(self, values: Mapping[str, float]) -> dict[str, float]:
+        if self.latest is None or self.latest[0] != values:
+            scenario = self.base.scenario
+            cleared = by_parameter(scenario, [0.0] * len(scenario.counts))
+            unfitted = scenario.with_parameters(**{**values, **cleared})
+            met = meet_counts(unfitted, temperature=self.base.temperature, start=self.start)
+            self.start, self.latest = met.solution, (values, by_parameter(scenario, met.values))
+        return self.latest[1]
+
+    def check(self, measured: Floats) -> None:
+        people = (measured[columns].sum() for columns in self.columns)
+        check_met(self.counts, people, self.base.temperature)
