@@ -1,4 +1,7 @@
-"""Refugee migration under regulation: agents, their equilibrium, and checks of one on the other.
+"""Model refugee migration under regulation, with agents, their equilibrium, and checks of both.
+
+Start with `load`, and then `solve`, `simulate` or `validate`. `compare` and `sweep` study policies,
+and `fit` and `calibrate` hold a scenario to observed counts.
 
 The names in `__init__.pyi` are imported on first use, so `refugenet --help` loads nothing heavy.
 """

@@ -1,4 +1,8 @@
-"""Fitting to counts, as users meet it: `fit` meets them exactly, and `calibrate` forecasts them."""
+"""The public functions that hold a scenario to observed counts.
+
+`fit` inverts the model, so that its equilibrium meets the counts exactly. `calibrate` fits a few
+parameters by least squares, and scores the forecast on days that were held back.
+"""
 
 from __future__ import annotations
 
@@ -30,11 +34,44 @@ def fit(
     scenario: Source | None = None,
     temperature: float | None = None,
 ) -> Scenario:
-    """A scenario whose equilibrium is the `counts`: a UNHCR download, a table or a DataFrame.
+    """Make a scenario whose equilibrium is a table of counts.
 
-    By default every origin is taken, in the latest year; with `since`, the rise from that year.
-    Several columns are added up. With a `scenario`, its own network is fitted, by a constant in
-    the utility of each host. The result's `about` says what was taken, and what it does not show.
+    Parameters
+    ----------
+    counts : DataFrame, str or path
+        A UNHCR download, or a table or workbook of origin, host and count.
+    origin : str or sequence of str, optional
+        The countries of origin to take. By default all are taken.
+    year : int, optional
+        The year to take. By default it is the latest.
+    since : int, optional
+        Take the rise in each count since this year.
+    column : str or sequence of str, optional
+        The columns of counts, which are added up. In a UNHCR file, the default is all who are
+        displaced abroad.
+    scenario : Scenario, str or path, optional
+        Fit this scenario's own network, by a constant in the utility of each counted host. By
+        default a logit choice among the hosts is built from the counts alone.
+    temperature : float, optional
+        With `scenario`, the noise of logit choice. By default it is the scenario's own.
+
+    Returns
+    -------
+    Scenario
+        The fitted scenario. Its `about` says what was taken, and what the fit does not show.
+
+    Raises
+    ------
+    ScenarioError
+        If the counts cannot be read, or if the scenario cannot meet them.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> import pandas as pd
+    >>> counts = pd.DataFrame({"origin": "SDN", "host": ["TCD", "EGY"], "count": [600, 400]})
+    >>> round(refugenet.solve(refugenet.fit(counts)).movers)
+    1000
     """
     return fitted(counts, origin, year, since, column, scenario, temperature).scenario
 
@@ -48,7 +85,7 @@ def fitted(
     scenario: Source | None = None,
     temperature: float | None = None,
 ) -> Fit:
-    """As `fit`, with the counts that were taken beside the scenario."""
+    """Fit as `fit` does, and return the counts that were taken as well as the scenario."""
     if scenario is None and temperature is not None:
         raise ScenarioError(
             "--temperature goes with --scenario; counts alone are fitted at temperature 1, "
@@ -79,10 +116,55 @@ def calibrate(
     temperature: float | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Calibration:
-    """Fit to counts on the first `train` share of days, and score the forecast on the rest.
+    """Fit parameters to the counts of the first days, and score the forecast on the rest.
 
-    A Flee folder is fitted to its own counts. Any scenario can instead be fitted to the table
-    `observed`, by the parameters named in `fit`. `parameters` are set before the fit.
+    Parameters
+    ----------
+    source : Scenario, str or path
+        A Flee folder, which is fitted to its own counts by the parameters reach and community. With
+        `observed`, it is any scenario without a calendar.
+    train : float, default 0.7
+        The share of the days to fit on, between 0 and 1.
+    observed : DataFrame, str or path, optional
+        A table of counts with the columns day (or date), camp and observed.
+    fit : str or sequence of str, default ()
+        The names of the parameters to fit to `observed`. Their present values are the first guess.
+    parameters : mapping of str to float, optional
+        Values to set before the fit. For a Flee folder, they hold reach or community fixed.
+    temperature : float, optional
+        With `observed`, the noise of logit choice. By default it is the scenario's own.
+    progress : callable, optional
+        A function that is called with a line of text for each set of values that is tried.
+
+    Returns
+    -------
+    Calibration
+        The fitted scenario, its errors, and those of naive baselines.
+
+    Raises
+    ------
+    ScenarioError
+        If the counts cannot be read or are too few, or if a parameter is unknown.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> import pandas as pd
+    >>> scenario = refugenet.Scenario(
+    ...     parameters={"pull": 100},
+    ...     locations=[
+    ...         {"id": "home", "population": 100, "utility": 0},
+    ...         {"id": "north", "utility": "pull - p"},
+    ...         {"id": "south", "utility": "100 - p"},
+    ...     ],
+    ...     links=[{"id": to, "from": "home", "to": to, "cost": 0} for to in ("north", "south")],
+    ... )
+    >>> counts = pd.DataFrame(
+    ...     {"day": [0, 0, 9, 9], "camp": ["north", "south"] * 2, "observed": [60, 40] * 2}
+    ... )
+    >>> calibration = refugenet.calibrate(scenario, observed=counts, fit="pull")
+    >>> round(calibration.parameters["pull"])
+    120
     """
     names = _names(fit)
     if observed is not None:
@@ -106,7 +188,7 @@ def calibrate(
 def _names(
     given: str | Iterable[str] | None, is_one: Callable[[str], object] = lambda _: False
 ) -> list[str]:
-    """Names between commas, unless the whole `is_one`, as "Korea, Republic of" is."""
+    """Split names at commas, unless the whole text is one name, as "Korea, Republic of" is."""
     texts = [given] if isinstance(given, str) else map(str, () if given is None else given)
     names = (name for text in texts for name in ([text] if is_one(text) else text.split(",")))
     return [name.strip() for name in names if name.strip()]

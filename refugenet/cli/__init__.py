@@ -1,4 +1,8 @@
-"""The `refugenet` command, and what its subcommands share."""
+"""The `refugenet` command, which gathers its subcommands from the modules of this package.
+
+A subcommand's docstring is its help. Each imports the library only when it runs, so that `refugenet
+--help` loads nothing heavy.
+"""
 
 import gc
 from typing import Annotated
@@ -6,11 +10,12 @@ from typing import Annotated
 import typer
 
 from refugenet import __version__
+from refugenet.cli.calibrate import calibrate
 from refugenet.cli.compare import compare
 from refugenet.cli.console import guarded
 from refugenet.cli.dashboard import dashboard
 from refugenet.cli.files import convert, examples
-from refugenet.cli.fit import calibrate, fit
+from refugenet.cli.fit import fit
 from refugenet.cli.run import run, simulate, solve
 from refugenet.cli.sweep import sweep
 from refugenet.cli.validate import validate
@@ -55,9 +60,10 @@ def _root(
 
 
 def main() -> None:
+    """Run the command line."""
     # Imports make many objects and free few, so the collector's usual pace only slows the start.
     gc.set_threshold(100_000, 50, 100)
     try:
         app(prog_name="refugenet")
     finally:
-        gc.freeze()  # and the exit
+        gc.freeze()  # A last collection would only slow the exit.

@@ -1,3 +1,5 @@
+"""The command `compare`, which sets policies side by side."""
+
 from __future__ import annotations
 
 import math
@@ -7,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from refugenet.cli import options
-from refugenet.cli import options as study_flags
+from refugenet.cli import options, study_options
 from refugenet.cli.console import MOST_ROWS, exit_unless, print_json, print_table, progress, say
 from refugenet.cli.summary import tidy
 
@@ -27,11 +28,11 @@ def compare(
         list[str], Argument(metavar="OTHER...", help=OTHERS_HELP, show_default=False)
     ],
     temperature: options.Temperature = None,
-    events: study_flags.Events = None,
-    draws: study_flags.Count = None,
+    events: study_options.Events = None,
+    draws: study_options.DrawCount = None,
     seed: Annotated[int, Option(metavar="S", help="The same seed gives the same draws.")] = 0,
-    workers: study_flags.Workers = None,
-    scheduler: study_flags.Scheduler = None,
+    workers: study_options.Workers = None,
+    scheduler: study_options.Scheduler = None,
     assignments: options.Set = None,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -62,14 +63,14 @@ def compare(
         print_json(comparison.to_dict())
     else:
         _print(comparison)
-        study_flags.print_ending(next(iter(scenarios.values())), comparison.draws, out)
+        study_options.print_ending(next(iter(scenarios.values())), comparison.draws, out)
     exit_unless(comparison.converged)
 
 
 def _policies(
     base: str, others: list[str], overrides: dict[str, float], drawn: bool
 ) -> dict[str, Scenario]:
-    """Each policy by a short name. An override applies to every scenario with that parameter."""
+    """Load each policy under a short name. --set applies to each that has the parameter."""
     from equilibrium.errors import unknown
     from equilibrium.scenario import ScenarioError
     from refugenet.loading import load
@@ -78,8 +79,8 @@ def _policies(
     changes = [other for other in others if re.match(r"\w+=", other) and not Path(other).exists()]
     loaded = {source: load(source) for source in (base, *others) if source not in changes}
     known = {name for scenario in loaded.values() for name in scenario.parameters}
-    if strangers := [name for name in overrides if name not in known]:
-        raise ScenarioError(*(f"--set: {unknown('parameter', name, known)}" for name in strangers))
+    if missing := [name for name in overrides if name not in known]:
+        raise ScenarioError(*(f"--set: {unknown('parameter', name, known)}" for name in missing))
     stems = [Path(source).stem for source in loaded]
     policies: dict[str, Scenario] = {}
     for source in (base, *others):
@@ -94,7 +95,7 @@ def _policies(
             name = f"{name} ({len(policies) + 1})" if name in policies else name
             policies[name] = scenario.with_parameters(**values)
         if drawn and len(policies) == 1:
-            policies[name] = first = study_flags.drawable(policies[name], base, values)
+            policies[name] = first = study_options.base_of_draws(policies[name], base, values)
         elif drawn:
             policies[name] = holding_constants(policies[name], values, first)
     return policies
@@ -107,7 +108,7 @@ def _print(comparison: Comparison) -> None:
     is_timed = comparison.results[policies[0]].scenario.time is not None
 
     def show(title: str, table: pd.DataFrame) -> None:
-        """Where not every row fits, those that change most."""
+        """Print a table. Where not every row fits, print those that change most."""
         if len(table) > MOST_ROWS:
             figures = table[policies].fillna(0.0).clip(-1e300, 1e300)
             spread = figures.max(axis=1) - figures.min(axis=1)
@@ -138,6 +139,7 @@ def _print(comparison: Comparison) -> None:
 
 
 def _limited_gates(comparison: Comparison) -> pd.DataFrame:
+    """Return the rows of the gates that have a limit under some policy."""
     from refugenet.studies.bans import with_bans_priced
 
     policies = list(comparison.results)
@@ -151,6 +153,7 @@ def _limited_gates(comparison: Comparison) -> pd.DataFrame:
 
 
 def _over_the_calendar(gates: pd.DataFrame, policies: list[str]) -> pd.DataFrame:
+    """Reduce each gate's periods to its total flow and its highest price."""
     import pandas as pd
 
     flows, prices = (
@@ -165,8 +168,8 @@ def _print_welfare(comparison: Comparison) -> None:
     is_timed = comparison.results[base].scenario.time is not None
     changed = welfare[(welfare["policy"] != base) & ((welfare["group"] != "everyone") | is_timed)]
     changed = changed[changed["people"] >= 0.5]
-    stake = changed["change"].abs() + changed["change_after_wait"].abs()
-    changed = changed.loc[stake[stake > 1e-7].nlargest(len(changed)).index]
+    affected = changed["change"].abs() + changed["change_after_wait"].abs()
+    changed = changed.loc[affected[affected > 1e-7].nlargest(len(changed)).index]
     measure, hidden = "payoff", ["payoff", "payoff_after_wait"]
     if "surplus" in welfare:
         measure, hidden = "surplus", [*hidden, "surplus", "change_after_wait"]

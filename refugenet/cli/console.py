@@ -1,4 +1,4 @@
-"""What commands print. Users' text is never read as markup or as terminal codes."""
+"""How commands print, report progress and exit. Users' text is never markup or terminal codes."""
 
 from __future__ import annotations
 
@@ -28,74 +28,6 @@ SECONDS_BETWEEN_LOGGED_LINES = 2.0
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def plain(text: object, style: str = "") -> Text:
-    return Text(_CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text)), style)
-
-
-def say(text: object = "", style: str = "") -> None:
-    Console().print(plain(text, style), soft_wrap=True)
-
-
-def tell(text: object, style: str = "") -> None:
-    """On standard error, which leaves standard output to results."""
-    Console(stderr=True).print(plain(text, style), soft_wrap=True)
-
-
-def print_json(data: Mapping[str, Any]) -> None:
-    from refugenet.output.serialise import to_json
-
-    sys.stdout.flush()
-    sys.stdout.buffer.write(to_json(data).encode())
-    sys.stdout.buffer.flush()
-
-
-def print_table(title: str, frame: pd.DataFrame, most: int = MOST_ROWS) -> None:
-    """The first `most` rows, and how many more there are."""
-    if frame.empty:
-        return
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for name, kind in frame.dtypes.items():
-        is_number = kind.kind in "iuf"
-        table.add_column(plain(name), justify="right" if is_number else "left", overflow="fold")
-    for row in frame.head(most).itertuples(index=False):
-        table.add_row(*(plain(_cell(value)) for value in row))
-    say(f"\n{title}", "bold")
-    console = Console()
-    # In a file or a pipe there is no edge to wrap at.
-    (console if console.is_terminal else Console(width=1_000)).print(table)
-    if len(frame) > most:
-        say(f"… and {len(frame) - most:,} more rows; --out or --json gives them all", "dim")
-
-
-def _cell(value: object) -> str:
-    if not isinstance(value, float):
-        return "" if value is None else str(value)
-    if math.isnan(value):
-        return ""
-    if abs(value) < 1e-7:
-        return "0.00"
-    return f"{value:,.2f}" if 0.1 <= abs(value) < 1e15 else f"{value:.2g}"
-
-
-@contextmanager
-def progress(activity: str) -> Iterator[Callable[[str], None]]:
-    """A function to report progress with: a live line in a terminal, else a line now and then."""
-    console = Console(stderr=True)
-    if console.is_terminal:
-        with console.status(plain(activity)) as status:
-            yield lambda line: status.update(plain(f"{activity}: {line}"))
-        return
-    last = time.monotonic()
-
-    def log(line: str) -> None:
-        nonlocal last
-        if time.monotonic() - last >= SECONDS_BETWEEN_LOGGED_LINES:
-            last = time.monotonic()
-            tell(f"{activity}: {line}")
-
-    yield log
-
-
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the exit statuses, plain warnings and notice of compiling that all share."""
 
@@ -123,9 +55,86 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+def exit_unless(succeeded: bool) -> None:
+    """Exit with status 1 unless the command succeeded."""
+    if not succeeded:
+        raise typer.Exit(FAILED)
+
+
+def say(text: object = "", style: str = "") -> None:
+    """Print a line on standard output."""
+    Console().print(plain(text, style), soft_wrap=True)
+
+
+def tell(text: object, style: str = "") -> None:
+    """Print a line on standard error, which leaves standard output to results."""
+    Console(stderr=True).print(plain(text, style), soft_wrap=True)
+
+
+def print_json(data: Mapping[str, Any]) -> None:
+    """Print one JSON object, in UTF-8 whatever the terminal's encoding."""
+    from refugenet.output.serialise import to_json
+
+    sys.stdout.flush()
+    sys.stdout.buffer.write(to_json(data).encode())
+    sys.stdout.buffer.flush()
+
+
+def print_table(title: str, frame: pd.DataFrame, most: int = MOST_ROWS) -> None:
+    """Print the first `most` rows and how many more there are, or nothing for an empty table."""
+    if frame.empty:
+        return
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name, kind in frame.dtypes.items():
+        is_number = kind.kind in "iuf"
+        table.add_column(plain(name), justify="right" if is_number else "left", overflow="fold")
+    for row in frame.head(most).itertuples(index=False):
+        table.add_row(*(plain(_cell(value)) for value in row))
+    say(f"\n{title}", "bold")
+    console = Console()
+    # In a file or a pipe there is no edge to wrap at.
+    (console if console.is_terminal else Console(width=1_000)).print(table)
+    if len(frame) > most:
+        say(f"… and {len(frame) - most:,} more rows; --out or --json gives them all", "dim")
+
+
+@contextmanager
+def progress(activity: str) -> Iterator[Callable[[str], None]]:
+    """Give a function that reports progress: live in a terminal, and now and then in a log."""
+    console = Console(stderr=True)
+    if console.is_terminal:
+        with console.status(plain(activity)) as status:
+            yield lambda line: status.update(plain(f"{activity}: {line}"))
+        return
+    last = time.monotonic()
+
+    def log(line: str) -> None:
+        nonlocal last
+        if time.monotonic() - last >= SECONDS_BETWEEN_LOGGED_LINES:
+            last = time.monotonic()
+            tell(f"{activity}: {line}")
+
+    yield log
+
+
+def plain(text: object, style: str = "") -> Text:
+    """Return text that rich prints as it is, with any control character written as an escape."""
+    return Text(_CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text)), style)
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    if math.isnan(value):
+        return ""
+    if abs(value) < 1e-7:
+        return "0.00"
+    return f"{value:,.2f}" if 0.1 <= abs(value) < 1e15 else f"{value:.2g}"
+
+
 @contextmanager
 def _showing_notes() -> Iterator[None]:
-    """What the library logs, such as which file it read, once each."""
+    """Print each message that the library logs, such as which file it read, only once."""
     log, tell_once = logging.getLogger("refugenet"), functools.cache(tell)
 
     class Notes(logging.Handler):
@@ -147,8 +156,3 @@ def _tell_of_compiling(kernels: int, seconds: float) -> None:
 
     kept = "once" if cache_folder() else "in every run until NUMBA_CACHE_DIR can be written to"
     tell(f"Compiling for this machine, {kept}: {kernels} kernels done in {seconds:.0f} s", "dim")
-
-
-def exit_unless(succeeded: bool) -> None:
-    if not succeeded:
-        raise typer.Exit(FAILED)

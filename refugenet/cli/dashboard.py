@@ -1,3 +1,5 @@
+"""The command `dashboard`, which serves the live view of the agents on this machine."""
+
 from pathlib import Path
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-""" """
+"""The commands `convert` and `examples`, which write scenarios out and solve nothing."""
 
 from __future__ import annotations
 

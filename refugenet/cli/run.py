@@ -1,4 +1,4 @@
-""" """
+"""The commands that compute one scenario: `solve`, `simulate`, and `run`, which does both."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from refugenet.cli import options
+from refugenet.cli.agent_options import checkpoint_in, with_agent_flags
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
-from refugenet.cli.options import with_agent_flags
 from refugenet.cli.summary import headline, limited, print_result, say_where, tidy
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def run(
     ):
         verdict = api.validate(
             scenario,
-            checkpoint=options.checkpoint_in(folder, "resume" in choices),
+            checkpoint=checkpoint_in(folder, "resume" in choices),
             progress=report,
             **choices,
         )
@@ -54,56 +54,6 @@ def run(
         _print(verdict)
         say_where(out, "figures and a report")
     exit_unless(verdict.passed)
-
-
-def _write(verdict: Validation, folder: OutputFolder) -> None:
-    from refugenet.output.storage import save_result
-    from refugenet.report import write_run
-
-    save_result(verdict.runs[0], folder)
-    folder.write_json("equilibrium.json", verdict.equilibria[-1].to_dict())
-    folder.write_json("validation.json", verdict.to_dict())
-    write_run(verdict, folder)
-
-
-def _print(verdict: Validation) -> None:
-    from equilibrium.results.arrays import determined
-    from equilibrium.results.comparison import compare
-
-    results = {"equilibrium": verdict.equilibria[-1], "agents": verdict.runs[0]}
-    say(verdict.scenario.name, "bold")
-    both = compare(results)
-    # Where journeys can chain, two equilibria with the same flows differ in how many move.
-    is_known = verdict.scenario.time is None and determined(results["equilibrium"]).movers
-    say(headline(results["equilibrium"]))
-    say(headline(results["agents"], with_movers=is_known))
-    if verdict.scenario.time:
-        when = "date" if verdict.scenario.time.start else "period"
-        print_table("Entries to links", both.links.groupby(when)[[*results]].sum().reset_index())
-    else:
-        _print_flows(both)
-        print_table(
-            "Gates",
-            both.gates[both.gates["id"].isin(limited(verdict.runs[0].gates)["id"])],
-            MOST_ROWS,
-        )
-    print_table("Outcomes", both.outcomes.drop(columns="id"))
-    say()
-    for distance in verdict.stretches["distance"].tail(1):  # none where the run's books are wrong
-        say(f"The agents' largest error on a link or at a location is {distance:,.1f} people.")
-    say(verdict.verdict, "bold green" if verdict.passed else "bold red")
-    for check in verdict.failures[1:]:
-        say(f"  {check}", "red")
-
-
-def _print_flows(both: Comparison) -> None:
-    if both.results["agents"].scenario.routes:
-        title, flows = "route", tidy(both.flows[both.flows["origin"] != both.flows["destination"]])
-    else:
-        # Routes that share links can trade people freely, so only link flows are comparable.
-        title, flows = "link", both.links
-    busiest = flows.sort_values("equilibrium", ascending=False, kind="stable")
-    print_table(f"People on each {title}", busiest, MOST_ROWS)
 
 
 def solve(
@@ -171,7 +121,7 @@ def simulate(
         with progress("Simulating") as report:
             result = api.simulate(
                 scenario,
-                checkpoint=options.checkpoint_in(folder, "resume" in choices),
+                checkpoint=checkpoint_in(folder, "resume" in choices),
                 progress=report,
                 **choices,
             )
@@ -181,3 +131,54 @@ def simulate(
         print_json(result.to_dict())
     else:
         print_result(result)
+
+
+def _write(verdict: Validation, folder: OutputFolder) -> None:
+    from refugenet.output.storage import save_result
+    from refugenet.report import write_run
+
+    save_result(verdict.runs[0], folder)
+    folder.write_json("equilibrium.json", verdict.equilibria[-1].to_dict())
+    folder.write_json("validation.json", verdict.to_dict())
+    write_run(verdict, folder)
+
+
+def _print(verdict: Validation) -> None:
+    from equilibrium.results.arrays import determined
+    from equilibrium.results.comparison import compare
+
+    results = {"equilibrium": verdict.equilibria[-1], "agents": verdict.runs[0]}
+    say(verdict.scenario.name, "bold")
+    both = compare(results)
+    # Where journeys can chain, two equilibria with the same flows differ in how many move.
+    is_known = verdict.scenario.time is None and determined(results["equilibrium"]).movers
+    say(headline(results["equilibrium"]))
+    say(headline(results["agents"], with_movers=is_known))
+    if verdict.scenario.time:
+        when = "date" if verdict.scenario.time.start else "period"
+        print_table("Entries to links", both.links.groupby(when)[[*results]].sum().reset_index())
+    else:
+        _print_flows(both)
+        print_table(
+            "Gates",
+            both.gates[both.gates["id"].isin(limited(verdict.runs[0].gates)["id"])],
+            MOST_ROWS,
+        )
+    print_table("Outcomes", both.outcomes.drop(columns="id"))
+    say()
+    # There is no distance where the run's own tables contradict each other.
+    for distance in verdict.stretches["distance"].tail(1):
+        say(f"The agents' largest error on a link or at a location is {distance:,.1f} people.")
+    say(verdict.verdict, "bold green" if verdict.passed else "bold red")
+    for check in verdict.failures[1:]:
+        say(f"  {check}", "red")
+
+
+def _print_flows(both: Comparison) -> None:
+    if both.results["agents"].scenario.routes:
+        title, flows = "route", tidy(both.flows[both.flows["origin"] != both.flows["destination"]])
+    else:
+        # Routes that share links can trade people freely, so only link flows are comparable.
+        title, flows = "link", both.links
+    busiest = flows.sort_values("equilibrium", ascending=False, kind="stable")
+    print_table(f"People on each {title}", busiest, MOST_ROWS)

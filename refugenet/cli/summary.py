@@ -1,4 +1,4 @@
-"""Results in a few lines and small tables, for the terminal."""
+"""Summaries of a result for the terminal, in a few lines and small tables."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ _MIDDLE_LINKS = r" > .* > .* > .* > "
 
 
 def print_result(result: Result) -> None:
+    """Print a result's headline and its main tables."""
     say(result.scenario.name, "bold")
     say(headline(result), "green" if result.converged else "yellow")
     mention_events([result])
@@ -38,6 +39,47 @@ def print_result(result: Result) -> None:
             f"\nTotal payoff is {result.welfare:,.2f}. "
             f"At equilibrium it is {result.welfare_loss:,.2f} less."
         )
+
+
+def limited(gates: pd.DataFrame) -> pd.DataFrame:
+    """Drop the rows of the gates that never have a limit."""
+    return gates[gates["id"].isin(gates["id"][gates["limit"] < math.inf])]
+
+
+def mention_events(results: Iterable[Result]) -> None:
+    """Say so if any of these equilibria is the state before its scenario's events."""
+    if any(each.scenario.events and not each.periods and each.rounds is None for each in results):
+        say("This is before any event; `run` goes through the events.", "dim")
+
+
+def headline(result: Result, *, with_movers: bool = True) -> str:
+    """Say in one sentence how many people move, and whether the result has converged."""
+    people = (result.origins["people"] if result.periods else result.routes["flow"]).sum()
+    moved = f"{result.movers:,.0f} of {people:,.0f} people move"
+    if result.rounds is not None:
+        engine = f"{result.settings['engine']} engine, seed {result.seed}"
+        unsettled = "" if result.converged else " THEY HAVE NOT SETTLED."
+        moved = moved if with_movers else f"the agents' gap is {result.gap:.1e}"
+        return f"After {result.rounds:,} rounds ({engine}), {moved}.{unsettled}"
+    what = "logit equilibrium" if result.temperature else "equilibrium"
+    what = "system optimum" if result.charges is not None else what
+    state = f"At the {what}" if result.converged else f"NOT CONVERGED. Short of the {what}"
+    return f"{state}, {moved}; gap {result.gap:.1e}."
+
+
+def tidy(table: pd.DataFrame) -> pd.DataFrame:
+    """Shorten the ids of long routes, and drop a class column that is the same on every row."""
+    if "destination" in table:
+        table = table.assign(id=table["id"].str.replace(_MIDDLE_LINKS, " > … > ", regex=True))
+    return table.drop(columns="class") if table["class"].nunique(dropna=False) == 1 else table
+
+
+def say_where(out: Path | None, otherwise: str) -> None:
+    """Say where the output went or, without --out, that it would give what `otherwise` names."""
+    if out is None:
+        say(f"Add --out DIR for {otherwise}.")
+    else:
+        say(f"Tables: {out}" if out.is_file() else f"Report: {out / 'report.html'}")
 
 
 def _print_routes(result: Result) -> None:
@@ -91,41 +133,3 @@ def _print_outcomes(result: Result) -> None:
 
 def _largest_first(table: pd.DataFrame, column: str) -> pd.DataFrame:
     return table.sort_values(column, ascending=False, kind="stable")
-
-
-def limited(gates: pd.DataFrame) -> pd.DataFrame:
-    """Without the gates that never have a limit."""
-    return gates[gates["id"].isin(gates["id"][gates["limit"] < math.inf])]
-
-
-def mention_events(results: Iterable[Result]) -> None:
-    if any(each.scenario.events and not each.periods and each.rounds is None for each in results):
-        say("This is before any event; `run` goes through the events.", "dim")
-
-
-def headline(result: Result, *, with_movers: bool = True) -> str:
-    people = (result.origins["people"] if result.periods else result.routes["flow"]).sum()
-    moved = f"{result.movers:,.0f} of {people:,.0f} people move"
-    if result.rounds is not None:
-        engine = f"{result.settings['engine']} engine, seed {result.seed}"
-        unsettled = "" if result.converged else " THEY HAVE NOT SETTLED."
-        moved = moved if with_movers else f"the agents' gap is {result.gap:.1e}"
-        return f"After {result.rounds:,} rounds ({engine}), {moved}.{unsettled}"
-    what = "logit equilibrium" if result.temperature else "equilibrium"
-    what = "system optimum" if result.charges is not None else what
-    state = f"At the {what}" if result.converged else f"NOT CONVERGED. Short of the {what}"
-    return f"{state}, {moved}; gap {result.gap:.1e}."
-
-
-def tidy(table: pd.DataFrame) -> pd.DataFrame:
-    """Without a class column that says the same on every row, or the middle of a long route."""
-    if "destination" in table:
-        table = table.assign(id=table["id"].str.replace(_MIDDLE_LINKS, " > … > ", regex=True))
-    return table.drop(columns="class") if table["class"].nunique(dropna=False) == 1 else table
-
-
-def say_where(out: Path | None, otherwise: str) -> None:
-    if out is None:
-        say(f"Add --out DIR for {otherwise}.")
-    else:
-        say(f"Tables: {out}" if out.is_file() else f"Report: {out / 'report.html'}")

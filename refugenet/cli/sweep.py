@@ -1,3 +1,5 @@
+"""The command `sweep`, which solves and simulates over a grid of parameter values."""
+
 from __future__ import annotations
 
 import re
@@ -8,10 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from refugenet.cli import options
-from refugenet.cli import options as study_flags
+from refugenet.cli import options, study_options
+from refugenet.cli.agent_options import Seeds, with_agent_flags
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
-from refugenet.cli.options import with_agent_flags
 
 if TYPE_CHECKING:
     from refugenet.studies.sweep import Sweep
@@ -32,11 +33,11 @@ Vary = Annotated[
 def sweep(
     source: options.Source,
     vary: Vary,
-    seeds: options.Seeds = 1,
-    events: study_flags.Events = None,
-    draws: study_flags.Count = None,
-    workers: study_flags.Workers = None,
-    scheduler: study_flags.Scheduler = None,
+    seeds: Seeds = 1,
+    events: study_options.Events = None,
+    draws: study_options.DrawCount = None,
+    workers: study_options.Workers = None,
+    scheduler: study_options.Scheduler = None,
     assignments: options.Set = None,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -48,7 +49,7 @@ def sweep(
     from refugenet.studies.sweep import FILES
 
     values = values_in(vary)
-    if choices.pop("resume", False) and out is None:  # runs in --out are always reused
+    if choices.pop("resume", False) and out is None:  # Runs in --out are always reused.
         raise ScenarioError("--resume needs the --out folder of the sweep that was interrupted")
     with (
         options.loaded(source, assignments) as scenario,
@@ -56,7 +57,9 @@ def sweep(
         progress("Sweeping") as report,
     ):
         if draws:
-            scenario = study_flags.drawable(scenario, source, options.parameters_in(assignments))
+            scenario = study_options.base_of_draws(
+                scenario, source, options.parameters_in(assignments)
+            )
         result = sweeps.sweep(
             scenario,
             values,
@@ -76,11 +79,12 @@ def sweep(
         print_json(result.to_dict())
     else:
         _print(result)
-        study_flags.print_ending(result.scenario, result.draws, out)
+        study_options.print_ending(result.scenario, result.draws, out)
     exit_unless(result.failures.empty and (result.draws is None or result.draws.failed.empty))
 
 
 def values_in(flags: Iterable[str]) -> dict[str, Iterable[float]]:
+    """Parse the --vary flags into the values of each parameter."""
     from equilibrium.scenario import ScenarioError
 
     values: dict[str, Iterable[float]] = {}
@@ -102,7 +106,7 @@ def _values(text: str) -> Iterable[float]:
         raise ValueError("expected NAME=START:STOP:STEP, as in quota=0:100:25, or NAME=A,B,C")
     if ":" not in text:
         return [as_parameter(each) for each in _listed(text)]
-    # In decimals, so that 0:0.3:0.1 ends at 0.3 exactly.
+    # The steps are taken in decimals, so that 0:0.3:0.1 ends at 0.3 exactly.
     start, stop, step = (Decimal(repr(as_number(each))) for each in text.split(":"))
     if not step or (stop - start) / step < 0:
         raise ValueError("STEP must lead from START toward STOP")
@@ -110,7 +114,7 @@ def _values(text: str) -> Iterable[float]:
 
 
 def _listed(text: str) -> list[str]:
-    """A comma parts values, unless it seems to group the digits of one, as in 1,500,2,500."""
+    """Split values at commas, and refuse commas that seem to group digits, as in 1,500,2,500."""
     values = text.split(",")
     grouped = re.findall(r" *[1-9]\d{0,2}(?:,\d{3}(?![\d.]))+|[^,]+", text)
     could_be_grouped = all(values) and 1 < len(grouped) < len(values)

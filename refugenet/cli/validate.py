@@ -1,3 +1,5 @@
+"""The command `validate`, which checks a scenario, a stored result, or the whole suite."""
+
 from __future__ import annotations
 
 from contextlib import nullcontext
@@ -8,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from refugenet.cli import options
+from refugenet.cli.agent_options import Seeds, checkpoint_in, with_agent_flags
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
-from refugenet.cli.options import with_agent_flags
 
 if TYPE_CHECKING:
     from validation import Check, Suite, Validation
@@ -35,7 +37,7 @@ Stored = Annotated[
 @with_agent_flags(without=("follow",))
 def validate(
     source: Source = None,
-    seeds: options.Seeds = 1,
+    seeds: Seeds = 1,
     stored: Stored = None,
     assignments: options.Set = None,
     out: options.Out = None,
@@ -64,7 +66,7 @@ def validate(
 
 
 def _refuse(flags: list[str], subject: str) -> None:
-    """A flag that would have no effect is refused, never ignored."""
+    """Refuse flags that would have no effect on `subject`, so that none is silently ignored."""
     from equilibrium.errors import ScenarioError
 
     if flags:
@@ -81,7 +83,7 @@ def _of_scenario(
         options.output(out, source, will_write=FILES) as folder,
         progress("Validating") as report,
     ):
-        checkpoint = options.checkpoint_in(folder, "resume" in choices)
+        checkpoint = checkpoint_in(folder, "resume" in choices)
         verdict = api.validate(scenario, checkpoint=checkpoint, progress=report, **choices)
         if folder:
             report("drawing the figures and the report")
@@ -92,7 +94,7 @@ def _of_scenario(
 def _of_stored(
     path: Path, source: str | None, assignments: list[str] | None, out: Path | None
 ) -> Validation:
-    """A solver's result gets the certificate, and a run of agents is held to the equilibrium."""
+    """Certify a stored equilibrium, or hold a stored run of agents to the equilibrium."""
     import validation
     from equilibrium.errors import ScenarioError
     from refugenet import api
@@ -152,7 +154,7 @@ def _print_claims(suite: Suite) -> None:
 
 
 def _print_checks(verdict: Validation) -> None:
-    """Beside the agents' checks, a certificate that passes takes one line."""
+    """Print each check, except that an equilibrium's certificate takes one line if it passes."""
     say(verdict.scenario.name, "bold")
     for subject, group in groupby(verdict.checks, key=_subject):
         checks = list(group)

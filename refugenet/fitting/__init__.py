@@ -1,1 +1,1 @@
-"""From observed counts to a scenario."""
+"""Fitting builds scenarios from observed counts, and holds the parts that calibration uses."""

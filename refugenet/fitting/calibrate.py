@@ -1,6 +1,7 @@
-"""What a calibration found, and what its reader must be told.
+"""The result of a calibration, and the score by which its forecast is judged.
 
-Flee's error, and the baselines that a forecast has to beat. Arrays are days by camps.
+The score is Flee's error, which is set beside those of naive baselines. Every array here has the
+shape (days, camps).
 """
 
 from __future__ import annotations
@@ -27,11 +28,57 @@ Errors = Mapping[str, float | None]
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Calibration(Plottable):
-    """A fitted `scenario`, with its `errors` ("train", "test") and the `baselines`' test errors.
+    """A fitted scenario and the score of its forecast, as `calibrate` returns them.
 
-    `camps` has the columns day, camp, observed and predicted. Training ends with day `split`, and
-    up to there `observed` is what was known on that day. Predictions start afresh from the
-    observed counts on each day in `restarts`. An error with no days to it is None.
+    An error is the mean over days of Σ |predicted − observed| / Σ observed, with each day's
+    predictions scaled to its observed total. It is None where there are no days to score.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The scenario at the fitted values.
+    estimates : mapping of str to Estimate
+        Each parameter's `value`, the range from `low` to `high` that fits about as well, and
+        whether the data have `pinned` it down.
+    errors : mapping
+        The errors on the "train" days and on the "test" days.
+    baselines : mapping
+        The test errors of three naive forecasts: "equal", "capacity" and "frozen".
+    without_capacities : mapping, optional
+        For a Flee folder, the `errors` of a fit that ignores the camps' capacities.
+    camps : DataFrame
+        The columns day, camp, observed and predicted. Up to day `split`, observed is what was
+        known on that day.
+    split : int
+        The last day of training.
+    restarts : tuple of int, default ()
+        The days on which the predictions start again from the observed counts.
+    start : date or None
+        The date of day 0, if the counts have dates.
+    converged : bool
+        Whether the solver converged.
+    notes : tuple of str, default ()
+        Warnings about the counts and the fit.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> import pandas as pd
+    >>> scenario = refugenet.Scenario(
+    ...     parameters={"pull": 100},
+    ...     locations=[
+    ...         {"id": "home", "population": 100, "utility": 0},
+    ...         {"id": "north", "utility": "pull - p"},
+    ...         {"id": "south", "utility": "100 - p"},
+    ...     ],
+    ...     links=[{"id": to, "from": "home", "to": to, "cost": 0} for to in ("north", "south")],
+    ... )
+    >>> counts = pd.DataFrame(
+    ...     {"day": [0, 0, 9, 9], "camp": ["north", "south"] * 2, "observed": [60, 40] * 2}
+    ... )
+    >>> calibration = refugenet.calibrate(scenario, observed=counts, fit="pull")
+    >>> round(calibration.errors["test"], 2), round(calibration.baselines["equal"], 2)
+    (0.0, 0.2)
     """
 
     scenario: Scenario
@@ -48,11 +95,12 @@ class Calibration(Plottable):
 
     @property
     def parameters(self) -> dict[str, float]:
+        """The fitted value of each parameter, by name."""
         return {name: each.value for name, each in self.estimates.items()}
 
     @property
     def findings(self) -> list[str]:
-        """In plain words: which baselines the fit does not beat, and what the data leave open."""
+        """Sentences on which baselines the fit does not beat, and what the data leave open."""
         findings = [self._verdict()]
         for name, (value, low, high, pinned) in self.estimates.items():
             if not pinned:
@@ -79,6 +127,13 @@ class Calibration(Plottable):
         return f"On the test days the fit, with an error of {error:.3f}, {outcome}."
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the calibration as plain data.
+
+        Returns
+        -------
+        dict
+            What `refugenet calibrate --json` prints. The table `camps` is left out.
+        """
         return {
             "format": FORMAT,
             "scenario": self.scenario.name,
@@ -98,6 +153,13 @@ class Calibration(Plottable):
         }
 
     def write(self, folder: Any) -> None:
+        """Write the scenario, tables and report into an open output folder. `save` takes a path.
+
+        Parameters
+        ----------
+        folder : OutputFolder
+            The folder that is being written.
+        """
         folder.write_text("scenario.toml", to_toml(self.scenario))
         folder.write_json("calibration.json", self.to_dict())
         folder.write_table("camps.csv", self.camps)
@@ -110,6 +172,7 @@ class Calibration(Plottable):
 def camp_table(
     days: Ints, camps: Sequence[str], observed: Floats, predicted: Floats
 ) -> pd.DataFrame:
+    """Tabulate the observed and the predicted people, with a row for each day and camp."""
     return pd.DataFrame(
         {
             "day": np.repeat(days, len(camps)),
@@ -120,37 +183,11 @@ def camp_table(
     )
 
 
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
-
-
-def _span(low: float, high: float) -> str:
-    if math.isinf(low) and math.isinf(high):
-        return "a very different value"
-    low, high = (float(f"{bound:.2g}") for bound in (low, high))
-    return f"anything from {low:,.10g} to {high:,.10g}"
-
-
-def shares(people: Floats) -> Floats:
-    """Each camp's share of its day's total; equal shares where there is nobody."""
-    total = people.sum(axis=-1, keepdims=True)
-    return np.divide(
-        people, total, out=np.full(people.shape, 1 / people.shape[-1]), where=total > 0
-    )
-
-
-def scaled(predicted: Floats, observed: Floats) -> Floats:
-    """The observed total of each day, divided among camps as predicted."""
-    return shares(predicted) * observed.sum(axis=1, keepdims=True)
-
-
-def residuals(predicted: Floats, observed: Floats) -> Floats:
-    """Predicted less observed shares, on the days on which anybody was counted."""
-    return (shares(predicted) - shares(observed))[observed.any(axis=1)]
-
-
 def error(predicted: Floats, observed: Floats) -> float | None:
-    """The mean over days of Σ |predicted − observed| / Σ observed: from 0, perfect, to 2."""
+    """Return the mean over days of Σ |predicted − observed| / Σ observed, from 0 (perfect) to 2.
+
+    Each day's predictions are first scaled to its observed total. With no days, the error is None.
+    """
     daily = np.abs(residuals(predicted, observed)).sum(axis=1)
     return float(daily.mean()) if len(daily) else None
 
@@ -158,9 +195,42 @@ def error(predicted: Floats, observed: Floats) -> float | None:
 def baseline_errors(
     observed: Floats, last_known: Floats, capacities: Floats
 ) -> dict[str, float | None]:
-    """`capacities` is NaN for a camp with no limit, and then there is no such baseline."""
+    """Return the errors of equal shares, of shares by capacity, and of the last known shares.
+
+    `capacities` is NaN for a camp with no limit, and the baseline by capacity is then None.
+    """
     return {
         "equal": error(np.ones(len(last_known)), observed),
         "capacity": None if np.isnan(capacities).any() else error(capacities, observed),
         "frozen": error(last_known, observed),
     }
+
+
+def residuals(predicted: Floats, observed: Floats) -> Floats:
+    """Return the predicted less the observed shares, for the days on which anybody was counted."""
+    return (shares(predicted) - shares(observed))[observed.any(axis=1)]
+
+
+def scaled(predicted: Floats, observed: Floats) -> Floats:
+    """Divide each day's observed total among the camps in the predicted proportions."""
+    return shares(predicted) * observed.sum(axis=1, keepdims=True)
+
+
+def shares(people: Floats) -> Floats:
+    """Return each camp's share of its day's total, or equal shares on a day with nobody."""
+    total = people.sum(axis=-1, keepdims=True)
+    return np.divide(
+        people, total, out=np.full(people.shape, 1 / people.shape[-1]), where=total > 0
+    )
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _span(low: float, high: float) -> str:
+    """Put a range of values into words, to two significant digits."""
+    if math.isinf(low) and math.isinf(high):
+        return "a very different value"
+    low, high = (float(f"{bound:.2g}") for bound in (low, high))
+    return f"anything from {low:,.10g} to {high:,.10g}"

@@ -1,8 +1,9 @@
-"""A scenario from counts alone: logit choice among hosts, each with the pull of its count.
+"""An exact fit makes a scenario whose equilibrium is a table of counts.
 
-The user's own network, fitted to counts by a constant in the utility at each counted host.
-
-What a fit tells its reader: what was taken, what was left out, and what it does not show.
+From counts alone, `fit_counts` builds a logit choice among hosts, in which a host's utility is the
+logarithm of its count. On the user's own network, `fit_network` adds a constant to the utility of
+each counted host, and solves for the constants. Either way, the scenario's `about` says what was
+taken, what was left out, and what the fit does not show.
 """
 
 from __future__ import annotations
@@ -35,6 +36,73 @@ CREDIT = "Counts: UNHCR, Refugee Population Statistics Database (CC BY 4.0)."
 BY_CONSTRUCTION = (
     "The fit reproduces these counts by construction, which is no evidence that it predicts."
 )
+PARAMETERS = {"diverted": 0.5, "crowding": 0.0}
+RANGES = {"diverted": (0.1, 1.0)}
+COUNTS_CAVEATS = (
+    f"{BY_CONSTRUCTION} When hosts' counts fell sharply in the past, the proportions of the year "
+    "before misplaced about a quarter of those who went to the other hosts; ranges leave that "
+    "error out.",
+    "Counts cannot tell whether people who are turned away go elsewhere or stay. That is the "
+    "parameter diverted, an assumption. How many still leave under a cap, how many more each "
+    "other host receives and what a cap costs people all rest on it. Those counted at home are "
+    "only the people who might have left.",
+)
+NETWORK_CAVEAT = (
+    f"{BY_CONSTRUCTION} How people answer a policy rests on the scenario's own costs, utilities "
+    "and temperature, which the counts do not test."
+)
+MOST_MISSED = 0.5
+"""A count is met if the equilibrium is within this many people of it."""
+Counts = Mapping[str, Mapping[str, float]]
+
+
+def fit_counts(table: CountTable, selection: Selection) -> Fit:
+    """Build a scenario from the selected counts alone, with a class for each origin."""
+    taken = counts_by_country(table, selection)
+    by_origin: dict[str, dict[str, float]] = defaultdict(dict)
+    by_host: dict[str, dict[str, float]] = defaultdict(dict)
+    for (origin, host), people in sorted(taken.counts.items(), key=lambda c: (-c[1], c[0])):
+        by_origin[str(origin)][host] = by_host[host][str(origin)] = people
+    origins = ", ".join(map(country_label, by_origin))
+    origins = origins if len(by_origin) <= 3 else _plural(len(by_origin), "origin")
+    account = _account(table, taken, f"from {origins} in {_plural(len(by_host), 'host')}")
+    about = "\n".join([*account, *COUNTS_CAVEATS])
+    return Fit(_scenario(by_origin, by_host, _title(origins, taken), about), taken)
+
+
+def fit_network(scenario: Scenario, table: CountTable, selection: Selection) -> Fit:
+    """Fit the scenario's own network to the selected counts, by a constant for each count."""
+    if scenario.time:
+        raise ScenarioError(
+            "a scenario with [time] cannot be fitted: a count says nothing of its period. "
+            "Fit the scenario without its calendar, and add that afterwards"
+        )
+    taken = counts_in_scenario(table, selection, scenario)
+    pairs = sorted(taken.counts, key=lambda pair: (pair[1], pair[0] or ""))
+    counts = [Count(host=host, klass=k, count=taken.counts[k, host]) for k, host in pairs]
+    unfitted = _with_constants(scenario, counts)
+    met = meet_counts(unfitted, temperature=scenario.temperature)
+    fitted = unfitted.with_parameters(**by_parameter(unfitted, met.values))
+    check_met(counts, people_counted(solvers.solve(fitted), counts), scenario.temperature)
+
+    lines = [*_account(table, taken, f"in {_plural(len(counts), 'count')}"), NETWORK_CAVEAT]
+    if ambiguous := [
+        _count_label(count)
+        for count, is_open in zip(counts, met.not_unique, strict=True)
+        if is_open
+    ]:
+        note = (
+            f"Other constants would meet the counts of {', '.join(ambiguous[:8])}"
+            f"{' and more' if ambiguous[8:] else ''} as well, as where a count is 0 or at a gate's "
+            "limit, or every place is counted. The smallest were taken, and the answer to a "
+            "policy may rest on that."
+        )
+        warnings.warn(note, ScenarioWarning, stacklevel=4)
+        lines.append(note)
+    own = scenario.about or ""
+    if scenario.counts:  # What an earlier fit said of its counts no longer holds.
+        own = own.rsplit(OPENING, 1)[0]
+    return Fit(replace(fitted, about="\n".join([own.strip(), *lines])), taken)
 
 
 class Fit(NamedTuple):
@@ -45,7 +113,7 @@ class Fit(NamedTuple):
 
     @property
     def counts(self) -> pd.DataFrame:
-        """Largest first. A count of everyone at its host has no class."""
+        """The table of counts, largest first. A count of everyone at its host has no class."""
         rows = [(host, klass, people) for (klass, host), people in self.taken.counts.items()]
         rows.sort(key=lambda row: (-row[2], row[0], row[1] or ""))
         return pd.DataFrame(rows, columns=["host", "class", "count"], dtype=object).astype(
@@ -53,6 +121,7 @@ class Fit(NamedTuple):
         )
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the summary that `refugenet fit --json` prints."""
         taken = self.taken
         return {
             "format": FORMAT,
@@ -67,60 +136,47 @@ class Fit(NamedTuple):
         }
 
 
-def account_of(table: CountTable, taken: Taken, whom: str) -> list[str]:
-    """`whom` follows the number of people, as in "from Sudan in 75 hosts"."""
-    when = f", in {taken.year}" if taken.year else ""
-    if taken.since:
-        when = f", as the rise from {taken.since} to {taken.year}"
-    people, columns = sum(taken.counts.values()), " + ".join(taken.columns)
-    lines = [f"{OPENING} {table.name}: {people:,.0f} people {whom}{when} ({columns})."]
-    if taken.left_out:
-        parts = (f"{people:,.0f} people {why}" for why, people in taken.left_out.items())
-        lines.append(f"Left out: {'; '.join(parts)}.")
-    if table.header.counts_residents:
-        lines.append(
-            "UNHCR counts residents, not arrivals. Their rise is nearer to what a closure acts "
-            "on, but it also holds births, returns and late registration."
-            if taken.since
-            else "UNHCR counts residents, not arrivals, so a cap asks where they would have gone. "
-            "--since YEAR takes the rise since then, which is nearer to what a closure acts on."
+def by_parameter(scenario: Scenario, constants: Iterable[float]) -> dict[str, float]:
+    """Key the constants, which are in the order of the scenario's counts, by their parameters."""
+    return {str(c.parameter): float(x) for c, x in zip(scenario.counts, constants, strict=True)}
+
+
+def places_of(scenario: Scenario, count: Count) -> list[str]:
+    """Return the ids of the locations that a count covers, as its host may be a whole country."""
+    return [place.id for place in scenario.locations if count.host in (place.id, place.country)]
+
+
+def people_counted(result: Result, counts: Iterable[Count]) -> list[float]:
+    """Return how many people the result has where each count is taken."""
+    scenario = result.scenario
+    people = result.locations.set_index(["id", "class"])["population"].to_dict()
+    return [
+        sum(
+            people.get((place, klass), 0.0)
+            for place in places_of(scenario, count)
+            for klass in (scenario.classes if count.klass is None else [count.klass])
         )
-    return [*lines, CREDIT] if table.header.is_unhcr else lines
+        for count in counts
+    ]
 
 
-def several(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def check_met(counts: Sequence[Count], people: Iterable[float], temperature: float | None) -> None:
+    """Raise `ScenarioError` if the people of an equilibrium miss any of their counts."""
+    missed = [
+        f"{_count_label(count)} has {found:,.1f} people for a count of {count.count:,.10g}"
+        for count, found in zip(counts, people, strict=True)
+        if abs(found - count.count) >= MOST_MISSED
+    ]
+    if missed:
+        advice = "a higher" if temperature else "a"
+        raise ScenarioError(
+            f"the counts are one equilibrium of the fitted scenario, but it has others, in one of "
+            f"which {'; '.join(missed[:5])}. Flat costs, or counts by class, leave people "
+            f"indifferent. Give the scenario {advice} temperature, as with --temperature 1"
+        )
 
 
-PARAMETERS = {"diverted": 0.5, "crowding": 0.0}
-RANGES = {"diverted": (0.1, 1.0)}
-CAVEATS = (
-    f"{BY_CONSTRUCTION} When hosts' counts fell sharply in the past, the proportions of the year "
-    "before misplaced about a quarter of those who went to the other hosts; ranges leave that "
-    "error out.",
-    "Counts cannot tell whether people who are turned away go elsewhere or stay. That is the "
-    "parameter diverted, an assumption. How many still leave under a cap, how many more each "
-    "other host receives and what a cap costs people all rest on it. Those counted at home are "
-    "only the people who might have left.",
-)
-
-Counts = Mapping[str, Mapping[str, float]]
-
-
-def fit_counts(table: CountTable, selection: Selection) -> Fit:
-    taken = counts_by_country(table, selection)
-    by_origin: dict[str, dict[str, float]] = defaultdict(dict)
-    by_host: dict[str, dict[str, float]] = defaultdict(dict)
-    for (origin, host), people in sorted(taken.counts.items(), key=lambda c: (-c[1], c[0])):
-        by_origin[str(origin)][host] = by_host[host][str(origin)] = people
-    origins = ", ".join(map(country_label, by_origin))
-    origins = origins if len(by_origin) <= 3 else several(len(by_origin), "origin")
-    account = account_of(table, taken, f"from {origins} in {several(len(by_host), 'host')}")
-    about = "\n".join([*account, *CAVEATS])
-    return Fit(_scenario(by_origin, by_host, _name(origins, taken), about), taken)
-
-
-def _name(origins: str, taken: Taken) -> str:
+def _title(origins: str, taken: Taken) -> str:
     years = " to ".join(str(year) for year in (taken.since, taken.year) if year)
     return f"People from {origins}" + (f", {years}" if years else "")
 
@@ -152,7 +208,7 @@ def _scenario(by_origin: Counts, by_host: Counts, name: str, about: str) -> Scen
 
 
 def _home(origin: str, counts: Mapping[str, float]) -> dict[str, Any]:
-    """Staying has the pull at which a share `diverted` of the people leave."""
+    """Describe an origin, at whose utility just the share `diverted` of its people leave."""
     movers = shortest(math.fsum(counts.values()))
     return {
         "id": f"home-{origin}",
@@ -164,6 +220,7 @@ def _home(origin: str, counts: Mapping[str, float]) -> dict[str, Any]:
 
 
 def _host(host: str, counts: Mapping[str, float]) -> dict[str, Any]:
+    """Describe a host, whose utility to each origin is the log of its count, less any crowding."""
     crowded = f"crowding*(p/{shortest(math.fsum(counts.values()))} - 1)"
     return {
         "id": host,
@@ -177,94 +234,18 @@ def _position(country: str) -> dict[str, float]:
     return dict(zip(("lat", "lon"), country_point(country) or (), strict=False))
 
 
-MOST_MISSED = 0.5
-CAVEAT = (
-    f"{BY_CONSTRUCTION} How people answer a policy rests on the scenario's own costs, utilities "
-    "and temperature, which the counts do not test."
-)
-
-
-def fit_network(scenario: Scenario, table: CountTable, selection: Selection) -> Fit:
-    if scenario.time:
-        raise ScenarioError(
-            "a scenario with [time] cannot be fitted: a count says nothing of its period. "
-            "Fit the scenario without its calendar, and add that afterwards"
-        )
-    taken = counts_in_scenario(table, selection, scenario)
-    pairs = sorted(taken.counts, key=lambda pair: (pair[1], pair[0] or ""))
-    counts = [Count(host=host, klass=k, count=taken.counts[k, host]) for k, host in pairs]
-    unfitted = _with_constants(scenario, counts)
-    met = meet_counts(unfitted, temperature=scenario.temperature)
-    fitted = unfitted.with_parameters(**by_parameter(unfitted, met.values))
-    check_met(counts, people_counted(solvers.solve(fitted), counts), scenario.temperature)
-
-    lines = [*account_of(table, taken, f"in {several(len(counts), 'count')}"), CAVEAT]
-    if loose := [
-        _named(count) for count, is_open in zip(counts, met.not_unique, strict=True) if is_open
-    ]:
-        note = (
-            f"Other constants would meet the counts of {', '.join(loose[:8])}"
-            f"{' and more' if loose[8:] else ''} as well, as where a count is 0 or at a gate's "
-            "limit, or every place is counted. The smallest were taken, and the answer to a "
-            "policy may rest on that."
-        )
-        warnings.warn(note, ScenarioWarning, stacklevel=4)
-        lines.append(note)
-    own = scenario.about or ""
-    if scenario.counts:  # what an earlier fit said of its counts no longer holds
-        own = own.rsplit(OPENING, 1)[0]
-    return Fit(replace(fitted, about="\n".join([own.strip(), *lines])), taken)
-
-
-def by_parameter(scenario: Scenario, constants: Iterable[float]) -> dict[str, float]:
-    return {str(c.parameter): float(x) for c, x in zip(scenario.counts, constants, strict=True)}
-
-
-def places_of(scenario: Scenario, count: Count) -> list[str]:
-    return [place.id for place in scenario.locations if count.host in (place.id, place.country)]
-
-
-def people_counted(result: Result, counts: Iterable[Count]) -> list[float]:
-    """How many the result has where each count is taken."""
-    scenario = result.scenario
-    people = result.locations.set_index(["id", "class"])["population"].to_dict()
-    return [
-        sum(
-            people.get((place, klass), 0.0)
-            for place in places_of(scenario, count)
-            for klass in (scenario.classes if count.klass is None else [count.klass])
-        )
-        for count in counts
-    ]
-
-
-def check_met(counts: Sequence[Count], people: Iterable[float], temperature: float | None) -> None:
-    missed = [
-        f"{_named(count)} has {found:,.1f} people for a count of {count.count:,.10g}"
-        for count, found in zip(counts, people, strict=True)
-        if abs(found - count.count) >= MOST_MISSED
-    ]
-    if missed:
-        advice = "a higher" if temperature else "a"
-        raise ScenarioError(
-            f"the counts are one equilibrium of the fitted scenario, but it has others, in one of "
-            f"which {'; '.join(missed[:5])}. Flat costs, or counts by class, leave people "
-            f"indifferent. Give the scenario {advice} temperature, as with --temperature 1"
-        )
-
-
 def _with_constants(scenario: Scenario, counts: Sequence[Count]) -> Scenario:
-    """The scenario with its counts, each with a parameter of 0 in the utility where it counts.
+    """Give the scenario its counts, each with a parameter of 0 in the utility where it counts.
 
-    The constants of an earlier fit are used again, or stay at 0, so that a fit does not depend
-    on the one before.
+    The constants of an earlier fit are used again, or stay at 0, so that a fit does not depend on
+    the one before.
     """
     earlier = {(each.host, each.klass): each.parameter for each in scenario.counts}
     parameters = {**scenario.parameters, **dict.fromkeys(filter(None, earlier.values()), 0.0)}
     places, kept = list(scenario.locations), []
     for count in counts:
         if (name := earlier.get((count.host, count.klass))) is None:
-            name = _new_name(count, parameters)
+            name = _constant_name(count, parameters)
             parameters[name] = 0.0
             places = [_with_term(place, count, name, scenario.classes) for place in places]
         kept.append(count.model_copy(update={"parameter": name}))
@@ -272,6 +253,7 @@ def _with_constants(scenario: Scenario, counts: Sequence[Count]) -> Scenario:
 
 
 def _with_term(place: Location, count: Count, name: str, classes: Sequence[str]) -> Location:
+    """Add the parameter `name` to the place's utility, for the classes that the count covers."""
     if count.host not in (place.id, place.country) or place.utility is None:
         return place
 
@@ -288,7 +270,7 @@ def _with_term(place: Location, count: Count, name: str, classes: Sequence[str])
     return place.model_copy(update={"utility": by_class})
 
 
-def _new_name(count: Count, taken: Collection[str]) -> str:
+def _constant_name(count: Count, taken: Collection[str]) -> str:
     words = "_".join(filter(None, ["pull", count.host, count.klass]))
     name = "".join(c if f"_{c}".isidentifier() else "_" for c in re.sub(r"\W+", "_", words))
     while name.casefold() in map(str.casefold, taken):
@@ -296,5 +278,30 @@ def _new_name(count: Count, taken: Collection[str]) -> str:
     return name
 
 
-def _named(count: Count) -> str:
+def _count_label(count: Count) -> str:
     return " in ".join(quoted(name) for name in (count.klass, count.host) if name)
+
+
+def _account(table: CountTable, taken: Taken, whom: str) -> list[str]:
+    """Say what was taken and left out. `whom` follows the total, as in "from Sudan in 75 hosts"."""
+    when = f", in {taken.year}" if taken.year else ""
+    if taken.since:
+        when = f", as the rise from {taken.since} to {taken.year}"
+    people, columns = sum(taken.counts.values()), " + ".join(taken.columns)
+    lines = [f"{OPENING} {table.name}: {people:,.0f} people {whom}{when} ({columns})."]
+    if taken.left_out:
+        parts = (f"{people:,.0f} people {why}" for why, people in taken.left_out.items())
+        lines.append(f"Left out: {'; '.join(parts)}.")
+    if table.header.counts_residents:
+        lines.append(
+            "UNHCR counts residents, not arrivals. Their rise is nearer to what a closure acts "
+            "on, but it also holds births, returns and late registration."
+            if taken.since
+            else "UNHCR counts residents, not arrivals, so a cap asks where they would have gone. "
+            "--since YEAR takes the rise since then, which is nearer to what a closure acts on."
+        )
+    return [*lines, CREDIT] if table.header.is_unhcr else lines
+
+
+def _plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

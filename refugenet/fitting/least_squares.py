@@ -1,4 +1,13 @@
-"""The parameters that make a model's misses least, and how firmly the data hold each one."""
+"""Robust least squares finds a model's best parameters, and how firmly the data hold each one.
+
+With x each parameter's distance from its guess, in spreads, `estimate` minimises
+
+    misfit(x) × (1 + regularisation × ‖x‖²),
+
+where the misfit is the mean over days of Σ e² / √(e² + SMOOTHING²), a smoothed absolute error. So
+the guesses count where the fit is loose, and not at all where it is exact. The method is scipy's
+dogleg trust region. A gate that does not bind leaves a plateau, so other starts are tried as well.
+"""
 
 from __future__ import annotations
 
@@ -11,77 +20,45 @@ import numpy as np
 
 from equilibrium.arrays import Floats
 
-Misses = Callable[[dict[str, float]], Floats]
-"""From values of the parameters to misses, as shares of everyone, by days and camps; NaN where
-the model has no answer."""
+Model = Callable[[dict[str, float]], Floats]
+"""A model maps values of the parameters to its errors, as shares of everyone, by days and camps.
+They are NaN where it has no answer."""
 Progress = Callable[[str], None] | None
 
 SMOOTHING = 0.01
-"""Misses count by their size, as in the score, but by their square below this."""
+"""An error counts by its size, as in the score, but by its square where it is below this."""
 NOTICEABLE = 0.1, 0.0005
 """A fit is noticeably worse when its misfit rises by this share, plus this much."""
-PINNED = 0.5  # the widest margin, in spreads, that still pins a parameter down
-STEP = 0.01  # of a spread, for finite differences
-MOST_STEPS = 40
-FARTHEST = 1e9  # spreads, in the search for a slope
-UNMOVED = 1e-7  # residuals this close are the same, but for the solver's noise
-
-
-class Estimate(NamedTuple):
-    """Values from `low` to `high` fit about as well, with the other parameters fitted again."""
-
-    value: float
-    low: float
-    high: float
-    pinned: bool
-
-
-class Unknown(NamedTuple):
-    """A first guess, give or take `spread`. With `by_ratio`, the spread is a natural logarithm."""
-
-    guess: float
-    spread: float
-    low: float = -math.inf
-    high: float = math.inf
-    by_ratio: bool = False
-    trials: tuple[float, ...] = ()  # other starting points, in spreads
-
-    def value_at(self, spreads: float) -> float:
-        shift = float(spreads) * self.spread
-        value = self.guess * math.exp(min(shift, 100)) if self.by_ratio else self.guess + shift
-        return min(max(value, self.low), self.high)
-
-    def spreads_to(self, value: float) -> float:
-        return (math.log(value / self.guess) if self.by_ratio else value - self.guess) / self.spread
-
-    def estimate(self, at: float, margin: float) -> Estimate:
-        value, low, high = map(self.value_at, (at, at - margin, at + margin))
-        size = 1.0 if self.by_ratio else max(abs(value) / self.spread, 1.0)
-        return Estimate(float(f"{value:.6g}"), low, high, pinned=margin < PINNED * size)
+PINNED = 0.5
+"""A parameter is pinned down if its margin is less than this many spreads."""
+STEP = 0.01
+"""Finite differences take a step of this many spreads."""
+MAX_EVALUATIONS = 40
+FARTHEST = 1e9
+"""The search for the end of a plateau gives up after this many spreads."""
+SOLVER_NOISE = 1e-7
+"""Residuals that differ by less than this count as equal."""
 
 
 def estimate(
-    misses: Misses,
+    model: Model,
     unknowns: Mapping[str, Unknown],
     progress: Progress,
     *,
-    caution: float = 0.0,
+    regularisation: float = 0.0,
     tol: float = 1e-3,
 ) -> dict[str, Estimate]:
-    """Minimise misfit × (1 + caution × Σ (distance from the guess, in spreads)²).
-
-    So the guesses count where the fit is loose, and not at all where it is exact.
-    """
+    """Estimate each unknown so that the model's errors are least."""
     if not unknowns:
         return {}
-    problem = _LeastSquares(misses, unknowns, caution, progress)
-    found = problem.descend(problem.best_start(), tol)
+    problem = _LeastSquares(model, unknowns, regularisation, progress)
+    found = problem.minimise(problem.best_start(), tol)
     for axis, each in zip(np.eye(len(unknowns)), unknowns.values(), strict=True):
-        is_flat = np.abs(found.jac[: -len(unknowns)] @ axis).max() * STEP <= UNMOVED
-        if is_flat and found.cost > UNMOVED and (each.low, each.high) == (-math.inf, math.inf):
-            for start in [problem.past_the_flat(found.x, way) for way in (axis, -axis)]:
-                other = found if start is None else problem.descend(start, tol)
-                found = other if other.cost < found.cost - UNMOVED else found
+        is_flat = np.abs(found.jac[: -len(unknowns)] @ axis).max() * STEP <= SOLVER_NOISE
+        if is_flat and found.cost > SOLVER_NOISE and (each.low, each.high) == (-math.inf, math.inf):
+            for start in [problem.past_plateau(found.x, way) for way in (axis, -axis)]:
+                other = found if start is None else problem.minimise(start, tol)
+                found = other if other.cost < found.cost - SOLVER_NOISE else found
     margins = _margins(found.fun[: -len(unknowns)], found.jac[: -len(unknowns)])
     return {
         name: each.estimate(at, margin)
@@ -89,30 +66,75 @@ def estimate(
     }
 
 
+class Unknown(NamedTuple):
+    """A parameter to fit, with a first `guess` that is good to about one `spread`.
+
+    Its value stays from `low` to `high`. With `by_ratio`, the spread is a natural logarithm.
+    `trials` are other starting points, in spreads from the guess.
+    """
+
+    guess: float
+    spread: float
+    low: float = -math.inf
+    high: float = math.inf
+    by_ratio: bool = False
+    trials: tuple[float, ...] = ()
+
+    def value_at(self, spreads: float) -> float:
+        """Return the value that lies so many spreads from the guess, kept within the bounds."""
+        shift = float(spreads) * self.spread
+        value = self.guess * math.exp(min(shift, 100)) if self.by_ratio else self.guess + shift
+        return min(max(value, self.low), self.high)
+
+    def spreads_to(self, value: float) -> float:
+        """Return how many spreads a value lies from the guess."""
+        return (math.log(value / self.guess) if self.by_ratio else value - self.guess) / self.spread
+
+    def estimate(self, at: float, margin: float) -> Estimate:
+        """Return the estimate at so many spreads from the guess, give or take `margin` spreads."""
+        value, low, high = map(self.value_at, (at, at - margin, at + margin))
+        size = 1.0 if self.by_ratio else max(abs(value) / self.spread, 1.0)
+        return Estimate(float(f"{value:.6g}"), low, high, pinned=margin < PINNED * size)
+
+
+class Estimate(NamedTuple):
+    """A fitted `value`, which is `pinned` if the data hold it within a narrow range.
+
+    Values from `low` to `high` fit about as well, once the other parameters are fitted again.
+    """
+
+    value: float
+    low: float
+    high: float
+    pinned: bool
+
+
 @dataclass
 class _LeastSquares:
-    """Least squares over each parameter's distance from its guess, in spreads."""
+    """The problem in scipy's terms, where a point gives each parameter's distance in spreads."""
 
-    misses: Misses
+    model: Model
     unknowns: Mapping[str, Unknown]
-    caution: float
+    regularisation: float
     progress: Progress
-    seen: dict[bytes, Floats] = field(default_factory=dict)
+    cache: dict[bytes, Floats] = field(default_factory=dict)
 
     def residuals(self, point: Floats) -> Floats:
-        if point.tobytes() not in self.seen:
+        """Return the weighted errors at a point, followed by a penalty for each parameter."""
+        if point.tobytes() not in self.cache:
             pairs = zip(self.unknowns.items(), point, strict=True)
             values = {name: each.value_at(at) for (name, each), at in pairs}
             if self.progress:
                 self.progress(", ".join(f"{name} {value:.4g}" for name, value in values.items()))
-            missed = self.misses(values)
-            fit = (missed / (missed**2 + SMOOTHING**2) ** 0.25).ravel() / math.sqrt(len(missed))
-            pull = math.sqrt(self.caution * (fit @ fit)) * point
-            self.seen[point.tobytes()] = np.append(fit, pull)
-        return self.seen[point.tobytes()]
+            errors = self.model(values)
+            fit = (errors / (errors**2 + SMOOTHING**2) ** 0.25).ravel() / math.sqrt(len(errors))
+            penalty = math.sqrt(self.regularisation * (fit @ fit)) * point
+            self.cache[point.tobytes()] = np.append(fit, penalty)
+        return self.cache[point.tobytes()]
 
-    def descend(self, start: Floats, tol: float) -> Any:
-        from scipy.optimize import least_squares  # slow to import
+    def minimise(self, start: Floats, tol: float) -> Any:
+        """Return scipy's local minimum from this start."""
+        from scipy.optimize import least_squares  # It is slow to import.
 
         bounds = [[u.spreads_to(u.low), u.spreads_to(u.high)] for u in self.unknowns.values()]
         return least_squares(
@@ -123,22 +145,22 @@ class _LeastSquares:
             method="dogbox",
             ftol=tol,
             xtol=tol,
-            max_nfev=MOST_STEPS,
+            max_nfev=MAX_EVALUATIONS,
         )
 
-    def past_the_flat(self, point: Floats, direction: Floats) -> Floats | None:
-        """A point in that direction with a slope to follow, or else one beyond a jump."""
+    def past_plateau(self, point: Floats, direction: Floats) -> Floats | None:
+        """Find a point in this direction that has a slope or lies beyond a jump, if any does."""
 
         def alike(one: float, other: float) -> bool:
             here, there = (self.residuals(point + at * direction) for at in (one, other))
-            return np.allclose(here, there, rtol=0, atol=UNMOVED, equal_nan=True)
+            return np.allclose(here, there, rtol=0, atol=SOLVER_NOISE, equal_nan=True)
 
         near, far = 0.0, 1.0
         while alike(0.0, far):
             near, far = far, 4 * far
             if far > FARTHEST:
                 return None
-        # All the slope may lie between two flats, one where nobody goes and one where all do.
+        # All the slope may lie between two plateaus, one where nobody goes and one where all do.
         while far - near > 1e-6 * max(far, 1.0):
             middle = (near + far) / 2
             if alike(near, middle):
@@ -151,7 +173,7 @@ class _LeastSquares:
         return beyond if np.isfinite(self.residuals(beyond)).all() else None
 
     def best_start(self) -> Floats:
-        """A gate that does not bind at the guess gives no slope to follow, so look around first."""
+        """Choose the best trial for each parameter in turn, as the guess may be on a plateau."""
         point = np.zeros(len(self.unknowns))
         for axis, each in zip(np.eye(len(point)), self.unknowns.values(), strict=True):
             trials = [point + spreads * axis for spreads in (0, *each.trials)]
@@ -160,7 +182,7 @@ class _LeastSquares:
         return point
 
     def jacobian(self, point: Floats) -> Floats:
-        """Forward differences, backward at an upper bound, wider than a solver's noise."""
+        """Take finite differences, which go backward at an upper bound and forward elsewhere."""
         columns = []
         for at, axis, each in zip(point, np.eye(len(point)), self.unknowns.values(), strict=True):
             step = STEP if at + STEP <= each.spreads_to(each.high) else -STEP
@@ -169,7 +191,7 @@ class _LeastSquares:
 
 
 def _margins(residuals: Floats, jacobian: Floats) -> list[float]:
-    """How many spreads each parameter can move, to first order, before the fit notices."""
+    """Return how many spreads each parameter can move, to first order, before the fit worsens."""
     allowed = NOTICEABLE[0] * (residuals @ residuals) + NOTICEABLE[1]
     sizes, directions = np.linalg.eigh(jacobian.T @ jacobian)
     margins = np.sqrt(allowed * (directions**2 @ (1 / np.maximum(sizes, 1e-15))))

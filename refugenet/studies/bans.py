@@ -1,4 +1,4 @@
-"""The price of a closed gate, as studies and pages tell it."""
+"""The price that tables and figures show for a closed gate."""
 
 import math
 
@@ -6,9 +6,10 @@ import pandas as pd
 
 
 def with_bans_priced(gates: pd.DataFrame, temperature: float | None) -> pd.DataFrame:
-    """Under logit someone would pay any price, so a ban's is infinite.
+    """Return the table of gates with an infinite price at each ban, if choice is by logit.
 
-    A result holds only what keeps better routes off the list, which can be 0.
+    Under logit someone would pay any price. A result holds only the price that keeps better routes
+    out of the choice set, which can be 0.
     """
     if not temperature:
         return gates

@@ -1,8 +1,7 @@
-"""Solving a block of draws, each point from the answer at a neighbouring one.
+"""The job of a study with draws, which is to solve every policy at a block of draws.
 
-A block starts cold and goes in a fixed order, so its figures do not depend on who solves it.
-
-What is measured in each draw: outcomes, movers, welfare, and people by place and link.
+Each point is solved from the solution at a neighbouring one. A block starts cold and goes in a
+fixed order, so its figures do not depend on which process solves it.
 """
 
 from __future__ import annotations
@@ -21,12 +20,14 @@ from equilibrium.scenario.scenario import Scenario
 from equilibrium.solvers.counts import meet_counts
 from equilibrium.solvers.solution import Solution
 from refugenet.fitting.fit import by_parameter, check_met, places_of
-from refugenet.studies.design import Design, Policy, constants_of, left_as_in
+from refugenet.studies.design import Design, Policy, fitted_constants, unchanged_parameters
 from refugenet.studies.store import Done
 
 
 @dataclass(frozen=True)
 class BlockSolver:
+    """A function from a block to its solved points, which can be sent to a worker."""
+
     policies: Sequence[Policy]
     design: Design
     measures: MeasureColumns
@@ -35,7 +36,8 @@ class BlockSolver:
         base, refit = self.policies[0].scenario, _Refit(self.policies[0], self.measures)
         evaluators = [policy.evaluator() for policy in self.policies]
         inherited = [
-            constants_of(base) & left_as_in(base, policy.scenario) for policy in self.policies
+            fitted_constants(base) & unchanged_parameters(base, policy.scenario)
+            for policy in self.policies
         ]
         rows = []
         for draw, point in self._nearest_neighbour_order(block):
@@ -62,7 +64,7 @@ class BlockSolver:
         return Done(rows)
 
     def _nearest_neighbour_order(self, block: Block) -> list[tuple[int, int]]:
-        """The block's points, each followed by the nearest that is left."""
+        """Order the block's (draw, point) pairs so that each is followed by the nearest left."""
         quantiles = self.design.quantiles[block.start : block.stop]
         per_draw = quantiles.shape[1]
         points = quantiles.reshape(len(quantiles) * per_draw, -1 if quantiles.size else 0)
@@ -75,16 +77,22 @@ class BlockSolver:
 
 
 class Block(NamedTuple):
+    """The draws from `start` up to, but not including, `stop`."""
+
     start: int
     stop: int
 
     @property
     def key(self) -> tuple[int, int]:
+        """The name of the block in a `Store`."""
         return self
 
 
 class SolvedPoint(NamedTuple):
-    """One policy at one point. `packed` holds the measures as text, with every bit."""
+    """The figures of one policy at one point of a draw, or the `error` that stopped its solve.
+
+    `packed` holds the figures as base64 text, so that JSON keeps every bit.
+    """
 
     draw: int
     point: int
@@ -94,13 +102,15 @@ class SolvedPoint(NamedTuple):
 
     @property
     def values(self) -> Floats:
+        """The unpacked figures, as one flat array."""
         return np.frombuffer(base64.b64decode(self.packed), "<f8")
 
 
 class MeasureColumns:
-    """One list for all the policies, whose networks may differ.
+    """One list of measures for all the policies, whose networks may differ.
 
-    Where one lacks a place or a link nobody is there; where it lacks an outcome, that is unknown.
+    `labels` maps the name of each measure to the words for it in a sentence, and `counts_people`
+    marks the measures that are numbers of people.
     """
 
     def __init__(self, scenarios: Sequence[Scenario], by_surplus: bool) -> None:
@@ -118,12 +128,16 @@ class MeasureColumns:
         self.counts_people = np.array([n == "movers" or n[:2] in ("p[", "f[") for n in self.labels])
 
     def aligned(self, policy: int, values: Floats) -> Floats:
+        """Put a policy's own figures in the common columns.
+
+        A place or link that the policy lacks has nobody, and an outcome that it lacks is NaN.
+        """
         aligned = np.tile(np.where(self.counts_people, 0.0, np.nan), (len(values), 1))
         aligned[:, self._columns[policy]] = values
         return aligned
 
     def _labels_of(self, scenario: Scenario, link_ids: Mapping[str, str]) -> dict[str, str]:
-        """By the name of each measure, the words for it in a sentence."""
+        """Name and label a scenario's measures, in the order of its figures."""
         people = f"person-{scenario.time.unit}s" if scenario.time else "people"
         labels = {each.id: f"the outcome “{each.label or each.id}”" for each in scenario.outcomes}
         labels["movers"] = "the number of people who move"
@@ -138,7 +152,7 @@ class MeasureColumns:
 
 
 class _Refit:
-    """The base's constants, fitted to its counts again at each point in turn."""
+    """The base's constants, which are fitted to its counts again at each point."""
 
     def __init__(self, base: Policy, measures: MeasureColumns) -> None:
         self.base, scenario = base, base.scenario
@@ -154,6 +168,7 @@ class _Refit:
         ]
 
     def constants_at(self, values: Mapping[str, float]) -> dict[str, float]:
+        """Return the constants with which the base meets its counts at these drawn values."""
         if self.latest is None or self.latest[0] != values:
             scenario = self.base.scenario
             cleared = by_parameter(scenario, [0.0] * len(scenario.counts))
@@ -163,5 +178,6 @@ class _Refit:
         return self.latest[1]
 
     def check(self, measured: Floats) -> None:
+        """Raise `ScenarioError` if the base's figures miss a count that they can show."""
         people = (measured[columns].sum() for columns in self.columns)
         check_met(self.counts, people, self.base.temperature)

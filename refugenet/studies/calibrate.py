@@ -1,6 +1,7 @@
-"""Calibration: fit parameters to observed counts, and score the forecast on days held back.
+"""Calibration fits parameters to counts on the first days, and scores its forecast of the rest.
 
-Fits chosen parameters of a user's own scenario to counts at its locations.
+A Flee folder has its own counts and its own forecaster, which is in `forecast`. Any other scenario
+is fitted to a table of counts at its locations, by equilibria at the stated populations.
 """
 
 from __future__ import annotations
@@ -24,8 +25,9 @@ from refugenet.studies.evaluator import Evaluator
 from refugenet.studies.forecast import UNKNOWNS, calibrate_crisis
 
 TOTAL_WEIGHT = 0.1
-"""Shares are what is scored. The total counts a little, to settle what they leave open."""
+"""The score compares shares. The total has this small weight, to settle what shares leave open."""
 TRIALS = (-2, -0.9, -0.75, -0.5, -0.25, 0.5, 1, 3, 9)
+"""These other first guesses are tried, as shifts in units of the size of the stated value."""
 
 
 def calibrate_folder(
@@ -35,7 +37,7 @@ def calibrate_folder(
     held: Mapping[str, float] | None = None,
     progress: Progress = None,
 ) -> Calibration:
-    """Fit a Flee folder to its own camp counts, but for the parameters `held` at a value."""
+    """Fit a Flee folder to its own camp counts, except for the parameters `held` at a value."""
     _check_share(train)
     held = dict(held or {})
     for name, value in held.items():
@@ -84,7 +86,7 @@ def _calibrate_to(
     temperature: float | None = None,
     progress: Progress = None,
 ) -> Calibration:
-    """Each counted day is held to the equilibrium of the round with its number."""
+    """Fit so that the counts of day n match the equilibrium that is in force in round n."""
     camps, counts = list(observations.counts), observations.counts.values()
     days = np.unique(np.concatenate([each.combined().days for each in counts]))
     split = int(days[0]) + max(round(train * (days[-1] - days[0] + 1)) - 1, 0)
@@ -128,7 +130,7 @@ def _calibrate_to(
 def _populations(
     evaluator: Evaluator, values: Mapping[str, float], camps: list[str], days: Ints
 ) -> tuple[Floats, bool]:
-    """Days by camps, and whether the solver converged."""
+    """Return the equilibrium populations by day and camp, and whether every solve converged."""
     first_rounds = [stage.first_round for stage in evaluator.scenario.stages]
     stages = np.searchsorted(first_rounds, days, "right") - 1
     needed, of_day = np.unique(stages, return_inverse=True)
@@ -138,13 +140,18 @@ def _populations(
 
 
 def _residuals(predicted: Floats, known: Floats) -> Floats:
+    """Return the errors in each day's shares, with a last column for the error in its total."""
     modelled, counted = (each[known.any(axis=1)].sum(axis=1) for each in (predicted, known))
     total = TOTAL_WEIGHT * 2 * (modelled - counted) / (modelled + counted)
     return np.column_stack([score.residuals(predicted, known), total])
 
 
 def _capacities(scenario: Scenario, camps: list[str]) -> Floats:
-    """The least limit of any gate that counts all who come to one camp, and nobody else."""
+    """Return each camp's capacity, or NaN where it has none.
+
+    A capacity is the least limit of any gate that counts all who come to that camp, and nobody
+    else.
+    """
     capacities = dict.fromkeys(camps, np.nan)
     for gate, limit in zip(scenario.gates, scenario.network.gates.limit, strict=True):
         if gate.to_dict().keys() == {"id", "limit", "destinations"}:
@@ -156,6 +163,7 @@ def _capacities(scenario: Scenario, camps: list[str]) -> Floats:
 
 
 def _notes_on_totals(predicted: Floats, known: Floats) -> tuple[str, ...]:
+    """Warn of a wrong total, which the score cannot show because it compares shares."""
     if known.shape[1] == 1:
         return (
             "With one location counted, every error is 0, as errors compare shares. "
@@ -176,6 +184,7 @@ def _check_share(train: float) -> None:
 
 
 def _known_names(names: Sequence[str], parameters: Collection[str]) -> list[str]:
+    """Return the parameters to fit as the scenario spells them, and refuse any that it lacks."""
     if not names:
         offer = ", ".join(parameters) or "none: move a number into [parameters]"
         raise ScenarioError(f"name the parameters to fit, as --fit NAME,NAME; it has {offer}")

@@ -1,4 +1,4 @@
-"""Policies side by side, at their stated values and over draws of what is assumed."""
+"""A comparison sets policies side by side, at their stated values and over draws of the ranges."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from equilibrium.results.comparison import Comparison
 from equilibrium.results.result import Result
 from equilibrium.scenario.scenario import Scenario
 from refugenet.loading import Source, load
-from refugenet.studies.design import Policy, left_as_in
+from refugenet.studies.design import Policy, unchanged_parameters
 from refugenet.studies.draws import DrawStudy
 from refugenet.studies.evaluator import Evaluator
 from refugenet.studies.events import NOTES, overridden, state_shown
@@ -33,11 +33,51 @@ def compare(
     keep: str | PathLike[str] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Comparison:
-    """Who gains and who loses against `base`. Scenarios are solved; results are taken as they are.
+    """Set policies side by side, and find who gains and who loses against the base.
 
-    To name the policies, pass one mapping from names to them, with the base first. Scenarios are
-    solved before their `events`, or "after". With `draws`, each is also solved at that many draws
-    of the scenario's ranges, which gives the comparison's `draws`; the rest is then as in `sweep`.
+    Parameters
+    ----------
+    base : Scenario, Result, str, path or mapping
+        What the others are compared with. A scenario, or anything that `load` takes, is solved, and
+        a result is taken as it is. To name the policies, pass one mapping from names to them, with
+        the base first.
+    *others : Scenario, Result, str or path
+        The other policies.
+    temperature : float, optional
+        The noise of logit choice, as in `solve`. By default it is each scenario's own.
+    events : {"before", "after"}, optional
+        Which state to solve of a scenario with events and no calendar. The default is "before".
+    draws : int, optional
+        Also solve each policy at this many draws of the scenario's ranges, rounded up to a power
+        of two. The next five arguments say how.
+    seed : int, default 0
+        The seed of the draws.
+    workers : int, optional
+        The number of processes on this machine. By default there is up to one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler to use in place of `workers`.
+    keep : str or path, optional
+        A folder in which finished work is kept, so that the same call later resumes from it.
+    progress : callable, optional
+        A function that is called with each line of progress.
+
+    Returns
+    -------
+    Comparison
+        The tables of all the policies, with the ranges of their changes in `draws` if asked for.
+
+    Raises
+    ------
+    ScenarioError
+        If a scenario is unsound, or if `draws` is given and there is no range to draw.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> base = refugenet.load("two-countries-quota")
+    >>> comparison = refugenet.compare({"base": base, "wider": base.with_parameters(quota=40)})
+    >>> [round(result.movers) for result in comparison.results.values()]
+    [25, 40]
     """
     runner, given = Runner(workers, scheduler, keep, progress), _named(base, others)
     scenarios = {name: each for name, each in given.items() if isinstance(each, Scenario)}
@@ -46,7 +86,7 @@ def compare(
         name: each if isinstance(each, Result) else _solved(name, each, temperature, state, runner)
         for name, each in given.items()
     }
-    for note in _taken_over(*scenarios.values()) if state == "after" else ():
+    for note in _overriding_events(*scenarios.values()) if state == "after" else ():
         warnings.warn(note, ScenarioWarning, stacklevel=2)
     found = comparison.compare(results).replace(
         events=state, notes=(NOTES[state],) if state else ()
@@ -63,6 +103,8 @@ def compare(
 def _named(
     base: Given | Mapping[str, Given], others: tuple[Given, ...]
 ) -> dict[str, Scenario | Result]:
+    """Load what was given, and return it by name with the base first."""
+
     def opened(given: Given) -> Scenario | Result:
         return given if isinstance(given, Result) else load(given)
 
@@ -73,6 +115,7 @@ def _named(
 
 
 def _name_of(policy: Scenario | Result, taken: Mapping[str, Scenario | Result]) -> str:
+    """Name a policy by its scenario or, if that name is taken, by the parameters it changes."""
     name = (policy.scenario if isinstance(policy, Result) else policy).name
     if name in taken:
         usual = next(iter(taken.values())).parameters
@@ -84,6 +127,7 @@ def _name_of(policy: Scenario | Result, taken: Mapping[str, Scenario | Result]) 
 def _solved(
     name: str, scenario: Scenario, temperature: float | None, state: str | None, runner: Runner
 ) -> Result:
+    """Solve one policy, and warn of its notes. The result keeps the scenario with its events."""
     evaluator = Evaluator(scenario, temperature, after_events=state == "after")
     try:
         result = evaluator.solve(progress=lambda line: runner.report(f"{name}: {line}"))
@@ -94,16 +138,17 @@ def _solved(
     return result.replace(scenario=scenario)
 
 
-def _taken_over(base: Scenario, *policies: Scenario) -> list[str]:
-    """Notes of the events that undo what a policy sets."""
+def _overriding_events(base: Scenario, *policies: Scenario) -> list[str]:
+    """Return a note for each event that undoes what a policy sets."""
     notes = []
     for scenario in policies:
-        changed = set(scenario.parameters) - left_as_in(base, scenario)
+        changed = set(scenario.parameters) - unchanged_parameters(base, scenario)
         notes += overridden(scenario, sorted(changed), "a policy only sets")
     return list(dict.fromkeys(notes))
 
 
 def _policy(name: str, result: Result, state: str | None) -> Policy:
+    """Return the policy to draw for a result, which must be an equilibrium."""
     if result.rounds is not None or result.charges is not None:
         raise ScenarioError(
             f"draws are equilibria, and {name!r} is a run of agents or a system optimum; "

@@ -1,4 +1,8 @@
-"""The points at which policies are solved: Saltelli's design on a scrambled Sobol' sequence."""
+"""The design of a study with draws, which says at what values each policy is solved.
+
+It is Saltelli's design on a scrambled Sobol' sequence. Every policy meets the same quantiles
+(common random numbers), so a change between policies has no sampling noise of its own.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +23,8 @@ Ranges = Mapping[str, Sequence[float]]
 
 
 class Policy(NamedTuple):
+    """A named scenario to solve at each draw. A `temperature` of None is best response."""
+
     name: str
     scenario: Scenario
     temperature: float | None
@@ -30,25 +36,30 @@ class Policy(NamedTuple):
 
 
 class Design(NamedTuple):
-    """Arrays start with draws by points.
+    """The points at which policies are solved.
 
-    A draw's first point gives the percentiles. For drivers among several parameters there follow
-    a second point, and then the first with each parameter in turn taken from the second.
+    `assumptions` holds the ranges of the parameters that vary. `quantiles` has the shape (draws,
+    points, parameters). `values` holds, for each policy, an array of the shape (draws, points) for
+    each parameter that is drawn there.
+
+    A draw's first point gives the percentiles. With several parameters, Sobol' indices need more: a
+    second point, and then the first with each parameter in turn taken from the second.
     """
 
     assumptions: Ranges
-    quantiles: Floats  # draws by points by parameters
-    values: list[dict[str, Floats]]  # for each policy, of the parameters that are drawn there
+    quantiles: Floats
+    values: list[dict[str, Floats]]
 
 
-def design(policies: Sequence[Policy], count: int, seed: int) -> Design:
-    from scipy.stats import qmc  # slow to import, and workers have no need of it
+def saltelli_design(policies: Sequence[Policy], count: int, seed: int) -> Design:
+    """Make `count` draws for the policies, of which the first is the base."""
+    from scipy.stats import qmc  # It is slow to import, and workers have no need of it.
 
     drawn = [_ranges_of(policy.scenario, policies[0].scenario) for policy in policies]
     for policy, ranges in zip(policies, drawn, strict=True):
         _check_ends(policy.scenario, ranges, policy.name)
     varying = {n: ends for each in reversed(drawn) for n, ends in each.items() if np.ptp(ends)}
-    # By name, so that the order of a file's rows changes no figure.
+    # Parameters are sorted by name, so that the order of a file's rows changes no figure.
     assumptions = dict(sorted(varying.items()))
     n_parameters = len(assumptions)
     sample = qmc.Sobol(2 * max(n_parameters, 1), rng=seed).random(count)
@@ -68,41 +79,47 @@ def design(policies: Sequence[Policy], count: int, seed: int) -> Design:
     return Design(assumptions, quantiles, by_policy)
 
 
-def left_as_in(base: Scenario, scenario: Scenario) -> set[str]:
-    """The base's parameters that a policy has and does not change."""
+def unchanged_parameters(base: Scenario, scenario: Scenario) -> set[str]:
+    """Return the names of the base's parameters that have the same value in `scenario`."""
     return {
         name for name, value in base.parameters.items() if scenario.parameters.get(name) == value
     }
 
 
-def constants_of(scenario: Scenario) -> set[str]:
-    """The parameters that are fitted to its counts."""
+def fitted_constants(scenario: Scenario) -> set[str]:
+    """Return the names of the parameters that are fitted to the scenario's counts."""
     return {count.parameter for count in scenario.counts if count.parameter}
 
 
 def holding(scenario: Scenario, names: Iterable[str]) -> Scenario:
-    """With ranges of no width, which keep these parameters at their values in every draw."""
+    """Give these parameters ranges of no width, so that they keep their values in every draw."""
     values = {name: scenario.parameters[name] for name in names}
     held = {name: (value, value) for name, value in values.items() if np.isfinite(value)}
     return replace(scenario, ranges={**scenario.ranges, **held}) if held else scenario
 
 
 def holding_constants(scenario: Scenario, names: Iterable[str], base: Scenario) -> Scenario:
-    """Hold the fitted constants among `names`, which were set though they look left alone."""
-    return holding(scenario, constants_of(base).intersection(names, left_as_in(base, scenario)))
+    """Hold the fitted constants among `names` that the user set to the base's own value.
+
+    They would otherwise look unchanged, and be fitted again in each draw.
+    """
+    return holding(
+        scenario, fitted_constants(base).intersection(names, unchanged_parameters(base, scenario))
+    )
 
 
 def _ranges_of(scenario: Scenario, base: Scenario) -> Ranges:
-    """A scenario's own. Another file also gets the base's, where it leaves the parameter alone."""
+    """Return a policy's ranges. Another file inherits the base's for parameters left unchanged."""
     tables = ("locations", "links", "routes", "gates", "events", "time", "name")
     if all(getattr(scenario, table) == getattr(base, table) for table in tables):
-        return scenario.ranges  # a parameter that was set has lost its range
-    shared = left_as_in(base, scenario)
+        return scenario.ranges  # A parameter that was set has lost its range.
+    shared = unchanged_parameters(base, scenario)
     inherited = {name: ends for name, ends in base.ranges.items() if name in shared}
     return {**inherited, **scenario.ranges}
 
 
 def _at_quantiles(ends: Sequence[float], quantiles: Floats) -> Floats:
+    """Return quantiles of a range, which is uniform with two numbers and triangular with three."""
     from scipy.stats import triang, uniform
 
     low, width = ends[0], ends[-1] - ends[0]
@@ -112,7 +129,10 @@ def _at_quantiles(ends: Sequence[float], quantiles: Floats) -> Floats:
 
 
 def _check_ends(scenario: Scenario, ranges: Ranges, name_of_policy: str) -> None:
-    """Each end alone must give a sound scenario. What only several ends do is a failed draw."""
+    """Refuse a range if either end alone makes the scenario unsound.
+
+    A fault that takes several parameters together is reported later, as a failed draw.
+    """
     problems = []
     for name, ends in ranges.items():
         for end in (ends[0], ends[-1]):
@@ -127,6 +147,7 @@ def _check_ends(scenario: Scenario, ranges: Ranges, name_of_policy: str) -> None
 
 
 def _check_costs(scenario: Scenario) -> None:
+    """Refuse costs that are negative before anyone has moved."""
     for stage in scenario.stages if not scenario.time else ():
         network = stage.scenario.network
         volumes = network.starting_volumes()

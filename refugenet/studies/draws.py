@@ -1,8 +1,7 @@
-"""Ranges: a design of draws, blocks of solves, and statistics of what they measured.
+"""A study with draws solves every policy at the same draws of the uncertain parameters.
 
-Policies under uncertain assumptions: every policy is solved at the same draws of them.
-
-The figures of all the draws, and the tables that users get from them.
+`design` chooses the draws, `blocks` solves them, and `statistics` reduces their figures to the
+percentiles and drivers that this module tabulates.
 """
 
 from __future__ import annotations
@@ -23,20 +22,23 @@ from refugenet import __version__
 from refugenet.fitting.fit import check_met, people_counted
 from refugenet.studies import statistics
 from refugenet.studies.blocks import Block, BlockSolver, MeasureColumns, SolvedPoint
-from refugenet.studies.design import Design, Policy, constants_of, design
+from refugenet.studies.design import Design, Policy, fitted_constants, saltelli_design
 from refugenet.studies.evaluator import Evaluator
 from refugenet.studies.runner import Runner
 from refugenet.studies.store import Done
 
 BLOCK_SIZES = 4, 64
 FIGURES_IN_A_BLOCK = 200_000
-"""A block of draws is the unit that is kept and shared out, so large scenarios get small ones."""
+"""A block of draws is kept and sent to a worker whole, so large scenarios get small blocks."""
 MOST_FIGURES = 250_000_000
 FAILURE_COLUMNS = ["policy", "draw", "error"]
 
 
 class DrawStudy:
-    """Making one refuses bad input at once; `run` does the work. The first policy is the base."""
+    """A study of policies, with the base first, over `draws` rounded up to a power of two.
+
+    Making one refuses bad input at once, and `run` does the work.
+    """
 
     def __init__(self, policies: Sequence[Policy], draws: int, seed: int) -> None:
         for name, value, least in (("draws", draws, 1), ("seed", seed, 0)):
@@ -63,9 +65,10 @@ class DrawStudy:
                 f"{self.count:,} draws of {self.figures_in_a_draw:,} figures each are past the "
                 f"limit of {limits.RUNS:,} draws or {MOST_FIGURES:,} figures; take fewer draws"
             )
-        self.design = design(policies, self.count, self.seed)
+        self.design = saltelli_design(policies, self.count, self.seed)
 
     def run(self, runner: Runner) -> Draws:
+        """Solve the blocks that are not yet kept, and return the tables of all the draws."""
         size = int(np.clip(FIGURES_IN_A_BLOCK // self.figures_in_a_draw, *BLOCK_SIZES))
         size = min(1 << (size.bit_length() - 1), self.count)
         blocks = [Block(start, start + size) for start in range(0, self.count, size)]
@@ -80,8 +83,8 @@ class DrawStudy:
             work,
             blocks,
             store,
-            is_sound=_of_this_release,
-            each_is=(size, "draws"),
+            is_reusable=_of_this_release,
+            job_size=(size, "draws"),
             may_run_here=True,
         ):
             table.add(block, done)
@@ -101,7 +104,7 @@ class DrawStudy:
 
 
 class _DrawTable:
-    """Every figure of every solve, by policy and draw; NaN where one failed."""
+    """Every figure of every solve, by policy and draw. The figures of a failed solve are NaN."""
 
     def __init__(
         self, policies: Sequence[Policy], design: Design, measures: MeasureColumns
@@ -114,6 +117,7 @@ class _DrawTable:
         self.failures: list[SolvedPoint] = []
 
     def add(self, block: Block, done: Done) -> None:
+        """Enter the figures and the failures of one block."""
         if done.error:
             lost = product(range(*block), range(len(self.names)))
             self.failures += [
@@ -129,6 +133,8 @@ class _DrawTable:
                 self.periods[solved.policy, solved.draw] = values[1:]
 
     def ranges(self) -> pd.DataFrame:
+        """Tabulate the percentiles of each measure and of its change, and how often it rises."""
+
         def rows(_: int, values: Floats, change: Floats) -> pd.DataFrame:
             columns = statistics.percentiles(values, change) | statistics.signs(change)
             return pd.DataFrame({"outcome": self.outcomes, **columns})
@@ -136,6 +142,7 @@ class _DrawTable:
         return self._by_policy(self.totals[:, :, 0], rows)
 
     def bands(self) -> pd.DataFrame:
+        """Tabulate the percentiles in each period of a calendar."""
         periods = range(1, self.measures.periods + 1)
         keys = pd.MultiIndex.from_product([self.outcomes, periods], names=["outcome", "period"])
 
@@ -147,6 +154,8 @@ class _DrawTable:
         return self._by_policy(self.periods, rows)
 
     def drivers(self) -> pd.DataFrame:
+        """Tabulate the total Sobol' indices of the base's figures, and of each policy's changes."""
+
         def rows(policy: int, values: Floats, change: Floats) -> pd.DataFrame:
             resolution = statistics.resolution(self.totals[0], values, self.measures.counts_people)
             noise = resolution.max(axis=(0, 1), where=np.isfinite(resolution), initial=0.0)
@@ -156,7 +165,7 @@ class _DrawTable:
         return self._by_policy(self.totals, rows)
 
     def failed(self) -> pd.DataFrame:
-        """A row for each policy and draw, with the values at the first point that failed."""
+        """List each policy and draw that failed, with the values at its first such point."""
         rows: dict[tuple[int, int], dict[str, object]] = {}
         for draw, point, policy, _, error in sorted(self.failures):
             values = {
@@ -170,7 +179,7 @@ class _DrawTable:
         return pd.DataFrame(rows.values(), columns=None if rows else FAILURE_COLUMNS)
 
     def _by_policy(self, figures: Floats, rows: Callable[..., pd.DataFrame]) -> pd.DataFrame:
-        """`rows` takes a policy's number, its figures, and their change from the base's."""
+        """Stack a table for each policy, which `rows` makes from its index, figures and changes."""
         tables = {}
         for policy, values in enumerate(figures):
             change = statistics.change_from(figures[0], values, self.measures.counts_people)
@@ -179,8 +188,8 @@ class _DrawTable:
 
 
 def _check_refit(base: Policy) -> None:
-    """Each draw fits the base's constants again, which must not undo a user's value unnoticed."""
-    scenario, constants = base.scenario, constants_of(base.scenario)
+    """Check that fitting the base's constants in each draw undoes no user's value unnoticed."""
+    scenario, constants = base.scenario, fitted_constants(base.scenario)
     if scenario.time or not all(count.parameter for count in scenario.counts):
         raise ScenarioError(
             "each draw is fitted to the scenario's counts again, which needs a parameter for "
@@ -204,5 +213,5 @@ def _check_refit(base: Policy) -> None:
 
 
 def _of_this_release(kept: Done) -> bool:
-    """Another release may differ in the last digits, and the tables would then depend on luck."""
+    """Tell whether this release kept a block, since another may differ in the last digits."""
     return kept.release == __version__

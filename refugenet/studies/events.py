@@ -1,4 +1,4 @@
-"""Which state of a scenario with events a study shows: that before them, or that after."""
+"""A study of a scenario with events shows either the state before them or the state after."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ NOTES = {
 
 
 def state_shown(scenarios: Collection[Scenario], asked: str | None, usual: str) -> str | None:
-    """None where there is nothing to choose: no events, or a calendar, which lives through them."""
+    """Return "before" or "after": the state that was `asked` for, or else the `usual` one.
+
+    Return None where there is no choice, because there are no events or a calendar includes them.
+    """
     if asked is not None and asked not in NOTES:
         raise ScenarioError(f"--events: {unknown('state', asked, NOTES)}")
     if asked is not None and any(scenario.time for scenario in scenarios):
@@ -27,7 +30,7 @@ def state_shown(scenarios: Collection[Scenario], asked: str | None, usual: str) 
 
 
 def overridden(scenario: Scenario, names: Iterable[str], by_whom: str) -> list[str]:
-    """A note for each event that takes over one of these parameters."""
+    """Return a note for each event that sets one of these parameters."""
     notes = []
     for name in names:
         for event in (each for each in scenario.events if name in each.set):

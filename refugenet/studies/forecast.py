@@ -1,8 +1,7 @@
-"""Fits a Flee folder's crisis on its first days, and forecasts the rest.
+"""The forecast of camp populations in a Flee folder's crisis, and its fit to the first days.
 
-The form and every setting here were chosen on training days alone; docs/real-data.md says how.
-
-Camp populations over time: each period's new arrivals reach equilibrium, and then stay.
+In each period the new arrivals reach an equilibrium, and then stay where they are. The form and
+every setting here were chosen on training days alone; docs/explanation/trust.md says how.
 """
 
 from __future__ import annotations
@@ -31,7 +30,8 @@ UNKNOWNS = {
 }
 REGULARISATION = 0.2
 WINDOWS, PERIODS_IN_WINDOW = 5, 4
-WINDOW_SHARE = 3 / 7  # of the training days: at the default split, as long as the test
+WINDOW_SHARE = 3 / 7
+"""A window is this share of the training days, so by default it is as long as the test."""
 FEWEST_TRAINING_DAYS = 5
 TOLERANCE, MAX_ITERATIONS = 1e-6, 300
 GOOD_ENOUGH_GAP = 1e-4
@@ -41,7 +41,7 @@ PERIODS = 6
 def calibrate_crisis(
     crisis: Crisis, train: float, held: Mapping[str, float], progress: Progress = None
 ) -> Calibration:
-    """Fit those of `UNKNOWNS` that are not `held` at a value."""
+    """Fit those of `UNKNOWNS` that are not `held` at a value, and score the forecast."""
     split = min(round(train * crisis.days), crisis.days - 1) - 1
     crisis, notes = _counted_camps_only(crisis)
     past = crisis.known_on(split)
@@ -71,7 +71,11 @@ def calibrate_crisis(
 
 
 class Forecaster:
-    """It reads no counts: it is told where people were on the first day, and each later total."""
+    """A forecaster of how people divide among camps.
+
+    It reads no counts: it is told where people were on the first day, and each later total.
+    `converged` says whether every solve so far came close enough to its equilibrium.
+    """
 
     def __init__(self, crisis: Crisis) -> None:
         self.crisis, self.model = crisis, CrisisModel(crisis)
@@ -79,30 +83,34 @@ class Forecaster:
         self.capacities = np.array([crisis.places[camp].size or np.inf for camp in self.camps])
         self._camp_numbers = np.array([list(crisis.places).index(camp) for camp in self.camps])
         self.converged = True
-        self._solved: dict[tuple[int, int], Solution] = {}  # by period, to start from next time
+        # Each period's latest solution is the warm start of its next solve.
+        self._solved: dict[tuple[int, int], Solution] = {}
 
     def period_ends(self, first_day: int, last_day: int, periods: int) -> Ints:
-        """Evenly spaced days, and the eve of each change in the closures."""
+        """Return the days that bound the periods: evenly spaced ones, and each closure's eve."""
         eves = [day - 1 for day in self.crisis.closure_days() if first_day < day <= last_day]
         return np.union1d(np.linspace(first_day, last_day, periods + 1).round(), eves).astype(int)
 
     def populations(
         self, values: Mapping[str, float], days: Ints, start: Floats, totals: Floats
     ) -> Floats:
-        """Days by camps. People who find no place try again in the next period."""
+        """Forecast the populations by day and camp, from `start` on the first of the `days`.
+
+        People who find no place try again in the next period.
+        """
         states = [start]
         for (eve, last), total in zip(pairwise(days.tolist()), totals[1:], strict=True):
             settled, arrivals = states[-1], total - states[-1].sum()
             if arrivals >= 1:
                 states.append(self._after_arrivals(values, eve + 1, last, settled, arrivals))
-            else:  # where the total falls, all camps shrink alike
+            else:  # Where the total falls, all camps shrink alike.
                 states.append(shares(settled) * total)
         return np.array(states)
 
     def daily(
         self, values: Mapping[str, float], first: int, start: Floats, totals: Floats
     ) -> Floats:
-        """From day `first` on, for as many days as there are `totals`, that day's included."""
+        """Forecast each day from `first` on, for as many days as there are `totals`."""
         ends = self.period_ends(first, first + len(totals) - 1, PERIODS)
         at_ends = shares(self.populations(values, ends, start, totals[ends - first]))
         days = first + np.arange(len(totals))
@@ -111,6 +119,7 @@ class Forecaster:
     def _after_arrivals(
         self, values: Mapping[str, float], first: int, last: int, settled: Floats, arrivals: float
     ) -> Floats:
+        """Return the camps' populations once the arrivals of one period have settled."""
         origins = self.crisis.flight_shares(first, last + 1)
         day = CrisisDay(
             {name: share * arrivals for name, share in origins.items()},
@@ -134,9 +143,11 @@ class Forecaster:
 
 
 class _FittedForecast(NamedTuple):
+    """The fitted values, with their predictions for every day and camp, and the errors of those."""
+
     estimates: dict[str, Estimate]
     values: dict[str, float]
-    predicted: Floats  # on every day
+    predicted: Floats
     errors: Errors
     converged: bool
 
@@ -144,6 +155,7 @@ class _FittedForecast(NamedTuple):
 def _fit(
     crisis: Crisis, observed: Floats, split: int, held: Mapping[str, float], progress: Progress
 ) -> _FittedForecast:
+    """Estimate the parameters on the days up to `split`, and forecast every day with them."""
     known, later = observed[: split + 1], observed[split + 1 :]
     trainer, forecaster = Forecaster(crisis.known_on(split)), Forecaster(crisis)
     estimates = _train(trainer, known, held, progress)
@@ -166,7 +178,10 @@ def _fit(
 def _train(
     forecaster: Forecaster, known: Floats, held: Mapping[str, float], progress: Progress
 ) -> dict[str, Estimate]:
-    """Rehearse the task: forecast overlapping windows of training days from their first counts."""
+    """Estimate the parameters by forecasting overlapping windows of the training days.
+
+    Each window starts from its first counts, so training rehearses the task of the test.
+    """
     split, totals = len(known) - 1, known.sum(axis=1)
     length = _window(split)
     windows = [
@@ -187,18 +202,22 @@ def _train(
 
 
 def _window(split: int) -> int:
+    """Return the number of days in a training window."""
     return max(int(split * WINDOW_SHARE), 1)
 
 
 def _restarts(split: int) -> tuple[int, ...]:
-    """Training days are scored as forecasts of a window's length, like the test days after them."""
+    """Return the days on which the forecast starts again from the observed counts.
+
+    Training days are thus scored as forecasts of a window's length, like the test days.
+    """
     return *range(0, split, _window(split)), split
 
 
 def _next_arrivals(
     past: Crisis, known: Floats, values: Mapping[str, float]
 ) -> tuple[Scenario, tuple[str, ...]]:
-    """The scenario of those who come after the split, and a note if it has fewer than expected.
+    """Return the scenario of those who come after the split, and a note if they were cut down.
 
     They are a window's worth at the mean pace, up to half the room left: in full camps no policy
     would make a difference.
@@ -220,7 +239,7 @@ def _next_arrivals(
 
 
 def _counted_camps_only(crisis: Crisis) -> tuple[Crisis, tuple[str, ...]]:
-    """The observed total is that of the counted camps, so the others take no part of it."""
+    """Turn camps without counts into towns, since the observed total leaves their people out."""
     uncounted = [camp for camp in crisis.camps if camp.name not in crisis.counts]
     if not uncounted:
         return crisis, ()
@@ -230,6 +249,7 @@ def _counted_camps_only(crisis: Crisis) -> tuple[Crisis, tuple[str, ...]]:
 
 
 def _check_training_days(past: Crisis, split: int) -> None:
+    """Refuse a crisis whose training days are too few or too empty to fit on."""
     if len(past.counts) < 2:
         raise ScenarioError(
             f"{len(past.counts)} of the camps have counts, and a fit needs two; it takes "
@@ -249,6 +269,7 @@ def _check_training_days(past: Crisis, split: int) -> None:
 
 
 def _notes_on_counts(crisis: Crisis, observed: Floats, split: int) -> tuple[str, ...]:
+    """Return notes on anything in the counts that makes the test errors misleading."""
     notes = []
     if all(counts.combined().days[-1] <= split for counts in crisis.counts.values()):
         notes.append(

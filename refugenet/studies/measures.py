@@ -1,4 +1,9 @@
-"""What a sweep keeps of each result."""
+"""The measures that studies take of an equilibrium or of a run of agents.
+
+A sweep keeps named rows of a whole `Result`. Draws are many, so they keep an array of figures,
+whose columns are the outcomes, movers, welfare, the people at each location, and the people on each
+link. Without a calendar these come straight from the solver's arrays, and no table is built.
+"""
 
 from __future__ import annotations
 
@@ -19,11 +24,15 @@ from equilibrium.scenario.scenario import Scenario
 from refugenet.studies.bans import with_bans_priced
 
 Row = tuple[str, str, float]
-"""A measure, the id of what it is of if anything, and its value."""
+"""A row holds a measure, the id of the link, place, gate or outcome (or ""), and the value."""
 
 
 def measure_rows(result: Result) -> list[Row]:
-    """With a calendar: flows over all periods, populations in the last, and the highest prices."""
+    """Measure a result for a sweep.
+
+    With a calendar, flows are summed over all periods, populations are those of the last period,
+    and prices are the highest of any period.
+    """
     scenario, people, locations = result.scenario, payoffs(result), result.locations
     left_behind = people[people["group"] == "left behind"]
     overall = {
@@ -117,11 +126,12 @@ def movers_depend_on_ties(scenario: Scenario) -> bool:
 
 
 def _highest_prices(result: Result) -> pd.Series:
-    """Infinite only for a gate that is never open."""
+    """Return each gate's highest finite price, or infinity for a gate that is never open."""
     gates = with_bans_priced(result.gates, result.temperature)
     finite = gates["price"].where(gates["price"] < math.inf)
     return finite.groupby(gates["id"], sort=False).max().fillna(math.inf)
 
 
 def _mean(people: pd.DataFrame, column: str) -> float:
+    """Return the mean of a column over people, or NaN where there are none."""
     return float(np.average(people[column], weights=people["people"])) if len(people) else math.nan

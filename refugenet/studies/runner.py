@@ -1,4 +1,4 @@
-"""How a study's jobs get done: taken from the store, done in this process, or sent to workers."""
+"""The runner takes each job of a study from the store, does it here, or sends it to workers."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ SECONDS_WORTH_A_CLUSTER = 20.0
 
 @dataclass(frozen=True)
 class Runner:
-    """Where jobs are done, the folder in which to `keep` them, and who hears of their progress."""
+    """The choice of where jobs run, where they are kept, and who hears of their progress."""
 
     workers: int | None = None
     scheduler: str | None = None
@@ -42,10 +42,12 @@ class Runner:
             )
 
     def report(self, line: str) -> None:
+        """Pass a line of progress on, if anyone listens."""
         if self.progress:
             self.progress(line)
 
     def store(self, *study: object) -> Store | None:
+        """Open the store of the study that these values define, or return None if none is kept."""
         return None if self.keep is None else Store(self.keep, *study)
 
     def run(
@@ -54,21 +56,26 @@ class Runner:
         jobs: Sequence[Job],
         store: Store | None,
         *,
-        is_sound: Callable[[Done], bool] = lambda _: True,
-        each_is: tuple[int, str] = (1, "runs"),
+        is_reusable: Callable[[Done], bool] = lambda _: True,
+        job_size: tuple[int, str] = (1, "runs"),
         may_run_here: bool = False,
         has_users_code: bool = False,
     ) -> Iterator[tuple[Job, Done]]:
-        """Each job with what it gave, in any order. A kept job is reused if it `is_sound`."""
+        """Yield each job with its outcome, in any order.
+
+        A kept outcome is used if it `is_reusable`. `job_size` gives the number and the noun by
+        which progress counts one job. With `may_run_here`, a short study starts no workers.
+        `has_users_code` makes the workers check their version of Python.
+        """
         waiting: deque[Job] = deque()
         for job in jobs:
-            if store and (kept := store.get(job)) and is_sound(kept):
+            if store and (kept := store.get(job)) and is_reusable(kept):
                 yield job, kept
             else:
                 waiting.append(job)
-        (size, noun), before = each_is, len(jobs) - len(waiting)
+        (size, noun), before = job_size, len(jobs) - len(waiting)
         earlier = f" ({before * size:,} from before)" if before else ""
-        here = self._here(work, waiting) if may_run_here else ()
+        here = self._in_this_process(work, waiting) if may_run_here else ()
         finished = chain(here, self._on_workers(work, waiting, has_users_code))
         for count, (job, done) in enumerate(finished, before + 1):
             if store and not done.error:
@@ -76,8 +83,10 @@ class Runner:
             self.report(f"{count * size:,} of {len(jobs) * size:,} {noun} done{earlier}")
             yield job, done
 
-    def _here(self, work: Callable[[Job], Done], waiting: deque[Job]) -> Iterator[tuple[Job, Done]]:
-        """Takes jobs from `waiting` until workers would be quicker, unless some were asked for."""
+    def _in_this_process(
+        self, work: Callable[[Job], Done], waiting: deque[Job]
+    ) -> Iterator[tuple[Job, Done]]:
+        """Do jobs from `waiting` until workers would be quicker, unless workers were asked for."""
         if self.scheduler or (self.workers or 1) > 1:
             return
         may_share = self.workers is None and (os.cpu_count() or 1) > 1
@@ -96,7 +105,7 @@ class Runner:
     ) -> Iterator[tuple[Job, Done]]:
         if not waiting:
             return
-        from refugenet.studies import cluster  # Dask is slow to import
+        from refugenet.studies import cluster  # Dask is slow to import.
 
         with cluster.connected(self.scheduler, self.workers, len(waiting)) as client:
-            yield from cluster.done_on(client, work, waiting, self.report, has_users_code)
+            yield from cluster.run_on(client, work, waiting, self.report, has_users_code)

@@ -1,4 +1,4 @@
-"""Finished jobs on disk, so that no interrupt loses one."""
+"""The store keeps finished jobs on disk, so that an interrupted study can resume."""
 
 from __future__ import annotations
 
@@ -15,17 +15,19 @@ from refugenet import __version__
 
 FORMAT = 2
 _NAMED_AS_IN = (1, "0.1.0")
-"""The first release put its format and version into a file's name. Keeping them finds its files."""
+"""The first release hashed its format and version into each file's name, so they must stay."""
 
 
 class Keyed(Protocol):
+    """A job that can be kept."""
+
     @property
     def key(self) -> Sequence[object]:
-        """What tells a job from the others of its study, as JSON can hold it."""
+        """The values, fit for JSON, that tell this job from the others of its study."""
 
 
 class Done(NamedTuple):
-    """What a job gives: `rows` that JSON can hold, or an `error`."""
+    """The outcome of a job, which is either `rows` that JSON can hold or an `error`."""
 
     rows: Sequence[Any] = ()
     notes: Sequence[str] = ()
@@ -35,9 +37,10 @@ class Done(NamedTuple):
 
 
 class Store:
-    """A file for each job, named by a digest of all that decides its outcome.
+    """A folder with a file for each job, named by a digest of all that decides its outcome.
 
-    So a changed scenario or flag finds nothing to reuse, and a wider study finds its part.
+    So a changed scenario or flag finds nothing to reuse, and a wider study finds the jobs that it
+    shares with a narrower one.
     """
 
     def __init__(self, folder: str | os.PathLike[str], *study: object) -> None:
@@ -46,11 +49,11 @@ class Store:
         self.also_find(*study)
 
     def also_find(self, *study: object) -> None:
-        """Reuse what was kept under this name too, such as an earlier release gave the study."""
+        """Also reuse jobs kept under this definition of the study, such as an earlier release's."""
         self._prefixes.append(_digest([*_NAMED_AS_IN, *study]))
 
     def get(self, job: Keyed) -> Done | None:
-        """A file that cannot be read, or is of a later format, is a job still to do."""
+        """Return a job's outcome, or None if it is missing, unreadable or of a later format."""
         for path in self._paths(job):
             with suppress(OSError, ValueError, TypeError):
                 kept = Done(**{"release": _NAMED_AS_IN[1]} | json.loads(path.read_bytes()))
@@ -58,6 +61,7 @@ class Store:
         return None
 
     def put(self, job: Keyed, done: Done) -> None:
+        """Keep a job's outcome. The file appears whole or not at all."""
         path = self._paths(job)[0]
         part = path.with_suffix(f".{os.getpid()}.part")
         try:

@@ -1,8 +1,6 @@
-"""Parameters × seeds, on a Dask cluster.
+"""A sweep solves and simulates a scenario over a grid of parameter values and a range of seeds.
 
-One solve or one run of agents at one policy.
-
-The table that a sweep ends in.
+`plan` lists the jobs, `perform` does one on a worker, and `tabulate` gathers them into a `Sweep`.
 """
 
 from __future__ import annotations
@@ -79,14 +77,70 @@ def sweep(
     follow: int = 0,
     agent_class: type[Refugee] | None = None,
 ) -> Sweep:
-    """Solve, and simulate with `choices` on `seeds` seeds, at each combination of values in `vary`.
+    """Solve and simulate a scenario at every combination of some parameters' values.
 
-    It shows the state after the scenario's `events`, or "before". With `draws`, each combination
-    is also solved at that many draws of the scenario's ranges, against the scenario as it stands.
+    The arguments from `rule` on are the choices of `simulate`, and hold for every run of agents.
 
-    The work goes to `workers` processes on this machine (one for each core by default), or to the
-    Dask `scheduler` at that address. Each finished run is written to the folder `keep`, if one is
-    given, and is not run again.
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario, or anything that `load` takes.
+    vary : mapping of str to iterable of float
+        The values of each parameter to vary, as in `{"quota": [0, 25, 50]}`.
+    seeds : int, default 1
+        The number of runs of agents at each combination, on seeds counted up from `seed`.
+    events : {"before", "after"}, optional
+        Which state to show of a scenario with events and no calendar. The default is "after".
+    draws : int, optional
+        Also solve each combination at this many draws of the scenario's ranges, rounded up to a
+        power of two, and compare it with the scenario as it stands.
+    workers : int, optional
+        The number of processes on this machine. By default there is up to one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler to use in place of `workers`.
+    keep : str or path, optional
+        A folder in which finished work is kept, so that the same call later resumes from it.
+    progress : callable, optional
+        A function that is called with each line of progress.
+    rule : {"best-response", "logit"} or callable, optional
+        How an agent chooses. By default it is logit if the scenario states a temperature, and else
+        best response. Runs of a function `(refugee, payoffs) -> route` cannot be kept.
+    temperature : float, optional
+        The noise of logit choice, in units of payoff. By default it is the scenario's own.
+    rounds : int, optional
+        The exact number of rounds in a run. By default a run lasts until the agents have settled.
+    seed : int or None, default 0
+        The seed of the first run, and of the draws. None takes a random one.
+    gate : {"queue", "first-come", "lottery"}, default "queue"
+        How a gate gives out its places.
+    update : {"sequential", "simultaneous"}, default "sequential"
+        Whether agents revise their routes one at a time or all at once.
+    engine : {"auto", "mesa", "compiled"}, default "auto"
+        Whether agents are Mesa objects or compiled arrays. "auto" chooses for each run.
+    start : {"home", "random"}, default "home"
+        Whether agents start at home or on random routes.
+    follow : int, default 0
+        How many people each run follows. A sweep keeps no history of them.
+    agent_class : type, optional
+        A subclass of `abm.Refugee`, for the Mesa engine. Its runs cannot be kept.
+
+    Returns
+    -------
+    Sweep
+        The measures of every solve and run. A run that fails is listed in its `failures`.
+
+    Raises
+    ------
+    ScenarioError
+        If a parameter, a value or a choice cannot be used, or if the sweep is too large.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> sweep = refugenet.sweep("two-countries-quota", {"quota": [10, 20]}, workers=1)
+    >>> movers = sweep.table.query("measure == 'movers' and source == 'agents'")
+    >>> movers["value"].round().tolist()
+    [10.0, 20.0]
     """
     choices: dict[str, Any] = {
         "rule": rule,
@@ -120,7 +174,7 @@ def sweep(
     if store and (first := as_first_read(named)) is not named:
         store.also_find(first.to_dict(), shared)
     work = partial(perform, scenario, choices, used.temperature)
-    done = dict(runner.run(work, jobs, store, is_sound=still_holds, has_users_code=used.custom))
+    done = dict(runner.run(work, jobs, store, is_reusable=still_holds, has_users_code=used.custom))
     result = tabulate(whole, jobs, done, settings)
     if study:
         result = _with_draws(result, study.run(runner), jobs)
@@ -134,14 +188,37 @@ def sweep(
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Sweep(Plottable):
-    """Outcomes against policy.
+    """The measures of a scenario at each combination of values, as `sweep` returns them.
 
-    `table` has a column for each of `varied`, then source ("equilibrium", which has no seed, or
-    "agents"), seed, measure, id and value. `failures` has an error in place of the last three, for
-    each run that raised one and each solve that did not converge.
+    Parameters
+    ----------
+    scenario : Scenario
+        The scenario at its own values.
+    varied : tuple of str
+        The columns of `table` that hold the varied parameters.
+    table : DataFrame
+        The columns in `varied`, and then source ("equilibrium", which has no seed, or "agents"),
+        seed, measure, id and value.
+    failures : DataFrame
+        A row for each run that raised an error and each solve that did not converge. The column
+        error takes the place of measure, id and value.
+    settings : mapping
+        The choices with which the agents ran.
+    notes : tuple of str, default ()
+        The warnings that the sweep gave.
+    remarks : tuple of str, default ()
+        What else a reader should know, such as that some runs were kept by an earlier release.
+    events : {"before", "after"}, optional
+        Which state is shown, if the scenario has events and no calendar.
+    draws : Draws, optional
+        The ranges over draws, if they were asked for.
 
-    `notes` are what was warned of, and `remarks` what else its reader should know, such as whether
-    it shows the state before or after the `events`.
+    Examples
+    --------
+    >>> import refugenet
+    >>> sweep = refugenet.sweep("two-countries-quota", {"quota": [10]}, workers=1)
+    >>> list(sweep.table.columns)
+    ['quota', 'source', 'seed', 'measure', 'id', 'value']
     """
 
     scenario: Scenario
@@ -157,13 +234,44 @@ class Sweep(Plottable):
     def plot(
         self, ax: Axes | None = None, *, measure: str = "movers", id: str | None = None, **more: Any
     ) -> Axes:
-        """A measure against policy: the equilibrium as a line, and the agents as a band."""
+        """Draw a measure against policy, with the equilibrium as a line and the agents as a band.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            The axes to draw on. By default a new figure is made.
+        measure : str, default "movers"
+            One of the measures in `table`, such as "population" or "price".
+        id : str, optional
+            The link, location, gate or outcome, for a measure that has one.
+        **more
+            Further arguments for the figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         return super().plot(ax, measure=measure, id=id, **more)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the sweep as plain data.
+
+        Returns
+        -------
+        dict
+            What `refugenet sweep --json` prints, with a record for each row of `table`.
+        """
         return self._description() | {"table": _records(self.table)}
 
     def write(self, folder: Any) -> None:
+        """Write the tables and the report into an open output folder. `save` takes a path.
+
+        Parameters
+        ----------
+        folder : OutputFolder
+            The folder or workbook that is being written.
+        """
         folder.write_table("sweep.csv", self.table)
         folder.write_json("sweep.json", self._description())
         for name, table in (self.draws.tables() if self.draws else {}).items():
@@ -189,20 +297,24 @@ class Sweep(Plottable):
 
 
 class Job(NamedTuple):
+    """One run of agents at one `policy`, or its equilibrium if the `seed` is None."""
+
     policy: tuple[tuple[str, float], ...]
-    seed: int | None  # None asks for the equilibrium
+    seed: int | None
 
     @property
     def name(self) -> str:
+        """The policy in words, as in "quota=40, fee=2"."""
         return ", ".join(f"{name}={shortest(value)}" for name, value in self.policy)
 
     @property
     def key(self) -> tuple[object, ...]:
+        """The name of the job in a `Store`, which does not depend on the parameters' order."""
         return sorted(self.policy), self.seed
 
 
 def plan(scenario: Scenario, vary: Mapping[str, Iterable[float]], seeds: range) -> list[Job]:
-    """Every combination of values, for the equilibrium and for each seed."""
+    """List a job for the equilibrium and for each seed, at every combination of values."""
     if isinstance(vary, pd.DataFrame):
         vary = vary.to_dict()
     if not isinstance(vary, Mapping) or not vary:
@@ -222,10 +334,11 @@ def plan(scenario: Scenario, vary: Mapping[str, Iterable[float]], seeds: range) 
 
 
 def _axis(scenario: Scenario, name: str, values: Iterable[float]) -> list[tuple[str, float]]:
+    """Check the values of one parameter, and pair each distinct one with its name."""
     if name not in scenario.parameters:
         raise ScenarioError(unknown("parameter", name, scenario.parameters))
     try:
-        if isinstance(values, Mapping):  # as from DataFrame.to_dict(), whose keys are row labels
+        if isinstance(values, Mapping):  # DataFrame.to_dict() keys the values by row label.
             values = values.values()
         if isinstance(values, str | bytes) or not isinstance(values, Iterable):
             raise ValueError("expected a list of numbers")
@@ -240,7 +353,7 @@ def _axis(scenario: Scenario, name: str, values: Iterable[float]) -> list[tuple[
 def perform(
     scenario: Scenario, choices: Mapping[str, Any], temperature: float | None, job: Job
 ) -> Done:
-    """Runs on a worker. With events, both kinds of job describe the last stretch."""
+    """Do one job. With events, both the agents and the equilibrium give the state after them."""
     evaluator, values = Evaluator(scenario, temperature or 0, after_events=True), dict(job.policy)
     if job.seed is not None:
         run = abm.simulate(evaluator.scenario_at(values), **{**choices, "seed": job.seed})
@@ -251,7 +364,10 @@ def perform(
 
 
 def still_holds(kept: Done) -> bool:
-    """Under logit, format 1 knew of no detour, and could be wrong where it left paths out."""
+    """Tell whether a kept run may be reused.
+
+    Under logit, format 1 considered no detours, and could be wrong where it left paths out.
+    """
     return kept.format > 1 or not any("cheapest paths" in note for note in kept.notes)
 
 
@@ -261,7 +377,7 @@ def tabulate(
     outcomes: Mapping[Job, Done],
     settings: Mapping[str, Any],
 ) -> Sweep:
-    """Rows come in the order of the `jobs`, whichever finished first."""
+    """Gather the outcomes into a `Sweep`, in the order of the `jobs` whichever finished first."""
     names = [name for name, _ in jobs[0].policy]
     varied = [f"{name} (parameter)" if name in OWN_COLUMNS else name for name in names]
     keys = pd.DataFrame([dict(job.policy).values() for job in jobs], columns=varied).assign(
@@ -291,7 +407,7 @@ def tabulate(
 
 
 def _with_draws(sweep: Sweep, draws: Draws, jobs: Sequence[Job]) -> Sweep:
-    """Their `ranges` gain a column for each varied parameter, which is blank for the base."""
+    """Add the draws, whose `ranges` gain a column for each varied parameter, blank in the base."""
     policies = {job.name: [value for _, value in job.policy] for job in jobs}
     names = [f"{name} (parameter)" if name in draws.ranges else name for name in sweep.varied]
     values = pd.DataFrame.from_dict(policies, orient="index", columns=names)
@@ -299,6 +415,7 @@ def _with_draws(sweep: Sweep, draws: Draws, jobs: Sequence[Job]) -> Sweep:
 
 
 def _with_events_reached(scenario: Scenario, state: str | None, rounds: object) -> Scenario:
+    """Drop the events that the sweep does not reach."""
     if state == "before":
         return replace(scenario, events=())
     if state == "after" and isinstance(rounds, int):
@@ -307,9 +424,10 @@ def _with_events_reached(scenario: Scenario, state: str | None, rounds: object) 
 
 
 def _policies(scenario: Scenario, jobs: Sequence[Job], temperature: float | None) -> list[Policy]:
+    """Return the policies to draw, which are the base and each combination of values."""
     named = {BASE: scenario}
     for job in (job for job in jobs if job.seed is None):
-        with suppress(ScenarioError):  # the sweep itself lists a value that cannot be used
+        with suppress(ScenarioError):  # A value that cannot be used is listed in `failures`.
             policy = scenario.with_parameters(**dict(job.policy))
             named[job.name] = holding_constants(policy, dict(job.policy), scenario)
     return [Policy(name, each, temperature, after_events=True) for name, each in named.items()]
@@ -322,12 +440,14 @@ def _failure_notes(result: Sweep) -> list[str]:
 
 
 def _event_remarks(whole: Scenario, run: Scenario, state: str | None) -> list[str]:
+    """Say whether the sweep shows the state before the events, after them, or part of the way."""
     if state == "after" and len(run.events) < len(whole.events):
         return [f"The last round comes after {len(run.events)} of the {len(whole.events)} events."]
     return [NOTES[state]] if state else []
 
 
 def _release_remarks(done: Iterable[Done]) -> list[str]:
+    """Say how many of the runs an earlier release kept, if any."""
     kept = [each for each in done if (each.format, each.release) != (FORMAT, __version__)]
     if not kept:
         return []

@@ -1,0 +1,105 @@
+"""The command `calibrate`, which fits parameters to counts over time and scores the forecast."""
+
+from __future__ import annotations
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from refugenet.cli import options
+from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, tell
+
+if TYPE_CHECKING:
+    from refugenet.fitting.calibrate import Calibration
+
+
+SOURCE_HELP = "A Flee folder; or, with --observed and --fit, any scenario."
+OBSERVED_HELP = "Your own counts: a table with the columns day (or date), camp and observed."
+
+
+def calibrate(
+    source: Annotated[str, Argument(metavar="FOLDER", help=SOURCE_HELP, show_default=False)],
+    train: Annotated[float, Option(metavar="SHARE", help="The share of days to fit on.")] = 0.7,
+    observed: Annotated[Path | None, Option(metavar="FILE", help=OBSERVED_HELP)] = None,
+    fit: Annotated[
+        list[str] | None, Option(metavar="NAME,NAME", help="The parameters to fit to --observed.")
+    ] = None,
+    temperature: options.Temperature = None,
+    assignments: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit to observed camp counts, and score the forecast on the days held back."""
+    from equilibrium.errors import ScenarioError
+    from refugenet import calibration
+    from refugenet.fitting.calibrate import FILES
+    from refugenet.output.folder import is_workbook
+
+    if out and is_workbook(out):
+        raise ScenarioError(f"--out {out}: the fitted scenario and its report need a folder")
+    inputs = [source, *([str(observed)] if observed else [])]
+    with options.output(out, *inputs, will_write=FILES) as folder:
+        with progress("Fitting") as report, options.faults_of(source):
+            found = calibration.calibrate(
+                source,
+                train=train,
+                observed=observed,
+                fit=",".join(fit or ()),
+                parameters=options.parameters_in(assignments),
+                temperature=temperature,
+                progress=report,
+            )
+        if folder:
+            found.write(folder)
+    for note in found.notes:
+        tell(f"warning: {note}", "yellow")
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        _print(found)
+        _print_next_step(out, temperature, found.scenario.temperature)
+    exit_unless(found.converged)
+
+
+def _print(found: Calibration) -> None:
+    import pandas as pd
+
+    days = found.camps["day"]
+    tested = f", and tested up to day {days.max()}" if days.max() > found.split else ""
+    say(f"{found.scenario.name}: trained on days {days.min()} to {found.split}{tested}", "bold")
+    parameters = [
+        (name, each.value, each.low, each.high, "yes" if each.pinned else "no")
+        for name, each in found.estimates.items()
+    ]
+    columns = ["parameter", "value", "as good from", "to", "pinned down"]
+    print_table("Fitted parameters", pd.DataFrame(parameters, columns=columns))
+    errors = {"fitted": found.errors, "fitted without capacities": found.without_capacities}
+    errors |= {f"baseline: {name}": {"test": error} for name, error in found.baselines.items()}
+    rows = [
+        (name, *(_error(each.get(part)) for part in ("train", "test")))
+        for name, each in errors.items()
+        if each
+    ]
+    title = "Error: Σ |predicted − observed| / Σ observed, with each day scaled to its total"
+    print_table(title, pd.DataFrame(rows, columns=["forecast", "train", "test"]))
+    say()
+    for finding in found.findings:
+        say(finding)
+
+
+def _error(value: float | None) -> str:
+    return "–" if value is None else f"{value:.3f}"
+
+
+def _print_next_step(out: Path | None, temperature: float | None, stated: float | None) -> None:
+    """Suggest a command that validates the fitted scenario at the temperature of the fit."""
+    if out is None:
+        say("Add --out DIR to keep the fitted scenario, the predictions and a report.", "dim")
+        return
+    scenario = shlex.quote(str(out / "scenario.toml"))
+    flags = f" --rule logit --temperature {temperature:g}" if temperature else ""
+    flags = " --temperature 0" if temperature == 0 and stated else flags
+    rule = "logit" if (stated if temperature is None else temperature) else "best-response"
+    say(f"The fitted scenario is for {rule} agents: refugenet validate {scenario}{flags}")
