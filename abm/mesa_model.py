@@ -18,7 +18,13 @@ class MesaModel(Simulation, mesa.Model):
     """A simulation with Mesa's agents, generators, clock and data collector."""
 
     def set_clock(self, steps: int) -> None:
-        """Set the round, and Mesa's clock with it, to `steps`."""
+        """Set the round, and Mesa's clock with it.
+
+        Parameters
+        ----------
+        steps : int
+            The number of rounds played.
+        """
         super().set_clock(steps)
         self.steps = steps
         if hasattr(self, "time"):

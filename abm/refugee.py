@@ -94,9 +94,14 @@ class Refugee(mesa.Agent):
 
     @classmethod
     def create_agents(cls, model: mesa.Model, n: int, *args: object, **kwargs: object) -> NoReturn:
-        """Not available: this raises `ScenarioError`, whatever `model`, `n`, `args` and `kwargs`.
+        """Not available: this raises `ScenarioError`.
 
         To add people, make the population a parameter and call `model.set_parameters`.
+
+        Parameters
+        ----------
+        model, n, *args, **kwargs
+            As in Mesa, and ignored.
         """
         raise _by_hand("added")
 

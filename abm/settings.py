@@ -6,7 +6,7 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -21,6 +21,12 @@ from equilibrium.scenario.timing import stretch_starts
 if TYPE_CHECKING:  # Mesa takes longer to import than most runs take.
     from abm.mesa_engine import MesaEngine
     from abm.refugee import Refugee
+
+RuleName = Literal["best-response", "logit"]
+GatePolicy = Literal["queue", "first-come", "lottery"]
+Update = Literal["sequential", "simultaneous"]
+EngineName = Literal["auto", "mesa", "compiled"]
+Start = Literal["home", "random"]
 
 MOST_PEOPLE = {"mesa": limits.MESA_PEOPLE, "compiled": limits.COMPILED_PEOPLE}
 ROUNDS_TO_REST = 2_000

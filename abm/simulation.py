@@ -142,6 +142,8 @@ class Simulation:
     def route_flows(self, route_flows: RouteFlows) -> None:
         self._route_flows = route_flows
 
+    pattern = route_flows  # Programs written against 0.2.0 know it by this name.
+
     def _set_up(self, seed: int) -> None:
         """Create the random generators. With Mesa, `mesa.Model` does so instead."""
         self.rng, self.random = np.random.default_rng(seed), Random(seed)

@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import abm
 import validation
@@ -33,6 +33,8 @@ from validation.verdict import Validation
 
 if TYPE_CHECKING:
     from abm import KnownRoute, Refugee
+    from abm.rules import Choose
+    from abm.settings import EngineName, GatePolicy, RuleName, Start, Update
 
 __all__ = [
     "Comparison",
@@ -139,16 +141,60 @@ def simulate(
 ) -> Result:
     """Let one agent for each person choose routes, round after round.
 
-    rule        "best-response", "logit" (with a `temperature`), or a function. By default, logit
-                if the scenario states a temperature, and else best response.
-    rounds      Exactly so many. By default, until the agents have settled.
-    gate        "queue", "first-come" or "lottery".
-    update      "sequential" or "simultaneous".
-    engine      "auto", "mesa" or "compiled".
-    start       "home" or "random".
-    follow      How many people, drawn at random, to record in `history.people`.
-    agent_class A subclass of `abm.Refugee`.
-    checkpoint  A file to keep up to date, from which a run can `resume`.
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario, its file or folder, or an example's name.
+    rule : str or callable, optional
+        "best-response", "logit", or a function `(refugee, payoffs) -> route`. The default is
+        logit if the scenario states a temperature, and otherwise best response.
+    temperature : float, optional
+        For logit, the difference in payoff that makes one route e times as likely as another.
+        The default is the scenario's own.
+    rounds : int, optional
+        The exact length of the run. By default it lasts until people have settled after the
+        last event, or for a fixed number of rounds if they do not settle.
+    seed : int, default 0
+        The seed of every random draw.
+    gate : {"queue", "first-come", "lottery"}, default "queue"
+        How a full gate shares out its places: by a price, by order of asking, or by a draw.
+    update : {"sequential", "simultaneous"}, default "sequential"
+        Whether people see the moves that were made before theirs in the same round.
+    engine : {"auto", "mesa", "compiled"}, default "auto"
+        Whether each person is a Mesa agent, or people are counts on each route. "auto" picks
+        Mesa for your own rule or agents, and for best response with up to 1,000 people.
+    start : {"home", "random"}, default "home"
+        Whether people begin by staying at their origin, or on random routes.
+    follow : int, default 0
+        How many people, drawn at random, to record in the result's `history.people`.
+    agent_class : type, optional
+        A subclass of `Refugee` to use for every person, which needs the Mesa engine.
+    checkpoint : str or Path, optional
+        A file to keep up to date during the run. It is left in place at the end.
+    resume : bool, default False
+        Whether to go on from `checkpoint`. If that does not exist, the run starts from the
+        beginning, with a warning.
+    progress : callable, optional
+        A function that is called with one line of text after each round.
+
+    Returns
+    -------
+    Result
+        The flows and prices of the last round, or with a temperature their mean over the later
+        rounds. Its `history` holds the path that led there.
+
+    Raises
+    ------
+    ScenarioError
+        If a choice is unknown or out of range, the engine cannot hold so many people, or the
+        checkpoint is damaged or belongs to another run.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> run = refugenet.simulate("two-countries-quota", seed=1)
+    >>> run.converged, round(run.movers)
+    (True, 25)
     """
     choices = {name: value for name, value in locals().items() if name != "scenario"}
     result = abm.simulate(load(scenario), **choices)
@@ -156,9 +202,77 @@ def simulate(
     return result
 
 
-def validate(scenario: Source, *, seeds: int = 1, **choices: Any) -> Validation:
-    """Solve, simulate with `choices` on each of `seeds` seeds, and hold one against the other."""
-    verdict = validation.validate(load(scenario), seeds=seeds, **choices)
+def validate(
+    scenario: Source,
+    *,
+    seeds: int = 1,
+    rule: RuleName | Choose | None = None,
+    temperature: float | None = None,
+    rounds: int | None = None,
+    seed: int = 0,
+    gate: GatePolicy = "queue",
+    update: Update = "sequential",
+    engine: EngineName = "auto",
+    start: Start = "home",
+    follow: int = 0,
+    agent_class: type[Refugee] | None = None,
+    checkpoint: str | Path | None = None,
+    resume: bool = False,
+    progress: Callable[[str], None] | None = None,
+) -> Validation:
+    """Run agents, solve for the equilibrium, and check the one against the other.
+
+    Parameters
+    ----------
+    scenario : Scenario, str or path
+        A scenario, its file or folder, or an example's name.
+    seeds : int, default 1
+        How many runs to make, with seeds counted up from `seed`. Only the first keeps a checkpoint.
+    rule : str or callable, optional
+        "best-response", "logit", or a function `(refugee, payoffs) -> route`. The default is
+        logit if the scenario states a temperature, and otherwise best response.
+    temperature : float, optional
+        For logit, the difference in payoff that makes one route e times as likely as another.
+        The default is the scenario's own.
+    rounds : int, optional
+        The exact length of the run. By default it lasts until people have settled after the
+        last event, or for a fixed number of rounds if they do not settle.
+    seed : int, default 0
+        The seed of every random draw.
+    gate : {"queue", "first-come", "lottery"}, default "queue"
+        How a full gate shares out its places: by a price, by order of asking, or by a draw.
+    update : {"sequential", "simultaneous"}, default "sequential"
+        Whether people see the moves that were made before theirs in the same round.
+    engine : {"auto", "mesa", "compiled"}, default "auto"
+        Whether each person is a Mesa agent, or people are counts on each route. "auto" picks
+        Mesa for your own rule or agents, and for best response with up to 1,000 people.
+    start : {"home", "random"}, default "home"
+        Whether people begin by staying at their origin, or on random routes.
+    follow : int, default 0
+        How many people, drawn at random, to record in the result's `history.people`.
+    agent_class : type, optional
+        A subclass of `Refugee` to use for every person, which needs the Mesa engine.
+    checkpoint : str or Path, optional
+        A file to keep up to date during the run. It is left in place at the end.
+    resume : bool, default False
+        Whether to go on from `checkpoint`. If that does not exist, the run starts from the
+        beginning, with a warning.
+    progress : callable, optional
+        A function that is called with one line of text after each round.
+
+    Returns
+    -------
+    Validation
+        Every check with its measured value, for the seed on which it came out worst.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> refugenet.validate("two-countries-quota", seeds=2).passed
+    True
+    """
+    choices = {name: value for name, value in locals().items() if name != "scenario"}
+    verdict = validation.validate(load(scenario), **choices)
     _warn(verdict.notes)
     return verdict
 

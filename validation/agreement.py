@@ -16,7 +16,8 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from numbers import Integral
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,23 +46,63 @@ from validation.stretch import JudgedStretch, posts_prices
 from validation.tolerances import ROUNDING, Tolerances, weights
 from validation.verdict import STRETCH_COLUMNS, Check, Validation, number, worst_of_each
 
+if TYPE_CHECKING:
+    from abm import Refugee
+    from abm.rules import Choose
+    from abm.settings import EngineName, GatePolicy, RuleName, Start, Update
+
 Progress = Callable[[str], None] | None
 TOL = Settings.tol
 
 
 def validate(
-    scenario: Scenario, *, seeds: int = 1, progress: Progress = None, **choices: Any
+    scenario: Scenario,
+    *,
+    seeds: int = 1,
+    rule: RuleName | Choose | None = None,
+    temperature: float | None = None,
+    rounds: int | None = None,
+    seed: int = 0,
+    gate: GatePolicy = "queue",
+    update: Update = "sequential",
+    engine: EngineName = "auto",
+    start: Start = "home",
+    follow: int = 0,
+    agent_class: type[Refugee] | None = None,
+    checkpoint: str | Path | None = None,
+    resume: bool = False,
+    progress: Callable[[str], None] | None = None,
 ) -> Validation:
-    """Run agents with the `choices` of `abm.simulate`, and hold them to the equilibrium.
+    """Run agents, solve for the equilibrium, and check the one against the other.
 
-    There is a run for each of `seeds` seeds, counted up from `seed`. Only the first keeps a
-    checkpoint.
+    Parameters
+    ----------
+    scenario : Scenario
+        The locations, links, gates and populations, as `refugenet.load` returns them.
+    seeds : int, default 1
+        How many runs to make, with seeds counted up from `seed`. Only the first keeps a checkpoint.
+    rule, temperature, rounds, seed, gate, update, engine, start, follow, agent_class
+        How the agents behave, as in `abm.simulate`.
+    checkpoint, resume, progress
+        As in `abm.simulate`.
+
+    Returns
+    -------
+    Validation
+        Every check with its measured value, for the seed on which it came out worst.
+
+    Examples
+    --------
+    >>> import refugenet, validation
+    >>> validation.validate(refugenet.load("two-countries"), seeds=2).passed
+    True
     """
+    choices = {name: value for name, value in locals().items() if name not in ("scenario", "seeds")}
     check_seeds(seeds)
-    runs = [abm.simulate(scenario, progress=progress, **choices)]
+    runs = [abm.simulate(scenario, **choices)]
     for later in range(1, seeds):
         choices |= {"seed": runs[0].settings["seed"] + later, "checkpoint": None, "resume": False}
-        runs.append(abm.simulate(runs[0].scenario, progress=progress, **choices))
+        runs.append(abm.simulate(runs[0].scenario, **choices))
     return judge(runs, progress=progress)
 
 

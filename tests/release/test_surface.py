@@ -13,8 +13,6 @@ from tests.release import surface
 HERE = Path(__file__).parent
 RELEASES = ("format1", "format2")
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL")
-# The model of c2e8e6d had these too. No manual names them, so they are internal.
-WORKINGS = {"average", "goes_on", "moved_between_rounds", "pace", "pattern", "set_clock"}
 
 
 def pinned(release, what):
@@ -68,8 +66,7 @@ def test_a_released_name_takes_its_arguments(names, name, then):
 
 @pytest.mark.parametrize(("name", "then"), of_each_release("names"))
 def test_a_released_class_has_its_members(names, name, then):
-    internal = WORKINGS if name == "abm.MigrationModel" else set()
-    assert set(then["members"]) - internal - set(names[name]["members"]) == set()
+    assert set(then["members"]) - set(names[name]["members"]) == set()
 
 
 @pytest.mark.parametrize(("name", "then"), pinned("format2", "methods").items())
