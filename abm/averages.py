@@ -21,7 +21,7 @@ from abm.gates import worth_of_refusals
 from abm.logit_search import find_missing_routes
 from abm.state import RunState
 from equilibrium.arrays import Floats
-from equilibrium.calendar.moves import as_elements, split
+from equilibrium.calendar.moves import as_elements, decompose_into_plans
 from equilibrium.calendar.traffic import Traffic
 from equilibrium.calendar.unrolled import Unrolled
 from equilibrium.network.network import Network
@@ -111,7 +111,9 @@ class RunningAverage:
             prices += worth_of_refusals(admitted, refused, state.temperature)
         flows = self._summed(state).sum(axis=0) / rounds
         if isinstance(network := state.network, Unrolled):
-            lists, flows = split(network.moves, flows, network.start, state.people.astype(float))
+            lists, flows = decompose_into_plans(
+                network.moves, flows, network.start, state.people.astype(float)
+            )
             latest = replace(latest, routes=as_elements(network.moves, lists))
         return replace(latest, flows=flows, prices=prices)
 

@@ -25,7 +25,7 @@ from abm.simulation import Simulation
 from equilibrium.arrays import offsets
 from equilibrium.network.routes import RouteSet
 from equilibrium.scenario import Problem, Scenario, ScenarioError
-from equilibrium.scenario.statement import as_first_read
+from equilibrium.schema.fields import as_first_read
 
 FORMAT = 2
 _AT_GATES = ("prices", "admitted", "refused", "forgone")

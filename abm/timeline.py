@@ -21,7 +21,7 @@ from abm.state import RunState
 from equilibrium.arrays import Floats, Ints
 from equilibrium.calendar.states import Calendar
 from equilibrium.calendar.tables import itineraries, tabulate_calendar
-from equilibrium.calendar.traffic import Traffic, live_out
+from equilibrium.calendar.traffic import Traffic, follow_to_surprise
 from equilibrium.calendar.unrolled import Unrolled, unroll
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import RouteFlows
@@ -170,7 +170,7 @@ class CalendarTimeline:
         self.scenario = self.stage = scenario
         self.settings, self._calendar = settings, Calendar(scenario)
         if settings.temperature:
-            self._calendar.refuse_circles()
+            self._calendar.refuse_cycles()
         self._networks = [unroll(self._calendar, self._calendar.start)]
         self._lived: list[_LivedStretch] = []
         # For each past stretch, these hold the cohort of the next that each plan leads to, and
@@ -196,14 +196,14 @@ class CalendarTimeline:
         """Return this stretch's last round. A given number is shared evenly among the stretches."""
         if self.settings.rounds is None:
             return self.settings.last_round(now)
-        return self.settings.rounds * len(self._networks) // len(self._calendar.firsts)
+        return self.settings.rounds * len(self._networks) // len(self._calendar.first_periods)
 
     def next_after(self, now: int) -> float:
         return math.inf
 
     def goes_on(self, now: int, settled: bool, out_of_rounds: bool) -> bool:
         over = settled or out_of_rounds
-        self._due = over and len(self._networks) < len(self._calendar.firsts)
+        self._due = over and len(self._networks) < len(self._calendar.first_periods)
         return self._due or not over
 
     def due(self, now: int) -> bool:
@@ -233,7 +233,7 @@ class CalendarTimeline:
         traffics = [*past, Traffic.of(latest.route_flows)]
         result = tabulate_calendar(traffics, lives, converged=list(settled), **latest.details)
         assert result.stretches is not None
-        all_lived = len(self._networks) == len(self._calendar.firsts)
+        all_lived = len(self._networks) == len(self._calendar.first_periods)
         stretches = result.stretches.assign(rounds=rounds)
         return result.replace(stretches=stretches, converged=result.converged and all_lived)
 
@@ -252,7 +252,7 @@ class CalendarTimeline:
     def first_periods(self, rounds: Ints) -> Ints:
         """Return the period from which people were planning in each of these rounds."""
         stretch = np.searchsorted([last for last, _ in self._ends], rounds)
-        return np.array(self._calendar.firsts)[stretch]
+        return np.array(self._calendar.first_periods)[stretch]
 
     def stored(self) -> tuple[list[Any], dict[str, Any]]:
         """Return what a checkpoint stores of the timeline: plain data, and arrays."""
@@ -272,7 +272,7 @@ class CalendarTimeline:
 
     def _live_out(self, lived: _LivedStretch) -> None:
         self._lived.append(lived)
-        positions, leads_to = live_out(self._route_flows(len(self._lived) - 1))
+        positions, leads_to = follow_to_surprise(self._route_flows(len(self._lived) - 1))
         self._leads_to.append(leads_to)
         self._networks.append(unroll(self._calendar, positions))
 

@@ -195,14 +195,14 @@ def _between_events(runs: Sequence[Result], progress: Progress) -> Iterator[_Str
 
 def _between_surprises(runs: Sequence[Result], progress: Progress) -> Iterator[_StretchOfRuns]:
     """Judge each stretch between surprises, in runs with a calendar."""
-    audits, firsts = [_audit_check(run) for run in runs], stretch_starts(runs[0].scenario)
+    audits, first_periods = [_audit_check(run) for run in runs], stretch_starts(runs[0].scenario)
     by_run = [
-        _calendar_stretches(run, progress) if own.passed else [None] * len(firsts)
+        _calendar_stretches(run, progress) if own.passed else [None] * len(first_periods)
         for run, own in zip(runs, audits, strict=True)
     ]
-    for first, *judged in zip(firsts, *by_run, strict=True):
+    for first, *judged in zip(first_periods, *by_run, strict=True):
         yield _StretchOfRuns(
-            f" from period {first}" if len(firsts) > 1 else "", runs[0], audits, judged
+            f" from period {first}" if len(first_periods) > 1 else "", runs[0], audits, judged
         )
 
 
@@ -366,7 +366,7 @@ def _judge_calendar_stretch(
     network = agents.network
     solved = solve_stretch(network, Settings(GAP, run.temperature, progress=progress))
     # People live out the plans of their last round, so only the last stretch is a mean.
-    lived = network.first < network.calendar.firsts[-1]
+    lived = network.first < network.calendar.first_periods[-1]
     tolerances = Tolerances(_in_plans(solved), one_round=lived and bool(run.temperature))
 
     @cache
@@ -395,7 +395,7 @@ def _judge_calendar_stretch(
 
 def _in_plans(traffic: Traffic) -> RouteFlows:
     """Decompose the flows on moves into flows on whole plans."""
-    return replace(traffic.pattern(), temperature=traffic.temperature)
+    return replace(traffic.route_flows(), temperature=traffic.temperature)
 
 
 def _gain_by_replanning(state: RouteFlows) -> float:

@@ -248,7 +248,7 @@ def _solved_from(start: RouteFlows) -> RouteFlows | None:
         state = improve(
             replace(start, routes=routes.take(is_open), flows=flows[is_open]),
             Settings(temperature=start.temperature, max_iterations=MOST_ITERATIONS),
-        ).pattern
+        ).route_flows
     except ScenarioError:  # a cost with no value on the way
         return None
     return state.with_routes(routes.take(~is_open))

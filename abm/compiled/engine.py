@@ -15,7 +15,7 @@ from abm.loads import Changes
 from abm.sampling import assign_changes, sample_routes
 from abm.state import RunState
 from equilibrium.arrays import Flags, Ints
-from equilibrium.calendar.moves import as_elements, split, without_circles
+from equilibrium.calendar.moves import as_elements, decompose_into_plans, without_cycles
 from equilibrium.calendar.traffic import Traffic
 
 Revise = Callable[[RunState, Ints, np.random.Generator], Changes]
@@ -91,8 +91,8 @@ class PlanningEngine(CompiledEngine):
     def _pair_anew(self, state: RunState) -> None:
         traffic, cohort = Traffic.of(state.route_flows()), state.loads.routes.cohort[self._plans]
         moves, start = traffic.network.moves, traffic.network.start
-        flows = without_circles(moves, traffic.flows)
-        lists, people = split(moves, flows, start, state.people.astype(float))
+        flows = without_cycles(moves, traffic.flows)
+        lists, people = decompose_into_plans(moves, flows, start, state.people.astype(float))
         numbers = state.know_only(as_elements(moves, lists), people.astype(np.int64))
         for each in np.unique(cohort):
             own, theirs = lists.cohort == each, cohort == each

@@ -4,13 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from equilibrium.calendar.unrolled import Unrolled
-from equilibrium.solvers.interior_point import Conditions
+from equilibrium.solvers.interior_point import ComplementarityProblem
 from peers.clarabel import Problem
 
 
 def quadratic_program(network: Unrolled) -> Problem:
     """Variables: each arc's total, then each move that crosses no ban. Costs read only totals."""
-    open_moves = Conditions(network, None)
+    open_moves = ComplementarityProblem(network, None)
     n_moves, n_arcs = len(open_moves.term), network.costs.term.shape[1]
     empty = np.zeros(network.spread.shape[0])
     fixed = network.element_costs(empty, np.empty(0))[open_moves.term]

@@ -36,7 +36,7 @@ class Moves(NamedTuple):
     tail: Ints  # The node that each move leaves.
     head: Ints  # The node that it leads to.
     option: Ints  # Its row in `Calendar.options`.
-    circling: Flags  # Whether it lies on a cycle of links of no duration.
+    on_cycle: Flags  # Whether it lies on a cycle of links of no duration.
     steps: RouteSet  # Its elements: its cost term, and then its gates.
     n_states: int  # The number of nodes in a block.
 
@@ -49,7 +49,7 @@ class Moves(NamedTuple):
         """Return some of the moves, with the nodes numbered as before."""
         tail = self.tail[which]
         first = np.searchsorted(tail, np.arange(len(self.first)))
-        columns = self.head[which], self.option[which], self.circling[which]
+        columns = self.head[which], self.option[which], self.on_cycle[which]
         return Moves(first, tail, *columns, self.steps.take(which), self.n_states)
 
     def leaving(self, flows: Floats) -> Floats:
@@ -77,7 +77,7 @@ def least_costs(moves: Moves, costs: Floats) -> tuple[Floats, Ints]:
             again = False
             for node in range(block + moves.n_states - 1, block - 1, -1):
                 for move in range(moves.first[node], moves.first[node + 1]):
-                    cost = max(costs[move], 0.0) if moves.circling[move] else costs[move]
+                    cost = max(costs[move], 0.0) if moves.on_cycle[move] else costs[move]
                     if cost + least[moves.head[move]] < least[node]:
                         least[node], best[node] = cost + least[moves.head[move]], move
                         again = has_cycles
@@ -96,7 +96,7 @@ def least_costs_so_far(moves: Moves, costs: Floats, at_start: Floats) -> tuple[F
         while again:
             again = False
             for move in range(moves.first[block], moves.first[block + moves.n_states]):
-                cost = max(costs[move], 0.0) if moves.circling[move] else costs[move]
+                cost = max(costs[move], 0.0) if moves.on_cycle[move] else costs[move]
                 if least[moves.tail[move]] + cost < least[moves.head[move]]:
                     least[moves.head[move]] = least[moves.tail[move]] + cost
                     last[moves.head[move]], again = move, has_cycles
@@ -165,7 +165,7 @@ def propagate(moves: Moves, shares: Floats, supply: Floats) -> Floats:
                 if people > 0.0:
                     for move in range(moves.first[node], moves.first[node + 1]):
                         flow = people * shares[move]
-                        if moves.circling[move] and flow > 1e-16 * flows[move]:
+                        if moves.on_cycle[move] and flow > 1e-16 * flows[move]:
                             again = True
                         flows[move] += flow
                         present[moves.head[move]] += flow
@@ -197,7 +197,7 @@ def expected_sums(moves: Moves, shares: Floats, gains: Floats) -> Floats:
 def _has_cycles(moves: Moves, block: int) -> bool:
     """Return whether a move of the block that starts at node `block` lies on a cycle."""
     for move in range(moves.first[block], moves.first[block + moves.n_states]):
-        if moves.circling[move]:
+        if moves.on_cycle[move]:
             return True
     return False
 
@@ -215,11 +215,11 @@ def on_some_plan(tail: Ints, head: Ints, starts: Ints, end: int) -> Flags:
     return forward[tail] & reached(head, tail, end)[head]
 
 
-def without_circles(moves: Moves, flows: Floats) -> Floats:
+def without_cycles(moves: Moves, flows: Floats) -> Floats:
     """Return the flows less any that go round a cycle, which leave everyone where they were."""
     flows = flows.copy()
     while True:
-        used = np.flatnonzero(moves.circling & (flows > 0))
+        used = np.flatnonzero(moves.on_cycle & (flows > 0))
         if not len(used) or not (
             found := find_cycles(moves.tail[used], moves.head[used], moves.end)
         ):
@@ -334,7 +334,9 @@ def as_moves(moves: Moves, plans: RouteSet, nodes: Ints) -> RouteSet:
 
 
 @kernel
-def split(moves: Moves, flows: Floats, nodes: Ints, people: Floats) -> tuple[RouteSet, Floats]:
+def decompose_into_plans(
+    moves: Moves, flows: Floats, nodes: Ints, people: Floats
+) -> tuple[RouteSet, Floats]:
     """Decompose flows without cycles into a few lists of moves, and the people on each.
 
     Each cohort's `people` start at its entry of `nodes`. A path takes the move with the most flow

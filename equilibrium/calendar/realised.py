@@ -69,7 +69,7 @@ class RealisedMoves:
         option = self.join([each.moves.option for each in networks])
         self.moves = Moves(
             np.searchsorted(tail, np.arange(calendar.end + 1)),
-            *(tail, head, option, calendar.options.circling[option]),
+            *(tail, head, option, calendar.options.on_cycle[option]),
             networks[0].staying.take(np.empty(0, int)),
             len(calendar.states),
         )

@@ -57,7 +57,7 @@ class Calendar:
         if scenario.time is None:
             raise ScenarioError("this needs a scenario with [time]")
         self.scenario, self.time, self.network = scenario, scenario.time, scenario.network
-        self.firsts = stretch_starts(scenario)
+        self.first_periods = stretch_starts(scenario)
         self.surprises = {self.time.period_of(e) for e in scenario.events if not e.foreseen}
         self.rules = JourneyRules(self.network)
         self.states, self.options = _reachable_states(
@@ -100,7 +100,9 @@ class Calendar:
 
     def next_surprise(self, period: int) -> int:
         """Return the first period of the next stretch, or else the period after the last."""
-        return min((each for each in self.firsts if each > period), default=self.time.periods + 1)
+        return min(
+            (each for each in self.first_periods if each > period), default=self.time.periods + 1
+        )
 
     def allowed_to_wait(self, node: Ints) -> Ints:
         """Return the nodes that differ from these only in that people may wait there stranded."""
@@ -108,7 +110,7 @@ class Calendar:
         waiting = [self.state_number[self.states[each]._replace(may_wait=True)] for each in state]
         return self.node(period, group, np.array(waiting, np.int64))
 
-    def refuse_circles(self) -> None:
+    def refuse_cycles(self) -> None:
         """Raise `ScenarioError` if links of no duration form a cycle.
 
         Logit gives every plan a share, and such a cycle makes infinitely many plans.
@@ -171,7 +173,7 @@ class Options(NamedTuple):
     head: Ints  # The state after.
     arc: Ints
     duration: Ints  # In periods.
-    circling: Flags  # Whether it lies on a cycle of links of no duration.
+    on_cycle: Flags  # Whether it lies on a cycle of links of no duration.
     gates: sparse.csr_array  # Options by the gates that count them, for some class and home.
 
 
@@ -276,23 +278,23 @@ def _reachable_states(
             cause = "their destinations overlap in too many ways to tell journeys apart; use fewer"
             raise ScenarioError(Problem(cause, "gates"))
     tails, heads, arcs, durations = np.array(rows, np.int64).reshape(-1, 4).T
-    rank, circling = _topological_order(tails, heads, durations == 0, len(states))
+    rank, on_cycle = _topological_order(tails, heads, durations == 0, len(states))
     order = np.argsort(rank[tails], kind="stable")
     where = tuple(np.array(counted, np.int32).reshape(-1, 2).T)
     by_gate = sparse.csr_array((np.ones(len(counted)), where), shape=(len(rows), n_gates))
-    options = Options(rank[tails], rank[heads], arcs, durations, circling, by_gate)
+    options = Options(rank[tails], rank[heads], arcs, durations, on_cycle, by_gate)
     return [states[i] for i in np.argsort(rank)], Options._make(each[order] for each in options)
 
 
 def _topological_order(tail: Ints, head: Ints, instant: Flags, n_states: int) -> tuple[Ints, Flags]:
     """Return each state's rank along the `instant` options, and which options lie on a cycle."""
     component = components(tail[instant], head[instant], n_states)
-    circling = instant & (component[tail] == component[head])
-    before, after = component[tail[instant & ~circling]], component[head[instant & ~circling]]
+    on_cycle = instant & (component[tail] == component[head])
+    before, after = component[tail[instant & ~on_cycle]], component[head[instant & ~on_cycle]]
     depth = np.zeros(n_states, np.int64)
     while (depth[after] <= depth[before]).any():
         np.maximum.at(depth, after, depth[before] + 1)
-    return np.argsort(np.argsort(depth[component], kind="stable")), circling
+    return np.argsort(np.argsort(depth[component], kind="stable")), on_cycle
 
 
 def digraph(tail: Ints, head: Ints, size: int) -> sparse.csr_array:

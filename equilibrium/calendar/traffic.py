@@ -15,10 +15,10 @@ import numpy as np
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.calendar.moves import (
     as_elements,
+    decompose_into_plans,
     least_costs,
     logit_shares,
-    split,
-    without_circles,
+    without_cycles,
 )
 from equilibrium.calendar.states import Positions
 from equilibrium.calendar.unrolled import Unrolled
@@ -51,14 +51,16 @@ class Traffic(FlowsAndPrices):
         flows = network.moves_of(plans.routes).loads(plans.flows, len(network.moves.tail))
         return cls(network, flows, plans.prices, plans.temperature)
 
-    def pattern(self) -> RouteFlows:
+    def route_flows(self) -> RouteFlows:
         """Return one way to decompose the flows into whole plans.
 
         The answer has no temperature, because it leaves most plans out.
         """
         network, moves = self.network, self.network.moves
         people = network.cohorts.people
-        lists, flows = split(moves, without_circles(moves, self.flows), network.start, people)
+        lists, flows = decompose_into_plans(
+            moves, without_cycles(moves, self.flows), network.start, people
+        )
         return RouteFlows(network, as_elements(moves, lists), flows, self.prices)
 
     @property
@@ -147,7 +149,7 @@ class Traffic(FlowsAndPrices):
         return Positions(period, node, people[node], used)
 
 
-def live_out(plans: RouteFlows) -> tuple[Positions, Ints]:
+def follow_to_surprise(plans: RouteFlows) -> tuple[Positions, Ints]:
     """Follow whole plans up to the next surprise.
 
     Returns the positions then, and the position to which each plan leads, or −1 for an empty plan.

@@ -23,7 +23,7 @@ from equilibrium.calendar.moves import Moves, PlanSearch, as_elements, as_moves,
 from equilibrium.calendar.states import Calendar, Positions
 from equilibrium.errors import Problem, ScenarioError
 from equilibrium.formulas.program import INSTRUCTION, Program
-from equilibrium.network.costs import Costs, starting_parameters, who_reads_what
+from equilibrium.network.costs import Costs, starting_parameters, volume_dependencies
 from equilibrium.network.feasibility import check_everyone_can_settle
 from equilibrium.network.gates import stated_limits
 from equilibrium.network.graph import Cohorts
@@ -90,7 +90,7 @@ class Unrolled(Network):
     @cached_property
     def searched_terms(self) -> Flags:
         """Whether each term lies on a cycle, where a negative cost would mislead the search."""
-        return np.bincount(self.move_terms[self.moves.circling], minlength=self.n_terms) > 0
+        return np.bincount(self.move_terms[self.moves.on_cycle], minlength=self.n_terms) > 0
 
     @cached_property
     def supply(self) -> Floats:
@@ -212,7 +212,7 @@ def _shut_out_by_surprise(network: Unrolled) -> Flags:
     arriving = np.flatnonzero(network.stay_term < 0)
     barred = np.zeros(len(network.start), bool)
     if len(arriving):
-        before = calendar.firsts[calendar.firsts.index(network.first) - 1]
+        before = calendar.first_periods[calendar.first_periods.index(network.first) - 1]
         expected = _limits_from(calendar, before)[caps.last - before, caps.gate]
         is_cut = caps.stated[caps.last - network.first, caps.gate] < expected
         stays = network.counted[network.moves.first[network.start[arriving]]] @ caps.spans
@@ -271,7 +271,7 @@ def _build_moves(
         group.astype(np.int32), offsets(np.diff(met.indptr) + 1), elements.astype(np.int32)
     )
     first_move = np.searchsorted(tail, np.arange(calendar.end + 1))
-    return Moves(first_move, tail, head, option, options.circling[option], steps, n_states), counted
+    return Moves(first_move, tail, head, option, options.on_cycle[option], steps, n_states), counted
 
 
 def _refuse_too_many(n_moves: int, n_groups: int) -> None:
@@ -346,7 +346,7 @@ def _unroll_costs(calendar: Calendar, first: int, n_caps: int) -> Costs:
         arc[:, np.append(static.arc, n_arcs - 1)].ravel(),
         np.append(total, np.full(n_caps, -1, np.int32)),
         program,
-        *who_reads_what(program, n_elements + n_periods * n_others),
+        *volume_dependencies(program, n_elements + n_periods * n_others),
         static.source,
     )
 

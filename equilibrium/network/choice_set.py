@@ -27,7 +27,7 @@ from equilibrium.network.route_search import best_routes, refuse_negative_costs
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.shortest_paths import search_each_destination
 
-NEGLIGIBLE = 1e-4
+NEGLIGIBLE_PEOPLE = 1e-4
 """A route that would carry fewer people than this may be left out."""
 TIE_TOLERANCE = 1e-5
 """A gain of no more than this share of the temperature counts as a tie."""
@@ -77,7 +77,7 @@ def missing_routes(
     routes: RouteSet,
     costs: Floats,
     temperature: float,
-    negligible: float = NEGLIGIBLE,
+    negligible: float = NEGLIGIBLE_PEOPLE,
     slack: float | None = None,
 ) -> RouteSet:
     """Find what `routes` lack at these costs: paths to newly relevant destinations, and detours.
@@ -91,7 +91,7 @@ def missing_routes(
     slack = TIE_TOLERANCE * temperature if slack is None else slack
     costs = without_ties(network, costs, TIE_TOLERANCE * temperature / 10)
     least = best_routes(network, costs, np.full(len(people), -np.inf))[0]
-    bound = least + reach(people, temperature, negligible)
+    bound = least + negligible_margin(people, temperature, negligible)
     best = _best_to_each_destination(network, costs, bound)
     pairs, offered = _pairs(network, best), _pairs(network, routes)
     lists = _list_for(network, pairs[~np.isin(pairs, offered)], routes.size)[0]
@@ -120,7 +120,9 @@ def paths_left_out(network: Network) -> tuple[str, ...]:
     )
 
 
-def reach(people: Floats, temperature: float, negligible: float = NEGLIGIBLE) -> Floats:
+def negligible_margin(
+    people: Floats, temperature: float, negligible: float = NEGLIGIBLE_PEOPLE
+) -> Floats:
     """Return how much worse than a cohort's best a route can be before its flow is negligible."""
     return temperature * np.log(np.maximum(people / negligible, 1 / negligible))
 

@@ -10,8 +10,8 @@ import numpy as np
 from equilibrium.arrays import Floats, Ints
 from equilibrium.formulas.formula import Formula, Reference, parse
 from equilibrium.formulas.program import Program, compile_formulas, dependencies
-from equilibrium.scenario.entries import for_class
-from equilibrium.scenario.statement import Statement
+from equilibrium.schema.entries import for_class
+from equilibrium.schema.fields import ScenarioFields
 
 
 class TermFormulas(NamedTuple):
@@ -57,7 +57,7 @@ class Costs(NamedTuple):
         return self._replace(program=Program(start, code))
 
 
-def build_costs(scenario: Statement) -> Costs:
+def build_costs(scenario: ScenarioFields) -> Costs:
     """Number a scenario's terms and volumes, and compile its formulas."""
     n_links = len(scenario.links)
     arc_of = {("f", link.id): arc for arc, link in enumerate(scenario.links)}
@@ -89,22 +89,22 @@ def build_costs(scenario: Statement) -> Costs:
     ]
     source = TermFormulas(formulas, volumes_read, np.where(arcs < n_links, 1.0, -1.0))
     program = compile_formulas(*source, starting_parameters(scenario))
-    return Costs(term, arcs, total, program, *who_reads_what(program, always_zero + 1), source)
+    return Costs(term, arcs, total, program, *volume_dependencies(program, always_zero + 1), source)
 
 
-def starting_parameters(scenario: Statement) -> Mapping[str, float]:
+def starting_parameters(scenario: ScenarioFields) -> Mapping[str, float]:
     """Return the parameters before any event, with `t` at 1 if there is a calendar."""
     return {**scenario.parameters, "t": 1} if scenario.time else scenario.parameters
 
 
-def who_reads_what(program: Program, n_volumes: int) -> tuple[Ints, Ints, int]:
+def volume_dependencies(program: Program, n_volumes: int) -> tuple[Ints, Ints, int]:
     """Return the fields `read_start`, `read` and `n_volumes` of `Costs` for a program."""
     reads = dependencies(program, n_volumes)
     return reads.indptr.astype(np.int32), reads.indices.astype(np.int32), n_volumes
 
 
 def _build_terms(
-    scenario: Statement, arc_of: dict[tuple[str, str], int]
+    scenario: ScenarioFields, arc_of: dict[tuple[str, str], int]
 ) -> tuple[Ints, Ints, list[Formula]]:
     """Return the term for each class and arc, and then each term's arc and formula."""
     given = [link.cost for link in scenario.links] + [each.utility for each in scenario.locations]

@@ -13,7 +13,7 @@ from equilibrium.formulas.formula import parse, value_of
 from equilibrium.kernels import inner_kernel
 from equilibrium.network.costs import starting_parameters
 from equilibrium.network.graph import Graph
-from equilibrium.scenario.statement import Statement
+from equilibrium.schema.fields import ScenarioFields
 
 
 class Gates(NamedTuple):
@@ -43,7 +43,7 @@ def counts(gates: Gates, gate: int, klass: int, origin: int, destination: int) -
     )
 
 
-def build_gates(scenario: Statement, graph: Graph, people: float) -> Gates:
+def build_gates(scenario: ScenarioFields, graph: Graph, people: float) -> Gates:
     """Turn a scenario's gates into arrays. `people` is its whole population."""
     n_gates, n_links, n_places = len(scenario.gates), len(scenario.links), len(scenario.locations)
     link_index = {link.id: index for index, link in enumerate(scenario.links)}
@@ -74,14 +74,14 @@ def build_gates(scenario: Statement, graph: Graph, people: float) -> Gates:
     return with_limits(gates, scenario, people)
 
 
-def with_limits(gates: Gates, scenario: Statement, people: float) -> Gates:
+def with_limits(gates: Gates, scenario: ScenarioFields, people: float) -> Gates:
     """Return the same gates with their limits at the scenario's parameters."""
     stated = stated_limits(scenario, starting_parameters(scenario))
     limit = _finite_limits(stated, np.bincount(gates.at_arc, minlength=len(stated)), people)
     return gates._replace(limit=limit, stated=stated)
 
 
-def stated_limits(scenario: Statement, parameters: Mapping[str, float]) -> Floats:
+def stated_limits(scenario: ScenarioFields, parameters: Mapping[str, float]) -> Floats:
     """Evaluate each gate's limit at these parameters. A limit may be infinite."""
     return np.array([value_of(parse(gate.limit), parameters) for gate in scenario.gates], float)
 
@@ -91,7 +91,7 @@ def _finite_limits(stated: Floats, most_crossings: Ints, people: float) -> Float
     return np.where(np.isinf(stated), 2 * np.maximum(most_crossings, 1) * (people + 1), stated)
 
 
-def place_finder(scenario: Statement) -> Callable[[Sequence[str] | None], Flags]:
+def place_finder(scenario: ScenarioFields) -> Callable[[Sequence[str] | None], Flags]:
     """Return a function that flags the locations named by a selector's ids and countries.
 
     A selector of None names every location.

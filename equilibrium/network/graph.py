@@ -6,7 +6,7 @@ import numpy as np
 
 from equilibrium.arrays import Flags, Floats, Ints, offsets
 from equilibrium.formulas.formula import parse, value_of
-from equilibrium.scenario.statement import Statement
+from equilibrium.schema.fields import ScenarioFields
 
 
 class Graph(NamedTuple):
@@ -32,7 +32,7 @@ class Cohorts(NamedTuple):
     people: Floats
 
 
-def build_graph(scenario: Statement) -> Graph:
+def build_graph(scenario: ScenarioFields) -> Graph:
     """Number a scenario's locations and links in the order of their entries."""
     index = {location.id: i for i, location in enumerate(scenario.locations)}
     tail = np.array([index[link.from_] for link in scenario.links], np.int32)
@@ -45,7 +45,7 @@ def build_graph(scenario: Statement) -> Graph:
     return Graph(tail, head, in_start, incoming, through, tail[incoming], only_from)
 
 
-def build_cohorts(scenario: Statement) -> Cohorts:
+def build_cohorts(scenario: ScenarioFields) -> Cohorts:
     """Evaluate a scenario's populations at its parameters, and keep those that are not zero."""
     class_index = {klass: k for k, klass in enumerate(scenario.classes)}
     people = np.zeros((len(scenario.classes), len(scenario.locations)))

@@ -32,7 +32,7 @@ from equilibrium.network.gates import Gates, build_gates, counts, with_limits
 from equilibrium.network.graph import Cohorts, Graph, build_cohorts, build_graph
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.shortest_paths import SearchPlan, plan_search
-from equilibrium.scenario.statement import Statement
+from equilibrium.schema.fields import ScenarioFields
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Network:
     Arcs, terms, elements and volumes keep their numbers when the parameters change.
     """
 
-    scenario: Statement
+    scenario: ScenarioFields
     graph: Graph
     cohorts: Cohorts
     costs: Costs
@@ -183,14 +183,14 @@ class Search(Protocol):
         """Return one cohort's best route, as `best_route_of` does."""
 
 
-def build_network(scenario: Statement) -> Network:
+def build_network(scenario: ScenarioFields) -> Network:
     """Build a scenario's arrays at its starting parameters."""
     graph, cohorts = build_graph(scenario), build_cohorts(scenario)
     gates = build_gates(scenario, graph, float(cohorts.people.sum()))
     return Network(scenario, graph, cohorts, build_costs(scenario), gates)
 
 
-def network_at(network: Network, scenario: Statement) -> Network:
+def network_at(network: Network, scenario: ScenarioFields) -> Network:
     """Rebuild a network for the same scenario at other parameters, sharing what is unchanged."""
     before, after = starting_parameters(network.scenario), starting_parameters(scenario)
     changed = {name for name in after if after[name] != before[name]}

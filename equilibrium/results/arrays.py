@@ -52,7 +52,7 @@ def routes_of(network: Network, table: pd.DataFrame) -> tuple[RouteSet, Floats]:
     return network.staying.join(moving), np.append(at_home[network.staying.cohort], flows[movers])
 
 
-def on_arcs(result: Result) -> Floats:
+def people_on_arcs(result: Result) -> Floats:
     """Return the people on each link and then at each location, from a result's tables."""
     places = [place.id for place in result.scenario.locations]
     populations = result.locations.groupby("id")["population"].sum().reindex(places, fill_value=0)
@@ -61,7 +61,7 @@ def on_arcs(result: Result) -> Floats:
 
 def distance(result: Result, other: Result) -> float:
     """Return the largest difference between two results in a link's flow or a population."""
-    return float(np.abs(on_arcs(result) - on_arcs(other)).max())
+    return float(np.abs(people_on_arcs(result) - people_on_arcs(other)).max())
 
 
 def people_by_round(run: Result, rounds: range, first_period: int = 1) -> pd.DataFrame:

@@ -18,8 +18,8 @@ from equilibrium.results.draws import Draws
 from equilibrium.results.outcomes import totals
 from equilibrium.results.result import Plottable, Result, records
 from equilibrium.results.welfare import CHANGES, GROUPS, HARDSHIPS, PAYOFFS, means, welfare_table
-from equilibrium.scenario.entries import Link
-from equilibrium.scenario.statement import Statement
+from equilibrium.schema.entries import Link
+from equilibrium.schema.fields import ScenarioFields
 
 FORMAT = 1
 TABLES = (
@@ -269,7 +269,7 @@ _LINK_KEYS: tuple[Callable[[Link], Hashable], ...] = (
 )
 
 
-def shared_link_ids(scenarios: Mapping[Any, Statement]) -> dict[Any, dict[str, str]]:
+def shared_link_ids(scenarios: Mapping[Any, ScenarioFields]) -> dict[Any, dict[str, str]]:
     """Map each scenario's link ids to ids that stand for the same road in all of them."""
     known: dict[str, Link] = {}
     shared = {}

@@ -166,7 +166,7 @@ class _Bounds:
 
     def __init__(self, solved: RouteFlows, free_volumes: _FreeVolumes, tie: float) -> None:
         network = solved.network
-        self.pattern, self.pinned, self.tie = solved, free_volumes.pinned, tie
+        self.route_flows, self.pinned, self.tie = solved, free_volumes.pinned, tie
         self.each = sparse.eye_array(len(solved.volumes), format="csr")
         gates = self.each[network.n_terms : network.n_elements]
         self.rows = sparse.vstack([self.each[self.pinned], free_volumes.sums, gates], format="csr")
@@ -182,7 +182,7 @@ class _Bounds:
 
         The kink is found by bisection. Returns whether any bound was added.
         """
-        costs, before = self.pattern.network.costs, self.pattern.volumes
+        costs, before = self.route_flows.network.costs, self.route_flows.volumes
         changed = np.flatnonzero(self._changes(volumes) > self.tie)
         read = [costs.read[costs.read_start[t] : costs.read_start[t + 1]] for t in changed]
         loose = [
@@ -200,9 +200,9 @@ class _Bounds:
         return bool(loose)
 
     def _changes(self, volumes: Floats) -> Floats:
-        network = self.pattern.network
+        network = self.route_flows.network
         costs = evaluate_all(network.costs.program, volumes)
-        return np.nan_to_num(np.abs(costs - self.pattern.costs[: network.n_terms]), nan=np.inf)
+        return np.nan_to_num(np.abs(costs - self.route_flows.costs[: network.n_terms]), nan=np.inf)
 
 
 def _spread(

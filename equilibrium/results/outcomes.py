@@ -12,15 +12,15 @@ import pandas as pd
 from equilibrium.arrays import Floats
 from equilibrium.formulas.formula import Reference, parse, value_of
 from equilibrium.network.variational_inequality import RouteFlows
-from equilibrium.scenario.statement import Statement
-from equilibrium.scenario.timing import lived_parameters
+from equilibrium.scenario.timing import realised_parameters
+from equilibrium.schema.fields import ScenarioFields
 
 Tables = Callable[[str], pd.DataFrame]
 """A function that gives a result's table by name, so that only those needed are worked out."""
 
 
 def outcome_table(
-    scenario: Statement, parameters: Mapping[str, float], tables: Tables
+    scenario: ScenarioFields, parameters: Mapping[str, float], tables: Tables
 ) -> pd.DataFrame:
     """Return each outcome's `id` and `value`, which is NaN where it is undefined.
 
@@ -29,7 +29,7 @@ def outcome_table(
     counts = cache(lambda kind, by_class: _counts(tables, kind, by_class, bool(scenario.time)))
     rows = []
     for period, values in enumerate(
-        lived_parameters(scenario) if scenario.time else [parameters], 1
+        realised_parameters(scenario) if scenario.time else [parameters], 1
     ):
         when = (period,) if scenario.time else ()
 
@@ -76,7 +76,7 @@ def totals(outcomes: pd.DataFrame) -> pd.Series:
 
 
 def _values(
-    scenario: Statement, parameters: Mapping[str, float], people: Callable[[Reference], float]
+    scenario: ScenarioFields, parameters: Mapping[str, float], people: Callable[[Reference], float]
 ) -> list[float]:
     """Evaluate each outcome. `people` gives the head count that a reference stands for."""
     formulas = [parse(outcome.value) for outcome in scenario.outcomes]

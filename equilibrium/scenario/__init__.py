@@ -9,7 +9,7 @@ from typing import Any
 
 _HOMES = {
     "equilibrium.errors": ("Problem", "ScenarioError", "ScenarioWarning"),
-    "equilibrium.scenario.entries": (
+    "equilibrium.schema.entries": (
         *("Event", "Gate", "Link", "Location", "Route"),
         *("Count", "Outcome", "Time"),
     ),

@@ -15,7 +15,8 @@ from equilibrium import limits
 from equilibrium.errors import SHOWN_PROBLEMS, Problem, ScenarioError, quoted, unknown
 from equilibrium.formulas.formula import FormulaError, amount_fault, parse
 from equilibrium.scenario.conversion import typed_fields, typed_parameters, with_whole_ids
-from equilibrium.scenario.entries import (
+from equilibrium.scenario.timing import Faults, calendar_problems, schedule_problems
+from equilibrium.schema.entries import (
     TABLES,
     Count,
     Event,
@@ -26,8 +27,7 @@ from equilibrium.scenario.entries import (
     Route,
     for_class,
 )
-from equilibrium.scenario.statement import AnyScenario, Statement
-from equilibrium.scenario.timing import Faults, calendar_problems, schedule_problems
+from equilibrium.schema.fields import AnyScenario, ScenarioFields
 
 _T_WITHOUT_CALENDAR = (
     "unknown parameter 't'; it is the period's number only in a scenario with [time]"
@@ -36,7 +36,7 @@ _T_IN_POPULATION = "is of the start, so cannot use t"
 _BUILT_IN_OUTCOMES = ("movers", "welfare", "surplus")
 
 
-def convert_and_check(scenario: Statement) -> None:
+def convert_and_check(scenario: ScenarioFields) -> None:
     """Convert a new scenario's fields in place, and raise `ScenarioError` with every problem."""
     values, problems = typed_fields(vars(scenario))
     vars(scenario).update(values)
@@ -54,7 +54,9 @@ def convert_and_check(scenario: Statement) -> None:
         raise ScenarioError(*problems)
 
 
-def restated(scenario: AnyScenario, parameters: Mapping[str, float], **changes: Any) -> AnyScenario:
+def changed_copy(
+    scenario: AnyScenario, parameters: Mapping[str, float], **changes: Any
+) -> AnyScenario:
     """Copy a valid scenario with other parameters, and check only what depends on them.
 
     `changes` replaces other fields. They are not checked, and the copy has no network yet.
@@ -67,7 +69,7 @@ def restated(scenario: AnyScenario, parameters: Mapping[str, float], **changes: 
     return changed
 
 
-def _inconsistencies(scenario: Statement) -> list[Problem]:
+def _inconsistencies(scenario: ScenarioFields) -> list[Problem]:
     """List the problems of size, of the calendar, and of entries that refer to each other."""
     checker = _Checker(scenario)
     problems = [*_size_problems(scenario), *calendar_problems(scenario)]
@@ -86,7 +88,7 @@ def _inconsistencies(scenario: Statement) -> list[Problem]:
     return problems
 
 
-def _value_problems(scenario: Statement) -> Iterator[Problem]:
+def _value_problems(scenario: ScenarioFields) -> Iterator[Problem]:
     """Find the populations and limits that are negative or undefined at the parameters."""
     for index, location in enumerate(scenario.locations):
         given = location.population
@@ -100,7 +102,7 @@ def _value_problems(scenario: Statement) -> Iterator[Problem]:
             yield Problem(cause, "gates", index, gate.id, "limit")
 
 
-def _size_problems(scenario: Statement) -> Iterator[Problem]:
+def _size_problems(scenario: ScenarioFields) -> Iterator[Problem]:
     if not scenario.locations:
         yield Problem("a scenario needs at least one location", "locations")
     size = len(scenario.classes) * (len(scenario.links) + len(scenario.locations))
@@ -117,7 +119,7 @@ class _Checker:
     Each method yields a field and a cause for every fault that it finds.
     """
 
-    def __init__(self, scenario: Statement) -> None:
+    def __init__(self, scenario: ScenarioFields) -> None:
         self.parameters = scenario.parameters
         self.classes = dict.fromkeys(scenario.classes)
         self.reference_classes = {None, *self.classes}  # None stands for everyone.

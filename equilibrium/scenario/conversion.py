@@ -16,7 +16,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from equilibrium.errors import Problem, quoted, unknown
 from equilibrium.formulas.formula import RESERVED_NAMES
-from equilibrium.scenario.entries import (
+from equilibrium.schema.entries import (
     FORMULA_KEYS,
     TABLES,
     Entry,
@@ -28,7 +28,7 @@ from equilibrium.scenario.entries import (
     as_whole,
     is_infinity,
 )
-from equilibrium.scenario.statement import Statement, formulas_in
+from equilibrium.schema.fields import ScenarioFields, formulas_in
 
 _BRACKETS = re.compile(r"\[[^\[\]]*+\]")
 _DECIMAL_ID = re.compile(r"""(?:(?<=[\[,"'])|(?<=[\[,] ))(-?[0-9]++)\.0++(?= ?[\],"'])""")
@@ -78,7 +78,7 @@ def typed_parameters(given: Any, problems: list[Problem]) -> dict[str, float]:
     }
 
 
-def with_whole_ids(scenario: Statement) -> dict[str, tuple[Entry, ...]]:
+def with_whole_ids(scenario: ScenarioFields) -> dict[str, tuple[Entry, ...]]:
     """Return the tables with `p[7.0]` respelt as `p[7]`, or nothing if no formula needs that.
 
     A spreadsheet or pandas can give a numeric id such decimals.

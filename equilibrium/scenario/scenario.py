@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, Self
 from equilibrium.errors import ScenarioError
 from equilibrium.network.feasibility import check_everyone_can_settle
 from equilibrium.network.network import Network, build_network, network_at
-from equilibrium.scenario.checks import convert_and_check, restated
-from equilibrium.scenario.statement import Statement
+from equilibrium.scenario.checks import changed_copy, convert_and_check
+from equilibrium.schema.fields import ScenarioFields
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Scenario(Statement):
+class Scenario(ScenarioFields):
     """Where people are, where they can go, what it costs them, and the limits on their way.
 
     A scenario cannot be changed, and is checked when it is made. Every argument is a keyword, and
@@ -84,7 +84,7 @@ class Scenario(Statement):
 
     def _at(self, parameters: Mapping[str, float], **changes: Any) -> Self:
         """Return a checked copy at other parameters, which reuses this one's arrays."""
-        changed = restated(self, parameters, **changes)
+        changed = changed_copy(self, parameters, **changes)
         vars(changed)["network"] = network_at(self.network, changed)
         check_everyone_can_settle(changed.network)
         return changed

@@ -13,21 +13,23 @@ from datetime import timedelta
 from equilibrium import limits
 from equilibrium.errors import Problem, quoted
 from equilibrium.formulas.formula import amount_fault, parse, value_of
-from equilibrium.scenario.entries import TIMED_KEYS, Event, Gate, Time
-from equilibrium.scenario.statement import Statement
+from equilibrium.schema.entries import TIMED_KEYS, Event, Gate, Time
+from equilibrium.schema.fields import ScenarioFields
 
 Faults = Iterator[tuple[str, str]]
 """A check of one entry yields a field and a cause for each thing that is wrong."""
 
 
-def stretch_starts(scenario: Statement) -> list[int]:
+def stretch_starts(scenario: ScenarioFields) -> list[int]:
     """List the periods in which people plan: the first, and that of each surprise."""
     time = scenario.time
     assert time
     return sorted({1, *(time.period_of(each) for each in scenario.events if not each.foreseen)})
 
 
-def expected_parameters(scenario: Statement, first: int) -> Iterator[tuple[int, dict[str, float]]]:
+def expected_parameters(
+    scenario: ScenarioFields, first: int
+) -> Iterator[tuple[int, dict[str, float]]]:
     """Yield each period from `first` on, with its parameters and `t` as expected in `first`."""
     time = scenario.time
     assert time
@@ -43,7 +45,7 @@ def expected_parameters(scenario: Statement, first: int) -> Iterator[tuple[int, 
             yield period, values | {"t": period}
 
 
-def lived_parameters(scenario: Statement) -> list[dict[str, float]]:
+def realised_parameters(scenario: ScenarioFields) -> list[dict[str, float]]:
     """List the parameters that turned out to hold in each period, with `t` among them."""
     realised: list[dict[str, float]] = []
     for first in stretch_starts(scenario):
@@ -51,7 +53,7 @@ def lived_parameters(scenario: Statement) -> list[dict[str, float]]:
     return realised
 
 
-def calendar_problems(scenario: Statement) -> Iterator[Problem]:
+def calendar_problems(scenario: ScenarioFields) -> Iterator[Problem]:
     """Find what does not fit the scenario's calendar, or its lack of one.
 
     The entries may still have bad fields, which are None.
@@ -80,7 +82,7 @@ def calendar_problems(scenario: Statement) -> Iterator[Problem]:
             yield Problem(cause, "events", index, field=key)
 
 
-def _untimed_problems(scenario: Statement) -> Iterator[Problem]:
+def _untimed_problems(scenario: ScenarioFields) -> Iterator[Problem]:
     """Find the keys that need a calendar, and the events that lack a round."""
     for table, keys in TIMED_KEYS.items():
         for index, entry in enumerate(getattr(scenario, table)):
@@ -97,7 +99,7 @@ def _is_undated(event: Event) -> bool:
     return event.round is None and event.period is None and event.date is None
 
 
-def _calendar_faults(scenario: Statement, time: Time) -> Faults:
+def _calendar_faults(scenario: ScenarioFields, time: Time) -> Faults:
     if time.periods is None or time.unit is None:
         return
     size = time.periods * (len(scenario.links) + len(scenario.locations))
@@ -136,7 +138,7 @@ def _event_faults(event: Event, time: Time) -> Faults:
         yield "date", f"{cause}; give a period or a date"
 
 
-def schedule_problems(scenario: Statement) -> Iterator[Problem]:
+def schedule_problems(scenario: ScenarioFields) -> Iterator[Problem]:
     """Find the events and limits that go wrong in some period of an otherwise valid scenario."""
     if (time := scenario.time) is None:
         return
@@ -163,7 +165,7 @@ def schedule_problems(scenario: Statement) -> Iterator[Problem]:
             yield Problem(cause, "gates", index, gate.id, "limit")
 
 
-def _changed_population(scenario: Statement, changes: Mapping[str, float]) -> str | None:
+def _changed_population(scenario: ScenarioFields, changes: Mapping[str, float]) -> str | None:
     """Return the id of a location whose population depends on a changed parameter, if any."""
     changed = {name for name, value in changes.items() if value != scenario.parameters[name]}
     for location in scenario.locations:
@@ -174,7 +176,7 @@ def _changed_population(scenario: Statement, changes: Mapping[str, float]) -> st
     return None
 
 
-def _limit_faults(scenario: Statement, gate: Gate) -> Iterator[str]:
+def _limit_faults(scenario: ScenarioFields, gate: Gate) -> Iterator[str]:
     """Yield the periods' faults of a limit: it is invalid, or a total that is foreseen to fall."""
     for first in stretch_starts(scenario):
         before = 0.0

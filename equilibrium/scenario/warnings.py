@@ -14,13 +14,13 @@ from typing import Any
 
 from equilibrium.errors import Problem
 from equilibrium.formulas.formula import parse
-from equilibrium.scenario.entries import Gate, Link, Route
-from equilibrium.scenario.statement import Statement, formulas_in
+from equilibrium.schema.entries import Gate, Link, Route
+from equilibrium.schema.fields import ScenarioFields, formulas_in
 
 Places = frozenset[str]
 
 
-def scenario_warnings(scenario: Statement) -> Iterator[Problem]:
+def scenario_warnings(scenario: ScenarioFields) -> Iterator[Problem]:
     """Find idle gates, unused parameters, unreachable destinations and overlong links."""
     reachability = _Reachability(scenario)
     for index, gate in enumerate(scenario.gates):
@@ -39,7 +39,7 @@ def scenario_warnings(scenario: Statement) -> Iterator[Problem]:
             yield Problem(cause, "links", index, link.id, "duration")
 
 
-def _unused_parameters(scenario: Statement) -> list[str]:
+def _unused_parameters(scenario: ScenarioFields) -> list[str]:
     unused = set(scenario.parameters)
     for text in formulas_in(scenario):
         if not unused:
@@ -51,7 +51,7 @@ def _unused_parameters(scenario: Statement) -> list[str]:
 class _Reachability:
     """Which classes can get where, whatever it costs and whatever the gates let through."""
 
-    def __init__(self, scenario: Statement) -> None:
+    def __init__(self, scenario: ScenarioFields) -> None:
         self.scenario = scenario
         self.bit = {klass: 1 << k for k, klass in enumerate(scenario.classes)}
         self.everyone = (1 << len(self.bit)) - 1

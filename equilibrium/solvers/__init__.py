@@ -149,7 +149,7 @@ def find_equilibrium(
 
 
 def _checked_for_negative_costs(solution: Solution) -> Solution:
-    solved = solution.pattern
+    solved = solution.route_flows
     refuse_negative_costs(solved.network, solved.volumes, solved.costs)
     return solution
 
@@ -162,7 +162,7 @@ def _solve_routes(
     if run is None:
         raise ScenarioError(f"the method {method!r} has no temperature; use 'auto' for logit")
     solution = _checked_for_negative_costs(run(scenario.network, settings))
-    solved = solution.pattern
+    solved = solution.route_flows
     notes = uniqueness_notes(solved, system_optimum)
     if solution.choices:
         notes = solution.choices.notes + notes
@@ -190,10 +190,10 @@ def _check_positive(**values: float | None) -> None:
 
 def _not_converged_note(solution: Solution, tol: float) -> str:
     """Return a note on how far the solution falls short, and what to try."""
-    limits = "" if solution.pattern.feasible else ", and a gate is over its limit"
+    limits = "" if solution.route_flows.feasible else ", and a gate is over its limit"
     limits += ", and better routes are not yet on offer" if solution.lacks_routes else ""
     return (
         f"The solver did not converge: after {solution.iterations:,} iterations the gap is "
-        f"{solution.pattern.gap:.2g} against a tolerance of {tol:g}{limits}; "
+        f"{solution.route_flows.gap:.2g} against a tolerance of {tol:g}{limits}; "
         f"{solution.why_stopped}."
     )

@@ -39,7 +39,7 @@ Otherwise people could not return to it until the next search, and steps would z
 
 def solve_auto(network: Network, settings: Settings, start: Solution | None = None) -> Solution:
     """Find the equilibrium under best response, warm from `start` where that is possible."""
-    near = warm_start(network, start.pattern) if start else None
+    near = warm_start(network, start.route_flows) if start else None
     if near is None:
         return solve_from(first_pattern(network), settings)
     return solve_from(
@@ -52,7 +52,7 @@ def solve_from(current: RouteFlows, settings: Settings, least_sweeps: int = 1) -
     solution = improve(current, settings, least_sweeps)
     if not settings.polish:
         return solution
-    return solution._replace(pattern=with_least_prices(solution.pattern, settings.tol))
+    return solution._replace(route_flows=with_least_prices(solution.route_flows, settings.tol))
 
 
 def improve(

@@ -39,7 +39,7 @@ def solve_calendar(scenario: Scenario, settings: Settings) -> Result:
     calendar = Calendar(scenario)
     traffics: list[Traffic] = []
     iterations = 0
-    for _ in calendar.firsts:
+    for _ in calendar.first_periods:
         positions = traffics[-1].positions_after() if traffics else calendar.start
         traffic, steps = _try_methods(unroll(calendar, positions), settings)
         traffics.append(traffic)
@@ -71,7 +71,9 @@ def _try_methods(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
     best = min(found, key=Traffic.shortfall)
     refuse_negative_costs(network, best.volumes, best.costs)
     if settings.polish and not settings.temperature and best.prices.any():
-        least = Traffic(network, best.flows, with_least_prices(best.pattern(), settings.tol).prices)
+        least = Traffic(
+            network, best.flows, with_least_prices(best.route_flows(), settings.tol).prices
+        )
         best = least if least.meets(settings.tol) else best
     return best, iterations
 
@@ -89,7 +91,7 @@ def _methods(network: Unrolled, settings: Settings) -> list[_StretchMethod]:
             return [_by_column_generation]
         both: list[_StretchMethod] = [follow_central_path, _by_column_generation]
         return both if work <= MUCH_WORK else both[::-1]
-    network.calendar.refuse_circles()
+    network.calendar.refuse_cycles()
     if work > MOST_WORK:
         cause = (
             f"classes and gates tell {n_groups:,} groups of people apart, too many to solve logit "
@@ -107,7 +109,7 @@ def _by_column_generation(network: Unrolled, settings: Settings) -> tuple[Traffi
     solver's patience grows with the calendar.
     """
     solution = improve(first_pattern(network), settings, sweep_patience=20 + 4 * network.n_periods)
-    return Traffic.of(solution.pattern), solution.iterations
+    return Traffic.of(solution.route_flows), solution.iterations
 
 
 def _not_converged_note(traffic: Traffic, settings: Settings) -> str:

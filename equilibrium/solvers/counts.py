@@ -18,16 +18,16 @@ import numpy as np
 from equilibrium.arrays import Flags, Floats, offsets
 from equilibrium.errors import Problem, ScenarioError
 from equilibrium.formulas.formula import Reference
-from equilibrium.network.choice_set import missing_routes, reach
+from equilibrium.network.choice_set import missing_routes, negligible_margin
 from equilibrium.network.feasibility import DUAL_ROUNDING
 from equilibrium.network.network import Network, build_network, network_at, routes_along
 from equilibrium.network.prices import with_ban_prices
 from equilibrium.network.route_search import best_routes, refuse_negative_costs
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import RouteFlows
-from equilibrium.scenario.checks import restated
-from equilibrium.scenario.entries import Count, Gate
+from equilibrium.scenario.checks import changed_copy
 from equilibrium.scenario.scenario import Scenario
+from equilibrium.schema.entries import Count, Gate
 from equilibrium.solvers.auto import solve_auto
 from equilibrium.solvers.least_prices import free_directions
 from equilibrium.solvers.logit import solve_logit, solve_on
@@ -65,13 +65,13 @@ def meet_counts(
     """
     if scenario.time:
         raise ScenarioError("counts cannot yet be fitted to a scenario with [time]")
-    network = _counted_network(scenario, start.pattern.network if start else None)
+    network = _counted_network(scenario, start.route_flows.network if start else None)
     solver = solve_logit if temperature else solve_auto
     solution = start and solver(network, Settings(TOLERANCE, temperature, WARM_ITERATIONS), start)
     if not (solution and solution.meets(TOLERANCE)):
         network = _with_feasible_counts(network)
         solution = solver(network, Settings(TOLERANCE, temperature), None)
-    solved = solution.pattern
+    solved = solution.route_flows
     refuse_negative_costs(network, solved.volumes, solved.costs)
     if _largest_miss(solved) > NEAR_ENOUGH or solved.gap > TOLERANCE**0.5:
         raise ScenarioError(
@@ -116,7 +116,7 @@ def _constants(solved: RouteFlows) -> Floats:
     def search(costs: Floats) -> RouteSet:
         return on_offer.join(missing_routes(network, on_offer, costs, temperature))
 
-    least = least + reach(network.cohorts.people, temperature)
+    least = least + negligible_margin(network.cohorts.people, temperature)
     return 0.0 - with_ban_prices(network, solved.costs, least, nobody, search)[network.two_way]
 
 
@@ -129,7 +129,7 @@ def _refit_on_own_routes(
     settings = Settings(TOLERANCE, temperature)
     for _ in range(MOST_REFITS):
         fitted = with_constants(scenario, _constants(solved))
-        own = network.restate(solve_logit(fitted.network, settings).pattern)
+        own = network.restate(solve_logit(fitted.network, settings).route_flows)
         if _largest_miss(own) <= NEAR_ENOUGH:
             break
         again = solve_on(network, own.routes, temperature)
@@ -189,7 +189,7 @@ def _counted_network(scenario: Scenario, like: Network | None = None) -> Counted
         )
         for count in scenario.counts
     ]
-    stated = restated(scenario, scenario.parameters, gates=(*scenario.gates, *gates))
+    stated = changed_copy(scenario, scenario.parameters, gates=(*scenario.gates, *gates))
     network = network_at(like, stated) if like else build_network(stated)
     return CountedNetwork(stated, network.graph, network.cohorts, network.costs, network.gates)
 

@@ -53,7 +53,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from equilibrium.arrays import Floats, Ints
-from equilibrium.calendar.moves import least_costs, on_some_plan, propagate, without_circles
+from equilibrium.calendar.moves import least_costs, on_some_plan, propagate, without_cycles
 from equilibrium.calendar.traffic import Traffic
 from equilibrium.calendar.unrolled import Unrolled
 from equilibrium.errors import ScenarioError
@@ -137,7 +137,7 @@ def follow_central_path(
     iterations : int
         The number of iterations taken.
     """
-    problem = Conditions(network, settings.temperature)
+    problem = ComplementarityProblem(network, settings.temperature)
     point, residuals = problem.starting_point()
     system, best = NewtonSystem(problem, cautious), problem.traffic(point)
     goes_past_tol = settings.polish and len(point.x) <= FEW_MOVES
@@ -260,7 +260,7 @@ class NewtonSystem:
     Without a temperature, the blocks of n are absent. ρ is one of the `REGULARISATIONS`.
     """
 
-    def __init__(self, problem: Conditions, cautious: bool) -> None:
+    def __init__(self, problem: ComplementarityProblem, cautious: bool) -> None:
         self.problem, self.cautious = problem, cautious
         # The volumes v are those that some cost reads and some move adds to.
         self.volumes = np.intersect1d(problem.network.costs.read, problem.loading.nonzero()[0])
@@ -344,7 +344,7 @@ def _lu(matrix: sparse.csr_array, ordering: str) -> SuperLU:
     return splu(matrix.tocsc(), ordering, 0.0, relax=1, panel_size=8, options=options)
 
 
-class Conditions:
+class ComplementarityProblem:
     """The conditions of equilibrium: the problem's matrices, its residuals and a starting point.
 
     A gate with a limit of zero, a ban, leaves no interior. So the problem has only the open moves,
@@ -470,7 +470,7 @@ class Conditions:
     def _used_flows(self, point: Iterate) -> Floats:
         """Keep the flows that outweigh their reduced cost, and that lead on to the last node."""
         moves, is_used = self.moves, point.x * self.cost_scale > point.s * self.flow_scale
-        flows = without_circles(moves, point.x * is_used)
+        flows = without_cycles(moves, point.x * is_used)
         leads_on = np.isfinite(least_costs(moves, np.where(flows > 0, 0.0, np.inf))[0])
         flows *= leads_on[moves.head]
         # A node with no used move may still hold a sliver of a person, who takes its best move.

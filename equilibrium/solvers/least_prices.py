@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from equilibrium.arrays import Flags, Floats, Ints
-from equilibrium.network.choice_set import reach
+from equilibrium.network.choice_set import negligible_margin
 from equilibrium.network.prices import least_norm
 from equilibrium.network.variational_inequality import RouteFlows
 
@@ -86,7 +86,10 @@ def _least_along(solved: RouteFlows, gates: Ints, directions: Floats) -> Floats 
     unused = (solved.flows <= UNUSED) & np.isfinite(solved.net_costs)
     slack = solved.net_costs - solved.least_known[cohort]
     if solved.temperature:
-        slack = slack - reach(network.cohorts.people, solved.temperature, UNUSED / 1000)[cohort]
+        slack = (
+            slack
+            - negligible_margin(network.cohorts.people, solved.temperature, UNUSED / 1000)[cohort]
+        )
     prices, two_way = solved.prices[gates], network.two_way[gates]
     rows = np.vstack((_differences(solved, unused)[:, gates] @ directions, directions[~two_way]))
     floors = -np.append(np.maximum(slack[unused], 0.0), prices[~two_way])

@@ -17,13 +17,13 @@ import numpy as np
 
 from equilibrium.arrays import Flags, Floats
 from equilibrium.network.choice_set import (
-    NEGLIGIBLE,
+    NEGLIGIBLE_PEOPLE,
     ChoiceSet,
     choice_set,
     is_large,
     missing_routes,
+    negligible_margin,
     paths_left_out,
-    reach,
     without_ties,
 )
 from equilibrium.network.network import Network
@@ -47,8 +47,8 @@ LEAST_LOGIT_FLOW = 1e-12
 def solve_logit(network: Network, settings: Settings, start: Solution | None = None) -> Solution:
     """Find the logit equilibrium, warm from `start` where that is possible."""
     assert settings.temperature
-    near = start.pattern if start else None
-    choices = start.choices if start and same_cohorts(network, start.pattern.network) else None
+    near = start.route_flows if start else None
+    choices = start.choices if start and same_cohorts(network, start.route_flows.network) else None
     if not (choices and choices.complete):
         if is_large(network):
             return _solve_large(network, settings, settings.temperature)
@@ -62,7 +62,7 @@ def solve_logit(network: Network, settings: Settings, start: Solution | None = N
     else:
         solution, routes = _adding_routes(current, routes, is_open(network, routes), settings)
     banned = routes.take(~is_open(network, routes))
-    return solution._replace(pattern=solution.pattern.with_routes(banned), choices=choices)
+    return solution._replace(route_flows=solution.route_flows.with_routes(banned), choices=choices)
 
 
 def solve_on(
@@ -77,7 +77,7 @@ def solve_on(
         cohorts = network.cohorts._replace(people=np.maximum(people, LEAST_LOGIT_FLOW))
         network = replace(network, cohorts=cohorts)
     start = logit_start(network, routes, temperature)
-    solved = solve_from(start, Settings(tol, temperature)).pattern
+    solved = solve_from(start, Settings(tol, temperature)).route_flows
     flows = np.zeros(routes.size)
     flows[is_open(network, routes)] = solved.flows
     return replace(solved, routes=routes, flows=flows)
@@ -85,7 +85,7 @@ def solve_on(
 
 def _solve_large(network: Network, settings: Settings, temperature: float) -> Solution:
     """Solve a large network, on the routes that look likely at the best-response equilibrium."""
-    best_response = solve_auto(network, Settings()).pattern
+    best_response = solve_auto(network, Settings()).route_flows
     # Many routes tie there, to within the solver's error, which must not be what decides.
     costs = without_ties(network, best_response.costs, temperature / 100)
     routes = network.staying.join(missing_routes(network, network.staying, costs, temperature))
@@ -94,7 +94,7 @@ def _solve_large(network: Network, settings: Settings, temperature: float) -> So
         in_use = is_open(network, routes)
     else:
         in_use = network.is_staying(routes) | _routes_that_matter(
-            best_response, routes, temperature, NEGLIGIBLE
+            best_response, routes, temperature, NEGLIGIBLE_PEOPLE
         )
     current = logit_start(network, routes.take(in_use), temperature, best_response)
     solution = _adding_routes(current, routes, in_use, settings)[0]
@@ -114,16 +114,18 @@ def _adding_routes(
     most, iterations = settings.max_iterations or MOST_ITERATIONS, 0
     while True:
         solution = solve_from(current, replace(settings, max_iterations=most - iterations))
-        current, iterations = solution.pattern, iterations + solution.iterations
+        current, iterations = solution.route_flows, iterations + solution.iterations
         routes = routes.join(missing_routes(network, routes, current.costs, temperature))
         in_use = np.append(in_use, np.zeros(routes.size - len(in_use), bool))
         # Routes on the very edge of mattering are no reason to solve again.
         lacks_routes = bool(
-            (_routes_that_matter(current, routes, temperature, 2 * NEGLIGIBLE) & ~in_use).any()
+            (
+                _routes_that_matter(current, routes, temperature, 2 * NEGLIGIBLE_PEOPLE) & ~in_use
+            ).any()
         )
         if iterations >= most or not lacks_routes:
             return solution._replace(iterations=iterations, lacks_routes=lacks_routes), routes
-        new = _routes_that_matter(current, routes, temperature, NEGLIGIBLE) & ~in_use
+        new = _routes_that_matter(current, routes, temperature, NEGLIGIBLE_PEOPLE) & ~in_use
         current, in_use = current.with_routes(routes.take(new), SMALLEST_FLOW), in_use | new
 
 
@@ -132,5 +134,7 @@ def _routes_that_matter(
 ) -> Flags:
     """Return whether each route is near enough to the best to draw more than `negligible`."""
     people, net_costs = current.network.cohorts.people, routes.sums(current.costs)
-    bound = routes.least(net_costs, len(people)) + reach(people, temperature, negligible)
+    bound = routes.least(net_costs, len(people)) + negligible_margin(
+        people, temperature, negligible
+    )
     return net_costs < bound[routes.cohort]

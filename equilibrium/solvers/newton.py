@@ -94,7 +94,11 @@ class _LinearModel:
 
     def __init__(self, current: RouteFlows, stride: float, boost: Floats) -> None:
         network = current.network
-        self.pattern, self.n_terms, self.n_elements = current, network.n_terms, network.n_elements
+        self.route_flows, self.n_terms, self.n_elements = (
+            current,
+            network.n_terms,
+            network.n_elements,
+        )
         self.n_cohorts = len(network.cohorts.people)
         self.respond = _proximal_response(current, stride)
         self.slopes = network.jacobian(current.volumes) @ network.spread
@@ -106,20 +110,20 @@ class _LinearModel:
     def solve(self) -> tuple[_InnerIterate, bool]:
         """Take semismooth Newton steps on the mismatch, and say whether they removed it."""
         state = self.state(np.zeros(self.n_elements))
-        noise = 1e-15 * self.pattern.network.cohorts.people.max()
+        noise = 1e-15 * self.route_flows.network.cohorts.people.max()
         for _ in range(MOST_INNER_STEPS):
             try:
                 state = self.line_search(state, self.direction(state))
             except (np.linalg.LinAlgError, RuntimeError):  # It is singular, so not monotone.
                 break
-            moved = np.abs(state.flows - self.pattern.flows).max()
+            moved = np.abs(state.flows - self.route_flows.flows).max()
             if np.abs(state.mismatch).max() <= 1e-6 * moved + noise:
                 return state, True
         return state, False
 
     def state(self, guess: Floats) -> _InnerIterate:
         """Return the prices, flows and mismatch at `guess`, clipping it at unpriced gates."""
-        current, gates = self.pattern, slice(self.n_terms, None)
+        current, gates = self.route_flows, slice(self.n_terms, None)
         prices = np.maximum(current.prices + self.stiffness * guess[gates], self.lowest)
         guess[gates] = np.where(
             prices > self.lowest, guess[gates], -current.prices / self.stiffness
@@ -142,11 +146,11 @@ class _LinearModel:
 
     def direction(self, state: _InnerIterate) -> Floats:
         """Solve (I + S K) step = −mismatch, where K = ∂costs/∂loads and S = −∂loads/∂costs."""
-        is_full = self.n_elements > MANY_ELEMENTS and self.pattern.routes.size > MANY_ROUTES
-        if self.pattern.temperature and is_full:
+        is_full = self.n_elements > MANY_ELEMENTS and self.route_flows.routes.size > MANY_ROUTES
+        if self.route_flows.temperature and is_full:
             return self.direction_by_iteration(state)
         used = state.weights > 0
-        routes, weights = self.pattern.routes.take(used), state.weights[used]
+        routes, weights = self.route_flows.routes.take(used), state.weights[used]
         swaps = find_swaps(routes, weights, self.n_cohorts, self.n_elements)
         step, touched = -state.mismatch, np.unique(swaps.elements)
         if not len(touched):
@@ -173,7 +177,7 @@ class _LinearModel:
     def direction_by_iteration(self, state: _InnerIterate) -> Floats:
         """Solve the same system by GMRES, since under logit S is too full to be worth forming."""
         used = state.weights > 1e-12 * state.weights.max()
-        routes, weights = self.pattern.routes.take(used), state.weights[used]
+        routes, weights = self.route_flows.routes.take(used), state.weights[used]
         slopes, cohort = self.all_slopes(state), routes.cohort
         shares = weights / np.bincount(cohort, weights)[cohort]
         diagonal = 1 + routes.loads(weights * (1 - shares), self.n_elements) * abs(
@@ -214,8 +218,8 @@ class _LinearModel:
 
     def predicts(self, trial: RouteFlows) -> bool:
         """Return whether true costs give much the same step, which is then sound at any gap."""
-        true_flows = self.respond(trial.net_costs - self.pattern.net_costs)[0]
-        moved = np.abs(trial.flows - self.pattern.flows).sum()
+        true_flows = self.respond(trial.net_costs - self.route_flows.net_costs)[0]
+        moved = np.abs(trial.flows - self.route_flows.flows).sum()
         noise = 1e-13 * trial.flows.sum()
         return bool(np.abs(true_flows - trial.flows).sum() <= 0.5 * moved + noise)
 

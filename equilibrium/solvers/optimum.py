@@ -24,8 +24,8 @@ from equilibrium.network.network import Network
 from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.results.result import CHARGE_COLUMNS, Result
 from equilibrium.results.tabulate import tabulate
-from equilibrium.scenario.entries import for_class
 from equilibrium.scenario.scenario import Scenario
+from equilibrium.schema.entries import for_class
 
 Charges = Mapping[Reference, list[str]]
 """The formulas that people pay on a link (`f`) or at a location (`p`), by class or for all."""

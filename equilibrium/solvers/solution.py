@@ -31,7 +31,7 @@ class Solution(NamedTuple):
 
     Attributes
     ----------
-    pattern
+    route_flows
         The routes with their flows, and the gates' prices.
     iterations
         The number of iterations taken.
@@ -43,7 +43,7 @@ class Solution(NamedTuple):
         Whether the solver stopped before it had added every route that matters.
     """
 
-    pattern: RouteFlows
+    route_flows: RouteFlows
     iterations: int
     why_stopped: str
     choices: ChoiceSet | None = None
@@ -51,4 +51,4 @@ class Solution(NamedTuple):
 
     def meets(self, tol: float) -> bool:
         """Return whether this is an equilibrium, to within a gap of `tol`."""
-        return self.pattern.feasible and self.pattern.gap <= tol and not self.lacks_routes
+        return self.route_flows.feasible and self.route_flows.gap <= tol and not self.lacks_routes

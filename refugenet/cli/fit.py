@@ -71,7 +71,7 @@ def fit(
 
 
 def _write_report(found: Fit, folder: OutputFolder) -> None:
-    from equilibrium.scenario.entries import Count
+    from equilibrium.schema.entries import Count
     from equilibrium.solvers import solve
     from refugenet.fitting.fit import people_counted
     from refugenet.report import write_fit

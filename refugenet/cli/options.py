@@ -40,7 +40,7 @@ Temperature = Annotated[
 def parameters_in(assignments: Iterable[str] | None) -> dict[str, float]:
     """Parse texts of the form NAME=VALUE into values by name."""
     from equilibrium.scenario import ScenarioError
-    from equilibrium.scenario.entries import as_parameter
+    from equilibrium.schema.entries import as_parameter
 
     parameters = {}
     for assignment in assignments or ():

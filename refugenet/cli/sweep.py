@@ -100,7 +100,7 @@ def values_in(flags: Iterable[str]) -> dict[str, Iterable[float]]:
 
 
 def _values(text: str) -> Iterable[float]:
-    from equilibrium.scenario.entries import as_number, as_parameter
+    from equilibrium.schema.entries import as_number, as_parameter
 
     if not text or text.count(":") not in (0, 2):
         raise ValueError("expected NAME=START:STOP:STEP, as in quota=0:100:25, or NAME=A,B,C")

@@ -13,7 +13,7 @@ import numpy as np
 
 from abm import MigrationModel
 from abm.rules import RULES
-from equilibrium.results.arrays import on_arcs
+from equilibrium.results.arrays import people_on_arcs
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from refugenet.api import load
 from refugenet.views.formatting import number, people, who_move
@@ -154,7 +154,7 @@ def _against(run: Result, equilibrium: Result) -> str:
     """Compare the run with the equilibrium, on those values only that are unique."""
     if has_unique_movers(equilibrium):
         return f", against {people(equilibrium.movers)} at equilibrium"
-    errors = np.abs(on_arcs(run) - np.append(*unique_values(equilibrium)))
+    errors = np.abs(people_on_arcs(run) - np.append(*unique_values(equilibrium)))
     if np.isnan(errors).all():
         return ""
     where = "link and location" + (" that it fixes" if np.isnan(errors).any() else "")

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from equilibrium.scenario.scenario import Scenario
-from equilibrium.scenario.statement import note_first_reading
+from equilibrium.schema.fields import note_first_reading
 from refugenet.formats.building import build_scenario
 from refugenet.formats.flee.crisis import Barrier, Crisis, Place
 from refugenet.formats.flee.folder import read_crisis

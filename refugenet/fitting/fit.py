@@ -22,8 +22,8 @@ from equilibrium import solvers
 from equilibrium.errors import ScenarioError, ScenarioWarning, quoted
 from equilibrium.formulas.numerals import shortest
 from equilibrium.results.result import Result
-from equilibrium.scenario.entries import Count, Location, for_class
 from equilibrium.scenario.scenario import Scenario
+from equilibrium.schema.entries import Count, Location, for_class
 from equilibrium.solvers.counts import meet_counts
 from refugenet.formats.counts.countries import country_label
 from refugenet.formats.counts.selection import counts_by_country, counts_in_scenario

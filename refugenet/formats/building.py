@@ -15,9 +15,9 @@ from typing import Any
 
 from equilibrium.errors import Problem, ScenarioError, quoted, unknown
 from equilibrium.formulas.formula import RESERVED_NAMES
-from equilibrium.scenario.entries import BY_CLASS, FORMULA_KEYS, TABLES, Time, as_parameter
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.scenario.warnings import scenario_warnings
+from equilibrium.schema.entries import BY_CLASS, FORMULA_KEYS, TABLES, Time, as_parameter
 from refugenet.formats.cells import in_plain_digits, read_id
 from refugenet.formats.text import listing, warn
 

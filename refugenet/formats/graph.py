@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from equilibrium.errors import Problem, quoted, unknown
 from equilibrium.formulas.formula import parse
-from equilibrium.scenario.entries import (
+from equilibrium.scenario.scenario import Scenario
+from equilibrium.schema.entries import (
     TABLES,
     TIMED_KEYS,
     Count,
@@ -25,8 +26,7 @@ from equilibrium.scenario.entries import (
     as_text,
     as_texts,
 )
-from equilibrium.scenario.scenario import Scenario
-from equilibrium.scenario.statement import formulas_in
+from equilibrium.schema.fields import formulas_in
 from refugenet.formats.building import build_scenario, folded
 from refugenet.formats.text import listing, warn
 

@@ -10,7 +10,7 @@ import networkx as nx
 
 from equilibrium import limits
 from equilibrium.scenario import Scenario, ScenarioError
-from equilibrium.scenario.entries import for_class
+from equilibrium.schema.entries import for_class
 from refugenet.formats.placing import placed_at
 
 FORMAT = 1

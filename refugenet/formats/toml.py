@@ -13,8 +13,8 @@ from typing import Any
 import tomli_w
 
 from equilibrium.errors import Problem, ScenarioError, quoted
-from equilibrium.scenario.entries import TABLES
 from equilibrium.scenario.scenario import Scenario
+from equilibrium.schema.entries import TABLES
 from refugenet.formats.building import build_scenario, folded
 from refugenet.formats.text import read_text, refuse
 

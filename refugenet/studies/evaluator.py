@@ -82,7 +82,7 @@ class Evaluator:
                     return warm
         found = solvers.find_equilibrium(scenario, settings, None if must_converge else self.start)
         if must_converge:
-            _check_converged(found.meets(self.tol), found.pattern.gap)
+            _check_converged(found.meets(self.tol), found.route_flows.gap)
         self.start = found
         return found
 
@@ -119,7 +119,7 @@ class Evaluator:
             result = self.solve(values)
             _check_converged(result.converged, result.gap)
             return measures.calendar_figures(result, by_surplus)
-        flows = self.solve_warm(values).pattern
+        flows = self.solve_warm(values).route_flows
         even = EvenSplit(flows, self.tol).for_routes() if self.splits_ties else flows
         return measures.static_figures(flows, even, by_surplus)
 

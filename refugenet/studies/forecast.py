@@ -134,7 +134,7 @@ class Forecaster:
             scenario, tol=TOLERANCE, max_iterations=MAX_ITERATIONS, start=self._solved.get(period)
         )
         self._solved[period] = evaluator.solve_warm(must_converge=False)
-        network, flows = scenario.network, self._solved[period].pattern
+        network, flows = scenario.network, self._solved[period].route_flows
         self.converged &= flows.gap <= GOOD_ENOUGH_GAP
         settling = network.costs.term[0, network.n_links + self._camp_numbers]
         after = settled + flows.volumes[settling]

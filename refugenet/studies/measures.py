@@ -19,8 +19,8 @@ from equilibrium.results.arrays import arc_loads
 from equilibrium.results.outcomes import outcome_values, totals
 from equilibrium.results.result import Result
 from equilibrium.results.welfare import HARDSHIPS, payoffs
-from equilibrium.scenario.entries import for_class
 from equilibrium.scenario.scenario import Scenario
+from equilibrium.schema.entries import for_class
 from refugenet.studies.bans import with_bans_priced
 
 Row = tuple[str, str, float]

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice, product
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
@@ -25,9 +25,9 @@ from equilibrium.errors import ScenarioError, ScenarioWarning, unknown
 from equilibrium.formulas.numerals import shortest
 from equilibrium.results.draws import Draws
 from equilibrium.results.result import Plottable, records
-from equilibrium.scenario.entries import as_parameter
 from equilibrium.scenario.scenario import Scenario
-from equilibrium.scenario.statement import as_first_read
+from equilibrium.schema.entries import as_parameter
+from equilibrium.schema.fields import as_first_read
 from refugenet import __version__
 from refugenet.loading import Source, load
 from refugenet.studies.design import Policy, holding_constants
@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from abm import Refugee
+    from abm.settings import EngineName, GatePolicy, RuleName, Start, Update
 
 
 __all__ = ["Sweep", "sweep"]
@@ -66,14 +67,14 @@ def sweep(
     scheduler: str | None = None,
     keep: str | PathLike[str] | None = None,
     progress: Callable[[str], None] | None = None,
-    rule: Literal["best-response", "logit"] | Choose | None = None,
+    rule: RuleName | Choose | None = None,
     temperature: float | None = None,
     rounds: int | None = None,
     seed: int | None = 0,
-    gate: Literal["queue", "first-come", "lottery"] = "queue",
-    update: Literal["sequential", "simultaneous"] = "sequential",
-    engine: Literal["auto", "mesa", "compiled"] = "auto",
-    start: Literal["home", "random"] = "home",
+    gate: GatePolicy = "queue",
+    update: Update = "sequential",
+    engine: EngineName = "auto",
+    start: Start = "home",
     follow: int = 0,
     agent_class: type[Refugee] | None = None,
 ) -> Sweep:

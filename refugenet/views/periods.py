@@ -17,7 +17,7 @@ import pandas as pd
 
 from equilibrium.arrays import Floats, Ints
 from equilibrium.scenario import Result, Scenario, ScenarioError
-from equilibrium.scenario.entries import Time
+from equilibrium.schema.entries import Time
 from refugenet.views.formatting import capital
 from refugenet.views.names import changes, ids_of
 from refugenet.views.rounds import by_moment, moving

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from equilibrium.arrays import Floats
-from equilibrium.results.arrays import Determined, determined, null_space_weights, on_arcs
+from equilibrium.results.arrays import Determined, determined, null_space_weights, people_on_arcs
 from equilibrium.scenario import Result, Scenario
 from refugenet.views.periods import (
     ByPeriod,
@@ -30,7 +30,7 @@ class UniqueValues(NamedTuple):
 def unique_values(equilibrium: Result) -> UniqueValues:
     """Return the link flows and populations that every equilibrium shares with this one."""
     links, places, _ = _determined(equilibrium)
-    values = np.where(np.append(links, places), on_arcs(equilibrium), np.nan)
+    values = np.where(np.append(links, places), people_on_arcs(equilibrium), np.nan)
     return UniqueValues(*np.split(values, [len(links)]))
 
 

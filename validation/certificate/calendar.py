@@ -61,9 +61,14 @@ def _stretches(result: Result, whole: bool) -> Iterator[Plans]:
     planned, prices = result.planned, result.prices
     if planned is None or prices is None or result.stretches is None:
         raise Impossible("the result does not say what was planned")
-    firsts, shown = sorted({1, *surprises(result.scenario)}), result.stretches["first"].tolist()
-    if shown != (firsts if whole else firsts[: len(shown)]) or set(planned["stretch"]) - {*shown}:
-        raise Impossible(f"people plan in periods {firsts}, and not in {shown}")
+    first_periods, shown = (
+        sorted({1, *surprises(result.scenario)}),
+        result.stretches["first"].tolist(),
+    )
+    if shown != (first_periods if whole else first_periods[: len(shown)]) or set(
+        planned["stretch"]
+    ) - {*shown}:
+        raise Impossible(f"people plan in periods {first_periods}, and not in {shown}")
     options = NextMoves(ScenarioArrays(result.scenario, {**result.parameters, "t": 1}))
     present = _at_home(result, options, rounded=result.rounds is not None or not whole)
     used = np.zeros(len(result.scenario.gates))

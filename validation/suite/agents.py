@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import abm
-from equilibrium.results.arrays import distance, on_arcs, people_by_round
+from equilibrium.results.arrays import distance, people_by_round, people_on_arcs
 from equilibrium.scenario import Result, Scenario
 from equilibrium.solvers import solve
 from validation.agreement import validate
@@ -121,7 +121,7 @@ def events(inputs: SuiteInputs) -> Claim:
     slowest = stretches.groupby("first_round")["rounds_taken"].agg(lambda n: n.max(skipna=False))
     rounds = map(range, slowest.index, [*slowest.index[1:], (run.rounds or 0) + 1])
     by_round = pd.concat(
-        (people_by_round(run, during) - on_arcs(equilibrium)).abs().max(axis=1)
+        (people_by_round(run, during) - people_on_arcs(equilibrium)).abs().max(axis=1)
         for during, equilibrium in zip(rounds, validation.equilibria, strict=True)
     )
     return Claim(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 
 from equilibrium.errors import ScenarioError, quoted, unknown
-from equilibrium.scenario.statement import Statement
+from equilibrium.schema.fields import ScenarioFields
 from refugenet.formats.building import Spelling, folded, unless_shared
 from refugenet.formats.counts.countries import country_code, country_label, no_such_country
 from refugenet.formats.counts.table import CountTable, LeftOut, Names, Pair, Selection, Taken
@@ -39,7 +39,7 @@ def counts_by_country(table: CountTable, selection: Selection) -> Taken:
     return taken._replace(counts=counts)
 
 
-def counts_in_scenario(table: CountTable, selection: Selection, scenario: Statement) -> Taken:
+def counts_in_scenario(table: CountTable, selection: Selection, scenario: ScenarioFields) -> Taken:
     """Return the counts by the scenario's own classes, and by its locations or countries.
 
     A download covers the world, so what it has beyond the scenario is left out and not refused.

@@ -12,8 +12,8 @@ from typing import Any
 
 from equilibrium import limits
 from equilibrium.errors import ScenarioError
-from equilibrium.scenario.entries import BY_CLASS, TABLES, TIMED_KEYS
 from equilibrium.scenario.scenario import Scenario
+from equilibrium.schema.entries import BY_CLASS, TABLES, TIMED_KEYS
 from refugenet.formats.cells import id_cell, list_cell
 from refugenet.formats.delimited import TOO_LARGE
 

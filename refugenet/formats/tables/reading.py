@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from equilibrium.errors import Problem, ScenarioError, quoted
-from equilibrium.scenario.entries import BY_CLASS, TABLES, Time
 from equilibrium.scenario.scenario import Scenario
+from equilibrium.schema.entries import BY_CLASS, TABLES, Time
 from refugenet.formats.building import build_scenario, folded
 from refugenet.formats.cells import in_plain_digits
 from refugenet.formats.dates import usual_order

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from equilibrium.errors import Problem, near_miss, quoted, unknown
 from equilibrium.formulas.numerals import read_number
-from equilibrium.scenario.entries import TABLES
+from equilibrium.schema.entries import TABLES
 from refugenet.formats.building import Spelling, folded
 from refugenet.formats.cells import in_plain_digits, read_id, read_list
 from refugenet.formats.dates import read_date

@@ -7,7 +7,7 @@ import pytest
 
 from equilibrium.calendar.states import Calendar
 from equilibrium.calendar.tables import itineraries, tabulate_calendar, traffics_of
-from equilibrium.calendar.traffic import Traffic, live_out
+from equilibrium.calendar.traffic import Traffic, follow_to_surprise
 from equilibrium.calendar.unrolled import unroll
 from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.solvers import solve
@@ -86,15 +86,15 @@ def test_people_with_plans_of_their_own_add_up_to_the_same_tables():
     calendar = Calendar(scenario)
     positions, traffics, lives = calendar.start, [], []
     cohort = np.repeat(np.arange(len(positions.people)), positions.people.astype(int))
-    for first in calendar.firsts:
+    for first in calendar.first_periods:
         network = unroll(calendar, positions)
         solved = solve_stretch(network, Settings(temperature=30))
         plans = drawn_plans(network, solved.logit[1], cohort, rng)
         chosen_flows = RouteFlows(network, plans, np.ones(plans.size), solved.prices)
         traffics.append(Traffic.of(chosen_flows))
         lives.append((plans, np.arange(plans.size)))
-        if first != calendar.firsts[-1]:
-            positions, cohort = live_out(chosen_flows)
+        if first != calendar.first_periods[-1]:
+            positions, cohort = follow_to_surprise(chosen_flows)
     each, crowd = (tabulate_calendar(traffics, who, converged=True) for who in (lives, None))
     assert each.stranded["people"].sum() > 0
     assert each.welfare == pytest.approx(crowd.welfare)

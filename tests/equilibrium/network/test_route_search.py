@@ -5,7 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from equilibrium.network.choice_set import choice_set, empty_costs, missing_routes, reach
+from equilibrium.network.choice_set import (
+    choice_set,
+    empty_costs,
+    missing_routes,
+    negligible_margin,
+)
 from equilibrium.network.route_search import best_routes
 from equilibrium.results.tabulate import describe_routes
 from equilibrium.scenario import Scenario, ScenarioError
@@ -104,7 +109,7 @@ def test_what_is_missing_includes_the_best_route_to_each_destination_within_reac
     costs, temperature = rng.uniform(0, 10, network.n_elements), 0.5
     every = choice_set(network).routes
     net_costs, people = every.sums(costs), network.cohorts.people
-    bound = every.least(net_costs, len(people)) + reach(people, temperature)
+    bound = every.least(net_costs, len(people)) + negligible_margin(people, temperature)
     due = costs_by_ends(network, every.take(net_costs < bound[every.cohort]), costs).min()
     routes = short.staying.join(missing_routes(short, short.staying, costs, temperature))
     assert (costs_by_ends(short, routes, costs).min()[due.index] <= due + 1.001 * temperature).all()

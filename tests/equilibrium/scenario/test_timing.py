@@ -4,8 +4,8 @@ from datetime import date, timedelta
 import pytest
 
 from equilibrium.scenario import Scenario, ScenarioError
-from equilibrium.scenario.entries import Event, Time
 from equilibrium.scenario.timing import expected_parameters, stretch_starts
+from equilibrium.schema.entries import Event, Time
 
 
 def timed(**changes):

@@ -11,7 +11,7 @@ from equilibrium.calendar.states import Calendar
 from equilibrium.calendar.traffic import Traffic
 from equilibrium.calendar.unrolled import unroll
 from equilibrium.formulas.formula import parse, value_of
-from equilibrium.scenario.timing import lived_parameters
+from equilibrium.scenario.timing import realised_parameters
 from equilibrium.solvers import solve
 from equilibrium.solvers.auto import solve_auto
 from equilibrium.solvers.calendar import solve_stretch
@@ -68,7 +68,7 @@ def tabled(result):
 def net_payoffs(result):
     """Of each key of `counted` for each class, from the formulas at the tables' loads."""
     scenario, loads, payoffs = result.scenario, tabled(result), defaultdict(float)
-    for period, parameters in enumerate(lived_parameters(scenario), 1):
+    for period, parameters in enumerate(realised_parameters(scenario), 1):
         weight = 1 + scenario.time.tail * (period == result.periods)
         for klass in scenario.classes:
 
@@ -155,8 +155,11 @@ def test_logit_shares_out_all_plans_before_a_surprise_and_again_after_it(seed):
 def test_the_solver_of_routes_finds_the_same_equilibrium_plan_by_plan(seed):
     calendar = Calendar(random_calendar(seed, places=6, periods=6, circles=True, curved=True))
     network = unroll(calendar, calendar.start)
-    by_moves, by_plans = solve_stretch(network, Settings()), solve_auto(network, Settings()).pattern
-    assert by_moves.pattern().gap < 1e-9
+    by_moves, by_plans = (
+        solve_stretch(network, Settings()),
+        solve_auto(network, Settings()).route_flows,
+    )
+    assert by_moves.route_flows().gap < 1e-9
     arcs = [
         np.bincount(network.costs.arc, each.volumes[: network.n_terms])
         for each in (by_moves, Traffic.of(by_plans))

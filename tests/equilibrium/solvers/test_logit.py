@@ -148,6 +148,6 @@ def test_a_start_at_other_parameters_changes_no_answer(before, after, temperatur
     settings, changed = Settings(temperature=temperature), scenario.with_parameters(quota=after)
     warm = find_equilibrium(changed, settings, find_equilibrium(scenario, settings))
     assert warm.meets(settings.tol)
-    assert warm.pattern.volumes == pytest.approx(
-        find_equilibrium(changed, settings).pattern.volumes, abs=1e-5
+    assert warm.route_flows.volumes == pytest.approx(
+        find_equilibrium(changed, settings).route_flows.volumes, abs=1e-5
     )

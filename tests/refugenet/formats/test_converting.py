@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from equilibrium.scenario import Scenario, ScenarioError
-from equilibrium.scenario.entries import as_text
+from equilibrium.schema.entries import as_text
 from refugenet.loading import read_scenario, write_scenario
 
 FORMS = ["s.toml", "s.xlsx", "s"]

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, Self, TypeVar
 
 from equilibrium.errors import Problem, ScenarioError, quoted, unknown
-from equilibrium.scenario.entries import (
+from equilibrium.schema.entries import (
     FORMULA_KEYS,
     TABLES,
     Count,
@@ -28,7 +28,7 @@ _FIRST_READING = "_first_reading"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Statement:
+class ScenarioFields:
     """The fields of a scenario, without its checks or its arrays. `Scenario` explains each one.
 
     The checks and the network are written against this base, so that `Scenario` can call them
@@ -112,7 +112,7 @@ class Statement:
         True
         """
         data: dict[str, Any] = {"format": FORMAT, "name": self.name, "classes": list(self.classes)}
-        if self.max_routes != Statement.max_routes:
+        if self.max_routes != ScenarioFields.max_routes:
             data["max_routes"] = self.max_routes
         if self.about:
             data["about"] = self.about
@@ -181,10 +181,10 @@ class Statement:
         return f"<Scenario {self.name!r}: {', '.join(sizes)}>"
 
 
-AnyScenario = TypeVar("AnyScenario", bound=Statement)
+AnyScenario = TypeVar("AnyScenario", bound=ScenarioFields)
 
 
-def note_first_reading(scenario: Statement, read: Callable[..., Statement]) -> None:
+def note_first_reading(scenario: ScenarioFields, read: Callable[..., ScenarioFields]) -> None:
     """Record that `read(**parameters)` gives what the first release made of the same files."""
     vars(scenario)[_FIRST_READING] = read
 
@@ -198,7 +198,7 @@ def as_first_read(scenario: AnyScenario) -> AnyScenario:
         return scenario
 
 
-def formulas_in(scenario: Statement) -> Iterator[str]:
+def formulas_in(scenario: ScenarioFields) -> Iterator[str]:
     """Yield the text of every formula in a scenario that is more than a number."""
     for table, keys in FORMULA_KEYS.items():
         for entry in getattr(scenario, table):
