@@ -6,6 +6,9 @@ changes as more people take the route. A gate never admits more than its limit. 
 policy, a gate that turns people away raises its price (a wait) until enough prefer another route.
 Nobody knows the equilibrium: people reach it, if they do, by revising their plans one at a time.
 
+A scenario with a *calendar* has periods, and a route then says where to be in each. A *surprise* is
+a period with an event that people did not foresee, so that they plan the rest anew.
+
 `MigrationModel.step` is one round. `refugee.py` has one person's turn, `rules/` has how they
 choose, and `gates.py` has how gates set prices. The bookkeeping is in `simulation.py`.
 """
@@ -124,6 +127,7 @@ class MigrationModel(Model):
             follow=follow,
             agent_class=agent_class,
         )
+        # This is `Simulation.__init__`, whether or not Mesa is mixed in.
         super().__init__(scenario, settings)
         self._begin_stretch(self._populate())
         self.moves = 0
@@ -138,6 +142,7 @@ class MigrationModel(Model):
             if not self.at_rest or self.settings.custom:
                 self._find_routes()
                 self._post_prices()
+                # `present` flags the routes of every class and origin that exists at present.
                 self._choose_and_pass_gates(self.pace.share, self.state.present)
                 self._place_everyone()
                 self._check_if_settled()
@@ -150,7 +155,13 @@ class MigrationModel(Model):
             self._begin_stretch(self.timeline.apply(before, self.state, self.engine, self.rng))
 
     def _find_routes(self) -> None:
-        """Where routes are not listed, let people search at the costs and prices that they see."""
+        """Let people add to their routes, by searching at the costs and prices that they see.
+
+        Routes are not listed on a calendar, or under best response if the scenario names none.
+        Each class and origin then finds its best route, full or not (`find_better_routes`). Where
+        no price steers people from a full gate, they also find the best that has room
+        (`find_open_routes`). Under logit, a calendar's plans are sampled (`offer_some_plans`).
+        """
         if self.state.temperature:
             offer_some_plans(self.state, self.route_flows, self.pace.share, self.rng)
             return
@@ -163,10 +174,13 @@ class MigrationModel(Model):
     def _post_prices(self) -> None:
         """Let each gate set its price, from its unused places and whom it refused last round."""
         state, loads = self.state, self.state.loads
-        # Late in a long run, a little inertia stops the last few people from going in circles.
+        # Inertia is a threshold: the gain that it takes to change a plan. It is zero until late in
+        # a long stretch, when it stops the last few people from going in circles.
         if not (state.temperature or self.settings.custom):
             loads.inertia[:] = inertia(self.pace.rounds)
         self.policy.review(state)
+        # People rest over a narrow band of prices. Once nobody moves, so that the band holds still,
+        # a queue trims its price to where they are most nearly indifferent. No choice changes.
         if self.pace.quiet and not self.settings.custom:
             self.policy.trim(state)
         loads.admitted[:] = loads.refused[:] = loads.forgone[:] = 0.0
@@ -194,7 +208,11 @@ class MigrationModel(Model):
         return moves
 
     def _place_everyone(self) -> None:
-        """Let those without a plan choose one: they must leave home, or have lost their place."""
+        """Let those without a plan choose one: they must leave home, or have lost their place.
+
+        They wait on an empty route, for which `is_plan` is false. If the gates cannot hold all who
+        must leave, `make_room` ends the loop with a `ScenarioError`.
+        """
         state = self.state
         while state.unplaced.any():
             search.find_open_routes(state)
@@ -209,17 +227,20 @@ class MigrationModel(Model):
         """Note whether people are at rest. Under logit they never are, so their mean is kept.
 
         Rest takes two rounds in a row in which everyone had a turn and no plan or price changed,
-        and then a search in which nobody finds a better route.
+        and then a search in which nobody finds a better route. That search is from each route in
+        use, and unlike those of `_find_routes` it counts a person's own effect on costs.
         """
         state, pace = self.state, self.pace
         pace.rounds += 1
         still = not (self.moves or state.temperature) and pace.rounds > pace.ramp
+        # The gates are content if their next review would change nothing.
         was_quiet, pace.quiet = pace.quiet, still and self.policy.content(state)
         pace.at_rest = pace.quiet and was_quiet
         if pace.at_rest:
             pace.at_rest = not search.find_own_best_routes(state, self.policy.priced)
         if state.temperature:
             self.average.add(state, pace.rounds)
+        # This is `state.route_flows()`, but on a large network it may skip the search for routes.
         self.route_flows = search.observed_flows(state, pace.rounds, self.moves)
 
     def _begin_stretch(self, state: RunState) -> None:
@@ -236,6 +257,8 @@ class MigrationModel(Model):
         self.last_round = self.timeline.last_round(self.round)
         done = max(self.round - 1, 0)
         to_event = self.timeline.next_after(self.round) - 1 - done
+        # People are not `in_turns` under a lottery or simultaneous updating. A bare `Pace()` then
+        # gives everyone a turn from the first round.
         self.pace = set_pace(self.route_flows, to_event) if self.settings.in_turns else Pace()
         to_end = math.inf if self.settings.rounds is None else self.last_round - done
         self.average = RunningAverage(state, min(to_event, to_end), self.policy.priced)

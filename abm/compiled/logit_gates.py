@@ -94,6 +94,7 @@ def ask_at_gates(
     price. It counts only the refusal of a first choice, as it does with Mesa's agents.
     """
     refusals = [Refusal(0, 0, 0, 0, 0)][:0]
+    # `gate_of` subtracts the element number of gate 0, so `-gate_of(loads, 0)` is that number.
     first_gate, unused, tries = -gate_of(loads, 0), np.empty(len(loads.places)), 0
     while len(requests):
         for gate in range(len(unused)):
@@ -146,6 +147,8 @@ def _choose_again(
         first, last = loads.option_start[cohort], loads.option_start[cohort + 1]
         options, cumulative = loads.options[first:last], weights[first:last]
         net, joining = route_costs(loads, logit, source)
+        # Shared weights are those of someone with no plan, who would join every element. The
+        # correction below can only add weight, so it needs joining to cost no less than staying on.
         alike = joining >= net and not (heavy[cohort] or only_with_room)
         viewpoint = logit.no_plan[cohort] if alike else source
         if viewpoint != seen_from or not _same_gates(refusal, met, refusals):
@@ -158,6 +161,8 @@ def _choose_again(
                 _close(loads, gate, held, options, cumulative)
             least = accumulate_weights(cumulative)
         if least == math.inf:
+            # Nothing is open, so they stay on `source`. If that is no plan, the model's
+            # `_place_everyone` finds them a place.
             continue
         # Shared weights treat people as joining their own route, which overstates its cost.
         # The weight that this leaves out is drawn separately, as people who keep their route.

@@ -150,8 +150,11 @@ def update_costs(loads: RunLoads, logit: LogitState, shortlist: Shortlist) -> bo
 @inner_kernel
 def _update_cost(loads: RunLoads, logit: LogitState, term: int) -> None:
     """Evaluate one term at the volume that people see, and with one more person."""
+    # `total` is the index of the volume over all classes, which comes after the terms, or −1 if
+    # there is none. So `whole` is that volume, or else the term's own.
     seen, whole = loads.seen, max(term, loads.total[term])
     own, everyone = seen[term], seen[whole]
+    # The two −1 name no volume to differentiate by, since only the value is wanted.
     now = evaluate(loads.program, term, seen, -1, -1, loads.stack)[0]
     seen[term], seen[whole] = own + 1, everyone + 1
     with_one_more = evaluate(loads.program, term, seen, -1, -1, loads.stack)[0]
@@ -163,7 +166,10 @@ def _update_cost(loads: RunLoads, logit: LogitState, term: int) -> None:
 
 @inner_kernel
 def _checked(loads: RunLoads, term: int, cost: float, more: int) -> float:
-    """Return the cost. If it is undefined with `more` people, record the fault and return inf."""
+    """Return the cost. If it is undefined with `more` people, record the fault and return inf.
+
+    A fault ends the round's leaps, and the model then raises it through `payoffs.check_defined`.
+    """
     if math.isfinite(cost):
         return cost
     loads.fault[0], loads.fault[1] = term, cost
@@ -175,7 +181,8 @@ def _checked(loads: RunLoads, term: int, cost: float, more: int) -> float:
 def route_costs(loads: RunLoads, logit: LogitState, route: int) -> tuple[float, float]:
     """Return a route's cost for those who are on it, and for one who joins all its elements.
 
-    Having no plan costs infinitely much.
+    The first is called `net`. Both are net of the destination's utility, and of the route's
+    `bonus`, which corrects for the sampling of plans. Having no plan costs infinitely much.
     """
     first, last = loads.routes.start[route], loads.routes.start[route + 1]
     net = joining = -loads.bonus[route] / logit.temperature if last > first else math.inf
@@ -243,6 +250,8 @@ def _rates_with_shared_weights(
             total = others + math.exp(least - shortlist.own[slot])
             each = logit.pending[route] / logit.survival[route] / total
             shortlist.leaving[slot] = others / total
+            # `each * others` leave. The loop below adds everyone's draws of this route as joiners,
+            # so the `each * weight` who are already on it are taken off here.
             shortlist.turnover[slot] = each * (others - weight)
             leavers, draws = leavers + each * others, draws + each
     for index in range(len(cumulative)):

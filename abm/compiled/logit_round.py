@@ -226,6 +226,8 @@ def _select_tau(
     tau, fits = longest, False
     while not fits and not loads.all_at_once:
         change = tau * _max_cost_change(loads, logit, shortlist, work, tau)
+        # Dividing by `change` aims at one temperature. A slope measured over far too long a leap
+        # may mislead, so one pass shrinks it at most 16-fold. Both 4 and 16 are tuned.
         fits, tau = change < 4, tau / min(max(change, 1.0), 16.0)
     return tau
 

@@ -3,6 +3,9 @@
 When nobody moves under this rule, nobody can gain by changing route alone. That is a Nash
 equilibrium in whole people, which approaches Wardrop's equilibrium as the population grows.
 
+Late in a long run, the payoff of one's own route includes a little inertia (see `abm/pace.py`).
+Rest is then an approximate Nash equilibrium: nobody can gain more than that inertia.
+
 `abm/compiled/best_response.py` applies the same rule to counts of people.
 """
 

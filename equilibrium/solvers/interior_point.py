@@ -150,7 +150,8 @@ def follow_central_path(
         fell = errors < 0.7 * lowest_errors
         lowest_errors[fell] = errors[fell]
         stalled = 0 if fell.any() else stalled + 1
-        # The gap can be as small as the square of the error in flows, so the merit must agree.
+        # If δ people take a move that ties but should be empty, each loses in proportion to δ. The
+        # gap is then only the square of the error in flows, so the merit must agree.
         converged = meets_tol and merit <= merit_tol * best.travel_cost
         if converged or stalled >= (2 if meets_tol else patience):
             break
@@ -162,6 +163,8 @@ def follow_central_path(
             break
         iterations += 1
         traffic = problem.traffic(point)
+        # For the same reason, a gap far below the tolerance no longer ranks points, and the later
+        # one is preferred. The factor 0.01 is tuned.
         if traffic.shortfall() <= max(best.shortfall(), 0.01 * settings.tol):
             best = traffic
         settings.report(iterations, best.shortfall())
@@ -178,9 +181,11 @@ def _predictor_corrector(system: NewtonSystem, point: Iterate, residuals: Residu
 
     sigma = (point.moved(predictor, alpha_aff).products.sum() / products.sum()) ** 3
     if system.cautious:
-        # The dual residual then falls slowly, and μ must not reach zero ahead of it.
+        # The dual residual then falls slowly, and μ must not reach zero ahead of it. So the
+        # products aim no lower than a tenth (a tuned share) of that residual, weighted by flow.
         sigma = min(max(sigma, 0.1 * point.x @ np.abs(residuals.dual) / products.sum()), 1.0)
     target = sigma * mu
+    # The floor, also tuned, keeps a small σ from withdrawing the gates' extra places all at once.
     relaxation = system.problem.limit_relaxation(max(sigma, 0.1) * products.sum())
 
     # The predictor's products are Δx∘Δs and Δw∘Δp, the terms that linearising leaves out.
@@ -350,6 +355,11 @@ class ComplementarityProblem:
     A gate with a limit of zero, a ban, leaves no interior. So the problem has only the open moves,
     which lie on some path that crosses no ban, and the nodes and gates that those meet.
 
+    A *term* is one cost formula in one period. The *elements* are all the terms and then all the
+    gates, and `moves.steps` lists each move's: its term, and the gates that count it. A *volume* is
+    the head count on an element, or on one arc over all classes. `network.spread`, volumes by
+    elements, says which volumes a person on an element adds to.
+
     Attributes
     ----------
     balance, crossing, limit
@@ -357,8 +367,7 @@ class ComplementarityProblem:
     leaving
         L, nodes by moves: 1 if the move leaves the node.
     loading
-        Volumes by moves: 1 if the move adds to the volume. A volume is a head count that a cost can
-        read, such as a link's flow in one period. V holds the rows that some cost does read.
+        Volumes by moves: 1 if the move adds to the volume. V holds the rows that some cost reads.
     is_open, nodes, gates
         Which of the network's moves, nodes and gates the problem has.
     tail, term
@@ -383,7 +392,6 @@ class ComplementarityProblem:
             for node in (self.tail, np.searchsorted(self.nodes, moves.head))
         )
         self.balance = self.leaving - entering
-        # A move's elements are its cost formula, and then the gates that count it.
         elements = sparse.csr_array(moves.steps.incidence(network.n_elements).T)
         self.gates = np.flatnonzero(np.diff(elements.indptr)[n_terms:])
         self.crossing, self.limit = elements[n_terms + self.gates], limit[self.gates]
@@ -406,7 +414,9 @@ class ComplementarityProblem:
     def _starting_flows(self) -> tuple[Floats, Floats]:
         """Return flows in which most people stay and every move has a few, and their costs.
 
-        If a cost has no value at those flows, ever smaller ones are tried.
+        A link has the weight `few / n_periods`, against 1 for a stay, and every move
+        gets `few` typical flows more. If a cost has no value there, `few` shrinks, and at last the
+        people themselves are left out (`share_placed` is 0). The values of `few` are tuned.
         """
         network, moves = self.network, self.moves
         is_link = network.costs.arc[self.term] < network.n_links
@@ -414,7 +424,7 @@ class ComplementarityProblem:
             shares = moves.shares(np.where(is_link, few / network.n_periods, 1.0))
             x = share_placed * propagate(moves, shares, network.supply) + few * self.flow_scale
             try:
-                return x, network.element_costs(self.loading @ x, np.empty(0))[self.term]
+                return x, network.element_costs(self.loading @ x, prices=np.empty(0))[self.term]
             except ScenarioError as error:
                 undefined = error
         raise undefined
@@ -423,7 +433,7 @@ class ComplementarityProblem:
         """Return the residuals at `point`. Raises `ScenarioError` where a cost has no value."""
         x, s, w, p, y = point
         volumes = self.loading @ x
-        reduced_costs = self.network.element_costs(volumes, np.empty(0))[self.term]
+        reduced_costs = self.network.element_costs(volumes, prices=np.empty(0))[self.term]
         reduced_costs += p @ self.crossing - y @ self.balance
         if self.temperature:
             reduced_costs += self.temperature * np.log(self.moves.shares(x))
@@ -463,17 +473,24 @@ class ComplementarityProblem:
         return Traffic(network, flows, prices, self.temperature or None)
 
     def _logit_flows(self, point: Iterate) -> Floats:
-        """Undo the factor exp(s / T) by which μ > 0 holds each flow above its logit share."""
+        """Undo the factor exp(s / T) by which μ > 0 holds each flow above its logit share.
+
+        The first equation says that T log(share) = s − (the rest of the move's reduced cost), so
+        the share has a factor exp(s / T). Subtracting a node's least s leaves its shares as they
+        are, and keeps its weights from all underflowing to zero.
+        """
         least = np.minimum.reduceat(point.s, self.moves.first[self.nodes])
         return point.x * np.exp((least[self.tail] - point.s) / self.temperature)
 
     def _used_flows(self, point: Iterate) -> Floats:
         """Keep the flows that outweigh their reduced cost, and that lead on to the last node."""
         moves, is_used = self.moves, point.x * self.cost_scale > point.s * self.flow_scale
+        # Links of no duration stay within a period, so they can form cycles.
         flows = without_cycles(moves, point.x * is_used)
         leads_on = np.isfinite(least_costs(moves, np.where(flows > 0, 0.0, np.inf))[0])
         flows *= leads_on[moves.head]
         # A node with no used move may still hold a sliver of a person, who takes its best move.
+        # Only shares matter and its other moves have none, so any positive weight would do.
         best_move = least_costs(moves, point.s)[1]
         flows[best_move[self.nodes[~leads_on[self.nodes]]]] = 1.0
         return flows
