@@ -19,9 +19,13 @@ from equilibrium.results.comparison import shared_link_ids
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.solvers.counts import meet_counts
 from equilibrium.solvers.solution import Solution
+from refugenet import __version__
 from refugenet.fitting.fit import by_parameter, check_met, places_of
 from refugenet.studies.design import Design, Policy, fitted_constants, unchanged_parameters
 from refugenet.studies.store import Done
+
+TIES_SPLIT = "movers are counted on the even split"
+"""This note marks a kept block. Those without it counted movers on whatever the solver found."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,24 @@ class BlockSolver:
                     # Only a draw's first point gives percentiles, so only it needs each period.
                     packed = base64.b64encode(found[: 1 if point else None].astype("<f8").tobytes())
                     rows.append(SolvedPoint(draw, point, index, packed.decode()))
-        return Done(rows)
+        return Done(rows, notes=(TIES_SPLIT,))
+
+    def can_reuse(self, kept: Done) -> bool:
+        """Tell whether a kept block has the figures that solving it again would give.
+
+        Another release may differ in the last digits. A block that is not marked `TIES_SPLIT` has
+        the right count of movers only if none of its points needs the split.
+        """
+        if kept.release != __version__:
+            return False
+        if TIES_SPLIT in kept.notes:
+            return True
+        evaluators = [policy.evaluator() for policy in self.policies]
+        return not any(
+            evaluators[each.policy].needs_even_split(self.measures.own(each.policy, each.values))
+            for each in map(SolvedPoint._make, kept.rows)
+            if not each.error
+        )
 
     def _nearest_neighbour_order(self, block: Block) -> list[tuple[int, int]]:
         """Order the block's (draw, point) pairs so that each is followed by the nearest left."""
@@ -135,6 +156,10 @@ class MeasureColumns:
         aligned = np.tile(np.where(self.counts_people, 0.0, np.nan), (len(values), 1))
         aligned[:, self._columns[policy]] = values
         return aligned
+
+    def own(self, policy: int, aligned: Floats) -> Floats:
+        """Take a policy's own figures back out of the common columns."""
+        return aligned.reshape(-1, len(self.labels))[:, self._columns[policy]]
 
     def _labels_of(self, scenario: Scenario, link_ids: Mapping[str, str]) -> dict[str, str]:
         """Name and label a scenario's measures, in the order of its figures."""

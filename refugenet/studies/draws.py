@@ -18,7 +18,6 @@ from equilibrium import limits
 from equilibrium.arrays import Floats
 from equilibrium.errors import ScenarioError, ScenarioWarning, quoted
 from equilibrium.results.draws import Draws
-from refugenet import __version__
 from refugenet.fitting.fit import check_met, people_counted
 from refugenet.studies import statistics
 from refugenet.studies.blocks import Block, BlockSolver, MeasureColumns, SolvedPoint
@@ -73,17 +72,14 @@ class DrawStudy:
         size = min(1 << (size.bit_length() - 1), self.count)
         blocks = [Block(start, start + size) for start in range(0, self.count, size)]
         stated = [(p.scenario.to_dict(), p.temperature, p.after_events) for p in self.policies]
-        # Release 0.2.0 counted movers without splitting ties. Where that matters, the blocks get
-        # another name, so that those which it kept are solved again and never mixed with these.
-        splits_ties = any(policy.evaluator().splits_ties for policy in self.policies)
-        store = runner.store("draws, ties split" if splits_ties else "draws", stated, self.seed)
+        store = runner.store("draws", stated, self.seed)
         work = BlockSolver(self.policies, self.design, self.measures)
         table = _DrawTable(self.policies, self.design, self.measures)
         for block, done in runner.run(
             work,
             blocks,
             store,
-            is_reusable=_of_this_release,
+            is_reusable=work.can_reuse,
             job_size=(size, "draws"),
             may_run_here=True,
         ):
@@ -210,8 +206,3 @@ def _check_refit(base: Policy) -> None:
             "To try such a value, set it in a policy."
         )
         warnings.warn(note, ScenarioWarning, stacklevel=4)
-
-
-def _of_this_release(kept: Done) -> bool:
-    """Tell whether this release kept a block, since another may differ in the last digits."""
-    return kept.release == __version__

@@ -16,11 +16,13 @@ from functools import cached_property
 from equilibrium import solvers
 from equilibrium.arrays import Floats
 from equilibrium.errors import ScenarioError
+from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.results.even_split import EvenSplit
 from equilibrium.results.result import Result
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.solvers.solution import Settings, Solution
 from refugenet.studies import measures
+from refugenet.studies.ties import Ties
 
 Values = Mapping[str, float]
 
@@ -96,15 +98,19 @@ class Evaluator:
             self._measured = (dict(values), by_surplus), self._figures(values, by_surplus)
         return self._measured[1]
 
-    @cached_property
-    def splits_ties(self) -> bool:
-        """Whether movers must be counted on the even split of tied routes, as `solve` counts them.
+    def needs_even_split(self, figures: Floats, flows: RouteFlows | None = None) -> bool:
+        """Tell whether these figures' movers must be counted on the even split of tied routes.
 
-        The split can take longer than a warm solve, so it is left out where it cannot matter.
+        Without the `flows` that they measure, the answer is more often yes.
         """
         if self.scenario.time or self._logit_temperature:
             return False
-        return measures.movers_depend_on_ties(self.scenario)
+        first_link = figures.shape[1] - len(self.scenario.links)
+        return self._ties.may_change_movers(figures[0, first_link:], flows)
+
+    @cached_property
+    def _ties(self) -> Ties:
+        return Ties(self._state(None))
 
     @property
     def _logit_temperature(self) -> float | None:
@@ -120,8 +126,11 @@ class Evaluator:
             _check_converged(result.converged, result.gap)
             return measures.calendar_figures(result, by_surplus)
         flows = self.solve_warm(values).route_flows
-        even = EvenSplit(flows, self.tol).for_routes() if self.splits_ties else flows
-        return measures.static_figures(flows, even, by_surplus)
+        figures = measures.static_figures(flows, by_surplus)
+        if self.needs_even_split(figures, flows):
+            even = EvenSplit(flows, self.tol).for_routes()
+            figures[0, len(self.scenario.outcomes)] = measures.count_movers(even)
+        return figures
 
 
 def _check_converged(converged: bool, gap: float) -> None:

@@ -13,14 +13,11 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.arrays import Floats
-from equilibrium.formulas.formula import parse
 from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.results.arrays import arc_loads
 from equilibrium.results.outcomes import outcome_values, totals
 from equilibrium.results.result import Result
 from equilibrium.results.welfare import HARDSHIPS, payoffs
-from equilibrium.scenario.scenario import Scenario
-from equilibrium.schema.entries import for_class
 from refugenet.studies.bans import with_bans_priced
 
 Row = tuple[str, str, float]
@@ -63,20 +60,22 @@ def measure_rows(result: Result) -> list[Row]:
     ]
 
 
-def static_figures(flows: RouteFlows, even: RouteFlows, by_surplus: bool) -> Floats:
-    """Measure an equilibrium without a calendar, in one row of figures.
-
-    Movers are counted on `even`, which is the same equilibrium with its ties split evenly.
-    """
+def static_figures(flows: RouteFlows, by_surplus: bool) -> Floats:
+    """Measure an equilibrium without a calendar, in one row of figures."""
     network = flows.network
     volumes, costs = flows.volumes[: network.n_terms], flows.costs[: network.n_terms]
     overall = [
-        even.flows[~network.is_staying(even.routes)].sum(),
+        count_movers(flows),
         flows.total_surplus if by_surplus else -(costs * volumes).sum(),
     ]
     outcomes = outcome_values(flows) if network.scenario.outcomes else ()
     links, places = np.split(arc_loads(flows), [network.n_links])
     return np.concatenate([outcomes, overall, places, links])[None]
+
+
+def count_movers(flows: RouteFlows) -> float:
+    """Count the people who leave their origin."""
+    return flows.flows[~flows.network.is_staying(flows.routes)].sum()
 
 
 def calendar_figures(result: Result, by_surplus: bool) -> Floats:
@@ -103,26 +102,6 @@ def calendar_figures(result: Result, by_surplus: bool) -> Floats:
     overall = by_period.sum(axis=0)
     overall[at : at + 2] = result.movers, result.surplus if by_surplus else result.welfare
     return np.vstack([overall, by_period])
-
-
-def movers_depend_on_ties(scenario: Scenario) -> bool:
-    """Tell whether equilibria with the same costs may differ in how many people move.
-
-    They may where a link leads to a home at which people can stay: one person who goes from A to
-    C loads the links as two do who go from A to B and from B to C. They also may where both such
-    a home and another place have a utility that no population changes.
-    """
-    homes, uncrowded = set(), set()
-    for place in scenario.locations:
-        for klass in scenario.classes:
-            if (utility := for_class(place.utility, klass)) is None:
-                continue
-            if for_class(place.population, klass):
-                homes.add(place.id)
-            if not (isinstance(utility, str) and parse(utility).references):
-                uncrowded.add(place.id)
-    can_chain = any(link.to in homes for link in scenario.links)
-    return can_chain or bool(uncrowded & homes and uncrowded - homes)
 
 
 def _highest_prices(result: Result) -> pd.Series:

@@ -65,14 +65,43 @@ def test_a_warm_solve_that_falls_short_is_refused_only_if_it_must_converge():
     assert not evaluator.solve_warm(must_converge=False).meets(evaluator.tol)
 
 
-@pytest.mark.parametrize(("temperature", "is_reused"), [(None, False), (5, True)])
+@pytest.mark.parametrize("cost", ["{}", "{} + max(0, f - 5000)", "{} + jam*f"])
+def test_movers_are_those_of_solve_where_flat_costs_leave_link_flows_free(cost):
+    roads = [("A", "B", 5), ("B", "C", 5), ("A", "C", 10)]
+    scenario = replace(
+        CHAIN,
+        parameters={"z": 0, "jam": 0},
+        locations=[
+            {"id": "A", "population": 1000, "utility": "0 - 0.01*p"},
+            {"id": "B", "population": 1000, "utility": "10 - 0.01*p"},
+            {"id": "C", "utility": "10 + z - 0.01*p"},
+        ],
+        links=[{"id": a + b, "from": a, "to": b, "cost": cost.format(km)} for a, b, km in roads],
+        gates=[],
+    )
+    evaluator = Evaluator(scenario)
+    assert evaluator.needs_even_split(np.zeros((1, 8)))
+    for z in (4, 5, 6):
+        assert evaluator.measure({"z": z})[0, 0] == pytest.approx(evaluator.solve({"z": z}).movers)
+
+
+@pytest.mark.parametrize(
+    ("base", "is_reused"),
+    [
+        (CHAIN, False),
+        (replace(CHAIN, temperature=5), True),
+        (replace(CHAIN, ranges={"z": (-100, -99)}), True),  # Nobody goes on from B to C.
+    ],
+)
 def test_blocks_kept_without_splitting_ties_are_reused_only_where_their_count_holds(
-    tmp_path, monkeypatch, temperature, is_reused
+    tmp_path, monkeypatch, base, is_reused
 ):
-    base, lines = replace(CHAIN, temperature=temperature), []
     with monkeypatch.context() as as_in_the_release:
-        as_in_the_release.setattr(Evaluator, "splits_ties", False)
+        as_in_the_release.setattr(Evaluator, "needs_even_split", lambda *_: False)
+        as_in_the_release.setattr("refugenet.studies.blocks.TIES_SPLIT", "")
         drawn(base, keep=tmp_path)
-    resumed = drawn(base, keep=tmp_path, progress=lines.append)
-    assert ("8 of 8 draws done" not in lines) == is_reused
-    assert json.dumps(resumed.to_dict()) == json.dumps(drawn(base).to_dict())
+    for is_done_again in (not is_reused, False):
+        lines = []
+        resumed = drawn(base, keep=tmp_path, progress=lines.append)
+        assert ("8 of 8 draws done" in lines) == is_done_again
+        assert json.dumps(resumed.to_dict()) == json.dumps(drawn(base).to_dict())
