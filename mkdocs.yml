@@ -17,6 +17,8 @@ theme:
     - navigation.sections
     - navigation.tabs
 
+extra_css: [style.css]
+
 # With --strict, each of these warnings fails the build.
 validation:
   omitted_files: warn
