@@ -42,8 +42,13 @@ plugins:
           paths: [.]
           options:
             docstring_style: numpy
+            docstring_options:
+              warn_unknown_params: false # The fields of a pydantic model are in no signature.
             docstring_section_style: list
-            filters: ["!^_", "!^model_"]
+            filters: # What the manual names is public, so internal members stay out of it.
+              - "!^(_|model_)"
+              - "!^(of|write|replace|keys_in_files|located|network)$"
+              - "!^(goes_on|set_clock|moved_between_rounds|route_flows)$"
             heading_level: 3
             inherited_members: true
             members_order: source
