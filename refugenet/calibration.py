@@ -13,7 +13,7 @@ from pathlib import Path
 from equilibrium.errors import ScenarioError
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.schema.entries import as_whole
-from refugenet.fitting.calibrate import Calibration
+from refugenet.fitting.calibration import Calibration
 from refugenet.fitting.fit import Fit, fit_counts, fit_network
 from refugenet.formats.counts.countries import country_code
 from refugenet.formats.counts.table import CountSource, CountTable, Selection

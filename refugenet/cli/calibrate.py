@@ -12,7 +12,7 @@ from refugenet.cli import options
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, tell
 
 if TYPE_CHECKING:
-    from refugenet.fitting.calibrate import Calibration
+    from refugenet.fitting.calibration import Calibration
 
 
 SOURCE_HELP = "A Flee folder; or, with --observed and --fit, any scenario."
@@ -34,7 +34,7 @@ def calibrate(
     """Fit to observed camp counts, and score the forecast on the days held back."""
     from equilibrium.errors import ScenarioError
     from refugenet import calibration
-    from refugenet.fitting.calibrate import FILES
+    from refugenet.fitting.calibration import FILES
     from refugenet.output.folder import is_workbook
 
     if out and is_workbook(out):

@@ -16,7 +16,7 @@ from refugenet.figures import style
 from refugenet.views.formatting import wrapped
 
 if TYPE_CHECKING:
-    from refugenet.fitting.calibrate import Calibration
+    from refugenet.fitting.calibration import Calibration
 
 
 PANEL_SIZE = (3.1, 2.2)

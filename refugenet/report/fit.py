@@ -17,7 +17,7 @@ from refugenet.views.formatting import number, people
 from refugenet.views.names import place_names
 
 if TYPE_CHECKING:
-    from refugenet.fitting.calibrate import Calibration
+    from refugenet.fitting.calibration import Calibration
 
 MOST_CAMPS = 6
 

@@ -14,8 +14,8 @@ import numpy as np
 from equilibrium.arrays import Floats, Ints
 from equilibrium.errors import unknown
 from equilibrium.scenario import Scenario, ScenarioError
-from refugenet.fitting import calibrate as score
-from refugenet.fitting.calibrate import Calibration, camp_table
+from refugenet.fitting import calibration as score
+from refugenet.fitting.calibration import Calibration, camp_table
 from refugenet.fitting.least_squares import Progress, Unknown, estimate
 from refugenet.formats.building import Spelling
 from refugenet.formats.counts.table import CountSource

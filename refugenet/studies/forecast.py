@@ -16,8 +16,8 @@ import numpy as np
 from equilibrium.arrays import Floats, Ints
 from equilibrium.scenario import Scenario, ScenarioError
 from equilibrium.solvers.solution import Solution
-from refugenet.fitting import calibrate as score
-from refugenet.fitting.calibrate import Calibration, Errors, camp_table, shares
+from refugenet.fitting import calibration as score
+from refugenet.fitting.calibration import Calibration, Errors, camp_table, shares
 from refugenet.fitting.crisis_model import ASSUMPTIONS, CrisisDay, CrisisModel, whole_people
 from refugenet.fitting.least_squares import Estimate, Progress, Unknown, estimate
 from refugenet.formats.flee.crisis import Crisis

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from refugenet.fitting.calibrate import baseline_errors, error
+from refugenet.fitting.calibration import baseline_errors, error
 
 
 def test_the_error_is_the_mean_over_days_of_misses_scaled_to_the_observed_total():
