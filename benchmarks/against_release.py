@@ -20,7 +20,7 @@ WORK = {
     "read": ("None", "load(world)"),
     "chicago": (CHICAGO, "solve(s)"),
     "world": ("load(world)", "solve(s)"),
-    "calendar": ("load(data + '/cases/time/corridor.toml')", "solve(s); solve(s, temperature=50)"),
+    "calendar": ("load(data + '/cases/time/corridor.toml')", "solve(s)"),
     "best-response": ("load(data + '/data/tntp/SiouxFalls_net.tntp')", "simulate(s)"),
     "mesa": ("load('two-classes')", "simulate(s, engine='mesa')"),
     "logit": (

@@ -6,6 +6,7 @@ inner kernel reads arrays as memoryviews.
 
 from __future__ import annotations
 
+import dis
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -129,7 +130,9 @@ def _function(kernel: Any) -> FunctionType:
     """Copy a kernel's function, with plain functions and numbers for its kernels and enums."""
     source = kernel.py_func
     scope = dict(source.__globals__)
-    for name in scope.keys() & source.__code__.co_names:
+    # The code's own list of names would not do: an attribute may share a kernel's name.
+    steps = dis.get_instructions(source)
+    for name in scope.keys() & {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}:
         if hasattr(scope[name], "is_inner"):
             scope[name] = _callable(scope[name], kernel.is_inner)
         elif isinstance(scope[name], EnumMeta):
