@@ -5,16 +5,20 @@ ways must give the same answer to the last digit, so a kernel sums in a loop and
 inner kernel uses arrays only by index, slice and `len`, and reads a record's fields as
 `record["field"]`.
 
-`plain_python` runs kernels uncompiled, `cache` compiles and stores them, `folder` says where
-they are stored, and `watch` reports the progress of compiling.
+`plain_python` runs kernels uncompiled. `cache` saves and loads compiled ones, in the files of
+`folder`, which are named by `digest`. `interrupts` makes Ctrl-C safe in a compiled call, and
+`watch` reports the progress of compiling.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
+from equilibrium.kernels.folder import is_stored
+from equilibrium.kernels.interrupts import uninterrupted
 from equilibrium.kernels.plain_python import GAVE_UP, Interpreter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -41,7 +45,7 @@ def compile_at_once() -> None:
 
 
 class Kernel:
-    """A function that is interpreted while the interpreter has time left, and compiled after."""
+    """A function that is interpreted until it is in the cache, or the interpreter's time is up."""
 
     def __init__(self, function: Callable[..., Any], is_inner: bool) -> None:
         update_wrapper(self, function)
@@ -50,18 +54,24 @@ class Kernel:
         self.options |= {"_nrt": False, "forceinline": True} if is_inner else {"nogil": True}
 
     def __call__(self, *arguments: Any) -> Any:
-        if interpreter.seconds_left > 0:
+        if interpreter.seconds_left > 0 and not is_stored(self):
             answer = interpreter.run(self, arguments)
             if answer is not GAVE_UP:
                 return answer
-        return self.compiled(*arguments)
+        return uninterrupted(self.compiled, arguments)
 
     @cached_property
     def compiled(self) -> Any:
         """The numba dispatcher, which is made on first use because numba is slow to import."""
-        from equilibrium.kernels.cache import compiled
+        import numba
 
-        return compiled(self)
+        dispatcher: Any = numba.njit(**self.options)(self.py_func)
+        # A numba that has moved its private interfaces still compiles, though in every run.
+        with suppress(ImportError, AttributeError, TypeError):
+            from equilibrium.kernels.cache import KernelCache
+
+            dispatcher._cache = KernelCache(self)
+        return dispatcher
 
     @property
     def _numba_type_(self) -> Any:

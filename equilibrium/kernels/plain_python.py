@@ -17,8 +17,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from equilibrium.kernels.folder import has_kernels
-
 GAVE_UP = object()
 MOST_VALUES = 100_000
 """A call with more values than this in its writable arrays is compiled without a try."""
@@ -29,13 +27,12 @@ SECONDS = 6.0
 class Interpreter:
     """Runs kernels as plain Python until its time is used up or a call fails, and never again.
 
-    It has no time at all if compiled kernels are already stored on this machine. A call that it
-    cannot finish, for want of time or because Python raises where numba would give infinity, is
-    undone, so that the caller can make it again with the compiled kernel.
+    A call that it cannot finish, for want of time or because Python raises where numba would give
+    infinity, is undone, so that the caller can make it again with the compiled kernel.
     """
 
     def __init__(self) -> None:
-        self.seconds_left = 0.0 if has_kernels() else SECONDS
+        self.seconds_left = SECONDS
         self._lock = threading.RLock()
 
     def run(self, kernel: Any, arguments: tuple[Any, ...]) -> Any:

@@ -1,14 +1,17 @@
 import os
 import subprocess
 import sys
+import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import refugenet
+from abm.sampling import binomial
 from equilibrium import kernels
-from equilibrium.kernels import plain_python, watch
-from equilibrium.kernels.cache import digest
+from equilibrium.kernels import cache, folder, plain_python, watch
+from equilibrium.kernels.digest import digest
 from refugenet.examples import example_paths
 
 INNER = """
@@ -63,14 +66,106 @@ def edit(path, old, new):
 def test_no_kernel_is_stale_or_trusted_when_damaged(run, tmp_path):
     assert [run(), run("compile"), run()] == ["202 plain", "202 compiled", "202 loaded"]
     edit(tmp_path / "inner.py", "RATE = 2", "RATE = 3")
-    assert run() == "203 compiled"
+    assert [run(), run("compile")] == ["203 plain", "203 compiled"]
     edit(tmp_path / "inner.py", "RATE * x", "RATE + x")
-    assert run() == "204 compiled"
+    assert run("compile") == "204 compiled"
     edit(tmp_path / "outer.py", "left: int\n    right: int", "right: int\n    left: int")
-    assert run() == "105 compiled"
+    assert run("compile") == "105 compiled"
     for index, path in enumerate(sorted((tmp_path / "cache").rglob("*.kernel"))):
         path.write_bytes(path.read_bytes()[: index % 2 * 500])
     assert run() == "105 compiled"
+
+
+def doubled(x):
+    return 2 * x
+
+
+def halved(x):
+    return x / 2
+
+
+@pytest.fixture
+def folders(monkeypatch, tmp_path):
+    """Give an empty folder beside the package, and one in the user's cache."""
+    both = tmp_path / "package", tmp_path / "user"
+    monkeypatch.setattr(folder, "folders", lambda: both)
+    start_afresh()
+    yield both
+    start_afresh()
+
+
+def start_afresh():
+    for remembered in (folder.cache_folder, folder.is_stored, folder._listed):
+        remembered.cache_clear()
+
+
+def test_one_stored_kernel_leaves_the_quick_start_to_the_others(folders, monkeypatch):
+    kernels.kernel(doubled).compiled(1)
+    (folders[0] / "halved-of-another-version.kernel").touch()
+    start_afresh()
+    monkeypatch.setattr(kernels.interpreter, "seconds_left", 60.0)
+    stored, other = kernels.kernel(doubled), kernels.kernel(halved)
+    assert (stored(3), other(3)) == (6, 1.5)
+    assert stored.compiled.stats.cache_hits and not other.compiled.signatures
+
+
+def test_kernels_go_when_long_unused_and_stay_while_anyone_uses_them(folders):
+    kernel = kernels.kernel(doubled)
+    folder.write(kernel, "variant", b"code")
+    (own,) = folders[0].iterdir()
+    days = {own.name: 100, "doubled-live.kernel": 1, "doubled-old.kernel": 8, "rare-a.kernel": 8}
+    days |= {"renamed-a.kernel": 100, "abandoned.part": 100, "module.pyc": 100}
+    for name, age in days.items():
+        (folders[0] / name).touch()
+        os.utime(folders[0] / name, (time.time() - age * 24 * 3600,) * 2)
+    start_afresh()
+    assert folder.read(kernel, "variant") == b"code"
+    folder.write(kernel, "another", b"code")
+    gone = {name for name in days if not (folders[0] / name).exists()}
+    assert gone == {"doubled-old.kernel", "renamed-a.kernel", "abandoned.part"}
+
+
+def test_a_read_only_folder_is_read_and_tried_once_for_writing(folders, monkeypatch):
+    kernel, tries, touch = kernels.kernel(doubled), [], Path.touch
+    folder.write(kernel, "old", b"shipped")
+    start_afresh()
+
+    def refuse_the_package(path):  # Permissions would not stop root.
+        if path.parent == folders[0]:
+            tries.append(path)
+            raise PermissionError
+        touch(path)
+
+    monkeypatch.setattr(Path, "touch", refuse_the_package)
+    folder.write(kernel, "new", b"own")
+    assert [len(tries), *(len(list(each.iterdir())) for each in folders)] == [1, 1, 1]
+    assert folder.is_stored(kernel)
+    assert [folder.read(kernel, each) for each in ("old", "new")] == [b"shipped", b"own"]
+
+
+@pytest.mark.parametrize("change", ["import", "load", "save"])
+def test_kernels_compile_when_numba_changes_its_private_interfaces(folders, monkeypatch, change):
+    if change == "import":
+        monkeypatch.setitem(sys.modules, cache.__name__, None)
+    elif change == "load":
+        kernels.kernel(doubled).compiled(1)
+        monkeypatch.delattr(cache.compiler.CompileResult, "_rebuild")
+    else:
+        monkeypatch.delattr(cache.compiler.CompileResult, "_reduce")
+    compiled = kernels.kernel(doubled).compiled
+    assert compiled(4) == 8 and not compiled.stats.cache_hits
+
+
+@kernels.kernel
+def many_binomials(people, chance, size, rng):
+    return np.array([binomial(people, chance, rng) for _ in range(size)])
+
+
+@pytest.mark.parametrize(("people", "chance"), [(50, 0.3), (400, 0.5), (1000, 0.9), (10**6, 0.01)])
+def test_compiled_binomial_draws_are_those_of_numpy(people, chance):
+    """It takes many draws, since an old numba differs only in a rare branch."""
+    drawn = many_binomials.compiled(people, chance, 10**6, np.random.default_rng(1))
+    assert np.array_equal(drawn, np.random.default_rng(1).binomial(people, chance, 10**6))
 
 
 def digest_of(body):
@@ -107,6 +202,7 @@ def count_and_invert(counts, divisor):
 
 def test_a_call_that_python_cannot_finish_is_undone_and_compiled(monkeypatch):
     monkeypatch.setattr(kernels.interpreter, "seconds_left", 60.0)
+    monkeypatch.setattr(kernels, "is_stored", lambda _: False)
     counts = np.zeros(1)
     assert (count_and_invert(counts, 0.0), counts[0]) == (np.inf, 1)
     assert kernels.interpreter.seconds_left == 0
@@ -129,6 +225,7 @@ def test_plain_python_and_compiled_code_agree_to_the_last_digit(monkeypatch, job
     monkeypatch.setattr(kernels.interpreter, "seconds_left", 0.0)
     compiled = job(name, **choices).to_dict()
     monkeypatch.setattr(kernels.interpreter, "seconds_left", 60.0)
+    monkeypatch.setattr(kernels, "is_stored", lambda _: False)
     monkeypatch.setattr(plain_python, "MOST_VALUES", 10**7)
     assert job(name, **choices).to_dict() == compiled
     assert 0 < kernels.interpreter.seconds_left < 60
