@@ -271,7 +271,7 @@ class PeriodRecorder(Recorder):
             caps.stated.ravel(),
             counts.ravel(),
             so_far.ravel(),
-            caps.spans @ route_flows.prices,
+            caps.crossing_prices(route_flows.prices).ravel(),
         )
 
     def _tables(self, snapshots: list[PeriodSnapshot]) -> dict[str, pd.DataFrame]:

@@ -23,6 +23,7 @@ position
     A node at which people are as a stretch begins. Each position is a cohort of that stretch.
 cap
     One of the scenario's gates over a span of periods. Caps are the gates of a stretch's network.
+    The caps of a total that is raised lie within one another: see nesting.py.
 
 Data flow
 ---------

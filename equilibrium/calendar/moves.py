@@ -21,6 +21,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from equilibrium.arrays import Flags, Floats, Ints
+from equilibrium.calendar.nesting import Nesting
 from equilibrium.calendar.states import digraph, find_cycles
 from equilibrium.kernels import inner_kernel, kernel
 from equilibrium.network.routes import RouteSet
@@ -234,12 +235,22 @@ class PlanSearch(NamedTuple):
     Its methods take the `costs` of elements, which include the gates' prices.
     """
 
-    moves: Moves
+    moves: Moves  # They list only the first of nested caps. The plans that are found list all.
     start: Ints  # The node of each cohort.
+    nesting: Nesting
+    n_elements: int
+
+    def move_costs(self, costs: Floats) -> Floats:
+        """Return the cost of each move."""
+        return self.moves.steps.sums(self.nesting.onward(costs))
+
+    def plans(self, lists: RouteSet) -> RouteSet:
+        """Turn lists of moves into lists of elements."""
+        return self.nesting.in_full(as_elements(self.moves, lists), self.n_elements)
 
     def best(self, costs: Floats, to_beat: Floats | None) -> tuple[Floats, RouteSet]:
         """Return each cohort's least cost, and its best plan if that costs less than `to_beat`."""
-        values, choice = least_costs(self.moves, self.moves.steps.sums(costs))
+        values, choice = least_costs(self.moves, self.move_costs(costs))
         least = values[self.start]
         cohorts = np.flatnonzero(least < (np.inf if to_beat is None else to_beat))
         return least, self.following(choice, cohorts)
@@ -254,19 +265,19 @@ class PlanSearch(NamedTuple):
 
         A move through which no plan beats its cohort's `to_beat` gives none.
         """
-        moves, by_move = self.moves, self.moves.steps.sums(costs)
+        moves, by_move = self.moves, self.move_costs(costs)
         at_start, cohort_at = np.full(moves.end + 1, np.inf), np.zeros(moves.end + 1, np.int32)
         at_start[self.start], cohort_at[self.start] = -to_beat, np.arange(len(self.start))
         so_far, last = least_costs_so_far(moves, by_move, at_start)
         onward, choice = least_costs(moves, by_move)
         some = some[so_far[moves.tail[some]] + by_move[some] + onward[moves.head[some]] < 0]
         start, made = _through(moves, last, choice, some)
-        return as_elements(moves, RouteSet(cohort_at[moves.tail[made[start[:-1]]]], start, made))
+        return self.plans(RouteSet(cohort_at[moves.tail[made[start[:-1]]]], start, made))
 
     def following(self, choice: Ints, cohorts: Ints) -> RouteSet:
         """Return the plans of `cohorts` that take the move `choice[node]` at every node."""
         lists = _follow(self.moves, choice, self.start[cohorts])
-        return as_elements(self.moves, RouteSet(cohorts.astype(np.int32), *lists))
+        return self.plans(RouteSet(cohorts.astype(np.int32), *lists))
 
 
 @kernel

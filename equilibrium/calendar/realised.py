@@ -56,17 +56,17 @@ class RealisedMoves:
         ends = [*(each.first for each in networks[1:]), calendar.time.periods + 1]
         self.n_periods = [end - each.first for each, end in zip(networks, ends, strict=True)]
         self.n_moves = [
-            int(each.moves.first[calendar.first_node(end)])
+            int(each.lean_moves.first[calendar.first_node(end)])
             for each, end in zip(networks, ends, strict=True)
         ]
-        tail = self.join([each.moves.tail for each in networks])
-        head = self.join([each.moves.head for each in networks])
+        tail = self.join([each.lean_moves.tail for each in networks])
+        head = self.join([each.lean_moves.head for each in networks])
         for network, before in zip(networks, offsets(self.n_moves), strict=False):
             # A surprise may give those on their way leave to wait, which is another node.
             now = np.arange(calendar.end + 1)
             now[network.positions.node] = network.start
             head[:before] = now[head[:before]]
-        option = self.join([each.moves.option for each in networks])
+        option = self.join([each.lean_moves.option for each in networks])
         self.moves = Moves(
             np.searchsorted(tail, np.arange(calendar.end + 1)),
             *(tail, head, option, calendar.options.on_cycle[option]),
@@ -94,7 +94,7 @@ class RealisedMoves:
         """Return the value before each realised move less that after, in its own stretch."""
         with np.errstate(invalid="ignore"):  # Values are infinite behind a ban, where nobody goes.
             falls = [
-                values[network.moves.tail] - values[network.moves.head]
+                values[network.lean_moves.tail] - values[network.lean_moves.head]
                 for network, values in zip(self.networks, by_node, strict=True)
             ]
         return np.nan_to_num(self.join(falls), posinf=0.0, neginf=0.0)

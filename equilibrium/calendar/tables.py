@@ -319,7 +319,7 @@ def _planned_table(traffics: Sequence[Traffic]) -> pd.DataFrame:
     links = np.append(_ids(scenario.links), np.full(len(places) + 1, None))
     parts = []
     for traffic in traffics:
-        moves, used = traffic.network.moves, traffic.flows > 0
+        moves, used = traffic.network.lean_moves, traffic.flows > 0
         period, group, state = calendar.locate(moves.tail[used])
         columns = {
             "stretch": traffic.network.first,
@@ -340,7 +340,7 @@ def _planned_table(traffics: Sequence[Traffic]) -> pd.DataFrame:
 
 def _flows_from_table(network: Unrolled, rows: pd.DataFrame) -> Floats:
     """Return the flow on each move, from one stretch's rows of `planned`."""
-    calendar, moves = network.calendar, network.moves
+    calendar, moves = network.calendar, network.lean_moves
     scenario, cohorts = calendar.scenario, calendar.network.cohorts
     places, links, gates = (
         {name: index for index, name in enumerate(_ids(table))}

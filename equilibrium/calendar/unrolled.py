@@ -19,7 +19,8 @@ from scipy import sparse
 
 from equilibrium import limits
 from equilibrium.arrays import Flags, Floats, Ints, offsets
-from equilibrium.calendar.moves import Moves, PlanSearch, as_elements, as_moves, on_some_plan
+from equilibrium.calendar.moves import Moves, PlanSearch, as_moves, on_some_plan
+from equilibrium.calendar.nesting import Nesting
 from equilibrium.calendar.states import Calendar, Positions
 from equilibrium.errors import Problem, ScenarioError
 from equilibrium.formulas.program import INSTRUCTION, Program
@@ -49,8 +50,8 @@ class Unrolled(Network):
         The node of each cohort. It is its position, or the same with leave to wait stranded.
     caps
         Which of the scenario's gates, over which periods, each of this network's gates stands for.
-    moves
-        Every move that lies on some plan.
+    lean_moves
+        Every move that lies on some plan. Of a total's nested caps, each lists only the first.
     counted
         Moves by (period, gate): 1 if that gate of the scenario counts the move in that period.
     """
@@ -59,8 +60,14 @@ class Unrolled(Network):
     positions: Positions
     start: Ints
     caps: Caps
-    moves: Moves
+    lean_moves: Moves
     counted: sparse.csr_array
+
+    @cached_property
+    def moves(self) -> Moves:
+        """The moves with all their caps listed, which is large if a total is raised often."""
+        steps = self.caps.nesting.in_full(self.lean_moves.steps, self.n_elements)
+        return self.lean_moves._replace(steps=steps)
 
     @property
     def first(self) -> int:
@@ -80,31 +87,31 @@ class Unrolled(Network):
     @property
     def search(self) -> PlanSearch:
         """The search for best plans."""
-        return PlanSearch(self.moves, self.start)
+        return PlanSearch(self.lean_moves, self.start, self.caps.nesting, self.n_elements)
 
     @cached_property
     def move_terms(self) -> Ints:
         """The cost term of each move."""
-        return self.moves.steps.elements[self.moves.steps.start[:-1]]
+        return self.lean_moves.steps.elements[self.lean_moves.steps.start[:-1]]
 
     @cached_property
     def searched_terms(self) -> Flags:
         """Whether each term lies on a cycle, where a negative cost would mislead the search."""
-        return np.bincount(self.move_terms[self.moves.on_cycle], minlength=self.n_terms) > 0
+        return np.bincount(self.move_terms[self.lean_moves.on_cycle], minlength=self.n_terms) > 0
 
     @cached_property
     def supply(self) -> Floats:
         """The people who start at each node."""
-        return np.bincount(self.start, self.cohorts.people, self.moves.end + 1).astype(float)
+        return np.bincount(self.start, self.cohorts.people, self.lean_moves.end + 1).astype(float)
 
     @cached_property
     def _staying_move(self) -> Ints:
         """The move from each node that takes no link and meets no gate, or −1."""
         free = (self.costs.arc[self.move_terms] >= self.n_links) & (
-            np.diff(self.moves.steps.start) == 1
+            np.diff(self.lean_moves.steps.start) == 1
         )
-        choice, last_first = np.full(self.moves.end + 1, -1), np.flatnonzero(free)[::-1]
-        choice[self.moves.tail[last_first]] = last_first
+        choice, last_first = np.full(self.lean_moves.end + 1, -1), np.flatnonzero(free)[::-1]
+        choice[self.lean_moves.tail[last_first]] = last_first
         return choice
 
     @cached_property
@@ -143,11 +150,11 @@ class Unrolled(Network):
     def plans(self, cohorts: Ints, start: Ints, moves: Ints) -> RouteSet:
         """Return plans as elements, given all their `moves` and the offset of each in `start`."""
         lists = RouteSet(cohorts.astype(np.int32), start, moves.astype(np.int32))
-        return as_elements(self.moves, lists)
+        return self.search.plans(lists)
 
     def moves_of(self, plans: RouteSet) -> RouteSet:
         """Return the plans as lists of moves."""
-        return as_moves(self.moves, plans, self.start[plans.cohort])
+        return as_moves(self.lean_moves, plans, self.start[plans.cohort])
 
 
 class Caps(NamedTuple):
@@ -160,8 +167,13 @@ class Caps(NamedTuple):
     gate: Ints  # The scenario's gate that each cap stands for.
     last: Ints  # The last period that it counts.
     room: Floats  # Its limit, less what earlier stretches have used.
-    spans: sparse.csr_array  # (Period, gate) by caps: whether the cap counts that gate then.
+    earliest: sparse.csr_array  # (Period, gate) by caps: the first cap to count that gate then.
     stated: Floats  # Periods by the scenario's gates: the limits as they are stated.
+    nesting: Nesting  # The later caps, which count it too.
+
+    def crossing_prices(self, prices: Floats) -> Floats:
+        """Return what a crossing pays, as periods by gates, given the caps' `prices`."""
+        return (self.earliest @ self.nesting.onward(prices)).reshape(self.stated.shape)
 
 
 def unroll(calendar: Calendar, positions: Positions) -> Unrolled:
@@ -215,9 +227,9 @@ def _shut_out_by_surprise(network: Unrolled) -> Flags:
         before = calendar.first_periods[calendar.first_periods.index(network.first) - 1]
         expected = _limits_from(calendar, before)[caps.last - before, caps.gate]
         is_cut = caps.stated[caps.last - network.first, caps.gate] < expected
-        stays = network.counted[network.moves.first[network.start[arriving]]] @ caps.spans
-        is_short = network.cohorts.people[arriving] @ stays > caps.room
-        barred[arriving] = stays @ (is_cut & is_short) > 0
+        stays = network.counted[network.lean_moves.first[network.start[arriving]]] @ caps.earliest
+        is_short = caps.nesting.so_far(network.cohorts.people[arriving] @ stays) > caps.room
+        barred[arriving] = stays @ caps.nesting.onward(1.0 * (is_cut & is_short)) > 0
     return barred
 
 
@@ -261,7 +273,7 @@ def _build_moves(
     entries = np.ones(len(move)), (move, lag[move] * len(static.gates.limit) + gate)
     counted = sparse.csr_array(entries, shape=(len(tail), caps.stated.size))
 
-    met = sparse.csr_array(counted @ caps.spans)
+    met = sparse.csr_array(counted @ caps.earliest)
     met.sort_indices()
     own_term = lag * (static.n_terms + 1) + term[group, option]
     elements = np.insert(
@@ -292,12 +304,16 @@ def _build_caps(calendar: Calendar, first: int, used: Floats) -> Caps:
     last, gate = np.nonzero(np.isfinite(stated) & (is_raised | ~is_total))
     room = stated[last, gate] - np.where(is_total, used, 0.0)[gate]
     room[room <= LIMIT_TOLERANCE * stated[last, gate]] = 0.0
-    lengths = np.where(is_total[gate], last + 1, 1)
+    chains = [np.flatnonzero(gate == total) for total in np.flatnonzero(is_total)]
+    lengths = np.ones(len(gate), np.int64)
+    for chain in chains:
+        lengths[chain] = np.diff(last[chain], prepend=-1)
     cap = np.repeat(np.arange(len(gate)), lengths)
     period = last[cap] - (np.arange(len(cap)) - offsets(lengths)[cap])
     entries = np.ones(len(cap)), (period * len(is_total) + gate[cap], cap)
-    spans = sparse.csr_array(entries, shape=(stated.size, len(gate)))
-    return Caps(gate, first + last, room, spans, stated)
+    earliest = sparse.csr_array(entries, shape=(stated.size, len(gate)))
+    nesting = Nesting(len(gate), tuple(chain for chain in chains if len(chain) > 1))
+    return Caps(gate, first + last, room, earliest, stated, nesting)
 
 
 def _limits_from(calendar: Calendar, first: int) -> Floats:

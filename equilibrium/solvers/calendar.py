@@ -20,7 +20,7 @@ from equilibrium.results.result import Result
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.solvers.auto import improve
 from equilibrium.solvers.interior_point import FEW_MOVES, follow_central_path
-from equilibrium.solvers.least_prices import with_least_prices
+from equilibrium.solvers.least_cap_prices import with_least_cap_prices
 from equilibrium.solvers.monotonicity import uniqueness_notes
 from equilibrium.solvers.solution import Settings
 from equilibrium.solvers.start import first_pattern
@@ -68,13 +68,10 @@ def _try_methods(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
         is_at_rounding = len(traffic.flows) > FEW_MOVES and traffic.meets(ROUNDING)
         if traffic.meets(settings.tol) or is_at_rounding or steps == settings.max_iterations:
             break
-    best = min(found, key=Traffic.shortfall)
+    best = min(found, key=lambda each: (not each.meets(settings.tol), each.shortfall()))
     refuse_negative_costs(network, best.volumes, best.costs)
-    if settings.polish and not settings.temperature and best.prices.any():
-        least = Traffic(
-            network, best.flows, with_least_prices(best.route_flows(), settings.tol).prices
-        )
-        best = least if least.meets(settings.tol) else best
+    if settings.polish and not settings.temperature:
+        best = with_least_cap_prices(best, settings.tol)
     return best, iterations
 
 
@@ -85,7 +82,7 @@ def _methods(network: Unrolled, settings: Settings) -> list[_StretchMethod]:
     they share every link.
     """
     n_groups = len(network.calendar.klass)
-    work = n_groups**2 * len(network.moves.tail)
+    work = n_groups**2 * len(network.lean_moves.tail)
     if not settings.temperature:
         if work > MOST_WORK:
             return [_by_column_generation]
@@ -115,6 +112,8 @@ def _by_column_generation(network: Unrolled, settings: Settings) -> tuple[Traffi
 def _not_converged_note(traffic: Traffic, settings: Settings) -> str:
     """Return a note on the first stretch that falls short, and what to try."""
     limits = "" if traffic.feasible else ", and a gate is over its limit"
+    if traffic.feasible and traffic.gap <= settings.tol:
+        limits = f", but {traffic.out_of_place(settings.tol):,.1f} people are out of place"
     advice = "Raise max_iterations, or loosen" if settings.max_iterations else "Loosen"
     return (
         f"The solver did not converge: from period {traffic.network.first} on, the gap is "

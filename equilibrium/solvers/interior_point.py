@@ -155,6 +155,10 @@ def follow_central_path(
         converged = meets_tol and merit <= merit_tol * best.travel_cost
         if converged or stalled >= (2 if meets_tol else patience):
             break
+        if not meets_tol and point.products.sum() < 1e-3 * point.p @ np.abs(residuals.gates):
+            # The gates lag far behind the products, as they do where `GATE_MARGIN` outweighs their
+            # pivots. A larger ρ makes that margin smaller.
+            system.regularisations = system.regularisations[1:] or system.regularisations
         try:
             with np.errstate(over="raise", divide="raise", invalid="raise"):
                 direction = _predictor_corrector(system, point, residuals)
@@ -263,6 +267,11 @@ class NewtonSystem:
         (RDC + E) z = RDh + g,      and then      Δx = D(h − Cz).
 
     Without a temperature, the blocks of n are absent. ρ is one of the `REGULARISATIONS`.
+
+    The nested caps of a total would make G dense. So their rows are replaced by the differences
+    B of successive rows, and z holds the changes of the crossing prices q, with p = Bᵀq. Then BG
+    is sparse, and w / p in E becomes B diag(w / p) Bᵀ. The places that one cap leaves to the next
+    act as a move does, and take ρ as it does.
     """
 
     def __init__(self, problem: ComplementarityProblem, cautious: bool) -> None:
@@ -276,6 +285,8 @@ class NewtonSystem:
         self.R = sparse.vstack(
             [*self.symmetric_blocks, problem.loading[self.volumes]], format="csr"
         )
+        rows = sparse.eye_array(self.R.shape[0], len(problem.gates), k=-len(problem.nodes))
+        self.B = sparse.csr_array(rows @ problem.differences)
         self.ordering: Ints | None = None
         self.regularisations = list(REGULARISATIONS)
 
@@ -307,12 +318,13 @@ class NewtonSystem:
         self.ignored_slopes = J.minimum(0) * self.cautious
         J -= self.ignored_slopes
         self.C = sparse.vstack([*self.symmetric_blocks, J.T], format="csr").T.tocsr()
-        E = [np.zeros(len(point.y)), point.w / point.p + GATE_MARGIN * (problem.crossing @ self.D)]
+        self.W = point.w / (point.p + rho * point.w * problem.is_nested)
+        E = [np.zeros(len(point.y)), GATE_MARGIN * (problem.crossing @ self.D)]
         if temperature:
             E.append(-temperature * (1 + LOGIT_MARGIN) * (problem.leaving @ point.x))
         E.append(np.ones(len(self.volumes)))
         schur = (self.R * self.D) @ self.C
-        schur += sparse.diags_array(np.concatenate(E))
+        schur += sparse.diags_array(np.concatenate(E)) + (self.B * self.W) @ self.B.T
         # Finding a fill-reducing ordering is a third of the work, so the first one is reused.
         self.permutation = slice(None) if self.ordering is None else self.ordering
         if self.ordering is None:
@@ -325,17 +337,18 @@ class NewtonSystem:
         """Return the direction for t = `change`, with the limits u raised by `relaxation`."""
         (x, s, w, p, y), residuals = self.point, self.residuals
         t_moves, t_gates = np.split(change, [len(x)])
-        nodes, gates = slice(len(y)), slice(len(y), len(y) + len(p))
+        nodes = slice(len(y))
         h = t_moves / x - residuals.dual
         rhs = self.R @ (self.D * h)
         rhs[nodes] -= residuals.nodes
-        rhs[gates] += residuals.gates - relaxation + t_gates / p
+        rhs += self.B @ (residuals.gates - relaxation + self.W * t_gates / w)
         z = np.empty_like(rhs)
         z[self.permutation] = self.factors.solve(rhs[self.permutation])
-        dy, dp = z[nodes], z[gates]
+        dy, dp = z[nodes], z @ self.B
         dx = self.D * (h - self.C @ z)
         ds = (t_moves - s * dx) / x
-        dw = (t_gates - w * dp) / p
+        dw = self.W * (t_gates / w - dp)
+        dp = np.where(self.problem.is_nested, (t_gates - p * dw) / w, dp)
         return Iterate(dx, ds, dw, dp, dy)
 
     def ignored_change(self, direction: Iterate) -> Floats:
@@ -363,7 +376,9 @@ class ComplementarityProblem:
     Attributes
     ----------
     balance, crossing, limit
-        A, G and u.
+        A, BG and u. Of nested caps, `crossing` has only the first that counts a move.
+    differences, is_nested
+        B, and whether each gate is a cap that lies within a later one.
     leaving
         L, nodes by moves: 1 if the move leaves the node.
     loading
@@ -377,9 +392,10 @@ class ComplementarityProblem:
     """
 
     def __init__(self, network: Unrolled, temperature: float | None) -> None:
-        self.network, self.temperature, moves = network, temperature or 0.0, network.moves
+        self.network, self.temperature, moves = network, temperature or 0.0, network.lean_moves
         limit, n_terms = network.gates.limit, network.n_terms
-        self.is_open = moves.steps.sums(np.append(np.zeros(n_terms), limit == 0)) == 0
+        self.nesting = network.caps.nesting
+        self.is_open = network.search.move_costs(np.append(np.zeros(n_terms), limit == 0)) == 0
         self.is_open[self.is_open] = on_some_plan(
             moves.tail[self.is_open], moves.head[self.is_open], network.start, moves.end
         )
@@ -393,7 +409,9 @@ class ComplementarityProblem:
         )
         self.balance = self.leaving - entering
         elements = sparse.csr_array(moves.steps.incidence(network.n_elements).T)
-        self.gates = np.flatnonzero(np.diff(elements.indptr)[n_terms:])
+        self.gates = np.flatnonzero(self.nesting.so_far(np.diff(elements.indptr)[n_terms:]))
+        self.differences = self.nesting.differences()[self.gates][:, self.gates]
+        self.is_nested = self.differences.sum(axis=0) == 0
         self.crossing, self.limit = elements[n_terms + self.gates], limit[self.gates]
         self.term, self.loading = network.move_terms[self.is_open], network.spread @ elements
         self.flow_scale = network.cohorts.people.sum() * network.n_periods / len(self.nodes)
@@ -406,7 +424,7 @@ class ComplementarityProblem:
         y = least_costs(self.moves, costs)[0]
         s = np.abs(costs + y[self.moves.head] - y[self.moves.tail])
         self.cost_scale = float(s.mean() + self.temperature) or float(np.abs(costs).mean()) or 1.0
-        w = np.maximum(np.abs(self.limit - self.crossing @ x), self.limit)
+        w = np.maximum(np.abs(self.limit - self._loads(x)), self.limit)
         mu = self.cost_scale * x.mean()
         point = Iterate(x, np.maximum(s, mu / x), w, mu / w, y[self.nodes])
         return point, self.residuals(point)
@@ -434,15 +452,24 @@ class ComplementarityProblem:
         x, s, w, p, y = point
         volumes = self.loading @ x
         reduced_costs = self.network.element_costs(volumes, prices=np.empty(0))[self.term]
-        reduced_costs += p @ self.crossing - y @ self.balance
+        reduced_costs += self.nesting.onward(self._by_cap(p))[self.gates] @ self.crossing
+        reduced_costs -= y @ self.balance
         if self.temperature:
             reduced_costs += self.temperature * np.log(self.moves.shares(x))
         return Residuals(
             dual=reduced_costs - s,
             nodes=self.balance @ x - self.network.supply[self.nodes],
-            gates=self.crossing @ x + w - self.limit,
+            gates=self._loads(x) + w - self.limit,
             volumes=volumes,
         )
+
+    def _loads(self, x: Floats) -> Floats:
+        """Return Gx."""
+        return self.nesting.so_far(self._by_cap(self.crossing @ x))[self.gates]
+
+    def _by_cap(self, values: Floats) -> Floats:
+        """Return the `values` of the problem's gates among zeros for the network's other caps."""
+        return np.bincount(self.gates, values, self.nesting.n_caps)
 
     def merit(self, point: Iterate, residuals: Residuals) -> float:
         """Return the products and residuals as one sum, in payoff. It is zero at an equilibrium."""

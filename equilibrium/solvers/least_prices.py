@@ -15,9 +15,11 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.network.choice_set import negligible_margin
+from equilibrium.network.network import Network
 from equilibrium.network.prices import least_norm
 from equilibrium.network.variational_inequality import RouteFlows
 
@@ -38,7 +40,7 @@ def with_least_prices(solved: RouteFlows, tol: float) -> RouteFlows:
     gates, directions = free_directions(solved)
     known = solved
     for _ in range(MOST_SEARCHES if len(gates) else 0):
-        if (prices := _least_along(known, gates, directions)) is None:
+        if (prices := _least_for(known, gates, directions)) is None:
             break
         trial = replace(solved, prices=prices)
         if trial.gap <= tol:
@@ -58,15 +60,34 @@ def free_directions(solved: RouteFlows, unused: float = UNUSED) -> tuple[Ints, F
     is_full = solved.network.two_way | (solved.gate_loads >= limit * (1 - UNUSED))
     gates = np.flatnonzero(is_full & (limit > 0))
     ties = _differences(solved, solved.flows > unused)[:, gates]
-    # Most prices are settled by a tie with no other open price in it, which spares the algebra.
-    while len(settled := ties[np.diff(ties.indptr) == 1].indices):
-        is_open = np.ones(len(gates), bool)
-        is_open[settled] = False
-        gates, ties = gates[is_open], ties[:, is_open]
-    values, vectors = np.linalg.eigh((ties.T @ ties).toarray())
+    directions = null_space(ties)
+    free = np.diff(directions.indptr) > 0
+    return gates[free], directions[free].toarray()
+
+
+def null_space(ties: sparse.csr_array) -> sparse.csr_array:
+    """Return, as orthonormal columns, the changes of prices that leave `ties @ prices` the same.
+
+    Most ties settle one price or make two change alike, which spares the dense algebra.
+    """
+    merged = sparse.eye_array(ties.shape[1], format="csr")
+    while True:
+        left = sparse.csr_array(ties @ merged)
+        left.eliminate_zeros()
+        n, sizes = left.shape[1], np.diff(left.indptr)
+        settled, pairs = left[sizes == 1].indices, left[(sizes == 2) & (left.sum(axis=1) == 0)]
+        if not len(settled) and not pairs.nnz:
+            break
+        alike = sparse.csr_array((np.ones(pairs.shape[0]), pairs.indices.reshape(-1, 2).T), (n, n))
+        n_sets, own_set = csgraph.connected_components(alike, directed=False)
+        members = sparse.csr_array((np.ones(n), (np.arange(n), own_set)), (n, n_sets))
+        merged = merged @ members[:, np.setdiff1d(np.arange(n_sets), own_set[settled])]
+    merged = merged * merged.sum(axis=0) ** -0.5
+    left = ties @ merged
+    values, vectors = np.linalg.eigh((left.T @ left).toarray())
     directions = vectors[:, values <= 1e-12 * values.max(initial=1.0)]
-    free = np.linalg.norm(directions, axis=1) > 1e-6
-    return gates[free], directions[free]
+    directions[np.linalg.norm(directions, axis=1) <= 1e-6] = 0.0
+    return sparse.csr_array(merged @ sparse.csr_array(directions))
 
 
 def _differences(solved: RouteFlows, which: Flags) -> sparse.csr_array:
@@ -80,7 +101,7 @@ def _differences(solved: RouteFlows, which: Flags) -> sparse.csr_array:
     return differences
 
 
-def _least_along(solved: RouteFlows, gates: Ints, directions: Floats) -> Floats | None:
+def _least_for(solved: RouteFlows, gates: Ints, directions: Floats) -> Floats | None:
     """Return the least prices at which no known route comes into use, or None if none are found."""
     network, cohort = solved.network, solved.routes.cohort
     unused = (solved.flows <= UNUSED) & np.isfinite(solved.net_costs)
@@ -90,9 +111,21 @@ def _least_along(solved: RouteFlows, gates: Ints, directions: Floats) -> Floats 
             slack
             - negligible_margin(network.cohorts.people, solved.temperature, UNUSED / 1000)[cohort]
         )
-    prices, two_way = solved.prices[gates], network.two_way[gates]
-    rows = np.vstack((_differences(solved, unused)[:, gates] @ directions, directions[~two_way]))
-    floors = -np.append(np.maximum(slack[unused], 0.0), prices[~two_way])
+    rows = _differences(solved, unused)[:, gates] @ directions
+    return least_along(network, solved.prices, gates, directions, rows, slack[unused])
+
+
+def least_along(
+    network: Network, start: Floats, gates: Ints, directions: Floats, rows: Floats, slack: Floats
+) -> Floats | None:
+    """Return the least prices along `directions` from `start`, or None if none are found.
+
+    Each of `rows` says how the directions change an unused route's cost against the used ones. That
+    cost may fall by the route's `slack`.
+    """
+    prices, two_way = start[gates], network.two_way[gates]
+    rows = np.vstack((rows, directions[~two_way]))
+    floors = -np.append(np.maximum(slack, 0.0), prices[~two_way])
     is_relevant = np.abs(rows).max(axis=1, initial=0.0) > 1e-9
 
     # In these directions a step is as long as the weighted change that it makes in the prices.
@@ -105,6 +138,6 @@ def _least_along(solved: RouteFlows, gates: Ints, directions: Floats) -> Floats 
         return None
     moved = prices + directions @ rescale @ (least - now)
     is_zero = np.where(two_way, np.abs(moved), moved) < 1e-11 * np.abs(prices).max()
-    all_prices = solved.prices.copy()
+    all_prices = start.copy()
     all_prices[gates] = np.where(is_zero, 0.0, moved)
     return all_prices

@@ -159,7 +159,9 @@ class PlanConditions:
         else:
             loss = flows[used] @ self._regrets[used]
         priced = ~plans.closed & (plans.multipliers != 0)
-        unused = np.abs(plans.room - plans.loads)[priced] @ np.abs(plans.multipliers[priced])
+        # A load is known only to within the rounding of the head count.
+        apart = np.abs(plans.room - plans.loads)[priced] - ROUNDING * plans.present.sum()
+        unused = np.maximum(apart, 0.0) @ np.abs(plans.multipliers[priced])
         return float((loss + unused) / self.divisor)
 
     @cached_property
