@@ -30,7 +30,7 @@ def fit(
     origin: str | Sequence[str] | None = None,
     year: int | None = None,
     since: int | None = None,
-    column: str | Sequence[str] | None = None,
+    column: str | int | Sequence[str | int] | None = None,
     scenario: Source | None = None,
     temperature: float | None = None,
 ) -> Scenario:
@@ -46,7 +46,7 @@ def fit(
         The year to take. By default it is the latest.
     since : int, optional
         Take the rise in each count since this year.
-    column : str or sequence of str, optional
+    column : str, int or a sequence of them, optional
         The columns of counts, which are added up. In a UNHCR file, the default is all who are
         displaced abroad.
     scenario : Scenario, str or path, optional
@@ -81,7 +81,7 @@ def fitted(
     origin: str | Sequence[str] | None = None,
     year: int | None = None,
     since: int | None = None,
-    column: str | Sequence[str] | None = None,
+    column: str | int | Sequence[str | int] | None = None,
     scenario: Source | None = None,
     temperature: float | None = None,
 ) -> Fit:
@@ -185,11 +185,11 @@ def calibrate(
     return calibrate_folder(Path(source), train=train, held=parameters, progress=progress)
 
 
-def _names(
-    given: str | Iterable[str] | None, is_one: Callable[[str], object] = lambda _: False
-) -> list[str]:
+def _names(given: object, is_one: Callable[[str], object] = lambda _: False) -> list[str]:
     """Split names at commas, unless the whole text is one name, as "Korea, Republic of" is."""
-    texts = [given] if isinstance(given, str) else map(str, () if given is None else given)
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        given = [] if given is None else [given]
+    texts = map(str, given)
     names = (name for text in texts for name in ([text] if is_one(text) else text.split(",")))
     return [name.strip() for name in names if name.strip()]
 

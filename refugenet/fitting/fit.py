@@ -25,6 +25,7 @@ from equilibrium.results.result import Result
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.schema.entries import Count, Location, for_class
 from equilibrium.solvers.counts import meet_counts
+from refugenet.formats.counts.columns import Role
 from refugenet.formats.counts.countries import country_label
 from refugenet.formats.counts.selection import counts_by_country, counts_in_scenario
 from refugenet.formats.counts.table import CountTable, Selection, Taken
@@ -131,6 +132,8 @@ class Fit(NamedTuple):
             "columns": taken.columns,
             "people": sum(taken.counts.values()),
             "left_out": [{"why": why, "people": n} for why, n in taken.left_out.items()],
+            "roles": [role._asdict() for role in taken.roles],
+            "withheld": taken.withheld,
             "summary": (self.scenario.about or "").splitlines(),
             "counts": self.counts.to_dict("records"),
         }
@@ -292,6 +295,7 @@ def _account(table: CountTable, taken: Taken, whom: str) -> list[str]:
     if taken.left_out:
         parts = (f"{people:,.0f} people {why}" for why, people in taken.left_out.items())
         lines.append(f"Left out: {'; '.join(parts)}.")
+    lines += [*taken.notes, *_roles(taken)]
     if table.header.counts_residents:
         lines.append(
             "UNHCR counts residents, not arrivals. Their rise is nearer to what a closure acts "
@@ -301,6 +305,16 @@ def _account(table: CountTable, taken: Taken, whom: str) -> list[str]:
             "--since YEAR takes the rise since then, which is nearer to what a closure acts on."
         )
     return [*lines, CREDIT] if table.header.is_unhcr else lines
+
+
+def _roles(taken: Taken) -> list[str]:
+    """Say what each column was read as, and name those that were left out."""
+    by_role: dict[str, list[str]] = defaultdict(list)
+    for name, role, remark in taken.roles:
+        by_role[role].append(quoted(name) + (f" ({remark})" if remark else ""))
+    unused = by_role.pop(Role.LEFT_OUT, [])
+    read = "; ".join(f"{', '.join(names)} as {role}" for role, names in by_role.items())
+    return [f"Columns read: {read}.", *([f"Columns left out: {', '.join(unused)}."] * bool(unused))]
 
 
 def _plural(count: int, noun: str) -> str:

@@ -99,12 +99,7 @@ class MapNetwork:
         self.placed = np.array([None not in (place.lat, place.lon) for place in self.places])
         self.is_on_the_globe = self.placed.sum() >= max(2, len(self.places) / 2)
         # Amid hosts all over the world, an unknown origin would pass for the country under it.
-        self.unplaced = (
-            ~self.placed
-            & self.is_on_the_globe
-            & self.has_only_direct_links
-            & (not self.is_detailed)
-        )
+        self.unplaced = ~self.placed & self.is_on_the_globe & self.has_only_direct_links
 
     def inflow(self, flows: Floats) -> Floats:
         """Return, for each place, the sum of the flows on the links that lead there."""

@@ -162,9 +162,17 @@ def _select_entries(network: MapNetwork, frames: Frames) -> ShownEntries:
     links, quiet = np.split(links[~off_map[links]], [MOST_LINKS])
     worth = np.nan_to_num(np.nan_to_num(frames.prices) * frames.limits).max(axis=0)
     gates = np.lexsort((-frames.loads.max(axis=0), -worth))[:MOST_GATES]
+    unplaced = [
+        network.places[i].label or network.place_ids[i] for i in np.flatnonzero(network.unplaced)
+    ]
+    nowhere = (
+        ", ".join(unplaced)
+        if len(", ".join(unplaced)) <= 50
+        else counted(len(unplaced), "location")
+    )
     notes = []
     for left_out, words in (
-        (off_map, f"{counted(network.unplaced.sum(), 'location')} without coordinates"),
+        (off_map, f"{nowhere}, without coordinates"),
         (quiet, counted(len(quiet), "quieter link")),
     ):
         if len(flows := peak[left_out]):

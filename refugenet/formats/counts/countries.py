@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from difflib import get_close_matches
-from functools import cache
+from functools import cache, lru_cache
 
 import pycountry
 
@@ -24,6 +25,12 @@ SAL=SLV SEY=SYC SIN=SGP SMA=SMR SOL=SLB SPA=ESP SRV=VNM STK=KNA SUD=SDN SWA=SWZ 
 TCI=TCA TMP=TLS TOG=TGO TRT=TTO UAE=ARE URU=URY VAN=VUT WES=WSM WSH=ESH ZAM=ZMB ZIM=ZWE
 """
 _FROM_UNHCR = {pair[:3]: pair[4:] for pair in _UNHCR_CODES.split()}
+
+Names = tuple[tuple[str, bool | None], ...]
+"""Each text by which a row calls its host, or its origin, and whether it is in UNHCR's codes.
+
+That is None where the file does not show whose codes they are.
+"""
 
 _WITHOUT_ISO_CODE = {
     **dict.fromkeys(("UNK", "UKN", "XXX"), "Unknown"),
@@ -51,7 +58,10 @@ _OTHER_NAMES = {
     "CPV": ("Cape Verde",),
     "FRO": ("Faeroe Islands",),
     "GBR": ("UK", "Great Britain"),
+    "GNQ": ("Eq. Guinea",),
+    "GRC": ("EL",),
     "HKG": ("China, Hong Kong SAR",),
+    "IRL": ("Republic of Ireland",),
     "KOR": ("Rep. of Korea",),
     "MAC": ("China, Macao SAR", "Macau"),
     "MKD": ("The former Yugoslav Rep. of Macedonia", "Macedonia"),
@@ -59,10 +69,12 @@ _OTHER_NAMES = {
     "PSE": ("Palestine", "Palestinian"),
     "RUS": ("Russia",),
     "SRB": ("Serbia and Kosovo: S/RES/1244 (1999)", "Serbia and Kosovo"),
+    "SSD": ("S. Sudan",),
     "SWZ": ("Swaziland",),
     "TLS": ("East Timor",),
     "TUR": ("Turkey",),
     "UNK": ("Various", "Various/Unknown", "Unknown/other"),
+    "XKX": ("XK", "XKK", "Kosovo (under UNSCR 1244/99)"),
 }
 _IN_FULL = {"rep": "republic", "dem": "democratic", "st": "saint", "sint": "saint"}
 
@@ -78,6 +90,46 @@ def country_code(text: str, *, by_unhcr: bool = False) -> str | None:
     return _spellings().get(_words(text.zfill(3) if text.isdigit() else text))
 
 
+def readings(text: str, by_unhcr: bool | None) -> set[str]:
+    """Return the ISO codes that a name may stand for, of which an undecided code can have two."""
+    systems = (False, True) if by_unhcr is None else (by_unhcr,)
+    return {code for each in systems if (code := country_code(text, by_unhcr=each))}
+
+
+@lru_cache(maxsize=4096)
+def country_in(names: Names) -> str | None:
+    """Return the ISO code on which a row's names agree, or None if none is a country's.
+
+    Names that contradict each other, and a code with two readings, raise a ValueError.
+    """
+    known = {text: codes for text, by_unhcr in names if (codes := readings(text, by_unhcr))}
+    if not known:
+        return None
+    # Countries are compared by label, as UNHCR has several codes for unknown and for stateless.
+    agreed = set.intersection(*({*map(country_label, codes)} for codes in known.values()))
+    first, codes = next(iter(known.items()))
+    if len(agreed) == 1:
+        return next(code for code in codes if country_label(code) in agreed)
+    if agreed:
+        raise ValueError(
+            f"{quoted(first)} is {country_label(first.upper())} in ISO's codes and "
+            f"{country_label(_FROM_UNHCR[first.upper()])} in UNHCR's, and the file's other codes "
+            "do not show which are meant; put ISO or UNHCR in the column's header"
+        )
+    said = (
+        f"{quoted(text)} is {' or '.join(sorted(map(country_label, codes)))}"
+        for text, codes in known.items()
+    )
+    raise ValueError(f"the columns disagree: {', but '.join(said)}; correct one, or delete it")
+
+
+def code_systems(texts: Iterable[str]) -> set[bool]:
+    """Return a set with True if some code is only UNHCR's, and with False if one is only ISO's."""
+    codes, theirs, iso = {text.upper() for text in texts}, set(_FROM_UNHCR), {*_FROM_UNHCR.values()}
+    only = {True: theirs - _labels().keys(), False: iso - theirs}
+    return {by_unhcr for by_unhcr, telling in only.items() if codes & telling}
+
+
 def country_label(code: str) -> str:
     """Return the short English name of the country with an ISO code."""
     return _labels()[code]
@@ -88,12 +140,29 @@ def no_such_country(text: str, *, in_a_file: bool = True) -> str:
     if iso := _FROM_UNHCR.get(text.upper()):
         advice = f"it is UNHCR's code for {country_label(iso)}, so write {iso}"
         advice += ", or put UNHCR in the column's header" if in_a_file else ""
-    elif near := get_close_matches(_words(text[:100]), _spellings(), n=1, cutoff=0.8):
-        code = _spellings()[near[0]]
-        advice = f"did you mean {country_label(code)} ({code})?"
+    elif near := _misspelt(_words(text[:100])):
+        advice = f"did you mean {' or '.join(f'{country_label(c)} ({c})' for c in near)}?"
     else:
         advice = "give its English name or its ISO 3166 code, such as TCD"
     return f"unknown country {quoted(text)}; {advice}"
+
+
+def _misspelt(words: str) -> list[str]:
+    """Return the countries whose names differ from `words` by no more than a slip in spelling.
+
+    A word more or less makes another country, as does a word that is right in another's name.
+    """
+    sound = set(words.split()) & {word for name in _spellings() for word in name.split()}
+    sound |= {word for word in words.split() if len(word) < 3}
+    alike = [
+        name
+        for name in _spellings()
+        if name.count(" ") == words.count(" ")
+        and abs(len(name) - len(words)) <= 2
+        and sound <= set(name.split())
+    ]
+    near = get_close_matches(words, alike, n=3, cutoff=0.8)
+    return list(dict.fromkeys(_spellings()[name] for name in near))
 
 
 @cache
@@ -118,4 +187,4 @@ def _words(name: str) -> str:
     letters = unicodedata.normalize("NFKD", name.casefold())
     bare = re.sub(r"[\u0300-\u036f'’]", "", letters)
     words = {_IN_FULL.get(word, word) for word in re.findall(r"\w+", bare)}
-    return " ".join(sorted(words - {"the", "of", "and", "et"}))
+    return " ".join(sorted(words - {"the", "of", "and", "et"} or words))

@@ -8,8 +8,16 @@ from functools import cache
 from equilibrium.errors import ScenarioError, quoted, unknown
 from equilibrium.schema.fields import ScenarioFields
 from refugenet.formats.building import Spelling, folded, unless_shared
-from refugenet.formats.counts.countries import country_code, country_label, no_such_country
-from refugenet.formats.counts.table import CountTable, LeftOut, Names, Pair, Selection, Taken
+from refugenet.formats.counts.countries import (
+    Names,
+    country_code,
+    country_in,
+    country_label,
+    no_such_country,
+    readings,
+)
+from refugenet.formats.counts.reading import take
+from refugenet.formats.counts.table import AT_HOME, CountTable, LeftOut, Pair, Selection, Taken
 from refugenet.formats.text import listing
 
 
@@ -17,6 +25,8 @@ def counts_by_country(table: CountTable, selection: Selection) -> Taken:
     """Return the counts above 0, by the ISO codes of origin and host."""
     asked = [_asked_country(name) for name in selection.origins]
     has_origins = table.has(table.group)
+    if not has_origins:
+        _refuse_unassigned_countries(table, selection)
     if not has_origins and len(asked) != 1:
         table.refuse(
             f"it has no origins: line {table.sheet.rows[0].line}, like every other, names none. "
@@ -24,10 +34,16 @@ def counts_by_country(table: CountTable, selection: Selection) -> Taken:
         )
 
     def pair_of(origin: Names, host: Names) -> Pair:
-        return _country(origin, "origin") if has_origins else asked[0], _country(host, "host")
+        home, place = (
+            _country(origin, "origin") if has_origins else asked[0],
+            _country(host, "host"),
+        )
+        if home == place and country_label(place) != "Unknown":
+            raise LeftOut(AT_HOME)
+        return home, place
 
-    is_wanted = _origin_filter(table, selection.origins if has_origins else (), _country_in)
-    taken = table.take(pair_of, is_wanted, selection)
+    is_wanted = _origin_filter(table, selection.origins if has_origins else (), country_in)
+    taken = take(table, pair_of, is_wanted, selection)
     counts = {pair: people for pair, people in taken.counts.items() if people > 0}
     counted = {country_label(str(origin)) for origin, _ in counts}
     missing = [code for code in asked if country_label(code) not in counted]
@@ -50,11 +66,13 @@ def counts_in_scenario(table: CountTable, selection: Selection, scenario: Scenar
         _NameMatcher(countries | places),
         _NameMatcher(dict.fromkeys(scenario.classes)),
     )
+    if selection.origins and not table.has(table.group):
+        _refuse_unassigned_countries(table, selection)
     is_download, origins = table.header.is_unhcr, set()
 
     def pair_of(origin: Names, host: Names) -> Pair:
-        if is_download and _country_in(host) == _country_in(origin):
-            raise LeftOut("within their own country")
+        if is_download and country_in(host) == country_in(origin):
+            raise LeftOut(AT_HOME)
         if (place := host_of(host)) is None:
             if is_download:
                 raise LeftOut("in hosts that the scenario does not have")
@@ -65,15 +83,26 @@ def counts_in_scenario(table: CountTable, selection: Selection, scenario: Scenar
             raise LeftOut("of origins that are no class of the scenario")
         if len(scenario.classes) > 1 or table.group == "class":
             raise ValueError(unknown("class", origin[0][0], scenario.classes))
-        origins.add(_country_in(origin) or origin)
+        origins.add(country_in(origin) or origin)
         if len(origins) > 1:
             table.refuse("it has several origins, and the scenario one class; choose with --origin")
         return None, place
 
     def identify(names: Names) -> str | None:
-        return class_of(names) or _country_in(names) or (names[0][0] if names else None)
+        return class_of(names) or country_in(names) or (names[0][0] if names else None)
 
-    return table.take(pair_of, _origin_filter(table, selection.origins, identify), selection)
+    return take(table, pair_of, _origin_filter(table, selection.origins, identify), selection)
+
+
+def _refuse_unassigned_countries(table: CountTable, selection: Selection) -> None:
+    """Refuse a table without origins in which a column that has no role may hold them."""
+    columns = table.columns(selection)
+    if found := columns.headers(columns.of_countries()):
+        hosts = listing(columns.headers(table.header.roles["host"]))
+        table.refuse(
+            f"{listing(found)} holds countries, which may be people's origins, or their hosts as "
+            f"{hosts} is taken to; head the two columns origin and host, or delete one"
+        )
 
 
 class _NameMatcher:
@@ -91,10 +120,11 @@ class _NameMatcher:
 
     def __call__(self, names: Names) -> str | None:
         for text, by_unhcr in names:
-            if not by_unhcr and (name := self.spelling.of_cell(text)) in self.spelling.names:
+            is_plain = not by_unhcr and len(readings(text, by_unhcr)) < 2
+            if is_plain and (name := self.spelling.of_cell(text)) in self.spelling.names:
                 return name
         by_label = (self.by_label.get(folded(text)) for text, _ in names)
-        return next(filter(None, by_label), None) or self.by_country.get(_country_in(names))
+        return next(filter(None, by_label), None) or self.by_country.get(country_in(names))
 
 
 def _origin_filter(
@@ -107,10 +137,22 @@ def _origin_filter(
     if not asked:
         return None
 
+    def labels(names: Names) -> set[str]:
+        return {country_label(code) for name in names for code in readings(*name)}
+
     @cache
     def key(names: Names) -> str | None:
         # A country goes by its label, as UNHCR has several codes for unknown and for stateless.
-        return country_label(code) if (code := _country_in(names)) else identify(names)
+        try:
+            return country_label(code) if (code := country_in(names)) else identify(names)
+        except ValueError:  # A doubtful row is refused later, if it may be of a wanted origin.
+            return min(labels(names) & labels(tuple((n, False) for n in asked)) or labels(names))
+
+    def offered(names: Names) -> str | None:
+        try:
+            return identify(names)
+        except ValueError:
+            return names[0][0]
 
     wanted = {key(((name, False),)): name for name in asked}
     first_rows = {table.names(row, table.group): row for row in reversed(table.sheet.rows)}
@@ -119,23 +161,17 @@ def _origin_filter(
             table.sheet.note(row, " is no known origin; its rows are left out", _shown(names))
     present = {key(names): names for names in first_rows}
     if absent := [name for found, name in wanted.items() if found not in present]:
-        offer = listing(sorted(filter(None, map(identify, present.values()))), most=12)
+        offer = listing(sorted(filter(None, map(offered, present.values()))), most=12)
         table.refuse(
             f"no row is of the origin {listing(absent)}; the origins are {offer or 'blank'}"
         )
     return lambda names: key(names) in wanted
 
 
-def _country_in(names: Names) -> str | None:
-    """Return the ISO code for the first of a row's names that is a country's."""
-    codes = (country_code(text, by_unhcr=by_unhcr) for text, by_unhcr in names)
-    return next(filter(None, codes), None)
-
-
 def _country(names: Names, role: str) -> str:
     if not names:
         raise ValueError(f"the {role} is blank; name a country, or write Unknown")
-    if code := _country_in(names):
+    if code := country_in(names):
         return code
     raise ValueError(no_such_country(names[0][0]))
 
