@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +9,7 @@ from typer import Argument, Option
 
 from refugenet.cli import options
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, tell
+from refugenet.shell import quote
 
 if TYPE_CHECKING:
     from refugenet.fitting.calibration import Calibration
@@ -98,7 +98,7 @@ def _print_next_step(out: Path | None, temperature: float | None, stated: float 
     if out is None:
         say("Add --out DIR to keep the fitted scenario, the predictions and a report.", "dim")
         return
-    scenario = shlex.quote(str(out / "scenario.toml"))
+    scenario = quote(str(out / "scenario.toml"))
     flags = f" --rule logit --temperature {temperature:g}" if temperature else ""
     flags = " --temperature 0" if temperature == 0 and stated else flags
     rule = "logit" if (stated if temperature is None else temperature) else "best-response"

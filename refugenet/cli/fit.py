@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +9,7 @@ from typer import Argument, Option
 
 from refugenet.cli import options
 from refugenet.cli.console import print_json, print_table, progress, say
+from refugenet.shell import quote
 
 if TYPE_CHECKING:
     from refugenet.fitting.fit import Fit
@@ -96,4 +96,4 @@ def _print_next_step(found: Fit, out: Path | None) -> None:
         return
     say(f"\nWrote {out}")
     if (cap := f"cap_{found.counts['host'][0]}") in found.scenario.parameters:
-        say(f"Try: refugenet compare {shlex.quote(str(out))} {cap}=0 --draws 256", "dim")
+        say(f"Try: refugenet compare {quote(str(out))} {cap}=0 --draws 256", "dim")

@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+import shutil
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from refugenet.formats.text import refuse
+
+
+def new_folder(parent: Path, prefix: str) -> Path:
+    """Make a folder in `parent`, with a new name that starts with `prefix`, in one attempt.
+
+    On Windows `tempfile` would try other names without end where it may not write.
+    """
+    folder = parent / f"{prefix}{uuid.uuid4().hex[:12]}"
+    folder.mkdir()
+    return folder
 
 
 @contextmanager
@@ -19,8 +30,9 @@ def placed_at(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         beside = path if path.is_dir() else path.parent
-        with TemporaryDirectory(prefix=".refugenet-", dir=beside) as staging:
-            staged = Path(staging, path.absolute().resolve().name)
+        staging = new_folder(beside, ".refugenet-")
+        try:
+            staged = staging / path.absolute().resolve().name
             yield staged
             moves = {staged: path}
             if staged.is_dir() and path.is_dir():
@@ -32,5 +44,7 @@ def placed_at(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
                     refuse(old, "already exists; choose another name, or overwrite it with --force")
             for new, old in moves.items():
                 new.replace(old)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
     except OSError as error:
         refuse(path, f"cannot be written: {error.strerror or error}")

@@ -19,13 +19,13 @@ from contextlib import suppress
 from itertools import count
 from os import PathLike
 from pathlib import Path
-from tempfile import mkdtemp
 from types import TracebackType
 from typing import Any, NoReturn, Self
 
 import pandas as pd
 
 from equilibrium.scenario import Problem, ScenarioError
+from refugenet.formats.placing import new_folder
 from refugenet.output.serialise import to_json, write_csv
 
 FORMAT = 1
@@ -90,7 +90,7 @@ class OutputFolder:
             for left in self._private.glob("staging-*"):
                 if time.time() - left.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
                     shutil.rmtree(left, ignore_errors=True)
-            self._staging = Path(mkdtemp(prefix="staging-", dir=self._private))
+            self._staging = new_folder(self._private, "staging-")
         except OSError as error:
             self._remove_if_empty(self._created)
             self._cannot_write(error)

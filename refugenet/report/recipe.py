@@ -5,7 +5,6 @@ from __future__ import annotations
 import base64
 import gzip
 import platform
-import shlex
 from collections.abc import Iterable, Mapping
 from importlib.metadata import version
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ from typing import Any, NamedTuple
 from equilibrium.scenario import Scenario
 from refugenet import __version__
 from refugenet.formats.toml import to_toml
+from refugenet.shell import quote
 
 LONGEST_TEXT, LARGEST_DOWNLOAD = 100_000, 2_500_000
 """The most bytes of scenario that a page shows as text, and that it carries compressed."""
@@ -50,9 +50,7 @@ def recipe(
     if not settings.get("temperature", True) and any(s.temperature for s in scenarios.values()):
         settings = {**settings, "temperature": 0}
     flags = [
-        f"--{name} {shlex.quote(str(settings[name]))}"
-        for name in FLAGS
-        if settings.get(name) is not None
+        f"--{name} {quote(str(settings[name]))}" for name in FLAGS if settings.get(name) is not None
     ]
     used = ", ".join(f"{name} {value}" for name, value in settings.items() if value is not None)
     words = ["refugenet", command, *scenarios, *extra, *flags, "--out", "again"]
