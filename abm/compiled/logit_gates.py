@@ -1,13 +1,14 @@
 """Rationing at the gates, for all the moves of one leap at once.
 
 A gate's free places are those that were unused, and those that the leap's own moves give up. A gate
-with too few rations them at random: it admits every applicant with the same chance, as it would if
-they came one by one in random order. A route may cross several gates, so the chances are found
-together, by iterative proportional fitting. The refusals are then drawn as binomials, and any
+with too few rations them at random: it grants every place that is asked for with the same chance,
+as it would if people came one by one in random order. Someone who crosses it twice needs that luck
+twice, just as they would pay a price twice. A route may cross several gates, so the chances are
+found together, by iterative proportional fitting. The refusals are then drawn as binomials, and any
 excess that chance leaves is turned away, so no limit is ever exceeded.
 
-Those who are refused choose again by logit, among the routes that avoid the gates that refused
-them, and apply again. This repeats until nobody is refused.
+Those who are refused choose again by logit, among the routes that need no more places than they
+found at the gates that refused them, and apply again. This repeats until nobody is refused.
 """
 
 from __future__ import annotations
@@ -40,6 +41,8 @@ SWEEPS = 30
 """The most sweeps of proportional fitting."""
 LEAST_CHANCE = 1e-12
 """A chance of admission stays above zero, so that a later sweep can scale it up again."""
+MOST_PLACES = 20
+"""A chance is raised to no higher power than this, so that `LEAST_CHANCE` cannot underflow."""
 
 
 class MoveRequest(NamedTuple):
@@ -56,8 +59,8 @@ class Refusal(NamedTuple):
     """A gate's refusal of a group. The refusals of one group form a linked list."""
 
     gate: int
-    held: int
-    """The places that each of them already has at that gate, and may keep."""
+    within_reach: int
+    """The places that each of them already has at that gate, and those that they found free."""
     before: int
     """The index of the refusal that they met before this one, or −1."""
     first_gate: int
@@ -91,7 +94,8 @@ def ask_at_gates(
     """Move those whom the gates admit, and let the others choose again until all are settled.
 
     The moves are appended to `moves`. Each gate counts whom it admits and refuses, to set its next
-    price. It counts only the refusal of a first choice, as it does with Mesa's agents.
+    price. It counts only the refusal of a first choice, as it does with Mesa's agents, and an
+    admission once for each place that it takes.
     """
     refusals = [Refusal(0, 0, 0, 0, 0)][:0]
     # `gate_of` subtracts the element number of gate 0, so `-gate_of(loads, 0)` is that number.
@@ -100,7 +104,8 @@ def ask_at_gates(
         for gate in range(len(unused)):
             unused[gate] = loads.places[gate] - loads.volumes[first_gate + gate]
         claims = _list_claims(loads.routes, first_gate, len(unused), requests)
-        passing, refused = _ration(unused, requests, claims, rng), requests[:0]
+        passing, chances = _ration(unused, requests, claims, rng)
+        refused = requests[:0]
         for index, (source, target, _, refusal) in enumerate(requests):
             if passing[index] and refusal >= 0:
                 _count_loss(loads, logit, requests[index], refusals[refusal])
@@ -109,21 +114,35 @@ def ask_at_gates(
                 moves.append((source, target, passing[index]))
         for gate in range(len(loads.places)):
             for entry in range(claims.start[gate], claims.start[gate + 1]):
-                loads.admitted[gate] += passing[claims.request[entry]] * (claims.places[entry] > 0)
+                loads.admitted[gate] += passing[claims.request[entry]] * max(
+                    claims.places[entry], 0
+                )
                 if not claims.refused[entry]:
                     continue
                 source, target, _, before = requests[claims.request[entry]]
                 if before < 0:
                     loads.refused[gate] += claims.refused[entry]
                 first = refusals[before][3:] if before >= 0 else (gate, target)
-                refusals.append(Refusal(gate, _places_at(loads, gate, source), before, *first))
-                refused.append(
-                    MoveRequest(source, target, claims.refused[entry], len(refusals) - 1)
-                )
+                held, left = _places_at(loads, gate, source), claims.refused[entry]
+                for found in range(claims.places[entry]):
+                    people = _finding_none(left, chances[gate], claims.places[entry] - found, rng)
+                    if people:
+                        refusals.append(Refusal(gate, held + found, before, *first))
+                        refused.append(MoveRequest(source, target, people, len(refusals) - 1))
+                        left -= people
         if not len(refused):
             return
         tries += 1
         requests = _choose_again(loads, logit, heavy, refused, refusals, tries >= TRIES, rng)
+
+
+@inner_kernel
+def _finding_none(refused: int, chance: float, wanted: int, rng: np.random.Generator) -> int:
+    """Draw how many found no place at all, of the `refused` who each `wanted` so many more."""
+    total = 1.0
+    for _ in range(wanted - 1):
+        total = 1 + chance * total
+    return binomial(refused, 1 / total, rng)
 
 
 @kernel
@@ -157,8 +176,8 @@ def _choose_again(
             if only_with_room:
                 _close_full(loads, source, options, cumulative)
             while earlier >= 0 and not only_with_room:
-                gate, held, earlier = refusals[earlier][:3]
-                _close(loads, gate, held, options, cumulative)
+                gate, within_reach, earlier = refusals[earlier][:3]
+                _close(loads, gate, within_reach, options, cumulative)
             least = accumulate_weights(cumulative)
         if least == math.inf:
             # Nothing is open, so they stay on `source`. If that is no plan, the model's
@@ -179,10 +198,10 @@ def _choose_again(
 
 
 @inner_kernel
-def _close(loads: RunLoads, gate: int, held: int, options: Ints, costs: Floats) -> None:
-    """Make the cost infinite for the options that need more than `held` places at a gate."""
+def _close(loads: RunLoads, gate: int, most: int, options: Ints, costs: Floats) -> None:
+    """Make the cost infinite for the options that need more than `most` places at a gate."""
     for index, option in enumerate(options):
-        if _places_at(loads, gate, option) > held:
+        if _places_at(loads, gate, option) > most:
             costs[index] = math.inf
 
 
@@ -222,8 +241,11 @@ def _count_loss(loads: RunLoads, logit: LogitState, granted: MoveRequest, refusa
 @kernel
 def _ration(
     unused: Floats, requests: list[MoveRequest], claims: Claims, rng: np.random.Generator
-) -> Ints:
-    """Return how many of each request get through, and record the others in `claims.refused`."""
+) -> tuple[Ints, Floats]:
+    """Return how many of each request get through, and each gate's chance of granting a place.
+
+    The others are recorded in `claims.refused`.
+    """
     people = np.empty(len(requests), np.int64)
     for index, request in enumerate(requests):
         people[index] = request.people
@@ -234,7 +256,8 @@ def _ration(
         chance = chances[gate]
         for entry in range(claims.start[gate], claims.start[gate + 1]):
             if chance < 1 and claims.places[entry] > 0:
-                claims.refused[entry] = binomial(people[claims.request[entry]], 1 - chance, rng)
+                failing = 1 - _for_each_place(chance, claims.places[entry])
+                claims.refused[entry] = binomial(people[claims.request[entry]], failing, rng)
                 people[claims.request[entry]] -= claims.refused[entry]
     # Chance may leave a gate over its limit, and whoever is turned away keeps a place that
     # another may have counted on. So more are turned away until every limit holds.
@@ -242,11 +265,11 @@ def _ration(
     while over:
         over = False
         for gate in range(len(chances)):
-            asked, places = _demand(unused, claims, people, gate)
+            asked, places, each = _demand(unused, claims, people, gate)
             if asked > max(places, 0):
-                _turn_away(claims, people, gate, min(1 - places / asked, 1.0), rng.random())
+                _turn_away(claims, people, gate, min(1 - places / asked, 1.0) / each, rng.random())
                 over = True
-    return people
+    return people, chances
 
 
 @kernel
@@ -292,9 +315,11 @@ def _gates_on(routes: RouteSet, first_gate: int, route: int) -> range:
 
 @kernel
 def _admission_chances(unused: Floats, claims: Claims, people: Ints) -> Floats:
-    """Return each gate's chance of admitting, so that on average it is neither over nor wasteful.
+    """Return each gate's chance of granting a place, so that on average it is just full.
 
     Each sweep scales one gate's chance after another by its places over its expected demand.
+    Demand goes with a power of the chance where people ask for several places, so the step is the
+    matching root.
     """
     chances, passing = np.ones(len(unused)), np.empty(len(people))
     for request in range(len(people)):
@@ -302,35 +327,54 @@ def _admission_chances(unused: Floats, claims: Claims, people: Ints) -> Floats:
     for _ in range(SWEEPS):
         settled = True
         for gate, chance in enumerate(chances):
-            asked, places = _demand(unused, claims, passing, gate)
-            chances[gate] = min(max(chance * places / asked, LEAST_CHANCE), 1.0) if asked else 1.0
+            asked, places, each = _demand(unused, claims, passing, gate)
+            fitting = chance * places / asked if asked else 1.0
+            if each > 1 and places > 0:
+                fitting = chance * (places / asked) ** (1 / each)
+            chances[gate] = min(max(fitting, LEAST_CHANCE), 1.0)
             factor = chances[gate] / chance
             settled &= abs(factor - 1) * asked < 0.1
             for entry in range(claims.start[gate], claims.start[gate + 1]):
-                passing[claims.request[entry]] *= factor if claims.places[entry] > 0 else 1.0
+                passing[claims.request[entry]] *= _for_each_place(factor, claims.places[entry])
         if settled:
             break
     return chances
 
 
 @inner_kernel
+def _for_each_place(factor: float, places: int) -> float:
+    """Return the product of one `factor` for each place taken, which is 1 if none is."""
+    product = factor if places > 0 else 1.0
+    for _ in range(1, min(places, MOST_PLACES)):
+        product *= factor
+    return product
+
+
+@inner_kernel
 def _demand(
     unused: Floats, claims: Claims, people: Floats | Ints, gate: int
-) -> tuple[float, float]:
-    """Return the places that are asked for at a gate, and those that it has to give."""
-    asked, places = 0.0, unused[gate]
+) -> tuple[float, float, float]:
+    """Return the places that are asked for at a gate, those that it has, and a claim's size.
+
+    The size is the places that a person asks for, as a mean over all the places asked for.
+    """
+    asked, places, squares = 0.0, unused[gate], 0.0
     for entry in range(claims.start[gate], claims.start[gate + 1]):
         taken = claims.places[entry] * people[claims.request[entry]]
         asked, places = asked + max(taken, 0), places - min(taken, 0)
-    return asked, places
+        squares += max(taken, 0) * claims.places[entry]
+    return asked, places, squares / asked if squares > asked else 1.0
 
 
 @inner_kernel
 def _turn_away(claims: Claims, people: Ints, gate: int, share: float, due: float) -> None:
-    """Refuse a `share` of every request at a gate, by systematic sampling from the offset `due`."""
+    """Refuse a `share` of every request at a gate, for each place that its people ask for.
+
+    This is systematic sampling from the offset `due`.
+    """
     for entry in range(claims.start[gate], claims.start[gate + 1]):
         if claims.places[entry] > 0:
-            due += share * people[claims.request[entry]]
+            due += min(share * claims.places[entry], 1.0) * people[claims.request[entry]]
             refused = min(int(due), people[claims.request[entry]])
             claims.refused[entry] += refused
             people[claims.request[entry]] -= refused
