@@ -1,48 +1,80 @@
 """Does `validate` pass every sound run, and fail each one once people are moved by hand?
 
-python -m benchmarks.everyday [--count 500] [--first 0] [--start random] [--temperature T]
+python -m benchmarks.everyday [KIND ...] [--count N] [--first 0] [--start random]
 """
 
 import argparse
 import time
+import warnings
 from collections import Counter
 
 import abm
-from tests.everyday import everyday_scenario
-from validation import judge
-from validation.stretch import FLAT_COSTS, NOT_UNIQUE
+from equilibrium.scenario import ScenarioWarning
+from equilibrium.solvers import solve
+from tests.everyday import everyday_calendar, everyday_scenario
+from validation import certify, judge
 from validation.suite.controls import with_people_sent_home
 
-NOTES = {"held to another equilibrium": NOT_UNIQUE, "shown to be at rest": FLAT_COSTS}
+KINDS = {
+    "scenarios": (everyday_scenario, False, 500),
+    "calendars": (everyday_calendar, False, 200),
+    "logit-scenarios": (everyday_scenario, True, 200),
+    "logit-calendars": (everyday_calendar, True, 200),
+}
+"""Each kind has its generator, whether people choose by logit, and its usual count."""
+TEMPERATURES = 20, 5, 1
 MOVED_SHARE, LEAST_MOVED = 0.001, 10
+ONE_LARGE_IN, LARGE = 10, 10**6
+LARGE_ON_LOGIT_CALENDAR = 10**4
+"""There the work grows with the people, so the large cases are smaller."""
+
+
+def try_one(kind: str, seed: int, start: str) -> Counter:
+    """Run, judge and forge one scenario, and count what came of it."""
+    generate, is_logit, _ = KINDS[kind]
+    large = LARGE_ON_LOGIT_CALENDAR if kind == "logit-calendars" else LARGE
+    scenario = generate(seed, people=None if seed % ONE_LARGE_IN else large)
+    temperature = TEMPERATURES[seed % len(TEMPERATURES)] if is_logit else None
+    rule = "logit" if is_logit else "best-response"
+    run = abm.simulate(scenario, seed=seed, start=start, rule=rule, temperature=temperature)
+    validation = judge([run])
+    outcome = "reached" if validation.reached else "at rest" if validation.passed else "FAILED"
+    counts = Counter([outcome])
+    if not validation.reached:
+        print(f"{kind} {seed}: {validation.verdict}", flush=True)
+    solved = solve(scenario, temperature=temperature)
+    if not solved.converged:
+        counts["solves that did not converge"] += 1
+    elif not (certificate := certify(solved)).passed:
+        counts["converged solves NOT CERTIFIED"] += 1
+        print(f"{kind} {seed}, solved: {certificate.verdict}", flush=True)
+    moved = round(max(LEAST_MOVED, MOVED_SHARE * run.movers))
+    if (
+        kind == "scenarios"
+        and seed % 5 == 0
+        and run.routes.query("cost > 0")["flow"].max() >= moved
+    ):
+        passed = judge([with_people_sent_home(run, moved)]).passed
+        counts["forged and PASSED" if passed else "forged and failed"] += 1
+    return counts
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=500)
+    parser.add_argument("kinds", nargs="*", default=list(KINDS), help=", ".join(KINDS))
+    parser.add_argument("--count", type=int)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--start", default="home")
-    parser.add_argument("--temperature", type=float)
     given = parser.parse_args()
-    rule = {"rule": "logit", "temperature": given.temperature} if given.temperature else {}
-    counts, running, judging = Counter(), 0.0, 0.0
-    for seed in range(given.first, given.first + given.count):
+    warnings.simplefilter("ignore", ScenarioWarning)
+    for kind in given.kinds:
         began = time.process_time()
-        run = abm.simulate(everyday_scenario(seed), seed=seed, start=given.start, **rule)
-        ran = time.process_time()
-        validation = judge([run])
-        running, judging = running + ran - began, judging + time.process_time() - ran
-        counts["passed"] += validation.passed
-        for name, text in NOTES.items():
-            counts[name] += any(note[:30] == text[:30] for note in validation.notes)
-        for check in validation.failures:
-            print(f"seed {seed}: {check}", flush=True)
-        moved = round(max(LEAST_MOVED, MOVED_SHARE * run.movers))
-        if not rule and seed % 5 == 0 and run.routes.query("cost > 0")["flow"].max() >= moved:
-            counts["forged"] += 1
-            counts["forged and failed"] += not judge([with_people_sent_home(run, moved)]).passed
-    print(f"Of {given.count} scenarios:", ", ".join(f"{n} {name}" for name, n in counts.items()))
-    print(f"Judging took {judging / running:.2f} times as long as simulating.")
+        seeds = range(given.first, given.first + (given.count or KINDS[kind][2]))
+        counts = sum((try_one(kind, seed, given.start) for seed in seeds), Counter())
+        outcomes = ", ".join(f"{n} {name}" for name, n in counts.items())
+        print(
+            f"Of {len(seeds)} {kind}: {outcomes} ({time.process_time() - began:.0f} s)", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -41,7 +41,8 @@ from equilibrium.solvers.logit import solve_on
 from equilibrium.solvers.monotonicity import uniqueness_notes
 from equilibrium.solvers.solution import Settings
 from validation.certificate import audit, checks_of, checks_of_last_stretch
-from validation.distances import GAP, Distances, Names
+from validation.distances import GAP, Distances, Names, solved_from
+from validation.noise import Noise, SolveAt
 from validation.stretch import JudgedStretch, posts_prices
 from validation.tolerances import ROUNDING, Tolerances, weights
 from validation.verdict import STRETCH_COLUMNS, Check, Validation, number, worst_of_each
@@ -157,6 +158,7 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
         checks += _named(f"agents{when}", _worst_seeds(by_seed, seeds))
     if scenario.time and len(equilibria) > 1:
         equilibria = [_solved(runs[0], progress)]
+        checks += _named("equilibrium of the whole calendar", checks_of(equilibria[0]))
     notes = [note for run in runs for note in run.notes]
     notes += [note for stretch in stretches for note in stretch.notes()]
     return Validation(
@@ -263,17 +265,18 @@ class _StageEquilibria:
 
     def __init__(self, progress: Callable[[str], None] | None) -> None:
         self.progress = progress
-        self._tolerances: dict[Hashable, Tolerances] = {}
+        self._solved: dict[Hashable, RouteFlows] = {}
         self._certified: dict[RouteFlows, tuple[Result, tuple[Check, ...]]] = {}
 
     def judge(self, run: Result, end: Result, first_round: int) -> JudgedStretch:
         """Judge the stretch of `run` that began at `first_round` and ended in the result `end`."""
-        tolerances = self._solve(end)
+        tolerances = Tolerances(self._solve(end), _rounds_averaged(end))
         solved = self._certified[tolerances.equilibrium][0]
 
         def certify(other: RouteFlows) -> tuple[Check, ...]:
             settings = {**solved.settings, "tol": GAP}
-            result = tabulate(other, converged=True, settings=settings, notes=solved.notes)
+            converged = other.feasible and other.gap <= GAP
+            result = tabulate(other, converged=converged, settings=settings, notes=solved.notes)
             return self._certify(other, result)
 
         agents = flows_of_result(end, tolerances.network)
@@ -281,12 +284,15 @@ class _StageEquilibria:
         judged = first.to_the_nearest(certify, end.converged)
         rounds = range(first_round, (end.rounds or 0) + 1)
         certified = self._certified[judged.equilibrium]
-        return JudgedStretch(run, rounds, end.converged, judged, *certified, tolerances.equilibrium)
+        noise = _noise(judged.equilibrium, partial(_at_temperature, judged.equilibrium))
+        return JudgedStretch(
+            run, rounds, end.converged, judged, *certified, tolerances.equilibrium, noise
+        )
 
-    def _solve(self, end: Result) -> Tolerances:
+    def _solve(self, end: Result) -> RouteFlows:
         people = end.routes.groupby(["origin", "class"])["flow"].sum().round()
         choices = zip(end.routes["class"], end.routes["id"], strict=True) if end.temperature else ()
-        if (key := (tuple(people.items()), frozenset(choices))) not in self._tolerances:
+        if (key := (tuple(people.items()), frozenset(choices))) not in self._solved:
             stage = _with_people(end.stage, people.to_dict())
             if end.temperature:
                 solved, state = _on_its_own_routes(stage, end, end.temperature)
@@ -294,8 +300,8 @@ class _StageEquilibria:
                 solved = solve(stage, temperature=0, progress=self.progress)
                 state = flows_of_result(solved)
             self._certify(state, solved)
-            self._tolerances[key] = Tolerances(state)
-        return self._tolerances[key]
+            self._solved[key] = state
+        return self._solved[key]
 
     def _certify(self, state: RouteFlows, result: Result) -> tuple[Check, ...]:
         """Certify an equilibrium, and remember the outcome.
@@ -305,6 +311,22 @@ class _StageEquilibria:
         checks = checks_of(result, leeway=result.temperature or 0.0)
         self._certified[state] = result, checks
         return checks
+
+
+def _rounds_averaged(end: Result) -> float:
+    """Return how many rounds a logit result is the mean of, or 0 if they were too few to say."""
+    return 0 if end.errors is None or end.errors.empty else float(end.errors["rounds"].max())
+
+
+def _noise(equilibrium: RouteFlows, solve_at: SolveAt) -> Noise | None:
+    if not equilibrium.temperature:
+        return None
+    return Noise(equilibrium, equilibrium.routes.sums(weights(equilibrium)[0]), solve_at)
+
+
+def _at_temperature(equilibrium: RouteFlows, temperature: float) -> RouteFlows:
+    """Solve at another temperature from this equilibrium, so as not to end at another one."""
+    return solved_from(replace(equilibrium, temperature=temperature)) or equilibrium
 
 
 def _on_its_own_routes(
@@ -367,14 +389,16 @@ def _judge_calendar_stretch(
     solved = solve_stretch(network, Settings(GAP, run.temperature, progress=progress))
     # People live out the plans of their last round, so only the last stretch is a mean.
     lived = network.first < network.calendar.first_periods[-1]
-    tolerances = Tolerances(_in_plans(solved), one_round=lived and bool(run.temperature))
+    tolerances = Tolerances(_in_plans(solved), None if lived else _rounds_averaged(run))
 
     @cache
     def tabulated(state: RouteFlows) -> tuple[Result, tuple[Check, ...]]:
         traffic = solved if state is tolerances.equilibrium else Traffic.of(state)
         settings = {"method": "auto", "tol": GAP, "system_optimum": False}
         notes = uniqueness_notes(state, system_optimum=False)
-        result = tabulate_calendar([*past, traffic], converged=True, settings=settings, notes=notes)
+        result = tabulate_calendar(
+            [*past, traffic], converged=traffic.meets(GAP), settings=settings, notes=notes
+        )
         return result, checks_of_last_stretch(result, GAP)
 
     first = Distances(
@@ -388,8 +412,9 @@ def _judge_calendar_stretch(
         lambda other: tabulated(other)[1], settled and not run.temperature
     )
     certified = tabulated(judged.equilibrium)
+    noise = _noise(judged.equilibrium, lambda warmer: solve_stretch(network, Settings(GAP, warmer)))
     return JudgedStretch(
-        run, rounds, settled, judged, *certified, tolerances.equilibrium, network.first
+        run, rounds, settled, judged, *certified, tolerances.equilibrium, noise, network.first
     )
 
 

@@ -30,7 +30,7 @@ from equilibrium.results.arrays import (
 from equilibrium.solvers.auto import improve
 from equilibrium.solvers.solution import Settings
 from equilibrium.solvers.steps import SMALLEST_FLOW
-from validation.tolerances import Tolerances, gain_alone
+from validation.tolerances import PEOPLE, Tolerances, gain_alone
 from validation.verdict import Check, number, worst
 
 Certify = Callable[[RouteFlows], Iterable[Check]]
@@ -51,9 +51,8 @@ class Names(NamedTuple):
 class Distances:
     """The distances from the `agents` to the equilibrium that the `tolerances` were made for.
 
-    Prices are compared only if the gates have `posted` any. With `at_rest`, the check of the gap
-    gives way to a stronger one, that nobody gains by moving alone, and flat costs widen the
-    tolerances on counts.
+    Prices are compared only if the gates have `posted` any. For agents who are `at_rest` away from
+    the equilibrium, the distances are reported but not required, and the checks of rest are.
     """
 
     agents: RouteFlows
@@ -68,20 +67,37 @@ class Distances:
         return self.tolerances.equilibrium
 
     def to_the_nearest(self, certify: Certify, settled: bool) -> Distances:
-        """Return these distances if they pass, or else those to the nearest certified one."""
-        if self.passed:
-            return self
+        """Return the distances to the nearest certified equilibrium.
+
+        If those are too large, the agents are tried for rest.
+        """
         best = self
-        for other in _equilibria_near(self.agents, self.tolerances, settled):
-            nearer = replace(self, tolerances=Tolerances(other))
+        for other in (
+            () if self.reached else _equilibria_near(self.agents, self.tolerances, settled)
+        ):
+            nearer = replace(self, tolerances=Tolerances(other, self.tolerances.rounds))
             if nearer._is_nearer_than(best) and all(check.passed for check in certify(other)):
                 best = nearer
-            if passing := best._passing():
-                return passing
-        return best._passing() or best
+            if best.reached:
+                break
+        if best.reached or self.agents.temperature or not all(check.passed for check in self._rest):
+            return best
+        return replace(best, at_rest=True)
+
+    @property
+    def checks(self) -> list[Check]:
+        """The checks of the distances and, for agents who are `at_rest`, of that."""
+        if not self.at_rest:
+            return self._distances
+        return [*(replace(check, required=False) for check in self._distances), *self._rest]
+
+    @property
+    def reached(self) -> bool:
+        """Whether every distance is within its tolerance."""
+        return all(check.passed for check in self._distances)
 
     @cached_property
-    def checks(self) -> list[Check]:
+    def _distances(self) -> list[Check]:
         n_links = self.agents.network.n_links
         checks = [
             self._people("link flows", slice(0, n_links)),
@@ -94,12 +110,7 @@ class Distances:
             return checks
         if self.posted and len(self.agents.prices):
             checks.append(self._prices())
-        gap = Check("gap", self.agents.gap, self.tolerances.gap)
-        return [*checks, *self._rest()] if self.at_rest else [*checks, gap]
-
-    @property
-    def passed(self) -> bool:
-        return all(check.passed for check in self.checks)
+        return [*checks, Check("gap", self.agents.gap, self.tolerances.gap)]
 
     @cached_property
     def found(self) -> Floats:
@@ -110,11 +121,6 @@ class Distances:
     def due(self) -> Floats:
         """The equilibrium's people on each arc."""
         return arc_loads(self.equilibrium)
-
-    @property
-    def near(self) -> Floats:
-        """For each arc, how near the agents must be to count as having arrived."""
-        return self.tolerances.arcs + self.at_rest * np.abs(self.found - self.due)
 
     @property
     def largest(self) -> float:
@@ -129,48 +135,26 @@ class Distances:
         Noise makes the mix unique. Without noise it may be free, and a gap within tolerance shows
         that nobody is much the worse for it; with a larger gap, it may be all that is wrong.
         """
-        if len(self.agents.network.scenario.classes) == 1 or self.at_rest:
+        if len(self.agents.network.scenario.classes) == 1:
             return False
         return bool(self.agents.temperature) or self.agents.gap > self.tolerances.gap
-
-    @property
-    def wrong_classes(self) -> bool:
-        return self.by_class and not self._class_mix.passed
-
-    def _passing(self) -> Distances | None:
-        if self.passed:
-            return self
-        resting = replace(self, at_rest=True)
-        return resting if not self.agents.temperature and resting.passed else None
 
     def _is_nearer_than(self, other: Distances) -> bool:
         """Ask for a whole tolerance of gain, so that rounding makes no second equilibrium."""
         ours, theirs = (
-            sum(_share(check) for check in each.checks if check.name != "gap")
+            sum(_share(check) for check in each._distances if check.name != "gap")
             for each in (self, other)
         )
-        return ours < theirs - 1 or (self.passed and ours < theirs)
+        return ours < theirs - 1 or (self.reached and ours < theirs)
 
     def _people(self, what: str, arcs: slice) -> Check:
-        """Check the counts on some arcs, and say so if they needed the wider tolerances."""
-        tolerances, errors = self.tolerances, np.abs(self.found - self.due)[arcs]
+        errors = np.abs(self.found - self.due)[arcs]
 
         def where(index: int) -> str:
             arc = arcs.start + index
             return f"{self.names.arc(arc)} has {self._amounts(self.found[arc], self.due[arc])}"
 
-        strict = worst(f"error in {what}", errors, tolerances.arcs[arcs], "people", where)
-        if strict.passed or not self.at_rest:
-            return strict
-        felt = np.isfinite(tolerances.indifference[arcs])
-        allowed = tolerances.arcs[arcs] + np.where(felt, tolerances.indifference[arcs], 0.0)
-        wider = worst(strict.name, errors * felt, allowed, "people", where)
-        why = "which changes its cost by less than one whole person can tell apart"
-        if (errors > allowed)[~felt].any():
-            fixed = worst("", errors * ~felt, allowed, "", where).detail
-            why = f"costs too flat for one whole person to feel are left out: {fixed}"
-            return replace(wider, detail=why) if wider.passed else wider
-        return replace(wider, detail=f"{strict.detail}, {why}") if wider.passed else wider
+        return worst(f"error in {what}", errors, self.tolerances.arcs[arcs], "people", where)
 
     def _amounts(self, found: float, due: float) -> str:
         share = abs(found - due) / max(self.tolerances.movers, 1.0)
@@ -198,21 +182,22 @@ class Distances:
         gates = np.flatnonzero(self.agents.network.gates.limit > 0)
         found, due = self.agents.prices[gates], self.equilibrium.prices[gates]
         errors, allowed = np.abs(found - due), self.tolerances.prices[gates]
-        if self.at_rest and (errors > allowed).any():
-            allowed = allowed + self.tolerances.weight
 
         def where(h: int) -> str:
             return f"{self.names.gate(gates[h])} posts {found[h]:,.6g} against μ = {due[h]:,.6g}"
 
         return worst("error in gate prices", errors, allowed, "", where)
 
-    def _rest(self) -> Iterator[Check]:
-        agents = self.agents
-        yield Check("gain from moving alone, beyond one's own weight", self.gain_alone(agents), 0)
-        limit = agents.network.gates.limit
-        unused = np.where((agents.prices > 0) & (limit > 0), limit - agents.gate_loads, 0.0)
-        allowed = self.tolerances.people
-        yield worst("places unused at a gate with a price", unused, allowed, "", self.names.gate)
+    @cached_property
+    def _rest(self) -> list[Check]:
+        """Check that nobody gains by moving alone, and that only a full gate has a price."""
+        agents, limit = self.agents, self.agents.network.gates.limit
+        free = np.floor(limit - agents.gate_loads + 1e-6)
+        unused = np.where((agents.prices > 0) & (limit > 0), np.maximum(free, 0.0), 0.0)
+        return [
+            Check("gain from moving alone, beyond one's own weight", self.gain_alone(agents), 0),
+            worst("places unused at a gate with a price", unused, PEOPLE, "", self.names.gate),
+        ]
 
 
 def _settled_by_class(state: RouteFlows) -> sparse.csr_array:
@@ -233,11 +218,11 @@ def _equilibria_near(
     """Yield equilibria, yet to be certified, that may be nearer than that of the `tolerances`."""
     if (state := _of_equal_costs(agents, tolerances)) is not None:
         yield _merged(state)
-    if settled and (state := _solved_from(agents)) is not None:
+    if settled and (state := solved_from(agents)) is not None:
         yield _merged(_of_equal_costs(agents, Tolerances(state)) or state)
 
 
-def _solved_from(start: RouteFlows) -> RouteFlows | None:
+def solved_from(start: RouteFlows) -> RouteFlows | None:
     """Solve from the agents' own flows, or return None if a cost has no value on the way."""
     routes, people = start.routes, start.network.cohorts.people
     is_open = np.isfinite(start.net_costs)

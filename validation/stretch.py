@@ -14,13 +14,16 @@ from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.results.arrays import arc_loads, people_by_round
 from equilibrium.results.result import History, Result
 from validation.distances import Distances
+from validation.noise import Noise
 from validation.verdict import Check, number, worst
 
 LAST_ROUNDS = 5
 LAST_NOISY_ROUNDS = 24
 """Before these, logit agents may have found a new route, and moved to it once and for all."""
-WORTH_A_NOTE = 1e-3
-"""An error above this share of the movers gets a note if it needed the wider tolerance."""
+SHARE_OF_NOISE = 0.25
+"""Logit agents must show this share of the least spread, and of the least changes of plan."""
+VISIBLE_SPREAD, VISIBLE_CHANGES = 0.6, 4.0
+"""Whole people can hide less noise than this, so it is not asked for."""
 
 NOT_UNIQUE = (
     "There is more than one equilibrium. The agents are held to the one nearest to them, which the "
@@ -30,11 +33,6 @@ PRICES_NOT_UNIQUE = (
     "A gate that is only just full, or gates that count the same people, can have more than one "
     "price. The agents' prices are held to the nearest that the certificate accepts; `solve` gives "
     "the least."
-)
-FLAT_COSTS = (
-    "Nobody could gain more than their own weight by moving, and some costs are so flat that whole "
-    "people cannot tell these flows from the equilibrium's. So a count may also be off by as many "
-    "people as change its cost by one person's weight, which is {weight} here."
 )
 TOO_SOON = (
     "Events come faster than people settle: plans were still changing when the event of round "
@@ -48,7 +46,8 @@ class JudgedStretch:
     """The `rounds` of a `run` from one event or surprise to the next, with their equilibrium.
 
     `solved` is the equilibrium that the solver first gave. Where there are several, `equilibrium`
-    is the one nearest to the agents, and `certificate` holds its checks.
+    is the one nearest to the agents, and `certificate` holds its checks. Under logit, `noise` is
+    that equilibrium's.
     """
 
     run: Result
@@ -58,14 +57,17 @@ class JudgedStretch:
     equilibrium: Result
     certificate: tuple[Check, ...]
     solved: RouteFlows
+    noise: Noise | None
     first_period: int = 1
 
     @cached_property
     def checks(self) -> list[Check]:
         """The checks of where the agents ended, and of the run's history if it has one."""
         checks, history = list(self.distances.checks), self.run.history
+        if self.noise:
+            checks += self._temperature(self.noise)
         if history is not None:
-            checks.append(self._swing() if self.run.temperature else self._unrest(history))
+            checks += self._noisy(self.noise, history) if self.noise else [self._unrest(history)]
             checks.append(self._over_limits(history))
         return checks
 
@@ -75,12 +77,10 @@ class JudgedStretch:
         if (distances := self.distances).equilibrium is not self.solved:
             same_flows = np.abs(arc_loads(self.solved) - distances.due).max() < 0.5
             yield PRICES_NOT_UNIQUE if same_flows else NOT_UNIQUE
-        if distances.at_rest and distances.largest > WORTH_A_NOTE * distances.tolerances.movers:
-            yield FLAT_COSTS.format(weight=number(distances.tolerances.weight))
         run, settings = self.run, self.run.settings
         can_settle = settings.get("gate") != "lottery" and settings.get("update") != "simultaneous"
         ended_by_event = not run.scenario.time and self.rounds.stop <= (run.rounds or 0)
-        failed = not all(check.passed for check in self.checks)
+        failed = any(check.failed for check in self.checks)
         if ended_by_event and can_settle and failed and not self.settled:
             yield TOO_SOON.format(round=self.rounds.stop)
 
@@ -96,6 +96,7 @@ class JudgedStretch:
             "share_of_movers": distances.largest / max(distances.tolerances.movers, 1.0),
             "welfare_lost": lost,
             "welfare_lost_after_wait": lost_after_wait,
+            "reached": all(check.passed for check in self.checks),
         }
 
     def _unrest(self, history: History) -> Check:
@@ -107,14 +108,29 @@ class JudgedStretch:
         allowed = self.distances.tolerances.people
         return Check("plans still changing in a round", value, allowed, "", detail)
 
-    def _swing(self) -> Check:
-        """Check that counts vary no more than noise explains, as a herd's mean proves nothing."""
-        rounds = self.rounds
+    def _temperature(self, noise: Noise) -> Iterator[Check]:
+        """Check the temperature that the counts imply, if they depend on it."""
+        if noise.tells_temperature:
+            stated, implied = noise.temperature, noise.implied_temperature(self.distances.agents)
+            detail = f"the counts fit a temperature of {number(implied)}, against {number(stated)}"
+            allowed = self.distances.tolerances.temperature(noise)
+            yield Check("error in temperature", abs(implied - stated), allowed, "", detail)
+
+    def _noisy(self, noise: Noise, history: History) -> Iterator[Check]:
+        """Check that counts vary as noise explains: no more, as a herd's would, and no less."""
+        rounds, distances = self.rounds, self.distances
         first = max((rounds.start + rounds.stop - 1) / 2, rounds.stop - LAST_NOISY_ROUNDS)
         late = self._errors[self._errors.index >= first]
-        spread = late.std(ddof=0).fillna(0.0)
-        allowed = self.distances.tolerances.noise
-        return worst("standard deviation", spread, allowed, "people", self.distances.names.arc)
+        spread, allowed = late.std(ddof=0).fillna(0.0), distances.tolerances.one_round
+        yield worst("standard deviation", spread, allowed, "people", distances.names.arc)
+        # A thinned history may hold too few of these rounds to show a spread.
+        if noise.least_spread >= VISIBLE_SPREAD and len(late) >= LAST_NOISY_ROUNDS / 2:
+            least = SHARE_OF_NOISE * noise.least_spread
+            yield Check("largest standard deviation", spread.max(), least, "people", "", True)
+        if noise.least_changes >= VISIBLE_CHANGES:
+            moves = self._during(history.rounds).query("round >= @first")["moves"].mean()
+            least = SHARE_OF_NOISE * noise.least_changes
+            yield Check("changes of plan in a round", moves, least, must_exceed=True)
 
     def _over_limits(self, history: History) -> Check:
         gates = self._during(history.gates)
@@ -133,12 +149,14 @@ class JudgedStretch:
 
     def _rounds_taken(self) -> float:
         """Count the rounds until all counts stay within tolerance or, with noise, first are."""
-        if self.run.history is None or self.distances.wrong_classes:
+        if self.run.history is None or not self.distances.reached:
             return np.nan
         if self.run.temperature:
-            within = ~(self._errors.abs() > self.distances.tolerances.noise).any(axis=1)
+            within = ~(self._errors.abs() > self.distances.tolerances.one_round).any(axis=1)
         else:
-            within = ~(self._errors.abs() > self.distances.near).any(axis=1)[::-1].cummax()
+            within = (
+                ~(self._errors.abs() > self.distances.tolerances.arcs).any(axis=1)[::-1].cummax()
+            )
         return float(within.index[within].min() - self.rounds.start)
 
     @cached_property

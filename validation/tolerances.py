@@ -17,11 +17,19 @@ from equilibrium.formulas.program import evaluate_all
 from equilibrium.network.route_search import best_route_of, best_routes
 from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.results.arrays import arc_incidence, arc_loads, by_cohort
+from validation.noise import Noise
 
 PEOPLE = 3.0
 SHARE_OF_MOVERS = 1e-4
 LOGIT_SHARE_OF_MOVERS = 0.015
-DEVIATIONS = 3.0
+DEVIATIONS = 6.0
+"""Logit's noise is allowed so many standard errors, which leaves room for rounds that are alike."""
+DEVIATIONS_OF_A_ROUND = 3.0
+FEWEST_ROUNDS = 24
+"""A mean over fewer rounds than this gets no more room."""
+DEVIATIONS_OF_TEMPERATURE = 4.0
+"""The temperature is one figure and not the worst of many, so chance needs less room."""
+SHARE_OF_TEMPERATURE = 0.03
 SHARE_OF_PRICE = 0.01
 GAP = 1e-3
 ROUNDING = 1e-11
@@ -29,13 +37,13 @@ ROUNDING = 1e-11
 
 
 class Tolerances:
-    """The tolerances that follow from one equilibrium, and from nothing in a run.
+    """The tolerances that follow from one equilibrium, and from nothing that agents did.
 
-    Under logit they are for a mean over rounds, unless they are for `one_round`.
+    Under logit they are for a mean over so many `rounds`, or for a single round if that is None.
     """
 
-    def __init__(self, equilibrium: RouteFlows, one_round: bool = False) -> None:
-        self.one_round = one_round
+    def __init__(self, equilibrium: RouteFlows, rounds: float | None = FEWEST_ROUNDS) -> None:
+        self.rounds = None if rounds is None else max(rounds, FEWEST_ROUNDS)
         self.equilibrium, self.network = equilibrium, equilibrium.network
         self._incidence = equilibrium.routes.incidence(self.network.n_elements)
         self._moves = ~self.network.is_staying(equilibrium.routes)
@@ -50,49 +58,38 @@ class Tolerances:
     @cached_property
     def arcs(self) -> Floats:
         """The tolerance in people on each link, and then at each location."""
-        return self.noise if self.one_round else self._arcs
+        if not self.equilibrium.temperature:
+            return np.maximum(self.people, self._rounding)
+        if self.rounds is None:
+            return self.one_round
+        return self._allowing(DEVIATIONS / np.sqrt(self.rounds))
 
     @cached_property
-    def noise(self) -> Floats:
+    def one_round(self) -> Floats:
         """Under logit, how far each count may stray in one round."""
-        return self._arcs + DEVIATIONS * self._spread
+        return self._allowing(DEVIATIONS_OF_A_ROUND) + DEVIATIONS_OF_A_ROUND * self._spread
+
+    def _allowing(self, deviations: float) -> Floats:
+        noise = np.minimum(deviations * self._spread, LOGIT_SHARE_OF_MOVERS * self.movers)
+        return np.maximum(self._rounding, noise)
+
+    def temperature(self, noise: Noise) -> float:
+        """Return the tolerance on the temperature that the agents' counts imply."""
+        chance = DEVIATIONS_OF_TEMPERATURE * noise.temperature_spread / np.sqrt(self.rounds or 1)
+        return max(SHARE_OF_TEMPERATURE * noise.temperature, chance + noise.temperature_rounding)
 
     @cached_property
-    def _arcs(self) -> Floats:
-        """The tolerance on each arc, where every route that uses it may be one person off."""
+    def _rounding(self) -> Floats:
+        """What whole people add to each arc's error, if every route on it is one person off."""
         network, routes = self.network, self.equilibrium.routes
         meeting = self._in_use @ arc_incidence(network, routes)
         meeting += self._in_use @ self._staying_instead @ arc_incidence(network, network.staying)
-        if not self.equilibrium.temperature:
-            return np.maximum(self.people, np.sqrt(meeting))
-        noise = np.minimum(LOGIT_SHARE_OF_MOVERS * self.movers, DEVIATIONS * self._spread)
-        return np.maximum(np.maximum(PEOPLE, noise), np.sqrt(meeting))
+        return np.maximum(PEOPLE, np.sqrt(meeting))
 
     @cached_property
     def _spread(self) -> Floats:
         """People who choose independently spread a count by at most its square root."""
         return np.sqrt(np.minimum(arc_loads(self.equilibrium), self.movers))
-
-    @cached_property
-    def indifference(self) -> Floats:
-        """How many people it takes to change each arc's cost by one person's `weight`.
-
-        Whole people cannot tell payoffs apart that differ by less. The number is infinite where all
-        the movers together would not change the cost so much.
-        """
-        network = self.network
-        slopes = np.full(len(self.arcs), np.inf)
-        np.minimum.at(slopes, network.costs.arc, np.abs(self._slopes.diagonal()))
-        indifference = np.divide(
-            self.weight, slopes, out=np.full(len(slopes), np.inf), where=slopes > 0
-        )
-        return np.where(indifference <= self.movers, indifference, np.inf)
-
-    @cached_property
-    def weight(self) -> float:
-        """The most that one person adds to the net cost of a route in use."""
-        equilibrium = self.equilibrium
-        return float(equilibrium.routes.sums(weights(equilibrium)[0])[equilibrium.flows > 0].max())
 
     @cached_property
     def prices(self) -> Floats:

@@ -24,6 +24,7 @@ STRETCH_COLUMNS = [
     "share_of_movers",
     "welfare_lost",
     "welfare_lost_after_wait",
+    "reached",
 ]
 
 
@@ -45,6 +46,9 @@ class Check:
         Where the value is worst.
     must_exceed : bool, default False
         Whether this is a control, which passes only if the value is above the tolerance.
+    required : bool, default True
+        Whether the validation fails if this check does not pass. The distances of agents who are
+        at rest away from the equilibrium are not required.
 
     Examples
     --------
@@ -59,6 +63,7 @@ class Check:
     unit: str = ""
     detail: str = ""
     must_exceed: bool = False
+    required: bool = True
 
     @property
     def passed(self) -> bool:
@@ -66,6 +71,11 @@ class Check:
         if self.must_exceed:
             return bool(self.value > self.tolerance)
         return bool(self.value <= self.tolerance)
+
+    @property
+    def failed(self) -> bool:
+        """Whether the check is required, and did not pass."""
+        return self.required and not self.passed
 
     def to_dict(self) -> dict[str, Any]:
         """Return the check as JSON holds it, with None for a value that is not finite."""
@@ -77,6 +87,7 @@ class Check:
             "unit": self.unit,
             "detail": self.detail,
             "must_exceed": self.must_exceed,
+            "required": self.required,
         }
 
     def __str__(self) -> str:
@@ -108,7 +119,7 @@ class Validation(Presentable):
         the rounds until the agents stayed within tolerance, and is NaN if they never did.
         `distance` is their largest error in people, and `share_of_movers` the same as a share.
         `welfare_lost` and `welfare_lost_after_wait` are the equilibrium's total payoff less the
-        agents', before and after the prices at gates.
+        agents', before and after the prices at gates. `reached` says whether every check passed.
     notes : tuple of str
         What a reader should know, such as that there are several equilibria.
 
@@ -116,8 +127,8 @@ class Validation(Presentable):
     --------
     >>> import refugenet
     >>> validation = refugenet.validate("two-countries-quota")
-    >>> validation.passed, validation.failures
-    (True, ())
+    >>> validation.passed, validation.reached, validation.failures
+    (True, True, ())
     """
 
     scenario: Scenario
@@ -129,13 +140,21 @@ class Validation(Presentable):
 
     @property
     def passed(self) -> bool:
-        """Whether there are checks, and all of them passed."""
+        """Whether there are checks, and none failed. See also `reached`."""
         return bool(self.checks) and not self.failures
 
     @property
+    def reached(self) -> bool:
+        """Whether the equilibrium was reached, so that every check is within its tolerance.
+
+        Agents who pass without that are at rest away from it: nobody gains by moving alone.
+        """
+        return bool(self.checks) and all(check.passed for check in self.checks)
+
+    @property
     def failures(self) -> tuple[Check, ...]:
-        """The checks that did not pass."""
-        return tuple(check for check in self.checks if not check.passed)
+        """The checks that are required, and did not pass."""
+        return tuple(check for check in self.checks if check.failed)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -145,10 +164,12 @@ class Validation(Presentable):
     @property
     def verdict(self) -> str:
         """The outcome in a sentence."""
-        if self.passed:
+        if self.reached:
             return f"Passed all {len(self.checks)} checks."
-        count, first = f"{len(self.failures)} of {len(self.checks)}", str(self.failures[0])
-        return f"Failed {count} checks. {first[0].upper()}{first[1:]}."
+        if self.passed:
+            return self._at_rest()
+        count = f"{len(self.failures)} of {len(self.checks)}"
+        return f"Failed {count} checks. {_sentence(self.failures[0])}"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the verdict, checks, stretches and notes, as `validation.json` holds them."""
@@ -156,6 +177,7 @@ class Validation(Presentable):
             "format": FORMAT,
             "scenario": self.scenario.name,
             "passed": self.passed,
+            "reached": self.reached,
             "checks": [check.to_dict() for check in self.checks],
             "stretches": records(self.stretches),
             "notes": list(self.notes),
@@ -172,8 +194,23 @@ class Validation(Presentable):
         folder.write_json("validation.json", self.to_dict())
         super().write(folder)
 
+    def _at_rest(self) -> str:
+        away = self.stretches[~self.stretches["reached"].astype(bool)]
+        far = away.loc[away["distance"].idxmax()]
+        missed = next(check for check in self.checks if not check.passed)
+        return (
+            f"At rest, but not at the equilibrium: up to {number(far['distance'])} people from it "
+            f"({number(100 * far['share_of_movers'])}% of the movers). Nobody gains by moving "
+            "alone, since what is left to gain is less than one more person adds to the costs. "
+            f"{_sentence(missed)}"
+        )
+
     def __repr__(self) -> str:
         return f"<Validation of {self.scenario.name!r}: {self.verdict}>"
+
+
+def _sentence(check: Check) -> str:
+    return f"{str(check)[0].upper()}{str(check)[1:]}."
 
 
 def worst(
@@ -199,9 +236,10 @@ def worst_of_each(checks: Iterable[Check]) -> list[Check]:
     return [max(each, key=_severity) for each in alike.values()]
 
 
-def _severity(check: Check) -> tuple[bool, float]:
+def _severity(check: Check) -> tuple[bool, bool, float]:
     share = check.value / check.tolerance if check.tolerance else check.value
-    return not check.passed, math.inf if math.isnan(share) else share
+    share = -share if check.must_exceed else share
+    return check.failed, not check.passed, math.inf if math.isnan(share) else share
 
 
 def number(value: float) -> str:

@@ -162,7 +162,10 @@ def _print_checks(verdict: Validation) -> None:
             _say_outcome(True, f"{subject}: all {len(checks)} checks of the certificate")
             continue
         for check in checks:
-            _say_outcome(check.passed, check)
+            if check.passed or check.failed:
+                _say_outcome(check.passed, check)
+            else:
+                say(f"away   {check}", "yellow")
 
 
 def _subject(check: Check) -> str:

@@ -79,16 +79,20 @@ def error_table(run: Result) -> PageTable:
 
 def check_table(checks: Sequence[Check]) -> PageTable:
     """Tabulate the checks of a validation, with the failures first."""
-    checks = sorted(checks, key=lambda check: check.passed)
+    checks = sorted(checks, key=lambda check: (not check.failed, check.passed))
     columns: list[Column] = [
         ("Check", [check.name for check in checks], str),
-        ("Verdict", ["passed" if check.passed else "FAILED" for check in checks], str),
+        ("Verdict", checks, _outcome),
         ("Value", [check.value for check in checks], number),
         ("Bound", checks, _bound),
         ("Unit", [check.unit for check in checks], str),
         ("Where", [check.detail for check in checks], str),
     ]
     return table("Checks", columns, most=400)
+
+
+def _outcome(check: Check) -> str:
+    return "passed" if check.passed else "FAILED" if check.failed else "not reached"
 
 
 def _bound(check: Check) -> str:

@@ -238,9 +238,14 @@ def test_agents_with_too_little_to_gain_pass_and_the_check_says_why():
     validation = validate(scenario, start="random")
     assert distance(validation.runs[0], solve(scenario)) > 10
     assert validation.passed, validation.verdict
-    flows = validation.table.set_index("name")["detail"]["agents: error in link flows"]
-    assert "too flat for one whole person to feel" in flows
-    assert "Nobody could gain more than their own weight" in validation.notes[0]
+    assert not validation.reached
+    assert validation.verdict.startswith("At rest, but not at the equilibrium")
+    flows = validation.table.set_index("name").loc["agents: error in link flows"]
+    assert flows["value"] == pytest.approx(distance(validation.runs[0], solve(scenario)))
+    assert (flows["tolerance"], flows["passed"], flows["required"]) == (3, False, False)
+    assert validation.stretches["rounds_taken"].isna().all()
+    assert [validation.to_dict()[key] for key in ("passed", "reached")] == [True, False]
+    assert validate(scenario).reached
 
 
 @pytest.mark.parametrize(("level", "cost"), [(0, 1e6), (1e9, "10 + 0.1*f")])

@@ -3,7 +3,7 @@ import pytest
 
 from equilibrium.results.arrays import flows_of_result
 from equilibrium.solvers import solve
-from refugenet import Scenario, load
+from refugenet import load
 from validation.suite.references import answers
 from validation.tolerances import Tolerances
 
@@ -23,7 +23,7 @@ def test_the_examples_allow_three_people_and_one_percent_of_a_price(name):
 @pytest.mark.parametrize("name", answers())
 def test_noise_is_allowed_three_people_or_a_share_of_the_movers(name):
     allowed = tolerances(name, 50)
-    assert allowed.arcs.max() == pytest.approx(max(3, 0.015 * allowed.movers))
+    assert 3 <= allowed.arcs.max() <= max(3, 0.015 * allowed.movers)
 
 
 def test_millions_are_allowed_a_hundredth_of_a_percent_of_the_movers():
@@ -33,17 +33,13 @@ def test_millions_are_allowed_a_hundredth_of_a_percent_of_the_movers():
 def test_each_count_of_a_large_noisy_crowd_is_held_to_its_own_root():
     allowed = tolerances("two-classes-scaled", 50, scale=300)
     flows = solve(load("two-classes-scaled", scale=300), temperature=50).links["flow"].to_numpy()
-    assert allowed.arcs[: len(flows)] == pytest.approx(np.maximum(3, 3 * flows**0.5))
+    assert allowed.arcs[: len(flows)] == pytest.approx(np.maximum(3, 6 * (flows / 24) ** 0.5))
 
 
-def test_at_rest_a_count_is_free_by_as_many_people_as_add_one_weight_to_its_cost():
-    scenario = Scenario(
-        locations=[{"id": "home", "population": 900}, {"id": "haven", "utility": "-0.4*p"}],
-        links=[{"id": "road", "from": "home", "to": "haven", "cost": "10 + 0.01*f"}],
-    )
-    allowed = Tolerances(flows_of_result(solve(scenario)))
-    assert allowed.weight == pytest.approx(0.41)
-    assert allowed.indifference == pytest.approx([41, 0, 0.41 / 0.4])
+def test_a_longer_mean_is_held_closer_and_a_short_one_gets_no_more_room():
+    equilibrium = tolerances("two-classes-scaled", 50, scale=300).equilibrium
+    short, usual, long = (Tolerances(equilibrium, rounds).arcs.max() for rounds in (2, 24, 96))
+    assert (short, long) == pytest.approx((usual, usual / 2))
 
 
 def test_a_small_price_is_held_to_the_weight_of_whole_people():
