@@ -197,12 +197,14 @@ class Validation(Presentable):
     def _at_rest(self) -> str:
         away = self.stretches[~self.stretches["reached"].astype(bool)]
         far = away.loc[away["distance"].idxmax()]
+        how_far = f"{far['distance']:,.0f} people ({far['share_of_movers']:.1%} of the movers)"
+        if far["distance"] < 2:
+            how_far = "a person or so"
         missed = next(check for check in self.checks if not check.passed)
         return (
-            f"At rest, but not at the equilibrium: up to {number(far['distance'])} people from it "
-            f"({number(100 * far['share_of_movers'])}% of the movers). Nobody gains by moving "
-            "alone, since what is left to gain is less than one more person adds to the costs. "
-            f"{_sentence(missed)}"
+            f"At rest, but not at the equilibrium: counts are off by up to {how_far}. Nobody gains "
+            "by moving alone, since what is left to gain is less than one more person adds to the "
+            f"costs. {_sentence(missed)}"
         )
 
     def __repr__(self) -> str:

@@ -56,7 +56,7 @@ def test_each_stretch_is_checked_and_a_stored_run_gets_the_same_verdict(tmp_path
     validation = judge([run_of_surprise()])
     assert validation.passed, validation.verdict
     subjects = {check.name.partition(":")[0] for check in validation.checks}
-    assert subjects == {
+    assert subjects == {"equilibrium of the whole calendar"} | {
         f"{who} from period {t}" for who in ("agents", "equilibrium") for t in (1, 6)
     }
     assert validation.stretches["rounds_taken"].notna().all()

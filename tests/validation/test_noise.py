@@ -23,7 +23,7 @@ def best_response(refugee, payoffs):
     return best if payoffs[best] > payoffs[refugee.route] + 1e-9 else refugee.route
 
 
-def two_havens(people, utilities, gates=()):
+def two_havens(people, utilities):
     return Scenario(
         locations=[{"id": "home", "population": people}]
         + [
@@ -31,7 +31,6 @@ def two_havens(people, utilities, gates=()):
             for haven, utility in zip("xy", utilities, strict=True)
         ],
         links=[{"id": f"to-{haven}", "from": "home", "to": haven, "cost": 1} for haven in "xy"],
-        gates=gates,
     )
 
 
@@ -49,7 +48,7 @@ def test_a_temperature_a_tenth_off_is_found_out(real, passes):
     [
         (load("two-countries"), "largest standard deviation"),
         (two_havens(200, ["-0.1*p"] * 2), "largest standard deviation"),
-        (two_havens(200, [0, 9], [{"id": "q", "links": ["to-y"], "limit": 50}]), "changes of plan"),
+        (two_havens(200, ["-0.1*p"] * 2), "changes of plan"),
     ],
 )
 def test_agents_with_no_noise_do_not_pass_as_logit(scenario, failure):
