@@ -1,9 +1,10 @@
 """The mean of a logit run over its later rounds, and the standard errors of that mean.
 
 People who choose with noise never rest, so a run reports their mean over the second half of a
-stretch (the rounds since the last event). The first half is burn-in. The errors come from the
-method of batch means, and the run may stop once they are small enough. The *error ratio* is the
-largest standard error of any link's flow or location's population, as a multiple of its target.
+stretch (the rounds since the last event). The first half is burn-in, and so are the rounds until
+everyone has had a turn or two. The errors come from the method of batch means, and the run may stop
+once they are small enough. The *error ratio* is the largest standard error of any link's flow or
+location's population, as a multiple of its target.
 """
 
 from __future__ import annotations
@@ -37,6 +38,10 @@ the mean from an error ratio of `ROUGHLY_KNOWN`.
 """
 FEWEST_ROUNDS = 24
 """A mean over fewer rounds than this never ends a run."""
+TURNS_BEFORE = 2
+"""The mean begins after so many rounds in which everyone had a turn. Until then, some people are
+still on the route that they started on, however poor it is.
+"""
 CLEARLY_LESS = 0.4
 """Early blocks are dropped if that cuts the error ratio to this share, as chance seldom does."""
 FEWEST_BLOCKS, MOST_BLOCKS = 8, 48
@@ -59,7 +64,9 @@ class RunningAverage:
     """Sums of flows and prices over blocks of consecutive rounds.
 
     Blocks are dropped as the half-way point passes them. Where the stretch has a set `length`, a
-    block begins exactly there. Checkpoints store the attributes by name.
+    block begins exactly there. No block begins during the `ramp`, in which only some people get a
+    turn, unless the stretch would then be too short for standard errors. Checkpoints store the
+    attributes by name.
 
     Attributes
     ----------
@@ -72,10 +79,10 @@ class RunningAverage:
     known : Whether the mean is precise enough to end the run.
     """
 
-    def __init__(self, state: RunState, length: float, priced: bool) -> None:
+    def __init__(self, state: RunState, length: float, priced: bool, ramp: int) -> None:
         self.priced = priced
         self.half = length // 2 if length < math.inf else -1
-        self.before = 0
+        self.before = ramp + TURNS_BEFORE if ramp + TURNS_BEFORE + FEWEST_BLOCKS <= length else 0
         self.block = 1
         self.sizes = np.zeros(0)
         self.by_flow = np.zeros((0, 0))
@@ -143,7 +150,7 @@ class RunningAverage:
                 )
             if find_missing_routes(state, route_flows, slack, self.priced) > A_FEW:
                 self._drop(len(self.sizes))
-                self.before = now + ROUNDS_TO_ADAPT
+                self.before = max(self.before, now + ROUNDS_TO_ADAPT)
         self.known = error_ratio <= 1 and self.sizes.sum() >= FEWEST_ROUNDS
 
     def _drop_approach(self, state: RunState) -> float:

@@ -261,7 +261,8 @@ class MigrationModel(Model):
         # gives everyone a turn from the first round.
         self.pace = set_pace(self.route_flows, to_event) if self.settings.in_turns else Pace()
         to_end = math.inf if self.settings.rounds is None else self.last_round - done
-        self.average = RunningAverage(state, min(to_event, to_end), self.policy.priced)
+        length = min(to_event, to_end)
+        self.average = RunningAverage(state, length, self.policy.priced, self.pace.ramp)
 
 
 # Mesa takes longer to import than most compiled runs take, so `simulate` runs those on the class

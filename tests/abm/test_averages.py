@@ -7,6 +7,7 @@ import refugenet
 from abm import simulate
 from abm.averages import standard_errors
 from tests.abm.cases import LOGIT, assert_same, by_round, crossing
+from tests.everyday import everyday_scenario
 
 
 @pytest.mark.parametrize("correlation", [0, 0.5, 0.8])
@@ -58,6 +59,17 @@ def test_a_set_number_of_rounds_is_run_and_their_second_half_averaged(rounds):
     run = simulate(crossing(20_000), rounds=rounds, **LOGIT)
     assert run.rounds == rounds
     assert run.links["flow"][0] == pytest.approx(by_round(run, "road")[rounds // 2 + 1 :].mean())
+
+
+@pytest.mark.filterwarnings("ignore:People choose among")
+@pytest.mark.parametrize("rounds", [None, 56])
+def test_the_mean_leaves_out_people_who_have_not_yet_had_a_turn(rounds):
+    scenario = everyday_scenario(41)
+    run = simulate(scenario, rule="logit", temperature=1, seed=41, rounds=rounds)
+    due = refugenet.solve(scenario, temperature=1).locations["population"]
+    deserted = due < 1e-20
+    assert deserted[run.locations["id"] == "p0"].any()
+    assert not run.locations["population"][deserted].any()
 
 
 def test_a_run_that_is_cut_off_on_its_way_has_not_converged():
