@@ -79,10 +79,12 @@ def mesa_engine() -> None:
         start = time.process_time()
         model = abm.MigrationModel(refugenet.load("two-classes-scaled", scale=scale), engine="mesa")
         model.run_model()
-        rate = model.engine.revisions / (time.process_time() - start)
+        seconds = time.process_time() - start
+    rate = model.engine.revisions / seconds
     peer = bare_mesa.steps_a_second()
     print(
-        f"Mesa engine, 90,000 people: {rate / 1e6:.2f} million steps a second, against "
+        f"Mesa engine, 90,000 people: at rest in {seconds:.1f} s, "
+        f"{rate / 1e6:.2f} million steps a second, against "
         f"{peer / 1e6:.2f} in a bare Mesa model   ratio {rate / peer:.2f}"
     )
 

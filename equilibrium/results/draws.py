@@ -42,13 +42,16 @@ class Draws:
         `rises` and `falls`, and the number of `draws` that gave an answer.
     drivers : pandas.DataFrame
         `policy`, `outcome`, `parameter` and `share`, which is the parameter's total Sobol' index
-        for the change, or in the base for the value. Outcomes that do not vary are left out.
+        for the change, or in the base for the value. `leads` marks the largest, and any that the
+        draws cannot rank below it. Outcomes that do not vary or are `undecided` are left out.
     failed : pandas.DataFrame
         The solves that gave no answer: `policy`, `draw`, `error`, and the values that were drawn.
     by_period : pandas.DataFrame or None, default None
         With a calendar, the same percentiles for each `policy`, `outcome` and `period`.
     refitted : bool, default False
         Whether the base was fitted to its counts again in each draw.
+    undecided : tuple of (str, str), default ()
+        Each policy and outcome that varies, but in too few draws to tell what drives it.
 
     Examples
     --------
@@ -71,6 +74,7 @@ class Draws:
     failed: pd.DataFrame
     by_period: pd.DataFrame | None = None
     refitted: bool = False
+    undecided: tuple[tuple[str, str], ...] = ()
 
     @cached_property
     def leading(self) -> tuple[str, ...]:
@@ -119,12 +123,24 @@ class Draws:
         ]
         if self.refitted:
             caveats.append("In each draw the base was fitted to its counts again, before a policy.")
+        return caveats + self.warnings
+
+    @property
+    def warnings(self) -> list[str]:
+        """The caveats that call for action: too few draws to name a driver, and failed draws."""
+        notes = []
+        untold = {outcome for policy, outcome in self.undecided if policy != self.base}
+        if labels := [self.labels[outcome] for outcome in self.leading if outcome in untold]:
+            notes.append(
+                f"{self.count:,} draws are too few to tell which assumption drives the change in "
+                f"{', or in '.join(labels)}. Take more, as with --draws {8 * self.count}."
+            )
         if len(self.failed):
-            caveats.append(
+            notes.append(
                 f"In {self.failed['draw'].nunique():,} of the draws a solve failed. It is left "
                 f"out, which may bias the figures. The first: {self.failed['error'].iloc[0]}"
             )
-        return caveats
+        return notes
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables of the draws.
@@ -145,8 +161,8 @@ class Draws:
         Returns
         -------
         dict
-            The number of `draws`, the `seed`, `assumptions`, `findings` and `caveats`, and each
-            table as a list of rows.
+            The number of `draws`, the `seed`, `assumptions`, `findings`, `caveats` and
+            `undecided`, and each table as a list of rows.
         """
         return {
             "draws": self.count,
@@ -154,6 +170,7 @@ class Draws:
             "assumptions": {name: list(ends) for name, ends in self.assumptions.items()},
             "findings": self.findings,
             "caveats": self.caveats,
+            "undecided": [{"policy": policy, "outcome": name} for policy, name in self.undecided],
             **{name: records(table) for name, table in self.tables().items()},
         }
 
@@ -180,6 +197,11 @@ class Draws:
         else:
             span = f"{_signed(low)} to {_signed(high)}"
         share = f"all {total:,}" if alike == total else f"{alike:,} of {total:,}"
+        if (row["policy"], row["outcome"]) in self.undecided:
+            return (
+                f"{opening} {change} (90% range: {span}); it {verb} in {share} draws, "
+                "which are too few to tell what the range hangs on."
+            )
         if (driver := self._driver(row["policy"], row["outcome"])) is None:
             return f"{opening} {change}; it {verb} in {share} draws, by the same amount."
         return (
@@ -188,13 +210,17 @@ class Draws:
         )
 
     def _driver(self, policy: str, outcome: str) -> str | None:
-        """Return words for the assumption that matters most, or None if nothing varies."""
+        """Return words for the assumptions that matter most, or None if nothing varies."""
         rows = self.drivers[self.drivers["policy"].eq(policy) & self.drivers["outcome"].eq(outcome)]
         if rows.empty:
             return None
-        name = rows["parameter"][rows["share"].idxmax()]
+        rows = rows.sort_values("share", ascending=False, kind="stable")
+        leaders = rows[rows["leads"]] if "leads" in rows else rows.head(1)
+        *others, last = (f"“{n}” ({_span(self.assumptions[n])})" for n in leaders["parameter"])
+        if others:
+            return f"about equally on the assumptions {', '.join(others)} and {last}"
         how = "most on" if len(self.assumptions) > 1 else "on"
-        return f"{how} the assumption “{name}” ({_span(self.assumptions[name])})"
+        return f"{how} the assumption {last}"
 
 
 def _about(number: float) -> str:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, Self, TypeVar
 
-from equilibrium.errors import Problem, ScenarioError, quoted, unknown
+from equilibrium.errors import Problem, ScenarioError, ScenarioWarning, quoted, unknown
 from equilibrium.schema.entries import (
     FORMULA_KEYS,
     TABLES,
@@ -23,8 +24,9 @@ from equilibrium.schema.entries import (
 
 FORMAT = 1
 """The version of the scenario format that this release reads and writes."""
-# This attribute is not a field, so that a copy with other entries does not inherit it.
+# These attributes are not fields, so that a copy with other entries does not inherit them.
 _FIRST_READING = "_first_reading"
+_SET = "_parameters_set"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -135,7 +137,8 @@ class ScenarioFields:
         Parameters
         ----------
         **values : float
-            The new value of each parameter, by name. A parameter that is set loses its range.
+            The new value of each parameter, by name. A parameter that is set loses its range,
+            and a value outside that range gets a `ScenarioWarning`.
 
         Returns
         -------
@@ -156,14 +159,9 @@ class ScenarioFields:
         >>> scenario.with_parameters(people=250).parameters
         {'people': 250.0}
         """
-        if unknown_names := [name for name in values if name not in self.parameters]:
-            raise ScenarioError(*(unknown("parameter", n, self.parameters) for n in unknown_names))
-        ranges = {name: ends for name, ends in self.ranges.items() if name not in values}
-        if not values:
-            return self
-        changed = self._at({**self.parameters, **values}, ranges=ranges)
-        if first_reading := vars(self).get(_FIRST_READING):
-            note_first_reading(changed, partial(first_reading, **values))
+        changed = at_values(self, values)
+        for name in values:
+            warn_outside_range(name, [changed.parameters[name]], self.ranges.get(name))
         return changed
 
     def _at(self, parameters: Mapping[str, float], **changes: Any) -> Self:
@@ -184,6 +182,45 @@ class ScenarioFields:
 AnyScenario = TypeVar("AnyScenario", bound=ScenarioFields)
 
 
+def at_values(scenario: AnyScenario, values: Mapping[str, float]) -> AnyScenario:
+    """Do as `with_parameters` without its warning, for values that a study chose or has checked."""
+    known = scenario.parameters
+    if unknown_names := [name for name in values if name not in known]:
+        raise ScenarioError(*(unknown("parameter", name, known) for name in unknown_names))
+    if not values:
+        return scenario
+    ranges = {name: ends for name, ends in scenario.ranges.items() if name not in values}
+    changed = scenario._at({**known, **values}, ranges=ranges)
+    note_set(changed, parameters_set(scenario).union(values))
+    if first_reading := vars(scenario).get(_FIRST_READING):
+        note_first_reading(changed, partial(first_reading, **values))
+    return changed
+
+
+def warn_outside_range(name: str, values: Iterable[float], ends: Sequence[float] | None) -> None:
+    """Give one warning if any of a parameter's values is outside its range, if it has one."""
+    if not ends or ends[0] == ends[-1]:  # A range of no width only holds a value through draws.
+        return
+    if outside := [f"{value:.10g}" for value in values if not ends[0] <= value <= ends[-1]]:
+        more = f" and {len(outside) - 4:,} more values" if outside[4:] else ""
+        note = (
+            f"{name} is set to {', '.join(outside[:4])}{more}, outside its range of "
+            f"{ends[0]:.10g} to {ends[-1]:.10g}, where the scenario may not hold. If that is "
+            "meant, widen the range in [ranges]."
+        )
+        warnings.warn(note, ScenarioWarning, stacklevel=3)
+
+
+def note_set(scenario: ScenarioFields, names: Iterable[str]) -> None:
+    """Record which parameters were set after the scenario was written."""
+    vars(scenario)[_SET] = frozenset(names)
+
+
+def parameters_set(scenario: ScenarioFields) -> frozenset[str]:
+    """Return the parameters that were set, which have lost any range that they had."""
+    return frozenset(vars(scenario).get(_SET, ()))
+
+
 def note_first_reading(scenario: ScenarioFields, read: Callable[..., ScenarioFields]) -> None:
     """Record that `read(**parameters)` gives what the first release made of the same files."""
     vars(scenario)[_FIRST_READING] = read
@@ -193,7 +230,8 @@ def as_first_read(scenario: AnyScenario) -> AnyScenario:
     """Return the scenario as the first release read it, to match what that release stored."""
     read: Callable[[], AnyScenario] = vars(scenario).get(_FIRST_READING, lambda: scenario)
     try:
-        return read()
+        with warnings.catch_warnings(action="ignore", category=ScenarioWarning):
+            return read()
     except ScenarioError:  # That release refused the files, so it stored nothing for them.
         return scenario
 

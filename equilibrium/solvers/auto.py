@@ -127,10 +127,13 @@ class _Progress:
     def why_stopped(self) -> str:
         """Return the reason and the advice to show if the solution falls short."""
         if self.iterations >= self.most_iterations:
-            return "it reached its limit of iterations. Raise max_iterations or loosen tol"
+            return (
+                "it reached its limit of iterations. In solve, raise max_iterations or loosen tol"
+            )
         return (
-            "it stalled. Loosen tol if the gap is near the rounding of your utilities; else look "
-            "for a cost that jumps or falls with flow, or a utility that rises with population"
+            "it stalled. Look for a cost that jumps or falls with flow, or a utility that rises "
+            "with population. If the gap is near the rounding of your utilities, use solve with a "
+            "looser tol"
         )
 
 

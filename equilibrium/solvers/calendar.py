@@ -114,7 +114,7 @@ def _not_converged_note(traffic: Traffic, settings: Settings) -> str:
     limits = "" if traffic.feasible else ", and a gate is over its limit"
     if traffic.feasible and traffic.gap <= settings.tol:
         limits = f", but {traffic.out_of_place(settings.tol):,.1f} people are out of place"
-    advice = "Raise max_iterations, or loosen" if settings.max_iterations else "Loosen"
+    advice = "Raise max_iterations, or loosen" if settings.max_iterations else "In solve, loosen"
     return (
         f"The solver did not converge: from period {traffic.network.first} on, the gap is "
         f"{traffic.gap:.2g} against a tolerance of {settings.tol:g}{limits}. {advice} tol if the "

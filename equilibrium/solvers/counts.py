@@ -9,8 +9,9 @@ refused by name.
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -70,13 +71,17 @@ def meet_counts(
     solution = start and solver(network, Settings(TOLERANCE, temperature, WARM_ITERATIONS), start)
     if not (solution and solution.meets(TOLERANCE)):
         network = _with_feasible_counts(network)
-        solution = solver(network, Settings(TOLERANCE, temperature), None)
+        solve = partial(solver, settings=Settings(TOLERANCE, temperature))
+        solution = solve(network)
+        if not solution.meets(TOLERANCE) or _largest_miss(solution.route_flows) > NEAR_ENOUGH:
+            solution = _solve_limit_by_limit(network, solve) or solution
     solved = solution.route_flows
     refuse_negative_costs(network, solved.volumes, solved.costs)
     if _largest_miss(solved) > NEAR_ENOUGH or solved.gap > TOLERANCE**0.5:
         raise ScenarioError(
             f"the solver did not meet the counts: the gap is {solved.gap:.2g}, and a count is "
-            f"{_largest_miss(solved):,.2f} people off; {solution.why_stopped}"
+            f"{_largest_miss(solved):,.2f} people off. Look for a cost that jumps or falls with "
+            "flow, or a utility that rises with population"
         )
     if solution.choices and not solution.choices.complete:
         solved = _refit_on_own_routes(scenario, network, solved)
@@ -93,6 +98,28 @@ def with_constants(scenario: Scenario, constants: Floats) -> Scenario:
             if count.host in (place.id, place.country):
                 charges[Reference("p", place.id, count.klass)].append(repr(-constant))
     return charged(scenario, charges)
+
+
+def _solve_limit_by_limit(
+    network: CountedNetwork, solve: Callable[[Network], Solution]
+) -> Solution | None:
+    """Solve with the quotas lifted, and put back one by one those that are then exceeded.
+
+    Where counts all but fill a quota, its price and their constants cancel out. The price must
+    fall to 0, but only the few free places push it there, so a solver with every gate stalls.
+    """
+    limit = network.gates.limit
+    lifted = ~network.two_way & (limit > 0)
+    out_of_reach = (network.n_links + 1) * network.cohorts.people.sum()  # Limits must be finite.
+    while lifted.any():
+        gates = network.gates._replace(limit=np.where(lifted, out_of_reach, limit))
+        solution = solve(replace(network, gates=gates))
+        solved = replace(solution.route_flows, network=network)
+        excess = np.where(lifted, solved.gate_loads - limit, 0.0)
+        if solved.feasible or excess.max() <= 0:
+            return solution._replace(route_flows=solved) if solution.meets(TOLERANCE) else None
+        lifted[excess.argmax()] = False
+    return None
 
 
 def _largest_miss(solved: RouteFlows) -> float:

@@ -80,5 +80,5 @@ def _print_draws(draws: Draws) -> None:
     print_table(f"Over {draws.count:,} draws, against {draws.base}", shown)
     if len(draws.assumptions) > 1:
         drivers = drivers.sort_values("share", ascending=False, kind="stable")
-        print_table("What drives each change (total Sobol' index)", drivers)
+        print_table("What drives each change (total Sobol' index)", drivers.drop(columns="leads"))
     print_table("Failed draws", draws.failed)

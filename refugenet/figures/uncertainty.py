@@ -130,9 +130,13 @@ def drivers(study: Study, outcome: str | None = None, *, ax: Axes | None = None)
     ax, heights = row_axes(list(rows["parameter"]), list(rows["policy"]), notes, ax)
     ax.barh(heights, 100 * rows["share"].clip(lower=0), BAR, color=_BAND["color"])
     ax.update_datalim([(100, 0)])
+    untold = [p for p, name in draws.undecided if name == outcome and p != draws.base]
     if rows.empty:
-        nothing_to_show(ax, "The change is the same in every draw")
+        same = "The change is the same in every draw"
+        nothing_to_show(ax, "Too few draws to tell; take more" if untold else same)
     title = f"What drives the change in {draws.labels[outcome]}"
+    if untold and not rows.empty:
+        title += f" (too few draws to tell for {len(untold):,} of the policies)"
     return finish_rows(ax, title, "Total Sobol' index (% of the variance)")
 
 

@@ -81,6 +81,7 @@ def fit_network(scenario: Scenario, table: CountTable, selection: Selection) -> 
     taken = counts_in_scenario(table, selection, scenario)
     pairs = sorted(taken.counts, key=lambda pair: (pair[1], pair[0] or ""))
     counts = [Count(host=host, klass=k, count=taken.counts[k, host]) for k, host in pairs]
+    _refuse_waypoints(scenario, counts)
     unfitted = _with_constants(scenario, counts)
     met = meet_counts(unfitted, temperature=scenario.temperature)
     fitted = unfitted.with_parameters(**by_parameter(unfitted, met.values))
@@ -176,6 +177,27 @@ def check_met(counts: Sequence[Count], people: Iterable[float], temperature: flo
             f"the counts are one equilibrium of the fitted scenario, but it has others, in one of "
             f"which {'; '.join(missed[:5])}. Flat costs, or counts by class, leave people "
             f"indifferent. Give the scenario {advice} temperature, as with --temperature 1"
+        )
+
+
+def _refuse_waypoints(scenario: Scenario, counts: Sequence[Count]) -> None:
+    """Refuse, in one message, the counts of people at places that have no utility for them."""
+    utilities = {place.id: place.utility for place in scenario.locations}
+    stranded = [
+        _count_label(count)
+        for count in counts
+        if count.count >= MOST_MISSED
+        and all(
+            for_class(utilities[place], klass) is None
+            for place in places_of(scenario, count)
+            for klass in (scenario.classes if count.klass is None else [count.klass])
+        )
+    ]
+    if stranded:
+        more = f" and {len(stranded) - 8:,} more" if stranded[8:] else ""
+        raise ScenarioError(
+            f"there are counts of {', '.join(stranded[:8])}{more}, but nobody can settle there: a "
+            "place without a utility is only a waypoint. Give it a utility, or remove its count"
         )
 
 

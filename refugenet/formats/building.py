@@ -10,6 +10,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
@@ -18,6 +19,7 @@ from equilibrium.formulas.formula import RESERVED_NAMES
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.scenario.warnings import scenario_warnings
 from equilibrium.schema.entries import BY_CLASS, FORMULA_KEYS, TABLES, Time, as_parameter
+from equilibrium.schema.fields import note_set, warn_outside_range
 from refugenet.formats.cells import in_plain_digits, read_id
 from refugenet.formats.text import listing, warn
 
@@ -51,9 +53,11 @@ def build_scenario(
     found = list(problems)
     faulty = {(each.table, each.index, each.field) for each in found if each.field}
     data = dict(data) if is_derived else _with_usual_keys(data, found)
+    changes: Mapping[str, float] = {}
+    ranges = data.get("ranges")
     if overrides and isinstance(parameters := data.get("parameters", {}), dict):
         data["parameters"] = parameters | (changes := _changes(parameters, overrides, found))
-        if isinstance(ranges := data.get("ranges"), dict):
+        if isinstance(ranges, dict):
             data["ranges"] = {name: ends for name, ends in ranges.items() if name not in changes}
     try:
         scenario = Scenario.from_dict(data)
@@ -68,6 +72,11 @@ def build_scenario(
         raise ScenarioError(*found).located(source_of)
     if not is_derived:
         _warn_of(scenario_warnings(scenario), source_of)
+    note_set(scenario, changes)
+    for name, value in scenario.parameters.items():
+        # The range of a parameter that was set is no part of the scenario, so it is unchecked.
+        with suppress(KeyError, TypeError, ValueError):
+            warn_outside_range(name, [value], [as_parameter(end) for end in (ranges or {})[name]])
     return scenario
 
 

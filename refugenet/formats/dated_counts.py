@@ -25,6 +25,7 @@ def read_dated_counts(
     time_of: Callable[[Row], When],
     *,
     keep_last: bool = False,
+    has_days: bool = True,
 ) -> dict[str | None, dict[When, float]]:
     """Return the counts of each series by their time. A missing count is skipped with a warning.
 
@@ -39,6 +40,8 @@ def read_dated_counts(
         Gives the time of a row, such as a date or the number of a day, or raises ValueError.
     keep_last : bool, default False
         Whether a second count of a series at one time replaces the first. Otherwise it is an error.
+    has_days : bool, default True
+        Whether the sheet says when each count was taken.
     """
     counts: dict[str | None, dict[When, float]] = {}
 
@@ -52,7 +55,7 @@ def read_dated_counts(
             series = counts.setdefault(name, {})
             if when in series and not keep_last:
                 raise ValueError(
-                    f"{subject} already has another count on this day; "
+                    f"{subject} already has another count{' on this day' if has_days else ''}; "
                     "keep one row, adding the two up if they are different people"
                 )
             if series.get(when, people) != people:

@@ -22,6 +22,7 @@ _HEADERS = {
     "camp": ("camp", "location", "host", "id"),
     "observed": ("observed", "count", "population", "people"),
 }
+_NO_PLACE = {folded(word) for word in ("", "total", "totals", "grand total", "sum", "all")}
 _EXPECTED = "expected a header with the columns day (or date), camp and observed"
 
 
@@ -54,11 +55,19 @@ def read_observations(source: SheetSource, camps: Collection[str]) -> Observatio
             raise ValueError(CELL_WITHOUT_HEADER)
         for name, column in (wide or {cell(row, roles["camp"]): roles["observed"]}).items():
             if (camp := spelling(name)) not in camps:
+                if folded(name) in _NO_PLACE:
+                    raise ValueError(
+                        "this row names no place; fill in its place or, if it holds totals or "
+                        "units, remove it"
+                    )
                 raise ValueError(unknown("place to settle", name, camps))
             yield camp, column
 
     by_camp = read_dated_counts(
-        sheet, columns_of, lambda row: _day(sheet, row, roles.get("day"), has_dates)
+        sheet,
+        columns_of,
+        lambda row: _day(sheet, row, roles.get("day"), has_dates),
+        has_days="day" in roles,
     )
     if not any(any(counts.values()) for counts in by_camp.values()):
         refuse(sheet.source, "has no count above 0")

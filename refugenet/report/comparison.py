@@ -13,6 +13,7 @@ import pandas as pd
 
 from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result
+from equilibrium.schema.fields import at_values
 from refugenet import figures
 from refugenet.figures.policies import MEASURES, people_by_date, policies_by_date
 from refugenet.output.folder import OutputFolder
@@ -160,4 +161,4 @@ def _only_sets(name: str, result: Result, base: Result) -> bool:
     if not keys <= base.parameters.keys() & result.parameters.keys():
         return False
     values = {key: result.parameters[key] for key in keys}
-    return base.stage.with_parameters(**values).to_dict() == result.stage.to_dict()
+    return at_values(base.stage, values).to_dict() == result.stage.to_dict()

@@ -17,6 +17,7 @@ from equilibrium.arrays import Floats
 from equilibrium.errors import ScenarioError
 from equilibrium.results.comparison import shared_link_ids
 from equilibrium.scenario.scenario import Scenario
+from equilibrium.schema.fields import at_values
 from equilibrium.solvers.counts import meet_counts
 from equilibrium.solvers.solution import Solution
 from refugenet import __version__
@@ -197,7 +198,7 @@ class _Refit:
         if self.latest is None or self.latest[0] != values:
             scenario = self.base.scenario
             cleared = by_parameter(scenario, [0.0] * len(scenario.counts))
-            unfitted = scenario.with_parameters(**{**values, **cleared})
+            unfitted = at_values(scenario, {**values, **cleared})
             met = meet_counts(unfitted, temperature=self.base.temperature, start=self.start)
             self.start, self.latest = met.solution, (values, by_parameter(scenario, met.values))
         return self.latest[1]

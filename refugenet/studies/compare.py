@@ -95,8 +95,8 @@ def compare(
         return found
     policies = [_policy(name, result, state) for name, result in found.results.items()]
     drawn = DrawStudy(policies, draws, seed).run(runner)
-    if len(drawn.failed):
-        warnings.warn(drawn.caveats[-1], ScenarioWarning, stacklevel=2)
+    for note in drawn.warnings:
+        warnings.warn(note, ScenarioWarning, stacklevel=2)
     return found.replace(draws=drawn)
 
 

@@ -17,6 +17,7 @@ from equilibrium.arrays import Floats
 from equilibrium.errors import Problem, ScenarioError
 from equilibrium.network.route_search import refuse_negative_costs
 from equilibrium.scenario.scenario import Scenario
+from equilibrium.schema.fields import at_values, note_set, parameters_set
 from refugenet.studies.evaluator import Evaluator
 
 Ranges = Mapping[str, Sequence[float]]
@@ -95,7 +96,7 @@ def holding(scenario: Scenario, names: Iterable[str]) -> Scenario:
     """Give these parameters ranges of no width, so that they keep their values in every draw."""
     values = {name: scenario.parameters[name] for name in names}
     held = {name: (value, value) for name, value in values.items() if np.isfinite(value)}
-    return replace(scenario, ranges={**scenario.ranges, **held}) if held else scenario
+    return _with_ranges(scenario, held)
 
 
 def holding_constants(scenario: Scenario, names: Iterable[str], base: Scenario) -> Scenario:
@@ -108,11 +109,33 @@ def holding_constants(scenario: Scenario, names: Iterable[str], base: Scenario) 
     )
 
 
+def with_ranges_of_base(policy: Policy, base: Scenario) -> Policy:
+    """Give a copy of the base those of its ranges that the copy leaves out, and did not set."""
+    scenario = policy.scenario
+    if not _is_copy(scenario, base):
+        return policy
+    lacking = unchanged_parameters(base, scenario) - parameters_set(scenario) - {*scenario.ranges}
+    inherited = {name: ends for name, ends in base.ranges.items() if name in lacking}
+    return policy._replace(scenario=_with_ranges(scenario, inherited))
+
+
+def _with_ranges(scenario: Scenario, more: Ranges) -> Scenario:
+    if not more:
+        return scenario
+    changed = replace(scenario, ranges={**scenario.ranges, **more})
+    note_set(changed, parameters_set(scenario))
+    return changed
+
+
+def _is_copy(scenario: Scenario, base: Scenario) -> bool:
+    tables = ("locations", "links", "routes", "gates", "events", "time", "name")
+    return all(getattr(scenario, table) == getattr(base, table) for table in tables)
+
+
 def _ranges_of(scenario: Scenario, base: Scenario) -> Ranges:
     """Return a policy's ranges. Another file inherits the base's for parameters left unchanged."""
-    tables = ("locations", "links", "routes", "gates", "events", "time", "name")
-    if all(getattr(scenario, table) == getattr(base, table) for table in tables):
-        return scenario.ranges  # A parameter that was set has lost its range.
+    if _is_copy(scenario, base):
+        return scenario.ranges  # It has been through `with_ranges_of_base`.
     shared = unchanged_parameters(base, scenario)
     inherited = {name: ends for name, ends in base.ranges.items() if name in shared}
     return {**inherited, **scenario.ranges}
@@ -137,7 +160,7 @@ def _check_ends(scenario: Scenario, ranges: Ranges, name_of_policy: str) -> None
     for name, ends in ranges.items():
         for end in (ends[0], ends[-1]):
             try:
-                _check_costs(scenario.with_parameters(**{name: end}))
+                _check_costs(at_values(scenario, {name: end}))
             except ScenarioError as error:
                 fault = replace(error.problems[0], source="")
                 cause = f"it reaches {end:g}, and there {fault}. Narrow the range"

@@ -21,7 +21,13 @@ from equilibrium.results.draws import Draws
 from refugenet.fitting.fit import check_met, people_counted
 from refugenet.studies import statistics
 from refugenet.studies.blocks import Block, BlockSolver, MeasureColumns, SolvedPoint
-from refugenet.studies.design import Design, Policy, fitted_constants, saltelli_design
+from refugenet.studies.design import (
+    Design,
+    Policy,
+    fitted_constants,
+    saltelli_design,
+    with_ranges_of_base,
+)
 from refugenet.studies.evaluator import Evaluator
 from refugenet.studies.runner import Runner
 from refugenet.studies.store import Done
@@ -52,6 +58,8 @@ class DrawStudy:
             )
         if policies[0].scenario.counts:
             _check_refit(policies[0])
+        # Kept draws are known by these scenarios, so they must state every range that is drawn.
+        policies = [with_ranges_of_base(policy, policies[0].scenario) for policy in policies]
         self.policies, self.seed = policies, int(seed)
         self.count = 1 << (int(draws) - 1).bit_length()
         by_surplus = all(policy.temperature for policy in policies)
@@ -84,7 +92,9 @@ class DrawStudy:
             may_run_here=True,
         ):
             table.add(block, done)
-        base = self.policies[0]
+        base, drivers = self.policies[0], table.drivers()
+        is_told = drivers.groupby(["policy", "outcome"])["leads"].transform("any").astype(bool)
+        untold = drivers.loc[~is_told, ["policy", "outcome"]].drop_duplicates()
         return Draws(
             count=self.count,
             seed=self.seed,
@@ -92,10 +102,11 @@ class DrawStudy:
             assumptions=self.design.assumptions,
             labels=self.measures.labels,
             ranges=table.ranges(),
-            drivers=table.drivers(),
+            drivers=drivers[is_told].reset_index(drop=True),
             failed=table.failed(),
             by_period=table.bands() if base.scenario.time else None,
             refitted=bool(base.scenario.counts),
+            undecided=tuple(untold.itertuples(index=False, name=None)),
         )
 
 

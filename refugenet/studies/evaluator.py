@@ -20,6 +20,7 @@ from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.results.even_split import EvenSplit
 from equilibrium.results.result import Result
 from equilibrium.scenario.scenario import Scenario
+from equilibrium.schema.fields import at_values
 from equilibrium.solvers.solution import Settings, Solution
 from refugenet.studies import measures
 from refugenet.studies.ties import Ties
@@ -55,7 +56,7 @@ class Evaluator:
 
     def scenario_at(self, values: Values | None = None) -> Scenario:
         """Return the scenario with these values of its parameters, and with all its events."""
-        return self.scenario.with_parameters(**values) if values else self.scenario
+        return at_values(self.scenario, values or {})
 
     def solve(
         self, values: Values | None = None, progress: Callable[[str], None] | None = None

@@ -13,6 +13,12 @@ from equilibrium.arrays import Flags, Floats
 PERCENTILES = (5, 50, 95)
 NEGLIGIBLE = 1e-6
 """A change counts as none if it is below this share of the value, or this much of a person."""
+CLEAR_LEAD = 2.0
+"""One index is above another if their difference is more than this many standard errors."""
+WELL_MEASURED = 4.0
+"""Indices that cannot be ranked are still given if the largest is this many standard errors."""
+MOST_ASTRAY = 0.5
+"""No true index is above 1, and their sum is not below 1. Estimates may miss that by this much."""
 
 
 def resolution(base: Floats, values: Floats, counts_people: Flags) -> Floats:
@@ -51,18 +57,41 @@ def drivers(
 ) -> pd.DataFrame:
     """Tabulate the parameters' total indices, for each outcome that varies beyond its `noise`.
 
-    `sample` has the shape (draws, points of the design, outcomes).
+    `sample` has the shape (draws, points of the design, outcomes). The column `leads` marks the
+    parameters that matter most. It marks none of an outcome's where the draws cannot tell.
     """
     complete = np.isfinite(sample.sum(axis=1, keepdims=True))
     highest = sample.max(axis=(0, 1), where=complete, initial=-np.inf)
     lowest = sample.min(axis=(0, 1), where=complete, initial=np.inf)
     varies = np.flatnonzero(highest - lowest > 2 * noise).tolist()
     shares = np.ones((len(varies), len(parameters)))
+    leads = np.ones(shares.shape, bool)
     if len(parameters) > 1:
         for row, column in enumerate(varies):
             shares[row] = _total_indices(sample[..., column], complete[:, 0, column])
+            leads[row] = _leaders(sample[complete[:, 0, column], :, column], shares[row])
     names = pd.MultiIndex.from_product([[outcomes[column] for column in varies], parameters])
-    return names.to_frame(index=False, name=["outcome", "parameter"]).assign(share=shares.ravel())
+    table = names.to_frame(index=False, name=["outcome", "parameter"])
+    return table.assign(share=shares.ravel(), leads=leads.ravel())
+
+
+def _leaders(sample: Floats, shares: Floats) -> Flags:
+    """Mark the parameters that are not clearly below the largest, or none if the draws cannot tell.
+
+    A total index is the mean over draws of a squared step, scaled by the variance. So a figure
+    that moves in only a few draws has indices no larger than their own standard errors.
+    """
+    nobody = np.zeros(len(shares), bool)
+    if len(sample) < 2 or not (shares.max() <= 1 + MOST_ASTRAY and shares.sum() >= 1 - MOST_ASTRAY):
+        return nobody
+
+    def is_above_zero(terms: Floats, errors: float) -> Flags:
+        return terms.mean(axis=0) > errors * terms.std(axis=0, ddof=1) / np.sqrt(len(terms))
+
+    steps = (sample[:, 2:] - sample[:, :1]) ** 2
+    largest = steps[:, [shares.argmax()]]
+    leaders = ~is_above_zero(largest - steps, CLEAR_LEAD)
+    return leaders if leaders.sum() == 1 or is_above_zero(largest, WELL_MEASURED).all() else nobody
 
 
 def _total_indices(sample: Floats, complete: Flags) -> Floats:

@@ -27,7 +27,7 @@ from equilibrium.results.draws import Draws
 from equilibrium.results.result import Plottable, records
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.schema.entries import as_parameter
-from equilibrium.schema.fields import as_first_read
+from equilibrium.schema.fields import as_first_read, at_values, warn_outside_range
 from refugenet import __version__
 from refugenet.loading import Source, load
 from refugenet.studies.design import Policy, holding_constants
@@ -165,6 +165,9 @@ def sweep(
         raise ScenarioError("runs of Python rules or agents cannot be kept: the code might change")
     settings = used.to_dict() | {"engine": engine, "seeds": int(seeds)}
     jobs = plan(scenario, vary, range(used.seed, used.seed + seeds))
+    for name, _ in jobs[0].policy:
+        values = dict.fromkeys(dict(job.policy)[name] for job in jobs)
+        warn_outside_range(name, values, scenario.ranges.get(name))
     study = None
     if draws is not None:
         study = DrawStudy(_policies(scenario, jobs, used.temperature), draws, used.seed)
@@ -429,7 +432,7 @@ def _policies(scenario: Scenario, jobs: Sequence[Job], temperature: float | None
     named = {BASE: scenario}
     for job in (job for job in jobs if job.seed is None):
         with suppress(ScenarioError):  # A value that cannot be used is listed in `failures`.
-            policy = scenario.with_parameters(**dict(job.policy))
+            policy = at_values(scenario, dict(job.policy))
             named[job.name] = holding_constants(policy, dict(job.policy), scenario)
     return [Policy(name, each, temperature, after_events=True) for name, each in named.items()]
 
@@ -437,7 +440,7 @@ def _policies(scenario: Scenario, jobs: Sequence[Job], temperature: float | None
 def _failure_notes(result: Sweep) -> list[str]:
     errors = result.failures["error"]
     notes = [f"{len(errors):,} of the runs failed. The first: {errors[0]}"] if len(errors) else []
-    return notes + result.draws.caveats[-1:] if result.draws and len(result.draws.failed) else notes
+    return notes + result.draws.warnings if result.draws else notes
 
 
 def _event_remarks(whole: Scenario, run: Scenario, state: str | None) -> list[str]:

@@ -5,6 +5,7 @@ Their places and counts are invented. The calendar has a surprise in its third w
 
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -91,8 +92,10 @@ def test_a_fitted_scenario_still_meets_its_counts(name, counts):
 
 def draws_of(scenario, policy, count, **settings):
     base = load(scenario)
-    other = base.with_parameters(**policy)
-    return refugenet.compare(base, other, draws=count, workers=1, **settings).draws
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(outside its range|too few to tell)")
+        other = base.with_parameters(**policy)
+        return refugenet.compare(base, other, draws=count, workers=1, **settings).draws
 
 
 @pytest.fixture

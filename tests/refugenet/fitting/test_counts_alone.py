@@ -25,6 +25,7 @@ def people(result):
 
 @pytest.mark.parametrize("diverted", [0.01, 0.5, 1])
 @pytest.mark.parametrize("crowding", [0, 0.3, 5])
+@pytest.mark.filterwarnings("ignore:.*outside its range")
 def test_the_equilibrium_is_the_counts_whatever_is_assumed(diverted, crowding):
     scenario = fit(COUNTS).with_parameters(diverted=diverted, crowding=crowding)
     found = people(refugenet.solve(scenario))

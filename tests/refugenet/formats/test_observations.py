@@ -78,3 +78,18 @@ def test_bad_counts_are_refused_with_their_place_and_cause(read, text, cause):
 def test_a_camp_with_a_number_for_its_id_is_found_however_that_was_saved(tmp_path):
     (tmp_path / "counts.csv").write_text("day,camp,observed\n0,5.0,10\n0,6E+00,20\n")
     assert list(read_observations(tmp_path / "counts.csv", ["5", "6"]).counts) == ["5", "6"]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        (",12", "line 3.*names no place.*totals or units"),
+        ("Total,12", "line 3.*names no place.*totals or units"),
+        ("North,7", "already has another count; keep"),
+    ],
+)
+def test_a_row_that_is_no_new_count_is_refused_for_what_it_is(tmp_path, row, cause):
+    path = tmp_path / "counts.csv"
+    path.write_text(f"camp,observed\nNorth,5\n{row}\n")
+    with pytest.raises(ScenarioError, match=cause):
+        read_observations(path, ["North"])

@@ -144,6 +144,7 @@ def test_with_a_calendar_there_are_bands_whose_periods_add_up():
     assert row(draws, "policy", "stay")["falls"] == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*too few to tell")
 def test_draws_that_fail_are_listed_and_the_others_still_count():
     places = [{"id": "home", "population": "people + 1 - 5*pull", "utility": 0}, ROAD.locations[1]]
     base = replace(
@@ -176,6 +177,7 @@ def test_draws_that_cannot_be_made_are_refused(ranges, draws, cause):
         drawn(replace(ROAD, ranges=ranges), draws=draws, quota=1)
 
 
+@pytest.mark.filterwarnings("ignore:.*too few to tell")
 def test_neither_workers_nor_the_order_of_ranges_change_a_figure(cluster, monkeypatch):
     monkeypatch.setattr("refugenet.studies.draws.BLOCK_SIZES", (4, 4))
     ranges = {"diverted": (0.1, 1), "crowding": (0, 1)}

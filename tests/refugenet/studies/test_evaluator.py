@@ -45,6 +45,7 @@ def test_draws_count_movers_as_solve_does_where_journeys_can_chain():
 
 
 @pytest.mark.parametrize("temperature", [None, 5])
+@pytest.mark.filterwarnings("ignore:.*outside its range")
 def test_warm_figures_agree_with_those_of_solve(temperature):
     evaluator = Evaluator(CHAIN, temperature)
     for z, q in np.random.default_rng(0).uniform((-20, 0), (20, 900), (6, 2)):
