@@ -1,4 +1,4 @@
-"""Refugees as agents, one for each person, who choose routes through gates.
+"""Refugees as agents who choose routes through gates.
 
 The names in `__init__.pyi` are imported on first use: the compiled engine has no need of Mesa.
 """

@@ -139,7 +139,7 @@ def simulate(
     resume: bool = False,
     progress: Callable[[str], object] | None = None,
 ) -> Result:
-    """Let one agent for each person choose routes, round after round.
+    """Let agents choose routes, round after round.
 
     Parameters
     ----------

@@ -110,7 +110,7 @@ def simulate(
     as_json: options.Json = False,
     **choices: Any,
 ) -> None:
-    """Let one agent for each person choose routes, round after round."""
+    """Let agents choose routes, round after round."""
     from refugenet import api
     from refugenet.output.storage import RESULT_FILES
 
