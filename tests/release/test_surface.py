@@ -75,6 +75,7 @@ def test_a_method_in_the_manual_takes_its_arguments(name, then):
     assert_takes_every_call(surface.arguments(getattr(surface.public()[owner], method)), then)
 
 
+@pytest.mark.filterwarnings("ignore:.*too few to tell")
 def test_the_objects_in_the_manual_have_their_members():
     scenario = refugenet.load(HERE / "format2" / "calendar.toml")
     model = abm.MigrationModel(scenario, engine="mesa", rounds=2)
