@@ -55,7 +55,8 @@ class Nesting(NamedTuple):
         if not self.chains:
             return routes
         # Each element stands for a run of `listed`: itself alone, or the rest of its chain.
-        listed, first, length = [np.arange(n_elements)], np.arange(n_elements), np.ones(n_elements)
+        listed: list[Ints] = [np.arange(n_elements)]
+        first, length = np.arange(n_elements), np.ones(n_elements)
         for chain in self.chains:
             own, place = chain + n_elements - self.n_caps, np.arange(len(chain))
             first[own], length[own] = sum(map(len, listed)) + place, len(chain) - place
