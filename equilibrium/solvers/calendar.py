@@ -28,6 +28,8 @@ from equilibrium.solvers.start import first_pattern
 _StretchMethod = Callable[[Unrolled, Settings], tuple[Traffic, int]]
 ROUNDING = 1e-9
 """A long calendar sums large payoffs, so another method will not lower a gap as small as this."""
+FEW_PERIODS = 200
+"""Past this many periods, finding plans one by one is too slow to try against rounding."""
 MUCH_WORK = 3e6
 """Past this work an interior-point iteration takes over a second, and `auto` is usually quicker."""
 MOST_WORK = 3e8
@@ -65,7 +67,8 @@ def _try_methods(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
         traffic, steps = method(network, settings)
         found.append(traffic)
         iterations += steps
-        is_at_rounding = len(traffic.flows) > FEW_MOVES and traffic.meets(ROUNDING)
+        is_large = len(traffic.flows) > FEW_MOVES or network.n_periods > FEW_PERIODS
+        is_at_rounding = is_large and traffic.meets(ROUNDING)
         if traffic.meets(settings.tol) or is_at_rounding or steps == settings.max_iterations:
             break
     best = min(found, key=lambda each: (not each.meets(settings.tol), each.shortfall()))

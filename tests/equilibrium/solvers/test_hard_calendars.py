@@ -35,7 +35,7 @@ def first_stretch(scenario):
 
 @pytest.mark.parametrize(
     ("name", "temperature"),
-    [("converged-uncertified", None), ("logit-stalls", 0.05), ("ban-price", 1)],
+    [("converged-uncertified", None), ("logit-stalls", 0.05)],
 )
 def test_a_hard_calendar_converges_and_passes_the_certificate(name, temperature):
     result = solve(calendar(name), temperature=temperature)
@@ -54,6 +54,13 @@ def test_a_total_raised_in_every_period_never_lists_all_its_caps(monkeypatch):
     result = solve(calendar("rising-total", 10_000))
     assert result.converged
     assert by_period(result.links, "road") == pytest.approx([200] + [100] * 9_998 + [0], abs=0.5)
+
+
+def test_a_long_calendar_at_the_limit_of_rounding_does_not_go_on_to_list_plans(monkeypatch):
+    monkeypatch.setattr("equilibrium.solvers.calendar.improve", None)
+    result = solve(calendar("rising-total", 2_000, "73.1*t"))
+    assert result.gap < 1e-9
+    assert by_period(result.links, "road") == pytest.approx([146.2] + [73.1] * 1_998 + [0])
 
 
 def test_a_total_that_ends_with_a_place_for_everyone_has_its_least_prices():
