@@ -75,15 +75,17 @@ def times_to_rest(data: Path | None, release: Path | None, places: int, scratch:
 
 def mesa_engine() -> None:
     """Only people who are drawn to revise count as steps."""
-    for scale in (1, 10):  # the first compiles
+    times = []
+    for scale in (1, 1, 10):  # the first compiles
         start = time.process_time()
         model = abm.MigrationModel(refugenet.load("two-classes-scaled", scale=scale), engine="mesa")
         model.run_model()
-        seconds = time.process_time() - start
-    rate = model.engine.revisions / seconds
+        times.append(time.process_time() - start)
+    print(f"Mesa engine, 9,000 people: at rest in {times[1]:.1f} s")
+    rate = model.engine.revisions / times[2]
     peer = bare_mesa.steps_a_second()
     print(
-        f"Mesa engine, 90,000 people: at rest in {seconds:.1f} s, "
+        f"Mesa engine, 90,000 people: at rest in {times[2]:.1f} s, "
         f"{rate / 1e6:.2f} million steps a second, against "
         f"{peer / 1e6:.2f} in a bare Mesa model   ratio {rate / peer:.2f}"
     )
