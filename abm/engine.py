@@ -31,6 +31,9 @@ class Engine(Protocol):
     def reassign(self, state: RunState, changes: Changes) -> None:
         """Make changes that nobody chose, to people drawn at random."""
 
+    def recount(self, state: RunState) -> None:
+        """Count the people themselves, and raise `ScenarioError` if the state's counts differ."""
+
     def routes_of(self, followed: Ints) -> Ints:
         """Return the route numbers of the people who are followed."""
 

@@ -116,7 +116,7 @@ class Queue(FirstCome):
         self._adapt_step(direction)
         per_place = LEAST_FALL * loads.prices / np.maximum(loads.places, 1)
         per_place /= 1 + self.turns / TURNS_TO_EASE
-        self.step[rising] = np.clip(self.step, LEAST_RISE * loads.forgone, loads.forgone)[rising]
+        self.step[rising] = np.clip(self.step, *self._bounds_of_rise(state, rising))[rising]
         self.step[falling] = np.maximum(self.step, per_place * unused)[falling]
         # At an exact tie a step may be so small that rounding would swallow it.
         self.step[direction != 0] = np.maximum(self.step, np.spacing(loads.prices))[direction != 0]
@@ -131,6 +131,22 @@ class Queue(FirstCome):
     def trim(self, state: RunState) -> None:
         if not state.network.search:  # it must see every alternative, and plans are too many
             trim_prices(state)
+
+    def _bounds_of_rise(self, state: RunState, rising: Flags) -> tuple[Floats, Floats]:
+        """Return the least and the most by which each price may rise.
+
+        Under a user's own rule people may want a route for more than its payoff, and so forgo
+        nothing that a gate can see. It then goes by how many it refused, on the scale of the costs.
+        """
+        loads = state.loads
+        least, most = LEAST_RISE * loads.forgone, loads.forgone.copy()
+        if (blind := rising & (loads.forgone == 0)).any():
+            now = state.route_flows()
+            costs = now.net_costs - state.network.crossings(now.routes) @ loads.prices
+            most[blind] = LEAST_RISE * (np.abs(costs[now.flows > 0]).max(initial=0) or 1.0)
+            share = np.minimum(loads.refused / np.maximum(loads.places, 1), 1)
+            least[blind] = (most * share / (1 + self.turns))[blind]
+        return least, most
 
     def _count_tries(self, rising: Flags, falling: Flags, unused: Floats) -> None:
         """Count each fall that was made to fill one more place, and that had to be undone."""
@@ -163,6 +179,11 @@ NOISY_GROWTH = 1.6
 """A price that is far off moves by leaps, which grow by this factor in each round."""
 
 
+def spare_places(places: Floats) -> Floats:
+    """Return how many places each gate aims to leave unused under logit."""
+    return np.maximum(SPARE * places**0.25, 1)
+
+
 class NoisyQueue(FirstCome):
     """The queue's policy among people who choose by logit at a temperature T.
 
@@ -181,7 +202,7 @@ class NoisyQueue(FirstCome):
     def review(self, state: RunState) -> None:
         loads, temperature = state.loads, state.temperature
         assert temperature
-        spare = np.maximum(SPARE * loads.places**0.25, 1)
+        spare = spare_places(loads.places)
         aim = spare / (spare + 1)
         # One imagined applicant keeps a handful of real ones from counting for too much.
         admitting = (loads.admitted + aim) / (loads.admitted + loads.refused + 1)

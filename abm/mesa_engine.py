@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
@@ -14,10 +15,11 @@ from abm.capacity import admit, admits, refuse
 from abm.known_routes import GONE, KnownRoute
 from abm.loads import Changes, move
 from abm.payoffs import route_payoffs
-from abm.refugee import Refugee
+from abm.refugee import HOW_TO_MOVE, Refugee
 from abm.sampling import assign_changes, sample_routes
 from abm.state import RunState
 from equilibrium.arrays import Flags, Ints
+from equilibrium.errors import ScenarioError
 
 
 class MesaEngine:
@@ -48,6 +50,19 @@ class MesaEngine:
         )
         state.change(changes)
 
+    def recount(self, state: RunState) -> None:
+        self._catch_up(state)
+        # Routes are told apart by identity, since one from before a surprise has another's number.
+        held = Counter(id(refugee.route) for refugee in self._people)
+        counted = np.array([held[id(route)] for route in self._routes], np.int64)
+        wrong = (counted - state.loads.flows)[state.present]
+        if wrong.any():
+            astray = max(wrong.clip(min=0).sum(), -wrong.clip(max=0).sum())
+            raise ScenarioError(
+                f"in round {self._model.round:,}, the gates' counts miss the routes of {astray:,} "
+                f"of the refugees, so the run's figures would be false: {HOW_TO_MOVE}"
+            )
+
     def read(self) -> Ints:
         return np.array([refugee.route.number for refugee in self._people], np.int32)
 
@@ -55,7 +70,7 @@ class MesaEngine:
         self._catch_up(state)
         routes = [self._routes[number] for number in plans.tolist()]
         for refugee, route in zip(self._people, routes, strict=False):
-            refugee.route = route
+            refugee._route = route
         create, self.changing_population = self._agent_class, True
         self._people += [create(self._model, route) for route in routes[len(self._people) :]]
         for person in np.flatnonzero(plans == GONE):
@@ -82,6 +97,7 @@ class MesaEngine:
         finally:
             self._in_a_round = False
             self._payoffs.clear()
+        self.recount(state)
 
     def payoffs(self, route: KnownRoute) -> Mapping[KnownRoute, float]:
         """Return the payoff of each option for someone on `route`, and of `route` itself."""

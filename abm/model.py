@@ -22,6 +22,7 @@ from abm import placement, search
 from abm.averages import RunningAverage
 from abm.compiled.engine import CompiledEngine
 from abm.gates import new_policy
+from abm.gridlock import stepping_aside
 from abm.history import new_recorder
 from abm.logit_search import offer_some_plans
 from abm.pace import Pace, inertia, set_pace
@@ -137,13 +138,13 @@ class MigrationModel(Model):
     def step(self) -> None:
         """Play one round: post prices, let refugees choose and pass the gates, and record."""
         with self._next_round():
+            self.engine.recount(self.state)
             self._apply_events()
             # At rest, a built-in rule would only find again that there is nothing to gain.
             if not self.at_rest or self.settings.custom:
                 self._find_routes()
                 self._post_prices()
-                # `present` flags the routes of every class and origin that exists at present.
-                self._choose_and_pass_gates(self.pace.share, self.state.present)
+                self._choose_and_pass_gates(self.pace.share, self._choosing_first())
                 self._place_everyone()
                 self._check_if_settled()
             self._record()
@@ -177,16 +178,24 @@ class MigrationModel(Model):
         # Inertia is a threshold: the gain that it takes to change a plan. It is zero until late in
         # a long stretch, when it stops the last few people from going in circles.
         if not (state.temperature or self.settings.custom):
-            loads.inertia[:] = inertia(self.pace.rounds)
+            loads.inertia[:] = inertia(self.pace.rounds, state.people.sum())
         self.policy.review(state)
         # People rest over a narrow band of prices. Once nobody moves, so that the band holds still,
         # a queue trims its price to where they are most nearly indifferent. No choice changes.
         if self.pace.quiet and not self.settings.custom:
             self.policy.trim(state)
+        # Where people can only wait for each other's places, a few give theirs up for this round.
+        if self.policy.priced and (aside := stepping_aside(state, self.rng)):
+            self.engine.reassign(state, aside)
         loads.admitted[:] = loads.refused[:] = loads.forgone[:] = 0.0
         # A lottery takes its places back, and everyone who held one must apply again.
         if (cleared := self.policy.cleared(state)).any():
             self.engine.reassign(state, placement.cleared(state, cleared))
+
+    def _choosing_first(self) -> Flags:
+        """Flag the routes whose people may get a turn. Those who have stepped aside choose last."""
+        # `present` flags the routes of every class and origin that exists at present.
+        return self.state.present & (self.state.known.is_plan | (not self.policy.priced))
 
     def _choose_and_pass_gates(self, share: float, revising: Flags) -> int:
         """Give a turn to a random `share` of the people on the `revising` routes.

@@ -26,7 +26,7 @@ INERTIA_OF_WEIGHT = (200, 600), (0, 1)
 200 rounds after an event, and rises to 1 by round 600.
 """
 INERTIA_OF_WAIT = (600, 1200), (0, 0.005)
-"""Inertia as a share of the prices that a person pays, in the same form."""
+"""Inertia as a share of the prices that a person pays, in the same form. Crowds start lower."""
 
 
 @dataclass
@@ -55,14 +55,19 @@ class Pace:
         return (self.rounds + 1) % ROUNDS_TO_FORGET == 0 and not self.quiet
 
 
-def inertia(rounds_done: int) -> tuple[float, float]:
+def inertia(rounds_done: int, people: int) -> tuple[float, float]:
     """Return the least gain that changes a plan, as shares of one's weight and of one's prices.
 
     With asymmetric costs a handful of whole people can chase each other round for ever, and with
     flat costs prices can circle an exact tie. Inertia ends both, but is too small to stop a crowd.
     """
     of_weight = np.interp(rounds_done, *INERTIA_OF_WEIGHT)
-    return float(of_weight), float(np.interp(rounds_done, *INERTIA_OF_WAIT))
+    of_wait = np.interp(rounds_done, *INERTIA_OF_WAIT)
+    # A crowd's prices are still closing in by about one part in `people`. A far larger inertia would
+    # make gates cut them by as much to fill their last places, so it grows by factors from there.
+    still_to_come = np.interp(rounds_done, INERTIA_OF_WAIT[0], (1, 0))
+    of_wait /= max(people * INERTIA_OF_WAIT[1][1], 1) ** still_to_come
+    return float(of_weight), float(of_wait)
 
 
 def set_pace(route_flows: RouteFlows, rounds_to_event: float) -> Pace:

@@ -56,6 +56,11 @@ def cleared(state: RunState, gates: Flags) -> Changes:
     return _sent_back(state, state.loads.flows * inside)
 
 
+def sent_back_from_options(state: RunState, people: Ints) -> Changes:
+    """Send back `people[i]` of those on the i-th route on offer."""
+    return _sent_back(state, _on(state, state.loads.options, people))
+
+
 def within_limits(state: RunState, rng: np.random.Generator) -> Changes:
     """Send people back, drawn at random, until no gate is over its limit."""
     staying_on = state.loads.flows.copy()
@@ -77,7 +82,7 @@ def make_room(state: RunState) -> tuple[Changes, Changes]:
     added, dropped = _fewest_changes(state)
     options = state.loads.options
     placed = Changes(state.no_plan[state.on_offer.cohort], options, added)
-    return _sent_back(state, _on(state, options, dropped)), placed
+    return sent_back_from_options(state, dropped), placed
 
 
 def _fewest_changes(state: RunState) -> tuple[Ints, Ints]:

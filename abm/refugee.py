@@ -12,6 +12,11 @@ import mesa
 from abm.known_routes import KnownRoute
 from equilibrium.errors import ScenarioError, quoted
 
+HOW_TO_MOVE = (
+    "a route changes only through the gates; return the route that you want from choose(payoffs) "
+    "or from your rule, and step() will ask for a place on it"
+)
+
 
 class _IdCounters(WeakKeyDictionary):
     """Mesa 3.3's counters of agent ids, without the references that keep every model alive."""
@@ -56,7 +61,17 @@ class Refugee(mesa.Agent):
         if not model.engine.changing_population:
             raise _by_hand("added")
         super().__init__(model)
-        self.route = route
+        self._route = route
+
+    @property
+    def route(self) -> KnownRoute:
+        """The person's plan. Only `step` changes it: assigning another raises `ScenarioError`."""
+        return self._route
+
+    @route.setter
+    def route(self, route: KnownRoute) -> None:
+        if route is not vars(self).setdefault("_route", route):
+            raise ScenarioError(f"a refugee's route cannot be assigned: {HOW_TO_MOVE}")
 
     def step(self) -> None:
         """Take a turn: choose a route, and ask at its gates.
@@ -74,7 +89,7 @@ class Refugee(mesa.Agent):
             engine.refuse(self.route, {each: payoffs[each] - payoffs[choice] for each in refusals})
         if choice is not self.route:
             engine.move(self.route, choice)
-            self.route = choice
+            self._route = choice
 
     def choose(self, payoffs: Mapping[KnownRoute, float]) -> KnownRoute:
         """Choose a route by the model's rule, such as best response or logit.

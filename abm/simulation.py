@@ -87,6 +87,7 @@ class Simulation:
         >>> model.result().rounds
         1
         """
+        self.engine.recount(self.state)
         latest = self._outcome(self.round)
         result = self.timeline.result(latest, self.state, self.engine, ended=not self.running)
         history = self.recorder.history(self.state, self.state.route_flows(), self.engine)

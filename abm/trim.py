@@ -30,7 +30,7 @@ def trim_prices(state: RunState) -> None:
     network, prices, route_flows = state.network, state.loads.prices, state.route_flows()
     if not prices.any():
         return
-    own, other, gains = _alternatives(state.loads, route_flows.routes.cohort)
+    own, other, gains = alternatives(state.loads, route_flows.routes.cohort)
     if (gains > 0).any():
         return
     cost_gaps = route_flows.net_costs[own] - route_flows.net_costs[other]
@@ -56,7 +56,7 @@ def trim_prices(state: RunState) -> None:
 
 
 @kernel
-def _alternatives(loads: RunLoads, cohorts: Ints) -> tuple[Ints, Ints, Floats]:
+def alternatives(loads: RunLoads, cohorts: Ints) -> tuple[Ints, Ints, Floats]:
     """Pair each option in use with each option of its cohort, and give the gain of changing."""
     size = 0
     for slot, cohort in enumerate(cohorts):

@@ -60,6 +60,9 @@ class CompiledEngine:
         self._plans = assign_changes(changes, before, self._plans, self.assignment_rng)
         return int(changes.people.sum())
 
+    def recount(self, state: RunState) -> None:
+        """Do nothing, since the state's counts are the people."""
+
     def routes_of(self, followed: Ints) -> Ints:
         return self._plans
 
