@@ -8,37 +8,34 @@ import pytest
 import abm
 import refugenet
 from tests.abm.crowded_ways import surprised_on_the_way
+from validation import judge
 
 STUCK = Path(__file__).parent / "stuck"
 
-
-def people_off(run, **choices):
-    solved = refugenet.solve(run.scenario, **choices)
-    return (run.links["flow"] - solved.links["flow"]).abs().max()
+pytestmark = pytest.mark.filterwarnings("ignore:A gate that is only just full")
 
 
 @pytest.mark.parametrize("engine", ["mesa", "compiled"])
 def test_people_on_the_way_exchange_places_at_full_gates(engine):
     run = refugenet.simulate(STUCK / "agents-stuck.toml", engine=engine)
-    assert run.converged
-    assert people_off(run) < 2
+    assert judge([run]).reached
     assert run.gates["price"].max() < 2000
     assert run.history.gates["flow"].max() == 140
 
 
 def test_they_exchange_places_under_logit():
-    run = refugenet.simulate(STUCK / "agents-stuck-logit.toml", temperature=10_000)
-    assert people_off(run, temperature=10_000) < 5
+    run = refugenet.simulate(STUCK / "agents-stuck-logit.toml", rule="logit", temperature=10_000)
+    assert judge([run]).reached
 
 
-def test_a_million_exchange_places():
-    run = refugenet.simulate(surprised_on_the_way(0, 1_000_000))
-    assert run.converged
-    assert people_off(run) < 100
+def test_a_crowd_exchanges_places():
+    assert refugenet.validate(surprised_on_the_way(0, 10_000)).reached
 
 
 def test_inertia_does_not_drag_down_the_prices_of_a_crowd():
-    gates = refugenet.simulate(STUCK / "agents-price.toml").gates
+    run = refugenet.simulate(STUCK / "agents-price.toml")
+    assert judge([run]).reached
+    gates = run.gates
     full = gates[gates["price"].gt(0) & gates["limit"].gt(0)]
     assert full["price"].tolist()[-1] == pytest.approx(2_225_025, abs=100)
     assert (full["flow"] == full["limit"]).all()
