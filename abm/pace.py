@@ -63,7 +63,7 @@ def inertia(rounds_done: int, people: int) -> tuple[float, float]:
     """
     of_weight = np.interp(rounds_done, *INERTIA_OF_WEIGHT)
     of_wait = np.interp(rounds_done, *INERTIA_OF_WAIT)
-    # A crowd's prices are still closing in by about one part in `people`. A far larger inertia would
+    # A crowd's prices still close in by about one part in `people`. A far larger inertia would
     # make gates cut them by as much to fill their last places, so it grows by factors from there.
     still_to_come = np.interp(rounds_done, INERTIA_OF_WAIT[0], (1, 0))
     of_wait /= max(people * INERTIA_OF_WAIT[1][1], 1) ** still_to_come
