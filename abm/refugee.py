@@ -70,7 +70,7 @@ class Refugee(mesa.Agent):
 
     @route.setter
     def route(self, route: KnownRoute) -> None:
-        if route is not vars(self).setdefault("_route", route):
+        if route is not self.__dict__.setdefault("_route", route):
             raise ScenarioError(f"a refugee's route cannot be assigned: {HOW_TO_MOVE}")
 
     def step(self) -> None:
