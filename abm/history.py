@@ -20,6 +20,8 @@ from abm.state import RunState
 from abm.timeline import CalendarTimeline, Timeline
 from equilibrium import limits
 from equilibrium.arrays import Floats, Ints
+from equilibrium.calendar.ban_prices import FEW_BANS
+from equilibrium.calendar.traffic import Traffic
 from equilibrium.calendar.unrolled import Unrolled, are_totals
 from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.scenario import History, Scenario
@@ -271,8 +273,23 @@ class PeriodRecorder(Recorder):
             caps.stated.ravel(),
             counts.ravel(),
             so_far.ravel(),
-            caps.crossing_prices(route_flows.prices).ravel(),
+            self._prices(
+                Traffic(network, flows, route_flows.prices, route_flows.temperature), now, is_last
+            ),
         )
+
+    def _prices(self, traffic: Traffic, now: int, is_last: bool) -> Floats:
+        """Return the gates' prices. A ban's takes a search, so a large network reuses it."""
+        network, earlier = traffic.network, self.snapshots[-1:]
+        bans = network.gates.limit == 0
+        is_large = network.n_links > MANY_LINKS or bans.sum() > FEW_BANS
+        is_held = is_large and now % ROUNDS_TO_HOLD and earlier and not is_last
+        if is_held and earlier[0].period[0] == network.first:
+            closed, posted = (
+                network.caps.crossing_prices(p).ravel() for p in (bans, traffic.prices)
+            )
+            return np.where(closed > 0, earlier[0].prices, posted)
+        return traffic.crossing_prices.ravel()
 
     def _tables(self, snapshots: list[PeriodSnapshot]) -> dict[str, pd.DataFrame]:
         all_ = PeriodSnapshot(*map(np.concatenate, zip(*snapshots, strict=True)))

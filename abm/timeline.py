@@ -92,7 +92,11 @@ class EventTimeline:
 
     def due(self, now: int) -> bool:
         """Return whether a new stretch begins in round `now`."""
-        return self._pending is not None or (now in self._stages and now > self._applied)
+        # An event that begins no stage may still undo a value that was set from outside.
+        undoes = not self._changes_in(now).items() <= self.stage.parameters.items()
+        return self._pending is not None or (
+            (now in self._stages or undoes) and now > self._applied
+        )
 
     def apply(
         self, before: StretchOutcome, state: RunState, engine: Engine, rng: np.random.Generator
@@ -132,12 +136,14 @@ class EventTimeline:
         """Return the scenario in round `now`. Values set from outside stay until an event sets
         them.
         """
-        stage = self._pending or self.stage
-        events = [event for event in self.scenario.events if event.round == now]
-        changes = {name: value for event in events for name, value in event.set.items()}
+        stage, changes = self._pending or self.stage, self._changes_in(now)
         scheduled = self._stages.get(now, stage)
         as_scheduled = scheduled.parameters == {**stage.parameters, **changes}
         return scheduled if as_scheduled else stage.with_parameters(**changes)
+
+    def _changes_in(self, now: int) -> dict[str, float]:
+        events = [event for event in self.scenario.events if event.round == now]
+        return {name: value for event in events for name, value in event.set.items()}
 
     def _tabulate(self, outcome: StretchOutcome) -> Result:
         result = tabulate(outcome.route_flows, converged=outcome.settled, **outcome.details)

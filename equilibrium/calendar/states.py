@@ -36,7 +36,7 @@ class Calendar:
     first_periods
         The first period of each stretch.
     surprises
-        The periods in which an unforeseen event comes.
+        The periods in which a surprise comes, which are those of every stretch but the first.
     rules, states, options
         The rules of a journey, every state that they can reach, and the options of those states.
     state_number, place
@@ -58,7 +58,7 @@ class Calendar:
             raise ScenarioError("this needs a scenario with [time]")
         self.scenario, self.time, self.network = scenario, scenario.time, scenario.network
         self.first_periods = stretch_starts(scenario)
-        self.surprises = {self.time.period_of(e) for e in scenario.events if not e.foreseen}
+        self.surprises = set(self.first_periods[1:])
         self.rules = JourneyRules(self.network)
         self.states, self.options = _reachable_states(
             self.rules, len(scenario.gates), bool(self.surprises)

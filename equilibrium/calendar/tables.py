@@ -74,7 +74,7 @@ def tabulate_calendar(
         stretches=pd.DataFrame(stretches),
         prices=_price_table(traffics),
         planned=_planned_table(traffics),
-        notes=(*notes, *_round_trip_notes(realised, flows)),
+        notes=(*notes, *_round_trip_notes(realised, flows), *_waiting_notes(realised, traffics)),
         **details,
     )
 
@@ -289,6 +289,27 @@ def _round_trip_notes(realised: RealisedMoves, flows: Floats) -> tuple[str, ...]
     )
 
 
+def _waiting_notes(realised: RealisedMoves, traffics: Sequence[Traffic]) -> tuple[str, ...]:
+    """Return a note if people wait where they cannot settle, though the way on is open."""
+    if not realised.is_wait.any():
+        return ()
+    calendar, static = realised.calendar, realised.calendar.network
+    at_waypoint = static.costs.term[realised.klass, static.n_links + realised.place] < 0
+    by_choice = realised.join([each.waiting_by_choice() for each in traffics]) * at_waypoint
+    people = np.zeros((len(calendar.scenario.locations), calendar.time.periods))
+    np.add.at(people, (realised.place, realised.period - 1), by_choice)
+    most = people.max(axis=1)
+    if most.max() < 0.5:
+        return ()
+    place, others = calendar.scenario.locations[most.argmax()].id, (most >= 0.5).sum() - 1
+    return (
+        f"After a surprise, people wait at {place!r} though the way on is open (about "
+        f"{max(most.max(), 1):,.0f} at once), and count as stranded. Waiting there earns 0, which "
+        "can beat going on; give it a utility, to say what a period there is worth."
+        + (f" The same holds at {others:,} more of the waypoints." if others else ""),
+    )
+
+
 def _price_table(traffics: Sequence[Traffic]) -> pd.DataFrame:
     """Return the price that each stretch expected at each gate in each period."""
     parts = []
@@ -371,6 +392,7 @@ def _prices_from_table(network: Unrolled, rows: pd.DataFrame) -> Floats:
     paid = np.zeros((network.n_periods + 1, caps.stated.shape[1]))
     gate = pd.Index(_ids(network.scenario.gates)).get_indexer(pd.Index(rows["id"]))
     paid[rows["period"].to_numpy(int) - network.first, gate] = rows["price"]
+    paid[np.isposinf(paid)] = 0.0  # A ban is closed whatever its price.
     lag, is_total = caps.last - network.first, are_totals(network.calendar)[caps.gate]
     return np.maximum(paid[lag, caps.gate] - is_total * paid[lag + 1, caps.gate], 0.0)
 

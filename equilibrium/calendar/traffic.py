@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from equilibrium.arrays import Flags, Floats, Ints
+from equilibrium.calendar.ban_prices import with_least_ban_prices
 from equilibrium.calendar.moves import (
     decompose_into_plans,
     least_costs,
@@ -22,7 +23,6 @@ from equilibrium.calendar.moves import (
 from equilibrium.calendar.states import Positions
 from equilibrium.calendar.unrolled import Unrolled
 from equilibrium.errors import ScenarioError
-from equilibrium.network.prices import with_ban_prices
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import (
     LIMIT_TOLERANCE,
@@ -183,14 +183,25 @@ class Traffic(FlowsAndPrices):
 
     @cached_property
     def crossing_prices(self) -> Floats:
-        """The price of a crossing, as periods by gates. A ban's is the least that deters all."""
-        network, least = self.network, self.least[self.network.start]
-        # A ban for each period would take as many searches, if each found only the best plan.
-        banned = np.flatnonzero(np.isinf(self.net_costs))
-        to_beat = least - 1e-13 * np.abs(least).max()
-        search = partial(network.search.best_through, banned, to_beat=to_beat)
-        prices = with_ban_prices(network, self.costs, least, search=search)
+        """The price of a crossing, as periods by gates.
+
+        A ban's is the least that keeps everyone out, which under logit is infinite.
+        """
+        network, prices = self.network, self.costs[self.network.n_terms :]
+        if not self.temperature and (network.gates.limit == 0).any():
+            prices = with_least_ban_prices(network, self.costs, self.least)
         return network.caps.crossing_prices(prices)
+
+    def waiting_by_choice(self) -> Floats:
+        """Return the people on each move who wait stranded, though they could go on and settle.
+
+        The way on is open if it needs no more waiting, and no gate on it is full.
+        """
+        network, moves, calendar = self.network, self.network.lean_moves, self.network.calendar
+        is_wait = calendar.options.arc[moves.option] == calendar.network.costs.term.shape[1]
+        is_full = self.gate_loads > network.gates.limit - 0.5
+        shut = network.search.move_costs(np.append(np.zeros(network.n_terms), is_full)) + is_wait
+        return self.flows * is_wait * (least_costs(moves, shut)[0][moves.tail] == 0)
 
     def positions_after(self) -> Positions:
         """Return where people are at the next surprise, if they follow these flows until then."""

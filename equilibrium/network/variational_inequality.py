@@ -178,13 +178,13 @@ class RouteFlows(FlowsAndPrices):
         return float(people @ self.surplus)
 
     def reported_prices(self) -> Floats:
-        """Return `prices`, with each ban at the least price that keeps everyone out."""
-        if not (self.network.gates.limit == 0).any():
-            return self.prices.copy()
-        least = self.better_routes[0]
-        if self.temperature:
-            least = best_routes(self.network, self.costs, np.full(len(least), -np.inf))[0]
-        return with_ban_prices(self.network, self.costs, least)
+        """Return `prices`, with each ban at the least price that keeps everyone out.
+
+        Under logit someone would pay any price, so that is infinite.
+        """
+        if self.temperature or not (self.network.gates.limit == 0).any():
+            return self.costs[self.network.n_terms :].copy()
+        return with_ban_prices(self.network, self.costs, self.better_routes[0])
 
     def with_routes(self, more: RouteSet, flow: float = 0.0) -> RouteFlows:
         """Return a copy with `more` routes, each of which carries `flow`."""

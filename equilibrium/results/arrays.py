@@ -26,7 +26,8 @@ def flows_of_result(result: Result, network: Network | None = None) -> RouteFlow
     """Undo `tabulate`, on the result's own network unless another is given."""
     network = network or result.stage.network
     routes, flows = routes_of(network, result.routes)
-    return RouteFlows(network, routes, flows, result.gates["price"].to_numpy(), result.temperature)
+    prices = result.gates["price"].replace(np.inf, 0.0)  # A ban is closed whatever its price.
+    return RouteFlows(network, routes, flows, prices.to_numpy(), result.temperature)
 
 
 def routes_of(network: Network, table: pd.DataFrame) -> tuple[RouteSet, Floats]:

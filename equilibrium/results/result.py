@@ -264,6 +264,7 @@ class Result(Plottable):
         `underway`, and the people ever `stranded`.
     gates : pandas.DataFrame
         `id`, `limit`, `flow` and `price`, which is the payoff that a person would give up to pass.
+        A closed gate's is the least that keeps everyone out, which under logit is infinite.
         A calendar adds how much of a limit on the total is `used` so far.
     temperature : float or None, default None
         The temperature of logit choice, or None under best response.
@@ -502,6 +503,9 @@ class Result(Plottable):
                 wanted["links"] = ["id", "from", "to", "period", "flow"]
             tables = {name: _table(data[name], columns) for name, columns in wanted.items()}
             tables["gates"] = tables["gates"].fillna({"limit": math.inf})
+            if data.get("temperature"):  # JSON holds a closed gate's infinite price as null.
+                for name in tables.keys() & {"gates", "prices"}:
+                    tables[name] = tables[name].fillna({"price": math.inf})
             parameters = dict(data.get("parameters", scenario.parameters))
             return cls(
                 scenario=scenario,

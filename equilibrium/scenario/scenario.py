@@ -97,7 +97,7 @@ class Scenario(ScenarioFields):
         -------
         tuple of Stage
             In the order of their rounds. A scenario with a calendar or without events is its own
-            single stage.
+            single stage. An event that changes nothing begins no stage.
 
         Raises
         ------
@@ -106,11 +106,14 @@ class Scenario(ScenarioFields):
         """
         if self.time or not self.events:
             return (Stage(0, self),)
-        stages, parameters = [], dict(self.parameters)
+        stages: list[Stage] = []
+        parameters = dict(self.parameters)
         for first_round in sorted({0, *(event.round or 0 for event in self.events)}):
             for event in self.events:
                 if event.round == first_round:
                     parameters.update(event.set)
+            if stages and parameters == stages[-1].scenario.parameters:
+                continue
             try:
                 stages.append(Stage(first_round, self._at(parameters, events=())))
             except ScenarioError as error:

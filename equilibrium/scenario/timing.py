@@ -1,7 +1,8 @@
 """The parameters that hold in each period, and the checks of a scenario against its calendar.
 
 An event is either foreseen from the start or a surprise. People plan afresh at each surprise, and
-the periods from one surprise to the next are a stretch.
+the periods from one surprise to the next are a stretch. An event in period 1 is part of the start,
+and one that leaves every cost, utility and limit as people expected surprises nobody.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import timedelta
+from itertools import islice
 
 from equilibrium import limits
 from equilibrium.errors import Problem, quoted
@@ -22,35 +24,64 @@ Faults = Iterator[tuple[str, str]]
 
 def stretch_starts(scenario: ScenarioFields) -> list[int]:
     """List the periods in which people plan: the first, and that of each surprise."""
-    time = scenario.time
-    assert time
-    return sorted({1, *(time.period_of(each) for each in scenario.events if not each.foreseen)})
+    felt = _felt_parameters(scenario)
+    foreseen, unforeseen = _changes(scenario, True), _changes(scenario, False)
+    starts, values = {1}, dict(scenario.parameters)
+    for period in sorted({*foreseen, *unforeseen}):
+        values |= foreseen[period]
+        if any(name in felt and values[name] != new for name, new in unforeseen[period].items()):
+            starts.add(period)
+        values |= unforeseen[period]
+    return sorted(starts)
+
+
+def _felt_parameters(scenario: ScenarioFields) -> set[str]:
+    """Return the parameters of costs, utilities and limits, which alone bear on people's plans."""
+    given = [
+        *(link.cost for link in scenario.links),
+        *(place.utility for place in scenario.locations),
+        *(gate.limit for gate in scenario.gates),
+    ]
+    texts = {text for e in given for text in (e.values() if isinstance(e, dict) else [e])}
+    return {name for text in texts if isinstance(text, str) for name in parse(text).parameters}
+
+
+def _changes(scenario: ScenarioFields, foreseen: bool) -> defaultdict[int, dict[str, float]]:
+    """Return what the foreseen events, or else the others, set in each period."""
+    assert scenario.time
+    changes: defaultdict[int, dict[str, float]] = defaultdict(dict)
+    for event in scenario.events:
+        if event.foreseen == foreseen:
+            changes[scenario.time.period_of(event)].update(event.set)
+    return changes
 
 
 def expected_parameters(
     scenario: ScenarioFields, first: int
 ) -> Iterator[tuple[int, dict[str, float]]]:
     """Yield each period from `first` on, with its parameters and `t` as expected in `first`."""
+    return islice(_parameters_as_known_in(scenario, first), first - 1, None)
+
+
+def _parameters_as_known_in(
+    scenario: ScenarioFields, now: int
+) -> Iterator[tuple[int, dict[str, float]]]:
     time = scenario.time
     assert time
-    changes: defaultdict[int, dict[str, float]] = defaultdict(dict)
-    # A surprise overrules what was foreseen for the same period.
-    for event in sorted(scenario.events, key=lambda each: not each.foreseen):
-        if event.foreseen or time.period_of(event) <= first:
-            changes[time.period_of(event)].update(event.set)
+    changes = _changes(scenario, True)
+    for period, change in _changes(scenario, False).items():
+        if period <= now:
+            changes[period] |= change  # A surprise overrules what was foreseen for its period.
     values = dict(scenario.parameters)
     for period in range(1, time.periods + 1):
         values.update(changes.get(period, ()))
-        if period >= first:
-            yield period, values | {"t": period}
+        yield period, values | {"t": period}
 
 
 def realised_parameters(scenario: ScenarioFields) -> list[dict[str, float]]:
     """List the parameters that turned out to hold in each period, with `t` among them."""
-    realised: list[dict[str, float]] = []
-    for first in stretch_starts(scenario):
-        realised[first - 1 :] = [at for _, at in expected_parameters(scenario, first)]
-    return realised
+    assert scenario.time
+    return [at for _, at in _parameters_as_known_in(scenario, scenario.time.periods)]
 
 
 def calendar_problems(scenario: ScenarioFields) -> Iterator[Problem]:

@@ -17,8 +17,9 @@ from functools import partial
 from numbers import Real
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator
 
+from equilibrium import limits
 from equilibrium.errors import quoted
 from equilibrium.formulas.numerals import read_literal
 
@@ -115,7 +116,14 @@ def as_whole(value: Any, least: int = 0) -> int:
     number = as_number(value)
     if number < least or not number.is_integer():
         raise ValueError(f"expected a whole number from {least} up, not {quoted(value)}")
-    return int(number)
+    return int(_not_huge(number))
+
+
+def _not_huge(number: float) -> float:
+    """Refuse a number past which whole numbers lose their last digits, and arrays overflow."""
+    if number > limits.WHOLE_NUMBER:
+        raise ValueError(f"is {number:g}, and the limit is {limits.WHOLE_NUMBER:g}")
+    return number
 
 
 def as_date(value: Any) -> datetime.date:
@@ -389,7 +397,7 @@ class Event(Entry):
     {'period': 6, 'foreseen': True, 'set': {'quota': 0.0}}
     """
 
-    round: Annotated[int, Field(ge=0)] | None = None
+    round: Annotated[int, PlainValidator(as_whole)] | None = None
     period: Period | None = None
     date: Date | None = None
     foreseen: bool = False
@@ -473,7 +481,7 @@ class Time(Entry):
     periods: Period
     unit: Annotated[str, PlainValidator(_as_unit)] = "period"
     start: Date | None = None
-    tail: Annotated[Number, Field(ge=0)] = 0.0
+    tail: Annotated[Number, Field(ge=0), AfterValidator(_not_huge)] = 0.0
 
     def date_of(self, period: int) -> datetime.date | None:
         """Return the day on which a period starts.

@@ -18,6 +18,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from equilibrium import limits
 from equilibrium.errors import ScenarioError, unknown
 from equilibrium.network.network import Network
 from equilibrium.network.route_search import refuse_negative_costs
@@ -109,6 +110,10 @@ def solve(
         raise ScenarioError("the system optimum has no temperature; ask for one or the other")
     if temperature is None and METHODS[method].run_logit and not system_optimum:
         temperature = scenario.temperature
+    if temperature and temperature > limits.TEMPERATURE:
+        raise ScenarioError(
+            f"temperature is {temperature:g}, and the limit is {limits.TEMPERATURE:g}"
+        )
     settings = Settings(tol, temperature or None, max_iterations, progress)
     if scenario.time and (system_optimum or method != "auto"):
         asked = "the system optimum" if system_optimum else f"the method {method!r}"

@@ -140,14 +140,7 @@ def _print(comparison: Comparison) -> None:
 
 def _limited_gates(comparison: Comparison) -> pd.DataFrame:
     """Return the rows of the gates that have a limit under some policy."""
-    from refugenet.studies.bans import with_bans_priced
-
-    policies = list(comparison.results)
-    results = {
-        name: each.replace(gates=with_bans_priced(each.gates, each.temperature))
-        for name, each in comparison.results.items()
-    }
-    gates = comparison.replace(results=results).gates
+    policies, gates = list(comparison.results), comparison.gates
     limits = gates[gates["measure"] == "limit"]
     return gates[gates["id"].isin(limits["id"][(limits[policies] < math.inf).any(axis=1)])]
 

@@ -147,7 +147,7 @@ def gate_price(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> Ax
 
     def prices(view: ByPeriod) -> Floats:
         # Nobody pays at a closed gate, and any price that is high enough would do.
-        return np.where(view.gate_limits(ids) > 0, view.gate_prices(ids), np.nan)
+        return np.where(view.gates_closed(ids), np.nan, view.gate_prices(ids))
 
     chart.draw(chart.lines(ids, prices), "gate", "No gates", idle=True)
     return chart.finish("Prices at open gates", "Price of a place (units of utility)")

@@ -244,17 +244,17 @@ class CalendarFinding:
         gates = {gate.id: gate for gate in result.scenario.gates}
         ids = limited_gates(result)
         view = ByPeriod(result)
-        limits, prices = view.gate_limits(ids).T, view.gate_prices(ids).T
+        closures, prices = view.gates_closed(ids).T, view.gate_prices(ids).T
         rounding = 1e-7 * result.locations["utility"].abs().max()
         spells = [
             BindingPeriods(
                 id=id,
                 whom=whom(gates[id], names),
-                full=self._spans((price > rounding) & (limit > 0)),
-                closed=self._spans(limit == 0),
-                price=price[limit > 0].max(initial=0),
+                full=self._spans((price > rounding) & ~closed),
+                closed=self._spans(closed),
+                price=price[~closed].max(initial=0),
             )
-            for id, limit, price in zip(ids, limits, prices, strict=True)
+            for id, closed, price in zip(ids, closures, prices, strict=True)
         ]
         spells.sort(key=lambda spell: (not spell.closed, -spell.price))
         return [spell for spell in spells if spell.full or spell.closed]

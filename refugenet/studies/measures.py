@@ -18,7 +18,6 @@ from equilibrium.results.arrays import arc_loads
 from equilibrium.results.outcomes import outcome_values, totals
 from equilibrium.results.result import Result
 from equilibrium.results.welfare import HARDSHIPS, payoffs
-from refugenet.studies.bans import with_bans_priced
 
 Row = tuple[str, str, float]
 """A row holds a measure, the id of the link, place, gate or outcome (or ""), and the value."""
@@ -106,7 +105,7 @@ def calendar_figures(result: Result, by_surplus: bool) -> Floats:
 
 def _highest_prices(result: Result) -> pd.Series:
     """Return each gate's highest finite price, or infinity for a gate that is never open."""
-    gates = with_bans_priced(result.gates, result.temperature)
+    gates = result.gates
     finite = gates["price"].where(gates["price"] < math.inf)
     return finite.groupby(gates["id"], sort=False).max().fillna(math.inf)
 

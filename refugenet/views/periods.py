@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from equilibrium.arrays import Floats, Ints
+from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from equilibrium.schema.entries import Time
 from refugenet.views.formatting import capital
@@ -114,6 +114,10 @@ class ByPeriod:
     def gate_prices(self, ids: Sequence[str]) -> Floats:
         """Return each gate's price."""
         return self._sums(self.result.gates, "price", ids)
+
+    def gates_closed(self, ids: Sequence[str]) -> Flags:
+        """Return whether each gate has a limit of 0, or no price at which it would let one in."""
+        return (self.gate_limits(ids) == 0) | np.isinf(self.gate_prices(ids))
 
     def outcomes(self, ids: Sequence[str]) -> Floats:
         """Return the value of each of the scenario's own outcomes."""

@@ -19,7 +19,7 @@ import pandas as pd
 
 from equilibrium.results.result import Result
 from validation.certificate import standards
-from validation.certificate.plans import STAY, WAIT, Impossible, NextMoves, Plans, surprises
+from validation.certificate.plans import STAY, WAIT, Impossible, NextMoves, Plans, planning_periods
 from validation.certificate.reading import Array, ScenarioArrays
 from validation.certificate.standards import (
     HALF_A_PERSON,
@@ -61,10 +61,8 @@ def _stretches(result: Result, whole: bool) -> Iterator[Plans]:
     planned, prices = result.planned, result.prices
     if planned is None or prices is None or result.stretches is None:
         raise Impossible("the result does not say what was planned")
-    first_periods, shown = (
-        sorted({1, *surprises(result.scenario)}),
-        result.stretches["first"].tolist(),
-    )
+    shown = result.stretches["first"].tolist()
+    first_periods = planning_periods(result.scenario, shown)
     if shown != (first_periods if whole else first_periods[: len(shown)]) or set(
         planned["stretch"]
     ) - {*shown}:
@@ -193,7 +191,10 @@ class PlanConditions:
 
     def _ban_prices(self, least_gain: float) -> Check:
         plans = self.plans
-        tempting = plans.values(plans.payoffs - plans.paid(plans.prices), None)
+        if plans.priceless.any() and not self.temperature:
+            return worst("bans at an infinite price", 1.0 * plans.priceless, 0, "", self._gate)
+        net = plans.payoffs - plans.paid(plans.prices)
+        tempting = plans.values(np.where(plans.paid(plans.priceless) > 0, -np.inf, net), None)
         # Rounding may hide that a sliver of a person has leave to wait, and so leave it no plan.
         planning = (plans.present > 0) & (plans.leaving > 0)
         gains = np.where(planning, np.maximum(tempting - self.best, 0.0)[:-1], 0.0)
@@ -205,7 +206,7 @@ class PlanConditions:
         return f"in period {first + lag}" + (f", as planned in {first}" if first > 1 else "")
 
     def _gate(self, lag: int, gate: int) -> str:
-        load, price = self.plans.loads[lag, gate], self.plans.prices[lag, gate]
+        load, price = self.plans.loads[lag, gate], self.plans.posted[lag, gate]
         name = self.scenario.gates[gate].id
         return f"gate {name!r} counts {load:,.10g} and posts {number(price)} {self._when(lag)}"
 
@@ -278,7 +279,7 @@ class _RealisedPeriods:
             ("limits", "limit", self.join([each.limits for each in self.plans])),
         ):
             yield self._stated(name, table, column, keys, values, self.slack, "people")
-        prices = self.join([each.prices for each in self.plans])
+        prices = self.join([each.posted for each in self.plans])
         slack = payoff_slack(prices, self.typical_cost)
         yield self._stated("prices", table, "price", keys, prices, slack)
 

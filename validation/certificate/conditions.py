@@ -76,7 +76,8 @@ def _prices(actual: Recomputed, least_gain: float) -> Iterator[Check]:
 def _ban_prices(actual: Recomputed, least_gain: Array) -> Check:
     """Check that at its stated price a ban tempts nobody, and that at any less it would.
 
-    Under logit the first need hold only of the routes on offer, as in results of format 1.
+    Under logit that price is infinite. Earlier releases stated a finite one, which need keep people
+    only from the routes on offer.
     """
     reading, peopled = actual.reading, actual.placed > 0
     name = "bans not at the least price that keeps everyone out"
@@ -91,7 +92,8 @@ def _ban_prices(actual: Recomputed, least_gain: Array) -> Check:
             name, 1, 0, "bans", f"people at {who} would gain {number(gains[klass, place])}"
         )
     too_high = []
-    for h in np.flatnonzero(actual.bans & (actual.prices > 0)).tolist():
+    is_due = logit & np.isposinf(actual.prices)
+    for h in np.flatnonzero(actual.bans & (actual.prices > 0) & ~is_due).tolist():
         barred = peopled & reading.gate_classes[h][:, None] & reading.gate_origins[h]
         cut = 2 * least_gain[barred].max(initial=0.0)
         lower = actual.prices.copy()

@@ -13,8 +13,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from equilibrium.formulas.formula import parse
 from equilibrium.scenario.scenario import Scenario
 from validation.certificate.reading import Array, ScenarioArrays
+from validation.certificate.standards import HALF_A_PERSON
 
 STAY, WAIT = -1, -2
 """These stand in for a link's number, in the options that take no link."""
@@ -45,7 +47,7 @@ class Plans:
         self.parameters = list(_expected(scenario, first))
         assert scenario.time
         self.n_periods, self.tail = len(self.parameters), scenario.time.tail
-        self.flows, self.prices = self._flows(tables[0]), self._prices(tables[1])
+        self.flows, self.posted = self._flows(tables[0]), self._prices(tables[1])
         self.present = self._allowed_to_wait(present)
         self.limits = np.array([self.reading.limits_at(each) for each in self.parameters])
         self.is_total = np.array([not gate.per for gate in scenario.gates], bool)
@@ -53,8 +55,11 @@ class Plans:
         self.room = np.maximum(self.limits - used * self.is_total, 0.0)
         self.closed = (self.room <= 1e-9 * self.limits) & np.isfinite(self.limits)
         self.loads = np.where(self.is_total, self.counts.cumsum(axis=0), self.counts)
+        # Nobody pays the infinite price that a closed gate has under logit.
+        self.priceless = self.closed & np.isposinf(self.posted)
+        self.prices = np.where(self.priceless, 0.0, self.posted)
         following = np.vstack((self.prices[1:], np.zeros(len(used))))
-        self.multipliers = self.prices - following * self.is_total
+        self.multipliers = np.where(self.priceless, 0.0, self.prices - following * self.is_total)
         self.on_links = self.by_class(options.link >= 0, options.link, len(scenario.links))
         self.populations = self.by_class(
             options.link == STAY, options.place, len(scenario.locations)
@@ -170,8 +175,11 @@ class Plans:
         So may those whom a gate would count if they stayed, where the plans have them do so.
         """
         options, scenario = self.options, self.reading.scenario
-        if self.first not in surprises(scenario):
+        if self.first == 1:
             return present
+        waits = self.flows[:, :, options.link == WAIT].sum()
+        if waits >= HALF_A_PERSON and not any(each <= self.first for each in surprises(scenario)):
+            raise Impossible(f"people wait stranded from period {self.first}, with no surprise")
         present = present.copy()
         claimed = self.leaving - self.arriving(self.n_periods)[:-1] - present
         for period, group, now in np.argwhere(present).tolist():
@@ -186,21 +194,54 @@ class Plans:
 
 
 def surprises(scenario: Scenario) -> set[int]:
-    """Return the periods in which an event comes that nobody foresaw."""
+    """Return the periods after the first that bring an unforeseen cost, utility or limit."""
     assert scenario.time
-    return {scenario.time.period_of(event) for event in scenario.events if not event.foreseen}
+    when, felt, found = scenario.time.period_of, _felt(scenario), set()
+    values = dict(scenario.parameters)
+    for event in sorted(scenario.events, key=lambda each: (when(each), not each.foreseen)):
+        if not event.foreseen and any(values[n] != event.set[n] for n in felt & event.set.keys()):
+            found.add(when(event))
+        values.update(event.set)
+    return found - {1}
+
+
+def planning_periods(scenario: Scenario, shown: list[int]) -> list[int]:
+    """Return the periods in which people plan: the first, and that of each surprise.
+
+    Earlier releases also had them plan again at an event that changed nothing, which does no harm
+    unless it strands them. So those of the periods `shown` are kept.
+    """
+    assert scenario.time
+    unforeseen = {scenario.time.period_of(each) for each in scenario.events if not each.foreseen}
+    return sorted({1, *surprises(scenario), *unforeseen.intersection(shown)})
+
+
+def _felt(scenario: Scenario) -> set[str]:
+    """Return the parameters that some cost, utility or limit reads."""
+    given = [link.cost for link in scenario.links] + [gate.limit for gate in scenario.gates]
+    texts = {
+        text
+        for each in (*given, *(place.utility for place in scenario.locations))
+        for text in (each.values() if isinstance(each, dict) else [each])
+        if isinstance(text, str)
+    }
+    return {name for text in texts for name in parse(text).parameters}
 
 
 def _expected(scenario: Scenario, first: int) -> Iterator[dict[str, float]]:
-    """Yield the parameters of each period from `first` on, as people then expect them."""
+    """Yield the parameters of each period from `first` on, as people then expect them.
+
+    Those that nobody feels are as they turn out, since outcomes may read them.
+    """
     assert scenario.time
     values, when = dict(scenario.parameters), scenario.time.period_of
     foreseen = [event for event in scenario.events if event.foreseen]
-    known = foreseen + [e for e in scenario.events if not e.foreseen and when(e) <= first]
+    in_order, felt = foreseen + [e for e in scenario.events if not e.foreseen], _felt(scenario)
     for period in range(1, scenario.time.periods + 1):
-        for event in known:
+        for event in in_order:
             if when(event) == period:
-                values.update(event.set)
+                is_known = event.foreseen or period <= first
+                values.update({n: v for n, v in event.set.items() if is_known or n not in felt})
         if period >= first:
             yield values | {"t": period}
 

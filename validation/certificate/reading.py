@@ -19,6 +19,8 @@ from equilibrium.scenario.scenario import Scenario
 
 Array = NDArray[Any]
 ORIGINS_AT_ONCE = 200
+MOST_PATHS = 1_000_000
+"""No result lists more routes than this, and the search sets aside memory for each."""
 
 
 class ScenarioArrays:
@@ -229,7 +231,7 @@ class RoadGraph:
 
         Those that tie with the next path are left out, since either may stand in for the other.
         """
-        most = self.reading.scenario.max_routes
+        most = min(self.reading.scenario.max_routes, MOST_PATHS)
         for klass in np.unique(ends[0]).tolist():
             # Yen's search drops an edge of weight zero, so the least weight is a hair above it.
             graph = self.graph(costs[klass], np.full(len(self.leave), np.inf))
