@@ -48,8 +48,8 @@ def test_a_closed_gate_has_one_price_in_every_table_and_file(calendar, rule, tmp
     compared = refugenet.compare(scenario.with_parameters(quota=10), scenario)
     assert compared.gates.query("measure == 'price'")[list(compared.results)[1]].item() == due
     assert np.isfinite(compared.welfare["payoff_after_wait"]).all()
-    swept = refugenet.sweep(scenario, vary={"quota": [0]}).table
-    assert swept.query("measure == 'price'")["value"].item() == due
+    swept = refugenet.sweep(scenario, vary={"quota": [0]}, seeds=1, workers=1).table
+    assert swept.query("measure == 'price'")["value"].tolist() == [due, due]
 
 
 @pytest.mark.parametrize("calendar", [False, True])
