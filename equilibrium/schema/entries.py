@@ -397,7 +397,7 @@ class Event(Entry):
     {'period': 6, 'foreseen': True, 'set': {'quota': 0.0}}
     """
 
-    round: Annotated[int, PlainValidator(as_whole)] | None = None
+    round: Annotated[int, Field(ge=0), AfterValidator(_not_huge)] | None = None
     period: Period | None = None
     date: Date | None = None
     foreseen: bool = False

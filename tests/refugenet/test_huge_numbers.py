@@ -28,7 +28,7 @@ FIELDS = {
 @pytest.mark.parametrize("huge", [2**63, 1e30, "1e308"])
 @pytest.mark.parametrize("field", FIELDS)
 def test_a_huge_field_is_refused_by_name(field, huge):
-    with pytest.raises(refugenet.ScenarioError, match=f"{field}: .*the limit is"):
+    with pytest.raises(refugenet.ScenarioError, match=f"{field}: .*(the limit is|integer)"):
         FIELDS[field](huge)
 
 

@@ -9,7 +9,7 @@ import pytest
 import refugenet
 from validation.certificate import certify
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(used in no formula|the way on is open)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*used in no formula")
 
 
 def by_sea(calendar=True, events=(), people=1000, danger=20, port=None, **more):
