@@ -123,7 +123,7 @@ def _minimise(slopes: Floats, curvatures: Floats, rows: sparse.csr_array, bounds
     for _ in range(MOST_ITERATIONS):
         short, mean = bounds + slack - rows @ x, slack @ dual / len(dual)
         unbalanced = columns @ dual - slopes - curvatures * x
-        error = max(mean, np.abs(short).max())
+        error = float(max(mean, np.abs(short).max()))
         if error < least_error:
             best, least_error = x, error
         if not 1e-14 < error < 1e4 * least_error:
