@@ -77,7 +77,7 @@ def test_a_stored_case_is_certified(shared, tmp_path, name, temperature):
 def test_one_figure_that_is_edited_is_named(table, column, name):
     result = solved(temperature=10)
     edited = getattr(result, table).copy()
-    edited.loc[edited[column].idxmax(), column] += 1
+    edited.loc[edited[column].replace(np.inf, 0).idxmax(), column] += 1
     assert list(failed(result.replace(**{table: edited}))) == [f"error in the stated {name}"]
 
 
