@@ -35,7 +35,7 @@ def first_stretch(scenario):
 
 @pytest.mark.parametrize(
     ("name", "temperature"),
-    [("converged-uncertified", None), ("logit-stalls", 0.05)],
+    [("converged-uncertified", None), ("logit-stalls", 0.05), ("ban-price", 1)],
 )
 def test_a_hard_calendar_converges_and_passes_the_certificate(name, temperature):
     result = solve(calendar(name), temperature=temperature)
