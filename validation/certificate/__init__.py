@@ -15,10 +15,12 @@ from equilibrium.results.result import Result
 from validation.certificate import accounts
 from validation.certificate.accounts import Recomputed, RouteRows
 from validation.certificate.conditions import equilibrium_conditions
+from validation.certificate.headlines import Headlines
+from validation.certificate.labels import labels
 from validation.certificate.reading import ScenarioArrays
 from validation.verdict import Check, Validation
 
-__all__ = ["audit", "certify", "checks_of", "checks_of_last_stretch"]
+__all__ = ["audit", "certify", "checks_of", "checks_of_last_stretch", "first_fault"]
 
 TIGHTEST_GAP, LOOSEST_GAP = 1e-10, 1e-6
 
@@ -77,6 +79,12 @@ def audit(run: Result) -> list[Check]:
         return list(_of_tables(run, TIGHTEST_GAP, equilibrium=False))
 
 
+def first_fault(result: Result) -> Check | None:
+    """Return the first check that a result fails: of its certificate or, for a run, its audit."""
+    checks = checks_of(result) if result.rounds is None else audit(result)
+    return next((check for check in checks if check.failed), None)
+
+
 def _checks(result: Result, tol: float, leeway: float) -> Iterator[Check]:
     optimum = bool(result.settings.get("system_optimum"))
     if optimum:
@@ -100,10 +108,13 @@ def _of_tables(result: Result, tol: float, equilibrium: bool, leeway: float = 0)
     yield from accounts.conservation(actual, whole_people=result.rounds is not None)
     yield from accounts.payoffs(actual)
     yield from accounts.surplus(actual)
+    counts = actual.flows[None], actual.populations[None]
+    yield from Headlines(result, actual.reading, [result.parameters], *counts).checks()
+    yield labels(result)
     if equilibrium:
         yield from equilibrium_conditions(actual, tol, leeway)
-        yield accounts.lambdas(actual)
     if not result.settings.get("system_optimum"):  # whose gap is of its marginal costs
+        yield accounts.lambdas(actual)
         yield accounts.stated_gap(actual, tol)
 
 

@@ -322,6 +322,13 @@ def lambdas(actual: Recomputed) -> Check:
     values = np.where(actual.reading.can_settle, actual.best - actual.utilities, np.inf)[peopled]
     sizes = np.maximum(np.abs(actual.best), actual.cost_scale)[peopled]
     slack = payoff_slack(sizes, actual.typical_cost)
+    if actual.result.rounds is not None:
+        # Rounding may leave a cohort empty, and a cost below zero leaves no exact search.
+        slack[(actual.placed[peopled] == 0) | np.isnan(values)] = np.inf
+        values = np.nan_to_num(values, posinf=np.inf, neginf=-np.inf)
+        if actual.result.temperature:  # A search may find a route that agents have not met.
+            unmet = actual.best_at(actual.closing_prices) - actual.best
+            slack += np.nan_to_num(unmet, nan=np.inf)[peopled]
     table = actual.result.origins.fillna({"lambda": np.inf})
     return _stated("λ", table, "lambda", _keys(actual, peopled), values, slack)
 

@@ -9,7 +9,7 @@ from validation.agreement import check_seeds
 from validation.suite import agents as arrival
 from validation.suite import agents as closure
 from validation.suite import agents as scaling
-from validation.suite import controls, references
+from validation.suite import controls, planted, references
 from validation.suite.claim import Chart, Claim, Suite, SuiteInputs
 
 __all__ = ["Chart", "Claim", "Suite", "run_suite"]
@@ -28,6 +28,7 @@ CLAIMS = (
     scaling.cooling,
     controls.controls,
     controls.cycling,
+    planted.planted_errors,
 )
 
 

@@ -22,13 +22,14 @@ from equilibrium.solvers import solve
 from validation.agreement import validate
 from validation.suite.claim import Chart, Claim, SuiteInputs, chart_data, none_failed, series
 from validation.suite.references import answers
-from validation.tolerances import LOGIT_SHARE_OF_MOVERS, PEOPLE, SHARE_OF_PRICE
-from validation.verdict import Check, Validation, number
+from validation.tolerances import DEVIATIONS, LOGIT_SHARE_OF_MOVERS, PEOPLE, SHARE_OF_PRICE
+from validation.verdict import Check, Validation, number, worst_of_each
 
 STARTS = {"home": "everyone starts at home", "random": "everyone starts on a random route"}
 WITH_QUOTAS = ("two-countries-quota", "shared-quota", "transit", "two-classes")
 WITH_EVENTS = "border-closes"
 TEMPERATURE = 50
+LOGIT_COUNTS = ("agents: error in link flows", "agents: error in populations")
 SMALLEST_SHOWN = 1e-4
 """Smaller errors are drawn at this percentage, since a logarithmic axis has no zero."""
 WITH_CLOSURE, HOME = "announced-closure", "izmir"
@@ -155,37 +156,32 @@ def logit(inputs: SuiteInputs) -> Claim:
     cases = {
         name: _validated(inputs, name, rule="logit", temperature=TEMPERATURE) for name in names
     }
-    allowed = {
-        name: max(PEOPLE, LOGIT_SHARE_OF_MOVERS * each.equilibria[0].movers)
+    points = [(name, far) for name, each in cases.items() for far in each.stretches["distance"]]
+    counts = {
+        name: worst_of_each(
+            replace(check, name=f"{name}: logit distance")
+            for check in each.checks
+            if check.name in LOGIT_COUNTS
+        )[0]
         for name, each in cases.items()
     }
-    points = [(name, far) for name, each in cases.items() for far in each.stretches["distance"]]
-    share = max(far / allowed[name] for name, far in points)
+    shares = {name: 100 * check.value / check.tolerance for name, check in counts.items()}
     return Claim(
         id="logit",
         title="The mean of logit agents is the logit equilibrium",
         finding=f"At temperature {TEMPERATURE}, in {len(points)} runs, the mean was at most "
-        f"{number(max(far for _, far in points))} people from the logit equilibrium. No run used "
-        f"more than {100 * share:.0f}% of its tolerance, which is {PEOPLE:g} people or "
-        f"{100 * LOGIT_SHARE_OF_MOVERS:g}% of the movers.",
-        checks=(
-            *(
-                Check(
-                    f"{name}: logit distance",
-                    each.stretches["distance"].max(),
-                    allowed[name],
-                    "people",
-                )
-                for name, each in cases.items()
-            ),
-            none_failed("failed logit validations", cases),
-        ),
+        f"{number(max(far for _, far in points))} people from the logit equilibrium. No count used "
+        f"more than {max(shares.values()):.0f}% of its tolerance, which is {DEVIATIONS:g} standard "
+        f"errors of the equilibrium's own noise, at most {100 * LOGIT_SHARE_OF_MOVERS:g}% of the "
+        f"movers, and at least {PEOPLE:g} people.",
+        checks=(*counts.values(), none_failed("failed logit validations", cases)),
         chart=Chart(
             data=chart_data(
-                series("a seed", "points", points), series("tolerance", "guide", allowed.items())
+                series("the worst seed", "points", shares.items()),
+                series("tolerance", "guide", [(name, 100) for name in shares]),
             ),
             x_label="Example",
-            y_label="Largest error on a link or at a location (people)",
+            y_label="Worst error on a link or at a location (% of its tolerance)",
         ),
     )
 
