@@ -61,16 +61,14 @@ def certify(result: Result, *, tol: float | None = None) -> Validation:
 
 def checks_of(result: Result, tol: float | None = None, leeway: float = 0.0) -> tuple[Check, ...]:
     """Return the checks of `certify`. A logit result may lack routes better by the `leeway`."""
-    if tol is None:
-        asked = result.settings.get("tol")
-        tol = float(np.clip(asked if isinstance(asked, float) else 0, TIGHTEST_GAP, LOOSEST_GAP))
     with np.errstate(all="ignore"):  # A value that is no number fails its check.
-        return tuple(_checks(result, tol, leeway))
+        return tuple(_checks(result, _solved_to(result) if tol is None else tol, leeway))
 
 
 def checks_of_last_stretch(result: Result, tol: float) -> tuple[Check, ...]:
     """Certify a calendar's last stretch alone, since agents lived out the earlier ones."""
-    return _of_calendar(result, tol, last_only=True)
+    with np.errstate(all="ignore"):
+        return tuple(_of_calendar(result, tol, last_only=True))
 
 
 def audit(run: Result) -> list[Check]:
@@ -81,8 +79,17 @@ def audit(run: Result) -> list[Check]:
 
 def first_fault(result: Result) -> Check | None:
     """Return the first check that a result fails: of its certificate or, for a run, its audit."""
-    checks = checks_of(result) if result.rounds is None else audit(result)
-    return next((check for check in checks if check.failed), None)
+    if result.rounds is None:
+        checks = _checks(result, _solved_to(result), 0.0)
+    else:
+        checks = _of_tables(result, TIGHTEST_GAP, equilibrium=False)
+    with np.errstate(all="ignore"):
+        return next((check for check in checks if check.failed), None)
+
+
+def _solved_to(result: Result) -> float:
+    asked = result.settings.get("tol")
+    return float(np.clip(asked if isinstance(asked, float) else 0, TIGHTEST_GAP, LOOSEST_GAP))
 
 
 def _checks(result: Result, tol: float, leeway: float) -> Iterator[Check]:
@@ -118,8 +125,7 @@ def _of_tables(result: Result, tol: float, equilibrium: bool, leeway: float = 0)
         yield accounts.stated_gap(actual, tol)
 
 
-def _of_calendar(result: Result, tol: float, **which: bool) -> tuple[Check, ...]:
+def _of_calendar(result: Result, tol: float, **which: bool) -> Iterator[Check]:
     from validation.certificate.calendar import calendar_checks  # most scenarios have none
 
-    with np.errstate(all="ignore"):
-        return tuple(calendar_checks(result, tol, **which))
+    return calendar_checks(result, tol, **which)
