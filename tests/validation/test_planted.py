@@ -3,6 +3,7 @@
 import json
 from functools import cache
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -45,7 +46,7 @@ def test_a_figure_that_is_edited_in_the_file_alone_fails(tmp_path, timed, figure
 @pytest.mark.parametrize("column", ["movers", "stranded", "waiting", "underway", "payoff"])
 def test_origins_are_checked_row_by_row_where_the_total_is_true(column):
     origins = solved(True).origins.copy()
-    origins[column] += [0.1, -0.1] / (origins["people"] if column == "payoff" else 1)
+    origins[column] += np.array([0.1, -0.1]) / (origins["people"] if column == "payoff" else 1)
     assert first_fault(solved(True).replace(origins=origins))
 
 

@@ -3,9 +3,9 @@
 import pytest
 
 import abm
-from refugenet import load
+from refugenet import load, solve
 from refugenet.examples import example_paths
-from validation.suite import CLAIMS, agents, controls, references
+from validation.suite import CLAIMS, agents, controls, planted, references
 from validation.suite.claim import SuiteInputs
 
 
@@ -14,6 +14,9 @@ def bench(monkeypatch):
     monkeypatch.setattr(agents, "NOISY_SCALES", (0.1, 0.5, 3))
     monkeypatch.setattr(agents, "TEMPERATURES", (80, 10))
     monkeypatch.setattr(agents, "answers", lambda: {"shared-quota": ["temperature 50"]})
+    sound = [("a calendar", True, None), ("one period", False, 5)]
+    solved = ((name, solve(planted.crossing(timed), temperature=t)) for name, timed, t in sound)
+    monkeypatch.setattr(planted, "sound_results", lambda _: solved)
     examples = {name: load(name) for name in example_paths()}
     return SuiteInputs(examples, range(1), lambda _: None)
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import abm
+from abm.refugee import HOW_TO_MOVE
 from equilibrium.errors import ScenarioError
 from equilibrium.results.arrays import flows_of_result
 from equilibrium.results.tabulate import tabulate
@@ -115,7 +116,7 @@ class _Dragging(abm.Refugee):
         if self is self.family[0]:
             super().step()
             for relative in self.family[1:]:
-                relative.route = self.route
+                relative._route = self.route  # The public attribute refuses.
 
 
 def _past_a_gate(examples: Mapping[str, Scenario], seed: int) -> Validation:
@@ -171,7 +172,7 @@ def _fails(fault: Callable[[Mapping[str, Scenario], int], Validation], inputs: S
     """Tell whether a faulty run fails. Only a move past a gate may be refused instead."""
     try:
         return not fault(inputs.examples, inputs.seeds[0]).passed
-    except ScenarioError:
-        if fault is not _past_a_gate:
+    except ScenarioError as error:
+        if HOW_TO_MOVE not in str(error):
             raise
         return True
