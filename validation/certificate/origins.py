@@ -46,9 +46,8 @@ class Origins:
         self.people = at_home[self.klass, self.home]
         self.own_plans = result.rounds is not None and not result.temperature
         scenario = reading.scenario
-        self.keys = pd.MultiIndex.from_arrays(
-            [[scenario.locations[i].id for i in self.home], np.array(scenario.classes)[self.klass]]
-        )
+        homes = [scenario.locations[i].id for i in self.home.tolist()]
+        self.keys = pd.MultiIndex.from_arrays([homes, np.array(scenario.classes)[self.klass]])
 
     def checks(self, payoffs: Mapping[str, Array], staying: Array, unit: float) -> Iterator[Check]:
         """Check every column, given each option's `payoffs` for the columns that are their means.
@@ -116,7 +115,7 @@ class Origins:
         options, n_periods = self.options, len(self.flows)
         leaving = np.add.reduceat(self.flows, options.first, axis=2)
         shares = np.nan_to_num(self.flows / leaving[:, :, options.tail])
-        unused = {np.add: 0.0, np.minimum: np.inf, np.maximum: -np.inf}[way]
+        unused = {"add": 0.0, "minimum": np.inf, "maximum": -np.inf}[way.__name__]
         values = np.zeros((n_periods + 1, gains.shape[1], *leaving.shape[1:]))
         may_wait = [options.numbers[each._replace(may_wait=True)] for each in options.situations]
         surprises = {each.first - 1: each.share_let_wait for each in self.plans}
@@ -146,7 +145,7 @@ class Origins:
         options = self.options
         stays = options.link == STAY
         present = np.zeros((len(self.flows), len(options.reading.places)))
-        np.add.at(present, (slice(None), options.place[stays]), self.flows[..., stays].sum(axis=1))
+        np.add.at(present.T, options.place[stays], self.flows[..., stays].sum(axis=1).T)
         remaining = np.minimum.accumulate(present[::-1])[::-1]
         share = np.nan_to_num((present - remaining) / present)
         return ((options.link == WAIT) + stays * share[:, options.place])[:, None]

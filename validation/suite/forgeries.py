@@ -50,7 +50,7 @@ def _forged_tables(rows: list[Row]) -> Iterator[tuple[str, str, list[Row]]]:
         return [row | {column: cells[i]} if i in cells else row for i, row in enumerate(rows)]
 
     everywhere = range(len(rows))
-    fullest = max(everywhere, key=lambda i: rows[i].get("people", rows[i].get("flow", 0)))
+    fullest = max(everywhere, key=lambda i: rows[i].get("people") or rows[i].get("flow") or 0)
     for column in rows[0]:
         cells = [row[column] for row in rows]
         figures = sorted((cell, i) for i, cell in enumerate(cells) if isinstance(cell, float))
