@@ -161,6 +161,7 @@ OPTIONAL_TABLES = {
 _NUMBERS = (
     *("flow", "cost", "population", "utility", "lambda", "limit", "price", "charge"),
     *("surplus", "mean", "standard_error", "people", "used", "gap", "payoff", "net_payoff"),
+    *("movers", "waiting", "underway", "stranded", "value"),
 )
 
 
@@ -313,6 +314,9 @@ class Result(Plottable):
         `stretch`, `class` and `like` (a home that stands for all that the gates treat alike); their
         state by `period`, `at`, `inside`, `arrived` and `may_wait`; and their choice by the `link`
         that they enter, or else by whether they are stranded (`waits`). `people` is their number.
+    stated : mapping or None, default None
+        For a result that was read, the `welfare`, `movers` and `outcomes` that its file gave. The
+        attributes of those names are worked out from the tables, and `certify` checks both.
 
     Examples
     --------
@@ -353,6 +357,7 @@ class Result(Plottable):
     stretches: pd.DataFrame | None = None
     prices: pd.DataFrame | None = None
     planned: pd.DataFrame | None = None
+    stated: Mapping[str, Any] | None = None
 
     @cached_property
     def stage(self) -> Scenario:
@@ -507,8 +512,15 @@ class Result(Plottable):
                 for name in tables.keys() & {"gates", "prices"}:
                     tables[name] = tables[name].fillna({"price": math.inf})
             parameters = dict(data.get("parameters", scenario.parameters))
+            stated: dict[str, Any] = {
+                name: math.nan if data[name] is None else float(data[name])
+                for name in data.keys() & {"welfare", "movers"}
+            }
+            if "outcomes" in data:
+                stated["outcomes"] = _table(data["outcomes"], ["id", "value"])
             return cls(
                 scenario=scenario,
+                stated=stated,
                 parameters={n: math.inf if v is None else v for n, v in parameters.items()},
                 converged=bool(data["converged"]),
                 gap=math.inf if data["gap"] is None else float(data["gap"]),

@@ -19,6 +19,9 @@ import pandas as pd
 
 from equilibrium.results.result import Result
 from validation.certificate import standards
+from validation.certificate.headlines import Headlines
+from validation.certificate.labels import labels
+from validation.certificate.origins import Origins
 from validation.certificate.plans import STAY, WAIT, Impossible, NextMoves, Plans, planning_periods
 from validation.certificate.reading import Array, ScenarioArrays
 from validation.certificate.standards import (
@@ -226,7 +229,10 @@ def _table_checks(result: Result, stretches: Sequence[PlanConditions]) -> Iterat
     yield from lived.head_counts()
     yield from lived.gates()
     yield from lived.payoffs()
+    yield from lived.origins()
+    yield from lived.headlines()
     yield lived.gaps()
+    yield labels(result)
 
 
 class _RealisedPeriods:
@@ -288,20 +294,31 @@ class _RealisedPeriods:
         utilities = np.where(self.reading.can_settle, utilities, 0.0)
         table, slack = self.result.locations, payoff_slack(utilities, self.typical_cost)
         yield self._stated("utilities", table, "utility", self.by_place, utilities, slack)
-        origins, people = self.result.origins, self.result.origins["people"]
-        gross = self._total([each.payoffs for each in self.plans])
-        net = self._total([each.payoffs - each.paid(each.prices) for each in self.plans])
-        yield self._summed("payoff", (people * origins["payoff"]).sum(), gross)
-        yield self._summed("net payoff", (people * origins["net_payoff"]).sum(), net)
+
+    def origins(self) -> Iterator[Check]:
+        """Check each row of `origins`, and under logit the surplus of all."""
+        stretches, plans = self.stretches, self.plans
+        by_stretch = {
+            "payoff": [each.payoffs for each in plans],
+            "net_payoff": [each.payoffs - each.paid(each.prices) for each in plans],
+            "lambda": [each.plans.value_drops(each.best) for each in stretches],
+        }
         if self.result.temperature:
-            surplus = self._total([each.plans.value_drops(each.values) for each in self.stretches])
-            stated = np.array([(people * origins["surplus"]).sum(), self.result.surplus], float)
-            yield self._summed("surplus", stated, surplus)
-        if self.reading.can_settle[self.reading.people > 0].all():
-            best = self._total([each.plans.value_drops(each.best) for each in self.stretches])
-            earned = utilities.sum(axis=0) + self.plans[-1].tail * utilities[-1]
-            staying = (self._at_home * earned).ravel()
-            yield self._summed("λ", (people * origins["lambda"]).sum(), np.append(best, -staying))
+            by_stretch["surplus"] = [each.plans.value_drops(each.values) for each in stretches]
+        utilities = self.join([each.utilities for each in plans])
+        staying = utilities.sum(axis=0) + plans[-1].tail * utilities[-1]
+        rows = Origins(self.result, plans, self.flows, self._at_home, self.slack)
+        payoffs = {name: self.join(each) for name, each in by_stretch.items()}
+        checks = list(rows.checks(payoffs, staying, self.typical_cost))
+        if self.result.temperature:
+            stated = np.array(self.result.surplus, float)
+            checks.append(self._summed("surplus", stated, self._total(by_stretch["surplus"])))
+        yield from worst_of_each(checks)
+
+    def headlines(self) -> Iterator[Check]:
+        parameters = self.join([np.array(each.parameters, object) for each in self.plans]).tolist()
+        entering = self.join([each.on_links for each in self.plans])
+        return Headlines(self.result, self.reading, parameters, entering, self.populations).checks()
 
     def gaps(self) -> Check:
         assert self.result.stretches is not None

@@ -49,6 +49,8 @@ class Plans:
         self.n_periods, self.tail = len(self.parameters), scenario.time.tail
         self.flows, self.posted = self._flows(tables[0]), self._prices(tables[1])
         self.present = self._allowed_to_wait(present)
+        let_wait = np.maximum(present - self.present, 0.0)
+        self.share_let_wait = let_wait / np.where(present > 0, present, 1.0)
         self.limits = np.array([self.reading.limits_at(each) for each in self.parameters])
         self.is_total = np.array([not gate.per for gate in scenario.gates], bool)
         self.counts = ((self.flows @ options.counted) * options.counts).sum(axis=1)
