@@ -22,6 +22,8 @@ from rich.text import Text
 if TYPE_CHECKING:
     import pandas as pd
 
+    from validation import Suite, Validation
+
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 MOST_ROWS = 20
 SECONDS_BETWEEN_LOGGED_LINES = 2.0
@@ -64,6 +66,12 @@ def exit_unless(succeeded: bool) -> None:
 def say(text: object = "", style: str = "") -> None:
     """Print a line on standard output."""
     Console().print(plain(text, style), soft_wrap=True)
+
+
+def say_verdict(verdict: Validation | Suite) -> None:
+    """Print a verdict in green, in red if it failed, or in yellow for agents only at rest."""
+    colour = "green" if getattr(verdict, "reached", True) else "yellow"
+    say(verdict.verdict, f"bold {colour if verdict.passed else 'red'}")
 
 
 def tell(text: object, style: str = "") -> None:

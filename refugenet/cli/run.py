@@ -8,7 +8,7 @@ from typer import Option
 
 from refugenet.cli import options
 from refugenet.cli.agent_options import checkpoint_in, with_agent_flags
-from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
+from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, say_verdict
 from refugenet.cli.summary import headline, limited, print_result, say_where, tidy
 
 if TYPE_CHECKING:
@@ -169,7 +169,7 @@ def _print(verdict: Validation) -> None:
     # There is no distance where the run's own tables contradict each other.
     for distance in verdict.stretches["distance"].tail(1):
         say(f"The agents' largest error on a link or at a location is {distance:,.1f} people.")
-    say(verdict.verdict, "bold green" if verdict.passed else "bold red")
+    say_verdict(verdict)
     for check in verdict.failures[1:]:
         say(f"  {check}", "red")
 

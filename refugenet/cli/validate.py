@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from refugenet.cli import options
 from refugenet.cli.agent_options import Seeds, checkpoint_in, with_agent_flags
-from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
+from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, say_verdict
 
 if TYPE_CHECKING:
     from validation import Check, Suite, Validation
@@ -141,7 +141,8 @@ def _print(verdict: Validation | Suite) -> None:
         _print_stretches(verdict)
     else:
         _print_claims(verdict)
-    say(f"\n{verdict.verdict}", "bold green" if verdict.passed else "bold red")
+    say()
+    say_verdict(verdict)
 
 
 def _print_claims(suite: Suite) -> None:
