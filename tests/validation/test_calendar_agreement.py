@@ -59,7 +59,7 @@ def test_each_stretch_is_checked_and_a_stored_run_gets_the_same_verdict(tmp_path
     assert subjects == {"equilibrium of the whole calendar"} | {
         f"{who} from period {t}" for who in ("agents", "equilibrium") for t in (1, 6)
     }
-    assert validation.stretches["rounds_taken"].notna().all()
+    assert validation.stretches["rounds_taken"].notna().equals(validation.stretches["reached"])
     assert validation.equilibria[-1].converged
     run_of_surprise().save(tmp_path)
     assert judge([read_result(tmp_path)]).verdict == validation.verdict
@@ -106,3 +106,9 @@ def test_a_run_cannot_pass_by_stating_the_equilibrium():
 def test_logit_agents_reach_the_logit_equilibrium_of_a_random_calendar(seed):
     validation = validate(everyday_calendar(seed), seed=seed, rule="logit", temperature=10)
     assert validation.passed, validation.verdict
+
+
+def test_logit_agents_pass_where_a_gate_names_both_a_home_and_a_class():
+    scenario = everyday_calendar(18)
+    assert scenario.gates[0].origins and scenario.gates[0].classes
+    assert validate(scenario, rule="logit", temperature=20, seed=18).reached

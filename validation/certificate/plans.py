@@ -323,9 +323,11 @@ class NextMoves:
     def _find_groups(self) -> None:
         reading = self.reading
         classes, homes = np.nonzero(reading.people)
-        counts = (reading.gate_classes[:, classes] & reading.gate_origins[:, homes]).T
-        kinds, group = np.unique(np.column_stack((classes, counts)), axis=0, return_inverse=True)
+        # The table of plans tells homes apart even for a gate that counts another class.
+        origins = reading.gate_origins[:, homes].T
+        kinds, group = np.unique(np.column_stack((classes, origins)), axis=0, return_inverse=True)
         self.klass: Array = kinds[:, 0]
-        self.counts: Array = kinds[:, 1:].astype(bool)  # groups by gates
+        counts_class = reading.gate_classes[:, self.klass].T
+        self.counts: Array = kinds[:, 1:].astype(bool) & counts_class  # groups by gates
         self.group = np.full(reading.people.shape, -1)  # by class and home
         self.group[classes, homes] = group.ravel()
