@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from equilibrium.arrays import Floats
 from equilibrium.formulas.formula import Reference, parse, value_of
@@ -73,6 +74,17 @@ def outcome_values(solved: RouteFlows) -> Floats:
 def totals(outcomes: pd.DataFrame) -> pd.Series:
     """Return each outcome's sum over the periods, or NaN if it is undefined in any."""
     return outcomes.groupby("id", sort=False)["value"].agg(lambda each: each.sum(skipna=False))
+
+
+def relative_error(values: ArrayLike, observed: ArrayLike) -> float:
+    """Return Σ |value − observed| / Σ observed, leaving out the gaps in `observed`.
+
+    It is NaN if the counts add up to nothing, or if a value that was counted is undefined.
+    """
+    modelled, counts = np.broadcast_arrays(np.asarray(values, float), np.asarray(observed, float))
+    is_counted = ~np.isnan(counts)
+    total = np.abs(counts[is_counted]).sum()
+    return float(np.abs(modelled - counts)[is_counted].sum() / total) if total else math.nan
 
 
 def _values(
