@@ -11,6 +11,7 @@ import typer
 
 from refugenet import __version__
 from refugenet.cli.calibrate import calibrate
+from refugenet.cli.changes import with_change_flags
 from refugenet.cli.compare import compare
 from refugenet.cli.console import guarded
 from refugenet.cli.dashboard import dashboard
@@ -36,7 +37,7 @@ COMMANDS = (
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in COMMANDS:
-    app.command()(guarded(command))
+    app.command()(guarded(with_change_flags(command)))
 
 
 def _print_version(wanted: bool) -> None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from refugenet.cli import options
+from refugenet.cli.changes import NO_CHANGES, Changes
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, tell
 from refugenet.shell import quote
 
@@ -27,7 +28,7 @@ def calibrate(
         list[str] | None, Option(metavar="NAME,NAME", help="The parameters to fit to --observed.")
     ] = None,
     temperature: options.Temperature = None,
-    assignments: options.Set = None,
+    changes: Changes = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -43,11 +44,11 @@ def calibrate(
     with options.output(out, *inputs, will_write=FILES) as folder:
         with progress("Fitting") as report, options.faults_of(source):
             found = calibration.calibrate(
-                source,
+                source if changes.only_parameters else changes.load(source),
                 train=train,
                 observed=observed,
                 fit=",".join(fit or ()),
-                parameters=options.parameters_in(assignments),
+                parameters=changes.parameters,
                 temperature=temperature,
                 progress=report,
             )

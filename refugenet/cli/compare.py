@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from refugenet.cli import options, study_options
+from refugenet.cli.changes import NO_CHANGES, Changes
 from refugenet.cli.console import MOST_ROWS, exit_unless, print_json, print_table, progress, say
 from refugenet.cli.summary import tidy
 
@@ -33,14 +34,14 @@ def compare(
     seed: Annotated[int, Option(metavar="S", help="The same seed gives the same draws.")] = 0,
     workers: study_options.Workers = None,
     scheduler: study_options.Scheduler = None,
-    assignments: options.Set = None,
+    changes: Changes = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
     """Set policies side by side: who gains and who loses under each."""
     from refugenet.studies import compare as comparing
 
-    scenarios = _policies(base, others, options.parameters_in(assignments), bool(draws))
+    scenarios = _policies(base, others, changes.parameters, bool(draws))
     with (
         options.output(out, base, *others, will_write=["report.html"]) as folder,
         progress("Comparing") as report,
@@ -88,7 +89,7 @@ def _policies(
         values = {name: value for name, value in overrides.items() if name in scenario.parameters}
         name = source
         if source in changes:
-            values |= options.parameters_in(re.split(r",\s*(?=\w+=)", source))
+            values |= Changes(re.split(r",\s*(?=\w+=)", source)).parameters
         elif Path(source).stem and stems.count(Path(source).stem) == 1:
             name = Path(source).stem
         with options.faults_of(source):

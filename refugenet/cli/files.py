@@ -10,6 +10,7 @@ import typer
 from typer import Argument, Option
 
 from refugenet.cli import options
+from refugenet.cli.changes import NO_CHANGES, Changes
 from refugenet.cli.console import print_json, say
 from refugenet.examples import example_paths
 
@@ -20,7 +21,7 @@ def convert(
     source: options.Source,
     target: Annotated[Path, Argument(help=TARGET_HELP, show_default=False)],
     force: Annotated[bool, Option("--force", help="Replace the target if it exists.")] = False,
-    assignments: options.Set = None,
+    changes: Changes = NO_CHANGES,
     as_json: options.Json = False,
 ) -> None:
     """Write a scenario in another form."""
@@ -32,7 +33,7 @@ def convert(
     if target.suffix and not (is_graph or any(f.write and f.matches(target) for f in FORMATS)):
         raise ScenarioError(f"{target}: give a .toml, .xlsx or .graphml file, or a folder")
     write = write_graphml if is_graph else write_scenario
-    with options.loaded(source, assignments) as scenario:
+    with options.loaded(source, changes) as scenario:
         write(scenario, target, overwrite=force)
     if as_json:
         print_json({"scenario": scenario.name, "written": str(target)})

@@ -1,4 +1,4 @@
-"""The arguments and flags that most commands share: the scenario, --set, --out and --json."""
+"""The arguments and flags that most commands share: the scenario, --out and --json."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from typer import Argument, Option
 
 if TYPE_CHECKING:
     from equilibrium.scenario import Scenario
+    from refugenet.cli.changes import Changes
     from refugenet.output.folder import OutputFolder
 
 
@@ -21,10 +22,6 @@ SCENARIO_HELP = (
 )
 
 Source = Annotated[str, Argument(metavar="SCENARIO", help=SCENARIO_HELP, show_default=False)]
-Set = Annotated[
-    list[str] | None,
-    Option("--set", metavar="NAME=VALUE", help="Override a parameter. May be repeated."),
-]
 Out = Annotated[
     Path | None,
     Option(
@@ -37,29 +34,10 @@ Temperature = Annotated[
 ]
 
 
-def parameters_in(assignments: Iterable[str] | None) -> dict[str, float]:
-    """Parse texts of the form NAME=VALUE into values by name."""
-    from equilibrium.scenario import ScenarioError
-    from equilibrium.schema.entries import as_parameter
-
-    parameters = {}
-    for assignment in assignments or ():
-        name, equals, value = assignment.partition("=")
-        try:
-            if not equals:
-                raise ValueError("expected NAME=VALUE, as in quota=40")
-            parameters[name.strip()] = as_parameter(value)
-        except ValueError as error:
-            raise ScenarioError(f"cannot set {assignment}: {error}") from None
-    return parameters
-
-
 @contextmanager
-def loaded(source: str, assignments: Iterable[str] | None) -> Iterator[Scenario]:
-    """Load the scenario with --set applied, and name its source in any fault found in it later."""
-    from refugenet.api import load
-
-    scenario = load(source, **parameters_in(assignments))
+def loaded(source: str, changes: Changes) -> Iterator[Scenario]:
+    """Load the scenario with its changes, and name its source in any fault found in it later."""
+    scenario = changes.load(source)
     with faults_of(source):
         yield scenario
 

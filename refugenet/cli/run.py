@@ -8,6 +8,7 @@ from typer import Option
 
 from refugenet.cli import options
 from refugenet.cli.agent_options import checkpoint_in, with_agent_flags
+from refugenet.cli.changes import NO_CHANGES, Changes
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, say_verdict
 from refugenet.cli.summary import headline, limited, print_result, say_where, tidy
 
@@ -24,7 +25,7 @@ OWN_FILES = ("validation.json", "report.html")
 @with_agent_flags()
 def run(
     source: options.Source,
-    assignments: options.Set = None,
+    changes: Changes = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
     **choices: Any,
@@ -34,7 +35,7 @@ def run(
     from refugenet.output.storage import RESULT_FILES
 
     with (
-        options.loaded(source, assignments) as scenario,
+        options.loaded(source, changes) as scenario,
         options.output(out, source, will_write=(*RESULT_FILES, *OWN_FILES)) as folder,
         progress("Running") as report,
     ):
@@ -71,7 +72,7 @@ def solve(
     max_iterations: Annotated[
         int | None, Option(metavar="N", help="Stop after this many, with the best so far.")
     ] = None,
-    assignments: options.Set = None,
+    changes: Changes = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -80,7 +81,7 @@ def solve(
     from refugenet.output.storage import RESULT_FILES
 
     with (
-        options.loaded(source, assignments) as scenario,
+        options.loaded(source, changes) as scenario,
         options.output(out, source, will_write=RESULT_FILES) as folder,
     ):
         with progress("Solving") as report:
@@ -105,7 +106,7 @@ def solve(
 @with_agent_flags()
 def simulate(
     source: options.Source,
-    assignments: options.Set = None,
+    changes: Changes = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
     **choices: Any,
@@ -115,7 +116,7 @@ def simulate(
     from refugenet.output.storage import RESULT_FILES
 
     with (
-        options.loaded(source, assignments) as scenario,
+        options.loaded(source, changes) as scenario,
         options.output(out, source, will_write=RESULT_FILES) as folder,
     ):
         with progress("Simulating") as report:

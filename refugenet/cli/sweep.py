@@ -12,6 +12,7 @@ from typer import Option
 
 from refugenet.cli import options, study_options
 from refugenet.cli.agent_options import Seeds, with_agent_flags
+from refugenet.cli.changes import NO_CHANGES, Changes
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
@@ -38,13 +39,14 @@ def sweep(
     draws: study_options.DrawCount = None,
     workers: study_options.Workers = None,
     scheduler: study_options.Scheduler = None,
-    assignments: options.Set = None,
+    changes: Changes = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
     **choices: Any,
 ) -> None:
     """Solve and simulate over a range of policies and seeds, in parallel."""
     from equilibrium.scenario import ScenarioError
+    from equilibrium.schema.fields import parameters_set
     from refugenet.studies import sweep as sweeps
     from refugenet.studies.sweep import FILES
 
@@ -52,14 +54,12 @@ def sweep(
     if choices.pop("resume", False) and out is None:  # Runs in --out are always reused.
         raise ScenarioError("--resume needs the --out folder of the sweep that was interrupted")
     with (
-        options.loaded(source, assignments) as scenario,
+        options.loaded(source, changes) as scenario,
         options.output(out, source, will_write=FILES) as folder,
         progress("Sweeping") as report,
     ):
         if draws:
-            scenario = study_options.base_of_draws(
-                scenario, source, options.parameters_in(assignments)
-            )
+            scenario = study_options.base_of_draws(scenario, source, parameters_set(scenario))
         result = sweeps.sweep(
             scenario,
             values,

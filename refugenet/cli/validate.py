@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from refugenet.cli import options
 from refugenet.cli.agent_options import Seeds, checkpoint_in, with_agent_flags
+from refugenet.cli.changes import NO_CHANGES, Changes
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, say_verdict
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def validate(
     source: Source = None,
     seeds: Seeds = 1,
     stored: Stored = None,
-    assignments: options.Set = None,
+    changes: Changes = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
     **choices: Any,
@@ -48,14 +49,14 @@ def validate(
     verdict: Validation | Suite
     if stored is not None:
         _refuse([*choices, *(["seeds"] if seeds != 1 else [])], "a stored result")
-        verdict = _of_stored(stored, source, assignments, out)
+        verdict = _of_stored(stored, source, changes, out)
     elif source is None:
         seed = choices.pop("seed", 0)
-        _refuse([*choices, *(["set"] if assignments else [])], "the suite; name a scenario")
+        _refuse([*choices, *changes.flags], "the suite; name a scenario")
         out = out or SUITE_FOLDER
         verdict = _of_suite(seed, seeds, out)
     else:
-        verdict = _of_scenario(source, assignments, out, seeds=seeds, **choices)
+        verdict = _of_scenario(source, changes, out, seeds=seeds, **choices)
     if as_json:
         print_json(verdict.to_dict())
     else:
@@ -73,13 +74,11 @@ def _refuse(flags: list[str], subject: str) -> None:
         raise ScenarioError(f"--{flags[0]} does not apply to {subject}")
 
 
-def _of_scenario(
-    source: str, assignments: list[str] | None, out: Path | None, **choices: Any
-) -> Validation:
+def _of_scenario(source: str, changes: Changes, out: Path | None, **choices: Any) -> Validation:
     from refugenet import api
 
     with (
-        options.loaded(source, assignments) as scenario,
+        options.loaded(source, changes) as scenario,
         options.output(out, source, will_write=FILES) as folder,
         progress("Validating") as report,
     ):
@@ -91,19 +90,16 @@ def _of_scenario(
     return verdict
 
 
-def _of_stored(
-    path: Path, source: str | None, assignments: list[str] | None, out: Path | None
-) -> Validation:
+def _of_stored(path: Path, source: str | None, changes: Changes, out: Path | None) -> Validation:
     """Certify a stored equilibrium, or hold a stored run of agents to the equilibrium."""
     import validation
     from equilibrium.errors import ScenarioError
-    from refugenet import api
     from refugenet.output import storage
     from refugenet.output.folder import OutputFolder
 
-    if assignments and source is None:
-        _refuse(["set"], "a stored result; name its scenario too")
-    scenario = None if source is None else api.load(source, **options.parameters_in(assignments))
+    if source is None:
+        _refuse(changes.flags, "a stored result; name its scenario too")
+    scenario = None if source is None else changes.load(source)
     result = storage.read_result(path, scenario)
     home = path if path.is_dir() else path.parent
     if result.parameters not in [stage.scenario.parameters for stage in result.scenario.stages]:

@@ -1,0 +1,87 @@
+"""The flags that change a scenario, declared once for every command that reads one.
+
+To add such a flag, give `Changes` a field, and apply it in `Changes.applied`.
+"""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from equilibrium.scenario import Scenario
+
+SET_HELP = "Override a parameter; with @DATE or @PERIOD, as a surprise then. May be repeated."
+POLICY_HELP = "Apply one of the scenario's policies. May be repeated."
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What the command line changes in a scenario. Each field is the flag of its name."""
+
+    set: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help=SET_HELP)] = None
+    policy: Annotated[list[str] | None, Option(metavar="ID", help=POLICY_HELP)] = None
+
+    @property
+    def flags(self) -> list[str]:
+        """The names of the flags that were given."""
+        return [each.name for each in fields(self) if getattr(self, each.name)]
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The values that --set gives from the start."""
+        from equilibrium.scenario.policies import assignment_in
+
+        given = map(assignment_in, self.set or ())
+        return {each.name: each.value for each in given if each.when is None}
+
+    @property
+    def only_parameters(self) -> bool:
+        """Whether `parameters` is all that changes."""
+        return self.flags in ([], ["set"]) and not self._surprises
+
+    def load(self, source: str) -> Scenario:
+        """Load a scenario with the changes made."""
+        from refugenet.loading import load
+
+        return self.applied(load(source, **self.parameters))
+
+    def applied(self, scenario: Scenario) -> Scenario:
+        """Make the other changes to a scenario that has `parameters`. --set has the last word."""
+        from equilibrium.schema.fields import at_values
+
+        for text in self.policy or ():
+            scenario = at_values(scenario.with_policy(text), self.parameters)
+        return scenario.with_policy(",".join(self._surprises)) if self._surprises else scenario
+
+    @property
+    def _surprises(self) -> list[str]:
+        return [text.strip() for text in self.set or () if "@" in text]
+
+
+def with_change_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Put the flags in place of a command's argument `changes`, if it has one."""
+    own = inspect.signature(command, eval_str=True).parameters
+    if "changes" not in own:
+        return command
+    flags = inspect.signature(Changes).parameters
+    kinds = inspect.get_annotations(Changes, eval_str=True)
+    in_place = [flag.replace(annotation=kinds[name]) for name, flag in flags.items()]
+    every = [p for name in own for p in (in_place if name == "changes" else [own[name]])]
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        changes = Changes(**{name: given.pop(name) for name in flags})
+        command(changes=changes, **given)
+
+    run.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in every}
+    return run
+
+
+NO_CHANGES = Changes()
