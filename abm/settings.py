@@ -96,7 +96,7 @@ class RunSettings:
             )
         if choices.get("rule") is None:
             # A scenario's own temperature asks for logit, unless a temperature of 0 sets it aside.
-            noisy = scenario.temperature and choices.get("temperature") != 0
+            noisy = scenario.logit_temperature and choices.get("temperature") != 0
             choices["rule"] = "logit" if noisy else "best-response"
         if choices.get("seed", 0) is None:
             choices["seed"] = np.random.default_rng().integers(2**32)
@@ -176,7 +176,7 @@ class RunSettings:
     def _temperature(self, scenario: Scenario) -> float | None:
         given = self.temperature
         if given is None and self.choice.needs_temperature:
-            given = scenario.temperature
+            given = scenario.logit_temperature
         if given is None or (given == 0 and not self.choice.needs_temperature):
             if self.choice.needs_temperature:
                 raise ScenarioError(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 SHOWN_PROBLEMS = 25
 SHOWN_NAMES = 12
+_SINGULAR = {"policies": "policy", "series": "series"}
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Problem:
     def __str__(self) -> str:
         entry = self.table
         if self.id is not None:
-            entry = f"{self.table.removesuffix('s')} {quoted(self.id)}"
+            entry = f"{_SINGULAR.get(self.table) or self.table.removesuffix('s')} {quoted(self.id)}"
         elif self.index is not None:
             entry = f"{self.table}, entry {self.index + 1}"
         place = ", ".join(part for part in (entry, self.field) if part)

@@ -7,6 +7,7 @@ from .api import Gate as Gate
 from .api import Link as Link
 from .api import Location as Location
 from .api import Outcome as Outcome
+from .api import Policy as Policy
 from .api import Result as Result
 from .api import Route as Route
 from .api import Scenario as Scenario

@@ -93,8 +93,14 @@ def build_costs(scenario: ScenarioFields) -> Costs:
 
 
 def starting_parameters(scenario: ScenarioFields) -> Mapping[str, float]:
-    """Return the parameters before any event, with `t` at 1 if there is a calendar."""
-    return {**scenario.parameters, "t": 1} if scenario.time else scenario.parameters
+    """Return the parameters before any event, with `t` and any series as in period 1."""
+    if not scenario.time:
+        return scenario.parameters
+    return {
+        **scenario.parameters,
+        **{name: each[0] for name, each in scenario.series.items()},
+        "t": 1,
+    }
 
 
 def volume_dependencies(program: Program, n_volumes: int) -> tuple[Ints, Ints, int]:

@@ -11,5 +11,6 @@ from equilibrium.schema.entries import Gate as Gate
 from equilibrium.schema.entries import Link as Link
 from equilibrium.schema.entries import Location as Location
 from equilibrium.schema.entries import Outcome as Outcome
+from equilibrium.schema.entries import Policy as Policy
 from equilibrium.schema.entries import Route as Route
 from equilibrium.schema.entries import Time as Time

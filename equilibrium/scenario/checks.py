@@ -6,6 +6,7 @@ problems at once.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from copy import copy
 from itertools import pairwise
@@ -24,15 +25,16 @@ from equilibrium.schema.entries import (
     Link,
     Location,
     Outcome,
+    Policy,
     Route,
     for_class,
 )
 from equilibrium.schema.fields import AnyScenario, ScenarioFields
+from equilibrium.schema.series import first_gap
 
 _T_WITHOUT_CALENDAR = (
     "unknown parameter 't'; it is the period's number only in a scenario with [time]"
 )
-_T_IN_POPULATION = "is of the start, so cannot use t"
 _BUILT_IN_OUTCOMES = ("movers", "welfare", "surplus")
 
 
@@ -74,7 +76,7 @@ def _inconsistencies(scenario: ScenarioFields) -> list[Problem]:
     checker = _Checker(scenario)
     problems = [*_size_problems(scenario), *calendar_problems(scenario)]
     for table in TABLES:
-        check = getattr(checker, table.removesuffix("s"))
+        check = getattr(checker, TABLES[table].__name__.lower())
         seen = set()
         for index, entry in enumerate(getattr(scenario, table)):
             name = getattr(entry, "id", None)
@@ -85,7 +87,25 @@ def _inconsistencies(scenario: ScenarioFields) -> list[Problem]:
     for name in scenario.ranges:
         faults = checker.unknown_names("", "parameter", [name], scenario.parameters)
         problems += [Problem(cause, "ranges", id=name) for _, cause in faults]
-    return problems
+    for name in scenario.labels:
+        named = [*scenario.parameters, *scenario.series]
+        faults = checker.unknown_names("", "parameter or series", [name], named)
+        problems += [Problem(cause, "labels", id=name) for _, cause in faults]
+    return [*problems, *_temperature_problems(scenario)]
+
+
+def _temperature_problems(scenario: ScenarioFields) -> Iterator[Problem]:
+    """Find what is wrong with the parameter that the temperature names, if it names one."""
+    if not isinstance(name := scenario.temperature, str):
+        return
+    if name not in scenario.parameters:
+        cause = unknown("parameter", name, scenario.parameters)
+        yield Problem(f"expected a finite number or a parameter: {cause}", field="temperature")
+    elif not 0 <= (value := scenario.parameters[name]) < math.inf:
+        cause = f"is the temperature, so must be finite and not negative, but is {value:g}"
+        yield Problem(cause, "parameters", id=name)
+    elif (ends := scenario.ranges.get(name)) and ends[0] < 0:
+        yield Problem("is the temperature, so its range cannot go below 0", "ranges", id=name)
 
 
 def _value_problems(scenario: ScenarioFields) -> Iterator[Problem]:
@@ -96,6 +116,7 @@ def _value_problems(scenario: ScenarioFields) -> Iterator[Problem]:
             if isinstance(text, str) and (cause := amount_fault(text, scenario.parameters)):
                 key = "population" if klass is None else f"population.{klass}"
                 yield Problem(cause, "locations", index, location.id, key)
+    yield from _temperature_problems(scenario)
     yield from schedule_problems(scenario)
     for index, gate in enumerate(() if scenario.time else scenario.gates):
         if cause := amount_fault(gate.limit, scenario.parameters, endless=True):
@@ -129,17 +150,21 @@ class _Checker:
         countries = [each.country for each in scenario.locations if each.country]
         self.places = dict.fromkeys([*self.locations, *countries])
         self.paths: dict[tuple[str, ...], str] = {}
-        self.time_names = ["t"] if scenario.time else []
+        self.time_names = ["t", *scenario.series] if scenario.time else []
+        self.series = scenario.series
+        self.gaps = {name: first_gap(each or ()) for name, each in scenario.series.items()}
+        self.events = {each.id: each for each in scenario.events if each.id}
+        self.temperature = scenario.temperature
         self.settings: dict[tuple[int, str], float] = {}
         self.counted: set[tuple[str, str | None]] = set()
         self.suggestions = 0
 
     def location(self, location: Location) -> Faults:
-        population = location.population
-        if population and not isinstance(population, dict) and len(self.classes) > 1:
-            example = ", ".join(f"{klass} = …" for klass in list(self.classes)[:3])
-            yield "population", f"with several classes, give it by class: {{ {example} }}"
-        yield from self.by_class("population", population)
+        for key, people in (("population", location.population), ("inflow", location.inflow)):
+            if people and not isinstance(people, dict) and len(self.classes) > 1:
+                example = ", ".join(f"{klass} = …" for klass in list(self.classes)[:3])
+                yield key, f"with several classes, give it by class: {{ {example} }}"
+            yield from self.by_class(key, people)
         yield from self.by_class("utility", location.utility, own="p")
 
     def link(self, link: Link) -> Faults:
@@ -198,18 +223,45 @@ class _Checker:
             yield given[1], f"a gate takes one of links, routes and via, not {' and '.join(given)}"
 
     def event(self, event: Event) -> Faults:
-        yield from self.unknown_names("set", "parameter", event.set, self.parameters)
+        yield from self.changes(event)
         for name, value in (event.set or {}).items():
             if event.round is None:
                 continue
             if self.settings.setdefault((event.round, name), value) != value:
                 yield "set", f"an earlier event gives {name!r} another value in the same round"
 
+    def changes(self, entry: Event | Policy) -> Faults:
+        """Check the names that an event or a policy sets."""
+        for name in entry.set or ():
+            if name in self.series:
+                yield "set", f"{name} is a series, which is fixed; multiply it by a parameter"
+            elif name == self.temperature and isinstance(entry, Event):
+                yield "set", f"{name} is the temperature, which is the same from start to end"
+            else:
+                yield from self.unknown_names("set", "parameter", [name], self.parameters)
+
+    def policy(self, policy: Policy) -> Faults:
+        yield from self.changes(policy)
+        yield from self.unknown_names("without", "event", policy.without, self.events)
+        taken = self.events.keys() - set(policy.without or ())
+        for number, event in enumerate(policy.events or (), 1):
+            yield from ((f"events.{number}.{key}", cause) for key, cause in self.changes(event))
+            if event.id in taken:
+                yield f"events.{number}.id", "another event has this id; drop it with `without`"
+            elif event.id:
+                taken.add(event.id)
+
     def outcome(self, outcome: Outcome) -> Faults:
         if outcome.id in _BUILT_IN_OUTCOMES or (outcome.id or "").startswith(("p[", "f[")):
             yield "id", "comparisons already report a figure of that name; choose another"
         if outcome.value is not None:
             yield from self.formula("value", outcome.value, self.time_names)
+        if isinstance(outcome.observed, str) and self.time_names:
+            yield from self.unknown_names("observed", "series", [outcome.observed], self.series)
+        elif isinstance(outcome.observed, str):
+            yield "observed", f"without [time], is a number, not {quoted(outcome.observed)}"
+        elif outcome.observed is not None and self.time_names:
+            yield "observed", "with [time], names a series that has a count for each period"
 
     def count(self, count: Count) -> Faults:
         yield from self.unknown_names("host", "location or country", [count.host], self.places)
@@ -233,7 +285,8 @@ class _Checker:
     def by_class(self, key: str, value: Any, own: str = "") -> Faults:
         """Check a value that may be a table by class.
 
-        A cost or a utility is a formula whose `own` letter is f or p. A population has none.
+        A cost or a utility is a formula whose `own` letter is f or p. A population or an
+        inflow has none.
         """
         table = value if isinstance(value, dict) else {None: value}
         if isinstance(value, dict) and not value.keys() <= self.classes.keys():
@@ -245,13 +298,13 @@ class _Checker:
             if own:
                 yield from self.formula(place, text, [own, *self.time_names])
             else:
-                yield from self.amount(place, text, [])
+                yield from self.amount(place, text, self.time_names if key == "inflow" else [])
 
     def formula(self, key: str, text: str | float, own: list[str], fixed: bool = False) -> Faults:
         """Check a formula's syntax, and every name in it.
 
-        `own` lists which of f, p and t it may use bare. A `fixed` formula may read no flow or
-        population.
+        `own` lists which of f, p, t and the series it may use bare. A `fixed` formula may read no
+        flow or population.
         """
         try:
             formula = parse(text)
@@ -259,30 +312,41 @@ class _Checker:
             yield key, str(error)
             return
         if missing := [name for name in formula.parameters if name not in self.parameters]:
-            if "t" in missing:
-                missing.remove("t")
-                if "t" not in own:
-                    yield key, _T_IN_POPULATION if self.time_names else _T_WITHOUT_CALENDAR
-            yield from self.unknown_names(
-                key, "parameter", sorted(missing), [*self.parameters, *own]
-            )
+            for name in sorted(missing):
+                yield from self.timed_name(key, name, own)
         for kind, name, klass in formula.references:
             what, valid = ("link", self.links) if kind == "f" else ("location", self.locations)
             if fixed:
                 yield key, "may use numbers and parameters, but no flow or population"
             elif name is None and kind not in own:
-                instead = "".join(f"{letter}, or " for letter in own if letter != "t")
+                instead = "".join(f"{letter}, or " for letter in own if letter in ("f", "p"))
                 yield key, f"{kind} alone has no meaning here; write {instead}{kind}[{what} id]"
             elif name is not None and (name not in valid or klass not in self.reference_classes):
                 yield from self.unknown_names(key, what, [name], valid)
                 yield from self.unknown_names(key, "class", [klass], self.classes)
 
+    def timed_name(self, key: str, name: str, own: list[str]) -> Faults:
+        """Check a name in a formula that is no parameter, and so must be `t` or a series."""
+        if name != "t" and name not in self.series:
+            yield from self.unknown_names(key, "parameter", [name], [*self.parameters, *own])
+        elif not self.time_names:
+            if name == "t":
+                yield key, _T_WITHOUT_CALENDAR
+        elif name not in own:
+            yield key, f"is of the start, so cannot use {name}"
+        elif period := self.gaps.get(name):
+            cause = f"the series {name} has a gap in period {period}"
+            yield key, f"{cause}; fill it, as only a series that is merely observed may have gaps"
+
     def amount(self, key: str, text: str | float | None, own: list[str]) -> Faults:
-        """Check a population or a limit, which may use parameters but no flow or population."""
+        """Check a population, an inflow or a limit, which may read no flow or population."""
         if text is None:
             return
         faults = list(self.formula(key, text, own, fixed=True))
         yield from faults
         endless = key == "limit"
-        if not faults and not own and (cause := amount_fault(text, self.parameters, endless)):
+        if faults or (own and (endless or isinstance(text, str))):
+            return  # `schedule_problems` checks it in each period.
+        is_known = parse(text).parameters <= self.parameters.keys()
+        if is_known and (cause := amount_fault(text, self.parameters, endless)):
             yield key, cause

@@ -20,6 +20,8 @@ from equilibrium.schema.entries import (
     FORMULA_KEYS,
     TABLES,
     Entry,
+    Event,
+    Policy,
     Time,
     as_number,
     as_parameter,
@@ -29,6 +31,7 @@ from equilibrium.schema.entries import (
     is_infinity,
 )
 from equilibrium.schema.fields import ScenarioFields, formulas_in
+from equilibrium.schema.series import as_series
 
 _BRACKETS = re.compile(r"\[[^\[\]]*+\]")
 _DECIMAL_ID = re.compile(r"""(?:(?<=[\[,"'])|(?<=[\[,] ))(-?[0-9]++)\.0++(?= ?[\],"'])""")
@@ -54,6 +57,8 @@ def typed_fields(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Problem
             str(name): attempt(_as_range, ends, (), table="ranges", id=str(name))
             for name, ends in ranges.items()
         },
+        "series": _series(given["series"], problems),
+        "labels": _labels(given["labels"], problems),
     }
     for table, kind in TABLES.items():
         entries = enumerate(attempt(_as_entries, given[table], (), table=table))
@@ -75,6 +80,23 @@ def typed_parameters(given: Any, problems: list[Problem]) -> dict[str, float]:
             as_parameter, value, 1.0, id=str(name)
         )
         for name, value in attempt(_as_table, given, {}).items()
+    }
+
+
+def _series(given: Any, problems: list[Problem]) -> dict[str, tuple[float, ...] | None]:
+    attempt = partial(_convert_or_note, problems, table="series")
+    named = partial(_as_name, whose="a series'")
+    return {
+        attempt(named, name, str(name), id=str(name)): attempt(as_series, each, None, id=str(name))
+        for name, each in attempt(partial(_as_table, of="[numbers]"), given, {}).items()
+    }
+
+
+def _labels(given: Any, problems: list[Problem]) -> dict[str, str]:
+    attempt = partial(_convert_or_note, problems, table="labels")
+    return {
+        str(name): attempt(as_text, label, "", id=str(name))
+        for name, label in attempt(partial(_as_table, of='"words"'), given, {}).items()
     }
 
 
@@ -118,9 +140,9 @@ def _convert_or_note(
         return fallback
 
 
-def _as_table(value: Any) -> Mapping[str, Any]:
+def _as_table(value: Any, of: str = "number") -> Mapping[str, Any]:
     if not isinstance(value, Mapping):
-        raise ValueError("expected a table of name = number")
+        raise ValueError(f"expected a table of name = {of}")
     return value
 
 
@@ -145,7 +167,9 @@ def _as_prose(value: Any) -> str | None:
     return None if value is None or value == "" else as_text(value)
 
 
-def _as_temperature(value: Any) -> float | None:
+def _as_temperature(value: Any) -> float | str | None:
+    if isinstance(value, str) and value.strip().isidentifier():
+        return value.strip()
     if value is not None and as_number(value) < 0:
         raise ValueError(f"must not be negative, but is {quoted(value)}")
     return None if value is None else as_number(value) or None
@@ -176,9 +200,9 @@ def _as_classes(value: Any) -> tuple[str, ...]:
     return classes
 
 
-def _as_name(name: Any) -> str:
+def _as_name(name: Any, whose: str = "a parameter's") -> str:
     if not isinstance(name, str) or not name.isidentifier():
-        raise ValueError("a parameter's name has only letters, digits and _, and no digit first")
+        raise ValueError(f"{whose} name has only letters, digits and _, and no digit first")
     if name in RESERVED_NAMES:
         raise ValueError("that name already has a meaning in formulas; choose another")
     return name
@@ -188,6 +212,8 @@ def _entry(
     kind: type[Entry], given: Any, problems: list[Problem], table: str, index: int | None = None
 ) -> Entry:
     """Convert one entry. If it is faulty, note its problems and keep the fields that are good."""
+    if kind is Policy and isinstance(given, Mapping) and "events" in given:
+        return _policy(given, problems, index)
     try:
         return kind.model_validate(given)
     except ValidationError as error:
@@ -211,6 +237,29 @@ def _entry(
     # A bad cost or utility becomes 0, so that the routes that need it are not blamed as well.
     kept |= {name: 0.0 for name in ("cost", "utility") if kept.get(name, 0.0) is None}
     return kind.model_construct({keys[key] for key in dict(given) if key in keys}, **kept)
+
+
+def _policy(given: Mapping[str, Any], problems: list[Problem], index: int | None) -> Entry:
+    """Convert a policy and its events. The second event's date is at the field `events.2.date`."""
+    policy = _entry(
+        Policy, {k: given[k] for k in given if k != "events"}, problems, "policies", index
+    )
+    place = {"table": "policies", "index": index, "id": vars(policy)["id"]}
+    listed = _convert_or_note(problems, _as_events, given["events"], (), field="events", **place)
+    events = []
+    for number, each in enumerate(listed, 1):
+        found: list[Problem] = []
+        events.append(_entry(Event, each, found, "events"))
+        problems += [Problem(p.cause, field=f"events.{number}.{p.field}", **place) for p in found]
+    return policy.model_copy(update={"events": tuple(events)})
+
+
+def _as_events(value: Any) -> Any:
+    try:
+        return _as_entries(value)
+    except ValueError:
+        example = "[{ period = 3, set = { quota = 0 } }]"
+        raise ValueError(f"expected a list of events, such as {example}") from None
 
 
 @cache

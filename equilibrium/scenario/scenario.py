@@ -46,9 +46,9 @@ class Scenario(ScenarioFields):
         Free text, such as sources and caveats, which reports show.
     time : Time, optional
         The calendar. Without one, each person makes a single choice of route.
-    temperature : float, optional
+    temperature : float or str, optional
         Makes logit choice at this temperature the default of every command. It is in the units of
-        the payoffs.
+        the payoffs. It may name a parameter, so that it can be drawn and fitted.
     outcomes : sequence of Outcome, optional
         Figures to work out from each result.
     ranges : mapping of str to sequence of float, optional
@@ -56,6 +56,13 @@ class Scenario(ScenarioFields):
         `compare` and `sweep` draw from these.
     counts : sequence of Count, optional
         The observed numbers of people that the scenario was fitted to, as `fit` writes them.
+    series : mapping of str to sequence of float, optional
+        With a calendar, one number for each period, under a name that may stand wherever `t` may.
+        NaN is a gap, which is allowed only in a series that no formula uses.
+    labels : mapping of str to str, optional
+        Words for a parameter or a series, for sentences and pictures.
+    policies : sequence of Policy, optional
+        Named changes to apply to the scenario, or to compare with it.
 
     Raises
     ------
@@ -115,7 +122,7 @@ class Scenario(ScenarioFields):
             if stages and parameters == stages[-1].scenario.parameters:
                 continue
             try:
-                stages.append(Stage(first_round, self._at(parameters, events=())))
+                stages.append(Stage(first_round, self._at(parameters, events=(), policies=())))
             except ScenarioError as error:
                 when = f"from round {first_round} on, "
                 problems = (replace(p, cause=when + p.cause) for p in error.problems)

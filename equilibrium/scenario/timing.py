@@ -2,24 +2,29 @@
 
 An event is either foreseen from the start or a surprise. People plan afresh at each surprise, and
 the periods from one surprise to the next are a stretch. An event in period 1 is part of the start,
-and one that leaves every cost, utility and limit as people expected surprises nobody.
+and one that leaves every cost, utility, limit and inflow as people expected surprises nobody.
+Everyone knows the series from the start.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import timedelta
 from itertools import islice
+from typing import Any
 
 from equilibrium import limits
 from equilibrium.errors import Problem, quoted
 from equilibrium.formulas.formula import amount_fault, parse, value_of
-from equilibrium.schema.entries import TIMED_KEYS, Event, Gate, Time
+from equilibrium.schema.entries import TIMED_KEYS, Entry, Event, Gate, Time
 from equilibrium.schema.fields import ScenarioFields
+from equilibrium.schema.series import first_gap
 
 Faults = Iterator[tuple[str, str]]
 """A check of one entry yields a field and a cause for each thing that is wrong."""
+
+_NEEDS_CALENDAR = "has a meaning only with a calendar; add [time], or take it out"
 
 
 def stretch_starts(scenario: ScenarioFields) -> list[int]:
@@ -36,10 +41,11 @@ def stretch_starts(scenario: ScenarioFields) -> list[int]:
 
 
 def _felt_parameters(scenario: ScenarioFields) -> set[str]:
-    """Return the parameters of costs, utilities and limits, which alone bear on people's plans."""
+    """Return the parameters of costs, utilities, inflows and limits, which alone bear on plans."""
     given = [
         *(link.cost for link in scenario.links),
         *(place.utility for place in scenario.locations),
+        *(place.inflow for place in scenario.locations),
         *(gate.limit for gate in scenario.gates),
     ]
     texts = {text for e in given for text in (e.values() if isinstance(e, dict) else [e])}
@@ -59,7 +65,7 @@ def _changes(scenario: ScenarioFields, foreseen: bool) -> defaultdict[int, dict[
 def expected_parameters(
     scenario: ScenarioFields, first: int
 ) -> Iterator[tuple[int, dict[str, float]]]:
-    """Yield each period from `first` on, with its parameters and `t` as expected in `first`."""
+    """Yield each period from `first` on, with its parameters as expected then, series and `t`."""
     return islice(_parameters_as_known_in(scenario, first), first - 1, None)
 
 
@@ -73,13 +79,15 @@ def _parameters_as_known_in(
         if period <= now:
             changes[period] |= change  # A surprise overrules what was foreseen for its period.
     values = dict(scenario.parameters)
+    whole = {name: each for name, each in scenario.series.items() if not first_gap(each)}
     for period in range(1, time.periods + 1):
         values.update(changes.get(period, ()))
+        values.update((name, each[period - 1]) for name, each in whole.items())
         yield period, values | {"t": period}
 
 
 def realised_parameters(scenario: ScenarioFields) -> list[dict[str, float]]:
-    """List the parameters that turned out to hold in each period, with `t` among them."""
+    """List the parameters that turned out to hold in each period, with the series and `t`."""
     assert scenario.time
     return [at for _, at in _parameters_as_known_in(scenario, scenario.time.periods)]
 
@@ -108,22 +116,49 @@ def calendar_problems(scenario: ScenarioFields) -> Iterator[Problem]:
             )
             yield Problem(cause, "gates", index, gate.id, "destinations")
     is_valid = not faults and None not in (time.periods, time.unit)
-    for index, event in enumerate(scenario.events if is_valid else ()):
+    if not is_valid:
+        return
+    for index, event in enumerate(scenario.events):
         for key, cause in _event_faults(event, time):
-            yield Problem(cause, "events", index, field=key)
+            yield Problem(cause, "events", index, event.id, key)
+    yield from _policy_problems(scenario, lambda event: _event_faults(event, time))
+    for name, values in scenario.series.items():
+        if name == "t" or name in scenario.parameters:
+            taken = "the period's number" if name == "t" else "a parameter too"
+            yield Problem(f"{name} is {taken}; give the series another name", "series", id=name)
+        if values is not None and len(values) != time.periods:
+            cause = (
+                f"needs a number for each of the {time.periods:,} periods, but has {len(values):,}"
+            )
+            yield Problem(cause, "series", id=name)
+
+
+def _policy_problems(
+    scenario: ScenarioFields, check: Callable[[Event], Faults]
+) -> Iterator[Problem]:
+    """Put the events that policies add to a check of the scenario's own."""
+    for index, policy in enumerate(scenario.policies):
+        for number, event in enumerate(policy.events or (), 1):
+            for key, cause in check(event):
+                yield Problem(cause, "policies", index, policy.id, f"events.{number}.{key}")
 
 
 def _untimed_problems(scenario: ScenarioFields) -> Iterator[Problem]:
     """Find the keys that need a calendar, and the events that lack a round."""
     for table, keys in TIMED_KEYS.items():
         for index, entry in enumerate(getattr(scenario, table)):
-            for key in keys:
-                if key in entry.model_fields_set and getattr(entry, key) is not None:
-                    cause = "has a meaning only with a calendar; add [time], or take it out"
-                    yield Problem(cause, table, index, getattr(entry, "id", None), key)
-    for index, event in enumerate(scenario.events):
-        if _is_undated(event):
-            yield Problem("is missing", "events", index, field="round")
+            for key, cause in _untimed_faults(entry, keys):
+                yield Problem(cause, table, index, entry.id, key)
+    yield from _policy_problems(scenario, lambda each: _untimed_faults(each, TIMED_KEYS["events"]))
+    yield from (Problem(_NEEDS_CALENDAR, "series", id=name) for name in scenario.series)
+
+
+def _untimed_faults(entry: Entry, keys: tuple[str, ...]) -> Faults:
+    for key in keys:
+        if key in entry.model_fields_set and getattr(entry, key) is not None:
+            yield key, _NEEDS_CALENDAR
+    if isinstance(entry, Event) and _is_undated(entry):
+        yield "round", "is missing"
 
 
 def _is_undated(event: Event) -> bool:
@@ -170,7 +205,7 @@ def _event_faults(event: Event, time: Time) -> Faults:
 
 
 def schedule_problems(scenario: ScenarioFields) -> Iterator[Problem]:
-    """Find the events and limits that go wrong in some period of an otherwise valid scenario."""
+    """Find the events, inflows and limits that go wrong in some period of a valid scenario."""
     if (time := scenario.time) is None:
         return
     settings: dict[tuple[int, bool, str], float] = {}
@@ -186,7 +221,8 @@ def schedule_problems(scenario: ScenarioFields) -> Iterator[Problem]:
                 "to make more of them leave, lower its utility"
             )
             yield Problem(cause, "events", index, field="set")
-    varying = {"t", *(name for _, _, name in settings)}
+    varying = {"t", *scenario.series, *(name for _, _, name in settings)}
+    yield from _inflow_problems(scenario)
     for index, gate in enumerate(scenario.gates):
         if varying.isdisjoint(parse(gate.limit).parameters):
             cause = amount_fault(gate.limit, scenario.parameters, endless=True)
@@ -194,6 +230,31 @@ def schedule_problems(scenario: ScenarioFields) -> Iterator[Problem]:
             cause = next(_limit_faults(scenario, gate), "")
         if cause:
             yield Problem(cause, "gates", index, gate.id, "limit")
+
+
+def _inflow_problems(scenario: ScenarioFields) -> Iterator[Problem]:
+    """Find the inflows that are negative or undefined in a period, as expected or in fact."""
+    inflows = [
+        (index, place.id, "inflow" if klass is None else f"inflow.{klass}", text)
+        for index, place in enumerate(scenario.locations)
+        for klass, text in by_class(place.inflow).items()
+        if isinstance(text, str)
+    ]
+    if not inflows:
+        return
+    periods = [at for s in stretch_starts(scenario) for _, at in expected_parameters(scenario, s)]
+    found: dict[str, str] = {}
+    for index, name, key, text in inflows:
+        if text not in found:
+            causes = ((at["t"], amount_fault(text, at)) for at in periods)
+            found[text] = next((f"in period {t}, {cause}" for t, cause in causes if cause), "")
+        if found[text]:
+            yield Problem(found[text], "locations", index, name, key)
+
+
+def by_class(value: Any) -> Mapping[str | None, Any]:
+    """Return a table by class as it is, and a single value under the key None."""
+    return value if isinstance(value, dict) else {None: value}
 
 
 def _changed_population(scenario: ScenarioFields, changes: Mapping[str, float]) -> str | None:

@@ -40,7 +40,7 @@ def scenario_warnings(scenario: ScenarioFields) -> Iterator[Problem]:
 
 
 def _unused_parameters(scenario: ScenarioFields) -> list[str]:
-    unused = set(scenario.parameters)
+    unused = set(scenario.parameters) - {scenario.temperature}
     for text in formulas_in(scenario):
         if not unused:
             break
@@ -61,7 +61,7 @@ class _Reachability:
         self.residents = {
             each.id: classes
             for each in scenario.locations
-            if (classes := self.classes_living(each.population))
+            if (classes := self.classes_living(each.population) | self.classes_living(each.inflow))
         }
         # With a calendar people may stay at such a place, and go on later.
         self.dead_ends = {e.id for e in scenario.locations if not (e.through or scenario.time)}
@@ -92,7 +92,7 @@ class _Reachability:
         return 0 if value is None else self.everyone
 
     def classes_living(self, population: Any) -> int:
-        """Return the classes that have people in a location's population."""
+        """Return the classes that have people in a location's population or inflow."""
         if isinstance(population, dict):
             return sum(self.bit[klass] for klass, people in population.items() if people)
         return self.everyone if population else 0

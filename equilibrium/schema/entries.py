@@ -138,16 +138,21 @@ def as_date(value: Any) -> datetime.date:
     raise ValueError(f"expected a date with the year first, as 2030-03-04, not {quoted(value)}")
 
 
-BY_CLASS = ("population", "utility", "cost")
+BY_CLASS = ("population", "utility", "cost", "inflow")
 """These keys take one value for everyone, or a table by class."""
 FORMULA_KEYS = {
     "gates": ("limit",),
     "outcomes": ("value",),
-    "locations": ("population", "utility"),
+    "locations": ("population", "utility", "inflow"),
     "links": ("cost",),
 }
 """These keys of each table may hold a formula."""
-TIMED_KEYS = {"links": ("duration",), "gates": ("per",), "events": ("period", "date", "foreseen")}
+TIMED_KEYS = {
+    "locations": ("inflow", "final"),
+    "links": ("duration",),
+    "gates": ("per",),
+    "events": ("period", "date", "foreseen"),
+}
 """These keys have a meaning only in a scenario with a calendar."""
 
 _DAYS = {"day": 1, "week": 7}
@@ -175,6 +180,7 @@ Text = Annotated[str, PlainValidator(as_text)]
 Texts = Annotated[tuple[str, ...], PlainValidator(as_texts)]
 Amount = Annotated[float | str, PlainValidator(as_formula)]
 ByClass = Annotated[float | str | dict[str, float | str], PlainValidator(as_formula_by_class)]
+Values = dict[Text, Annotated[float, PlainValidator(as_parameter)]]
 
 
 def for_class(value: float | str | dict[str, float | str] | None, klass: str) -> float | str | None:
@@ -199,7 +205,7 @@ class Entry(BaseModel):
         --------
         >>> import refugenet
         >>> refugenet.Link.keys_in_files()
-        ['id', 'from', 'to', 'cost', 'duration']
+        ['id', 'from', 'to', 'cost', 'duration', 'label']
         """
         return [field.alias or name for name, field in cls.model_fields.items()]
 
@@ -218,10 +224,14 @@ class Entry(BaseModel):
         {'id': 'north', 'links': ['road', 'bus']}
         """
         return {
-            field.alias or name: list(value) if isinstance(value, tuple) else value
+            field.alias or name: _as_list(value) if isinstance(value, tuple) else value
             for name, field in type(self).model_fields.items()
             if (value := getattr(self, name)) != field.default
         }
+
+
+def _as_list(values: tuple[Any, ...]) -> list[Any]:
+    return [each.to_dict() if isinstance(each, Entry) else each for each in values]
 
 
 class Location(Entry):
@@ -246,6 +256,13 @@ class Location(Entry):
         here. By default nobody can, and anyone who starts here must leave.
     through : bool, default True
         If False, a route may start or end here, but not pass through.
+    inflow : float, str or dict, optional
+        With a calendar, the people who appear here at the start of each period, and whose home this
+        is. A formula may use parameters, series and `t`. With several classes it must be a dict by
+        class.
+    final : bool, default False
+        With a calendar, makes whoever spends a period here stay for good. People who start or
+        appear here may still leave at once.
 
     Examples
     --------
@@ -262,6 +279,8 @@ class Location(Entry):
     population: ByClass | None = None
     utility: ByClass | None = None
     through: bool = True
+    inflow: ByClass | None = None
+    final: bool = False
 
 
 class Link(Entry):
@@ -280,6 +299,8 @@ class Link(Entry):
         on this link. A class that a dict leaves out cannot use the link.
     duration : int, default 0
         The whole periods that it takes. Only a scenario with a calendar may give this.
+    label : str, optional
+        Its name in sentences and pictures.
 
     Examples
     --------
@@ -293,6 +314,7 @@ class Link(Entry):
     to: Text
     cost: ByClass
     duration: Annotated[int, PlainValidator(as_whole)] = 0
+    label: Text | None = None
 
 
 class Route(Entry):
@@ -352,6 +374,8 @@ class Gate(Entry):
     per : {"period"}, optional
         With a calendar, makes the limit hold afresh in each period. By default the limit is on the
         total so far.
+    label : str, optional
+        Its name in sentences and pictures.
 
     Examples
     --------
@@ -369,6 +393,7 @@ class Gate(Entry):
     routes: Texts | None = None
     via: Texts | None = None
     per: Annotated[str, PlainValidator(_as_per)] | None = None
+    label: Text | None = None
 
 
 class Event(Entry):
@@ -389,6 +414,10 @@ class Event(Entry):
         surprise, at which everyone plans again.
     set : dict of str to float
         The new value of each parameter that changes.
+    id : str, optional
+        The name by which a policy can drop it.
+    label : str, optional
+        What happens, in words, for sentences and pictures.
 
     Examples
     --------
@@ -401,7 +430,39 @@ class Event(Entry):
     period: Period | None = None
     date: Date | None = None
     foreseen: bool = False
-    set: dict[Text, Annotated[float, PlainValidator(as_parameter)]]
+    set: Values
+    id: Text | None = None
+    label: Text | None = None
+
+
+class Policy(Entry):
+    """A named change to a scenario, which can be applied to it or compared with it.
+
+    Parameters
+    ----------
+    id : str
+        The name by which commands and results refer to it.
+    label : str, optional
+        Words that complete "If …", such as "the border closes on 18 March".
+    set : dict of str to float, optional
+        The parameters that it changes from the start.
+    events : sequence of Event, optional
+        The events that it adds.
+    without : sequence of str, optional
+        The ids of the scenario's events that it drops.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> refugenet.Policy(id="closure", events=[{"period": 3, "set": {"quota": 0}}]).to_dict()
+    {'id': 'closure', 'events': [{'period': 3, 'set': {'quota': 0.0}}]}
+    """
+
+    id: Text
+    label: Text | None = None
+    set: Values = {}
+    events: tuple[Event, ...] = ()
+    without: Texts = ()
 
 
 class Outcome(Entry):
@@ -417,6 +478,8 @@ class Outcome(Entry):
         Its name in tables and pictures.
     value : float or str
         A formula of parameters, flows `f[LINK]` and populations `p[LOCATION]`.
+    observed : str or float, optional
+        What was counted in fact: the name of a series or, without a calendar, a number.
 
     Examples
     --------
@@ -428,6 +491,7 @@ class Outcome(Entry):
     id: Text
     label: Text | None = None
     value: Amount
+    observed: Amount | None = None
 
 
 class Count(Entry):
@@ -548,5 +612,6 @@ TABLES: dict[str, type[Entry]] = {
     "events": Event,
     "outcomes": Outcome,
     "counts": Count,
+    "policies": Policy,
 }
 """This maps the name of each table of a scenario to the type of its entries."""

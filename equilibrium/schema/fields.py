@@ -18,6 +18,7 @@ from equilibrium.schema.entries import (
     Link,
     Location,
     Outcome,
+    Policy,
     Route,
     Time,
 )
@@ -48,10 +49,19 @@ class ScenarioFields:
     events: Sequence[Event] = ()
     about: str | None = None
     time: Time | None = None
-    temperature: float | None = None
+    temperature: float | str | None = None
     outcomes: Sequence[Outcome] = ()
     ranges: Mapping[str, Sequence[float]] = field(default_factory=dict)
     counts: Sequence[Count] = ()
+    series: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
+    policies: Sequence[Policy] = ()
+
+    @property
+    def logit_temperature(self) -> float | None:
+        """The `temperature` as a number, even where it names a parameter. It is None for 0."""
+        given = self.temperature
+        return (self.parameters[given] if isinstance(given, str) else given) or None
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
@@ -126,6 +136,10 @@ class ScenarioFields:
             data["parameters"] = dict(self.parameters)
         if self.ranges:
             data["ranges"] = {name: list(ends) for name, ends in self.ranges.items()}
+        if self.series:
+            data["series"] = {name: list(values) for name, values in self.series.items()}
+        if self.labels:
+            data["labels"] = dict(self.labels)
         for table in TABLES:
             if entries := getattr(self, table):
                 data[table] = [entry.to_dict() for entry in entries]

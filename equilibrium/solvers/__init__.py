@@ -109,7 +109,7 @@ def solve(
     if temperature and system_optimum:
         raise ScenarioError("the system optimum has no temperature; ask for one or the other")
     if temperature is None and METHODS[method].run_logit and not system_optimum:
-        temperature = scenario.temperature
+        temperature = scenario.logit_temperature
     if temperature and temperature > limits.TEMPERATURE:
         raise ScenarioError(
             f"temperature is {temperature:g}, and the limit is {limits.TEMPERATURE:g}"
@@ -132,10 +132,10 @@ def solve(
             with_marginal_costs(scenario), method, settings, system_optimum=True
         )
         result = as_optimum(scenario, *marginal, result)
-    if scenario.temperature and not temperature:
+    if scenario.logit_temperature and not temperature:
         set_aside = (
-            f"The scenario's temperature of {scenario.temperature:g} is set aside: here everyone "
-            "takes a best route."
+            f"The scenario's temperature of {scenario.logit_temperature:g} is set aside: "
+            "here everyone takes a best route."
         )
         result = result.replace(notes=(set_aside, *result.notes))
     return result

@@ -47,7 +47,9 @@ class LiveModel(mesa.Model):
         world = with_movable_limits(OWN_SCENARIOS.get(source) or load(source))
         if rule == OWN_RULE:
             rule, temperature = (
-                ("logit", world.temperature) if world.temperature else ("best-response", 0)
+                ("logit", world.logit_temperature)
+                if world.logit_temperature
+                else ("best-response", 0)
             )
         self._choices: dict[str, Any] = {"rule": rule, "gate": gate, "seed": first_seed}
         self._choices["temperature"] = temperature if RULES[rule].needs_temperature else None

@@ -83,9 +83,9 @@ def fit_network(scenario: Scenario, table: CountTable, selection: Selection) -> 
     counts = [Count(host=host, klass=k, count=taken.counts[k, host]) for k, host in pairs]
     _refuse_waypoints(scenario, counts)
     unfitted = _with_constants(scenario, counts)
-    met = meet_counts(unfitted, temperature=scenario.temperature)
+    met = meet_counts(unfitted, temperature=scenario.logit_temperature)
     fitted = unfitted.with_parameters(**by_parameter(unfitted, met.values))
-    check_met(counts, people_counted(solvers.solve(fitted), counts), scenario.temperature)
+    check_met(counts, people_counted(solvers.solve(fitted), counts), scenario.logit_temperature)
 
     lines = [*_account(table, taken, f"in {_plural(len(counts), 'count')}"), NETWORK_CAVEAT]
     if ambiguous := [

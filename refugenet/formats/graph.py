@@ -29,6 +29,7 @@ from equilibrium.schema.entries import (
 from equilibrium.schema.fields import formulas_in
 from refugenet.formats.building import build_scenario, folded
 from refugenet.formats.text import listing, warn
+from refugenet.formats.versions import LATER_KEYS
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -309,7 +310,8 @@ def _is_blank(value: Any) -> bool:
 
 @cache
 def _keys(table: str, ignored: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(key for key in TABLES[table].keys_in_files() if key not in ignored)
+    left_out = (*ignored, *LATER_KEYS[table])
+    return tuple(key for key in TABLES[table].keys_in_files() if key not in left_out)
 
 
 @cache

@@ -18,7 +18,7 @@ from equilibrium.schema.entries import TABLES
 from refugenet.formats.building import build_scenario, folded
 from refugenet.formats.text import read_text, refuse
 
-_SECTIONS = ("time", "parameters", "ranges")
+_SECTIONS = ("time", "parameters", "ranges", "series", "labels")
 _LIST = re.compile(r"\[\n((?: .*+\n)++)\]")
 _LONGEST_LIST = 80
 _KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
@@ -135,9 +135,7 @@ class _LineIndex:
     def source_of(self, problem: Problem) -> str:
         """Return the file and the line of a problem's key, or else of its entry or its table."""
         table, index = problem.table, problem.index
-        key = folded(
-            (problem.id or "") if table in ("parameters", "ranges") else problem.field.split(".")[0]
-        )
+        key = folded((problem.id or "") if table in _SECTIONS[1:] else problem.field.split(".")[0])
         places = (table, index, key), (table, index, None), ("", None, table or key)
         line = next((self.lines[place] for place in places if place in self.lines), None)
         return f"{self.path}, line {line}" if line else str(self.path)

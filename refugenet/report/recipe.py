@@ -47,7 +47,9 @@ def recipe(
 
     The `settings` that are among `FLAGS` become flags, and `extra` holds further arguments.
     """
-    if not settings.get("temperature", True) and any(s.temperature for s in scenarios.values()):
+    if not settings.get("temperature", True) and any(
+        s.logit_temperature for s in scenarios.values()
+    ):
         settings = {**settings, "temperature": 0}
     flags = [
         f"--{name} {quote(str(settings[name]))}" for name in FLAGS if settings.get(name) is not None

@@ -199,11 +199,11 @@ class _Refit:
             scenario = self.base.scenario
             cleared = by_parameter(scenario, [0.0] * len(scenario.counts))
             unfitted = at_values(scenario, {**values, **cleared})
-            met = meet_counts(unfitted, temperature=self.base.temperature, start=self.start)
+            met = meet_counts(unfitted, temperature=self.base.logit_temperature, start=self.start)
             self.start, self.latest = met.solution, (values, by_parameter(scenario, met.values))
         return self.latest[1]
 
     def check(self, measured: Floats) -> None:
         """Raise `ScenarioError` if the base's figures miss a count that they can show."""
         people = (measured[columns].sum() for columns in self.columns)
-        check_met(self.counts, people, self.base.temperature)
+        check_met(self.counts, people, self.base.logit_temperature)

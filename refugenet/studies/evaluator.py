@@ -115,7 +115,9 @@ class Evaluator:
 
     @property
     def _logit_temperature(self) -> float | None:
-        return (self.scenario.temperature if self.temperature is None else self.temperature) or None
+        return (
+            self.scenario.logit_temperature if self.temperature is None else self.temperature
+        ) or None
 
     def _state(self, values: Values | None) -> Scenario:
         scenario = self.scenario_at(values)

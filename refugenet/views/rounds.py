@@ -41,7 +41,7 @@ def history_of(run: Result) -> History:
 
 def solve_alike(scenario: Scenario, result: Result) -> Result:
     """Solve a scenario at a result's temperature, even if the scenario has another of its own."""
-    if scenario.temperature and not result.temperature:
+    if scenario.logit_temperature and not result.temperature:
         scenario = replace(scenario, temperature=None)
     return solve(scenario, temperature=result.temperature)
 

@@ -49,7 +49,7 @@ def best_response(inputs: SuiteInputs) -> Claim:
     cases = {
         (name, start): _validated(inputs, name, start=start)
         for name, scenario in inputs.examples.items()
-        if not scenario.temperature and not scenario.time
+        if not scenario.logit_temperature and not scenario.time
         for start in STARTS
     }
     distances = pd.concat({case: each.stretches["distance"] for case, each in cases.items()})

@@ -16,11 +16,16 @@ from equilibrium.scenario.scenario import Scenario
 from equilibrium.schema.entries import BY_CLASS, TABLES, TIMED_KEYS
 from refugenet.formats.cells import id_cell, list_cell
 from refugenet.formats.delimited import TOO_LARGE
+from refugenet.formats.versions import LATER_KEYS, LATER_TABLES
 
 COLUMNS = {
     "scenario": ["key", "value"],
     "time": ["key", "value"],
-    **{table: kind.keys_in_files() for table, kind in TABLES.items()},
+    **{
+        table: [k for k in kind.keys_in_files() if k not in LATER_KEYS.get(table, ())]
+        for table, kind in TABLES.items()
+        if table not in LATER_TABLES
+    },
     "parameters": ["name", "value"],
     "ranges": ["name", "low", "likely", "high"],
 }

@@ -89,7 +89,7 @@ def scenario_from(
     data["time"] = tables["time"].pairs() or None
     if "classes" not in data:
         data["classes"] = _classes_in_headers(tables.values()) or ["all"]
-    for name in TABLES:
+    for name in filter(COLUMNS.__contains__, TABLES):
         data[name] = tables[name].entries(data["parameters" if name == "events" else "classes"])
     if extras := [f"{listing(t.extras)} in {name}" for name, t in tables.items() if t.extras]:
         warn(path, f"not read into the model: {'; '.join(extras)}. A # first marks notes")
@@ -107,7 +107,9 @@ def scenario_from(
         return build_scenario(data, overrides, source_of, problems)
     except ScenarioError:
         # Plain digits are the second try, since an id spelt 5E+00 throughout means itself.
-        plain = data | {name: list(map(_with_plain_ids, data[name])) for name in TABLES}
+        plain = data | {
+            name: list(map(_with_plain_ids, data[name])) for name in TABLES.keys() & data
+        }
         if plain == data:
             raise
     return build_scenario(plain, overrides, source_of, problems)
