@@ -25,7 +25,8 @@ def outcome_table(
 ) -> pd.DataFrame:
     """Return each outcome's `id` and `value`, which is NaN where it is undefined.
 
-    With a calendar there is a row for each period.
+    With a calendar there is a row for each period. If any outcome has counts, they are in the
+    column `observed`, which is NaN where nobody counted.
     """
     counts = cache(lambda kind, by_class: _counts(tables, kind, by_class, bool(scenario.time)))
     rows = []
@@ -41,10 +42,10 @@ def outcome_table(
 
         found = zip(scenario.outcomes, _values(scenario, values, people), strict=True)
         rows += [(outcome.id, *when, value) for outcome, value in found]
-    if scenario.time is None:
-        return pd.DataFrame(rows, columns=["id", "value"])
-    table = pd.DataFrame(rows, columns=["id", "period", "value"])
-    if scenario.time.start:
+    table = pd.DataFrame(rows, columns=["id", *["period"] * bool(scenario.time), "value"])
+    if any(outcome.observed is not None for outcome in scenario.outcomes):
+        table["observed"] = observed_counts(scenario).ravel()
+    if scenario.time and scenario.time.start:
         table.insert(2, "date", [str(scenario.time.date_of(each)) for each in table["period"]])
     return table
 
@@ -74,6 +75,19 @@ def outcome_values(solved: RouteFlows) -> Floats:
 def totals(outcomes: pd.DataFrame) -> pd.Series:
     """Return each outcome's sum over the periods, or NaN if it is undefined in any."""
     return outcomes.groupby("id", sort=False)["value"].agg(lambda each: each.sum(skipna=False))
+
+
+def observed_counts(scenario: ScenarioFields) -> Floats:
+    """Return the counts as periods by outcomes, with NaN where nobody counted.
+
+    A scenario without a calendar has one period.
+    """
+    periods = scenario.time.periods if scenario.time else 1
+    counts = np.full((periods, len(scenario.outcomes)), math.nan)
+    for column, outcome in enumerate(scenario.outcomes):
+        if (given := outcome.observed) is not None:
+            counts[:, column] = scenario.series[given] if isinstance(given, str) else given
+    return counts
 
 
 def relative_error(values: ArrayLike, observed: ArrayLike) -> float:

@@ -161,7 +161,7 @@ OPTIONAL_TABLES = {
 _NUMBERS = (
     *("flow", "cost", "population", "utility", "lambda", "limit", "price", "charge"),
     *("surplus", "mean", "standard_error", "people", "used", "gap", "payoff", "net_payoff"),
-    *("movers", "waiting", "underway", "stranded", "value"),
+    *("movers", "waiting", "underway", "stranded", "value", "observed"),
 )
 
 
@@ -375,7 +375,8 @@ class Result(Plottable):
     def outcomes(self) -> pd.DataFrame:
         """The scenario's outcomes, as a table of `id` and `value`. An undefined value is NaN.
 
-        With a calendar there is a row for each `period`.
+        With a calendar there is a row for each `period`. If any outcome has counts, they are in
+        the column `observed`, which is NaN where nobody counted.
         """
         return outcome_table(self.scenario, self.parameters, lambda name: getattr(self, name))
 
