@@ -19,10 +19,12 @@ import pandas as pd
 
 from equilibrium.results.result import Result
 from validation.certificate import standards
+from validation.certificate.expectations import known_of, planning_periods
 from validation.certificate.headlines import Headlines
 from validation.certificate.labels import labels
-from validation.certificate.origins import Origins
-from validation.certificate.plans import STAY, WAIT, Impossible, NextMoves, Plans, planning_periods
+from validation.certificate.newcomers import Newcomers
+from validation.certificate.origins import Origins, yet_to_leave
+from validation.certificate.plans import STAY, WAIT, Impossible, NextMoves, Plans
 from validation.certificate.reading import Array, ScenarioArrays
 from validation.certificate.standards import (
     HALF_A_PERSON,
@@ -34,6 +36,9 @@ from validation.certificate.standards import (
     payoff_slack,
 )
 from validation.verdict import Check, number, worst, worst_of_each
+
+Keys = dict[str, dict[str, int]]
+"""For each column that names an entry, the number of each name."""
 
 
 def calendar_checks(
@@ -50,7 +55,8 @@ def calendar_checks(
         yield Check("invalid plans", 1, 0, detail=str(error))
         return
     yield Check("invalid plans", 0, 0)
-    held = [PlanConditions(plans, result.temperature, tol) for plans in stretches]
+    slack = PEOPLE_SHARE * max(each.present.sum() for each in stretches)
+    held = [PlanConditions(plans, result.temperature, tol, slack) for plans in stretches]
     checked = held[-1:] if last_only else held
     yield from worst_of_each(check for each in checked for check in each.conservation())
     if not last_only:
@@ -70,44 +76,27 @@ def _stretches(result: Result, whole: bool) -> Iterator[Plans]:
         planned["stretch"]
     ) - {*shown}:
         raise Impossible(f"people plan in periods {first_periods}, and not in {shown}")
-    options = NextMoves(ScenarioArrays(result.scenario, {**result.parameters, "t": 1}))
-    present = _at_home(result, options, rounded=result.rounds is not None or not whole)
+    reading = ScenarioArrays(result.scenario, {**result.parameters, **known_of(result.scenario, 1)})
+    newcomers = Newcomers(result, reading, first_periods, result.rounds is not None or not whole)
+    options = NextMoves(reading, newcomers.homes)
+    carried = np.zeros((len(newcomers.inflows[1]), len(options.klass), len(options.situations)))
     used = np.zeros(len(result.scenario.gates))
     for first, following in zip(shown, [*shown[1:], None], strict=True):
         tables = planned[planned["stretch"] == first], prices[prices["stretch"] == first]
-        yield (plans := Plans(options, first, tables, present, used))
+        yield (plans := Plans(options, first, tables, carried, used, newcomers))
         if following:
             lasts = following - first
-            present = (plans.present + plans.arriving(lasts)[:-1])[lasts:]
+            carried = (np.maximum(plans.carried, 0.0) + plans.arriving(lasts)[:-1])[lasts:]
+            newcomers.live(first, plans.inflow[:lasts])
             used = used + plans.counts[:lasts].sum(axis=0)
-
-
-def _at_home(result: Result, options: NextMoves, rounded: bool) -> Array:
-    """Return the people at the start, by period, group and situation.
-
-    Agents may have `rounded` a head count either way.
-    """
-    reading, origins = options.reading, result.origins
-    people = reading.people.copy()
-    if rounded:
-        for place, klass, count in origins[["id", "class", "people"]].to_numpy().tolist():
-            cohort = reading.classes.get(klass, 0), reading.places.get(place, 0)
-            stated = reading.people[cohort]
-            people[cohort] = np.clip(np.round(count), np.floor(stated), np.ceil(stated))
-    assert result.scenario.time
-    present = np.zeros((result.scenario.time.periods, len(options.klass), len(options.situations)))
-    classes, homes = np.nonzero(people)
-    np.add.at(present[0], (options.group[classes, homes], homes), people[classes, homes])
-    return present
 
 
 class PlanConditions:
     """The conditions of conservation and of equilibrium on the plans of one stretch."""
 
-    def __init__(self, plans: Plans, temperature: float | None, tol: float) -> None:
-        self.plans, self.temperature, self.tol = plans, temperature, tol
+    def __init__(self, plans: Plans, temperature: float | None, tol: float, slack: float) -> None:
+        self.plans, self.temperature, self.tol, self.slack = plans, temperature, tol, slack
         self.scenario = plans.reading.scenario
-        self.slack = PEOPLE_SHARE * plans.reading.people.sum()
         self.typical_cost = median_cost(plans.costs)
 
     def conservation(self) -> Iterator[Check]:
@@ -167,7 +156,7 @@ class PlanConditions:
 
     @cached_property
     def divisor(self) -> float:
-        return gap_divisor(self.plans.on_links, self.plans.costs, self.plans.present.sum())
+        return gap_divisor(self.plans.on_links, self.plans.costs, self.plans.present.sum() or 1.0)
 
     @cached_property
     def _regrets(self) -> Array:
@@ -247,6 +236,7 @@ class _RealisedPeriods:
         self.slack, self.typical_cost = stretches[0].slack, stretches[0].typical_cost
         self.flows = self.join([each.flows for each in self.plans])
         self.populations = self.join([each.populations for each in self.plans])
+        self.appearing = self.join([each.appearing for each in self.plans])
         self.periods = {period + 1: period for period in range(len(self.flows))}
         self.by_place = {"class": self.reading.classes, "id": self.reading.places}
 
@@ -273,6 +263,7 @@ class _RealisedPeriods:
         ):
             yield self._stated(name, table, column, keys, values, self.slack, "people")
         yield self._journeys()
+        yield from self._comings_and_goings(stranded)
 
     def gates(self) -> Iterator[Check]:
         table = self.result.gates.fillna({"used": np.inf})  # only a total has one
@@ -293,6 +284,16 @@ class _RealisedPeriods:
         utilities = self.join([each.utilities for each in self.plans])
         utilities = np.where(self.reading.can_settle, utilities, 0.0)
         table, slack = self.result.locations, payoff_slack(utilities, self.typical_cost)
+        # A home where nobody can settle has rows for its inflow, with no utility.
+        classes, places = np.nonzero(self.options.homes & ~self.reading.can_settle)
+        names = (
+            np.array(list(self.reading.classes))[classes],
+            np.array(list(self.reading.places))[places],
+        )
+        has_none = table.set_index(["class", "id"]).index.isin(list(zip(*names, strict=True)))
+        table = table.assign(
+            utility=table["utility"].mask(has_none, 1.0 * table["utility"].notna())
+        )
         yield self._stated("utilities", table, "utility", self.by_place, utilities, slack)
 
     def origins(self) -> Iterator[Check]:
@@ -306,8 +307,8 @@ class _RealisedPeriods:
         if self.result.temperature:
             by_stretch["surplus"] = [each.plans.value_drops(each.values) for each in stretches]
         utilities = self.join([each.utilities for each in plans])
-        staying = utilities.sum(axis=0) + plans[-1].tail * utilities[-1]
-        rows = Origins(self.result, plans, self.flows, self._at_home, self.slack)
+        staying = utilities[::-1].cumsum(axis=0)[::-1] + plans[-1].tail * utilities[-1]
+        rows = Origins(self.result, plans, self.flows, self.appearing, self.slack)
         payoffs = {name: self.join(each) for name, each in by_stretch.items()}
         checks = list(rows.checks(payoffs, staying, self.typical_cost))
         if self.result.temperature:
@@ -341,24 +342,39 @@ class _RealisedPeriods:
             id=journeys["from"], period=journeys["leaving"], people=-journeys["people"]
         )
         both = pd.concat([ends.dropna(subset="period"), starts])
-        gains = np.diff(self.populations, axis=0, prepend=self._at_home[None])
+        gains = np.diff(self.populations, axis=0, prepend=0.0) - self.appearing
         # The table leaves out journeys that next to nobody makes.
         slack = np.where(reading.can_settle, max(self.slack, HALF_A_PERSON), np.inf)
         return self._stated("journeys", both, "people", self.by_place, gains, slack, "people")
 
-    @property
-    def _at_home(self) -> Array:
-        """The people at the start, by class and place."""
-        people, settled = np.zeros(self.reading.people.shape), len(self.reading.places)
-        np.add.at(people, self.options.klass, self.plans[0].present[0, :, :settled])
-        return people
+    def _comings_and_goings(self, stranded: Array) -> Iterator[Check]:
+        """Check the `inflow`, `arrivals` and `waiting` of locations, which older results lack."""
+        table, journeys = self.result.locations, self.result.journeys
+        inflow = self.join([each.inflow for each in self.plans])
+        if not (inflow.any() or {"inflow", "arrivals", "waiting"} & {*table}):
+            return
+        table = table.reindex(columns=["period", "class", "id", "inflow", "arrivals", "waiting"])
+        yield self._stated("inflow", table, "inflow", self.by_place, inflow, self.slack, "people")
+        waiting = self.populations * yet_to_leave(self.populations.sum(axis=1))[:, None] + stranded
+        # Those stranded where their class has no row are in `stranded` alone.
+        waiting *= self._summed_by(table.assign(rows=1), "rows", self.by_place, waiting.shape) > 0
+        yield self._stated(
+            "people waiting", table, "waiting", self.by_place, waiting, self.slack, "people"
+        )
+        if journeys is not None:
+            ends = journeys.assign(id=journeys["to"], period=journeys["arriving"])
+            ended = self._summed_by(
+                ends.dropna(subset="period"), "people", self.by_place, inflow.shape
+            )
+            slack = max(self.slack, HALF_A_PERSON) if self.result.temperature else self.slack
+            yield self._stated("arrivals", table, "arrivals", self.by_place, ended, slack, "people")
 
     def _total(self, by_option: Sequence[Array]) -> Array:
         """Return flow × value for each option that was taken, given its value by stretch."""
         return self.flows[self.flows > 0] * self.join(by_option)[self.flows > 0]
 
     def _summed(self, what: str, stated: float | Array, terms: Array) -> Check:
-        allowed = PAYOFF_SHARE * (np.abs(terms).sum() + self._at_home.sum() * self.typical_cost)
+        allowed = PAYOFF_SHARE * (np.abs(terms).sum() + self.appearing.sum() * self.typical_cost)
         error = float(np.max(np.abs(stated - terms.sum())))
         detail = f"the plans give {terms.sum():,.10g} in all"
         return Check(f"error in the stated {what}", error, allowed, "", detail)
@@ -368,22 +384,33 @@ class _RealisedPeriods:
         what: str,
         table: pd.DataFrame | None,
         column: str,
-        keys: dict[str, dict[str, int]],
+        keys: Keys,
         values: Array,
         tolerance: float | Array,
         unit: str = "",
     ) -> Check:
         """Compare a column, summed by period and `keys`, with `values`. An absent row is 0."""
-        name, axes = f"error in the stated {what}", {"period": self.periods, **keys}
+        name = f"error in the stated {what}"
         if table is None:
             return Check(name, math.inf, 0, unit, "the table is missing")
-        where = [table[key].map(numbers).to_numpy(float) for key, numbers in axes.items()]
-        if np.isnan(where).any():
+        if np.isnan(self._cells(table, keys)).any():
             return Check(name, math.inf, 0, unit, "a row names what the scenario does not have")
-        stated = np.zeros(values.shape)
-        np.add.at(stated, tuple(np.array(where, int)), table[column].to_numpy(float))
+        stated = self._summed_by(table, column, keys, values.shape)
 
         def row(lag: int, *index: int) -> str:
             return f"{list(keys['id'])[index[-1]]!r} in period {lag + 1}"
 
         return standards.as_stated(what, stated, values, tolerance, unit, row)
+
+    def _summed_by(
+        self, table: pd.DataFrame, column: str, keys: Keys, shape: tuple[int, ...]
+    ) -> Array:
+        """Add up a column by period and `keys`, over the rows that the scenario has."""
+        cells, sums = self._cells(table, keys), np.zeros(shape)
+        known = ~np.isnan(cells).any(axis=0)
+        np.add.at(sums, tuple(cells[:, known].astype(int)), table[column].to_numpy(float)[known])
+        return sums
+
+    def _cells(self, table: pd.DataFrame, keys: Keys) -> Array:
+        axes = {"period": self.periods, **keys}
+        return np.array([table[key].map(numbers).to_numpy(float) for key, numbers in axes.items()])

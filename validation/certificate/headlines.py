@@ -38,7 +38,7 @@ class Headlines:
     ) -> None:
         self.result, self.reading, self.parameters = result, reading, parameters
         self.counts = {"f": on_links, "p": populations}
-        self.slack = PEOPLE_SHARE * reading.people.sum()
+        self.slack = PEOPLE_SHARE * max(reading.people.sum(), populations[-1].sum())
 
     def checks(self) -> Iterator[Check]:
         result = self.result
@@ -47,6 +47,7 @@ class Headlines:
             due, slack = self._outcomes()
             tables = [result.outcomes, *([stored.get("outcomes")] if stored else [])]
             yield from worst_of_each(self._outcome_check(each, due, slack) for each in tables)
+            yield from worst_of_each(check for each in tables for check in self._observed(each))
         for name, terms in self._totals().items():
             if name in stored:
                 allowed = PAYOFF_SHARE * np.abs(terms).sum()
@@ -108,6 +109,24 @@ class Headlines:
             return repr(ids[outcome]) + (f" in period {lag + 1}" if time else "")
 
         return as_stated("outcomes", stated, due, slack, "", name)
+
+    def _observed(self, table: pd.DataFrame | None) -> Iterator[Check]:
+        """Check that the counts beside the outcomes are the scenario's, gaps included."""
+        scenario, n_periods = self.result.scenario, len(self.parameters)
+        given = {each.id: each.observed for each in scenario.outcomes if each.observed is not None}
+        if table is None or not (given or "observed" in table):
+            return
+        counts = {
+            (name, lag + 1): scenario.series[each][lag] if isinstance(each, str) else each
+            for name, each in given.items()
+            for lag in range(n_periods)
+        }
+        rows = table.reindex(columns=["id", "period", "observed"]).fillna({"period": 1})
+        keys = list(zip(rows["id"], rows["period"], strict=True))
+        both = np.array([rows["observed"], [counts.get(key, np.nan) for key in keys]], float)
+        stated, due = np.where(np.isnan(both), np.inf, both)
+        slack = PAYOFF_SHARE * np.abs(np.nan_to_num(due, posinf=0))
+        yield as_stated("observed counts", stated, due, slack, "", lambda i: repr(keys[i][0]))
 
     def _means(self, table: pd.DataFrame) -> Iterator[Check]:
         """Check that a logit run's means are its tables' figures.

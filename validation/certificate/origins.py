@@ -30,20 +30,28 @@ WORDS = {
 """What a check calls a column, where that is not the column's name."""
 
 
+def yet_to_leave(present: Array) -> Array:
+    """Return the share by which each population, given by period, is still to fall."""
+    remaining = np.minimum.accumulate(present[::-1])[::-1]
+    return np.nan_to_num((present - remaining) / present)
+
+
 class Origins:
     """The stated rows of `origins`, beside the flows that were lived.
 
-    `flows` and all gains are by period, group and option. `at_home` is by class and place.
+    `flows` and all gains are by period, group and option. `appearing` is by period, class and
+    place.
     """
 
     def __init__(
-        self, result: Result, plans: Sequence[Plans], flows: Array, at_home: Array, slack: float
+        self, result: Result, plans: Sequence[Plans], flows: Array, appearing: Array, slack: float
     ) -> None:
         self.result, self.plans, self.flows, self.slack = result, plans, flows, slack
         self.options, reading = plans[0].options, plans[0].reading
-        self.klass, self.home = np.nonzero(reading.people)
+        self.klass, self.home = np.nonzero(self.options.homes)
         self.group = self.options.group[self.klass, self.home]
-        self.people = at_home[self.klass, self.home]
+        self.appearing = appearing[:, self.klass, self.home]
+        self.people = self.appearing.sum(axis=0)
         self.own_plans = result.rounds is not None and not result.temperature
         scenario = reading.scenario
         homes = [scenario.locations[i].id for i in self.home.tolist()]
@@ -52,7 +60,8 @@ class Origins:
     def checks(self, payoffs: Mapping[str, Array], staying: Array, unit: float) -> Iterator[Check]:
         """Check every column, given each option's `payoffs` for the columns that are their means.
 
-        `staying` is the payoff of never leaving, by class and place, and `unit` a typical cost.
+        `staying` is the payoff of never leaving from each period on, by class and place, and `unit`
+        a typical cost.
         """
         table = self.result.origins.set_index(["id", "class"])
         if len(table) != len(self.keys) or set(table.index) != set(self.keys):
@@ -72,11 +81,11 @@ class Origins:
         ways = (np.minimum, np.maximum) if self.own_plans else (np.add,)
         found = [self._to_come(stacked, once, way) for way in ways]
         for index, name in enumerate(gains):
-            least, most = self.people * found[0][index], self.people * found[-1][index]
+            least, most = found[0][index], found[-1][index]
             stated, terms = table[name].to_numpy(), self.flows * stacked[:, index]
             if name in payoffs:
                 if name == "lambda":
-                    stated = self._best_payoff(stated, staying[self.klass, self.home], least)
+                    stated = self._best_payoff(stated, staying[:, self.klass, self.home], least)
                 stated = np.where(self.people > 0, self.people * stated, 0.0)
                 size = np.abs(stacked[:, index]).max(axis=2).sum(axis=0)[self.group] + unit
                 slack = PAYOFF_SHARE * self.people * size
@@ -92,6 +101,7 @@ class Origins:
 
     def _best_payoff(self, lambdas: Array, staying: Array, due: Array) -> Array:
         """Return the best payoff that each λ implies. It must be empty where nobody can stay."""
+        staying = (self.appearing * staying).sum(axis=0) / self.people
         must_leave = np.where(np.isnan(lambdas), due / self.people, np.inf)
         return np.where(np.isfinite(staying), lambdas + staying, must_leave)
 
@@ -107,7 +117,7 @@ class Origins:
         return as_stated(what, total, np.clip(total, *bounds), allowed, "", name)
 
     def _to_come(self, gains: Array, once: Array, way: np.ufunc) -> Array:
-        """Return what a person of each row collects of each of `gains`, working backward.
+        """Return what the people of each row collect of each of `gains`, working backward.
 
         `way` says how the options in use combine: `np.add` for their mean, or the least or the
         most. A gain that counts `once` ends the sum.
@@ -117,7 +127,8 @@ class Origins:
         shares = np.nan_to_num(self.flows / leaving[:, :, options.tail])
         unused = {"add": 0.0, "minimum": np.inf, "maximum": -np.inf}[way.__name__]
         values = np.zeros((n_periods + 1, gains.shape[1], *leaving.shape[1:]))
-        may_wait = [options.numbers[each._replace(may_wait=True)] for each in options.situations]
+        collected = np.zeros((gains.shape[1], len(self.people)))
+        entering = {each.first - 1: each.entered_at(self.klass, self.home) for each in self.plans}
         surprises = {each.first - 1: each.share_let_wait for each in self.plans}
         for period in reversed(range(n_periods)):
             then = np.minimum(period + options.duration, n_periods)
@@ -133,12 +144,15 @@ class Origins:
                 if np.array_equal(found, values[period], equal_nan=True):
                     break
                 values[period] = found
+            at = entering[max(first for first in entering if first <= period)]
+            people = self.appearing[period]
+            collected += np.where(people > 0, people * values[period][:, self.group, at], 0.0)
             if period in surprises:
                 share, rest = surprises[period][:, None], values[period:-1]
-                waits = rest[..., may_wait]
+                waits = rest[..., options.let_wait]
                 mixed = (1 - share) * rest + share * waits if way is np.add else way(rest, waits)
                 rest[:] = np.where(share == 0, rest, np.where(share == 1, waits, mixed))
-        return values[0][:, self.group, self.home]
+        return collected
 
     def _waiting(self) -> Array:
         """Return the share of each option's people who are stranded, or who are yet to go on."""
@@ -146,8 +160,7 @@ class Origins:
         stays = options.link == STAY
         present = np.zeros((len(self.flows), len(options.reading.places)))
         np.add.at(present.T, options.place[stays], self.flows[..., stays].sum(axis=1).T)
-        remaining = np.minimum.accumulate(present[::-1])[::-1]
-        share = np.nan_to_num((present - remaining) / present)
+        share = yet_to_leave(present)
         return ((options.link == WAIT) + stays * share[:, options.place])[:, None]
 
     def _ever_stranded(self) -> tuple[Array, Array]:

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from equilibrium.formulas.formula import parse
-from equilibrium.scenario.scenario import Scenario
+from validation.certificate.expectations import expected, surprises
+from validation.certificate.newcomers import Newcomers
 from validation.certificate.reading import Array, ScenarioArrays
 from validation.certificate.standards import HALF_A_PERSON
 
@@ -29,9 +29,9 @@ class Impossible(ValueError):
 class Plans:
     """Everything that follows from what one stretch planned, and from its prices.
 
-    Arrays have the period first, counted from `first`, and then the group or the class. `present`
-    has the people who come into the stretch in each situation, and `used` what each gate has
-    counted before it.
+    Arrays have the period first, counted from `first`, and then the group or the class. `carried`
+    has the people whom the stretch before left in each situation, and `used` what each gate has
+    counted before it. `present` adds to those the people who appear.
     """
 
     def __init__(
@@ -39,16 +39,27 @@ class Plans:
         options: NextMoves,
         first: int,
         tables: tuple[pd.DataFrame, pd.DataFrame],
-        present: Array,
+        carried: Array,
         used: Array,
+        newcomers: Newcomers,
     ) -> None:
         self.options, self.reading, self.first, self.used = options, options.reading, first, used
         scenario = self.reading.scenario
-        self.parameters = list(_expected(scenario, first))
+        self.parameters = list(expected(scenario, first))
         assert scenario.time
         self.n_periods, self.tail = len(self.parameters), scenario.time.tail
         self.flows, self.posted = self._flows(tables[0]), self._prices(tables[1])
+        at_start = np.zeros((self.n_periods, *newcomers.population.shape))
+        at_start[0] = newcomers.population * (first == 1)
+        self.inflow = newcomers.inflow(first, self._from_nowhere(carried) - at_start)
+        self.appearing = at_start + self.inflow
+        present, (classes, homes) = carried.copy(), np.nonzero(options.homes)
+        present[:, options.group[classes, homes], homes] += self.appearing[:, classes, homes]
         self.present = self._allowed_to_wait(present)
+        # Those who are yet to appear are made anew at the next surprise.
+        self.carried = self.present.copy()
+        entering = options.group[classes, homes], self.entered_at(classes, homes)
+        self.carried[:, entering[0], entering[1]] -= self.appearing[:, classes, homes]
         let_wait = np.maximum(present - self.present, 0.0)
         self.share_let_wait = let_wait / np.where(present > 0, present, 1.0)
         self.limits = np.array([self.reading.limits_at(each) for each in self.parameters])
@@ -69,6 +80,11 @@ class Plans:
         each_period = zip(self.on_links, self.populations, self.parameters, strict=True)
         values = [self.reading.costs_and_utilities(*each) for each in each_period]
         self.costs, self.utilities = (np.array(each) for each in zip(*values, strict=True))
+
+    def entered_at(self, classes: Array, homes: Array) -> Array:
+        """Return the situation in which people of some classes and homes appear."""
+        may_wait = (self.first > 1) & ~self.reading.can_settle[classes, homes]
+        return np.where(may_wait, self.options.let_wait[homes], homes)
 
     def by_class(self, chosen: Array, entry: Array, size: int) -> Array:
         """Add up the people on the `chosen` options by period, class, and link or place."""
@@ -145,16 +161,37 @@ class Plans:
         then = np.arange(self.n_periods)[:, None] + self.options.duration
         return (self.options.link >= 0) & (then >= self.n_periods)
 
+    def _from_nowhere(self, carried: Array) -> Array:
+        """Count those who have a plan at a home and did not come there, by class and place."""
+        options, (classes, homes) = self.options, np.nonzero(self.options.homes)
+        extra = self.leaving - self.arriving(self.n_periods)[:-1] - carried
+        group, people = options.group[classes, homes], np.zeros((len(extra), *options.homes.shape))
+        people[:, classes, homes] = (
+            extra[:, group, homes] + extra[:, group, options.let_wait[homes]]
+        )
+        return people
+
     def _flows(self, rows: pd.DataFrame) -> Array:
         options, reading = self.options, self.reading
         numbers = {key: i for i, key in enumerate(zip(options.tail, options.link, strict=True))}
         flows = np.zeros((self.n_periods, len(options.klass), len(numbers)))
-        columns = ["class", "like", "period", "at", "inside", "arrived", "may_wait", "link"]
+        columns = [
+            "class",
+            "like",
+            "period",
+            "at",
+            "inside",
+            "arrived",
+            "may_wait",
+            "for_good",
+            "link",
+        ]
+        rows = rows.assign(for_good=rows.get("for_good", False))
         for row in rows[[*columns, "waits", "people"]].to_numpy().tolist():
-            klass, like, period, at, inside, arrived, may_wait, link, waits, people = row
+            klass, like, period, at, inside, *flags, link, waits, people = row
             try:
                 group = options.group[reading.classes[klass], reading.places[like]]
-                now = Situation(reading.places[at], frozenset(inside), arrived, may_wait)
+                now = Situation(reading.places[at], frozenset(inside), *flags)
                 doing = (WAIT if waits else STAY) if pd.isna(link) else reading.links[link]
                 lag, option = period - self.first, numbers[options.numbers[now], doing]
                 sound = group >= 0 and lag >= 0 and not self._too_late[lag, option]
@@ -186,66 +223,13 @@ class Plans:
         claimed = self.leaving - self.arriving(self.n_periods)[:-1] - present
         for period, group, now in np.argwhere(present).tolist():
             situation, people = options.situations[now], present[period, group, now]
-            waiting = options.numbers[situation._replace(may_wait=True)]
+            waiting = options.let_wait[now]
             if self.reading.can_settle[options.klass[group], situation.place]:
                 gated = (options.counted[options.first[now]] & options.counts[group]).any()
                 people = np.clip(claimed[period, group, waiting], 0.0, people * gated)
             present[period, group, now] -= people
             present[period, group, waiting] += people
         return present
-
-
-def surprises(scenario: Scenario) -> set[int]:
-    """Return the periods after the first that bring an unforeseen cost, utility or limit."""
-    assert scenario.time
-    when, felt, found = scenario.time.period_of, _felt(scenario), set()
-    values = dict(scenario.parameters)
-    for event in sorted(scenario.events, key=lambda each: (when(each), not each.foreseen)):
-        if not event.foreseen and any(values[n] != event.set[n] for n in felt & event.set.keys()):
-            found.add(when(event))
-        values.update(event.set)
-    return found - {1}
-
-
-def planning_periods(scenario: Scenario, shown: list[int]) -> list[int]:
-    """Return the periods in which people plan: the first, and that of each surprise.
-
-    Earlier releases also had them plan again at an event that changed nothing, which does no harm
-    unless it strands them. So those of the periods `shown` are kept.
-    """
-    assert scenario.time
-    unforeseen = {scenario.time.period_of(each) for each in scenario.events if not each.foreseen}
-    return sorted({1, *surprises(scenario), *unforeseen.intersection(shown)})
-
-
-def _felt(scenario: Scenario) -> set[str]:
-    """Return the parameters that some cost, utility or limit reads."""
-    given = [link.cost for link in scenario.links] + [gate.limit for gate in scenario.gates]
-    texts = {
-        text
-        for each in (*given, *(place.utility for place in scenario.locations))
-        for text in (each.values() if isinstance(each, dict) else [each])
-        if isinstance(text, str)
-    }
-    return {name for text in texts for name in parse(text).parameters}
-
-
-def _expected(scenario: Scenario, first: int) -> Iterator[dict[str, float]]:
-    """Yield the parameters of each period from `first` on, as people then expect them.
-
-    Those that nobody feels are as they turn out, since outcomes may read them.
-    """
-    assert scenario.time
-    values, when = dict(scenario.parameters), scenario.time.period_of
-    foreseen = [event for event in scenario.events if event.foreseen]
-    in_order, felt = foreseen + [e for e in scenario.events if not e.foreseen], _felt(scenario)
-    for period in range(1, scenario.time.periods + 1):
-        for event in in_order:
-            if when(event) == period:
-                is_known = event.foreseen or period <= first
-                values.update({n: v for n, v in event.set.items() if is_known or n not in felt})
-        if period >= first:
-            yield values | {"t": period}
 
 
 class Situation(NamedTuple):
@@ -255,29 +239,31 @@ class Situation(NamedTuple):
     inside: frozenset[str]  # the gates on destinations whose places the journey has never left
     arrived: bool  # by a link, and not yet stayed; False where nothing depends on it
     may_wait: bool
+    for_good: bool = False  # has spent a period at a final place
 
 
 class NextMoves:
     """Every option from every situation, and the gates that count it.
 
     Arrays are by option, in the order of the situations that they start from. People whom the gates
-    and the formulas treat alike are a group.
+    and the formulas treat alike are a group. `homes` marks where anyone may appear, by class.
     """
 
-    def __init__(self, reading: ScenarioArrays) -> None:
-        self.reading, gates = reading, reading.scenario.gates
+    def __init__(self, reading: ScenarioArrays, homes: Array) -> None:
+        self.reading, self.homes, gates = reading, homes, reading.scenario.gates
         self._holds = {g.id: reading.named(g.destinations) for g in gates if g.destinations}
         self._on_journeys = {g.id for g in gates if not (g.links or g.via or g.destinations)}
         self._on_link = self._gates_on_links()
         self.situations = [self.settled(place) for place in range(len(reading.places))]
         self.numbers = {each: index for index, each in enumerate(self.situations)}
-        rows, counted = [], []
+        rows, counted, let_wait = [], [], []
         for tail, situation in enumerate(self.situations):  # which grows as more are met
-            self._number(situation._replace(may_wait=True))
+            let_wait.append(self._number(situation._replace(may_wait=True)))
             for link, after, names in self._from(situation):
                 rows.append((tail, link, self._number(after)))
                 counted.append([gate.id in names for gate in gates])
         self.tail, self.link, self.head = np.array(rows).T
+        self.let_wait = np.array(let_wait)  # by situation: the same, with leave to wait
         self.counted = np.array(counted, bool).reshape(len(rows), len(gates))
         self.place = np.array([each.place for each in self.situations])[self.tail]
         durations = [link.duration or 0 for link in reading.scenario.links]
@@ -300,7 +286,10 @@ class NextMoves:
         """Yield each option's link, next situation and gates. Staying always comes first."""
         reading, settled = self.reading, self.settled(now.place)
         journeys = self._on_journeys if now.arrived else set()
-        yield STAY, settled, journeys | (settled.inside - now.inside)
+        stayed = settled._replace(for_good=reading.scenario.locations[now.place].final)
+        yield STAY, stayed, journeys | (settled.inside - now.inside)
+        if now.for_good:
+            return
         if now.may_wait:
             yield WAIT, now, set()
         if reading.through[now.place] or not now.arrived:
@@ -322,7 +311,7 @@ class NextMoves:
 
     def _find_groups(self) -> None:
         reading = self.reading
-        classes, homes = np.nonzero(reading.people)
+        classes, homes = np.nonzero(self.homes)
         # The table of plans tells homes apart even for a gate that counts another class.
         origins = reading.gate_origins[:, homes].T
         kinds, group = np.unique(np.column_stack((classes, origins)), axis=0, return_inverse=True)

@@ -42,7 +42,7 @@ class ScenarioArrays:
         self.through = np.array([place.through for place in scenario.locations])
         self.can_use = self._offered([link.cost for link in scenario.links])
         self.can_settle = self._offered([place.utility for place in scenario.locations])
-        self.people = self._people()
+        self.people = self._head_counts("population", self.parameters)
         self.limits = self.limits_at(self.parameters)
         self._meanings = defaultdict(list)
         for index, place in enumerate(scenario.locations):
@@ -52,6 +52,9 @@ class ScenarioArrays:
 
     def limits_at(self, parameters: Mapping[str, float]) -> Array:
         return np.array([_amount(gate.limit, parameters) for gate in self.scenario.gates], float)
+
+    def inflows_at(self, parameters: Mapping[str, float]) -> Array:
+        return self._head_counts("inflow", parameters)
 
     def named(self, names: Sequence[str] | None) -> Array:
         """Mark the locations that some ids and countries stand for. None stands for all."""
@@ -101,11 +104,11 @@ class ScenarioArrays:
                 offered[classes, index] = True
         return offered
 
-    def _people(self) -> Array:
+    def _head_counts(self, field: str, parameters: Mapping[str, float]) -> Array:
         people = np.zeros((len(self.classes), len(self.places)))
         for index, place in enumerate(self.scenario.locations):
-            for classes, amount in self._by_class(place.population):
-                people[classes, index] = _amount(amount, self.parameters)
+            for classes, amount in self._by_class(getattr(place, field)):
+                people[classes, index] = _amount(amount, parameters)
         return people
 
     def _read_gates(self) -> None:
