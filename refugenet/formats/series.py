@@ -110,7 +110,7 @@ class _DatedTable:
         """Refuse a gap in a series that a formula reads, and warn of sums that mean nothing."""
         gaps = [index for index, value in enumerate(values) if math.isnan(value)]
         heading, unit = quoted(cell(self.sheet.header, self.columns[name])), self.time.unit
-        is_input = any(name in parse(text).names for text in formulas_in(self.scenario))
+        is_input = any(name in parse(text).parameters for text in formulas_in(self.scenario))
         if gaps and (is_input or len(gaps) == len(values)):
             need = (
                 f"a formula reads the series {quoted(name)}, so it needs a number in every {unit}"
