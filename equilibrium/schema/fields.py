@@ -6,7 +6,9 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
-from typing import Any, Self, TypeVar
+from importlib import import_module
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from equilibrium.errors import Problem, ScenarioError, ScenarioWarning, quoted, unknown
 from equilibrium.schema.entries import (
@@ -22,6 +24,9 @@ from equilibrium.schema.entries import (
     Route,
     Time,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT = 1
 """The version of the scenario format that this release reads and writes."""
@@ -177,6 +182,44 @@ class ScenarioFields:
         for name in values:
             warn_outside_range(name, [changed.parameters[name]], self.ranges.get(name))
         return changed
+
+    def with_series(self, table: str | PathLike[str] | pd.DataFrame) -> Self:
+        """Return the same scenario with its series filled from a dated table.
+
+        A column matches a series by its name or its label, and a series with no column stays as it
+        is. Rows within one period are added up. A period with a day that is missing or N/A is a
+        gap.
+
+        Parameters
+        ----------
+        table : str, path or DataFrame
+            A CSV file, a workbook or a DataFrame, with a column of dates or a column `period`.
+
+        Returns
+        -------
+        Scenario
+
+        Raises
+        ------
+        ScenarioError
+            If the table cannot be read, no column matches, no row is within the calendar, or a
+            series that a formula reads would have a gap.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import refugenet
+        >>> scenario = refugenet.Scenario(
+        ...     time={"periods": 2, "unit": "week", "start": "2030-03-04"},
+        ...     series={"aid": [0, 0]},
+        ...     locations=[{"id": "camp", "population": 100, "utility": "aid"}],
+        ... )
+        >>> days = pd.DataFrame({"date": pd.date_range("2030-03-04", periods=14), "aid": 3})
+        >>> scenario.with_series(days).series["aid"]
+        (21.0, 21.0)
+        """
+        # Files are read in a higher layer, which is looked up only now.
+        return import_module("refugenet.formats.series").with_series(self, table)
 
     def _at(self, parameters: Mapping[str, float], **changes: Any) -> Self:
         return replace(self, parameters=parameters, **changes)

@@ -8,16 +8,21 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
+
+from refugenet.cli.console import say, tell
 
 if TYPE_CHECKING:
     from equilibrium.scenario import Scenario
 
 SET_HELP = "Override a parameter; with @DATE or @PERIOD, as a surprise then. May be repeated."
 POLICY_HELP = "Apply one of the scenario's policies. May be repeated."
+SERIES_HELP = "Fill the scenario's series from a dated table, CSV or .xlsx. May be repeated."
+_prints_json = ContextVar("prints_json", default=False)
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,7 @@ class Changes:
 
     set: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help=SET_HELP)] = None
     policy: Annotated[list[str] | None, Option(metavar="ID", help=POLICY_HELP)] = None
+    series: Annotated[list[str] | None, Option(metavar="FILE", help=SERIES_HELP)] = None
 
     @property
     def flags(self) -> list[str]:
@@ -55,6 +61,8 @@ class Changes:
         """Make the other changes to a scenario that has `parameters`. --set has the last word."""
         from equilibrium.schema.fields import at_values
 
+        for table in self.series or ():
+            scenario = _with_series(scenario, table)
         for text in self.policy or ():
             scenario = at_values(scenario.with_policy(text), self.parameters)
         return scenario.with_policy(",".join(self._surprises)) if self._surprises else scenario
@@ -62,6 +70,15 @@ class Changes:
     @property
     def _surprises(self) -> list[str]:
         return [text.strip() for text in self.set or () if "@" in text]
+
+
+def _with_series(scenario: Scenario, table: str) -> Scenario:
+    """Fill the series, and say how at the head of the summary."""
+    from refugenet.formats.series import fill_series
+
+    filled, account = fill_series(scenario, table)
+    (tell if _prints_json.get() else say)(account, "dim")
+    return filled
 
 
 def with_change_flags(command: Callable[..., None]) -> Callable[..., None]:
@@ -77,6 +94,7 @@ def with_change_flags(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**given: Any) -> None:
         changes = Changes(**{name: given.pop(name) for name in flags})
+        _prints_json.set(given.get("as_json", False))
         command(changes=changes, **given)
 
     run.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]

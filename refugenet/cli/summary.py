@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,6 +31,7 @@ def print_result(result: Result) -> None:
         _print_routes(result)
     if result.scenario.outcomes:
         _print_outcomes(result)
+        print_counts({_kind(result): result})
     if result.surplus is not None:
         say(f"\nSurplus, which is everyone's payoff with their tastes, is {result.surplus:,.2f}.")
     if result.charges is not None:
@@ -39,6 +40,24 @@ def print_result(result: Result) -> None:
             f"\nTotal payoff is {result.welfare:,.2f}. "
             f"At equilibrium it is {result.welfare_loss:,.2f} less."
         )
+
+
+def print_counts(results: Mapping[str, Result]) -> None:
+    """Print how far the outcomes are from their observed counts, if they have any."""
+    from refugenet.views.observed import against_counts, error_sentence, error_text
+
+    if not (sentence := error_sentence(results)):
+        return
+    tables = {name: against_counts(result) for name, result in results.items()}
+    first = next(iter(tables.values()))
+    table = first[["label", "observed"]].rename(columns={"label": "outcome"})
+    for name, rows in tables.items():
+        table[name] = rows["value"]
+        table["error" if len(tables) == 1 else f"error of {name}"] = rows["error"].map(error_text)
+    time = next(iter(results.values())).scenario.time
+    over = f", over the {time.unit}s that have one" if time else ""
+    print_table(f"Against the counts{over}", table)
+    say(f"\n{sentence}")
 
 
 def limited(gates: pd.DataFrame) -> pd.DataFrame:
@@ -129,6 +148,12 @@ def _print_outcomes(result: Result) -> None:
     labels = {each.id: each.label or each.id for each in result.scenario.outcomes}
     table = totals(result.outcomes).rename(labels).rename_axis("outcome").reset_index()
     print_table("Outcomes, over the calendar" if result.periods else "Outcomes", table)
+
+
+def _kind(result: Result) -> str:
+    if result.rounds is not None:
+        return "agents"
+    return "equilibrium" if result.charges is None else "optimum"
 
 
 def _largest_first(table: pd.DataFrame, column: str) -> pd.DataFrame:

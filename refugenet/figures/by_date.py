@@ -15,7 +15,6 @@ from equilibrium.arrays import Floats
 from equilibrium.scenario import Result
 from refugenet.figures.line_charts import ResultChart
 from refugenet.figures.style import LOSS, STRANDED, UNDERWAY
-from refugenet.views.formatting import wrapped
 from refugenet.views.names import ids_of, journey, link_names, place_names
 from refugenet.views.periods import (
     WHEREABOUTS,
@@ -151,16 +150,6 @@ def gate_price(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> Ax
 
     chart.draw(chart.lines(ids, prices), "gate", "No gates", idle=True)
     return chart.finish("Prices at open gates", "Price of a place (units of utility)")
-
-
-def outcome(result: Result, id: str, equilibria: Equilibria) -> Axes:
-    """Draw one of the scenario's own outcomes in each period."""
-    chart = ResultChart(result, equilibria, None)
-    lines = chart.lines([id], lambda view: view.outcomes([id]))
-    chart.draw(lines, "", "", idle=True)
-    chart.key.clear()
-    label = next(each.label or id for each in result.scenario.outcomes if each.id == id)
-    return chart.finish(wrapped(label, 32), f"In the {chart.time.unit}")
 
 
 def _settlements(result: Result) -> tuple[list[str], list[str]]:

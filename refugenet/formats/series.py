@@ -27,7 +27,6 @@ from refugenet.formats.delimited import Row
 from refugenet.formats.sheet import (
     CELL_WITHOUT_HEADER,
     LARGEST_NUMBER,
-    Sheet,
     SheetSource,
     cell,
     is_missing,
@@ -197,12 +196,11 @@ class _DatedTable:
         numbered = [i for i in names if names[i] in ("period", self.time.unit) and i not in dated]
         if dated and self.time.start:
             return dated[0], True
-        if numbered:
-            return numbered[0], False
-        cause = "expected a column of dates, such as 2030-03-04, or a column 'period'"
-        if dated:
-            cause = "the table has dates, but the calendar has none; give [time] a unit and a start"
-        refuse(sheet.at(header.line), cause)
+        if not numbered:
+            cause = "expected a column of dates, such as 2030-03-04, or a column 'period'"
+            undated = "the table has dates, but the calendar has none; give [time] a unit and start"
+            refuse(sheet.at(header.line), undated if dated else cause)
+        return numbered[0], False
 
     def _start_of(self, period: int) -> int:
         day = self.time.date_of(period) if self._is_dated else None

@@ -155,8 +155,7 @@ class Sheet:
 
     def count(self, row: Row, column: int) -> float | None:
         """Return a count of people, or None if the cell is blank or says that nobody counted."""
-        is_missing = cell(row, column).lower() in _NO_COUNT
-        return None if is_missing else self.number(row, column, "the count")
+        return None if is_missing(cell(row, column)) else self.number(row, column, "the count")
 
     def date(self, row: Row, column: int) -> date:
         """Return the date in a cell, taking the order of day and month from the whole sheet."""
@@ -178,6 +177,11 @@ class Sheet:
 def cell(row: Row, column: int) -> str:
     """Return the text of a cell, which is empty past the end of the row."""
     return row.cells[column] if column < len(row.cells) else ""
+
+
+def is_missing(text: str) -> bool:
+    """Return whether a cell says that nobody counted, as N/A does."""
+    return text.lower() in _NO_COUNT
 
 
 def is_comment(row: Row) -> bool:

@@ -10,14 +10,15 @@ import pandas as pd
 
 from equilibrium.scenario import Result
 from refugenet import figures
-from refugenet.figures.by_date import outcome
 from refugenet.output.folder import OutputFolder
 from refugenet.report.finding import CalendarFinding, Finding
 from refugenet.report.map_data import map_of_calendar, map_of_results, map_of_run
+from refugenet.report.observed import count_table, counted_exhibits, uncounted_exhibits
 from refugenet.report.page import Exhibit, exhibit, write_figure, write_page
 from refugenet.report.recipe import recipe
 from refugenet.report.tables import Column, PageTable, SideBySide, check_table, error_table, table
 from refugenet.views.formatting import listing, number, people
+from refugenet.views.observed import error_sentence
 from refugenet.views.rounds import RunStretch, limited_gates, stretches_of
 from refugenet.views.uniqueness import interchangeable, net_movers
 
@@ -49,7 +50,6 @@ OF_ANY_RUN = {
     "cost by much.",
     "agreement": "On the dashed line, agents and equilibrium agree.",
 }
-MOST_OUTCOMES = 6
 
 Named = Mapping[str, Result]
 """Results by the names "agents" and "equilibrium": one of them, or both in that order."""
@@ -114,6 +114,9 @@ def _write(validation: Validation, folder: OutputFolder, command: str, flags: di
         distance=distances.max() if len(own) else None,
         standard_error=_largest_error(run),
         outcomes=tables.outcomes(),
+        error=error_sentence(named),
+        counts=count_table(named),
+        counted=counted_exhibits(named, folder),
         notes=list(dict.fromkeys(filter(None, [*notes, described.split]))),
         tables=[_routes(named), *tables.loads(), *([error_table(run)] if run else [])],
         checks=check_table(validation.checks),
@@ -134,11 +137,9 @@ def _charts(
 
 
 def _by_date(result: Result, equilibria: list[Result], folder: OutputFolder) -> list[Exhibit]:
-    """Draw the charts by date, and one for each of the first few outcomes."""
-    return _charts(BY_DATE, result, equilibria, folder) + [
-        exhibit(folder, f"outcome-{number}", outcome, result, each.id, equilibria)
-        for number, each in enumerate(result.scenario.outcomes[:MOST_OUTCOMES], 1)
-    ]
+    """Draw the charts by date, and those of the outcomes that have no counts."""
+    charts = _charts(BY_DATE, result, equilibria, folder)
+    return charts + uncounted_exhibits(result, equilibria, folder)
 
 
 def _routes(named: Named) -> PageTable:

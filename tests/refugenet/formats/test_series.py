@@ -18,7 +18,7 @@ def route(unit="week", periods=2, start=START, value="f[road]", **labels):
         series={"boats": [1] * periods, "seen": [1] * periods},
         labels=labels,
         locations=[
-            {"id": "island", "inflow": "boats", "utility": 1},
+            {"id": "island", "population": 1, "inflow": "boats", "utility": 1},
             {"id": "haven", "utility": 9},
         ],
         links=[{"id": "road", "from": "island", "to": "haven", "cost": 1}],
@@ -100,7 +100,11 @@ def test_months_add_up_to_years():
         (["2030-03-04,1,200,7", *days()[1:]], None, "line 2: a cell has no header"),
         (["2030-03-04,-99,1", *days()[1:]], None, "daily.csv.*inflow.*in period 1"),
         (["soon,1,1"], None, "line 2: expected a date"),
-        (["2015-10-01,1,1"], None, "outside the calendar, which runs from 2030-03-04 to 2030-03-17"),
+        (
+            ["2015-10-01,1,1"],
+            None,
+            "outside the calendar, .* 2030-03-04 to 2030-03-17",
+        ),
         (["2030-03-06,1,1", "2030-03-13,1,1"], None, "line 2: the rows are a week apart"),
         (days(), "date,a,b", r"the label of a series \('boats', 'seen'\)"),
         (days(), "date,boats,Boats", "'boats', 'Boats' all match"),
