@@ -67,6 +67,7 @@ nav:
           - how-to/fit-a-network.md
           - how-to/estimate-parameters.md
           - how-to/calibrate-flee.md
+          - how-to/daily-counts.md
       - Describe a scenario:
           - how-to/spreadsheets.md
           - how-to/build-a-network.md
