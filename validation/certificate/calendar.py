@@ -263,7 +263,7 @@ class _RealisedPeriods:
         ):
             yield self._stated(name, table, column, keys, values, self.slack, "people")
         yield self._journeys()
-        yield from self._comings_and_goings(stranded)
+        yield from self._comings_and_goings()
 
     def gates(self) -> Iterator[Check]:
         table = self.result.gates.fillna({"used": np.inf})  # only a total has one
@@ -347,7 +347,7 @@ class _RealisedPeriods:
         slack = np.where(reading.can_settle, max(self.slack, HALF_A_PERSON), np.inf)
         return self._stated("journeys", both, "people", self.by_place, gains, slack, "people")
 
-    def _comings_and_goings(self, stranded: Array) -> Iterator[Check]:
+    def _comings_and_goings(self) -> Iterator[Check]:
         """Check the `inflow`, `arrivals` and `waiting` of locations, which older results lack."""
         table, journeys = self.result.locations, self.result.journeys
         inflow = self.join([each.inflow for each in self.plans])
@@ -355,9 +355,7 @@ class _RealisedPeriods:
             return
         table = table.reindex(columns=["period", "class", "id", "inflow", "arrivals", "waiting"])
         yield self._stated("inflow", table, "inflow", self.by_place, inflow, self.slack, "people")
-        waiting = self.populations * yet_to_leave(self.populations.sum(axis=1))[:, None] + stranded
-        # Those stranded where their class has no row are in `stranded` alone.
-        waiting *= self._summed_by(table.assign(rows=1), "rows", self.by_place, waiting.shape) > 0
+        waiting = self.populations * yet_to_leave(self.populations.sum(axis=1))[:, None]
         yield self._stated(
             "people waiting", table, "waiting", self.by_place, waiting, self.slack, "people"
         )
