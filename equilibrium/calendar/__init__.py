@@ -21,6 +21,8 @@ stretch
     realised only up to the next surprise.
 position
     A node at which people are as a stretch begins. Each position is a cohort of that stretch.
+newcomer
+    Someone of an inflow. Until they appear, their position is their home in a later period.
 cap
     One of the scenario's gates over a span of periods. Caps are the gates of a stretch's network.
     The caps of a total that is raised lie within one another: see nesting.py.
@@ -29,7 +31,7 @@ Data flow
 ---------
     Scenario
       ↓ states.py       `Calendar` numbers the states, groups and nodes, once for all stretches.
-    Positions           The first are `Calendar.start`: everyone at home.
+    Positions           The first are `Calendar.start`: everyone at home, or yet to appear there.
       ↓ unrolled.py     `unroll` builds the moves, costs and caps of the periods still to come.
     Unrolled
       ↓                 A solver or the agents choose plans, with the passes of moves.py.
@@ -38,6 +40,7 @@ Data flow
       ↓ tables.py       `tabulate_calendar` builds the tables, and `traffics_of` reads them back.
     Result
 
-People enter a stretch only through its `Positions`, which give `Unrolled.supply`. The parameters of
-each period come from `scenario/timing.py`.
+People enter a stretch only through its `Positions`, which give `Unrolled.supply`. Those who have not
+appeared by a surprise are not carried over, but drawn up anew, since it may change the inflow. The
+parameters of each period come from `scenario/timing.py`, and the inflow from `scenario/inflow.py`.
 """

@@ -30,7 +30,18 @@ MOST_JOURNEYS = 1_000_000
 
 
 ChosenPlans = Sequence[tuple[RouteSet, Ints]]
-"""For each stretch, some plans and the number of each person's plan among them."""
+"""For each stretch, some plans and the number of each person's plan among them.
+
+The number is −1 for someone who is not in that stretch, since a surprise changed the inflow.
+"""
+
+
+class Appearances(NamedTuple):
+    """The people who were there at the start or appeared later, as columns."""
+
+    cohort: Ints  # Their home and class, as a cohort of the static network.
+    node: Ints
+    people: Floats
 
 
 class RealisedMoves:
@@ -48,6 +59,8 @@ class RealisedMoves:
         For each move: when it starts, who makes it, its static arc, its length and its two ends.
     is_link, is_stay, is_wait
         Whether each move travels a link, stays at a location, or waits stranded.
+    appearances
+        Where and when people entered the graph.
     """
 
     def __init__(self, networks: Sequence[Unrolled]) -> None:
@@ -64,7 +77,8 @@ class RealisedMoves:
         for network, before in zip(networks, offsets(self.n_moves), strict=False):
             # A surprise may give those on their way leave to wait, which is another node.
             now = np.arange(calendar.end + 1)
-            now[network.positions.node] = network.start
+            carried = network.positions.home < 0
+            now[network.positions.node[carried]] = network.start[carried]
             head[:before] = now[head[:before]]
         option = self.join([each.lean_moves.option for each in networks])
         self.moves = Moves(
@@ -81,6 +95,15 @@ class RealisedMoves:
         self.duration = calendar.options.duration[option]
         self.place = calendar.place[calendar.options.tail[option]]
         self.next_place = calendar.place[calendar.options.head[option]]
+        parts = [
+            [column[each.appears] for column in (each.positions.home, each.start, each.cohorts.people)]
+            for each in networks
+        ]
+        self.appearances = Appearances(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def by_cohort(self, cohort: Ints, values: Floats) -> Floats:
+        """Add up `values` for each cohort of the static network."""
+        return np.bincount(cohort, values, len(self.calendar.group)).astype(float)
 
     def join(self, by_move: Sequence[np.ndarray]) -> np.ndarray:
         """Return a value for each realised move, given one for each move of each stretch."""
@@ -121,7 +144,7 @@ class RealisedMoves:
 class Journeys(NamedTuple):
     """Journeys as columns. A journey runs from a first link to the next stay."""
 
-    cohort: Ints  # The travellers' home and class, as a cohort of the first stretch.
+    cohort: Ints  # The travellers' home and class, as a cohort of the static network.
     leaving: Ints  # The node of the first link.
     arriving: Ints  # The node of the stay, or of the last wait of someone who ends stranded.
     stranded: Flags
@@ -133,26 +156,40 @@ class FlowTrajectories:
 
     def __init__(self, realised: RealisedMoves, flows: Floats) -> None:
         self.realised, self.flows, self.shares = realised, flows, realised.moves.shares(flows)
-        self.start, self.people = realised.networks[0].start, realised.networks[0].cohorts.people
+        self.people = self._by_cohort(np.ones(realised.moves.end + 1))
 
     def total(self, gains: Floats) -> Floats:
         """Return, for each cohort, the sum of `gains` over the moves that its people make."""
-        return self.people * expected_sums(self.realised.moves, self.shares, gains)[self.start]
+        return self._by_cohort(expected_sums(self.realised.moves, self.shares, gains))
 
     def ever(self, which: Flags) -> Floats:
         """Return how many of each cohort make at least one of the moves `which`."""
         moves = self.realised.moves
         until_then = moves._replace(head=np.where(which, moves.end, moves.head))
-        return self.people * expected_sums(until_then, self.shares, which.astype(float))[self.start]
+        return self._by_cohort(expected_sums(until_then, self.shares, which.astype(float)))
+
+    def arrivals(self) -> Floats:
+        """Return the people on each move for whom it is the stay that ends a journey."""
+        realised, moves = self.realised, self.realised.moves
+        off_a_link = np.bincount(moves.head, self.flows * realised.is_link, moves.end + 1)
+        waits = propagate(moves, self.shares * realised.is_wait, off_a_link.astype(float))
+        travellers = off_a_link + np.bincount(moves.head, waits, moves.end + 1)
+        return travellers[moves.tail] * self.shares * realised.is_stay
+
+    def _by_cohort(self, by_node: Floats) -> Floats:
+        """Add up, over the people of each cohort, the value of the node at which they appear."""
+        cohort, node, people = self.realised.appearances
+        return self.realised.by_cohort(cohort, people * by_node[node])
 
     def journeys(self) -> Journeys:
         """Return each cohort's largest journeys, down to `SMALLEST_JOURNEY` people."""
         realised, moves, ends = self.realised, self.realised.moves, self._ends()
-        node, quota = moves.tail[ends.col], MOST_JOURNEYS // len(self.start) + 1
+        node, quota = moves.tail[ends.col], MOST_JOURNEYS // len(self.people) + 1
         parts = []
-        for cohort, (start, people) in enumerate(zip(self.start, self.people, strict=True)):
-            supply = np.zeros(moves.end + 1)
-            supply[start] = people
+        home, start, people = realised.appearances
+        for cohort in range(len(self.people)):
+            own = home == cohort
+            supply = np.bincount(start[own], people[own], moves.end + 1).astype(float)
             stays = propagate(moves, self.shares, supply) * realised.is_stay
             yet_to_leave = propagate(moves, self.shares * realised.is_wait, supply)
             ready = supply + np.bincount(moves.head, stays + yet_to_leave, moves.end + 1)
@@ -195,7 +232,8 @@ class AgentTrajectories:
     made, trajectory
         The moves of all trajectories in order, and the trajectory to which each belongs.
     cohort, count
-        The cohort of each trajectory, and how many people follow it.
+        The cohort of each trajectory, and how many people follow it. People who were expected but
+        never appeared have an empty one, and are not counted.
     people
         The number of people in each cohort.
     """
@@ -204,50 +242,55 @@ class AgentTrajectories:
         self.realised, self.trajectory_of = realised, np.zeros(len(choices[0][1]), np.int64)
         for plans, chosen in choices:
             _, sample, self.trajectory_of = np.unique(
-                self.trajectory_of * plans.size + chosen, True, True
+                self.trajectory_of * (plans.size + 1) + chosen + 1, True, True
             )
-        trajectories, made = [], []
+        trajectories, made, home = [], [], np.full(len(sample), -1)
         stretches = realised.networks, choices, realised.n_moves, offsets(realised.n_moves)[:-1]
         for network, (plans, chosen), n_realised, before in zip(*stretches, strict=True):
-            lists = network.moves_of(plans.take(chosen[sample]))
+            present = np.flatnonzero(chosen[sample] >= 0)
+            lists = network.moves_of(plans.take(chosen[sample[present]]))
+            appear = network.appears[lists.cohort]
+            home[present[appear]] = network.positions.home[lists.cohort[appear]]
             is_realised = lists.elements < n_realised
-            trajectories.append(
-                np.repeat(np.arange(len(sample)), np.diff(lists.start))[is_realised]
-            )
+            trajectories.append(np.repeat(present, np.diff(lists.start))[is_realised])
             made.append(before + lists.elements[is_realised])
         order = np.argsort(np.concatenate(trajectories), kind="stable")
         self.trajectory, self.made = (
             np.concatenate(trajectories)[order],
             np.concatenate(made)[order],
         )
-        self.cohort = choices[0][0].cohort[choices[0][1][sample]]
-        self.count = np.bincount(self.trajectory_of).astype(float)
+        self.cohort = np.maximum(home, 0)
+        self.count = np.bincount(self.trajectory_of).astype(float) * (home >= 0)
         self.people = self._by_cohort(np.ones(len(sample)))
 
     def total(self, gains: Floats) -> Floats:
         """Return, for each cohort, the sum of `gains` over the moves that its people make."""
-        return self._by_cohort(np.bincount(self.trajectory, gains[self.made]))
+        return self._by_cohort(np.bincount(self.trajectory, gains[self.made], len(self.count)))
 
     def ever(self, which: Flags) -> Floats:
         """Return how many of each cohort make at least one of the moves `which`."""
-        return self._by_cohort(np.bincount(self.trajectory, which[self.made]) > 0)
+        return self._by_cohort(np.bincount(self.trajectory, which[self.made], len(self.count)) > 0)
 
     def _by_cohort(self, each: np.ndarray) -> Floats:
-        n_cohorts = len(self.realised.networks[0].start)
-        return np.bincount(self.cohort, self.count * each, n_cohorts).astype(float)
+        return self.realised.by_cohort(self.cohort, self.count * each)
+
+    def arrivals(self) -> Floats:
+        """Return the people on each move for whom it is the stay that ends a journey."""
+        is_stay, (_, last, trajectory) = self.realised.is_stay, self._journey_ends()
+        return np.bincount(last, self.count[trajectory], len(is_stay)).astype(float) * is_stay
 
     def journeys(self) -> Journeys:
         """Return every journey of every trajectory."""
+        moves, (leaving, last, trajectory) = self.realised.moves, self._journey_ends()
+        nodes = moves.tail[leaving], moves.tail[last]
+        return Journeys(
+            self.cohort[trajectory], *nodes, self.realised.is_wait[last], self.count[trajectory]
+        )
+
+    def _journey_ends(self) -> tuple[Ints, Ints, Ints]:
+        """Return the first move, the last move and the trajectory of every journey."""
         realised, moves, made = self.realised, self.realised.moves, self.made
         ends = np.flatnonzero((realised.is_stay | (moves.head == moves.end))[made])
         links = np.flatnonzero(realised.is_link[made])
         journey, first = np.unique(np.searchsorted(ends, links), return_index=True)
-        leaving, last, trajectory = (
-            made[links[first]],
-            made[ends[journey]],
-            self.trajectory[links[first]],
-        )
-        nodes = moves.tail[leaving], moves.tail[last]
-        return Journeys(
-            self.cohort[trajectory], *nodes, realised.is_wait[last], self.count[trajectory]
-        )
+        return made[links[first]], made[ends[journey]], self.trajectory[links[first]]

@@ -19,7 +19,9 @@ from equilibrium import limits
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.errors import Problem, ScenarioError
 from equilibrium.network.gates import place_finder
+from equilibrium.network.graph import populations
 from equilibrium.network.network import Network
+from equilibrium.scenario.inflow import expected_inflow
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.scenario.timing import stretch_starts
 
@@ -28,6 +30,9 @@ class Calendar:
     """The states, options, groups and node numbers of a scenario with `[time]`.
 
     Nodes are numbered by period, then group, then state. Every plan leads to the last node, `end`.
+
+    Agents are whole people. They give each cohort's rounded population as `whole`, and the inflow
+    is then rounded to match.
 
     Attributes
     ----------
@@ -43,6 +48,8 @@ class Calendar:
         The number of each state, and its location.
     group
         The group of each cohort of the static network.
+    population, home_state
+        For each such cohort, the exact number there at the start, and the state in which they are.
     klass
         The class of each group.
     counts
@@ -53,7 +60,7 @@ class Calendar:
         The node after the last period.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, whole: Ints | Floats | None = None) -> None:
         if scenario.time is None:
             raise ScenarioError("this needs a scenario with [time]")
         self.scenario, self.time, self.network = scenario, scenario.time, scenario.network
@@ -75,14 +82,48 @@ class Calendar:
         ).T
         self.shape = self.time.periods, len(member), len(self.states)
         self.end = self.first_node(self.time.periods + 1)
+        self.population = populations(scenario)[cohorts.klass, cohorts.origin]
+        self.home_state = np.array(
+            [self.state_number[self.rules.settled[place]] for place in cohorts.origin]
+        )
+        self._whole = whole
 
     @property
     def start(self) -> Positions:
-        """The first positions: everyone at home, in the order of the static network's cohorts."""
-        cohorts = self.network.cohorts
-        homes = [self.state_number[self.rules.settled[place]] for place in cohorts.origin]
-        node = self.node(1, self.group, np.array(homes))
-        return Positions(1, node, cohorts.people, np.zeros(len(self.scenario.gates)))
+        """The first positions: everyone at home, in the period in which they are first there."""
+        return self.newcomers(1)
+
+    def inflow(self, first: int) -> Floats:
+        """Return periods by cohorts: the people who appeared before `first`, and are then due."""
+        people = expected_inflow(self.scenario, self.network.cohorts, first)
+        if self._whole is None:
+            return people
+        # Making up half of the population's rounding keeps the running total within one person,
+        # whether the population is counted in it or not.
+        so_far = np.rint(people.cumsum(axis=0) - (self._whole - self.population) / 2)
+        return np.diff(so_far + 0.0, axis=0, prepend=0.0)
+
+    def newcomers(self, first: int) -> Positions:
+        """Return the people who are expected in period `first` to appear then or later.
+
+        They are in order of period, and then of home. Those of period 1 include the population.
+        """
+        people = self.inflow(first)
+        people[0] += self.population if self._whole is None else self._whole
+        are_some = people > 0
+        are_some[0] |= self.population > 0
+        are_some[: first - 1] = False
+        earlier, home = np.nonzero(are_some)
+        node = self.node(earlier + 1, self.group[home], self.home_state[home])
+        return Positions(first, node, people[are_some], np.zeros(len(self.scenario.gates)), home)
+
+    def with_newcomers(self, period: int, node: Ints, people: Floats, used: Floats) -> Positions:
+        """Return the positions at a surprise: `people` at each `node`, then those yet to appear."""
+        new = self.newcomers(period)
+        home = np.append(np.full(len(node), -1), new.home)
+        return Positions(
+            period, np.append(node, new.node), np.append(people, new.people), used, home
+        )
 
     def node(self, period: Ints | int, group: Ints, state: Ints) -> Ints:
         """Return the numbers of nodes. A period after the last gives `end`."""
@@ -131,12 +172,17 @@ class Calendar:
 
 
 class Positions(NamedTuple):
-    """Where people are as a stretch begins. Those on a link are at the node where it ends."""
+    """Where people are as a stretch begins. Those on a link are at the node where it ends.
+
+    Those who are yet to appear are at home in the period in which they are expected. Each has a
+    position apart from those carried over from the stretch before, even at the same node.
+    """
 
     period: int  # The first period of the stretch.
     node: Ints
     people: Floats  # How many are at each of those nodes.
     used: Floats  # How many people each of the scenario's gates has counted so far.
+    home: Ints  # The static cohort of those who appear there, or −1 for those carried over.
 
 
 class JourneyState(NamedTuple):
@@ -154,12 +200,15 @@ class JourneyState(NamedTuple):
         matters: if a gate counts every journey, or people cannot pass through the place.
     may_wait
         Whether a surprise has left the person allowed to wait here, stranded.
+    for_good
+        Whether the person has stayed at this place, which is `final`, and so can never leave.
     """
 
     place: int
     inside: frozenset[int]
     arrived: bool = False
     may_wait: bool = False
+    for_good: bool = False
 
 
 class Options(NamedTuple):
@@ -191,7 +240,9 @@ class JourneyRules:
     on_journeys
         The gates that count every journey, wherever it ends.
     settled
-        For each place, the state of someone who is staying there.
+        For each place, the state of someone who starts or appears there.
+    after_stay
+        The same, once they have stayed for a period. It differs only at a `final` place.
     """
 
     def __init__(self, network: Network) -> None:
@@ -224,6 +275,10 @@ class JourneyRules:
         self.settled = [
             JourneyState(place, frozenset(gates)) for place, gates in enumerate(destination_of)
         ]
+        self.after_stay = [
+            state._replace(for_good=bool(location.final))
+            for state, location in zip(self.settled, scenario.locations, strict=True)
+        ]
 
     def gates_on_stay(self, state: JourneyState) -> set[int]:
         """Return the gates that count someone who ends a journey by staying in this state."""
@@ -232,16 +287,18 @@ class JourneyRules:
 
     def may_strand(self, state: JourneyState) -> bool:
         """Return whether a surprise could leave someone in this state unable to stay."""
+        if state.for_good:
+            return False
         return not self.can_settle[state.place].all() or bool(self.gates_on_stay(state))
 
     def options(self, state: JourneyState) -> Iterator[tuple[JourneyState, int, int, set[int]]]:
         """Yield the next state, the arc, the duration and the gates of each option."""
         n_links, through = len(self.durations), self.graph.through
         if self.can_settle[state.place].any():
-            yield self.settled[state.place], n_links + state.place, 1, self.gates_on_stay(state)
+            yield self.after_stay[state.place], n_links + state.place, 1, self.gates_on_stay(state)
         if state.may_wait:
             yield state, n_links + len(self.settled), 1, set()
-        if through[state.place] or not state.arrived:
+        if not state.for_good and (through[state.place] or not state.arrived):
             for link in self.leaving[state.place]:
                 head = int(self.graph.head[link])
                 arrived = bool(self.on_journeys) or not through[head]

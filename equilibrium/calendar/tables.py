@@ -65,7 +65,7 @@ def tabulate_calendar(
         periods=realised.calendar.time.periods,
         routes=pd.DataFrame(columns=COLUMNS["routes"]),
         links=_links(realised, flows),
-        locations=_locations(realised, traffics, flows),
+        locations=_locations(realised, traffics, flows, people),
         gates=_gates(realised, traffics),
         origins=origins,
         underway=_underway(realised, flows),
@@ -114,9 +114,9 @@ def traffics_of(result: Result) -> list[Traffic]:
         raise ScenarioError("this result has no calendar")
     calendar = Calendar(result.scenario)
     traffics: list[Traffic] = []
+    if result.rounds is not None:
+        calendar = Calendar(result.scenario, _whole_populations(result))
     start = calendar.start
-    if result.rounds is not None:  # Agents are whole people.
-        start = start._replace(people=result.origins["people"].to_numpy(float))
     for first in result.planned["stretch"].unique().tolist():
         network = unroll(calendar, traffics[-1].positions_after() if traffics else start)
         try:
@@ -127,6 +127,15 @@ def traffics_of(result: Result) -> list[Traffic]:
             raise ScenarioError(f"this is not a result of that scenario: {cause}") from None
         traffics.append(Traffic(network, flows, prices, result.temperature))
     return traffics
+
+
+def _whole_populations(result: Result) -> Floats:
+    """Return how many agents of each cohort were there at the start."""
+    people = result.origins.set_index(["id", "class"])["people"]
+    if "inflow" in result.locations:
+        inflow = result.locations.groupby(["id", "class"])["inflow"].sum()
+        people = people - inflow.reindex(people.index, fill_value=0.0)
+    return people.to_numpy(float).round()
 
 
 def _links(realised: RealisedMoves, flows: Floats) -> pd.DataFrame:
@@ -143,20 +152,39 @@ def _links(realised: RealisedMoves, flows: Floats) -> pd.DataFrame:
     return _every_period(calendar, keys, flow=entering)
 
 
-def _locations(realised: RealisedMoves, traffics: Sequence[Traffic], flows: Floats) -> pd.DataFrame:
-    """Return the population and one period's utility of each class, wherever it can settle."""
-    calendar, own = realised.calendar, realised.is_stay
+def _locations(
+    realised: RealisedMoves,
+    traffics: Sequence[Traffic],
+    flows: Floats,
+    people: FlowTrajectories | AgentTrajectories,
+) -> pd.DataFrame:
+    """Return the people of each class wherever it can settle or appears, and a period's utility."""
+    calendar = realised.calendar
     static, scenario = calendar.network, calendar.scenario
-    term = static.costs.term[:, static.n_links :]
-    places, classes = np.nonzero(term.T >= 0)
-    present = np.zeros((calendar.time.periods, *term.shape))
-    np.add.at(
-        present, (realised.period[own] - 1, realised.klass[own], realised.place[own]), flows[own]
-    )
+    term, homes = static.costs.term[:, static.n_links :], static.cohorts
+    inflow = np.zeros((calendar.time.periods, *term.shape))
+    cohort, node, appeared = realised.appearances
+    inflow[calendar.locate(node)[0] - 1, homes.klass[cohort], homes.origin[cohort]] = appeared
+    inflow[0, homes.klass, homes.origin] = calendar.inflow(1)[0]
+    places, classes = np.nonzero(((term >= 0) | inflow.any(axis=0)).T)
+
+    def by_row(by_move: Floats) -> Floats:
+        sums = np.zeros(inflow.shape)
+        np.add.at(sums, (realised.period - 1, realised.klass, realised.place), by_move)
+        return sums[:, classes, places]
+
     utility = 0.0 - _costs_by_period(realised, traffics)[:, term[classes, places]]
     utility[-1] /= 1 + calendar.time.tail
-    keys = {"id": _ids(scenario.locations)[places], "class": _classes(calendar, classes)}
-    return _every_period(calendar, keys, population=present[:, classes, places], utility=utility)
+    utility[:, term[classes, places] < 0] = np.nan
+    return _every_period(
+        calendar,
+        {"id": _ids(scenario.locations)[places], "class": _classes(calendar, classes)},
+        population=by_row(flows * realised.is_stay),
+        utility=utility,
+        inflow=inflow[:, classes, places],
+        arrivals=by_row(people.arrivals()),
+        waiting=by_row(flows * _waiting(realised, flows)),
+    )
 
 
 def _gates(realised: RealisedMoves, traffics: Sequence[Traffic]) -> pd.DataFrame:
@@ -264,9 +292,13 @@ def _waiting(realised: RealisedMoves, flows: Floats) -> Floats:
 
 
 def _cost_of_staying(realised: RealisedMoves, traffics: Sequence[Traffic]) -> Floats:
-    """Return each cohort's cost of staying at home throughout, or NaN if it cannot."""
-    term = realised.calendar.network.stay_term
-    return np.where(term >= 0, _costs_by_period(realised, traffics).sum(axis=0)[term], np.nan)
+    """Return each cohort's mean cost of staying at home once there, or NaN if it cannot."""
+    term, (cohort, node, people) = realised.calendar.network.stay_term, realised.appearances
+    from_then_on = _costs_by_period(realised, traffics)[::-1].cumsum(axis=0)[::-1]
+    costs = from_then_on[realised.calendar.locate(node)[0] - 1, term[cohort]]
+    with np.errstate(invalid="ignore"):  # A cohort may be empty.
+        shares = people / realised.by_cohort(cohort, people)[cohort]
+    return np.where(term >= 0, realised.by_cohort(cohort, shares * costs), np.nan)
 
 
 def _costs_by_period(realised: RealisedMoves, traffics: Sequence[Traffic]) -> Floats:
@@ -351,10 +383,13 @@ def _planned_table(traffics: Sequence[Traffic]) -> pd.DataFrame:
             "inside": inside.to_numpy()[state],
             "arrived": np.array([each.arrived for each in states])[state],
             "may_wait": np.array([each.may_wait for each in states])[state],
+            "for_good": np.array([each.for_good for each in states])[state],
             "link": links[calendar.options.arc[moves.option[used]]],
             "waits": calendar.options.arc[moves.option[used]] == len(links) - 1,
             "people": traffic.flows[used],
         }
+        if not any(each.final for each in scenario.locations):
+            del columns["for_good"]
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
 
@@ -370,9 +405,10 @@ def _flows_from_table(network: Unrolled, rows: pd.DataFrame) -> Floats:
     homes = np.array(scenario.classes)[cohorts.klass], _ids(scenario.locations)[cohorts.origin]
     group_of = dict(zip(zip(*homes, strict=True), calendar.group, strict=True))
     group = [group_of[home] for home in zip(rows["class"], rows["like"], strict=True)]
+    flag_names = [name for name in ("arrived", "may_wait", "for_good") if name in rows]
     state = [
         calendar.state_number[JourneyState(places[at], frozenset(gates[g] for g in inside), *flags)]
-        for at, inside, *flags in rows[["at", "inside", "arrived", "may_wait"]].to_numpy()
+        for at, inside, *flags in rows[["at", "inside", *flag_names]].to_numpy()
     ]
     tail = calendar.node(rows["period"].to_numpy(), np.array(group), np.array(state))
     in_place = len(links) + np.where(rows["waits"], len(places), calendar.place[state])

@@ -209,18 +209,20 @@ class Traffic(FlowsAndPrices):
         period = network.calendar.next_surprise(network.first)
         boundary = network.calendar.first_node(period)
         realised = slice(moves.first[boundary])
-        people = network.supply + np.bincount(
+        carried = network.cohorts.people * network.is_carried_on
+        people = np.bincount(network.start, carried, moves.end + 1) + np.bincount(
             moves.head[realised], self.flows[realised], moves.end + 1
         )
         node = boundary + np.flatnonzero(people[boundary:])
         used = network.positions.used + self.counts[: period - network.first].sum(axis=0)
-        return Positions(period, node, people[node], used)
+        return network.calendar.with_newcomers(period, node, people[node], used)
 
 
 def follow_to_surprise(plans: RouteFlows) -> tuple[Positions, Ints]:
     """Follow whole plans up to the next surprise.
 
-    Returns the positions then, and the position to which each plan leads, or −1 for an empty plan.
+    Returns the positions then, and the position to which each plan leads. That is −1 for a plan
+    that is empty, or whose people are yet to appear.
     """
     traffic = Traffic.of(plans)
     network, moves = traffic.network, traffic.network.lean_moves
@@ -233,8 +235,10 @@ def follow_to_surprise(plans: RouteFlows) -> tuple[Positions, Ints]:
         lists.elements[(lists.start[:-1] + n_realised - 1)[n_realised > 0]]
     ]
     # Agents are whole people, which the network's cohorts need not be.
-    reached, index = np.unique(node[plans.flows > 0], return_inverse=True)
-    people = np.bincount(index, plans.flows[plans.flows > 0]).astype(float)
+    lived = (plans.flows > 0) & network.is_carried_on[lists.cohort]
+    reached, index = np.unique(node[lived], return_inverse=True)
+    people = np.bincount(index, plans.flows[lived]).astype(float)
     cohort = np.full(len(node), -1)
-    cohort[plans.flows > 0] = index
-    return positions._replace(node=reached, people=people), cohort
+    cohort[lived] = index
+    calendar = network.calendar
+    return calendar.with_newcomers(positions.period, reached, people, positions.used), cohort

@@ -105,6 +105,17 @@ class Unrolled(Network):
         return np.bincount(self.start, self.cohorts.people, self.lean_moves.end + 1).astype(float)
 
     @cached_property
+    def appears(self) -> Flags:
+        """Whether each cohort is of people who appear in this stretch, before the next surprise."""
+        boundary = self.calendar.first_node(self.calendar.next_surprise(self.first))
+        return (self.positions.home >= 0) & (self.start < boundary)
+
+    @cached_property
+    def is_carried_on(self) -> Flags:
+        """Whether each cohort is there at the next surprise. The rest are yet to appear by then."""
+        return (self.positions.home < 0) | self.appears
+
+    @cached_property
     def _staying_move(self) -> Ints:
         """The move from each node that takes no link and meets no gate, or −1."""
         free = (self.costs.arc[self.move_terms] >= self.n_links) & (
@@ -146,6 +157,15 @@ class Unrolled(Network):
         problem = super().problem_with(term, volumes, what, advice)
         period = self.first + term // (self.calendar.network.n_terms + 1)
         return replace(problem, cause=f"in period {period}, {problem.cause}")
+
+    def cannot_leave(self, cohort: int, cause: str) -> Problem:
+        """Describe people with no way out. Of an inflow, name the period and advise a utility."""
+        problem = super().cannot_leave(cohort, cause)
+        period = int(self.calendar.locate(self.start[cohort : cohort + 1])[0][0])
+        if not self.scenario.locations[self.cohorts.origin[cohort]].inflow:
+            return problem
+        cause = f"in period {period}, {problem.cause}; to let them wait there, give it a utility"
+        return replace(problem, cause=cause, field="inflow")
 
     def plans(self, cohorts: Ints, start: Ints, moves: Ints) -> RouteSet:
         """Return plans as elements, given all their `moves` and the offset of each in `start`."""
@@ -189,7 +209,8 @@ def unroll(calendar: Calendar, positions: Positions) -> Unrolled:
     start, static = positions.node.copy(), calendar.network
     if positions.period not in calendar.surprises:
         network = _build_network(calendar, positions, start)
-        check_everyone_can_settle(network)
+        if len(start):  # An inflow may begin only with a surprise.
+            check_everyone_can_settle(network)
         return network
     _, group, state = calendar.locate(start)
     cannot_settle = (

@@ -21,7 +21,8 @@ DUAL_ROUNDING = 1e-6
 def check_everyone_can_settle(network: Network) -> None:
     """Raise `ScenarioError` if there is nobody, or if some who must leave cannot settle."""
     if not len(network.cohorts.people):
-        raise ScenarioError(Problem("nobody lives here: give a location a population", "locations"))
+        people = "a population or an inflow" if network.scenario.time else "a population"
+        raise ScenarioError(Problem(f"nobody lives here: give a location {people}", "locations"))
     must_leave = network.stay_term < 0
     # With a calendar, the check is made later on each stretch's unrolled network.
     if not must_leave.any() or (network.scenario.time and not network.search):
@@ -115,18 +116,8 @@ def place_people(
 
 
 def _refuse(network: Network, stuck: Flags, cause: str) -> None:
-    """Raise a problem for each cohort that is flagged as `stuck`, if there is any."""
-    scenario, cohorts = network.scenario, network.cohorts
-    problems = [
-        Problem(
-            f"{cohorts.people[cohort]:,.10g} people of class "
-            f"{scenario.classes[cohorts.klass[cohort]]!r} must leave, as it has no utility for "
-            f"them, but cannot: {cause}",
-            "locations",
-            int(cohorts.origin[cohort]),
-            scenario.locations[cohorts.origin[cohort]].id,
-        )
-        for cohort in np.flatnonzero(stuck)
-    ]
-    if problems:
-        raise ScenarioError(*problems)
+    """Raise a problem for the first cohort that is `stuck` of each class and origin, if any."""
+    cohorts, which = network.cohorts, np.flatnonzero(stuck)
+    first = np.unique((cohorts.klass[which], cohorts.origin[which]), True, axis=1)[1]
+    if len(which):
+        raise ScenarioError(*(network.cannot_leave(each, cause) for each in which[np.sort(first)]))

@@ -45,8 +45,19 @@ def build_graph(scenario: ScenarioFields) -> Graph:
     return Graph(tail, head, in_start, incoming, through, tail[incoming], only_from)
 
 
-def build_cohorts(scenario: ScenarioFields) -> Cohorts:
-    """Evaluate a scenario's populations at its parameters, and keep those that are not zero."""
+def build_cohorts(scenario: ScenarioFields, inflow: Cohorts | None = None) -> Cohorts:
+    """Return the populations that are not zero, joined with the cohorts of a calendar's `inflow`."""
+    people = populations(scenario)
+    is_home = people != 0
+    if inflow is not None:
+        people[inflow.klass, inflow.origin] += inflow.people
+        is_home[inflow.klass, inflow.origin] = True
+    classes, origins = np.nonzero(is_home)
+    return Cohorts(classes.astype(np.int32), origins.astype(np.int32), people[classes, origins])
+
+
+def populations(scenario: ScenarioFields) -> Floats:
+    """Return classes by locations: the people who are there at the start."""
     class_index = {klass: k for k, klass in enumerate(scenario.classes)}
     people = np.zeros((len(scenario.classes), len(scenario.locations)))
     for origin, location in enumerate(scenario.locations):
@@ -56,5 +67,4 @@ def build_cohorts(scenario: ScenarioFields) -> Cohorts:
             if isinstance(amount, str):
                 amount = value_of(parse(amount), scenario.parameters)
             people[class_index[klass], origin] = amount
-    classes, origins = np.nonzero(people)
-    return Cohorts(classes.astype(np.int32), origins.astype(np.int32), people[classes, origins])
+    return people

@@ -10,7 +10,7 @@ element  A term or a gate, whose cost is its price. Gates are numbered after the
          is a list of elements, and the sum of their costs is minus its net payoff.
 volume   A number of people that a formula can read. There is one for each element, then one for
          the total on each arc with several terms, and last one that is always zero.
-cohort   The people of one class who start at one origin.
+cohort   The people of one class who start at one origin, or appear there as a calendar goes on.
 """
 
 from __future__ import annotations
@@ -159,6 +159,17 @@ class Network:
         advice = "keep the formula defined there, for instance with min() or max()"
         return ScenarioError(self.problem_with(term, volumes, what, advice))
 
+    def cannot_leave(self, cohort: int, cause: str) -> Problem:
+        """Describe a cohort that has no utility where it starts, and for `cause` no way out."""
+        scenario, cohorts = self.scenario, self.cohorts
+        cause = (
+            f"{cohorts.people[cohort]:,.10g} people of class "
+            f"{scenario.classes[cohorts.klass[cohort]]!r} must leave, as it has no utility for "
+            f"them, but cannot: {cause}"
+        )
+        origin = int(cohorts.origin[cohort])
+        return Problem(cause, "locations", origin, scenario.locations[origin].id)
+
     def entry_of(self, term: int) -> tuple[str, int]:
         """Return the table and the index of the link or location behind a term."""
         arc = int(self.costs.arc[term])
@@ -183,19 +194,21 @@ class Search(Protocol):
         """Return one cohort's best route, as `best_route_of` does."""
 
 
-def build_network(scenario: ScenarioFields) -> Network:
-    """Build a scenario's arrays at its starting parameters."""
-    graph, cohorts = build_graph(scenario), build_cohorts(scenario)
+def build_network(scenario: ScenarioFields, inflow: Cohorts | None = None) -> Network:
+    """Build a scenario's arrays at its starting parameters. Its cohorts include the `inflow`."""
+    graph, cohorts = build_graph(scenario), build_cohorts(scenario, inflow)
     gates = build_gates(scenario, graph, float(cohorts.people.sum()))
     return Network(scenario, graph, cohorts, build_costs(scenario), gates)
 
 
-def network_at(network: Network, scenario: ScenarioFields) -> Network:
+def network_at(
+    network: Network, scenario: ScenarioFields, inflow: Cohorts | None = None
+) -> Network:
     """Rebuild a network for the same scenario at other parameters, sharing what is unchanged."""
     before, after = starting_parameters(network.scenario), starting_parameters(scenario)
     changed = {name for name in after if after[name] != before[name]}
     costs = network.costs.recompiled(network.costs.source.using(changed), after)
-    cohorts = build_cohorts(scenario)
+    cohorts = build_cohorts(scenario, inflow)
     gates = with_limits(network.gates, scenario, float(cohorts.people.sum()))
     other = Network(scenario, network.graph, cohorts, costs, gates)
     same_cohorts = all(map(np.array_equal, cohorts[:2], network.cohorts[:2]))
