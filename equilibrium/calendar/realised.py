@@ -96,7 +96,10 @@ class RealisedMoves:
         self.place = calendar.place[calendar.options.tail[option]]
         self.next_place = calendar.place[calendar.options.head[option]]
         parts = [
-            [column[each.appears] for column in (each.positions.home, each.start, each.cohorts.people)]
+            [
+                column[each.appears]
+                for column in (each.positions.home, each.start, each.cohorts.people)
+            ]
             for each in networks
         ]
         self.appearances = Appearances(*map(np.concatenate, zip(*parts, strict=True)))

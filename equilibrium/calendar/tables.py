@@ -183,7 +183,7 @@ def _locations(
         utility=utility,
         inflow=inflow[:, classes, places],
         arrivals=by_row(people.arrivals()),
-        waiting=by_row(flows * _waiting(realised, flows)),
+        waiting=by_row(flows * realised.is_stay * _waiting(realised, flows)),
     )
 
 

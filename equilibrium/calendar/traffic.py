@@ -132,6 +132,8 @@ class Traffic(FlowsAndPrices):
     @cached_property
     def gap(self) -> float:
         """The relative gap over plans. What a plan loses is the sum of what its moves lose."""
+        if not self.head_count:
+            return 0.0
         if self.temperature:
             return self.gap_of(self.temperature * relative_entropy(*self._against_logit))
         flows, regrets = self._regrets

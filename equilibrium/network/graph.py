@@ -46,7 +46,7 @@ def build_graph(scenario: ScenarioFields) -> Graph:
 
 
 def build_cohorts(scenario: ScenarioFields, inflow: Cohorts | None = None) -> Cohorts:
-    """Return the populations that are not zero, joined with the cohorts of a calendar's `inflow`."""
+    """Return the populations that are not zero, joined with a calendar's `inflow`."""
     people = populations(scenario)
     is_home = people != 0
     if inflow is not None:

@@ -11,6 +11,7 @@ from equilibrium.errors import ScenarioError
 from equilibrium.network.feasibility import check_everyone_can_settle
 from equilibrium.network.network import Network, build_network, network_at
 from equilibrium.scenario.checks import changed_copy, convert_and_check
+from equilibrium.scenario.inflow import inflow_cohorts
 from equilibrium.schema.fields import ScenarioFields
 
 
@@ -92,7 +93,7 @@ class Scenario(ScenarioFields):
     def _at(self, parameters: Mapping[str, float], **changes: Any) -> Self:
         """Return a checked copy at other parameters, which reuses this one's arrays."""
         changed = changed_copy(self, parameters, **changes)
-        vars(changed)["network"] = network_at(self.network, changed)
+        vars(changed)["network"] = network_at(self.network, changed, inflow_cohorts(changed))
         check_everyone_can_settle(changed.network)
         return changed
 
@@ -132,7 +133,7 @@ class Scenario(ScenarioFields):
     @cached_property
     def network(self) -> Network:
         """The scenario as arrays, at its starting parameters. The layout may change."""
-        return build_network(self)
+        return build_network(self, inflow_cohorts(self))
 
 
 class Stage(NamedTuple):

@@ -10,6 +10,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from equilibrium.calendar.states import Calendar
 from equilibrium.calendar.tables import tabulate_calendar
 from equilibrium.calendar.traffic import Traffic
@@ -62,6 +64,9 @@ def solve_stretch(network: Unrolled, settings: Settings) -> Traffic:
 
 def _try_methods(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
     """Try the methods until one converges. Return the best traffic and the iterations of all."""
+    if not len(network.start):  # Nobody is expected until a surprise starts an inflow.
+        nobody = np.zeros(0), np.zeros(len(network.gates.limit))
+        return Traffic(network, *nobody, settings.temperature), 0
     found, iterations = [], 0
     for method in _methods(network, settings):
         traffic, steps = method(network, settings)

@@ -47,7 +47,8 @@ def test_a_surprise_changes_nothing_before_its_period(result):
             getattr(each, name).query(f"period < {last.period}").reset_index(drop=True)
             for each in (result, other)
         ]
-        pd.testing.assert_frame_equal(*before)
+        # Only hindsight tells who was waiting to leave.
+        pd.testing.assert_frame_equal(*(t.drop(columns="waiting", errors="ignore") for t in before))
 
 
 def test_journeys_account_for_every_change_of_a_population(result):
