@@ -40,7 +40,7 @@ Data flow
       ↓ tables.py       `tabulate_calendar` builds the tables, and `traffics_of` reads them back.
     Result
 
-People enter a stretch only through its `Positions`, which give `Unrolled.supply`. Those yet to appear
-at a surprise are not carried over, but drawn up anew, since it may change the inflow. The
+People enter a stretch only through its `Positions`, which give `Unrolled.supply`. Those yet to
+appear at a surprise are not carried over, but drawn up anew, since it may change the inflow. The
 parameters of each period come from `scenario/timing.py`, and the inflow from `scenario/inflow.py`.
 """
