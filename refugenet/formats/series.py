@@ -36,6 +36,7 @@ from refugenet.formats.text import line_runs, listing, refuse, warn
 
 _log = logging.getLogger(__name__)
 _MONTH = re.compile(r"\d{4}-\d\d")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _TOTALS = {folded(word) for word in ("total", "totals", "grand total", "sum")}
 _DAYS_IN = {"week": (7,), "month": (28, 29, 30, 31), "year": (365, 366)}
 
@@ -97,6 +98,7 @@ class _DatedTable:
         self._check_overlap()
         self._step = self._find_step()
         self._warn_of_repeats()
+        self._warn_of_thousands()
 
     def by_period(self, name: str) -> tuple[float, ...]:
         """Return a series' sum in each period, or NaN where a row or a number is missing."""
@@ -207,10 +209,10 @@ class _DatedTable:
         return day.toordinal() if day else period
 
     def _read(self, row: Row) -> Reading | None:
-        """Read a row. One outside the calendar has no values, and a footnote or a total is None."""
+        """Read a row. One outside the calendar has no values; notes, units and totals are None."""
         sheet, text = self.sheet, cell(row, self._time_column)
-        is_empty = not any(cell(row, column) for column in self.columns.values())
-        if (is_empty and not _is_dated(text)) or folded(text) in _TOTALS:
+        has_digits = any(re.search(r"\d", cell(row, i)) for i in self.columns.values())
+        if not (has_digits or _is_dated(text) or text.isdecimal()) or folded(text) in _TOTALS:
             return None
         when = self._when(row)
         if not self._starts[0] <= when < self._starts[-1]:
@@ -288,6 +290,24 @@ class _DatedTable:
                 f"({lines}); remove any that count the same people again"
             )
             warn(self.sheet.source, cause)
+
+    def _warn_of_thousands(self) -> None:
+        """Warn of a column whose only fractions, such as 1.200, could all be thousands."""
+        rows = {row.line: row for row in self.sheet.rows}
+        for name, column in self.columns.items():
+            fractions = [
+                (each, cell(rows[each.line], column))
+                for period in self._rows
+                for each in period
+                if each.values[name] % 1 > 0
+            ]
+            if fractions and all(_THOUSANDS.fullmatch(text) for _, text in fractions):
+                first, text = fractions[0]
+                cause = (
+                    f"{quoted(text)} is read as {first.values[name]:g}; if it counts thousands, "
+                    "write this column with no mark between them"
+                )
+                warn(self.sheet.at(first.line), cause)
 
     @property
     def _adds_times(self) -> bool:

@@ -40,7 +40,7 @@ def table(tmp_path):
 
 
 def test_days_are_added_up_in_any_order_and_the_rest_is_passed_over(table, caplog):
-    rows = ["2030-03-03,unknown,1", *days(16)[::-1], "Total,136,160", "Source: invented"]
+    rows = [",people,people", "2030-03-03,unknown,1", *days(16)[::-1], "Total,136,160", "Source: invented"]
     path = table(rows, "Arrivals by sea\nDay,ARRIVALS BY SEA,Seen")
     with caplog.at_level(logging.INFO):
         filled = route(boats="Arrivals by sea").with_series(path)
@@ -131,6 +131,17 @@ def test_rows_of_one_day_are_added_up_with_a_warning(table):
 def test_adding_up_the_people_at_a_place_gets_a_warning(table):
     with pytest.warns(ScenarioWarning, match="counts the people at a place"):
         route(value="p[haven]").with_series(table(days()))
+
+
+def test_decimals_that_could_be_thousands_get_a_warning(table):
+    with pytest.warns(ScenarioWarning, match="line 2: '1.200' is read as 1.2"):
+        route().with_series(table(["1,1.200,0.5", "2,900,1.500"], "week,boats,seen"))
+
+
+def test_a_workbooks_own_mark_of_no_value_is_a_gap(tmp_path):
+    frame = pd.DataFrame({"week": [1, 2], "seen": [4, "#N/A"]})
+    frame.to_excel(path := tmp_path / "weeks.xlsx", index=False)
+    np.testing.assert_equal(route().with_series(path).series["seen"], (4, np.nan))
 
 
 def test_a_misspelt_heading_gets_a_warning(table):
