@@ -247,6 +247,8 @@ def _as_text(rows: list[Row]) -> Rows:
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, xlsx.CellError) and is_missing(str(value.shown)):
+        return str(value.shown)
     if isinstance(value, float):
         text = shortest(float(value))
         # Without a fourth decimal, 1.234 could be read as 1234.

@@ -39,6 +39,14 @@ _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 """How a workbook spells a special character."""
 
 
+class CellError(ValueError):
+    """The value of a cell that shows a spreadsheet's error, such as #N/A."""
+
+    def __init__(self, shown: str) -> None:
+        super().__init__(f"the cell shows the error {shown}; type a formula without = in front")
+        self.shown = shown
+
+
 class WorkbookReader:
     """An open workbook, whose sheets are read one at a time."""
 
@@ -208,7 +216,7 @@ class _MergedCells:
 def _value(cell: Any) -> Any:
     value = cell.value
     if cell.data_type == "e":
-        return ValueError(f"the cell shows the error {value}; type a formula without = in front")
+        return CellError(value)
     if isinstance(value, str):
         if "_x" in value:
             value = _ESCAPE.sub(lambda code: chr(int(code[1], 16)), value)

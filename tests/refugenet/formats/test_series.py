@@ -40,7 +40,13 @@ def table(tmp_path):
 
 
 def test_days_are_added_up_in_any_order_and_the_rest_is_passed_over(table, caplog):
-    rows = [",people,people", "2030-03-03,unknown,1", *days(16)[::-1], "Total,136,160", "Source: invented"]
+    rows = [
+        ",people,people",
+        "2030-03-03,unknown,1",
+        *days(16)[::-1],
+        "Total,136,160",
+        "Source: invented",
+    ]
     path = table(rows, "Arrivals by sea\nDay,ARRIVALS BY SEA,Seen")
     with caplog.at_level(logging.INFO):
         filled = route(boats="Arrivals by sea").with_series(path)
