@@ -113,16 +113,14 @@ class _DatedTable:
         heading, unit = quoted(cell(self.sheet.header, self.columns[name])), self.time.unit
         is_input = any(name in parse(text).parameters for text in formulas_in(self.scenario))
         if gaps and (is_input or len(gaps) == len(values)):
-            need = (
-                f"a formula reads the series {quoted(name)}, so it needs a number in every {unit}"
-                if is_input
-                else f"that leaves nothing for the series {quoted(name)}"
-            )
-            refuse(
-                self.sheet.source,
+            cause = (
                 f"the column {heading} has a gap in {line_runs((i + 1 for i in gaps), unit)}: "
-                f"{self._first_fault(name, gaps[0])}; {need}",
+                f"{self._first_fault(name, gaps[0])}"
             )
+            if is_input:
+                need = f"a formula reads the series {quoted(name)}, so every {unit} needs a number"
+                refuse(self.sheet.source, f"{cause}; {need}")
+            warn(self.sheet.source, f"{cause}; that leaves nothing for the series {quoted(name)}")
         for outcome in self.scenario.outcomes:
             kinds = {each.kind for each in parse(outcome.value).references}
             if outcome.observed == name and kinds == {"p"} and self._adds_times:

@@ -18,7 +18,7 @@ def route(unit="week", periods=2, start=START, value="f[road]", **labels):
         series={"boats": [1] * periods, "seen": [1] * periods},
         labels=labels,
         locations=[
-            {"id": "island", "population": 1, "inflow": "boats", "utility": 1},
+            {"id": "island", "inflow": "boats", "utility": 1},
             {"id": "haven", "utility": 9},
         ],
         links=[{"id": "road", "from": "island", "to": "haven", "cost": 1}],
@@ -114,7 +114,6 @@ def test_months_add_up_to_years():
         (["2030-03-06,1,1", "2030-03-13,1,1"], None, "line 2: the rows are a week apart"),
         (days(), "date,a,b", r"the label of a series \('boats', 'seen'\)"),
         (days(), "date,boats,Boats", "'boats', 'Boats' all match"),
-        (days(3), "date,other,seen", "leaves nothing for the series 'seen'"),
         (["1,2"], "boats,seen", "expected a column of dates"),
         ([], None, "no rows"),
     ],
@@ -148,6 +147,11 @@ def test_a_workbooks_own_mark_of_no_value_is_a_gap(tmp_path):
     frame = pd.DataFrame({"week": [1, 2], "seen": [4, "#N/A"]})
     frame.to_excel(path := tmp_path / "weeks.xlsx", index=False)
     np.testing.assert_equal(route().with_series(path).series["seen"], (4, np.nan))
+
+
+def test_counts_that_are_all_gaps_get_a_warning(table):
+    with pytest.warns(ScenarioWarning, match="leaves nothing for the series 'seen'"):
+        assert np.isnan(route().with_series(table(days(3), "date,other,seen")).series["seen"]).all()
 
 
 def test_a_misspelt_heading_gets_a_warning(table):
