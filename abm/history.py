@@ -37,8 +37,8 @@ SHARE_OF_ROWS = 5
 def new_recorder(timeline: Timeline, state: RunState, settings: RunSettings) -> Recorder:
     """Return the recorder that suits the timeline."""
     if isinstance(timeline, CalendarTimeline):
-        return PeriodRecorder(timeline, state, settings)
-    return RouteRecorder(timeline.scenario, state, settings)
+        return PeriodRecorder(timeline)
+    return RouteRecorder(timeline.scenario, state, settings.draw_followed(state.people.sum()))
 
 
 class Recorder(ABC):
@@ -48,10 +48,8 @@ class Recorder(ABC):
     they are kept for every second round, then every fourth, and so on.
     """
 
-    def __init__(self, scenario: Scenario, state: RunState, settings: RunSettings) -> None:
-        # This generator is separate, so that following people does not change what they do.
-        rng, people = np.random.default_rng([settings.seed, 1]), state.people.sum()
-        self.followed = np.sort(rng.choice(people, min(settings.follow, people), False))
+    def __init__(self, scenario: Scenario, followed: Ints) -> None:
+        self.followed = followed
         self.gaps: list[float] = []
         self.moves: list[int] = []
         self.trails: list[Ints] = []
@@ -148,8 +146,8 @@ class RouteSnapshot(NamedTuple):
 class RouteRecorder(Recorder):
     """The recorder of a scenario without a calendar."""
 
-    def __init__(self, scenario: Scenario, state: RunState, settings: RunSettings) -> None:
-        super().__init__(scenario, state, settings)
+    def __init__(self, scenario: Scenario, state: RunState, followed: Ints) -> None:
+        super().__init__(scenario, followed)
         self._known, network = state.known, state.network
         self._settling = network.costs.term[self._classes, network.n_links + self._places]
 
@@ -235,8 +233,8 @@ class PeriodSnapshot(NamedTuple):
 class PeriodRecorder(Recorder):
     """The recorder of a scenario with a calendar."""
 
-    def __init__(self, timeline: CalendarTimeline, state: RunState, settings: RunSettings) -> None:
-        super().__init__(timeline.scenario, state, settings)
+    def __init__(self, timeline: CalendarTimeline) -> None:
+        super().__init__(timeline.scenario, timeline.followed)
         self._timeline = timeline
         self.most_rows //= SHARE_OF_ROWS
 
@@ -311,4 +309,4 @@ class PeriodRecorder(Recorder):
         }
 
     def _people(self, state: RunState, engine: Engine) -> pd.DataFrame:
-        return self._timeline.itineraries(state, engine, self.followed)
+        return self._timeline.itineraries(state, engine)

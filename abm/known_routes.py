@@ -19,7 +19,7 @@ from equilibrium.network.routes import RouteSet
 from equilibrium.results.tabulate import describe_routes
 
 GONE = 0
-"""The route number of people whom an event has taken out of the population."""
+"""The route number of people whom an event has taken out of the population, or not yet added."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +146,8 @@ class KnownPlans(KnownRoutes):
         lags, taken = np.divmod(arcs[arcs < network.n_links], max(len(scenario.links), 1))
         links = [scenario.links[link] for link in taken.tolist()]
         periods = tuple((network.first + lags).tolist())
+        if number == GONE:
+            return KnownRoute(number, "no plan", "", "", None, ())
         cohort = routes.cohort[number]
         klass = scenario.classes[network.cohorts.klass[cohort]]
         origin = scenario.locations[network.cohorts.origin[cohort]].id

@@ -141,7 +141,9 @@ class MigrationModel(Model):
             self.engine.recount(self.state)
             self._apply_events()
             # At rest, a built-in rule would only find again that there is nothing to gain.
-            if not self.at_rest or self.settings.custom:
+            if not self.state.people.any():  # An inflow may begin only with a surprise.
+                self.pace.at_rest = True
+            elif not self.at_rest or self.settings.custom:
                 self._find_routes()
                 self._post_prices()
                 self._choose_and_pass_gates(self.pace.share, self._choosing_first())

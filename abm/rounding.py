@@ -23,9 +23,22 @@ def whole_people(cohorts: Cohorts) -> Ints:
         if (np.abs(np.bincount(group, rounded_up - remainders)) > 1 - 1e-9).any():
             rounded_up[:] = _keeping_totals(cohorts, remainders)
             break
-    if not (whole + rounded_up).any():
-        raise ScenarioError("the populations add up to less than one person, so there is no agent")
     return whole + rounded_up
+
+
+def rounding_notes(exact: Floats, whole: Ints) -> tuple[str, ...]:
+    """Return a note for the result, if rounding changed any population."""
+    note = (
+        "Some populations are not whole numbers; they were rounded by largest remainder, "
+        f"to {whole.sum():,} people in all."
+    )
+    return (note,) if (np.abs(whole - exact) > 1e-6).any() else ()
+
+
+def refuse_nobody(people: int) -> None:
+    """Raise `ScenarioError` if rounding has left a run with no people."""
+    if not people:
+        raise ScenarioError("the populations add up to less than one person, so there is no agent")
 
 
 def _keeping_totals(cohorts: Cohorts, remainders: Floats) -> Ints:

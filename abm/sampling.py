@@ -67,6 +67,18 @@ def sample_routes(people: Ints, size: int, rng: np.random.Generator) -> Ints:
     return rng.permutation(np.repeat(np.arange(len(people), dtype=np.int32), drawn))
 
 
+def deal_routes(people: Ints, owners: Ints, cohorts: Ints, rng: np.random.Generator) -> Ints:
+    """Draw a route for a person of each of `cohorts`, or give −1 where that is −1.
+
+    The draw is without replacement, from the `people[r]` of cohort `owners[r]` on each route r.
+    """
+    routes = np.full(len(cohorts), -1, np.int32)
+    for cohort in np.unique(cohorts[cohorts >= 0]):
+        own, theirs = np.flatnonzero(owners == cohort), cohorts == cohort
+        routes[theirs] = own[sample_routes(people[own], theirs.sum(), rng)]
+    return routes
+
+
 def assign_changes(changes: Changes, flows: Ints, plans: Ints, rng: np.random.Generator) -> Ints:
     """Draw which individuals make the `changes`, and return their routes afterwards.
 

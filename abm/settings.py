@@ -14,6 +14,7 @@ from abm.compiled.engine import CompiledEngine, PlanningEngine
 from abm.gates import POLICIES
 from abm.rules import RULES, Choose, Rule
 from equilibrium import limits
+from equilibrium.arrays import Ints
 from equilibrium.errors import quoted, unknown
 from equilibrium.scenario import Scenario, ScenarioError
 from equilibrium.scenario.timing import stretch_starts
@@ -133,6 +134,12 @@ class RunSettings:
         if self.temperature:
             return last_event + ROUNDS_WITH_NOISE
         return last_event + (ROUNDS_TO_REST if self.in_turns else ROUNDS_WITHOUT_REST)
+
+    def draw_followed(self, people: int) -> Ints:
+        """Return which of so many `people` are followed, in order."""
+        # This generator is separate, so that following people does not change what they do.
+        rng = np.random.default_rng([self.seed, 1])
+        return np.sort(rng.choice(people, min(self.follow, people), False))
 
     def check_people(self, people: float) -> None:
         """Raise `ScenarioError` if the engine cannot hold so many people."""

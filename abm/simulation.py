@@ -167,7 +167,7 @@ class Simulation:
             flows = placement.at_home(state, state.people)
         else:
             flows = placement.at_random(state, self.rng)
-        self.engine.add(state, flows)
+        self.timeline.populate(state, flows, self.engine)
         return state
 
     def _record(self) -> None:
@@ -179,7 +179,7 @@ class Simulation:
         """Return what the present stretch has come to, as of `last_round`."""
         details = {"settings": self.settings.to_dict(), "seed": self.seed, "rounds": last_round}
         details["notes"] = self.state.notes
-        if not self.state.temperature:
+        if not (self.state.temperature and self.state.people.any()):
             return StretchOutcome(self.state.route_flows(), self.at_rest, details)
         details["errors"], settled = self.average.error_table(self.state)
         return StretchOutcome(self.average.mean(self.state), settled, details)

@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.known_routes import KnownRoutes, without_elements
 from abm.loads import Changes, RunLoads
-from abm.rounding import whole_people
+from abm.rounding import refuse_nobody, rounding_notes, whole_people
 from equilibrium.arrays import Flags, Floats, Ints, offsets
 from equilibrium.formulas.program import new_stack
 from equilibrium.network.choice_set import choice_set
@@ -30,6 +30,8 @@ class RunState:
         self.network, self.known, self.temperature = network, known, temperature
         self.searching = bool(network.search) or not (network.scenario.routes or temperature)
         self.people = whole_people(network.cohorts)
+        if not network.search:  # A calendar may have nobody in it until a surprise.
+            refuse_nobody(self.people.sum())
         self.notes: tuple[str, ...] = ()
         self._home = known.home(network.cohorts)
         self._banned = network.gates.limit == 0
@@ -43,11 +45,7 @@ class RunState:
             choices = choice_set(network, temperature)
             self.complete, self.notes = choices.complete, choices.notes
             self.offer(choices.routes)
-        if (np.abs(self.people - network.cohorts.people) > 1e-6).any():
-            self.notes += (
-                "Some populations are not whole numbers; they were rounded by largest remainder, "
-                f"to {self.people.sum():,} people in all.",
-            )
+        self.notes += rounding_notes(network.cohorts.people, self.people)
         if (own := network.scenario.temperature) and not temperature:
             self.notes += (f"The scenario's temperature of {own:g} was set aside.",)
 
@@ -94,8 +92,9 @@ class RunState:
     def offer_only(self, offered: Flags) -> None:
         """Offer exactly the known routes that are flagged, and list them by cohort in `loads`."""
         known = self.known.routes
-        index = np.searchsorted(self._home, known.cohort).clip(max=len(self._home) - 1)
-        cohort = np.where(self._home[index] == known.cohort, index, -1).astype(np.int32)
+        index = np.searchsorted(self._home, known.cohort)
+        exists = np.append(self._home, -1)[index] == known.cohort
+        cohort = np.where(exists & (known.cohort >= 0), index, -1).astype(np.int32)
         options = np.flatnonzero(offered)
         options = options[np.argsort(cohort[options], kind="stable")]
         self.offered = offered

@@ -15,9 +15,12 @@ import pandas as pd
 
 from abm import placement
 from abm.engine import Engine
-from abm.known_routes import KnownPlans, KnownRoutes
+from abm.known_routes import GONE, KnownPlans, KnownRoutes
+from abm.roster import Roster
+from abm.rounding import refuse_nobody, rounding_notes, whole_people
+from abm.sampling import deal_routes
 from abm.settings import RunSettings
-from abm.state import RunState
+from abm.state import RunState, padded
 from equilibrium.arrays import Floats, Ints
 from equilibrium.calendar.states import Calendar
 from equilibrium.calendar.tables import itineraries, tabulate_calendar
@@ -71,6 +74,10 @@ class EventTimeline:
         """Return the state of the present stretch, with nobody in it yet."""
         settings = self.settings
         return RunState(self.stage.network, self._known, settings.temperature, settings.all_at_once)
+
+    def populate(self, state: RunState, flows: Ints, engine: Engine) -> None:
+        """Create the first people, `flows[r]` of them on each route r."""
+        engine.add(state, flows)
 
     def set_parameters(self, values: dict[str, float]) -> None:
         """Schedule a change of parameters for the next round."""
@@ -159,7 +166,7 @@ class _LivedStretch(NamedTuple):
     flows: Floats
     prices: Floats
     named: Ints
-    """The plan of each person whom the engine tracks."""
+    """The plan of each person whom the engine tracks, or −1 if they are not in this stretch."""
 
     @property
     def plans(self) -> RouteSet:
@@ -169,7 +176,8 @@ class _LivedStretch(NamedTuple):
 class CalendarTimeline:
     """A calendar: people revise whole plans until they settle, and follow them to a surprise.
 
-    There they plan again from where they are, on the network of the periods that are left.
+    There they plan again from where they are, on the network of the periods that are left. Those
+    who are yet to appear plan too. With an inflow, a `Roster` says who they are in each stretch.
     """
 
     def __init__(self, scenario: Scenario, settings: RunSettings) -> None:
@@ -177,7 +185,16 @@ class CalendarTimeline:
         self.settings, self._calendar = settings, Calendar(scenario)
         if settings.temperature:
             self._calendar.refuse_cycles()
+        self._roster: Roster | None = None
+        self._notes: tuple[str, ...] = ()
+        if any(place.inflow is not None for place in scenario.locations):
+            self._count_whole_people()
         self._networks = [unroll(self._calendar, self._calendar.start)]
+        roster = self._roster
+        people = roster.appearing if roster else whole_people(self._networks[0].cohorts).sum()
+        refuse_nobody(people)
+        ranks = settings.draw_followed(people)
+        self.followed = roster.numbers(ranks) if roster else ranks
         self._lived: list[_LivedStretch] = []
         # For each past stretch, these hold the cohort of the next that each plan leads to, and
         # the last round, with whether people had settled by then.
@@ -190,7 +207,17 @@ class CalendarTimeline:
         state = RunState(network, KnownPlans(network), settings.temperature, settings.all_at_once)
         if not (settings.temperature or settings.custom):
             state.loads = state.loads._replace(ignored_weight=IGNORED_WEIGHT)
+        state.notes += self._notes
         return state
+
+    def populate(self, state: RunState, flows: Ints, engine: Engine) -> None:
+        if not self._roster:
+            engine.add(state, flows)
+            return
+        owners, cohorts = state.loads.routes.cohort, self._cohorts_of_tracked()
+        dealt = deal_routes(flows, owners, cohorts, engine.assignment_rng)
+        engine.write(state, np.maximum(dealt, GONE))
+        state.count(flows)
 
     def set_parameters(self, values: dict[str, float]) -> None:
         raise ScenarioError(
@@ -224,7 +251,7 @@ class CalendarTimeline:
         self._live_out(_as_held(state, engine))
         state = self.empty_state()
         flows = placement.at_home(state, state.people)
-        engine.write(state, state.first_routes[self._leads_to[-1][self._lived[-1].named]])
+        engine.write(state, np.append(state.first_routes, GONE)[self._cohorts_of_tracked()])
         state.count(flows)
         return state
 
@@ -243,14 +270,17 @@ class CalendarTimeline:
         stretches = result.stretches.assign(rounds=rounds)
         return result.replace(stretches=stretches, converged=result.converged and all_lived)
 
-    def itineraries(self, state: RunState, engine: Engine, followed: Ints) -> pd.DataFrame:
+    def itineraries(self, state: RunState, engine: Engine) -> pd.DataFrame:
         """Return a table of the journeys of the people who are followed."""
-        stretches = [*self._lived, _as_held(state, engine)]
-        everyone = len(stretches[0].named) > len(followed)
-        choices = [(s.plans, s.named[followed] if everyone else s.named) for s in stretches]
+        stretches, followed = [*self._lived, _as_held(state, engine)], self.followed
+        choices = [(each.plans, each.named) for each in stretches]
+        if self._tracks_everyone:
+            size = max(len(stretches[-1].named), followed[-1] + 1)
+            choices = [(plans, _or_absent(named, size)[followed]) for plans, named in choices]
         table = itineraries(self._networks, choices)
         scenario, cohorts, who = self.scenario, self._calendar.network.cohorts, table["person"]
-        cohort = stretches[0].cohort[choices[0][1]][who]
+        roster = self._roster
+        cohort = (roster.homes(followed) if roster else stretches[0].cohort[choices[0][1]])[who]
         table.insert(1, "class", [scenario.classes[k] for k in cohorts.klass[cohort]])
         table.insert(2, "origin", [scenario.locations[i].id for i in cohorts.origin[cohort]])
         return table.assign(person=followed[who] + 1)
@@ -276,6 +306,30 @@ class CalendarTimeline:
                 _LivedStretch(*(arrays[f"{index}.{name}"] for name in _LivedStretch._fields))
             )
 
+    @property
+    def _tracks_everyone(self) -> bool:
+        return self.settings.engine == "mesa"
+
+    def _count_whole_people(self) -> None:
+        """Change to a calendar in which whole people appear, and number them."""
+        exact = self._calendar
+        whole = whole_people(exact.network.cohorts._replace(people=exact.population))
+        self._calendar = Calendar(self.scenario, whole=whole)
+        self._roster = Roster(self._calendar)
+        self.settings.check_people(self._roster.numbered[-1])
+        self._notes = rounding_notes(exact.population, whole)
+
+    def _cohorts_of_tracked(self) -> Ints:
+        """Return the cohort of each tracked person as the latest stretch begins, or −1 for none."""
+        carried = np.empty(0, np.int64)
+        if stretch := len(self._lived):
+            carried = np.append(self._leads_to[-1], -1)[self._lived[-1].named]
+        if not (roster := self._roster):
+            return carried
+        tracked = np.arange(roster.numbered[stretch]) if self._tracks_everyone else self.followed
+        appearing = roster.newcomers(stretch, self._networks[-1].positions, tracked)
+        return np.where(appearing >= 0, appearing, _or_absent(carried, len(tracked)))
+
     def _live_out(self, lived: _LivedStretch) -> None:
         self._lived.append(lived)
         positions, leads_to = follow_to_surprise(self._route_flows(len(self._lived) - 1))
@@ -294,22 +348,30 @@ class CalendarTimeline:
         rng, choices = np.random.default_rng([self.settings.seed, 3]), []
         others = np.empty(0, np.int64)
         for index, lived in enumerate([*self._lived, latest]):
-            left = lived.flows.astype(int) - np.bincount(lived.named, minlength=len(lived.flows))
-            dealt = np.repeat(np.arange(len(left)), left)
+            named = _or_absent(lived.named, len(latest.named))
+            left = lived.flows.astype(int) - np.bincount(named[named >= 0], None, len(lived.flows))
+            if lived is not latest:  # The plans of those who are yet to appear come to nothing.
+                left[self._leads_to[index] < 0] = 0
+            # Plans are in the order of their cohorts, in which those who appear come last.
+            carried, new = np.split(np.repeat(np.arange(len(left)), left), [len(others)])
             if index:
                 position = self._leads_to[index - 1][others]
-                others[np.argsort(position + rng.random(len(others)))] = dealt
-            else:
-                others = dealt
-            choices.append((lived.plans, np.append(lived.named, others)))
-        return choices
+                others[np.argsort(position + rng.random(len(others)))] = carried
+            others = np.append(others, new)
+            choices.append((lived.plans, np.append(named, others)))
+        return [(plans, _or_absent(chosen, len(choices[-1][1]))) for plans, chosen in choices]
+
+
+def _or_absent(values: Ints, size: int) -> Ints:
+    """Return `values` with −1 appended, up to `size`, for people who were not yet in the run."""
+    return padded(values + 1, size) - 1
 
 
 def _as_held(state: RunState, engine: Engine) -> _LivedStretch:
     """Return the plans that people hold now, in the order of their cohorts."""
     loads = state.loads
     used = loads.options[loads.flows[loads.options] > 0]
-    index = np.zeros(len(loads.flows), np.int64)
+    index = np.full(len(loads.flows), -1)
     index[used] = np.arange(len(used))
     flows = loads.flows[used].astype(float)
     return _LivedStretch(*loads.routes.take(used), flows, loads.prices.copy(), index[engine.read()])

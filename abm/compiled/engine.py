@@ -11,8 +11,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from abm.known_routes import GONE
 from abm.loads import Changes
-from abm.sampling import assign_changes, sample_routes
+from abm.sampling import assign_changes, deal_routes, sample_routes
 from abm.state import RunState
 from equilibrium.arrays import Flags, Ints
 from equilibrium.calendar.moves import as_elements, decompose_into_plans, without_cycles
@@ -97,7 +98,5 @@ class PlanningEngine(CompiledEngine):
         flows = without_cycles(moves, traffic.flows)
         lists, people = decompose_into_plans(moves, flows, start, state.people.astype(float))
         numbers = state.know_only(as_elements(moves, lists), people.astype(np.int64))
-        for each in np.unique(cohort):
-            own, theirs = lists.cohort == each, cohort == each
-            dealt = sample_routes(people[own].astype(np.int64), theirs.sum(), self.assignment_rng)
-            self._plans[theirs] = numbers[own][dealt]
+        dealt = deal_routes(people.astype(np.int64), lists.cohort, cohort, self.assignment_rng)
+        self._plans[:] = np.append(numbers, GONE)[dealt]
