@@ -24,7 +24,7 @@ from equilibrium.schema.fields import ScenarioFields
 FORMAT = 1
 TABLES = (
     *("flows", "costs", "links", "populations", "utilities", "gates"),
-    *("totals", "outcomes", "welfare", "summary"),
+    *("totals", "outcomes", "welfare", "summary", "places"),
 )
 ROUTE_KEYS = ["id", "class", "origin", "destination"]
 KEY_COLUMNS = (*ROUTE_KEYS, "measure", "from", "to", "home", "period", "date", "label")
@@ -34,9 +34,9 @@ KEY_COLUMNS = (*ROUTE_KEYS, "measure", "from", "to", "home", "period", "date", "
 class Comparison(Plottable):
     """The results of several policies side by side. `refugenet.compare` returns one.
 
-    Each table is a pandas DataFrame. All but `welfare` and `summary` have a column for each policy,
-    after the columns that name the row. With a calendar, `links`, `populations`, `utilities` and
-    `gates` have a row for each `period`.
+    Each table is a pandas DataFrame. All but `welfare`, `summary` and `places` have a column for
+    each policy, after the columns that name the row. With a calendar, `links`, `populations`,
+    `utilities` and `gates` have a row for each `period`.
 
     Attributes
     ----------
@@ -104,6 +104,21 @@ class Comparison(Plottable):
     def populations(self) -> pd.DataFrame:
         """The people at each location, by `id` and `class`."""
         return self._side_by_side(self._table("locations"), ["id", "class"], "population")
+
+    @cached_property
+    def places(self) -> pd.DataFrame:
+        """The `people` at each place, by `policy` and `id`, and their `change` from the base.
+
+        With a calendar they are those of the last period, the stranded included. Their sum over
+        all periods is `person_periods`, which has its `change_in_person_periods`.
+        """
+        ids = dict.fromkeys(p.id for r in self.results.values() for p in r.scenario.locations)
+        tables = {name: _people_at(result, list(ids)) for name, result in self.results.items()}
+        base = next(iter(tables.values()))
+        names = {"people": "change", "person_periods": "change_in_person_periods"}
+        order = [column for own in base for column in (own, names[str(own)])]
+        both = {n: own.join((own - base).rename(columns=names))[order] for n, own in tables.items()}
+        return pd.concat(both, names=["policy", "id"]).reset_index()
 
     @cached_property
     def utilities(self) -> pd.DataFrame:
@@ -260,6 +275,18 @@ def compare(results: Mapping[str, Result]) -> Comparison:
                 "give both the same calendar, or neither one"
             )
     return Comparison({f"{n} (policy)" if n in KEY_COLUMNS else n: r for n, r in results.items()})
+
+
+def _people_at(result: Result, ids: list[str]) -> pd.DataFrame:
+    """Count the people at each place in the end and, with a calendar, over all its periods."""
+    rows = result.locations.rename(columns={"population": "people"})
+    if result.stranded is not None:
+        rows = pd.concat([rows, result.stranded]) if len(result.stranded) else rows
+        parts = {"people": rows[rows["period"] == result.periods], "person_periods": rows}
+    else:
+        parts = {"people": rows}
+    sums = {name: part.groupby("id")["people"].sum() for name, part in parts.items()}
+    return pd.DataFrame(sums).reindex(ids).fillna(0.0)
 
 
 _LINK_KEYS: tuple[Callable[[Link], Hashable], ...] = (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -52,6 +52,8 @@ class Draws:
         Whether the base was fitted to its counts again in each draw.
     undecided : tuple of (str, str), default ()
         Each policy and outcome that varies, but in too few draws to tell what drives it.
+    policy_names, parameter_names : mapping of str to str, optional
+        The words for those policies and parameters that have labels. A policy's open a sentence.
 
     Examples
     --------
@@ -75,6 +77,8 @@ class Draws:
     by_period: pd.DataFrame | None = None
     refitted: bool = False
     undecided: tuple[tuple[str, str], ...] = ()
+    policy_names: Mapping[str, str] = field(default_factory=dict)
+    parameter_names: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def leading(self) -> tuple[str, ...]:
@@ -107,7 +111,7 @@ class Draws:
         unchanged = rows[~rows["policy"].isin(changing["policy"]) & rows["outcome"].eq("movers")]
         sentences = [self._in_words(rows.loc[pair]) for pair in pairs if pair in rows.index]
         sentences += [
-            f"With {policy}, nothing changes in any of {draws:,} draws."
+            f"{self._condition(policy)}, nothing changes in any of {draws:,} draws."
             for policy, draws in unchanged[["policy", "draws"]].to_numpy()[:MOST_POLICIES_IN_WORDS]
         ]
         return sentences or ["No draw could be solved for both the base and a policy."]
@@ -115,7 +119,9 @@ class Draws:
     @property
     def caveats(self) -> list[str]:
         """Sentences on what the ranges do and do not mean, and on any draws that failed."""
-        assumed = "; ".join(f"{name} {_span(ends)}" for name, ends in self.assumptions.items())
+        assumed = "; ".join(
+            f"{self._called(n)} {_span(ends)}" for n, ends in self.assumptions.items()
+        )
         caveats = [
             f"A range holds the middle 90% of {self.count:,} draws of what was assumed "
             f"({assumed or 'nothing is left to draw'}). It is not a confidence interval, and it "
@@ -181,9 +187,15 @@ class Draws:
     def _changes(self) -> pd.DataFrame:
         return self.ranges[self.ranges["policy"] != self.base].dropna(subset="change_p50")
 
+    def _condition(self, policy: str) -> str:
+        return self.policy_names.get(policy, f"With {policy}")
+
+    def _called(self, parameter: str) -> str:
+        return self.parameter_names.get(parameter, parameter)
+
     def _in_words(self, row: pd.Series) -> str:
         """Return a sentence on one row of `ranges`."""
-        opening = f"With {row['policy']}, {self.labels[row['outcome']]}"
+        opening = f"{self._condition(row['policy'])}, {self.labels[row['outcome']]}"
         low, middle, high = row["change_p5"], row["change_p50"], row["change_p95"]
         total = int(row["draws"])
         rises, falls = (round(row[way] * total) for way in ("rises", "falls"))
@@ -216,7 +228,9 @@ class Draws:
             return None
         rows = rows.sort_values("share", ascending=False, kind="stable")
         leaders = rows[rows["leads"]] if "leads" in rows else rows.head(1)
-        *others, last = (f"“{n}” ({_span(self.assumptions[n])})" for n in leaders["parameter"])
+        *others, last = (
+            f"“{self._called(n)}” ({_span(self.assumptions[n])})" for n in leaders["parameter"]
+        )
         if others:
             return f"about equally on the assumptions {', '.join(others)} and {last}"
         how = "most on" if len(self.assumptions) > 1 else "on"

@@ -12,6 +12,7 @@ from equilibrium.network.feasibility import check_everyone_can_settle
 from equilibrium.network.network import Network, build_network, network_at
 from equilibrium.scenario.checks import changed_copy, convert_and_check
 from equilibrium.scenario.inflow import inflow_cohorts
+from equilibrium.scenario.policies import apply_policy
 from equilibrium.schema.fields import ScenarioFields
 
 
@@ -89,6 +90,35 @@ class Scenario(ScenarioFields):
     def __post_init__(self) -> None:
         convert_and_check(self)
         check_everyone_can_settle(self.network)
+
+    def with_policy(self, text: str) -> Self:
+        """Return the scenario under a policy.
+
+        Parameters
+        ----------
+        text : str
+            The id of one of its `policies`, or settings such as "quota=40,fee=2". With a calendar,
+            a setting that ends in @DATE or @PERIOD, as "quota=0@2030-03-18", is a surprise then.
+
+        Returns
+        -------
+        Scenario
+            It keeps the other policies, so that one can follow another. Where an event later
+            overrides what the policy set, there is a `ScenarioWarning`.
+
+        Raises
+        ------
+        ScenarioError
+            If there is no such policy or parameter, the date is outside the calendar, or the
+            policy makes the scenario invalid.
+
+        Examples
+        --------
+        >>> import refugenet
+        >>> refugenet.load("two-countries-quota").with_policy("quota=40").parameters["quota"]
+        40.0
+        """
+        return apply_policy(self, text)
 
     def _at(self, parameters: Mapping[str, float], **changes: Any) -> Self:
         """Return a checked copy at other parameters, which reuses this one's arrays."""

@@ -119,9 +119,9 @@ def calendar_problems(scenario: ScenarioFields) -> Iterator[Problem]:
     if not is_valid:
         return
     for index, event in enumerate(scenario.events):
-        for key, cause in _event_faults(event, time):
+        for key, cause in event_faults(event, time):
             yield Problem(cause, "events", index, event.id, key)
-    yield from _policy_problems(scenario, lambda event: _event_faults(event, time))
+    yield from _policy_problems(scenario, lambda event: event_faults(event, time))
     for name, values in scenario.series.items():
         if name == "t" or name in scenario.parameters:
             taken = "the period's number" if name == "t" else "a parameter too"
@@ -185,7 +185,8 @@ def _calendar_faults(scenario: ScenarioFields, time: Time) -> Faults:
             yield "start", "the calendar runs past the year 9999"
 
 
-def _event_faults(event: Event, time: Time) -> Faults:
+def event_faults(event: Event, time: Time) -> Faults:
+    """Find what keeps an event out of the calendar."""
     end = time.date_of(time.periods + 1)
     if event.round is not None:
         yield "round", "with [time], an event has a period or a date; a round is no length of time"

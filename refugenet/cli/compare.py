@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,14 +20,17 @@ if TYPE_CHECKING:
     from equilibrium.results.comparison import Comparison
     from equilibrium.scenario import Scenario
 
-OTHERS_HELP = "Other scenarios, or changes to the base such as quota=40 or quota=40,fee=2."
+OTHERS_HELP = (
+    "Ids of the base's policies, other scenarios, or changes such as quota=40, quota=40,fee=2 or "
+    "quota=0@2030-03-18. By default, all the base's policies."
+)
 
 
 def compare(
     base: Annotated[str, Argument(metavar="BASE", help=options.SCENARIO_HELP, show_default=False)],
     others: Annotated[
-        list[str], Argument(metavar="OTHER...", help=OTHERS_HELP, show_default=False)
-    ],
+        list[str] | None, Argument(metavar="[OTHER]...", help=OTHERS_HELP, show_default=False)
+    ] = None,
     temperature: options.Temperature = None,
     events: study_options.Events = None,
     draws: study_options.DrawCount = None,
@@ -41,7 +44,8 @@ def compare(
     """Set policies side by side: who gains and who loses under each."""
     from refugenet.studies import compare as comparing
 
-    scenarios = _policies(base, others, changes.parameters, bool(draws))
+    others = others or []
+    scenarios = _policies(base, others, changes, bool(draws))
     with (
         options.output(out, base, *others, will_write=["report.html"]) as folder,
         progress("Comparing") as report,
@@ -68,44 +72,68 @@ def compare(
     exit_unless(comparison.converged)
 
 
-def _policies(
-    base: str, others: list[str], overrides: dict[str, float], drawn: bool
-) -> dict[str, Scenario]:
-    """Load each policy under a short name. --set applies to each that has the parameter."""
-    from equilibrium.errors import unknown
-    from equilibrium.scenario import ScenarioError
+def _policies(base: str, others: list[str], changes: Changes, drawn: bool) -> dict[str, Scenario]:
+    """Load each policy under a short name. With no `others`, they are those of the base."""
+    from equilibrium.scenario.policies import all_policies
+    from equilibrium.schema.fields import parameters_set
     from refugenet.loading import load
+    from refugenet.studies.compare import is_policy
     from refugenet.studies.design import holding_constants
 
-    changes = [other for other in others if re.match(r"\w+=", other) and not Path(other).exists()]
-    loaded = {source: load(source) for source in (base, *others) if source not in changes}
-    known = {name for scenario in loaded.values() for name in scenario.parameters}
-    if missing := [name for name in overrides if name not in known]:
-        raise ScenarioError(*(f"--set: {unknown('parameter', name, known)}" for name in missing))
-    stems = [Path(source).stem for source in loaded]
+    written = {base: load(base)}
+    written |= {other: load(other) for other in others if not is_policy(other, written[base])}
+    files = _changed(written, changes)
+    stems = [Path(source).stem for source in files]
     policies: dict[str, Scenario] = {}
-    for source in (base, *others):
-        scenario = loaded.get(source, loaded[base])
-        values = {name: value for name, value in overrides.items() if name in scenario.parameters}
+    for source in (base, *(others or all_policies(files[base]))):
         name = source
-        if source in changes:
-            values |= Changes(re.split(r",\s*(?=\w+=)", source)).parameters
-        elif Path(source).stem and stems.count(Path(source).stem) == 1:
-            name = Path(source).stem
-        with options.faults_of(source):
-            name = f"{name} ({len(policies) + 1})" if name in policies else name
-            policies[name] = scenario.with_parameters(**values)
-        if drawn and len(policies) == 1:
-            policies[name] = first = study_options.base_of_draws(policies[name], base, values)
+        if source in files and (others or not policies):
+            scenario, stem = files[source], Path(source).stem
+            name = stem if stem and stems.count(stem) == 1 else source
+        else:
+            with options.faults_of(source):
+                scenario = files[base].with_policy(source)
+        if drawn and not policies:
+            scenario = first = study_options.base_of_draws(scenario, base, parameters_set(scenario))
         elif drawn:
-            policies[name] = holding_constants(policies[name], values, first)
+            scenario = holding_constants(scenario, parameters_set(scenario), first)
+        policies[f"{name} ({len(policies) + 1})" if name in policies else name] = scenario
     return policies
 
 
+def _changed(written: dict[str, Scenario], changes: Changes) -> dict[str, Scenario]:
+    """Apply --set to each scenario that has the parameter, and --policy to each that has it.
+
+    The base, which comes first, must have every policy.
+    """
+    from equilibrium.errors import ScenarioError, unknown
+    from equilibrium.scenario.policies import assignment_in
+    from refugenet.studies.compare import is_policy
+
+    names = {text: assignment_in(text).name for text in changes.set or ()}
+    known = {name for scenario in written.values() for name in scenario.parameters}
+    if missing := [name for name in names.values() if name not in known]:
+        raise ScenarioError(*(f"--set: {unknown('parameter', name, known)}" for name in missing))
+    changed: dict[str, Scenario] = {}
+    for source, scenario in written.items():
+        own = replace(
+            changes,
+            set=[text for text, name in names.items() if name in scenario.parameters],
+            policy=[p for p in changes.policy or () if not changed or is_policy(p, scenario)],
+        )
+        with options.faults_of(source):
+            changed[source] = own.applied(scenario.with_parameters(**own.parameters))
+    return changed
+
+
 def _print(comparison: Comparison) -> None:
+    from refugenet.views.names import policy_names
+
     for note in comparison.notes:
         say(note, "dim")
     policies = list(comparison.results)
+    for name, words in policy_names(comparison.results[policies[0]].scenario, policies[1:]).items():
+        say(f"{name}: {words}")
     is_timed = comparison.results[policies[0]].scenario.time is not None
 
     def show(title: str, table: pd.DataFrame) -> None:
@@ -137,6 +165,22 @@ def _print(comparison: Comparison) -> None:
     misleading = "welfare" if "surplus" in set(totals["measure"]) else None
     print_table(title, totals[totals["measure"] != misleading])
     print_table("Outcomes", comparison.outcomes.drop(columns="id"))
+    _print_places(comparison)
+
+
+def _print_places(comparison: Comparison) -> None:
+    from refugenet.views.places import changed_places
+
+    base, result = next(iter(comparison.results.items()))
+    names = {"id": "place"}
+    if time := result.scenario.time:
+        names |= {
+            "people": "people at the end",
+            "person_periods": f"person-{time.unit}s",
+            "change_in_person_periods": f"change in person-{time.unit}s",
+        }
+    rows = changed_places(comparison).rename(columns=names)
+    print_table(f"What changes at each place, against {base}", rows)
 
 
 def _limited_gates(comparison: Comparison) -> pd.DataFrame:

@@ -22,6 +22,7 @@ from refugenet.figures.flow_maps import latest_round
 from refugenet.figures.line_charts import MOST_NAMED_EVENTS
 from refugenet.figures.saving import as_svg, freeze_layout
 from refugenet.figures.style import CHART_SIZE
+from refugenet.views.names import parameter_name
 from refugenet.views.rounds import limited_gates
 
 MOST_SLIDERS = 6
@@ -92,7 +93,7 @@ def Sliders(model: LiveModel) -> None:
             low, high, step = model.sliders[name]
             value, on_value = model.parameters[name], partial(move, name)
             with solara.Div(classes=["dial"]).key(name):
-                solara.InputFloat(name, value, on_value)
+                solara.InputFloat(parameter_name(model.scenario, name), value, on_value)
                 at = min(max(value, low), high)  # A limit may be infinite.
                 solara.SliderFloat("", at, low, high, step, on_value, thumb_label=False)
     if model.refusal:

@@ -15,7 +15,7 @@ from equilibrium.arrays import Floats
 from equilibrium.scenario import Result
 from refugenet.figures.line_charts import ResultChart
 from refugenet.figures.style import LOSS, STRANDED, UNDERWAY
-from refugenet.views.names import ids_of, journey, link_names, place_names
+from refugenet.views.names import gate_names, ids_of, journey, link_names, place_names
 from refugenet.views.periods import (
     WHEREABOUTS,
     ByPeriod,
@@ -131,7 +131,8 @@ def gate_load(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> Axe
     """Draw what counts against each gate's limit in each period, and the limit."""
     chart, ids = ResultChart(result, equilibria, ax), limited_gates(result)
     is_total = {gate.id: gate.per is None for gate in result.scenario.gates}
-    names = [f"{id}, so far" if is_total[id] else id for id in ids]
+    called = gate_names(result.scenario)
+    names = [f"{called[id]}, so far" if is_total[id] else called[id] for id in ids]
     lines = chart.lines(names, lambda view: view.gate_loads(ids))
     shown = chart.draw(lines, "gate", "No gates", idle=True)
     view = ByPeriod(result)
@@ -148,7 +149,8 @@ def gate_price(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> Ax
         # Nobody pays at a closed gate, and any price that is high enough would do.
         return np.where(view.gates_closed(ids), np.nan, view.gate_prices(ids))
 
-    chart.draw(chart.lines(ids, prices), "gate", "No gates", idle=True)
+    called = gate_names(result.scenario)
+    chart.draw(chart.lines([called[id] for id in ids], prices), "gate", "No gates", idle=True)
     return chart.finish("Prices at open gates", "Price of a place (units of utility)")
 
 

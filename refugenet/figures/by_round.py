@@ -19,7 +19,7 @@ from refugenet.figures.style import (
     LOSS,
 )
 from refugenet.studies.bans import with_bans_priced
-from refugenet.views.names import link_names, place_names, route_names
+from refugenet.views.names import gate_names, link_names, place_names, route_names
 from refugenet.views.periods import (
     ByPeriod,
 )
@@ -102,4 +102,5 @@ def _gate_lines(chart: RoundChart, value: str, temperature: float | None) -> Lin
     ids = limited_gates(chart.stretches[-1].end)
     agents = by_moment(finite(chart.history.gates), value, chart.rounds, ids)
     targets = chart.targets(lambda result: totals(finite(result.gates), value, ids), len(ids))
-    return LineData(ids, [GATE] * len(ids), agents, targets)
+    names = gate_names(chart.stretches[-1].end.scenario)
+    return LineData([names[id] for id in ids], [GATE] * len(ids), agents, targets)

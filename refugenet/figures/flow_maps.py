@@ -19,6 +19,7 @@ from refugenet.figures.maps.moments import (
 )
 from refugenet.figures.style import new_axes
 from refugenet.views.formatting import counted, who_move
+from refugenet.views.names import policy_names
 from refugenet.views.periods import (
     ByPeriod,
     calendar_of,
@@ -117,7 +118,9 @@ def change_map(
     if policy not in policies:
         raise ScenarioError(unknown("policy", policy, policies))
     network = ChangeNetwork(comparison.results[base], comparison.results[policy])
-    moment = Moment(f"People gained and lost under {policy}, against {base}")
+    words = policy_names(comparison.results[base].scenario, [policy]).get(policy)
+    lead = f"{words}: people gained and lost" if words else f"People gained and lost under {policy}"
+    moment = Moment(f"{lead}, against {base}")
     return _draw(over_results(network, [comparison.results[policy]], [moment]), ax)
 
 

@@ -24,7 +24,7 @@ from refugenet.figures.style import (
     nothing_to_show,
 )
 from refugenet.views.formatting import number, people
-from refugenet.views.names import place_names
+from refugenet.views.names import compared_names, place_names
 from refugenet.views.periods import (
     WHEREABOUTS,
     ByPeriod,
@@ -77,7 +77,8 @@ def winners_and_losers(
     after, before = rows["change_after_wait"].to_numpy(), rows["change"].to_numpy()
     names = [f"{name} ({people(n)})" for name, n in zip(rows["name"], rows["people"], strict=True)]
     notes = [number(value, signed=True) for value in after]
-    ax, heights = row_axes(names, list(rows["policy"]), notes, ax)
+    policies = rows["policy"].map(compared_names(comparison.results))
+    ax, heights = row_axes(names, list(policies), notes, ax)
     ax.barh(heights, after, BAR, color=np.where(after < 0, LOSS, GAIN))
     differs = ~np.isclose(after, before)
     ax.plot(before[differs], heights[differs], **_BEFORE_WAIT)
@@ -125,7 +126,7 @@ def people_by_date(result: Result) -> Floats:
 
 def policies_by_date(comparison: Comparison, measure: str, *, ax: Axes | None = None) -> Axes:
     """Draw one of the `MEASURES` with a line for each policy, and mark the base's events."""
-    names, results = list(comparison.results), comparison.results.values()
+    names, results = list(compared_names(comparison.results).values()), comparison.results.values()
     chart = DateChart(next(iter(results)).scenario, ax)
     values = np.column_stack([people_by_date(r)[:, MEASURES.index(measure)] for r in results])
     colours = [MUTED, *(SERIES[i % len(SERIES)] for i in range(len(names) - 1))]

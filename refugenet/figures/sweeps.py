@@ -25,7 +25,7 @@ from refugenet.figures.style import (
     shade,
 )
 from refugenet.views.formatting import exact, wrapped
-from refugenet.views.names import journey, place_names
+from refugenet.views.names import gate_names, journey, parameter_name, place_names
 
 if TYPE_CHECKING:
     from refugenet.studies.sweep import Sweep
@@ -93,6 +93,7 @@ def sweep(
     if id is not None:
         title = f"{title} {_name(sweep.scenario, measure, id)}".strip()
     parameter, *others = sweep.varied
+    called = {name: parameter_name(sweep.scenario, name) for name in sweep.varied}
     endless = rows[parameter].abs() == inf
     rows = rows[~endless]
     curves = list(rows.groupby(others)) if others else [((), rows)]
@@ -101,7 +102,7 @@ def sweep(
     for index, (values, curve) in enumerate(curves[::step]):
         tint = shade(colour, index)
         last = _draw(ax, curve[curve["value"] != inf], parameter, tint)
-        name = ", ".join(f"{n} = {exact(v)}" for n, v in zip(others, values, strict=True))
+        name = ", ".join(f"{called[n]} = {exact(v)}" for n, v in zip(others, values, strict=True))
         ends.append((last, name, tint))
     if others:
         label_ends(ax, ends)
@@ -113,7 +114,9 @@ def sweep(
         ax.axvline(ban, **_BAN)
         key["closed: no price is enough"] = _BAN
     add_key(ax, key)
-    x_label = parameter + (f" ({len(ends)} of {len(curves)} curves)" if step > 1 else "")
+    x_label = wrapped(called[parameter], 46) + (
+        f" ({len(ends)} of {len(curves)} curves)" if step > 1 else ""
+    )
     x_label += " (∞ is left out)" * bool(endless.any())
     return finish_chart(ax, wrapped(title, 34), x_label, y_label, values="xy")
 
@@ -125,8 +128,8 @@ def _name(scenario: Scenario, measure: str, id: str) -> str:
         return next(each.label or id for each in scenario.outcomes if each.id == id)
     if measure == "flow":
         link = next(link for link in scenario.links if link.id == id)
-        return f"{id}, {journey(places[link.from_], places[link.to])}"
-    return places[id] if measure == "population" else id
+        return link.label or f"{id}, {journey(places[link.from_], places[link.to])}"
+    return places[id] if measure == "population" else gate_names(scenario).get(id, id)
 
 
 def _rows(table: pd.DataFrame, measure: str, id: str | None) -> pd.DataFrame:

@@ -78,7 +78,9 @@ def intervals(study: Study, outcome: str | None = None, *, ax: Axes | None = Non
     rows = _policies(draws, draws.ranges, outcome, MOST_POLICIES).dropna(subset="change_p50")
     low, middle, high = (rows[f"change_p{share}"].to_numpy() for share in (5, 50, 95))
     notes = [about(value, signed=True) for value in middle]
-    ax, heights = row_axes(list(rows["policy"]), [""] * len(rows), notes, ax)
+    ax, heights = row_axes(
+        list(rows["policy"].replace(draws.policy_names)), [""] * len(rows), notes, ax
+    )
     ax.barh(heights, high - low, BAR, low, color=_BAND["color"], alpha=_BAND["alpha"])
     ax.plot(middle, heights, **_MEDIAN)
     if rows.empty:
@@ -127,6 +129,7 @@ def drivers(study: Study, outcome: str | None = None, *, ax: Axes | None = None)
     order = pd.factorize(rows["policy"])[0]
     rows = rows.iloc[np.lexsort((-rows["share"], order))].groupby("policy").head(MOST_DRIVERS)
     notes = [f"{max(share, 0):.0%}" for share in rows["share"]]
+    rows = rows.replace({"parameter": draws.parameter_names, "policy": draws.policy_names})
     ax, heights = row_axes(list(rows["parameter"]), list(rows["policy"]), notes, ax)
     ax.barh(heights, 100 * rows["share"].clip(lower=0), BAR, color=_BAND["color"])
     ax.update_datalim([(100, 0)])
@@ -194,7 +197,7 @@ def fan(study: Study, outcome: str | None = None, *, ax: Axes | None = None) -> 
         chart.ax.fill_between("period", "p5", "p95", data=each, color=colour, alpha=0.25, lw=0)
         style: Style = {"color": colour, "linewidth": 1.8}
         chart.ax.plot(each["period"], each["p50"], label=policy, **style)
-        chart.key[wrapped(str(policy), 34, 1)] = style
+        chart.key[wrapped(draws.policy_names.get(str(policy), str(policy)), 34, 2)] = style
     return chart.finish(wrapped(capital(draws.labels[outcome]), 32, 3), "Median, and middle 90%")
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import re
 import shlex
+import warnings
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.results.comparison import Comparison
-from equilibrium.scenario import Result
-from equilibrium.schema.fields import at_values
+from equilibrium.scenario import Result, ScenarioError, ScenarioWarning
 from refugenet import figures
 from refugenet.figures.policies import MEASURES, people_by_date, policies_by_date
 from refugenet.output.folder import OutputFolder
@@ -24,11 +23,8 @@ from refugenet.report.ranges import ranges_of, study_flags
 from refugenet.report.recipe import Recipe, recipe
 from refugenet.report.tables import Column, PageTable, SideBySide, outcome_totals, signed, table
 from refugenet.views.formatting import SOMEONE, number, people
-from refugenet.views.names import place_names
-from refugenet.views.periods import (
-    ByPeriod,
-)
-from refugenet.views.rounds import gained
+from refugenet.views.names import compared_names, place_names, policy_names
+from refugenet.views.places import changed_places
 
 CAPTIONS = {
     "group": "Those who stay are left behind where more people leave than arrive, and hosts "
@@ -48,6 +44,8 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
         if name != base:
             write_figure(folder, f"change-map-{index}", figures.change_map, comparison, name)
     notes = [f"{name}: {note}" for name, result in results.items() for note in result.notes]
+    names = compared_names(results)
+    in_words = {names[name]: result for name, result in results.items()}
     splits = [result.split for result in results.values() if result.split]
     write_page(
         folder,
@@ -62,9 +60,13 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
         notes=list(dict.fromkeys([*comparison.notes, *notes, *splits])),
         by_date=_by_date(comparison, folder) if scenario.time else [],
         exhibits=_winners(comparison, folder),
-        changes=map_of_changes(results),
-        map=map_of_results(results),
-        tables=[*welfare_tables(comparison), *SideBySide(results).tables()],
+        changes=map_of_changes(in_words),
+        map=map_of_results(in_words),
+        tables=[
+            _place_table(comparison),
+            *welfare_tables(comparison),
+            *SideBySide(results).tables(),
+        ],
         recipe=_recipe(comparison),
     )
 
@@ -76,12 +78,38 @@ def welfare_tables(comparison: Comparison) -> list[PageTable]:
     where: list[Column] = [("Origin", welfare["origin"].map(names), str)]
     if welfare["class"].nunique() > 1:
         where.append(("Class", welfare["class"], str))
+    called = compared_names(comparison.results)
+    summary, welfare = (
+        t.assign(policy=t["policy"].map(called)) for t in (comparison.summary, welfare)
+    )
     stake = welfare["people"] * welfare["change_after_wait"]
     title = f"{'Surplus' if 'surplus' in welfare else 'Payoff'} per person"
     return [
-        table(f"{title}, by group", _welfare_columns(comparison.summary, [])),
+        table(f"{title}, by group", _welfare_columns(summary, [])),
         table(f"{title}, by origin", _welfare_columns(welfare, where), weight=stake),
     ]
+
+
+def _place_table(comparison: Comparison) -> PageTable:
+    """Tabulate the change in people, and with a calendar in person-periods, at each place."""
+    results, rows = comparison.results, changed_places(comparison)
+    time = next(iter(results.values())).scenario.time
+    columns: list[Column] = [
+        ("Policy", rows["policy"].map(compared_names(results)), str),
+        ("Place", rows["id"], str),
+        ("People at the end" if time else "People", rows["people"], people),
+        ("Change", rows["change"], _more_people),
+    ]
+    if time:
+        columns += [
+            (f"Person-{time.unit}s", rows["person_periods"], people),
+            (f"Change in person-{time.unit}s", rows["change_in_person_periods"], _more_people),
+        ]
+    return table("What changes at each place", columns)
+
+
+def _more_people(change: float) -> str:
+    return number(round(change), signed=True)
 
 
 def _welfare_columns(rows: pd.DataFrame, where: list[Column]) -> list[Column]:
@@ -127,10 +155,15 @@ def _effect(comparison: Comparison, policy: str) -> dict[str, Any]:
     """Gather what one policy changes, for templates/parts/effect.html."""
     base, own = next(iter(comparison.results.values())), comparison.results[policy]
     rows = comparison.summary[comparison.summary["policy"] == policy].dropna(subset="change")
-    more = gained(ByPeriod(base).final_people, ByPeriod(own).final_people)
+    places = comparison.places[comparison.places["policy"] == policy].set_index("id")
+    more = places["change"]
+    time_spent = places.get("change_in_person_periods", 0 * more)
     outcomes = outcome_totals({"base": base, "own": own}).dropna()
     return {
         "name": policy,
+        "words": policy_names(base.scenario, [policy]).get(policy),
+        "more_time": largest(own.scenario, time_spent),
+        "less_time": largest(base.scenario, -time_spent),
         "movers": own.movers,
         "groups": rows[rows["people"] >= 0.5].set_index("group").to_dict("index"),
         "gains": largest(own.scenario, more),
@@ -141,24 +174,22 @@ def _effect(comparison: Comparison, policy: str) -> dict[str, Any]:
 
 
 def _recipe(comparison: Comparison) -> Recipe:
-    """Give policies as settings if they all only set the base's parameters, or else as files."""
+    """Give policies by name if the base makes them all from their names, or else as files."""
     results, draws = comparison.results, comparison.draws
     base, *policies = results
-    as_set = all(_only_sets(name, results[name], results[base]) for name in policies)
-    stated: Mapping[str, Result] = {base: results[base]} if as_set else results
+    by_name = all(_is_made_from(name, results[name], results[base]) for name in policies)
+    stated: Mapping[str, Result] = {base: results[base]} if by_name else results
     scenarios = {f"policy-{i}.toml": result.stage for i, result in enumerate(stated.values())}
     settings = {"temperature": results[base].temperature, "seed": draws.seed if draws else None}
     # It needs no --events, as no file has any left.
-    extra = [*map(shlex.quote, policies if as_set else ()), *study_flags(None, draws)]
+    extra = [*map(shlex.quote, policies if by_name else ()), *study_flags(None, draws)]
     return recipe("compare", scenarios, settings, extra)
 
 
-def _only_sets(name: str, result: Result, base: Result) -> bool:
-    """Tell whether a policy is the base with the parameters set that its name lists."""
-    if not re.fullmatch(r"\w+=[^,=]+(,\s*\w+=[^,=]+)*", name):
+def _is_made_from(name: str, result: Result, base: Result) -> bool:
+    """Tell whether a policy is what its name makes of the base."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=ScenarioWarning):
+            return base.stage.with_policy(name).to_dict() == result.stage.to_dict()
+    except ScenarioError:
         return False
-    keys = set(re.findall(r"(\w+)=", name))
-    if not keys <= base.parameters.keys() & result.parameters.keys():
-        return False
-    values = {key: result.parameters[key] for key in keys}
-    return at_values(base.stage, values).to_dict() == result.stage.to_dict()

@@ -19,7 +19,7 @@ from equilibrium.results.welfare import HARDSHIPS
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from refugenet.report.tables import Column, PageTable, table
 from refugenet.views.formatting import SOMEONE, capital, counted, listing
-from refugenet.views.names import place_names, region_names, whom
+from refugenet.views.names import gate_names, link_labels, place_names, region_names, whom
 from refugenet.views.periods import (
     ByPeriod,
     calendar_of,
@@ -49,6 +49,7 @@ class GateState(NamedTuple):
     """A gate that binds, with a description of whom it counts."""
 
     id: str
+    name: str
     whom: str
     limit: float
     price: float
@@ -125,8 +126,9 @@ class Finding:
         gates = self.result.gates.sort_values("price", ascending=False, kind="stable")
         rounding = 1e-9 * max(self.result.locations["utility"].abs().max(), self.journey_cost)
         entries = {gate.id: gate for gate in self.result.scenario.gates}
+        called, links = gate_names(self.result.scenario), link_labels(self.result.scenario)
         return [
-            GateState(id, whom(entries[id], self._names), limit, price)
+            GateState(id, called[id], whom(entries[id], self._names, links), limit, price)
             for id, limit, price in zip(gates["id"], gates["limit"], gates["price"], strict=True)
             if price > rounding or (limit == 0 and self.result.temperature)
         ]
@@ -184,6 +186,7 @@ class BindingPeriods(NamedTuple):
     """The periods in which a gate is full and in which it is closed, in words."""
 
     id: str
+    name: str
     whom: str
     full: str
     closed: str
@@ -242,6 +245,7 @@ class CalendarFinding:
         """When each gate keeps people out, with the closed and the dearest gates first."""
         result, names = self.result, place_names(self.result.scenario)
         gates = {gate.id: gate for gate in result.scenario.gates}
+        called, links = gate_names(result.scenario), link_labels(result.scenario)
         ids = limited_gates(result)
         view = ByPeriod(result)
         closures, prices = view.gates_closed(ids).T, view.gate_prices(ids).T
@@ -249,7 +253,8 @@ class CalendarFinding:
         spells = [
             BindingPeriods(
                 id=id,
-                whom=whom(gates[id], names),
+                name=called[id],
+                whom=whom(gates[id], names, links),
                 full=self._spans((price > rounding) & ~closed),
                 closed=self._spans(closed),
                 price=price[~closed].max(initial=0),

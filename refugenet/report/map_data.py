@@ -127,6 +127,7 @@ def _page_map(sequence: MapSequence, classes: list[str], reference: str) -> Page
     network, moments, everyone = sequence.network, sequence.moments, sequence.frames(None)
     scenes = _scenes(network, everyone)
     scene, names = scenes["wide"], network.names
+    link_labels = {link.id: link.label for link in network.links if link.label}
     shown, decimals = scene.shown, 3 if scene.detailed or len(moments) < FEWEST_ROUNDS else 1
     colours = dict(zip(network.bands.keys, network.bands.colours, strict=False))
     views = [_view(scene, everyone, decimals)]
@@ -145,11 +146,19 @@ def _page_map(sequence: MapSequence, classes: list[str], reference: str) -> Page
             for place in (network.places[i] for i in shown.places)
         ],
         "link": [
-            {"id": a.id, "name": journey(names[a.from_], names[a.to]), "detail": f"link {a.id}"}
+            {
+                "id": a.id,
+                "name": a.label or journey(names[a.from_], names[a.to]),
+                "detail": f"link {a.id}",
+            }
             for a in (network.links[i] for i in shown.links)
         ],
         "gate": [
-            {"id": gate.id, "name": gate.id, "detail": f"counts {whom(gate, names)}"}
+            {
+                "id": gate.id,
+                "name": network.gate_names[gate.id],
+                "detail": f"counts {whom(gate, names, link_labels)}",
+            }
             for gate in (network.gates[i] for i in shown.gates)
         ],
         "views": views,

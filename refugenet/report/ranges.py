@@ -70,7 +70,7 @@ def _ranges(draws: Draws) -> PageTable:
     rows = draws.ranges[draws.ranges["policy"] != draws.base]
     change = partial(about, signed=True)
     columns: list[Column] = [
-        ("Policy", rows["policy"], str),
+        ("Policy", rows["policy"].replace(draws.policy_names), str),
         ("Outcome", rows["outcome"].map(draws.labels).map(capital), str),
         ("Change, median", rows["change_p50"], change),
         ("5%", rows["change_p5"], change),
@@ -88,9 +88,9 @@ def _ranges(draws: Draws) -> PageTable:
 def _drivers(draws: Draws) -> PageTable:
     rows = draws.drivers[draws.drivers["outcome"].isin(draws.leading)]
     columns: list[Column] = [
-        ("Policy", rows["policy"], str),
+        ("Policy", rows["policy"].replace(draws.policy_names), str),
         ("Outcome", rows["outcome"].map(draws.labels).map(capital), str),
-        ("Assumption", rows["parameter"], str),
+        ("Assumption", rows["parameter"].replace(draws.parameter_names), str),
         ("Total Sobol' index", rows["share"], _share),
     ]
     return table("Drivers", columns, weight=rows["share"])
@@ -99,7 +99,7 @@ def _drivers(draws: Draws) -> PageTable:
 def _failed(draws: Draws) -> PageTable:
     rows = draws.failed
     columns: list[Column] = [
-        ("Policy", rows["policy"], str),
+        ("Policy", rows["policy"].replace(draws.policy_names), str),
         ("Draw", rows["draw"], exact),
         *((name, rows[name], about) for name in draws.assumptions if name in rows),
         ("What went wrong", rows["error"], str),

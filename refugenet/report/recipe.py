@@ -51,9 +51,13 @@ def recipe(
         s.logit_temperature for s in scenarios.values()
     ):
         settings = {**settings, "temperature": 0}
-    flags = [
-        f"--{name} {quote(str(settings[name]))}" for name in FLAGS if settings.get(name) is not None
-    ]
+    first = next(iter(scenarios.values()), None)
+    given = dict(settings)
+    is_named = first and isinstance(first.temperature, str)
+    if first and is_named and given.get("temperature") == first.logit_temperature:
+        # The flag would hold it still where a policy, a sweep or a draw moves its parameter.
+        given["temperature"] = None
+    flags = [f"--{name} {quote(str(given[name]))}" for name in FLAGS if given.get(name) is not None]
     used = ", ".join(f"{name} {value}" for name, value in settings.items() if value is not None)
     words = ["refugenet", command, *scenarios, *extra, *flags, "--out", "again"]
     libraries = ", ".join(f"{name} {version(name)}" for name in LIBRARIES)

@@ -15,6 +15,7 @@ from refugenet.report.ranges import ranges_of, study_flags
 from refugenet.report.recipe import recipe
 from refugenet.report.tables import Column, PageTable, table
 from refugenet.views.formatting import exact, number, people
+from refugenet.views.names import parameter_name
 from refugenet.views.uniqueness import can_chain
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
         title=sweep.scenario.name,
         about=sweep.scenario.about,
         sweep=sweep,
+        varied=_varied(sweep).values(),
         ranges=ranges_of(sweep, folder),
         ends=_ends(sweep),
         furthest=_furthest(sweep),
@@ -63,7 +65,7 @@ def outcome_table(sweep: Sweep) -> PageTable:
     headings = OVERALL | {"lowest": "Agents, lowest seed", "highest": "Agents, highest seed"}
     own = _solved(sweep, ["outcome"], "id").reindex(outcomes.index)
     columns: list[Column] = [
-        *((name, rows[name], exact) for name in sweep.varied),
+        *((called, rows[name], exact) for name, called in _varied(sweep).items()),
         *((o.label or o.id, own[o.id], number) for o in sweep.scenario.outcomes if o.id in own),
         *(
             (headings[name], measured[name], number if name in (*PAYOFFS, "surplus") else people)
@@ -72,6 +74,10 @@ def outcome_table(sweep: Sweep) -> PageTable:
         ),
     ]
     return table("Outcomes", columns, most=400)
+
+
+def _varied(sweep: Sweep) -> dict[str, str]:
+    return {name: parameter_name(sweep.scenario, name) for name in sweep.varied}
 
 
 def _reported_rows(sweep: Sweep) -> pd.DataFrame:
@@ -111,7 +117,9 @@ def _ends(sweep: Sweep) -> list[dict]:
     ends = []
     for index in solved["movers"].agg(["idxmin", "idxmax"]) if len(solved) else ():
         row = solved.loc[index]
-        policy = ", ".join(f"{name} = {exact(row[name])}" for name in sweep.varied)
+        policy = ", ".join(
+            f"{words} = {exact(row[name])}" for name, words in _varied(sweep).items()
+        )
         ends.append({"policy": policy, **row[list(OVERALL)]})
     return ends
 
@@ -138,7 +146,7 @@ def _failure_table(sweep: Sweep) -> PageTable:
     rows = sweep.failures
     runs = ["equilibrium" if pd.isna(seed) else f"seed {seed}" for seed in rows["seed"]]
     columns: list[Column] = [
-        *((name, rows[name], exact) for name in sweep.varied),
+        *((called, rows[name], exact) for name, called in _varied(sweep).items()),
         ("Run", runs, str),
         ("What went wrong", rows["error"], str),
     ]

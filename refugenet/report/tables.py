@@ -16,7 +16,7 @@ from equilibrium.results.result import OPTIONAL_TABLES
 from equilibrium.scenario import Result
 from refugenet.studies.bans import with_bans_priced
 from refugenet.views.formatting import capital, number, people
-from refugenet.views.names import journey, place_names, whom
+from refugenet.views.names import gate_names, journey, link_labels, place_names, whom
 from refugenet.views.periods import (
     ByPeriod,
     period_name,
@@ -166,8 +166,9 @@ class SideBySide:
 
         keys, wide = self._join(rows_of, ["id", "period"])
         gates = {gate.id: gate for scenario in self._scenarios for gate in scenario.gates}
-        counts = [whom(gates[id], self._names) for id in keys["id"]]
-        text: list[Column] = [("Gate", keys["id"], str), ("Counts", counts, str)]
+        called, links = gate_names(*self._scenarios), link_labels(*self._scenarios)
+        counts = [whom(gates[id], self._names, links) for id in keys["id"]]
+        text: list[Column] = [("Gate", keys["id"].map(called), str), ("Counts", counts, str)]
         if self._time:
             text[1] = "When", [capital(period_name(self._time, at)) for at in keys["period"]], str
         return self._table("Gates", text, wide, "price", limit=people, flow=people, price=number)
@@ -175,7 +176,14 @@ class SideBySide:
     def _links(self) -> PageTable:
         keys, wide = self._join(self._paired_links, ["id", "from", "to"])
         ends = self._journeys(keys["from"], keys["to"])
-        text: list[Column] = [("Link", keys["id"], str), ("From, to", ends, str)]
+        labels = {
+            ids[own]: label
+            for result, ids in self._link_ids.items()
+            for own, label in link_labels(result.scenario).items()
+            if label != own
+        }
+        called = [labels.get(id, id) for id in keys["id"]]
+        text: list[Column] = [("Link", called, str), ("From, to", ends, str)]
         return self._table("Links", text, wide, "flow", flow=people)
 
     def _paired_links(self, result: Result) -> pd.DataFrame:

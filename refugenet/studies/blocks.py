@@ -170,8 +170,9 @@ class MeasureColumns:
         labels["welfare"] = f"people's total {'surplus' if self.by_surplus else 'payoff'}"
         for place in scenario.locations:
             labels[f"p[{place.id}]"] = f"the number of {people} in {place.label or place.id}"
-        for name in (link_ids[link.id] for link in scenario.links):
-            labels[f"f[{name}]"] = f"the number of people who take {name}"
+        for link in scenario.links:
+            name = link_ids[link.id]
+            labels[f"f[{name}]"] = f"the number of people who take {link.label or name}"
         if len(labels) < 2 + sum(map(len, (scenario.outcomes, scenario.locations, scenario.links))):
             raise ScenarioError("an outcome is called movers, welfare, p[…] or f[…]; rename it")
         return labels
@@ -199,11 +200,12 @@ class _Refit:
             scenario = self.base.scenario
             cleared = by_parameter(scenario, [0.0] * len(scenario.counts))
             unfitted = at_values(scenario, {**values, **cleared})
-            met = meet_counts(unfitted, temperature=self.base.logit_temperature, start=self.start)
+            temperature = self.base.temperature_in(unfitted)
+            met = meet_counts(unfitted, temperature=temperature, start=self.start)
             self.start, self.latest = met.solution, (values, by_parameter(scenario, met.values))
         return self.latest[1]
 
     def check(self, measured: Floats) -> None:
         """Raise `ScenarioError` if the base's figures miss a count that they can show."""
         people = (measured[columns].sum() for columns in self.columns)
-        check_met(self.counts, people, self.base.logit_temperature)
+        check_met(self.counts, people, self.base.temperature)

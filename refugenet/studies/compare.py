@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Callable, Mapping
 from os import PathLike
+from pathlib import Path
 
 from equilibrium.errors import ScenarioError, ScenarioWarning
 from equilibrium.results import comparison
 from equilibrium.results.comparison import Comparison
 from equilibrium.results.result import Result
+from equilibrium.scenario.policies import all_policies, is_assignment, policy_applied
 from equilibrium.scenario.scenario import Scenario
+from refugenet.examples import example_paths
 from refugenet.loading import Source, load
-from refugenet.studies.design import Policy, unchanged_parameters
+from refugenet.studies.design import Policy, idle_temperature, unchanged_parameters
 from refugenet.studies.draws import DrawStudy
 from refugenet.studies.evaluator import Evaluator
 from refugenet.studies.events import NOTES, overridden, state_shown
@@ -42,7 +46,8 @@ def compare(
         a result is taken as it is. To name the policies, pass one mapping from names to them, with
         the base first.
     *others : Scenario, Result, str or path
-        The other policies.
+        The other policies, each of which may also be a text that the base's `with_policy` takes.
+        By default they are all the base's own `policies`.
     temperature : float, optional
         The noise of logit choice, as in `solve`. By default it is each scenario's own.
     events : {"before", "after"}, optional
@@ -86,41 +91,69 @@ def compare(
         name: each if isinstance(each, Result) else _solved(name, each, temperature, state, runner)
         for name, each in given.items()
     }
-    for note in _overriding_events(*scenarios.values()) if state == "after" else ():
+    for note in _event_notes(state, *scenarios.values()) if scenarios else ():
         warnings.warn(note, ScenarioWarning, stacklevel=2)
     found = comparison.compare(results).replace(
         events=state, notes=(NOTES[state],) if state else ()
     )
     if draws is None:
         return found
-    policies = [_policy(name, result, state) for name, result in found.results.items()]
+    policies = [_policy(name, result, state, temperature) for name, result in found.results.items()]
     drawn = DrawStudy(policies, draws, seed).run(runner)
-    for note in drawn.warnings:
+    idle = [] if policies[0].follows else idle_temperature(policies[0].scenario, drawn.assumptions)
+    for note in (*idle, *drawn.warnings):
         warnings.warn(note, ScenarioWarning, stacklevel=2)
     return found.replace(draws=drawn)
+
+
+def is_policy(other: object, base: Scenario) -> bool:
+    """Tell whether `other` is for `base.with_policy`, and is not another scenario.
+
+    A bare word that names nothing is taken for a misspelt policy, if the base has any.
+    """
+    if not isinstance(other, str):
+        return False
+    path = Path(other)
+    if any(policy.id == other for policy in base.policies):
+        return not path.is_file()  # A folder of that name may hold its results.
+    if os.path.lexists(path) or other in example_paths():
+        return False
+    return is_assignment(other) or (bool(base.policies) and path.stem == other)
 
 
 def _named(
     base: Given | Mapping[str, Given], others: tuple[Given, ...]
 ) -> dict[str, Scenario | Result]:
     """Load what was given, and return it by name with the base first."""
+    named: dict[str, Scenario | Result] = {}
 
-    def opened(given: Given) -> Scenario | Result:
-        return given if isinstance(given, Result) else load(given)
+    def add(given: Given, name: str | None = None) -> None:
+        first = _scenario_of(next(iter(named.values()))) if named else None
+        if first and is_policy(given, first):
+            given = first.with_policy(str(given))
+        opened = given if isinstance(given, Result | Scenario) else load(given)
+        named[_name_of(opened, named) if name is None else name] = opened
 
-    named = {n: opened(each) for n, each in base.items()} if isinstance(base, Mapping) else {}
-    for policy in map(opened, others if isinstance(base, Mapping) else (base, *others)):
-        named[_name_of(policy, named)] = policy
+    for name, each in base.items() if isinstance(base, Mapping) else [(None, base)]:
+        add(each, name)
+    if len(named) == 1 and not others:
+        others = tuple(all_policies(_scenario_of(*named.values())))
+    for other in others:
+        add(other)
     return named
 
 
+def _scenario_of(given: Scenario | Result) -> Scenario:
+    return given.scenario if isinstance(given, Result) else given
+
+
 def _name_of(policy: Scenario | Result, taken: Mapping[str, Scenario | Result]) -> str:
-    """Name a policy by its scenario or, if that name is taken, by the parameters it changes."""
-    name = (policy.scenario if isinstance(policy, Result) else policy).name
+    """Name a policy by its scenario or, if that name is taken, by what it changes."""
+    name = _scenario_of(policy).name
     if name in taken:
         usual = next(iter(taken.values())).parameters
         changed = [f"{key}={v:g}" for key, v in policy.parameters.items() if usual.get(key) != v]
-        name = ", ".join(changed) or name
+        name = policy_applied(_scenario_of(policy)) or ", ".join(changed) or name
     return f"{name} ({len(taken) + 1})" if name in taken else name
 
 
@@ -138,20 +171,28 @@ def _solved(
     return result.replace(scenario=scenario)
 
 
-def _overriding_events(base: Scenario, *policies: Scenario) -> list[str]:
-    """Return a note for each event that undoes what a policy sets."""
+def _event_notes(state: str | None, base: Scenario, *policies: Scenario) -> list[str]:
+    """Return a note for each event that undoes what a policy sets, or that is not shown."""
     notes = []
     for scenario in policies:
-        changed = set(scenario.parameters) - unchanged_parameters(base, scenario)
-        notes += overridden(scenario, sorted(changed), "a policy only sets")
+        text = policy_applied(scenario)
+        is_named = any(policy.id == text for policy in base.policies)
+        if state == "before" and is_named and scenario.events != base.events:
+            notes.append(f"The policy {text!r} changes events, which only --events after shows.")
+        if state == "after" and not is_named:  # `with_policy` has warned of a named one.
+            changed = sorted(set(scenario.parameters) - unchanged_parameters(base, scenario))
+            notes += overridden(scenario, changed, "a policy only sets")
     return list(dict.fromkeys(notes))
 
 
-def _policy(name: str, result: Result, state: str | None) -> Policy:
+def _policy(name: str, result: Result, state: str | None, temperature: float | None) -> Policy:
     """Return the policy to draw for a result, which must be an equilibrium."""
     if result.rounds is not None or result.charges is not None:
         raise ScenarioError(
             f"draws are equilibria, and {name!r} is a run of agents or a system optimum; "
             "give its scenario instead"
         )
-    return Policy(name, result.scenario, result.temperature, after_events=state == "after")
+    scenario = result.scenario
+    is_own = temperature is None and result.temperature == scenario.logit_temperature
+    follows = is_own and isinstance(scenario.temperature, str)
+    return Policy(name, scenario, result.temperature, state == "after", follows)

@@ -24,16 +24,25 @@ Ranges = Mapping[str, Sequence[float]]
 
 
 class Policy(NamedTuple):
-    """A named scenario to solve at each draw. A `temperature` of None is best response."""
+    """A named scenario to solve at each draw. A `temperature` of None is best response.
+
+    If it `follows` the parameter that the scenario names, the temperature is drawn with that.
+    """
 
     name: str
     scenario: Scenario
     temperature: float | None
     after_events: bool = False
+    follows: bool = False
+
+    def temperature_in(self, drawn: Scenario) -> float | None:
+        """Return the temperature at a draw."""
+        return drawn.logit_temperature if self.follows else self.temperature
 
     def evaluator(self) -> Evaluator:
         """Return a new evaluator of this policy, which has no warm start yet."""
-        return Evaluator(self.scenario, self.temperature or 0, self.after_events)
+        temperature = None if self.follows else self.temperature or 0
+        return Evaluator(self.scenario, temperature, self.after_events)
 
 
 class Design(NamedTuple):
@@ -78,6 +87,13 @@ def saltelli_design(policies: Sequence[Policy], count: int, seed: int) -> Design
 
     by_policy = [{n: values(n, tuple(ends)) for n, ends in each.items()} for each in drawn]
     return Design(assumptions, quantiles, by_policy)
+
+
+def idle_temperature(scenario: Scenario, varied: Iterable[str]) -> list[str]:
+    """Return a note, for a study at a fixed temperature, if it varies the one that is named."""
+    if (name := scenario.temperature) not in list(varied):
+        return []
+    return [f"{name} is the scenario's temperature, which this study sets aside: it has no effect."]
 
 
 def unchanged_parameters(base: Scenario, scenario: Scenario) -> set[str]:
@@ -136,7 +152,7 @@ def _ranges_of(scenario: Scenario, base: Scenario) -> Ranges:
     """Return a policy's ranges. Another file inherits the base's for parameters left unchanged."""
     if _is_copy(scenario, base):
         return scenario.ranges  # It has been through `with_ranges_of_base`.
-    shared = unchanged_parameters(base, scenario)
+    shared = unchanged_parameters(base, scenario) - parameters_set(scenario)
     inherited = {name: ends for name, ends in base.ranges.items() if name in shared}
     return {**inherited, **scenario.ranges}
 

@@ -31,6 +31,7 @@ from refugenet.studies.design import (
 from refugenet.studies.evaluator import Evaluator
 from refugenet.studies.runner import Runner
 from refugenet.studies.store import Done
+from refugenet.views.names import policy_names
 
 BLOCK_SIZES = 4, 64
 FIGURES_IN_A_BLOCK = 200_000
@@ -79,7 +80,14 @@ class DrawStudy:
         size = int(np.clip(FIGURES_IN_A_BLOCK // self.figures_in_a_draw, *BLOCK_SIZES))
         size = min(1 << (size.bit_length() - 1), self.count)
         blocks = [Block(start, start + size) for start in range(0, self.count, size)]
-        stated = [(p.scenario.to_dict(), p.temperature, p.after_events) for p in self.policies]
+        stated = [
+            (
+                p.scenario.to_dict(),
+                p.scenario.temperature if p.follows else p.temperature,
+                p.after_events,
+            )
+            for p in self.policies
+        ]
         store = runner.store("draws", stated, self.seed)
         work = BlockSolver(self.policies, self.design, self.measures)
         table = _DrawTable(self.policies, self.design, self.measures)
@@ -107,6 +115,12 @@ class DrawStudy:
             by_period=table.bands() if base.scenario.time else None,
             refitted=bool(base.scenario.counts),
             undecided=tuple(untold.itertuples(index=False, name=None)),
+            policy_names=policy_names(base.scenario, [each.name for each in self.policies[1:]]),
+            parameter_names={
+                name: label
+                for each in reversed(self.policies)
+                for name, label in each.scenario.labels.items()
+            },
         )
 
 

@@ -37,7 +37,8 @@ class Evaluator:
     scenario
         The scenario. Parameters that a call does not name keep their values in it.
     temperature
-        As in `solve`: None is the scenario's own, and 0 is best response.
+        As in `solve`: None is the scenario's own, and 0 is best response. Only the scenario's own
+        follows a parameter that it names.
     after_events
         Whether to solve the state after the last event. A calendar always includes its events.
     tol, max_iterations
@@ -76,7 +77,8 @@ class Evaluator:
         solve that `must_converge` tries again from a cold start, and then raises `ScenarioError`.
         """
         scenario = self._state(values)
-        settings = Settings(self.tol, self._logit_temperature, self.max_iterations, polish=False)
+        temperature = self._temperature_in(scenario)
+        settings = Settings(self.tol, temperature, self.max_iterations, polish=False)
         if self.start and must_converge:
             with suppress(ScenarioError):
                 warm = solvers.find_equilibrium(scenario, settings, self.start)
@@ -104,7 +106,9 @@ class Evaluator:
 
         Without the `flows` that they measure, the answer is more often yes.
         """
-        if self.scenario.time or self._logit_temperature:
+        if self.scenario.time or self._temperature_in(
+            flows.network.scenario if flows else self.scenario
+        ):
             return False
         first_link = figures.shape[1] - len(self.scenario.links)
         return self._ties.may_change_movers(figures[0, first_link:], flows)
@@ -113,10 +117,9 @@ class Evaluator:
     def _ties(self) -> Ties:
         return Ties(self._state(None))
 
-    @property
-    def _logit_temperature(self) -> float | None:
+    def _temperature_in(self, scenario: Scenario) -> float | None:
         return (
-            self.scenario.logit_temperature if self.temperature is None else self.temperature
+            scenario.logit_temperature if self.temperature is None else self.temperature
         ) or None
 
     def _state(self, values: Values | None) -> Scenario:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 
 from equilibrium.errors import ScenarioError, unknown
+from equilibrium.scenario.policies import override_note
 from equilibrium.scenario.scenario import Scenario
 
 NOTES = {
@@ -31,10 +32,9 @@ def state_shown(scenarios: Collection[Scenario], asked: str | None, usual: str) 
 
 def overridden(scenario: Scenario, names: Iterable[str], by_whom: str) -> list[str]:
     """Return a note for each event that sets one of these parameters."""
-    notes = []
-    for name in names:
-        for event in (each for each in scenario.events if name in each.set):
-            time = scenario.time
-            when = f"period {time.period_of(event):,}" if time else f"round {event.round:,}"
-            notes.append(f"An event in {when} sets {name}, so {by_whom} it until then.")
-    return notes
+    return [
+        override_note(scenario, event, name, by_whom)
+        for name in names
+        for event in scenario.events
+        if name in event.set
+    ]

@@ -30,7 +30,7 @@ from equilibrium.schema.entries import as_parameter
 from equilibrium.schema.fields import as_first_read, at_values, warn_outside_range
 from refugenet import __version__
 from refugenet.loading import Source, load
-from refugenet.studies.design import Policy, holding_constants
+from refugenet.studies.design import Policy, holding_constants, idle_temperature
 from refugenet.studies.draws import DrawStudy
 from refugenet.studies.evaluator import Evaluator
 from refugenet.studies.events import NOTES, overridden, state_shown
@@ -168,22 +168,29 @@ def sweep(
     for name, _ in jobs[0].policy:
         values = dict.fromkeys(dict(job.policy)[name] for job in jobs)
         warn_outside_range(name, values, scenario.ranges.get(name))
+    # A rule without noise sets the scenario's temperature aside, as a given temperature does.
+    follows = isinstance(scenario.temperature, str) and temperature is None
+    follows = follows and (rule is None or bool(used.temperature))
     study = None
     if draws is not None:
-        study = DrawStudy(_policies(scenario, jobs, used.temperature), draws, used.seed)
+        study = DrawStudy(_policies(scenario, jobs, used.temperature, follows), draws, used.seed)
 
     shared = {key: value for key, value in settings.items() if key not in ("seed", "seeds")}
+    shared |= {"temperature": scenario.temperature, "rule": rule} if follows else {}
     named = whole if state == "after" else scenario
     store = runner.store(named.to_dict(), shared)
     if store and (first := as_first_read(named)) is not named:
         store.also_find(first.to_dict(), shared)
-    work = partial(perform, scenario, choices, used.temperature)
+    work = partial(perform, scenario, choices, None if follows else used.temperature or 0)
     done = dict(runner.run(work, jobs, store, is_reusable=still_holds, has_users_code=used.custom))
     result = tabulate(whole, jobs, done, settings)
     if study:
         result = _with_draws(result, study.run(runner), jobs)
 
     notes = [*result.notes, *overridden(scenario, dict(jobs[0].policy), "the sweep only varies")]
+    notes += (
+        [] if follows else idle_temperature(scenario, [*vary, *(scenario.ranges if draws else ())])
+    )
     for note in (*notes, *_failure_notes(result)):
         warnings.warn(note, ScenarioWarning, stacklevel=2)
     remarks = [*_event_remarks(whole, scenario, state), *_release_remarks(done.values())]
@@ -357,8 +364,11 @@ def _axis(scenario: Scenario, name: str, values: Iterable[float]) -> list[tuple[
 def perform(
     scenario: Scenario, choices: Mapping[str, Any], temperature: float | None, job: Job
 ) -> Done:
-    """Do one job. With events, both the agents and the equilibrium give the state after them."""
-    evaluator, values = Evaluator(scenario, temperature or 0, after_events=True), dict(job.policy)
+    """Do one job. With events, both the agents and the equilibrium give the state after them.
+
+    A `temperature` of None is the scenario's own at the job's values.
+    """
+    evaluator, values = Evaluator(scenario, temperature, after_events=True), dict(job.policy)
     if job.seed is not None:
         run = abm.simulate(evaluator.scenario_at(values), **{**choices, "seed": job.seed})
         return Done([*measure_rows(run), ("rounds", "", float(run.rounds or 0))], run.notes)
@@ -427,14 +437,19 @@ def _with_events_reached(scenario: Scenario, state: str | None, rounds: object) 
     return scenario
 
 
-def _policies(scenario: Scenario, jobs: Sequence[Job], temperature: float | None) -> list[Policy]:
+def _policies(
+    scenario: Scenario, jobs: Sequence[Job], temperature: float | None, follows: bool
+) -> list[Policy]:
     """Return the policies to draw, which are the base and each combination of values."""
     named = {BASE: scenario}
     for job in (job for job in jobs if job.seed is None):
         with suppress(ScenarioError):  # A value that cannot be used is listed in `failures`.
             policy = at_values(scenario, dict(job.policy))
             named[job.name] = holding_constants(policy, dict(job.policy), scenario)
-    return [Policy(name, each, temperature, after_events=True) for name, each in named.items()]
+    return [
+        Policy(name, each, temperature, after_events=True, follows=follows)
+        for name, each in named.items()
+    ]
 
 
 def _failure_notes(result: Sweep) -> list[str]:

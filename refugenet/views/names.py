@@ -1,4 +1,4 @@
-"""What locations, routes, gates and events are called in figures and pages."""
+"""What a scenario's entries and parameters are called in figures and pages."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from collections.abc import Container, Iterable, Mapping
 
 import pandas as pd
 
-from equilibrium.scenario import Gate, Link, Location, Scenario
+from equilibrium.scenario import Event, Gate, Link, Location, Result, Scenario, ScenarioError
+from equilibrium.scenario.policies import assignments_in
 from refugenet.views.formatting import LEFT_TO_RIGHT, counted, exact, listing
 
 
@@ -19,9 +20,63 @@ def ids_of(entries: Iterable[Location | Link | Gate]) -> list[str]:
 
 def place_names(*scenarios: Scenario) -> dict[str, str]:
     """Name each location by its label or else its id, and by both where two share a label."""
+    return _by_label(place for scenario in scenarios for place in scenario.locations)
+
+
+def gate_names(*scenarios: Scenario) -> dict[str, str]:
+    """Name each gate as `place_names` names a location."""
+    return _by_label(gate for scenario in scenarios for gate in scenario.gates)
+
+
+def link_labels(*scenarios: Scenario) -> dict[str, str]:
+    """Name each link as `place_names` names a location. `link_names` falls back on its ends."""
+    return _by_label(link for scenario in scenarios for link in scenario.links)
+
+
+def parameter_name(scenario: Scenario, name: str) -> str:
+    """Name a parameter or a series by its label, if it has one."""
+    return scenario.labels.get(name, name)
+
+
+def policy_names(base: Scenario, policies: Iterable[str]) -> dict[str, str]:
+    """Put into words those policies that labels describe, each as the opening of a sentence.
+
+    One of the base's own is "If the border closes". Settings are "With the weekly quota at 0".
+    """
+    labels = {each.id: f"If {each.label}" for each in base.policies if each.label}
+    names = {name: labels.get(name) or _settings_in_words(base, name) for name in policies}
+    return _told_apart({name: words for name, words in names.items() if words})
+
+
+def compared_names(results: Mapping[str, Result]) -> dict[str, str]:
+    """Name every policy of a comparison, in words where `policy_names` has them."""
+    base, *others = results
+    return {name: name for name in results} | policy_names(results[base].scenario, others)
+
+
+def _settings_in_words(base: Scenario, text: str) -> str:
+    try:
+        settings = assignments_in(text)
+    except ScenarioError:  # It is the name of a file, or one that the user chose.
+        return ""
+    if not any(each.name in base.labels for each in settings):
+        return ""
+    unit = base.time.unit if base.time else "period"
+    parts = []
+    for name, value, when in settings:
+        start = f" from {unit + ' ' if when.isdigit() else ''}{when}" if when else ""
+        parts.append(f"{parameter_name(base, name)} at {exact(value)}{start}")
+    return f"With {listing(parts, len(parts))}"
+
+
+def _by_label(entries: Iterable[Location | Link | Gate]) -> dict[str, str]:
     names: dict[str, str] = {}
-    for place in (place for scenario in scenarios for place in scenario.locations):
-        names.setdefault(place.id, place.label or place.id)
+    for entry in entries:
+        names.setdefault(entry.id, entry.label or entry.id)
+    return _told_apart(names)
+
+
+def _told_apart(names: Mapping[str, str]) -> dict[str, str]:
     uses = Counter(names.values())
     return {id: f"{name} ({id})" if uses[name] > 1 else name for id, name in names.items()}
 
@@ -42,12 +97,10 @@ def journey(origin: str, destination: str) -> str:
 
 
 def link_names(scenario: Scenario) -> list[str]:
-    """Name each link by its ends, and add its id where two links have the same ends."""
-    places, uses = place_names(scenario), Counter((a.from_, a.to) for a in scenario.links)
-    return [
-        journey(places[a.from_], places[a.to]) + (f" ({a.id})" if uses[a.from_, a.to] > 1 else "")
-        for a in scenario.links
-    ]
+    """Name each link by its label or else its ends, and add its id where two are alike."""
+    places = place_names(scenario)
+    names = {a.id: a.label or journey(places[a.from_], places[a.to]) for a in scenario.links}
+    return list(_told_apart(names).values())
 
 
 def route_names(scenario: Scenario, routes: pd.DataFrame) -> list[str]:
@@ -94,22 +147,37 @@ def links_of(route: str, link_ids: Container[str]) -> list[str]:
     return links
 
 
-def whom(gate: Gate, names: Mapping[str, str]) -> str:
-    """Describe the people that a gate counts: "singles from north going to west on link rail"."""
+def whom(gate: Gate, names: Mapping[str, str], links: Mapping[str, str]) -> str:
+    """Describe the people that a gate counts: "singles from north going to west on link rail".
+
+    `names` are those of the places, and `links` those of the links.
+    """
     parts = [listing(gate.classes) if gate.classes else "people"]
     for word, places in ("from", gate.origins), ("going to", gate.destinations):
         if places:
             parts.append(f"{word} {listing([names.get(p, p) for p in places], word='or')}")
     if gate.via:
         parts.append(f"crossing {listing([names.get(p, p) for p in gate.via], word='or')}")
-    for noun, ids in ("link", gate.links), ("route", gate.routes):
+    own_links = [links.get(id, id) for id in gate.links or ()]
+    for noun, ids in ("link", own_links), ("route", gate.routes):
         if ids:
             few = f"{noun} {listing(ids, word='or')}"
             parts.append(f"on {few if len(ids) <= 3 else f'any of {counted(len(ids), noun)}'}")
     return " ".join(parts) if parts != ["people"] else "everyone who moves"
 
 
-def changes(before: Mapping[str, float], after: Mapping[str, float]) -> str:
-    """Describe the parameters that an event changed: "quota 25 → 40"."""
+def changes(
+    scenario: Scenario,
+    before: Mapping[str, float],
+    after: Mapping[str, float],
+    events: Iterable[Event] = (),
+) -> str:
+    """Describe what changed, by the labels of the `events` that did it or as "quota 25 → 40"."""
     changed = [name for name in after if after[name] != before[name]]
-    return listing([f"{name} {exact(before[name])} → {exact(after[name])}" for name in changed], 2)
+    labelled = [each for each in events if each.label and not each.set.keys().isdisjoint(changed)]
+    rest = [
+        f"{parameter_name(scenario, name)} {exact(before[name])} → {exact(after[name])}"
+        for name in changed
+        if not any(name in each.set for each in labelled)
+    ]
+    return listing([*(str(each.label) for each in labelled), *rest], 2)

@@ -204,7 +204,7 @@ def event_descriptions(scenario: Scenario) -> dict[int, str]:
     time, values = calendar_of(scenario), dict(scenario.parameters)
     words = defaultdict(list)
     for event in sorted(scenario.events, key=lambda e: (time.period_of(e), not e.foreseen)):
-        if change := changes(values, values | event.set):
+        if change := changes(scenario, values, values | event.set, [event]):
             manner = "announced" if event.foreseen else "a surprise"
             words[time.period_of(event)].append(f"{change}, {manner}")
         values |= event.set

@@ -56,7 +56,9 @@ def stretches_of(run: Result, equilibria: Equilibria) -> list[RunStretch]:
     stretches: list[RunStretch] = []
     for end in ends:
         first = stretches[-1].last + 1 if stretches else 0
-        change = changes(stretches[-1].end.parameters, end.parameters) if stretches else ""
+        before = stretches[-1].end if stretches else end
+        events = [event for event in run.scenario.events if event.round == before.rounds]
+        change = changes(run.scenario, before.parameters, end.parameters, events)
         match = next((each for each in known if each.parameters == end.parameters), None)
         stretches.append(RunStretch(first, end.rounds or 0, change, end, match))
     return stretches

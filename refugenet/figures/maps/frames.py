@@ -30,7 +30,7 @@ from refugenet.figures.style import (
 )
 from refugenet.studies.bans import with_bans_priced
 from refugenet.views.formatting import SOMEONE, wrapped
-from refugenet.views.names import ids_of, links_of, place_names
+from refugenet.views.names import gate_names, ids_of, links_of, place_names
 from refugenet.views.periods import (
     ByPeriod,
     of_class,
@@ -84,7 +84,7 @@ class MapNetwork:
     def __init__(self, *results: Result) -> None:
         scenarios = [result.scenario for result in results]
         self.title = scenarios[0].name
-        self.names = place_names(*scenarios)
+        self.names, self.gate_names = place_names(*scenarios), gate_names(*scenarios)
         self.classes = list(dict.fromkeys(k for s in scenarios for k in s.classes))
         self.places = list({p.id: p for s in scenarios for p in s.locations}.values())
         self._pair_links(scenarios)

@@ -142,7 +142,8 @@ class LabelLayout:
             if len(network.gates) <= FEW_GATES:
                 value = max(map(gate_state, frames.loads[:, gate], frames.limits[:, gate]), key=len)
                 spots = partial(self._spots, spot, 0.65 * self.gate_size)
-                labels.append(self._label("gate", gate, network.gates[gate].id, value, spots))
+                name = network.gate_names[network.gate_ids[gate]]
+                labels.append(self._label("gate", gate, name, value, spots))
         for link in scene.shown.links if scene.detailed and scene.has_road.all() else ():
             if width := float(scene.widths(scene.peak[link])):
                 sides = partial(self._beside, link, width / 2)
