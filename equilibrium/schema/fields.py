@@ -29,7 +29,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = 1
-"""The version of the scenario format that this release reads and writes."""
+"""The version that `to_dict` states. A key of TOML cannot be a user's own, so it needs no other."""
+LATEST_FORMAT = 2
+"""The version under which workbooks and folders hold the later keys."""
 # These attributes are not fields, so that a copy with other entries does not inherit them.
 _FIRST_READING = "_first_reading"
 _SET = "_parameters_set"
@@ -93,10 +95,10 @@ class ScenarioFields:
         >>> refugenet.Scenario.from_dict({"locations": [home]}).locations[0].population
         100.0
         """
-        if (version := data.get("format", FORMAT)) != FORMAT:
+        if (version := data.get("format", FORMAT)) not in (FORMAT, LATEST_FORMAT):
             cause = (
-                f"this refugenet reads format {FORMAT}, not {quoted(version)}; "
-                "a file from a later release needs that release"
+                f"this refugenet reads formats {FORMAT} and {LATEST_FORMAT}, not "
+                f"{quoted(version)}; a file from a later release needs that release"
             )
             raise ScenarioError(Problem(cause, field="format"))
         keys = [each.name for each in fields(cls)]

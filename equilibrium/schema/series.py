@@ -9,7 +9,7 @@ from typing import Any, Self
 from equilibrium.errors import quoted
 from equilibrium.schema.entries import as_number
 
-_GAPS = ("", "nan", "n/a", "#n/a", "na", "<na>")
+_GAPS = ("", "-", "nan", "n/a", "#n/a", "na", "<na>")
 
 
 class Series(tuple[float, ...]):
@@ -42,7 +42,12 @@ def as_series(value: Any) -> Series:
 
 def number_or_gap(value: Any) -> float:
     """Convert one value of a series."""
-    return math.nan if value is None or str(value).strip().lower() in _GAPS else as_number(value)
+    return math.nan if is_gap(value) else as_number(value)
+
+
+def is_gap(value: Any) -> bool:
+    """Say whether a value stands for no number, as Python, pandas or a spreadsheet writes that."""
+    return value is None or str(value).strip().lower() in _GAPS
 
 
 def first_gap(values: Iterable[float]) -> int | None:

@@ -18,7 +18,7 @@ from equilibrium.errors import Problem, ScenarioError, quoted, unknown
 from equilibrium.formulas.formula import RESERVED_NAMES
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.scenario.warnings import scenario_warnings
-from equilibrium.schema.entries import BY_CLASS, FORMULA_KEYS, TABLES, Time, as_parameter
+from equilibrium.schema.entries import BY_CLASS, FORMULA_KEYS, TABLES, Event, Time, as_parameter
 from equilibrium.schema.fields import note_set, warn_outside_range
 from refugenet.formats.cells import in_plain_digits, read_id
 from refugenet.formats.text import listing, warn
@@ -52,6 +52,8 @@ def build_scenario(
     """
     found = list(problems)
     faulty = {(each.table, each.index, each.field) for each in found if each.field}
+    # An event whose date could not be read is not blamed for having no period as well.
+    faulty |= {(table, i, re.sub(r"\bdate$", "period", key)) for table, i, key in faulty}
     data = dict(data) if is_derived else _with_usual_keys(data, found)
     changes: Mapping[str, float] = {}
     ranges = data.get("ranges")
@@ -150,15 +152,39 @@ def _with_usual_keys(given: Mapping[str, Any], problems: list[Problem]) -> dict[
     for table, index, entry in _entries(data, "locations", "links"):
         for key in entry.keys() & BY_CLASS:
             entry[key] = classes.table(entry[key], problems, table, index)
-    if isinstance(data.get("parameters"), dict) and data["parameters"]:
-        data["parameters"] = _as_formulas_spell_them(data)
-        parameters = Spelling(data["parameters"])
-        for table, index, event in _entries(data, "events"):
-            if "set" in event:
-                event["set"] = parameters.table(event["set"], problems, table, index)
-        if "ranges" in data:
-            data["ranges"] = parameters.table(data["ranges"], problems, "ranges")
+    for table in ("parameters", "series"):
+        if isinstance(data.get(table), dict) and data[table]:
+            data[table] = _as_formulas_spell_them(data, table)
+    _respell_names(data, problems)
     return data
+
+
+def _respell_names(data: dict[str, Any], problems: list[Problem]) -> None:
+    """Spell each parameter and series, outside formulas, as its own table does."""
+    parameters, series = (Spelling(_names_in(data, table)) for table in ("parameters", "series"))
+    setters = list(_entries(data, "events", "policies"))
+    event_keys = Spelling(Event.keys_in_files())
+    for table, index, policy in _entries(data, "policies"):
+        if isinstance(events := policy.get("events"), list):
+            policy["events"] = [event_keys.table(each, problems, table, index) for each in events]
+            setters += [(table, index, event) for _, _, event in _entries(policy, "events")]
+    for table, index, entry in setters:
+        if "set" in entry:
+            entry["set"] = parameters.table(entry["set"], problems, table, index)
+    for _, _, outcome in _entries(data, "outcomes"):
+        if isinstance(outcome.get("observed"), str):
+            outcome["observed"] = series(outcome["observed"])
+    if isinstance(data.get("temperature"), str):
+        data["temperature"] = parameters(data["temperature"])
+    if "ranges" in data:
+        data["ranges"] = parameters.table(data["ranges"], problems, "ranges")
+    if "labels" in data:
+        either = Spelling(parameters.names | series.names)
+        data["labels"] = either.table(data["labels"], problems, "labels")
+
+
+def _names_in(data: Mapping[str, Any], table: str) -> set[str]:
+    return set(data[table]) if isinstance(data.get(table), dict) else set()
 
 
 def _entries(data: Mapping[str, Any], *tables: str) -> Iterator[tuple[str, int, dict[str, Any]]]:
@@ -167,8 +193,8 @@ def _entries(data: Mapping[str, Any], *tables: str) -> Iterator[tuple[str, int, 
             yield from ((table, i, e) for i, e in enumerate(data[table]) if isinstance(e, dict))
 
 
-def _as_formulas_spell_them(data: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the parameters, with `QUOTA` renamed to `quota` if formulas use only that."""
+def _as_formulas_spell_them(data: Mapping[str, Any], named: str) -> dict[str, Any]:
+    """Return the parameters or series, with `QUOTA` as `quota` if formulas use only that."""
     texts = (
         text
         for table, _, entry in _entries(data, *FORMULA_KEYS)
@@ -178,8 +204,9 @@ def _as_formulas_spell_them(data: Mapping[str, Any]) -> dict[str, Any]:
     )
     words = set(re.findall(r"\[[^\[\]]*+\]|\b[^\W\d]\w*+", " ".join(texts)))
     words -= {*RESERVED_NAMES, "t"} if data.get("time") else set(RESERVED_NAMES)
+    words -= _names_in(data, "series" if named == "parameters" else "parameters")
     used = Spelling(set(filter(str.isidentifier, words)))
-    given = data["parameters"]
+    given = data[named]
     renamed = {name if used(name) in given else used(name): value for name, value in given.items()}
     return renamed if len(renamed) == len(given) else given
 

@@ -21,15 +21,16 @@ from equilibrium.schema.entries import (
     Event,
     Gate,
     Outcome,
+    Policy,
     Route,
     Time,
     as_text,
     as_texts,
 )
-from equilibrium.schema.fields import formulas_in
+from equilibrium.schema.fields import FORMAT, LATEST_FORMAT, formulas_in
 from refugenet.formats.building import build_scenario, folded
 from refugenet.formats.text import listing, warn
-from refugenet.formats.versions import LATER_KEYS
+from refugenet.formats.versions import unread_keys
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -48,11 +49,15 @@ def from_networkx(
     events: Sequence[Event | Mapping[str, Any]] = (),
     max_routes: int = Scenario.max_routes,
     time: Time | Mapping[str, Any] | None = None,
-    temperature: float | None = None,
+    temperature: float | str | None = None,
     outcomes: Sequence[Outcome | Mapping[str, Any]] = (),
     ranges: Mapping[str, Sequence[float]] | None = None,
     counts: Sequence[Count | Mapping[str, Any]] = (),
     about: str | None = None,
+    series: Mapping[str, Sequence[float]] | None = None,
+    labels: Mapping[str, str] | None = None,
+    policies: Sequence[Policy | Mapping[str, Any]] = (),
+    format: int | None = None,
 ) -> Scenario:
     """Build a scenario with a location for each node and a link for each edge.
 
@@ -83,8 +88,8 @@ def from_networkx(
         between an origin and a destination.
     time : Time or dict, optional
         A calendar. Without one, the scenario is of a single decision.
-    temperature : float, optional
-        The scale of the noise in people's choices, in units of payoff.
+    temperature : float or str, optional
+        The scale of the noise in people's choices, in units of payoff, or a parameter's name.
     outcomes : sequence of Outcome or dict, default ()
         The named figures that results report.
     ranges : mapping of str to sequence of float, optional
@@ -93,6 +98,15 @@ def from_networkx(
         The counts of people to which the scenario was fitted.
     about : str, optional
         A description of the scenario.
+    series : mapping of str to sequence of float, optional
+        With a calendar, one number for each period, by name.
+    labels : mapping of str to str, optional
+        Words for a parameter or a series.
+    policies : sequence of Policy or dict, default ()
+        Named changes to the scenario.
+    format : {1, 2}, optional
+        A graph may have attributes of its own called `inflow`, `final` or, on edges, `label`, so
+        these are read only with 2. That is the default if series, labels or policies are given.
 
     Returns
     -------
@@ -115,7 +129,8 @@ def from_networkx(
     >>> [link.id for link in refugenet.from_networkx(graph).links]
     ['home-host']
     """
-    reader = _GraphReader(graph, is_timed=time is not None)
+    version = format or (LATEST_FORMAT if series or labels or policies else FORMAT)
+    reader = _GraphReader(graph, time is not None, version)
     locations, links = reader.locations(), reader.links()
     populated = {each["id"] for each in locations if each.get("population")}
     data = {
@@ -134,7 +149,15 @@ def from_networkx(
         "ranges": dict(ranges or {}),
         "counts": counts,
         "about": about,
+        "series": dict(series or {}),
+        "labels": dict(labels or {}),
+        "policies": policies,
+        "format": version,
     }
+    if reader.unread:
+        warn(
+            "the graph", f"not read: {listing(sorted(reader.unread))}; to read that, pass format=2"
+        )
     scenario = build_scenario(data, {}, lambda _: "", reader.problems)
     reader.warn_of_one_way_formulas(scenario)
     return scenario
@@ -151,9 +174,12 @@ class _Edge(NamedTuple):
 class _GraphReader:
     """The nodes and edges of a graph as a scenario's entries, with the problems found in them."""
 
-    def __init__(self, graph: nx.Graph, is_timed: bool) -> None:
+    def __init__(self, graph: nx.Graph, is_timed: bool, version: int) -> None:
         self.graph = graph
-        self.ignored = () if is_timed else TIMED_KEYS["links"]
+        self.ignored = () if is_timed else (*TIMED_KEYS["locations"], *TIMED_KEYS["links"])
+        self.version = version
+        # These attributes would change the model, but this version leaves them out.
+        self.unread: set[str] = set()
         self.problems: list[Problem] = []
         self.ends: dict[str, tuple[str, str]] = {}
         # The two links of each undirected edge with an id point to one another.
@@ -226,10 +252,12 @@ class _GraphReader:
 
     def fields(self, table: str, index: int, name: str, attributes: Fields) -> Fields:
         """Return the attributes that are keys of `table`, and record those that misspell one."""
-        fields, keys = {}, _keys(table, self.ignored)
+        fields, keys = {}, _keys(table, self.ignored + unread_keys(table, self.version))
         for key, value in attributes.items():
             if key in keys:
                 fields[key] = _without_blanks(value) if isinstance(value, Mapping) else value
+            elif key in TIMED_KEYS[table] and key not in self.ignored:
+                self.unread.add(key)
             elif (meant := _probably_meant(key, keys)) and meant not in attributes:
                 self.problems.append(
                     Problem(unknown("key", key, [meant]), table, index, name, meant)
@@ -310,8 +338,7 @@ def _is_blank(value: Any) -> bool:
 
 @cache
 def _keys(table: str, ignored: tuple[str, ...]) -> tuple[str, ...]:
-    left_out = (*ignored, *LATER_KEYS[table])
-    return tuple(key for key in TABLES[table].keys_in_files() if key not in left_out)
+    return tuple(key for key in TABLES[table].keys_in_files() if key not in ignored)
 
 
 @cache

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import textwrap
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
@@ -71,13 +72,24 @@ def to_toml(scenario: Scenario) -> str:
         if scenario.about
         else ""
     )
-    blocks = [_dumps({name: data.pop(name)}) for name in _SECTIONS if name in data]
+    blocks = [_section(name, data.pop(name)) for name in _SECTIONS if name in data]
     blocks += [
         _dumps({table: entry}).replace(f"[{table}]", f"[[{table}]]", 1)
         for table in TABLES
         for entry in data.pop(table, ())
     ]
     return "\n".join([_dumps(data) + about, *blocks])
+
+
+def _section(name: str, table: Mapping[str, Any]) -> str:
+    """Return a section as TOML, with a long series in full lines and not one number to a line."""
+
+    def filled(items: re.Match[str]) -> str:
+        numbers = " ".join(items[1].split())
+        return f"[\n{textwrap.indent(textwrap.fill(numbers, _LONGEST_LIST), '    ')}\n]"
+
+    text = _dumps({name: table})
+    return _LIST.sub(filled, text) if name == "series" else text
 
 
 def _dumps(table: Mapping[str, Any]) -> str:

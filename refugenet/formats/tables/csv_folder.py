@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import csv
 import io
+import warnings
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 
-from equilibrium.errors import Problem
+from equilibrium.errors import Problem, ScenarioError
 from equilibrium.formulas.numerals import shortest
 from equilibrium.scenario.scenario import Scenario
+from equilibrium.schema.fields import FORMAT, LATEST_FORMAT
 from refugenet.formats.building import folded
 from refugenet.formats.delimited import as_inert, read_rows
-from refugenet.formats.tables.layout import COLUMNS, OPTIONAL, Cell, Table, to_tables
+from refugenet.formats.sheet import Sheet
+from refugenet.formats.tables.layout import OPTIONAL, Cell, Table, columns_of, to_tables
 from refugenet.formats.tables.reading import (
     absent_among,
     optional_sheet,
     scenario_from,
     sheets_among,
+    version_in,
 )
 from refugenet.formats.text import files_in, refuse, warn
+from refugenet.formats.versions import LATER_TABLES
 
 _SUFFIXES = (".csv", ".tsv", ".txt")
 
@@ -67,10 +72,27 @@ def empty_leftovers(old: Path, new: Path) -> None:
     """Put an empty table into `new` for each in `old` that would otherwise stay in force."""
     for file, name in _tables_in(old).items():
         table, emptied = folded(name), new / Path(file).name
-        is_left = table in OPTIONAL and not (new / f"{table}.csv").exists()
-        sheet = optional_sheet(table, file, read_rows) if is_left else None
-        if sheet and len(sheet.file.rows) > 1:
-            _write_table([list(COLUMNS[table])], emptied)
+        if (new / f"{table}.csv").exists():
+            continue
+        if table in LATER_TABLES:
+            is_left = _version_of(old) == LATEST_FORMAT
+            if not is_left and _version_of(new) == LATEST_FORMAT:
+                refuse(file, f"would be read as the scenario's {table}; put # before its name")
+        else:
+            sheet = optional_sheet(table, file, read_rows) if table in OPTIONAL else None
+            is_left = sheet is not None and len(sheet.file.rows) > 1
+        if is_left:
+            _write_table([list(columns_of(table, FORMAT))], emptied)
+
+
+def _version_of(folder: Path) -> int:
+    """Return the version of the format in a folder, which may hold no sound scenario."""
+    files = [file for file, name in _tables_in(folder).items() if folded(name) == "scenario"]
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return version_in(Sheet(files[0], read_rows(files[0])) if files else None)
+    except ScenarioError:
+        return FORMAT
 
 
 def _write_table(rows: Table, path: Path) -> None:

@@ -14,16 +14,21 @@ from typing import Any
 from equilibrium.errors import Problem, ScenarioError, quoted
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.schema.entries import BY_CLASS, TABLES, Time
+from equilibrium.schema.fields import FORMAT, LATEST_FORMAT
 from refugenet.formats.building import build_scenario, folded
 from refugenet.formats.cells import in_plain_digits
 from refugenet.formats.dates import usual_order
 from refugenet.formats.delimited import Row, Rows
 from refugenet.formats.sheet import Sheet
-from refugenet.formats.tables.layout import COLUMNS, IDS, LISTS, OPTIONAL
+from refugenet.formats.tables.layout import COLUMNS, IDS, LISTS, OPTIONAL, columns_of
+from refugenet.formats.tables.policies import share_out_events
+from refugenet.formats.tables.series import SeriesTable
 from refugenet.formats.tables.table import ScenarioTable, column_named, find_header, is_note
 from refugenet.formats.text import listing, warn
+from refugenet.formats.versions import LATER_TABLES, REMEDY
 
 _NOT_READ = "is none of a scenario's tables, so it is not read; a # first marks notes"
+_NOTES = "A # first marks notes"
 
 
 def sheets_among(
@@ -37,11 +42,15 @@ def sheets_among(
     absent = absent_among(names.values())
     sheets: dict[str, Sheet] = {}
     unreadable: list[Problem] = []
-    for source, name in names.items():
+    # The later tables come last, since the settings say whether they are read.
+    for source, name in sorted(names.items(), key=lambda each: folded(each[1]) in LATER_TABLES):
         table, sheet = folded(name), None
-        if table in OPTIONAL:
+        if table in LATER_TABLES and version_in(sheets.get("scenario")) < LATEST_FORMAT:
+            if not _is_emptied(table, source, rows_of):
+                warn(source, f"is not read; if it is the scenario's {table}, {REMEDY}. {_NOTES}")
+        elif table in OPTIONAL:
             if (sheet := optional_sheet(table, source, rows_of)) is None:
-                columns = ", ".join(COLUMNS[table])
+                columns = ", ".join(columns_of(table, FORMAT))
                 warn(source, f"{_NOT_READ}, and a scenario's {table} has the columns {columns}")
         elif table in COLUMNS:
             try:
@@ -62,6 +71,24 @@ def sheets_among(
     return sheets
 
 
+def version_in(settings: Sheet | None) -> int:
+    """Return the version by which to read the tables, as the table `scenario` states it."""
+    if settings is None:
+        return FORMAT
+    with warnings.catch_warnings(action="ignore"):  # The table is read again, with its warnings.
+        stated = ScenarioTable("scenario", settings, False, None, FORMAT).pairs().get("format")
+    return LATEST_FORMAT if stated == LATEST_FORMAT else FORMAT
+
+
+def _is_emptied(table: str, source: str, rows_of: Callable[[str], Rows]) -> bool:
+    """Say whether a file has only a table's header, as it does after its folder is overwritten."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return [row.cells for row in rows_of(source).rows] == [COLUMNS[table]]
+    except ScenarioError:
+        return False
+
+
 def scenario_from(
     sheets: Mapping[str, Sheet],
     path: Path,
@@ -72,30 +99,39 @@ def scenario_from(
     if "locations" not in sheets and not problems:
         names = ", ".join(COLUMNS)
         problems.append(Problem(f"there is no table of locations; a scenario's tables are {names}"))
-    dated = (row for name in ("time", "events") if name in sheets for row in sheets[name].file.rows)
+    with_dates = (sheets[name] for name in ("time", "events", "series") if name in sheets)
+    dated = (row for sheet in with_dates for row in sheet.file.rows)
     date_order = usual_order(str(cell) for row in dated for cell in row.cells)
     is_timed = "time" in sheets and len(sheets["time"].file.rows) > 1
+    blank = _sheet(str(path), Rows([], ""))
+    reading = is_timed, date_order, version_in(sheets.get("scenario"))
+    series = SeriesTable("series", sheets.get("series", blank), *reading)
     tables = {
-        name: ScenarioTable(
-            name, sheets.get(name, _sheet(str(path), Rows([], ""))), is_timed, date_order
-        )
+        name: series if name == "series" else ScenarioTable(name, sheets.get(name, blank), *reading)
         for name in COLUMNS
     }
     if "locations" not in sheets or any(t.problems for t in tables.values()):
         problems += [problem for table in tables.values() for problem in table.problems]
         raise ScenarioError(*problems).located(lambda _: str(path))
     data: dict[str, Any] = {"name": path.resolve().stem} | tables["scenario"].pairs()
-    data |= {name: tables[name].pairs() for name in ("parameters", "ranges")}
+    data |= {name: tables[name].pairs() for name in ("parameters", "ranges", "labels")}
     data["time"] = tables["time"].pairs() or None
+    data["series"] = series.series(data["time"], data["labels"])
     if "classes" not in data:
         data["classes"] = _classes_in_headers(tables.values()) or ["all"]
-    for name in filter(COLUMNS.__contains__, TABLES):
-        data[name] = tables[name].entries(data["parameters" if name == "events" else "classes"])
+    for name in TABLES:
+        parts = data["parameters" if "set" in COLUMNS[name] else "classes"]
+        data[name] = tables[name].entries(parts)
+    event_lines = share_out_events(data, tables["events"])
     if extras := [f"{listing(t.extras)} in {name}" for name, t in tables.items() if t.extras]:
-        warn(path, f"not read into the model: {'; '.join(extras)}. A # first marks notes")
+        warn(path, f"not read into the model: {'; '.join(extras)}. {_NOTES}")
+    if later := [f"{listing(t.later)} in {name}" for name, t in tables.items() if t.later]:
+        warn(path, f"not read into the model: {'; '.join(later)}. To read that, {REMEDY}. {_NOTES}")
 
     def source_of(problem: Problem) -> str:
         table = tables[problem.table or "scenario"]
+        if line := event_lines.get((problem.index, problem.field.rpartition(".")[0])):
+            return tables["events"].sheet.at(line)
         if problem.index is not None:
             return table.sheet.at(table.rows[problem.index].line)
         if line := table.line_of_key.get(problem.id or problem.field):
@@ -107,9 +143,7 @@ def scenario_from(
         return build_scenario(data, overrides, source_of, problems)
     except ScenarioError:
         # Plain digits are the second try, since an id spelt 5E+00 throughout means itself.
-        plain = data | {
-            name: list(map(_with_plain_ids, data[name])) for name in TABLES.keys() & data
-        }
+        plain = data | {name: list(map(_with_plain_ids, data[name])) for name in TABLES}
         if plain == data:
             raise
     return build_scenario(plain, overrides, source_of, problems)
@@ -117,7 +151,7 @@ def scenario_from(
 
 def absent_among(names: Iterable[str]) -> set[str]:
     """Return the usual tables that none of these names stands for."""
-    return COLUMNS.keys() - OPTIONAL.keys() - set(map(folded, names))
+    return COLUMNS.keys() - {*OPTIONAL, *LATER_TABLES} - set(map(folded, names))
 
 
 def optional_sheet(table: str, source: str, rows_of: Callable[[str], Rows]) -> Sheet | None:
@@ -132,7 +166,7 @@ def optional_sheet(table: str, source: str, rows_of: Callable[[str], Rows]) -> S
         return None
     if table == "time":
         sheet = _sheet(source, sheet.file._replace(rows=_as_pairs(sheet.rows)))
-    if not find_header(table, sheet):
+    if not find_header(table, sheet, FORMAT):
         return None
     keys = {column_named(table, cell).key for cell in sheet.header.cells}
     named = {folded(str(cell)) for row in sheet.rows for cell in row.cells}
@@ -173,13 +207,20 @@ def _with_plain_ids(entry: dict[str, Any]) -> dict[str, Any]:
 def _classes_in_headers(tables: Iterable[ScenarioTable]) -> list[str]:
     """Return the classes that columns such as `cost.families` name.
 
-    If any column of populations names a class, only those count: another name is then more likely a
-    misspelling.
+    If any column of populations or inflows names a class, only those count: another name is then
+    more likely a misspelling.
     """
-    cells = [(table, cell) for table in tables for cell in table.sheet.header.cells]
+    cells = [
+        (table, cell)
+        for table in tables
+        if table.name not in LATER_TABLES
+        for cell in table.sheet.header.cells
+        if (key := column_named(table.name, cell).key) != "inflow"
+        or key in columns_of(table.name, table.version)
+    ]
     columns = [column_named(table.name, cell) for table, cell in cells]
     named = [c for c in columns if c.part and c.key in BY_CLASS and not is_note(c.part)]
-    populated = [column for column in named if column.key == "population"]
+    populated = [column for column in named if column.key in ("population", "inflow")]
     classes = list({folded(str(c.part)): str(c.part) for c in populated or named}.values())
     if len(classes) == 1:
         table, cell = cells[columns.index((populated or named)[0])]

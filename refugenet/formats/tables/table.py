@@ -24,11 +24,13 @@ from refugenet.formats.sheet import TITLE_ROWS, Sheet
 from refugenet.formats.tables import layout
 from refugenet.formats.tables.layout import COLUMNS, SPREAD
 from refugenet.formats.text import warn
+from refugenet.formats.versions import unread_keys
 
 _SYNONYMS = {
     "locations": {"latitude": "lat", "longitude": "lon", "long": "lon", "lng": "lon"},
     "parameters": {"parameter": "name"},
     "ranges": {"parameter": "name", "min": "low", "mode": "likely", "max": "high"},
+    "labels": {"parameter": "name", "series": "name"},
     "scenario": {"setting": "key"},
     "time": {"setting": "key", "name": "key"},
 }
@@ -39,7 +41,7 @@ _INDEX = re.compile(r"unnamed:_[0-9.]+")  # pandas gives this name to a column w
 _LIMITS = ("capacity", "cap", "quota", "limit")
 _SELECTORS = ("from", "to", "country", "location", "locations")
 _NUMERIC = {
-    *(*SPREAD, "limit", "value", "lat", "lon", "count", "low", "likely", "high"),
+    *(*SPREAD, "limit", "value", "lat", "lon", "count", "low", "likely", "high", "observed"),
     *("round", "period", "duration", "format", "max_routes", "temperature", "periods", "tail"),
 }
 _DATES = ("date", "start")
@@ -69,19 +71,23 @@ class ScenarioTable:
     """The reader of the table `name`, which collects its problems and does not raise them.
 
     After reading, `rows` are the rows that gave entries, `line_of_key` has the line of each pair,
-    and `extras` names what is no part of the model.
+    `extras` names what is no part of the model, and `later` what only a later `version` reads.
     """
 
-    def __init__(self, name: str, sheet: Sheet, is_timed: bool, date_order: str | None) -> None:
+    def __init__(
+        self, name: str, sheet: Sheet, is_timed: bool, date_order: str | None, version: int
+    ) -> None:
         self.name, self.sheet, self.date_order = name, sheet, date_order
-        self.keys = layout.keys_of(name, is_timed)
+        self.version = version
+        self.keys = layout.keys_of(name, is_timed, version)
         self.first = TableColumn(self.keys[0])
         self.problems: list[Problem] = []
         self.extras: list[str] = []
+        self.later: list[str] = []
         self.line_of_key: dict[str, int] = {}
         self.decimal: str | None = None
         self.rows: list[Row] = []
-        if find_header(name, sheet):
+        if find_header(name, sheet, version):
             self.rows = sheet.rows
             for row in sheet.heading:
                 if len(set(row.cells) - {""}) > 1:
@@ -109,6 +115,9 @@ class ScenarioTable:
                 self.line_of_key[key] = line
                 if self.name == "ranges":
                     pairs[key] = self._range(cells)
+                elif self.name == "labels":
+                    if label := cells.get(TableColumn("label")):
+                        pairs[key] = self._value("label", label)
                 elif not is_settings:
                     pairs[key] = self._value("value", value)
                 elif is_note(key):
@@ -122,7 +131,7 @@ class ScenarioTable:
         return pairs
 
     def entries(self, parts: Collection[str]) -> list[dict[str, Any]]:
-        """Return a dict for each row. `parts` are the classes or, for events, the parameters."""
+        """Return a dict for each row. `parts` are the classes or, for `set`, the parameters."""
         entries = []
         for index, (line, cells) in enumerate(self._filled_cells(parts)):
             entry: dict[str, Any] = {}
@@ -178,9 +187,7 @@ class ScenarioTable:
 
         Columns with no name, before the first that has one, hold the index of a DataFrame.
         """
-        columns, self.extras, faults = _read_header(
-            self.name, self.keys, self.sheet.header.cells, parts
-        )
+        columns, self.extras, self.later, faults = self._header(parts)
         for cause in faults:
             self.fault(self.sheet.header.line, cause)
         for position, column in enumerate(columns):
@@ -195,6 +202,9 @@ class ScenarioTable:
                 columns[position] = None
                 self.extras.append(f"column {position + 1}")
         return columns
+
+    def _header(self, parts: Collection[str]) -> Header:
+        return _read_header(self.name, self.keys, self.sheet.header.cells, parts, self.version)
 
     def _warn_of_rows_that_are_no_data(
         self, records: list[tuple[Row, dict[TableColumn, Any]]]
@@ -243,7 +253,7 @@ class ScenarioTable:
             return cell
         if key in layout.IDS:
             return read_id(cell)
-        if key in ("through", "foreseen"):
+        if key in ("through", "foreseen", "final"):
             return _TRUTH.get(cell.casefold(), in_plain_digits(read_id(cell)))
         if key not in _NUMERIC:
             return cell
@@ -255,12 +265,12 @@ class ScenarioTable:
         return cell if number is None else number
 
 
-def find_header(table: str, sheet: Sheet) -> bool:
+def find_header(table: str, sheet: Sheet, version: int) -> bool:
     """Split a sheet at the first row that names two of the table's columns, or failing that one."""
 
     def named(row: Row) -> int:
         keys = {column_named(table, cell).key for cell in row.cells}
-        return len(keys.intersection(COLUMNS[table]))
+        return len(keys.intersection(layout.columns_of(table, version)))
 
     has_two = sheet.find_header(lambda row: named(row) >= 2, TITLE_ROWS)
     return has_two or sheet.find_header(lambda row: named(row) >= 1, TITLE_ROWS)
@@ -281,29 +291,33 @@ def is_note(name: str) -> bool:
     return bool(_NOTE.fullmatch(folded(name)))
 
 
-class _ReadColumns(NamedTuple):
+class Header(NamedTuple):
     """What a header says of its columns, and what is wrong with it."""
 
     columns: list[TableColumn | None]  # None is not read, and a blank key has no name.
     extras: list[str]  # These columns are no part of the model.
+    later: list[str]  # These columns are read only in a later version of the format.
     faults: list[str]
 
 
 def _read_header(
-    table: str, keys: list[str], cells: Sequence[Any], parts: Collection[str]
-) -> _ReadColumns:
-    """Read a header's cells. `parts` are the classes or, for events, the parameters.
+    table: str, keys: list[str], cells: Sequence[Any], parts: Collection[str], version: int
+) -> Header:
+    """Read a header's cells. `parts` are the classes or, for `set`, the parameters.
 
     A misspelt column is read as what was probably meant, which saves a complaint for every row.
     """
     spelling = Spelling(parts)
     named = [column_named(table, cell) for cell in cells]
     absent = [key for key in keys if key not in {column.key for column in named}]
-    header, seen = _ReadColumns([], [], []), set()
+    header, seen = Header([], [], [], []), set()
     for cell, (key, part) in zip(cells, named, strict=True):
         column: TableColumn | None = TableColumn(key, part and spelling(part))
         is_stranger = part and spelling(part) not in spelling.names
         if key.startswith("#"):
+            column = None
+        elif key in unread_keys(table, version):
+            header.later.append(str(cell))
             column = None
         elif key and key not in COLUMNS[table]:
             meant = None if is_note(key) else _meant(key, keys, absent)

@@ -75,7 +75,7 @@ def test_one_fault_gives_one_problem(table, index, change, message):
     ("change", "message"),
     [
         ({"gate": []}, "unknown key 'gate'; did you mean 'gates'?"),
-        ({"format": 2}, "this refugenet reads format 1, not '2'"),
+        ({"format": 3}, "this refugenet reads formats 1 and 2, not '3'"),
         ({"max_routes": 0}, "max_routes: expected a whole number from 1 up"),
         ({"classes": ["a", "b"]}, "population: with several classes, give it by class"),
         ({"classes": ["a", "a"]}, "each only once"),
