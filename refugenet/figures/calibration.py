@@ -13,7 +13,9 @@ from matplotlib.ticker import MaxNLocator
 from equilibrium.errors import unknown
 from equilibrium.scenario import ScenarioError
 from refugenet.figures import style
+from refugenet.fitting.calibration import count_table, time_unit
 from refugenet.views.formatting import wrapped
+from refugenet.views.names import link_names, place_names
 
 if TYPE_CHECKING:
     from refugenet.fitting.calibration import Calibration
@@ -26,12 +28,14 @@ MOST_PANELS = 80
 def camps(calibration: Calibration, camp: str | None = None, *, ax: Axes | None = None) -> Axes:
     r"""Draw the observed and the predicted counts of each camp, with the test days shaded.
 
+    A fit to outcomes or links has a panel for each of those, with its counts as marks.
+
     Parameters
     ----------
     calibration : Calibration
         A result of `calibrate`.
     camp : str, optional
-        The one camp to draw. By default each of the 80 largest has a panel, the largest first.
+        The id of the one to draw. By default the 80 largest have a panel each, the largest first.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. Several panels take its place, so it must then come from `subplots()`.
         By default a new figure is made.
@@ -65,25 +69,42 @@ def camps(calibration: Calibration, camp: str | None = None, *, ax: Axes | None 
     >>> refugenet.figures.camps(calibration).get_title("left")
     'b'
     """
-    tables = dict(iter(calibration.camps.groupby("camp")))
+    tables = dict(iter(count_table(calibration).groupby("id")))
+    kind = "camp" if calibration.outcomes is None else "count"
     if camp is not None and camp not in tables:
-        raise ScenarioError(unknown("camp", camp, tables))
-    by_size = sorted(tables, key=lambda name: -tables[name]["observed"].max())
+        raise ScenarioError(unknown(kind, camp, tables))
+    by_size = sorted(tables, key=lambda name: -tables[name]["observed"].fillna(0).max())
     names = by_size[:MOST_PANELS] if camp is None else [camp]
     panels = _panels(len(names), ax)
     days = f"days since {calibration.start}" if calibration.start else "day"
+    if calibration.scenario.time:
+        days = time_unit(calibration) + (f", from {calibration.start}" if calibration.start else "")
+    titles = _titles(calibration)
+    # An outcome need not be a number of people.
+    unit = "people" if calibration.outcomes is None else "count"
     for name, panel in zip(names, panels, strict=True):
         _draw(panel, tables[name], calibration)
-        is_first = panel is panels[0]
-        style.finish_chart(panel, wrapped(name, 26, 1), days, "people" if is_first else "")
-        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        title = wrapped(titles[name], 26, 2) if titles else wrapped(name, 26, 1)
+        style.finish_chart(panel, title, days, unit if panel is panels[0] else "")
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     if ax is None:
-        shown = f"the {len(names)} largest camps" if len(tables) > len(names) > 1 else None
+        shown = f"the {len(names)} largest {kind}s" if len(tables) > len(names) > 1 else None
         key = panels[0].get_legend_handles_labels()
         panels[0].figure.legend(*key, loc="outside upper left", ncols=3, frameon=False, title=shown)
     else:
         panels[0].legend(frameon=False, fontsize=8)
     return panels[0]
+
+
+def _titles(calibration: Calibration) -> dict[str, str]:
+    """Name all that a fit to outcomes can count. Camps go by their ids, and have no entry."""
+    if calibration.outcomes is None:
+        return {}
+    scenario = calibration.scenario
+    places, outcomes = place_names(scenario), {each.id: each.label for each in scenario.outcomes}
+    titles = dict(zip((link.id for link in scenario.links), link_names(scenario), strict=True))
+    titles |= {each.id: places[each.id] for each in scenario.locations if each.utility is not None}
+    return titles | {id: label or id for id, label in outcomes.items()}
 
 
 def _panels(count: int, ax: Axes | None) -> list[Axes]:
@@ -103,18 +124,24 @@ def _panels(count: int, ax: Axes | None) -> list[Axes]:
 
 def _draw(ax: Axes, table: pd.DataFrame, calibration: Calibration) -> None:
     split = calibration.split
-    is_test = table["day"] > split
+    is_test = table["time"] > split
     marker = "o" if len(table) <= 12 else ""
     # No line joins two forecasts, or the counts known at the split to those corrected later.
     lines = (
         ("observed", style.INK, [split]),
         ("predicted", style.FLOW, calibration.restarts[1:] or [split]),
     )
-    for column, colour, breaks in lines:
-        for number, part in table.groupby(np.searchsorted(breaks, table["day"])):
-            label = None if number else column
-            ax.plot(part["day"], part[column], color=colour, marker=marker, ms=3, label=label)
+    if calibration.outcomes is None:
+        for column, colour, breaks in lines:
+            for number, part in table.groupby(np.searchsorted(breaks, table["time"])):
+                label = None if number else column
+                ax.plot(part["time"], part[column], color=colour, marker=marker, ms=3, label=label)
+    else:
+        times = table["time"]
+        ax.plot(times, table["observed"], "x", color=style.INK, ms=5, zorder=3, label="observed")
+        ax.plot(times, table["predicted"], color=style.FLOW, marker=marker, ms=3, label="predicted")
     if is_test.any():
-        end = table["day"].max()
-        ax.axvspan(split + 0.5, end, color=style.FAINT, alpha=0.6, linewidth=0, label="test days")
-    ax.set_ylim(0, 1.08 * max(table[["observed", "predicted"]].max().max(), 1))
+        end, label = table["time"].max(), f"test {time_unit(calibration)}s"
+        ax.axvspan(split + 0.5, end, color=style.FAINT, alpha=0.6, linewidth=0, label=label)
+    values = table[["observed", "predicted"]].fillna(0).to_numpy()
+    ax.set_ylim(1.08 * min(values.min(), 0), 1.08 * (max(values.max(), 0) or 1))

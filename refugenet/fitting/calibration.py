@@ -23,6 +23,11 @@ from refugenet.formats.toml import to_toml
 
 FORMAT = 1
 FILES = ("scenario.toml", "calibration.json", "camps.csv", "camps.png", "report.html")
+NAIVE_RULES = {
+    "frozen": "each count frozen at its last training value",
+    "proportional": "each count in its training proportion to the inflow",
+}
+"""What the baselines of a fit to outcomes forecast."""
 Errors = Mapping[str, float | None]
 
 
@@ -31,7 +36,8 @@ class Calibration(Plottable):
     """A fitted scenario and the score of its forecast, as `calibrate` returns them.
 
     An error is the mean over days of Σ |predicted − observed| / Σ observed, with each day's
-    predictions scaled to its observed total. It is None where there are no days to score.
+    predictions scaled to its observed total. A fit that has `outcomes` scales nothing, and takes
+    that ratio over all its counts at once. An error is None where there is nothing to score.
 
     Parameters
     ----------
@@ -43,22 +49,26 @@ class Calibration(Plottable):
     errors : mapping
         The errors on the "train" days and on the "test" days.
     baselines : mapping
-        The test errors of three naive forecasts: "equal", "capacity" and "frozen".
+        The test errors of three naive forecasts: "equal", "capacity" and "frozen". With `outcomes`
+        there are two: "frozen", and "proportional" to the inflow.
     without_capacities : mapping, optional
         For a Flee folder, the `errors` of a fit that ignores the camps' capacities.
     camps : DataFrame
         The columns day, camp, observed and predicted. Up to day `split`, observed is what was
-        known on that day.
+        known on that day. It has no rows where there are `outcomes`.
     split : int
-        The last day of training.
+        The last day of training or, with a calendar, the last period.
     restarts : tuple of int, default ()
         The days on which the predictions start again from the observed counts.
     start : date or None
-        The date of day 0, if the counts have dates.
+        The date of day 0, if the counts have dates, or the start of the calendar.
     converged : bool
         Whether the solver converged.
     notes : tuple of str, default ()
         Warnings about the counts and the fit.
+    outcomes : DataFrame, optional
+        For counts of outcomes or links, and any with a calendar: the columns id, observed and
+        predicted, with period and date, or day, where the counts have them.
 
     Examples
     --------
@@ -92,6 +102,7 @@ class Calibration(Plottable):
     start: date | None
     converged: bool
     notes: tuple[str, ...] = ()
+    outcomes: pd.DataFrame | None = None
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -113,7 +124,11 @@ class Calibration(Plottable):
         return findings
 
     def _verdict(self) -> str:
-        error = self.errors["test"]
+        error, times = self.errors["test"], f"{time_unit(self)}s"
+        if error is None and self.outcomes is not None:
+            trained = self.errors["train"]
+            miss = "" if trained is None else f"The fit misses its counts by {trained:.1%}. "
+            return f"{miss}No later counts could be scored, so it is untested."
         if error is None:
             return "There are no counts after the training days, so the fit is untested."
         rivals = {name: value for name, value in self.baselines.items() if value is not None}
@@ -124,7 +139,7 @@ class Calibration(Plottable):
             if round(value, 3) <= round(error, 3)
         ]
         outcome = f"does not beat {' or '.join(unbeaten)}" if unbeaten else "beats every baseline"
-        return f"On the test days the fit, with an error of {error:.3f}, {outcome}."
+        return f"On the test {times} the fit, with an error of {error:.3f}, {outcome}."
 
     def to_dict(self) -> dict[str, Any]:
         """Return the calibration as plain data.
@@ -132,7 +147,7 @@ class Calibration(Plottable):
         Returns
         -------
         dict
-            What `refugenet calibrate --json` prints. The table `camps` is left out.
+            What `refugenet calibrate --json` prints. The tables are left out.
         """
         return {
             "format": FORMAT,
@@ -162,11 +177,26 @@ class Calibration(Plottable):
         """
         folder.write_text("scenario.toml", to_toml(self.scenario))
         folder.write_json("calibration.json", self.to_dict())
-        folder.write_table("camps.csv", self.camps)
+        if self.outcomes is None:
+            folder.write_table("camps.csv", self.camps)
+        else:
+            folder.write_table("outcomes.csv", self.outcomes)
         super().write(folder)
 
     def __repr__(self) -> str:
         return f"<Calibration of {self.scenario.name!r}. {self._verdict()}>"
+
+
+def time_unit(calibration: Calibration) -> str:
+    """Return the word for the times at which a calibration's counts were taken."""
+    return calibration.scenario.time.unit if calibration.scenario.time else "day"
+
+
+def count_table(calibration: Calibration) -> pd.DataFrame:
+    """Return either kind of calibration's counts, as the columns time, id, observed, predicted."""
+    table = calibration.camps if calibration.outcomes is None else calibration.outcomes
+    table = table.rename(columns={"day": "time", "period": "time", "camp": "id"})
+    return table if "time" in table else table.assign(time=0)
 
 
 def camp_table(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from equilibrium.scenario import Result, Scenario
 from refugenet import figures
+from refugenet.fitting.calibration import NAIVE_RULES, count_table, time_unit
 from refugenet.output.folder import OutputFolder
 from refugenet.report import tables
 from refugenet.report.map_data import map_of_results
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from refugenet.fitting.calibration import Calibration
 
 MOST_CAMPS = 6
+MOST_OUTCOMES = 12
 
 
 def write_fit(folder: OutputFolder, *, table: pd.DataFrame, result: Result) -> None:
@@ -41,6 +43,7 @@ def write_fit(folder: OutputFolder, *, table: pd.DataFrame, result: Result) -> N
         folder,
         scenario,
         counts={"number": len(table), "people": table["count"].sum(), "miss": miss},
+        heading="Origins and destinations",
         findings=[],
         notes=result.notes,
         map=map_of_results({"As fitted": result}),
@@ -50,17 +53,21 @@ def write_fit(folder: OutputFolder, *, table: pd.DataFrame, result: Result) -> N
 
 
 def write_calibration(calibration: Calibration, folder: OutputFolder) -> None:
-    """Write report.html, and every camp's counts against the fit as camps.png."""
-    write_figure(folder, "camps", figures.camps, calibration)
-    camps = calibration.camps.groupby("camp")["observed"].max().nlargest(MOST_CAMPS).index
+    """Write report.html, and all the counts against the fit as camps.png or outcomes.png."""
+    kind = "camp" if calibration.outcomes is None else "outcome"
+    write_figure(folder, f"{kind}s", figures.camps, calibration)
+    peaks = count_table(calibration).groupby("id")["observed"].max()
+    camps = peaks.nlargest(MOST_CAMPS if kind == "camp" else MOST_OUTCOMES).index
+    heading = "The counts against the fit" if len(camps) == len(peaks) else "The largest counts"
     exhibits = [
-        exhibit(None, f"camp-{rank}", figures.camps, calibration, camp)
+        exhibit(None, f"{kind}-{rank}", figures.camps, calibration, camp)
         for rank, camp in enumerate(camps, 1)
     ]
     _write(
         folder,
         calibration.scenario,
         counts=None,
+        heading="The largest camps" if kind == "camp" else heading,
         findings=calibration.findings,
         notes=calibration.notes,
         map=None,
@@ -87,7 +94,10 @@ def _estimates(calibration: Calibration) -> tables.PageTable:
 
 
 def _errors(calibration: Calibration) -> tables.PageTable:
-    errors = {f"the fit, on the {days} days": each for days, each in calibration.errors.items()}
-    errors |= {f"{name}, on the test days": each for name, each in calibration.baselines.items()}
+    times = f"{time_unit(calibration)}s"
+    errors = {f"the fit, on the {part} {times}": each for part, each in calibration.errors.items()}
+    for name, each in calibration.baselines.items():
+        rule = name if calibration.outcomes is None else f"{name} ({NAIVE_RULES[name]})"
+        errors[f"{rule}, on the test {times}"] = each
     known = {name: error for name, error in errors.items() if error is not None}
     return tables.table("Errors", [("Forecast", known, str), ("Error", known.values(), number)])

@@ -1,7 +1,8 @@
 """Calibration fits parameters to counts on the first days, and scores its forecast of the rest.
 
-A Flee folder has its own counts and its own forecaster, which is in `forecast`. Any other scenario
-is fitted to a table of counts at its locations, by equilibria at the stated populations.
+A Flee folder has its own counts and its own forecaster, which is in `forecast`. A table of counts
+at locations is met in its shares, by equilibria at the stated populations. Counts of outcomes or
+links, and all counts with a calendar, are met as they are, in `outcome_fit`.
 """
 
 from __future__ import annotations
@@ -13,21 +14,27 @@ import numpy as np
 
 from equilibrium.arrays import Floats, Ints
 from equilibrium.errors import unknown
+from equilibrium.formulas.formula import parse
 from equilibrium.scenario import Scenario, ScenarioError
 from refugenet.fitting import calibration as score
 from refugenet.fitting.calibration import Calibration, camp_table
-from refugenet.fitting.least_squares import Progress, Unknown, estimate
+from refugenet.fitting.least_squares import TRIALS, Progress, Unknown, estimate
 from refugenet.formats.building import Spelling
 from refugenet.formats.counts.table import CountSource
 from refugenet.formats.flee.folder import read_crisis
 from refugenet.formats.observations import Observations, read_observations
 from refugenet.studies.evaluator import Evaluator
 from refugenet.studies.forecast import UNKNOWNS, calibrate_crisis
+from refugenet.studies.outcome_fit import (
+    fit_targets,
+    last_of_training,
+    own_targets,
+    solve_days,
+    targets_in,
+)
 
 TOTAL_WEIGHT = 0.1
 """The score compares shares. The total has this small weight, to settle what shares leave open."""
-TRIALS = (-2, -0.9, -0.75, -0.5, -0.25, 0.5, 1, 3, 9)
-"""These other first guesses are tried, as shifts in units of the size of the stated value."""
 
 
 def calibrate_folder(
@@ -58,45 +65,75 @@ def calibrate_folder(
 
 def calibrate_scenario(
     scenario: Scenario,
-    observed: CountSource,
+    observed: CountSource | None,
     names: Sequence[str],
     *,
     train: float = 0.7,
     temperature: float | None = None,
     progress: Progress = None,
 ) -> Calibration:
-    """Fit the parameters in `names`, from their present values, to the counts in a table."""
+    """Fit the parameters in `names`, from their present values, to the counts in a table.
+
+    Without a table, the counts are those that the scenario's outcomes have as `observed`.
+    """
     _check_share(train)
-    if scenario.time:
+    if observed is None and all(outcome.observed is None for outcome in scenario.outcomes):
         raise ScenarioError(
-            "a scenario with [time] cannot be calibrated: each counted day is held to an "
-            "equilibrium without a calendar. Calibrate it without [time], and add that afterwards"
+            f"{scenario.name} has no counts to fit to; give one of its outcomes `observed`, or "
+            "give --observed counts.csv --fit NAME,NAME"
         )
     names = _known_names(names, scenario.parameters)
+    evaluator = Evaluator(scenario, temperature)
+    if observed is None:
+        return fit_targets(evaluator, own_targets(scenario), names, train, progress)
     camps = [place.id for place in scenario.locations if place.utility not in (None, {})]
-    observations = read_observations(observed, camps)
-    return _calibrate_to(scenario, observations, names, train, temperature, progress)
+    # Of several things with one id, a location is meant, and then an outcome.
+    tables = {link.id: "links" for link in scenario.links}
+    tables |= {outcome.id: "outcomes" for outcome in scenario.outcomes}
+    tables |= dict.fromkeys(camps, "locations")
+    found = read_observations(
+        observed,
+        camps,
+        others=[id for id in tables if tables[id] != "locations"],
+        time=scenario.time,
+        flows=_flows(scenario, tables),
+    )
+    if scenario.time or any(tables[id] != "locations" for id in found.counts):
+        return fit_targets(evaluator, targets_in(found, scenario, tables), names, train, progress)
+    return _calibrate_to(evaluator, found, names, train, progress)
+
+
+def _flows(scenario: Scenario, tables: Mapping[str, str]) -> set[str]:
+    """Return the ids whose counts add up over days: links, and outcomes that read no population."""
+    stocks = {
+        outcome.id
+        for outcome in scenario.outcomes
+        if any(each.kind == "p" for each in parse(outcome.value).references)
+    }
+    return {
+        id
+        for id, table in tables.items()
+        if table == "links" or (table == "outcomes" and id not in stocks)
+    }
 
 
 def _calibrate_to(
-    scenario: Scenario,
+    evaluator: Evaluator,
     observations: Observations,
     names: Sequence[str],
     train: float,
-    temperature: float | None = None,
-    progress: Progress = None,
+    progress: Progress,
 ) -> Calibration:
     """Fit so that the counts of day n match the equilibrium that is in force in round n."""
+    scenario = evaluator.scenario
     camps, counts = list(observations.counts), observations.counts.values()
     days = np.unique(np.concatenate([each.combined().days for each in counts]))
-    split = int(days[0]) + max(round(train * (days[-1] - days[0] + 1)) - 1, 0)
+    split = last_of_training(days, train)
     early, late = days[days <= split], days[days > split]
     known = np.transpose([each.known_on(split).on(early) for each in counts])
     later = np.transpose([each.on(late) for each in counts])
     if not known.any():
         raise ScenarioError(f"every count up to day {split} is 0; raise --train")
-
-    evaluator = Evaluator(scenario, temperature)
 
     def residuals(values: dict[str, float]) -> Floats:
         try:
@@ -131,10 +168,7 @@ def _populations(
     evaluator: Evaluator, values: Mapping[str, float], camps: list[str], days: Ints
 ) -> tuple[Floats, bool]:
     """Return the equilibrium populations by day and camp, and whether every solve converged."""
-    first_rounds = [stage.first_round for stage in evaluator.scenario.stages]
-    stages = np.searchsorted(first_rounds, days, "right") - 1
-    needed, of_day = np.unique(stages, return_inverse=True)
-    results = evaluator.solve_stages(values, needed)
+    results, of_day = solve_days(evaluator, values, days)
     people = [each.locations.groupby("id")["population"].sum()[camps] for each in results]
     return np.array(people)[of_day], all(each.converged for each in results)
 
