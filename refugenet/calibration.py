@@ -116,23 +116,25 @@ def calibrate(
     temperature: float | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Calibration:
-    """Fit parameters to the counts of the first days, and score the forecast on the rest.
+    """Fit parameters to the counts of the first days or periods, and score the forecast.
 
     Parameters
     ----------
     source : Scenario, str or path
-        A Flee folder, which is fitted to its own counts by the parameters reach and community. With
-        `observed`, it is any scenario without a calendar.
+        A Flee folder, which is fitted to its own counts by the parameters reach and community; or
+        any scenario, which is fitted to `observed` or else to its outcomes' own `observed`.
     train : float, default 0.7
-        The share of the days to fit on, between 0 and 1.
+        The share of the days, or of the periods, to fit on, between 0 and 1.
     observed : DataFrame, str or path, optional
-        A table of counts with the columns day (or date), camp and observed.
+        A table of counts with the columns day (or date, or period), id and observed. An id names a
+        location, a link or an outcome.
     fit : str or sequence of str, default ()
-        The names of the parameters to fit to `observed`. Their present values are the first guess.
+        The names of the parameters to fit. Their present values are the first guess. They stay
+        within their `ranges`, except in a fit to locations alone without a calendar.
     parameters : mapping of str to float, optional
         Values to set before the fit. For a Flee folder, they hold reach or community fixed.
     temperature : float, optional
-        With `observed`, the noise of logit choice. By default it is the scenario's own.
+        The noise of logit choice, not for a Flee folder. By default it is the scenario's own.
     progress : callable, optional
         A function that is called with a line of text for each set of values that is tried.
 
@@ -167,15 +169,10 @@ def calibrate(
     120
     """
     names = _names(fit)
-    if observed is not None:
+    if observed is not None or isinstance(source, Scenario) or not flee.matches(path_of(source)):
         scenario = load(source, **parameters or {})
         return calibrate_scenario(
             scenario, observed, names, train=train, temperature=temperature, progress=progress
-        )
-    if isinstance(source, Scenario) or not flee.matches(path_of(source)):
-        raise ScenarioError(
-            "only a Flee folder has counts of its own; to fit another scenario, "
-            "give --observed counts.csv --fit NAME,NAME"
         )
     if names or temperature is not None:
         raise ScenarioError(

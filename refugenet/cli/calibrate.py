@@ -16,23 +16,27 @@ if TYPE_CHECKING:
     from refugenet.fitting.calibration import Calibration
 
 
-SOURCE_HELP = "A Flee folder; or, with --observed and --fit, any scenario."
-OBSERVED_HELP = "Your own counts: a table with the columns day (or date), camp and observed."
+SOURCE_HELP = "A scenario, with --fit; or a Flee folder."
+OBSERVED_HELP = (
+    "Counts of locations, links or outcomes: a table with the columns day (or date, or period), "
+    "id and observed. By default, those that the scenario's outcomes have."
+)
+TRAIN_HELP = "The share of days, or of periods, to fit on."
 
 
 def calibrate(
-    source: Annotated[str, Argument(metavar="FOLDER", help=SOURCE_HELP, show_default=False)],
-    train: Annotated[float, Option(metavar="SHARE", help="The share of days to fit on.")] = 0.7,
+    source: Annotated[str, Argument(metavar="SCENARIO", help=SOURCE_HELP, show_default=False)],
+    train: Annotated[float, Option(metavar="SHARE", help=TRAIN_HELP)] = 0.7,
     observed: Annotated[Path | None, Option(metavar="FILE", help=OBSERVED_HELP)] = None,
     fit: Annotated[
-        list[str] | None, Option(metavar="NAME,NAME", help="The parameters to fit to --observed.")
+        list[str] | None, Option(metavar="NAME,NAME", help="The parameters to fit.")
     ] = None,
     temperature: options.Temperature = None,
     changes: Changes = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit to observed camp counts, and score the forecast on the days held back."""
+    """Fit parameters to observed counts, and score the forecast on those held back."""
     from equilibrium.errors import ScenarioError
     from refugenet import calibration
     from refugenet.fitting.calibration import FILES
@@ -60,16 +64,16 @@ def calibrate(
         print_json(found.to_dict())
     else:
         _print(found)
-        _print_next_step(out, temperature, found.scenario.temperature)
+        _print_next_step(out, temperature, found.scenario.logit_temperature)
     exit_unless(found.converged)
 
 
 def _print(found: Calibration) -> None:
     import pandas as pd
 
-    days = found.camps["day"]
-    tested = f", and tested up to day {days.max()}" if days.max() > found.split else ""
-    say(f"{found.scenario.name}: trained on days {days.min()} to {found.split}{tested}", "bold")
+    from refugenet.fitting.calibration import NAIVE_RULES
+
+    say(f"{found.scenario.name}: {_trained_on(found)}", "bold")
     parameters = [
         (name, each.value, each.low, each.high, "yes" if each.pinned else "no")
         for name, each in found.estimates.items()
@@ -83,11 +87,29 @@ def _print(found: Calibration) -> None:
         for name, each in errors.items()
         if each
     ]
-    title = "Error: Σ |predicted − observed| / Σ observed, with each day scaled to its total"
+    if found.outcomes is not None:
+        rows = [row for row in rows if row[1:] != (_error(None),) * 2]
+    scaling = "each day scaled to its total" if found.outcomes is None else "no rescaling"
+    title = f"Error: Σ |predicted − observed| / Σ observed, with {scaling}"
     print_table(title, pd.DataFrame(rows, columns=["forecast", "train", "test"]))
+    for name, error in found.baselines.items():
+        if found.outcomes is not None and error is not None:
+            say(f"{name}: {NAIVE_RULES[name]}", "dim")
     say()
     for finding in found.findings:
         say(finding)
+
+
+def _trained_on(found: Calibration) -> str:
+    from refugenet.fitting.calibration import count_table, time_unit
+    from refugenet.views.formatting import counted
+
+    table, unit = count_table(found), time_unit(found)
+    first, last = table["time"].min(), table["time"].max()
+    if found.outcomes is not None and first == last:
+        return f"fitted to {counted(len(table), 'count')}"
+    tested = f", and tested up to {unit} {last}" if last > found.split else ""
+    return f"trained on {unit}s {first} to {found.split}{tested}"
 
 
 def _error(value: float | None) -> str:

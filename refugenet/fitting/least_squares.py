@@ -12,7 +12,7 @@ dogleg trust region. A gate that does not bind leaves a plateau, so other starts
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -36,9 +36,6 @@ STEP = 0.01
 TRIALS = (-2, -0.9, -0.75, -0.5, -0.25, 0.5, 1, 3, 9)
 """Other first guesses for a parameter whose spread is its own size, as shifts in spreads."""
 MAX_EVALUATIONS = 40
-MAX_RESTARTS = 4
-NEGLIGIBLE = 1e-6
-"""A change of the misfit below this may be the solver's noise."""
 FARTHEST = 1e9
 """The search for the end of a plateau gives up after this many spreads."""
 SOLVER_NOISE = 1e-7
@@ -52,16 +49,11 @@ def estimate(
     *,
     regularisation: float = 0.0,
     tol: float = 1e-3,
-    thorough: bool = False,
 ) -> dict[str, Estimate]:
-    """Estimate each unknown so that the model's errors are least.
-
-    A `thorough` search suits a model with many gates, whose misfit has kinks and local minima. It
-    starts again from the trials, and does not trust slopes alone to say what is pinned down.
-    """
+    """Estimate each unknown so that the model's errors are least."""
     if not unknowns:
         return {}
-    problem = _LeastSquares(model, unknowns, regularisation, progress)
+    problem = LeastSquares(model, unknowns, regularisation, progress)
     found = problem.minimise(problem.best_start(np.zeros(len(unknowns))), tol)
     for axis, each in zip(np.eye(len(unknowns)), unknowns.values(), strict=True):
         is_flat = np.abs(found.jac[: -len(unknowns)] @ axis).max() * STEP <= SOLVER_NOISE
@@ -69,16 +61,7 @@ def estimate(
             for start in [problem.past_plateau(found.x, way) for way in (axis, -axis)]:
                 other = found if start is None else problem.minimise(start, tol)
                 found = other if other.cost < found.cost - SOLVER_NOISE else found
-    point, slopes = found.x, found.jac
-    if thorough:
-        point = problem.nearest_guess(problem.restart(point, tol))
-        slopes = problem.jacobian(point)
-    margins = _margins(problem.residuals(point)[: -len(unknowns)], slopes[: -len(unknowns)])
-    estimates = {
-        name: each.estimate(at, margin)
-        for (name, each), at, margin in zip(unknowns.items(), point, margins, strict=True)
-    }
-    return problem.probed(point, estimates) if thorough else estimates
+    return problem.estimates(found.x)
 
 
 class Unknown(NamedTuple):
@@ -128,7 +111,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass
-class _LeastSquares:
+class LeastSquares:
     """The problem in scipy's terms, where a point gives each parameter's distance in spreads."""
 
     model: Model
@@ -137,18 +120,30 @@ class _LeastSquares:
     progress: Progress
     cache: dict[tuple[float, ...], Floats] = field(default_factory=dict)
 
-    def residuals(self, point: Floats) -> Floats:
-        """Return the weighted errors at a point, followed by a penalty for each parameter."""
+    def errors(self, point: Floats) -> Floats:
+        """Return the model's errors at a point. It is asked once for each set of values."""
         pairs = zip(self.unknowns.items(), point, strict=True)
         values = {name: each.value_at(at) for (name, each), at in pairs}
         if (key := tuple(values.values())) not in self.cache:
             if self.progress:
                 self.progress(", ".join(f"{name} {value:.4g}" for name, value in values.items()))
-            errors = self.model(values)
-            weighted = errors / (errors**2 + SMOOTHING**2) ** 0.25
-            self.cache[key] = weighted.ravel() / math.sqrt(len(errors))
-        fit = self.cache[key]
+            self.cache[key] = self.model(values)
+        return self.cache[key]
+
+    def residuals(self, point: Floats) -> Floats:
+        """Return the weighted errors at a point, followed by a penalty for each parameter."""
+        errors = self.errors(point)
+        fit = (errors / (errors**2 + SMOOTHING**2) ** 0.25).ravel() / math.sqrt(len(errors))
         return np.append(fit, math.sqrt(self.regularisation * (fit @ fit)) * point)
+
+    def estimates(self, point: Floats) -> dict[str, Estimate]:
+        """Return the estimates at a minimum, with margins from the slopes there."""
+        fit = slice(-len(point))
+        margins = _margins(self.residuals(point)[fit], self.jacobian(point)[fit])
+        return {
+            name: each.estimate(at, margin)
+            for (name, each), at, margin in zip(self.unknowns.items(), point, margins, strict=True)
+        }
 
     def misfit(self, point: Floats) -> float:
         """Return the sum of the squared residuals, which is infinite where the model has none."""
@@ -206,53 +201,6 @@ class _LeastSquares:
         each, point = [*self.unknowns.values()][index], point.copy()
         point[index] = min(max(to, each.spreads_to(each.low)), each.spreads_to(each.high))
         return point
-
-    def restart(self, point: Floats, tol: float) -> Floats:
-        """Leave a local minimum for a better one, for as long as some other start finds one."""
-        for _ in range(MAX_RESTARTS):
-            if (least := self.misfit(point)) < NEGLIGIBLE:
-                break
-            ends = (self.minimise(start, tol).x for start in self.other_starts(point))
-            better = next((end for end in ends if self.misfit(end) < 0.99 * least), None)
-            if better is None:
-                break
-            point = better
-        return point
-
-    def other_starts(self, point: Floats) -> Iterator[Floats]:
-        """Yield the best trial from here, the guess, and points past each parameter's plateau."""
-        for start in self.best_start(point), np.zeros(len(point)):
-            if not np.array_equal(start, point) and math.isfinite(self.misfit(start)):
-                yield start
-        slopes = np.abs(self.jacobian(point)).max(axis=0)
-        for index in np.flatnonzero(slopes * STEP <= SOLVER_NOISE):
-            for way in 1, -1:
-                beyond = self.past_plateau(point, way * np.eye(len(point))[index])
-                if beyond is not None:
-                    yield self.moved(point, index, beyond[index])
-
-    def nearest_guess(self, point: Floats) -> Floats:
-        """Put back the guess of each parameter that the data give no reason to change."""
-        for index in range(len(point)):
-            back = self.moved(point, index, 0.0)
-            point = back if self.misfit(back) <= self.misfit(point) + NEGLIGIBLE else point
-        return point
-
-    def probed(self, point: Floats, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
-        """Unpin what fits as well far to one side, as at a kink, or all through its bounds."""
-        allowed = (1 + NOTICEABLE[0]) * self.misfit(point) + NOTICEABLE[1]
-        probed = {}
-        for index, (name, each) in enumerate(self.unknowns.items()):
-            value, low, high, pinned = estimates[name]
-            reach = PINNED * each.size(point[index])
-            for to in (point[index] - reach, point[index] + reach) if pinned else ():
-                aside = self.moved(point, index, to)
-                if aside[index] == to and self.misfit(aside) <= allowed:
-                    far = each.value_at(to)
-                    low, high, pinned = min(low, far), max(high, far), False
-            pinned = pinned and (low, high) != (each.low, each.high)
-            probed[name] = Estimate(value, low, high, pinned)
-        return probed
 
     def jacobian(self, point: Floats) -> Floats:
         """Take finite differences, which go backward at an upper bound and forward elsewhere."""

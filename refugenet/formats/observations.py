@@ -61,7 +61,7 @@ def read_observations(
     header, of_camp, of_any = sheet.header, Spelling(camps).of_cell, Spelling(ids).of_cell
 
     def spelling(name: str) -> str:
-        return of_camp(name) if of_any(name) not in ids else of_any(name)
+        return of_camp(name) if not time and of_camp(name) in camps else of_any(name)
 
     roles = _roles(header, headers)
     unread = {name: i for i, name in enumerate(header.cells) if name and i not in roles.values()}
@@ -182,7 +182,7 @@ def _roles(header: Row, headers: Mapping[str, tuple[str, ...]]) -> dict[str, int
 
 
 def _day(sheet: Sheet, row: Row, column: int | None, has_dates: bool, time: Time | None) -> int:
-    """Return a row's day or period, or the ordinal of its date. A table without days is all of day 0."""
+    """Return a row's day or period, or its date's ordinal. A table without days is of day 0."""
     if column is None:
         return 0
     if has_dates:

@@ -19,7 +19,8 @@ from equilibrium.errors import quoted
 from equilibrium.results.outcomes import relative_error
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from refugenet.fitting.calibration import Calibration
-from refugenet.fitting.least_squares import TRIALS, Estimate, Progress, Unknown, estimate
+from refugenet.fitting.least_squares import TRIALS, Estimate, Progress, Unknown
+from refugenet.fitting.search import search
 from refugenet.formats.observations import Observations
 from refugenet.studies.evaluator import Evaluator, Values
 
@@ -95,7 +96,7 @@ def fit_targets(
             f"the outcome {quoted([*targets.tables][undefined.argmax()])} is undefined at the "
             "first guess, where it has a count; mend its formula, or start elsewhere with --set"
         )
-    estimates = estimate(residuals, unknowns, progress, tol=1e-6, thorough=True)
+    estimates = search(residuals, unknowns, progress)
     fitted = {name: each.value for name, each in estimates.items()}
     predicted, results = _predict(evaluator, fitted, targets.tables, times)
     naive = naive_forecasts(counts, _inflow(results[0]), len(known))

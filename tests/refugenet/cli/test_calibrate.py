@@ -6,6 +6,7 @@ import pytest
 
 import refugenet
 from tests.crises import CAMPS, DAYS, SPLIT, write_folder
+from tests.refugenet.studies.test_outcome_fit import counted
 
 HELD = "--set reach=250 --set community=0.4"
 
@@ -57,6 +58,18 @@ def test_any_scenario_is_fitted_to_observed_counts(command):
     assert refugenet.load("fit/scenario.toml").parameters["quota"] == pytest.approx(40, 1e-3)
 
 
+def test_a_calendar_is_fitted_to_its_outcomes_and_gives_a_table_to_fit_again(command):
+    refugenet.save(counted(toll=13), "route.toml")
+    printed = command("calibrate route.toml --fit toll --train 0.5 --out fit").stdout
+    assert "trained on weeks 1 to 3, and tested up to week 6" in printed
+    assert "no rescaling" in printed
+    table = pd.read_csv("fit/outcomes.csv")
+    assert list(table) == ["id", "period", "date", "observed", "predicted"]
+    assert "frozen at its last training value" in Path("fit/report.html").read_text("utf-8")
+    again = refugenet.calibrate("fit/scenario.toml", observed="fit/outcomes.csv", fit="toll")
+    assert again.parameters == pytest.approx({"toll": 12}, rel=1e-3)
+
+
 def test_its_own_table_of_camps_can_be_fitted_again_by_several_names(command, folder):
     command(f"calibrate crisis {HELD} --out fit")
     line = "calibrate fit/scenario.toml --observed fit/camps.csv --fit reach,community --json"
@@ -66,7 +79,7 @@ def test_its_own_table_of_camps_can_be_fitted_again_by_several_names(command, fo
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("calibrate two-countries", "only a Flee folder has counts of its own"),
+        ("calibrate two-countries", "has no counts to fit to"),
         ("calibrate crisis --fit reach", "go with --observed"),
         ("calibrate crisis --observed absent.csv --fit reach", "absent.csv: cannot be read"),
         ("calibrate absent", "no such file or folder"),
@@ -79,7 +92,7 @@ def test_bad_input_exits_2_with_the_cause(command, folder, line, cause):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("announced-closure --observed counts.csv --fit asylum", "[time] cannot be calibrated"),
+        ("announced-closure --fit asylum", "has no counts to fit to"),
         ("transit --observed counts.csv --fit asylum_limit --out fit.xlsx", "need a folder"),
     ],
 )
