@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import refugenet
+from refugenet.formats.toml import to_toml
 from tests.crises import CAMPS, DAYS, SPLIT, write_folder
 from tests.refugenet.studies.test_outcome_fit import counted
 
@@ -59,7 +60,7 @@ def test_any_scenario_is_fitted_to_observed_counts(command):
 
 
 def test_a_calendar_is_fitted_to_its_outcomes_and_gives_a_table_to_fit_again(command):
-    refugenet.save(counted(toll=13), "route.toml")
+    Path("route.toml").write_text(to_toml(counted(toll=13)), "utf-8")
     printed = command("calibrate route.toml --fit toll --train 0.5 --out fit").stdout
     assert "trained on weeks 1 to 3, and tested up to week 6" in printed
     assert "no rescaling" in printed
