@@ -117,7 +117,11 @@ def traffics_of(result: Result) -> list[Traffic]:
     if result.rounds is not None:
         calendar = Calendar(result.scenario, _whole_populations(result))
     start = calendar.start
-    for first in result.planned["stretch"].unique().tolist():
+    # A stretch with nobody in it has no plans.
+    planned = set(result.planned["stretch"].tolist())
+    for first in sorted(
+        planned | {p for p in calendar.first_periods if p < max(planned, default=0)}
+    ):
         network = unroll(calendar, traffics[-1].positions_after() if traffics else start)
         try:
             flows = _flows_from_table(network, result.planned[result.planned["stretch"] == first])
@@ -410,7 +414,7 @@ def _flows_from_table(network: Unrolled, rows: pd.DataFrame) -> Floats:
         calendar.state_number[JourneyState(places[at], frozenset(gates[g] for g in inside), *flags)]
         for at, inside, *flags in rows[["at", "inside", *flag_names]].to_numpy()
     ]
-    tail = calendar.node(rows["period"].to_numpy(), np.array(group), np.array(state))
+    tail = calendar.node(rows["period"].to_numpy(), np.array(group, int), np.array(state, int))
     in_place = len(links) + np.where(rows["waits"], len(places), calendar.place[state])
     arc = rows["link"].map(links).fillna(pd.Series(in_place, rows.index)).to_numpy(np.int64)
     width = len(links) + len(places) + 1

@@ -209,7 +209,7 @@ def unroll(calendar: Calendar, positions: Positions) -> Unrolled:
     start, static = positions.node.copy(), calendar.network
     if positions.period not in calendar.surprises:
         network = _build_network(calendar, positions, start)
-        if len(start):  # An inflow may begin only with a surprise.
+        if positions.people.any():  # An inflow may begin only with a surprise.
             check_everyone_can_settle(network)
         return network
     _, group, state = calendar.locate(start)

@@ -20,7 +20,7 @@ DUAL_ROUNDING = 1e-6
 
 def check_everyone_can_settle(network: Network) -> None:
     """Raise `ScenarioError` if there is nobody, or if some who must leave cannot settle."""
-    if not len(network.cohorts.people):
+    if not network.cohorts.people.any():
         people = "a population or an inflow" if network.scenario.time else "a population"
         raise ScenarioError(Problem(f"nobody lives here: give a location {people}", "locations"))
     must_leave = network.stay_term < 0

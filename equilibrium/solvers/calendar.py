@@ -64,8 +64,8 @@ def solve_stretch(network: Unrolled, settings: Settings) -> Traffic:
 
 def _try_methods(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
     """Try the methods until one converges. Return the best traffic and the iterations of all."""
-    if not len(network.start):  # Nobody is expected until a surprise starts an inflow.
-        nobody = np.zeros(0), np.zeros(len(network.gates.limit))
+    if not network.cohorts.people.any():  # Nobody is expected until a surprise starts an inflow.
+        nobody = np.zeros(len(network.lean_moves.tail)), np.zeros(len(network.gates.limit))
         return Traffic(network, *nobody, settings.temperature), 0
     found, iterations = [], 0
     for method in _methods(network, settings):

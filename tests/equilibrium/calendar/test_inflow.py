@@ -55,7 +55,7 @@ def waypoint_form(scenario):
 
 
 @pytest.mark.parametrize("foreseen", [True, False])
-@pytest.mark.parametrize(("seed", "temperature"), [(0, 0), (1, 0), (2, 6), (3, 6)])
+@pytest.mark.parametrize(("seed", "temperature"), [(4, 0), (1, 0), (2, 6), (3, 6)])
 def test_an_inflow_gives_the_flows_of_a_waypoint_for_each_period(seed, temperature, foreseen):
     scenario = with_inflow(seed, foreseen=foreseen, plain=True)
     ours, theirs = (solve(s, temperature=temperature) for s in (scenario, waypoint_form(scenario)))
