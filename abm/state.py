@@ -46,7 +46,7 @@ class RunState:
             self.complete, self.notes = choices.complete, choices.notes
             self.offer(choices.routes)
         self.notes += rounding_notes(network.cohorts.people, self.people)
-        if (own := network.scenario.temperature) and not temperature:
+        if (own := network.scenario.logit_temperature) and not temperature:
             self.notes += (f"The scenario's temperature of {own:g} was set aside.",)
 
     def after_event(self, network: Network) -> RunState:

@@ -369,7 +369,7 @@ class Result(Plottable):
             return self.scenario  # Its events are part of the tables.
         if self.parameters == self.scenario.parameters and not self.scenario.events:
             return self.scenario
-        return replace(self.scenario, parameters=self.parameters, events=())
+        return replace(self.scenario, parameters=self.parameters, events=(), policies=())
 
     @cached_property
     def outcomes(self) -> pd.DataFrame:

@@ -429,11 +429,12 @@ def _with_draws(sweep: Sweep, draws: Draws, jobs: Sequence[Job]) -> Sweep:
 
 
 def _with_events_reached(scenario: Scenario, state: str | None, rounds: object) -> Scenario:
-    """Drop the events that the sweep does not reach."""
+    """Drop the events that the sweep does not reach, and the policies, which may name them."""
     if state == "before":
-        return replace(scenario, events=())
+        return replace(scenario, events=(), policies=())
     if state == "after" and isinstance(rounds, int):
-        return replace(scenario, events=[e for e in scenario.events if (e.round or 0) <= rounds])
+        reached = [each for each in scenario.events if (each.round or 0) <= rounds]
+        return replace(scenario, events=reached, policies=())
     return scenario
 
 
