@@ -161,3 +161,21 @@ def test_counts_that_do_not_suit_the_calendar_are_refused(tmp_path, text, cause)
 def test_what_cannot_be_fitted_is_refused(change, cause):
     with pytest.raises(ScenarioError, match=cause):
         refugenet.calibrate(replace(ONE_MOVE, **change), fit="pull")
+
+
+def test_an_inflow_and_a_temperature_are_recovered_and_set_beside_the_inflow_rule():
+    boats = [900, 1200, 700, 400, 800, 300]
+    island = {"id": "island", "inflow": "surge*boats", "utility": "2 - 0.001*p"}
+    scenario = replace(
+        ROUTE,
+        parameters={**ROUTE.parameters, "surge": 1.3, "noise": 4},
+        temperature="noise",
+        series={"boats": boats},
+        locations=[island, ROUTE.locations[1]],
+    )
+    found = refugenet.calibrate(counted(scenario, surge=1, noise=9), fit="surge,noise")
+    assert found.parameters == pytest.approx({"surge": 1.3, "noise": 4}, rel=1e-3)
+    seen = found.outcomes.pivot(index="period", columns="id", values="observed").to_numpy()
+    forecast = np.outer(boats[4:], seen[:4].sum(axis=0) / sum(boats[:4]))
+    missed = np.abs(forecast - seen[4:]).sum() / seen[4:].sum()
+    assert found.baselines["proportional"] == pytest.approx(missed)
