@@ -20,6 +20,7 @@ from equilibrium.results.result import Plottable
 from equilibrium.scenario import Scenario
 from refugenet.fitting.least_squares import Estimate
 from refugenet.formats.toml import to_toml
+from refugenet.views.names import parameter_name
 
 FORMAT = 1
 FILES = ("scenario.toml", "calibration.json", "camps.csv", "camps.png", "report.html")
@@ -116,8 +117,9 @@ class Calibration(Plottable):
         for name, (value, low, high, pinned) in self.estimates.items():
             if not pinned:
                 findings.append(
-                    f"The data do not pin down {name}: {_span(low, high)} fits about as well as "
-                    f"{value:,.4g}. Try other values before you rely on a result."
+                    f"The data do not pin down {described(self.scenario, name)}: "
+                    f"{_span(low, high)} fits about as well as {value:,.4g}. "
+                    "Try other values before you rely on a result."
                 )
         if not self.converged:
             findings.append("The solver did not always converge, so the fit cannot be trusted.")
@@ -185,6 +187,12 @@ class Calibration(Plottable):
 
     def __repr__(self) -> str:
         return f"<Calibration of {self.scenario.name!r}. {self._verdict()}>"
+
+
+def described(scenario: Scenario, name: str) -> str:
+    """Name a fitted parameter by its label too, if it has one. Its name is what `--fit` takes."""
+    label = parameter_name(scenario, name)
+    return name if label == name else f"{label} ({name})"
 
 
 def time_unit(calibration: Calibration) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from equilibrium.scenario import Result, Scenario
 from refugenet import figures
-from refugenet.fitting.calibration import NAIVE_RULES, count_table, time_unit
+from refugenet.fitting.calibration import NAIVE_RULES, count_table, described, time_unit
 from refugenet.output.folder import OutputFolder
 from refugenet.report import tables
 from refugenet.report.map_data import map_of_results
@@ -84,7 +84,7 @@ def _write(folder: OutputFolder, scenario: Scenario, **parts: Any) -> None:
 def _estimates(calibration: Calibration) -> tables.PageTable:
     estimates = calibration.estimates.values()
     columns: list[tables.Column] = [
-        ("Parameter", calibration.estimates, str),
+        ("Parameter", [described(calibration.scenario, x) for x in calibration.estimates], str),
         ("Estimate", [each.value for each in estimates], number),
         ("Fits about as well from", [each.low for each in estimates], number),
         ("to", [each.high for each in estimates], number),

@@ -18,7 +18,7 @@ from equilibrium.arrays import Floats, Ints
 from equilibrium.errors import quoted
 from equilibrium.results.outcomes import relative_error
 from equilibrium.scenario import Result, Scenario, ScenarioError
-from refugenet.fitting.calibration import Calibration
+from refugenet.fitting.calibration import Calibration, described
 from refugenet.fitting.least_squares import TRIALS, Estimate, Progress, Unknown
 from refugenet.fitting.search import search
 from refugenet.formats.observations import Observations
@@ -151,8 +151,8 @@ def naive_forecasts(counts: Floats, inflow: Floats | None, known: int) -> dict[s
 
 
 def _inflow(result: Result) -> Floats | None:
-    """Return the people who appear in each period, or None if the scenario has no inflow."""
-    if "inflow" not in result.locations or not result.scenario.time:
+    """Return the people who appear in each period, or None without a calendar."""
+    if not result.scenario.time:
         return None
     return result.locations.groupby("period")["inflow"].sum().to_numpy()
 
@@ -213,10 +213,15 @@ def _table(scenario: Scenario, targets: Targets, predicted: Floats) -> pd.DataFr
 def _notes_on_ranges(scenario: Scenario, estimates: Mapping[str, Estimate]) -> Iterator[str]:
     for name, each in estimates.items():
         ends = scenario.ranges.get(name)
-        if ends and each.pinned and any(math.isclose(each.value, ends[i]) for i in (0, -1)):
+        if (
+            ends
+            and each.pinned
+            and any(math.isclose(each.value, ends[i], rel_tol=1e-5) for i in (0, -1))
+        ):
             yield (
-                f"{name} ends at {each.value:,.6g}, the edge of its range. A value beyond it may "
-                "fit better; if one could be true, widen the range in [ranges]."
+                f"The fit puts {described(scenario, name)} at {each.value:,.6g}, the edge of its "
+                "range. A value beyond it may fit better; if one could be true, widen the range "
+                "in [ranges]."
             )
 
 

@@ -85,6 +85,21 @@ def test_a_fit_stays_within_a_range_and_says_that_it_ends_at_the_edge():
     assert "the edge of its range" in found.notes[0]
 
 
+def test_parameters_with_one_effect_are_flagged_by_their_labels():
+    scenario = replace(
+        ONE_MOVE,
+        parameters={"pull": 100, "fare": 20},
+        labels={"fare": "the bus fare"},
+        links=[{"id": "road", "from": "home", "to": "city", "cost": "fare + 0.1*f"}],
+    )
+    found = refugenet.calibrate(scenario, fit="pull,fare")
+    assert found.parameters["pull"] - found.parameters["fare"] == pytest.approx(560, abs=0.01)
+    assert [each.split(":")[0] for each in found.findings[1:]] == [
+        "The data do not pin down pull",
+        "The data do not pin down the bus fare (fare)",
+    ]
+
+
 def test_without_a_calendar_an_outcome_is_fitted_to_its_number():
     found = refugenet.calibrate(ONE_MOVE, fit="pull")
     assert found.parameters == pytest.approx({"pull": 580}, abs=0.01)
