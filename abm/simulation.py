@@ -163,7 +163,7 @@ class Simulation:
     def _populate(self) -> RunState:
         """Create the people on their first routes, heedless of the gates' limits."""
         state = self.timeline.empty_state()
-        if self.settings.start == "home":
+        if self.settings.start == "home" or not state.people.any():
             flows = placement.at_home(state, state.people)
         else:
             flows = placement.at_random(state, self.rng)

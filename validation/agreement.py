@@ -172,7 +172,9 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
 
 
 class _StretchOfRuns(NamedTuple):
-    """One stretch of every run. A run whose audit fails has None in `stretches`."""
+    """One stretch of every run. A run has None in `stretches` if its audit fails, or if nobody
+    is there yet.
+    """
 
     when: str
     end: Result  # the first run's result as the stretch ended
@@ -363,14 +365,16 @@ def _names(scenario: Scenario) -> Names:
     return Names(arcs.__getitem__, lambda h: f"gate {scenario.gates[h].id!r}")
 
 
-def _calendar_stretches(run: Result, progress: Callable[[str], None] | None) -> list[JudgedStretch]:
-    """Judge each stretch of one run with a calendar."""
+def _calendar_stretches(run: Result, progress: Progress) -> list[JudgedStretch | None]:
+    """Judge each stretch of one run with a calendar. One with nobody in it has nothing to judge."""
     assert run.stretches is not None
     traffics, first_round, judged = traffics_of(run), 0, []
     for index, (last, settled) in enumerate(run.stretches[["rounds", "converged"]].to_numpy()):
         rounds = range(first_round, int(last) + 1)
         judged.append(
             _judge_calendar_stretch(run, rounds, bool(settled), traffics[: index + 1], progress)
+            if traffics[index].head_count
+            else None
         )
         first_round = rounds.stop
     return judged

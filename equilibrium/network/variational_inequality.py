@@ -103,7 +103,8 @@ class FlowsAndPrices:
         A priced gate adds to the gap whether its load is under its limit or over it.
         """
         unused = np.abs(self.overrun * self.prices)[self.network.gates.limit > 0].sum()
-        return float(max(loss, 0.0) + unused) / self.travel_cost
+        # A calendar may have nobody in it until a surprise.
+        return float(max(loss, 0.0) + unused) / self.travel_cost if self.head_count else 0.0
 
     @property
     def within_limits(self) -> bool:
