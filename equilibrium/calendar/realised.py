@@ -59,6 +59,8 @@ class RealisedMoves:
         For each move: when it starts, who makes it, its static arc, its length and its two ends.
     is_link, is_stay, is_wait
         Whether each move travels a link, stays at a location, or waits stranded.
+    appears
+        For each stretch, whether the people of each cohort enter the graph in it.
     appearances
         Where and when people entered the graph.
     """
@@ -95,12 +97,11 @@ class RealisedMoves:
         self.duration = calendar.options.duration[option]
         self.place = calendar.place[calendar.options.tail[option]]
         self.next_place = calendar.place[calendar.options.head[option]]
+        # The last stretch counts to the end, even in a run that has not reached a later surprise.
+        self.appears = [*(each.appears for each in networks[:-1]), networks[-1].positions.home >= 0]
         parts = [
-            [
-                column[each.appears]
-                for column in (each.positions.home, each.start, each.cohorts.people)
-            ]
-            for each in networks
+            [column[appears] for column in (each.positions.home, each.start, each.cohorts.people)]
+            for each, appears in zip(networks, self.appears, strict=True)
         ]
         self.appearances = Appearances(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -249,10 +250,12 @@ class AgentTrajectories:
             )
         trajectories, made, home = [], [], np.full(len(sample), -1)
         stretches = realised.networks, choices, realised.n_moves, offsets(realised.n_moves)[:-1]
-        for network, (plans, chosen), n_realised, before in zip(*stretches, strict=True):
+        for appears, network, (plans, chosen), n_realised, before in zip(
+            realised.appears, *stretches, strict=True
+        ):
             present = np.flatnonzero(chosen[sample] >= 0)
             lists = network.moves_of(plans.take(chosen[sample[present]]))
-            appear = network.appears[lists.cohort]
+            appear = appears[lists.cohort]
             home[present[appear]] = network.positions.home[lists.cohort[appear]]
             is_realised = lists.elements < n_realised
             trajectories.append(np.repeat(present, np.diff(lists.start))[is_realised])

@@ -175,3 +175,11 @@ def test_agents_agree_with_the_equilibrium_of_their_own_whole_inflow(surge, rule
     scenario = island(CUT_THEN_RAISED, surge=surge)
     verdict = validate(scenario, engine="compiled", **rule)
     assert verdict.passed, [check for check in verdict.checks if check.failed]
+
+
+def test_a_result_before_a_surprise_counts_everyone_who_is_then_expected():
+    model = MigrationModel(island(CUT_THEN_RAISED))
+    model.step()
+    result = model.result()
+    assert head_counts(result).tolist() == np.cumsum(BOATS).tolist()
+    assert result.origins["people"].sum() == result.locations["inflow"].sum() == sum(BOATS)
