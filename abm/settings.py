@@ -17,6 +17,7 @@ from equilibrium import limits
 from equilibrium.arrays import Ints
 from equilibrium.errors import quoted, unknown
 from equilibrium.scenario import Scenario, ScenarioError
+from equilibrium.scenario.inflow import expected_inflow
 from equilibrium.scenario.timing import stretch_starts
 
 if TYPE_CHECKING:  # Mesa takes longer to import than most runs take.
@@ -111,7 +112,7 @@ class RunSettings:
         _one_of("update order", self.update, ("sequential", "simultaneous"))
         _one_of("engine", self.engine, ("auto", *MOST_PEOPLE))
         _one_of("start", self.start, ("home", "random"))
-        people = max(stage.scenario.network.cohorts.people.sum() for stage in scenario.stages)
+        people = _most_people(scenario)
         settings = replace(
             self,
             temperature=self._temperature(scenario),
@@ -206,6 +207,15 @@ class RunSettings:
         return (
             "mesa" if in_python or (people <= FEW_PEOPLE and not self.temperature) else "compiled"
         )
+
+
+def _most_people(scenario: Scenario) -> float:
+    """Return the most people in any stretch, with an inflow that a surprise later cancels."""
+    if not scenario.time:
+        return max(stage.scenario.network.cohorts.people.sum() for stage in scenario.stages)
+    cohorts, starts = scenario.network.cohorts, stretch_starts(scenario)
+    inflows = [expected_inflow(scenario, cohorts, first).sum() for first in starts]
+    return float(cohorts.people.sum() + max(inflows) - inflows[-1])
 
 
 def _subclass(given: Any) -> type[Refugee] | None:

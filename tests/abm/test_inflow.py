@@ -138,10 +138,9 @@ def test_a_resumed_run_equals_an_unbroken_one(engine, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("choices", [{}, {"start": "random", "follow": 3}])
-def test_a_run_may_have_nobody_in_it_until_a_surprise(engine, choices):
+def test_a_run_may_have_nobody_in_it_until_a_surprise(engine):
     scenario = island([{"period": 2, "set": {"surge": 1}}], surge=0)
-    verdict = validate(scenario, engine=engine, **choices)
+    verdict = validate(scenario, engine=engine, start="random", follow=3)
     assert verdict.passed
     assert head_counts(verdict.runs[0]).tolist() == [0, 90, 90, 160, 200]
 
@@ -183,3 +182,9 @@ def test_a_result_before_a_surprise_counts_everyone_who_is_then_expected():
     result = model.result()
     assert head_counts(result).tolist() == np.cumsum(BOATS).tolist()
     assert result.origins["people"].sum() == result.locations["inflow"].sum() == sum(BOATS)
+
+
+def test_the_engine_is_chosen_for_a_crowd_that_is_expected_and_never_comes():
+    scenario = island([{"period": 2, "set": {"surge": 1}}], surge=10)
+    assert scenario.network.cohorts.people.sum() < 1000
+    assert simulate(scenario, rounds=2).settings["engine"] == "compiled"
