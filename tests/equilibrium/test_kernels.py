@@ -212,7 +212,7 @@ def test_a_call_that_python_cannot_finish_is_undone_and_compiled(monkeypatch):
 @pytest.mark.parametrize(
     ("job", "name", "choices"),
     [
-        *((refugenet.solve, name, {}) for name in example_paths()),
+        *((refugenet.solve, name, {}) for name in example_paths() if name != "balkans"),  # Slow.
         (refugenet.solve, "transit", {"temperature": 20}),
         (refugenet.simulate, "two-classes", {}),
         (refugenet.simulate, "two-countries-quota", {"follow": 2}),

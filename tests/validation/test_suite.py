@@ -1,11 +1,13 @@
 """The claims at a smaller size than `refugenet validate` takes, and that each of them can fail."""
 
+from dataclasses import replace
+
 import pytest
 
 import abm
 from refugenet import load, solve
 from refugenet.examples import example_paths
-from validation.suite import CLAIMS, agents, controls, planted, references
+from validation.suite import CLAIMS, agents, controls, hindcast, planted, references
 from validation.suite.claim import SuiteInputs
 
 
@@ -54,6 +56,15 @@ def test_there_is_no_rush_where_the_closure_changes_nothing(bench):
     bench.examples["announced-closure"] = load("announced-closure", crossings=0)
     [check] = [check for check in agents.rush(bench).checks if not check.passed]
     assert check.name == "rise in first departures with notice"
+
+
+def test_the_balkan_route_misses_its_counts_if_no_border_closes(bench, monkeypatch):
+    with_agents(monkeypatch, rounds=1)
+    fenced = bench.examples["balkans"]
+    bench.examples["balkans"] = replace(fenced, events=(), policies=())
+    failures = [check.name for check in hindcast.balkans(bench).checks if not check.passed]
+    assert "error of the equilibrium in the entries" in failures
+    assert "error as a share of that of fixed proportions" in failures
 
 
 def test_fluctuations_do_not_fall_in_a_crowd_that_moves_as_one(bench, monkeypatch):

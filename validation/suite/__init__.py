@@ -9,7 +9,7 @@ from validation.agreement import check_seeds
 from validation.suite import agents as arrival
 from validation.suite import agents as closure
 from validation.suite import agents as scaling
-from validation.suite import controls, planted, references
+from validation.suite import controls, hindcast, planted, references
 from validation.suite.claim import Chart, Claim, Suite, SuiteInputs
 
 __all__ = ["Chart", "Claim", "Suite", "run_suite"]
@@ -22,6 +22,7 @@ CLAIMS = (
     arrival.gate_prices,
     arrival.events,
     closure.rush,
+    hindcast.balkans,
     scaling.misplaced_share,
     arrival.logit,
     scaling.fluctuations,
