@@ -91,6 +91,7 @@ nav:
       - explanation/logit.md
       - explanation/calendar.md
       - explanation/validation.md
+      - explanation/balkans.md
       - explanation/fitting.md
       - explanation/trust.md
       - explanation/architecture.md
