@@ -204,6 +204,8 @@ def _as_formulas_spell_them(data: Mapping[str, Any], named: str) -> dict[str, An
     )
     words = set(re.findall(r"\[[^\[\]]*+\]|\b[^\W\d]\w*+", " ".join(texts)))
     words -= {*RESERVED_NAMES, "t"} if data.get("time") else set(RESERVED_NAMES)
+    if named == "series":
+        words |= {str(entry.get("observed", "")) for _, _, entry in _entries(data, "outcomes")}
     words -= _names_in(data, "series" if named == "parameters" else "parameters")
     used = Spelling(set(filter(str.isidentifier, words)))
     given = data[named]

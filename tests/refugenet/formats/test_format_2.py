@@ -129,9 +129,7 @@ def test_series_may_be_dated_in_any_order_and_headed_by_labels(folder, crisis):
         "04/03/2030;900;850\n13/03/2030;1.200,5;1.100\n18/03/2030;700;N/A\n"
     )
     with pytest.warns(ScenarioWarning, match="Source.* in series"):
-        found = read_scenario(folder)
-    assert list(found.series.values()) == list(crisis.series.values())
-    assert found.outcomes[0].observed in found.series
+        assert read_scenario(folder) == crisis
 
 
 def test_a_spreadsheets_own_sign_for_no_value_is_a_gap(tmp_path, crisis):
