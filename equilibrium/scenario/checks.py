@@ -312,8 +312,8 @@ class _Checker:
             yield key, str(error)
             return
         if missing := [name for name in formula.parameters if name not in self.parameters]:
-            for name in sorted(missing):
-                yield from self.timed_name(key, name, own)
+            for other in sorted(missing):
+                yield from self.timed_name(key, other, own)
         for kind, name, klass in formula.references:
             what, valid = ("link", self.links) if kind == "f" else ("location", self.locations)
             if fixed:
