@@ -155,9 +155,13 @@ def _with_events(scenario: AnyScenario, policy: Policy, events: Sequence[Event])
         for each in scenario.policies
         if each != policy
     ]
+    about = scenario.about
+    if policy in scenario.policies:  # A report would otherwise pass for that of the base.
+        words = f", which asks what happens if {policy.label}" if policy.label else ""
+        about = f"This is under the policy {policy.id!r}{words}.\n{about or ''}".rstrip()
     # The values come with the events, as either alone may be unsound.
     parameters = {**scenario.parameters, **policy.set}
-    changed = replace(scenario, events=events, policies=others, parameters=parameters)
+    changed = replace(scenario, events=events, policies=others, parameters=parameters, about=about)
     note_set(changed, parameters_set(scenario))
     return changed
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from refugenet.cli import options
+from refugenet.cli.changes import NO_CHANGES, Changes
 from refugenet.cli.console import print_json, print_table, progress, say
 from refugenet.shell import quote
 
@@ -37,6 +38,7 @@ def fit(
         str | None, Option(metavar="MINE", help="Fit this scenario's own network to the counts.")
     ] = None,
     temperature: options.Temperature = None,
+    changes: Changes = NO_CHANGES,
     report: Annotated[
         Path | None, Option(metavar="DIR", help="Write a page about the fit to this folder.")
     ] = None,
@@ -51,6 +53,8 @@ def fit(
 
     if out and out.resolve() == counts.resolve():
         raise ScenarioError(f"--out {out} would replace the counts; choose another name")
+    if changes.flags and scenario is None:
+        raise ScenarioError(f"--{changes.flags[0]} goes with --scenario")
     if report and is_workbook(report):
         raise ScenarioError(f"--report {report}: a report is a folder, and no workbook")
     with (
@@ -58,7 +62,8 @@ def fit(
         progress("Fitting"),
         options.faults_of(scenario or str(counts)),
     ):
-        found = fitted(counts, origin, year, since, column, scenario, temperature)
+        own = changes.load(scenario) if scenario else None
+        found = fitted(counts, origin, year, since, column, own, temperature)
         if out:
             write_scenario(found.scenario, out, overwrite=force)
         if folder:

@@ -9,6 +9,7 @@ from refugenet import figures
 from refugenet.report.finding import CalendarFinding
 from refugenet.studies.runner import Runner
 from refugenet.views.periods import event_descriptions
+from refugenet.views.rounds import stretches_of
 
 BORDER = """
 name = "border"
@@ -119,3 +120,19 @@ def test_draws_move_a_named_temperature_unless_another_is_given(noisy):
     with pytest.warns(refugenet.ScenarioWarning, match="noise is the scenario's temperature"):
         low, high = span(temperature=20)
     assert low == pytest.approx(high)
+
+
+def test_a_policy_that_drops_an_event_by_round_shows_after_the_events():
+    scenario = replace(
+        refugenet.load("two-countries-quota"),
+        events=[{"id": "cut", "label": "the quota is cut", "round": 5, "set": {"quota": 10}}],
+        policies=[{"id": "kept", "label": "the quota is kept", "without": ["cut"]}],
+    )
+    with pytest.warns(refugenet.ScenarioWarning, match="only --events after shows"):
+        refugenet.compare(scenario)
+    base, kept = refugenet.compare(scenario, events="after").results.values()
+    assert (round(base.movers), round(kept.movers)) == (10, 25)
+    assert "if the quota is kept" in kept.scenario.about
+    assert refugenet.Scenario.from_dict(base.stage.to_dict()).parameters["quota"] == 10
+    stretches = stretches_of(refugenet.simulate(scenario), [])
+    assert [each.change for each in stretches] == ["", "the quota is cut"]
