@@ -57,7 +57,7 @@ def stretches_of(run: Result, equilibria: Equilibria) -> list[RunStretch]:
     for end in ends:
         first = stretches[-1].last + 1 if stretches else 0
         before = stretches[-1].end if stretches else end
-        events = [event for event in run.scenario.events if event.round == before.rounds]
+        events = [event for event in run.scenario.events if event.round == first]
         change = changes(run.scenario, before.parameters, end.parameters, events)
         match = next((each for each in known if each.parameters == end.parameters), None)
         stretches.append(RunStretch(first, end.rounds or 0, change, end, match))
