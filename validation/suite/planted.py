@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -63,8 +64,9 @@ def planted_errors(inputs: SuiteInputs) -> Claim:
 
 
 def sound_results(inputs: SuiteInputs) -> Iterator[tuple[str, Result]]:
-    """Yield results with a calendar and without, under each rule, solved and run by agents."""
-    for where, scenario in (("one period", crossing(False)), ("a calendar", crossing(True))):
+    """Yield results of each kind of scenario, under each rule, solved and run by agents."""
+    scenarios = {"one period": crossing(False), "a calendar": crossing(True), "an inflow": crisis()}
+    for where, scenario in scenarios.items():
         for rule, temperature in RULES.items():
             yield f"{where} solved by {rule}", solve(scenario, temperature=temperature)
             run = abm.simulate(scenario, rule=rule, temperature=temperature, seed=inputs.seeds[0])
@@ -98,6 +100,18 @@ def crossing(timed: bool) -> Scenario:
     if timed:
         data["time"] = {"periods": 4, "unit": "week", "start": "2030-03-04", "tail": 2}
         data["events"] = [{"period": 3, "foreseen": False, "set": {"places": 10}}]
+    return Scenario.from_dict(data)
+
+
+def crisis() -> Scenario:
+    """Build the crossing with people who keep arriving, a final haven and observed counts."""
+    data = crossing(True).to_dict()
+    north, _, port, haven = data["locations"]
+    north["inflow"], port["inflow"], haven["final"] = "surge*boats", 12.5, True
+    data["series"] = {"boats": [40.5, 0, 70.25, 20], "seen": [1.5, math.nan, 0.5, 0.25]}
+    data["parameters"]["surge"] = 1
+    data["events"].append({"period": 3, "foreseen": False, "set": {"surge": 1.5}})
+    data["outcomes"][0]["observed"] = "seen"
     return Scenario.from_dict(data)
 
 
