@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import abm
-from refugenet import Scenario, certify, solve
+from equilibrium.solvers import solve
+from refugenet import Scenario, certify
 from tests.everyday import everyday_calendar
 from validation.certificate import audit
 from validation.suite import planted
