@@ -130,6 +130,8 @@ def _print_calendar(result: Result) -> None:
     table = pd.DataFrame({time.unit: range(1, time.periods + 1)})
     if time.start:
         table["date"] = [str(time.date_of(period)) for period in table[time.unit]]
+    if "inflow" in result.locations and result.locations["inflow"].any():
+        table["newcomers"] = result.locations.groupby("period")["inflow"].sum().to_numpy()
     for name, (rows, when) in sums.items():
         assert rows is not None
         table[name] = table[time.unit].map(rows.groupby(when)["people"].sum()).fillna(0.0)

@@ -24,7 +24,7 @@ from refugenet.views.rounds import Equilibria, limited_gates
 
 
 def arrivals(result: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
-    """Draw the people who reach each location in each period, to stay or to go on.
+    """Draw the people whose journeys end at each location in each period.
 
     Parameters
     ----------
@@ -96,6 +96,14 @@ def whereabouts(result: Result, *, equilibria: Equilibria = None, ax: Axes | Non
     return chart.finish("Not yet arrived", "People", whole=True)
 
 
+def inflow(result: Result, equilibria: Equilibria) -> Axes:
+    """Draw the people who appear at each location in each period."""
+    chart = ResultChart(result, equilibria, None)
+    ids, names = _settlements(result)
+    chart.draw(chart.lines(names, lambda view: view.inflows(ids)), "location", "Nobody appears")
+    return chart.finish("Newcomers", f"People in the {chart.time.unit}", whole=True)
+
+
 def populations(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> Axes:
     """Draw the people who spend each period at each of the largest locations."""
     chart = ResultChart(result, equilibria, ax)
@@ -155,6 +163,6 @@ def gate_price(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> Ax
 
 
 def _settlements(result: Result) -> tuple[list[str], list[str]]:
-    """Return the ids and the names of the locations where someone can stay."""
+    """Return the ids and the names of the locations where someone can stay or appear."""
     ids, names = list(result.locations["id"].unique()), place_names(result.scenario)
     return ids, [names[id] for id in ids]

@@ -19,7 +19,7 @@ from equilibrium.results.welfare import HARDSHIPS
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from refugenet.report.tables import Column, PageTable, table
 from refugenet.views.formatting import SOMEONE, capital, counted, listing
-from refugenet.views.names import gate_names, link_labels, place_names, region_names, whom
+from refugenet.views.names import gate_names, ids_of, link_labels, place_names, region_names, whom
 from refugenet.views.periods import (
     ByPeriod,
     calendar_of,
@@ -208,6 +208,19 @@ class CalendarFinding:
     def everyone(self) -> float:
         """The number of people in the scenario."""
         return float(self.result.origins["people"].sum())
+
+    @property
+    def newcomers(self) -> list[NamedCount]:
+        """The places where people appear during the calendar, the largest first."""
+        ids = ids_of(self.result.scenario.locations)
+        inflows = ByPeriod(self.result).inflows(ids).sum(axis=0)
+        return largest(self.result.scenario, pd.Series(inflows, ids))
+
+    @property
+    def never_leave(self) -> list[NamedCount]:
+        """The homes whose people are still there at the end, having never set out."""
+        homes = self.result.origins.groupby("id")[["people", "movers"]].sum()
+        return largest(self.result.scenario, homes["people"] - homes["movers"])
 
     @property
     def origins(self) -> list[NamedCount]:

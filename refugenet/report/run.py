@@ -10,6 +10,7 @@ import pandas as pd
 
 from equilibrium.scenario import Result
 from refugenet import figures
+from refugenet.figures.by_date import inflow
 from refugenet.output.folder import OutputFolder
 from refugenet.report.finding import CalendarFinding, Finding
 from refugenet.report.map_data import map_of_calendar, map_of_results, map_of_run
@@ -19,6 +20,7 @@ from refugenet.report.recipe import recipe
 from refugenet.report.tables import Column, PageTable, SideBySide, check_table, error_table, table
 from refugenet.views.formatting import listing, number, people
 from refugenet.views.observed import error_sentence
+from refugenet.views.periods import ByPeriod
 from refugenet.views.rounds import RunStretch, limited_gates, stretches_of
 from refugenet.views.uniqueness import interchangeable, net_movers
 
@@ -36,7 +38,7 @@ OVER_ROUNDS = {
     "worth.",
 }
 BY_DATE = {
-    "arrivals": "Everyone who reaches a place in that period, to stay or to go on.",
+    "arrivals": "Everyone whose journey ends at a place in that period.",
     "whereabouts": "Those who wait will leave later. The stranded were caught by a surprise where "
     "they cannot settle.",
     "populations": "Everyone who spends that period there.",
@@ -139,6 +141,9 @@ def _charts(
 def _by_date(result: Result, equilibria: list[Result], folder: OutputFolder) -> list[Exhibit]:
     """Draw the charts by date, and those of the outcomes that have no counts."""
     charts = _charts(BY_DATE, result, equilibria, folder)
+    if ByPeriod(result).has_inflow:
+        caption = "Everyone who appears at a place in that period. The scenario gives these."
+        charts.insert(0, exhibit(folder, "inflow", inflow, result, equilibria, caption=caption))
     return charts + uncounted_exhibits(result, equilibria, folder)
 
 

@@ -110,7 +110,7 @@ def outcome_totals(results: Mapping[str, Result]) -> pd.DataFrame:
 class SideBySide:
     """The tables of some named results, with a column for each.
 
-    With a calendar, flows are summed over it, and populations are those at its end.
+    With a calendar, flows and newcomers are summed over it, and populations are those at its end.
     """
 
     def __init__(self, results: Mapping[str, Result], most: int = MOST_ROWS) -> None:
@@ -147,15 +147,23 @@ class SideBySide:
         return self._table("Routes", text, wide, "flow", flow=people, cost=number)
 
     def _locations(self) -> PageTable:
+        has_inflow = any(ByPeriod(result).has_inflow for result in self._results.values())
+
         def with_change(result: Result) -> pd.DataFrame:
             starts = ByPeriod(result).starting_people.groupby(["id", "class"])["population"].sum()
             rows = ByPeriod(result).final_people.join(starts.rename("start"), on=["id", "class"])
-            return rows.assign(change=rows["population"] - rows["start"].fillna(0))
+            rows = rows.assign(change=rows["population"] - rows["start"].fillna(0))
+            if not has_inflow:
+                return rows
+            inflows = result.locations.reindex(columns=["id", "class", "inflow"])
+            newcomers = inflows.groupby(["id", "class"])["inflow"].sum().rename("newcomers")
+            return rows.join(newcomers, on=["id", "class"])
 
         keys, wide = self._join(with_change, ["id", "class"])
         text = [("Location", keys["id"].map(self._names), str), *self._classes(keys)]
         title = "Locations at the end" if self._time else "Locations"
-        return self._table(title, text, wide, "change", population=people, utility=number)
+        counts = dict.fromkeys(["population", *["newcomers"] * has_inflow], people)
+        return self._table(title, text, wide, "change", **counts, utility=number)
 
     def _gates(self) -> PageTable:
         limited = limited_gates(*self._results.values())

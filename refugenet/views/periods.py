@@ -69,11 +69,24 @@ class ByPeriod:
             return float(self._of_class(self.result.origins)["movers"].sum())
         return float(self.journeys["flow"].sum())
 
+    @cached_property
+    def has_inflow(self) -> bool:
+        """Whether anyone, of any class, appears by an inflow."""
+        return "inflow" in self.result.locations and bool(self.result.locations["inflow"].any())
+
     @property
     def starting_people(self) -> pd.DataFrame:
-        """A table of who starts where, with the columns `id`, `class` and `population`."""
+        """A table of who starts where, with the columns `id`, `class` and `population`.
+
+        Those who appear later, by an inflow, are not in it.
+        """
         if self.result.periods:
             rows = self.result.origins[["id", "class", "people"]]
+            if self.has_inflow:
+                later = self.result.locations.groupby(["id", "class"])["inflow"].sum()
+                later = rows.join(later, on=["id", "class"])["inflow"].fillna(0.0)
+                at_first = rows["people"] - later
+                rows = rows.assign(people=at_first.where(at_first > 1e-9 * later, 0.0))
         else:
             rows = self.result.routes[["origin", "class", "flow"]]
         return self._of_class(rows).set_axis(["id", "class", "population"], axis=1)
@@ -135,12 +148,16 @@ class ByPeriod:
         return self._sums(rows.assign(id="", period=rows["leaving"]), "flow", [""])[:, 0]
 
     def arrivals(self, ids: Sequence[str]) -> Floats:
-        """Return the people of all classes who reach each location, to stay or to go on."""
-        rows = self.result.links
-        if self.result.periods:
-            durations = {link.id: link.duration for link in self.result.scenario.links}
-            rows = rows.assign(period=rows["period"] + rows["id"].map(durations))
-        return self._sums(rows.assign(id=rows["to"]), "flow", ids)
+        """Return the people whose journeys end at each location."""
+        if "arrivals" in self.result.locations:
+            return self._sums(self._of_class(self.result.locations), "arrivals", ids)
+        rows = self.journeys.dropna(subset="arriving").astype({"arriving": int})
+        return self._sums(rows.assign(id=rows["destination"], period=rows["arriving"]), "flow", ids)
+
+    def inflows(self, ids: Sequence[str]) -> Floats:
+        """Return the people who appear at each location, by its inflow."""
+        rows = self._of_class(self.result.locations) if self.has_inflow else None
+        return self._sums(rows, "inflow", ids)
 
     def waiting(self, ids: Sequence[str]) -> Floats:
         """Return the people who wait to leave each location.

@@ -107,8 +107,10 @@ def crisis() -> Scenario:
     """Build the crossing with people who keep arriving, a final haven and observed counts."""
     data = crossing(True).to_dict()
     north, _, port, haven = data["locations"]
-    north["inflow"], port["inflow"], haven["final"] = "surge*boats", 12.5, True
+    north["inflow"], port["inflow"], haven["final"] = "surge*boats", "walkers", True
     data["series"] = {"boats": [40.5, 0, 70.25, 20], "seen": [1.5, math.nan, 0.5, 0.25]}
+    # Flows cannot tell a newcomer from someone stranded earlier, so none come after the closure.
+    data["series"]["walkers"] = [12.5, 12.5, 12.5, 0]
     data["parameters"]["surge"] = 1
     data["events"].append({"period": 3, "foreseen": False, "set": {"surge": 1.5}})
     data["outcomes"][0]["observed"] = "seen"

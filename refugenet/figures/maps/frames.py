@@ -65,6 +65,7 @@ class Frames(NamedTuple):
     waiting: Floats  # at places, and counted in their populations
     stranded: Floats  # at places
     underway: Floats  # on links
+    newcomers: Floats  # at places: those who appear there, by an inflow
 
     def take(self, moments: int | Ints) -> Frames:
         """Return the frames of some moments, or the values of one."""
@@ -153,6 +154,7 @@ class MapNetwork:
             loads=view.gate_loads(self.gate_ids),
             waiting=view.waiting(self.place_ids),
             stranded=view.stranded(self.place_ids),
+            newcomers=view.inflows(self.place_ids),
             underway=self._on_links(result, view.underway(link_ids)),
         )
 
@@ -161,8 +163,9 @@ class MapNetwork:
         if result.scenario.time is None:
             return self._of_routes(result, result, np.zeros(1, int), klass)
         every = self.periods(result, klass)
-        flows, bands = (each.sum(axis=0, keepdims=True) for each in (every.flows, every.bands))
-        return every.take(np.array([-1]))._replace(flows=flows, bands=bands)
+        summed = ("flows", "bands", "newcomers")
+        sums = {name: getattr(every, name).sum(axis=0, keepdims=True) for name in summed}
+        return every.take(np.array([-1]))._replace(**sums)
 
     def _of_routes(
         self, result: Result, tables: Result | History, rounds: Ints, klass: str | None
@@ -212,6 +215,7 @@ class MapNetwork:
             waiting=np.zeros(populations.shape),
             stranded=np.zeros(populations.shape),
             underway=np.zeros(flows.shape),
+            newcomers=np.zeros(populations.shape),
         )
 
     def _starts(self, result: Result, klass: str | None) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from equilibrium.arrays import Ints
 from equilibrium.scenario import Result
 from refugenet.figures.maps.frames import MARKS, Frames, MapNetwork, joined, marks_in
-from refugenet.views.formatting import people
+from refugenet.views.formatting import counted, people
 from refugenet.views.periods import (
     ByPeriod,
     event_descriptions,
@@ -85,7 +85,9 @@ def over_periods(
     moments = []
     for index, period in enumerate(periods.tolist()):
         name, frame = names[period - 1], frames(None).take(index)
-        counts = (f"{people(getattr(frame, m).sum())} {MARKS[m].name}" for m in marks_in(frame))
+        counts = [f"{people(getattr(frame, m).sum())} {MARKS[m].name}" for m in marks_in(frame)]
+        if newcomers := round(frame.newcomers.sum()):
+            counts.insert(0, counted(newcomers, "newcomer"))
         detail = "; ".join(filter(None, [events.get(period), ", ".join(counts)]))
         moments.append(Moment(name, detail, len(periods) + index if equilibrium else None))
     return MapSequence(network, moments, frames, periods.tolist(), list(events))

@@ -137,7 +137,7 @@ class Scene:
     def _origins(self) -> list[int]:
         """Return where layers start: where no link enters, and where most people leave."""
         entered = np.isin(np.arange(len(self.network.places)), self.network.ends[:, 1])
-        lost = (self.frames.starts - self.frames.populations).max(axis=0)
+        lost = (self.frames.starts + self.frames.newcomers - self.frames.populations).max(axis=0)
         return sorted({*np.flatnonzero(~entered).tolist(), int(lost.argmax())})
 
 
@@ -187,8 +187,9 @@ def _select_entries(network: MapNetwork, frames: Frames) -> ShownEntries:
 
 
 def largest_change(frames: Frames) -> Floats:
-    """Return, for each place, the most people that it gains, loses or holds stranded."""
-    return (np.abs(frames.populations - frames.starts) + frames.stranded).max(axis=0)
+    """Return, for each place, the most people that it gains, loses, sees appear or strands."""
+    change = np.maximum(np.abs(frames.populations - frames.starts), frames.newcomers)
+    return (change + frames.stranded).max(axis=0)
 
 
 def _beyond_the_frame(frames: Frames, inside: Flags) -> str:

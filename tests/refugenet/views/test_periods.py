@@ -41,10 +41,11 @@ def test_everyone_is_somewhere_in_every_period(result):
     assert everyone.sum(axis=1) == pytest.approx(view.starting_people["population"].sum())
 
 
-def test_those_who_enter_links_arrive_at_their_ends(result):
+def test_arrivals_are_the_journeys_that_end_at_a_place(result):
     view, places = ByPeriod(result), ids_of(result.scenario.locations)
-    entered = result.links.groupby("to")["flow"].sum().reindex(places, fill_value=0)
-    assert view.arrivals(places).sum(axis=0) == pytest.approx(entered.to_numpy(), abs=1e-3)
+    ended = view.journeys.dropna(subset="arriving").groupby("destination")["flow"].sum()
+    ended = ended.reindex(places, fill_value=0)
+    assert view.arrivals(places).sum(axis=0) == pytest.approx(ended.to_numpy(), abs=1e-3)
 
 
 def test_departures_by_journey_add_up_to_all_departures(result):
