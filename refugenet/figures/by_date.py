@@ -26,6 +26,9 @@ from refugenet.views.rounds import Equilibria, limited_gates
 def arrivals(result: Result, *, equilibria: Equilibria = None, ax: Axes | None = None) -> Axes:
     """Draw the people whose journeys end at each location in each period.
 
+    These are the `arrivals` of the result's `locations`. Where one person may stop as another goes
+    on, no one equilibrium can be marked beside best-response agents.
+
     Parameters
     ----------
     result : Result
@@ -55,7 +58,12 @@ def arrivals(result: Result, *, equilibria: Equilibria = None, ax: Axes | None =
     """
     chart = ResultChart(result, equilibria, ax)
     ids, names = _settlements(result)
-    chart.draw(chart.lines(names, lambda view: view.arrivals(ids)), "location", "Nobody arrives")
+    lines = chart.lines(names, lambda view: view.arrivals(ids))
+    if chart.leaves_journeys_open:
+        final = {place.id for place in result.scenario.locations if place.final}
+        stopovers = {link.from_ for link in result.scenario.links} - final
+        lines.equilibrium[:, [id in stopovers for id in ids]] = np.nan
+    chart.draw(lines, "location", "Nobody arrives")
     return chart.finish("Arrivals", f"People in the {chart.time.unit}", whole=True)
 
 

@@ -38,7 +38,8 @@ OVER_ROUNDS = {
     "worth.",
 }
 BY_DATE = {
-    "arrivals": "Everyone whose journey ends at a place in that period.",
+    "arrivals": "Everyone whose journey ends at a place in that period. Where one person may stop "
+    "as another goes on, there may be no one equilibrium to mark.",
     "whereabouts": "Those who wait will leave later. The stranded were caught by a surprise where "
     "they cannot settle.",
     "populations": "Everyone who spends that period there.",

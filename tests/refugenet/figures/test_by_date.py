@@ -40,12 +40,13 @@ def test_a_chart_of_a_timed_run_has_dates_and_names_the_event(name, run, solved)
     assert misplaced_words(ax) == []
 
 
-def test_arrivals_are_those_who_entered_a_link_as_long_ago_as_it_takes(run, solved):
-    ax = figures.arrivals(run, equilibria=solved, ax=axes())
-    for result, name, style in (run, "Vienna", "None"), (solved, "Vienna, at equilibrium", "-"):
-        entered = result.links.query("id == 'danube-road'")["flow"].tolist()
-        assert lines(ax)[name] == pytest.approx([0, *entered[:-1]])
-        assert [line.get_linestyle() for line in ax.lines if line.get_label() == name] == [style]
+def test_arrivals_are_those_of_the_table_with_no_equilibrium_at_a_stopover(run, solved):
+    drawn = lines(figures.arrivals(run, equilibria=solved, ax=axes()))
+    vienna = run.locations.query("id == 'vienna'").groupby("period")["arrivals"].sum()
+    assert drawn["Vienna"] == pytest.approx(vienna.to_numpy())
+    marked = {name for name, line in drawn.items() if "equilibrium" in name and line[-1] >= 0}
+    assert marked
+    assert "Vienna, at equilibrium" not in marked
 
 
 def test_a_total_fills_up_while_a_limit_for_each_period_starts_afresh(solved):
