@@ -20,7 +20,7 @@ from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.results.even_split import EvenSplit
 from equilibrium.results.result import Result
 from equilibrium.scenario.scenario import Scenario
-from equilibrium.schema.fields import at_values
+from equilibrium.schema.fields import ScenarioFields, at_values
 from equilibrium.solvers.solution import Settings, Solution
 from refugenet.studies import measures
 from refugenet.studies.ties import Ties
@@ -117,7 +117,7 @@ class Evaluator:
     def _ties(self) -> Ties:
         return Ties(self._state(None))
 
-    def _temperature_in(self, scenario: Scenario) -> float | None:
+    def _temperature_in(self, scenario: ScenarioFields) -> float | None:
         return (
             scenario.logit_temperature if self.temperature is None else self.temperature
         ) or None
