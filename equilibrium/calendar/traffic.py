@@ -217,7 +217,7 @@ class Traffic(FlowsAndPrices):
         )
         node = boundary + np.flatnonzero(people[boundary:])
         used = network.positions.used + self.counts[: period - network.first].sum(axis=0)
-        return network.calendar.with_newcomers(period, node, people[node], used)
+        return network.calendar.with_newcomers(period, node, people[node].astype(float), used)
 
 
 def follow_to_surprise(plans: RouteFlows) -> tuple[Positions, Ints]:

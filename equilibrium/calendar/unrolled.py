@@ -250,7 +250,7 @@ def _shut_out_by_surprise(network: Unrolled) -> Flags:
         is_cut = caps.stated[caps.last - network.first, caps.gate] < expected
         stays = network.counted[network.lean_moves.first[network.start[arriving]]] @ caps.earliest
         is_short = caps.nesting.so_far(network.cohorts.people[arriving] @ stays) > caps.room
-        barred[arriving] = stays @ caps.nesting.onward(1.0 * (is_cut & is_short)) > 0
+        barred[arriving] = stays @ caps.nesting.onward((is_cut & is_short).astype(float)) > 0
     return barred
 
 
