@@ -257,7 +257,8 @@ class Result(Plottable):
     links : pandas.DataFrame
         `id`, `from`, `to` and `flow`. With a calendar, the flow is those who enter in the period.
     locations : pandas.DataFrame
-        `id`, `class`, `population` and `utility`, for each class wherever it can settle.
+        `id`, `class`, `population` and `utility`, for each class wherever it can settle. A calendar
+        adds the `inflow`, the `arrivals` whose journeys end there, and those `waiting` to leave.
     origins : pandas.DataFrame
         `id`, `class` and `lambda`, which is the best net payoff less that of staying at home. Under
         logit there is each person's `surplus`. A calendar adds `people`, `movers`, the mean
