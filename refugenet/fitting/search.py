@@ -14,6 +14,7 @@ import numpy as np
 
 from equilibrium.arrays import Floats
 from refugenet.fitting.least_squares import (
+    FARTHEST,
     NOTICEABLE,
     PINNED,
     SMOOTHING,
@@ -107,9 +108,13 @@ class _Search(LeastSquares):
     def other_starts(self, point: Floats) -> Iterator[Floats]:
         """Yield starts from which a better minimum than this point may be reached."""
         yield self.best_start(point)
-        yield self.best_start(np.zeros(len(point)))
-        for index in np.flatnonzero(~self.slopes(point).any(axis=0)):
+        if np.abs(point).max() > PINNED:
+            yield self.best_start(np.zeros(len(point)))
+        for index in np.flatnonzero(~self.slopes(point).any(axis=0)).tolist():
             for way in 1, -1:
+                end = self.errors(self.moved(point, index, way * FARTHEST))
+                if np.allclose(end, self.errors(point), rtol=0, atol=SOLVER_NOISE):
+                    continue  # One solve shows that this plateau has no end.
                 beyond = self.past_plateau(point, way * np.eye(len(point))[index])
                 if beyond is not None:
                     yield self.moved(point, index, beyond[index])

@@ -118,6 +118,7 @@ def fit_targets(
         notes=(
             *_notes_on_ranges(scenario, estimates),
             *_notes_on_counts(targets, predicted, is_early),
+            *dict.fromkeys(note for each in results for note in each.notes),
         ),
     )
 
@@ -161,6 +162,11 @@ def _unknown(scenario: Scenario, name: str) -> Unknown:
     """Start a parameter from its present value, and keep it within its range if it has one."""
     guess = scenario.parameters[name]
     if not (ends := scenario.ranges.get(name)):
+        if math.isinf(guess):
+            raise ScenarioError(
+                f"{name} is {guess:g}, from which no fit can start; give it a first guess, as "
+                f"--set {name}=1000, or a range in [ranges]"
+            )
         return Unknown(guess, abs(guess) or 1.0, trials=TRIALS)
     low, high = ends[0], ends[-1]
     if low == high:

@@ -178,6 +178,15 @@ def test_what_cannot_be_fitted_is_refused(change, cause):
         refugenet.calibrate(replace(ONE_MOVE, **change), fit="pull")
 
 
+def test_an_endless_limit_needs_a_first_guess_or_a_range():
+    gates = [{"id": "post", "links": ["road"], "limit": "quota"}]
+    scenario = replace(ONE_MOVE, parameters={"pull": 900, "quota": np.inf}, gates=gates)
+    with pytest.raises(ScenarioError, match="quota is inf, from which no fit can start"):
+        refugenet.calibrate(scenario, fit="quota")
+    found = refugenet.calibrate(replace(scenario, ranges={"quota": [0, 5000]}), fit="quota")
+    assert found.parameters == pytest.approx({"quota": 300})
+
+
 def test_an_inflow_and_a_temperature_are_recovered_and_set_beside_the_inflow_rule():
     boats = [900, 1200, 700, 400, 800, 300]
     island = {"id": "island", "inflow": "surge*boats", "utility": "2 - 0.001*p"}
