@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from refugenet.cli import options
-from refugenet.cli.changes import NO_CHANGES, Changes
+from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, tell
 from refugenet.shell import quote
 
@@ -32,7 +32,7 @@ def calibrate(
         list[str] | None, Option(metavar="NAME,NAME", help="The parameters to fit.")
     ] = None,
     temperature: options.Temperature = None,
-    changes: Changes = NO_CHANGES,
+    changes: ScenarioChanges = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:

@@ -1,6 +1,6 @@
 """The flags that change a scenario, declared once for every command that reads one.
 
-To add such a flag, give `Changes` a field, and apply it in `Changes.applied`.
+To add such a flag, give `ScenarioChanges` a field, and apply it in `ScenarioChanges.applied`.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ _prints_json = ContextVar("prints_json", default=False)
 
 
 @dataclass(frozen=True)
-class Changes:
+class ScenarioChanges:
     """What the command line changes in a scenario. Each field is the flag of its name."""
 
     set: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help=SET_HELP)] = None
@@ -86,14 +86,14 @@ def with_change_flags(command: Callable[..., None]) -> Callable[..., None]:
     own = inspect.signature(command, eval_str=True).parameters
     if "changes" not in own:
         return command
-    flags = inspect.signature(Changes).parameters
-    kinds = inspect.get_annotations(Changes, eval_str=True)
+    flags = inspect.signature(ScenarioChanges).parameters
+    kinds = inspect.get_annotations(ScenarioChanges, eval_str=True)
     in_place = [flag.replace(annotation=kinds[name]) for name, flag in flags.items()]
     every = [p for name in own for p in (in_place if name == "changes" else [own[name]])]
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        changes = Changes(**{name: given.pop(name) for name in flags})
+        changes = ScenarioChanges(**{name: given.pop(name) for name in flags})
         _prints_json.set(given.get("as_json", False))
         command(changes=changes, **given)
 
@@ -102,4 +102,4 @@ def with_change_flags(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-NO_CHANGES = Changes()
+NO_CHANGES = ScenarioChanges()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from refugenet.cli import options, study_options
-from refugenet.cli.changes import NO_CHANGES, Changes
+from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import MOST_ROWS, exit_unless, print_json, print_table, progress, say
 from refugenet.cli.summary import tidy
 
@@ -37,7 +37,7 @@ def compare(
     seed: Annotated[int, Option(metavar="S", help="The same seed gives the same draws.")] = 0,
     workers: study_options.Workers = None,
     scheduler: study_options.Scheduler = None,
-    changes: Changes = NO_CHANGES,
+    changes: ScenarioChanges = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -72,7 +72,9 @@ def compare(
     exit_unless(comparison.converged)
 
 
-def _policies(base: str, others: list[str], changes: Changes, drawn: bool) -> dict[str, Scenario]:
+def _policies(
+    base: str, others: list[str], changes: ScenarioChanges, drawn: bool
+) -> dict[str, Scenario]:
     """Load each policy under a short name. With no `others`, they are those of the base."""
     from equilibrium.scenario.policies import all_policies
     from equilibrium.schema.fields import parameters_set
@@ -101,7 +103,7 @@ def _policies(base: str, others: list[str], changes: Changes, drawn: bool) -> di
     return policies
 
 
-def _changed(written: dict[str, Scenario], changes: Changes) -> dict[str, Scenario]:
+def _changed(written: dict[str, Scenario], changes: ScenarioChanges) -> dict[str, Scenario]:
     """Apply --set to each scenario that has the parameter, and --policy to each that has it.
 
     The base, which comes first, must have every policy.

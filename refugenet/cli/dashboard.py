@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from refugenet.cli import options
-from refugenet.cli.changes import NO_CHANGES, Changes
+from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import say
 
 SOURCE_HELP = f"{options.SCENARIO_HELP} The examples are always on offer."
@@ -14,7 +14,7 @@ SOURCE_HELP = f"{options.SCENARIO_HELP} The examples are always on offer."
 
 def dashboard(
     source: Annotated[str | None, Argument(metavar="[SCENARIO]", help=SOURCE_HELP)] = None,
-    changes: Changes = NO_CHANGES,
+    changes: ScenarioChanges = NO_CHANGES,
     port: Annotated[int, Option(min=0, max=65535, help="On 127.0.0.1; 0 takes a free one.")] = 8765,
     browser: Annotated[bool, Option("--open/--no-open", help="Open it in a browser.")] = True,
 ) -> None:

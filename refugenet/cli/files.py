@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from refugenet.cli import options
-from refugenet.cli.changes import NO_CHANGES, Changes
+from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import print_json, say
 from refugenet.examples import example_paths
 
@@ -21,7 +21,7 @@ def convert(
     source: options.Source,
     target: Annotated[Path, Argument(help=TARGET_HELP, show_default=False)],
     force: Annotated[bool, Option("--force", help="Replace the target if it exists.")] = False,
-    changes: Changes = NO_CHANGES,
+    changes: ScenarioChanges = NO_CHANGES,
     as_json: options.Json = False,
 ) -> None:
     """Write a scenario in another form."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from refugenet.cli import options
-from refugenet.cli.changes import NO_CHANGES, Changes
+from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import print_json, print_table, progress, say
 from refugenet.shell import quote
 
@@ -38,7 +38,7 @@ def fit(
         str | None, Option(metavar="MINE", help="Fit this scenario's own network to the counts.")
     ] = None,
     temperature: options.Temperature = None,
-    changes: Changes = NO_CHANGES,
+    changes: ScenarioChanges = NO_CHANGES,
     report: Annotated[
         Path | None, Option(metavar="DIR", help="Write a page about the fit to this folder.")
     ] = None,

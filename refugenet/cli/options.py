@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 if TYPE_CHECKING:
     from equilibrium.scenario import Scenario
-    from refugenet.cli.changes import Changes
+    from refugenet.cli.changes import ScenarioChanges
     from refugenet.output.folder import OutputFolder
 
 
@@ -35,7 +35,7 @@ Temperature = Annotated[
 
 
 @contextmanager
-def loaded(source: str, changes: Changes) -> Iterator[Scenario]:
+def loaded(source: str, changes: ScenarioChanges) -> Iterator[Scenario]:
     """Load the scenario with its changes, and name its source in any fault found in it later."""
     scenario = changes.load(source)
     with faults_of(source):

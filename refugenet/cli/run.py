@@ -8,7 +8,7 @@ from typer import Option
 
 from refugenet.cli import options
 from refugenet.cli.agent_options import checkpoint_in, with_agent_flags
-from refugenet.cli.changes import NO_CHANGES, Changes
+from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, say_verdict
 from refugenet.cli.summary import headline, limited, print_counts, print_result, say_where, tidy
 
@@ -25,7 +25,7 @@ OWN_FILES = ("validation.json", "report.html")
 @with_agent_flags()
 def run(
     source: options.Source,
-    changes: Changes = NO_CHANGES,
+    changes: ScenarioChanges = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
     **choices: Any,
@@ -72,7 +72,7 @@ def solve(
     max_iterations: Annotated[
         int | None, Option(metavar="N", help="Stop after this many, with the best so far.")
     ] = None,
-    changes: Changes = NO_CHANGES,
+    changes: ScenarioChanges = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
@@ -106,7 +106,7 @@ def solve(
 @with_agent_flags()
 def simulate(
     source: options.Source,
-    changes: Changes = NO_CHANGES,
+    changes: ScenarioChanges = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
     **choices: Any,

@@ -12,7 +12,7 @@ from typer import Option
 
 from refugenet.cli import options, study_options
 from refugenet.cli.agent_options import Seeds, with_agent_flags
-from refugenet.cli.changes import NO_CHANGES, Changes
+from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def sweep(
     draws: study_options.DrawCount = None,
     workers: study_options.Workers = None,
     scheduler: study_options.Scheduler = None,
-    changes: Changes = NO_CHANGES,
+    changes: ScenarioChanges = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
     **choices: Any,

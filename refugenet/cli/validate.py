@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from refugenet.cli import options
 from refugenet.cli.agent_options import Seeds, checkpoint_in, with_agent_flags
-from refugenet.cli.changes import NO_CHANGES, Changes
+from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, say_verdict
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def validate(
     source: Source = None,
     seeds: Seeds = 1,
     stored: Stored = None,
-    changes: Changes = NO_CHANGES,
+    changes: ScenarioChanges = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
     **choices: Any,
@@ -74,7 +74,9 @@ def _refuse(flags: list[str], subject: str) -> None:
         raise ScenarioError(f"--{flags[0]} does not apply to {subject}")
 
 
-def _of_scenario(source: str, changes: Changes, out: Path | None, **choices: Any) -> Validation:
+def _of_scenario(
+    source: str, changes: ScenarioChanges, out: Path | None, **choices: Any
+) -> Validation:
     from refugenet import api
 
     with (
@@ -90,7 +92,9 @@ def _of_scenario(source: str, changes: Changes, out: Path | None, **choices: Any
     return verdict
 
 
-def _of_stored(path: Path, source: str | None, changes: Changes, out: Path | None) -> Validation:
+def _of_stored(
+    path: Path, source: str | None, changes: ScenarioChanges, out: Path | None
+) -> Validation:
     """Certify a stored equilibrium, or hold a stored run of agents to the equilibrium."""
     import validation
     from equilibrium.errors import ScenarioError

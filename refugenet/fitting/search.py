@@ -42,7 +42,7 @@ def search(
     model: Model, unknowns: Mapping[str, Unknown], progress: Progress
 ) -> dict[str, Estimate]:
     """Estimate each unknown so that the model's errors are least. The guess must have an answer."""
-    problem = _Search(model, unknowns, 0.0, progress)
+    problem = _ParameterSearch(model, unknowns, 0.0, progress)
     point = problem.descend(np.zeros(len(unknowns)))
     for _ in range(MAX_RESTARTS):
         if (least := problem.misfit(point)) < NEGLIGIBLE:
@@ -56,7 +56,7 @@ def search(
     return problem.probed(point, problem.estimates(point))
 
 
-class _Search(LeastSquares):
+class _ParameterSearch(LeastSquares):
     """The moves of the search. A point gives each parameter's distance in spreads."""
 
     def descend(self, point: Floats) -> Floats:

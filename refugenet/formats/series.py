@@ -41,7 +41,7 @@ _TOTALS = {folded(word) for word in ("total", "totals", "grand total", "sum")}
 _DAYS_IN = {"week": (7,), "month": (28, 29, 30, 31), "year": (365, 366)}
 
 
-class Reading(NamedTuple):
+class DatedRow(NamedTuple):
     """One row of the table. `when` is its date's ordinal, or else its period."""
 
     line: int
@@ -91,7 +91,7 @@ class _DatedTable:
         self._starts = [self._start_of(period) for period in range(1, time.periods + 2)]
         readings = self.sheet.entries(self._read)
         self._times = sorted({each.when for each in readings})
-        self._rows: list[list[Reading]] = [[] for _ in range(time.periods)]
+        self._rows: list[list[DatedRow]] = [[] for _ in range(time.periods)]
         for each in readings:
             if each.values:
                 self._rows[bisect_right(self._starts, each.when) - 1].append(each)
@@ -206,7 +206,7 @@ class _DatedTable:
         day = self.time.date_of(period) if self._is_dated else None
         return day.toordinal() if day else period
 
-    def _read(self, row: Row) -> Reading | None:
+    def _read(self, row: Row) -> DatedRow | None:
         """Read a row. One outside the calendar has no values; notes, units and totals are None."""
         sheet, text = self.sheet, cell(row, self._time_column)
         has_digits = any(re.search(r"\d", cell(row, i)) for i in self.columns.values())
@@ -216,10 +216,10 @@ class _DatedTable:
         if not self._starts[0] <= when < self._starts[-1]:
             if not self._is_dated:
                 sheet.note(row, " is outside the calendar, and is skipped", f"period {when}")
-            return Reading(row.line, when, {})
+            return DatedRow(row.line, when, {})
         if sheet.file.delimiter == "," and self._spills_over(row):
             raise ValueError(CELL_WITHOUT_HEADER)
-        return Reading(row.line, when, {name: self._value(row, name) for name in self.columns})
+        return DatedRow(row.line, when, {name: self._value(row, name) for name in self.columns})
 
     def _when(self, row: Row) -> int:
         column, text = self._time_column, cell(row, self._time_column)

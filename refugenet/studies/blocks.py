@@ -22,7 +22,7 @@ from equilibrium.solvers.counts import meet_counts
 from equilibrium.solvers.solution import Solution
 from refugenet import __version__
 from refugenet.fitting.fit import by_parameter, check_met, places_of
-from refugenet.studies.design import Design, Policy, fitted_constants, unchanged_parameters
+from refugenet.studies.design import Alternative, Design, fitted_constants, unchanged_parameters
 from refugenet.studies.store import Done
 
 TIES_SPLIT = "movers are counted on the even split"
@@ -33,7 +33,7 @@ TIES_SPLIT = "movers are counted on the even split"
 class BlockSolver:
     """A function from a block to its solved points, which can be sent to a worker."""
 
-    policies: Sequence[Policy]
+    policies: Sequence[Alternative]
     design: Design
     measures: MeasureColumns
 
@@ -181,7 +181,7 @@ class MeasureColumns:
 class _Refit:
     """The base's constants, which are fitted to its counts again at each point."""
 
-    def __init__(self, base: Policy, measures: MeasureColumns) -> None:
+    def __init__(self, base: Alternative, measures: MeasureColumns) -> None:
         self.base, scenario = base, base.scenario
         self.start: Solution | None = None
         self.latest: tuple[Mapping[str, float], dict[str, float]] | None = None

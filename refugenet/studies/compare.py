@@ -16,7 +16,7 @@ from equilibrium.scenario.policies import all_policies, is_assignment, policy_ap
 from equilibrium.scenario.scenario import Scenario
 from refugenet.examples import example_paths
 from refugenet.loading import Source, load
-from refugenet.studies.design import Policy, idle_temperature, unchanged_parameters
+from refugenet.studies.design import Alternative, idle_temperature, unchanged_parameters
 from refugenet.studies.draws import DrawStudy
 from refugenet.studies.evaluator import Evaluator
 from refugenet.studies.events import NOTES, overridden, state_shown
@@ -185,7 +185,7 @@ def _event_notes(state: str | None, base: Scenario, *policies: Scenario) -> list
     return list(dict.fromkeys(notes))
 
 
-def _policy(name: str, result: Result, state: str | None, temperature: float | None) -> Policy:
+def _policy(name: str, result: Result, state: str | None, temperature: float | None) -> Alternative:
     """Return the policy to draw for a result, which must be an equilibrium."""
     if result.rounds is not None or result.charges is not None:
         raise ScenarioError(
@@ -195,4 +195,4 @@ def _policy(name: str, result: Result, state: str | None, temperature: float | N
     scenario = result.scenario
     is_own = temperature is None and result.temperature == scenario.logit_temperature
     follows = is_own and isinstance(scenario.temperature, str)
-    return Policy(name, scenario, result.temperature, state == "after", follows)
+    return Alternative(name, scenario, result.temperature, state == "after", follows)

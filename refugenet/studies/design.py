@@ -23,7 +23,7 @@ from refugenet.studies.evaluator import Evaluator
 Ranges = Mapping[str, Sequence[float]]
 
 
-class Policy(NamedTuple):
+class Alternative(NamedTuple):
     """A named scenario to solve at each draw. A `temperature` of None is best response.
 
     If it `follows` the parameter that the scenario names, the temperature is drawn with that.
@@ -61,7 +61,7 @@ class Design(NamedTuple):
     values: list[dict[str, Floats]]
 
 
-def saltelli_design(policies: Sequence[Policy], count: int, seed: int) -> Design:
+def saltelli_design(policies: Sequence[Alternative], count: int, seed: int) -> Design:
     """Make `count` draws for the policies, of which the first is the base."""
     from scipy.stats import qmc  # It is slow to import, and workers have no need of it.
 
@@ -125,7 +125,7 @@ def holding_constants(scenario: Scenario, names: Iterable[str], base: Scenario) 
     )
 
 
-def with_ranges_of_base(policy: Policy, base: Scenario) -> Policy:
+def with_ranges_of_base(policy: Alternative, base: Scenario) -> Alternative:
     """Give a copy of the base those of its ranges that the copy leaves out, and did not set."""
     scenario = policy.scenario
     if not _is_copy(scenario, base):

@@ -22,8 +22,8 @@ from refugenet.fitting.fit import check_met, people_counted
 from refugenet.studies import statistics
 from refugenet.studies.blocks import Block, BlockSolver, MeasureColumns, SolvedPoint
 from refugenet.studies.design import (
+    Alternative,
     Design,
-    Policy,
     fitted_constants,
     saltelli_design,
     with_ranges_of_base,
@@ -46,7 +46,7 @@ class DrawStudy:
     Making one refuses bad input at once, and `run` does the work.
     """
 
-    def __init__(self, policies: Sequence[Policy], draws: int, seed: int) -> None:
+    def __init__(self, policies: Sequence[Alternative], draws: int, seed: int) -> None:
         for name, value, least in (("draws", draws, 1), ("seed", seed, 0)):
             if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
                 raise ScenarioError(
@@ -128,7 +128,7 @@ class _DrawTable:
     """Every figure of every solve, by policy and draw. The figures of a failed solve are NaN."""
 
     def __init__(
-        self, policies: Sequence[Policy], design: Design, measures: MeasureColumns
+        self, policies: Sequence[Alternative], design: Design, measures: MeasureColumns
     ) -> None:
         self.names, self.design, self.measures = [p.name for p in policies], design, measures
         self.outcomes = list(measures.labels)
@@ -208,7 +208,7 @@ class _DrawTable:
         return pd.concat(tables, names=["policy"]).reset_index("policy").reset_index(drop=True)
 
 
-def _check_refit(base: Policy) -> None:
+def _check_refit(base: Alternative) -> None:
     """Check that fitting the base's constants in each draw undoes no user's value unnoticed."""
     scenario, constants = base.scenario, fitted_constants(base.scenario)
     if scenario.time or not all(count.parameter for count in scenario.counts):

@@ -30,7 +30,7 @@ from equilibrium.schema.entries import as_parameter
 from equilibrium.schema.fields import as_first_read, at_values, warn_outside_range
 from refugenet import __version__
 from refugenet.loading import Source, load
-from refugenet.studies.design import Policy, holding_constants, idle_temperature
+from refugenet.studies.design import Alternative, holding_constants, idle_temperature
 from refugenet.studies.draws import DrawStudy
 from refugenet.studies.evaluator import Evaluator
 from refugenet.studies.events import NOTES, overridden, state_shown
@@ -440,7 +440,7 @@ def _with_events_reached(scenario: Scenario, state: str | None, rounds: object) 
 
 def _policies(
     scenario: Scenario, jobs: Sequence[Job], temperature: float | None, follows: bool
-) -> list[Policy]:
+) -> list[Alternative]:
     """Return the policies to draw, which are the base and each combination of values."""
     named = {BASE: scenario}
     for job in (job for job in jobs if job.seed is None):
@@ -448,7 +448,7 @@ def _policies(
             policy = at_values(scenario, dict(job.policy))
             named[job.name] = holding_constants(policy, dict(job.policy), scenario)
     return [
-        Policy(name, each, temperature, after_events=True, follows=follows)
+        Alternative(name, each, temperature, after_events=True, follows=follows)
         for name, each in named.items()
     ]
 
