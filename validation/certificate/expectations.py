@@ -33,7 +33,8 @@ def planning_periods(scenario: Scenario, shown: list[int]) -> list[int]:
 
 def _felt(scenario: Scenario) -> set[str]:
     """Return the parameters that some cost, limit, utility or inflow reads."""
-    given = [link.cost for link in scenario.links] + [gate.limit for gate in scenario.gates]
+    given: list[object] = [link.cost for link in scenario.links]
+    given += [gate.limit for gate in scenario.gates]
     given += [each for place in scenario.locations for each in (place.utility, place.inflow)]
     texts = {
         text
