@@ -2,7 +2,8 @@
 
     python benchmarks/balkans_by_day.py --data ../shared --release CHECKOUT
 
-It exits 1 if solving or simulating takes longer than in the release, or 1 GB or more.
+It exits 1 if solving or simulating takes longer than in the release, or 1 GB or more. The
+release is stopped once it has taken twice as long, and the ratio is then an upper bound.
 """
 
 import argparse
@@ -37,7 +38,7 @@ DATES = {
 }
 """The true dates of the events that the weekly example moves to a Friday."""
 SCRIPT = """
-import pickle, sys, time, warnings
+import pickle, signal, sys, time, warnings
 from equilibrium.kernels import compile_at_once
 import refugenet
 warnings.simplefilter("ignore")
@@ -45,9 +46,15 @@ compile_at_once()
 job = getattr(refugenet, sys.argv[1])
 job("announced-closure")  # This loads the kernels.
 scenario = refugenet.Scenario.from_dict(pickle.load(open(sys.argv[2], "rb")))
+signal.signal(signal.SIGPROF, signal.default_int_handler)
+signal.setitimer(signal.ITIMER_PROF, float(sys.argv[3]))
 began = time.process_time()
-result = job(scenario)
-print(time.process_time() - began, int(result.converged))
+try:
+    converged = job(scenario).converged
+except KeyboardInterrupt:
+    converged = False
+signal.setitimer(signal.ITIMER_PROF, 0)
+print(time.process_time() - began, int(converged))
 """
 
 Tables = dict[str, Any]
@@ -101,12 +108,14 @@ def with_waypoints(tables: Tables) -> Tables:
     }
 
 
-def measure(checkout: Path, job: str, tables: Tables) -> tuple[float, bool, float]:
+def measure(
+    checkout: Path, job: str, tables: Tables, most_seconds: float = 0
+) -> tuple[float, bool, float]:
     """Return the seconds of processor time, whether it converged, and the peak memory in MB."""
     with TemporaryDirectory() as folder:
         path = Path(folder, "scenario.pickle")
         path.write_bytes(pickle.dumps(tables))
-        line = [sys.executable, "-c", SCRIPT + PEAK, job, str(path)]
+        line = [sys.executable, "-c", SCRIPT + PEAK, job, str(path), str(most_seconds)]
         env = os.environ | {"PYTHONPATH": str(checkout)}
         seconds, converged, kilobytes = subprocess.check_output(line, cwd=checkout, env=env).split()
     return float(seconds), converged == b"1", int(kilobytes) / 1000
@@ -134,7 +143,7 @@ def main() -> None:
         seconds, converged, peak = measure(HERE, job, tables)
         print(f"{job:8} {seconds:6.1f} s  {peak:5.0f} MB  converged: {converged}", flush=True)
         then, converged_then, peak_then = measure(
-            given.release.resolve(), job, with_waypoints(tables)
+            given.release.resolve(), job, with_waypoints(tables), 2 * seconds
         )
         print(
             f"{'release':8} {then:6.1f} s  {peak_then:5.0f} MB  converged: {converged_then}  "
