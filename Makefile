@@ -5,11 +5,13 @@ LOWEST ?= build/lowest
 .PHONY: demo test test-lowest lint docs pictures
 
 demo: .venv/.has-base
+	$(BIN)/refugenet run balkans --out out/balkans
+	@echo
+	$(BIN)/refugenet compare balkans --out out/what-if
+	@echo
 	$(BIN)/refugenet compare sudan cap_EGY=0 --draws 64 --out out/egypt-closes
 	@echo
 	$(BIN)/refugenet run two-classes --out out/two-classes
-	@echo
-	$(BIN)/refugenet run announced-closure --out out/announced-closure
 
 test: .venv/.has-test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile

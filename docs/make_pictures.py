@@ -38,6 +38,8 @@ def sheet(name: str, panels: Sequence[partial[Axes]], height: float = 4.4) -> No
 
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
+    figures.animate(refugenet.simulate("balkans"), IMAGES / "balkans.gif")
+
     closure = refugenet.simulate("announced-closure")
     figures.animate(closure, IMAGES / "animation.gif", equilibria=())
 
