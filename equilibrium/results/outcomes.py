@@ -101,6 +101,21 @@ def relative_error(values: ArrayLike, observed: ArrayLike) -> float:
     return float(np.abs(modelled - counts)[is_counted].sum() / total) if total else math.nan
 
 
+def naive_forecasts(counts: Floats, inflow: Floats | None, known: int) -> dict[str, Floats | None]:
+    """Forecast each count without a model, from its first `known` times.
+
+    "frozen" repeats its last known value. "proportional" keeps its known proportion to the
+    `inflow`, and is None if nobody came in by then. What was never counted is forecast as 0.
+    """
+    early = pd.DataFrame(counts[:known])
+    frozen = np.tile(early.ffill().fillna(0).to_numpy()[-1], (len(counts), 1))
+    if inflow is None or not inflow[:known].any():
+        return {"frozen": frozen, "proportional": None}
+    came = inflow[:known] @ early.notna().to_numpy()
+    ratios = np.divide(early.sum().to_numpy(), came, out=np.zeros(len(came)), where=came > 0)
+    return {"frozen": frozen, "proportional": np.outer(inflow, ratios)}
+
+
 def _values(
     scenario: ScenarioFields, parameters: Mapping[str, float], people: Callable[[Reference], float]
 ) -> list[float]:

@@ -16,7 +16,7 @@ import pandas as pd
 
 from equilibrium.arrays import Floats, Ints
 from equilibrium.errors import quoted
-from equilibrium.results.outcomes import relative_error
+from equilibrium.results.outcomes import naive_forecasts, observed_counts, relative_error
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from refugenet.fitting.calibration import Calibration, described
 from refugenet.fitting.least_squares import TRIALS, Estimate, Progress, Unknown
@@ -43,9 +43,9 @@ class Targets(NamedTuple):
 
 def own_targets(scenario: Scenario) -> Targets:
     """Return the counts that the scenario's outcomes give as `observed`."""
-    counted = {each.id: each.observed for each in scenario.outcomes if each.observed is not None}
-    columns = [scenario.series[x] if isinstance(x, str) else [x] for x in counted.values()]
-    tables, counts = dict.fromkeys(counted, "outcomes"), np.array(columns, float).T
+    counted = {each.id: i for i, each in enumerate(scenario.outcomes) if each.observed is not None}
+    tables = dict.fromkeys(counted, "outcomes")
+    counts = observed_counts(scenario)[:, list(counted.values())]
     if (time := scenario.time) is None:
         return Targets(tables, counts, None, None)
     return Targets(tables, counts, np.arange(1, time.periods + 1), time.start)
@@ -134,21 +134,6 @@ def solve_days(evaluator: Evaluator, values: Values, days: Ints) -> tuple[list[R
     stages = np.searchsorted(first_rounds, days, "right") - 1
     needed, of_day = np.unique(stages, return_inverse=True)
     return evaluator.solve_stages(values, needed), of_day
-
-
-def naive_forecasts(counts: Floats, inflow: Floats | None, known: int) -> dict[str, Floats | None]:
-    """Forecast each count without a model, from its first `known` times.
-
-    "frozen" repeats its last known value. "proportional" keeps its known proportion to the
-    `inflow`, and is None if nobody came in by then. What was never counted is forecast as 0.
-    """
-    early = pd.DataFrame(counts[:known])
-    frozen = np.tile(early.ffill().fillna(0).to_numpy()[-1], (len(counts), 1))
-    if inflow is None or not inflow[:known].any():
-        return {"frozen": frozen, "proportional": None}
-    came = inflow[:known] @ early.notna().to_numpy()
-    ratios = np.divide(early.sum().to_numpy(), came, out=np.zeros(len(came)), where=came > 0)
-    return {"frozen": frozen, "proportional": np.outer(inflow, ratios)}
 
 
 def _inflow(result: Result) -> Floats | None:

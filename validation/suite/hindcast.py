@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from equilibrium.results.outcomes import relative_error
+from equilibrium.results.outcomes import naive_forecasts, relative_error
 from equilibrium.scenario import Result
 from equilibrium.solvers import solve
 from validation.agreement import validate
@@ -37,7 +37,8 @@ def balkans(inputs: SuiteInputs) -> Claim:
 
     error, error_ungated = missed(entries), missed(ungated)
     agents = max(missed(_by_week(run, "value")) for run in validation.runs)
-    frozen, in_proportion = map(missed, _naive_rules(counts, np.array(scenario.series[ARRIVALS])))
+    naive = naive_forecasts(counts.to_numpy(), np.array(scenario.series[ARRIVALS]), KNOWN_WEEKS)
+    frozen, in_proportion = (missed(pd.DataFrame(each)) for each in naive.values())
 
     def weekly_misses(values: pd.DataFrame) -> pd.Series:
         return (values - counts).abs().sum(axis=1).iloc[KNOWN_WEEKS:]
@@ -75,12 +76,3 @@ def _by_week(result: Result, column: str) -> pd.DataFrame:
     """Tabulate the outcomes that were counted, with a row for each week."""
     counted = [each.id for each in result.scenario.outcomes if each.observed is not None]
     return result.outcomes.pivot(index="period", columns="id", values=column)[counted]
-
-
-def _naive_rules(counts: pd.DataFrame, arrivals: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Extend the first weeks' counts: frozen, and in proportion to the arrivals."""
-    # Slovenia's first weeks are gaps, and its other days in them add up to six people.
-    known = counts.iloc[:KNOWN_WEEKS].fillna(0)
-    frozen = np.outer(np.ones(len(counts)), known.iloc[-1])
-    in_proportion = np.outer(arrivals, known.sum() / arrivals[:KNOWN_WEEKS].sum())
-    return pd.DataFrame(frozen), pd.DataFrame(in_proportion)

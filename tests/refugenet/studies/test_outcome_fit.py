@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import refugenet
+from equilibrium.results.outcomes import naive_forecasts
 from equilibrium.scenario import Scenario, ScenarioError, ScenarioWarning
-from refugenet.studies.outcome_fit import naive_forecasts
 
 ROUTE = Scenario(
     time={"periods": 6, "unit": "week", "start": "2030-03-04", "tail": 3},
