@@ -38,7 +38,7 @@ DATES = {
 }
 """The true dates of the events that the weekly example moves to a Friday."""
 SCRIPT = """
-import pickle, signal, sys, time, warnings
+import os, pickle, signal, sys, time, warnings
 from equilibrium.kernels import compile_at_once
 import refugenet
 warnings.simplefilter("ignore")
@@ -46,15 +46,17 @@ compile_at_once()
 job = getattr(refugenet, sys.argv[1])
 job("announced-closure")  # This loads the kernels.
 scenario = refugenet.Scenario.from_dict(pickle.load(open(sys.argv[2], "rb")))
-signal.signal(signal.SIGPROF, signal.default_int_handler)
+
+def finish(converged):
+    print(time.process_time() - began, int(converged))
+    exec(sys.argv[4])
+    sys.stdout.flush()
+    os._exit(0)  # An exception cannot be relied on to leave a compiled kernel.
+
+signal.signal(signal.SIGPROF, lambda *_: finish(False))
 signal.setitimer(signal.ITIMER_PROF, float(sys.argv[3]))
 began = time.process_time()
-try:
-    converged = job(scenario).converged
-except KeyboardInterrupt:
-    converged = False
-signal.setitimer(signal.ITIMER_PROF, 0)
-print(time.process_time() - began, int(converged))
+finish(job(scenario).converged)
 """
 
 Tables = dict[str, Any]
@@ -115,7 +117,7 @@ def measure(
     with TemporaryDirectory() as folder:
         path = Path(folder, "scenario.pickle")
         path.write_bytes(pickle.dumps(tables))
-        line = [sys.executable, "-c", SCRIPT + PEAK, job, str(path), str(most_seconds)]
+        line = [sys.executable, "-c", SCRIPT, job, str(path), str(most_seconds), PEAK]
         env = os.environ | {"PYTHONPATH": str(checkout)}
         seconds, converged, kilobytes = subprocess.check_output(line, cwd=checkout, env=env).split()
     return float(seconds), converged == b"1", int(kilobytes) / 1000
