@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from abm.gates import worth_of_refusals
+from abm.gates import IDLE, SWAMPED, oversubscription, spare_places, worth_of_refusals
 from abm.logit_search import find_missing_routes
 from abm.state import RunState
 from equilibrium.arrays import Floats
@@ -52,6 +52,8 @@ Neither chance nor a passing rush should add one.
 """
 PATIENCE = 200
 """After so many rounds without a usable mean, detours are judged by a single round."""
+PATIENCE_WITH_PRICES = 600
+"""After so many rounds, unsettled prices no longer cut the mean short, so that one is left."""
 A_FEW, ROUNDS_TO_ADAPT = 3, 4
 """When a route is found for more than `A_FEW` people, the mean restarts `ROUNDS_TO_ADAPT` later."""
 
@@ -129,8 +131,9 @@ class RunningAverage:
         if not self._has_errors:
             return None, False
         means, errors, error_ratio = _estimate(self.sizes, self._counts(state), state.movers)
+        settled = error_ratio <= SETTLED and self._idleness(state) <= SETTLED
         table = _name_counts(state.network, mean=means, standard_error=errors)
-        return table.assign(rounds=int(self.sizes.sum())), error_ratio <= SETTLED
+        return table.assign(rounds=int(self.sizes.sum())), settled
 
     def _review(self, state: RunState, now: int) -> None:
         """Decide whether the mean is known, and let people look for routes that their list lacks.
@@ -152,6 +155,42 @@ class RunningAverage:
                 self._drop(len(self.sizes))
                 self.before = max(self.before, now + ROUNDS_TO_ADAPT)
         self.known = error_ratio <= 1 and self.sizes.sum() >= FEWEST_ROUNDS
+        if self.known and self.priced and self.half < 0 and now <= PATIENCE_WITH_PRICES:
+            self._wait_for_prices(state, now)
+
+    def _wait_for_prices(self, state: RunState, now: int) -> None:
+        """Go on, and drop the rounds that were burn-in, if the gates' prices had not settled."""
+        if self._began_swamped(state):
+            # The rush as places come free is burn-in too, and may have been at any time since.
+            self._drop(len(self.sizes))
+            self.known, self.before = False, now
+        elif self._idleness(state) > 1:
+            self._drop(len(self.sizes) // 3)
+            self.known = False
+
+    def _began_swamped(self, state: RunState) -> bool:
+        """Return whether a price was still far too low in the first third of the blocks.
+
+        Places then hardly change hands, so the flows hold still whoever has them.
+        """
+        early, places = len(self.sizes) // 3, state.loads.places
+        _, admitted, refused = self.by_gate[:early].sum(axis=0) / self.sizes[:early].sum()
+        swamped = oversubscription(admitted, refused, places) > SWAMPED
+        return bool(swamped[places > 0].any())
+
+    def _idleness(self, state: RunState) -> float:
+        """Return the most places that a dear gate leaves unused, as a multiple of what it may.
+
+        While prices that are all too high sink together, the flows hold still at the wrong values,
+        so small standard errors do not show that the approach is over.
+        """
+        if not (self.priced and state.temperature and state.loads.prices.any()):
+            return 0.0
+        mean = self.mean(state)
+        dear = mean.prices > state.temperature
+        places = state.loads.places[dear]
+        allowed = np.maximum(IDLE * spare_places(places), _target(places, state.movers))
+        return float(((places - mean.gate_loads[dear]) / allowed).max(initial=0.0))
 
     def _drop_approach(self, state: RunState) -> float:
         """Drop early blocks that are still burn-in, and return the error ratio that is left."""
@@ -213,8 +252,13 @@ def _estimate(sizes: Floats, counts: Floats, movers: int) -> tuple[Floats, Float
     """Return each count's mean and standard error, and the error ratio."""
     means = counts.sum(axis=0) / sizes.sum()
     errors = standard_errors(counts / sizes[:, None], sizes)
+    return means, errors, float((errors / _target(means, movers)).max())
+
+
+def _target(means: Floats, movers: int) -> Floats:
+    """Return the standard error that is small enough for each mean."""
     enough = np.minimum(SHARE_OF_MOVERS * movers, SHARE_OF_SPREAD * np.sqrt(means))
-    return means, errors, float((errors / np.maximum(enough, PEOPLE)).max())
+    return np.maximum(enough, PEOPLE)
 
 
 def _flows_now(state: RunState) -> Floats:

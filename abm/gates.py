@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from abm.pace import LONGEST_RAMP
 from abm.state import RunState
 from abm.trim import trim_prices
 from equilibrium.arrays import Flags, Floats
@@ -177,11 +178,25 @@ SWAMPED = 4
 """A gate that admits this many times fewer than it aims to cannot estimate its price's error."""
 NOISY_GROWTH = 1.6
 """A price that is far off moves by leaps, which grow by this factor in each round."""
+IDLE = 3
+"""A gate with a price is idle if it leaves unused, on average, this many times what it aims to."""
+SPELL, HASTE = 8, 1.5
+"""A gate that was idle for a spell of so many rounds, while its price fell, spreads `HASTE` times
+that fall over the next spell.
+"""
 
 
 def spare_places(places: Floats) -> Floats:
     """Return how many places each gate aims to leave unused under logit."""
     return np.maximum(SPARE * places**0.25, 1)
+
+
+def oversubscription(admitted: Floats, refused: Floats, places: Floats) -> Floats:
+    """Return the share of applicants that each gate aims to admit, over the share that it did."""
+    spare = spare_places(places)
+    aim = spare / (spare + 1)
+    # One imagined applicant keeps a handful of real ones from counting for too much.
+    return aim / ((admitted + aim) / (admitted + refused + 1))
 
 
 class NoisyQueue(FirstCome):
@@ -191,6 +206,10 @@ class NoisyQueue(FirstCome):
     log(1 / a) would. So flows are right at any price below the equilibrium's, and the counts tell
     how much is missing. But far below it places seldom change hands, and above it they go unused. A
     gate therefore aims to refuse a few, and moves its price by what would bring that about.
+
+    Gates that are all too dear pass their empty places around. Each fills as soon as it undercuts
+    the others, so together they sink by only a part of T in a round, though they may be hundreds
+    of T too high. A gate that stays idle therefore carries on its own trend, and hastens it.
     """
 
     priced = True
@@ -198,17 +217,19 @@ class NoisyQueue(FirstCome):
     def __init__(self, n_gates: int) -> None:
         self.leap = np.zeros(n_gates)  # This is the last change of a far-off price.
         self.was_unused = np.zeros(n_gates)
+        self.reviews = np.zeros(1, int)
+        self.price_before_spell = np.zeros(n_gates)
+        self.unused_in_spell = np.zeros(n_gates)
+        self.drift = np.zeros(n_gates)
 
     def review(self, state: RunState) -> None:
         loads, temperature = state.loads, state.temperature
         assert temperature
         spare = spare_places(loads.places)
-        aim = spare / (spare + 1)
-        # One imagined applicant keeps a handful of real ones from counting for too much.
-        admitting = (loads.admitted + aim) / (loads.admitted + loads.refused + 1)
-        change = DAMPING * temperature * np.log(aim / admitting)
+        pressure = oversubscription(loads.admitted, loads.refused, loads.places)
+        change = DAMPING * temperature * np.log(pressure)
 
-        rising = admitting < aim / SWAMPED
+        rising = pressure > SWAMPED
         falling = (loads.refused == 0) & (state.unused >= spare) & (loads.prices > 0)
         filling = state.unused < self.was_unused / 2
         rise = np.maximum(NOISY_GROWTH * self.leap, loads.forgone / 4 - temperature)
@@ -218,7 +239,19 @@ class NoisyQueue(FirstCome):
         self.leap = np.where(rising, rise, np.where(falling, fall, 0.0))
         self.was_unused = state.unused
         change = np.where(rising | falling, self.leap, change)
-        loads.prices[:] = np.maximum(loads.prices + change, 0.0)
+        self._follow_trend(state, spare)
+        loads.prices[:] = np.maximum(loads.prices + change + self.drift, 0.0)
+
+    def _follow_trend(self, state: RunState, spare: Floats) -> None:
+        """Set each price's drift as a spell ends. Until all have a turn, trends say little."""
+        prices = state.loads.prices
+        self.reviews += 1
+        self.unused_in_spell += np.where(prices > 0, state.unused, 0.0)
+        if self.reviews[0] % SPELL == 0:
+            idle = (self.unused_in_spell > IDLE * spare * SPELL) & (self.reviews > LONGEST_RAMP)
+            fall = np.minimum(prices - self.price_before_spell, 0.0)
+            self.drift = np.where(idle, HASTE * fall / SPELL, 0.0)
+            self.price_before_spell, self.unused_in_spell = prices.copy(), np.zeros(len(prices))
 
 
 def worth_of_refusals(admitted: Floats, refused: Floats, temperature: float) -> Floats:
