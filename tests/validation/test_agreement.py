@@ -336,7 +336,9 @@ def test_logit_agents_that_never_found_the_detour_fail():
 
 def test_a_run_gets_no_room_from_the_standard_errors_that_it_states():
     run = with_people_sent_home(run_of("two-classes", **LOGIT), 100)
-    errors = run_of("two-classes", **LOGIT).errors.assign(standard_error=1e6)
+    errors = run_of("two-classes", **LOGIT).errors
+    means = [*run.links["flow"], *run.locations["population"]]
+    errors = errors.assign(mean=means, standard_error=1e6 * (np.array(means) > 0))
     assert "agents: error in link flows" in failed(judge([run.replace(errors=errors)]))
 
 

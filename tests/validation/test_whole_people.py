@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import abm
+import refugenet
 from equilibrium.results.arrays import determined, distance, flows_of_result
 from equilibrium.results.tabulate import tabulate
 from equilibrium.solvers import solve
-from refugenet import Scenario, load
+from refugenet import Scenario, ScenarioWarning, load
 from tests.everyday import everyday_scenario
 from validation import judge, validate
 from validation.suite.controls import with_people_sent_home
@@ -58,7 +58,8 @@ def test_agents_are_held_to_the_equilibrium_of_their_own_whole_people():
         )
 
     halves = with_people({"x": 0.5, "y": 0.5})
-    run = abm.simulate(with_people({"x": 1, "y": 0})).replace(scenario=halves)
+    with pytest.warns(ScenarioWarning, match="rounded"):
+        run = refugenet.simulate(with_people({"x": 0.99, "y": 0.01})).replace(scenario=halves)
     assert distance(run, solve(halves)) == 10
     validation = judge([run])
     assert validation.passed, validation.verdict

@@ -46,7 +46,7 @@ def test_people_go_round_a_gate_that_all_the_cheapest_routes_cross(limit, home, 
     result = solve(fenced(limit, home), temperature=0.01)
     assert result.converged
     assert flow(result, "sea") == pytest.approx(by_sea, abs=0.1)
-    assert result.gates["price"][0] == pytest.approx(24, abs=0.1)
+    assert result.gates["price"][0] == pytest.approx(24 if limit else float("inf"), abs=0.1)
 
 
 def test_a_detour_to_a_second_best_destination_gets_its_share():

@@ -49,7 +49,7 @@ def test_a_failed_run_exits_1_and_still_writes_its_results(command):
 def test_a_solve_cut_short_exits_1_with_its_best_result_and_advice(command):
     done = command("solve two-classes --max-iterations 2 --json --out o", status=1)
     assert json.loads(done.stdout)["converged"] is False
-    assert "Raise max_iterations" in done.stderr
+    assert "raise max_iterations" in done.stderr
     assert not refugenet.read_result("o").converged
 
 
