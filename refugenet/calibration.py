@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 from equilibrium.errors import ScenarioError
@@ -29,7 +30,11 @@ def fit(
     *,
     origin: str | Sequence[str] | None = None,
     year: int | None = None,
-    since: int | None = None,
+    since: int | str | date | None = None,
+    until: int | str | date | None = None,
+    last: int | None = None,
+    host: str | Sequence[str] | None = None,
+    arrivals: bool = False,
     column: str | int | Sequence[str | int] | None = None,
     scenario: Source | None = None,
     temperature: float | None = None,
@@ -44,8 +49,17 @@ def fit(
         The countries of origin to take. By default all are taken.
     year : int, optional
         The year to take. By default it is the latest.
-    since : int, optional
-        Take the rise in each count since this year.
+    since : int, str or date, optional
+        Take the counts as stocks, and fit their rise since this year, month or date.
+    until : int, str or date, optional
+        The last period to use: a year, a month such as "2024-03", or a date. By default it is the
+        latest year, or the last month in which nine tenths of the previous year's hosts report.
+    last : int, optional
+        How many of the table's periods to add up. By default they make 3 months, or 1 year.
+    host : str or sequence of str, optional
+        The hosts to take. By default all are taken.
+    arrivals : bool, default False
+        Whether a yearly table counts arrivals, and not residents.
     column : str, int or a sequence of them, optional
         The columns of counts, which are added up. In a UNHCR file, the default is all who are
         displaced abroad.
@@ -73,17 +87,34 @@ def fit(
     >>> round(refugenet.solve(refugenet.fit(counts)).movers)
     1000
     """
-    return fitted(counts, origin, year, since, column, scenario, temperature).scenario
+    return fitted(
+        counts,
+        origin,
+        year,
+        since,
+        column,
+        scenario,
+        temperature,
+        until=until,
+        last=last,
+        host=host,
+        arrivals=arrivals,
+    ).scenario
 
 
 def fitted(
     counts: CountSource,
     origin: str | Sequence[str] | None = None,
     year: int | None = None,
-    since: int | None = None,
+    since: int | str | date | None = None,
     column: str | int | Sequence[str | int] | None = None,
     scenario: Source | None = None,
     temperature: float | None = None,
+    *,
+    until: int | str | date | None = None,
+    last: int | None = None,
+    host: str | Sequence[str] | None = None,
+    arrivals: bool = False,
 ) -> Fit:
     """Fit as `fit` does, and return the counts that were taken as well as the scenario."""
     if scenario is None and temperature is not None:
@@ -96,7 +127,11 @@ def fitted(
     selection = Selection(
         origins=_names(origin, is_one=country_code),
         year=_year(year, "year"),
-        since=_year(since, "since"),
+        since=_when(since),
+        until=_when(until),
+        last=_last(last),
+        hosts=_names(host, is_one=country_code),
+        arrivals=arrivals,
         columns=_names(column, is_one=table.header.named),
     )
     if own is None:
@@ -196,3 +231,19 @@ def _year(given: object, name: str) -> int | None:
         return None if given is None else as_whole(given)
     except ValueError as error:
         raise ScenarioError(f"{name}: {error}") from None
+
+
+def _when(value: int | str | date | None) -> int | str | None:
+    """Return a year as a number, and any other period as text for the reader of counts."""
+    if value is None:
+        return None
+    text = str(value).strip().removesuffix(".0")
+    return int(text) if text.isdecimal() and len(text) <= 4 else text
+
+
+def _last(value: int | None) -> int | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not str(value).removesuffix(".0").isdecimal() or not int(value):
+        raise ScenarioError(f"--last must be a whole number of periods, 1 or more, not {value!r}")
+    return int(value)

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 MOST_COUNTS = 10
 COUNTS_HELP = "A UNHCR download, or a table or workbook of origin, host and count."
 OUT_HELP = "The scenario to write: a .toml or .xlsx file, or a folder of tables."
+UNTIL_HELP = "The last year, month or date to use. By default, the last that most hosts report."
+LAST_HELP = "How many periods to add up. By default they make 3 months, or 1 year."
 COLUMN_HELP = "The columns to add up. In a UNHCR file, by default, all who are displaced abroad."
 
 
@@ -31,8 +33,16 @@ def fit(
     ] = None,
     year: Annotated[int | None, Option(metavar="YYYY", help="By default, the latest.")] = None,
     since: Annotated[
-        int | None, Option(metavar="YYYY", help="Take the rise since this year.")
+        str | None, Option(metavar="WHEN", help="Take the rise since this year, month or date.")
     ] = None,
+    until: Annotated[str | None, Option(metavar="WHEN", help=UNTIL_HELP)] = None,
+    last: Annotated[int | None, Option(metavar="N", help=LAST_HELP)] = None,
+    host: Annotated[
+        list[str] | None, Option(metavar="TCD,EGY", help="These hosts only. By default, all.")
+    ] = None,
+    arrivals: Annotated[
+        bool, Option("--arrivals", help="A yearly table counts arrivals, and not residents.")
+    ] = False,
     column: Annotated[list[str] | None, Option(metavar="NAME,NAME", help=COLUMN_HELP)] = None,
     scenario: Annotated[
         str | None, Option(metavar="MINE", help="Fit this scenario's own network to the counts.")
@@ -63,7 +73,19 @@ def fit(
         options.faults_of(scenario or str(counts)),
     ):
         own = changes.load(scenario) if scenario else None
-        found = fitted(counts, origin, year, since, column, own, temperature)
+        found = fitted(
+            counts,
+            origin,
+            year,
+            since,
+            column,
+            own,
+            temperature,
+            until=until,
+            last=last,
+            host=host,
+            arrivals=arrivals,
+        )
         if out:
             write_scenario(found.scenario, out, overwrite=force)
         if folder:

@@ -52,7 +52,9 @@ class _Reading:
     ) -> None:
         self.table, self.sheet, self.header = table, table.sheet, table.header
         self.columns = columns = table.columns(selection)
-        self.since, year = selection.since, selection.year
+        self.since, year = selection.since, selection.year or selection.until
+        is_of_arrivals = self.header.is_unhcr and not self.header.counts_residents
+        self.arrivals = selection.arrivals or is_of_arrivals
         self.wanted = {
             row.line
             for row in self.sheet.rows
@@ -133,7 +135,16 @@ class _Reading:
         self.columns.roles |= dict.fromkeys(counted, Role.COUNT)
         roles = self.columns.account(counted, by_unhcr)
         headers = self.columns.headers(self._counted(self.year))
-        return Taken(counts, self.year, self.since, headers, reasons, roles, withheld, self.notes)
+        years = self.year - self.since if self.since else 1 if self.arrivals else None
+        return Taken(
+            *(counts, self.year, self.since, headers, reasons, roles, withheld, self.notes),
+            measure="rise" if self.since else "arrivals" if self.arrivals else "residents",
+            unit="year" if self.year else None,
+            days=years and 365.25 * years,
+            span=" to ".join(str(year) for year in self.used if year),
+            earlier={},
+            past={},
+        )
 
     def _counted(self, period: Period) -> list[int]:
         return self.of_period.get(period, self.columns.counts)

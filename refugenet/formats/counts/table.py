@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from datetime import date
 from os import PathLike
 from pathlib import PurePath
-from typing import NamedTuple, NoReturn, TypeAlias
+from typing import Literal, NamedTuple, NoReturn, TypeAlias
 
 import pandas as pd
 
@@ -39,14 +40,19 @@ class LeftOut(Exception):
 class Selection(NamedTuple):
     """The rows and columns that a user asks for.
 
-    By default these are every origin, the latest year, and the table's usual columns. With `since`,
-    a count is its rise from that year.
+    By default these are every origin and host, the latest periods, and the table's usual columns.
+    The `last` periods up to `until` are added up. With `since`, a count is its rise from then.
+    `arrivals` says that a yearly table counts arrivals, and not residents.
     """
 
     origins: Sequence[str] = ()
     year: int | None = None
-    since: int | None = None
+    since: int | str | None = None
     columns: Sequence[str] = ()
+    until: int | str | None = None
+    last: int | None = None
+    hosts: Sequence[str] = ()
+    arrivals: bool = False
 
 
 class Taken(NamedTuple):
@@ -54,12 +60,18 @@ class Taken(NamedTuple):
 
     counts: dict[Pair, float]
     year: int | None
-    since: int | None
+    since: int | str | None  # This is a year, or a finer period such as "2024-03".
     columns: list[str]
     left_out: dict[str, float]  # This has the number of people for each reason.
     roles: list[ColumnRole]
     withheld: int  # This many cells of the rows taken were withheld by their publisher.
     notes: list[str]
+    measure: Literal["arrivals", "rise", "residents"]
+    unit: str | None  # The table counts by "year", "quarter", "month", "week" or "day", if it says.
+    days: float | None  # The counts cover this many days. Residents have none.
+    span: str  # This says when, as in "April to June 2017". It is empty if the table does not say.
+    earlier: dict[Pair, list[float]]  # These are of the spans before the fitted one, oldest first.
+    past: dict[Pair, dict[date, float]]  # These are by each period's first day, if under a year.
 
 
 class CountTable:
