@@ -54,6 +54,8 @@ PATIENCE = 200
 """After so many rounds without a usable mean, detours are judged by a single round."""
 PATIENCE_WITH_PRICES = 600
 """After so many rounds, unsettled prices no longer cut the mean short, so that one is left."""
+FAR_FALL = 2
+"""Prices that fall together by so many temperatures during the mean have not settled."""
 A_FEW, ROUNDS_TO_ADAPT = 3, 4
 """When a route is found for more than `A_FEW` people, the mean restarts `ROUNDS_TO_ADAPT` later."""
 
@@ -164,7 +166,7 @@ class RunningAverage:
             # The rush as places come free is burn-in too, and may have been at any time since.
             self._drop(len(self.sizes))
             self.known, self.before = False, now
-        elif self._idleness(state) > 1:
+        elif self._prices_sank(state) or self._idleness(state) > 1:
             self._drop(len(self.sizes) // 3)
             self.known = False
 
@@ -177,6 +179,19 @@ class RunningAverage:
         _, admitted, refused = self.by_gate[:early].sum(axis=0) / self.sizes[:early].sum()
         swamped = oversubscription(admitted, refused, places) > SWAMPED
         return bool(swamped[places > 0].any())
+
+    def _prices_sank(self, state: RunState) -> bool:
+        """Return whether several prices fell far between the first and last third of the blocks.
+
+        Small gates that are all too dear leave too few places unused for that to show it.
+        """
+        assert state.temperature
+        third, prices = len(self.sizes) // 3, self.by_gate[:, 0, state.loads.places > 0]
+        early, late = (
+            prices[part].sum(axis=0) / self.sizes[part].sum()
+            for part in (slice(third), slice(-third, None))
+        )
+        return np.count_nonzero(early - late > FAR_FALL * state.temperature) > 1
 
     def _idleness(self, state: RunState) -> float:
         """Return the most places that a dear gate leaves unused, as a multiple of what it may.
