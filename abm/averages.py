@@ -191,7 +191,7 @@ class RunningAverage:
             prices[part].sum(axis=0) / self.sizes[part].sum()
             for part in (slice(third), slice(-third, None))
         )
-        return np.count_nonzero(early - late > FAR_FALL * state.temperature) > 1
+        return bool(np.count_nonzero(early - late > FAR_FALL * state.temperature) > 1)
 
     def _idleness(self, state: RunState) -> float:
         """Return the most places that a dear gate leaves unused, as a multiple of what it may.
