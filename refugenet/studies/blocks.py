@@ -21,7 +21,7 @@ from equilibrium.schema.fields import at_values
 from equilibrium.solvers.counts import meet_counts
 from equilibrium.solvers.solution import Solution
 from refugenet import __version__
-from refugenet.fitting.fit import by_parameter, check_met, places_of
+from refugenet.fitting.own_network import by_parameter, check_met, places_of
 from refugenet.studies.design import Alternative, Design, fitted_constants, unchanged_parameters
 from refugenet.studies.store import Done
 

@@ -18,7 +18,7 @@ from equilibrium import limits
 from equilibrium.arrays import Floats
 from equilibrium.errors import ScenarioError, ScenarioWarning, quoted
 from equilibrium.results.draws import Draws
-from refugenet.fitting.fit import check_met, people_counted
+from refugenet.fitting.own_network import check_met, people_counted
 from refugenet.studies import statistics
 from refugenet.studies.blocks import Block, BlockSolver, MeasureColumns, SolvedPoint
 from refugenet.studies.design import (
