@@ -15,7 +15,9 @@ from equilibrium.errors import ScenarioError
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.schema.entries import as_whole
 from refugenet.fitting.calibration import Calibration
-from refugenet.fitting.fit import Fit, fit_counts, fit_network
+from refugenet.fitting.fit import Fit, fit_counts
+from refugenet.fitting.own_network import fit_network
+from refugenet.fitting.pace import calendar_of
 from refugenet.formats.counts.countries import country_code
 from refugenet.formats.counts.table import CountSource, CountTable, Selection
 from refugenet.formats.flee import folder as flee
@@ -38,6 +40,9 @@ def fit(
     column: str | int | Sequence[str | int] | None = None,
     scenario: Source | None = None,
     temperature: float | None = None,
+    periods: int | None = None,
+    unit: str | None = None,
+    start: str | date | None = None,
 ) -> Scenario:
     """Make a scenario whose equilibrium is a table of counts.
 
@@ -68,6 +73,13 @@ def fit(
         default a logit choice among the hosts is built from the counts alone.
     temperature : float, optional
         With `scenario`, the noise of logit choice. By default it is the scenario's own.
+    periods : int, optional
+        Make a calendar of this many periods, in which people go on leaving at the counted pace.
+        The counts must be arrivals or a rise.
+    unit : {"day", "week", "month", "year"}, optional
+        The length of a period. By default it is a week.
+    start : str or date, optional
+        The day on which the first period starts, as in "2025-01-06".
 
     Returns
     -------
@@ -99,6 +111,9 @@ def fit(
         last=last,
         host=host,
         arrivals=arrivals,
+        periods=periods,
+        unit=unit,
+        start=start,
     ).scenario
 
 
@@ -115,12 +130,21 @@ def fitted(
     last: int | None = None,
     host: str | Sequence[str] | None = None,
     arrivals: bool = False,
+    periods: int | None = None,
+    unit: str | None = None,
+    start: str | date | None = None,
 ) -> Fit:
     """Fit as `fit` does, and return the counts that were taken as well as the scenario."""
     if scenario is None and temperature is not None:
         raise ScenarioError(
             "--temperature goes with --scenario; counts alone are fitted at temperature 1, "
             "and any other would only rescale the pulls"
+        )
+    time = calendar_of(periods, unit, start)
+    if time and scenario is not None:
+        raise ScenarioError(
+            "--periods makes a calendar from counts alone, so leave out --scenario. To fit a "
+            "calendar of your own to counts, use refugenet calibrate"
         )
     own = None if scenario is None else load(scenario)
     table = CountTable(counts, ("origin", "class") if own is None else ("class", "origin"))
@@ -135,7 +159,7 @@ def fitted(
         columns=_names(column, is_one=table.header.named),
     )
     if own is None:
-        return fit_counts(table, selection)
+        return fit_counts(table, selection, time)
     if temperature is not None:
         own = replace(own, temperature=temperature)
     return fit_network(own, table, selection)

@@ -22,6 +22,7 @@ COUNTS_HELP = "A UNHCR download, or a table or workbook of origin, host and coun
 OUT_HELP = "The scenario to write: a .toml or .xlsx file, or a folder of tables."
 UNTIL_HELP = "The last year, month or date to use. By default, the last that most hosts report."
 LAST_HELP = "How many periods to add up. By default they make 3 months, or 1 year."
+PERIODS_HELP = "Make a calendar of N periods, in which people go on leaving at the counted pace."
 COLUMN_HELP = "The columns to add up. In a UNHCR file, by default, all who are displaced abroad."
 
 
@@ -44,6 +45,13 @@ def fit(
         bool, Option("--arrivals", help="A yearly table counts arrivals, and not residents.")
     ] = False,
     column: Annotated[list[str] | None, Option(metavar="NAME,NAME", help=COLUMN_HELP)] = None,
+    periods: Annotated[int | None, Option(metavar="N", help=PERIODS_HELP)] = None,
+    unit: Annotated[
+        str | None, Option(metavar="WORD", help="day, week, month or year. By default, week.")
+    ] = None,
+    start: Annotated[
+        str | None, Option(metavar="DATE", help="The day on which the first period starts.")
+    ] = None,
     scenario: Annotated[
         str | None, Option(metavar="MINE", help="Fit this scenario's own network to the counts.")
     ] = None,
@@ -85,6 +93,9 @@ def fit(
             last=last,
             host=host,
             arrivals=arrivals,
+            periods=periods,
+            unit=unit,
+            start=start,
         )
         if out:
             write_scenario(found.scenario, out, overwrite=force)
@@ -100,12 +111,17 @@ def fit(
 def _write_report(found: Fit, folder: OutputFolder) -> None:
     from equilibrium.schema.entries import Count
     from equilibrium.solvers import solve
-    from refugenet.fitting.fit import people_counted
+    from refugenet.fitting.own_network import people_counted
+    from refugenet.fitting.pace import DAYS
     from refugenet.report import write_fit
 
     result, table = solve(found.scenario), found.counts
     counts = [Count(host=host, klass=klass, count=n) for host, klass, n in table.to_numpy()]
-    write_fit(folder, table=table.assign(fitted=people_counted(result, counts)), result=result)
+    table = table.assign(fitted=people_counted(result, counts))
+    if (time := found.scenario.time) and found.taken.days:
+        # The calendar's arrivals are set beside the counts for as many days as those cover.
+        table["fitted"] *= found.taken.days / (time.periods * DAYS[time.unit])
+    write_fit(folder, table=table, result=result)
 
 
 def _print(found: Fit) -> None:
@@ -123,4 +139,8 @@ def _print_next_step(found: Fit, out: Path | None) -> None:
         return
     say(f"\nWrote {out}")
     if (cap := f"cap_{found.counts['host'][0]}") in found.scenario.parameters:
-        say(f"Try: refugenet compare {quote(str(out))} {cap}=0 --draws 256", "dim")
+        time, when = found.scenario.time, ""
+        if time and time.periods > 1:
+            period = max(2, time.periods // 4)
+            when = f"@{time.date_of(period) or period}"
+        say(f"Try: refugenet compare {quote(str(out))} {cap}=0{when} --draws 256", "dim")
