@@ -10,6 +10,8 @@ from __future__ import annotations
 from datetime import date
 from typing import Any
 
+from pydantic import ValidationError
+
 from equilibrium.errors import ScenarioError, quoted
 from equilibrium.formulas.numerals import shortest
 from equilibrium.schema.entries import Time
@@ -33,22 +35,26 @@ def calendar_of(periods: int | None, unit: str | None, start: str | date | None)
     name = "week" if unit is None else str(unit).strip().lower().removesuffix("s")
     if name not in DAYS:
         raise ScenarioError(f"--unit must be day, week, month or year, not {quoted(str(unit))}")
-    return Time(periods=periods, unit=name, start=start)
+    try:
+        return Time(periods=periods, unit=name, start=start)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = fault["msg"].removeprefix("Value error, ")
+        raise ScenarioError(f"--{fault['loc'][0]}: {cause}") from None
 
 
 def days_counted(table: CountTable, taken: Taken) -> float:
     """Return the days that the counts cover, or refuse counts that have no pace."""
-    if taken.days:
-        return taken.days
-    if table.header.counts_residents:
+    if not taken.days:
+        year = taken.year - 1 if taken.year else "YEAR"
         table.refuse(
             "--periods needs a pace, and UNHCR's counts are of residents, who came over many "
-            f"years. Take their rise, as with --since {taken.year - 1 if taken.year else 'YEAR'}"
+            f"years. Take their rise, as with --since {year}"
+            if table.header.counts_residents
+            else "--periods needs a pace, and these counts may be of residents. Add --arrivals if "
+            f"they are a year's arrivals, take their rise as with --since {year}, or count by month"
         )
-    table.refuse(
-        "--periods needs a pace, and these counts may be of residents. Add --arrivals if they are "
-        "a year's arrivals; take their rise with --since YEAR; or give counts by month"
-    )
+    return taken.days
 
 
 class PacedChoice(HostChoice):

@@ -59,7 +59,7 @@ def test_places_have_names_and_positions_and_diverted_has_a_range():
     assert places["TCD"].label == "Chad"
     assert (places["TCD"].lat, places["TCD"].lon) == pytest.approx((15, 19), abs=3)
     assert places["home-UNK"].lat is None
-    assert scenario.ranges == {"diverted": (0.1, 1)}
+    assert scenario.ranges == {"diverted": (0.01, 1)}
 
 
 def test_the_example_has_unhcrs_figures_and_credits_them(shared):
