@@ -9,7 +9,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -23,6 +23,8 @@ TOO_LARGE = (
     f"the table is past the limit of {limits.TABLE_ROWS:,} rows or {limits.TABLE_CELLS:,} cells; "
     "delete empty rows and columns, or keep the scenario as TOML"
 )
+JOINED_KEYS = re.compile(r"(\w+(?:,\w+)+)\\\w+")
+"""The first heading of Eurostat's TSV files, whose first column joins several with commas."""
 _DELIMITERS = "\t;,|"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 # Text that already starts with apostrophes gets one more, so that reading can always drop one.
@@ -63,7 +65,7 @@ def rows_of(text: str, source: object) -> Rows:
         if delimiter not in _DELIMITERS:
             refuse(source, "separate the cells by commas, semicolons or tabs")
     else:
-        delimiter = max(_DELIMITERS, key=partial(_fit, text[:1_000_000]))
+        delimiter = delimiter_of(text)
     if text.count(delimiter) + text.count("\n") > limits.TABLE_CELLS:
         refuse(source, TOO_LARGE)
     csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES))
@@ -77,6 +79,13 @@ def rows_of(text: str, source: object) -> Rows:
     return Rows(rows, delimiter)
 
 
+def delimiter_of(text: str) -> str:
+    """Return the delimiter that best fits the start of a file."""
+    if (keys := JOINED_KEYS.match(text)) and text.startswith("\t", keys.end()):
+        return "\t"
+    return max(_DELIMITERS, key=partial(_fit, text[:1_000_000]))
+
+
 def within_limit(rows: Iterator[Row], source: object) -> list[Row]:
     """Return the rows as a list, refusing a table that has too many."""
     taken = list(islice(rows, limits.TABLE_ROWS + 1))
@@ -86,10 +95,15 @@ def within_limit(rows: Iterator[Row], source: object) -> list[Row]:
 
 
 def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
-    reader = csv.reader(
-        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
-    )
-    line, may_be_inert = 1, "'" in text
+    return rows_in(io.StringIO(text), delimiter, strict=strict, may_be_inert="'" in text)
+
+
+def rows_in(
+    lines: Iterable[str], delimiter: str, *, strict: bool, may_be_inert: bool = False
+) -> Iterator[Row]:
+    """Yield the rows that hold anything, one at a time and with their cells trimmed."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    line = 1
     for cells in reader:
         if any(cells := list(map(str.strip, cells))):
             yield Row(line, list(map(from_inert, cells)) if may_be_inert else cells)

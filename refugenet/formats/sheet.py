@@ -50,7 +50,14 @@ def open_sheet(source: SheetSource, is_header: Callable[[Row], bool], expected: 
 
     Comment rows are left out. If no sheet has such a header, the error's cause is `expected`.
     """
-    sheets = [Sheet(name, file) for name, file in _text_tables(source).items()]
+    return headed_sheet(source, text_tables(source), is_header, expected)
+
+
+def headed_sheet(
+    source: SheetSource, tables: dict[str, Rows], is_header: Callable[[Row], bool], expected: str
+) -> Sheet:
+    """Do as `open_sheet` does, with the `tables` that have been read from `source`."""
+    sheets = [Sheet(name, file) for name, file in tables.items()]
     headed = [sheet for sheet in sheets if sheet.find_header(is_header)]
     whole = source if isinstance(source, str | PathLike) else _DATAFRAME
     if not headed:
@@ -197,7 +204,7 @@ def tables_in(path: Path) -> dict[str, Rows]:
     return {book.source(title): book.rows(title) for title in book.titles()}
 
 
-def _text_tables(source: SheetSource) -> dict[str, Rows]:
+def text_tables(source: SheetSource) -> dict[str, Rows]:
     """Return every table in a source, by its name and with every cell as text."""
     import pandas as pd
 

@@ -33,8 +33,11 @@ That is None where the file does not show whose codes they are.
 """
 
 _WITHOUT_ISO_CODE = {
-    **dict.fromkeys(("UNK", "UKN", "XXX"), "Unknown"),
-    **dict.fromkeys(("XXA", "STA"), "Stateless"),
+    **dict.fromkeys(("UNK", "UKN", "XXX", "OOO"), "Unknown"),
+    **dict.fromkeys(("XXA", "STA", "STL"), "Stateless"),
+    "OOS": "Unspecified sub-Saharan nationals",
+    "RNC": "Recognised non-citizens",
+    "OCT": "British overseas countries and territories",
     "TIB": "Tibetan",
     "XKX": "Kosovo",
     "CRB": "Caribbean",
@@ -64,8 +67,9 @@ _OTHER_NAMES = {
     "IRL": ("Republic of Ireland",),
     "KOR": ("Rep. of Korea",),
     "MAC": ("China, Macao SAR", "Macau"),
-    "MKD": ("The former Yugoslav Rep. of Macedonia", "Macedonia"),
-    "MMR": ("Burma",),
+    "MKD": ("The former Yugoslav Rep. of Macedonia", "Macedonia", "fYRoM"),
+    "MMR": ("Burma", "Myanmar/Burma"),
+    "OCT": ("UK_OCT",),
     "PSE": ("Palestine", "Palestinian"),
     "RUS": ("Russia",),
     "SRB": ("Serbia and Kosovo: S/RES/1244 (1999)", "Serbia and Kosovo"),
@@ -73,9 +77,22 @@ _OTHER_NAMES = {
     "SWZ": ("Swaziland",),
     "TLS": ("East Timor",),
     "TUR": ("Turkey",),
-    "UNK": ("Various", "Various/Unknown", "Unknown/other"),
+    "UNK": ("Various", "Various/Unknown", "Unknown/other", "Not specified", "Unspecified"),
+    "USA": ("USA",),
+    "VAT": ("Vatican", "Vatican City", "Vatican City State"),
+    "XXA": ("STLS",),
     "XKX": ("XK", "XKK", "Kosovo (under UNSCR 1244/99)"),
 }
+# Any other remark may make another country, as in Congo (DRC).
+_REMARK = re.compile(r"\s*\((?:(?:until|under|incl|excl)[^()]*|NZ|FR|UK|NL|DK|EOIR|INS/DHS)\)$")
+_CODE_AND_NAME = re.compile(r"([A-Z][A-Z\d_]+): ?\S.*")
+_AGGREGATE = re.compile(
+    r"(grand |sub-?)?totals?\b.*|.* (sub-?)?total|sum|world"
+    r"|all( (countries|origins|hosts|nationalities|routes|sectors|borders|camps|sites))?"
+    r"|(ext_|extra[ -]|non[ -]|n)?eu[ -]?(\d\d(_\d{4})?)?\+?( \(.*)?|european union\b.*"
+    r"|euro area\b.*|ea\d\d|eea\d*|efta",
+    re.IGNORECASE,
+)
 _IN_FULL = {"rep": "republic", "dem": "democratic", "st": "saint", "sint": "saint"}
 
 
@@ -87,7 +104,18 @@ def country_code(text: str, *, by_unhcr: bool = False) -> str | None:
         code = _FROM_UNHCR.get(code, code)
     if code in _labels():
         return code
-    return _spellings().get(_words(text.zfill(3) if text.isdigit() else text))
+    spellings = (text.zfill(3) if text.isdigit() else text, _REMARK.sub("", text), code_in(text))
+    return next(filter(None, (_spellings().get(_words(each)) for each in spellings)), None)
+
+
+def code_in(text: str) -> str:
+    """Return the code in a cell that has its label too, as Eurostat's `SY:Syria`, or the cell."""
+    return match[1] if (match := _CODE_AND_NAME.fullmatch(text)) else text
+
+
+def is_aggregate(text: str) -> bool:
+    """Return whether a name stands for several origins or hosts together, as Total and EU27 do."""
+    return _AGGREGATE.fullmatch(code_in(text)) is not None
 
 
 def readings(text: str, by_unhcr: bool | None) -> set[str]:

@@ -5,17 +5,21 @@ from __future__ import annotations
 import re
 from functools import cached_property, lru_cache
 
+from refugenet.formats.counts.countries import code_in
 from refugenet.formats.delimited import Row
 
-# A role is headed by one or more of its words. The second set counts where the first is absent.
+_OWN_PLACES = ("route", "sector", "border", "camp", "site")
+_OF_A_PLACE = {"crossing", "point", "migration", "migratory", "refugee", "arrival", "entry"}
+# A role is headed by one or more of its words. A set counts where those before it are absent.
 _ROLES = {
     "host": (
         {"host", "hosts", "asylum", "coa", "destination", "dest", "residence"},
         {"to", "location", "place", "camp", "geo"},
+        {"geopolitical", "entity", "reporting"},
     ),
     "origin": (
         {"origin", "origins", "orig", "coo"},
-        {"from", "nationality", "citizenship", "citizen", "birth", "birthplace"},
+        {"from", "nationality", "citizenship", "nationalities", "citizen", "birth", "birthplace"},
     ),
     "class": ({"class"},),
     "year": ({"year", "yr"},),
@@ -27,7 +31,7 @@ _SIGNS = {
     "age": "age ages agegroup",
     "date": "year yr period time date",
     "count": "count counts value values n number people persons individuals population total "
-    "arrivals applications applicants migrants",
+    "arrivals applications applicants migrants detections crossings encounters",
     "share": "percent percentage pct share rate ratio capita",
     "row": "index idx id row rank no nr serial unnamed code",
     "measure": "lat latitude lon long longitude per km distance "
@@ -35,6 +39,7 @@ _SIGNS = {
 }
 _MODIFIERS = {"group", "range", "band", "bracket", "class", "code", "name", "years", "obs", "of"}
 _ALL = re.compile(r"(grand |sub-?)?totals?:?|sum|all( \w+)?|both sexes", re.IGNORECASE)
+_ALL_APPLICANTS = ("asy_app", "asylum applicant", "asylum applicants")
 _REMARK = re.compile(r"[(\[].*|\b(?:incl|excl).*|[\d*]+$", re.IGNORECASE | re.DOTALL)
 
 # UNHCR's kinds of people, by the names that its downloads and its R package give them.
@@ -62,14 +67,21 @@ class CountHeader:
     """The header of a table of counts.
 
     `roles` has the columns for the host, the origin, the class and the year, the most dependable
-    first. `naming` is the set of all those columns, and `others` lists the rest.
+    first. `naming` is the set of all those columns, and `others` lists the rest. `places` has the
+    columns of routes, sectors, borders, camps or sites, which are the hosts if nothing else is.
     """
 
     def __init__(self, row: Row) -> None:
         self.names: list[str] = row.cells
         self.words = [_words(name) for name in row.cells]
         self.roles = {role: self._columns(choices) for role, choices in _ROLES.items()}
-        if not self.roles["host"]:
+        self.places = self._places()
+        self.set_hosts(self.roles["host"] or self.places)
+
+    def set_hosts(self, columns: list[int]) -> None:
+        """Take these columns for the hosts, or with none, those headed country or id."""
+        self.roles["host"] = columns
+        if not columns:
             self.roles["host"] = [
                 column
                 for column, words in enumerate(self.words)
@@ -136,6 +148,18 @@ class CountHeader:
         exact = [i for i in self.others if self.names[i].casefold() == name.casefold()]
         return exact or [i for i in self.others if kind_of(self.names[i]) == kind_of(name)]
 
+    def _places(self) -> list[int]:
+        """Return the columns of the first kind of the user's own places that the header has."""
+        for kind in ({word, f"{word}s"} for word in _OWN_PLACES):
+            found = [
+                (_rank(words), column)
+                for column, words in enumerate(self.words)
+                if kind & {*words} and _own(words) <= kind | _PLACES | _OF_A_PLACE
+            ]
+            if found:
+                return [column for _, column in sorted(found)]
+        return []
+
     def _columns(self, choices: tuple[set[str], ...]) -> list[int]:
         """Return the columns headed by the first set of words in `choices` that heads any."""
         for role_words in choices:
@@ -151,7 +175,15 @@ class CountHeader:
 
 def means_all(label: str) -> bool:
     """Return whether a label, such as a sex, stands for everyone."""
-    return _ALL.fullmatch(label) is not None
+    label = code_in(label)
+    return _ALL.fullmatch(label) is not None or label.casefold() in _ALL_APPLICANTS
+
+
+@lru_cache(maxsize=1000)
+def is_whole(label: str, *, of_sexes: bool) -> bool:
+    """Return whether a label marks the total of a column's parts, which may be the sexes."""
+    both = of_sexes and code_in(label).casefold() in ("t", "_t", "both", "mf")
+    return both or means_all(label)
 
 
 @lru_cache(maxsize=1000)

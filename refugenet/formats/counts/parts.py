@@ -9,7 +9,8 @@ from itertools import pairwise
 
 from equilibrium.errors import quoted
 from refugenet.formats.counts.columns import Columns, Role
-from refugenet.formats.counts.header import means_all
+from refugenet.formats.counts.countries import code_in
+from refugenet.formats.counts.header import is_whole
 from refugenet.formats.delimited import Row
 from refugenet.formats.sheet import cell
 from refugenet.formats.text import listing
@@ -19,14 +20,17 @@ _SEXES = {
     **dict.fromkeys(("m", "male", "males", "man", "men"), 1),
 }
 _is_unstated = re.compile(r"u|x|unk|unknown|other|non.?binary|not stated|unspecified").fullmatch
+_AGENCY = re.compile(r"\((EOIR|INS/DHS)\)$")
+_BORDERS = ("land", "sea", "air", "inland")
 Span = tuple[float, float]
 
 
 def rows_that_count(rows: Sequence[Row], columns: Columns, whom: str) -> Sequence[Row]:
     """Return those of the rows about `whom` that add up to their count.
 
-    A total is taken in place of its parts. Without one, only parts by sex and age are added up, as
-    any other column may tell apart rows that count the same people. Otherwise it is a ValueError.
+    A total is taken in place of its parts. Without one, only parts by sex, age, kind of border
+    and agency of the USA are added up, as any other column may tell apart rows that count the same
+    people. Otherwise it is a ValueError.
     """
     splits = columns.having(Role.SEX, Role.AGE)
     for column in [*splits, *columns.labels] if len(rows) > 1 else ():
@@ -35,8 +39,12 @@ def rows_that_count(rows: Sequence[Row], columns: Columns, whom: str) -> Sequenc
             columns.split_by.add(column)
             rows = totals
     seen: dict[tuple[str, ...], Row] = {}
-    for row in rows:
-        first = seen.setdefault(tuple(cell(row, column).casefold() for column in splits), row)
+    # A row that names no source may hold the people of those that do.
+    sources = [_source(row, columns) for row in rows] if len(rows) > 1 else [()] * len(rows)
+    are_apart = len({len(source) for source in sources}) == 1
+    for row, source in zip(rows, sources, strict=True):
+        part = tuple(cell(row, column).casefold() for column in splits)
+        first = seen.setdefault(part + (source if are_apart else ()), row)
         if first is not row:
             raise RepeatedCount(row, _repeated(first, row, columns, whom))
     for column in splits:
@@ -53,8 +61,14 @@ class RepeatedCount(ValueError):
 
 
 def _is_whole(label: str, role: Role) -> bool:
-    both = role is Role.SEX and label.casefold() in ("t", "_t", "both", "mf")
-    return both or means_all(label)
+    return is_whole(label, of_sexes=role is Role.SEX)
+
+
+def _source(row: Row, columns: Columns) -> tuple[str, ...]:
+    """Return the agency that counted a row's people, and the kind of border that they crossed."""
+    agencies = (_AGENCY.search(cell(row, column)) for column in columns.having(Role.HOST))
+    borders = (cell(row, column).casefold() for column in columns.labels)
+    return (*(each[0] for each in agencies if each), *(b for b in borders if b in _BORDERS))
 
 
 def _repeated(first: Row, row: Row, columns: Columns, whom: str) -> str:
@@ -77,7 +91,8 @@ def _check_parts(labels: set[str], column: int, columns: Columns, whom: str) -> 
     role, name = columns.roles[column], quoted(columns.header.names[column])
     if len(labels) == 1 and all(not label or _is_whole(label, role) for label in labels):
         return
-    stated = [label.casefold() for label in labels if not _is_unstated(label.casefold())]
+    codes = (code_in(label).casefold() for label in labels)
+    stated = [code for code in codes if not _is_unstated(code)]
     spans = sorted(filter(None, map(_sex_span if role is Role.SEX else _age_span, stated)))
     parts = f"{whom} is counted by {name} ({listing(sorted(labels))})"
     overlap = any(a[1] > b[0] for a, b in pairwise(spans))
