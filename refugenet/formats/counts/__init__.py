@@ -1,5 +1,6 @@
 """Tables of people by origin and host, such as a UNHCR download, to which `fit` fits a scenario.
 
+`download` opens a file of any length, with `eurostat` for that publisher's layout.
 `header` tells what the words of a header say, `columns` gives every column its role, and `table`
 holds the rows. `reading` counts their people, with `values` for one cell, `periods` for when a
 count holds and `parts` for one that is split over several rows. `selection` matches rows to

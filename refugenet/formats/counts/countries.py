@@ -113,6 +113,7 @@ def code_in(text: str) -> str:
     return match[1] if (match := _CODE_AND_NAME.fullmatch(text)) else text
 
 
+@lru_cache(maxsize=4096)
 def is_aggregate(text: str) -> bool:
     """Return whether a name stands for several origins or hosts together, as Total and EU27 do."""
     return _AGGREGATE.fullmatch(code_in(text)) is not None

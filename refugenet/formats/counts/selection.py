@@ -22,7 +22,7 @@ from refugenet.formats.text import listing
 
 
 def counts_by_country(table: CountTable, selection: Selection) -> Taken:
-    """Return the counts above 0, by the ISO codes of origin and host."""
+    """Return the counts above 0, by the ISO codes of origin and host, or by a place's name."""
     asked = [_asked_country(name) for name in selection.origins]
     has_origins = table.has(table.group)
     if not has_origins:
@@ -33,11 +33,14 @@ def counts_by_country(table: CountTable, selection: Selection) -> Taken:
             "Add a column of them, or say where all these people are from, as in --origin SDN"
         )
 
+    spellings: dict[str, str] = {}
+
+    @cache
     def pair_of(origin: Names, host: Names) -> Pair:
-        home, place = (
-            _country(origin, "origin") if has_origins else asked[0],
-            _country(host, "host"),
-        )
+        home = _country(origin, "origin") if has_origins else asked[0]
+        if table.own_places:
+            return home, _own_place(host, spellings)
+        place = _country(host, "host")
         if home == place and country_label(place) != "Unknown":
             raise LeftOut(AT_HOME)
         return home, place
@@ -52,7 +55,7 @@ def counts_by_country(table: CountTable, selection: Selection) -> Taken:
         what = f"that rose since {taken.since}" if taken.since else "above 0"
         when = f" in {taken.year}" if taken.year else ""
         table.refuse(f"it has no count{whose} {what}{when}, under {listing(taken.columns)}")
-    return taken._replace(counts=counts)
+    return _with_notes(taken, table)._replace(counts=counts, own_places=table.own_places)
 
 
 def counts_in_scenario(table: CountTable, selection: Selection, scenario: ScenarioFields) -> Taken:
@@ -91,7 +94,20 @@ def counts_in_scenario(table: CountTable, selection: Selection, scenario: Scenar
     def identify(names: Names) -> str | None:
         return class_of(names) or country_in(names) or (names[0][0] if names else None)
 
-    return take(table, pair_of, _origin_filter(table, selection.origins, identify), selection)
+    is_wanted = _origin_filter(table, selection.origins, identify)
+    return _with_notes(take(table, pair_of, is_wanted, selection), table)
+
+
+def _with_notes(taken: Taken, table: CountTable) -> Taken:
+    return taken._replace(notes=[*taken.notes, *table.notes])
+
+
+def _own_place(names: Names, spellings: dict[str, str]) -> str:
+    """Return a place's name as it was first spelt. A name comes after any code in `names`."""
+    if not names:
+        raise ValueError("the place is blank; name it, or write Unknown")
+    name = " ".join(names[-1][0].split())
+    return spellings.setdefault(name.casefold(), name)
 
 
 def _refuse_unassigned_countries(table: CountTable, selection: Selection) -> None:
