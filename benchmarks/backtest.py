@@ -1,63 +1,109 @@
-"""How well a fit to one year's arrivals tells where people go when a large host's count falls.
+"""How often the bands held the counts that hosts saw after a main host's count fell.
 
-python benchmarks/backtest.py --data ../shared
+    python benchmarks/backtest.py --data ../shared
+
+Each case is fitted to the rows before the fall. Of what followed, the product is told only the
+count of the host that fell, as its cap. It exits 1 if the bands miss a target.
 """
 
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator
+import re
+import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from past_falls import Fall, european_applications, falls, frontex, unhcr_yearly
 
 import refugenet
 
-FIRST_YEAR = 2014
-LEAST_PEOPLE, LEAST_ELSEWHERE = 20_000, 5_000
-LARGE_SHARE, FALL_TO = 1 / 5, 1 / 3
+LEAST_AT_A_HOST = 100
+LEAST_IN_90, MOST_IN_90, HELD_BY_50 = 0.85, 0.95, (0.42, 0.58)
+EDGES = ["p5", "p25", "p75", "p95"]
 
 
-def arrivals(data: Path) -> pd.Series:
-    """By origin, year and host."""
-    table = pd.read_csv(data / "data" / "unhcr" / "flows.csv.gz")
-    table = table[~table["origin"].isin(["UKN", "STA"]) & (table["origin"] != table["host"])]
-    people = table.set_index(["origin", "year", "host"]).sum(axis=1).sort_index()
-    return people[people > 0].rename("count")
+def projected(fall: Fall) -> pd.DataFrame:
+    """The other hosts' bands under the cap, beside their counts before and after."""
+    caps = {"cap_" + re.sub(r"\W+", "_", host): float(fall.after[host]) for host in fall.fallen}
+    scenario = refugenet.fit(fall.known, **fall.choices).with_parameters(**caps)
+    bands = refugenet.solve(scenario).bands.set_index("host")[["people", *EDGES]]
+    counts = pd.DataFrame({"before": fall.before, "seen": fall.after})
+    return counts.join(bands).drop(fall.fallen)
 
 
-def falls(people: pd.Series) -> Iterator[tuple[str, pd.Series, pd.Series, list[str]]]:
-    """An origin, its counts in a year and in the next, and the large hosts whose counts fell."""
-    years = {key: rows.droplevel([0, 1]) for key, rows in people.groupby(["origin", "year"])}
-    for (origin, year), after in years.items():
-        before = years.get((origin, year - 1))
-        if before is None or year < FIRST_YEAR or before.sum() < LEAST_PEOPLE:
-            continue
-        large = before[before >= LARGE_SHARE * before.sum()]
-        fallen = [host for host, count in large.items() if after.get(host, 0) <= FALL_TO * count]
-        elsewhere = (each.drop(fallen, errors="ignore").sum() for each in (before, after))
-        if fallen and min(elsewhere) >= LEAST_ELSEWHERE:
-            yield origin, before, after, fallen
+def misplaced(hosts: pd.DataFrame) -> float:
+    """The share of all who went to the other hosts that the projection puts in the wrong one."""
+    shares = hosts[["people", "seen"]].fillna(0).pipe(lambda people: people / people.sum())
+    return float((shares["people"] - shares["seen"]).abs().sum() / 2)
 
 
-def misplaced(origin: str, before: pd.Series, after: pd.Series, fallen: list[str]) -> float:
-    """The share of those who went to the other hosts that a closure puts in the wrong one."""
-    scenario = refugenet.fit(before.reset_index(), origin=origin)
-    closed = refugenet.solve(scenario.with_parameters(**{f"cap_{host}": 0 for host in fallen}))
-    predicted = closed.locations.set_index("id")["population"].drop([*fallen, f"home-{origin}"])
-    observed = after.drop(fallen, errors="ignore")
-    error = (predicted / predicted.sum()).sub(observed / observed.sum(), fill_value=0)
-    return error.abs().sum() / 2
+def score(projections: list[pd.DataFrame]) -> dict[str, float]:
+    """Coverage and width. A host that was given no band counts as a miss."""
+    cases = pd.concat(projections).query(f"before >= {LEAST_AT_A_HOST}")
+    seen = cases["seen"]
+    return {
+        "falls": len(projections),
+        "cases": len(cases),
+        "no band": cases["people"].isna().sum(),
+        "90% held": seen.between(cases["p5"], cases["p95"]).mean(),
+        "50% held": seen.between(cases["p25"], cases["p75"]).mean(),
+        "below p5": (seen < cases["p5"]).mean(),
+        "above p95": (seen > cases["p95"]).mean(),
+        **{edge: (cases[edge] / cases["people"]).median() for edge in EDGES},
+        "misplaced": float(np.mean([misplaced(hosts) for hosts in projections])),
+    }
+
+
+def scores(sets: dict[str, Iterable[Fall]]) -> pd.DataFrame:
+    """Score each set, and all together, and print the table."""
+    found = {name: [projected(fall) for fall in cases] for name, cases in sets.items()}
+    found["together"] = [hosts for projections in found.values() for hosts in projections]
+    table = pd.DataFrame.from_dict({name: score(each) for name, each in found.items()}, "index")
+    shares = ["90% held", "50% held", "below p5", "above p95", "misplaced"]
+    formats = dict.fromkeys(shares, "{:.1%}".format) | dict.fromkeys(EDGES, "{:.2f}".format)
+    print(table.to_string(formatters=formats), flush=True)
+    return table
+
+
+def missed_targets(table: pd.DataFrame) -> list[str]:
+    together = table.loc["together"]
+    missed = [
+        f"the 90% bands held under {LEAST_IN_90:.0%} of {name}"
+        for name in table.index[~(table["90% held"] >= LEAST_IN_90)]
+    ]
+    if together["90% held"] > MOST_IN_90:
+        missed.append(f"the 90% bands held over {MOST_IN_90:.0%} of all cases")
+    if not HELD_BY_50[0] <= together["50% held"] <= HELD_BY_50[1]:
+        missed.append("the 50% bands did not hold {:.0%} to {:.0%}".format(*HELD_BY_50))
+    return missed
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder of shared data")
-    errors = [misplaced(*case) for case in falls(arrivals(parser.parse_args().data))]
-    low, middle, high = np.percentile(errors, [10, 50, 90])
-    print(f"{len(errors)} falls from {FIRST_YEAR} on. Misplaced among the other hosts:")
-    print(f"mean {np.mean(errors):.1%}, median {middle:.1%}; 8 in 10 from {low:.1%} to {high:.1%}")
+    data = parser.parse_args().data / "data"
+    applications, routes = european_applications(data), frontex(data)
+    print("p5 to p95 are the median edges, as multiples of the projected count.")
+    table = scores(
+        {
+            "yearly arrivals, from 2014": falls(unhcr_yearly(data, "flows"), "2014"),
+            "applications, from July 2015": falls(applications, "2015Q3"),
+            "Frontex, from 2019": falls(routes, "2019Q1"),
+            "yearly rises, from 2014": falls(unhcr_yearly(data, "population", True), "2014"),
+        }
+    )
+    print("\nEarlier quarters, which have no target:")
+    scores(
+        {
+            "applications, to June 2015": falls(applications, "2012Q2", "2015Q2"),
+            "Frontex, to 2018": falls(routes, "2009Q2", "2018Q4"),
+        }
+    )
+    if missed := missed_targets(table):
+        sys.exit("Missed: " + "; ".join(missed))
 
 
 if __name__ == "__main__":
