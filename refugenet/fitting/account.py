@@ -15,12 +15,15 @@ BY_CONSTRUCTION = (
 )
 COUNTS_CAVEATS = (
     f"{BY_CONSTRUCTION} When hosts' counts fell sharply in the past, the proportions of the year "
-    "before misplaced about a quarter of those who went to the other hosts; ranges leave that "
-    "error out.",
+    "before misplaced about a quarter of everyone who went to the other hosts, diverted or not; "
+    "ranges leave that error out.",
     "Counts cannot tell whether people who are turned away go elsewhere or stay. That is the "
     "parameter diverted, an assumption. How many still leave under a cap, how many more each "
     "other host receives and what a cap costs people all rest on it. Those counted at home are "
     "only the people who might have left.",
+    "To choose diverted: nearly all took a detour next door after Hungary's fence in 2015 (about "
+    "1), and nearly none a distant sea route after the closures of EU-Türkiye in 2016, Italy-Libya "
+    "in 2017 and Spain-Morocco in 2019 (about 0). None of these was beside a war.",
 )
 NETWORK_CAVEAT = (
     f"{BY_CONSTRUCTION} How people answer a policy rests on the scenario's own costs, utilities "
