@@ -6,8 +6,10 @@ Without a calendar, a host's utility is the logarithm of its count. `pace.py` ad
 from __future__ import annotations
 
 import math
+import re
+import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from equilibrium.formulas.numerals import shortest
@@ -32,6 +34,8 @@ class HostChoice:
         self.by_host: dict[str, dict[str, float]] = defaultdict(dict)
         for (origin, host), people in sorted(taken.counts.items(), key=lambda c: (-c[1], c[0])):
             self.by_origin[str(origin)][host] = self.by_host[host][str(origin)] = people
+        self.own_places = taken.own_places
+        self._caps = _cap_names(self.by_host)
 
     def tables(self) -> dict[str, Any]:
         """Return the scenario, without its name and account, as `Scenario.from_dict` takes it."""
@@ -76,7 +80,7 @@ class HostChoice:
 
     def cap(self, host: str) -> str:
         """Return the name of a host's gate, and of the parameter that is its limit."""
-        return f"cap_{host}"
+        return self._caps[host]
 
     def cap_label(self, host: str) -> str:
         """Return the words for the parameter that caps a host."""
@@ -84,7 +88,7 @@ class HostChoice:
 
     def host_label(self, host: str) -> str:
         """Return a host's name in sentences and pictures."""
-        return country_label(host)
+        return host if self.own_places else country_label(host)
 
     def home_place(self, origin: str) -> Entry:
         """Return the id, label and position of an origin."""
@@ -92,13 +96,33 @@ class HostChoice:
         return {"id": f"home-{origin}", "label": label, **_position(origin)}
 
     def host_place(self, host: str) -> Entry:
-        """Return the id, label and position of a host."""
+        """Return the id, label and position of a host. The user's own place has only its name."""
+        if self.own_places:
+            return {"id": host}
         return {"id": host, "label": self.host_label(host), **_position(host)}
 
 
 def total(counts: Mapping[str, float]) -> float:
     """Add up the counts of one origin, or of one host."""
     return math.fsum(counts.values())
+
+
+def _cap_names(hosts: Iterable[str]) -> dict[str, str]:
+    """Name each host's cap, with `_` for each run of other signs and more where two are alike."""
+    names: dict[str, str] = {}
+    taken: set[str] = set()
+    for host in sorted(hosts):
+        signs = unicodedata.normalize("NFKC", host)
+        name = "cap_" + re.sub(r"\W+", "_", "".join(_in_a_name(sign) for sign in signs))
+        while name.casefold() in taken:
+            name += "_"
+        taken.add(name.casefold())
+        names[host] = name
+    return names
+
+
+def _in_a_name(sign: str) -> str:
+    return sign if f"_{sign}".isidentifier() else " "
 
 
 def _position(country: str) -> dict[str, float]:
