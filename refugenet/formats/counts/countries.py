@@ -85,7 +85,7 @@ _OTHER_NAMES = {
 }
 # Any other remark may make another country, as in Congo (DRC).
 _REMARK = re.compile(r"\s*\((?:(?:until|under|incl|excl)[^()]*|NZ|FR|UK|NL|DK|EOIR|INS/DHS)\)$")
-_CODE_AND_NAME = re.compile(r"([A-Z][A-Z\d_]+): ?\S.*")
+_CODE_AND_NAME = re.compile(r"([A-Z][A-Z\d_-]*): ?\S.*")
 _AGGREGATE = re.compile(
     r"(grand |sub-?)?totals?\b.*|.* (sub-?)?total|sum|world"
     r"|all( (countries|origins|hosts|nationalities|routes|sectors|borders|camps|sites))?"
