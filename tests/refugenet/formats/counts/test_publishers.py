@@ -2,7 +2,6 @@
 
 import gzip
 from itertools import product
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -20,9 +19,16 @@ SDMX = (
     "CONF_STATUS"
 )
 LABELS = {
-    **{"SY": "Syria", "EXT_EU27_2020": "Extra-EU27 (from 2020)", "DE": "Germany", "EL": "Greece"},
-    **{"EU27_2020": "European Union - 27 countries (from 2020)", "T": "Total", "TOTAL": "Total"},
-    **{"F": "Females", "FRST": "First time applicant", "Y_LT18": "Less than 18 years"},
+    "SY": "Syria",
+    "EXT_EU27_2020": "Extra-EU27 (from 2020)",
+    "DE": "Germany",
+    "EL": "Greece",
+    "EU27_2020": "European Union - 27 countries (from 2020)",
+    "T": "Total",
+    "TOTAL": "Total",
+    "F": "Females",
+    "FRST": "First time applicant",
+    "Y_LT18": "Less than 18 years",
 }
 SYRIANS = {("SYR", "DEU"): 100, ("SYR", "GRC"): 40}
 
