@@ -1,5 +1,6 @@
 from . import figures as figures
 from . import report as report
+from .api import Baseline as Baseline
 from .api import Comparison as Comparison
 from .api import Count as Count
 from .api import Event as Event

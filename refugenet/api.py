@@ -13,6 +13,7 @@ import validation
 from equilibrium import solvers
 from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import (
+    Baseline,
     Count,
     Event,
     Gate,
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from abm.settings import EngineName, GatePolicy, RuleName, Start, Update
 
 __all__ = [
+    "Baseline",
     "Comparison",
     "Count",
     "Event",

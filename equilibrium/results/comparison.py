@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from equilibrium.errors import ScenarioError
+from equilibrium.results.bands import BAND_COLUMNS
 from equilibrium.results.draws import Draws
 from equilibrium.results.outcomes import totals
 from equilibrium.results.result import Plottable, Result, records
@@ -34,9 +35,9 @@ KEY_COLUMNS = (*ROUTE_KEYS, "measure", "from", "to", "home", "period", "date", "
 class Comparison(Plottable):
     """The results of several policies side by side. `refugenet.compare` returns one.
 
-    Each table is a pandas DataFrame. All but `welfare`, `summary` and `places` have a column for
-    each policy, after the columns that name the row. With a calendar, `links`, `populations`,
-    `utilities` and `gates` have a row for each `period`.
+    Each table is a pandas DataFrame. All but `welfare`, `summary`, `places` and `bands` have a
+    column for each policy, after the columns that name the row. With a calendar, `links`,
+    `populations`, `utilities` and `gates` have a row for each `period`.
 
     Attributes
     ----------
@@ -121,6 +122,14 @@ class Comparison(Plottable):
         return pd.concat(both, names=["policy", "id"]).reset_index()
 
     @cached_property
+    def bands(self) -> pd.DataFrame | None:
+        """The `bands` of each result that has them, by `policy`, or None if none has."""
+        tables = {name: r.bands for name, r in self.results.items() if r.bands is not None}
+        if not tables:
+            return None
+        return pd.concat(tables, names=["policy", None]).reset_index()[["policy", *BAND_COLUMNS]]
+
+    @cached_property
     def utilities(self) -> pd.DataFrame:
         """The utility of each location, by `id` and `class`."""
         return self._side_by_side(self._table("locations"), ["id", "class"], "utility")
@@ -199,6 +208,8 @@ class Comparison(Plottable):
             for name, r in self.results.items()
         ]
         tables = {name: records(getattr(self, name)) for name in TABLES}
+        if self.bands is not None:
+            tables["bands"] = records(self.bands)
         data = {"format": FORMAT, "converged": self.converged, "policies": policies, **tables}
         data |= {"events": self.events, "notes": list(self.notes)}
         return data | self.draws.to_dict() if self.draws else data
@@ -214,6 +225,8 @@ class Comparison(Plottable):
         for name in TABLES:
             if name != "outcomes" or len(self.outcomes):
                 folder.write_table(f"{name}.csv", getattr(self, name))
+        if self.bands is not None:
+            folder.write_table("bands.csv", self.bands)
         for name, drawn in (self.draws.tables() if self.draws else {}).items():
             folder.write_table(f"{name}.csv", drawn)
         folder.write_json("comparison.json", self.to_dict())

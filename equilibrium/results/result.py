@@ -16,8 +16,10 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar
 import pandas as pd
 
 from equilibrium.errors import ScenarioError, quoted
+from equilibrium.results.bands import BAND_COLUMNS, DIVERTED, EDGES, band_table
 from equilibrium.results.outcomes import outcome_table
 from equilibrium.scenario.scenario import Scenario
+from equilibrium.schema.fields import at_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -161,7 +163,7 @@ OPTIONAL_TABLES = {
 _NUMBERS = (
     *("flow", "cost", "population", "utility", "lambda", "limit", "price", "charge"),
     *("surplus", "mean", "standard_error", "people", "used", "gap", "payoff", "net_payoff"),
-    *("movers", "waiting", "underway", "stranded", "value", "observed"),
+    *("movers", "waiting", "underway", "stranded", "value", "observed", *EDGES),
 )
 
 
@@ -316,8 +318,8 @@ class Result(Plottable):
         state by `period`, `at`, `inside`, `arrived` and `may_wait`; and their choice by the `link`
         that they enter, or else by whether they are stranded (`waits`). `people` is their number.
     stated : mapping or None, default None
-        For a result that was read, the `welfare`, `movers` and `outcomes` that its file gave. The
-        attributes of those names are worked out from the tables, and `certify` checks both.
+        For a result that was read, the `welfare`, `movers`, `outcomes` and `bands` that its file
+        gave. The attributes of those names are worked out from the tables. `certify` checks both.
 
     Examples
     --------
@@ -380,6 +382,32 @@ class Result(Plottable):
         the column `observed`, which is NaN where nobody counted.
         """
         return outcome_table(self.scenario, self.parameters, lambda name: getattr(self, name))
+
+    @cached_property
+    def bands(self) -> pd.DataFrame | None:
+        """The count that each host may see: `origin`, `host`, `people`, `p5`, `p25`, `p75`, `p95`.
+
+        A band is for the next span as long as the fitted one, or for a calendar's total. It is not
+        the range of a policy's effect. A scenario without `baselines` has none, nor has an optimum.
+        """
+        if not self.scenario.baselines or self.charges is not None:
+            return None
+        return band_table(self.scenario, self.locations, self.least_diverted.locations, self.gates)
+
+    @cached_property
+    def least_diverted(self) -> Result:
+        """The equilibrium at the low end of `diverted`, which gives the lower edges of `bands`.
+
+        It is this result where `diverted` has no range, or where nobody is held back.
+        """
+        own, ends = self.parameters.get(DIVERTED, 0.0), self.scenario.ranges.get(DIVERTED)
+        people = (self.origins["people"] if self.periods else self.routes["flow"]).sum()
+        if not ends or ends[0] >= own or math.isclose(self.movers, own * people, rel_tol=1e-8):
+            return self
+        # The solvers build results, so they are looked up only now.
+        solve = import_module("equilibrium.solvers").solve
+        scenario = at_values(self.stage, {DIVERTED: ends[0]})
+        return solve(scenario, temperature=self.temperature or 0.0)
 
     @property
     def movers(self) -> float:
@@ -464,6 +492,7 @@ class Result(Plottable):
         """
         tables = {name: getattr(self, name) for name in COLUMNS | OPTIONAL_TABLES}
         tables["outcomes"] = self.outcomes if self.scenario.outcomes else None
+        tables["bands"] = self.bands
         if self.periods:
             del tables["routes"]
         return {name: table for name, table in tables.items() if table is not None}
@@ -520,6 +549,8 @@ class Result(Plottable):
             }
             if "outcomes" in data:
                 stated["outcomes"] = _table(data["outcomes"], ["id", "value"])
+            if "bands" in data:
+                stated["bands"] = _table(data["bands"], BAND_COLUMNS)
             return cls(
                 scenario=scenario,
                 stated=stated,

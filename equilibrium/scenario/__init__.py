@@ -11,7 +11,7 @@ _HOMES = {
     "equilibrium.errors": ("Problem", "ScenarioError", "ScenarioWarning"),
     "equilibrium.schema.entries": (
         *("Event", "Gate", "Link", "Location", "Route"),
-        *("Count", "Outcome", "Policy", "Time"),
+        *("Baseline", "Count", "Outcome", "Policy", "Time"),
     ),
     "equilibrium.scenario.scenario": ("Scenario", "Stage"),
     "equilibrium.results.result": ("History", "Result"),

@@ -5,6 +5,7 @@ from equilibrium.results.result import History as History
 from equilibrium.results.result import Result as Result
 from equilibrium.scenario.scenario import Scenario as Scenario
 from equilibrium.scenario.scenario import Stage as Stage
+from equilibrium.schema.entries import Baseline as Baseline
 from equilibrium.schema.entries import Count as Count
 from equilibrium.schema.entries import Event as Event
 from equilibrium.schema.entries import Gate as Gate

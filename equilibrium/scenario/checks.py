@@ -19,6 +19,7 @@ from equilibrium.scenario.conversion import typed_fields, typed_parameters, with
 from equilibrium.scenario.timing import Faults, calendar_problems, schedule_problems
 from equilibrium.schema.entries import (
     TABLES,
+    Baseline,
     Count,
     Event,
     Gate,
@@ -157,6 +158,7 @@ class _Checker:
         self.temperature = scenario.temperature
         self.settings: dict[tuple[int, str], float] = {}
         self.counted: set[tuple[str, str | None]] = set()
+        self.banded: set[tuple[str, str | None]] = set()
         self.suggestions = 0
 
     def location(self, location: Location) -> Faults:
@@ -270,6 +272,15 @@ class _Checker:
         if (count.host, count.klass) in self.counted:
             yield "host", "an earlier count is of the same people"
         self.counted.add((count.host, count.klass))
+
+    def baseline(self, baseline: Baseline) -> Faults:
+        yield from self.unknown_names("host", "location or country", [baseline.host], self.places)
+        yield from self.unknown_names("class", "class", [baseline.klass], self.classes)
+        if (baseline.host, baseline.klass) in self.banded:
+            yield "host", "an earlier baseline is of the same people"
+        self.banded.add((baseline.host, baseline.klass))
+        if baseline.recent and not (baseline.start and baseline.unit):
+            yield "recent", "give its start and its unit too"
 
     def unknown_names(
         self, key: str, kind: str, names: Iterable[str | None] | None, valid: Collection[str]

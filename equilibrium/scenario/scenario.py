@@ -65,6 +65,8 @@ class Scenario(ScenarioFields):
         Words for a parameter or a series, for sentences and pictures.
     policies : sequence of Policy, optional
         Named changes to apply to the scenario, or to compare with it.
+    baselines : sequence of Baseline, optional
+        The hosts' past counts, from which results make their `bands`.
 
     Raises
     ------

@@ -12,10 +12,10 @@ import math
 import re
 import unicodedata
 from calendar import monthrange
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator
 
@@ -138,6 +138,20 @@ def as_date(value: Any) -> datetime.date:
     raise ValueError(f"expected a date with the year first, as 2030-03-04, not {quoted(value)}")
 
 
+GAP = "N/A"
+"""This stands for a count that nobody reported."""
+
+
+def as_counts(value: Any) -> tuple[float | str, ...]:
+    """Convert a list of numbers of people, in which "N/A" is a gap."""
+    if isinstance(value, str | Mapping) or not isinstance(value, Collection):
+        raise ValueError(f"expected a list of counts, oldest first, not {quoted(value)}")
+    counts = tuple(GAP if str(each).upper() == GAP else as_number(each) for each in value)
+    if any(isinstance(each, float) and each < 0 for each in counts):
+        raise ValueError(f'a count cannot be negative; write 0, or "{GAP}" for a gap')
+    return counts
+
+
 BY_CLASS = ("population", "utility", "cost", "inflow")
 """These keys take one value for everyone, or a table by class."""
 FORMULA_KEYS = {
@@ -178,6 +192,7 @@ Period = Annotated[int, PlainValidator(partial(as_whole, least=1))]
 Number = Annotated[float, PlainValidator(as_number)]
 Text = Annotated[str, PlainValidator(as_text)]
 Texts = Annotated[tuple[str, ...], PlainValidator(as_texts)]
+Counts = Annotated[tuple[float | str, ...], PlainValidator(as_counts)]
 Amount = Annotated[float | str, PlainValidator(as_formula)]
 ByClass = Annotated[float | str | dict[str, float | str], PlainValidator(as_formula_by_class)]
 Values = dict[Text, Annotated[float, PlainValidator(as_parameter)]]
@@ -521,6 +536,48 @@ class Count(Entry):
     parameter: Text | None = None
 
 
+class Baseline(Entry):
+    """A host's past counts, from which a result makes its band. `fit` records them.
+
+    Parameters
+    ----------
+    host : str
+        The location or the country where people were counted.
+    klass : str, optional
+        The class that was counted, by default everyone. In a file or a dict the key is `class`.
+    measure : {"arrivals", "rise"}, default "arrivals"
+        Whether the counts are of arrivals, or of the rise in residents.
+    counts : sequence of float
+        The counts of successive spans, which end with the fitted one. "N/A" is a gap.
+    days : float
+        The length of a span.
+    span : str, optional
+        The fitted span in words, such as "April to June 2017".
+    recent : sequence of float, optional
+        For charts, the counts of successive shorter periods. "N/A" is a gap.
+    start : datetime.date or str, optional
+        The day on which the first of `recent` starts.
+    unit : {"day", "week", "month", "quarter"}, optional
+        The length of each of `recent`.
+
+    Examples
+    --------
+    >>> import refugenet
+    >>> refugenet.Baseline(host="TCD", counts=[900, 1200], days=365.25).to_dict()
+    {'host': 'TCD', 'counts': [900.0, 1200.0], 'days': 365.25}
+    """
+
+    host: Text
+    klass: Text | None = Field(None, alias="class")
+    measure: Literal["arrivals", "rise"] = "arrivals"
+    counts: Counts
+    days: Annotated[Number, Field(gt=0)]
+    span: Text | None = None
+    recent: Counts = ()
+    start: Date | None = None
+    unit: Literal["day", "week", "month", "quarter"] | None = None
+
+
 class Time(Entry):
     """A calendar, over which people plan when to move as well as where.
 
@@ -613,5 +670,6 @@ TABLES: dict[str, type[Entry]] = {
     "outcomes": Outcome,
     "counts": Count,
     "policies": Policy,
+    "baselines": Baseline,
 }
 """This maps the name of each table of a scenario to the type of its entries."""

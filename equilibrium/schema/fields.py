@@ -14,6 +14,7 @@ from equilibrium.errors import Problem, ScenarioError, ScenarioWarning, quoted, 
 from equilibrium.schema.entries import (
     FORMULA_KEYS,
     TABLES,
+    Baseline,
     Count,
     Event,
     Gate,
@@ -63,6 +64,7 @@ class ScenarioFields:
     series: Mapping[str, Sequence[float]] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
     policies: Sequence[Policy] = ()
+    baselines: Sequence[Baseline] = ()
 
     @property
     def logit_temperature(self) -> float | None:

@@ -16,6 +16,7 @@ from equilibrium.scenario.scenario import Scenario
 from equilibrium.schema.entries import (
     TABLES,
     TIMED_KEYS,
+    Baseline,
     Count,
     Entry,
     Event,
@@ -57,6 +58,7 @@ def from_networkx(
     series: Mapping[str, Sequence[float]] | None = None,
     labels: Mapping[str, str] | None = None,
     policies: Sequence[Policy | Mapping[str, Any]] = (),
+    baselines: Sequence[Baseline | Mapping[str, Any]] = (),
     format: int | None = None,
 ) -> Scenario:
     """Build a scenario with a location for each node and a link for each edge.
@@ -104,6 +106,8 @@ def from_networkx(
         Words for a parameter or a series.
     policies : sequence of Policy or dict, default ()
         Named changes to the scenario.
+    baselines : sequence of Baseline or dict, default ()
+        The hosts' past counts, from which results make their `bands`.
     format : {1, 2}, optional
         A graph may have attributes of its own called `inflow`, `final` or, on edges, `label`, so
         these are read only with 2. That is the default if series, labels or policies are given.
@@ -152,6 +156,7 @@ def from_networkx(
         "series": dict(series or {}),
         "labels": dict(labels or {}),
         "policies": policies,
+        "baselines": baselines,
         "format": version,
     }
     if reader.unread:

@@ -74,7 +74,7 @@ def to_toml(scenario: Scenario) -> str:
     )
     blocks = [_section(name, data.pop(name)) for name in _SECTIONS if name in data]
     blocks += [
-        _dumps({table: entry}).replace(f"[{table}]", f"[[{table}]]", 1)
+        _section(table, entry).replace(f"[{table}]", f"[[{table}]]", 1)
         for table in TABLES
         for entry in data.pop(table, ())
     ]
@@ -89,7 +89,7 @@ def _section(name: str, table: Mapping[str, Any]) -> str:
         return f"[\n{textwrap.indent(textwrap.fill(numbers, _LONGEST_LIST), '    ')}\n]"
 
     text = _dumps({name: table})
-    return _LIST.sub(filled, text) if name == "series" else text
+    return _LIST.sub(filled, text) if name in ("series", "baselines") else text
 
 
 def _dumps(table: Mapping[str, Any]) -> str:

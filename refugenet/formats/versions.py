@@ -11,7 +11,7 @@ from typing import Any
 
 from equilibrium.schema.fields import FORMAT, LATEST_FORMAT
 
-LATER_TABLES = ("series", "labels", "policies")
+LATER_TABLES = ("series", "labels", "policies", "baselines")
 LATER_KEYS = {
     "locations": ("inflow", "final"),
     "links": ("label",),

@@ -14,6 +14,7 @@ from equilibrium.errors import ScenarioError, quoted
 from equilibrium.results.result import Result
 from validation.certificate import accounts
 from validation.certificate.accounts import Recomputed, RouteRows
+from validation.certificate.bands import band_checks
 from validation.certificate.conditions import equilibrium_conditions
 from validation.certificate.headlines import Headlines
 from validation.certificate.labels import labels
@@ -104,6 +105,20 @@ def _checks(result: Result, tol: float, leeway: float) -> Iterator[Check]:
 
 
 def _of_tables(result: Result, tol: float, equilibrium: bool, leeway: float = 0) -> Iterator[Check]:
+    is_sound = True
+    for check in _of_flows(result, tol, equilibrium, leeway):
+        is_sound &= not check.failed
+        yield check
+    if is_sound:  # Bands are made from the other tables.
+        yield from band_checks(result, _fault_in_flows)
+
+
+def _fault_in_flows(solved: Result) -> Check | None:
+    checks = _of_flows(solved, _solved_to(solved), True, 0.0)
+    return next((check for check in checks if check.failed), None)
+
+
+def _of_flows(result: Result, tol: float, equilibrium: bool, leeway: float) -> Iterator[Check]:
     if result.scenario.time:
         yield from _of_calendar(result, tol, equilibrium=equilibrium)
         return

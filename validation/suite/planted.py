@@ -66,6 +66,7 @@ def planted_errors(inputs: SuiteInputs) -> Claim:
 def sound_results(inputs: SuiteInputs) -> Iterator[tuple[str, Result]]:
     """Yield results of each kind of scenario, under each rule, solved and run by agents."""
     scenarios = {"one period": crossing(False), "a calendar": crossing(True), "an inflow": crisis()}
+    scenarios["bands"] = two_hosts(False)
     for where, scenario in scenarios.items():
         for rule, temperature in RULES.items():
             yield f"{where} solved by {rule}", solve(scenario, temperature=temperature)
@@ -114,6 +115,33 @@ def crisis() -> Scenario:
     data["parameters"]["surge"] = 1
     data["events"].append({"period": 3, "foreseen": False, "set": {"surge": 1.5}})
     data["outcomes"][0]["observed"] = "seen"
+    return Scenario.from_dict(data)
+
+
+def two_hosts(timed: bool) -> Scenario:
+    """Build a choice between two hosts as `fit` would, with bands, and with one host capped."""
+    home = {"id": "home", "utility": "log(400*(1/diverted - 1))"}
+    recent = {"recent": [20, "N/A", 30.5, 40], "start": "2029-11-01", "unit": "month"}
+    data: dict[str, Any] = {
+        "name": "Two hosts",
+        "temperature": 1,
+        "parameters": {"diverted": 0.5, "cap": 200},
+        "ranges": {"diverted": [0.1, 0.9]},
+        "locations": [
+            home | {"inflow" if timed else "population": "400/diverted"},
+            {"id": "east", "utility": "log(300)"},
+            {"id": "west", "utility": "log(100)"},
+        ],
+        "links": [{"id": to, "from": "home", "to": to, "cost": 0} for to in ("east", "west")],
+        "gates": [{"id": "cap", "destinations": ["east"], "limit": "cap"}],
+        "baselines": [
+            {"host": "east", "counts": [900, "N/A", 250, 300], "days": 91.3125},
+            {"host": "west", "counts": [80, 150, 100], "days": 91.3125, **recent},
+        ],
+    }
+    if timed:
+        data["time"] = {"periods": 3, "unit": "month", "start": "2030-03-01"}
+        data["gates"][0]["per"] = "period"
     return Scenario.from_dict(data)
 
 

@@ -13,6 +13,7 @@ from typing import Any
 
 from equilibrium import limits
 from equilibrium.errors import Problem, ScenarioError
+from equilibrium.formulas.numerals import shortest
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.schema.entries import BY_CLASS, TABLES, TIMED_KEYS
 from refugenet.formats.cells import id_cell, list_cell
@@ -41,6 +42,7 @@ OPTIONAL = {
 SPREAD = (*BY_CLASS, "set")
 IDS = ("id", "from", "to", "country", "host", "class", "policy")
 LISTS = ("origins", "destinations", "classes", "links", "routes", "via", "without")
+LISTS += ("counts", "recent")
 EMPTY_TABLE = "{}"
 _SETTINGS = ("format", "name", "classes", "max_routes", "temperature", "about")
 
@@ -130,5 +132,5 @@ def _cell(key: str, value: Any, part: str | None = None) -> Cell:
     if isinstance(value, dict):
         return None if value else EMPTY_TABLE
     if isinstance(value, list):
-        return list_cell(value)
+        return list_cell([each if isinstance(each, str) else shortest(each) for each in value])
     return id_cell(value) if key in IDS and value is not None else value

@@ -43,6 +43,7 @@ _SELECTORS = ("from", "to", "country", "location", "locations")
 _NUMERIC = {
     *(*SPREAD, "limit", "value", "lat", "lon", "count", "low", "likely", "high", "observed"),
     *("round", "period", "duration", "format", "max_routes", "temperature", "periods", "tail"),
+    "days",
 }
 _DATES = ("date", "start")
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
