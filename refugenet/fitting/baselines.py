@@ -8,8 +8,8 @@ from datetime import date
 from typing import Any
 
 from equilibrium.schema.entries import GAP, Baseline
+from equilibrium.schema.periods import period_start
 from refugenet.formats.counts.table import Taken
-from refugenet.views.bands import period_start
 
 
 def baselines_of(taken: Taken) -> list[Baseline]:

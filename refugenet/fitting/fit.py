@@ -13,6 +13,7 @@ import pandas as pd
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.schema.entries import Time
 from refugenet.fitting.account import COUNTS_CAVEATS, account, plural, title
+from refugenet.fitting.baselines import baselines_of
 from refugenet.fitting.host_choice import HostChoice
 from refugenet.fitting.pace import PacedChoice, days_counted
 from refugenet.formats.counts.countries import country_label
@@ -36,7 +37,9 @@ def fit_counts(table: CountTable, selection: Selection, time: Time | None = None
     if paced:
         lines.append(paced.account())
     words = {"name": title(origins, taken), "about": "\n".join([*lines, *COUNTS_CAVEATS])}
-    return Fit(Scenario.from_dict(words | choice.tables()), taken)
+    return Fit(
+        Scenario.from_dict(words | choice.tables() | {"baselines": baselines_of(taken)}), taken
+    )
 
 
 class Fit(NamedTuple):

@@ -15,6 +15,7 @@ from equilibrium.scenario.scenario import Scenario
 from equilibrium.schema.entries import Count, Location, for_class
 from equilibrium.solvers.counts import meet_counts
 from refugenet.fitting.account import NETWORK_CAVEAT, OPENING, account, plural
+from refugenet.fitting.baselines import baselines_of
 from refugenet.fitting.fit import Fit
 from refugenet.formats.counts.selection import counts_in_scenario
 from refugenet.formats.counts.table import CountTable, Selection
@@ -56,7 +57,8 @@ def fit_network(scenario: Scenario, table: CountTable, selection: Selection) -> 
     own = scenario.about or ""
     if scenario.counts:  # What an earlier fit said of its counts no longer holds.
         own = own.rsplit(OPENING, 1)[0]
-    return Fit(replace(fitted, about="\n".join([own.strip(), *lines])), taken)
+    about = "\n".join([own.strip(), *lines])
+    return Fit(replace(fitted, about=about, baselines=baselines_of(taken)), taken)
 
 
 def by_parameter(scenario: Scenario, constants: Iterable[float]) -> dict[str, float]:

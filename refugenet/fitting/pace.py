@@ -15,11 +15,11 @@ from pydantic import ValidationError
 from equilibrium.errors import ScenarioError, quoted
 from equilibrium.formulas.numerals import shortest
 from equilibrium.schema.entries import Time
+from equilibrium.schema.periods import DAYS
 from refugenet.fitting.host_choice import Entry, HostChoice, total
 from refugenet.formats.counts.countries import country_label
 from refugenet.formats.counts.table import CountTable, Taken
 
-DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 MOST_LINKS_ADDED = 4
 """A host with more origins than this counts its arrivals on one link from a waypoint. Otherwise
 each of its links would name all the others, and the scenario would grow with their square."""

@@ -3,28 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from datetime import date
 
 import pandas as pd
 
 from equilibrium.results.bands import EDGES
 from equilibrium.scenario import Result, Scenario
-from equilibrium.schema.entries import Time
+from equilibrium.schema.periods import DAYS
 from refugenet.views.formatting import about, counted
 from refugenet.views.names import place_names
 
 TITLE = "The count that each host may see"
-DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 NOT_A_RANGE = (
     "A band is for the count itself, which drifts whatever the policy. It is not the range of a "
     "policy's effect."
 )
-
-
-def period_start(start: date, unit: str, later: int) -> date:
-    """Return the first day of the period that comes `later` periods after the one at `start`."""
-    unit, later = ("month", 3 * later) if unit == "quarter" else (unit, later)
-    return Time(periods=1, unit=unit, start=start).date_of(later + 1) or start
 
 
 def named_bands(result: Result) -> pd.DataFrame:

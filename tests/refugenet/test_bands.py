@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 import refugenet
+from refugenet.loading import write_scenario
 from validation import certify
 from validation.suite.forgeries import forgeries, is_caught
 from validation.suite.planted import two_hosts
@@ -68,7 +69,7 @@ def test_a_scenario_without_baselines_has_no_bands():
 @pytest.mark.parametrize("name", ["s.toml", "s.xlsx", "folder"])
 def test_every_format_keeps_the_baselines(name, tmp_path):
     scenario = two_hosts(True)
-    refugenet.save(scenario, tmp_path / name)
+    write_scenario(scenario, tmp_path / name)
     assert refugenet.load(tmp_path / name) == scenario
 
 

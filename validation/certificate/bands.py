@@ -33,7 +33,7 @@ def band_checks(result: Result, fault_of: Callable[[Result], Check | None]) -> I
     fault = _of_low_end(result, low, fault_of)
     yield Check("faults at the low end of diverted", int(bool(fault)), 0, detail=fault)
     keys = [(each.klass or "all", each.host) for each in baselines]
-    due = np.array(list(map(_Recomputed(result, low).band, range(len(baselines)))))
+    due = np.array(list(map(_DueBands(result, low).band, range(len(baselines)))))
     tables = [result.bands, *([stored.get("bands")] if stored else [])]
     checks = [_as_due(table, keys, due) for table in tables]
     yield next((check for check in checks if check.failed), checks[0])
@@ -69,7 +69,7 @@ def _as_due(table: pd.DataFrame | None, keys: list[tuple[str, str]], due: Array)
     return as_stated("bands", stated, due, SLIVER + SHARE * due, "people", name)
 
 
-class _Recomputed:
+class _DueBands:
     """The bands that follow from a result's tables, and from those at the low end."""
 
     def __init__(self, result: Result, low: Result) -> None:

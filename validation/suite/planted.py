@@ -120,7 +120,9 @@ def crisis() -> Scenario:
 
 def two_hosts(timed: bool) -> Scenario:
     """Build a choice between two hosts as `fit` would, with bands, and with one host capped."""
-    home = {"id": "home", "utility": "log(400*(1/diverted - 1))"}
+    odds = {"east": "log((1/diverted - 1)/0.75)", "west": "log((1/diverted - 1)/0.25)"}
+    # A calendar pays a utility in every period, so there the choice lies in the costs.
+    place = {"utility": 0, "final": True} if timed else {"utility": 0}
     recent = {"recent": [20, "N/A", 30.5, 40], "start": "2029-11-01", "unit": "month"}
     data: dict[str, Any] = {
         "name": "Two hosts",
@@ -128,11 +130,12 @@ def two_hosts(timed: bool) -> Scenario:
         "parameters": {"diverted": 0.5, "cap": 200},
         "ranges": {"diverted": [0.1, 0.9]},
         "locations": [
-            home | {"inflow" if timed else "population": "400/diverted"},
-            {"id": "east", "utility": "log(300)"},
-            {"id": "west", "utility": "log(100)"},
+            {"id": "home", "inflow" if timed else "population": "400/diverted", **place},
+            *({"id": to} | (place if timed else {"utility": f"-{odds[to]}"}) for to in odds),
         ],
-        "links": [{"id": to, "from": "home", "to": to, "cost": 0} for to in ("east", "west")],
+        "links": [
+            {"id": to, "from": "home", "to": to, "cost": odds[to] if timed else 0} for to in odds
+        ],
         "gates": [{"id": "cap", "destinations": ["east"], "limit": "cap"}],
         "baselines": [
             {"host": "east", "counts": [900, "N/A", 250, 300], "days": 91.3125},
