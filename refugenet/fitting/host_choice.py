@@ -71,7 +71,11 @@ class HostChoice:
 
     def link(self, origin: str, host: str) -> Entry:
         """Describe the free link from an origin to a host."""
-        return {"id": f"{origin}-{host}", "from": f"home-{origin}", "to": host, "cost": 0.0}
+        return {"id": self.link_id(origin, host), "from": f"home-{origin}", "to": host, "cost": 0.0}
+
+    def link_id(self, origin: str, host: str) -> str:
+        """Return a link's id, which a formula can name whatever signs the host's name has."""
+        return f"{origin}-{self.cap(host).removeprefix('cap_')}"
 
     def gate(self, host: str) -> Entry:
         """Describe the gate that caps a host's arrivals."""
@@ -93,7 +97,9 @@ class HostChoice:
     def home_place(self, origin: str) -> Entry:
         """Return the id, label and position of an origin."""
         label = f"{country_label(origin)} (home)"
-        return {"id": f"home-{origin}", "label": label, **_position(origin)}
+        # A map would leave off the user's own places, so they and the origins make a diagram.
+        position = {} if self.own_places else _position(origin)
+        return {"id": f"home-{origin}", "label": label, **position}
 
     def host_place(self, host: str) -> Entry:
         """Return the id, label and position of a host. The user's own place has only its name."""

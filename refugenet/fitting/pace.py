@@ -101,7 +101,7 @@ class PacedChoice(HostChoice):
         share = f"{shortest(self.by_host[host][origin])}/{shortest(self.movers[origin])}"
         cost = f"log(max(1/diverted - 1, 1e-12)) - log({share})"
         if not (entrance := self._entrance(host)):
-            others = [f"f[{other}-{host}]" for other in self.by_host[host] if other != origin]
+            others = [f"f[{self.link_id(o, host)}]" for o in self.by_host[host] if o != origin]
             arrivals = f"({' + '.join(['f', *others])})" if others else "f"
             cost += f" + {self._crowded(host, arrivals)}"
         return super().link(origin, host) | {"to": entrance or host, "cost": {origin: cost}}
