@@ -27,6 +27,7 @@ class Role(StrEnum):
     CLASS = "class"
     HOST = "host"
     YEAR = "year"
+    PERIOD = "period"
     COUNT = "count"
     SEX = "sex"
     AGE = "age"
@@ -193,7 +194,7 @@ class Columns:
         return chosen
 
     def are_periods(self, columns: Sequence[int]) -> bool:
-        """Return whether each of these columns holds the counts of one year."""
+        """Return whether each of these columns holds the counts of one period."""
         return not self.having(Role.YEAR) and all(map(period_headed, self.headers(columns)))
 
     def _displaced_abroad(self) -> list[int]:

@@ -6,13 +6,17 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from equilibrium.errors import quoted
-from refugenet.formats.counts.columns import Role
+from equilibrium.errors import ScenarioError, quoted
+from refugenet.formats.counts.columns import ColumnRole, Role
 from refugenet.formats.counts.countries import Names, country_code, country_label
 from refugenet.formats.counts.header import ABROAD, kind_of, means_all
+from refugenet.formats.counts.history import FAULTY, Amounts, History
+from refugenet.formats.counts.hosts import among_hosts
 from refugenet.formats.counts.parts import RepeatedCount, rows_that_count
-from refugenet.formats.counts.periods import Period, chosen_period, period_headed, period_of_row
+from refugenet.formats.counts.periods import Period, in_words
+from refugenet.formats.counts.reporting import Reporting
 from refugenet.formats.counts.table import AT_HOME, CountTable, LeftOut, Pair, Selection, Taken
+from refugenet.formats.counts.timeline import Timeline
 from refugenet.formats.counts.values import (
     DASHES,
     is_flagged,
@@ -20,12 +24,13 @@ from refugenet.formats.counts.values import (
     is_withheld,
     people_in,
 )
+from refugenet.formats.counts.window import Window, chosen_window
 from refugenet.formats.delimited import Row
 from refugenet.formats.sheet import CELL_WITHOUT_HEADER, cell
 from refugenet.formats.text import listing
 
-Amounts = dict[tuple[str, int], float | None]
-"""A pair's people by their kind and the rank of their column, with None for a missing count."""
+Whose = tuple[Pair | str, str, str]
+"""A pair or the reason to leave rows out, their kind of people, and how they spell "unknown"."""
 
 
 def take(
@@ -34,94 +39,130 @@ def take(
     is_wanted: Callable[[Names], bool] | None,
     selection: Selection,
 ) -> Taken:
-    """Return the counts of a year, or their rise since another, for the wanted origins.
+    """Return the counts of some periods, or their rise since another, for the wanted origins.
 
     `pair_of` identifies a row from its origin and host. It raises ValueError for a faulty row,
     and `LeftOut` for a sound one that is not to be taken.
     """
-    reading = _Reading(table, selection, is_wanted)
-    table.sheet.entries(lambda row: reading.sort(row, pair_of))
-    return reading.taken([column for column, is_theirs in table.by_unhcr.items() if is_theirs])
+    return _Reading(table, selection, pair_of, is_wanted or (lambda _: True)).taken()
 
 
 class _Reading:
-    """One pass over a table, which sorts its rows by year and pair and then counts their people."""
+    """One pass over a table, which sorts its rows by period and pair and counts their people."""
 
     def __init__(
-        self, table: CountTable, selection: Selection, is_wanted: Callable[[Names], bool] | None
+        self,
+        table: CountTable,
+        selection: Selection,
+        pair_of: Callable[[Names, Names], Pair],
+        is_wanted: Callable[[Names], bool],
     ) -> None:
         self.table, self.sheet, self.header = table, table.sheet, table.header
         self.columns = columns = table.columns(selection)
-        self.since, year = selection.since, selection.year or selection.until
-        is_of_arrivals = self.header.is_unhcr and not self.header.counts_residents
-        self.arrivals = selection.arrivals or is_of_arrivals
-        self.wanted = {
-            row.line
-            for row in self.sheet.rows
-            if not is_wanted or is_wanted(table.names(row, table.group))
-        }
+        self.pair_of = among_hosts(table, selection.hosts, pair_of)
+        self.is_wanted = lambda row: is_wanted(table.names(row, table.group))
         self.kinds = columns.having(Role.KIND)
         self.other_kinds = [i for i in self.header.kinds_of_people() if i not in columns.counts]
-        self.of_period: dict[Period, list[int]] = {}
-        self.periods: dict[int, Period] = {}
-        if columns.are_periods(columns.counts) and len(selection.columns) < 2:
-            for column in {*columns.numeric, *columns.counts}:
-                if period := period_headed(self.header.names[column]):
-                    self.of_period[period] = [column]
-            if selection.columns:
-                named = period_headed(self.header.names[columns.counts[0]])
-                if year not in (None, named):
-                    table.refuse(f"--column {named} and --year {year} disagree; give one of them")
-                year = named
-        elif dated := columns.having(Role.YEAR):
-            self.periods = dict(
-                self.sheet.entries(lambda row: (row.line, period_of_row(cell(row, dated[0]))))
-            )
-        found = set(self.of_period) or {self.periods.get(line) for line in self.wanted}
-        self.year = chosen_period(self.sheet.source, found, year, self.since)
-        self.used = [self.year] if self.since is None else [self.since, self.year]
-        self.rows: dict[tuple[Period, Pair | str, str, str], list[Row]] = defaultdict(list)
+        self.timeline = Timeline(columns, selection.columns)
+        self.reporting = Reporting(table, self.timeline)
+        self.window = self._window(selection)
+        self.added = set(self.window.added)
+        self.rows: dict[Period | None, dict[Whose, list[Row]]] = {
+            period: defaultdict(list) for period in self.window.used
+        }
         self.left_out: dict[str, float] = defaultdict(float)
         self.marked = {"withheld": 0, "flagged": 0}
         self.notes: list[str] = []
 
-    def sort(self, row: Row, pair_of: Callable[[Names, Names], Pair]) -> None:
-        """File a row under its pair, or under the reason for which it is left out."""
-        periods = [p for p in self.used if self.of_period or self.periods.get(row.line) == p]
-        if not periods:
-            return
+    def _window(self, selection: Selection) -> Window:
+        timeline = self.timeline
+        if timeline.wide and selection.columns:
+            named = next(p for p, own in timeline.wide.items() if own == self.columns.counts)
+            for flag, asked in (("--year", selection.year), ("--until", selection.until)):
+                if asked is not None and str(asked) != str(named):
+                    self.table.refuse(f"--column {named} and {flag} {asked} disagree; give one")
+            last = selection.last or (None if selection.since else 1)
+            selection = selection._replace(year=None, until=str(named), last=last)
+        # A year counts if the origins chosen have rows in it, and a month if any origin has.
+        found = [
+            period
+            for period in timeline.periods
+            if timeline.is_fine or any(map(self.is_wanted, timeline.rows[period]))
+        ]
+        return chosen_window(self.table, selection, found, self.reporting.usual_end)
+
+    def taken(self) -> Taken:
+        """Return the counts of the window, with the account of them."""
+        window, until, since = self.window, self.window.until, self.window.since
+        self._sort()
+        amounts = self._amounts()
+        history = History(
+            self.reporting, lambda p: amounts[p] if p in amounts else self._sound_amounts(p)
+        )
+        counts = self._rises(history) if since else self._sums(history)
+        reasons = {reason: people for reason, people in sorted(self.left_out.items()) if people}
+        if not counts:
+            why = "".join(f"; left out: {n:,.0f} people {why}" for why, n in reasons.items())
+            when = _in(until) if since or not until else f" in {window.span}"
+            self.table.refuse(f"no count is left to fit{when}{why}{self._other_windows()}")
+        self._note_marks()
+        headers, roles = self._account_of_columns()
+        first = self.timeline.periods[:1]
+        return Taken(
+            counts,
+            year=until.first.year if until else None,
+            since=since and (str(since) if self.timeline.is_fine else since.first.year),
+            columns=headers,
+            left_out=reasons,
+            roles=roles,
+            withheld=self.marked["withheld"],
+            notes=self.notes,
+            measure=window.measure,
+            unit=self.timeline.unit,
+            days=window.days,
+            span=window.span,
+            earlier=history.earlier(counts, window.earlier(*first)) if first else {},
+            past=history.past(counts, window, *first) if self.timeline.is_fine else {},
+        )
+
+    def _whose(self, row: Row) -> Whose:
+        """Return a row's pair, or the reason for which it is left out."""
         origin, host = self.table.names(row, self.table.group), self.table.names(row, "host")
         kind = " ".join(kind_of(cell(row, column)) for column in self.kinds)
         whose: Pair | str
         try:
-            if row.line not in self.wanted:
+            if not self.is_wanted(row):
                 raise LeftOut("of other origins")
             for label in (cell(row, column) for column in self.kinds):
                 if kind_of(label) not in ABROAD:
                     why = "in totals of all kinds" if means_all(label) else f"under {quoted(label)}"
                     raise LeftOut(why)
-            whose = pair_of(origin, host)
+            whose = self.pair_of(origin, host)
+            self.reporting.add_host(whose[1], host)
             # Rows that say "unknown" in different ways are of different people.
             is_unknown = any(text == "Unknown" for text, _ in origin + host)
         except LeftOut as reason:
             whose, is_unknown = str(reason), True
         roles = self.header.roles
         spelt = [cell(row, i) for i in roles["host"] + roles[self.table.group] if is_unknown]
-        for period in periods:
-            self.rows[period, whose, kind, "|".join(spelt)].append(row)
+        return whose, kind, "|".join(spelt)
 
-    def taken(self, by_unhcr: Sequence[int]) -> Taken:
-        """Return the counts of the rows that were sorted, with the account of them."""
-        amounts = self._amounts()
-        now = amounts[self.year]
-        if self.since is None:
-            counts = {pair: _sum(each) for pair, each in now.items() if _is_known(each)}
-        else:
-            counts = self._rises(now, amounts[self.since])
-        reasons = {reason: people for reason, people in sorted(self.left_out.items()) if people}
-        if not counts:
-            why = "".join(f"; left out: {n:,.0f} people {why}" for why, n in reasons.items())
-            self.table.refuse(f"no count is left to fit{_in(self.year)}{why}")
+    def _sort(self) -> None:
+        """File the window's rows, and raise the faults of all of them together."""
+        periods: dict[int, list[Period | None]] = defaultdict(list)
+        for period in self.rows:
+            for row in self.timeline.rows.get(period, ()):
+                periods[row.line].append(period)
+
+        def file(row: Row) -> None:
+            if row.line in periods:
+                whose = self._whose(row)
+                for period in periods[row.line]:
+                    self.rows[period][whose].append(row)
+
+        self.sheet.entries(file)
+
+    def _note_marks(self) -> None:
         if withheld := self.marked["withheld"]:
             self.notes.append(
                 f"{withheld:,} {'cell was' if withheld == 1 else 'cells were'} withheld or not "
@@ -131,83 +172,125 @@ class _Reading:
             self.notes.append(
                 f"Counts with a flag or a footnote, taken as they stand: {flagged:,}."
             )
-        counted = [column for period in self.used for column in self._counted(period)]
-        self.columns.roles |= dict.fromkeys(counted, Role.COUNT)
-        roles = self.columns.account(counted, by_unhcr)
-        headers = self.columns.headers(self._counted(self.year))
-        years = self.year - self.since if self.since else 1 if self.arrivals else None
-        return Taken(
-            *(counts, self.year, self.since, headers, reasons, roles, withheld, self.notes),
-            measure="rise" if self.since else "arrivals" if self.arrivals else "residents",
-            unit="year" if self.year else None,
-            days=years and 365.25 * years,
-            span=" to ".join(str(year) for year in self.used if year),
-            earlier={},
-            past={},
+
+    def _account_of_columns(self) -> tuple[list[str], list[ColumnRole]]:
+        """Return the headers of the counts, and the role of each column."""
+        timeline, columns = self.timeline, self.columns
+        counted = [column for period in self.window.used for column in timeline.counted(period)]
+        columns.roles |= dict.fromkeys(counted, Role.COUNT)
+        roles = columns.account(counted, [i for i, is_so in self.table.by_unhcr.items() if is_so])
+        added = dict.fromkeys(i for period in self.window.added for i in timeline.counted(period))
+        headers = columns.headers(list(added))
+        if not (timeline.wide and timeline.is_fine):
+            return headers, roles
+        # Hundreds of months are named as one.
+        every = columns.headers([timeline.wide[period][0] for period in timeline.periods])
+        as_one = ColumnRole(_ends(every), Role.COUNT.value, f"a column for each {timeline.unit}")
+        return [_ends(headers)], [*(role for role in roles if role.name not in every), as_one]
+
+    def _other_windows(self) -> str:
+        """Say when the origins chosen have rows, for a window in which they have no count."""
+        timeline = self.timeline
+        if not timeline.is_fine:
+            return ""
+        found = [
+            period
+            for period in timeline.periods
+            if any(any(each.values()) for each in self._sound_amounts(period).values())
+        ]
+        if not found:
+            return ". The origins and hosts chosen have no count at any time"
+        return (
+            f". The origins and hosts chosen have counts in {in_words(found[0], found[-1])}; "
+            f"try --until {found[-1]}, or a larger --last"
         )
 
-    def _counted(self, period: Period) -> list[int]:
-        return self.of_period.get(period, self.columns.counts)
-
-    def _amounts(self) -> dict[Period, dict[Pair, Amounts]]:
-        """Return each pair's people in each year, and raise the faults of all rows together."""
-        amounts: dict[Period, dict[Pair, Amounts]] = {period: {} for period in self.used}
-        taken: dict[int, list[tuple[Period, Pair, str]]] = defaultdict(list)
+    def _amounts(self) -> dict[Period | None, dict[Pair, Amounts]]:
+        """Return each pair's people in each period, and raise the faults of all rows together."""
+        amounts: dict[Period | None, dict[Pair, Amounts]] = {period: {} for period in self.rows}
+        taken: dict[int, list[tuple[Period | None, Pair, str]]] = defaultdict(list)
         faults: dict[int, str] = {}
-        for (period, whose, kind, _), rows in self.rows.items():
-            if isinstance(whose, str):
-                if period == self.year:
-                    self._leave_out(rows, whose)
-                continue
-            whom = " in ".join(quoted(name) for name in whose if name)
-            try:
-                for row in rows_that_count(rows, self.columns, whom + _in(period)):
-                    taken[row.line].append((period, whose, kind))
-            except ValueError as error:
-                faults[(error.row if isinstance(error, RepeatedCount) else rows[0]).line] = str(
-                    error
-                )
+        for period, groups in self.rows.items():
+            for (whose, kind, _), rows in groups.items():
+                if isinstance(whose, str):
+                    if period in self.added:
+                        self._leave_out(rows, whose, period)
+                    continue
+                whom = " in ".join(quoted(name) for name in whose if name)
+                try:
+                    for row in rows_that_count(rows, self.columns, whom + _in(period)):
+                        taken[row.line].append((period, whose, kind))
+                except ValueError as error:
+                    faulty = error.row if isinstance(error, RepeatedCount) else rows[0]
+                    faults[faulty.line] = str(error)
 
         def read(row: Row) -> None:
             if row.line in faults:
                 raise ValueError(faults[row.line])
             for period, pair, kind in taken.get(row.line, ()):
-                own = amounts[period].setdefault(pair, {})
-                for rank, people in enumerate(self._people(row, period, pair)):
-                    before = own.get((kind, rank), 0.0)
-                    if people is None or before is None:
-                        # A sum with a part missing is still a count, but no base for a rise.
-                        known = before if people is None else people
-                        own[kind, rank] = None if self.since is not None else known or None
-                    else:
-                        own[kind, rank] = before + people
-                if period == self.year:
+                people = self._people(row, period)
+                self._remark_on(row, period, pair, people)
+                self._add(amounts[period].setdefault(pair, {}), kind, people)
+                if period in self.added:
                     self._leave_out_other_kinds(row)
 
         self.sheet.entries(read)
         return amounts
 
-    def _people(self, row: Row, period: Period, pair: Pair) -> list[float | None]:
+    def _sound_amounts(self, period: Period | None) -> dict[Pair, Amounts]:
+        """Return each pair's people in a period outside the window, where a fault is a gap."""
+        groups: dict[Whose, list[Row]] = defaultdict(list)
+        for row in filter(self.is_wanted, self.timeline.rows.get(period, ())):
+            with suppress(ValueError, ScenarioError):
+                groups[self._whose(row)].append(row)
+        amounts: dict[Pair, Amounts] = {}
+        for (whose, kind, _), rows in groups.items():
+            if not isinstance(whose, str):
+                own = amounts.setdefault(whose, {})
+                try:
+                    for row in rows_that_count(rows, self.columns, ""):
+                        self._add(own, kind, self._people(row, period))
+                except ValueError:
+                    own[FAULTY] = None
+        return amounts
+
+    def _add(self, own: Amounts, kind: str, counts: Sequence[float | None]) -> None:
+        for rank, people in enumerate(counts):
+            before = own.get((kind, rank), 0.0)
+            if people is None or before is None:
+                # A sum with a part missing is still a count, but no base for a rise.
+                known = before if people is None else people
+                own[kind, rank] = None if self.window.since else known or None
+            else:
+                own[kind, rank] = before + people
+
+    def _people(self, row: Row, period: Period | None) -> list[float | None]:
         """Return a row's count in each column that is taken."""
         unheaded = (i for i in range(1, len(row.cells)) if not cell(self.sheet.header, i))
         if any(is_number(cell(row, column)) for column in unheaded):
             raise ValueError(CELL_WITHOUT_HEADER)
-        columns = self._counted(period)
+        columns = self.timeline.counted(period)
         texts = [cell(row, column) for column in columns]
         people = [people_in(self.sheet, text) for text in texts]
-        self.marked["withheld"] += (withheld := sum(bool(is_withheld(text)) for text in texts))
-        self.marked["flagged"] += sum(bool(is_flagged(text)) for text in texts)
-        known = [each for each in people if each is not None]
-        if not all(each.is_integer() for each in known):
-            self.sheet.note(row, " is no whole number of people", f"{sum(known):.10g}")
-        if not known:
-            if not withheld and not self.header.is_unhcr:
-                self.sheet.note(row, " has no count, and is skipped", quoted(pair[1]))
+        if all(each is None for each in people):
             return people
         return [
             0.0 if each is None and self._means_nobody(text, column) else each
             for each, text, column in zip(people, texts, columns, strict=True)
         ]
+
+    def _remark_on(
+        self, row: Row, period: Period | None, pair: Pair, people: Sequence[float | None]
+    ) -> None:
+        """Count a row's withheld and flagged cells, and warn of a count that is odd or absent."""
+        texts = [cell(row, column) for column in self.timeline.counted(period)]
+        self.marked["withheld"] += (withheld := sum(bool(is_withheld(text)) for text in texts))
+        self.marked["flagged"] += sum(bool(is_flagged(text)) for text in texts)
+        known = [each for each in people if each is not None]
+        if not all(each.is_integer() for each in known):
+            self.sheet.note(row, " is no whole number of people", f"{sum(known):.10g}")
+        if not (known or withheld or self.header.is_unhcr or self.timeline.is_fine):
+            self.sheet.note(row, " has no count, and is skipped", quoted(pair[1]))
 
     def _means_nobody(self, text: str, column: int) -> bool:
         """Return whether a cell without a number, beside other counts, stands for 0.
@@ -218,11 +301,11 @@ class _Reading:
         is_rare = kind_of(header.names[column]) == "oip" or not header.counts_residents
         return text in DASHES or (header.is_unhcr and is_rare and not is_withheld(text))
 
-    def _leave_out(self, rows: Sequence[Row], why: str) -> None:
+    def _leave_out(self, rows: Sequence[Row], why: str, period: Period | None) -> None:
         with suppress(ValueError):  # A fault in what is not taken does no harm.
             rows = rows_that_count(rows, self.columns, "")
         for row in rows:
-            self._add_left_out(row, why, self._counted(self.year))
+            self._add_left_out(row, why, self.timeline.counted(period))
             if why == AT_HOME:
                 self._leave_out_other_kinds(row)
 
@@ -234,28 +317,45 @@ class _Reading:
         with suppress(ValueError):
             self.left_out[why] += sum(people_in(self.sheet, cell(row, i)) or 0 for i in columns)
 
-    def _rises(self, now: dict[Pair, Amounts], before: dict[Pair, Amounts]) -> dict[Pair, float]:
-        """Return the rise of each count that did not fall, and account for the rest.
+    def _sums(self, history: History) -> dict[Pair, float]:
+        """Return each pair's people in the window, and account for hosts that have not reported."""
+        window, unit = self.window, self.timeline.unit
+        counts = history.sums(window)
+        if not (self.timeline.is_fine and window.until):
+            return counts
+        self.notes.append(
+            f"Counts by {unit} are taken as arrivals. If they are stocks, --since fits their rise."
+        )
+        reported = {pair: history.periods_reported(pair, window) for pair in counts if counts[pair]}
+        if short := {pair: n for pair, n in reported.items() if n < window.length}:
+            more = sum(counts[pair] * (1 - n / window.length) for pair, n in short.items())
+            hosts = {
+                _label(host): n for (_, host), n in sorted(short.items(), key=lambda c: c[0][1])
+            }
+            shown = ", ".join(f"{host} ({n} of {window.length})" for host, n in hosts.items())
+            self.notes.append(
+                f"Scaled up by {more:,.0f} people, as they have not reported every {unit}: {shown}."
+            )
+        before = window.earlier(self.timeline.periods[0]) if self.reporting.can_lag else []
+        known = {pair for each in before[:4] for pair, n in history.sums(each).items() if n}
+        if silent := [pair for pair in known if not history.periods_reported(pair, window)]:
+            names = ", ".join(sorted({_label(host) for _, host in silent}))
+            self.notes.append(
+                f"Not counted, as they reported earlier but not in {window.span}: {names}."
+            )
+        return counts
 
-        A pair without a row has nobody, but a row without a count says nothing of a rise.
-        """
-        changes: dict[Pair, float] = {}
-        unknown: dict[Period, dict[Pair, float]] = {self.since: {}, self.year: {}}
-        for pair in now | before:
-            late, early = now.get(pair, {}), before.get(pair, {})
-            for key in late | early:
-                last, first = late.get(key, 0.0), early.get(key, 0.0)
-                if last is not None and first is not None:
-                    changes[pair] = changes.get(pair, 0.0) + last - first
-                elif people := last or first:
-                    gaps = unknown[self.since if first is None else self.year]
-                    gaps[pair] = gaps.get(pair, 0.0) + people
+    def _rises(self, history: History) -> dict[Pair, float]:
+        """Return the rise of each count that did not fall, and account for the rest."""
+        since, until = self.window.used
+        changes, unknown = history.changes(since, until)
         for period, gaps in unknown.items():
             why = f"in {_hosts(list(gaps))}, whose count for {period} is missing"
             self.left_out[why] = sum(gaps.values())
-        if new := [pair for pair in now if pair not in before and changes.get(pair)]:
+        before = history.amounts(since)
+        if new := [pair for pair, change in changes.items() if change and pair not in before]:
             self.notes.append(
-                f"Taken to rise from 0, as they have no row for {self.since}: "
+                f"Taken to rise from 0, as they have no row for {since}: "
                 f"{sum(changes[pair] for pair in new):,.0f} people in {_hosts(new)}."
             )
         if falls := [change for change in changes.values() if change < 0]:
@@ -263,18 +363,17 @@ class _Reading:
         return {pair: change for pair, change in changes.items() if change >= 0}
 
 
-def _sum(amounts: Amounts) -> float:
-    return sum(filter(None, amounts.values()), 0.0)
+def _ends(names: Sequence[str]) -> str:
+    return " to ".join(dict.fromkeys([*names[:1], *names[-1:]]))
 
 
-def _is_known(amounts: Amounts) -> bool:
-    return any(people is not None for people in amounts.values())
+def _label(host: str) -> str:
+    return country_label(host) if country_code(host) == host else host
 
 
 def _hosts(pairs: Sequence[Pair]) -> str:
-    hosts = dict.fromkeys(host for _, host in pairs)
-    return listing([country_label(h) if country_code(h) == h else h for h in hosts])
+    return listing([_label(host) for host in dict.fromkeys(host for _, host in pairs)])
 
 
-def _in(year: int | None) -> str:
-    return f" in {year}" if year else ""
+def _in(period: Period | None) -> str:
+    return f" in {period}" if period else ""

@@ -53,7 +53,8 @@ def counts_by_country(table: CountTable, selection: Selection) -> Taken:
     if missing or not counts:
         whose = f" of {listing(missing)}" if missing else ""
         what = f"that rose since {taken.since}" if taken.since else "above 0"
-        when = f" in {taken.year}" if taken.year else ""
+        when = f" in {taken.span.rpartition(' to ')[2] if taken.since else taken.span}"
+        when = when if taken.span else ""
         table.refuse(f"it has no count{whose} {what}{when}, under {listing(taken.columns)}")
     return _with_notes(taken, table)._replace(counts=counts, own_places=table.own_places)
 
