@@ -33,22 +33,21 @@ NETWORK_CAVEAT = (
 
 def title(origins: str, taken: Taken) -> str:
     """Name a scenario by its origins and the time of its counts."""
-    years = " to ".join(str(year) for year in (taken.since, taken.year) if year)
-    return f"People from {origins}" + (f", {years}" if years else "")
+    return f"People from {origins}" + (f", {taken.span}" if taken.span else "")
 
 
 def account(table: CountTable, taken: Taken, whom: str) -> list[str]:
     """Say what was taken and left out. `whom` follows the total, as in "from Sudan in 75 hosts"."""
-    when = f", in {taken.year}" if taken.year else ""
+    when = f", in {taken.span}" if taken.span else ""
     if taken.since:
-        when = f", as the rise from {taken.since} to {taken.year}"
+        when = f", as the rise from {taken.span}"
     people, columns = sum(taken.counts.values()), " + ".join(taken.columns)
     lines = [f"{OPENING} {table.name}: {people:,.0f} people {whom}{when} ({columns})."]
     if taken.left_out:
         parts = (f"{people:,.0f} people {why}" for why, people in taken.left_out.items())
         lines.append(f"Left out: {'; '.join(parts)}.")
     lines += [*taken.notes, *_roles(taken)]
-    if table.header.counts_residents:
+    if table.header.counts_residents and taken.measure != "arrivals":
         lines.append(
             "UNHCR counts residents, not arrivals. Their rise is nearer to what a closure acts "
             "on, but it also holds births, returns and late registration."
