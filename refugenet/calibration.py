@@ -147,7 +147,7 @@ def fitted(
             "calendar of your own to counts, use refugenet calibrate"
         )
     own = None if scenario is None else load(scenario)
-    table = CountTable(counts, ("origin", "class") if own is None else ("class", "origin"))
+    table = CountTable(counts) if own is None else CountTable.for_scenario(counts, own)
     selection = Selection(
         origins=_names(origin, is_one=country_code),
         year=_year(year, "year"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import cache
 from operator import itemgetter
@@ -14,6 +14,7 @@ from typing import Literal, NamedTuple, NoReturn, TypeAlias
 import pandas as pd
 
 from equilibrium.errors import quoted
+from equilibrium.schema.fields import ScenarioFields
 from refugenet.formats.counts.columns import ColumnRole, Columns
 from refugenet.formats.counts.countries import Names, code_systems, country_code, is_aggregate
 from refugenet.formats.counts.download import open_counts
@@ -84,8 +85,17 @@ class CountTable:
     which rows were passed over, such as aggregates.
     """
 
-    def __init__(self, source: CountSource, groups: Sequence[str] = ("origin", "class")) -> None:
-        """Read a table. Rows are told apart by the first of `groups` that has a column."""
+    def __init__(
+        self,
+        source: CountSource,
+        groups: Sequence[str] = ("origin", "class"),
+        own_names: Iterable[str] = (),
+    ) -> None:
+        """Read a table. Rows are told apart by the first of `groups` that has a column.
+
+        None of `own_names` is taken for an aggregate, so that a user's place may be called EU.
+        """
+        self._own_names = {name.casefold() for name in own_names}
         self.sheet, self.notes = open_counts(source)
         self.header = CountHeader(self.sheet.header)
         self.name = PurePath(self.sheet.source).name
@@ -108,6 +118,12 @@ class CountTable:
                 "country of asylum. On UNHCR's site, have the countries of asylum displayed, "
                 "and download it again"
             )
+
+    @classmethod
+    def for_scenario(cls, source: CountSource, scenario: ScenarioFields) -> CountTable:
+        """Read a table of counts in a scenario's own classes and places."""
+        places = (name for at in scenario.locations for name in (at.id, at.label, at.country))
+        return cls(source, ("class", "origin"), [*scenario.classes, *filter(None, places)])
 
     def refuse(self, cause: str) -> NoReturn:
         """Raise a `ScenarioError` about the whole table."""
@@ -149,7 +165,7 @@ class CountTable:
             return
         names = {cell(row, places[-1]) for row in rows} - {*_NO_NAME}
         if places[-1] not in hosts:
-            pair = [*header.roles[self.group], *hosts]
+            pair = [*header.roles[self.group], *hosts, *header.roles["year"]]
             found = {tuple(cell(row, i) for i in (*pair, places[-1])) for row in rows}
             # Where the places have a total, that is the host's count.
             if len(found) == len({each[:-1] for each in found}) or any(map(means_all, names)):
@@ -232,9 +248,9 @@ class CountTable:
         """Return whether a row's origin or host is an aggregate, and keep its name if so."""
         found = False
         for role, names in self._aggregates.items():
-            # A scenario's class may have any name, such as "all".
-            test = _is_total if role == "class" else is_aggregate
-            if name := next(filter(test, (cell(row, i) for i in self.header.roles[role])), None):
+            texts = [cell(row, column) for column in self.header.roles[role]]
+            name = next(filter(_is_total if role == "class" else is_aggregate, texts), None)
+            if name and self._own_names.isdisjoint(map(str.casefold, texts)):
                 names[name], found = None, True
         return found
 
