@@ -142,11 +142,43 @@ def test_only_a_harmless_remark_is_dropped_from_a_countrys_name():
 @pytest.mark.parametrize("calendar", [{}, {"periods": 2, "arrivals": True}])
 def test_own_places_keep_their_names_and_each_has_a_cap(calendar):
     caps = {"Adré - east": "cap_Adré_east", "Adré east": "cap_Adré_east_", "TCD": "cap_TCD"}
-    caps |= {'Um "Rakuba" 2': "cap_Um_Rakuba_2", "الزعتري": "cap_الزعتري", "7": "cap_7"}
+    caps |= {'Um "Rakuba", [2': "cap_Um_Rakuba_2", "الزعتري": "cap_الزعتري", "7": "cap_7"}
     table = pd.DataFrame({"origin": "SDN", "site": list(caps), "year": 2024, "count": 500})
+    table = pd.concat([table, table.assign(origin="SSD")])
     scenario = refugenet.fit(table, **calendar)
     assert {gate.destinations[0]: gate.id for gate in scenario.gates} == caps
-    assert all(place.lat is None for place in scenario.locations if place.id in caps)
+    assert all(place.lat is None for place in scenario.locations)
     result = refugenet.solve(scenario.with_parameters(cap_Adré_east=0))
     people = result.locations.groupby("id")["population"].max()
     assert people["Adré - east"] < 0.5 < people["Adré east"]
+
+
+@pytest.mark.parametrize(
+    ("name", "origin", "until", "people", "hosts"),
+    [
+        ("popstats-export.csv", "AFG", "2015-12", None, {"DEU": 14_584, "FRA": 1_652}),
+        ("applications.csv.gz", "SYR", "2015-09", 147_151, {"HUN": 53_068, "DEU": 39_103}),
+        ("frontex.csv.gz", "NGA", "2017-06", 11_002, {"Central Mediterranean Route": 10_963}),
+        ("eurostat-2015.csv.gz", "SYR", "2015-06", None, {"DEU": 17_120, "HUN": 8_515}),
+    ],
+)
+def test_real_files_give_their_check_values(shared, name, origin, until, people, hosts):
+    counts = taken_from(shared / "data/monthly" / name, origins=[origin], until=until).counts
+    assert {host: counts[origin, host] for host in hosts} == hosts
+    assert people in (None, sum(counts.values()))
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("eurostat-totals.tsv", "no single citizenship"), ("balkan-daily.xlsx", "no origins")],
+)
+def test_real_files_without_origins_are_refused(shared, name, message):
+    with pytest.raises(ScenarioError, match=message):
+        CountTable(shared / "data/monthly" / name)
+
+
+def test_a_place_of_the_users_network_is_no_aggregate(tmp_path):
+    place = {"id": "EU", "population": 5, "utility": 0}
+    scenario = refugenet.Scenario.from_dict({"locations": [place]})
+    table = CountTable.for_scenario(saved(tmp_path, "host,count|EU,5|EFTA,2"), scenario)
+    assert [row.cells[0] for row in table.sheet.rows] == ["EU"]
