@@ -13,7 +13,7 @@ import re
 import zipfile
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from functools import cached_property
 from os import PathLike
@@ -184,6 +184,11 @@ class Sheet:
 def cell(row: Row, column: int) -> str:
     """Return the text of a cell, which is empty past the end of the row."""
     return row.cells[column] if column < len(row.cells) else ""
+
+
+def column_of(rows: Sequence[Row], column: int) -> list[str]:
+    """Return the text of each row's cell in a column, sooner than `cell` would."""
+    return [cells[column] if column < len(cells) else "" for _, cells in rows]
 
 
 def is_missing(text: str) -> bool:

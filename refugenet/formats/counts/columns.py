@@ -12,7 +12,7 @@ from refugenet.formats.counts import countries
 from refugenet.formats.counts.header import ABROAD, KINDS, CountHeader, kind_of, means_all
 from refugenet.formats.counts.periods import period_headed, period_in
 from refugenet.formats.counts.values import is_flagged, is_number
-from refugenet.formats.sheet import Sheet, cell
+from refugenet.formats.sheet import Sheet, cell, column_of
 from refugenet.formats.text import listing, refuse
 
 _SCALED = re.compile(r"thousand|million|(?<![\d,.])(?:1[,. ]?)?000s?\b|\bths\b", re.IGNORECASE)
@@ -82,7 +82,7 @@ class Columns:
     def texts(self, column: int) -> set[str]:
         """Return the different texts in a column's cells that are not blank."""
         if column not in self._texts:
-            self._texts[column] = {cell(row, column) for row in self.sheet.rows} - {""}
+            self._texts[column] = set(column_of(self.sheet.rows, column)) - {""}
         return self._texts[column]
 
     def headers(self, columns: Sequence[int]) -> list[str]:
@@ -137,11 +137,11 @@ class Columns:
             and self.texts(column)
             and all(map(period_in, self.texts(column)))
         ]
-        years = {tuple(period_in(cell(row, i)) for row in self.sheet.rows) for i in dated}
+        years = {tuple(map(period_in, column_of(self.sheet.rows, i))) for i in dated}
         if len(years) != 1 or None in (found := set(*years)):
             return []
         naming = self.having(Role.ORIGIN, Role.CLASS, Role.HOST)
-        pairs = [tuple(cell(row, i) for i in naming) for row in self.sheet.rows]
+        pairs = list(zip(*(column_of(self.sheet.rows, i) for i in naming), strict=True))
         recur = len(set(zip(pairs, *years, strict=True))) > len(set(pairs))
         return dated[:1] if len(found) == 1 or recur else []
 

@@ -23,7 +23,7 @@ from refugenet.formats.counts.values import (
     is_count,
 )
 from refugenet.formats.delimited import Row
-from refugenet.formats.sheet import cell
+from refugenet.formats.sheet import cell, column_of
 from refugenet.formats.text import listing, refuse
 
 AT_HOME = "within their own country"
@@ -194,7 +194,7 @@ class CountTable:
     def _read_naming(self) -> None:
         """Find out whose codes each column of origins, classes and hosts holds."""
         roles, words = self.header.roles, self.header.words
-        texts = {i: {cell(row, i) for row in self.sheet.rows} for i in self.header.naming}
+        texts = {i: set(column_of(self.sheet.rows, i)) for i in self.header.naming}
         if len(roles["host"]) > 1:  # Beside a country, an id in digits only numbers the rows.
             ids = [i for i in roles["host"] if words[i] == ["id"] and "".join(texts[i]).isdigit()]
             roles["host"] = [i for i in roles["host"] if i not in ids]
@@ -202,6 +202,7 @@ class CountTable:
             column
             for column, found in texts.items()
             if any(len(text) == 2 and text.isalpha() for text in found - {"NA"})
+            or words[column] == ["citizen"]  # R labels every code of Eurostat's but Namibia's.
         }
         stated = {i: "iso" not in words[i] for i in texts if {"iso", "unhcr"} & {*words[i]}}
         unstated = [i for i in (*roles["host"], *roles["origin"]) if i not in stated]
