@@ -2,7 +2,8 @@
 
 In each stretch people plan to the end of the calendar, and follow their plans until the next
 surprise. The next stretch starts from where that leaves them. A stretch is solved on its moves by
-`interior_point`, or on whole plans by `auto`, whichever is likely to be quicker.
+`interior_point`, or on whole plans by `auto`, whichever is likely to be quicker. Under logit,
+`balancing` is tried first.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from equilibrium.network.route_search import refuse_negative_costs
 from equilibrium.results.result import Result
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.solvers.auto import improve
+from equilibrium.solvers.balancing import balance_prices
 from equilibrium.solvers.interior_point import FEW_MOVES, follow_central_path
 from equilibrium.solvers.least_cap_prices import with_least_cap_prices
 from equilibrium.solvers.monotonicity import uniqueness_notes
@@ -67,6 +69,10 @@ def _try_methods(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
     if not network.cohorts.people.any():  # Nobody is expected until a surprise starts an inflow.
         nobody = np.zeros(len(network.lean_moves.tail)), np.zeros(len(network.gates.limit))
         return Traffic(network, *nobody, settings.temperature), 0
+    if settings.temperature:
+        network.calendar.refuse_cycles()
+        if balanced := balance_prices(network, settings):
+            return balanced
     found, iterations = [], 0
     for method in _methods(network, settings):
         traffic, steps = method(network, settings)
@@ -96,7 +102,6 @@ def _methods(network: Unrolled, settings: Settings) -> list[_StretchMethod]:
             return [_by_column_generation]
         both: list[_StretchMethod] = [follow_central_path, _by_column_generation]
         return both if work <= MUCH_WORK else both[::-1]
-    network.calendar.refuse_cycles()
     if work > MOST_WORK:
         cause = (
             f"classes and gates tell {n_groups:,} groups of people apart, too many to solve logit "
