@@ -14,14 +14,15 @@ from typing import Any
 
 from equilibrium.errors import Problem
 from equilibrium.formulas.formula import parse
-from equilibrium.schema.entries import Gate, Link, Route
+from equilibrium.schema.entries import Gate, Link, Location, Route
 from equilibrium.schema.fields import ScenarioFields, formulas_in
 
 Places = frozenset[str]
 
 
 def scenario_warnings(scenario: ScenarioFields) -> Iterator[Problem]:
-    """Find idle gates, unused parameters, unreachable destinations and overlong links."""
+    """Find idle gates, unused parameters, unreachable places, overlong links and outgrown fits."""
+    yield from _outgrown_fit(scenario)
     reachability = _Reachability(scenario)
     for index, gate in enumerate(scenario.gates):
         if reason := reachability.why_idle(gate):
@@ -37,6 +38,36 @@ def scenario_warnings(scenario: ScenarioFields) -> Iterator[Problem]:
         if scenario.time and link.duration >= scenario.time.periods:
             cause = "ends after the calendar does, so nobody can take it"
             yield Problem(cause, "links", index, link.id, "duration")
+
+
+def _outgrown_fit(scenario: ScenarioFields) -> Iterator[Problem]:
+    """Find a fit of one decision that was later given a calendar.
+
+    A fit to a network keeps its `counts`. One from counts alone has `diverted` in the utility of
+    staying at home, unless it was made with a calendar.
+    """
+    if not scenario.time:
+        return
+    lost = (
+        "this scenario was fitted without a calendar, so its fit no longer holds: a utility is now "
+        "earned in every period, and people may move again"
+    )
+    if any(count.parameter for count in scenario.counts):
+        advice = "refugenet calibrate SCENARIO --observed COUNTS --fit NAMES"
+        yield Problem(f"{lost}. Fit it to counts by period with `{advice}`", "time")
+    elif any(_is_fitted_home(place) for place in scenario.locations):
+        time = scenario.time
+        flags = f"--periods {time.periods}"
+        flags += f" --unit {time.unit}" if time.unit != "period" else ""
+        flags += f" --start {time.start}" if time.start else ""
+        yield Problem(f"{lost}. Fit it again with `refugenet fit COUNTS {flags}`", "time")
+
+
+def _is_fitted_home(place: Location) -> bool:
+    utilities = place.utility.values() if isinstance(place.utility, dict) else [place.utility]
+    return place.id.startswith("home-") and any(
+        isinstance(each, str) and "diverted" in parse(each).parameters for each in utilities
+    )
 
 
 def _unused_parameters(scenario: ScenarioFields) -> list[str]:

@@ -29,7 +29,8 @@ def fit_network(scenario: Scenario, table: CountTable, selection: Selection) -> 
     if scenario.time:
         raise ScenarioError(
             "a scenario with [time] cannot be fitted: a count says nothing of its period. "
-            "Fit the scenario without its calendar, and add that afterwards"
+            "To estimate its parameters from counts by period, use refugenet calibrate; for a "
+            "calendar from counts alone, use --periods without --scenario"
         )
     taken = counts_in_scenario(table, selection, scenario)
     pairs = sorted(taken.counts, key=lambda pair: (pair[1], pair[0] or ""))

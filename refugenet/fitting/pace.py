@@ -7,6 +7,7 @@ once. So each period's people make the same single decision.
 
 from __future__ import annotations
 
+import re
 from datetime import date
 from typing import Any
 
@@ -126,7 +127,9 @@ class PacedChoice(HostChoice):
         )
 
     def _entrance(self, host: str) -> str | None:
-        return f"into-{host}" if len(self.by_host[host]) > MOST_LINKS_ADDED else None
+        """Return the waypoint before a host, if its links cannot name each other in a formula."""
+        most = MOST_LINKS_ADDED if re.fullmatch(r"\w+([ -]\w+)*", host) else 1
+        return f"into-{host}" if len(self.by_host[host]) > most else None
 
     def _crowded(self, host: str, arrivals: str) -> str:
         return f"crowding*({arrivals}/{shortest(self.pace(total(self.by_host[host])))} - 1)"
