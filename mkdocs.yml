@@ -75,6 +75,7 @@ nav:
       - Study policies:
           - how-to/compare-policies.md
           - how-to/ranges.md
+          - how-to/bands.md
           - how-to/choose-diverted.md
           - how-to/sweep.md
       - Work with agents:

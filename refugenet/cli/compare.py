@@ -12,7 +12,7 @@ from typer import Argument, Option
 from refugenet.cli import options, study_options
 from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import MOST_ROWS, exit_unless, print_json, print_table, progress, say
-from refugenet.cli.summary import tidy
+from refugenet.cli.summary import print_bands, tidy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -168,6 +168,7 @@ def _print(comparison: Comparison) -> None:
     print_table(title, totals[totals["measure"] != misleading])
     print_table("Outcomes", comparison.outcomes.drop(columns="id"))
     _print_places(comparison)
+    print_bands(comparison.results)
 
 
 def _print_places(comparison: Comparison) -> None:

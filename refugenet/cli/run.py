@@ -10,7 +10,15 @@ from refugenet.cli import options
 from refugenet.cli.agent_options import checkpoint_in, with_agent_flags
 from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, say_verdict
-from refugenet.cli.summary import headline, limited, print_counts, print_result, say_where, tidy
+from refugenet.cli.summary import (
+    headline,
+    limited,
+    print_bands,
+    print_counts,
+    print_result,
+    say_where,
+    tidy,
+)
 
 if TYPE_CHECKING:
     from equilibrium.results.comparison import Comparison
@@ -167,6 +175,7 @@ def _print(verdict: Validation) -> None:
         )
     print_table("Outcomes", both.outcomes.drop(columns="id"))
     print_counts(results)
+    print_bands({"equilibrium": results["equilibrium"]})
     say()
     # There is no distance where the run's own tables contradict each other.
     for distance in verdict.stretches["distance"].tail(1):

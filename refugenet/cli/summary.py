@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from equilibrium.scenario import Result
 
 MOST_PERIODS = 60
+MOST_HOSTS = 6
 _MIDDLE_LINKS = r" > .* > .* > .* > "
 
 
@@ -29,6 +30,7 @@ def print_result(result: Result) -> None:
         _print_calendar(result)
     else:
         _print_routes(result)
+    print_bands({_kind(result): result})
     if result.scenario.outcomes:
         _print_outcomes(result)
         print_counts({_kind(result): result})
@@ -40,6 +42,21 @@ def print_result(result: Result) -> None:
             f"\nTotal payoff is {result.welfare:,.2f}. "
             f"At equilibrium it is {result.welfare_loss:,.2f} less."
         )
+
+
+def print_bands(results: Mapping[str, Result]) -> None:
+    """Print the bands of the largest hosts, if any of these results has bands."""
+    from refugenet.views.bands import TITLE, caveat, horizon, in_words, sentence
+
+    if not (results := {name: r for name, r in results.items() if r.bands is not None}):
+        return
+    scenario, rows = next(iter(results.values())).scenario, in_words(results, MOST_HOSTS)
+    print_table(f"{TITLE} {horizon(scenario)}", rows, len(rows))
+    if (more := len(scenario.baselines) - MOST_HOSTS) > 0:
+        say(f"… and {more:,} more; --out or --json gives them all", "dim")
+    for name, result in results.items():
+        say(f"{name}: " * (len(results) > 1) + sentence(result))
+    say(caveat(scenario), "dim")
 
 
 def print_counts(results: Mapping[str, Result]) -> None:

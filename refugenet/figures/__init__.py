@@ -15,6 +15,7 @@ from refugenet.figures.by_date import arrivals, whereabouts
 from refugenet.figures.calibration import camps
 from refugenet.figures.claims import claim
 from refugenet.figures.flow_maps import change_map, flow_map
+from refugenet.figures.host_bands import bands, projection
 from refugenet.figures.policies import winners_and_losers
 from refugenet.figures.quantities import (
     gate_load,
@@ -33,6 +34,7 @@ __all__ = [
     "agreement",
     "animate",
     "arrivals",
+    "bands",
     "camps",
     "change_map",
     "claim",
@@ -46,6 +48,7 @@ __all__ = [
     "link_flows",
     "plot",
     "populations",
+    "projection",
     "route_flows",
     "sankey",
     "save",

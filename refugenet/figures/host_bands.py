@@ -103,7 +103,9 @@ def projection(
     if not (baseline.recent and baseline.start and baseline.unit):
         raise ScenarioError("a chart of a host's past needs a fit to counts by month, week or day")
     counts = [np.nan if isinstance(each, str) else each for each in baseline.recent]
-    past = date2num([period_start(baseline.start, baseline.unit, i) for i in range(len(counts) + 1)])
+    past = date2num(
+        [period_start(baseline.start, baseline.unit, i) for i in range(len(counts) + 1)]
+    )
     days, people = _ahead(result, baseline, past[-1], row["people"])
     length = DAYS.get(baseline.unit, 3 * DAYS["month"])
     ax = ax or new_axes()

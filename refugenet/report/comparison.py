@@ -16,6 +16,7 @@ from equilibrium.scenario import Result, ScenarioError, ScenarioWarning
 from refugenet import figures
 from refugenet.figures.policies import MEASURES, people_by_date, policies_by_date
 from refugenet.output.folder import OutputFolder
+from refugenet.report.bands import bands_of
 from refugenet.report.finding import CalendarFinding, largest
 from refugenet.report.map_data import map_of_changes, map_of_results
 from refugenet.report.page import Exhibit, exhibit, write_figure, write_page
@@ -59,6 +60,7 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
         effects=[_effect(comparison, policy) for policy in policies],
         notes=list(dict.fromkeys([*comparison.notes, *notes, *splits])),
         by_date=_by_date(comparison, folder) if scenario.time else [],
+        bands=bands_of(in_words, folder),
         exhibits=_winners(comparison, folder),
         changes=map_of_changes(in_words),
         map=map_of_results(in_words),
