@@ -46,7 +46,7 @@ def print_result(result: Result) -> None:
 
 def print_bands(results: Mapping[str, Result]) -> None:
     """Print the bands of the largest hosts, if any of these results has bands."""
-    from refugenet.views.bands import TITLE, caveat, horizon, in_words, sentence
+    from refugenet.views.bands import TITLE, caveat, horizon, in_words, sentences
 
     if not (results := {name: r for name, r in results.items() if r.bands is not None}):
         return
@@ -54,8 +54,8 @@ def print_bands(results: Mapping[str, Result]) -> None:
     print_table(f"{TITLE} {horizon(scenario)}", rows, len(rows))
     if (more := len(scenario.baselines) - MOST_HOSTS) > 0:
         say(f"… and {more:,} more; --out or --json gives them all", "dim")
-    for name, result in results.items():
-        say(f"{name}: " * (len(results) > 1) + sentence(result))
+    for name, sentence in sentences(results).items():
+        say(f"{name}: " * (len(results) > 1) + sentence)
     say(caveat(scenario), "dim")
 
 

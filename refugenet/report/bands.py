@@ -10,7 +10,7 @@ from refugenet import figures
 from refugenet.output.folder import OutputFolder
 from refugenet.report.page import Exhibit, exhibit
 from refugenet.report.tables import Column, PageTable, table
-from refugenet.views.bands import TITLE, caveat, in_words, named_bands, sentence
+from refugenet.views.bands import TITLE, caveat, in_words, named_bands, sentences
 from refugenet.views.formatting import capital, people
 
 MOST_HOSTS, MOST_CHARTED, MOST_POLICIES = 10, 4, 3
@@ -54,5 +54,4 @@ def bands_of(results: Mapping[str, Result], folder: OutputFolder) -> BandSection
     made = table(TITLE, columns)
     if len(first.scenario.baselines) > MOST_HOSTS:
         made = made._replace(note=f"{made.note} These are the largest; bands.csv has all.".strip())
-    sentences = {name: sentence(result) for name, result in results.items()}
-    return BandSection(sentences, caveat(first.scenario), made, exhibits)
+    return BandSection(sentences(results), caveat(first.scenario), made, exhibits)

@@ -30,7 +30,7 @@ def named_bands(result: Result) -> pd.DataFrame:
 
 
 def in_words(results: Mapping[str, Result], most: int | None = None) -> pd.DataFrame:
-    """Tabulate bands as a person reads them, with each host's policies side by side in its rows.
+    """Tabulate bands as a person reads them, with a row for each host under each policy.
 
     Of many hosts it keeps the `most` that see the most people under any policy.
     """
@@ -43,16 +43,24 @@ def in_words(results: Mapping[str, Result], most: int | None = None) -> pd.DataF
     table = {
         "host": rows["name"],
         **({"policy": rows["policy"]} if len(results) > 1 else {}),
-        "projected": rows["people"].round(),
+        "projected": rows["people"].round().astype(int),
         "50% band": text["p25"] + " to " + text["p75"],
         "90% band": text["p5"] + " to " + text["p95"],
     }
     return pd.DataFrame(table)
 
 
-def sentence(result: Result) -> str:
-    """Give the band of the host that receives the most people."""
-    row = named_bands(result).iloc[0]
+def sentences(results: Mapping[str, Result]) -> dict[str, str]:
+    """Give under each result the band of one host: that which the last one sends most people."""
+    tables = {name: named_bands(result) for name, result in results.items()}
+    host = list(tables.values())[-1]["name"].iloc[0]
+    return {
+        name: _sentence(results[name], rows.iloc[int((rows["name"] == host).argmax())])
+        for name, rows in tables.items()
+    }
+
+
+def _sentence(result: Result, row: pd.Series) -> str:
     people, p5, p25, p75, p95 = (_rounded(row[name]) for name in ("people", *EDGES))
     is_rise = result.scenario.baselines[0].measure == "rise"
     what = f"a rise of about {people} people" if is_rise else f"about {people} arrivals"
