@@ -10,7 +10,7 @@ from typing import NamedTuple, NoReturn
 from equilibrium.errors import quoted
 from refugenet.formats.counts import countries
 from refugenet.formats.counts.header import ABROAD, KINDS, CountHeader, kind_of, means_all
-from refugenet.formats.counts.periods import period_headed, period_in
+from refugenet.formats.counts.periods import month_named, period_headed, period_in
 from refugenet.formats.counts.values import is_flagged, is_number
 from refugenet.formats.sheet import Sheet, cell, column_of
 from refugenet.formats.text import listing, refuse
@@ -185,8 +185,12 @@ class Columns:
                 self._refuse(f"it has no column {quoted(name)}; {offer}")
         chosen = named or self._displaced_abroad()
         if not chosen:
-            if not (chosen := self.numeric):
+            if not (chosen := self.numeric or self._headed_by_months()):
                 self._refuse(f"it has no column of counts: {offer} people; add one, or {_CHOOSE}")
+            months = self._headed_by_months()
+            rest = self.headers([column for column in chosen if column not in months])
+            if months and all(means_all(name) or period_headed(name) for name in rest):
+                chosen = months
             if len(chosen) > 1 and not self.are_periods(chosen):
                 self._refuse(f"{offer}; {_CHOOSE}")
         if len(set(self.headers(chosen))) < len(chosen):
@@ -195,7 +199,18 @@ class Columns:
 
     def are_periods(self, columns: Sequence[int]) -> bool:
         """Return whether each of these columns holds the counts of one period."""
-        return not self.having(Role.YEAR) and all(map(period_headed, self.headers(columns)))
+        # Beside a column of years, a month's name is enough.
+        read = month_named if self.having(Role.YEAR) else period_headed
+        return all(map(read, self.headers(columns)))
+
+    def _headed_by_months(self) -> list[int]:
+        """Return the columns of counts that are each of one period under a year."""
+        return [
+            column
+            for column in self.header.others
+            if self.are_periods([column])
+            and not ((period := period_headed(self.header.names[column])) and period.unit == "year")
+        ]
 
     def _displaced_abroad(self) -> list[int]:
         """Return UNHCR's columns of people abroad, unless their sum may miss or repeat some."""

@@ -118,11 +118,17 @@ def period_headed(name: str) -> Period | None:
     return period_spelt(name, "day") or period_spelt(name, "month")
 
 
-def unit_of_dates(days: Collection[date]) -> str:
-    """Return the unit for which two or more dates stand, as the firsts of months do for months."""
+def unit_of_dates(days: Collection[date], headed: str | None) -> str:
+    """Return the unit for which two or more dates stand, as the firsts of months do for months.
+
+    `headed` is the unit that their header names, if any.
+    """
     months = {_month_number(day) for day in days}
     are_ends = all((day + timedelta(1)).day == 1 for day in days)
-    if are_ends or len({day.day for day in days}) == 1:
+    are_apart = len(months) == len(days)
+    if are_apart and headed in ("month", "quarter"):
+        return headed
+    if are_ends or len({day.day for day in days}) == 1 or (are_apart and len(days) > 3):
         are_quarters = len(months) > 2 and {month % 3 for month in months} == {2 * are_ends}
         return "quarter" if are_quarters else "month"
     return "week" if len({day.weekday() for day in days}) == 1 else "day"

@@ -73,10 +73,32 @@ class _Reading:
         self.left_out: dict[str, float] = defaultdict(float)
         self.marked = {"withheld": 0, "flagged": 0}
         self.notes: list[str] = []
+        self._check_gaps()
+        end = self.timeline.periods[-1] if self.reporting.can_lag else self.window.until
+        is_chosen = selection.until or selection.year or (self.timeline.wide and selection.columns)
+        if end != self.window.until and not is_chosen:
+            self.notes.append(
+                f"The table runs to {end}, but after {self.window.until} under nine tenths of the "
+                "previous year's hosts have reported. --until takes later counts."
+            )
+
+    def _check_gaps(self) -> None:
+        """Refuse to scale up counts so far apart that each may cover all days since the last."""
+        periods, unit = self.timeline.periods, self.timeline.unit
+        if self.reporting.can_lag and unit in ("week", "day") and self.window.measure == "arrivals":
+            every = periods[0].steps_to(periods[-1].first) + 1
+            if 3 * len(periods) < 2 * every:
+                self.table.refuse(
+                    f"only {len(periods):,} of its {every:,} {unit}s have rows, so it is unclear "
+                    "which days a count covers. Add them up by month, or add rows of 0 where "
+                    f"nobody arrived; if the counts are stocks, give --since {periods[0]}"
+                )
 
     def _window(self, selection: Selection) -> Window:
         timeline = self.timeline
         if timeline.wide and selection.columns:
+            if self.columns.having(Role.YEAR):
+                self.table.refuse("--column names a month of every year; use --until and --last")
             named = next(p for p, own in timeline.wide.items() if own == self.columns.counts)
             for flag, asked in (("--year", selection.year), ("--until", selection.until)):
                 if asked is not None and str(asked) != str(named):

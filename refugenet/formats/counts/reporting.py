@@ -9,7 +9,7 @@ from refugenet.formats.counts.countries import Names, country_in
 from refugenet.formats.counts.periods import DAYS, Period
 from refugenet.formats.counts.table import CountTable
 from refugenet.formats.counts.timeline import Timeline
-from refugenet.formats.counts.values import is_count
+from refugenet.formats.counts.values import DASHES, is_count
 from refugenet.formats.sheet import cell
 
 ENOUGH = 0.9
@@ -78,4 +78,4 @@ class Reporting:
 
 def _is_reported(text: str) -> bool:
     """Return whether a cell has a count, or one too small to publish. Eurostat's : has none."""
-    return is_count(text) and not text.startswith((":", "..", "…"))
+    return text in DASHES or (is_count(text) and not text.startswith((":", "..", "…")))

@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
-from datetime import date
+from datetime import date, timedelta
 from itertools import pairwise
 
 from equilibrium.errors import quoted
 from refugenet.formats.counts.columns import Columns, Role
+from refugenet.formats.counts.header import means_all
 from refugenet.formats.counts.periods import (
     Period,
     month_named,
@@ -44,7 +45,11 @@ class Timeline:
         self.wide: dict[Period | None, list[int]] = {}
         self.rows: dict[Period | None, list[Row]] = {}
         if columns.are_periods(columns.counts) and len(asked) < 2:
-            self._read_wide()
+            if columns.having(Role.YEAR):
+                self._read_months_across()
+            else:
+                self._read_wide()
+            self._drop_blank_ends()
         elif not (self._read_parts() or self._read_dates() or self._read_years()):
             self.rows[None] = self.sheet.rows
         self.periods = sorted(period for period in self.rows if period)
@@ -70,9 +75,32 @@ class Timeline:
                 period = read(text)
             except ValueError as error:
                 refuse(self.sheet.at(self.sheet.header.line), str(error))
-            if period in self.wide:
-                refuse(self.sheet.source, f"it has two columns for {period}; keep one")
-            self.wide[period], self.rows[period] = [column], self.sheet.rows
+            self._add_column(period, column, self.sheet.rows)
+
+    def _read_months_across(self) -> None:
+        """Read a table with a row for each year, and a column for each month's name."""
+        self._read_years()
+        years, self.rows = self.rows, {}
+        for column in self.header.others:
+            if month := month_named(self.header.names[column]):
+                for year in filter(None, years):
+                    period = Period(year.first.replace(month=month), "month")
+                    self._add_column(period, column, years[year])
+
+    def _add_column(self, period: Period, column: int, rows: list[Row]) -> None:
+        if period in self.wide:
+            refuse(self.sheet.source, f"it has two columns for {period}; keep one")
+        self.wide[period], self.rows[period] = [column], rows
+
+    def _drop_blank_ends(self) -> None:
+        """Forget the empty months at either end, of which a long table would have no rows."""
+        periods = sorted(period for period in self.wide if period and period.unit != "year")
+        for end in (0, -1):
+            while periods[1:]:
+                [column] = self.wide[periods[end]]
+                if any(cell(row, column) for row in self.rows[periods[end]]):
+                    break
+                del self.rows[periods.pop(end)]
 
     def _read_parts(self) -> bool:
         """Read a column of years beside one of months, weeks or quarters, and perhaps of days."""
@@ -105,7 +133,8 @@ class Timeline:
         for column in self._dated_columns():
             texts, unit = self.columns.texts(column), self._unit_headed(column)
             if unit or self._is_a_series(column):
-                self._file([column], self._reader(texts, unit))
+                are_ends = bool({"end", "ending", "ended"}.intersection(self.header.words[column]))
+                self._file([column], self._reader(texts, unit, are_ends=are_ends))
                 self._mark([column])
                 return True
         return False
@@ -146,23 +175,27 @@ class Timeline:
         gaps = (b - a for own in days.values() for a, b in pairwise(sorted(own)))
         return any(gap.days < _HALF_A_YEAR for gap in gaps)
 
-    def _reader(self, texts: Collection[str], unit: str | None) -> Callable[[str], Period]:
+    def _reader(
+        self, texts: Collection[str], unit: str | None, *, are_ends: bool = False
+    ) -> Callable[[str], Period]:
         """Return what reads each of these texts as a period of the unit that they share.
 
-        `unit` is what their header says, which settles what the dates alone do not.
+        `unit` is what their header says, which settles what the dates alone do not. With
+        `are_ends`, a week's date is its last day.
         """
         order = usual_order(texts) or _order_of_firsts(texts, unit)
         found = [period for text in texts if (period := period_spelt(text, order))]
         days = {period.first for period in found if period.unit == "day"}
         stands_for = unit or "day"
         if len(days) > 1 and unit != "day":
-            stands_for = unit_of_dates(days)
+            stands_for = unit_of_dates(days, unit)
         elif days and unit is None and len(days) < len(found):
             stands_for = "month"
 
         def read(text: str) -> Period:
             if period := period_spelt(text, order):
-                return period_from(period.first, stands_for) if period.unit == "day" else period
+                day = period.first - timedelta(6 * (are_ends and stands_for == "week"))
+                return period_from(day, stands_for) if period.unit == "day" else period
             if is_date(text):
                 read_date(text, lambda: order)  # This says what is wrong with the date.
             raise ValueError(f"expected a month or a date, such as 2024-03, not {quoted(text)}")
@@ -178,7 +211,8 @@ class Timeline:
 
         def file(row: Row) -> None:
             if (texts := tuple([cell(row, column) for column in columns])) not in known:
-                known[texts] = self.rows.setdefault(read(*texts), [])
+                is_total = any(map(means_all, texts[1:]))  # A year's months have its people.
+                known[texts] = [] if is_total else self.rows.setdefault(read(*texts), [])
             known[texts].append(row)
 
         self.sheet.entries(file)

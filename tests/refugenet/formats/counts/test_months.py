@@ -59,6 +59,22 @@ def test_year_and_month_may_be_two_columns(spelling):
     assert apart_from_the_account(table) == apart_from_the_account(counts())
 
 
+def test_totals_and_empty_months_of_a_sheet_change_nothing():
+    expected = apart_from_the_account(counts())
+    wide = counts().pivot_table(index=["origin", "host"], columns="month", values="people")
+    spare = {"2022-12": None, "2024-04": None, "2023": 9000, "Total": 20_000}
+    assert apart_from_the_account(wide.assign(**spare)) == expected
+    long = counts(spelling="%b").assign(year=[day.year for day in MONTHS for _ in "ab"])
+    across = long.pivot_table(index=["origin", "host", "year"], columns="month", values="people")
+    assert apart_from_the_account(across.assign(Total=20_000)) == expected
+    assert apart_from_the_account(pd.concat([long, long[:1].assign(month="Total")])) == expected
+
+
+def test_a_week_may_be_named_by_its_last_day():
+    table = counts([date(2024, 1, 7), date(2024, 1, 14)], "%Y-%m-%d", "Week ending")
+    assert take(table).span == "1 to 14 January 2024"
+
+
 @pytest.mark.parametrize(
     ("step", "spelling", "unit", "days"),
     [(7, "%Y-%m-%d", "week", 91), (7, "%G-W%V", "week", 91), (1, "%d/%m/%Y", "day", 20)],
@@ -96,6 +112,7 @@ def test_nothing_after_until_is_read():
 def test_a_country_that_has_not_reported_is_scaled_up_or_named():
     late = without(counts(), "EGY", "2024-03")
     assert take(late).span == "December 2023 to February 2024"
+    assert "The table runs to 2024-03" in take(late).notes[0]
     taken = take(late, until="2024-03")
     assert taken.counts[EGYPT] == 90
     assert date(2024, 3, 1) not in taken.past[EGYPT]
@@ -133,6 +150,7 @@ def test_years_have_earlier_spans_and_a_fault_there_is_a_gap():
         (counts(), {"until": "2025-01"}, "the months are 2023-01 to 2024-03"),
         (counts(), {"until": "soon"}, "--until: expected a year, a month or a date"),
         (counts(), {"last": 16}, "at most 15"),
+        (counts([date(2024, 1, n) for n in (1, 9, 20)], "%F", "date"), {}, "3 of its 20 days"),
         (counts(), {"last": 0}, "--last must be"),
         (counts(), {"since": 2023, "last": 2}, "give one"),
         (counts(), {"host": "KEN"}, "no row is of 'KEN'; the hosts are 'EGY'"),
