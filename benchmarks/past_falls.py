@@ -15,8 +15,6 @@ LEAST_PEOPLE = {"Y": (20_000, 5_000), "Q": (1_000, 300)}
 """For years and quarters: the least in all before a fall, and at other hosts before and after."""
 NOT_COUNTRIES = ["UKN", "UNK", "STA", "XXA", "OOO", "OOS", "STL", "Stateless", "Various/unknown"]
 OUTSIDE_EUROPE = "Australia|Canada|Japan|Korea|New Zealand|Turkey|USA"
-WITHHELD = 2.5
-"""UNHCR prints * for 1 to 4 people."""
 
 
 class Series(NamedTuple):
@@ -52,7 +50,8 @@ def european_applications(data: Path) -> Series:
     rows = pd.read_csv(data / "monthly" / "applications.csv.gz", names=names, header=0, dtype=str)
     rows = rows[~rows["host"].str.contains(OUTSIDE_EUROPE)].copy()
     rows["host"] = rows["host"].map({name: country_code(name) for name in rows["host"].unique()})
-    rows["count"] = rows["count"].replace("*", str(WITHHELD)).astype(float)
+    # UNHCR prints * for 1 to 4 people, whom a fit does not count.
+    rows["count"] = rows["count"].replace("*", "0").astype(float)
     months = pd.to_datetime(rows.pop("year") + rows.pop("month"), format="%Y%B")
     return Series(rows.assign(period=months.dt.to_period("M")), "Q", has_gaps=True)
 
