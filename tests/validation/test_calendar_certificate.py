@@ -78,7 +78,9 @@ def test_one_figure_that_is_edited_is_named(table, column, name):
     result = solved(temperature=10)
     edited = getattr(result, table).copy()
     edited.loc[edited[column].replace(np.inf, 0).idxmax(), column] += 1
-    also = ["journeys at odds with the origins"] * (table == "journeys")
+    also = ["error in the stated arrivals", "journeys at odds with the origins"] * (
+        table == "journeys"
+    )
     assert list(failed(result.replace(**{table: edited}))) == [f"error in the stated {name}", *also]
 
 
