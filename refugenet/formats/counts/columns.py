@@ -191,6 +191,9 @@ class Columns:
             rest = self.headers([column for column in chosen if column not in months])
             if months and all(means_all(name) or period_headed(name) for name in rest):
                 chosen = months
+            parts = [column for column in chosen if not means_all(self.header.names[column])]
+            if len(parts) > 1 and self.are_periods(parts):  # Their total is of no one period.
+                chosen = parts
             if len(chosen) > 1 and not self.are_periods(chosen):
                 self._refuse(f"{offer}; {_CHOOSE}")
         if len(set(self.headers(chosen))) < len(chosen):

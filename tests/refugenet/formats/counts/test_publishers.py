@@ -111,6 +111,7 @@ def test_a_long_download_is_streamed_and_only_its_totals_are_kept(
         ("origin,Site name,Site code,n|SYR,Chad,S1,2|SYR,All sites,S0,2", {"Chad": 2}),
         ("origin,host,camp,n|SYR,JOR,Azraq,2|SYR,JOR,Zaatari,3", {"Azraq": 2, "Zaatari": 3}),
         ("origin,host,route,n|SYR,JOR,south,2|SYR,TUR,north,3", {"JOR": 2, "TUR": 3}),
+        ("origin,site,2024-01,2024-02,2024-03,Total|Others,Tiné,1,2,3,6", {"Tiné": 6}),
         ("origin,camp,n|SYR,Jordan,2", {"JOR": 2}),
         ("origin,Border crossing point,n|SYR,Masnaa,2|SYR,Masnaa Total,2", {"Masnaa": 2}),
     ],
