@@ -60,7 +60,7 @@ class Columns:
         named = sorted({column for name in asked for column in header.named(name)})
         free = [column for column in header.others if column not in named]
         self.roles |= dict.fromkeys(header.roles["year"][:1] or self._dates(free), Role.YEAR)
-        self.roles |= {i: role for i in free if (role := self._split(i))}
+        self.roles |= {i: split for i in free if (split := self._split(i))}
         self.numeric = [i for i in header.others if self._may_count(i)]
         self.counts = self._counts(asked, named)
         self.roles |= dict.fromkeys(self.counts, Role.COUNT)
@@ -138,7 +138,8 @@ class Columns:
             and all(map(period_in, self.texts(column)))
         ]
         years = {tuple(map(period_in, column_of(self.sheet.rows, i))) for i in dated}
-        if len(years) != 1 or None in (found := set(*years)):
+        found = {year for each in years for year in each}
+        if len(years) != 1 or None in found:
             return []
         naming = self.having(Role.ORIGIN, Role.CLASS, Role.HOST)
         pairs = list(zip(*(column_of(self.sheet.rows, i) for i in naming), strict=True))

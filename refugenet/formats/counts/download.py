@@ -9,7 +9,7 @@ import csv
 import gzip
 import io
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain, islice
 from os import PathLike
@@ -91,12 +91,10 @@ def _streamed(path: Path, notes: list[str]) -> dict[str, Rows] | None:
         return None
 
 
-def _opened(path: Path) -> IO[bytes]:
+def _opened(path: Path) -> gzip.GzipFile | IO[bytes]:
     with path.open("rb") as file:
-        opener: Callable[..., IO[bytes]] = open
-        if file.read(2) == b"\x1f\x8b":
-            opener = gzip.open
-    return opener(path, "rb")
+        is_packed = file.read(2) == b"\x1f\x8b"
+    return gzip.GzipFile(path) if is_packed else path.open("rb")
 
 
 def _lines(file: IO[str], path: Path) -> Iterator[str]:

@@ -207,7 +207,7 @@ class CountTable:
         stated = {i: "iso" not in words[i] for i in texts if {"iso", "unhcr"} & {*words[i]}}
         unstated = [i for i in (*roles["host"], *roles["origin"]) if i not in stated]
         of_file = code_systems(text for column in unstated for text in texts[column])
-        self.by_unhcr: dict[int, bool | None] = dict.fromkeys(texts, False) | stated
+        self.by_unhcr: dict[int, bool | None] = {i: stated.get(i, False) for i in texts}
         for role in ("host", "origin"):
             for column in set(roles[role]).intersection(unstated):
                 if not any(len(text) == 3 and text.isalpha() for text in texts[column]):
