@@ -29,9 +29,10 @@ def projected(fall: Fall) -> pd.DataFrame:
     """The other hosts' bands under the cap, beside their counts before and after."""
     caps = {"cap_" + re.sub(r"\W+", "_", host): float(fall.after[host]) for host in fall.fallen}
     scenario = refugenet.fit(fall.known, **fall.choices).with_parameters(**caps)
-    bands = refugenet.solve(scenario).bands.set_index("host")[["people", *EDGES]]
+    bands = refugenet.solve(scenario).bands
+    assert bands is not None, "a fit to arrivals or to a rise has bands"
     counts = pd.DataFrame({"before": fall.before, "seen": fall.after})
-    return counts.join(bands).drop(fall.fallen)
+    return counts.join(bands.set_index("host")[["people", *EDGES]]).drop(fall.fallen)
 
 
 def misplaced(hosts: pd.DataFrame) -> float:
