@@ -20,6 +20,9 @@ _NAMES = (
 )
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 _YEAR_ALONE = re.compile(r"(?:[XYF]|YR|[Yy]ear[ _]?)?((?:19|20)\d\d)(?:\.0)?")
+# A spreadsheet's date that has lost its format is its days since this one: here, 1995 to 2050.
+_SERIAL_ZERO = date(1899, 12, 30)
+_SERIAL = re.compile(r"((?:3[5-9]|4\d|5[0-4])\d{3})(?:\.0)?")
 _Y, _GAP, _NAME = r"(?P<year>(?:19|20)\d\d)", r"[-/._, ]", r"(?P<name>[a-z]{3,9})"
 _SPELLINGS = [
     re.compile(pattern, re.IGNORECASE | re.ASCII)
@@ -102,6 +105,8 @@ def period_spelt(text: str, order: str | None = None) -> Period | None:
     """
     if match := _YEAR_ALONE.fullmatch(text):
         return whole_year(int(match[1]))
+    if match := _SERIAL.fullmatch(text):
+        return Period(_SERIAL_ZERO + timedelta(int(match[1])), "day")
     text = re.sub(r"^X(?=\d)", "", text)  # R puts an X before a header that starts with a digit.
     with suppress(ValueError):
         if is_date(text):

@@ -70,6 +70,11 @@ def test_totals_and_empty_months_of_a_sheet_change_nothing():
     assert apart_from_the_account(pd.concat([long, long[:1].assign(month="Total")])) == expected
 
 
+def test_dates_that_lost_their_format_in_a_spreadsheet_are_read():
+    table = counts(MONTHS[-2:], header="date").assign(date=[45323, 45323, 45352, 45352])
+    assert take(table).span == "February to March 2024"
+
+
 def test_a_week_may_be_named_by_its_last_day():
     table = counts([date(2024, 1, 7), date(2024, 1, 14)], "%Y-%m-%d", "Week ending")
     assert take(table).span == "1 to 14 January 2024"
