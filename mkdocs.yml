@@ -64,6 +64,7 @@ nav:
   - How to:
       - Start from data:
           - how-to/fit-counts.md
+          - how-to/plan-by-week.md
           - how-to/fit-a-network.md
           - how-to/estimate-parameters.md
           - how-to/calibrate-flee.md

@@ -18,7 +18,7 @@ import refugenet
 
 DRAWS = 256
 CASES = {
-    "sudan": ("diverted", (0.1, 1), {"cap_EGY": 0}),
+    "sudan": ("diverted", (0.01, 1), {"cap_EGY": 0}),
     "transit": ("asylum_limit", (1000, 3000), {"transit_limit": 400}),
 }
 

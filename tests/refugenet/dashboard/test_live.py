@@ -57,5 +57,5 @@ def test_with_a_calendar_a_moved_parameter_starts_the_agents_again():
 def test_a_fitted_scenario_keeps_its_temperature_and_gets_finite_sliders():
     model = live("sudan")
     assert model.snapshot()[0].temperature == 1
-    assert model.sliders["diverted"][:2] == (0.1, 1)
+    assert model.sliders["diverted"][:2] == (0.01, 1)
     assert 0 < model.sliders["cap_EGY"].high < float("inf")

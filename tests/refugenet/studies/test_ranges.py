@@ -72,7 +72,7 @@ def test_assumptions_that_matter_equally_are_named_together():
 
 def test_a_value_outside_its_range_is_warned_of_once(tmp_path):
     [note] = warned(lambda: refugenet.solve(refugenet.load("sudan", diverted=2)))
-    assert "diverted is set to 2, outside its range of 0.1 to 1" in note
+    assert "diverted is set to 2, outside its range of 0.01 to 1" in note
     assert len(warned(lambda: TOWN.with_parameters(toll=-1))) == 1
     assert not warned(lambda: TOWN.with_parameters(toll=30, quota=5))
     refugenet.write_scenario(replace(TOWN, ranges={"toll": (0, 1)}), tmp_path / "town.toml")
