@@ -53,7 +53,7 @@ def bands(result: Result, *, ax: Axes | None = None) -> Axes:
     ax, heights = row_axes(list(rows["name"]), [""] * len(rows), notes, ax)
     for name, (low, high, colour) in BANDS.items():
         ax.barh(heights, rows[high] - rows[low], BAR, rows[low], color=colour, label=name)
-    mark = PROJECTED | {"linestyle": "", "marker": "o", "ms": 5}
+    mark: Style = PROJECTED | {"linestyle": "", "marker": "o", "ms": 5}
     ax.plot(rows["people"], heights, label="projected", **mark)
     add_key(ax, {"projected": mark} | KEY)
     return finish_rows(ax, TITLE, f"People {horizon(result.scenario)}")

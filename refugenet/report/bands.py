@@ -11,7 +11,7 @@ from refugenet.output.folder import OutputFolder
 from refugenet.report.page import Exhibit, exhibit
 from refugenet.report.tables import Column, PageTable, table
 from refugenet.views.bands import TITLE, caveat, in_words, named_bands, sentences
-from refugenet.views.formatting import capital, people
+from refugenet.views.formatting import capital
 
 MOST_HOSTS, MOST_CHARTED, MOST_POLICIES = 10, 4, 3
 LEVEL = "The bands are for the total, and are drawn level as its mean."
@@ -48,9 +48,7 @@ def bands_of(results: Mapping[str, Result], folder: OutputFolder) -> BandSection
         exhibit(folder, f"projection-{number}", figures.projection, first, *pair, caption=caption)
         for number, pair in enumerate(zip(hosts["host"], hosts["origin"], strict=True), 1)
     ]
-    columns: list[Column] = [
-        (capital(name), rows[name], people if name == "projected" else str) for name in rows
-    ]
+    columns: list[Column] = [(capital(name), rows[name], str) for name in rows]
     made = table(TITLE, columns)
     if len(first.scenario.baselines) > MOST_HOSTS:
         made = made._replace(note=f"{made.note} These are the largest; bands.csv has all.".strip())

@@ -43,7 +43,7 @@ def in_words(results: Mapping[str, Result], most: int | None = None) -> pd.DataF
     table = {
         "host": rows["name"],
         **({"policy": rows["policy"]} if len(results) > 1 else {}),
-        "projected": rows["people"].round().astype(int),
+        "projected": rows["people"].map(_rounded),
         "50% band": text["p25"] + " to " + text["p75"],
         "90% band": text["p5"] + " to " + text["p95"],
     }

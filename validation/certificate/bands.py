@@ -34,7 +34,7 @@ def band_checks(result: Result, fault_of: Callable[[Result], Check | None]) -> I
     yield Check("faults at the low end of diverted", int(bool(fault)), 0, detail=fault)
     keys = [(each.klass or "all", each.host) for each in baselines]
     due = np.array(list(map(_DueBands(result, low).band, range(len(baselines)))))
-    tables = [result.bands, *([stored.get("bands")] if stored else [])]
+    tables = [result.bands, *([stored["bands"]] if "bands" in stored else [])]
     checks = [_as_due(table, keys, due) for table in tables]
     yield next((check for check in checks if check.failed), checks[0])
 

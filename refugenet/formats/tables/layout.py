@@ -41,8 +41,10 @@ OPTIONAL = {
 """Tables whose names a user's own files may have too, and the columns that tell them from those."""
 SPREAD = (*BY_CLASS, "set")
 IDS = ("id", "from", "to", "country", "host", "class", "policy")
-LISTS = ("origins", "destinations", "classes", "links", "routes", "via", "without")
-LISTS += ("counts", "recent")
+LISTS = (
+    *("origins", "destinations", "classes", "links", "routes", "via", "without"),
+    *("counts", "recent"),
+)
 EMPTY_TABLE = "{}"
 _SETTINGS = ("format", "name", "classes", "max_routes", "temperature", "about")
 
