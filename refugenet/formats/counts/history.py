@@ -20,7 +20,7 @@ PAST_DAYS = 2 * DAYS["year"]
 """How far back a chart shows the counts, unless the fit itself goes further."""
 
 
-class History:
+class CountHistory:
     """The counts of a table, given `amounts`, which reads each pair's people in one period."""
 
     def __init__(

@@ -10,7 +10,7 @@ from equilibrium.errors import ScenarioError, quoted
 from refugenet.formats.counts.columns import ColumnRole, Role
 from refugenet.formats.counts.countries import Names, country_code, country_label
 from refugenet.formats.counts.header import ABROAD, kind_of, means_all
-from refugenet.formats.counts.history import FAULTY, Amounts, History
+from refugenet.formats.counts.history import FAULTY, Amounts, CountHistory
 from refugenet.formats.counts.hosts import among_hosts
 from refugenet.formats.counts.parts import RepeatedCount, rows_that_count
 from refugenet.formats.counts.periods import Period, in_words
@@ -118,7 +118,7 @@ class _Reading:
         window, until, since = self.window, self.window.until, self.window.since
         self._sort()
         amounts = self._amounts()
-        history = History(
+        history = CountHistory(
             self.reporting, lambda p: amounts[p] if p in amounts else self._sound_amounts(p)
         )
         counts = self._rises(history) if since else self._sums(history)
@@ -173,7 +173,7 @@ class _Reading:
         """File the window's rows, and raise the faults of all of them together."""
         periods: dict[int, list[Period | None]] = defaultdict(list)
         for period in self.rows:
-            for row in self.timeline.rows.get(period, ()):
+            for row in self.timeline.rows_of(period):
                 periods[row.line].append(period)
 
         def file(row: Row) -> None:
@@ -262,7 +262,7 @@ class _Reading:
     def _sound_amounts(self, period: Period | None) -> dict[Pair, Amounts]:
         """Return each pair's people in a period outside the window, where a fault is a gap."""
         groups: dict[Whose, list[Row]] = defaultdict(list)
-        for row in filter(self.is_wanted, self.timeline.rows.get(period, ())):
+        for row in filter(self.is_wanted, self.timeline.rows_of(period)):
             with suppress(ValueError, ScenarioError):
                 groups[self._whose(row)].append(row)
         amounts: dict[Pair, Amounts] = {}
@@ -339,7 +339,7 @@ class _Reading:
         with suppress(ValueError):
             self.left_out[why] += sum(people_in(self.sheet, cell(row, i)) or 0 for i in columns)
 
-    def _sums(self, history: History) -> dict[Pair, float]:
+    def _sums(self, history: CountHistory) -> dict[Pair, float]:
         """Return each pair's people in the window, and account for hosts that have not reported."""
         window, unit = self.window, self.timeline.unit
         counts = history.sums(window)
@@ -367,7 +367,7 @@ class _Reading:
             )
         return counts
 
-    def _rises(self, history: History) -> dict[Pair, float]:
+    def _rises(self, history: CountHistory) -> dict[Pair, float]:
         """Return the rise of each count that did not fall, and account for the rest."""
         since, until = self.window.used
         changes, unknown = history.changes(since, until)

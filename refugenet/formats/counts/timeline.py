@@ -60,6 +60,13 @@ class Timeline:
         """Return the columns that hold a period's counts."""
         return self.wide.get(period, []) if self.wide else self.columns.counts
 
+    def rows_of(self, period: Period | None) -> list[Row]:
+        """Return a period's rows. A month's empty cell is like a long table's missing row."""
+        rows = self.rows.get(period, [])
+        if self.wide and self.is_fine:
+            return [row for row in rows if cell(row, self.wide[period][0])]
+        return rows
+
     def _read_wide(self) -> None:
         names = self.header.names
         headed = [i for i in self.header.others if period_headed(names[i])]

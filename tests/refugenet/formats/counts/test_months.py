@@ -75,6 +75,12 @@ def test_dates_that_lost_their_format_in_a_spreadsheet_are_read():
     assert take(table).span == "February to March 2024"
 
 
+def test_an_empty_cell_is_a_missing_row_in_a_rise_too():
+    long = without(counts(), "EGY", "2023-12").rename(columns={"host": "camp"})
+    wide = long.pivot_table(index=["origin", "camp"], columns="month", values="people")
+    assert take(long, since=2023).counts == take(wide, since=2023).counts == {CHAD: 300, EGYPT: 30}
+
+
 def test_a_week_may_be_named_by_its_last_day():
     table = counts([date(2024, 1, 7), date(2024, 1, 14)], "%Y-%m-%d", "Week ending")
     assert take(table).span == "1 to 14 January 2024"
