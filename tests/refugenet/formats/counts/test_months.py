@@ -76,8 +76,8 @@ def test_dates_that_lost_their_format_in_a_spreadsheet_are_read():
 
 
 def test_an_empty_cell_is_a_missing_row_in_a_rise_too():
-    long = without(counts(), "EGY", "2023-12").rename(columns={"host": "camp"})
-    wide = long.pivot_table(index=["origin", "camp"], columns="month", values="people")
+    long = without(counts(), "EGY", "2023-12").rename(columns={"host": "route"})
+    wide = long.pivot_table(index=["origin", "route"], columns="month", values="people")
     assert take(long, since=2023).counts == take(wide, since=2023).counts == {CHAD: 300, EGYPT: 30}
 
 
