@@ -125,7 +125,7 @@ def test_the_sentence_has_the_change_its_range_its_sign_and_its_driver():
 def test_closing_a_host_of_a_fitted_scenario_follows_the_closed_form_and_leaves_the_base_alone():
     draws = drawn(refugenet.load("sudan"), draws=128, cap_EGY=0)
     assert row(draws, "base", "p[TCD]")[COLUMNS].tolist() == pytest.approx([187_148] * 3, abs=0.5)
-    d, s = 0.1 + 0.9 * LEVELS, 394_869 / 1_025_945
+    d, s = 0.01 + 0.99 * LEVELS, 394_869 / 1_025_945
     gain = 187_148 * (1 / (1 - d * s) - 1)
     assert row(draws, "policy", "p[TCD]")[CHANGES].tolist() == pytest.approx(gain, abs=1000)
     assert row(draws, "policy", "welfare")["falls"] == 1
