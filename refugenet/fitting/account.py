@@ -15,8 +15,8 @@ BY_CONSTRUCTION = (
 )
 COUNTS_CAVEATS = (
     f"{BY_CONSTRUCTION} When hosts' counts fell sharply in the past, the proportions of the year "
-    "before misplaced about a quarter of everyone who went to the other hosts, diverted or not; "
-    "ranges leave that error out.",
+    "before misplaced about a quarter of everyone who went to the other hosts, diverted or not, "
+    "and two fifths where a rise was fitted; ranges leave that error out.",
     "Counts cannot tell whether people who are turned away go elsewhere or stay. That is the "
     "parameter diverted, an assumption. How many still leave under a cap, how many more each "
     "other host receives and what a cap costs people all rest on it. Those counted at home are "

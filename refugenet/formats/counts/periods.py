@@ -9,9 +9,10 @@ from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
+from equilibrium.schema import periods
 from refugenet.formats.dates import is_date, read_date
 
-DAYS = {"year": 365.25, "quarter": 365.25 / 4, "month": 365.25 / 12, "week": 7.0, "day": 1.0}
+DAYS = periods.DAYS | {"quarter": 3 * periods.DAYS["month"]}
 """The days in each unit. All months count alike, so that a pace does not hang on February."""
 _MONTHS_IN = {"year": 12, "quarter": 3, "month": 1}
 _NAMES = (
