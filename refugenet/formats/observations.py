@@ -5,7 +5,7 @@ The table is long, with a row for each count, or wide, with a column for each th
 
 from __future__ import annotations
 
-from bisect import bisect
+import math
 from collections.abc import Collection, Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from refugenet.formats.building import Spelling, folded
 from refugenet.formats.dated_counts import CampCounts, CountSeries, read_dated_counts
 from refugenet.formats.dates import is_date
 from refugenet.formats.delimited import Row
+from refugenet.formats.periods import Periods
 from refugenet.formats.sheet import CELL_WITHOUT_HEADER, Sheet, SheetSource, cell, open_sheet
 from refugenet.formats.text import refuse, warn
 
@@ -143,11 +144,10 @@ def _by_period(
     If no period has two dates, each count is its period's. Otherwise the counts are daily: a flow's
     are added up where no day is missing, and of people at a place the last is taken.
     """
-    starts = [time.date_of(period) for period in range(1, time.periods + 2)]
-    edges = [start.toordinal() for start in starts if start]
+    calendar = Periods(time, is_dated=True)
     dates = {day for counts in by_id.values() for day in counts}
-    periods = {day: bisect(edges, day) for day in dates if edges[0] <= day < edges[-1]}
-    span = f"the calendar, which runs from {starts[0]} to {date.fromordinal(edges[-1] - 1)}"
+    periods = {day: calendar.of(day) for day in dates if day in calendar}
+    span = calendar.described
     if dates and not periods:
         refuse(sheet.source, f"no date is within {span}")
     if outside := len(dates) - len(periods):
@@ -155,17 +155,18 @@ def _by_period(
     is_daily = len(set(periods.values())) < len(periods)
     found: dict[str | None, dict[int, float]] = {}
     for id, counts in by_id.items():
-        within: dict[int, list[float]] = {}
+        within: dict[int, list[tuple[int, float]]] = {}
         for day in sorted(counts.keys() & periods.keys()):
-            within.setdefault(periods[day], []).append(counts[day])
-        if is_daily and id in flows:
-            whole = [n for n, each in within.items() if len(each) == edges[n] - edges[n - 1]]
-            if short := sorted(within.keys() - whole):
-                cause = f"lacks a day in period {', '.join(map(str, short))}, so has no count there"
-                warn(sheet.source, f"{quoted(str(id))} {cause}")
-            within = {period: [sum(within[period])] for period in whole}
-        if within:
-            found[id] = {period: each[-1] for period, each in within.items()}
+            within.setdefault(periods[day], []).append((day, counts[day]))
+        own = {
+            period: calendar.total(period, rows) if is_daily and id in flows else rows[-1][1]
+            for period, rows in within.items()
+        }
+        if short := [period for period, count in own.items() if math.isnan(count)]:
+            cause = f"lacks a day in period {', '.join(map(str, short))}, so has no count there"
+            warn(sheet.source, f"{quoted(str(id))} {cause}")
+        if whole := {period: count for period, count in own.items() if period not in short}:
+            found[id] = whole
     return found
 
 

@@ -8,10 +8,8 @@ from __future__ import annotations
 import logging
 import math
 import re
-from bisect import bisect_right
 from collections import Counter
 from dataclasses import replace
-from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -24,6 +22,7 @@ from equilibrium.schema.fields import formulas_in, note_set, parameters_set
 from refugenet.formats.building import folded
 from refugenet.formats.dates import is_date
 from refugenet.formats.delimited import Row
+from refugenet.formats.periods import Periods
 from refugenet.formats.sheet import (
     CELL_WITHOUT_HEADER,
     LARGEST_NUMBER,
@@ -87,14 +86,13 @@ class _DatedTable:
         self.sheet = open_sheet(_with_dated_index(source), self._is_header, self._expected())
         self.columns = self._series_columns()
         self._time_column, self._is_dated = self._find_time()
-        # The last of these is where the calendar ends.
-        self._starts = [self._start_of(period) for period in range(1, time.periods + 2)]
+        self._periods = Periods(time, is_dated=self._is_dated)
         readings = self.sheet.entries(self._read)
         self._times = sorted({each.when for each in readings})
         self._rows: list[list[DatedRow]] = [[] for _ in range(time.periods)]
         for each in readings:
             if each.values:
-                self._rows[bisect_right(self._starts, each.when) - 1].append(each)
+                self._rows[self._periods.of(each.when) - 1].append(each)
         self._check_overlap()
         self._step = self._find_step()
         self._warn_of_repeats()
@@ -102,9 +100,10 @@ class _DatedTable:
 
     def by_period(self, name: str) -> tuple[float, ...]:
         """Return a series' sum in each period, or NaN where a row or a number is missing."""
+        due = 1 if not self._adds_times else 12 if self._step == "month" else None
         return tuple(
-            math.fsum(each.values[name] for each in rows) if self._is_whole(index) else math.nan
-            for index, rows in enumerate(self._rows)
+            self._periods.total(period, [(each.when, each.values[name]) for each in rows], due)
+            for period, rows in enumerate(self._rows, 1)
         )
 
     def check(self, name: str, values: tuple[float, ...]) -> None:
@@ -202,10 +201,6 @@ class _DatedTable:
             refuse(sheet.at(header.line), undated if dated else cause)
         return numbered[0], False
 
-    def _start_of(self, period: int) -> int:
-        day = self.time.date_of(period) if self._is_dated else None
-        return day.toordinal() if day else period
-
     def _read(self, row: Row) -> DatedRow | None:
         """Read a row. One outside the calendar has no values; notes, units and totals are None."""
         sheet, text = self.sheet, cell(row, self._time_column)
@@ -213,7 +208,7 @@ class _DatedTable:
         if not (has_digits or _is_dated(text) or text.isdecimal()) or folded(text) in _TOTALS:
             return None
         when = self._when(row)
-        if not self._starts[0] <= when < self._starts[-1]:
+        if when not in self._periods:
             if not self._is_dated:
                 sheet.note(row, " is outside the calendar, and is skipped", f"period {when}")
             return DatedRow(row.line, when, {})
@@ -250,12 +245,9 @@ class _DatedTable:
         if not self._times:
             refuse(self.sheet.source, "has no rows below its header")
         if not any(self._rows):
-            refuse(
-                self.sheet.source,
-                f"its rows run from {self._name(self._times[0])} to {self._name(self._times[-1])}, "
-                f"outside the calendar, which runs from {self._name(self._starts[0])} to "
-                f"{self._name(self._starts[-1] - 1)}",
-            )
+            first, last = map(self._periods.name, (self._times[0], self._times[-1]))
+            cause = f"its rows run from {first} to {last}, outside {self._periods.described}"
+            refuse(self.sheet.source, cause)
 
     def _find_step(self) -> str:
         """Return the unit that a row covers, from the shortest time between two rows."""
@@ -267,8 +259,9 @@ class _DatedTable:
             return "month"
         if shortest not in _DAYS_IN.get(unit, ()):
             return "day"
-        for index, rows in enumerate(self._rows):
-            ends = self._starts[index], self._starts[index + 1] - 1
+        for period, rows in enumerate(self._rows, 1):
+            days = self._periods.times(period)
+            ends = days[0], days[-1]
             for stray in (each for each in rows if each.when not in ends):
                 refuse(
                     self.sheet.at(stray.line),
@@ -311,12 +304,6 @@ class _DatedTable:
     def _adds_times(self) -> bool:
         return self._step != self.time.unit
 
-    def _is_whole(self, index: int) -> bool:
-        """Return whether a period has a row for each of its days, or months, or for itself."""
-        days = self._starts[index + 1] - self._starts[index]
-        due = (12 if self._step == "month" else days) if self._adds_times else 1
-        return len({each.when for each in self._rows[index]}) >= due
-
     def _first_fault(self, name: str, index: int) -> str:
         """Say why a series has a gap in a period."""
         rows = self._rows[index]
@@ -325,11 +312,11 @@ class _DatedTable:
                 return f"{self.sheet.line_word} {each.line} ({self._name(each.when)}) has no number"
         if self._adds_times and self._step == "month":
             return "a month has no row"
-        days = range(self._starts[index], self._starts[index + 1])
+        days = self._periods.times(index + 1)
         return f"there is no row for {self._name(min(set(days) - {each.when for each in rows}))}"
 
     def _name(self, when: int) -> str:
-        return str(date.fromordinal(when)) if self._is_dated else f"period {when}"
+        return self._periods.name(when)
 
 
 def _is_dated(text: str) -> bool:
