@@ -301,14 +301,14 @@ def amount_fault(text: str | float, parameters: Mapping[str, float], endless: bo
     return ""
 
 
-_IN_BRACKETS = r"""\[(?:\s*+(?:"[^"]*+"|'[^']*+'|[^\[\],]*+)\s*+,?){1,2}\]"""
+IN_BRACKETS = r"""\[(?:\s*+(?:"[^"]*+"|'[^']*+'|[^\[\],]*+)\s*+,?){1,2}\]"""
 _SIGNS = {"÷": "/", "∕": "/", "√": "sqrt", "\u200b": "", "\ufeff": ""}
 _SIGNS |= dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys("×·⋅∙∗", "*")
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
-_PASTED = re.compile(rf"{_IN_BRACKETS}|([⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]++)|[{''.join(_SIGNS)}]")
+_PASTED = re.compile(rf"{IN_BRACKETS}|([⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]++)|[{''.join(_SIGNS)}]")
 _MARKED_NUMBER = re.compile(rf"\d(?<!\w.)\d*+(?:[,{SPACERS}]|\.\d++\.)\d")
 _PIECE = re.compile(
-    rf"(?P<number>\d++(?:[.,{SPACERS}]\d++)*+)|(?P<list>(?:min|max)\s*+\()|{_IN_BRACKETS}|\w++|.",
+    rf"(?P<number>\d++(?:[.,{SPACERS}]\d++)*+)|(?P<list>(?:min|max)\s*+\()|{IN_BRACKETS}|\w++|.",
     re.DOTALL,
 )
 _THOUSANDS = re.compile(r"(?<![\d.])[1-9]\d{0,2},\d{3}(?!\d)")
