@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -11,13 +11,40 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from equilibrium.arrays import Floats
-from equilibrium.formulas.formula import Reference, parse, value_of
+from equilibrium.formulas.condition import parse_condition
+from equilibrium.formulas.formula import Formula, Reference, parse, value_of
 from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.scenario.timing import realised_parameters
+from equilibrium.schema.entries import Outcome
 from equilibrium.schema.fields import ScenarioFields
 
 Tables = Callable[[str], pd.DataFrame]
 """A function that gives a result's table by name, so that only those needed are worked out."""
+
+
+def formula_values(
+    formulas: Sequence[Formula],
+    parameters: Sequence[Mapping[str, float]],
+    tables: Tables,
+    is_timed: bool,
+) -> Floats:
+    """Evaluate formulas on a result, as periods by formulas, with NaN where one is undefined.
+
+    `parameters` has those in force in each period, from the first. Without a calendar there is one.
+    """
+    counts = cache(lambda kind, by_class: _counts(tables, kind, by_class, is_timed))
+
+    def people(reference: Reference, period: int) -> float:
+        kind, name, klass = reference
+        key = (name, *[klass] * (klass is not None), *[period] * is_timed)
+        return counts(kind, klass is not None).get(key, 0.0)
+
+    values = [
+        value_of(formula, in_force, tuple(people(each, period) for each in formula.references))
+        for period, in_force in enumerate(parameters, 1)
+        for formula in formulas
+    ]
+    return np.array(values, float).reshape(len(parameters), len(formulas))
 
 
 def outcome_table(
@@ -25,24 +52,19 @@ def outcome_table(
 ) -> pd.DataFrame:
     """Return each outcome's `id` and `value`, which is NaN where it is undefined.
 
-    With a calendar there is a row for each period. If any outcome has counts, they are in the
-    column `observed`, which is NaN where nobody counted.
+    With a calendar there is a row for each period, and a condition is 1 where it holds, or else 0.
+    If any outcome has counts, they are in the column `observed`, which is NaN where nobody counted.
     """
-    counts = cache(lambda kind, by_class: _counts(tables, kind, by_class, bool(scenario.time)))
-    rows = []
-    for period, values in enumerate(
-        realised_parameters(scenario) if scenario.time else [parameters], 1
-    ):
-        when = (period,) if scenario.time else ()
-
-        def people(reference: Reference, when: tuple[int, ...] = when) -> float:
-            kind, name, klass = reference
-            key = (name, *when) if klass is None else (name, klass, *when)
-            return counts(kind, klass is not None).get(key, 0.0)
-
-        found = zip(scenario.outcomes, _values(scenario, values, people), strict=True)
-        rows += [(outcome.id, *when, value) for outcome, value in found]
-    table = pd.DataFrame(rows, columns=["id", *["period"] * bool(scenario.time), "value"])
+    periods = realised_parameters(scenario) if scenario.time else [parameters]
+    found = formula_values(_formulas(scenario), periods, tables, bool(scenario.time))
+    rows = [
+        (outcome.id, period, value)
+        for period, sides in enumerate(found.tolist(), 1)
+        for outcome, value in zip(scenario.outcomes, _values(scenario, sides), strict=True)
+    ]
+    table = pd.DataFrame(rows, columns=["id", "period", "value"])
+    if not scenario.time:
+        del table["period"]
     if any(outcome.observed is not None for outcome in scenario.outcomes):
         table["observed"] = observed_counts(scenario).ravel()
     if scenario.time and scenario.time.start:
@@ -69,7 +91,24 @@ def outcome_values(solved: RouteFlows) -> Floats:
         arc = ids.index(str(reference.id)) + (0 if is_link else network.n_links)
         return float(on_arcs(reference.klass)[arc])
 
-    return np.array(_values(scenario, scenario.parameters, people), float)
+    found = [
+        value_of(formula, scenario.parameters, tuple(map(people, formula.references)))
+        for formula in _formulas(scenario)
+    ]
+    return np.array(_values(scenario, found), float)
+
+
+def formulas_of(outcome: Outcome) -> tuple[Formula, ...]:
+    """Return an outcome's formula, or the two sides of its condition."""
+    if outcome.value is not None:
+        return (parse(outcome.value),)
+    condition = parse_condition(str(outcome.when))
+    return condition.left, condition.right
+
+
+def kinds_read(outcome: Outcome) -> set[str]:
+    """Return the kinds of count that an outcome reads: "f" for flows, and "p" for populations."""
+    return {each.kind for formula in formulas_of(outcome) for each in formula.references}
 
 
 def totals(outcomes: pd.DataFrame) -> pd.Series:
@@ -116,12 +155,19 @@ def naive_forecasts(counts: Floats, inflow: Floats | None, known: int) -> dict[s
     return {"frozen": frozen, "proportional": np.outer(inflow, ratios)}
 
 
-def _values(
-    scenario: ScenarioFields, parameters: Mapping[str, float], people: Callable[[Reference], float]
-) -> list[float]:
-    """Evaluate each outcome. `people` gives the head count that a reference stands for."""
-    formulas = [parse(outcome.value) for outcome in scenario.outcomes]
-    values = [value_of(each, parameters, tuple(map(people, each.references))) for each in formulas]
+def _formulas(scenario: ScenarioFields) -> list[Formula]:
+    return [formula for outcome in scenario.outcomes for formula in formulas_of(outcome)]
+
+
+def _values(scenario: ScenarioFields, found: Sequence[float]) -> list[float]:
+    """Return each outcome in one period, from the values that were `found` for `_formulas`."""
+    sides = iter(found)
+    values = [
+        float(parse_condition(each.when).holds(next(sides), next(sides)))
+        if each.when
+        else next(sides)
+        for each in scenario.outcomes
+    ]
     return [value if math.isfinite(value) else math.nan for value in values]
 
 

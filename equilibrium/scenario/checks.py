@@ -14,6 +14,7 @@ from typing import Any
 
 from equilibrium import limits
 from equilibrium.errors import SHOWN_PROBLEMS, Problem, ScenarioError, quoted, unknown
+from equilibrium.formulas.condition import parse_condition, sides
 from equilibrium.formulas.formula import FormulaError, amount_fault, parse
 from equilibrium.scenario.conversion import typed_fields, typed_parameters, with_whole_ids
 from equilibrium.scenario.timing import Faults, calendar_problems, schedule_problems
@@ -257,13 +258,29 @@ class _Checker:
         if outcome.id in _BUILT_IN_OUTCOMES or (outcome.id or "").startswith(("p[", "f[")):
             yield "id", "comparisons already report a figure of that name; choose another"
         if outcome.value is not None:
-            yield from self.formula("value", outcome.value, self.time_names)
-        if isinstance(outcome.observed, str) and self.time_names:
+            yield from self.outcome_value(outcome.value)
+        elif outcome.when is None:
+            yield "value", "is missing"
+        if outcome.when is not None:
+            yield from self.condition("when", outcome.when)
+            if outcome.value is not None:
+                yield "when", "takes the place of value; give one of the two"
+            if outcome.over not in (None, "sum"):
+                yield "over", "goes with value; an outcome with when is the first period it holds"
+            if outcome.observed is not None:
+                yield "observed", "goes with value; an outcome with when counts nobody"
+        elif isinstance(outcome.observed, str) and self.time_names:
             yield from self.unknown_names("observed", "series", [outcome.observed], self.series)
         elif isinstance(outcome.observed, str):
             yield "observed", f"without [time], is a number, not {quoted(outcome.observed)}"
         elif outcome.observed is not None and self.time_names:
             yield "observed", "with [time], names a series that has a count for each period"
+
+    def outcome_value(self, text: str | float) -> Faults:
+        if isinstance(text, str) and len(sides(text)) > 1:
+            yield "value", f"{quoted(text)} is a condition; with [time], give it as when"
+        else:
+            yield from self.formula("value", text, self.time_names)
 
     def count(self, count: Count) -> Faults:
         yield from self.unknown_names("host", "location or country", [count.host], self.places)
@@ -335,6 +352,16 @@ class _Checker:
             elif name is not None and (name not in valid or klass not in self.reference_classes):
                 yield from self.unknown_names(key, what, [name], valid)
                 yield from self.unknown_names(key, "class", [klass], self.classes)
+
+    def condition(self, key: str, text: str) -> Faults:
+        """Check a condition's syntax, and every name on its two sides."""
+        try:
+            parse_condition(text)
+        except FormulaError as error:
+            yield key, str(error)
+            return
+        for side in sides(text):
+            yield from self.formula(key, side, self.time_names)
 
     def timed_name(self, key: str, name: str, own: list[str]) -> Faults:
         """Check a name in a formula that is no parameter, and so must be `t` or a series."""

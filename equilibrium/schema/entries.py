@@ -156,7 +156,7 @@ BY_CLASS = ("population", "utility", "cost", "inflow")
 """These keys take one value for everyone, or a table by class."""
 FORMULA_KEYS = {
     "gates": ("limit",),
-    "outcomes": ("value",),
+    "outcomes": ("value", "when"),
     "locations": ("population", "utility", "inflow"),
     "links": ("cost",),
 }
@@ -165,6 +165,7 @@ TIMED_KEYS = {
     "locations": ("inflow", "final"),
     "links": ("duration",),
     "gates": ("per",),
+    "outcomes": ("when", "over"),
     "events": ("period", "date", "foreseen"),
 }
 """These keys have a meaning only in a scenario with a calendar."""
@@ -185,6 +186,12 @@ def _as_per(value: Any) -> str:
             f'expected "period", not {quoted(value)}; leave it out for a limit on the total'
         )
     return "period"
+
+
+def _as_over(value: Any) -> str:
+    if (over := as_text(value).lower()) not in ("sum", "peak", "last"):
+        raise ValueError(f"expected sum, peak or last, not {quoted(value)}")
+    return over
 
 
 Date = Annotated[datetime.date, PlainValidator(as_date)]
@@ -491,10 +498,16 @@ class Outcome(Entry):
         Its name in results. `movers`, `welfare` and `surplus` are taken.
     label : str, optional
         Its name in tables and pictures.
-    value : float or str
-        A formula of parameters, flows `f[LINK]` and populations `p[LOCATION]`.
+    value : float or str, optional
+        A formula of parameters, flows `f[LINK]` and populations `p[LOCATION]`. An outcome has
+        either this or `when`.
     observed : str or float, optional
         What was counted in fact: the name of a series or, without a calendar, a number.
+    when : str, optional
+        With a calendar, a condition such as `p[camp] > 5000`. The outcome is the first period in
+        which it holds.
+    over : {"sum", "peak", "last"}, default "sum"
+        With a calendar, how the periods' values make one figure.
 
     Examples
     --------
@@ -505,8 +518,10 @@ class Outcome(Entry):
 
     id: Text
     label: Text | None = None
-    value: Amount
+    value: Amount | None = None
     observed: Amount | None = None
+    when: Text | None = None
+    over: Annotated[str, PlainValidator(_as_over)] = "sum"
 
 
 class Count(Entry):

@@ -11,6 +11,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from equilibrium.errors import Problem, ScenarioError, ScenarioWarning, quoted, unknown
+from equilibrium.formulas.condition import sides
 from equilibrium.schema.entries import (
     FORMULA_KEYS,
     TABLES,
@@ -305,4 +306,4 @@ def formulas_in(scenario: ScenarioFields) -> Iterator[str]:
                 value = getattr(entry, key)
                 for text in value.values() if isinstance(value, dict) else [value]:
                     if isinstance(text, str):
-                        yield text
+                        yield from sides(text) if key == "when" else [text]

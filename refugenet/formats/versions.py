@@ -17,7 +17,7 @@ LATER_KEYS = {
     "links": ("label",),
     "gates": ("label",),
     "events": ("id", "label", "policy"),
-    "outcomes": ("observed",),
+    "outcomes": ("observed", "when", "over"),
 }
 REMEDY = f"set format = {LATEST_FORMAT} in the table scenario"
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from equilibrium.arrays import Floats, Ints
 from equilibrium.errors import unknown
-from equilibrium.formulas.formula import parse
+from equilibrium.results.outcomes import kinds_read
 from equilibrium.scenario import Scenario, ScenarioError
 from refugenet.fitting import calibration as score
 from refugenet.fitting.calibration import Calibration, camp_table
@@ -105,11 +105,7 @@ def calibrate_scenario(
 
 def _flows(scenario: Scenario, tables: Mapping[str, str]) -> set[str]:
     """Return the ids whose counts add up over days: links, and outcomes that read no population."""
-    stocks = {
-        outcome.id
-        for outcome in scenario.outcomes
-        if any(each.kind == "p" for each in parse(outcome.value).references)
-    }
+    stocks = {outcome.id for outcome in scenario.outcomes if "p" in kinds_read(outcome)}
     return {
         id
         for id, table in tables.items()
