@@ -12,7 +12,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from equilibrium.formulas.formula import parse, value_of
+from equilibrium.formulas.condition import parse_condition
+from equilibrium.formulas.formula import Formula, parse, value_of
 from equilibrium.results.result import Result
 from validation.certificate.reading import Array, ScenarioArrays
 from validation.certificate.standards import PAYOFF_SHARE, PEOPLE_SHARE, as_stated
@@ -66,20 +67,30 @@ class Headlines:
         movers = routes["flow"][routes["links"].map(len) > 0].to_numpy()
         return {"welfare": np.append(earned, -paid), "movers": movers}
 
+    def by_period(self, formula: Formula) -> tuple[Array, Array]:
+        """Return a formula's value in each period, or NaN, and how far rounding may move it."""
+        counts = [self._count(*reference) for reference in formula.references]
+        values, slack = np.zeros((2, len(self.parameters)))
+        for period, parameters in enumerate(self.parameters):
+            read = [float(each[period]) for each in counts]
+            value = values[period] = value_of(formula, parameters, tuple(read))
+            for i, count in enumerate(read):
+                nudged = (*read[:i], count * NUDGE, *read[i + 1 :])
+                slack[period] += abs(value_of(formula, parameters, nudged) - value)
+        return values, np.nan_to_num(slack + PAYOFF_SHARE * np.abs(values), posinf=0)
+
+    def holding(self, text: str) -> tuple[Array, Array]:
+        """Mark the periods in which a condition holds however its sides round, and where it may."""
+        condition = parse_condition(text)
+        (left, one), (right, other) = map(self.by_period, (condition.left, condition.right))
+        holds = np.vectorize(condition.holds)
+        above, below = holds(left + one, right - other), holds(left - one, right + other)
+        return above & below, above | below
+
     def _outcomes(self) -> tuple[Array, Array]:
         """Return each outcome in each period, and how far rounding may move it."""
-        formulas = [parse(outcome.value) for outcome in self.result.scenario.outcomes]
-        values = np.zeros((len(self.parameters), len(formulas)))
-        slack = values.copy()
-        for index, formula in enumerate(formulas):
-            counts = [self._count(*reference) for reference in formula.references]
-            for period, parameters in enumerate(self.parameters):
-                read = [float(each[period]) for each in counts]
-                value = values[period, index] = value_of(formula, parameters, tuple(read))
-                for i, count in enumerate(read):
-                    nudged = (*read[:i], count * NUDGE, *read[i + 1 :])
-                    slack[period, index] += abs(value_of(formula, parameters, nudged) - value)
-        slack = np.nan_to_num(slack + PAYOFF_SHARE * np.abs(values), posinf=0)
+        both = [self.by_period(parse(outcome.value)) for outcome in self.result.scenario.outcomes]
+        values, slack = np.reshape(both, (len(both), 2, len(self.parameters))).transpose(1, 2, 0)
         return np.where(np.isfinite(values), values, np.inf), slack
 
     def _count(self, kind: str, name: str | None, klass: str | None) -> Array:
