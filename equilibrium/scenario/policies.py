@@ -92,8 +92,9 @@ def apply_policy(scenario: AnyScenario, text: str) -> AnyScenario:
 def override_note(scenario: ScenarioFields, event: Event, name: str, by_whom: str) -> str:
     """Say that an event ends what someone did to a parameter."""
     when = f"{'period' if scenario.time else 'round'} {_moment(scenario, event):,}"
+    when = f"that waits for {event.when}" if event.when else f"in {when}"
     called = f" ({event.label or event.id})" if event.label or event.id else ""
-    return f"An event in {when}{called} sets {name}, so {by_whom} it until then."
+    return f"An event {when}{called} sets {name}, so {by_whom} it until then."
 
 
 def _policy_in(scenario: ScenarioFields, text: str) -> Policy:
@@ -133,7 +134,8 @@ def _moment(scenario: ScenarioFields, event: Event) -> int:
 
 def _events_kept(scenario: ScenarioFields, policy: Policy) -> list[Event]:
     """Return the scenario's events, less what the policy drops or sets at the same moment."""
-    taken = {(_moment(scenario, e), e.foreseen, name) for e in policy.events for name in e.set}
+    dated = [event for event in policy.events if event.when is None]
+    taken = {(_moment(scenario, e), e.foreseen, name) for e in dated for name in e.set}
     kept = []
     for event in (each for each in scenario.events if each.id not in policy.without):
         moment = _moment(scenario, event), event.foreseen
@@ -170,10 +172,11 @@ def _overrides(
     scenario: ScenarioFields, policy: Policy, kept: Sequence[Event]
 ) -> Iterator[tuple[Event, str]]:
     """Yield each kept event that gives another value to what the policy last set, with its name."""
-    # Within a period a surprise overrules what was foreseen, so it comes last.
+    # Within a period a surprise overrules what was foreseen, so it comes last. An event that waits
+    # for a condition may come after any other.
     timeline = sorted(
-        [*((event, False) for event in kept), *((event, True) for event in policy.events)],
-        key=lambda pair: (_moment(scenario, pair[0]), not pair[0].foreseen),
+        [*((event, False) for event in kept), *((e, True) for e in policy.events if not e.when)],
+        key=lambda pair: (bool(pair[0].when), _moment(scenario, pair[0]), not pair[0].foreseen),
     )
     in_force = dict(policy.set)
     for event, is_own in timeline:

@@ -3,13 +3,16 @@
 An event is either foreseen from the start or a surprise. People plan afresh at each surprise, and
 the periods from one surprise to the next are a stretch. An event in period 1 is part of the start,
 and one that leaves every cost, utility, limit and inflow as people expected surprises nobody.
-Everyone knows the series from the start.
+Everyone knows the series from the start. An event with a condition counts for nothing here until
+`with_dates` has made it a surprise in some period.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from copy import copy
+from dataclasses import replace
 from datetime import timedelta
 from itertools import islice
 from typing import Any
@@ -18,13 +21,38 @@ from equilibrium import limits
 from equilibrium.errors import Problem, quoted
 from equilibrium.formulas.formula import amount_fault, parse, value_of
 from equilibrium.schema.entries import TIMED_KEYS, Entry, Event, Gate, Time
-from equilibrium.schema.fields import ScenarioFields
+from equilibrium.schema.fields import AnyScenario, ScenarioFields
 from equilibrium.schema.series import first_gap
 
 Faults = Iterator[tuple[str, str]]
 """A check of one entry yields a field and a cause for each thing that is wrong."""
 
 _NEEDS_CALENDAR = "has a meaning only with a calendar; add [time], or take it out"
+
+
+def waiting_events(scenario: ScenarioFields) -> dict[int, Event]:
+    """Return the events that wait for a condition, by their index among the scenario's."""
+    return {index: event for index, event in enumerate(scenario.events) if event.when is not None}
+
+
+def with_dates(scenario: AnyScenario, periods: Mapping[int, int]) -> AnyScenario:
+    """Return an unchecked copy in which the event at each index is a surprise in that period.
+
+    Of two surprises that set one parameter in one period, only the later in the list sets it.
+    """
+    assert scenario.time
+    events, taken = list(scenario.events), set()
+    for index, event in reversed(list(enumerate(events))):
+        if index in periods:
+            event = event.model_copy(update={"period": periods[index], "when": None, "delay": 1})
+        if event.when is None and not event.foreseen:
+            period = scenario.time.period_of(event)
+            own = {name: value for name, value in event.set.items() if (period, name) not in taken}
+            taken.update((period, name) for name in own)
+            events[index] = event if own == event.set else event.model_copy(update={"set": own})
+    dated = copy(scenario)
+    vars(dated)["events"] = tuple(events)
+    return dated
 
 
 def stretch_starts(scenario: ScenarioFields) -> list[int]:
@@ -57,7 +85,7 @@ def _changes(scenario: ScenarioFields, foreseen: bool) -> defaultdict[int, dict[
     assert scenario.time
     changes: defaultdict[int, dict[str, float]] = defaultdict(dict)
     for event in scenario.events:
-        if event.foreseen == foreseen:
+        if event.foreseen == foreseen and event.when is None:
             changes[scenario.time.period_of(event)].update(event.set)
     return changes
 
@@ -162,7 +190,7 @@ def _untimed_faults(entry: Entry, keys: tuple[str, ...]) -> Faults:
 
 
 def _is_undated(event: Event) -> bool:
-    return event.round is None and event.period is None and event.date is None
+    return event.round is None and event.period is None and event.date is None and not event.when
 
 
 def _calendar_faults(scenario: ScenarioFields, time: Time) -> Faults:
@@ -188,10 +216,18 @@ def _calendar_faults(scenario: ScenarioFields, time: Time) -> Faults:
 def event_faults(event: Event, time: Time) -> Faults:
     """Find what keeps an event out of the calendar."""
     end = time.date_of(time.periods + 1)
-    if event.round is not None:
+    if event.when is not None:
+        for key in ("round", "period", "date"):
+            if getattr(event, key) is not None:
+                yield key, f"an event with `when` has no {key}; keep one of them"
+        if event.foreseen:
+            yield "foreseen", "an event with `when` is a surprise, and cannot be foreseen"
+    elif event.delay not in (None, 1):
+        yield "delay", "counts from when a condition holds; give the event a `when`, or take it out"
+    elif event.round is not None:
         yield "round", "with [time], an event has a period or a date; a round is no length of time"
     elif _is_undated(event):
-        yield "period", "is missing; give a period or a date"
+        yield "period", "is missing; give a period or a date, or a condition as `when`"
     elif event.date is None:
         if time.period_of(event) > time.periods:
             yield "period", f"is {event.period:,}, but the calendar ends with {time.periods:,}"
@@ -212,7 +248,7 @@ def schedule_problems(scenario: ScenarioFields) -> Iterator[Problem]:
     settings: dict[tuple[int, bool, str], float] = {}
     for index, event in enumerate(scenario.events):
         period = time.period_of(event)
-        for name, value in event.set.items():
+        for name, value in event.set.items() if event.when is None else ():
             if settings.setdefault((period, event.foreseen, name), value) != value:
                 cause = f"an earlier event gives {name!r} another value in the same period"
                 yield Problem(cause, "events", index, field="set")
@@ -222,7 +258,30 @@ def schedule_problems(scenario: ScenarioFields) -> Iterator[Problem]:
                 "to make more of them leave, lower its utility"
             )
             yield Problem(cause, "events", index, field="set")
-    varying = {"t", *scenario.series, *(name for _, _, name in settings)}
+    yield from list(amount_problems(scenario)) or _problems_once_set_off(scenario, time)
+
+
+def _problems_once_set_off(scenario: ScenarioFields, time: Time) -> Iterator[Problem]:
+    """Find the waiting events that spoil an inflow or a limit, alone and with all the others.
+
+    They are tried in the last period. A fault that depends on the date shows only in solving.
+    """
+    waiting = dict.fromkeys(waiting_events(scenario), time.periods)
+    if waiting and next(amount_problems(with_dates(scenario, waiting)), None):
+        for index in waiting:
+            yield from problems_if_set_off(with_dates(scenario, {index: time.periods}), index)
+
+
+def problems_if_set_off(dated: ScenarioFields, index: int) -> Iterator[Problem]:
+    """Find the inflows and limits that go wrong, now that the event at `index` has a date."""
+    name = quoted(dated.events[index].id) if dated.events[index].id else index + 1
+    for problem in amount_problems(dated):
+        yield replace(problem, cause=f"if event {name} is set off, then {problem.cause}")
+
+
+def amount_problems(scenario: ScenarioFields) -> Iterator[Problem]:
+    """Find the inflows and limits that go wrong in some period."""
+    varying = {"t", *scenario.series, *(name for event in scenario.events for name in event.set)}
     yield from _inflow_problems(scenario)
     for index, gate in enumerate(scenario.gates):
         if varying.isdisjoint(parse(gate.limit).parameters):
