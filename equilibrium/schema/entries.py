@@ -166,7 +166,7 @@ TIMED_KEYS = {
     "links": ("duration",),
     "gates": ("per",),
     "outcomes": ("when", "over"),
-    "events": ("period", "date", "foreseen"),
+    "events": ("period", "date", "foreseen", "when", "delay"),
 }
 """These keys have a meaning only in a scenario with a calendar."""
 
@@ -421,7 +421,8 @@ class Gate(Entry):
 class Event(Entry):
     """A change of parameters, such as a border that closes.
 
-    Without a calendar an event has a `round`. With one it has a `period` or a `date`.
+    Without a calendar an event has a `round`. With one it has a `period`, a `date`, or a
+    condition `when` that sets it off.
 
     Parameters
     ----------
@@ -440,6 +441,11 @@ class Event(Entry):
         The name by which a policy can drop it.
     label : str, optional
         What happens, in words, for sentences and pictures.
+    when : str, optional
+        With a calendar, a condition such as "p[camp] > 5000", in place of a period or a date. The
+        event happens once, as a surprise, after the first period in which the condition held.
+    delay : int, default 1
+        How many periods after that one it happens. It is at least 1.
 
     Examples
     --------
@@ -455,6 +461,8 @@ class Event(Entry):
     set: Values
     id: Text | None = None
     label: Text | None = None
+    when: Text | None = None
+    delay: Period = 1
 
 
 class Policy(Entry):

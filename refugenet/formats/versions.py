@@ -16,7 +16,7 @@ LATER_KEYS = {
     "locations": ("inflow", "final"),
     "links": ("label",),
     "gates": ("label",),
-    "events": ("id", "label", "policy"),
+    "events": ("id", "label", "policy", "when", "delay"),
     "outcomes": ("observed", "when", "over"),
 }
 REMEDY = f"set format = {LATEST_FORMAT} in the table scenario"

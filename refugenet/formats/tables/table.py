@@ -43,7 +43,7 @@ _SELECTORS = ("from", "to", "country", "location", "locations")
 _NUMERIC = {
     *(*SPREAD, "limit", "value", "lat", "lon", "count", "low", "likely", "high", "observed"),
     *("round", "period", "duration", "format", "max_routes", "temperature", "periods", "tail"),
-    "days",
+    *("days", "delay"),
 }
 _DATES = ("date", "start")
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
@@ -228,7 +228,7 @@ class ScenarioTable:
         if self.name in TABLES:
             fields = TABLES[self.name].model_fields.items()
             required = [field.alias or name for name, field in fields if field.is_required()]
-        if "round" in self.keys and present.isdisjoint(("period", "date")):
+        if "round" in self.keys and present.isdisjoint(("period", "date", "when")):
             required.append("round")
         for key in required:
             if self.rows and key not in present:
