@@ -50,7 +50,7 @@ class RealisedMoves:
     Attributes
     ----------
     networks, calendar
-        The network of each stretch, and what they share.
+        The network of each stretch, and the last one's calendar, which knows most of the events.
     n_periods, n_moves
         For each stretch, how many of its periods and moves are realised. They are its first ones.
     moves
@@ -66,7 +66,7 @@ class RealisedMoves:
     """
 
     def __init__(self, networks: Sequence[Unrolled]) -> None:
-        self.networks, self.calendar = networks, networks[0].calendar
+        self.networks, self.calendar = networks, networks[-1].calendar
         calendar, static = self.calendar, self.calendar.network
         ends = [*(each.first for each in networks[1:]), calendar.time.periods + 1]
         self.n_periods = [end - each.first for each, end in zip(networks, ends, strict=True)]

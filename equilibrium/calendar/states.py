@@ -8,7 +8,8 @@ numbers the nodes. It ends with the graph routines that find cycles of links of 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +22,10 @@ from equilibrium.errors import Problem, ScenarioError
 from equilibrium.network.gates import place_finder
 from equilibrium.network.graph import populations
 from equilibrium.network.network import Network
+from equilibrium.results.events import Trigger, periods_of
 from equilibrium.scenario.inflow import expected_inflow
 from equilibrium.scenario.scenario import Scenario
-from equilibrium.scenario.timing import stretch_starts
+from equilibrium.scenario.timing import stretch_starts, waiting_events, with_dates
 
 
 class Calendar:
@@ -38,10 +40,11 @@ class Calendar:
     ----------
     scenario, time, network
         The scenario, its `[time]`, and its static network, which is that of a single period.
+    written, triggered
+        The scenario as it was given, and what has set off its events so far, by their index. In
+        `scenario` those events have their dates.
     first_periods
-        The first period of each stretch.
-    surprises
-        The periods in which a surprise comes, which are those of every stretch but the first.
+        The first period of each stretch that is known so far.
     rules, states, options
         The rules of a journey, every state that they can reach, and the options of those states.
     state_number, place
@@ -64,11 +67,12 @@ class Calendar:
         if scenario.time is None:
             raise ScenarioError("this needs a scenario with [time]")
         self.scenario, self.time, self.network = scenario, scenario.time, scenario.network
+        self.written = scenario
+        self.triggered: Mapping[int, Trigger] = {}
         self.first_periods = stretch_starts(scenario)
-        self.surprises = set(self.first_periods[1:])
         self.rules = JourneyRules(self.network)
         self.states, self.options = _reachable_states(
-            self.rules, len(scenario.gates), bool(self.surprises)
+            self.rules, len(scenario.gates), bool(self.surprises or waiting_events(scenario))
         )
         self.state_number = {state: index for index, state in enumerate(self.states)}
         self.place = np.array([state.place for state in self.states])
@@ -87,6 +91,19 @@ class Calendar:
             [self.state_number[self.rules.settled[place]] for place in cohorts.origin]
         )
         self._whole = whole
+
+    def after(self, triggered: Mapping[int, Trigger]) -> Calendar:
+        """Return a calendar in which just these events are set off. Its numbering is the same."""
+        later = copy(self)
+        later.triggered = dict(triggered)
+        later.scenario = with_dates(self.written, periods_of(self.written, triggered))
+        later.first_periods = stretch_starts(later.scenario)
+        return later
+
+    @property
+    def surprises(self) -> set[int]:
+        """The periods in which a surprise comes, which are those of every stretch but the first."""
+        return set(self.first_periods[1:])
 
     @property
     def start(self) -> Positions:

@@ -24,6 +24,7 @@ from equilibrium.calendar.states import Calendar, JourneyState
 from equilibrium.calendar.traffic import Traffic
 from equilibrium.calendar.unrolled import Unrolled, are_totals, unroll
 from equilibrium.errors import ScenarioError
+from equilibrium.results.events import event_table, triggers_in
 from equilibrium.results.result import COLUMNS, Result
 
 
@@ -42,7 +43,7 @@ def tabulate_calendar(
     `Result`.
     """
     realised = RealisedMoves([each.network for each in traffics])
-    scenario, flows = realised.calendar.scenario, realised.join([each.flows for each in traffics])
+    scenario, flows = realised.calendar.written, realised.join([each.flows for each in traffics])
     people = (
         FlowTrajectories(realised, flows)
         if choices is None
@@ -74,6 +75,7 @@ def tabulate_calendar(
         stretches=pd.DataFrame(stretches),
         prices=_price_table(traffics),
         planned=_planned_table(traffics),
+        events=event_table(scenario, realised.calendar.triggered),
         notes=(*notes, *_round_trip_notes(realised, flows), *_waiting_notes(realised, traffics)),
         **details,
     )
@@ -116,6 +118,7 @@ def traffics_of(result: Result) -> list[Traffic]:
     traffics: list[Traffic] = []
     if result.rounds is not None:
         calendar = Calendar(result.scenario, _whole_populations(result))
+    calendar = calendar.after(triggers_in(result.scenario, result.events))
     start = calendar.start
     # A stretch with nobody in it has no plans.
     planned = set(result.planned["stretch"].tolist())

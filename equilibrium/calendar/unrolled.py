@@ -138,6 +138,10 @@ class Unrolled(Network):
         """The plan of staying to the end, for each cohort that has one."""
         return self.search.following(self._staying_move, np.flatnonzero(self.stay_term >= 0))
 
+    def under(self, calendar: Calendar) -> Unrolled:
+        """Return the same network in a calendar that knows of more surprises after its start."""
+        return replace(self, scenario=calendar.scenario, calendar=calendar)
+
     def is_staying(self, routes: RouteSet) -> Flags:
         """Return whether each plan takes no link and meets no gate."""
         moving = np.append(self.costs.arc < self.n_links, np.ones(len(self.caps.gate)))

@@ -234,7 +234,9 @@ class _Checker:
                 yield "set", f"an earlier event gives {name!r} another value in the same round"
 
     def changes(self, entry: Event | Policy) -> Faults:
-        """Check the names that an event or a policy sets."""
+        """Check the names that an event or a policy sets, and the condition of an event."""
+        if isinstance(entry, Event) and entry.when is not None:
+            yield from self.condition("when", entry.when)
         for name in entry.set or ():
             if name in self.series:
                 yield "set", f"{name} is a series, which is fixed; multiply it by a parameter"

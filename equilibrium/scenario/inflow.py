@@ -10,7 +10,12 @@ import numpy as np
 from equilibrium.arrays import Floats
 from equilibrium.formulas.formula import parse, value_of
 from equilibrium.network.graph import Cohorts
-from equilibrium.scenario.timing import expected_parameters, realised_parameters, stretch_starts
+from equilibrium.scenario.timing import (
+    expected_parameters,
+    realised_parameters,
+    stretch_starts,
+    waiting_events,
+)
 from equilibrium.schema.fields import ScenarioFields
 
 
@@ -33,12 +38,15 @@ def expected_inflow(scenario: ScenarioFields, cohorts: Cohorts, first: int) -> F
 def inflow_cohorts(scenario: ScenarioFields) -> Cohorts | None:
     """Return each class and home at which people are ever expected, and how many really appear.
 
-    People plan for an inflow that a surprise later cancels, so a cohort may have nobody.
+    People plan for an inflow that a surprise later cancels, so a cohort may have nobody. So may one
+    whose inflow an event could start, if its condition comes to hold.
     """
     if not (stated := _stated_inflows(scenario)):
         return None
     klass, origin = np.array(list(stated), np.int32).T
-    cohorts, is_expected = Cohorts(klass, origin, np.zeros(len(klass))), np.zeros(len(klass), bool)
+    cohorts = Cohorts(klass, origin, np.zeros(len(klass)))
+    may_change = {name for event in waiting_events(scenario).values() for name in event.set}
+    is_expected = np.array([bool(may_change & parse(each).parameters) for each in stated.values()])
     starts = stretch_starts(scenario)
     realised = expected_inflow(scenario, cohorts, starts[-1])
     is_expected |= realised.any(axis=0)

@@ -159,6 +159,7 @@ FORMULA_KEYS = {
     "outcomes": ("value", "when"),
     "locations": ("population", "utility", "inflow"),
     "links": ("cost",),
+    "events": ("when",),
 }
 """These keys of each table may hold a formula."""
 TIMED_KEYS = {

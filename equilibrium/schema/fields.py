@@ -301,7 +301,8 @@ def as_first_read(scenario: AnyScenario) -> AnyScenario:
 def formulas_in(scenario: ScenarioFields) -> Iterator[str]:
     """Yield the text of every formula in a scenario that is more than a number."""
     for table, keys in FORMULA_KEYS.items():
-        for entry in getattr(scenario, table):
+        added = [e for p in scenario.policies for e in p.events or ()] if table == "events" else []
+        for entry in (*getattr(scenario, table), *added):
             for key in keys:
                 value = getattr(entry, key)
                 for text in value.values() if isinstance(value, dict) else [value]:

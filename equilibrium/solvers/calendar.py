@@ -3,7 +3,8 @@
 In each stretch people plan to the end of the calendar, and follow their plans until the next
 surprise. The next stretch starts from where that leaves them. A stretch is solved on its moves by
 `interior_point`, or on whole plans by `auto`, whichever is likely to be quicker. Under logit,
-`balancing` is tried first.
+`balancing` is tried first. An event that a stretch sets off becomes a later surprise, so nothing is
+solved twice.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ import numpy as np
 from equilibrium.calendar.states import Calendar
 from equilibrium.calendar.tables import tabulate_calendar
 from equilibrium.calendar.traffic import Traffic
+from equilibrium.calendar.triggers import set_off
 from equilibrium.calendar.unrolled import Unrolled, unroll
 from equilibrium.errors import Problem, ScenarioError
 from equilibrium.network.route_search import refuse_negative_costs
@@ -45,10 +47,11 @@ def solve_calendar(scenario: Scenario, settings: Settings) -> Result:
     calendar = Calendar(scenario)
     traffics: list[Traffic] = []
     iterations = 0
-    for _ in calendar.first_periods:
+    while len(traffics) < len(calendar.first_periods):
         positions = traffics[-1].positions_after() if traffics else calendar.start
         traffic, steps = _try_methods(unroll(calendar, positions), settings)
-        traffics.append(traffic)
+        traffics.append(set_off(traffic))
+        calendar = traffics[-1].network.calendar
         iterations += steps
     converged = [each.meets(settings.tol) for each in traffics]
     notes = next(filter(None, (uniqueness_notes(each, False) for each in traffics)), ())
