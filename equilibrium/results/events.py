@@ -13,8 +13,13 @@ from equilibrium.scenario.timing import waiting_events, with_dates
 from equilibrium.schema.fields import AnyScenario, ScenarioFields
 
 _TYPES = {
-    **{"id": object, "period": "Int64", "date": object},
-    **{"when": object, "held": "Int64", "left": float, "right": float},
+    "id": object,
+    "period": "Int64",
+    "date": object,
+    "when": object,
+    "held": "Int64",
+    "left": float,
+    "right": float,
 }
 
 

@@ -17,6 +17,7 @@ import pandas as pd
 
 from equilibrium.errors import ScenarioError, quoted
 from equilibrium.results.bands import BAND_COLUMNS, DIVERTED, EDGES, band_table
+from equilibrium.results.events import as_it_happened, read_events
 from equilibrium.results.outcomes import outcome_table
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.schema.fields import at_values
@@ -317,6 +318,10 @@ class Result(Plottable):
         `stretch`, `class` and `like` (a home that stands for all that the gates treat alike); their
         state by `period`, `at`, `inside`, `arrived` and `may_wait`; and their choice by the `link`
         that they enter, or else by whether they are stranded (`waits`). `people` is their number.
+    events : pandas.DataFrame or None, default None
+        For each event with a condition: its `id`, its `period` and `date`, which are empty if it
+        never happened, and what set it off: the condition `when`, the first period in which that
+        `held`, and its `left` and `right` sides then.
     stated : mapping or None, default None
         For a result that was read, the `welfare`, `movers`, `outcomes` and `bands` that its file
         gave. The attributes of those names are worked out from the tables. `certify` checks both.
@@ -361,15 +366,17 @@ class Result(Plottable):
     prices: pd.DataFrame | None = None
     planned: pd.DataFrame | None = None
     stated: Mapping[str, Any] | None = None
+    events: pd.DataFrame | None = None
 
     @cached_property
     def stage(self) -> Scenario:
         """The scenario that the tables describe.
 
-        Without a calendar it is the scenario at `parameters`, with no events.
+        Without a calendar it is the scenario at `parameters`, with no events. With one, each event
+        with a condition has the period that it got, or is left out if it never happened.
         """
         if self.periods:
-            return self.scenario  # Its events are part of the tables.
+            return as_it_happened(self.scenario, self.events)
         if self.parameters == self.scenario.parameters and not self.scenario.events:
             return self.scenario
         return replace(self.scenario, parameters=self.parameters, events=(), policies=())
@@ -381,7 +388,8 @@ class Result(Plottable):
         With a calendar there is a row for each `period`. If any outcome has counts, they are in
         the column `observed`, which is NaN where nobody counted.
         """
-        return outcome_table(self.scenario, self.parameters, lambda name: getattr(self, name))
+        scenario = self.stage if self.periods else self.scenario
+        return outcome_table(scenario, self.parameters, lambda name: getattr(self, name))
 
     @cached_property
     def bands(self) -> pd.DataFrame | None:
@@ -406,7 +414,7 @@ class Result(Plottable):
             return self
         # The solvers build results, so they are looked up only now.
         solve = import_module("equilibrium.solvers").solve
-        scenario = at_values(self.stage, {DIVERTED: ends[0]})
+        scenario = at_values(self.scenario if self.periods else self.stage, {DIVERTED: ends[0]})
         return solve(scenario, temperature=self.temperature or 0.0)
 
     @property
@@ -493,6 +501,7 @@ class Result(Plottable):
         tables = {name: getattr(self, name) for name in COLUMNS | OPTIONAL_TABLES}
         tables["outcomes"] = self.outcomes if self.scenario.outcomes else None
         tables["bands"] = self.bands
+        tables["events"] = self.events
         if self.periods:
             del tables["routes"]
         return {name: table for name, table in tables.items() if table is not None}
@@ -554,6 +563,7 @@ class Result(Plottable):
             return cls(
                 scenario=scenario,
                 stated=stated,
+                events=read_events(scenario, data),
                 parameters={n: math.inf if v is None else v for n, v in parameters.items()},
                 converged=bool(data["converged"]),
                 gap=math.inf if data["gap"] is None else float(data["gap"]),
@@ -592,7 +602,8 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _finite(value: Any) -> Any:
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    is_missing = value is pd.NA or (isinstance(value, float) and not math.isfinite(value))
+    return None if is_missing else value
 
 
 def _table(rows: list[dict[str, Any]], required: list[str]) -> pd.DataFrame:
