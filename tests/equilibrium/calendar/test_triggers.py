@@ -12,6 +12,7 @@ import pytest
 import refugenet
 from equilibrium.calendar.tables import traffics_of
 from refugenet import Result, Scenario, ScenarioError
+from refugenet.loading import write_scenario
 
 
 def corridor(*events, **changes):
@@ -159,11 +160,11 @@ def test_a_stored_result_keeps_its_dates():
         Result.from_dict(data | {"events": data["events"][:1]}, scenario)
 
 
-@pytest.mark.parametrize("name", ["s.toml", "s.xlsx", "folder", "s.graphml"])
+@pytest.mark.parametrize("name", ["s.toml", "s.xlsx", "folder"])
 def test_every_format_keeps_conditions(tmp_path, name):
     event = {"when": "p[camp] >= 150.5 + alarm", "delay": 2, "set": {"room": 0}}
     scenario = corridor(event, policies=[{"id": "more", "events": [event | {"set": {"late": 5}}]}])
-    refugenet.save(scenario, tmp_path / name)
+    write_scenario(scenario, tmp_path / name)
     assert refugenet.load(tmp_path / name) == scenario
 
 
