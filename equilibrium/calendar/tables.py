@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from equilibrium.arrays import Floats, Ints, offsets
+from equilibrium.arrays import Flags, Floats, Ints, offsets
 from equilibrium.calendar.realised import (
     AgentTrajectories,
     ChosenPlans,
@@ -26,6 +26,8 @@ from equilibrium.calendar.unrolled import Unrolled, are_totals, unroll
 from equilibrium.errors import ScenarioError
 from equilibrium.results.events import event_table, triggers_in
 from equilibrium.results.result import COLUMNS, Result
+from equilibrium.scenario.inflow import expected_inflow
+from equilibrium.scenario.timing import waiting_events
 
 
 def tabulate_calendar(
@@ -50,6 +52,8 @@ def tabulate_calendar(
         else AgentTrajectories(realised, choices)
     )
     origins = _origins(realised, traffics, people)
+    if waiting_events(scenario):
+        origins = origins[_are_ever_expected(realised.calendar)].reset_index(drop=True)
     stretches = {
         "first": [each.network.first for each in traffics],
         "gap": [each.gap for each in traffics],
@@ -117,7 +121,7 @@ def traffics_of(result: Result) -> list[Traffic]:
     calendar = Calendar(result.scenario)
     traffics: list[Traffic] = []
     if result.rounds is not None:
-        calendar = Calendar(result.scenario, _whole_populations(result))
+        calendar = Calendar(result.scenario, _whole_populations(result, calendar))
     calendar = calendar.after(triggers_in(result.scenario, result.events))
     start = calendar.start
     # A stretch with nobody in it has no plans.
@@ -136,13 +140,22 @@ def traffics_of(result: Result) -> list[Traffic]:
     return traffics
 
 
-def _whole_populations(result: Result) -> Floats:
+def _are_ever_expected(calendar: Calendar) -> Flags:
+    """Return which cohorts have people, if only in a plan. The rest awaited an event in vain."""
+    scenario, cohorts = calendar.scenario, calendar.network.cohorts
+    inflows = [expected_inflow(scenario, cohorts, first) for first in calendar.first_periods]
+    return (calendar.population > 0) | np.any(inflows, axis=(0, 1))
+
+
+def _whole_populations(result: Result, calendar: Calendar) -> Floats:
     """Return how many agents of each cohort were there at the start."""
     people = result.origins.set_index(["id", "class"])["people"]
     if "inflow" in result.locations:
         inflow = result.locations.groupby(["id", "class"])["inflow"].sum()
         people = people - inflow.reindex(people.index, fill_value=0.0)
-    return people.to_numpy(float).round()
+    cohorts = calendar.network.cohorts
+    homes = _ids(result.scenario.locations)[cohorts.origin], _classes(calendar, cohorts.klass)
+    return people.reindex(pd.MultiIndex.from_arrays(homes), fill_value=0.0).to_numpy(float).round()
 
 
 def _links(realised: RealisedMoves, flows: Floats) -> pd.DataFrame:

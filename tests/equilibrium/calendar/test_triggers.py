@@ -101,7 +101,7 @@ def test_one_event_sets_off_the_next_and_some_never_come():
         corridor(
             {"id": "follows", "when": "p[home] > 150", "set": {"quota": 50}},
             {"id": "closes", "when": "p[camp] > 150", "delay": 2, "set": {"room": 0}},
-            {"id": "never", "when": "p[city] > 1e6", "set": {"fleeing": 0}},
+            {"id": "never", "when": "p[city] > 1e6", "set": {"late": 10}},
             {"id": "too-late", "when": "t >= 7", "delay": 2, "set": {"fleeing": 0}},
         )
     )
@@ -119,6 +119,7 @@ def test_one_event_sets_off_the_next_and_some_never_come():
     assert (never["date"], never["held"], too_late["held"]) == (None, None, 7)
     assert list(result.stretches["first"]) == [1, 4, 6]
     assert [event.period for event in result.stage.events] == [6, 4]
+    assert list(result.origins["id"]) == ["home"]
 
 
 def test_a_plan_that_a_surprise_cuts_short_sets_nothing_off():
