@@ -19,7 +19,8 @@ import pandas as pd
 
 from equilibrium.results.result import Result
 from validation.certificate import standards
-from validation.certificate.expectations import known_of, planning_periods
+from validation.certificate.events import event_checks, stated_schedule
+from validation.certificate.expectations import known_of
 from validation.certificate.headlines import Headlines
 from validation.certificate.labels import labels
 from validation.certificate.newcomers import Newcomers
@@ -70,14 +71,17 @@ def _stretches(result: Result, whole: bool) -> Iterator[Plans]:
     planned, prices = result.planned, result.prices
     if planned is None or prices is None or result.stretches is None:
         raise Impossible("the result does not say what was planned")
+    if (schedule := stated_schedule(result)) is None:
+        raise Impossible("the result does not say when each event with a condition came")
     shown = result.stretches["first"].tolist()
-    first_periods = planning_periods(result.scenario, shown)
+    first_periods = schedule.planning_periods(shown)
     if shown != (first_periods if whole else first_periods[: len(shown)]) or set(
         planned["stretch"]
     ) - {*shown}:
         raise Impossible(f"people plan in periods {first_periods}, and not in {shown}")
     reading = ScenarioArrays(result.scenario, {**result.parameters, **known_of(result.scenario, 1)})
-    newcomers = Newcomers(result, reading, first_periods, result.rounds is not None or not whole)
+    rounded = result.rounds is not None or not whole
+    newcomers = Newcomers(result, reading, schedule, first_periods, rounded)
     options = NextMoves(reading, newcomers.homes)
     carried = np.zeros((len(newcomers.inflows[1]), len(options.klass), len(options.situations)))
     used = np.zeros(len(result.scenario.gates))
@@ -319,7 +323,9 @@ class _RealisedPeriods:
     def headlines(self) -> Iterator[Check]:
         parameters = self.join([np.array(each.parameters, object) for each in self.plans]).tolist()
         entering = self.join([each.on_links for each in self.plans])
-        return Headlines(self.result, self.reading, parameters, entering, self.populations).checks()
+        lived = Headlines(self.result, self.reading, parameters, entering, self.populations)
+        yield from lived.checks()
+        yield from event_checks(lived)
 
     def gaps(self) -> Check:
         assert self.result.stretches is not None

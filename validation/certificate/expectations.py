@@ -2,33 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 from equilibrium.formulas.formula import parse
 from equilibrium.scenario.scenario import Scenario
 
 
-def surprises(scenario: Scenario) -> set[int]:
-    """Return the periods after the first that bring an unforeseen change that people feel."""
-    assert scenario.time
-    when, felt, found = scenario.time.period_of, _felt(scenario), set()
-    values = dict(scenario.parameters)
-    for event in sorted(scenario.events, key=lambda each: (when(each), not each.foreseen)):
-        if not event.foreseen and any(values[n] != event.set[n] for n in felt & event.set.keys()):
-            found.add(when(event))
-        values.update(event.set)
-    return found - {1}
+class Schedule:
+    """A scenario's events in the order in which they take effect, each with its period.
 
-
-def planning_periods(scenario: Scenario, shown: list[int]) -> list[int]:
-    """Return the periods in which people plan: the first, and that of each surprise.
-
-    Earlier releases also had them plan again at an event that changed nothing, which does no harm
-    unless it strands them. So those of the periods `shown` are kept.
+    `periods` has one for each of the scenario's events, or None for one that never comes.
     """
-    assert scenario.time
-    unforeseen = {scenario.time.period_of(each) for each in scenario.events if not each.foreseen}
-    return sorted({1, *surprises(scenario), *unforeseen.intersection(shown)})
+
+    def __init__(self, scenario: Scenario, periods: Sequence[int | None]) -> None:
+        self.scenario, self._felt = scenario, _felt(scenario)
+        dated = [(int(at), e) for at, e in zip(periods, scenario.events, strict=True) if at]
+        self.events = sorted(dated, key=lambda each: (each[0], not each[1].foreseen))
+
+    def surprises(self) -> set[int]:
+        """Return the periods after the first that bring an unforeseen change that people feel."""
+        values, found = dict(self.scenario.parameters), set()
+        for (period, foreseen), events in groupby(self.events, lambda e: (e[0], e[1].foreseen)):
+            change = {name: value for _, event in events for name, value in event.set.items()}
+            if not foreseen and any(values[n] != change[n] for n in self._felt & change.keys()):
+                found.add(period)
+            values.update(change)
+        return found - {1}
+
+    def planning_periods(self, shown: list[int]) -> list[int]:
+        """Return the periods in which people plan: the first, and that of each surprise.
+
+        Earlier releases also had them plan again at an event that changed nothing, which does no
+        harm unless it strands them. So those of the periods `shown` are kept.
+        """
+        unforeseen = {period for period, event in self.events if not event.foreseen}
+        return sorted({1, *self.surprises(), *unforeseen.intersection(shown)})
+
+    def expected(self, first: int) -> Iterator[dict[str, float]]:
+        """Yield the parameters of each period from `first` on, as people then expect them.
+
+        Those that nobody feels are as they turn out, since outcomes may read them.
+        """
+        scenario, felt = self.scenario, self._felt
+        assert scenario.time
+        values = dict(scenario.parameters)
+        for period in range(1, scenario.time.periods + 1):
+            for event in (event for at, event in self.events if at == period):
+                is_known = event.foreseen or period <= first
+                values.update({n: v for n, v in event.set.items() if is_known or n not in felt})
+            if period >= first:
+                yield values | known_of(scenario, period)
 
 
 def _felt(scenario: Scenario) -> set[str]:
@@ -43,24 +67,6 @@ def _felt(scenario: Scenario) -> set[str]:
         if isinstance(text, str)
     }
     return {name for text in texts for name in parse(text).parameters}
-
-
-def expected(scenario: Scenario, first: int) -> Iterator[dict[str, float]]:
-    """Yield the parameters of each period from `first` on, as people then expect them.
-
-    Those that nobody feels are as they turn out, since outcomes may read them.
-    """
-    assert scenario.time
-    values, when = dict(scenario.parameters), scenario.time.period_of
-    foreseen = [event for event in scenario.events if event.foreseen]
-    in_order, felt = foreseen + [e for e in scenario.events if not e.foreseen], _felt(scenario)
-    for period in range(1, scenario.time.periods + 1):
-        for event in in_order:
-            if when(event) == period:
-                is_known = event.foreseen or period <= first
-                values.update({n: v for n, v in event.set.items() if is_known or n not in felt})
-        if period >= first:
-            yield values | known_of(scenario, period)
 
 
 def known_of(scenario: Scenario, period: int) -> dict[str, float]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from equilibrium.results.result import Result
-from validation.certificate.expectations import expected
+from validation.certificate.expectations import Schedule
 from validation.certificate.reading import Array, ScenarioArrays
 
 
@@ -19,11 +19,16 @@ class Newcomers:
     """
 
     def __init__(
-        self, result: Result, reading: ScenarioArrays, first_periods: Sequence[int], rounded: bool
+        self,
+        result: Result,
+        reading: ScenarioArrays,
+        schedule: Schedule,
+        first_periods: Sequence[int],
+        rounded: bool,
     ) -> None:
-        self.rounded = rounded
+        self.schedule, self.rounded = schedule, rounded
         self.inflows = {
-            first: np.array([reading.inflows_at(each) for each in expected(result.scenario, first)])
+            first: np.array([reading.inflows_at(each) for each in schedule.expected(first)])
             for first in first_periods
         }
         totals = [reading.people + each.sum(axis=0) for each in self.inflows.values()]

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from validation.certificate.expectations import expected, surprises
 from validation.certificate.newcomers import Newcomers
 from validation.certificate.reading import Array, ScenarioArrays
 from validation.certificate.standards import HALF_A_PERSON
@@ -45,7 +44,8 @@ class Plans:
     ) -> None:
         self.options, self.reading, self.first, self.used = options, options.reading, first, used
         scenario = self.reading.scenario
-        self.parameters = list(expected(scenario, first))
+        self.schedule = newcomers.schedule
+        self.parameters = list(self.schedule.expected(first))
         assert scenario.time
         self.n_periods, self.tail = len(self.parameters), scenario.time.tail
         self.flows, self.posted = self._flows(tables[0]), self._prices(tables[1])
@@ -213,11 +213,11 @@ class Plans:
 
         So may those whom a gate would count if they stayed, where the plans have them do so.
         """
-        options, scenario = self.options, self.reading.scenario
+        options = self.options
         if self.first == 1:
             return present
         waits = self.flows[:, :, options.link == WAIT].sum()
-        if waits >= HALF_A_PERSON and not any(each <= self.first for each in surprises(scenario)):
+        if waits >= HALF_A_PERSON and all(each > self.first for each in self.schedule.surprises()):
             raise Impossible(f"people wait stranded from period {self.first}, with no surprise")
         present = present.copy()
         claimed = self.leaving - self.arriving(self.n_periods)[:-1] - present
