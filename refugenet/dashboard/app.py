@@ -19,7 +19,7 @@ from refugenet import figures
 from refugenet.dashboard.live import OWN_RULE, OWN_SCENARIOS, LiveModel, status
 from refugenet.examples import example_paths
 from refugenet.figures.flow_maps import latest_round
-from refugenet.figures.line_charts import MOST_NAMED_EVENTS
+from refugenet.figures.line_charts import FEWEST_EVENT_ROWS
 from refugenet.figures.saving import as_svg, freeze_layout
 from refugenet.figures.style import CHART_SIZE
 from refugenet.views.names import parameter_name
@@ -146,7 +146,7 @@ def view_of(model: LiveModel) -> DashboardView:
     else:
         latest_round(run, equilibria=equilibria, ax=ax)
         flows = figures.route_flows if run.scenario.routes else figures.link_flows
-        bottom = 0.13 + 0.042 * min(len(run.earlier), MOST_NAMED_EVENTS)
+        bottom = 0.13 + 0.042 * min(len(run.earlier), FEWEST_EVENT_ROWS)
         box = (0.2, bottom, 0.48, 0.85 - bottom)
     second = figures.gate_price if limited_gates(run) else figures.populations
     charts: list[Callable[..., Axes]] = [flows, second, figures.convergence]

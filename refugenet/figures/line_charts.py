@@ -9,13 +9,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from equilibrium.arrays import Floats, Ints
-from equilibrium.scenario import Result, Scenario
+from equilibrium.scenario import Result
 from refugenet.figures.style import (
     CHART_SIZE,
     EQUILIBRIUM,
@@ -32,11 +33,11 @@ from refugenet.figures.style import (
     nothing_to_show,
     shade,
 )
+from refugenet.views.events import event_descriptions
 from refugenet.views.formatting import counted, wrapped
 from refugenet.views.periods import (
     ByPeriod,
     calendar_of,
-    event_descriptions,
     surprise_rounds,
 )
 from refugenet.views.rounds import (
@@ -48,7 +49,10 @@ from refugenet.views.rounds import (
 )
 from refugenet.views.uniqueness import can_chain
 
-MOST_LINES, MOST_NAMED_EVENTS, MOST_MARKED_EVENTS = 6, 4, 30
+MOST_LINES, MOST_MARKED_EVENTS = 6, 30
+MOST_EVENT_ROWS, FEWEST_EVENT_ROWS = 30, 4
+"""The rows of words that name events under a chart's own axes, and under small ones it is given."""
+ROW_HEIGHT, ROW_LETTERS, ROWS_PER_PERIOD = 0.17, 42, 6
 MOST_TICKS = 4
 LONG_RUN = 300
 """A run with more rounds than this, and no events, gets a log scale to show its approach."""
@@ -71,8 +75,8 @@ class LineChart(ABC):
 
     def __init__(self, ax: Axes | None, events: Events) -> None:
         self.events = events
-        named = min(len(events), MOST_NAMED_EVENTS)
-        self.ax = ax or new_axes((CHART_SIZE[0], CHART_SIZE[1] + 0.19 * named))
+        self.named, self.rows = _event_rows(events, _room_under(ax) if ax else MOST_EVENT_ROWS)
+        self.ax = ax or new_axes((CHART_SIZE[0], CHART_SIZE[1] + ROW_HEIGHT * len(self.rows)))
         self.key: dict[str, Style] = {}
 
     def draw(self, lines: LineData, noun: str, if_empty: str, *, idle: bool = False) -> list[int]:
@@ -114,26 +118,53 @@ class LineChart(ABC):
     def _line(self, name: str, colour: str, agents: Floats, equilibrium: Floats) -> None: ...
 
     def _mark_events(self) -> None:
-        """Draw a dotted line for each event. The last few are numbered and named below."""
-        ax, events = self.ax, list(enumerate(self.events, 1))
+        """Draw a dotted line for each event, number it, and name it below if there is room."""
+        ax, events = self.ax, self.events
+        if not events:
+            return
         style: Style = {"fontsize": FONT, "color": MUTED}
         under: Style = {"xycoords": (ax.transAxes, ax.xaxis.label), "va": "top"}
         under |= {"xytext": (-24, -3), "textcoords": "offset points"}
-        if events:
-            ax.margins(y=0.1)
+        ax.margins(y=0.1)
+        ax.annotate("\n".join(self.rows), (0, 0), **style | under)
         if len(events) > MOST_MARKED_EVENTS:
-            words = f"{counted(len(events), 'event')}, too many to mark"
-            ax.annotate(words, (0, 0), **style | under)
             return
-        for x, _ in self.events:
+        for x, _ in events:
             ax.axvline(x, color=MUTED, linestyle=":", linewidth=1, zorder=0)
-        named, top = events[-MOST_NAMED_EVENTS:], ax.get_xaxis_transform()
         badge = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "edgecolor": MUTED, "lw": 0.6}
-        for n, (x, _) in named:
-            ax.text(x, 0.965, str(n), transform=top, ha="center", va="center", bbox=badge, **style)
-        if named:
-            words = "\n".join(f"{n}: {wrapped(change, 42, 1)}" for n, (_, change) in named)
-            ax.annotate(words, (0, 0), **style | under)
+        style |= {"ha": "center", "va": "center", "bbox": badge}
+        apart, last = np.ptp(ax.get_xlim()) / 16, dict[int, float]()
+        for n, (x, _) in list(enumerate(events, 1))[len(events) - self.named :]:
+            # A number that would cover its neighbour goes below it.
+            level = next(k for k in count() if x - last.get(k, -np.inf) >= apart)
+            last[level] = x
+            ax.text(x, 0.965 - 0.085 * level, str(n), transform=ax.get_xaxis_transform(), **style)
+
+
+def _room_under(ax: Axes) -> int:
+    """Count the rows of words for which a caller's axes can give up a third of their height."""
+    if ax.figure.get_layout_engine() is None:  # type: ignore[union-attr]
+        return FEWEST_EVENT_ROWS
+    return max(int(ax.bbox.height / ax.figure.dpi / 3 / ROW_HEIGHT), FEWEST_EVENT_ROWS)
+
+
+def _event_rows(events: Events, room: int) -> tuple[int, list[str]]:
+    """Return how many of the last events can be named in `room` rows, and those rows.
+
+    Words are cut short before any event goes without a name.
+    """
+    if len(events) > MOST_MARKED_EVENTS:
+        return 0, [f"{counted(len(events), 'event')}, too many to mark"]
+    for most in range(ROWS_PER_PERIOD if room > FEWEST_EVENT_ROWS else 1, 0, -1):
+        rows = [
+            f"{n}: " * (k == 0) + "    " * (k > 0) + row
+            for n, (_, words) in enumerate(events, 1)
+            for k, row in enumerate(wrapped(words, ROW_LETTERS, most, whole=True).split("\n"))
+        ]
+        if len(rows) <= room:
+            return len(events), rows
+    named = room - 1
+    return named, [f"{counted(len(events) - named, 'earlier event')}, not named", *rows[-named:]]
 
 
 class RoundChart(LineChart):
@@ -219,10 +250,10 @@ class RoundChart(LineChart):
 class DateChart(LineChart):
     """A chart over a calendar. Its lines often cross, so each has a colour and a key names it."""
 
-    def __init__(self, scenario: Scenario, ax: Axes | None) -> None:
-        self.time = calendar_of(scenario)
+    def __init__(self, result: Result, ax: Axes | None, events: Events | None = None) -> None:
+        self.time = calendar_of(result.scenario)
         self.periods = np.arange(1, self.time.periods + 1)
-        super().__init__(ax, list(event_descriptions(scenario).items()))
+        super().__init__(ax, events or list(event_descriptions(result).items()))
 
     def finish(self, title: str, y_label: str, *, whole: bool = False) -> Axes:
         """Label the axes, events and lines. With `whole`, the y axis counts whole people."""
@@ -278,7 +309,7 @@ class ResultChart(DateChart):
     """A chart by date of an equilibrium alone, or of a run's agents and their equilibrium."""
 
     def __init__(self, result: Result, equilibria: Equilibria, ax: Axes | None) -> None:
-        super().__init__(result.scenario, ax)
+        super().__init__(result, ax)
         self.agents = None if result.rounds is None else result
         self.equilibrium = equilibrium_of(result, equilibria) if self.agents else result
 

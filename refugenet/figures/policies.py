@@ -11,7 +11,7 @@ from equilibrium.errors import unknown
 from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result, ScenarioError
 from refugenet.figures.bars import BAR, finish_rows, row_axes
-from refugenet.figures.line_charts import DateChart, LineData
+from refugenet.figures.line_charts import DateChart, Events, LineData
 from refugenet.figures.style import (
     BAND,
     GAIN,
@@ -23,6 +23,7 @@ from refugenet.figures.style import (
     add_key,
     nothing_to_show,
 )
+from refugenet.views.events import event_descriptions
 from refugenet.views.formatting import number, people
 from refugenet.views.names import compared_names, place_names
 from refugenet.views.periods import (
@@ -116,6 +117,7 @@ def _origins(comparison: Comparison) -> pd.DataFrame:
 
 
 MEASURES = ("setting out", *WHEREABOUTS)
+MOST_POLICY_EVENTS = 12
 
 
 def people_by_date(result: Result) -> Floats:
@@ -124,10 +126,26 @@ def people_by_date(result: Result) -> Floats:
     return np.column_stack((view.total_departures(), view.whereabouts()))
 
 
+def _events(comparison: Comparison) -> Events:
+    """Return the base's events and, if they are few, those set off otherwise under a policy."""
+    (_, base), *policies = comparison.results.items()
+    events = list(event_descriptions(base).items())
+    shared = event_descriptions(base, only_set_off=True).items()
+    others = [
+        (period, f"Under {name}: {words}")
+        for name, result in policies
+        for period, words in event_descriptions(result, only_set_off=True).items()
+        if (period, words) not in shared
+    ]
+    if len(events) + len(others) > MOST_POLICY_EVENTS:
+        return events
+    return sorted(events + others, key=lambda each: each[0])
+
+
 def policies_by_date(comparison: Comparison, measure: str, *, ax: Axes | None = None) -> Axes:
-    """Draw one of the `MEASURES` with a line for each policy, and mark the base's events."""
+    """Draw one of the `MEASURES` with a line for each policy, and mark the events."""
     names, results = list(compared_names(comparison.results).values()), comparison.results.values()
-    chart = DateChart(next(iter(results)).scenario, ax)
+    chart = DateChart(next(iter(results)), ax, _events(comparison))
     values = np.column_stack([people_by_date(r)[:, MEASURES.index(measure)] for r in results])
     colours = [MUTED, *(SERIES[i % len(SERIES)] for i in range(len(names) - 1))]
     chart.draw(LineData(names, colours, np.nan * values, values), "scenario", "", idle=True)

@@ -187,7 +187,7 @@ def fan(study: Study, outcome: str | None = None, *, ax: Axes | None = None) -> 
     """
     draws, outcome = _checked(study, outcome)
     base = next(iter(study.results.values())) if isinstance(study, Comparison) else study
-    chart, table = DateChart(base.scenario, ax), draws.by_period
+    chart, table = DateChart(base, ax), draws.by_period
     if table is None or outcome not in (known := table["outcome"].unique()):
         raise ScenarioError(unknown("outcome by date", outcome, () if table is None else known))
     own = table[(table["policy"] == draws.base) & (table["outcome"] == outcome)]

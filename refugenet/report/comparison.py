@@ -17,6 +17,7 @@ from refugenet import figures
 from refugenet.figures.policies import MEASURES, people_by_date, policies_by_date
 from refugenet.output.folder import OutputFolder
 from refugenet.report.bands import bands_of
+from refugenet.report.events import reaction_table
 from refugenet.report.finding import CalendarFinding, largest
 from refugenet.report.map_data import map_of_changes, map_of_results
 from refugenet.report.page import Exhibit, exhibit, write_figure, write_page
@@ -60,6 +61,7 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
         effects=[_effect(comparison, policy) for policy in policies],
         notes=list(dict.fromkeys([*comparison.notes, *notes, *splits])),
         by_date=_by_date(comparison, folder) if scenario.time else [],
+        reactions=reaction_table(in_words, "Policy"),
         bands=bands_of(in_words, folder),
         exhibits=_winners(comparison, folder),
         changes=map_of_changes(in_words),

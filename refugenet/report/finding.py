@@ -18,12 +18,12 @@ from equilibrium.results.comparison import Comparison
 from equilibrium.results.welfare import HARDSHIPS
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from refugenet.report.tables import Column, PageTable, table
+from refugenet.views.events import event_descriptions
 from refugenet.views.formatting import SOMEONE, capital, counted, listing
 from refugenet.views.names import gate_names, ids_of, link_labels, place_names, region_names, whom
 from refugenet.views.periods import (
     ByPeriod,
     calendar_of,
-    event_descriptions,
     period_name,
 )
 from refugenet.views.rounds import (
@@ -280,7 +280,7 @@ class CalendarFinding:
     @property
     def events(self) -> PageTable:
         """The table of what changes in which period."""
-        events, time = event_descriptions(self.result.scenario), calendar_of(self.result.scenario)
+        events, time = event_descriptions(self.result), calendar_of(self.result.scenario)
         columns: list[Column] = [
             ("From", [capital(period_name(time, period)) for period in events], str),
             ("What changes", events.values(), str),

@@ -13,6 +13,7 @@ from refugenet import figures
 from refugenet.figures.by_date import inflow
 from refugenet.output.folder import OutputFolder
 from refugenet.report.bands import bands_of
+from refugenet.report.events import reaction_table
 from refugenet.report.finding import CalendarFinding, Finding
 from refugenet.report.map_data import map_of_calendar, map_of_results, map_of_run
 from refugenet.report.observed import count_table, counted_exhibits, uncounted_exhibits
@@ -112,6 +113,7 @@ def _write(validation: Validation, folder: OutputFolder, command: str, flags: di
         finding=finding(described),
         agents=run and finding(run),
         events=events,
+        reactions=reaction_table(named, "Result"),
         bands=bands_of({"": described}, folder),
         map=page_map,
         by_date=by_date,

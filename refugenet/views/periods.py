@@ -1,13 +1,11 @@
 """A result period by period, for tables and pictures.
 
 `ByPeriod` reads any result in one way. A result without a calendar has a single period, in which
-everyone who moves sets out and arrives. The functions after it name a calendar's periods and
-events.
+everyone who moves sets out and arrives. The functions after it name a calendar's periods.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +17,7 @@ from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from equilibrium.schema.entries import Time
 from refugenet.views.formatting import capital
-from refugenet.views.names import changes, ids_of
+from refugenet.views.names import ids_of
 from refugenet.views.rounds import by_moment, moving
 
 WHEREABOUTS = ("waiting to leave", "on the road", "stranded")
@@ -214,18 +212,6 @@ def period_name(time: Time, period: int) -> str:
     """Name a period as a sentence would: "week 6 (5 Feb 2024)"."""
     date = time.date_of(period)
     return f"{time.unit} {period:,}" + (f" ({date.day} {date:%b %Y})" if date else "")
-
-
-def event_descriptions(scenario: Scenario) -> dict[int, str]:
-    """Say what the events of each period change, and whether they were announced."""
-    time, values = calendar_of(scenario), dict(scenario.parameters)
-    words = defaultdict(list)
-    for event in sorted(scenario.events, key=lambda e: (time.period_of(e), not e.foreseen)):
-        if change := changes(scenario, values, values | event.set, [event]):
-            manner = "announced" if event.foreseen else "a surprise"
-            words[time.period_of(event)].append(f"{change}, {manner}")
-        values |= event.set
-    return {period: "; ".join(each) for period, each in words.items()}
 
 
 def surprise_rounds(run: Result) -> list[tuple[int, str]]:

@@ -11,10 +11,10 @@ import numpy as np
 from equilibrium.arrays import Ints
 from equilibrium.scenario import Result
 from refugenet.figures.maps.frames import MARKS, Frames, MapNetwork, joined, marks_in
+from refugenet.views.events import event_descriptions
 from refugenet.views.formatting import counted, people
 from refugenet.views.periods import (
     ByPeriod,
-    event_descriptions,
 )
 from refugenet.views.rounds import RunStretch, anyone_moved, stretch_numbers
 
@@ -81,7 +81,7 @@ def over_periods(
         both = filter(None, [result, equilibrium])
         return joined([network.periods(each, klass).take(periods - 1) for each in both])
 
-    names, events = ByPeriod(result).names, event_descriptions(result.scenario)
+    names, events = ByPeriod(result).names, event_descriptions(result)
     moments = []
     for index, period in enumerate(periods.tolist()):
         name, frame = names[period - 1], frames(None).take(index)
@@ -98,6 +98,6 @@ def some_periods(result: Result, most: int) -> Ints:
     periods = ByPeriod(result).periods
     if len(periods) <= most:
         return periods
-    events = list(event_descriptions(result.scenario))[: (most - 2) // 2]
+    events = list(event_descriptions(result))[: (most - 2) // 2]
     spaced = np.linspace(1, len(periods), most - len(events)).round()
     return np.union1d(spaced, events).astype(int)

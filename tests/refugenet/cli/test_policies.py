@@ -8,7 +8,7 @@ import refugenet
 from refugenet import figures
 from refugenet.report.finding import CalendarFinding
 from refugenet.studies.runner import Runner
-from refugenet.views.periods import event_descriptions
+from refugenet.views.events import event_descriptions
 from refugenet.views.rounds import stretches_of
 
 BORDER = """
@@ -77,7 +77,7 @@ def test_labels_stand_in_sentences_and_pictures(border):
     result = refugenet.solve(border)
     spell = CalendarFinding(result).spells[0]
     assert (spell.name, spell.whom) == ("North post", "people on link the coast road")
-    assert event_descriptions(border.with_policy("shut")) == {
+    assert event_descriptions(refugenet.solve(border.with_policy("shut"))) == {
         3: "a fence goes up, a surprise",
         4: "people let through 2 → 0, a surprise",
     }
