@@ -76,6 +76,7 @@ nav:
       - Study policies:
           - how-to/compare-policies.md
           - how-to/ranges.md
+          - how-to/when.md
           - how-to/bands.md
           - how-to/choose-diverted.md
           - how-to/sweep.md

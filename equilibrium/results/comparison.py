@@ -16,7 +16,7 @@ import pandas as pd
 from equilibrium.errors import ScenarioError
 from equilibrium.results.bands import BAND_COLUMNS
 from equilibrium.results.draws import Draws
-from equilibrium.results.outcomes import totals
+from equilibrium.results.overall import totals
 from equilibrium.results.result import Plottable, Result, records
 from equilibrium.results.welfare import CHANGES, GROUPS, HARDSHIPS, PAYOFFS, means, welfare_table
 from equilibrium.schema.entries import Link
@@ -156,9 +156,10 @@ class Comparison(Plottable):
 
     @cached_property
     def outcomes(self) -> pd.DataFrame:
-        """The scenarios' own outcomes, by `id` and `label`, summed over any periods."""
+        """The scenarios' own outcomes, by `id` and `label`, each as in `Result.overall`."""
         results = self.results
-        table = pd.concat({name: totals(results[name].outcomes) for name in results}, axis=1)
+        figures = {name: totals(each.scenario, each.outcomes) for name, each in results.items()}
+        table = pd.concat(figures, axis=1)
         given = (each for result in results.values() for each in result.scenario.outcomes)
         labels = {outcome.id: outcome.label or outcome.id for outcome in given}
         table.insert(0, "label", table.index.map(labels))

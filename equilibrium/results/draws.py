@@ -10,7 +10,9 @@ from typing import Any
 
 import pandas as pd
 
+from equilibrium.results.overall import NEVER, is_asked, period_name, when_in_words
 from equilibrium.results.result import records
+from equilibrium.schema.entries import Time
 
 MOST_LEADING = 4
 MOST_POLICIES_IN_WORDS = 4
@@ -22,7 +24,7 @@ class Draws:
 
     `refugenet.compare(..., draws=N)` gives one as the comparison's `draws`. Every policy is solved
     at the same draws, so a change from the base is measured within a draw. With a calendar,
-    `ranges` and `drivers` are of sums over the periods.
+    `ranges` and `drivers` are of sums over the periods, or of an outcome's overall figure.
 
     Attributes
     ----------
@@ -39,7 +41,9 @@ class Draws:
     ranges : pandas.DataFrame
         For each `policy` and `outcome`: the percentiles `p5`, `p50` and `p95` of its value,
         `change_p5`, `change_p50` and `change_p95` of its change, the shares of draws in which it
-        `rises` and `falls`, and the number of `draws` that gave an answer.
+        `rises` and `falls`, and the number of `draws` that gave an answer. If any outcome is a
+        date, its percentiles are periods, with infinity for never; `never` is the share of such
+        draws, and `date_p5`, `date_p50` and `date_p95` are the dates, if the calendar has a start.
     drivers : pandas.DataFrame
         `policy`, `outcome`, `parameter` and `share`, which is the parameter's total Sobol' index
         for the change, or in the base for the value. `leads` marks the largest, and any that the
@@ -54,6 +58,10 @@ class Draws:
         Each policy and outcome that varies, but in too few draws to tell what drives it.
     policy_names, parameter_names : mapping of str to str, optional
         The words for those policies and parameters that have labels. A policy's open a sentence.
+    dated : tuple of str, default ()
+        The outcomes that are dates, as they have `when`.
+    time : Time or None, default None
+        The base's calendar.
 
     Examples
     --------
@@ -79,6 +87,8 @@ class Draws:
     undecided: tuple[tuple[str, str], ...] = ()
     policy_names: Mapping[str, str] = field(default_factory=dict)
     parameter_names: Mapping[str, str] = field(default_factory=dict)
+    dated: tuple[str, ...] = ()
+    time: Time | None = None
 
     @cached_property
     def leading(self) -> tuple[str, ...]:
@@ -92,7 +102,10 @@ class Draws:
         # A place whose change equals that of the movers would only repeat it.
         places = [n for n in places if not math.isclose(size[n], size["movers"], rel_tol=1e-5)]
         places.sort(key=lambda name: (spread[name] < 1e-5 * size[name], -size[name]))
-        ordered = sorted([*own, "movers", *places], key=lambda name: size.get(name, 0) == 0)
+        ordered = sorted(
+            [*own, "movers", *places],
+            key=lambda n: (not is_asked(n), n not in self.dated and size.get(n, 0) == 0),
+        )
         return (*ordered[: max(MOST_LEADING - 1, len(own))], "welfare")
 
     @cached_property
@@ -100,6 +113,7 @@ class Draws:
         """A sentence for each policy and leading outcome.
 
         If more than four policies change anything, only the one with the largest effect is told.
+        A date is told for the base too, and an outcome from the command line comes first.
         """
         rows = self._changes.set_index(["policy", "outcome"], drop=False)
         changing = rows[rows["rises"] + rows["falls"] > 0]
@@ -107,9 +121,17 @@ class Draws:
         first = changing[changing["outcome"] == self.leading[0]]
         if len(policies) > MOST_POLICIES_IN_WORDS and len(first):
             policies = [first["change_p50"].abs().idxmax()[0]]
-        pairs = [(policy, outcome) for policy in policies for outcome in self.leading]
+        asked = [outcome for outcome in self.leading if is_asked(outcome)]
+        told = policies or list(dict.fromkeys(rows["policy"]))[:MOST_POLICIES_IN_WORDS]
+        pairs = [(policy, outcome) for outcome in asked for policy in (self.base, *told)]
+        pairs += [(self.base, outcome) for outcome in self.dated]
+        pairs += [(policy, outcome) for policy in policies for outcome in self.leading]
+        solved = self.ranges[self.ranges["policy"] == self.base].dropna(subset="p50")
+        every = pd.concat([solved.set_index(["policy", "outcome"], drop=False), rows])
+        # The base has no change to tell, so a plain figure's own range follows the policies'.
+        pairs.sort(key=lambda p: (p[1] not in asked, p[0] == self.base and p[1] not in self.dated))
         unchanged = rows[~rows["policy"].isin(changing["policy"]) & rows["outcome"].eq("movers")]
-        sentences = [self._in_words(rows.loc[pair]) for pair in pairs if pair in rows.index]
+        sentences = [self._in_words(every.loc[p]) for p in dict.fromkeys(pairs) if p in every.index]
         sentences += [
             f"{self._condition(policy)}, nothing changes in any of {draws:,} draws."
             for policy, draws in unchanged[["policy", "draws"]].to_numpy()[:MOST_POLICIES_IN_WORDS]
@@ -196,6 +218,11 @@ class Draws:
     def _in_words(self, row: pd.Series) -> str:
         """Return a sentence on one row of `ranges`."""
         opening = f"{self._condition(row['policy'])}, {self.labels[row['outcome']]}"
+        if self.time and row["outcome"] in self.dated:
+            return f"{opening} {_date_in_words(row, self.time)}{self._shift(row)}."
+        if row["policy"] == self.base:
+            span = f"{_about(row['p5'])} to {_about(row['p95'])}"
+            return f"{opening} is {_about(row['p50'])} (90% range: {span})."
         low, middle, high = row["change_p5"], row["change_p50"], row["change_p95"]
         total = int(row["draws"])
         rises, falls = (round(row[way] * total) for way in ("rises", "falls"))
@@ -221,6 +248,17 @@ class Draws:
             f"and the range hangs {driver}."
         )
 
+    def _shift(self, row: pd.Series) -> str:
+        """Return words for how often a policy moves a date, or for what the base's hangs on."""
+        if row["policy"] == self.base:
+            driver = self._driver(self.base, row["outcome"])
+            return f". The date hangs {driver}" if driver else ""
+        total = int(row["draws"])
+        ways = {"later": row["rises"], "earlier": row["falls"]}
+        moves = [f"{way} in {round(share * total):,}" for way, share in ways.items() if share]
+        how = " and ".join(moves) or "the same in all"
+        return f". Against {self.base}, it is {how} of {total:,} draws"
+
     def _driver(self, policy: str, outcome: str) -> str | None:
         """Return words for the assumptions that matter most, or None if nothing varies."""
         rows = self.drivers[self.drivers["policy"].eq(policy) & self.drivers["outcome"].eq(outcome)]
@@ -235,6 +273,20 @@ class Draws:
             return f"about equally on the assumptions {', '.join(others)} and {last}"
         how = "most on" if len(self.assumptions) > 1 else "on"
         return f"{how} the assumption {last}"
+
+
+def _date_in_words(row: pd.Series, time: Time) -> str:
+    """Say when a condition first holds, with the range of that date and the share of never."""
+    if row["never"] == 1:
+        return "does not come within the calendar in any draw"
+    span = f"{period_name(time, row['p5'])} to {period_name(time, row['p95'])}"
+    median = f"comes {when_in_words(time, row['p50'])}"
+    words = median if row["p50"] < math.inf else "most often does not come"
+    if row["p5"] < math.inf:
+        words += f" (90% range: {span})"
+    share = f"{row['never']:.0%}"
+    share = {"0%": "under 1%", "100%": "over 99%"}.get(share, share)
+    return f"{words}; {NEVER} in {share} of draws" if row["never"] else words
 
 
 def _about(number: float) -> str:

@@ -111,11 +111,6 @@ def kinds_read(outcome: Outcome) -> set[str]:
     return {each.kind for formula in formulas_of(outcome) for each in formula.references}
 
 
-def totals(outcomes: pd.DataFrame) -> pd.Series:
-    """Return each outcome's sum over the periods, or NaN if it is undefined in any."""
-    return outcomes.groupby("id", sort=False)["value"].agg(lambda each: each.sum(skipna=False))
-
-
 def observed_counts(scenario: ScenarioFields) -> Floats:
     """Return the counts as periods by outcomes, with NaN where nobody counted.
 

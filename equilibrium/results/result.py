@@ -19,6 +19,7 @@ from equilibrium.errors import ScenarioError, quoted
 from equilibrium.results.bands import BAND_COLUMNS, DIVERTED, EDGES, band_table
 from equilibrium.results.events import as_it_happened, read_events
 from equilibrium.results.outcomes import outcome_table
+from equilibrium.results.overall import OVERALL_COLUMNS, overall_table
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.schema.fields import at_values
 
@@ -323,8 +324,9 @@ class Result(Plottable):
         never happened, and what set it off: the condition `when`, the first period in which that
         `held`, and its `left` and `right` sides then.
     stated : mapping or None, default None
-        For a result that was read, the `welfare`, `movers`, `outcomes` and `bands` that its file
-        gave. The attributes of those names are worked out from the tables. `certify` checks both.
+        For a result that was read, the `welfare`, `movers`, `outcomes`, `overall` and `bands` that
+        its file gave. The attributes of those names are worked out from the tables. `certify`
+        checks both.
 
     Examples
     --------
@@ -390,6 +392,16 @@ class Result(Plottable):
         """
         scenario = self.stage if self.periods else self.scenario
         return outcome_table(scenario, self.parameters, lambda name: getattr(self, name))
+
+    @cached_property
+    def overall(self) -> pd.DataFrame | None:
+        """Each outcome's one figure for a calendar, as a table of `id`, `value` and `date`.
+
+        The value is the sum, peak or last value, as the outcome's `over` says. With `when` it is
+        the first period in which the condition holds, or NaN for never. A sum has no date. Without
+        a calendar this is None.
+        """
+        return overall_table(self.scenario, self.outcomes) if self.periods else None
 
     @cached_property
     def bands(self) -> pd.DataFrame | None:
@@ -500,6 +512,7 @@ class Result(Plottable):
         """
         tables = {name: getattr(self, name) for name in COLUMNS | OPTIONAL_TABLES}
         tables["outcomes"] = self.outcomes if self.scenario.outcomes else None
+        tables["overall"] = self.overall if self.scenario.outcomes else None
         tables["bands"] = self.bands
         tables["events"] = self.events
         if self.periods:
@@ -558,6 +571,8 @@ class Result(Plottable):
             }
             if "outcomes" in data:
                 stated["outcomes"] = _table(data["outcomes"], ["id", "value"])
+            if "overall" in data:
+                stated["overall"] = _table(data["overall"], OVERALL_COLUMNS)
             if "bands" in data:
                 stated["bands"] = _table(data["bands"], BAND_COLUMNS)
             return cls(

@@ -7,9 +7,11 @@ from __future__ import annotations
 
 import functools
 import inspect
+import warnings
 from collections.abc import Callable
 from contextvars import ContextVar
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from itertools import count
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -22,6 +24,10 @@ if TYPE_CHECKING:
 SET_HELP = "Override a parameter; with @DATE or @PERIOD, as a surprise then. May be repeated."
 POLICY_HELP = "Apply one of the scenario's policies. May be repeated."
 SERIES_HELP = "Fill the scenario's series from a dated table, CSV or .xlsx. May be repeated."
+OUTCOME_HELP = (
+    "Add an outcome, and tell it first: a formula, or a condition with > or <, for the "
+    "date on which it first holds. May be repeated."
+)
 _prints_json = ContextVar("prints_json", default=False)
 
 
@@ -32,6 +38,7 @@ class ScenarioChanges:
     set: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help=SET_HELP)] = None
     policy: Annotated[list[str] | None, Option(metavar="ID", help=POLICY_HELP)] = None
     series: Annotated[list[str] | None, Option(metavar="FILE", help=SERIES_HELP)] = None
+    outcome: Annotated[list[str] | None, Option(metavar="FORMULA", help=OUTCOME_HELP)] = None
 
     @property
     def flags(self) -> list[str]:
@@ -63,6 +70,8 @@ class ScenarioChanges:
 
         for table in self.series or ():
             scenario = _with_series(scenario, table)
+        if self.outcome:
+            scenario = _with_outcomes(scenario, self.outcome)
         for text in self.policy or ():
             scenario = at_values(scenario.with_policy(text), self.parameters)
         return scenario.with_policy(",".join(self._surprises)) if self._surprises else scenario
@@ -79,6 +88,37 @@ def _with_series(scenario: Scenario, table: str) -> Scenario:
     filled, account = fill_series(scenario, table)
     (tell if _prints_json.get() else say)(account, "dim")
     return filled
+
+
+def _with_outcomes(scenario: Scenario, texts: list[str]) -> Scenario:
+    """Put an outcome for each formula or condition before the scenario's own."""
+    from equilibrium.errors import ScenarioError, ScenarioWarning, quoted
+    from equilibrium.formulas.condition import sides
+    from equilibrium.results.overall import ASKED
+    from equilibrium.schema.fields import note_set, parameters_set
+
+    taken = {each.id for each in scenario.outcomes}
+    ids = (name for n in count(1) if (name := ASKED + f"_{n}" * (n > 1)) not in taken)
+    asked: list[Any] = []
+    for name, text in zip(ids, texts, strict=False):
+        if not text.strip():
+            raise ScenarioError("--outcome: expected a formula or a condition, but it is blank")
+        is_condition = len(sides(text)) > 1
+        if is_condition and not scenario.time:
+            raise ScenarioError(
+                f"--outcome: {quoted(text)} asks for a date, which needs a scenario with [time]; "
+                "give a formula with no comparison"
+            )
+        asked.append({"id": name, "label": text, "when" if is_condition else "value": text})
+    try:
+        # Loading the scenario has given its warnings already.
+        with warnings.catch_warnings(action="ignore", category=ScenarioWarning):
+            changed = replace(scenario, outcomes=[*asked, *scenario.outcomes])
+    except ScenarioError as error:
+        causes = dict.fromkeys(each.cause for each in error.problems)
+        raise ScenarioError(*(f"--outcome: {cause}" for cause in causes)) from None
+    note_set(changed, parameters_set(scenario))
+    return changed
 
 
 def with_change_flags(command: Callable[..., None]) -> Callable[..., None]:

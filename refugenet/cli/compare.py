@@ -12,7 +12,7 @@ from typer import Argument, Option
 from refugenet.cli import options, study_options
 from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import MOST_ROWS, exit_unless, print_json, print_table, progress, say
-from refugenet.cli.summary import print_bands, tidy
+from refugenet.cli.summary import print_answers, print_bands, print_outcomes, tidy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,6 +131,8 @@ def _changed(written: dict[str, Scenario], changes: ScenarioChanges) -> dict[str
 def _print(comparison: Comparison) -> None:
     from refugenet.views.names import policy_names
 
+    if not comparison.draws:
+        print_answers(comparison.results)
     for note in comparison.notes:
         say(note, "dim")
     policies = list(comparison.results)
@@ -166,7 +168,7 @@ def _print(comparison: Comparison) -> None:
     # Under logit the sum of payoffs leaves out people's tastes, and can rise with a closure.
     misleading = "welfare" if "surplus" in set(totals["measure"]) else None
     print_table(title, totals[totals["measure"] != misleading])
-    print_table("Outcomes", comparison.outcomes.drop(columns="id"))
+    print_outcomes(comparison.results)
     _print_places(comparison)
     print_bands(comparison.results)
 

@@ -13,8 +13,10 @@ from refugenet.cli.console import exit_unless, print_json, print_table, progress
 from refugenet.cli.summary import (
     headline,
     limited,
+    print_answers,
     print_bands,
     print_counts,
+    print_outcomes,
     print_result,
     say_where,
     tidy,
@@ -158,6 +160,7 @@ def _print(verdict: Validation) -> None:
 
     results = {"equilibrium": verdict.equilibria[-1], "agents": verdict.runs[0]}
     say(verdict.scenario.name, "bold")
+    print_answers(results)
     both = compare(results)
     # Where journeys can chain, two equilibria with the same flows differ in how many move.
     is_known = verdict.scenario.time is None and determined(results["equilibrium"]).movers
@@ -173,7 +176,7 @@ def _print(verdict: Validation) -> None:
             both.gates[both.gates["id"].isin(limited(verdict.runs[0].gates)["id"])],
             MOST_ROWS,
         )
-    print_table("Outcomes", both.outcomes.drop(columns="id"))
+    print_outcomes(results)
     print_counts(results)
     print_bands({"equilibrium": results["equilibrium"]})
     say()

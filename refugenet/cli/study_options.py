@@ -69,11 +69,15 @@ def print_ending(scenario: Scenario, draws: Draws | None, out: Path | None) -> N
 
 
 def _print_draws(draws: Draws) -> None:
+    from refugenet.views.outcomes import date_ranges
+
     ranges, drivers = (
         table[table["outcome"].isin(draws.leading) & (table["policy"] != draws.base)]
         for table in (draws.ranges, draws.drivers)
     )
     names = {"p50": "median", "change_p5": "change: 5%", "change_p50": "50%", "change_p95": "95%"}
+    ranges = ranges[~ranges["outcome"].isin(draws.dated)]
+    print_table(f"Dates over {draws.count:,} draws", date_ranges(draws))
     shown = ranges[["policy", "outcome", *names, "rises", "falls"]].rename(columns=names)
     if draws.labels["welfare"].endswith("surplus"):
         shown, drivers = (t.replace({"outcome": {"welfare": "surplus"}}) for t in (shown, drivers))

@@ -22,6 +22,7 @@ _MIDDLE_LINKS = r" > .* > .* > .* > "
 def print_result(result: Result) -> None:
     """Print a result's headline and its main tables."""
     say(result.scenario.name, "bold")
+    print_answers({_kind(result): result})
     say(headline(result), "green" if result.converged else "yellow")
     mention_events([result])
     if result.scenario.about:
@@ -32,7 +33,8 @@ def print_result(result: Result) -> None:
         _print_routes(result)
     print_bands({_kind(result): result})
     if result.scenario.outcomes:
-        _print_outcomes(result)
+        title = "Outcomes, over the calendar" if result.periods else "Outcomes"
+        print_outcomes({"value": result}, title, "outcome")
         print_counts({_kind(result): result})
     if result.surplus is not None:
         say(f"\nSurplus, which is everyone's payoff with their tastes, is {result.surplus:,.2f}.")
@@ -161,12 +163,24 @@ def _print_calendar(result: Result) -> None:
     print_table("Gates, over the calendar", pd.DataFrame(totals).reset_index())
 
 
-def _print_outcomes(result: Result) -> None:
-    from equilibrium.results.outcomes import totals
+def print_answers(results: Mapping[str, Result]) -> None:
+    """Print the answer to each --outcome."""
+    from refugenet.views.outcomes import answers
 
-    labels = {each.id: each.label or each.id for each in result.scenario.outcomes}
-    table = totals(result.outcomes).rename(labels).rename_axis("outcome").reset_index()
-    print_table("Outcomes, over the calendar" if result.periods else "Outcomes", table)
+    for sentence in answers(results):
+        say(sentence, "bold")
+
+
+def print_outcomes(
+    results: Mapping[str, Result], title: str = "Outcomes", key: str = "label"
+) -> None:
+    """Print each outcome's one figure, with a column for each result."""
+    from refugenet.views.outcomes import as_text, outcome_totals
+
+    table = outcome_totals(results)
+    if any(isinstance(cell, str) for cell in table.to_numpy().flat):
+        table = table.map(as_text)
+    print_table(title, table.rename_axis(key).reset_index(allow_duplicates=True))
 
 
 def _kind(result: Result) -> str:

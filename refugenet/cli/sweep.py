@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -138,16 +139,23 @@ def _rising(numbers: list[str]) -> bool:
 def _print(result: Sweep) -> None:
     import pandas as pd
 
+    from equilibrium.results.overall import is_asked, when_in_words
+
     say(result.scenario.name, "bold")
     for remark in result.remarks:
         say(remark, "dim")
-    titles = {("movers", ""): "People who move"}
-    titles |= {("outcome", each.id): each.label or each.id for each in result.scenario.outcomes}
+    time, outcomes = result.scenario.time, result.scenario.outcomes
+    own = {("outcome", each.id): each.label or each.id for each in outcomes}
+    titles = {key: title for key, title in own.items() if is_asked(key[1])}
+    titles |= {("movers", ""): "People who move"} | own
+    dated = {("outcome", each.id) for each in outcomes if each.when}
     if result.scenario.time:
         titles["waiting", ""] = f"Person-{result.scenario.time.unit}s of waiting"
         titles["stranded", ""] = "People stranded"
     for (measure, name), title in titles.items():
         rows = result.table[result.table["measure"].eq(measure) & result.table["id"].eq(name)]
+        if (measure, name) in dated:
+            rows = rows.fillna({"value": float("inf")})  # Never is later than any date.
         solved, agents = (
             rows[rows["source"] == source].groupby(list(result.varied))["value"]
             for source in ("equilibrium", "agents")
@@ -157,5 +165,9 @@ def _print(result: Sweep) -> None:
             "agents, lowest": agents.min(),
             "agents, highest": agents.max(),
         }
-        print_table(title, pd.DataFrame(columns).reset_index(), MOST_POLICIES)
+        table = pd.DataFrame(columns)
+        if time and (measure, name) in dated:
+            table = table.dropna(axis=1, how="all")
+            table = table.map(partial(when_in_words, time), na_action="ignore").fillna("")
+        print_table(title, table.reset_index(), MOST_POLICIES)
     print_table("Failed runs", result.failures.astype({"seed": "string"}).fillna({"seed": ""}))

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from equilibrium.errors import unknown
 from equilibrium.results.comparison import Comparison
 from equilibrium.results.draws import Draws
+from equilibrium.results.overall import period_name
 from equilibrium.scenario import Scenario, ScenarioError
 from refugenet.figures.bars import BAR, finish_rows, row_axes
 from refugenet.figures.line_charts import DateChart
@@ -45,6 +46,8 @@ Study = Comparison | _Swept
 def intervals(study: Study, outcome: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw each policy's change in an outcome, as its median and the middle 90% of the draws.
 
+    An outcome with `when` is drawn as its date under the base and each policy.
+
     Parameters
     ----------
     study : Comparison or Sweep
@@ -76,8 +79,16 @@ def intervals(study: Study, outcome: str | None = None, *, ax: Axes | None = Non
     """
     draws, outcome = _checked(study, outcome)
     rows = _policies(draws, draws.ranges, outcome, MOST_POLICIES).dropna(subset="change_p50")
-    low, middle, high = (rows[f"change_p{share}"].to_numpy() for share in (5, 50, 95))
-    notes = [about(value, signed=True) for value in middle]
+    if time := draws.time if outcome in draws.dated else None:
+        own = draws.ranges[draws.ranges["policy"].eq(draws.base)]
+        rows = pd.concat([own[own["outcome"] == outcome].dropna(subset="p50"), rows])
+        low, middle, high = rows[["p5", "p50", "p95"]].clip(upper=time.periods + 1).to_numpy().T
+        notes = [period_name(time, period) for period in middle]
+        axis = f"First {time.unit} in which it holds ({time.periods + 1} stands for never)"
+    else:
+        low, middle, high = (rows[f"change_p{share}"].to_numpy() for share in (5, 50, 95))
+        notes = [about(value, signed=True) for value in middle]
+        axis = wrapped(f"Change against {draws.base}", 46, 1)
     ax, heights = row_axes(
         list(rows["policy"].replace(draws.policy_names)), [""] * len(rows), notes, ax
     )
@@ -86,8 +97,7 @@ def intervals(study: Study, outcome: str | None = None, *, ax: Axes | None = Non
     if rows.empty:
         nothing_to_show(ax, "No draw was solved")
     add_key(ax, {"median": _MEDIAN, "middle 90% of draws": _BAND})
-    against = wrapped(f"Change against {draws.base}", 46, 1)
-    return finish_rows(ax, capital(draws.labels[outcome]), against)
+    return finish_rows(ax, capital(draws.labels[outcome]), axis)
 
 
 def drivers(study: Study, outcome: str | None = None, *, ax: Axes | None = None) -> Axes:

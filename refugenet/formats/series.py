@@ -17,6 +17,7 @@ import pandas as pd
 
 from equilibrium.errors import near_miss, quoted
 from equilibrium.formulas.formula import parse
+from equilibrium.results.outcomes import kinds_read
 from equilibrium.scenario import Scenario, ScenarioError, Time
 from equilibrium.schema.fields import formulas_in, note_set, parameters_set
 from refugenet.formats.building import folded
@@ -121,8 +122,7 @@ class _DatedTable:
                 refuse(self.sheet.source, f"{cause}; {need}")
             warn(self.sheet.source, f"{cause}; that leaves nothing for the series {quoted(name)}")
         for outcome in self.scenario.outcomes:
-            kinds = {each.kind for each in parse(outcome.value).references}
-            if outcome.observed == name and kinds == {"p"} and self._adds_times:
+            if outcome.observed == name and kinds_read(outcome) == {"p"} and self._adds_times:
                 cause = (
                     f"the rows of {heading} are added up in each {unit}, but the outcome "
                     f"{quoted(outcome.id)} counts the people at a place; if each row does too, "

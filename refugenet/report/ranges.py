@@ -12,9 +12,11 @@ from refugenet.output.folder import OutputFolder
 from refugenet.report.page import Exhibit, exhibit
 from refugenet.report.tables import Column, PageTable, table
 from refugenet.views.formatting import about, capital, exact
+from refugenet.views.outcomes import date_ranges
 
 CAPTIONS = {
     "intervals": "The change is taken within each draw, and every policy meets the same draws.",
+    "dates": "Every policy meets the same draws. Those in which the date never comes sort last.",
     "drivers": "A long bar marks the assumption that is most worth pinning down. Assumptions can "
     "act together, so the bars need not add up to 100%.",
     "fan": "Each band holds the middle 90% of the draws at that date.",
@@ -39,7 +41,8 @@ def ranges_of(study: Study, folder: OutputFolder) -> Ranges | None:
     if (draws := study.draws) is None:
         return None
     dated = set() if draws.by_period is None else set(draws.by_period["outcome"])
-    caption = CAPTIONS["intervals"]
+    dated -= set(draws.dated)  # A condition only holds or not, which makes no fan.
+    caption = CAPTIONS["dates" if draws.leading[0] in draws.dated else "intervals"]
     if (policies := draws.ranges["policy"].nunique() - 1) > MOST_POLICIES:
         caption += f" {MOST_POLICIES} of the {policies:,} policies are shown."
     first = [
@@ -56,8 +59,12 @@ def ranges_of(study: Study, folder: OutputFolder) -> Ranges | None:
 
 
 def range_tables(draws: Draws) -> list[PageTable]:
-    """Return the tables of ranges, of drivers and of failed draws."""
-    return [_ranges(draws), _drivers(draws), _failed(draws)]
+    """Return the tables of any dates, of ranges, of drivers and of failed draws."""
+    dates = date_ranges(draws).replace({"policy": draws.policy_names})
+    when = (
+        [table("Dates", [(capital(key), dates[key], str) for key in dates])] if len(dates) else []
+    )
+    return [*when, _ranges(draws), _drivers(draws), _failed(draws)]
 
 
 def study_flags(events: str | None, draws: Draws | None) -> list[str]:
@@ -68,6 +75,7 @@ def study_flags(events: str | None, draws: Draws | None) -> list[str]:
 
 def _ranges(draws: Draws) -> PageTable:
     rows = draws.ranges[draws.ranges["policy"] != draws.base]
+    rows = rows[~rows["outcome"].isin(draws.dated)]
     change = partial(about, signed=True)
     columns: list[Column] = [
         ("Policy", rows["policy"].replace(draws.policy_names), str),

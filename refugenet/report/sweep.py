@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from equilibrium.formulas.numerals import shortest
+from equilibrium.results.overall import when_in_words
 from refugenet import figures
 from refugenet.output.folder import OutputFolder
 from refugenet.report.page import exhibit, write_page
@@ -16,6 +18,7 @@ from refugenet.report.recipe import recipe
 from refugenet.report.tables import Column, PageTable, table
 from refugenet.views.formatting import exact, number, people
 from refugenet.views.names import parameter_name
+from refugenet.views.outcomes import as_text
 from refugenet.views.uniqueness import can_chain
 
 if TYPE_CHECKING:
@@ -63,10 +66,14 @@ def outcome_table(sweep: Sweep) -> PageTable:
     outcomes = _outcomes(sweep)
     rows, measured = outcomes.reset_index(), outcomes.dropna(axis=1, how="all")
     headings = OVERALL | {"lowest": "Agents, lowest seed", "highest": "Agents, highest seed"}
-    own = _solved(sweep, ["outcome"], "id").reindex(outcomes.index)
+    own, time = _solved(sweep, ["outcome"], "id"), sweep.scenario.time
+    if time:
+        dated = [each.id for each in sweep.scenario.outcomes if each.when and each.id in own]
+        own = own.assign(**{id: own[id].map(partial(when_in_words, time)) for id in dated})
+    own = own.reindex(outcomes.index)
     columns: list[Column] = [
         *((called, rows[name], exact) for name, called in _varied(sweep).items()),
-        *((o.label or o.id, own[o.id], number) for o in sweep.scenario.outcomes if o.id in own),
+        *((o.label or o.id, own[o.id], as_text) for o in sweep.scenario.outcomes if o.id in own),
         *(
             (headings[name], measured[name], number if name in (*PAYOFFS, "surplus") else people)
             for name in measured

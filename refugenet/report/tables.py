@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from equilibrium.results.comparison import shared_link_ids
-from equilibrium.results.outcomes import totals
 from equilibrium.results.result import OPTIONAL_TABLES
 from equilibrium.scenario import Result
 from refugenet.studies.bans import with_bans_priced
 from refugenet.views.formatting import capital, number, people
 from refugenet.views.names import gate_names, journey, link_labels, place_names, whom
+from refugenet.views.outcomes import as_text, outcome_totals
 from refugenet.views.periods import (
     ByPeriod,
     period_name,
@@ -99,14 +99,6 @@ def _bound(check: Check) -> str:
     return f"{'above' if check.must_exceed else 'up to'} {number(check.tolerance)}"
 
 
-def outcome_totals(results: Mapping[str, Result]) -> pd.DataFrame:
-    """Return the scenarios' own outcomes over all periods, with a column for each result."""
-    outcomes = [outcome for result in results.values() for outcome in result.scenario.outcomes]
-    labels = {outcome.id: outcome.label or outcome.id for outcome in outcomes}
-    sums = {name: totals(result.outcomes) for name, result in results.items()}
-    return pd.DataFrame(sums, index=list(labels), dtype=float).rename(labels)
-
-
 class SideBySide:
     """The tables of some named results, with a column for each.
 
@@ -131,7 +123,7 @@ class SideBySide:
     def outcomes(self) -> PageTable:
         """Return the table of the scenarios' own outcomes."""
         sums = outcome_totals(self._results)
-        values: list[Column] = [(name, sums[name], number) for name in sums]
+        values: list[Column] = [(name, sums[name], as_text) for name in sums]
         return table("Outcomes", [("Outcome", sums.index, str), *values], most=self._most)
 
     def routes(self) -> PageTable:

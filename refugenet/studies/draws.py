@@ -18,6 +18,7 @@ from equilibrium import limits
 from equilibrium.arrays import Floats
 from equilibrium.errors import ScenarioError, ScenarioWarning, quoted
 from equilibrium.results.draws import Draws
+from equilibrium.schema.entries import Time
 from refugenet.fitting.own_network import check_met, people_counted
 from refugenet.studies import statistics
 from refugenet.studies.blocks import Block, BlockSolver, MeasureColumns, SolvedPoint
@@ -62,6 +63,7 @@ class DrawStudy:
         # Kept draws are known by these scenarios, so they must state every range that is drawn.
         policies = [with_ranges_of_base(policy, policies[0].scenario) for policy in policies]
         self.policies, self.seed = policies, int(seed)
+        self.dated = _dated(policies)
         self.count = 1 << (int(draws) - 1).bit_length()
         by_surplus = all(policy.temperature for policy in policies)
         self.measures = MeasureColumns([policy.scenario for policy in policies], by_surplus)
@@ -109,7 +111,9 @@ class DrawStudy:
             base=base.name,
             assumptions=self.design.assumptions,
             labels=self.measures.labels,
-            ranges=table.ranges(),
+            ranges=_with_dates(table.ranges(), base.scenario.time),
+            dated=self.dated,
+            time=base.scenario.time,
             drivers=drivers[is_told].reset_index(drop=True),
             failed=table.failed(),
             by_period=table.bands() if base.scenario.time else None,
@@ -125,7 +129,10 @@ class DrawStudy:
 
 
 class _DrawTable:
-    """Every figure of every solve, by policy and draw. The figures of a failed solve are NaN."""
+    """Every figure of every solve, by policy and draw. The figures of a failed solve are NaN.
+
+    A date that never comes is held as the period after the last, so that it has a variance.
+    """
 
     def __init__(
         self, policies: Sequence[Alternative], design: Design, measures: MeasureColumns
@@ -135,6 +142,7 @@ class _DrawTable:
         draws, points = design.quantiles.shape[:2]
         self.totals = np.full((len(policies), draws, points, len(self.outcomes)), np.nan)
         self.periods = np.full((len(policies), draws, measures.periods, len(self.outcomes)), np.nan)
+        self.dates = [self.outcomes.index(name) for name in _dated(policies)]
         self.failures: list[SolvedPoint] = []
 
     def add(self, block: Block, done: Done) -> None:
@@ -149,7 +157,9 @@ class _DrawTable:
                 self.failures.append(solved)
                 continue
             values = solved.values.reshape(-1, len(self.outcomes))
-            self.totals[solved.policy, solved.draw, solved.point] = values[0]
+            totals = values[0].copy()
+            totals[self.dates] = np.minimum(totals[self.dates], self.measures.periods + 1)
+            self.totals[solved.policy, solved.draw, solved.point] = totals
             if solved.point == 0:
                 self.periods[solved.policy, solved.draw] = values[1:]
 
@@ -158,7 +168,12 @@ class _DrawTable:
 
         def rows(_: int, values: Floats, change: Floats) -> pd.DataFrame:
             columns = statistics.percentiles(values, change) | statistics.signs(change)
-            return pd.DataFrame({"outcome": self.outcomes, **columns})
+            table = pd.DataFrame({"outcome": self.outcomes, **columns})
+            for i in self.dates:
+                base, periods = self.totals[0, :, 0, i], self.measures.periods
+                for key, value in statistics.date_percentiles(base, values[:, i], periods).items():
+                    table.loc[i, key] = value
+            return table
 
         return self._by_policy(self.totals[:, :, 0], rows)
 
@@ -206,6 +221,29 @@ class _DrawTable:
             change = statistics.change_from(figures[0], values, self.measures.counts_people)
             tables[self.names[policy]] = rows(policy, values, change)
         return pd.concat(tables, names=["policy"]).reset_index("policy").reset_index(drop=True)
+
+
+def _dated(policies: Sequence[Alternative]) -> tuple[str, ...]:
+    """Return the ids of the outcomes that are dates, which they must be in every policy."""
+    outcomes = [each for policy in policies for each in policy.scenario.outcomes]
+    dated = tuple(dict.fromkeys(each.id for each in outcomes if each.when))
+    if mixed := [each.id for each in outcomes if each.id in dated and not each.when]:
+        raise ScenarioError(
+            f"the outcome {quoted(mixed[0])} has `when` in one policy and `value` in another; "
+            "give the two different ids"
+        )
+    return dated
+
+
+def _with_dates(ranges: pd.DataFrame, time: Time | None) -> pd.DataFrame:
+    """Add the date of each percentile that is a period, if the calendar has dates."""
+    if "never" not in ranges or not (time and time.start):
+        return ranges
+    dates = {period: str(time.date_of(period)) for period in range(1, time.periods + 1)}
+    periods = ranges[ranges["never"].notna()]
+    return ranges.assign(
+        **{f"date_p{p}": periods[f"p{p}"].map(dates) for p in statistics.PERCENTILES}
+    )
 
 
 def _check_refit(base: Alternative) -> None:

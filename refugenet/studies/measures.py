@@ -15,7 +15,8 @@ import pandas as pd
 from equilibrium.arrays import Floats
 from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.results.arrays import arc_loads
-from equilibrium.results.outcomes import outcome_values, totals
+from equilibrium.results.outcomes import outcome_values
+from equilibrium.results.overall import overall_figure, totals
 from equilibrium.results.result import Result
 from equilibrium.results.welfare import HARDSHIPS, payoffs
 
@@ -46,7 +47,7 @@ def measure_rows(result: Result) -> list[Row]:
     overall |= {"gap": result.gap, "converged": result.converged}
     populations = locations.groupby("id")["population"].sum()
     by_id = {
-        "outcome": totals(result.outcomes),
+        "outcome": totals(scenario, result.outcomes),
         "flow": result.links.groupby("id", sort=False)["flow"].sum(),
         "population": populations.reindex([each.id for each in scenario.locations], fill_value=0),
         "gate_flow": result.gates.groupby("id", sort=False)["flow"].sum(),
@@ -81,6 +82,7 @@ def calendar_figures(result: Result, by_surplus: bool) -> Floats:
     """Measure a calendar in a row of sums over all periods, and then a row for each period.
 
     Movers and welfare belong to the whole calendar, so they are NaN in the rows of the periods.
+    In the first row an outcome has its overall figure, which is infinite for never.
     """
     scenario = result.scenario
     assert scenario.time
@@ -99,6 +101,8 @@ def calendar_figures(result: Result, by_surplus: bool) -> Floats:
     at = len(scenario.outcomes)
     by_period = np.insert(np.hstack(parts), [at, at], np.nan, axis=1)
     overall = by_period.sum(axis=0)
+    for column, outcome in enumerate(scenario.outcomes):
+        overall[column] = overall_figure(outcome, by_period[:, column])[0]
     overall[at : at + 2] = result.movers, result.surplus if by_surplus else result.welfare
     return np.vstack([overall, by_period])
 

@@ -44,6 +44,23 @@ def percentiles(values: Floats, change: Floats) -> dict[str, Floats]:
     return columns
 
 
+def date_percentiles(base: Floats, values: Floats, periods: int) -> dict[str, float]:
+    """Return the percentiles of a date and of its change, and the share of draws that are `never`.
+
+    A date past the last period is never, and counts as infinite. Each percentile is one of the
+    draws, as nothing lies between a date and never.
+    """
+    before, after = (np.where(each > periods, np.inf, each) for each in (base, values))
+    change = np.subtract(after, before, out=np.zeros(len(after)), where=after != before)
+    columns = {"never": np.nan}
+    for prefix, sample in (("", after), ("change_", change)):
+        if len(known := sample[~np.isnan(sample)]):
+            found = np.percentile(known, PERCENTILES, method="inverted_cdf")
+            columns |= {f"{prefix}p{p}": each for p, each in zip(PERCENTILES, found, strict=True)}
+            columns |= {} if prefix else {"never": np.isinf(known).mean()}
+    return columns
+
+
 def signs(change: Floats) -> dict[str, Floats]:
     """Return the shares of draws in which each figure rises and falls, and the number of draws."""
     draws = np.isfinite(change).sum(axis=0)

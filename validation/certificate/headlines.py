@@ -12,9 +12,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from equilibrium.formulas.condition import parse_condition
+from equilibrium.formulas.condition import EQUAL_WITHIN, parse_condition
 from equilibrium.formulas.formula import Formula, parse, value_of
 from equilibrium.results.result import Result
+from equilibrium.schema.entries import Outcome
 from validation.certificate.reading import Array, ScenarioArrays
 from validation.certificate.standards import PAYOFF_SHARE, PEOPLE_SHARE, as_stated
 from validation.verdict import Check, worst_of_each
@@ -49,6 +50,10 @@ class Headlines:
             tables = [result.outcomes, *([stored.get("outcomes")] if stored else [])]
             yield from worst_of_each(self._outcome_check(each, due, slack) for each in tables)
             yield from worst_of_each(check for each in tables for check in self._observed(each))
+            if result.scenario.time:
+                # A file from before there were overall figures has none.
+                tables = [result.overall, *([stored["overall"]] if "overall" in stored else [])]
+                yield from worst_of_each(self._overall_check(each, due, slack) for each in tables)
         for name, terms in self._totals().items():
             if name in stored:
                 allowed = PAYOFF_SHARE * np.abs(terms).sum()
@@ -89,9 +94,15 @@ class Headlines:
 
     def _outcomes(self) -> tuple[Array, Array]:
         """Return each outcome in each period, and how far rounding may move it."""
-        both = [self.by_period(parse(outcome.value)) for outcome in self.result.scenario.outcomes]
+        both = [self._outcome(outcome) for outcome in self.result.scenario.outcomes]
         values, slack = np.reshape(both, (len(both), 2, len(self.parameters))).transpose(1, 2, 0)
         return np.where(np.isfinite(values), values, np.inf), slack
+
+    def _outcome(self, outcome: Outcome) -> tuple[Array, Array]:
+        if outcome.value is not None:
+            return self.by_period(parse(outcome.value))
+        surely, maybe = self.holding(str(outcome.when))
+        return surely.astype(float), (maybe & ~surely).astype(float)
 
     def _count(self, kind: str, name: str | None, klass: str | None) -> Array:
         """Return a count in each period, from its table if it has one.
@@ -120,6 +131,23 @@ class Headlines:
             return repr(ids[outcome]) + (f" in period {lag + 1}" if time else "")
 
         return as_stated("outcomes", stated, due, slack, "", name)
+
+    def _overall_check(self, table: pd.DataFrame | None, due: Array, slack: Array) -> Check:
+        """Check each outcome's figure for the whole calendar, and its date."""
+        outcomes, time = self.result.scenario.outcomes, self.result.scenario.time
+        wrong = Check("error in the stated overall figures", math.inf, 0, "", "its rows are wrong")
+        ids = [each.id for each in outcomes]
+        if table is None or time is None or sorted(map(str, table["id"])) != sorted(ids):
+            return wrong
+        rows, figures = table.set_index("id").loc[ids], np.zeros(len(ids))
+        for i, outcome in enumerate(outcomes):
+            figures[i], period = _overall(outcome, due[:, i])
+            date, stated = time.date_of(period) if period else None, rows["date"].iloc[i]
+            if (None if pd.isna(stated) else stated) != (date and str(date)):
+                return wrong
+        allowed = np.where([bool(each.when) for each in outcomes], 0, slack.sum(axis=0))
+        values = rows["value"].fillna(np.inf).to_numpy(float)
+        return as_stated("overall figures", values, figures, allowed, "", lambda i: repr(ids[i]))
 
     def _observed(self, table: pd.DataFrame | None) -> Iterator[Check]:
         """Check that the counts beside the outcomes are the scenario's, gaps included."""
@@ -166,6 +194,19 @@ class Headlines:
             rounds = table["rounds"]
             possible &= rounds.between(1, result.rounds or 0) & (rounds == rounds.max())
         yield Check("standard errors that cannot be", int((~possible).sum()), 0)
+
+
+def _overall(outcome: Outcome, values: Array) -> tuple[float, int | None]:
+    """Return an outcome's figure and its period. Infinity stands for undefined, and for never."""
+    if outcome.when:
+        return next(((t, t) for t, holds in enumerate(values, 1) if holds), (math.inf, None))
+    figure = {"sum": values.sum(), "peak": values.max(), "last": values[-1]}[outcome.over]
+    if outcome.over == "sum" or figure == math.inf:
+        return figure, None
+    if outcome.over == "last":
+        return figure, len(values)
+    least = figure - EQUAL_WITHIN * (1 + abs(figure))
+    return figure, next(t for t, value in enumerate(values, 1) if value >= least)
 
 
 def misdated(table: pd.DataFrame, result: Result) -> bool:

@@ -79,7 +79,8 @@ def empty_leftovers(old: Path, new: Path) -> None:
             if not is_left and _version_of(new) == LATEST_FORMAT:
                 refuse(file, f"would be read as the scenario's {table}; put # before its name")
         else:
-            sheet = optional_sheet(table, file, read_rows) if table in OPTIONAL else None
+            version = _version_of(old)
+            sheet = optional_sheet(table, file, read_rows, version) if table in OPTIONAL else None
             is_left = sheet is not None and len(sheet.file.rows) > 1
         if is_left:
             _write_table([list(columns_of(table, FORMAT))], emptied)

@@ -42,14 +42,16 @@ def sheets_among(
     absent = absent_among(names.values())
     sheets: dict[str, Sheet] = {}
     unreadable: list[Problem] = []
-    # The later tables come last, since the settings say whether they are read.
-    for source, name in sorted(names.items(), key=lambda each: folded(each[1]) in LATER_TABLES):
+    # These come last, since the settings say whether they are read.
+    last = (*LATER_TABLES, "outcomes")
+    for source, name in sorted(names.items(), key=lambda each: folded(each[1]) in last):
         table, sheet = folded(name), None
         if table in LATER_TABLES and version_in(sheets.get("scenario")) < LATEST_FORMAT:
             if not _is_emptied(table, source, rows_of):
                 warn(source, f"is not read; if it is the scenario's {table}, {REMEDY}. {_NOTES}")
         elif table in OPTIONAL:
-            if (sheet := optional_sheet(table, source, rows_of)) is None:
+            version = version_in(sheets.get("scenario"))
+            if (sheet := optional_sheet(table, source, rows_of, version)) is None:
                 columns = ", ".join(columns_of(table, FORMAT))
                 warn(source, f"{_NOT_READ}, and a scenario's {table} has the columns {columns}")
         elif table in COLUMNS:
@@ -154,7 +156,9 @@ def absent_among(names: Iterable[str]) -> set[str]:
     return COLUMNS.keys() - {*OPTIONAL, *LATER_TABLES} - set(map(folded, names))
 
 
-def optional_sheet(table: str, source: str, rows_of: Callable[[str], Rows]) -> Sheet | None:
+def optional_sheet(
+    table: str, source: str, rows_of: Callable[[str], Rows], version: int
+) -> Sheet | None:
     """Return the sheet of an optional table, or None if the file only shares the table's name.
 
     Such a file is the user's own, so it gives no error or warning, whatever state it is in.
@@ -166,9 +170,11 @@ def optional_sheet(table: str, source: str, rows_of: Callable[[str], Rows]) -> S
         return None
     if table == "time":
         sheet = _sheet(source, sheet.file._replace(rows=_as_pairs(sheet.rows)))
-    if not find_header(table, sheet, FORMAT):
+    if not find_header(table, sheet, version):
         return None
     keys = {column_named(table, cell).key for cell in sheet.header.cells}
+    if table == "outcomes" and "when" in keys.intersection(columns_of(table, version)):
+        keys.add("value")  # A condition takes the place of a value.
     named = {folded(str(cell)) for row in sheet.rows for cell in row.cells}
     if not OPTIONAL[table] <= keys or (table == "time" and named and not _is_calendar(named)):
         return None
