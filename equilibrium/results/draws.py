@@ -210,6 +210,8 @@ class Draws:
         return self.ranges[self.ranges["policy"] != self.base].dropna(subset="change_p50")
 
     def _condition(self, policy: str) -> str:
+        if policy == self.base:
+            return "In the base"
         return self.policy_names.get(policy, f"With {policy}")
 
     def _called(self, parameter: str) -> str:
@@ -257,7 +259,7 @@ class Draws:
         ways = {"later": row["rises"], "earlier": row["falls"]}
         moves = [f"{way} in {round(share * total):,}" for way, share in ways.items() if share]
         how = " and ".join(moves) or "the same in all"
-        return f". Against {self.base}, it is {how} of {total:,} draws"
+        return f". Against the base, it is {how} of {total:,} draws"
 
     def _driver(self, policy: str, outcome: str) -> str | None:
         """Return words for the assumptions that matter most, or None if nothing varies."""

@@ -17,7 +17,7 @@ OUTCOMES = [
     {"id": "never", "when": "p[camp] < 0"},
     {"id": "peak", "value": "min(p[camp], 400) - max(0, t - 8)", "over": "peak"},
     {"id": "last", "value": "p[camp]", "over": "last"},
-    {"id": "sum", "value": "p[camp]"},
+    {"id": "weeks", "value": "p[camp]"},
 ]
 
 
@@ -77,7 +77,7 @@ def test_overall_has_each_figure_and_its_date():
         {"id": "never", "value": None, "date": None},
         {"id": "peak", "value": pytest.approx(400), "date": "2030-07-15"},
         {"id": "last", "value": pytest.approx(1800), "date": "2030-09-02"},
-        {"id": "sum", "value": pytest.approx(9900), "date": None},
+        {"id": "weeks", "value": pytest.approx(9900), "date": None},
     ]
 
 
