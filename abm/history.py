@@ -239,6 +239,7 @@ class PeriodRecorder(Recorder):
         self.most_rows //= SHARE_OF_ROWS
 
     def history(self, state: RunState, route_flows: RouteFlows, engine: Engine) -> History:
+        self.followed = self._timeline.followed  # An event may have changed who appears.
         history = super().history(state, route_flows, engine)
         history.rounds["stretch"] = self._timeline.first_periods(history.rounds["round"].to_numpy())
         return history

@@ -3,6 +3,7 @@
 People plan before they appear, since others must reckon with them. So each stretch holds everyone
 who is expected then. A surprise that cuts an inflow drops the last of those who were to come, and
 one that raises it adds people. Everyone keeps one number throughout, in the order of being added.
+So when an event is set off, a new roster keeps the numbers of all the stretches before it.
 """
 
 from __future__ import annotations

@@ -121,7 +121,7 @@ class Simulation:
     def goes_on(self) -> bool:
         """Return whether the run has more rounds to play."""
         settled = (self.at_rest or self.average.known) and self.settings.rounds is None
-        return self.timeline.goes_on(self.round, settled, self.round >= self.last_round)
+        return self.timeline.goes_on(self.round, self.state, settled, self.round >= self.last_round)
 
     def set_clock(self, steps: int) -> None:
         """Set the round to `steps`, after a checkpoint or an interruption."""

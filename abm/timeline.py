@@ -25,6 +25,7 @@ from equilibrium.arrays import Floats, Ints
 from equilibrium.calendar.states import Calendar
 from equilibrium.calendar.tables import itineraries, tabulate_calendar
 from equilibrium.calendar.traffic import Traffic, follow_to_surprise
+from equilibrium.calendar.triggers import set_off
 from equilibrium.calendar.unrolled import Unrolled, unroll
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import RouteFlows
@@ -39,6 +40,10 @@ periods that adds up, so they count half: the mean of arriving first and arrivin
 """
 MOST_LIVES = 2_000_000
 """With up to so many people, the tables of journeys are counted person by person."""
+LAST_ROUND_SHOWN = (
+    "The mean of people's plans would set off an event, but their last plans do not. The tables "
+    "show those last plans, which are the ones lived, and not the mean."
+)
 
 
 def new_timeline(scenario: Scenario, settings: RunSettings) -> Timeline:
@@ -93,7 +98,7 @@ class EventTimeline:
         """Return the round of the next event, which is infinite if there is none."""
         return min((first for first in self._stages if first > now), default=math.inf)
 
-    def goes_on(self, now: int, settled: bool, out_of_rounds: bool) -> bool:
+    def goes_on(self, now: int, state: RunState, settled: bool, out_of_rounds: bool) -> bool:
         """Return whether another round follows round `now`."""
         return not (out_of_rounds or (settled and now >= max(self._stages)))
 
@@ -178,6 +183,9 @@ class CalendarTimeline:
 
     There they plan again from where they are, on the network of the periods that are left. Those
     who are yet to appear plan too. With an inflow, a `Roster` says who they are in each stretch.
+
+    An event with a condition is set off by the plans that people live out. Only then does the
+    calendar learn its date, so the number of stretches is not known in advance.
     """
 
     def __init__(self, scenario: Scenario, settings: RunSettings) -> None:
@@ -190,11 +198,7 @@ class CalendarTimeline:
         if any(place.inflow is not None for place in scenario.locations):
             self._count_whole_people()
         self._networks = [unroll(self._calendar, self._calendar.start)]
-        roster = self._roster
-        people = roster.appearing if roster else whole_people(self._networks[0].cohorts).sum()
-        refuse_nobody(people)
-        ranks = settings.draw_followed(people)
-        self.followed = roster.numbers(ranks) if roster else ranks
+        self.followed = self._draw_followed()
         self._lived: list[_LivedStretch] = []
         # For each past stretch, these hold the cohort of the next that each plan leads to, and
         # the last round, with whether people had settled by then.
@@ -214,7 +218,7 @@ class CalendarTimeline:
         if not self._roster:
             engine.add(state, flows)
             return
-        owners, cohorts = state.loads.routes.cohort, self._cohorts_of_tracked()
+        owners, cohorts = state.loads.routes.cohort, self._cohorts_of_tracked(0)
         dealt = deal_routes(flows, owners, cohorts, engine.assignment_rng)
         engine.write(state, np.maximum(dealt, GONE))
         state.count(flows)
@@ -226,18 +230,25 @@ class CalendarTimeline:
         )
 
     def last_round(self, now: int) -> int:
-        """Return this stretch's last round. A given number is shared evenly among the stretches."""
+        """Return this stretch's last round. A given number is shared evenly among the stretches.
+
+        A stretch that is set off when they are all spent gets a share on top.
+        """
         if self.settings.rounds is None:
             return self.settings.last_round(now)
-        return self.settings.rounds * len(self._networks) // len(self._calendar.first_periods)
+        last = self._rounds_for(len(self._networks))
+        return last if last >= now else now - 1 + self._rounds_for(1)
 
     def next_after(self, now: int) -> float:
         return math.inf
 
-    def goes_on(self, now: int, settled: bool, out_of_rounds: bool) -> bool:
-        over = settled or out_of_rounds
-        self._due = over and len(self._networks) < len(self._calendar.first_periods)
-        return self._due or not over
+    def goes_on(self, now: int, state: RunState, settled: bool, out_of_rounds: bool) -> bool:
+        rounds = self.settings.rounds or 0
+        # A stretch that sets nothing off takes the rounds that were kept for those after it.
+        is_prolonged = self._rounds_for(len(self._networks)) < now < rounds
+        over = (settled or out_of_rounds) and not is_prolonged
+        self._due = over and self._meets_surprise(state)
+        return self._due or not over or now < rounds
 
     def due(self, now: int) -> bool:
         return self._due
@@ -248,10 +259,14 @@ class CalendarTimeline:
         """Live out the plans up to the surprise. Everyone then begins by staying, if they can."""
         self._due = False
         self._ends.append((before.details["rounds"], before.settled))
+        followed = self.followed
         self._live_out(_as_held(state, engine))
+        if not (self._tracks_everyone or np.array_equal(followed, self.followed)):
+            self._deal_pasts(engine.assignment_rng)
         state = self.empty_state()
         flows = placement.at_home(state, state.people)
-        engine.write(state, np.append(state.first_routes, GONE)[self._cohorts_of_tracked()])
+        cohorts = self._cohorts_of_tracked(len(self._lived))
+        engine.write(state, np.append(state.first_routes, GONE)[cohorts])
         state.count(flows)
         return state
 
@@ -263,10 +278,18 @@ class CalendarTimeline:
         rounds, settled = zip(*self._ends, (latest.details["rounds"], latest.settled), strict=True)
         countable = state.people.sum() <= MOST_LIVES and not self.settings.temperature
         lives = self._everyone(_as_held(state, engine)) if countable else None
-        traffics = [*past, Traffic.of(latest.route_flows)]
-        result = tabulate_calendar(traffics, lives, converged=list(settled), **latest.details)
+        last, details = Traffic.of(latest.route_flows), dict(latest.details)
+        all_lived = not self._meets_surprise(state)
+        if all_lived and _ends_in_surprise((last := set_off(last)).network):
+            last = set_off(Traffic.of(state.route_flows()))
+            details |= {"errors": None, "notes": (*details["notes"], LAST_ROUND_SHOWN)}
+        if ended and (asked := self.settings.rounds) and self._ends and rounds[-2] >= asked:
+            details["notes"] += (
+                f"The plans of round {asked:,} set off an event, so the run went on to round "
+                f"{rounds[-1]:,} for people to answer it.",
+            )
+        result = tabulate_calendar([*past, last], lives, converged=list(settled), **details)
         assert result.stretches is not None
-        all_lived = len(self._networks) == len(self._calendar.first_periods)
         stretches = result.stretches.assign(rounds=rounds)
         return result.replace(stretches=stretches, converged=result.converged and all_lived)
 
@@ -315,24 +338,70 @@ class CalendarTimeline:
         exact = self._calendar
         whole = whole_people(exact.network.cohorts._replace(people=exact.population))
         self._calendar = Calendar(self.scenario, whole=whole)
-        self._roster = Roster(self._calendar)
-        self.settings.check_people(self._roster.numbered[-1])
+        self._number_people()
         self._notes = rounding_notes(exact.population, whole)
 
-    def _cohorts_of_tracked(self) -> Ints:
-        """Return the cohort of each tracked person as the latest stretch begins, or −1 for none."""
+    def _number_people(self) -> None:
+        """Draw up the roster for the surprises known so far. No number that is in use changes."""
+        self._roster = Roster(self._calendar)
+        self.settings.check_people(self._roster.numbered[-1])
+
+    def _draw_followed(self) -> Ints:
+        """Return whom to follow, among those who appear unless another event is set off."""
+        roster = self._roster
+        people = roster.appearing if roster else whole_people(self._networks[0].cohorts).sum()
+        if not (roster and self._waiting):
+            refuse_nobody(people)
+        ranks = self.settings.draw_followed(people)
+        return roster.numbers(ranks) if roster else ranks
+
+    def _deal_pasts(self, rng: np.random.Generator) -> None:
+        """Draw the past plans of people who are newly followed. A cohort's people are alike."""
+        for stretch, lived in enumerate(self._lived):
+            cohorts = self._cohorts_of_tracked(stretch)
+            named = deal_routes(lived.flows.astype(np.int64), lived.cohort, cohorts, rng)
+            self._lived[stretch] = lived._replace(named=named.astype(np.int64))
+
+    @property
+    def _waiting(self) -> int:
+        """The number of events whose condition has not held so far."""
+        conditional = sum(event.when is not None for event in self.scenario.events)
+        return conditional - len(self._calendar.triggered)
+
+    def _rounds_for(self, stretches: int) -> int:
+        """Return the given rounds that fall to so many stretches, of all that may yet come."""
+        most = len(self._calendar.first_periods) + self._waiting
+        return (self.settings.rounds or 0) * stretches // most
+
+    def _meets_surprise(self, state: RunState) -> bool:
+        """Return whether people who lived out the plans that they hold would meet a surprise."""
+        if _ends_in_surprise(self._networks[-1]):
+            return True
+        return bool(self._waiting) and _ends_in_surprise(
+            set_off(Traffic.of(state.route_flows())).network
+        )
+
+    def _cohorts_of_tracked(self, stretch: int) -> Ints:
+        """Return the cohort of each tracked person as a `stretch` begins, or −1 for none."""
         carried = np.empty(0, np.int64)
-        if stretch := len(self._lived):
-            carried = np.append(self._leads_to[-1], -1)[self._lived[-1].named]
+        if stretch:
+            carried = np.append(self._leads_to[stretch - 1], -1)[self._lived[stretch - 1].named]
         if not (roster := self._roster):
             return carried
         tracked = np.arange(roster.numbered[stretch]) if self._tracks_everyone else self.followed
-        appearing = roster.newcomers(stretch, self._networks[-1].positions, tracked)
+        appearing = roster.newcomers(stretch, self._networks[stretch].positions, tracked)
         return np.where(appearing >= 0, appearing, _or_absent(carried, len(tracked)))
 
     def _live_out(self, lived: _LivedStretch) -> None:
+        """Follow the plans to the next surprise, which they may set off themselves."""
         self._lived.append(lived)
-        positions, leads_to = follow_to_surprise(self._route_flows(len(self._lived) - 1))
+        if self._waiting:
+            self._networks[-1] = set_off(Traffic.of(self._route_flows(-1))).network
+            self._calendar = self._networks[-1].calendar
+            if self._roster:
+                self._number_people()
+                self.followed = self._draw_followed()
+        positions, leads_to = follow_to_surprise(self._route_flows(-1))
         self._leads_to.append(leads_to)
         self._networks.append(unroll(self._calendar, positions))
 
@@ -360,6 +429,10 @@ class CalendarTimeline:
             others = np.append(others, new)
             choices.append((lived.plans, np.append(named, others)))
         return [(plans, _or_absent(chosen, len(choices[-1][1]))) for plans, chosen in choices]
+
+
+def _ends_in_surprise(network: Unrolled) -> bool:
+    return network.first < network.calendar.first_periods[-1]
 
 
 def _or_absent(values: Ints, size: int) -> Ints:

@@ -6,7 +6,8 @@ routes.
 
 After a surprise the equilibrium is solved from where the agents then are. People who are nearly
 alike can swap places at no cost, and a surprise then treats them differently, so sound agents need
-not follow the solver's equilibrium of the whole calendar.
+not follow the solver's equilibrium of the whole calendar. For the same reason they may set an event
+off in another period than the solver does. Each stretch is judged at the agents' own dates.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ import numpy as np
 import pandas as pd
 
 import abm
+from abm.timeline import LAST_ROUND_SHOWN
 from equilibrium import limits
 from equilibrium.calendar.moves import least_costs
 from equilibrium.calendar.tables import tabulate_calendar, traffics_of
@@ -41,6 +43,7 @@ from equilibrium.solvers.logit import solve_on
 from equilibrium.solvers.monotonicity import uniqueness_notes
 from equilibrium.solvers.solution import Settings
 from validation.certificate import audit, checks_of, checks_of_last_stretch
+from validation.dates import other_dates
 from validation.distances import GAP, Distances, Names, solved_from
 from validation.noise import Noise, SolveAt
 from validation.stretch import JudgedStretch, posts_prices
@@ -156,10 +159,11 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
         certificate = sound[0].certificate if sound else checks_of(equilibria[-1])
         checks += _named(f"equilibrium{when}", certificate)
         checks += _named(f"agents{when}", _worst_seeds(by_seed, seeds))
-    if scenario.time and len(equilibria) > 1:
+    notes = [note for run in runs for note in run.notes]
+    if scenario.time and (len(equilibria) > 1 or runs[0].events is not None):
         equilibria = [_solved(runs[0], progress)]
         checks += _named("equilibrium of the whole calendar", checks_of(equilibria[0]))
-    notes = [note for run in runs for note in run.notes]
+        notes += other_dates(runs, equilibria[0])
     notes += [note for stretch in stretches for note in stretch.notes()]
     return Validation(
         scenario=scenario,
@@ -172,8 +176,8 @@ def judge(runs: Sequence[Result], *, progress: Progress = None) -> Validation:
 
 
 class _StretchOfRuns(NamedTuple):
-    """One stretch of every run. A run has None in `stretches` if its audit fails, or if nobody
-    is there yet.
+    """One stretch of every run. A run has None in `stretches` if its audit fails, if nobody
+    is there yet, or if none of its own stretches begins then.
     """
 
     when: str
@@ -198,20 +202,26 @@ def _between_events(runs: Sequence[Result], progress: Progress) -> Iterator[_Str
 
 
 def _between_surprises(runs: Sequence[Result], progress: Progress) -> Iterator[_StretchOfRuns]:
-    """Judge each stretch between surprises, in runs with a calendar."""
-    audits, first_periods = [_audit_check(run) for run in runs], stretch_starts(runs[0].scenario)
-    by_run = [
-        _calendar_stretches(run, progress) if own.passed else [None] * len(first_periods)
-        for run, own in zip(runs, audits, strict=True)
-    ]
-    for first, *judged in zip(first_periods, *by_run, strict=True):
+    """Judge each stretch between surprises, in runs with a calendar.
+
+    Runs may set events off in different periods, so their stretches are matched by first period.
+    """
+    audits, by_run = [_audit_check(run) for run in runs], []
+    for run, own in zip(runs, audits, strict=True):
+        starts = stretch_starts(run.stage if own.passed else run.scenario)
+        found = _calendar_stretches(run, progress) if own.passed else [None] * len(starts)
+        by_run.append(dict(zip(starts, found, strict=True)))
+    first_periods = sorted(set().union(*by_run))
+    for first in first_periods:
+        judged = [each.get(first) for each in by_run]
         yield _StretchOfRuns(
             f" from period {first}" if len(first_periods) > 1 else "", runs[0], audits, judged
         )
 
 
 def _solved(end: Result, progress: Progress) -> Result:
-    return solve(end.stage, temperature=end.temperature or 0, progress=progress)
+    scenario = end.scenario if end.scenario.time else end.stage
+    return solve(scenario, temperature=end.temperature or 0, progress=progress)
 
 
 def _audit_check(end: Result) -> Check:
@@ -392,7 +402,7 @@ def _judge_calendar_stretch(
     network = agents.network
     solved = solve_stretch(network, Settings(GAP, run.temperature, progress=progress))
     # People live out the plans of their last round, so only the last stretch is a mean.
-    lived = network.first < network.calendar.first_periods[-1]
+    lived = network.first < network.calendar.first_periods[-1] or LAST_ROUND_SHOWN in run.notes
     tolerances = Tolerances(_in_plans(solved), None if lived else _rounds_averaged(run))
 
     @cache
