@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from abm.calendar_timeline import CalendarTimeline
 from abm.engine import Engine
 from abm.known_routes import GONE
 from abm.search import MANY_LINKS
 from abm.settings import RunSettings
 from abm.state import RunState
-from abm.timeline import CalendarTimeline, Timeline
+from abm.timeline import Timeline
 from equilibrium import limits
 from equilibrium.arrays import Floats, Ints
 from equilibrium.calendar.ban_prices import FEW_BANS

@@ -18,7 +18,7 @@ from equilibrium.arrays import Ints
 from equilibrium.errors import quoted, unknown
 from equilibrium.scenario import Scenario, ScenarioError
 from equilibrium.scenario.inflow import expected_inflow
-from equilibrium.scenario.timing import stretch_starts
+from equilibrium.scenario.timing import stretch_starts, waiting_events, with_dates
 
 if TYPE_CHECKING:  # Mesa takes longer to import than most runs take.
     from abm.mesa_engine import MesaEngine
@@ -119,11 +119,11 @@ class RunSettings:
             rounds=None if self.rounds is None else _whole("rounds", self.rounds, limits.ROUNDS),
             seed=_whole("seed", self.seed),
             follow=_whole("follow", self.follow),
-            engine=self._engine(people),
+            engine=self._engine(people + _most_set_off(scenario)),
         )
         settings.check_people(people)
         if scenario.time:
-            settings._check_stretches(len(stretch_starts(scenario)))
+            settings._check_stretches(len(stretch_starts(scenario)) + len(waiting_events(scenario)))
         else:
             settings._check_length(scenario.stages[-1].first_round)
         return settings
@@ -216,6 +216,17 @@ def _most_people(scenario: Scenario) -> float:
     cohorts, starts = scenario.network.cohorts, stretch_starts(scenario)
     inflows = [expected_inflow(scenario, cohorts, first).sum() for first in starts]
     return float(cohorts.people.sum() + max(inflows) - inflows[-1])
+
+
+def _most_set_off(scenario: Scenario) -> float:
+    """Estimate the most people whom conditions could add: each event alone or all, at once."""
+    if not (scenario.time and (waiting := waiting_events(scenario))):
+        return 0.0
+    cohorts, last = scenario.network.cohorts, scenario.time.periods
+    soonest = {index: 1 + event.delay for index, event in waiting.items()}
+    cases = [{}, soonest, *({index: period} for index, period in soonest.items())]
+    inflows = [expected_inflow(with_dates(scenario, each), cohorts, last).sum() for each in cases]
+    return float(max(inflows) - inflows[0])
 
 
 def _subclass(given: Any) -> type[Refugee] | None:

@@ -18,7 +18,8 @@ from abm.history import Recorder
 from abm.pace import Pace
 from abm.settings import RunSettings
 from abm.state import RunState
-from abm.timeline import StretchOutcome, new_timeline
+from abm.stretch_outcome import StretchOutcome
+from abm.timeline import new_timeline
 from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.scenario import Result, Scenario
 

@@ -24,7 +24,7 @@ import numpy as np
 import pandas as pd
 
 import abm
-from abm.timeline import LAST_ROUND_SHOWN
+from abm.calendar_timeline import LAST_ROUND_SHOWN
 from equilibrium import limits
 from equilibrium.calendar.moves import least_costs
 from equilibrium.calendar.tables import tabulate_calendar, traffics_of
