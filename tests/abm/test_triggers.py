@@ -6,9 +6,9 @@ import pytest
 from abm import MigrationModel, run, simulate
 from abm.calendar_timeline import LAST_ROUND_SHOWN
 from equilibrium.scenario import ScenarioError
-from refugenet import validate
 from tests.abm.cases import ENGINES, assert_same
 from tests.abm.test_inflow import head_counts, island, on_the_road
+from validation import validate
 
 LOGIT = {"rule": "logit", "temperature": 4}
 CHAIN = [
@@ -75,11 +75,11 @@ def test_plans_that_a_surprise_overtakes_set_nothing_off():
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize(("before", "after"), [(1, 2), (1, 0), (0, 1)])
+@pytest.mark.parametrize(("before", "after"), [(1, 2), (1, 0), (0.001, 1)])
 def test_those_who_are_followed_are_those_who_do_appear(before, after, engine):
     scenario = island([{"when": "t >= 2", "delay": 2, "set": {"surge": after}}], surge=before)
     result = simulate(scenario, engine=engine, follow=1000, rounds=20)
-    due = [60 * before, 90 * before, 0, 70 * after, 40 * after]
+    due = [round(60 * before), round(90 * before), 0, 70 * after, 40 * after]
     assert head_counts(result).tolist() == np.cumsum(due).tolist()
     people = result.history.people
     assert np.bincount(people.groupby("person")["period"].min() - 1, minlength=5).tolist() == due
@@ -89,7 +89,7 @@ def test_those_who_are_followed_are_those_who_do_appear(before, after, engine):
 
 def test_a_run_in_which_nobody_ever_appears_is_refused():
     with pytest.raises(ScenarioError, match="less than one person"):
-        simulate(island([{"when": "p[city] > 5", "set": {"surge": 1}}], surge=0))
+        simulate(island([{"when": "p[city] > 5", "set": {"surge": 1}}], surge=0.001))
 
 
 def test_the_engine_is_chosen_for_a_crowd_that_an_event_may_bring():
