@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from equilibrium.calendar.triggers import set_off
 
 from abm import placement
 from abm.engine import Engine
@@ -23,6 +22,7 @@ from equilibrium.arrays import Floats, Ints
 from equilibrium.calendar.states import Calendar
 from equilibrium.calendar.tables import itineraries, tabulate_calendar
 from equilibrium.calendar.traffic import Traffic, follow_to_surprise
+from equilibrium.calendar.triggers import set_off
 from equilibrium.calendar.unrolled import Unrolled, unroll
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import RouteFlows
