@@ -30,6 +30,8 @@ from .formats.supernetwork import supernetwork as supernetwork
 from .loading import load as load
 from .loading import write_scenario as write_scenario
 from .studies.compare import compare as compare
+from .studies.seek import Search as Search
+from .studies.seek import seek as seek
 from .studies.sweep import Sweep as Sweep
 from .studies.sweep import sweep as sweep
 

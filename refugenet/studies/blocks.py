@@ -98,6 +98,17 @@ class BlockSolver:
         return order
 
 
+def drawn_values(
+    base: Alternative, design: Design, measures: MeasureColumns
+) -> list[dict[str, float]]:
+    """List the base's values at each draw, with the constants that meet its counts there."""
+    refit, found = _Refit(base, measures), []
+    for draw in range(len(design.quantiles)):
+        drawn = {name: float(values[draw, 0]) for name, values in design.values[0].items()}
+        found.append((refit.constants_at(drawn) if base.scenario.counts else {}) | drawn)
+    return found
+
+
 class Block(NamedTuple):
     """The draws from `start` up to, but not including, `stop`."""
 

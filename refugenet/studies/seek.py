@@ -33,6 +33,8 @@ from refugenet.studies.seeking.trials import Target, Trial, Trials
 Bounds = Mapping[str, tuple[float, float]]
 
 USUALLY_SURE = 0.9
+SEARCH_TOLERANCE = 1e-8
+"""Warm solves stop at this gap, which a tiny quota reaches far sooner than the usual one."""
 
 
 @dataclass(frozen=True)
@@ -204,7 +206,7 @@ def seek(
     formula = str(next(each for each in (least, most, " + ".join(bounds)) if each is not None))
     question = Question(base, bounds, texts, formula)
     state, share_needed = state_shown([base], events, usual="before"), _checked_share(sure, draws)
-    evaluator = Evaluator(question.probed, temperature, state == "after")
+    evaluator = Evaluator(question.probed, temperature, state == "after", SEARCH_TOLERANCE)
     drawn = () if draws is None else _draws(evaluator, bounds, draws, seed)
     trials = Trials(question, evaluator, runner, drawn, share_needed)
     [at_base] = trials.run([{}], cold=True)

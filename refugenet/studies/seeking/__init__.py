@@ -1,5 +1,5 @@
 """The search for the least that would meet some targets.
 
-`seek` is the entry point and holds its result. `question` reads the targets and the objective off
-an equilibrium, `trials` solves for them at values of the parameters, and `box` chooses the values.
+These are the parts of `studies.seek`. `question` reads the targets and the objective off an
+equilibrium, `trials` solves for them at values of the parameters, and `box` chooses the values.
 """

@@ -73,24 +73,26 @@ class BoxSearch:
         return np.array(min(self.tried, key=lambda point: self.tried[point].rank))
 
     def scan(self, start: Floats) -> None:
-        """Look over the whole box: along its diagonal, all through it, and nearest to `start`."""
-        size = len(self.low)
-        shares = np.outer([*np.linspace(0, 1, GRID), *NEAR_THE_LOW_END], np.ones(size))
+        """Look over the whole box: along its diagonal, all through it, and near `start` and 0."""
+        size, width = len(self.low), self.high - self.low
+        # The smallest shares are only for vast bounds, as a quota of a few people is slow to solve.
+        early = [share for share in NEAR_THE_LOW_END if share >= min(1e-2, 100 / width.min())]
+        shares = np.outer([*np.linspace(0, 1, GRID), *early], np.ones(size))
         if size > 1:
             from scipy.stats import qmc  # It is slow to import.
 
             spread = qmc.Sobol(size, rng=0).random_base2(math.ceil(math.log2(16 * size)))
             shares = np.vstack([shares, np.eye(size), 1 - np.eye(size), spread])
-        self._try([start, *(self.low + shares * (self.high - self.low))])
+        self._try([start, np.zeros(size), *(self.low + shares * width)])
 
-    def close_in(self) -> None:
-        """Improve on the scan until nothing more is gained, or the points are spent."""
+    def close_in(self) -> Floats:
+        """Improve on the scan while anything is gained and points are left. Return the best."""
         with suppress(_Spent):
             if len(self.low) == 1:
                 self._search_line()
             else:
                 self._search_space()
-        self._round_off()
+        return self._rounded_best()
 
     def at(self, point: Floats | float) -> Score:
         """Score a point, which is moved into the box if it lies outside."""
@@ -108,7 +110,7 @@ class BoxSearch:
         new = [key for key in dict.fromkeys(map(self._key, points)) if key not in self.tried]
         self.tried.update(zip(new, self.evaluate([np.array(key) for key in new]), strict=True))
 
-    def _round_off(self) -> None:
+    def _rounded_best(self) -> Floats:
         """Prefer a point of five significant digits, where that costs next to nothing."""
         best = self.best
         score = self.at(best)
@@ -116,10 +118,8 @@ class BoxSearch:
         rounded[np.abs(best) < 1e-12 * (self.high - self.low)] = 0
         self._try([rounded])
         other = self.at(rounded)
-        if other.margin >= 0 and math.isclose(other.objective, score.objective, rel_tol=PRECISION):
-            self.tried[self._key(rounded)] = other._replace(
-                objective=np.nextafter(min(other.objective, score.objective), -math.inf)
-            )
+        is_near = math.isclose(other.objective, score.objective, rel_tol=10 * PRECISION)
+        return np.array(self._key(rounded)) if other.margin >= 0 and is_near else self.best
 
     def _find_edge(self, inside: Floats, outside: Floats) -> None:
         """Find where the constraints stop holding, between a point where they do and another."""
@@ -131,7 +131,7 @@ class BoxSearch:
             share = (value - first) / (last - first)
             return self.at(outside if share == 1 else inside + share * step).margin
 
-        least = 1e-3 * PRECISION * abs(last - first)
+        least = 1e-2 * PRECISION * abs(last - first)
         optimize.brentq(margin, first, last, xtol=least, rtol=PRECISION, disp=False)
 
     def _search_line(self) -> None:
@@ -305,7 +305,7 @@ class BoxSearch:
             bounds=optimize.Bounds(0, top),
             constraints={
                 "type": "ineq",
-                "fun": lambda x: values(x)[1:] - FLAT,
+                "fun": lambda x: values(x)[1:],
                 "jac": lambda x: slopes(x)[1:],
             },
             options={"maxiter": 25, "ftol": FLAT / 10},
