@@ -36,6 +36,7 @@ Data flow
     Unrolled
       ↓                 A solver or the agents choose plans, with the passes of moves.py.
     Traffic             Its `positions_after` are the `Positions` of the next stretch.
+      ↓ triggers.py     `set_off` gives a date to each event whose condition has held.
       ↓ realised.py     `RealisedMoves` joins the part of each stretch that came to pass.
       ↓ tables.py       `tabulate_calendar` builds the tables, and `traffics_of` reads them back.
     Result

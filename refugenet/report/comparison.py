@@ -27,6 +27,7 @@ from refugenet.report.tables import Column, PageTable, SideBySide, outcome_total
 from refugenet.views.formatting import SOMEONE, number, people
 from refugenet.views.names import compared_names, place_names, policy_names
 from refugenet.views.places import changed_places
+from refugenet.views.rounds import as_posed
 
 CAPTIONS = {
     "group": "Those who stay are left behind where more people leave than arrive, and hosts "
@@ -183,7 +184,7 @@ def _recipe(comparison: Comparison) -> Recipe:
     base, *policies = results
     by_name = all(_is_made_from(name, results[name], results[base]) for name in policies)
     stated: Mapping[str, Result] = {base: results[base]} if by_name else results
-    scenarios = {f"policy-{i}.toml": result.stage for i, result in enumerate(stated.values())}
+    scenarios = {f"policy-{i}.toml": as_posed(each) for i, each in enumerate(stated.values())}
     settings = {"temperature": results[base].temperature, "seed": draws.seed if draws else None}
     # It needs no --events, as no file has any left.
     extra = [*map(shlex.quote, policies if by_name else ()), *study_flags(None, draws)]
@@ -194,6 +195,6 @@ def _is_made_from(name: str, result: Result, base: Result) -> bool:
     """Tell whether a policy is what its name makes of the base."""
     try:
         with warnings.catch_warnings(action="ignore", category=ScenarioWarning):
-            return base.stage.with_policy(name).to_dict() == result.stage.to_dict()
+            return as_posed(base).with_policy(name).to_dict() == as_posed(result).to_dict()
     except ScenarioError:
         return False

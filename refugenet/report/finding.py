@@ -27,6 +27,7 @@ from refugenet.views.periods import (
     period_name,
 )
 from refugenet.views.rounds import (
+    as_posed,
     gained,
     limited_gates,
     moving,
@@ -139,7 +140,7 @@ class Finding:
         if not self.binding:
             return None
         try:
-            free = solve_alike(replace(self.result.stage, gates=()), self.result)
+            free = solve_alike(replace(as_posed(self.result), gates=()), self.result)
         except ScenarioError:  # A formula may have no value at the flows that gates prevent.
             return None
         return free if free.converged else None

@@ -39,6 +39,11 @@ def history_of(run: Result) -> History:
     return run.history
 
 
+def as_posed(result: Result) -> Scenario:
+    """Return the scenario that a result answers, in which events keep their conditions."""
+    return result.scenario if result.periods else result.stage
+
+
 def solve_alike(scenario: Scenario, result: Result) -> Result:
     """Solve a scenario at a result's temperature, even if the scenario has another of its own."""
     if scenario.logit_temperature and not result.temperature:
