@@ -12,7 +12,7 @@ from typer import Argument, Option
 from refugenet.cli import options, study_options
 from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import MOST_ROWS, exit_unless, print_json, print_table, progress, say
-from refugenet.cli.summary import print_answers, print_bands, print_outcomes, tidy
+from refugenet.cli.summary import print_answers, print_bands, print_outcomes, print_reactions, tidy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -170,6 +170,7 @@ def _print(comparison: Comparison) -> None:
     print_table(title, totals[totals["measure"] != misleading])
     print_outcomes(comparison.results)
     _print_places(comparison)
+    print_reactions(comparison.results)
     print_bands(comparison.results)
 
 

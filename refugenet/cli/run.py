@@ -17,6 +17,7 @@ from refugenet.cli.summary import (
     print_bands,
     print_counts,
     print_outcomes,
+    print_reactions,
     print_result,
     say_where,
     tidy,
@@ -178,6 +179,7 @@ def _print(verdict: Validation) -> None:
         )
     print_outcomes(results)
     print_counts(results)
+    print_reactions(results)
     print_bands({"equilibrium": results["equilibrium"]})
     say()
     # There is no distance where the run's own tables contradict each other.

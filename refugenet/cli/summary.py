@@ -29,6 +29,7 @@ def print_result(result: Result) -> None:
         say(result.scenario.about, "dim")
     if result.periods:
         _print_calendar(result)
+        print_reactions({_kind(result): result})
     else:
         _print_routes(result)
     print_bands({_kind(result): result})
@@ -44,6 +45,22 @@ def print_result(result: Result) -> None:
             f"\nTotal payoff is {result.welfare:,.2f}. "
             f"At equilibrium it is {result.welfare_loss:,.2f} less."
         )
+
+
+def print_reactions(results: Mapping[str, Result]) -> None:
+    """Print when each event with a condition happened, if these results have such events."""
+    import pandas as pd
+
+    from refugenet.views.events import reactions
+    from refugenet.views.periods import calendar_of, period_name
+
+    rows = []
+    for name, result in results.items():
+        for each in reactions(result):
+            when = each.period and period_name(calendar_of(result.scenario), each.period)
+            rows.append((name, each.name, when or "not within the calendar", each.condition))
+    table = pd.DataFrame(rows, columns=["in", "event", "happens", "condition"])
+    print_table("Events that a condition sets off", table.iloc[:, int(len(results) == 1) :])
 
 
 def print_bands(results: Mapping[str, Result]) -> None:

@@ -17,7 +17,7 @@ from equilibrium.results.arrays import people_on_arcs
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from refugenet.api import load
 from refugenet.views.formatting import number, people, who_move
-from refugenet.views.rounds import solve_alike
+from refugenet.views.rounds import as_posed, solve_alike
 from refugenet.views.uniqueness import has_unique_movers, unique_values
 
 FIRST_EXAMPLE = "two-countries-quota"
@@ -100,7 +100,7 @@ class LiveModel(mesa.Model):
     def _equilibrium(self, end: Result) -> Result:
         key = tuple(end.parameters.values())
         if key not in self._solved:
-            self._solved[key] = solve_alike(end.stage, end)
+            self._solved[key] = solve_alike(as_posed(end), end)
         return self._solved[key]
 
 
