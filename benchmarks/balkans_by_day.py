@@ -75,8 +75,12 @@ def by_day(workbook: Path) -> Tables:
     }
     tables["parameters"]["crowding"] *= WEEK
     for place in tables["locations"]:
-        if "utility" in place:
+        if "shelter" in place.get("utility", ""):  # Only a policy has people stop on the way.
+            del place["utility"]
+        elif "utility" in place:
             place["utility"] = f"({place['utility']})/{WEEK}"
+    unused = {f"{country}-cap" for country in ("serbia", "croatia", "slovenia")}
+    tables["gates"] = [gate for gate in tables["gates"] if gate["id"] not in unused]
     for link in tables["links"]:
         link["duration"] = DURATIONS.get(link["id"], 0)
     for gate in tables["gates"]:

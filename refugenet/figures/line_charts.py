@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from equilibrium.arrays import Floats, Ints
 from equilibrium.scenario import Result
@@ -28,6 +29,7 @@ from refugenet.figures.style import (
     Style,
     add_key,
     finish_chart,
+    key_columns,
     label_ends,
     new_axes,
     nothing_to_show,
@@ -52,7 +54,9 @@ from refugenet.views.uniqueness import can_chain
 MOST_LINES, MOST_MARKED_EVENTS = 6, 30
 MOST_EVENT_ROWS, FEWEST_EVENT_ROWS = 30, 4
 """The rows of words that name events under a chart's own axes, and under small ones it is given."""
-ROW_HEIGHT, ROW_LETTERS, ROWS_PER_PERIOD = 0.17, 42, 6
+ROW_LETTERS, ROWS_PER_PERIOD = 42, 6
+ROW_HEIGHT, KEY_ROW_HEIGHT = 0.17, 0.22
+"""The heights in inches of a row of those words, and of a row of the key."""
 MOST_TICKS = 4
 LONG_RUN = 300
 """A run with more rounds than this, and no events, gets a log scale to show its approach."""
@@ -252,7 +256,7 @@ class DateChart(LineChart):
 
     def __init__(self, result: Result, ax: Axes | None, events: Events | None = None) -> None:
         self.time = calendar_of(result.scenario)
-        self.periods = np.arange(1, self.time.periods + 1)
+        self.periods, self._owns_figure = np.arange(1, self.time.periods + 1), ax is None
         super().__init__(ax, events or list(event_descriptions(result).items()))
 
     def finish(self, title: str, y_label: str, *, whole: bool = False) -> Axes:
@@ -263,8 +267,16 @@ class DateChart(LineChart):
         self.ax.set_xlim(1 - max(0.3, last / 50), last + max(0.3, last / 50))
         self._mark_events()
         add_key(self.ax, self.key)
+        self._make_room_for_key()
         year = f", {time.start.year}" if time.start and not self._shows_years else ""
         return finish_chart(self.ax, title, time.unit.capitalize() + year, y_label, whole=whole)
+
+    def _make_room_for_key(self) -> None:
+        """Grow the chart's own figure for a key of many rows, which would flatten the lines."""
+        figure = self.ax.figure
+        if self._owns_figure and self.key and isinstance(figure, Figure):
+            rows = -(-len(self.key) // key_columns(list(self.key)))
+            figure.set_figheight(figure.get_figheight() + KEY_ROW_HEIGHT * max(rows - 2, 0))
 
     def _tick(self, period: int) -> str:
         date = self.time.date_of(period)

@@ -117,7 +117,7 @@ def finish_chart(
     return keep_text_as_typed(ax)
 
 
-def _key_columns(names: list[str]) -> int:
+def key_columns(names: list[str]) -> int:
     """Return how many columns of a key fit side by side above a chart."""
     for columns in 4, 3, 2:
         widths = [max(map(len, each), default=0) for each in np.array_split(names, columns)]
@@ -219,7 +219,7 @@ def add_key(ax: Axes, styles: Mapping[str, Mapping[str, Any]]) -> None:
     """Say what each style of line means, in a row above the chart."""
     if styles:
         handles = [Line2D([], [], label=name, **style) for name, style in styles.items()]
-        columns = _key_columns(list(styles))
+        columns = key_columns(list(styles))
         ax.legend(handles=handles, ncols=columns, bbox_to_anchor=(0, 1), borderaxespad=0.1, **KEY)
 
 

@@ -50,3 +50,11 @@ def test_an_open_route_leaves_only_the_newest_arrivals_in_greece(scenario, base)
     left = by_week(scenario.with_policy("route-open")).loc[26, "in_greece"]
     assert left == pytest.approx(scenario.series["arrivals"][-1], abs=1)
     assert base.loc[26, "in_greece"] > 10 * left
+
+
+def test_austrias_cap_runs_down_the_route_and_leaves_people_behind_each_border(scenario, base):
+    result = refugenet.solve(scenario.with_policy("chain-reaction"))
+    assert result.events["period"].tolist() == [7, 8, 8, 9]
+    left = result.locations.query("period == 26").groupby("id")["population"].sum()
+    assert left[["croatia", "serbia", "macedonia"]].sum() == pytest.approx(37_100, abs=50)
+    assert left["islands"] + left["mainland"] > 2 * base.loc[26, "in_greece"]
