@@ -94,7 +94,7 @@ def finish_chart(
     """Title, label and tidy a chart. `values` names the axes that get a grid and plain numbers."""
     key = ax.get_legend()
     names = [text.get_text() for text in key.get_texts()] if key else []
-    pad = 9 + 15 * math.ceil(len(names) / _key_columns(names))
+    pad = 9 + 15 * math.ceil(len(names) / key_columns(names))
     ax.set_title(title, loc="left", fontsize=TITLE, fontweight="bold", color=INK, pad=pad)
     ax.set_xlabel(x, fontsize=FONT, color=INK)
     ax.set_ylabel(y, fontsize=FONT, color=INK)
