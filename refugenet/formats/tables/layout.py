@@ -31,7 +31,7 @@ COLUMNS = {
 }
 # A policy's events are rows of the table of events that name it.
 COLUMNS["policies"].remove("events")
-COLUMNS["events"].append("policy")
+COLUMNS["events"].insert(COLUMNS["events"].index("when"), "policy")
 OPTIONAL = {
     "time": {"key", "value"},
     "outcomes": {"id", "value"},

@@ -11,6 +11,9 @@ from equilibrium.scenario import Scenario, ScenarioError, ScenarioWarning
 from refugenet.formats.supernetwork import supernetwork
 from refugenet.loading import load, read_scenario, write_scenario
 
+# The scenario has every key at once, and so has a fitted count beside its calendar.
+pytestmark = pytest.mark.filterwarnings("ignore:.*fitted without a calendar")
+
 
 @pytest.fixture(scope="module")
 def timed():
