@@ -23,9 +23,10 @@ from refugenet.report.map_data import map_of_changes, map_of_results
 from refugenet.report.page import Exhibit, exhibit, write_figure, write_page
 from refugenet.report.ranges import ranges_of, study_flags
 from refugenet.report.recipe import Recipe, recipe
-from refugenet.report.tables import Column, PageTable, SideBySide, outcome_totals, signed, table
+from refugenet.report.tables import Column, PageTable, SideBySide, signed, table
 from refugenet.views.formatting import SOMEONE, number, people
 from refugenet.views.names import compared_names, place_names, policy_names
+from refugenet.views.outcomes import answers, as_text, outcome_totals
 from refugenet.views.places import changed_places
 from refugenet.views.rounds import as_posed
 
@@ -55,6 +56,7 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
         "comparison",
         title=scenario.name,
         about=scenario.about,
+        answers=answers(results),
         base=base,
         results=results,
         is_logit="surplus" in comparison.summary,
@@ -173,7 +175,7 @@ def _effect(comparison: Comparison, policy: str) -> dict[str, Any]:
         "groups": rows[rows["people"] >= 0.5].set_index("group").to_dict("index"),
         "gains": largest(own.scenario, more),
         "losses": largest(base.scenario, -more),
-        "outcomes": list(outcomes.itertuples()),
+        "outcomes": list(outcomes.map(as_text).itertuples()),
         "calendars": [CalendarFinding(each) for each in (base, own) if each.periods],
     }
 

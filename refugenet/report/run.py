@@ -22,6 +22,7 @@ from refugenet.report.recipe import recipe
 from refugenet.report.tables import Column, PageTable, SideBySide, check_table, error_table, table
 from refugenet.views.formatting import listing, number, people
 from refugenet.views.observed import error_sentence
+from refugenet.views.outcomes import answers
 from refugenet.views.periods import ByPeriod
 from refugenet.views.rounds import RunStretch, limited_gates, stretches_of
 from refugenet.views.uniqueness import interchangeable, net_movers
@@ -120,6 +121,7 @@ def _write(validation: Validation, folder: OutputFolder, command: str, flags: di
         exhibits=exhibits,
         distance=distances.max() if len(own) else None,
         standard_error=_largest_error(run),
+        answers=answers(named),
         outcomes=tables.outcomes(),
         error=error_sentence(named),
         counts=count_table(named),
