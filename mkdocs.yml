@@ -80,6 +80,7 @@ nav:
           - how-to/bands.md
           - how-to/choose-diverted.md
           - how-to/sweep.md
+          - how-to/seek.md
           - how-to/hosts-who-react.md
       - Work with agents:
           - how-to/simulate.md

@@ -31,6 +31,7 @@ _KINDS = {
     "Validation": _Kind("", "validation_html", "write_validation"),
     "Sweep": _Kind("sweep", "sweep_html", "write_sweep"),
     "Calibration": _Kind("camps", report="write_calibration"),
+    "Search": _Kind(report="write_search"),
 }
 
 

@@ -18,6 +18,7 @@ from refugenet.cli.dashboard import dashboard
 from refugenet.cli.files import convert, examples
 from refugenet.cli.fit import fit
 from refugenet.cli.run import run, simulate, solve
+from refugenet.cli.seek import seek
 from refugenet.cli.sweep import sweep
 from refugenet.cli.validate import validate
 
@@ -28,6 +29,7 @@ COMMANDS = (
     validate,
     compare,
     sweep,
+    seek,
     convert,
     fit,
     calibrate,
@@ -56,7 +58,7 @@ def _root(
 
     Start with: refugenet run two-countries-quota --out results
 
-    Exit status: 0 done, 1 not converged or validation failed, 2 bad input.
+    Exit status: 0 done, 1 not converged, validation failed or target missed, 2 bad input.
     """
 
 

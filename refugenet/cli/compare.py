@@ -67,7 +67,7 @@ def compare(
     if as_json:
         print_json(comparison.to_dict())
     else:
-        _print(comparison)
+        print_comparison(comparison)
         study_options.print_ending(next(iter(scenarios.values())), comparison.draws, out)
     exit_unless(comparison.converged)
 
@@ -128,7 +128,8 @@ def _changed(written: dict[str, Scenario], changes: ScenarioChanges) -> dict[str
     return changed
 
 
-def _print(comparison: Comparison) -> None:
+def print_comparison(comparison: Comparison) -> None:
+    """Print the policies side by side, with who gains and who loses under each."""
     from refugenet.views.names import policy_names
 
     if not comparison.draws:

@@ -4,6 +4,7 @@ from refugenet.report.comparison import write_comparison
 from refugenet.report.fit import write_calibration, write_fit
 from refugenet.report.notebook import comparison_html, result_html, sweep_html, validation_html
 from refugenet.report.run import write_run, write_validation
+from refugenet.report.seek import write_search
 from refugenet.report.suite import write_suite
 from refugenet.report.sweep import write_sweep
 
@@ -16,6 +17,7 @@ __all__ = [
     "write_comparison",
     "write_fit",
     "write_run",
+    "write_search",
     "write_suite",
     "write_sweep",
     "write_validation",

@@ -10,14 +10,16 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from equilibrium.arrays import Floats
 from equilibrium.errors import ScenarioError, ScenarioWarning, quoted, unknown
 from equilibrium.results.comparison import Comparison
-from equilibrium.results.result import Result
+from equilibrium.results.result import Presentable, Result
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.schema.fields import at_values, warn_outside_range
 from refugenet.formats.building import Spelling
+from refugenet.formats.toml import to_toml
 from refugenet.loading import Source, load
 from refugenet.studies.blocks import drawn_values
 from refugenet.studies.compare import compare
@@ -33,12 +35,13 @@ from refugenet.studies.seeking.trials import Target, Trial, Trials
 Bounds = Mapping[str, tuple[float, float]]
 
 USUALLY_SURE = 0.9
+FILES = ("seek.json", "scenario.toml", "report.html")
 SEARCH_TOLERANCE = 1e-8
 """Warm solves stop at this gap, which a tiny quota reaches far sooner than the usual one."""
 
 
 @dataclass(frozen=True)
-class Search:
+class Search(Presentable):
     """What `seek` found: the best values that meet the targets, or else the nearest miss.
 
     Attributes
@@ -58,6 +61,10 @@ class Search:
         What was sought of the objective.
     formula : str
         The objective.
+    bounds : dict of str to (float, float)
+        The bounds of each varied parameter.
+    seed : int
+        The seed of any draws.
     base_meets : bool
         Whether the scenario meets the targets as it stands.
     comparison : Comparison
@@ -77,6 +84,8 @@ class Search:
     solves: int
     goal: str
     formula: str
+    bounds: dict[str, tuple[float, float]]
+    seed: int
     base_meets: bool
     comparison: Comparison = field(repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
@@ -122,6 +131,19 @@ class Search:
             "notes": list(self.notes),
             **(drawn if self.draws else {}),
         }
+
+    def write(self, folder: Any) -> None:
+        """Write the answer, its scenario and the report into an open folder. `save` takes a path.
+
+        Parameters
+        ----------
+        folder : OutputFolder
+            The folder that is being written.
+        """
+        folder.write_json("seek.json", self.to_dict())
+        folder.write_text("scenario.toml", to_toml(self.scenario))
+        folder.write_table("targets.csv", pd.DataFrame(map(vars, self.targets)))
+        super().write(folder)
 
 
 def seek(
@@ -227,6 +249,8 @@ def seek(
         solves=trials.solves + len(policies),
         goal="least" if most is None else "most",
         formula=formula,
+        bounds=bounds,
+        seed=seed,
         base_meets=trials.meets(at_base),
         comparison=compare(policies, temperature=temperature, events=events),
         notes=seeker.notes(values, answer),
