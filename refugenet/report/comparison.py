@@ -40,6 +40,11 @@ CAPTIONS = {
 
 def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
     """Write report.html, and its figures as PNG. Maps are numbered by policy, from the base's 0."""
+    write_page(folder, "comparison", **comparison_page(comparison, folder))
+
+
+def comparison_page(comparison: Comparison, folder: OutputFolder) -> dict[str, Any]:
+    """Write the figures of a comparison, and gather what its page shows."""
     results = comparison.results
     base, *policies = results
     scenario = results[base].scenario
@@ -51,31 +56,29 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
     names = compared_names(results)
     in_words = {names[name]: result for name, result in results.items()}
     splits = [result.split for result in results.values() if result.split]
-    write_page(
-        folder,
-        "comparison",
-        title=scenario.name,
-        about=scenario.about,
-        answers=answers(results),
-        base=base,
-        results=results,
-        is_logit="surplus" in comparison.summary,
-        ranges=ranges_of(comparison, folder),
-        effects=[_effect(comparison, policy) for policy in policies],
-        notes=list(dict.fromkeys([*comparison.notes, *notes, *splits])),
-        by_date=_by_date(comparison, folder) if scenario.time else [],
-        reactions=reaction_table(in_words, "Policy"),
-        bands=bands_of(in_words, folder),
-        exhibits=_winners(comparison, folder),
-        changes=map_of_changes(in_words),
-        map=map_of_results(in_words),
-        tables=[
+    return {
+        "title": scenario.name,
+        "about": scenario.about,
+        "answers": answers(results),
+        "base": base,
+        "results": results,
+        "is_logit": "surplus" in comparison.summary,
+        "ranges": ranges_of(comparison, folder),
+        "effects": [_effect(comparison, policy) for policy in policies],
+        "notes": list(dict.fromkeys([*comparison.notes, *notes, *splits])),
+        "by_date": _by_date(comparison, folder) if scenario.time else [],
+        "reactions": reaction_table(in_words, "Policy"),
+        "bands": bands_of(in_words, folder),
+        "exhibits": _winners(comparison, folder),
+        "changes": map_of_changes(in_words),
+        "map": map_of_results(in_words),
+        "tables": [
             _place_table(comparison),
             *welfare_tables(comparison),
             *SideBySide(results).tables(),
         ],
-        recipe=_recipe(comparison),
-    )
+        "recipe": _recipe(comparison),
+    }
 
 
 def welfare_tables(comparison: Comparison) -> list[PageTable]:
