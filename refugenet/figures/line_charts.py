@@ -147,7 +147,7 @@ class LineChart(ABC):
 
 def _room_under(ax: Axes) -> int:
     """Count the rows of words for which a caller's axes can give up a third of their height."""
-    if ax.figure.get_layout_engine() is None:  # type: ignore[union-attr]
+    if ax.figure.get_layout_engine() is None:
         return FEWEST_EVENT_ROWS
     return max(int(ax.bbox.height / ax.figure.dpi / 3 / ROW_HEIGHT), FEWEST_EVENT_ROWS)
 

@@ -95,7 +95,8 @@ class Headlines:
     def _outcomes(self) -> tuple[Array, Array]:
         """Return each outcome in each period, and how far rounding may move it."""
         both = [self._outcome(outcome) for outcome in self.result.scenario.outcomes]
-        values, slack = np.reshape(both, (len(both), 2, len(self.parameters))).transpose(1, 2, 0)
+        stacked = np.array(both, float).reshape(len(both), 2, len(self.parameters))
+        values, slack = stacked[:, 0].T, stacked[:, 1].T
         return np.where(np.isfinite(values), values, np.inf), slack
 
     def _outcome(self, outcome: Outcome) -> tuple[Array, Array]:
