@@ -26,6 +26,8 @@ NEAR_THE_LOW_END = (1e-6, 1e-4, 1e-3, 1e-2, 3e-2)
 PRECISION = 1e-5
 DIFFERENCE = 1e-4
 """The step of a finite difference, which must stand well clear of the solver's tolerance."""
+INWARDS = 0.05
+"""A trial step from a bound goes this share of the way to the next point."""
 FLAT = 1e-7
 FAR = 1e6
 """Margins and scaled objectives are cut off here, since scipy's searches need finite numbers."""
@@ -167,11 +169,12 @@ class BoxSearch:
         line, best = self._line(), self.best[0]
         at = line.index(best)
         left, right = line[max(at - 1, 0)], line[min(at + 1, len(line) - 1)]
+        left, right = (x if self.at(x).objective < math.inf else best for x in (left, right))
         least = self.at(best).objective
         if not math.isfinite(least) or min(self.at(x).objective for x in (left, right)) < least:
             return
         if best in (left, right):  # At a bound, one step shows whether the objective falls inwards.
-            inward = best + 1e-3 * (left + right - 2 * best)
+            inward = best + INWARDS * (left + right - 2 * best)
             if self.at(inward).objective >= least:
                 return
         self._minimise_line(lambda x: self._scaled(self.at(x).objective, least), left, right)
@@ -197,7 +200,7 @@ class BoxSearch:
     def _climb_line(self, left: float, middle: float, right: float) -> None:
         """Look for a point that holds around a near miss."""
         if middle in (left, right):
-            inward = middle + 1e-2 * (left + right - 2 * middle)
+            inward = middle + INWARDS * (left + right - 2 * middle)
             if self.at(inward).margin <= self.at(middle).margin:
                 return
         with suppress(_Holds):

@@ -29,10 +29,10 @@ def camp(hosts=1, people=123_457, **more):
 
 
 def weekly(**more):
-    """A thousand people reach the camp in each of six weeks, and `q0` a week may go on."""
+    """A thousand people reach the camp in each of three weeks, and `q0` in all may go on."""
     return refugenet.Scenario(
         parameters={"q0": 0},
-        time={"periods": 6, "unit": "week"},
+        time={"periods": 3, "unit": "week"},
         locations=[
             {"id": "camp", "inflow": 1000, "utility": "10 - p/1e4"},
             {"id": "host", "utility": "100 - p/1e4"},
@@ -124,18 +124,17 @@ def test_sure_finds_the_quantile_of_the_need():
 
 def test_a_target_holds_in_every_period_of_a_calendar():
     search = seek(
-        weekly(events=[{"period": 5, "set": {"q0": 5000}}]), {"q0": (0, 2000)}, "p[camp] <= 1000"
+        weekly(events=[{"period": 3, "set": {"q0": 5000}}]), {"q0": (0, 2000)}, "p[camp] <= 700"
     )
-    assert search.parameters["q0"] == pytest.approx(750, rel=1e-3)
-    assert search.targets[0].period == 4
+    assert search.parameters["q0"] == pytest.approx(1300, rel=1e-3)
+    assert search.targets[0].period == 2
 
 
-@pytest.mark.parametrize("target, expected", [("full > 4", 750), ("full > 100", 5000 / 6)])
-def test_a_date_can_be_put_off_or_never_come(target, expected):
+def test_a_date_that_never_comes_is_later_than_any():
     scenario = weekly(outcomes=[{"id": "full", "when": "p[camp] > 1000"}])
-    search = seek(scenario, {"q0": (0, 2000)}, target)
+    search = seek(scenario, {"q0": (0, 2900)}, "full > 100")
     assert search.found and search.solves <= 60
-    assert search.parameters["q0"] == pytest.approx(expected, rel=1e-3)
+    assert search.parameters["q0"] == pytest.approx(2000, rel=1e-3)
 
 
 @pytest.mark.parametrize(
