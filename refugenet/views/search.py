@@ -46,7 +46,7 @@ def _standing(search: Search, target: Target) -> str:
     verdict = "holds" if target.holds else "is missed"
     sides = f"{_figure(target.left)} against {_figure(target.right)}"
     if target.period and (time := search.scenario.time):
-        sides += f" where it is tightest ({period_name(time, target.period)})"
+        sides += f" at its tightest, in {period_name(time, target.period)}"
     if target.share is None:
         return f"{target.condition} {verdict}: {sides}."
     held = f"{target.condition} holds in {_share(target.share)} of {search.draws:,} draws"
