@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from equilibrium.errors import unknown
 from equilibrium.results.comparison import Comparison
 from equilibrium.results.draws import Draws
 from equilibrium.results.overall import period_name
-from equilibrium.scenario import Scenario, ScenarioError
+from equilibrium.scenario import Result, Scenario, ScenarioError
 from refugenet.figures.bars import BAR, finish_rows, row_axes
 from refugenet.figures.line_charts import DateChart
 from refugenet.figures.style import (
@@ -197,7 +197,8 @@ def fan(study: Study, outcome: str | None = None, *, ax: Axes | None = None) -> 
     """
     draws, outcome = _checked(study, outcome)
     base = next(iter(study.results.values())) if isinstance(study, Comparison) else study
-    chart, table = DateChart(base, ax), draws.by_period
+    # The chart reads only the scenario of a sweep, and marks its dated events.
+    chart, table = DateChart(cast("Result", base), ax), draws.by_period
     if table is None or outcome not in (known := table["outcome"].unique()):
         raise ScenarioError(unknown("outcome by date", outcome, () if table is None else known))
     own = table[(table["policy"] == draws.base) & (table["outcome"] == outcome)]

@@ -28,7 +28,7 @@ class Reaction(NamedTuple):
 
 def reactions(result: Result) -> list[Reaction]:
     """List the result's events that have a condition, whether or not they happened."""
-    if result.events is None:
+    if not isinstance(result.events, pd.DataFrame):  # A sweep has no one date for an event.
         return []
     scenario, rows = result.scenario, result.events.to_dict("records")
     return [
@@ -50,7 +50,7 @@ def event_descriptions(result: Result, *, only_set_off: bool = False) -> dict[in
         if not event.when:
             manner = "announced" if event.foreseen else "a surprise"
             dated.append((time.period_of(event), event, manner))
-        elif (own := next(set_off)).period:
+        elif (own := next(set_off, None)) and own.period:
             manner = f"set off in {time.unit} {own.held:,} by {own.condition}"
             dated.append((own.period, event, manner))
     values, words = dict(scenario.parameters), defaultdict(list)
