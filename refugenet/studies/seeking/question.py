@@ -6,7 +6,6 @@ own checks refuse an unknown place, and the evaluator measures all that is neede
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -88,8 +87,7 @@ class Question:
         """Read the figures that the evaluator gave for `probed` at these values."""
         overall = {name: float(figures[0, self._column[name]]) for name in BUILT_IN}
         for name, outcome in self._outcomes.items():
-            figure = float(figures[0, self._column[outcome.id]])
-            overall[name] = math.inf if outcome.when and math.isnan(figure) else figure
+            overall[name] = float(figures[0, self._column[outcome.id]])
         names = overall | dict(self.scenario.parameters) | dict(values)
 
         def value(formula: Formula, row: int) -> float:
@@ -130,7 +128,8 @@ class Question:
                 "f[…] or outcome"
             )
         in_force = [name for name in names if by_period and name in {*parameters, *self._timed}]
-        for key in (*references, *in_force):
+        keys: list[Reference | str] = [*references, *in_force]
+        for key in keys:
             if key not in self._probes:
                 formula = key if isinstance(key, str) else _written(key)
                 self._probes[key] = Outcome(id=f"sought-{len(self._probes)}", value=formula)
