@@ -107,7 +107,7 @@ def bounds_in(flags: Iterable[str]) -> dict[str, tuple[float, float]]:
 
 def _print(search: Search) -> None:
     """Print the answer, then its comparison with the base, and the answer again to stay in view."""
-    from refugenet.views.search import answer, evidence
+    from refugenet.studies.seek_sentences import answer, evidence
 
     style = "bold" if search.found else "bold red"
     say(answer(search), style)

@@ -9,7 +9,7 @@ from refugenet.report.comparison import comparison_page
 from refugenet.report.page import write_page
 from refugenet.report.recipe import Recipe, recipe
 from refugenet.shell import quote
-from refugenet.views.search import answer, evidence
+from refugenet.studies.seek_sentences import answer, evidence
 
 if TYPE_CHECKING:
     from refugenet.studies.seek import Search
