@@ -19,8 +19,10 @@ from typing import Any
 import numpy as np
 
 from abm.averages import from_quarters
+from abm.own_state import own_states, restore_own_states
 from abm.pace import Pace
 from abm.search import observed_flows
+from abm.settings import LEFT_OUT
 from abm.simulation import Simulation
 from equilibrium.arrays import offsets
 from equilibrium.network.routes import RouteSet
@@ -29,6 +31,7 @@ from equilibrium.schema.fields import as_first_read
 
 FORMAT = 2
 _AT_GATES = ("prices", "admitted", "refused", "forgone")
+_ADDED_CHOICES = {name: LEFT_OUT[name] for name in ("family", "discovery")}
 _DAMAGE = (OSError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile)
 
 Arrays = Mapping[str, Any]
@@ -123,6 +126,8 @@ def _arrays(model: Simulation) -> dict[str, Any]:
         "snapshots": {name: np.concatenate(column) for name, column in columns.items()},
         "lengths": {name: [len(each) for each in column] for name, column in columns.items()},
     }
+    if own := own_states(model.engine):
+        groups["own"] = {"states": np.frombuffer(own, np.uint8)}
     return {f"{group}.{name}": value for group in groups for name, value in groups[group].items()}
 
 
@@ -144,6 +149,8 @@ def _restore_state(model: Simulation, header: dict[str, Any], arrays: Arrays) ->
     for group, part in (("policy", model.policy), ("average", model.average)):
         stored = {name: f"{group}.{name}" for name in vars(part)}
         vars(part).update({name: arrays[key] for name, key in stored.items() if key in arrays})
+    if "own.states" in arrays:
+        restore_own_states(model.engine, arrays["own.states"].tobytes())
     model.running = model.goes_on()
     version, words, spare = header["random"]
     model.random.setstate((version, tuple(words), spare))
@@ -183,7 +190,7 @@ def _from_format_1(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, An
 
 
 def _refuse_another_run(header: dict[str, Any], model: Simulation, path: Path) -> None:
-    settings, advice = model.settings.to_dict(), "or start again without --resume"
+    settings, advice = LEFT_OUT | model.settings.to_dict(), "or start again without --resume"
     if header["format"] not in (1, FORMAT):
         cause = f"this refugenet reads checkpoints up to format {FORMAT}, not {header['format']}"
         raise _problem(path, f"{cause}; use the release that wrote it, {advice}")
@@ -192,7 +199,7 @@ def _refuse_another_run(header: dict[str, Any], model: Simulation, path: Path) -
         raise _problem(path, f"{cause}; undo the change, {advice}")
     if changed := [
         f"{name} was {was}, and is now {settings.get(name)}"
-        for name, was in header["settings"].items()
+        for name, was in (_ADDED_CHOICES | header["settings"]).items()
         if was != settings.get(name)
     ]:
         raise _problem(path, f"{'; '.join(changed)}; repeat the run's flags, {advice}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import islice
 
@@ -34,6 +34,7 @@ class MesaEngine:
         self._people: list[Refugee] = []
         self._routes: list[KnownRoute] = []
         self._payoffs: dict[KnownRoute, dict[KnownRoute, float]] = {}
+        self._neighbours: dict[tuple[str, str], tuple[Refugee, ...]] | None = None
         self._state: RunState
         self.moves = self.revisions = 0
         self.changing_population = self._in_a_round = False
@@ -75,7 +76,22 @@ class MesaEngine:
         self._people += [create(self._model, route) for route in routes[len(self._people) :]]
         for person in np.flatnonzero(plans == GONE):
             self._people[person].remove()
-        self.changing_population = False
+        self.changing_population, self._neighbours = False, None
+
+    @property
+    def people(self) -> Sequence[Refugee]:
+        """Everyone who was ever added, in that order. Those who have gone are on route `GONE`."""
+        return self._people
+
+    def neighbours(self, route: KnownRoute) -> Sequence[Refugee]:
+        """Return the people of the class and origin of `route`, in the order of being added."""
+        if self._neighbours is None:
+            homes: dict[tuple[str, str], list[Refugee]] = {}
+            for refugee in self._people:
+                if (theirs := refugee.route).number != GONE:
+                    homes.setdefault((theirs.klass, theirs.origin), []).append(refugee)
+            self._neighbours = {home: tuple(people) for home, people in homes.items()}
+        return self._neighbours.get((route.klass, route.origin), ())
 
     def routes_of(self, followed: Ints) -> Ints:
         return np.array([self._people[person].route.number for person in followed], np.int32)

@@ -48,11 +48,12 @@ class MigrationModel(Model):
     scenario : Scenario
         The locations, links, gates and populations, as `refugenet.load` returns them.
     rule : str or callable, optional
-        "best-response", "logit", or a function `(refugee, payoffs) -> route`. The default is
-        logit if the scenario states a temperature, and otherwise best response.
+        "best-response", "logit", "tastes", "word-of-mouth", or a function
+        `(refugee, payoffs) -> route`. The default is logit if the scenario states a temperature,
+        and otherwise best response.
     temperature : float, optional
         For logit, the difference in payoff that makes one route e times as likely as another.
-        The default is the scenario's own.
+        For tastes, their scale. The default is the scenario's own.
     rounds : int, optional
         The exact length of the run. By default it lasts until people have settled after the
         last event, or for a fixed number of rounds if they do not settle.
@@ -71,6 +72,10 @@ class MigrationModel(Model):
         How many people, drawn at random, to record in the result's `history.people`.
     agent_class : type, optional
         A subclass of `Refugee` to use for every person, which needs the Mesa engine.
+    family : int, default 1
+        How many people of one class and origin decide together, and pass a gate all or none.
+    discovery : float, optional
+        For word of mouth, the chance in each turn of hearing of any route. The default is 0.01.
 
     Attributes
     ----------
@@ -114,6 +119,8 @@ class MigrationModel(Model):
         start: str = "home",
         follow: int = 0,
         agent_class: type[Refugee] | None = None,
+        family: int = 1,
+        discovery: float | None = None,
     ) -> None:
         settings = RunSettings.checked(
             scenario,
@@ -127,6 +134,8 @@ class MigrationModel(Model):
             start=start,
             follow=follow,
             agent_class=agent_class,
+            family=family,
+            discovery=discovery,
         )
         # This is `Simulation.__init__`, whether or not Mesa is mixed in.
         super().__init__(scenario, settings)

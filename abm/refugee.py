@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
-from typing import NoReturn
+from typing import Any, NoReturn
 from weakref import WeakKeyDictionary
 
 import mesa
@@ -73,6 +73,14 @@ class Refugee(mesa.Agent):
         if route is not self.__dict__.setdefault("_route", route):
             raise ScenarioError(f"a refugee's route cannot be assigned: {HOW_TO_MOVE}")
 
+    @property
+    def neighbours(self) -> Sequence[Refugee]:
+        """The people of this person's class and origin, this person among them.
+
+        The sequence is read-only, and is complete once everyone has been created.
+        """
+        return self.model.engine.neighbours(self.route)
+
     def step(self) -> None:
         """Take a turn: choose a route, and ask at its gates.
 
@@ -106,6 +114,27 @@ class Refugee(mesa.Agent):
             One of the keys of `payoffs`.
         """
         return self.model.choose(self, payoffs)
+
+    def get_state(self) -> Any:
+        """Return what a checkpoint must keep of this person, beside their route.
+
+        Override this and `set_state` if your class remembers anything from turn to turn.
+
+        Returns
+        -------
+        object
+            Text, numbers, lists, and dicts whose keys are text. The default, None, keeps nothing.
+        """
+        return None
+
+    def set_state(self, state: Any) -> None:
+        """Take back what `get_state` returned, when a run resumes from a checkpoint.
+
+        Parameters
+        ----------
+        state : object
+            What `get_state` returned for this person.
+        """
 
     @classmethod
     def create_agents(cls, model: mesa.Model, n: int, *args: object, **kwargs: object) -> NoReturn:

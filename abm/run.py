@@ -35,6 +35,8 @@ def simulate(
     start: str = "home",
     follow: int = 0,
     agent_class: type[Refugee] | None = None,
+    family: int = 1,
+    discovery: float | None = None,
     checkpoint: str | Path | None = None,
     resume: bool = False,
     progress: Callable[[str], object] | None = None,
@@ -46,11 +48,12 @@ def simulate(
     scenario : Scenario
         The locations, links, gates and populations, as `refugenet.load` returns them.
     rule : str or callable, optional
-        "best-response", "logit", or a function `(refugee, payoffs) -> route`. The default is
-        logit if the scenario states a temperature, and otherwise best response.
+        "best-response", "logit", "tastes", "word-of-mouth", or a function
+        `(refugee, payoffs) -> route`. The default is logit if the scenario states a temperature,
+        and otherwise best response.
     temperature : float, optional
         For logit, the difference in payoff that makes one route e times as likely as another.
-        The default is the scenario's own.
+        For tastes, their scale. The default is the scenario's own.
     rounds : int, optional
         The exact length of the run. By default it lasts until people have settled after the
         last event, or for a fixed number of rounds if they do not settle.
@@ -69,6 +72,10 @@ def simulate(
         How many people, drawn at random, to record in the result's `history.people`.
     agent_class : type, optional
         A subclass of `Refugee` to use for every person, which needs the Mesa engine.
+    family : int, default 1
+        How many people of one class and origin decide together, and pass a gate all or none.
+    discovery : float, optional
+        For word of mouth, the chance in each turn of hearing of any route. The default is 0.01.
     checkpoint : str or Path, optional
         A file to keep up to date during the run. It is left in place at the end.
     resume : bool, default False
@@ -113,6 +120,8 @@ def simulate(
         start=start,
         follow=follow,
         agent_class=agent_class,
+        family=family,
+        discovery=discovery,
     )
     model = _new_model(scenario, settings)
     if path and path.exists():

@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -24,7 +25,7 @@ if TYPE_CHECKING:  # Mesa takes longer to import than most runs take.
     from abm.mesa_engine import MesaEngine
     from abm.refugee import Refugee
 
-RuleName = Literal["best-response", "logit"]
+RuleName = Literal["best-response", "logit", "tastes", "word-of-mouth"]
 GatePolicy = Literal["queue", "first-come", "lottery"]
 Update = Literal["sequential", "simultaneous"]
 EngineName = Literal["auto", "mesa", "compiled"]
@@ -39,6 +40,8 @@ ROUNDS_WITH_NOISE = 800
 ROUNDS_WITHOUT_REST = 100
 FEW_PEOPLE = 1_000
 """With up to so many people, best response on Mesa is over before the kernels would have loaded."""
+LEFT_OUT = {"agent_class": None, "family": 1, "discovery": None}
+"""Stored settings omit these choices at these values, so that older stored runs still match."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +58,8 @@ class RunSettings:
     start: str = "home"
     follow: int = 0
     agent_class: type[Refugee] | None = None  # This is None unless the user gave a subclass.
+    family: int = 1
+    discovery: float | None = None
 
     @property
     def choice(self) -> Rule:
@@ -65,6 +70,17 @@ class RunSettings:
     def custom(self) -> bool:
         """Whether people decide by the user's own Python."""
         return not isinstance(self.rule, str) or self.agent_class is not None
+
+    @property
+    def refugee_class(self) -> type[Refugee] | None:
+        """The class of every person: the user's, the rule's, or the user's on top of the rule's."""
+        own = self.agent_class
+        if self.choice.agent is None:
+            return own
+        of_rule: type[Refugee] = resolve_name(self.choice.agent)
+        if own is None or issubclass(own, of_rule):
+            return own or of_rule
+        return type(own.__name__, (own, of_rule), {})
 
     @property
     def all_at_once(self) -> bool:
@@ -84,7 +100,7 @@ class RunSettings:
             return CompiledEngine(self.choice.revise, self.follow, self.seed)
         from abm.mesa_engine import MesaEngine
 
-        return MesaEngine(model, self.agent_class, self.seed)
+        return MesaEngine(model, self.refugee_class, self.seed)
 
     @classmethod
     def checked(cls, scenario: Scenario, **choices: Any) -> RunSettings:
@@ -112,6 +128,7 @@ class RunSettings:
         _one_of("update order", self.update, ("sequential", "simultaneous"))
         _one_of("engine", self.engine, ("auto", *MOST_PEOPLE))
         _one_of("start", self.start, ("home", "random"))
+        family = _whole("family", self.family, limits.MESA_PEOPLE, least=1)
         people = _most_people(scenario)
         settings = replace(
             self,
@@ -119,6 +136,8 @@ class RunSettings:
             rounds=None if self.rounds is None else _whole("rounds", self.rounds, limits.ROUNDS),
             seed=_whole("seed", self.seed),
             follow=_whole("follow", self.follow),
+            family=family,
+            discovery=self._discovery(),
             engine=self._engine(people + _most_set_off(scenario)),
         )
         settings.check_people(people)
@@ -147,7 +166,7 @@ class RunSettings:
         if people > limits.COMPILED_PEOPLE:
             advice = "solve the scenario, which takes any population, or simulate a smaller one"
         else:
-            advice = "use the compiled engine, with a built-in rule"
+            advice = "use the compiled engine, with best response or logit and no families"
         if people > MOST_PEOPLE[self.engine]:
             raise ScenarioError(
                 f"{people:,.0f} people are more than the {self.engine} engine's limit of "
@@ -157,8 +176,9 @@ class RunSettings:
     def to_dict(self) -> dict[str, Any]:
         """Return the settings as results and checkpoints store them, with code as its name."""
         data = vars(self) | {"rule": _name(self.rule), "agent_class": _name(self.agent_class)}
-        if self.agent_class is None:
-            del data["agent_class"]
+        for name, default in LEFT_OUT.items():
+            if getattr(self, name) == default:
+                del data[name]
         return data
 
     def _check_stretches(self, stretches: int) -> None:
@@ -198,10 +218,24 @@ class RunSettings:
             raise ScenarioError(f"the {self.rule} rule takes no temperature; add --rule logit")
         return float(given)
 
+    def _discovery(self) -> float | None:
+        given, default = self.discovery, self.choice.discovery
+        if given is None:
+            return default
+        if default is None:
+            raise ScenarioError(
+                f"the {_name(self.rule)} rule takes no discovery; add --rule word-of-mouth"
+            )
+        if isinstance(given, bool) or not isinstance(given, Real) or not 0 <= float(given) <= 1:
+            raise ScenarioError(f"discovery must be a chance from 0 to 1, not {quoted(given)}")
+        return float(given)
+
     def _engine(self, people: float) -> str:
-        in_python = self.custom or self.choice.revise is None
+        in_python = self.custom or self.choice.revise is None or self.family > 1
         if self.engine == "compiled" and in_python:
-            raise ScenarioError("a rule or agent class written in Python needs the mesa engine")
+            what = "a family" if self.family > 1 else f"the {self.rule} rule"
+            what = "a rule or agent class written in Python" if self.custom else what
+            raise ScenarioError(f"{what} needs the mesa engine")
         if self.engine != "auto":
             return self.engine
         return (
@@ -244,9 +278,13 @@ def _one_of(kind: str, value: object, known: Collection[str]) -> None:
         raise ScenarioError(unknown(kind, str(value), known))
 
 
-def _whole(name: str, value: object, most: float = math.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) <= most:
-        span = "of 0 or more" if most == math.inf else f"from 0 to {most:,}"
+def _whole(name: str, value: object, most: float = math.inf, least: int = 0) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        span = f"of {least} or more" if most == math.inf else f"from {least} to {most:,}"
         raise ScenarioError(f"{name} must be a whole number {span}, not {quoted(value)}")
     return int(value)
 

@@ -73,6 +73,8 @@ def validate(
     start: Start = "home",
     follow: int = 0,
     agent_class: type[Refugee] | None = None,
+    family: int = 1,
+    discovery: float | None = None,
     checkpoint: str | Path | None = None,
     resume: bool = False,
     progress: Callable[[str], None] | None = None,
@@ -87,7 +89,7 @@ def validate(
         How many runs to make, with seeds counted up from `seed`. Only the first keeps a checkpoint.
     rule, temperature, rounds, seed, gate, update, engine, start, follow, agent_class
         How the agents behave, as in `abm.simulate`.
-    checkpoint, resume, progress
+    family, discovery, checkpoint, resume, progress
         As in `abm.simulate`.
 
     Returns

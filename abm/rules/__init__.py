@@ -31,6 +31,10 @@ class Rule(NamedTuple):
     needs_temperature: bool = False
     replan: Revise | None = None
     """What the compiled engine uses in place of `revise` on a calendar whose gates are queues."""
+    agent: str | None = None
+    """The rule's subclass of `Refugee`, as "module:Class", so that Mesa is imported only on use."""
+    discovery: float | None = None
+    """The default chance of hearing of any route, for a rule that has such a chance."""
 
 
 RULES = {

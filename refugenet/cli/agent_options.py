@@ -44,10 +44,15 @@ FLAGS = {
     "rule": _flag(
         str | None,
         None,
-        "best-response|logit",
-        "How an agent chooses. By default, logit only if the scenario states a temperature.",
+        "RULE",
+        "How an agent chooses: best-response, logit, tastes or word-of-mouth. By default, logit "
+        "if the scenario states a temperature, and otherwise best-response.",
     ),
     "temperature": Flag(Temperature, None),
+    "discovery": _flag(
+        float | None, None, "P", "For word of mouth, the chance of hearing of any route (0.01)."
+    ),
+    "family": _flag(int, 1, "N", "People decide and pass gates in families of this size."),
     "rounds": _flag(int | None, None, "N", "Rounds to run. By default, until the agents settle."),
     "seed": _flag(int, 0, "S", "The same seed and versions give the same result."),
     "gate": _flag(str, "queue", "queue|first-come|lottery", "How a gate gives out places."),

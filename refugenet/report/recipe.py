@@ -16,7 +16,18 @@ from refugenet.shell import quote
 
 LONGEST_TEXT, LARGEST_DOWNLOAD = 100_000, 2_500_000
 """The most bytes of scenario that a page shows as text, and that it carries compressed."""
-FLAGS = ("rule", "temperature", "gate", "update", "engine", "rounds", "seed", "seeds")
+FLAGS = (
+    "rule",
+    "temperature",
+    "gate",
+    "update",
+    "engine",
+    "rounds",
+    "seed",
+    "seeds",
+    "family",
+    "discovery",
+)
 LIBRARIES = ("mesa", "numba", "numpy")
 
 

@@ -77,6 +77,8 @@ def sweep(
     start: Start = "home",
     follow: int = 0,
     agent_class: type[Refugee] | None = None,
+    family: int = 1,
+    discovery: float | None = None,
 ) -> Sweep:
     """Solve and simulate a scenario at every combination of some parameters' values.
 
@@ -103,7 +105,7 @@ def sweep(
         A folder in which finished work is kept, so that the same call later resumes from it.
     progress : callable, optional
         A function that is called with each line of progress.
-    rule : {"best-response", "logit"} or callable, optional
+    rule : {"best-response", "logit", "tastes", "word-of-mouth"} or callable, optional
         How an agent chooses. By default it is logit if the scenario states a temperature, and else
         best response. Runs of a function `(refugee, payoffs) -> route` cannot be kept.
     temperature : float, optional
@@ -124,6 +126,10 @@ def sweep(
         How many people each run follows. A sweep keeps no history of them.
     agent_class : type, optional
         A subclass of `abm.Refugee`, for the Mesa engine. Its runs cannot be kept.
+    family : int, default 1
+        How many people of one class and origin decide together, and pass a gate all or none.
+    discovery : float, optional
+        For word of mouth, the chance in each turn of hearing of any route. The default is 0.01.
 
     Returns
     -------
@@ -154,6 +160,8 @@ def sweep(
         "start": start,
         "follow": follow,
         "agent_class": agent_class,
+        "family": family,
+        "discovery": discovery,
     }
     whole, runner = load(scenario), Runner(workers, scheduler, keep, progress)
     check_seeds(seeds)
