@@ -36,6 +36,7 @@ class MesaEngine:
         self._payoffs: dict[KnownRoute, dict[KnownRoute, float]] = {}
         self._neighbours: dict[tuple[str, str], tuple[Refugee, ...]] | None = None
         self._state: RunState
+        self.flows_at_start: Ints | None = None  # It is set while people choose simultaneously.
         self.moves = self.revisions = 0
         self.changing_population = self._in_a_round = False
 
@@ -108,10 +109,11 @@ class MesaEngine:
         self.moves = 0
         drawn = self._model.random.sample(self._people, math.ceil(share * len(self._people)))
         self._in_a_round = True
+        self.flows_at_start = state.loads.flows.copy() if state.loads.all_at_once else None
         try:
             yield self._taking_part(drawn, revising.tolist())
         finally:
-            self._in_a_round = False
+            self._in_a_round, self.flows_at_start = False, None
             self._payoffs.clear()
         self.recount(state)
 

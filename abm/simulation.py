@@ -13,6 +13,7 @@ import numpy as np
 
 from abm import placement
 from abm.averages import RunningAverage
+from abm.crowd import Crowd
 from abm.gates import FirstCome
 from abm.history import Recorder
 from abm.pace import Pace
@@ -39,6 +40,7 @@ class Simulation:
     def __init__(self, scenario: Scenario, settings: RunSettings) -> None:
         self.settings = settings
         self._set_up(settings.seed)
+        self._crowd = Crowd(self)
         self.choose = settings.choice.choose
         self.engine = settings.new_engine(self, timed=bool(scenario.time))
         self.timeline = new_timeline(scenario, settings)
@@ -98,6 +100,11 @@ class Simulation:
     def parameters(self) -> dict[str, float]:
         """The values of the scenario's parameters in the last round."""
         return dict(self.timeline.stage.parameters)
+
+    @property
+    def crowd(self) -> Crowd:
+        """A read-only view of populations, flows and prices, for agents and for you."""
+        return self._crowd
 
     @property
     def seed(self) -> int:
