@@ -33,8 +33,8 @@ class Crowd:
     >>> import abm
     >>> model = abm.MigrationModel(refugenet.load("two-countries-quota", quota=40))
     >>> model.run_model()
-    >>> sum(model.crowd.populations.values()), sum(model.crowd.flows.values())
-    (300, 40)
+    >>> model.crowd.populations["1"], model.crowd.flows["5"], model.crowd.prices["quota"] > 0
+    (140, 40, True)
     """
 
     def __init__(self, model: Simulation) -> None:

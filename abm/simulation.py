@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from random import Random
 
 import numpy as np
@@ -40,7 +41,6 @@ class Simulation:
     def __init__(self, scenario: Scenario, settings: RunSettings) -> None:
         self.settings = settings
         self._set_up(settings.seed)
-        self._crowd = Crowd(self)
         self.choose = settings.choice.choose
         self.engine = settings.new_engine(self, timed=bool(scenario.time))
         self.timeline = new_timeline(scenario, settings)
@@ -101,10 +101,10 @@ class Simulation:
         """The values of the scenario's parameters in the last round."""
         return dict(self.timeline.stage.parameters)
 
-    @property
+    @cached_property
     def crowd(self) -> Crowd:
         """A read-only view of populations, flows and prices, for agents and for you."""
-        return self._crowd
+        return Crowd(self)
 
     @property
     def seed(self) -> int:

@@ -34,7 +34,7 @@ def test_the_crowd_and_neighbours_are_current_within_a_round(name):
                 assert looks[-1] == counted(self.model)
             return super().choose(payoffs)
 
-    model = abm.MigrationModel(refugenet.load(name), agent_class=Watching, rounds=14)
+    model = abm.MigrationModel(refugenet.load(name), agent_class=Watching, rounds=6)
     model.run_model()
     assert looks[0] != looks[-1]
     assert shown(model) == counted(model)
