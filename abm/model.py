@@ -24,6 +24,7 @@ from abm.compiled.engine import CompiledEngine
 from abm.gates import new_policy
 from abm.gridlock import stepping_aside
 from abm.history import new_recorder
+from abm.knowledge import KnowledgeRecorder
 from abm.logit_search import offer_some_plans
 from abm.pace import Pace, inertia, set_pace
 from abm.payoffs import check_defined
@@ -141,7 +142,11 @@ class MigrationModel(Model):
         super().__init__(scenario, settings)
         self._begin_stretch(self._populate())
         self.moves = 0
-        self.recorder = new_recorder(self.timeline, self.state, settings)
+        if settings.discovery is None:
+            self.recorder = new_recorder(self.timeline, self.state, settings)
+        else:
+            followed = settings.draw_followed(self.state.people.sum())
+            self.recorder = KnowledgeRecorder(scenario, self.state, followed, self.agents)
         self._record()
 
     def step(self) -> None:
@@ -247,8 +252,9 @@ class MigrationModel(Model):
         """Note whether people are at rest. Under logit they never are, so their mean is kept.
 
         Rest takes two rounds in a row in which everyone had a turn and no plan or price changed,
-        and then a search in which nobody finds a better route. That search is from each route in
-        use, and unlike those of `_find_routes` it counts a person's own effect on costs.
+        that everyone is content, and then a search in which nobody finds a better route. That
+        search is from each route in use, and unlike those of `_find_routes` it counts a person's
+        own effect on costs.
         """
         state, pace = self.state, self.pace
         pace.rounds += 1
@@ -256,6 +262,8 @@ class MigrationModel(Model):
         # The gates are content if their next review would change nothing.
         was_quiet, pace.quiet = pace.quiet, still and self.policy.content(state)
         pace.at_rest = pace.quiet and was_quiet
+        if pace.at_rest and not isinstance(self.engine, CompiledEngine):
+            pace.at_rest = all(refugee.is_content() for refugee in self.agents)
         if pace.at_rest:
             pace.at_rest = not search.find_own_best_routes(state, self.policy.priced)
         if state.temperature:

@@ -115,6 +115,19 @@ class Refugee(mesa.Agent):
         """
         return self.model.choose(self, payoffs)
 
+    def is_content(self) -> bool:
+        """Return whether this person would let the run come to rest.
+
+        The model asks after a round in which nobody moved. Override this if your class may still
+        move later, as someone does who has yet to hear of a better route.
+
+        Returns
+        -------
+        bool
+            True by default.
+        """
+        return True
+
     def get_state(self) -> Any:
         """Return what a checkpoint must keep of this person, beside their route.
 

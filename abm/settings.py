@@ -129,6 +129,11 @@ class RunSettings:
         _one_of("engine", self.engine, ("auto", *MOST_PEOPLE))
         _one_of("start", self.start, ("home", "random"))
         family = _whole("family", self.family, limits.MESA_PEOPLE, least=1)
+        if scenario.time and (reason := self.choice.not_on_calendar):
+            raise ScenarioError(
+                f"the {self.rule} rule cannot run on a calendar: {reason}; use best-response or "
+                "logit, or a scenario without a [time] table"
+            )
         people = _most_people(scenario)
         settings = replace(
             self,

@@ -33,6 +33,8 @@ class Rule(NamedTuple):
     """What the compiled engine uses in place of `revise` on a calendar whose gates are queues."""
     agent: str | None = None
     """The rule's subclass of `Refugee`, as "module:Class", so that Mesa is imported only on use."""
+    not_on_calendar: str | None = None
+    """Why the rule cannot run on a calendar, if it cannot."""
     discovery: float | None = None
     """The default chance of hearing of any route, for a rule that has such a chance."""
 
@@ -42,4 +44,11 @@ RULES = {
         best_response.choose, compiled_best_response.revise, replan=replanning.revise
     ),
     "logit": Rule(logit.choose, logit_round.revise, needs_temperature=True),
+    "word-of-mouth": Rule(
+        best_response.choose,
+        agent="abm.rules.word_of_mouth:WordOfMouth",
+        not_on_calendar="its plans are too many to hear of one by one, and a neighbour's plan is "
+        "of no use to someone who appears in another period or is already on the way",
+        discovery=0.01,
+    ),
 }
