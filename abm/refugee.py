@@ -74,6 +74,11 @@ class Refugee(mesa.Agent):
             raise ScenarioError(f"a refugee's route cannot be assigned: {HOW_TO_MOVE}")
 
     @property
+    def family(self) -> Sequence[Refugee]:
+        """The people who decide with this person, this person among them."""
+        return (self,)
+
+    @property
     def neighbours(self) -> Sequence[Refugee]:
         """The people of this person's class and origin, this person among them.
 

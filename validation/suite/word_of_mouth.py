@@ -31,7 +31,10 @@ def word_of_mouth(inputs: SuiteInputs) -> Claim:
         f"{number(min(near.values()))} people from it. The figure shows {DRAWN}, on the first "
         "seed.",
         checks=(
-            *(Check(f"{name}: distance by word of mouth", far[name], PEOPLE, "people") for name in far),
+            *(
+                Check(f"{name}: distance by word of mouth", far[name], PEOPLE, "people")
+                for name in far
+            ),
             Check("runs by word of mouth not at rest", sum(not run.converged for run in runs), 0),
             none_failed("failed validations by word of mouth", heard),
             *(
