@@ -72,6 +72,22 @@ class Crowd:
         ids = (gate.id for gate in network.scenario.gates)
         return MappingProxyType(dict(zip(ids, prices.tolist(), strict=True)))
 
+    def on(self, route: KnownRoute) -> int:
+        """Count the people who plan to take a route.
+
+        Parameters
+        ----------
+        route : KnownRoute
+            A person's own route, or one of those that they are given to choose from.
+
+        Returns
+        -------
+        int
+            How many people are on it.
+        """
+        self._catch_up()
+        return int(self._counted[route.number]) if route.number < len(self._counted) else 0
+
     def _catch_up(self) -> None:
         """Count the changes of plan since the last look, which are few within a round."""
         state = self._model.state

@@ -190,7 +190,8 @@ class History(NamedTuple):
     gates : pandas.DataFrame
         `round`, `id`, `limit`, `flow` and `price`.
     routes : pandas.DataFrame
-        `round`, `id`, `class`, `origin`, `destination` and `flow`.
+        `round`, `id`, `class`, `origin`, `destination` and `flow`. Under word of mouth, `heard`
+        is how many people know the route.
     people : pandas.DataFrame or None, default None
         `round`, `person`, `class`, `origin` and `route`, if the run followed some people. With a
         calendar it has a row for each link, stay and wait of a `person`: its first `period`, its

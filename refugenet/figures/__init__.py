@@ -16,6 +16,7 @@ from refugenet.figures.calibration import camps
 from refugenet.figures.claims import claim
 from refugenet.figures.flow_maps import change_map, flow_map
 from refugenet.figures.host_bands import bands, projection
+from refugenet.figures.knowledge import knowledge
 from refugenet.figures.policies import winners_and_losers
 from refugenet.figures.quantities import (
     gate_load,
@@ -45,6 +46,7 @@ __all__ = [
     "gate_load",
     "gate_price",
     "intervals",
+    "knowledge",
     "link_flows",
     "plot",
     "populations",

@@ -31,7 +31,7 @@ _HISTORY_COLUMNS = {
 }
 _ITINERARY_COLUMNS = ["person", "class", "origin", "period", "periods", "doing", "id"]
 _HISTORY_TYPES: dict[str, type] = {
-    **dict.fromkeys(("round", "moves", "person", "stretch", "period", "periods"), int),
+    **dict.fromkeys(("round", "moves", "person", "stretch", "period", "periods", "heard"), int),
     **dict.fromkeys(("id", "class", "origin", "destination", "route", "date", "doing"), str),
     **dict.fromkeys(("gap", "flow", "population", "utility", "limit", "price", "used"), float),
 }

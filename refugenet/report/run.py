@@ -56,6 +56,10 @@ OF_ANY_RUN = {
     "cost by much.",
     "agreement": "On the dashed line, agents and equilibrium agree.",
 }
+HEARD = (
+    "People know only the routes that they have heard of, and nobody forgets one. Word of a route "
+    "spreads fast once somebody takes it. Until it reaches them, people go without what it offers."
+)
 
 Named = Mapping[str, Result]
 """Results by the names "agents" and "equilibrium": one of them, or both in that order."""
@@ -99,6 +103,8 @@ def _write(validation: Validation, folder: OutputFolder, command: str, flags: di
         events, by_date = _event_table(stretches, own["rounds_taken"]), []
         page_map = map_of_run(played, stretches) if played else map_of_results(named)
     exhibits = _charts(charts, played, marked, folder) if played else []
+    if played and played.history and "heard" in played.history.routes:
+        exhibits.insert(0, exhibit(folder, "knowledge", figures.knowledge, played, caption=HEARD))
     caption = "The agents' journeys." if run else "The journeys of the movers."
     exhibits.append(exhibit(folder, "sankey", figures.sankey, shown, caption=caption))
     tables = SideBySide(named)
