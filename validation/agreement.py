@@ -47,6 +47,7 @@ from validation.dates import other_dates
 from validation.distances import GAP, Distances, Names, solved_from
 from validation.noise import Noise, SolveAt
 from validation.stretch import JudgedStretch, posts_prices
+from validation.tastes import TasteTolerances
 from validation.tolerances import ROUNDING, Tolerances, weights
 from validation.verdict import STRETCH_COLUMNS, Check, Validation, number, worst_of_each
 
@@ -284,7 +285,12 @@ class _StageEquilibria:
 
     def judge(self, run: Result, end: Result, first_round: int) -> JudgedStretch:
         """Judge the stretch of `run` that began at `first_round` and ended in the result `end`."""
-        tolerances = Tolerances(self._solve(end), _rounds_averaged(end))
+        family = run.settings.get("family", 1)
+        tolerances = (
+            TasteTolerances(self._solve(end), None, family)
+            if run.settings.get("rule") == "tastes" and end.temperature
+            else Tolerances(self._solve(end), _rounds_averaged(end), family)
+        )
         solved = self._certified[tolerances.equilibrium][0]
 
         def certify(other: RouteFlows) -> tuple[Check, ...]:

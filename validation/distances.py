@@ -75,7 +75,7 @@ class Distances:
         for other in (
             () if self.reached else _equilibria_near(self.agents, self.tolerances, settled)
         ):
-            nearer = replace(self, tolerances=Tolerances(other, self.tolerances.rounds))
+            nearer = replace(self, tolerances=self.tolerances.around(other))
             if nearer._is_nearer_than(best) and all(check.passed for check in certify(other)):
                 best = nearer
             if best.reached:
@@ -106,10 +106,12 @@ class Distances:
         if self.by_class and _share(self._class_mix) > _share(checks[1]):
             checks[1] = self._class_mix
         # Under noise the cap itself does part of the rationing, so the price need not reach μ.
-        if self.agents.temperature:
+        if self.agents.temperature and not self.tolerances.fixed_tastes:
             return checks
         if self.posted and len(self.agents.prices):
             checks.append(self._prices())
+        if self.agents.temperature:  # A sample's gap says no more than its counts do.
+            return checks
         return [*checks, Check("gap", self.agents.gap, self.tolerances.gap)]
 
     @cached_property

@@ -67,7 +67,8 @@ class JudgedStretch:
         if self.noise:
             checks += self._temperature(self.noise)
         if history is not None:
-            checks += self._noisy(self.noise, history) if self.noise else [self._unrest(history)]
+            noise = None if self.distances.tolerances.fixed_tastes else self.noise
+            checks += self._noisy(noise, history) if noise else [self._unrest(history)]
             checks.append(self._over_limits(history))
         return checks
 
@@ -151,7 +152,7 @@ class JudgedStretch:
         """Count the rounds until all counts stay within tolerance or, with noise, first are."""
         if self.run.history is None or not self.distances.reached:
             return np.nan
-        if self.run.temperature:
+        if self.run.temperature and not self.distances.tolerances.fixed_tastes:
             within = ~(self._errors.abs() > self.distances.tolerances.one_round).any(axis=1)
         else:
             within = (

@@ -24,7 +24,7 @@ RIDGE = 1e-6
 class TasteTolerances(Tolerances):
     """The tolerances for people who rest where their tastes put them."""
 
-    prices_at_rest = True
+    fixed_tastes = True
 
     @cached_property
     def arcs(self) -> Floats:

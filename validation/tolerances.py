@@ -42,13 +42,23 @@ class Tolerances:
     Under logit they are for a mean over so many `rounds`, or for a single round if that is None.
     """
 
-    def __init__(self, equilibrium: RouteFlows, rounds: float | None = FEWEST_ROUNDS) -> None:
+    fixed_tastes = False
+    """Whether the temperature is that of tastes, under which people rest and prices near μ."""
+
+    def __init__(
+        self, equilibrium: RouteFlows, rounds: float | None = FEWEST_ROUNDS, family: int = 1
+    ) -> None:
+        self.family = family
         self.rounds = None if rounds is None else max(rounds, FEWEST_ROUNDS)
         self.equilibrium, self.network = equilibrium, equilibrium.network
         self._incidence = equilibrium.routes.incidence(self.network.n_elements)
         self._moves = ~self.network.is_staying(equilibrium.routes)
         self._in_use = np.where(self._moves, np.minimum(equilibrium.flows, 1.0), 0.0)
         self.movers = float(equilibrium.flows[self._moves].sum())
+
+    def around(self, other: RouteFlows) -> Tolerances:
+        """Return the tolerances of the same kind for another equilibrium."""
+        return type(self)(other, self.rounds, self.family)
 
     @cached_property
     def people(self) -> float:

@@ -9,7 +9,7 @@ from validation.agreement import check_seeds
 from validation.suite import agents as arrival
 from validation.suite import agents as closure
 from validation.suite import agents as scaling
-from validation.suite import controls, hindcast, planted, references
+from validation.suite import controls, hindcast, planted, references, tastes
 from validation.suite.claim import Chart, Claim, Suite, SuiteInputs
 
 __all__ = ["Chart", "Claim", "Suite", "run_suite"]
@@ -27,6 +27,7 @@ CLAIMS = (
     arrival.logit,
     scaling.fluctuations,
     scaling.cooling,
+    tastes.tastes,
     controls.controls,
     controls.cycling,
     planted.planted_errors,
