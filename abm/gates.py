@@ -130,7 +130,8 @@ class Queue(FirstCome):
         return not (state.loads.refused.any() or self._unused(state).any() or drifting.any())
 
     def trim(self, state: RunState) -> None:
-        if not state.network.search:  # it must see every alternative, and plans are too many
+        # It must see every alternative, but plans are too many, and tastes are private.
+        if not (state.network.search or state.temperature):
             trim_prices(state)
 
     def _bounds_of_rise(self, state: RunState, rising: Flags) -> tuple[Floats, Floats]:
@@ -262,7 +263,6 @@ def worth_of_refusals(admitted: Floats, refused: Floats, temperature: float) -> 
 POLICIES: dict[str, type[FirstCome]] = {"queue": Queue, "first-come": FirstCome, "lottery": Lottery}
 
 
-def new_policy(name: str, state: RunState) -> FirstCome:
-    """Return the policy of that name for a new stretch."""
-    noisy = name == "queue" and state.temperature
-    return (NoisyQueue if noisy else POLICIES[name])(len(state.unused))
+def new_policy(name: str, state: RunState, noisy: bool) -> FirstCome:
+    """Return the policy of that name for a new stretch, in which people may be `noisy`."""
+    return (NoisyQueue if noisy and name == "queue" else POLICIES[name])(len(state.unused))

@@ -37,6 +37,7 @@ class MesaEngine:
         self._neighbours: dict[tuple[str, str], tuple[Refugee, ...]] | None = None
         self._state: RunState
         self.flows_at_start: Ints | None = None  # It is set while people choose simultaneously.
+        self._noisy = model.settings.noisy
         self.moves = self.revisions = 0
         self.changing_population = self._in_a_round = False
 
@@ -138,15 +139,15 @@ class MesaEngine:
     def refuse(self, route: KnownRoute, gains: Mapping[KnownRoute, float]) -> None:
         """Tell the gates which routes someone was refused, and what each would have gained them.
 
-        With a temperature only the first refusal counts, since a gate sets it against one
+        Under logit only the first refusal counts, since a gate sets it against one
         admission.
         """
-        for option, gain in islice(gains.items(), 1 if self._state.temperature else None):
+        for option, gain in islice(gains.items(), 1 if self._noisy else None):
             refuse(self._state.loads, route.number, option.number, 1, gain)
 
     def move(self, route: KnownRoute, option: KnownRoute) -> None:
         """Count one person's change from `route` to `option`."""
-        if self._state.temperature:
+        if self._noisy:
             admit(self._state.loads, route.number, option.number, 1)
         move(self._state.loads, route.number, option.number, 1)
         self.moves += 1

@@ -31,6 +31,7 @@ from abm.payoffs import check_defined
 from abm.rules import Choose
 from abm.settings import RunSettings
 from abm.state import RunState
+from abm.taste_search import find_routes_for_tastes, refuse_too_many_tastes
 from equilibrium.arrays import Flags
 from equilibrium.scenario import Scenario
 
@@ -178,7 +179,12 @@ class MigrationModel(Model):
         Each class and origin then finds its best route, full or not (`find_better_routes`). Where
         no price steers people from a full gate, they also find the best that has room
         (`find_open_routes`). Under logit, a calendar's plans are sampled (`offer_some_plans`).
+        People with tastes start from logit's list, and now and then add what it lacks.
         """
+        if self.settings.choice.fixed_tastes:
+            if self.pace.time_to_forget and self.pace.rounds > self.pace.ramp:
+                find_routes_for_tastes(self.state, self.policy.priced, settled=False)
+            return
         if self.state.temperature:
             offer_some_plans(self.state, self.route_flows, self.pace.share, self.rng)
             return
@@ -193,7 +199,7 @@ class MigrationModel(Model):
         state, loads = self.state, self.state.loads
         # Inertia is a threshold: the gain that it takes to change a plan. It is zero until late in
         # a long stretch, when it stops the last few people from going in circles.
-        if not (state.temperature or self.settings.custom):
+        if not (self.settings.noisy or self.settings.custom):
             loads.inertia[:] = inertia(self.pace.rounds, state.people.sum())
         self.policy.review(state)
         # People rest over a narrow band of prices. Once nobody moves, so that the band holds still,
@@ -258,7 +264,7 @@ class MigrationModel(Model):
         """
         state, pace = self.state, self.pace
         pace.rounds += 1
-        still = not (self.moves or state.temperature) and pace.rounds > pace.ramp
+        still = not (self.moves or self.settings.noisy) and pace.rounds > pace.ramp
         # The gates are content if their next review would change nothing.
         was_quiet, pace.quiet = pace.quiet, still and self.policy.content(state)
         pace.at_rest = pace.quiet and was_quiet
@@ -266,7 +272,9 @@ class MigrationModel(Model):
             pace.at_rest = all(refugee.is_content() for refugee in self.agents)
         if pace.at_rest:
             pace.at_rest = not search.find_own_best_routes(state, self.policy.priced)
-        if state.temperature:
+        if pace.at_rest and self.settings.choice.fixed_tastes:
+            pace.at_rest = not find_routes_for_tastes(state, self.policy.priced, settled=True)
+        if self.settings.noisy:
             self.average.add(state, pace.rounds)
         # This is `state.route_flows()`, but on a large network it may skip the search for routes.
         self.route_flows = search.observed_flows(state, pace.rounds, self.moves)
@@ -277,7 +285,9 @@ class MigrationModel(Model):
         Those for whom a gate now has no place choose again. The share of people who get a turn
         starts small, and grows to everyone.
         """
-        self.state, self.policy = state, new_policy(self.settings.gate, state)
+        if self.settings.choice.fixed_tastes:
+            refuse_too_many_tastes(state)
+        self.state, self.policy = state, new_policy(self.settings.gate, state, self.settings.noisy)
         self.engine.reassign(state, placement.within_limits(state, self.rng))
         self._place_everyone()
         search.find_better_routes(state, state.route_flows())

@@ -93,7 +93,7 @@ class Refugee(mesa.Agent):
         is always open, since they hold its places.
         """
         engine = self.model.engine
-        payoffs = engine.payoffs(self.route)
+        payoffs = self.appraise(engine.payoffs(self.route))
         options, refusals = dict(payoffs), []
         while not engine.admits(self.route, choice := self._choose_among(options)):
             refusals.append(choice)
@@ -103,6 +103,24 @@ class Refugee(mesa.Agent):
         if choice is not self.route:
             engine.move(self.route, choice)
             self._route = choice
+
+    def appraise(self, payoffs: Mapping[KnownRoute, float]) -> Mapping[KnownRoute, float]:
+        """Return what each route is worth to this person, which by default is its payoff.
+
+        Override this to give people reasons of their own. They then choose by these values, and a
+        gate that refuses them learns what they really forwent.
+
+        Parameters
+        ----------
+        payoffs : mapping of KnownRoute to float
+            The payoff of each route. Others share this mapping, so leave it unchanged.
+
+        Returns
+        -------
+        mapping of KnownRoute to float
+            The worth of each of those routes.
+        """
+        return payoffs
 
     def choose(self, payoffs: Mapping[KnownRoute, float]) -> KnownRoute:
         """Choose a route by the model's rule, such as best response or logit.

@@ -83,6 +83,11 @@ class RunSettings:
         return type(own.__name__, (own, of_rule), {})
 
     @property
+    def noisy(self) -> bool:
+        """Whether people draw afresh in every turn, so that they never rest and a mean is kept."""
+        return bool(self.temperature) and not self.choice.fixed_tastes
+
+    @property
     def all_at_once(self) -> bool:
         """Whether people see each other's moves only after the round."""
         return self.update == "simultaneous"
@@ -134,6 +139,11 @@ class RunSettings:
                 f"the {self.rule} rule cannot run on a calendar: {reason}; use best-response or "
                 "logit, or a scenario without a [time] table"
             )
+        if scenario.time and self.choice.fixed_tastes:
+            raise ScenarioError(
+                "a calendar has too many plans for each person to have a taste for each; use "
+                "--rule logit, whose crowd tends to the same equilibrium"
+            )
         people = _most_people(scenario)
         settings = replace(
             self,
@@ -156,7 +166,7 @@ class RunSettings:
         """Return the round in which the run ends, if it has not settled before."""
         if self.rounds is not None:
             return self.rounds
-        if self.temperature:
+        if self.noisy:
             return last_event + ROUNDS_WITH_NOISE
         return last_event + (ROUNDS_TO_REST if self.in_turns else ROUNDS_WITHOUT_REST)
 

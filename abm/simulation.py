@@ -78,7 +78,7 @@ class Simulation:
         Returns
         -------
         Result
-            The flows and prices of the last round, or with a temperature their mean over the
+            The flows and prices of the last round, or under logit their mean over the
             later rounds. Its `history` holds the path that led there.
 
         Examples
@@ -187,7 +187,7 @@ class Simulation:
         """Return what the present stretch has come to, as of `last_round`."""
         details = {"settings": self.settings.to_dict(), "seed": self.seed, "rounds": last_round}
         details["notes"] = self.state.notes
-        if not (self.state.temperature and self.state.people.any()):
+        if not (self.settings.noisy and self.state.people.any()):
             return StretchOutcome(self.state.route_flows(), self.at_rest, details)
         details["errors"], settled = self.average.error_table(self.state)
         return StretchOutcome(self.average.mean(self.state), settled, details)

@@ -37,6 +37,8 @@ class Rule(NamedTuple):
     """Why the rule cannot run on a calendar, if it cannot."""
     discovery: float | None = None
     """The default chance of hearing of any route, for a rule that has such a chance."""
+    fixed_tastes: bool = False
+    """Whether the temperature is the scale of tastes that are drawn once, so that people rest."""
 
 
 RULES = {
@@ -44,6 +46,12 @@ RULES = {
         best_response.choose, compiled_best_response.revise, replan=replanning.revise
     ),
     "logit": Rule(logit.choose, logit_round.revise, needs_temperature=True),
+    "tastes": Rule(
+        best_response.choose,
+        needs_temperature=True,
+        agent="abm.rules.tastes:WithTastes",
+        fixed_tastes=True,
+    ),
     "word-of-mouth": Rule(
         best_response.choose,
         agent="abm.rules.word_of_mouth:WordOfMouth",
