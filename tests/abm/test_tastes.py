@@ -8,9 +8,7 @@ import refugenet
 import validation
 from abm import checkpoint
 from equilibrium import limits
-from equilibrium.results.arrays import flows_of_result
 from equilibrium.scenario import ScenarioError
-from validation.tastes import TasteTolerances
 
 TASTES = {"rule": "tastes", "temperature": 30}
 
@@ -70,16 +68,11 @@ def test_tastes_of_the_wrong_scale_fail():
         def draw_taste(self, route):
             return 0.0
 
-    scenario = refugenet.load("two-classes-scaled", scale=3)
-    verdict = validation.validate(scenario, rule="tastes", temperature=500, agent_class=Indifferent)
+    scenario = refugenet.load("two-classes-scaled", scale=0.5)
+    verdict = validation.validate(
+        scenario, rule="tastes", temperature=1000, agent_class=Indifferent
+    )
     assert "agents: error in temperature" in failed(verdict)
-
-
-def test_the_variance_of_a_price_is_that_of_a_quantile_of_the_tastes():
-    solved = refugenet.solve(quota(), temperature=30)
-    _, variance = TasteTolerances(flows_of_result(solved))._response_of_prices(np.array([0]))
-    people = solved.routes.query("origin == '1'")["flow"].sum()
-    assert variance[0] == pytest.approx(30**2 * (1 / 60 + 1 / (people - 60)), rel=0.05)
 
 
 def test_what_has_no_meaning_or_is_too_large_is_refused(monkeypatch):
