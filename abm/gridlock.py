@@ -22,7 +22,7 @@ from equilibrium.arrays import Flags, Ints
 
 def stepping_aside(state: RunState, rng: np.random.Generator) -> Changes | None:
     """Return who gives up a place in the round that begins, or None if there is no gridlock."""
-    full = (state.unused < 1) & (state.loads.places > 0)
+    full = (state.vacancies < 1) & (state.loads.places > 0)
     if full.sum() < 2 or not state.loads.refused[full].any():
         return None
     if not (captive := _captive(state, full)).any():

@@ -46,7 +46,7 @@ def find_missing_routes(
     network, temperature = state.network, state.temperature
     assert temperature
     views, takers = [route_flows.costs], 0.0
-    if slack < math.inf and not priced and (full := state.unused < 1).any():
+    if slack < math.inf and not priced and (full := state.vacancies < 1).any():
         views.append(route_flows.costs + state.closing(full))
     for costs in views:
         found = missing_routes(

@@ -21,13 +21,13 @@ TIE_TOLERANCE = 1e-13
 
 
 @inner_kernel
-def _payoff(loads: RunLoads, route: int) -> float:
-    """Return a route's payoff for someone on it, leaving out any weight that they ignore."""
+def _payoff(loads: RunLoads, route: int, people: int) -> float:
+    """Return a route's payoff for `people` on it, leaving out any weight that they ignore."""
     if not loads.ignored_weight:
         return _net_payoff(loads, route)
-    shift(loads, loads.seen, route, -loads.ignored_weight)
+    shift(loads, loads.seen, route, -loads.ignored_weight * people)
     payoff = _net_payoff(loads, route)
-    shift(loads, loads.seen, route, loads.ignored_weight)
+    shift(loads, loads.seen, route, loads.ignored_weight * people)
     return payoff
 
 
@@ -52,10 +52,10 @@ def _net_payoff(loads: RunLoads, route: int) -> float:
 
 
 @inner_kernel
-def _weight(loads: RunLoads, route: int, with_them: float) -> float:
-    """Return how much the person who has just been taken off `route` changed its payoff."""
+def _weight(loads: RunLoads, route: int, people: int, with_them: float) -> float:
+    """Return how much the `people` who have just been taken off `route` changed its payoff."""
     fault = loads.fault[0]
-    weight = abs(_payoff(loads, route) - with_them)
+    weight = abs(_payoff(loads, route, people) - with_them)
     loads.fault[0] = fault
     return weight if math.isfinite(weight) else 0.0
 
@@ -77,22 +77,28 @@ def route_payoffs(loads: RunLoads, route: int, payoffs: Floats) -> float:
     Fills `payoffs` in the order of the cohort's options, and returns the payoff of `route` itself,
     to which any inertia is added.
     """
+    return group_payoffs(loads, route, 1, payoffs)
+
+
+@inner_kernel
+def group_payoffs(loads: RunLoads, route: int, people: int, payoffs: Floats) -> float:
+    """Do as `route_payoffs` does, for each of so many `people` who would move together."""
     cohort = loads.routes.cohort[route]
     first = loads.option_start[cohort]
-    own = _payoff(loads, route)
-    shift(loads, loads.seen, route, -1)
+    own = _payoff(loads, route, people)
+    shift(loads, loads.seen, route, -people)
     if loads.inertia[0] > 0:
-        own += loads.inertia[0] * _weight(loads, route, own)
+        own += loads.inertia[0] * _weight(loads, route, people, own)
         own += loads.inertia[1] * _wait(loads, route)
     for slot in range(loads.option_start[cohort + 1] - first):
         option = loads.options[first + slot]
         if option == route:
             payoffs[slot] = own
         else:
-            shift(loads, loads.seen, option, 1)
-            payoffs[slot] = _payoff(loads, option)
-            shift(loads, loads.seen, option, -1)
-    shift(loads, loads.seen, route, 1)
+            shift(loads, loads.seen, option, people)
+            payoffs[slot] = _payoff(loads, option, people)
+            shift(loads, loads.seen, option, -people)
+    shift(loads, loads.seen, route, people)
     return own
 
 
@@ -102,10 +108,10 @@ def gain_of_last(loads: RunLoads, route: int, option: int, people: int) -> float
     fault = loads.fault[0]
     shift(loads, loads.seen, route, 1 - people)
     shift(loads, loads.seen, option, people - 1)
-    before = _payoff(loads, route)
+    before = _payoff(loads, route, 1)
     shift(loads, loads.seen, route, -1)
     shift(loads, loads.seen, option, 1)
-    gain = _payoff(loads, option) - before
+    gain = _payoff(loads, option, 1) - before
     shift(loads, loads.seen, route, people)
     shift(loads, loads.seen, option, -people)
     if loads.fault[0] != fault:

@@ -126,6 +126,45 @@ def _fewest_changes(state: RunState) -> tuple[Ints, Ints]:
     return added, dropped
 
 
+def room_for_families(state: RunState, sizes: Ints, held: Ints) -> Ints:
+    """Return how many families of each size each known route takes, so that all have a plan.
+
+    `held[s, r]` families of `sizes[s]` people are on route r now, and as many as can be stay there.
+    """
+    # This is slow to import, and few scenarios come this far.
+    from scipy.optimize import milp
+
+    _fewest_changes(state)  # This finds the routes that people would need if each went alone.
+    routes, options, n_cohorts = state.on_offer, state.loads.options, len(state.people)
+    held = np.pad(held, [(0, 0), (0, len(state.offered) - held.shape[1])])
+    entries = np.ones(routes.size), (routes.cohort, np.arange(routes.size))
+    members = sparse.csr_array(entries, shape=(n_cohorts, routes.size))
+    members = sparse.kron(sparse.eye_array(len(sizes)), members)
+    gates = sparse.kron(sizes[None, :], state.network.crossings(routes).T)
+    holding, unplaced = held[:, options].ravel(), held[:, state.no_plan].ravel()
+    n, n_waiting = len(holding), len(unplaced)
+    within = sparse.hstack([gates, -gates, sparse.csr_array((gates.shape[0], n_waiting))])
+    placing = sparse.hstack([members, -members, sparse.eye_array(n_waiting)])
+    found = milp(
+        np.repeat([0, 1, 1e4], [n, n, n_waiting]),
+        integrality=1,
+        bounds=(0, np.concatenate((np.full(n, np.inf), holding, np.full(n_waiting, np.inf)))),
+        constraints=[(within, -np.inf, state.unused), (placing, unplaced, unplaced)],
+    )
+    added, dropped, stranded = np.split(np.rint(found.x).astype(int), [n, 2 * n])
+    if stranded.any():
+        network, people = state.network, sizes @ stranded.reshape(len(sizes), -1)
+        origin = network.scenario.locations[network.cohorts.origin[people.argmax()]].id
+        raise ScenarioError(
+            f"{people.max():,} people at {origin!r} must leave but cannot: the gates on the routes "
+            "that they know have too few places for whole families; raise a limit, or make "
+            "families smaller"
+        )
+    due = np.zeros_like(held)
+    due[:, options] = (holding + added - dropped).reshape(len(sizes), -1)
+    return due
+
+
 def _only(state: RunState, gate: int) -> np.ndarray:
     """Return element costs that are 1 at one gate, and 0 elsewhere."""
     return (np.arange(state.network.n_elements) == state.network.n_terms + gate).astype(float)

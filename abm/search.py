@@ -51,9 +51,12 @@ def find_better_routes(state: RunState, route_flows: RouteFlows) -> None:
 
 
 def find_open_routes(state: RunState) -> None:
-    """Offer each cohort its best route among those with a free place at every gate."""
-    if not state.complete:
-        costs = state.route_flows().costs + state.closing(state.unused < 1)
+    """Offer each cohort its best route among those with a free place at every gate.
+
+    With families, the search is made for each size.
+    """
+    for people in () if state.complete else state.family_sizes:
+        costs = state.route_flows().costs + state.closing(state.unused < people)
         state.offer(best_routes(state.network, costs)[1])
 
 
@@ -66,9 +69,12 @@ def find_own_best_routes(state: RunState, priced: bool) -> bool:
         return False
     loads = state.loads
     used = loads.routes.take(loads.options[loads.flows[loads.options] > 0])
-    costs = own_costs(state, closed=(state.unused < 1) & (not priced))
-    found = own_best(state.network, used, costs, np.ones(used.size, np.int64))
-    return state.offer(found._replace(cohort=used.cohort[found.cohort]))
+    news = False
+    for people in state.family_sizes:
+        costs = own_costs(state, (state.unused < people) & (not priced), people)
+        found = own_best(state.network, used, costs, np.ones(used.size, np.int64))
+        news |= state.offer(found._replace(cohort=used.cohort[found.cohort]))
+    return news
 
 
 def forget_poor_routes(state: RunState, route_flows: RouteFlows) -> None:

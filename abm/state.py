@@ -32,6 +32,7 @@ class RunState:
         self.people = whole_people(network.cohorts)
         if not network.search:  # A calendar may have nobody in it until a surprise.
             refuse_nobody(self.people.sum())
+        self.family_sizes: tuple[int, ...] = (1,)  # These are the sizes that occur, rising.
         self.notes: tuple[str, ...] = ()
         self._home = known.home(network.cohorts)
         self._banned = network.gates.limit == 0
@@ -131,6 +132,16 @@ class RunState:
         """The free places at each gate, which are negative where a limit has just been lowered."""
         network, loads = self.network, self.loads
         return loads.places - loads.volumes[network.n_terms : network.n_elements]
+
+    @property
+    def family(self) -> int:
+        """The size of the largest family, which is the unit in which gates judge their counts."""
+        return self.family_sizes[-1]
+
+    @property
+    def vacancies(self) -> Floats:
+        """How many more such families each gate has room for."""
+        return np.floor(self.unused / self.family)
 
     @property
     def first_routes(self) -> Ints:
