@@ -44,7 +44,9 @@ def own_costs(state: RunState, closed: Flags, people: int = 1) -> OwnCosts:
     loads = state.loads
     prices = np.where(state.network.gates.limit == 0, np.inf, loads.prices)
     on_it, joining = (
-        _with_more(loads.program, loads.total, loads.volumes, people * (more - loads.ignored_weight))
+        _with_more(
+            loads.program, loads.total, loads.volumes, people * (more - loads.ignored_weight)
+        )
         for more in (0.0, 1.0)
     )
     on_it = np.where(loads.volumes[: len(on_it)] > 0, on_it, joining)
