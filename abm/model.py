@@ -200,7 +200,7 @@ class MigrationModel(Model):
         # Inertia is a threshold: the gain that it takes to change a plan. It is zero until late in
         # a long stretch, when it stops the last few people from going in circles.
         if not (self.settings.noisy or self.settings.custom):
-            loads.inertia[:] = inertia(self.pace.rounds, state.people.sum())
+            loads.inertia[:] = inertia(self.pace.rounds_of_inertia, state.people.sum())
         self.policy.review(state)
         # People rest over a narrow band of prices. Once nobody moves, so that the band holds still,
         # a queue trims its price to where they are most nearly indifferent. No choice changes.
@@ -263,7 +263,7 @@ class MigrationModel(Model):
         own effect on costs.
         """
         state, pace = self.state, self.pace
-        pace.rounds += 1
+        pace.count_round(self.moves)
         still = not (self.moves or self.settings.noisy) and pace.rounds > pace.ramp
         # The gates are content if their next review would change nothing.
         was_quiet, pace.quiet = pace.quiet, still and self.policy.content(state)

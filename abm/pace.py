@@ -43,6 +43,8 @@ class Pace:
     """Whether everyone had a turn in the last round, and no plan or price had reason to change."""
     at_rest: bool = False
     """Whether the last two rounds were quiet, with the gates' last trim of prices between them."""
+    standstill: int = 0
+    """The number of rounds in which nobody moved, since the inertia of waiting began."""
 
     @property
     def share(self) -> float:
@@ -53,6 +55,20 @@ class Pace:
     def time_to_forget(self) -> bool:
         """Whether poor routes are to be forgotten in the next round."""
         return (self.rounds + 1) % ROUNDS_TO_FORGET == 0 and not self.quiet
+
+    @property
+    def rounds_of_inertia(self) -> int:
+        """The number of rounds that count towards inertia.
+
+        While nobody moves there is no circling to end. A gate that cuts its price to fill its last
+        places would only chase a growing inertia, away from the equilibrium's price.
+        """
+        return self.rounds - self.standstill
+
+    def count_round(self, moves: int) -> None:
+        """Note that a round has been played, in which there were so many `moves`."""
+        self.standstill += not moves and self.rounds >= INERTIA_OF_WAIT[0][0]
+        self.rounds += 1
 
 
 def inertia(rounds_done: int, people: int) -> tuple[float, float]:
