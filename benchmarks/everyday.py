@@ -14,6 +14,7 @@ from equilibrium.solvers import solve
 from tests.everyday import everyday_calendar, everyday_scenario
 from validation import certify, judge
 from validation.suite.controls import with_people_sent_home
+from validation.verdict import Validation, worst_of_each
 
 KINDS = {
     "scenarios": (everyday_scenario, False, 500),
@@ -24,6 +25,11 @@ KINDS = {
 """Each kind has its generator, whether people choose by logit, and its usual count."""
 TEMPERATURES = 20, 5, 1
 MOVED_SHARE, LEAST_MOVED = 0.001, 10
+BEHAVIOURS = {
+    "tastes": lambda seed: {"rule": "tastes", "temperature": TEMPERATURES[seed % 3]},
+}
+"""These kinds run on the Mesa engine, so their scenarios are small. Each gives a seed's choices."""
+SMALL_COUNT = 100
 ONE_LARGE_IN, LARGE = 10, 10**6
 LARGE_ON_LOGIT_CALENDAR = 10**4
 """There the work grows with the people, so the large cases are smaller."""
@@ -38,8 +44,7 @@ def try_one(kind: str, seed: int, start: str) -> Counter:
     rule = "logit" if is_logit else "best-response"
     run = abm.simulate(scenario, seed=seed, start=start, rule=rule, temperature=temperature)
     validation = judge([run])
-    outcome = "reached" if validation.reached else "at rest" if validation.passed else "FAILED"
-    counts = Counter([outcome])
+    counts = Counter([_outcome(validation)])
     if not validation.reached:
         print(f"{kind} {seed}: {validation.verdict}", flush=True)
     solved = solve(scenario, temperature=temperature)
@@ -59,9 +64,33 @@ def try_one(kind: str, seed: int, start: str) -> Counter:
     return counts
 
 
+def try_behaviour(kind: str, seeds: range, start: str) -> Counter:
+    """Judge a behaviour on small scenarios, print its worst distances, and count the verdicts."""
+    counts, checks, distances = Counter(), [], []
+    for seed in seeds:
+        scenario = everyday_scenario(seed, places=5 + seed % 4, people=100)
+        run = abm.simulate(scenario, seed=seed, start=start, **BEHAVIOURS[kind](seed))
+        validation = judge([run])
+        counts[_outcome(validation)] += 1
+        counts["runs that did not rest"] += not run.converged
+        checks += [check for check in validation.checks if check.name.startswith("agents: error")]
+        distances.append((validation.stretches["distance"].max(), seed))
+        if not validation.reached:
+            print(f"{kind} {seed}: {validation.verdict}", flush=True)
+    print("The largest distance is {:.1f} people, in scenario {}.".format(*max(distances)))
+    for check in worst_of_each(checks):
+        print(f"Worst against its tolerance: {check}")
+    return counts
+
+
+def _outcome(validation: Validation) -> str:
+    return "reached" if validation.reached else "at rest" if validation.passed else "FAILED"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kinds", nargs="*", default=list(KINDS), help=", ".join(KINDS))
+    kinds = [*KINDS, *BEHAVIOURS]
+    parser.add_argument("kinds", nargs="*", default=kinds, help=", ".join(kinds))
     parser.add_argument("--count", type=int)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--start", default="home")
@@ -69,8 +98,12 @@ def main() -> None:
     warnings.simplefilter("ignore", ScenarioWarning)
     for kind in given.kinds:
         began = time.process_time()
-        seeds = range(given.first, given.first + (given.count or KINDS[kind][2]))
-        counts = sum((try_one(kind, seed, given.start) for seed in seeds), Counter())
+        count = given.count or (KINDS[kind][2] if kind in KINDS else SMALL_COUNT)
+        seeds = range(given.first, given.first + count)
+        if kind in BEHAVIOURS:
+            counts = try_behaviour(kind, seeds, given.start)
+        else:
+            counts = sum((try_one(kind, seed, given.start) for seed in seeds), Counter())
         outcomes = ", ".join(f"{n} {name}" for name, n in counts.items())
         print(
             f"Of {len(seeds)} {kind}: {outcomes} ({time.process_time() - began:.0f} s)", flush=True
