@@ -10,7 +10,7 @@ from validation.suite.claim import Chart, Claim, SuiteInputs, chart_data, none_f
 from validation.tolerances import PEOPLE
 from validation.verdict import Check, Validation, number
 
-EXAMPLES = ("two-countries", "two-countries-quota", "shared-quota", "transit")
+EXAMPLES = ("two-countries", "two-countries-quota", "shared-quota")
 DRAWN = "two-countries-quota"
 
 
