@@ -26,6 +26,7 @@ KINDS = {
 TEMPERATURES = 20, 5, 1
 MOVED_SHARE, LEAST_MOVED = 0.001, 10
 BEHAVIOURS = {
+    "word-of-mouth": lambda seed: {"rule": "word-of-mouth"},
     "tastes": lambda seed: {"rule": "tastes", "temperature": TEMPERATURES[seed % 3]},
 }
 """These kinds run on the Mesa engine, so their scenarios are small. Each gives a seed's choices."""
