@@ -119,7 +119,9 @@ class RunningAverage:
         prices, admitted, refused = self.by_gate.sum(axis=0)
         prices /= rounds
         if self.priced and state.temperature:
-            prices += worth_of_refusals(admitted, refused, state.temperature)
+            prices += worth_of_refusals(
+                admitted / state.family, refused / state.family, state.temperature
+            )
         flows = self._summed(state).sum(axis=0) / rounds
         if isinstance(network := state.network, Unrolled):
             lists, flows = decompose_into_plans(
@@ -132,7 +134,7 @@ class RunningAverage:
         """Return the mean's standard errors, given enough rounds, and whether they are small."""
         if not self._has_errors:
             return None, False
-        means, errors, error_ratio = _estimate(self.sizes, self._counts(state), state.movers)
+        means, errors, error_ratio = _estimate(self.sizes, self._counts(state), state)
         settled = error_ratio <= SETTLED and self._idleness(state) <= SETTLED
         table = _name_counts(state.network, mean=means, standard_error=errors)
         return table.assign(rounds=int(self.sizes.sum())), settled
@@ -177,7 +179,8 @@ class RunningAverage:
         """
         early, places = len(self.sizes) // 3, state.loads.places
         _, admitted, refused = self.by_gate[:early].sum(axis=0) / self.sizes[:early].sum()
-        swamped = oversubscription(admitted, refused, places) > SWAMPED
+        family = state.family
+        swamped = oversubscription(admitted / family, refused / family, places / family) > SWAMPED
         return bool(swamped[places > 0].any())
 
     def _prices_sank(self, state: RunState) -> bool:
@@ -204,15 +207,16 @@ class RunningAverage:
         mean = self.mean(state)
         dear = mean.prices > state.temperature
         places = state.loads.places[dear]
-        allowed = np.maximum(IDLE * spare_places(places), _target(places, state.movers))
+        spare = state.family * spare_places(places / state.family)
+        allowed = np.maximum(IDLE * spare + state.family - 1, _target(places, state))
         return float(((places - mean.gate_loads[dear]) / allowed).max(initial=0.0))
 
     def _drop_approach(self, state: RunState) -> float:
         """Drop early blocks that are still burn-in, and return the error ratio that is left."""
-        counts, movers = self._counts(state), state.movers
-        error_ratio, early = _estimate(self.sizes, counts, movers)[2], len(self.sizes) // 3
+        counts = self._counts(state)
+        error_ratio, early = _estimate(self.sizes, counts, state)[2], len(self.sizes) // 3
         while self.half < 0 and error_ratio > 1 and len(self.sizes) - early >= FEWEST_BLOCKS:
-            later = _estimate(self.sizes[early:], counts[early:], movers)[2]
+            later = _estimate(self.sizes[early:], counts[early:], state)[2]
             if later > error_ratio * CLEARLY_LESS:
                 break
             self._drop(early)
@@ -263,17 +267,17 @@ class RunningAverage:
         return self.sizes, self.by_flow, self.by_gate
 
 
-def _estimate(sizes: Floats, counts: Floats, movers: int) -> tuple[Floats, Floats, float]:
+def _estimate(sizes: Floats, counts: Floats, state: RunState) -> tuple[Floats, Floats, float]:
     """Return each count's mean and standard error, and the error ratio."""
     means = counts.sum(axis=0) / sizes.sum()
     errors = standard_errors(counts / sizes[:, None], sizes)
-    return means, errors, float((errors / _target(means, movers)).max())
+    return means, errors, float((errors / _target(means, state)).max())
 
 
-def _target(means: Floats, movers: int) -> Floats:
-    """Return the standard error that is small enough for each mean."""
-    enough = np.minimum(SHARE_OF_MOVERS * movers, SHARE_OF_SPREAD * np.sqrt(means))
-    return np.maximum(enough, PEOPLE)
+def _target(means: Floats, state: RunState) -> Floats:
+    """Return the standard error that is small enough for each mean. Families are noisier."""
+    enough = np.minimum(SHARE_OF_MOVERS * state.movers, SHARE_OF_SPREAD * np.sqrt(means))
+    return np.maximum(enough * np.sqrt(state.family), PEOPLE * state.family)
 
 
 def _flows_now(state: RunState) -> Floats:

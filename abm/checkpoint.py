@@ -126,6 +126,8 @@ def _arrays(model: Simulation) -> dict[str, Any]:
         "snapshots": {name: np.concatenate(column) for name, column in columns.items()},
         "lengths": {name: [len(each) for each in column] for name, column in columns.items()},
     }
+    if families := getattr(model.engine, "families", None):
+        groups["families"] = {"heads": families.heads}
     if own := own_states(model.engine):
         groups["own"] = {"states": np.frombuffer(own, np.uint8)}
     return {f"{group}.{name}": value for group in groups for name, value in groups[group].items()}
@@ -144,6 +146,8 @@ def _restore_state(model: Simulation, header: dict[str, Any], arrays: Arrays) ->
     for name in _AT_GATES:
         getattr(state.loads, name)[:] = arrays.get(f"loads.{name}", 0.0)
     state.count(arrays["people.flows"])
+    if families := getattr(model.engine, "families", None):
+        families.heads = arrays["families.heads"]
     model.engine.write(state, arrays["people.plans"])
     model.state, model.route_flows = state, observed_flows(state, model.pace.rounds, model.moves)
     for group, part in (("policy", model.policy), ("average", model.average)):

@@ -111,11 +111,11 @@ class Queue(FirstCome):
 
     def review(self, state: RunState) -> None:
         loads, unused = state.loads, self._unused(state)
-        direction = np.sign(loads.refused - unused)
+        direction = np.sign(loads.refused / state.family - unused)
         rising, falling = direction > 0, direction < 0
         self._count_tries(rising, falling, unused)
         self._adapt_step(direction)
-        per_place = LEAST_FALL * loads.prices / np.maximum(loads.places, 1)
+        per_place = LEAST_FALL * loads.prices / np.maximum(loads.places / state.family, 1)
         per_place /= 1 + self.turns / TURNS_TO_EASE
         self.step[rising] = np.clip(self.step, *self._bounds_of_rise(state, rising))[rising]
         self.step[falling] = np.maximum(self.step, per_place * unused)[falling]
@@ -162,9 +162,9 @@ class Queue(FirstCome):
         self.direction = np.where(direction != 0, direction, self.direction)
 
     def _unused(self, state: RunState) -> Floats:
-        """Return the empty places that are a reason to lower each price."""
-        too_many = state.unused > self.tries // TRIES
-        return np.where(too_many & (state.loads.prices > 0), state.unused, 0.0)
+        """Return the empty places that are a reason to lower each price, in families."""
+        too_many = state.vacancies > self.tries // TRIES
+        return np.where(too_many & (state.loads.prices > 0), state.vacancies, 0.0)
 
 
 SPARE = 0.4
@@ -226,19 +226,22 @@ class NoisyQueue(FirstCome):
     def review(self, state: RunState) -> None:
         loads, temperature = state.loads, state.temperature
         assert temperature
-        spare = spare_places(loads.places)
-        pressure = oversubscription(loads.admitted, loads.refused, loads.places)
+        family, unused = state.family, state.vacancies
+        spare = spare_places(loads.places / family)
+        pressure = oversubscription(
+            loads.admitted / family, loads.refused / family, loads.places / family
+        )
         change = DAMPING * temperature * np.log(pressure)
 
         rising = pressure > SWAMPED
-        falling = (loads.refused == 0) & (state.unused >= spare) & (loads.prices > 0)
-        filling = state.unused < self.was_unused / 2
+        falling = (loads.refused == 0) & (unused >= spare) & (loads.prices > 0)
+        filling = unused < self.was_unused / 2
         rise = np.maximum(NOISY_GROWTH * self.leap, loads.forgone / 4 - temperature)
         rise = np.maximum(np.minimum(rise, loads.forgone), change)
         fall = np.where(filling, 1.0, NOISY_GROWTH) * self.leap
         fall = np.minimum(fall, -DAMPING * temperature / (spare + 1))
         self.leap = np.where(rising, rise, np.where(falling, fall, 0.0))
-        self.was_unused = state.unused
+        self.was_unused = unused
         change = np.where(rising | falling, self.leap, change)
         self._follow_trend(state, spare)
         loads.prices[:] = np.maximum(loads.prices + change + self.drift, 0.0)
@@ -247,7 +250,7 @@ class NoisyQueue(FirstCome):
         """Set each price's drift as a spell ends. Until all have a turn, trends say little."""
         prices = state.loads.prices
         self.reviews += 1
-        self.unused_in_spell += np.where(prices > 0, state.unused, 0.0)
+        self.unused_in_spell += np.where(prices > 0, state.vacancies, 0.0)
         if self.reviews[0] % SPELL == 0:
             idle = (self.unused_in_spell > IDLE * spare * SPELL) & (self.reviews > LONGEST_RAMP)
             fall = np.minimum(prices - self.price_before_spell, 0.0)

@@ -12,14 +12,15 @@ import mesa
 import numpy as np
 
 from abm.capacity import admit, admits, refuse
+from abm.group_capacity import gates_in_the_way, refuse_group
 from abm.known_routes import GONE, KnownRoute
 from abm.loads import Changes, move
-from abm.payoffs import route_payoffs
+from abm.payoffs import group_payoffs
 from abm.refugee import HOW_TO_MOVE, Refugee
 from abm.sampling import assign_changes, sample_routes
 from abm.state import RunState
 from equilibrium.arrays import Flags, Ints
-from equilibrium.errors import ScenarioError
+from equilibrium.errors import ScenarioError, quoted
 
 
 class MesaEngine:
@@ -33,7 +34,7 @@ class MesaEngine:
         self._model, self._agent_class = model, agent_class or Refugee
         self._people: list[Refugee] = []
         self._routes: list[KnownRoute] = []
-        self._payoffs: dict[KnownRoute, dict[KnownRoute, float]] = {}
+        self._payoffs: dict[tuple[KnownRoute, int], dict[KnownRoute, float]] = {}
         self._neighbours: dict[tuple[str, str], tuple[Refugee, ...]] | None = None
         self._state: RunState
         self.flows_at_start: Ints | None = None  # It is set while people choose simultaneously.
@@ -118,39 +119,67 @@ class MesaEngine:
             self._payoffs.clear()
         self.recount(state)
 
-    def payoffs(self, route: KnownRoute) -> Mapping[KnownRoute, float]:
-        """Return the payoff of each option for someone on `route`, and of `route` itself."""
+    def payoffs(self, route: KnownRoute, people: int = 1) -> Mapping[KnownRoute, float]:
+        """Return the payoff of `route` and of each option, for each of `people` who move as one."""
         if not self._in_a_round:
             self._catch_up(self._state)
-        if route not in self._payoffs:
+        if (payoffs := self._payoffs.get((route, people))) is None:
             loads = self._state.loads
             cohort = loads.routes.cohort[route.number]
             options = loads.options[loads.option_start[cohort] : loads.option_start[cohort + 1]]
             values = np.empty(len(options))
-            own = route_payoffs(loads, route.number, values)
+            own = group_payoffs(loads, route.number, people, values)
             offered = zip(options.tolist(), values.tolist(), strict=True)
-            self._payoffs[route] = {self._routes[n]: value for n, value in offered} | {route: own}
-        return self._payoffs[route]
+            payoffs = {self._routes[n]: value for n, value in offered} | {route: own}
+            self._payoffs[route, people] = payoffs
+        return payoffs
 
-    def admits(self, route: KnownRoute, option: KnownRoute) -> bool:
-        """Return whether the gates have room for one person to change from `route` to `option`."""
-        return option is route or admits(self._state.loads, route.number, option.number)
+    def admits(self, route: KnownRoute, option: KnownRoute, people: int = 1) -> bool:
+        """Return whether the gates have room for `people` to change from `route` to `option`."""
+        if option is route:
+            return True
+        if people == 1:
+            return admits(self._state.loads, route.number, option.number)
+        return not gates_in_the_way(self._state.loads, {route.number: people}, option.number)
 
-    def refuse(self, route: KnownRoute, gains: Mapping[KnownRoute, float]) -> None:
+    def refuse(self, route: KnownRoute, gains: Mapping[KnownRoute, float], people: int = 1) -> None:
         """Tell the gates which routes someone was refused, and what each would have gained them.
 
         Under logit only the first refusal counts, since a gate sets it against one
         admission.
         """
         for option, gain in islice(gains.items(), 1 if self._noisy else None):
-            refuse(self._state.loads, route.number, option.number, 1, gain)
+            if people == 1:
+                refuse(self._state.loads, route.number, option.number, 1, gain)
+            else:
+                refuse_group(self._state.loads, {route.number: people}, option.number, gain)
 
-    def move(self, route: KnownRoute, option: KnownRoute) -> None:
-        """Count one person's change from `route` to `option`."""
+    def move_group(self, group: Mapping[KnownRoute, int], option: KnownRoute) -> bool:
+        """Count the change to `option` of people on several routes, if there is room for all."""
+        for route in group:
+            if route.number == GONE or option not in self.payoffs(route):
+                raise ScenarioError(
+                    f"a group can take only a route that is on offer to all its members, not "
+                    f"{quoted(getattr(option, 'id', option))}"
+                )
+        moving = {route: people for route, people in group.items() if route is not option}
+        if moving and option.destination is None:
+            raise ScenarioError("a group cannot give up its plans to join someone who has none")
+        loads, numbers = self._state.loads, {route.number: n for route, n in moving.items()}
+        if gates_in_the_way(loads, numbers, option.number):
+            gain = max(self.payoffs(route)[option] - self.payoffs(route)[route] for route in moving)
+            refuse_group(loads, numbers, option.number, gain)
+            return False
+        for route, people in moving.items():
+            self.move(route, option, people)
+        return True
+
+    def move(self, route: KnownRoute, option: KnownRoute, people: int = 1) -> None:
+        """Count the change of so many `people` from `route` to `option`."""
         if self._noisy:
-            admit(self._state.loads, route.number, option.number, 1)
-        move(self._state.loads, route.number, option.number, 1)
-        self.moves += 1
+            admit(self._state.loads, route.number, option.number, people)
+        move(self._state.loads, route.number, option.number, people)
+        self.moves += people
         if not self._in_a_round:
             self._model.moved_between_rounds()
         if not self._state.loads.all_at_once:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from typing import Any, NoReturn
@@ -56,6 +57,7 @@ class Refugee(mesa.Agent):
     """
 
     _ids = _IdCounters()
+    _family: tuple[Refugee, ...] = ()
 
     def __init__(self, model: mesa.Model, route: KnownRoute) -> None:
         if not model.engine.changing_population:
@@ -75,8 +77,16 @@ class Refugee(mesa.Agent):
 
     @property
     def family(self) -> Sequence[Refugee]:
-        """The people who decide with this person, this person among them."""
-        return (self,)
+        """The people who decide with this person, this person among them, with their head first.
+
+        It is known once everyone has been created. Assigning it changes nobody's family.
+        """
+        return self.__dict__.get("family", self._family or (self,))
+
+    @family.setter
+    def family(self, value: Any) -> None:
+        # A subclass may have used this name for an attribute of its own.
+        self.__dict__["family"] = value
 
     @property
     def neighbours(self) -> Sequence[Refugee]:
@@ -87,22 +97,69 @@ class Refugee(mesa.Agent):
         return self.model.engine.neighbours(self.route)
 
     def step(self) -> None:
-        """Take a turn: choose a route, and ask at its gates.
+        """Take a turn: choose a route, and ask at its gates. A family's head does so for all."""
+        family = self._family or (self,)
+        if self is family[0]:
+            self.lead(family)
 
-        A refugee whom a full gate turns away chooses again among the other routes. Their own route
-        is always open, since they hold its places.
+    def lead(self, group: Sequence[Refugee]) -> None:
+        """Take one turn for a group, who are admitted all together or not at all.
+
+        This person chooses, on the payoff for each member with the whole group on the route. If a
+        gate turns them away, they choose again among the other routes. Their own route is always
+        open, since they hold its places.
+
+        Parameters
+        ----------
+        group : sequence of Refugee
+            People on one route, this person among them.
+
+        Raises
+        ------
+        ScenarioError
+            If the group is not such, or holds only a part of a family.
         """
-        engine = self.model.engine
-        payoffs = self.appraise(engine.payoffs(self.route))
+        engine, route, people = self.model.engine, self._route, len(group)
+        if group is not self._family and (people != 1 or self._family or group[0] is not self):
+            self._check_group(group, same_route=True)
+        payoffs = self.appraise(engine.payoffs(route, people))
         options, refusals = dict(payoffs), []
-        while not engine.admits(self.route, choice := self._choose_among(options)):
+        while not engine.admits(route, choice := self._choose_among(options), people):
             refusals.append(choice)
             del options[choice]
         if refusals:  # The gates set their next prices by whom they refused, and at what loss.
-            engine.refuse(self.route, {each: payoffs[each] - payoffs[choice] for each in refusals})
-        if choice is not self.route:
-            engine.move(self.route, choice)
-            self._route = choice
+            gains = {each: payoffs[each] - payoffs[choice] for each in refusals}
+            engine.refuse(route, gains, people)
+        if choice is not route:
+            engine.move(route, choice, people)
+            for member in group:
+                member._route = choice
+
+    def move_together(self, group: Sequence[Refugee], route: KnownRoute) -> bool:
+        """Move a group to a route if its gates have room for them all, and otherwise move nobody.
+
+        Parameters
+        ----------
+        group : sequence of Refugee
+            People of one class and origin, this person among them. Their routes may differ.
+        route : KnownRoute
+            A route that is on offer to them, such as a member's own.
+
+        Returns
+        -------
+        bool
+            Whether they are now all on the route. If not, the gates count them as refused.
+
+        Raises
+        ------
+        ScenarioError
+            If the route is not on offer to every member, or the group holds a part of a family.
+        """
+        self._check_group(group, same_route=False)
+        if moved := self.model.engine.move_group(Counter(each.route for each in group), route):
+            for member in group:
+                member._route = route
+        return moved
 
     def appraise(self, payoffs: Mapping[KnownRoute, float]) -> Mapping[KnownRoute, float]:
         """Return what each route is worth to this person, which by default is its payoff.
@@ -193,6 +250,20 @@ class Refugee(mesa.Agent):
         if not self.model.engine.changing_population:
             raise _by_hand("removed")
         super().remove()
+
+    def _check_group(self, group: Sequence[Refugee], same_route: bool) -> None:
+        members = set(group)
+        if self not in members or len(members) < len(group):
+            raise ScenarioError("a group must list each member once, with the one who leads it")
+        if not all(isinstance(each, Refugee) and each.model is self.model for each in group):
+            raise ScenarioError("a group must be made of this model's refugees")
+        if not all(members.issuperset(each._family) for each in group):
+            raise ScenarioError("a group must hold whole families, since none may be split")
+        if same_route and any(each.route is not self.route for each in group):
+            raise ScenarioError(
+                "those who decide together must be on one route; gather them first with "
+                "move_together(group, route)"
+            )
 
     def _choose_among(self, payoffs: Mapping[KnownRoute, float]) -> KnownRoute:
         choice = self.choose(payoffs) if len(payoffs) > 1 else self.route

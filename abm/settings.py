@@ -103,8 +103,11 @@ class RunSettings:
             if timed and self.choice.replan and POLICIES[self.gate].priced and self.in_turns:
                 return PlanningEngine(self.choice.replan, self.follow, self.seed)
             return CompiledEngine(self.choice.revise, self.follow, self.seed)
+        from abm.family_engine import FamilyEngine
         from abm.mesa_engine import MesaEngine
 
+        if self.family > 1:
+            return FamilyEngine(model, self.refugee_class, self.seed, self.family)
         return MesaEngine(model, self.refugee_class, self.seed)
 
     @classmethod

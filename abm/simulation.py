@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from random import Random
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -24,6 +25,9 @@ from abm.stretch_outcome import StretchOutcome
 from abm.timeline import new_timeline
 from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.scenario import Result, Scenario
+
+if TYPE_CHECKING:
+    from abm.family_engine import FamilyEngine
 
 
 class Simulation:
@@ -176,6 +180,8 @@ class Simulation:
         else:
             flows = placement.at_random(state, self.rng)
         self.timeline.populate(state, flows, self.engine)
+        if self.settings.family > 1:  # On a random start, people have joined their family's head.
+            cast("FamilyEngine", self.engine).count(state)
         return state
 
     def _record(self) -> None:

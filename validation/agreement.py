@@ -304,7 +304,7 @@ class _StageEquilibria:
         judged = first.to_the_nearest(certify, end.converged)
         rounds = range(first_round, (end.rounds or 0) + 1)
         certified = self._certified[judged.equilibrium]
-        noise = _noise(judged.equilibrium, partial(_at_temperature, judged.equilibrium))
+        noise = _noise(judged.equilibrium, partial(_at_temperature, judged.equilibrium), family)
         return JudgedStretch(
             run, rounds, end.converged, judged, *certified, tolerances.equilibrium, noise
         )
@@ -338,10 +338,10 @@ def _rounds_averaged(end: Result) -> float:
     return 0 if end.errors is None or end.errors.empty else float(end.errors["rounds"].max())
 
 
-def _noise(equilibrium: RouteFlows, solve_at: SolveAt) -> Noise | None:
+def _noise(equilibrium: RouteFlows, solve_at: SolveAt, family: int) -> Noise | None:
     if not equilibrium.temperature:
         return None
-    return Noise(equilibrium, equilibrium.routes.sums(weights(equilibrium)[0]), solve_at)
+    return Noise(equilibrium, equilibrium.routes.sums(weights(equilibrium, family)[0]), solve_at)
 
 
 def _at_temperature(equilibrium: RouteFlows, temperature: float) -> RouteFlows:
@@ -411,7 +411,8 @@ def _judge_calendar_stretch(
     solved = solve_stretch(network, Settings(GAP, run.temperature, progress=progress))
     # People live out the plans of their last round, so only the last stretch is a mean.
     lived = network.first < network.calendar.first_periods[-1] or LAST_ROUND_SHOWN in run.notes
-    tolerances = Tolerances(_in_plans(solved), None if lived else _rounds_averaged(run))
+    family = run.settings.get("family", 1)
+    tolerances = Tolerances(_in_plans(solved), None if lived else _rounds_averaged(run), family)
 
     @cache
     def tabulated(state: RouteFlows) -> tuple[Result, tuple[Check, ...]]:
@@ -434,7 +435,9 @@ def _judge_calendar_stretch(
         lambda other: tabulated(other)[1], settled and not run.temperature
     )
     certified = tabulated(judged.equilibrium)
-    noise = _noise(judged.equilibrium, lambda warmer: solve_stretch(network, Settings(GAP, warmer)))
+    noise = _noise(
+        judged.equilibrium, lambda warmer: solve_stretch(network, Settings(GAP, warmer)), family
+    )
     return JudgedStretch(
         run, rounds, settled, judged, *certified, tolerances.equilibrium, noise, network.first
     )
@@ -445,14 +448,14 @@ def _in_plans(traffic: Traffic) -> RouteFlows:
     return replace(traffic.route_flows(), temperature=traffic.temperature)
 
 
-def _gain_by_replanning(state: RouteFlows) -> float:
+def _gain_by_replanning(state: RouteFlows, family: int = 1) -> float:
     """Return a lower bound on the most that anyone gains by planning anew from one of their steps.
 
     The tables do not say who takes which plan. So this counts a person's weight on all of the new
     plan, and lets them go on from their present step in the best way. Agents on a calendar value
     their own plan without half of their weight, and so does this.
     """
-    traffic, weight = Traffic.of(state), weights(state)[0]
+    traffic, weight = Traffic.of(state), weights(state, family)[0]
     moves, used = traffic.network.moves, traffic.flows > 0
     anew = least_costs(moves, moves.steps.sums(traffic.costs + weight))[0]
     own = moves.steps.sums(traffic.costs - np.nan_to_num(weight, posinf=0.0) / 2)

@@ -59,7 +59,7 @@ class Distances:
     tolerances: Tolerances
     names: Names
     posted: bool
-    gain_alone: Callable[[RouteFlows], float] = gain_alone
+    gain_alone: Callable[[RouteFlows, int], float] = gain_alone
     at_rest: bool = False
 
     @property
@@ -196,9 +196,11 @@ class Distances:
         agents, limit = self.agents, self.agents.network.gates.limit
         free = np.floor(limit - agents.gate_loads + 1e-6)
         unused = np.where((agents.prices > 0) & (limit > 0), np.maximum(free, 0.0), 0.0)
+        family = self.tolerances.family
+        gain, allowed = self.gain_alone(agents, family), PEOPLE * family
         return [
-            Check("gain from moving alone, beyond one's own weight", self.gain_alone(agents), 0),
-            worst("places unused at a gate with a price", unused, PEOPLE, "", self.names.gate),
+            Check("gain from moving alone, beyond one's own weight", gain, 0),
+            worst("places unused at a gate with a price", unused, allowed, "", self.names.gate),
         ]
 
 
@@ -221,7 +223,7 @@ def _equilibria_near(
     if (state := _of_equal_costs(agents, tolerances)) is not None:
         yield _merged(state)
     if settled and (state := solved_from(agents)) is not None:
-        yield _merged(_of_equal_costs(agents, Tolerances(state)) or state)
+        yield _merged(_of_equal_costs(agents, tolerances.around(state)) or state)
 
 
 def solved_from(start: RouteFlows) -> RouteFlows | None:

@@ -124,11 +124,15 @@ class JudgedStretch:
         late = self._errors[self._errors.index >= first]
         spread, allowed = late.std(ddof=0).fillna(0.0), distances.tolerances.one_round
         yield worst("standard deviation", spread, allowed, "people", distances.names.arc)
+        family = distances.tolerances.family  # Whole families hide more noise than people do.
         # A thinned history may hold too few of these rounds to show a spread.
-        if noise.least_spread >= VISIBLE_SPREAD and len(late) >= LAST_NOISY_ROUNDS / 2:
+        if (
+            noise.least_spread >= VISIBLE_SPREAD * family**0.5
+            and len(late) >= LAST_NOISY_ROUNDS / 2
+        ):
             least = SHARE_OF_NOISE * noise.least_spread
             yield Check("largest standard deviation", spread.max(), least, "people", "", True)
-        if noise.least_changes >= VISIBLE_CHANGES:
+        if noise.least_changes >= VISIBLE_CHANGES * family:
             moves = self._during(history.rounds).query("round >= @first")["moves"].mean()
             least = SHARE_OF_NOISE * noise.least_changes
             yield Check("changes of plan in a round", moves, least, must_exceed=True)

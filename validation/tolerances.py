@@ -40,6 +40,7 @@ class Tolerances:
     """The tolerances that follow from one equilibrium, and from nothing that agents did.
 
     Under logit they are for a mean over so many `rounds`, or for a single round if that is None.
+    In families of `family`, weights and roundings are so many times larger, and so are variances.
     """
 
     fixed_tastes = False
@@ -48,7 +49,7 @@ class Tolerances:
     def __init__(
         self, equilibrium: RouteFlows, rounds: float | None = FEWEST_ROUNDS, family: int = 1
     ) -> None:
-        self.family = family
+        self.family = min(family, max(round(equilibrium.network.cohorts.people.max()), 1))
         self.rounds = None if rounds is None else max(rounds, FEWEST_ROUNDS)
         self.equilibrium, self.network = equilibrium, equilibrium.network
         self._incidence = equilibrium.routes.incidence(self.network.n_elements)
@@ -63,7 +64,7 @@ class Tolerances:
     @cached_property
     def people(self) -> float:
         """The least tolerance on any link flow or population under best response."""
-        return max(PEOPLE, SHARE_OF_MOVERS * self.movers)
+        return max(PEOPLE * self.family, SHARE_OF_MOVERS * self.movers)
 
     @cached_property
     def arcs(self) -> Floats:
@@ -80,13 +81,15 @@ class Tolerances:
         return self._allowing(DEVIATIONS_OF_A_ROUND) + DEVIATIONS_OF_A_ROUND * self._spread
 
     def _allowing(self, deviations: float) -> Floats:
-        noise = np.minimum(deviations * self._spread, LOGIT_SHARE_OF_MOVERS * self.movers)
+        most = LOGIT_SHARE_OF_MOVERS * self.movers * np.sqrt(self.family)
+        noise = np.minimum(deviations * self._spread, most)
         return np.maximum(self._rounding, noise)
 
     def temperature(self, noise: Noise) -> float:
         """Return the tolerance on the temperature that the agents' counts imply."""
         chance = DEVIATIONS_OF_TEMPERATURE * noise.temperature_spread / np.sqrt(self.rounds or 1)
-        return max(SHARE_OF_TEMPERATURE * noise.temperature, chance + noise.temperature_rounding)
+        allowed = chance * np.sqrt(self.family) + noise.temperature_rounding * self.family
+        return max(SHARE_OF_TEMPERATURE * noise.temperature, allowed)
 
     @cached_property
     def _rounding(self) -> Floats:
@@ -94,12 +97,12 @@ class Tolerances:
         network, routes = self.network, self.equilibrium.routes
         meeting = self._in_use @ arc_incidence(network, routes)
         meeting += self._in_use @ self._staying_instead @ arc_incidence(network, network.staying)
-        return np.maximum(PEOPLE, np.sqrt(meeting))
+        return self.family * np.maximum(PEOPLE, np.sqrt(meeting))
 
     @cached_property
     def _spread(self) -> Floats:
         """People who choose independently spread a count by at most its square root."""
-        return np.sqrt(np.minimum(arc_loads(self.equilibrium), self.movers))
+        return np.sqrt(self.family * np.minimum(arc_loads(self.equilibrium), self.movers))
 
     @cached_property
     def prices(self) -> Floats:
@@ -108,9 +111,10 @@ class Tolerances:
         People rest over a band of prices as wide as one person's weight, and each route flow that
         has to be rounded may shift the band by another.
         """
-        equilibrium = self.equilibrium
-        rounded = np.count_nonzero(np.abs(equilibrium.flows - equilibrium.flows.round()) > 1e-6)
-        people = min(0.5 + rounded, self.people)
+        equilibrium, families = self.equilibrium, self.equilibrium.flows / self.family
+        rounded = np.count_nonzero(np.abs(families - families.round()) > 1e-6)
+        # A gate cannot trim its price to the middle of the band that a family's weight makes.
+        people = min(self.family * (rounded + (0.5 if self.family == 1 else 1)), self.people)
         counted = self._incidence[:, self.network.n_terms :].tocoo()
         used = self._in_use[counted.row] >= 0.5
         least = np.full(len(equilibrium.prices), np.inf)
@@ -124,7 +128,7 @@ class Tolerances:
         """The gap with a person or two more on everyone's own route, and fewer on all others."""
         equilibrium, network = self.equilibrium, self.network
         n, costs = network.n_terms, equilibrium.costs.copy()
-        shift = PEOPLE / 2 * abs(self._slopes[:, :n]).sum(axis=1)
+        shift = self.family * PEOPLE / 2 * abs(self._slopes[:, :n]).sum(axis=1)
         least_cost = np.where(
             network.costs.arc < network.n_links, np.minimum(costs[:n], 0), -np.inf
         )
@@ -157,28 +161,28 @@ class Tolerances:
         return float(np.median(in_use)) if len(in_use) else 0.0
 
 
-def weights(state: RouteFlows) -> tuple[Floats, Floats]:
-    """Return the most that one person's move adds to the cost of each element.
+def weights(state: RouteFlows, family: int = 1) -> tuple[Floats, Floats]:
+    """Return the most that one person's or one `family`'s move adds to the cost of each element.
 
     The first array is for a person who joins the element. The second is for one who is on it
     already, so that only its cross effects change.
     """
     network, volumes, n = state.network, state.volumes, state.network.n_terms
-    slopes = abs(network.jacobian(volumes)).tocoo()
+    slopes = (family * abs(network.jacobian(volumes))).tocoo()
     elsewhere = (slopes.col != slopes.row) & (slopes.col != network.costs.total[slopes.row])
     joining = np.bincount(slopes.row, slopes.data, network.n_elements).astype(float)
     keeping = np.bincount(slopes.row, slopes.data * elsewhere, network.n_elements)
-    with_one_more = np.abs(evaluate_all(network.costs.program, volumes + 1) - state.costs[:n])
+    with_one_more = np.abs(evaluate_all(network.costs.program, volumes + family) - state.costs[:n])
     joining[:n] = np.maximum(joining[:n], np.nan_to_num(with_one_more, nan=np.inf, posinf=np.inf))
     return joining, keeping.astype(float)
 
 
-def gain_alone(state: RouteFlows) -> float:
-    """Return what the first person found would gain by moving alone, or 0 if nobody would.
+def gain_alone(state: RouteFlows, family: int = 1) -> float:
+    """Return what the first person or `family` found would gain by moving alone, or 0 if nobody would.
 
     Each route takes a search of its own, so those with the most to gain are tried first.
     """
-    routes, (joining, keeping) = state.routes, weights(state)
+    routes, (joining, keeping) = state.routes, weights(state, family)
     regrets = state.net_costs - state.better_routes[0][routes.cohort]
     ties = ROUNDING * routes.sums(np.abs(state.costs))
     tempted = np.flatnonzero((state.flows > 0) & (regrets > ties))
