@@ -57,7 +57,7 @@ class Families:
             excess = changes.people[leaving & (cohort[changes.source] == shrunk)].sum()
             plans[self._leaving((cohort[plans] == shrunk) & (plans != GONE), excess, rng)] = GONE
         wanted = np.bincount(changes.source, changes.people * ~leaving, len(cohort))
-        wanted[~state.offered] = np.inf  # Nobody stays on a route that has closed.
+        wanted[~state.offered] = len(plans)  # Nobody stays on a route that has closed.
         heads, sizes = self._sizes(plans)
         sent_back = np.zeros(len(plans), bool)
         for family in rng.permutation(np.flatnonzero(wanted[plans[heads]])).tolist():

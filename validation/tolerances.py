@@ -178,7 +178,7 @@ def weights(state: RouteFlows, family: int = 1) -> tuple[Floats, Floats]:
 
 
 def gain_alone(state: RouteFlows, family: int = 1) -> float:
-    """Return what the first person or `family` found would gain by moving alone, or 0 if nobody would.
+    """Return what the first person or `family` found would gain by moving alone, or else 0.
 
     Each route takes a search of its own, so those with the most to gain are tried first.
     """
