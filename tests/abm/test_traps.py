@@ -89,9 +89,9 @@ def test_the_approach_is_spread_over_tens_of_rounds_though_few_move(mexico):
 def test_payoffs_are_worked_out_for_each_move_and_not_for_each_person(monkeypatch):
     from abm import mesa_engine as mesa_agents
 
-    calls, route_payoffs = [], mesa_agents.route_payoffs
+    calls, group_payoffs = [], mesa_agents.group_payoffs
     monkeypatch.setattr(
-        mesa_agents, "route_payoffs", lambda *given: calls.append(1) or route_payoffs(*given)
+        mesa_agents, "group_payoffs", lambda *given: calls.append(1) or group_payoffs(*given)
     )
     model = MigrationModel(crossing(20_000), engine="mesa")
     model.run_model()
