@@ -191,7 +191,7 @@ class MigrationModel(Model):
         if self.pace.time_to_forget:
             search.forget_poor_routes(self.state, self.route_flows)
         search.find_better_routes(self.state, self.route_flows)
-        if not self.policy.priced and (self.state.unused < 1).any():
+        if not self.policy.priced and (self.state.vacancies < 1).any():
             search.find_open_routes(self.state)
 
     def _post_prices(self) -> None:
@@ -249,10 +249,7 @@ class MigrationModel(Model):
             search.find_open_routes(state)
             if not self._choose_and_pass_gates(1.0, state.present & ~state.known.is_plan):
                 # Every way is full, so people who have another option must give up their places.
-                sent_back, placed = placement.make_room(state)
-                self.engine.reassign(state, sent_back)
-                self.engine.reassign(state, placed)
-                self.moves += int(placed.people.sum())
+                self.moves += self._make_room()
 
     def _check_if_settled(self) -> None:
         """Note whether people are at rest. Under logit they never are, so their mean is kept.

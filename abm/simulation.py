@@ -184,6 +184,15 @@ class Simulation:
             cast("FamilyEngine", self.engine).count(state)
         return state
 
+    def _make_room(self) -> int:
+        """Place those who must leave and found every way full. Return how many got a new plan."""
+        if self.settings.family > 1:
+            return cast("FamilyEngine", self.engine).make_room(self.state)
+        sent_back, placed = placement.make_room(self.state)
+        self.engine.reassign(self.state, sent_back)
+        self.engine.reassign(self.state, placed)
+        return int(placed.people.sum())
+
     def _record(self) -> None:
         """Add the round to the history, and decide whether the run goes on."""
         self.recorder.record(self.state, self.route_flows, self.moves, self.engine)
