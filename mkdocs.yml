@@ -85,6 +85,7 @@ nav:
       - Work with agents:
           - how-to/simulate.md
           - how-to/write-a-rule.md
+          - how-to/write-a-behaviour.md
           - how-to/mesa.md
           - how-to/validate.md
       - Show results:
