@@ -92,9 +92,15 @@ class Refugee(mesa.Agent):
     def neighbours(self) -> Sequence[Refugee]:
         """The people of this person's class and origin, this person among them.
 
-        The sequence is read-only, and is complete once everyone has been created.
+        The sequence is read-only, and is complete once everyone has been created. Assign a
+        sequence of your own to give this person other neighbours.
         """
-        return self.model.engine.neighbours(self.route)
+        own = self.__dict__.get("neighbours")
+        return self.model.engine.neighbours(self.route) if own is None else own
+
+    @neighbours.setter
+    def neighbours(self, people: Sequence[Refugee]) -> None:
+        self.__dict__["neighbours"] = people
 
     def step(self) -> None:
         """Take a turn: choose a route, and ask at its gates. A family's head does so for all."""

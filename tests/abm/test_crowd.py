@@ -129,3 +129,13 @@ def test_a_checkpoint_of_people_alone_is_refused_to_families(tmp_path):
 def test_a_choice_without_meaning_is_refused(choices, cause):
     with pytest.raises(ScenarioError, match=cause):
         refugenet.simulate("two-countries", **choices)
+
+
+def test_a_class_may_have_neighbours_of_its_own():
+    class Alone(abm.Refugee):
+        def __init__(self, model, route):
+            super().__init__(model, route)
+            self.neighbours = []
+
+    model = abm.MigrationModel(refugenet.load("two-countries"), agent_class=Alone)
+    assert all(refugee.neighbours == [] for refugee in model.agents)
