@@ -8,7 +8,11 @@ import refugenet
 import validation
 from abm import checkpoint
 from equilibrium import limits
-from equilibrium.scenario import ScenarioError
+from equilibrium.results.arrays import flows_of_result
+from equilibrium.scenario import Scenario, ScenarioError
+from validation.suite import tastes
+from validation.suite.claim import SuiteInputs
+from validation.tastes import TasteTolerances
 
 TASTES = {"rule": "tastes", "temperature": 30}
 
@@ -73,6 +77,23 @@ def test_tastes_of_the_wrong_scale_fail():
         scenario, rule="tastes", temperature=1000, agent_class=Indifferent
     )
     assert "agents: error in temperature" in failed(verdict)
+
+
+def test_at_fixed_costs_a_price_varies_as_a_quantile_of_the_tastes():
+    scenario = Scenario(
+        locations=[{"id": "home", "population": 200, "utility": 0}, {"id": "host", "utility": 500}],
+        links=[{"id": "road", "from": "home", "to": "host", "cost": 10}],
+        gates=[{"id": "quota", "destinations": ["host"], "limit": 60}],
+    )
+    tolerances = TasteTolerances(flows_of_result(refugenet.solve(scenario, temperature=30)))
+    _, variance = tolerances._response_of_prices(np.array([0]))
+    assert variance[0] == pytest.approx(30**2 * (1 / 60 + 1 / 140), rel=1e-4)
+
+
+def test_the_suite_claims_it(monkeypatch):
+    monkeypatch.setattr(tastes, "EXAMPLES", tastes.EXAMPLES[:1])
+    examples = {name: refugenet.load(name) for name in tastes.EXAMPLES}
+    assert tastes.tastes(SuiteInputs(examples, range(1), lambda _: None)).passed
 
 
 def test_what_has_no_meaning_or_is_too_large_is_refused(monkeypatch):

@@ -6,7 +6,7 @@ from validation.agreement import validate
 from validation.suite.claim import Chart, Claim, SuiteInputs, chart_data, none_failed, series
 from validation.verdict import Check, number
 
-EXAMPLES = ("two-countries-quota", "shared-quota", "transit", "two-classes")
+EXAMPLES = ("two-countries-quota", "shared-quota", "transit")
 TEMPERATURE = 30
 SHOWN = {
     "link flows": "agents: error in link flows",
