@@ -28,6 +28,7 @@ MOVED_SHARE, LEAST_MOVED = 0.001, 10
 BEHAVIOURS = {
     "word-of-mouth": lambda seed: {"rule": "word-of-mouth"},
     "tastes": lambda seed: {"rule": "tastes", "temperature": TEMPERATURES[seed % 3]},
+    "families": lambda seed: {"family": 2 + seed % 5},
 }
 """These kinds run on the Mesa engine, so their scenarios are small. Each gives a seed's choices."""
 SMALL_COUNT = 100

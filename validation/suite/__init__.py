@@ -11,6 +11,7 @@ from validation.suite import agents as closure
 from validation.suite import agents as scaling
 from validation.suite import controls, hindcast, planted, references, tastes
 from validation.suite.claim import Chart, Claim, Suite, SuiteInputs
+from validation.suite.families import families
 from validation.suite.word_of_mouth import word_of_mouth
 
 __all__ = ["Chart", "Claim", "Suite", "run_suite"]
@@ -30,6 +31,7 @@ CLAIMS = (
     scaling.cooling,
     tastes.tastes,
     word_of_mouth,
+    families,
     controls.controls,
     controls.cycling,
     planted.planted_errors,
