@@ -125,7 +125,10 @@ class Tolerances:
 
     @cached_property
     def gap(self) -> float:
-        """The gap with a person or two more on everyone's own route, and fewer on all others."""
+        """The gap with a person or two more on everyone's own route, and fewer on all others.
+
+        Families may also leave places at each gate that are too few for one of them.
+        """
         equilibrium, network = self.equilibrium, self.network
         n, costs = network.n_terms, equilibrium.costs.copy()
         shift = self.family * PEOPLE / 2 * abs(self._slopes[:, :n]).sum(axis=1)
@@ -135,6 +138,7 @@ class Tolerances:
         costs[:n] = np.maximum(costs[:n] - shift, least_cost)
         tempting = equilibrium.better_routes[0] - best_routes(network, costs)[0]
         forgone = equilibrium.volumes[:n] @ shift + network.cohorts.people @ tempting
+        forgone += (self.family - 1) * equilibrium.prices[network.gates.limit > 0].sum()
         return max(GAP, float(forgone) / equilibrium.travel_cost)
 
     @cached_property

@@ -93,7 +93,7 @@ def test_a_family_counts_its_whole_weight():
         seen.append(sorted(payoffs.values()))
         return refugee.route
 
-    MigrationModel(crossing(5), rule=look, family=5).step()
+    MigrationModel(crossing(5), rule=look, family=5).agents.do("step")
     assert seen == [[100, 400 - 5 - 15]]
 
 
