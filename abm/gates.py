@@ -78,6 +78,10 @@ can stall a price.
 """
 TURNS_TO_EASE = 8
 """So many reversals halve the least fall, or a large network's gates unsettle each other."""
+RESTLESS_TURNS = 80
+"""After so many reversals the least rise eases too. Where a plan crosses several full gates, what
+the refused forgo is mostly the swing of the other prices, so rises that follow it keep that up.
+"""
 MEMORY = 0.8
 """The weight of earlier rounds in the moving average of unused places. Gates that are all too dear
 pass their empty places around, and each undoes its own fall. Going by the average brings them down
@@ -142,6 +146,7 @@ class Queue(FirstCome):
         """
         loads = state.loads
         least, most = LEAST_RISE * loads.forgone, loads.forgone.copy()
+        least /= 1 + np.maximum(self.turns - RESTLESS_TURNS, 0) / TURNS_TO_EASE
         if (blind := rising & (loads.forgone == 0)).any():
             now = state.route_flows()
             costs = now.net_costs - state.network.crossings(now.routes) @ loads.prices
