@@ -1,10 +1,11 @@
 """A round of each behaviour against a round of best response, on the Mesa engine, in one run.
 
-    python benchmarks/behaviours.py [--people 10000] [--rounds 30] [--repeats 3]
+    python benchmarks/behaviours.py [--people 10000] [--rounds 100] [--repeats 3]
 
-A time is the CPU time of the first rounds, or of all of them if people rest sooner. The share of
-people who get a turn grows over those rounds, so each time is also given for a round in which
-everyone has one. The least of the repeats counts. The exit code is 1 if a ratio is above 3.
+Each run goes on until people rest, or for --rounds. It gives two CPU times: the mean round, and the
+median of the late rounds in which everyone has a turn. Few people move in those, so payoffs are
+cached and a behaviour's own Python weighs most. The least of the repeats counts. The exit code is 1
+if a ratio is above 3.
 """
 
 import os
@@ -14,6 +15,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 import argparse
 import sys
 import time
+from statistics import fmean, median
 
 import abm
 import refugenet
@@ -46,14 +48,15 @@ def scenarios(people: int) -> dict[str, Scenario]:
 
 
 def round_times(scenario: Scenario, choices: dict, rounds: int) -> tuple[float, float]:
-    """Return the seconds of a mean round, and of a round with a turn for everyone."""
+    """Return the seconds of a mean round, and of a late round with a turn for everyone."""
     model = abm.MigrationModel(scenario, engine="mesa", **choices)
-    start, shares = time.process_time(), 0.0
-    while model.running and model.round < rounds:
-        shares += model.pace.share
+    every, late = [], []
+    while model.running and (model.round < rounds or not late):
+        is_late, start = model.pace.share >= 1, time.process_time()
         model.step()
-    seconds = time.process_time() - start
-    return seconds / model.round, seconds / shares
+        every.append(time.process_time() - start)
+        late += every[-1:] * is_late
+    return fmean(every), median(late)
 
 
 def compare(scenario: Scenario, rounds: int, repeats: int) -> float:
@@ -63,20 +66,20 @@ def compare(scenario: Scenario, rounds: int, repeats: int) -> float:
         for name, choices in BEHAVIOURS.items():
             times[name].append(round_times(scenario, choices, rounds))
     least = {name: [min(each) for each in zip(*runs, strict=True)] for name, runs in times.items()}
-    (base_mean, base_full), worst = least["best response"], 0.0
-    for name, (mean, full) in least.items():
+    (base_mean, base_late), worst = least["best response"], 0.0
+    for name, (mean, late) in least.items():
         print(
             f"  {name:14} mean round {1000 * mean:6.1f} ms, ratio {mean / base_mean:.2f}"
-            f"   full round {1000 * full:6.1f} ms, ratio {full / base_full:.2f}"
+            f"   late round {1000 * late:6.1f} ms, ratio {late / base_late:.2f}"
         )
-        worst = max(worst, mean / base_mean, full / base_full)
+        worst = max(worst, mean / base_mean, late / base_late)
     return worst
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--people", type=int, default=10_000)
-    parser.add_argument("--rounds", type=int, default=30)
+    parser.add_argument("--rounds", type=int, default=100)
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     compile_at_once()
