@@ -2,10 +2,14 @@
 
     python benchmarks/behaviours.py [--people 10000] [--rounds 100] [--repeats 3]
 
-Each run goes on until people rest, or for --rounds. It gives two CPU times: the mean round, and the
-median of the late rounds in which everyone has a turn. Few people move in those, so payoffs are
-cached and a behaviour's own Python weighs most. The least of the repeats counts. The exit code is 1
-if a ratio is above 3.
+Each run goes on until people rest, or for --rounds, and gives three CPU times for a round:
+
+- "same" is the mean over the rounds that every run played, in which the same share had a turn.
+- "late" is the median of the rounds in which everyone has a turn. Few people move in those, so
+  payoffs are cached and a behaviour's own Python weighs most.
+- "whole" is the mean over the run. A run that lasts longer has more of the late, full rounds.
+
+The least of the repeats counts. The exit code is 1 if a ratio of "same" or "late" is above 3.
 """
 
 import os
@@ -47,8 +51,8 @@ def scenarios(people: int) -> dict[str, Scenario]:
     }
 
 
-def round_times(scenario: Scenario, choices: dict, rounds: int) -> tuple[float, float]:
-    """Return the seconds of a mean round, and of a late round with a turn for everyone."""
+def round_times(scenario: Scenario, choices: dict, rounds: int) -> tuple[list[float], list[float]]:
+    """Return the seconds of every round, and of those with a turn for everyone."""
     model = abm.MigrationModel(scenario, engine="mesa", **choices)
     every, late = [], []
     while model.running and (model.round < rounds or not late):
@@ -56,7 +60,7 @@ def round_times(scenario: Scenario, choices: dict, rounds: int) -> tuple[float, 
         model.step()
         every.append(time.process_time() - start)
         late += every[-1:] * is_late
-    return fmean(every), median(late)
+    return every, late
 
 
 def compare(scenario: Scenario, rounds: int, repeats: int) -> float:
@@ -65,15 +69,20 @@ def compare(scenario: Scenario, rounds: int, repeats: int) -> float:
     for _ in range(repeats):
         for name, choices in BEHAVIOURS.items():
             times[name].append(round_times(scenario, choices, rounds))
-    least = {name: [min(each) for each in zip(*runs, strict=True)] for name, runs in times.items()}
-    (base_mean, base_late), worst = least["best response"], 0.0
-    for name, (mean, late) in least.items():
-        print(
-            f"  {name:14} mean round {1000 * mean:6.1f} ms, ratio {mean / base_mean:.2f}"
-            f"   late round {1000 * late:6.1f} ms, ratio {late / base_late:.2f}"
-        )
-        worst = max(worst, mean / base_mean, late / base_late)
-    return worst
+    shared = min(len(every) for runs in times.values() for every, _ in runs)
+    least = {
+        name: {
+            "same": min(fmean(every[:shared]) for every, _ in runs),
+            "late": min(median(late) for _, late in runs),
+            "whole": min(fmean(every) for every, _ in runs),
+        }
+        for name, runs in times.items()
+    }
+    base = least["best response"]
+    for name, each in least.items():
+        cells = (f"{kind} {1000 * s:5.1f} ms ({s / base[kind]:.2f})" for kind, s in each.items())
+        print(f"  {name:14}", *cells, sep="   ")
+    return max(each[kind] / base[kind] for each in least.values() for kind in ("same", "late"))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ forgets. A family pools what its members hear.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from abm.known_routes import KnownRoute
@@ -23,43 +23,44 @@ class WordOfMouth(Refugee):
     def __init__(self, model: mesa.Model, route: KnownRoute) -> None:
         super().__init__(model, route)
         self.heard = {route.number}
-        self.missed: list[KnownRoute] = []
+        self.missed: Sequence[KnownRoute] = ()
         self.has_listened = False
 
     def step(self) -> None:
         """Take a turn. Someone whom a gate turns away chooses again, but listens only once."""
-        self.has_listened, self.missed = False, []
+        self.has_listened, self.missed = False, ()
         super().step()
 
     def choose(self, payoffs: Mapping[KnownRoute, float]) -> KnownRoute:
         """Return the best route that is known, and note the better ones that are not."""
         if not self.has_listened:
             self.listen(payoffs)
+        if self.knows(best := super().choose(payoffs)):
+            self.missed = ()
+            return best
         known = {route: payoff for route, payoff in payoffs.items() if self.knows(route)}
-        if len(known) == len(payoffs):
-            self.missed = []
-            return super().choose(known)
-        unknown = [route for route in payoffs if route not in known]
-        if self.route.destination is None and len(known) == 1:
+        if len(known) == 1 and self.route.destination is None:
             # Someone who must leave, and knows no way that is open, asks until they hear of one.
-            self.hear_of(way := self.random.choice(unknown))
+            self.hear_of(way := self.random.choice([each for each in payoffs if each not in known]))
             return way
-        own = payoffs[self.route]
-        self.missed = [
-            route
-            for route in unknown
-            if payoffs[route] > own
-            and self.model.choose(self, {self.route: own, route: payoffs[route]}) is route
-        ]
-        return super().choose(known)
+        if self.model.settings.discovery:  # Any route can be heard of, so one is enough to note.
+            self.missed = (best,)
+        else:
+            own = {self.route: payoffs[self.route]}
+            self.missed = [
+                route
+                for route, payoff in payoffs.items()
+                if route not in known and self.model.choose(self, own | {route: payoff}) is route
+            ]
+        return super().choose(known) if len(known) > 1 else self.route
 
     def listen(self, payoffs: Mapping[KnownRoute, float]) -> None:
         """Let each of the family hear of a neighbour's route, and perhaps of any route."""
-        self.has_listened, random = True, self.random
+        self.has_listened, random, discovery = True, self.random, self.model.settings.discovery
         self.hear_of(self.route)
         for _ in self.family:
             self.hear_of(random.choice(self.neighbours).route)
-            if random.random() < self.model.settings.discovery:
+            if random.random() < discovery:
                 self.hear_of(random.choice(list(payoffs)))
 
     def hear_of(self, route: KnownRoute) -> None:
