@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -87,6 +87,24 @@ class Crowd:
         """
         self._catch_up()
         return int(self._counted[route.number]) if route.number < len(self._counted) else 0
+
+    def has_room(self, own: KnownRoute, route: KnownRoute, people: int = 1) -> bool:
+        """Tell whether the gates would let some people change route, without asking at them.
+
+        Parameters
+        ----------
+        own, route : KnownRoute
+            The route that the people are on, and another that is on offer to them.
+        people : int, default 1
+            How many would change together.
+
+        Returns
+        -------
+        bool
+            Whether every gate on the way has a place for each of them.
+        """
+        engine: Any = self._model.engine  # Only Mesa's agents have routes to ask about.
+        return engine.admits(own, route, people)
 
     def _catch_up(self) -> None:
         """Count the changes of plan since the last look, which are few within a round."""

@@ -59,7 +59,7 @@ class WordOfMouth(Refugee):
         self.has_listened, random, discovery = True, self.random, self.model.settings.discovery
         self.hear_of(self.route)
         for _ in self.family:
-            self.hear_of(random.choice(self.neighbours).route)
+            self.hear_of(random.choice(self.neighbours or (self,)).route)
             if random.random() < discovery:
                 self.hear_of(random.choice(list(payoffs)))
 
@@ -75,9 +75,11 @@ class WordOfMouth(Refugee):
 
     def is_content(self) -> bool:
         """Return whether no better route is left to hear of: by chance, or from those on it."""
-        if self.model.settings.discovery:
-            return not self.missed
-        return not any(self.model.crowd.on(route) for route in self.missed)
+        settings, crowd = self.model.settings, self.model.crowd
+        missed = [route for route in self.missed if settings.discovery or crowd.on(route)]
+        if settings.gate == "first-come":  # Asking at a full gate would change nothing there.
+            return not any(crowd.has_room(self.route, route, len(self.family)) for route in missed)
+        return not missed
 
     def get_state(self) -> list[int]:
         """Return the routes heard of. The rest is worked out again in each turn."""

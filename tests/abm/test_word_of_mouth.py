@@ -124,3 +124,22 @@ def test_there_is_no_spread_to_draw_where_everyone_knows_every_route():
 def test_a_calendar_is_refused_with_the_reason():
     with pytest.raises(ScenarioError, match="cannot run on a calendar: its plans are too many"):
         abm.simulate(load("announced-closure"), **RULE)
+
+
+def test_a_run_does_not_wait_for_word_of_a_route_whose_places_are_gone_for_good():
+    run = abm.simulate(load("two-countries-quota"), gate="first-come", **RULE)
+    assert (run.converged, run.movers) == (True, 25)
+    assert run.rounds < 200
+
+
+def test_a_family_pools_what_it_hears_and_resumes_with_it(tmp_path):
+    scenario, path, choices = two_havens(), tmp_path / "checkpoint.npz", RULE | {"family": 4}
+    model = abm.MigrationModel(scenario, **choices)
+    while not model.movers:
+        model.step()
+    assert all(each.heard == each.family[0].heard for each in model.agents)
+    save(model, path)
+    model.run_model()
+    resumed = abm.simulate(scenario, checkpoint=path, resume=True, **choices)
+    assert (resumed.converged, resumed.movers) == (True, 60)
+    pd.testing.assert_frame_equal(heard(resumed), heard(model.result()))
