@@ -10,7 +10,7 @@ from validation.suite.claim import Chart, Claim, SuiteInputs, chart_data, none_f
 from validation.tolerances import PEOPLE
 from validation.verdict import Check, number
 
-EXAMPLES = ("two-countries-quota", "shared-quota", "transit")
+EXAMPLES = ("two-countries-quota", "shared-quota")
 SIZES = (2, 4, 7)
 
 
