@@ -32,7 +32,13 @@ class KnowledgeSnapshot(NamedTuple):
     prices: Floats
     heard: Ints
 
-    rows = RouteSnapshot.rows
+    @property
+    def plain(self) -> RouteSnapshot:
+        return RouteSnapshot(*self[:-1])
+
+    @property
+    def rows(self) -> int:
+        return self.plain.rows
 
 
 class KnowledgeRecorder(RouteRecorder):
@@ -54,9 +60,10 @@ class KnowledgeRecorder(RouteRecorder):
         heard = np.maximum(np.bincount(numbers, minlength=len(flows)), flows)
         heard[state.first_routes] = state.head_counts
         shown = np.union1d(plain.routes, np.flatnonzero(heard * state.known.is_plan))
-        return KnowledgeSnapshot(*plain._replace(routes=shown, flows=flows[shown]), heard[shown])
+        by_route = {"routes": shown, "flows": flows[shown], "heard": heard[shown]}
+        return KnowledgeSnapshot(**plain._asdict() | by_route)
 
     def _tables(self, snapshots: list[Any]) -> dict[str, pd.DataFrame]:
-        tables = super()._tables([RouteSnapshot(*each[:-1]) for each in snapshots])
+        tables = super()._tables([each.plain for each in snapshots])
         tables["routes"]["heard"] = np.concatenate([each.heard for each in snapshots])
         return tables
