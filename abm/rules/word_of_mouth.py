@@ -7,7 +7,7 @@ forgets. A family pools what its members hear.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from abm.known_routes import KnownRoute
@@ -23,44 +23,40 @@ class WordOfMouth(Refugee):
     def __init__(self, model: mesa.Model, route: KnownRoute) -> None:
         super().__init__(model, route)
         self.heard = {route.number}
-        self.missed: Sequence[KnownRoute] = ()
+        self.last_offer: Mapping[KnownRoute, float] | None = None
         self.has_listened = False
 
     def step(self) -> None:
         """Take a turn. Someone whom a gate turns away chooses again, but listens only once."""
-        self.has_listened, self.missed = False, ()
+        self.has_listened, self.last_offer = False, None
         super().step()
 
     def choose(self, payoffs: Mapping[KnownRoute, float]) -> KnownRoute:
-        """Return the best route that is known, and note the better ones that are not."""
+        """Return the best route that is known, and keep the offer for `is_content`."""
         if not self.has_listened:
             self.listen(payoffs)
-        if self.knows(best := super().choose(payoffs)):
-            self.missed = ()
-            return best
-        known = {route: payoff for route, payoff in payoffs.items() if self.knows(route)}
-        if len(known) == 1 and self.route.destination is None:
-            # Someone who must leave, and knows no way that is open, asks until they hear of one.
-            self.hear_of(way := self.random.choice([each for each in payoffs if each not in known]))
-            return way
-        if self.model.settings.discovery:  # Any route can be heard of, so one is enough to note.
-            self.missed = (best,)
-        else:
-            own = {self.route: payoffs[self.route]}
-            self.missed = [
-                route
-                for route, payoff in payoffs.items()
-                if route not in known and self.model.choose(self, own | {route: payoff}) is route
-            ]
-        return super().choose(known) if len(known) > 1 else self.route
+        self.last_offer, heard, known = payoffs, self.heard, {}
+        for route, payoff in payoffs.items():  # This is `knows`, without a call for each route.
+            if route.number in heard or route.destination == route.origin:
+                known[route] = payoff
+        if len(known) > 1:
+            return self.model.choose(self, known)
+        if self.route.destination is not None:
+            return self.route
+        # Someone who must leave, and knows no way that is open, asks until they hear of one.
+        self.hear_of(way := self.random.choice([each for each in payoffs if each not in known]))
+        return way
 
     def listen(self, payoffs: Mapping[KnownRoute, float]) -> None:
         """Let each of the family hear of a neighbour's route, and perhaps of any route."""
-        self.has_listened, random, discovery = True, self.random, self.model.settings.discovery
-        self.hear_of(self.route)
+        model, heard, neighbours = self.model, self.heard, self.neighbours or (self,)
+        self.has_listened, random = True, model.random
+        if self.route.number not in heard:
+            self.hear_of(self.route)
         for _ in self.family:
-            self.hear_of(random.choice(self.neighbours or (self,)).route)
-            if random.random() < discovery:
+            if (route := random.choice(neighbours).route).number not in heard:
+                self.hear_of(route)
+            if random.random() < model.settings.discovery:
                 self.hear_of(random.choice(list(payoffs)))
 
     def hear_of(self, route: KnownRoute) -> None:
@@ -76,7 +72,14 @@ class WordOfMouth(Refugee):
     def is_content(self) -> bool:
         """Return whether no better route is left to hear of: by chance, or from those on it."""
         settings, crowd = self.model.settings, self.model.crowd
-        missed = [route for route in self.missed if settings.discovery or crowd.on(route)]
+        offer, own = self.last_offer or {}, self.route
+        missed = [
+            route
+            for route in offer
+            if not self.knows(route)
+            and (settings.discovery or crowd.on(route))
+            and self.model.choose(self, {own: offer[own], route: offer[route]}) is route
+        ]
         if settings.gate == "first-come":  # Asking at a full gate would change nothing there.
             return not any(crowd.has_room(self.route, route, len(self.family)) for route in missed)
         return not missed
