@@ -61,7 +61,7 @@ class Network:
         return len(self.costs.total)
 
     @property
-    def search(self) -> Search | None:
+    def search(self) -> RouteFinder | None:
         """The network's own search for routes, or None where the usual one serves."""
         return None
 
@@ -184,7 +184,7 @@ class Network:
         return Problem(cause, table, index, getattr(self.scenario, table)[index].id, key)
 
 
-class Search(Protocol):
+class RouteFinder(Protocol):
     """The search of a network that finds its own routes, in place of that in `route_search`."""
 
     def best(self, costs: Floats, to_beat: Floats | None) -> tuple[Floats, RouteSet]:

@@ -25,7 +25,7 @@ BUILT_IN = ("movers", "welfare")
 """These figures follow the outcomes in the evaluator's layout."""
 
 
-class Reading(NamedTuple):
+class Readout(NamedTuple):
     """The objective at one equilibrium, and the `sides` of each target in each period.
 
     `sides` has the shape (targets, periods, 2). Without a calendar there is one period.
@@ -83,7 +83,7 @@ class Question:
         formula = self.objective
         return bool(formula.references or formula.parameters - {*self.scenario.parameters})
 
-    def read(self, values: Values, figures: Floats) -> Reading:
+    def read(self, values: Values, figures: Floats) -> Readout:
         """Read the figures that the evaluator gave for `probed` at these values."""
         overall = {name: float(figures[0, self._column[name]]) for name in BUILT_IN}
         for name, outcome in self._outcomes.items():
@@ -102,7 +102,7 @@ class Question:
             [(value(left, row * by_period), value(right, row * by_period)) for row in periods]
             for (left, _, right), by_period in zip(self.conditions, self.is_by_period, strict=True)
         ]
-        return Reading(value(self.objective, 0), np.array(found))
+        return Readout(value(self.objective, 0), np.array(found))
 
     def _admit(
         self, place: str, formulas: Sequence[Formula], varied: Collection[str], by_period: bool

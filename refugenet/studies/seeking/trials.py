@@ -15,7 +15,7 @@ from refugenet.studies.blocks import Block
 from refugenet.studies.evaluator import Evaluator, Values
 from refugenet.studies.runner import Runner
 from refugenet.studies.seeking.box import FAR, Score
-from refugenet.studies.seeking.question import Question, Reading, room
+from refugenet.studies.seeking.question import Question, Readout, room
 from refugenet.studies.store import Done
 
 SOLVES_IN_A_JOB = 4
@@ -68,7 +68,7 @@ class _Reader:
     is_cold: bool
 
     def __call__(self, block: Block) -> Done:
-        rows: list[Reading | str] = []
+        rows: list[Readout | str] = []
         for values in self.points[block.start : block.stop]:
             try:
                 rows.append(self.question.read(values, self._figures(values)))
@@ -173,10 +173,10 @@ class Trials:
         rooms = [room(each, trial.sides[:, n]) for n, each in enumerate(self.question.conditions)]
         return np.clip(np.stack(rooms, axis=1) / self._scales[:, None], -FAR, FAR)
 
-    def _read(self, points: Sequence[Values], cold: bool) -> list[Reading]:
+    def _read(self, points: Sequence[Values], cold: bool) -> list[Readout]:
         time = self.question.scenario.time
         shape = len(self.question.texts), time.periods if time else 1, 2
-        readings = [Reading(math.nan, np.full(shape, np.nan))] * len(points)
+        readings = [Readout(math.nan, np.full(shape, np.nan))] * len(points)
         starts = range(0, len(points), SOLVES_IN_A_JOB)
         jobs = [Block(start, min(start + SOLVES_IN_A_JOB, len(points))) for start in starts]
         work = _Reader(self.question, self.evaluator, points, cold)
