@@ -1,6 +1,9 @@
 // Draws the scenes and frames of refugenet/report/map_data.py. Names only ever become text nodes.
 "use strict";
-document.querySelectorAll(".atlas").forEach((atlas) => {
+
+// Returns the map's data and state, and `change`, which redraws it. The dashboard plays through these,
+// and aborts `signal` when it takes a map off the page.
+function drawAtlas(atlas, signal) {
   const one = (selector) => atlas.querySelector(selector);
   const every = (selector) => atlas.querySelectorAll(selector);
   const data = JSON.parse(one("script").textContent);
@@ -301,6 +304,9 @@ document.querySelectorAll(".atlas").forEach((atlas) => {
   }
   for (const type of ["pointermove", "pointerdown", "focusin"]) map.addEventListener(type, point);
   map.addEventListener("pointerleave", (event) => event.pointerType === "touch" || point(event));
-  addEventListener("resize", build);
+  addEventListener("resize", build, { signal });
   build();
-});
+  return { data, state, change };
+}
+
+document.querySelectorAll(".atlas").forEach((atlas) => drawAtlas(atlas));
