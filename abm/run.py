@@ -105,7 +105,7 @@ def simulate(
     (True, 40)
     """
     if resume and checkpoint is None:
-        raise ScenarioError("resuming needs the run's checkpoint: give its folder with --out")
+        raise ScenarioError("resuming needs the run's checkpoint: give its path as `checkpoint`")
     path = None if checkpoint is None else Path(checkpoint)
     scenario = scenario_of(path, scenario) if path and resume else scenario
     settings = RunSettings.checked(

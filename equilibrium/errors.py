@@ -6,6 +6,8 @@ import difflib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
+from equilibrium.flags import for_the_reader
+
 SHOWN_PROBLEMS = 25
 SHOWN_NAMES = 12
 _SINGULAR = {"policies": "policy", "series": "series"}
@@ -51,7 +53,7 @@ class Problem:
         elif self.index is not None:
             entry = f"{self.table}, entry {self.index + 1}"
         place = ", ".join(part for part in (entry, self.field) if part)
-        return ": ".join(part for part in (self.source, place, self.cause) if part)
+        return ": ".join(part for part in (self.source, place, for_the_reader(self.cause)) if part)
 
 
 class ScenarioError(ValueError):
@@ -123,6 +125,9 @@ class ScenarioWarning(UserWarning):
     ...     warnings.simplefilter("error", refugenet.ScenarioWarning)
     ...     scenario = refugenet.load("two-countries")
     """
+
+    def __str__(self) -> str:
+        return for_the_reader(super().__str__())
 
 
 def quoted(value: object, longest: int = 60) -> str:

@@ -163,13 +163,14 @@ class Validation(Presentable):
 
     @property
     def verdict(self) -> str:
-        """The outcome in a sentence."""
+        """The outcome in a sentence, with its reason where the runs show one."""
         if self.reached:
             return f"Passed all {len(self.checks)} checks."
         if self.passed:
             return self._at_rest()
         count = f"{len(self.failures)} of {len(self.checks)}"
-        return f"Failed {count} checks. {_sentence(self.failures[0])}"
+        because = f", because {' and '.join(reasons)}" if (reasons := self._reasons()) else ""
+        return f"Failed {count} checks{because}. {_sentence(self.failures[0])}"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the verdict, checks, stretches and notes, as `validation.json` holds them."""
@@ -194,6 +195,25 @@ class Validation(Presentable):
         folder.write_json("validation.json", self.to_dict())
         super().write(folder)
 
+    def _reasons(self) -> list[str]:
+        """Name what is known to keep a solver or these agents from the equilibrium."""
+        if not all(each.converged for each in self.equilibria):
+            return ["the solver stopped short of the equilibrium"]
+        if not (self.runs and self.equilibria) or self.stretches["reached"].all():
+            return []
+        settings, reasons = self.runs[0].settings, []
+        gate = settings.get("gate", "queue")
+        if gate != "queue" and any(map(_has_a_queue, self.equilibria)):
+            reasons.append(f"a {gate} gate posts no price")
+        if unsettled := [run.rounds for run in self.runs if not run.converged]:
+            if settings.get("update") == "simultaneous":
+                reasons.append(
+                    f"agents who all move at once had not settled by round {unsettled[0]:,}"
+                )
+            else:
+                reasons.append(f"the run was cut short at round {unsettled[0]:,}")
+        return reasons
+
     def _at_rest(self) -> str:
         away = self.stretches[~self.stretches["reached"].astype(bool)]
         far = away.loc[away["distance"].idxmax()]
@@ -209,6 +229,12 @@ class Validation(Presentable):
 
     def __repr__(self) -> str:
         return f"<Validation of {self.scenario.name!r}: {self.verdict}>"
+
+
+def _has_a_queue(equilibrium: Result) -> bool:
+    """Tell whether more people want to pass some open gate than it admits."""
+    gates = equilibrium.gates
+    return bool(((gates["limit"] > 0) & (gates["price"] > 1e-6)).any())
 
 
 def _sentence(check: Check) -> str:

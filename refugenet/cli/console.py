@@ -35,13 +35,19 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
+        from equilibrium.flags import naming_flags
         from equilibrium.kernels.watch import watching
         from equilibrium.scenario import ScenarioError, ScenarioWarning
 
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):
                 stream.reconfigure(errors="backslashreplace")
-        with warnings.catch_warnings(), watching(_tell_of_compiling), _showing_notes():
+        with (
+            warnings.catch_warnings(),
+            watching(_tell_of_compiling),
+            _showing_notes(),
+            naming_flags(),
+        ):
             warnings.simplefilter("always", ScenarioWarning)
             warn_once = functools.cache(lambda text: tell(f"warning: {text}", "yellow"))
             warnings.showwarning = lambda message, *_, **__: warn_once(str(message))

@@ -84,7 +84,7 @@ def read(path: Path, parameters: Mapping[str, float]) -> Scenario:
         raise ScenarioError(*problems)
     is_priced = _FACTORS["toll_factor"] in net.tags | demand.tags
     if tolled and not is_priced and "toll_factor" not in map(folded, parameters):
-        advice = "say what a unit of toll costs in time, as in solve --set toll_factor=…"
+        advice = "say what a unit of toll costs in time, by setting the parameter toll_factor"
         warn(
             path,
             f"the tolls of {tolled:,} links are ignored, as there is no <TOLL FACTOR>; {advice}",

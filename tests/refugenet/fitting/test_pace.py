@@ -84,13 +84,13 @@ def test_the_weekly_example_has_the_pace_of_the_yearly_one():
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"periods": 4}, "may be of residents. Add --arrivals.*--since 2023"),
-        ({"unit": "week"}, "--unit goes with --periods"),
-        ({"start": "2025-01-06"}, "--start goes with --periods"),
-        ({"periods": 0}, "--periods: expected a whole number"),
-        ({"periods": 4, "unit": "fortnight"}, "--unit must be day, week, month or year"),
-        ({"periods": 4, "start": "6/1/25"}, "--start: expected a date with the year first"),
-        ({"periods": 4, "scenario": "transit"}, "leave out --scenario"),
+        ({"periods": 4}, "may be of residents. Add arrivals=True.*since=2023"),
+        ({"unit": "week"}, "`unit` goes with `periods`"),
+        ({"start": "2025-01-06"}, "`start` goes with `periods`"),
+        ({"periods": 0}, "`periods`: expected a whole number"),
+        ({"periods": 4, "unit": "fortnight"}, "`unit` must be day, week, month or year"),
+        ({"periods": 4, "start": "6/1/25"}, "`start`: expected a date with the year first"),
+        ({"periods": 4, "scenario": "transit"}, "leave out `scenario`"),
     ],
 )
 def test_a_bad_calendar_is_refused_with_what_would_do(given, message):
@@ -100,7 +100,7 @@ def test_a_bad_calendar_is_refused_with_what_would_do(given, message):
 
 def test_residents_have_no_pace():
     names = {"origin": "Country of origin", "host": "Country of asylum", "count": "Refugees"}
-    with pytest.raises(ScenarioError, match=r"are of residents.*--since 2023"):
+    with pytest.raises(ScenarioError, match=r"are of residents.*since=2023"):
         fit(TABLE.rename(columns=names), periods=4)
 
 

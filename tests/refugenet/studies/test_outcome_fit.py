@@ -157,7 +157,7 @@ def test_the_naive_rules_pass_over_gaps():
         ("id,observed\nborder,5", "line 1: with .time., counts need a column period"),
         ("date,border\n2031-01-01,5", "no date is within the calendar"),
         ("period,boarder\n1,5", "did you mean 'border'"),
-        ("period,border\n1,0\n6,5", "0 or missing up to period 4; raise --train"),
+        ("period,border\n1,0\n6,5", "0 or missing up to period 4; raise `train`"),
     ],
 )
 def test_counts_that_do_not_suit_the_calendar_are_refused(tmp_path, text, cause):

@@ -48,7 +48,7 @@ def test_a_value_that_is_set_on_loading_is_not_drawn_even_if_it_is_the_usual_one
 def test_no_driver_is_named_for_an_outcome_that_moves_in_few_draws():
     base = replace(TOWN, outcomes=[{"id": "unhoused", "value": "max(p[town] - 5900, 0)"}])
     policies = {"base": base, "free": base.with_parameters(toll=0)}
-    with pytest.warns(ScenarioWarning, match="too few to tell.*unhoused.*--draws 1024"):
+    with pytest.warns(ScenarioWarning, match="too few to tell.*unhoused.*draws=1024"):
         study = refugenet.compare(policies, draws=128, workers=1)
     draws = study.draws
     assert {"policy": "free", "outcome": "unhoused"} in draws.to_dict()["undecided"]

@@ -152,7 +152,7 @@ def test_a_date_that_never_comes_is_later_than_any():
         ({"vary": {"q9": (0, 1)}}, "unknown parameter"),
         ({"least": "q0", "most": "q0"}, "not both"),
         ({"least": "q0 < 1"}, "is a condition"),
-        ({"sure": 0.9}, "needs --draws"),
+        ({"sure": 0.9}, "needs `draws`"),
         ({"sure": 90, "draws": 8}, "up to 1"),
         ({"draws": 8}, "needs a parameter to draw"),
     ],
