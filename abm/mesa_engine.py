@@ -35,6 +35,9 @@ class MesaEngine:
         self._people: list[Refugee] = []
         self._routes: list[KnownRoute] = []
         self._payoffs: dict[tuple[KnownRoute, int], dict[KnownRoute, float]] = {}
+        # Until someone moves, the gates give everyone on a route the same answer. So each change of
+        # route that they refuse is asked about once, and its people and greatest gain are added up.
+        self._refusals: dict[tuple[int, int], list[float]] = {}
         self._neighbours: dict[tuple[str, str], tuple[Refugee, ...]] | None = None
         self._state: RunState
         self.flows_at_start: Ints | None = None  # It is set while people choose simultaneously.
@@ -115,6 +118,7 @@ class MesaEngine:
         try:
             yield self._taking_part(drawn, revising.tolist())
         finally:
+            self._report_refusals()
             self._in_a_round, self.flows_at_start = False, None
             self._payoffs.clear()
         self.recount(state)
@@ -139,7 +143,8 @@ class MesaEngine:
         if option is route:
             return True
         if people == 1:
-            return admits(self._state.loads, route.number, option.number)
+            change = route.number, option.number
+            return change not in self._refusals and admits(self._state.loads, *change)
         return not gates_in_the_way(self._state.loads, {route.number: people}, option.number)
 
     def refuse(self, route: KnownRoute, gains: Mapping[KnownRoute, float], people: int = 1) -> None:
@@ -150,9 +155,14 @@ class MesaEngine:
         """
         for option, gain in islice(gains.items(), 1 if self._noisy else None):
             if people == 1:
-                refuse(self._state.loads, route.number, option.number, 1, gain)
+                tally = self._refusals.setdefault((route.number, option.number), [0, -math.inf])
+                tally[0] += 1
+                if tally[1] < gain < math.inf:
+                    tally[1] = gain
             else:
                 refuse_group(self._state.loads, {route.number: people}, option.number, gain)
+        if not self._in_a_round:
+            self._report_refusals()
 
     def move_group(self, group: Mapping[KnownRoute, int], option: KnownRoute) -> bool:
         """Count the change to `option` of people on several routes, if there is room for all."""
@@ -176,6 +186,7 @@ class MesaEngine:
 
     def move(self, route: KnownRoute, option: KnownRoute, people: int = 1) -> None:
         """Count the change of so many `people` from `route` to `option`."""
+        self._report_refusals()
         if self._noisy:
             admit(self._state.loads, route.number, option.number, people)
         move(self._state.loads, route.number, option.number, people)
@@ -184,6 +195,11 @@ class MesaEngine:
             self._model.moved_between_rounds()
         if not self._state.loads.all_at_once:
             self._payoffs.clear()
+
+    def _report_refusals(self) -> None:
+        for (route, option), (people, gain) in self._refusals.items():
+            refuse(self._state.loads, route, option, int(people), gain)
+        self._refusals.clear()
 
     def _taking_part(self, drawn: list[Refugee], revising: list[bool]) -> Iterator[Refugee]:
         for refugee in drawn:
