@@ -12,7 +12,7 @@ EXAMPLES = {
     "simulate": "two-countries-quota --rule logit --temperature 5",
     "validate": "shared-quota --seeds 3",
     "compare": "sudan cap_EGY=0 --draws 64 --out closed",
-    "sweep": "two-countries-quota --vary quota=0:100:25",
+    "sweep": "two-countries-quota --vary quota=0:120:30",
     "seek": 'two-countries-quota --vary quota=0:200 --target "movers >= 30"',
     "convert": "sudan sudan.xlsx",
     "fit": "counts.csv --origin SDN --since 2023 --out sudan.toml",
