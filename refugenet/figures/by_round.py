@@ -76,9 +76,10 @@ def populations(run: Result, *, equilibria: Equilibria, ax: Axes | None) -> Axes
 def gate_load(run: Result, *, equilibria: Equilibria, ax: Axes | None) -> Axes:
     """Draw the people that each of the busiest gates admits, and its limit."""
     chart = RoundChart(run, equilibria, ax)
-    lines = _gate_lines(chart, "flow", run.temperature)
+    lines = _gate_lines(chart, "flow")
     shown = chart.draw(lines, "gate", "No gates", idle=True)
-    limits = by_moment(chart.history.gates, "limit", chart.rounds, lines.names)[:, shown]
+    ids = limited_gates(chart.stretches[-1].end)
+    limits = by_moment(chart.history.gates, "limit", chart.rounds, ids)[:, shown]
     most = lines.agents[:, shown].max(axis=0) * (1.1 if len(shown) > 1 else 3)
     chart.draw_limits(chart.rounds, limits, most, "post")
     return chart.finish("Load on gates", "People admitted", whole=True)
@@ -87,17 +88,17 @@ def gate_load(run: Result, *, equilibria: Equilibria, ax: Axes | None) -> Axes:
 def gate_price(run: Result, *, equilibria: Equilibria, ax: Axes | None) -> Axes:
     """Draw the price that each of the dearest gates posts."""
     chart = RoundChart(run, equilibria, ax)
-    lines = _gate_lines(chart, "price", run.temperature)
+    lines = _gate_lines(chart, "price")
     chart.draw(lines, "gate", "No gates", idle=True)
     title = "Prices at open gates" if np.isnan(lines.agents).any() else "Prices at gates"
     return chart.finish(title, "Price of a place (units of utility)")
 
 
-def _gate_lines(chart: RoundChart, value: str, temperature: float | None) -> LineData:
+def _gate_lines(chart: RoundChart, value: str) -> LineData:
     """Return one column of the gates' table as lines. An infinite price leaves a gap."""
 
     def finite(gates: pd.DataFrame) -> pd.DataFrame:
-        return with_bans_priced(gates, temperature).replace({"price": np.inf}, np.nan)
+        return with_bans_priced(gates).replace({"price": np.inf}, np.nan)
 
     ids = limited_gates(chart.stretches[-1].end)
     agents = by_moment(finite(chart.history.gates), value, chart.rounds, ids)

@@ -16,7 +16,7 @@ import pandas as pd
 
 from equilibrium.results.comparison import Comparison
 from equilibrium.results.welfare import HARDSHIPS
-from equilibrium.scenario import Result, Scenario, ScenarioError
+from equilibrium.scenario import Gate, Result, Scenario, ScenarioError
 from refugenet.report.tables import Column, PageTable, table
 from refugenet.views.events import event_descriptions
 from refugenet.views.formatting import SOMEONE, capital, counted, listing
@@ -184,12 +184,12 @@ def largest(scenario: Scenario, by_place: pd.Series) -> list[NamedCount]:
 
 
 class BindingPeriods(NamedTuple):
-    """The periods in which a gate is full and in which it is closed, in words."""
+    """When a gate binds, as "fills in week 10", and the periods in which it is closed."""
 
     id: str
     name: str
     whom: str
-    full: str
+    binds: str
     closed: str
     price: float  # the highest while it is open
 
@@ -269,14 +269,14 @@ class CalendarFinding:
                 id=id,
                 name=called[id],
                 whom=whom(gates[id], names, links),
-                full=self._spans((price > rounding) & ~closed),
+                binds=self._binds(gates[id], (price > rounding) & ~closed),
                 closed=self._spans(closed),
                 price=price[~closed].max(initial=0),
             )
             for id, closed, price in zip(ids, closures, prices, strict=True)
         ]
         spells.sort(key=lambda spell: (not spell.closed, -spell.price))
-        return [spell for spell in spells if spell.full or spell.closed]
+        return [spell for spell in spells if spell.binds or spell.closed]
 
     @property
     def events(self) -> PageTable:
@@ -287,6 +287,20 @@ class CalendarFinding:
             ("What changes", events.values(), str),
         ]
         return table("Events", columns)
+
+    def _binds(self, gate: Gate, priced: np.ndarray) -> str:
+        """Say when a gate binds. A total has its price from the start, long before it fills."""
+        if not priced.any():
+            return ""
+        if gate.per:
+            return f"holds people back in {self._spans(priced)}"
+        view = ByPeriod(self.result)
+        limit, used = view.gate_limits([gate.id])[:, 0], view.gate_loads([gate.id])[:, 0]
+        is_full = (limit > 0) & (limit - used < self.result.settings.get("family", 1) - 0.5)
+        fills = is_full & np.diff(is_full, prepend=False)
+        if not fills.any():
+            return "is expected to fill, but never does"
+        return f"fills in {self._spans(fills)}"
 
     def _spans(self, flags: np.ndarray) -> str:
         """Write the flagged periods as "weeks 1–5 and 9"."""

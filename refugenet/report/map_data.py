@@ -72,7 +72,7 @@ def map_of_run(run: Result, stretches: Sequence[RunStretch]) -> PageMap:
 
 
 def map_of_calendar(result: Result, equilibrium: Result | None = None) -> PageMap:
-    """Map as many periods as there is room for, and open on the one with most movement."""
+    """Map as many periods as there is room for, and open on the first."""
     network, time = MapNetwork(result), calendar_of(result.scenario)
     classes = _classes(network, result)
     views = 2.5 * (1 + len(classes)) * (2 if equilibrium else 1)  # with those in transit
@@ -80,7 +80,7 @@ def map_of_calendar(result: Result, equilibrium: Result | None = None) -> PageMa
     periods = some_periods(result, min(room, MOST_ROUNDS))
     sequence = over_periods(network, result, equilibrium, periods)
     page = _page_map(sequence, classes, "Equilibrium")
-    page.data["opening"] = int(sequence.frames(None).flows[: len(periods)].sum(axis=1).argmax())
+    page.data["opening"] = 0
     if len(periods) < time.periods:
         page.notes.append(f"The slider shows {len(periods)} of the {time.periods:,} {time.unit}s.")
     return page._replace(clock=time.unit)

@@ -81,12 +81,12 @@ def _ranges(draws: Draws) -> PageTable:
         ("Policy", rows["policy"].replace(draws.policy_names), str),
         ("Outcome", rows["outcome"].map(draws.labels).map(capital), str),
         ("Change, median", rows["change_p50"], change),
-        ("5%", rows["change_p5"], change),
-        ("95%", rows["change_p95"], change),
+        ("Change, 5%", rows["change_p5"], change),
+        ("Change, 95%", rows["change_p95"], change),
         ("Draws in which it rises", rows["rises"], _share),
         ("Value, median", rows["p50"], about),
-        ("5%", rows["p5"], about),
-        ("95%", rows["p95"], about),
+        ("Value, 5%", rows["p5"], about),
+        ("Value, 95%", rows["p95"], about),
     ]
     size = rows[["change_p5", "change_p95"]].abs().max(axis=1)
     size[rows["outcome"].isin(draws.leading)] = float("inf")

@@ -105,7 +105,7 @@ def _write(validation: Validation, folder: OutputFolder, command: str, flags: di
     exhibits = _charts(charts, played, marked, folder) if played else []
     if played and played.history and "heard" in played.history.routes:
         exhibits.insert(0, exhibit(folder, "knowledge", figures.knowledge, played, caption=HEARD))
-    caption = "The agents' journeys." if run else "The journeys of the movers."
+    caption = f"{'The agents' if run else 'Those'} who move, from home to where each ends."
     exhibits.append(exhibit(folder, "sankey", figures.sankey, shown, caption=caption))
     tables = SideBySide(named)
     write_page(
@@ -133,7 +133,7 @@ def _write(validation: Validation, folder: OutputFolder, command: str, flags: di
         counts=count_table(named),
         counted=counted_exhibits(named, folder),
         notes=list(dict.fromkeys(filter(None, [*notes, described.split]))),
-        tables=[_routes(named), *tables.loads(), *([error_table(run)] if run else [])],
+        tables=[*_routes(named, command), *tables.loads(), *([error_table(run)] if run else [])],
         checks=check_table(validation.checks),
         recipe=recipe(command, {"scenario.toml": scenario}, settings | flags),
     )
@@ -160,15 +160,19 @@ def _by_date(result: Result, equilibria: list[Result], folder: OutputFolder) -> 
     return charts + uncounted_exhibits(result, equilibria, folder)
 
 
-def _routes(named: Named) -> PageTable:
+def _routes(named: Named, command: str) -> list[PageTable]:
     """Tabulate routes, with the agents beside the equilibrium only if its flows are unique."""
     *_, described = named.values()
     is_fixed = len(named) == 1 or described.temperature
     if is_fixed or not (described.periods or interchangeable(*named.values())):
-        return SideBySide(named).routes()
-    routes = SideBySide({"equilibrium": described}).routes()
-    why = "At equilibrium. The agents may share out the same link flows in another way."
-    return routes._replace(note=f"{routes.note} {why}")
+        return [SideBySide(named).routes()]
+    agents, solved = (SideBySide({name: result}).routes() for name, result in named.items())
+    stored = f"{agents.title.lower()}.csv holds the agents' too." * (command == "run")
+    why = "The agents may share out the same link flows in another way."
+    return [
+        agents._replace(title=f"{agents.title} of the agents", note=f"{agents.note} {stored}"),
+        solved._replace(title=f"{solved.title} at equilibrium", note=f"{solved.note} {why}"),
+    ]
 
 
 def _largest_error(run: Result | None) -> float:

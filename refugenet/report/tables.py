@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -61,6 +62,10 @@ def table(
 def signed(value: float) -> str:
     """Write a change with its sign, rounded so that a solver's noise shows as zero."""
     return number(round(value, 4), signed=True)
+
+
+def _price(value: float) -> str:
+    return "closed" if value == math.inf else number(value)
 
 
 def error_table(run: Result) -> PageTable:
@@ -161,7 +166,7 @@ class SideBySide:
         limited = limited_gates(*self._results.values())
 
         def rows_of(result: Result) -> pd.DataFrame:
-            rows = with_bans_priced(ByPeriod(result).gates, result.temperature)
+            rows = with_bans_priced(ByPeriod(result).gates)
             return rows[rows["id"].isin(limited)]
 
         keys, wide = self._join(rows_of, ["id", "period"])
@@ -171,7 +176,7 @@ class SideBySide:
         text: list[Column] = [("Gate", keys["id"].map(called), str), ("Counts", counts, str)]
         if self._time:
             text[1] = "When", [capital(period_name(self._time, at)) for at in keys["period"]], str
-        return self._table("Gates", text, wide, "price", limit=people, flow=people, price=number)
+        return self._table("Gates", text, wide, "price", limit=people, flow=people, price=_price)
 
     def _links(self) -> PageTable:
         keys, wide = self._join(self._paired_links, ["id", "from", "to"])

@@ -196,7 +196,7 @@ class MapNetwork:
         named: list[Floats],
     ) -> Frames:
         """Add gates and populations to `flows`, of which `named` holds each band's part."""
-        gates = with_bans_priced(tables.gates, result.temperature)
+        gates = with_bans_priced(tables.gates)
         loads, limits, prices = (
             by_moment(gates, value, moments, self.gate_ids) for value in ("flow", "limit", "price")
         )

@@ -255,6 +255,11 @@ function drawAtlas(atlas, signal) {
     show();
   }
 
+  // By date the equilibrium moves too, so the choice is kept. Over rounds only the agents move.
+  function goTo(moment) {
+    change({ moment, atReference: state.atReference && map.classList.contains("dated") });
+  }
+
   function setPlaying(playing) {
     clearTimeout(timer);
     timer = null;
@@ -264,7 +269,7 @@ function drawAtlas(atlas, signal) {
 
   // A time of rest is skipped, with a short pause in its place.
   function playFrom(moment) {
-    change({ moment, atReference: false });
+    goTo(moment);
     const last = data.moments.length - 1;
     if (moment === last) return setPlaying(false);
     let next = moment + 1;
@@ -294,7 +299,7 @@ function drawAtlas(atlas, signal) {
   play?.addEventListener("click", () => setPlaying(!timer));
   slider?.addEventListener("input", () => {
     setPlaying(false);
-    change({ moment: Number(slider.value), atReference: false });
+    goTo(Number(slider.value));
   });
   one("select")?.addEventListener("change", (e) => change({ view: data.views[e.target.value] }));
   for (const button of every("[data-moment], [data-source]")) {
