@@ -11,10 +11,11 @@ from refugenet import figures
 from refugenet.fitting.calibration import NAIVE_RULES, count_table, described, time_unit
 from refugenet.output.folder import OutputFolder
 from refugenet.report import tables
+from refugenet.report.bars import Bars, bars
 from refugenet.report.map_data import map_of_results
 from refugenet.report.page import exhibit, write_figure, write_page
 from refugenet.report.recipe import recipe
-from refugenet.views.formatting import number, people
+from refugenet.views.formatting import counted, number, people
 from refugenet.views.names import place_names
 
 if TYPE_CHECKING:
@@ -22,6 +23,12 @@ if TYPE_CHECKING:
 
 MOST_CAMPS = 6
 MOST_OUTCOMES = 12
+RULES = {
+    "equal": "Equal shares",
+    "capacity": "Shares by capacity",
+    "frozen": "Frozen at the last count",
+    "proportional": "Proportional to the inflow",
+}
 
 
 def write_fit(folder: OutputFolder, *, table: pd.DataFrame, result: Result) -> None:
@@ -30,7 +37,7 @@ def write_fit(folder: OutputFolder, *, table: pd.DataFrame, result: Result) -> N
     `table` has the columns `host`, `class`, `count` and `fitted`, and `result` is the equilibrium
     of the fitted scenario.
     """
-    scenario, miss = result.scenario, (table["fitted"] - table["count"]).abs().max()
+    scenario = result.scenario
     names = place_names(scenario)
     columns: list[tables.Column] = [
         ("Host", [names.get(host, host) for host in table["host"]], str),
@@ -38,13 +45,15 @@ def write_fit(folder: OutputFolder, *, table: pd.DataFrame, result: Result) -> N
         ("Counted", table["count"], people),
         ("Fitted", table["fitted"], people),
     ]
+    by_host = table.groupby(table["host"].map(lambda host: names.get(host, host)))["count"].sum()
     write_figure(folder, "flow-map", figures.flow_map, result)
     _write(
         folder,
         scenario,
-        counts={"number": len(table), "people": table["count"].sum(), "miss": miss},
+        chart=bars("People counted in each host", by_host.sort_values(ascending=False)),
         heading="Origins and destinations",
-        findings=[],
+        sentences=[_how_near(table)],
+        caveats=["A fit is made to return its counts. That is no evidence that it predicts."],
         notes=result.notes,
         map=map_of_results({"As fitted": result}),
         exhibits=[exhibit(folder, "sankey", figures.sankey, result)],
@@ -66,9 +75,10 @@ def write_calibration(calibration: Calibration, folder: OutputFolder) -> None:
     _write(
         folder,
         calibration.scenario,
-        counts=None,
+        chart=_error_chart(calibration),
         heading="The largest camps" if kind == "camp" else heading,
-        findings=calibration.findings,
+        sentences=calibration.findings,
+        caveats=[],
         notes=calibration.notes,
         map=None,
         exhibits=exhibits,
@@ -79,6 +89,31 @@ def write_calibration(calibration: Calibration, folder: OutputFolder) -> None:
 def _write(folder: OutputFolder, scenario: Scenario, **parts: Any) -> None:
     repeat = recipe("run", {"scenario.toml": scenario}, {})
     write_page(folder, "fit", title=scenario.name, about=scenario.about, recipe=repeat, **parts)
+
+
+def _how_near(table: pd.DataFrame) -> str:
+    miss = (table["fitted"] - table["count"]).abs().max()
+    within = "half a person" if miss < 0.5 else f"{people(miss)} people"
+    return (
+        f"The scenario was fitted to {counted(len(table), 'count')}, of "
+        f"{people(table['count'].sum())} people, and returns each to within {within}."
+    )
+
+
+def _error_chart(calibration: Calibration) -> Bars | None:
+    """Chart the fit's error beside those of the naive rules, or its own if it is untested."""
+    times = f"{time_unit(calibration)}s"
+    part = "train" if calibration.errors["test"] is None else "test"
+    errors = {"The fit": calibration.errors[part]}
+    if part == "test":
+        errors |= {RULES.get(name, name): each for name, each in calibration.baselines.items()}
+    return bars(
+        f"Error on the {times} that the fit {'saw' if part == 'train' else 'did not see'}",
+        pd.Series(errors, dtype=float),
+        "{:.3f}".format,
+        note="Shorter is better. An error of 0.100 misses a tenth of the people counted. "
+        + "The baselines are simple rules that need no model." * (part == "test"),
+    )
 
 
 def _estimates(calibration: Calibration) -> tables.PageTable:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from equilibrium.formulas.numerals import shortest
-from equilibrium.results.overall import when_in_words
+from equilibrium.results.overall import is_asked, when_in_words
 from refugenet import figures
 from refugenet.output.folder import OutputFolder
 from refugenet.report.page import exhibit, write_page
@@ -19,6 +19,7 @@ from refugenet.report.tables import Column, PageTable, table
 from refugenet.views.formatting import exact, number, people
 from refugenet.views.names import parameter_name
 from refugenet.views.outcomes import as_text
+from refugenet.views.sweeps import sweep_sentences
 from refugenet.views.uniqueness import can_chain
 
 if TYPE_CHECKING:
@@ -52,7 +53,7 @@ def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
         sweep=sweep,
         varied=_varied(sweep).values(),
         ranges=ranges_of(sweep, folder),
-        ends=_ends(sweep),
+        sentences=sweep_sentences(sweep),
         furthest=_furthest(sweep),
         can_chain=can_chain(sweep.scenario),
         exhibits=exhibits,
@@ -118,21 +119,8 @@ def _outcomes(sweep: Sweep) -> pd.DataFrame:
     return both.reindex(columns=["movers", "lowest", "highest", *list(OVERALL)[1:]]).astype(float)
 
 
-def _ends(sweep: Sweep) -> list[dict]:
-    """Return the policies under which fewest and most people move."""
-    solved = _outcomes(sweep).dropna(subset="movers").round({"movers": 3}).reset_index()
-    ends = []
-    for index in solved["movers"].agg(["idxmin", "idxmax"]) if len(solved) else ():
-        row = solved.loc[index]
-        policy = ", ".join(
-            f"{words} = {exact(row[name])}" for name, words in _varied(sweep).items()
-        )
-        ends.append({"policy": policy, **row[list(OVERALL)]})
-    return ends
-
-
 def _charts(sweep: Sweep) -> list[tuple[str, str, str | None]]:
-    """Return each figure's file name, measure and id."""
+    """Return each figure's file name, measure and id. That of the first sentence comes first."""
     rows = _reported_rows(sweep).dropna(subset="value")
     measures = [measure for measure in OVERALL if (rows["measure"] == measure).any()]
     if not sweep.scenario.gates and "payoff_after_wait" in measures:
@@ -144,9 +132,14 @@ def _charts(sweep: Sweep) -> list[tuple[str, str, str | None]]:
     for measure, count in MOST_AFFECTED.items():
         values = _solved(sweep, [measure], "id")
         spans = (values.max() - values.min()).nlargest(count)
-        ids = spans.index[spans > 1e-6]
+        asked = [id for id in values.dropna(axis=1, how="all") if _is_asked(measure, id)]
+        ids = dict.fromkeys([*asked, *spans.index[spans > 1e-6]])
         charts += [(f"sweep-{measure}-{rank}", measure, id) for rank, id in enumerate(ids, 1)]
-    return charts
+    return sorted(charts, key=lambda chart: not _is_asked(*chart[1:]))
+
+
+def _is_asked(measure: str, id: str | None) -> bool:
+    return measure == "outcome" and is_asked(id or "")
 
 
 def _failure_table(sweep: Sweep) -> PageTable:

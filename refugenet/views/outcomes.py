@@ -9,6 +9,8 @@ import pandas as pd
 from equilibrium.results.draws import Draws
 from equilibrium.results.overall import is_asked, period_name, totals, when_in_words
 from equilibrium.results.result import Result
+from equilibrium.scenario import Scenario
+from equilibrium.schema.entries import Outcome
 from refugenet.views.formatting import capital, number, percent
 
 _OVER = {"sum": "summed over the calendar", "peak": "at its peak", "last": "at the end"}
@@ -40,9 +42,14 @@ def answers(results: Mapping[str, Result]) -> list[str]:
             for name, own in cells.items()
             if outcome.id in own
         )
-        how = f", {_OVER[outcome.over]}" if scenario.time and not outcome.when else ""
-        sentences.append(f"{outcome.label or outcome.id}{how}: {found}.")
+        sentences.append(f"{outcome_heading(scenario, outcome)}: {found}.")
     return sentences
+
+
+def outcome_heading(scenario: Scenario, outcome: Outcome) -> str:
+    """Name an outcome, and with a calendar say how its one figure is taken."""
+    how = f", {_OVER[outcome.over]}" if scenario.time and not outcome.when else ""
+    return f"{outcome.label or outcome.id}{how}"
 
 
 def date_ranges(draws: Draws) -> pd.DataFrame:

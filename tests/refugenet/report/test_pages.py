@@ -105,8 +105,8 @@ def test_a_sweep_is_told_from_its_least_to_its_most(write):
     scenario = refugenet.load("two-countries-quota")
     sweep = refugenet.sweep(scenario, {"quota": [0, 20, 40]}, seeds=2, workers=1)
     text = text_of(write(report.write_sweep, sweep))
-    assert "from 0 to 40 people leave: fewest at quota = 0, and most at quota = 40" in text
-    assert "a mean payoff of 300 where fewest leave, and of 340 where most do" in text
+    assert "From 0 to 40 people leave: fewest with quota at 0, and most with quota at 40" in text
+    assert "those left behind are worse off than where most do, by 40 units of utility each" in text
     ax = refugenet.figures.sweep(sweep, "population", "2", ax=Figure().add_subplot())
     assert ax.lines[-1].get_ydata() == pytest.approx([200, 180, 160])
     with pytest.raises(ScenarioError, match="needs an id"):
