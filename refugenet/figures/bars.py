@@ -16,7 +16,7 @@ from refugenet.figures.style import (
     finish_chart,
     new_axes,
 )
-from refugenet.views.formatting import wrapped
+from refugenet.views.formatting import wrapped, wrapped_apart
 
 BAR = 0.36
 """A bar's thickness, as a share of its row."""
@@ -37,11 +37,13 @@ def row_axes(
     ax = ax or new_axes((CHART_SIZE[0], max(2.2, 1.35 + 0.48 * rows)))
     style: Style = {"transform": ax.get_yaxis_transform(), "fontsize": FONT, "color": INK}
     style |= {"va": "center", "bbox": {"facecolor": "white", "linewidth": 0, "pad": 1}}
+    names = wrapped_apart(names, max(50 - max(map(len, notes), default=0), 16), 1)
+    headings = wrapped_apart(headings, 44, 1)
     for y, name, note, heading, is_new in zip(heights, names, notes, headings, starts, strict=True):
-        ax.text(0, y - 0.43, wrapped(name, max(50 - len(note), 16), 1), **style)
+        ax.text(0, y - 0.43, name, **style)
         ax.text(1, y - 0.43, note, ha="right", **style)
         if is_new:
-            ax.text(0, y - 0.95, wrapped(heading, 44, 1), fontweight="bold", **style)
+            ax.text(0, y - 0.95, heading, fontweight="bold", **style)
     ax.set_ylim(rows - 0.6, -0.75)
     ax.set_yticks([])
     ax.axvline(0, color=INK, linewidth=0.8)

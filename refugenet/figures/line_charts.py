@@ -36,7 +36,7 @@ from refugenet.figures.style import (
     shade,
 )
 from refugenet.views.events import event_descriptions
-from refugenet.views.formatting import counted, wrapped
+from refugenet.views.formatting import counted, wrapped, wrapped_apart
 from refugenet.views.periods import (
     ByPeriod,
     calendar_of,
@@ -259,13 +259,19 @@ class DateChart(LineChart):
         self.periods, self._owns_figure = np.arange(1, self.time.periods + 1), ax is None
         super().__init__(ax, events or list(event_descriptions(result).items()))
 
-    def finish(self, title: str, y_label: str, *, whole: bool = False) -> Axes:
-        """Label the axes, events and lines. With `whole`, the y axis counts whole people."""
+    def finish(
+        self, title: str, y_label: str, *, whole: bool = False, key: tuple[int, int] = (40, 1)
+    ) -> Axes:
+        """Label the axes, events and lines. With `whole`, the y axis counts whole people.
+
+        `key` gives the most letters in a line of a name in the key, and the most lines.
+        """
         time, last = self.time, self.time.periods
         ticks = range(1, last + 1, -(-last // MOST_TICKS))
         self.ax.set_xticks(ticks, [self._tick(period) for period in ticks])
         self.ax.set_xlim(1 - max(0.3, last / 50), last + max(0.3, last / 50))
         self._mark_events()
+        self.key = dict(zip(wrapped_apart(list(self.key), *key), self.key.values(), strict=True))
         add_key(self.ax, self.key)
         self._make_room_for_key()
         year = f", {time.start.year}" if time.start and not self._shows_years else ""
@@ -314,7 +320,7 @@ class DateChart(LineChart):
             style |= {"marker": MARKERS[len(self.key) % len(MARKERS)], "markersize": size}
             points: Style = style | {"linestyle": "", "zorder": 3}
             self.ax.plot(self.periods, agents, label=name, **points)
-        self.key[wrapped(name, 40, 1)] = style
+        self.key[name] = style
 
 
 class ResultChart(DateChart):

@@ -21,7 +21,7 @@ from refugenet.figures.style import (
     shade,
     spread_out,
 )
-from refugenet.views.formatting import counted, people, wrapped
+from refugenet.views.formatting import counted, people, wrapped_apart
 from refugenet.views.names import region_names
 from refugenet.views.periods import (
     ByPeriod,
@@ -35,6 +35,7 @@ BAR, GAPS = 0.035, 0.6
 def sankey(result: Result, *, ax: Axes | None = None) -> Axes:
     """Draw the people who move as ribbons from their origins to their destinations.
 
+    With a calendar, a ribbon runs from people's home to where they end, whatever stops they make.
     Where there are more than eight locations on a side, those with a country are grouped by it, and
     the smallest are gathered as "others".
 
@@ -81,7 +82,7 @@ def sankey(result: Result, *, ax: Axes | None = None) -> Axes:
 
 def _journeys(result: Result) -> pd.DataFrame:
     """Tabulate movers by origin and destination, with the smallest of each gathered into one."""
-    routes = ByPeriod(result).journeys
+    routes = _from_home_to_end(result)
     routes = routes[routes["flow"] >= 0.05]
     if routes.empty:
         return pd.DataFrame()
@@ -102,12 +103,25 @@ def _journeys(result: Result) -> pd.DataFrame:
     return table if many else table.iloc[:, np.argsort(ranks, kind="stable")]
 
 
+def _from_home_to_end(result: Result) -> pd.DataFrame:
+    """Return the movers by `origin` and `destination`, each once however often they go on."""
+    legs = ByPeriod(result).journeys
+    if not result.periods:
+        return legs
+    # Those of a home who end at a place are the ones who came there, less those who went on.
+    came, went = (legs.groupby(["home", end])["flow"].sum() for end in ("destination", "origin"))
+    movers = result.origins.groupby("id")["movers"].sum()
+    movers.index = pd.MultiIndex.from_arrays([movers.index, movers.index])
+    ends = pd.concat([came, -went, movers]).groupby(level=[0, 1]).sum()
+    return ends.rename_axis(["origin", "destination"]).rename("flow").reset_index()
+
+
 def _bars(ax: Axes, totals: pd.Series, side: int, colour: str, height: float) -> Floats:
     """Draw one side's bars and names, and return each bar's top."""
     shares = totals.to_numpy() / totals.sum()
-    names = [f"{wrapped(name, 13)}\n{people(total)}" for name, total in totals.items()]
-    if len(names) > 5:
-        names = [f"{wrapped(name, 13, 1)}: {people(total)}" for name, total in totals.items()]
+    lines, joint = (1, ": ") if len(totals) > 5 else (2, "\n")
+    short = wrapped_apart(list(totals.index), 13, lines)
+    names = [f"{name}{joint}{people(total)}" for name, total in zip(short, totals, strict=True)]
     text = np.array([name.count("\n") + 1.3 for name in names]) * 1.17 * FONT * 1.7 / height
     middles = spread_out(np.zeros(len(shares)), np.maximum(shares + GAPS / len(shares), text))
     outward = BAR if side else -BAR

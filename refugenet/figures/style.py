@@ -25,7 +25,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 from equilibrium.arrays import Floats
-from refugenet.views.formatting import wrapped
+from refugenet.views.formatting import wrapped_apart
 
 Style = dict[str, Any]
 """Keyword arguments for matplotlib."""
@@ -195,7 +195,7 @@ def label_ends(ax: Axes, ends: Sequence[tuple[float, str, str]]) -> None:
     wanted = to_axes.transform([(1, value) for value, _, _ in ends])[:, 1]
     height = 0.85 * ax.bbox.height * 72 / ax.figure.dpi
     for width, lines in (14, 3), (16, 2), (18, 1):
-        names = [wrapped(name, width, lines) for _, name, _ in ends]
+        names = wrapped_apart([name for _, name, _ in ends], width, lines)
         room = np.array([(name.count("\n") + 1.35) * 1.15 * FONT / height for name in names])
         if room.sum() <= 1.08:
             break

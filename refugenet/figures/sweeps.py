@@ -88,6 +88,8 @@ def sweep(
     'quota'
     """
     rows = _rows(sweep.table, measure, id)
+    if measure == "price":
+        rows = _with_closures(sweep, rows, id)
     ax = ax or new_axes()
     title, y_label, colour = MEASURES.get(measure, (measure.capitalize(), measure, FLOW))
     if id is not None:
@@ -112,13 +114,24 @@ def sweep(
     key = {"equilibrium": EQUILIBRIUM, "agents, over seeds": band}
     for ban in rows[parameter][rows["value"] == inf].unique():
         ax.axvline(ban, **_BAN)
-        key["closed: no price is enough"] = _BAN
+        key["closed"] = _BAN
     add_key(ax, key)
     x_label = wrapped(called[parameter], 46) + (
         f" ({len(ends)} of {len(curves)} curves)" if step > 1 else ""
     )
     x_label += " (∞ is left out)" * bool(endless.any())
     return finish_chart(ax, wrapped(title, 34), x_label, y_label, values="xy")
+
+
+def _with_closures(sweep: Sweep, prices: pd.DataFrame, id: str | None) -> pd.DataFrame:
+    """Make a gate's price infinite wherever it is closed: it has a price, and admits nobody."""
+    keys, table = list(sweep.varied), sweep.table
+    solved = table[(table["source"] == "equilibrium") & (table["id"] == id)]
+    wide = solved.pivot(index=keys, columns="measure", values="value").reset_index()
+    wide = wide.reindex(columns=[*keys, "price", "gate_flow"])
+    closed = wide[(wide["price"] > 1e-6) & (wide["gate_flow"] < 1e-6)]
+    at_closure = prices.set_index(keys).index.isin(closed.set_index(keys).index)
+    return prices.assign(value=prices["value"].mask(at_closure, inf))
 
 
 def _name(scenario: Scenario, measure: str, id: str) -> str:

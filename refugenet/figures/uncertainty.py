@@ -208,8 +208,13 @@ def fan(study: Study, outcome: str | None = None, *, ax: Axes | None = None) -> 
         chart.ax.fill_between("period", "p5", "p95", data=each, color=colour, alpha=0.25, lw=0)
         style: Style = {"color": colour, "linewidth": 1.8}
         chart.ax.plot(each["period"], each["p50"], label=policy, **style)
-        chart.key[wrapped(draws.policy_names.get(str(policy), str(policy)), 34, 2)] = style
-    return chart.finish(wrapped(capital(draws.labels[outcome]), 32, 3), "Median, and middle 90%")
+        chart.key[draws.policy_names.get(str(policy), str(policy))] = style
+    # The labels are of sums over the calendar. In one period, person-periods are people.
+    unit = chart.time.unit
+    title = draws.labels[outcome].replace(f"number of person-{unit}s in", "number of people in", 1)
+    counts_people = outcome.startswith(("p[", "f["))
+    y_label = "People: median, and middle 90%" if counts_people else "Median, and middle 90%"
+    return chart.finish(wrapped(f"{capital(title)}, {unit} by {unit}", 32, 4), y_label, key=(34, 2))
 
 
 def _checked(study: Study, outcome: str | None) -> tuple[Draws, str]:

@@ -16,6 +16,7 @@ from refugenet.report.page import exhibit, write_page
 from refugenet.report.ranges import ranges_of, study_flags
 from refugenet.report.recipe import recipe
 from refugenet.report.tables import Column, PageTable, table
+from refugenet.studies.sweep_verdict import furthest_run
 from refugenet.views.formatting import exact, number, people
 from refugenet.views.names import parameter_name
 from refugenet.views.outcomes import as_text
@@ -54,7 +55,7 @@ def write_sweep(sweep: Sweep, folder: OutputFolder) -> None:
         varied=_varied(sweep).values(),
         ranges=ranges_of(sweep, folder),
         sentences=sweep_sentences(sweep),
-        furthest=_furthest(sweep),
+        judged=furthest_run(sweep),
         can_chain=can_chain(sweep.scenario),
         exhibits=exhibits,
         tables=[outcome_table(sweep), _failure_table(sweep)],
@@ -102,13 +103,6 @@ def _solved(sweep: Sweep, measures: Iterable[str], columns: str) -> pd.DataFrame
     rows = _reported_rows(sweep).query("source == 'equilibrium'")
     rows = rows[rows["measure"].isin(measures)]
     return rows.pivot(index=list(sweep.varied), columns=columns, values="value").astype(float)
-
-
-def _furthest(sweep: Sweep) -> float:
-    """Return the agents' largest error in a population. The count of movers need not be unique."""
-    rows = sweep.table[sweep.table["measure"] == "population"].set_index([*sweep.varied, "id"])
-    agents, solved = (rows["value"][rows["source"] == each] for each in ("agents", "equilibrium"))
-    return (agents - solved.reindex(agents.index).to_numpy()).abs().max()
 
 
 def _outcomes(sweep: Sweep) -> pd.DataFrame:

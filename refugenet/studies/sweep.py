@@ -166,7 +166,7 @@ def sweep(
     whole, runner = load(scenario), Runner(workers, scheduler, keep, progress)
     check_seeds(seeds)
     state = state_shown([whole], events, usual="after")
-    scenario = _with_events_reached(whole, state, rounds)
+    scenario = with_events_reached(whole, state, rounds)
     # A bad choice is refused here, once, and not by every worker.
     used = RunSettings.checked(scenario, **choices)
     if keep is not None and used.custom:
@@ -436,7 +436,7 @@ def _with_draws(sweep: Sweep, draws: Draws, jobs: Sequence[Job]) -> Sweep:
     return sweep.replace(draws=replace(draws, ranges=draws.ranges.join(values, on="policy")))
 
 
-def _with_events_reached(scenario: Scenario, state: str | None, rounds: object) -> Scenario:
+def with_events_reached(scenario: Scenario, state: str | None, rounds: object) -> Scenario:
     """Drop the events that the sweep does not reach, and the policies, which may name them."""
     if state == "before":
         return replace(scenario, events=(), policies=())

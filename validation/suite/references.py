@@ -31,6 +31,13 @@ PRINTED: dict[str, dict[str, Any]] = {
     "two-countries-quota": {"routes": {"r3": 0, "r4": 25}, "populations": {"1": 125, "2": 175}},
 }
 """From Nagurney, Daniele and Nagurney (2020): Example 1 of section 5, and section 3.3."""
+CORRECTIONS = (
+    "The paper is “Refugee migration networks and regulations: a multiclass, multipath variational "
+    "inequality framework”. Its Example 1 gives those numbers only once four misprints are "
+    "corrected: location 3 starts with 700,000 people, not 70,000; the utility of location 4 has "
+    "−3p, not 3p; the first term in the cost of link 17 has f⁴, not f; and the feasible set K⁴ "
+    "includes the regulations (10)."
+)
 PRINTED_TOLERANCE, ANSWER_TOLERANCE = 0.02, 0.001
 KINDS: dict[str, dict[str, Any]] = {
     "equilibrium": {},
@@ -54,9 +61,10 @@ def printed_numbers(inputs: SuiteInputs) -> Claim:
         points += [(name, error) for error in errors.values()]
     return Claim(
         id="paper",
-        title="The solver gives the paper's printed numbers",
+        title="The solver gives the numbers of Nagurney, Daniele and Nagurney (2020)",
         finding=f"Of {len(points)} route flows and populations that the paper prints, the furthest "
-        f"from the solver's is {number(max(check.value for check in checks))} of a person away.",
+        f"from the solver's is {number(max(check.value for check in checks))} of a person away. "
+        + CORRECTIONS,
         checks=tuple(checks),
         chart=Chart(
             data=chart_data(

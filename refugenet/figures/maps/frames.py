@@ -29,7 +29,7 @@ from refugenet.figures.style import (
     shade,
 )
 from refugenet.studies.bans import with_bans_priced
-from refugenet.views.formatting import SOMEONE, wrapped
+from refugenet.views.formatting import SOMEONE, wrapped_apart
 from refugenet.views.names import gate_names, ids_of, links_of, place_names
 from refugenet.views.periods import (
     ByPeriod,
@@ -336,15 +336,11 @@ def place_colours(change: Floats) -> list[str]:
 def key_of(network: MapNetwork, frames: Frames) -> list[LegendEntry]:
     """Return the legend of a map, with only the entries that some frame shows."""
     used = frames.bands.max(axis=(0, 2), initial=0) >= SOMEONE
-    bands = zip(network.bands.names, network.bands.colours, used, strict=True)
+    bands = zip(wrapped_apart(network.bands.names, 24, 1), network.bands.colours, used, strict=True)
     return [
         LegendEntry("loses people", LOSS, "disc"),
         LegendEntry("gains people", GAIN, "disc"),
         *(MARKS[name] for name in marks_in(frames)),
-        *(
-            LegendEntry(wrapped(name, 24, 1), colour, "band")
-            for name, colour, seen in bands
-            if seen
-        ),
+        *(LegendEntry(name, colour, "band") for name, colour, seen in bands if seen),
         *[LegendEntry("gate, filling", GATE, "gate")] * bool(network.gates),
     ]

@@ -108,4 +108,4 @@ def test_under_logit_no_price_is_drawn_for_a_ban_as_none_is_enough():
     assert closed == math.inf
     ax = sweep.plot(axes(), measure="price", id="cap_EGY")
     assert lines(ax)["equilibrium"].tolist() == [capped]
-    assert "closed: no price is enough" in words(ax)
+    assert "closed" in words(ax)
