@@ -1,0 +1,158 @@
+"""The figures behind a finding: what changes at each place, and the range that draws give it."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from equilibrium.results.comparison import Comparison
+from equilibrium.scenario import Result, Scenario
+from refugenet.views.names import ids_of, place_names
+from refugenet.views.periods import ByPeriod
+
+NAN = math.nan
+
+
+class Figure(NamedTuple):
+    """A quantity before and after a policy. `low` and `high` bound its change in 90% of draws."""
+
+    name: str
+    unit: str
+    before: float = NAN
+    after: float = NAN
+    change: float = NAN
+    low: float = NAN
+    high: float = NAN
+
+
+class Place(NamedTuple):
+    """A location, or a country whose locations all change the same way."""
+
+    ids: tuple[str, ...]
+    people: Figure  # at the end, with a calendar
+    time: Figure | None  # person-periods, with a calendar
+    is_origin: bool
+
+
+def assumed_homes(*scenarios: Scenario) -> set[str]:
+    """Return the ids of the homes whose people a fit assumed from `diverted`, and did not count."""
+    return {
+        place.id
+        for scenario in scenarios
+        for place in scenario.locations
+        if re.search(r"/\s*diverted\b", f"{place.population} {place.inflow}")
+    }
+
+
+def places_changed(comparison: Comparison, policy: str) -> list[Place]:
+    """Return every place before and after a policy, with the largest change first."""
+    base = next(iter(comparison.results))
+    pair = comparison.results[base], comparison.results[policy]
+    tables = comparison.places.set_index("id").groupby("policy")
+    before, after = tables.get_group(base), tables.get_group(policy)
+    # Percentiles cannot be added up, so with draws each location stands alone.
+    places = _places(pair, before, after, by_country=comparison.draws is None)
+    if not (draws := comparison.draws):
+        return places
+    overall = at_end = draws.ranges[draws.ranges["policy"] == policy]
+    if (rows := draws.by_period) is not None:
+        at_end = rows[(rows["policy"] == policy) & (rows["period"] == pair[0].periods)]
+    # Draws leave the stranded out of a place's people, so their range is not of these figures.
+    stranded = {id for r in pair if r.stranded is not None for id in r.stranded["id"]}
+    return [
+        place._replace(
+            people=with_range(place.people, at_end, f"p[{place.ids[0]}]"),
+            time=place.time and with_range(place.time, overall, f"p[{place.ids[0]}]"),
+        )
+        if place.ids[0] not in stranded
+        else place
+        for place in places
+    ]
+
+
+def places_reached(result: Result) -> list[Place]:
+    """Return every place as if nobody had moved, and as it is in the end."""
+    view, after = ByPeriod(result), Comparison({"": result}).places.set_index("id")
+    before = pd.DataFrame({"people": _starting(view), "person_periods": NAN})
+    return _places([result], before, after, by_country=True)
+
+
+def with_range(figure: Figure, ranges: pd.DataFrame, outcome: str) -> Figure:
+    """Add to a figure the range of its change, from one policy's rows of the draws."""
+    rows = ranges[ranges["outcome"] == outcome]
+    if rows.empty:
+        return figure
+    return figure._replace(low=rows["change_p5"].iloc[0], high=rows["change_p95"].iloc[0])
+
+
+def _starting(view: ByPeriod) -> pd.Series:
+    """Count the people who start at each location, or appear there later."""
+    ids = ids_of(view.result.scenario.locations)
+    at_first = view.starting_people.groupby("id")["population"].sum().reindex(ids, fill_value=0.0)
+    return at_first + view.inflows(ids).sum(axis=0)
+
+
+def _places(
+    results: Sequence[Result], before: pd.DataFrame, after: pd.DataFrame, *, by_country: bool
+) -> list[Place]:
+    scenarios = [result.scenario for result in results]
+    names, assumed, time = place_names(*scenarios), assumed_homes(*scenarios), scenarios[0].time
+    names |= {id: names[id].replace(" (home)", "") for id in assumed}
+    change = after["people"] - before["people"]
+    origins: set[str] = set()
+    for result, table in zip(results[::-1], (after, before), strict=False):
+        lost = _starting(ByPeriod(result)) - table["people"]
+        origins.update(lost.index[lost >= 0.5])
+    countries = _countries(scenarios[-1], change) if by_country else {}
+    grouped = {id for ids in countries.values() for id in ids}
+    alone = [(name, (id,)) for id, name in names.items() if id not in grouped]
+    taken = [name for name, _ in alone] + list(countries)
+    alone = [
+        (f"{name} (home)" if taken.count(name) > 1 and ids[0] in assumed else name, ids)
+        for name, ids in alone
+    ]
+
+    def figure(name: str, ids: tuple[str, ...], column: str, unit: str) -> Figure:
+        old, new = (float(sum(table.at[id, column] for id in ids)) for table in (before, after))
+        if len(ids) > 1 and time:
+            inside = [_travelling_within(result, ids)[column] for result in results]
+            old, new = old + sum(inside[:-1]), new + inside[-1]
+        totals = (NAN, NAN) if assumed.intersection(ids) else (old, new)
+        return Figure(name, unit, *totals, new - old)
+
+    places = [
+        Place(
+            ids,
+            figure(name, ids, "people", "people"),
+            figure(name, ids, "person_periods", f"person-{time.unit}s") if time else None,
+            not origins.isdisjoint(ids),
+        )
+        for name, ids in [*countries.items(), *alone]
+    ]
+    return sorted(places, key=lambda place: -round(abs(place.people.change), 3))
+
+
+def _countries(scenario: Scenario, change: pd.Series) -> dict[str, tuple[str, ...]]:
+    """Return the countries that can be told as one place, since no move within them is hidden."""
+    members: dict[str, tuple[str, ...]] = {}
+    for place in scenario.locations:
+        if place.country:
+            members[place.country] = (*members.get(place.country, ()), place.id)
+
+    def is_one_way(ids: tuple[str, ...]) -> bool:
+        own = change[list(ids)]
+        return not (own.max() >= 0.5 and own.min() <= -0.5)
+
+    several = {name: ids for name, ids in members.items() if len(ids) > 1 and is_one_way(ids)}
+    return several if len(members) > 1 else {}
+
+
+def _travelling_within(result: Result, ids: tuple[str, ...]) -> dict[str, float]:
+    """Count those on the road between some locations: at the end, and over all the periods."""
+    links = [link.id for link in result.scenario.links if link.from_ in ids and link.to in ids]
+    people = ByPeriod(result).underway(links).sum(axis=1)
+    return {"people": float(people[-1]), "person_periods": float(people.sum())}

@@ -1,0 +1,410 @@
+"""The answer in a few sentences, which the terminal, the report and the dashboard all give.
+
+A figure is the scenario's own, and draws give its range. Each one that a sentence quotes is also a
+row of the finding's `figures`, which an output folder holds as finding.csv.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from equilibrium.results.comparison import Comparison
+from equilibrium.results.draws import Draws
+from equilibrium.results.overall import is_asked, totals
+from equilibrium.results.welfare import HARDSHIPS
+from equilibrium.scenario import Result
+from refugenet.views import bands
+from refugenet.views.conditions import Condition, conditions
+from refugenet.views.effects import (
+    Figure,
+    Place,
+    assumed_homes,
+    places_changed,
+    places_reached,
+    with_range,
+)
+from refugenet.views.formatting import about, capital, counted, in_a_sentence, listing, percent
+from refugenet.views.names import gate_names
+from refugenet.views.outcomes import answers
+from refugenet.views.periods import ByPeriod
+from refugenet.views.ranges import hangs_on, outcome_in_words, range_in_words, whole
+from refugenet.views.rounds import limited_gates
+from refugenet.views.uniqueness import has_unique_movers, net_movers
+
+MOST_PLACES = 8
+MOST_NAMED = 3
+MOST_OUTCOMES = 2
+GROUPS = {"movers": "those who move", "left behind": "those left behind", "hosts": "hosts"}
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """What one policy changes, or what one result shows."""
+
+    policy: str
+    """The policy's name in the comparison, or the scenario's name."""
+    condition: str
+    """The policy in words, such as "If Egypt admits nobody". It is empty for a single result."""
+    sentences: list[str]
+    """The answer, with the headline first."""
+    details: list[str]
+    """Further sentences, for a reader who goes on: outcomes, totals and bands."""
+    caveats: list[str]
+    """At most two short lines."""
+    places: pd.DataFrame
+    """The main places by name: `before`, `after`, `change` and, with draws, `low` and `high`."""
+    figures: pd.DataFrame
+    """The figures of the places and of the sentences, with the fields of `Figure`."""
+
+
+def findings(comparison: Comparison) -> list[Finding]:
+    """Return a finding for each policy but the base."""
+    return [
+        _PolicyWriter(comparison, policy, condition).finding()
+        for policy, condition in conditions(comparison.results).items()
+    ]
+
+
+def finding_of(result: Result) -> Finding:
+    """Return the finding of one result. Its places' `before` is as if nobody had moved."""
+    return _ResultWriter(result).finding()
+
+
+def figure_table(found: Sequence[Finding]) -> pd.DataFrame:
+    """Return the figures of some findings as one table, by `policy`."""
+    tables = {each.policy: each.figures for each in found}
+    return pd.concat(tables, names=["policy"]).reset_index("policy").reset_index(drop=True)
+
+
+class _Writer:
+    """Writes sentences, and keeps each figure that they quote."""
+
+    def __init__(self, result: Result, places: list[Place], draws: Draws | None = None) -> None:
+        self.result, self.places, self.draws = result, places, draws
+        self.time = result.scenario.time
+        self.changed = [place for place in places if abs(place.people.change) >= 0.5]
+        self.quoted = [place.people for place in self.changed[:MOST_PLACES]]
+        self.span = f" in {counted(self.time.periods, self.time.unit)}" if self.time else ""
+
+    def quote(self, figure: Figure) -> str:
+        """Keep a figure, and write the size of its change in whole people."""
+        self.quoted.append(figure)
+        return whole(abs(figure.change))
+
+    def spread(self, places: Sequence[Place], word: str) -> str:
+        """Write "54,000 to Libya and 45,000 to Chad", and one sum for the rest of many."""
+        named = places if len(places) <= MOST_NAMED + 1 else places[:MOST_NAMED]
+        parts = [f"{self.quote(each.people)} {word} {_name(each)}" for each in named]
+        if rest := places[len(named) :]:
+            others = counted(len(rest), "other place")
+            parts.append(f"{self.quote(_sum(capital(others), rest))} {word} {others}")
+        return listing(parts, len(parts))
+
+    def finish(
+        self, policy: str, condition: str, said: list[str], details: list[str], caveats: list[str]
+    ) -> Finding:
+        """Gather the sentences and their figures."""
+        columns = ["before", "after", "change", *(["low", "high"] if self.draws else [])]
+        main = [place.people for place in self.changed[:MOST_PLACES]]
+        places = pd.DataFrame(main, columns=Figure._fields).set_index("name")[columns]
+        figures = pd.DataFrame(self.quoted, columns=Figure._fields).drop_duplicates()
+        said, details = ([each for each in part if each] for part in (said, details))
+        places = places.astype(float).rename_axis("place")
+        return Finding(policy, condition, said, details, caveats[:2], places, figures)
+
+
+class _PolicyWriter(_Writer):
+    def __init__(self, comparison: Comparison, policy: str, condition: Condition) -> None:
+        places = places_changed(comparison, policy)
+        super().__init__(comparison.results[policy], places, comparison.draws)
+        self.comparison, self.policy, self.condition = comparison, policy, condition
+        self.base = next(iter(comparison.results.values()))
+        self.lead = self._lead()
+
+    def finding(self) -> Finding:
+        asked, own = self._outcomes()
+        few = own if len(own) <= MOST_OUTCOMES else []
+        clauses = [*asked, self._headline()]
+        said = [f"{self.condition.words}, {clauses[0]}.", *(f"{capital(c)}." for c in clauses[1:])]
+        said += [*self._instead(), self._driver(), *self._time_lost(), self._payoffs()]
+        said += [f"{capital(clause)}." for clause in few]
+        details = [f"{capital(clause)}." for clause in own if not few]
+        details += [self._total("movers"), self._total("welfare"), self._band()]
+        caveats = _caveats([self.base, self.result], self.draws)
+        return self.finish(self.policy, self.condition.words, said, details, caveats)
+
+    def _lead(self) -> Place | None:
+        """Choose the place whose gate changes, or else the destination that changes most."""
+        gated = [place for place in self.changed if self._is_gated(place)]
+        hosts = [place for place in self.changed if not place.is_origin]
+        return next(iter(gated or hosts or self.changed), None)
+
+    def _is_gated(self, place: Place) -> bool:
+        return place.ids == (self.condition.destination,) or (
+            len(place.ids) > 1 and place.people.name == self.condition.destination
+        )
+
+    def _headline(self) -> str:
+        if not self.lead:
+            end = " at the end" if self.time else ""
+            return f"every place has as many people{end} as before{self._in_draws()}"
+        figure, is_one = self.lead.people, round(abs(self.lead.people.change)) == 1
+        count = f"{self.quote(figure)} {_more(figure)} {'person' if is_one else 'people'}"
+        verb = ("stays in" if is_one else "stay in") if self.lead.is_origin else "reach"
+        verb += "es" * (is_one and verb == "reach")
+        is_it = self._is_gated(self.lead) and not self.lead.is_origin
+        where = "it" if is_it and " from " not in self.condition.words else _name(self.lead)
+        return f"{count} {verb} {where}{self.span}{range_in_words(figure)}"
+
+    def _in_draws(self) -> str:
+        """Say whether a policy that moves nobody at the stated values does so in any draw."""
+        if not self.draws:
+            return ""
+        rows = self._ranges[self._ranges["outcome"].str.startswith("p[")]
+        moves = (rows["rises"] + rows["falls"] > 0).any()
+        return ", though not in every draw" if moves else ", in every draw"
+
+    def _instead(self) -> list[str]:
+        """Say where those people are instead, and what that rests on."""
+        if not self.lead:
+            return []
+        change = self.lead.people.change
+        alike = [p for p in self.changed if p.people.change * change > 0 and p is not self.lead]
+        opposite = [p for p in self.changed if p.people.change * change < 0]
+        balance = change + sum(p.people.change for p in opposite)
+        if self.lead.is_origin or abs(balance) > max(0.5, 0.002 * abs(change)):
+            return [self._also(places) for places in (opposite, alike) if places]
+        homes = [p for p in opposite if p.is_origin]
+        hosts = [p for p in opposite if not p.is_origin]
+        stay, go = ("stay", "go") if change < 0 else ("would have stayed", "would have gone")
+        parts = []
+        for places, verb, word, anywhere in (
+            (homes, stay, "in", "where they start"),
+            (hosts, go, "to", "elsewhere"),
+        ):
+            if not places:
+                continue
+            one = len(places) == 1
+            figure = places[0].people if one else _sum(capital(anywhere), places)
+            count = self.quote(figure) + ("" if parts else " of them")
+            where = f"{word} {_name(places[0])}" if one else anywhere
+            if not (homes and hosts):
+                parts.append(f"They {verb} {where}")
+            else:
+                parts.append(f"{count} {verb} {where}{range_in_words(figure)}")
+            parts[-1] += "" if one else f": {self.spread(places, word)}"
+        joined = ("; " if len(homes) > 1 else ", and ").join(parts)
+        return [f"{joined}.", self._assumption(hosts, change)] if parts else []
+
+    def _also(self, places: list[Place]) -> str:
+        first, more = places[0].people, _more(places[0].people)
+        end = "At the end there" if self.time else "There"
+        if len(places) > 1:
+            return f"{end} are {more} people: {self.spread(places, 'in')}."
+        return f"{end} are {self.quote(first)} {more} in {_name(places[0])}{range_in_words(first)}."
+
+    def _assumption(self, hosts: list[Place], change: float) -> str:
+        """Say how many a fit sends elsewhere, since its counts cannot tell."""
+        scenario = self.base.scenario
+        if not (hosts and assumed_homes(scenario)):
+            return ""
+        share = abs(_sum("", hosts).change / change)
+        self.quoted.append(Figure("Share who go elsewhere", "%", after=100 * share))
+        ends = scenario.ranges.get("diverted", (0.5, 0.5))
+        is_open = ends[0] <= 0.05 and ends[-1] >= 0.95
+        doubt = "it could be almost none or all" if is_open else "counts cannot tell that share"
+        who = "of those turned away go" if change < 0 else "of them would have gone"
+        return f"This assumes that {percent(share)} {who} elsewhere; {doubt}."
+
+    def _driver(self) -> str:
+        if not self.draws:
+            return ""
+        ranged = (p for p in self.changed if range_in_words(p.people))
+        outcomes = [name for name in self.draws.leading if is_asked(name)]
+        outcomes += [f"p[{place.ids[0]}]" for place in ranged][:1]
+        driver = hangs_on(self.draws, self.policy, outcomes[0]) if outcomes else None
+        return f"The range hangs {driver}." if driver else ""
+
+    def _time_lost(self) -> list[str]:
+        """Say how much longer people are kept where they start, and how many are stranded."""
+        if not self.time:
+            return []
+        said = []
+        kept = [(p, p.time) for p in self.places if p.is_origin and p.time]
+        if kept := [(p, time) for p, time in kept if abs(time.change) >= 0.5]:
+            place, time = max(kept, key=lambda each: abs(each[1].change))
+            spent = f"{self.quote(time)} {_more(time)} {time.unit}"
+            said.append(f"People spend {spent} in {_name(place)}{range_in_words(time)}.")
+        before, after = (r.origins[HARDSHIPS].sum()["stranded"] for r in (self.base, self.result))
+        if abs(after - before) >= 0.5:
+            figure = Figure("Stranded on the way", "people", before, after, after - before)
+            said.append(f"{self.quote(figure)} {_more(figure)} are stranded on the way.")
+        return said
+
+    def _payoffs(self) -> str:
+        """Say what each person gains or loses, with the wait at gates counted."""
+        rows = self.comparison.summary
+        rows = rows[(rows["policy"] == self.policy) & (rows["people"] >= 0.5)].set_index("group")
+        change = rows["change_after_wait"].dropna()
+        change = change[change.abs() > 1e-6 * rows["payoff"].abs().clip(lower=1)[change.index]]
+        groups = {id: words for id, words in GROUPS.items() if id in change}
+        if assumed_homes(self.base.scenario):
+            groups = {"everyone": "those who might leave"}
+        parts = []
+        for id, who in (groups or {"everyone": "people"}).items():
+            if id in change:
+                self.quoted.append(Figure(capital(who), "units of utility each", change=change[id]))
+                unit = "" if parts else " units of utility each"
+                verb = "gain" if change[id] > 0 else "lose"
+                parts.append(f"{who} {verb} {about(abs(change[id]))}{unit}")
+        return f"On average, {listing(parts)}." if parts else ""
+
+    def _outcomes(self) -> tuple[list[str], list[str]]:
+        """Return clauses on the outcomes that were asked for, and on others that change."""
+        before, after = (totals(r.scenario, r.outcomes) for r in (self.base, self.result))
+        asked, own = [], []
+        for outcome in (each for each in self.result.scenario.outcomes if each.id in before):
+            old, new = before[outcome.id], after[outcome.id]
+            is_same = math.isclose(old, new, rel_tol=1e-6, abs_tol=1e-6)
+            unit = "period" if outcome.when else "the outcome's own"
+            change = 0.0 if is_same else new - old
+            figure = Figure(outcome.label or outcome.id, unit, old, new, change)
+            figure = with_range(figure, self._ranges, outcome.id) if self.draws else figure
+            is_idle = is_same or (math.isnan(old) and math.isnan(new))
+            if is_asked(outcome.id) or not is_idle or range_in_words(figure):
+                self.quoted.append(figure)
+                clause = outcome_in_words(outcome, figure, self.time, self.draws, self.policy)
+                (asked if is_asked(outcome.id) else own).append(clause)
+        return asked, own
+
+    def _total(self, measure: str) -> str:
+        """Say how the number of movers, or everyone's payoff together, changes."""
+        pair = self.base, self.result
+        if measure == "movers":
+            name, unit, values = "the number who move", "people", [r.movers for r in pair]
+        elif all(r.surplus is not None for r in self.comparison.results.values()):
+            name, unit = "what everyone gains, added up,", "units of utility"
+            values = [r.surplus or 0.0 for r in pair]
+        else:
+            name, unit = "everyone's payoff, added up before any wait,", "units of utility"
+            values = [r.welfare for r in pair]
+        figure = Figure(capital(name.split(",")[0]), unit, *values, values[1] - values[0])
+        figure = with_range(figure, self._ranges, measure) if self.draws else figure
+        if abs(figure.change) < 0.5:
+            return ""
+        verb = "rises" if figure.change > 0 else "falls"
+        return f"{capital(name)} {verb} by {self.quote(figure)} {unit}{range_in_words(figure)}."
+
+    def _band(self) -> str:
+        if self.result.bands is None or self.result.bands.empty:
+            return ""
+        return bands.sentences({self.policy: self.result})[self.policy]
+
+    @property
+    def _ranges(self) -> pd.DataFrame:
+        assert self.draws
+        return self.draws.ranges[self.draws.ranges["policy"] == self.policy]
+
+
+class _ResultWriter(_Writer):
+    def __init__(self, result: Result) -> None:
+        super().__init__(result, places_reached(result))
+
+    def finding(self) -> Finding:
+        result, name = self.result, self.result.scenario.name
+        said = [*answers({name: result}), self._headline(), *self._kept(), self._gates()]
+        has_bands = result.bands is not None and not result.bands.empty
+        details = list(bands.sentences({name: result}).values()) if has_bands else []
+        return self.finish(name, "", said, details, _caveats([result], None))
+
+    def _headline(self) -> str:
+        result, movers = self.result, self.result.movers
+        if not (self.time or result.rounds is not None) and movers - net_movers(result) >= 0.5:
+            movers = movers if has_unique_movers(result) else net_movers(result)
+        if movers < 0.5:
+            return f"Nobody moves{self.span}."
+        count = self.quote(Figure("People who move", "people", 0.0, movers, movers))
+        homes = [place for place in self.changed if place.people.change < 0]
+        hosts = [place for place in self.changed if place.people.change > 0]
+        is_net = not math.isclose(_sum("", hosts).change, movers, rel_tol=0.002, abs_tol=0.5)
+        who, ending = (f"{count} people", "") if count != "1" else ("1 person", "s")
+        if is_net or len(homes) != 1:
+            moves = f"{who} move{ending}{self.span}"
+            more = f" That makes more people: {self.spread(hosts, 'in')}." if hosts else ""
+            return f"{moves}.{more}" if is_net else f"{moves}: {self.spread(hosts, 'to')}."
+        leaves = f"{who} leave{ending} {_name(homes[0])}"
+        if len(hosts) == 1:
+            return f"{leaves} for {_name(hosts[0])}{self.span}."
+        return f"{leaves}{self.span}: {self.spread(hosts, 'to')}."
+
+    def _kept(self) -> list[str]:
+        """Say who is still where they started, and who was stranded on the way."""
+        homes = [p for p in self.places if p.is_origin and p.people.after >= 0.5]
+        said = []
+        if homes:
+            home = max(homes, key=lambda place: place.people.after)
+            self.quoted += [home.people, *([home.time] if home.time else [])]
+            count, where = whole(home.people.after), _name(home)
+            said.append(
+                f"At the end {count} are still in {where}, where people have spent "
+                f"{whole(home.time.after)} {home.time.unit}."
+                if home.time
+                else f"That leaves {count} in {where}."
+            )
+        if self.time and (stranded := self.result.origins["stranded"].sum()) >= 0.5:
+            count = self.quote(Figure("Stranded on the way", "people", 0.0, stranded, stranded))
+            said.append(f"{count} are stranded on the way.")
+        return said
+
+    def _gates(self) -> str:
+        """Name the gates that are closed or full, at the end if there is a calendar."""
+        view, ids = ByPeriod(self.result), limited_gates(self.result)
+        names, closed = gate_names(self.result.scenario), view.gates_closed(ids)[-1]
+        full = ~closed & (view.gate_loads(ids)[-1] >= view.gate_limits(ids)[-1] * (1 - 1e-6))
+        parts = []
+        for state, flags in ("closed", closed), ("full", full):
+            if gates := [f"“{names[id]}”" for id, flag in zip(ids, flags, strict=True) if flag]:
+                many = len(gates) > 1
+                verb = "are" if many else "is"
+                parts.append(f"the gate{'s' * many} {listing(gates, 2)} {verb} {state}")
+        end = "by then " if self.time else ""
+        return f"{capital(end + ', and '.join(parts))}." if parts else ""
+
+
+def _caveats(results: Sequence[Result], draws: Draws | None) -> list[str]:
+    """Return what most limits the answer, the gravest first."""
+    scenario, caveats = results[0].scenario, []
+    if not all(result.converged for result in results):
+        caveats.append("The model did not settle on an answer, so do not rely on these figures.")
+    if draws and len(draws.failed):
+        caveats.append("Some draws could not be solved, which may bias the ranges.")
+    if assumed_homes(scenario) or scenario.counts:
+        caveats.append(
+            "The model was fitted to past counts, which is no evidence that it predicts."
+        )
+    else:
+        own = re.split(r"(?<=\.)\s+|\n", scenario.about or "")
+        cue = r"invented|hindcast|not a forecast|illustrat"
+        warned = [each for each in own if re.search(cue, each, re.IGNORECASE) and len(each) <= 120]
+        caveats += warned[:1] or ["The figures rest on the scenario's own costs and utilities."]
+    if draws:
+        caveats.append("A range covers what was assumed, and not the error of the model itself.")
+    return caveats
+
+
+def _sum(name: str, places: Sequence[Place]) -> Figure:
+    columns = ("before", "after", "change")
+    return Figure(name, "people", *(sum(getattr(p.people, c) for p in places) for c in columns))
+
+
+def _name(place: Place) -> str:
+    return in_a_sentence(place.people.name)
+
+
+def _more(figure: Figure) -> str:
+    return "more" if figure.change > 0 else "fewer"

@@ -1,0 +1,91 @@
+"""A change, its range over draws and what that range hangs on, in words."""
+
+from __future__ import annotations
+
+import math
+
+from equilibrium.results.draws import Draws, span_in_words
+from equilibrium.results.overall import NEVER, period_name, when_in_words
+from equilibrium.schema.entries import Outcome, Time
+from refugenet.views.effects import Figure
+from refugenet.views.formatting import about, listing
+
+OVER = {"sum": "summed over the calendar", "peak": "at its peak", "last": "at the end"}
+
+
+def whole(people: float, *, signed: bool = False) -> str:
+    """Write whole people, to three significant figures."""
+    return about(round(people), signed=signed)
+
+
+def range_in_words(figure: Figure) -> str:
+    """Write " (90% range: 30 to 45)" for a change, or nothing if the draws all agree with it.
+
+    The ends are sizes if they go the way of the change, and have signs otherwise.
+    """
+    ends = figure.low, figure.high
+    if not all(map(math.isfinite, (*ends, figure.change))):
+        return ""
+    write = whole if figure.unit.startswith(("people", "person-")) else about
+    if len({write(each) for each in (*ends, figure.change)}) == 1:
+        return ""
+    if figure.change and all(end * figure.change >= 0 for end in ends):
+        return f" (90% range: {' to '.join(map(write, sorted(map(abs, ends))))})"
+    return f" (90% range of the change: {' to '.join(write(end, signed=True) for end in ends)})"
+
+
+def change_in_words(figure: Figure) -> str:
+    """Write "falls by 40 (90% range: 30 to 45)"."""
+    if not figure.change:
+        return f"does not change{range_in_words(figure)}"
+    verb = "rises" if figure.change > 0 else "falls"
+    return f"{verb} by {about(abs(figure.change))}{range_in_words(figure)}"
+
+
+def outcome_in_words(
+    outcome: Outcome, figure: Figure, time: Time | None, draws: Draws | None, policy: str
+) -> str:
+    """Write a clause on what a policy does to one of the scenario's own outcomes."""
+    name = f"“{figure.name}”"
+    if time and outcome.when:
+        old, new = (when_in_words(time, each) for each in (figure.before, figure.after))
+        comes = f"comes {new}" if new != NEVER else "does not come within the calendar"
+        against = f"and not {old}" if old != NEVER else "which it otherwise would not"
+        dates = date_range(draws, policy, outcome.id) if draws else ""
+        return f"{name} {comes}, {'as before' if old == new else against}{dates}"
+    name += f", {OVER[outcome.over]}," if time else ""
+    if math.isnan(figure.change):
+        return f"{name} has no value to compare"
+    values = f"from {about(figure.before)} to " if figure.change else "at "
+    return f"{name} {change_in_words(figure)}, {values}{about(figure.after)}"
+
+
+def date_range(draws: Draws, policy: str, outcome: str) -> str:
+    """Write the range of a date over the draws, and how often it never comes."""
+    rows = draws.ranges[draws.ranges["policy"].eq(policy) & draws.ranges["outcome"].eq(outcome)]
+    if not draws.time or rows["p50"].isna().all():
+        return ""
+    row, words = rows.iloc[0], ""
+    if row["p5"] < math.inf:
+        ends = (period_name(draws.time, row[key]) for key in ("p5", "p95"))
+        words = f" (90% range: {' to '.join(ends)})"
+    if row["never"] == 1:
+        return f"; {NEVER} in any draw"
+    share = f"{row['never']:.0%}"
+    share = {"0%": "under 1%", "100%": "over 99%"}.get(share, share)
+    return f"{words}; {NEVER} in {share} of draws" if row["never"] else words
+
+
+def hangs_on(draws: Draws, policy: str, outcome: str) -> str | None:
+    """Return words for the assumptions that matter most, or None if the draws name none."""
+    rows = draws.drivers[draws.drivers["policy"].eq(policy) & draws.drivers["outcome"].eq(outcome)]
+    if rows.empty:
+        return None
+    rows = rows.sort_values("share", ascending=False, kind="stable")
+    names = [
+        f"“{draws.parameter_names.get(name, name)}” ({span_in_words(draws.assumptions[name])})"
+        for name in rows["parameter"][rows["leads"]]
+    ]
+    if len(names) > 1:
+        return f"about equally on the assumptions {listing(names, len(names))}"
+    return f"{'most on' if len(draws.assumptions) > 1 else 'on'} the assumption {names[0]}"
