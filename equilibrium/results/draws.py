@@ -142,7 +142,7 @@ class Draws:
     def caveats(self) -> list[str]:
         """Sentences on what the ranges do and do not mean, and on any draws that failed."""
         assumed = "; ".join(
-            f"{self._called(n)} {_span(ends)}" for n, ends in self.assumptions.items()
+            f"{self._called(n)} {span_in_words(ends)}" for n, ends in self.assumptions.items()
         )
         caveats = [
             f"A range holds the middle 90% of {self.count:,} draws of what was assumed "
@@ -269,7 +269,8 @@ class Draws:
         rows = rows.sort_values("share", ascending=False, kind="stable")
         leaders = rows[rows["leads"]] if "leads" in rows else rows.head(1)
         *others, last = (
-            f"“{self._called(n)}” ({_span(self.assumptions[n])})" for n in leaders["parameter"]
+            f"“{self._called(n)}” ({span_in_words(self.assumptions[n])})"
+            for n in leaders["parameter"]
         )
         if others:
             return f"about equally on the assumptions {', '.join(others)} and {last}"
@@ -300,6 +301,7 @@ def _signed(number: float) -> str:
     return f"{'+' if number > 0 else '−' if number < 0 else ''}{_about(abs(number))}"
 
 
-def _span(ends: Sequence[float]) -> str:
+def span_in_words(ends: Sequence[float]) -> str:
+    """Write the range of an assumption."""
     likely = f", most likely {ends[1]:,.10g}" if len(ends) == 3 else ""
     return f"from {ends[0]:,.10g} to {ends[-1]:,.10g}{likely}"

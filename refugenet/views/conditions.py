@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from equilibrium.scenario import Gate, Result, Scenario, ScenarioError
 from equilibrium.scenario.policies import Assignment, assignments_in
-from refugenet.views.formatting import exact, in_a_sentence, listing
+from refugenet.views.formatting import exact, listing
 from refugenet.views.names import gate_names, parameter_name, place_names
 
 MOST_CLAUSES = 3
@@ -145,3 +145,8 @@ def _from(when: str | None, scenario: Scenario) -> str:
     except ValueError:
         return f" from {when}"
     return f" from {day.day} {day:%B %Y}"
+
+
+def in_a_sentence(name: str) -> str:
+    """Write "The valley" as "the valley". A proper name, such as "The Hague", stays as it is."""
+    return f"t{name[1:]}" if name.startswith("The ") and name[4:5].islower() else name

@@ -19,7 +19,7 @@ from equilibrium.results.overall import is_asked, totals
 from equilibrium.results.welfare import HARDSHIPS
 from equilibrium.scenario import Result
 from refugenet.views import bands
-from refugenet.views.conditions import Condition, conditions
+from refugenet.views.conditions import Condition, conditions, in_a_sentence
 from refugenet.views.effects import (
     Figure,
     Place,
@@ -28,7 +28,7 @@ from refugenet.views.effects import (
     places_reached,
     with_range,
 )
-from refugenet.views.formatting import about, capital, counted, in_a_sentence, listing, percent
+from refugenet.views.formatting import about, capital, counted, listing, percent
 from refugenet.views.names import gate_names
 from refugenet.views.outcomes import answers
 from refugenet.views.periods import ByPeriod
