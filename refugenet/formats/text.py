@@ -86,12 +86,17 @@ def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
         size = path.stat().st_size
         if not path.is_file():
             refuse(path, "is not an ordinary file")
-        if size <= limit:
-            return path.read_bytes()
+        if size > limit:
+            refuse_size(path, size, limit)
+        return path.read_bytes()
     except OSError as error:
         refuse(path, f"cannot be read: {error.strerror}")
+
+
+def refuse_size(source: object, size: int, limit: int = limits.FILE_BYTES) -> NoReturn:
+    """Refuse a file of `size` bytes as too large."""
     refuse(
-        path,
+        source,
         f"the file has {size:,} bytes, and the limit is {limit:,}; "
         "use a coarser network, or build the scenario in Python",
     )

@@ -49,7 +49,7 @@ def write_figure(
 
 def render(template: str, **context: Any) -> str:
     """Return the HTML of one of the templates in templates/pages."""
-    return _environment().get_template(f"pages/{template}.html").render(**context)
+    return environment().get_template(f"pages/{template}.html").render(**context)
 
 
 def write_page(folder: OutputFolder, template: str, **context: Any) -> None:
@@ -58,7 +58,8 @@ def write_page(folder: OutputFolder, template: str, **context: Any) -> None:
 
 
 @cache
-def _environment() -> Environment:
+def environment() -> Environment:
+    """Return the templates of reports, with their filters and colours."""
     environment = Environment(
         loader=PackageLoader("refugenet.report"),
         autoescape=True,
