@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import os
 import socket
-import warnings
 from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
 from equilibrium.scenario import ScenarioError
 
+if TYPE_CHECKING:
+    import uvicorn
+
+    from refugenet.dashboard.shelf import Shelf
+
 HOST = "127.0.0.1"
-NEEDS = ("solara", "altair", "uvicorn")
-SOLARA_SETTINGS = {
-    "SOLARA_APP": "refugenet.dashboard.app",
-    "SOLARA_MODE": "production",
-    "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "False",
-    "SOLARA_THEME_SHOW_BANNER": "False",
-}
+NEEDS = ("starlette", "uvicorn")
 
 
 def check_installed() -> None:
@@ -40,12 +39,13 @@ def listen(port: int) -> socket.socket:
         raise ScenarioError(f"port {port} cannot be used ({cause}); give another --port") from None
 
 
-def serve(listener: socket.socket) -> None:
-    """Serve the dashboard on a socket from `listen`, until interrupted."""
-    os.environ.update(SOLARA_SETTINGS)  # Solara reads them as it is imported.
-    # Neither concerns the user: one is about Mesa's own source, and one about use in an iframe.
-    warnings.filterwarnings("ignore", ".*found despite early return|Cookies with samesite=none")
+def server_of(shelf: Shelf) -> uvicorn.Server:
+    """Return the dashboard's server, whose `run` takes a list of one socket from `listen`."""
     import uvicorn
 
-    config = uvicorn.Config("solara.server.starlette:app", log_level="warning")
-    uvicorn.Server(config).run([listener])
+    from refugenet.dashboard.app import create_app
+
+    config = uvicorn.Config(
+        create_app(shelf), log_level="warning", ws="none", timeout_graceful_shutdown=1
+    )
+    return uvicorn.Server(config)
