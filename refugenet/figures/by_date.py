@@ -15,6 +15,7 @@ from equilibrium.arrays import Floats
 from equilibrium.scenario import Result
 from refugenet.figures.line_charts import ResultChart
 from refugenet.figures.style import LOSS, STRANDED, UNDERWAY
+from refugenet.views.effects import assumed_homes
 from refugenet.views.names import gate_names, ids_of, journey, link_names, place_names
 from refugenet.views.periods import (
     WHEREABOUTS,
@@ -171,6 +172,7 @@ def gate_price(result: Result, *, equilibria: Equilibria, ax: Axes | None) -> Ax
 
 
 def _settlements(result: Result) -> tuple[list[str], list[str]]:
-    """Return the ids and the names of the locations where someone can stay or appear."""
-    ids, names = list(result.locations["id"].unique()), place_names(result.scenario)
+    """Return the ids and the names of the locations whose people are counted, and not assumed."""
+    assumed, names = assumed_homes(result.scenario), place_names(result.scenario)
+    ids = [id for id in result.locations["id"].unique() if id not in assumed]
     return ids, [names[id] for id in ids]

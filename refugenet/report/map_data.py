@@ -169,6 +169,8 @@ def _page_map(sequence: MapSequence, classes: list[str], reference: str) -> Page
         "scenes": {name: _geometry(each) for name, each in scenes.items()},
     }
     notes = [shown.left_out, DISCLAIMER if scene.land is not None else ""]
+    if network.assumed.any() and not network.shows_change:
+        notes.append("A home shows only the people who leave it: those who stay were not counted.")
     if classes and (others := len(network.classes) - len(classes)):
         notes.append(f"The filter leaves out the classes with fewest movers ({others:,}).")
     return PageMap(data, classes, key_of(network, everyone), list(filter(None, notes)))

@@ -17,6 +17,7 @@ from refugenet.report.ranges import ranges_of, study_flags
 from refugenet.report.recipe import recipe
 from refugenet.report.tables import Column, PageTable, table
 from refugenet.studies.sweep_verdict import furthest_run
+from refugenet.views.effects import assumed_homes
 from refugenet.views.formatting import exact, number, people
 from refugenet.views.names import parameter_name
 from refugenet.views.outcomes import as_text
@@ -125,6 +126,8 @@ def _charts(sweep: Sweep) -> list[tuple[str, str, str | None]]:
     ]
     for measure, count in MOST_AFFECTED.items():
         values = _solved(sweep, [measure], "id")
+        if measure == "population":
+            values = values.drop(columns=list(assumed_homes(sweep.scenario)), errors="ignore")
         spans = (values.max() - values.min()).nlargest(count)
         asked = [id for id in values.dropna(axis=1, how="all") if _is_asked(measure, id)]
         ids = dict.fromkeys([*asked, *spans.index[spans > 1e-6]])

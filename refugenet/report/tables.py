@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
@@ -15,6 +16,7 @@ from equilibrium.results.comparison import shared_link_ids
 from equilibrium.results.result import OPTIONAL_TABLES
 from equilibrium.scenario import Result
 from refugenet.studies.bans import with_bans_priced
+from refugenet.views.effects import assumed_homes
 from refugenet.views.formatting import capital, number, people
 from refugenet.views.names import gate_names, journey, link_labels, place_names, whom
 from refugenet.views.outcomes import as_text, outcome_totals
@@ -22,6 +24,7 @@ from refugenet.views.periods import (
     ByPeriod,
     period_name,
 )
+from refugenet.views.places import has_counted_inflow
 from refugenet.views.rounds import limited_gates
 
 if TYPE_CHECKING:
@@ -144,22 +147,28 @@ class SideBySide:
         return self._table("Routes", text, wide, "flow", flow=people, cost=number)
 
     def _locations(self) -> PageTable:
-        has_inflow = any(ByPeriod(result).has_inflow for result in self._results.values())
+        assumed = assumed_homes(*self._scenarios)
+        has_inflow = any(map(has_counted_inflow, self._results.values()))
 
         def with_change(result: Result) -> pd.DataFrame:
             starts = ByPeriod(result).starting_people.groupby(["id", "class"])["population"].sum()
             rows = ByPeriod(result).final_people.join(starts.rename("start"), on=["id", "class"])
             rows = rows.assign(change=rows["population"] - rows["start"].fillna(0))
-            if not has_inflow:
-                return rows
-            inflows = result.locations.reindex(columns=["id", "class", "inflow"])
+            inflows = result.locations.reindex(columns=["id", "class", "inflow"]).fillna(0)
             newcomers = inflows.groupby(["id", "class"])["inflow"].sum().rename("newcomers")
-            return rows.join(newcomers, on=["id", "class"])
+            rows = rows.join(newcomers.astype(float), on=["id", "class"])
+            is_assumed = rows["id"].isin(assumed)
+            rows.loc[is_assumed, "change"] -= rows["newcomers"]
+            rows.loc[is_assumed, ["population", "newcomers"]] = math.nan
+            return rows
 
         keys, wide = self._join(with_change, ["id", "class"])
         text = [("Location", keys["id"].map(self._names), str), *self._classes(keys)]
         title = "Locations at the end" if self._time else "Locations"
+        counts: dict[str, Callable[[float], str]]
         counts = dict.fromkeys(["population", *["newcomers"] * has_inflow], people)
+        if assumed:
+            counts["change"] = partial(people, signed=True)
         return self._table(title, text, wide, "change", **counts, utility=number)
 
     def _gates(self) -> PageTable:

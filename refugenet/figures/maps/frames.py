@@ -29,6 +29,7 @@ from refugenet.figures.style import (
     shade,
 )
 from refugenet.studies.bans import with_bans_priced
+from refugenet.views.effects import assumed_homes
 from refugenet.views.formatting import SOMEONE, wrapped_apart
 from refugenet.views.names import gate_names, ids_of, links_of, place_names
 from refugenet.views.periods import (
@@ -91,6 +92,7 @@ class MapNetwork:
         self._pair_links(scenarios)
         self.gates = [self._gates[id] for id in limited_gates(*results)]
         self.place_ids, self.gate_ids = ids_of(self.places), ids_of(self.gates)
+        self.assumed = pd.Index(self.place_ids).isin(assumed_homes(*scenarios))
         index = {id: i for i, id in enumerate(self.place_ids)}
         ends = [(index[link.from_], index[link.to]) for link in self.links]
         self.ends = np.array(ends, int).reshape(-1, 2)
@@ -134,7 +136,7 @@ class MapNetwork:
         stretches = stretches_of(run, ())
         frames = self._of_routes(run, history_of(run), rounds, klass)
         starts = np.array([self._starts(stretch.end, klass) for stretch in stretches])
-        return frames._replace(starts=starts[stretch_numbers(stretches, rounds)])
+        return self._counted(frames._replace(starts=starts[stretch_numbers(stretches, rounds)]))
 
     def periods(self, result: Result, klass: str | None = None) -> Frames:
         """Return a frame for each period of a calendar. A link's flow is those who enter it."""
@@ -150,18 +152,30 @@ class MapNetwork:
             heads = np.array(self.place_ids, object)[self.ends[:, 1]]
             named = [flows * (heads == place) for place in self.bands.keys]
         frames = self._frames(result, result, view.periods, klass, flows, named)
-        return frames._replace(
+        frames = frames._replace(
             loads=view.gate_loads(self.gate_ids),
             waiting=view.waiting(self.place_ids),
             stranded=view.stranded(self.place_ids),
             newcomers=view.inflows(self.place_ids),
             underway=self._on_links(result, view.underway(link_ids)),
         )
+        return self._counted(frames)
+
+    def _counted(self, frames: Frames) -> Frames:
+        """Give a home whose people are assumed no total, but only the change as people leave."""
+        if not self.assumed.any():
+            return frames
+        change = frames.populations - frames.starts - frames.newcomers.cumsum(axis=0)
+        return frames._replace(
+            populations=np.where(self.assumed, change, frames.populations),
+            starts=frames.starts * ~self.assumed,
+            newcomers=frames.newcomers * ~self.assumed,
+        )
 
     def _outcome(self, result: Result, klass: str | None) -> Frames:
         """Return one result's frame. A calendar's has its total flows and its last period."""
         if result.scenario.time is None:
-            return self._of_routes(result, result, np.zeros(1, int), klass)
+            return self._counted(self._of_routes(result, result, np.zeros(1, int), klass))
         every = self.periods(result, klass)
         summed = ("flows", "bands", "newcomers")
         sums = {name: getattr(every, name).sum(axis=0, keepdims=True) for name in summed}

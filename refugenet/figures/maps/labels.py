@@ -76,6 +76,8 @@ class LabelLayout:
         change = people(population - start, signed=True)
         if self._scene.network.shows_change:
             return change
+        if self._scene.network.assumed[place]:
+            return change
         if population < SOMEONE <= frame.stranded[place]:
             return f"{people(frame.stranded[place])} stranded"
         return people(population) + (f" ({change})" if start and change != "0" else "")

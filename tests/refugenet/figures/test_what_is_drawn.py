@@ -113,3 +113,17 @@ def test_a_sweep_marks_a_closed_gate_and_draws_no_price_for_it():
     ax = figures.sweep(swept, "price", gate.id)
     assert "closed" in words(ax)
     assert {tuple(line.get_xdata()) for line in ax.lines} == {(10, 20), (0, 0)}
+
+
+def test_by_date_an_assumed_home_shows_only_those_who_have_left_it():
+    home = {"id": "home", "inflow": "10/diverted", "utility": 0, "final": True}
+    scenario = refugenet.Scenario(
+        time={"periods": 3},
+        parameters={"diverted": 0.01},
+        locations=[home, town("b", utility="60 - p")],
+        links=[road("home", "b")],
+    )
+    result = refugenet.solve(scenario)
+    assert f"−{result.movers:.0f}" in words(figures.flow_map(result, period=3))
+    assert "newcomer" not in words(figures.flow_map(result, period=3))
+    assert "home, at equilibrium" not in lines(figures.populations(result))
