@@ -1,164 +1,161 @@
-"""The model behind the dashboard, and its line of status. Neither knows of Solara."""
+"""The agents that the dashboard plays, and beside them the equilibrium that they are not told."""
 
 from __future__ import annotations
 
-import math
-import re
-from dataclasses import replace
-from threading import RLock
-from typing import Any, NamedTuple
+import time
+from typing import NamedTuple
 
-import mesa
 import numpy as np
 
-from abm import MigrationModel
+from abm.model import MigrationModel
 from abm.rules import RULES
 from equilibrium.results.arrays import people_on_arcs
+from equilibrium.results.tabulate import tabulate
 from equilibrium.scenario import Result, Scenario, ScenarioError
-from refugenet.api import load
-from refugenet.views.formatting import number, people, who_move
+from refugenet.views.formatting import counted, exact, people, who_move
 from refugenet.views.rounds import as_posed, solve_alike
 from refugenet.views.uniqueness import has_unique_movers, unique_values
 
-FIRST_EXAMPLE = "two-countries-quota"
-OWN_RULE = "the scenario's own"
-OWN_SCENARIOS: dict[str, Scenario] = {}
-"""The scenarios from the command line, by name, which are offered before the examples."""
+SECONDS_FOR_A_PICTURE = 0.3
+"""Rounds between two pictures stop after so long, so that Pause answers at once."""
+RULE_NAMES = {
+    "best-response": "each takes their best route",
+    "logit": "each chooses with some chance",
+    "tastes": "each has tastes of their own",
+    "word-of-mouth": "each knows only routes that they have heard of",
+}
+GATE_NAMES = {
+    "queue": "a full gate makes people wait",
+    "first-come": "a full gate turns latecomers away",
+    "lottery": "a full gate draws lots",
+}
 
 
-class SliderRange(NamedTuple):
-    """The ends and the step of a parameter's slider."""
+class Behaviour(NamedTuple):
+    """How the agents choose. A rule or a temperature of None is the scenario's own."""
 
-    low: float
-    high: float
-    step: float
+    rule: str | None = None
+    gate: str = "queue"
+    temperature: float | None = None
+    seed: int = 0
 
 
-class LiveModel(mesa.Model):
-    """Agents that never stop, and beside them the equilibrium that they are not told.
+class LiveRun:
+    """A run that is played a few rounds at a time, and whose parameters may move meanwhile.
 
-    SolaraViz builds one from its choices at every reset, and steps it from another thread.
+    `now` is the result of the last round, and `equilibrium` is that of the parameters then in
+    force, or None if the solver does not find it.
     """
 
-    def __init__(
-        self, source: str, rule: str, temperature: float, gate: str, first_seed: int
-    ) -> None:
-        super().__init__(rng=first_seed)
-        world = with_movable_limits(OWN_SCENARIOS.get(source) or load(source))
-        if rule == OWN_RULE:
-            rule, temperature = (
-                ("logit", world.logit_temperature)
-                if world.logit_temperature
-                else ("best-response", 0)
-            )
-        self._choices: dict[str, Any] = {"rule": rule, "gate": gate, "seed": first_seed}
-        self._choices["temperature"] = temperature if RULES[rule].needs_temperature else None
-        self.scenario = replace(world, temperature=None)
-        self.people = MigrationModel(self.scenario, **self._choices)
-        self.sliders = {name: _slider_range(name, world) for name in world.parameters}
-        self.period = 1
-        self.refusal = ""
-        self._lock = RLock()
-        self._moved: dict[str, float] = {}
-        self._solved: dict[tuple[float, ...], Result] = {}
+    def __init__(self, scenario: Scenario, behaviour: Behaviour) -> None:
+        self.scenario, self.behaviour = scenario, behaviour
+        self.model = _new_model(scenario, behaviour)
+        self._solved_at: dict[str, float] | None = None
+        self.equilibrium: Result | None = None
+        self._look()
 
     @property
-    def parameters(self) -> dict[str, float]:
-        """The parameters as they will be in the next round."""
-        return self.people.parameters | self._moved
+    def has_plans(self) -> bool:
+        """Whether people on a calendar have finished planning, so that its periods can be shown."""
+        return bool(self.scenario.time) and not self.model.running
 
-    def step(self) -> None:
-        """Play one round."""
-        with self._lock:
-            self.people.step()
-            self._moved = {}
+    def play(self, rounds: int) -> None:
+        """Play at least one round and at most `rounds`, and stop early if the run ends."""
+        until = time.monotonic() + SECONDS_FOR_A_PICTURE
+        for _ in range(0 if self.has_plans else rounds):
+            self.model.step()
+            if not self.model.running or time.monotonic() > until:
+                break
+        self._look()
 
-    def move(self, name: str, value: float) -> None:
-        """Change a parameter from the next round on, or say in `refusal` why that cannot be.
+    def follow(self, scenario: Scenario) -> bool:
+        """Let the agents meet other parameters, and return False if they must start again.
 
-        With a calendar the past would change too, so the agents start again.
+        They must on a calendar, whose past would change too. The first round under the new values
+        is played at once, so that nothing on the page describes the old ones.
         """
-        with self._lock:
-            try:
-                if self.scenario.time:
-                    changed = self.scenario.with_parameters(**{name: value})
-                    self.people, self.scenario = MigrationModel(changed, **self._choices), changed
-                else:
-                    self.people.set_parameters(**{name: value})
-            except ScenarioError as error:
-                self.refusal = f"{name} cannot be {value:g}: {error}"
-            else:
-                self._moved[name], self.refusal = value, ""
+        old, new = self.scenario, scenario
+        if old.time or not self.model.round or old.logit_temperature != new.logit_temperature:
+            return False
+        if old.parameters.keys() != new.parameters.keys():
+            return False
+        moved = {name: x for name, x in new.parameters.items() if x != old.parameters[name]}
+        if old.with_parameters(**moved) != new:
+            return False
+        if moved:
+            self.model.set_parameters(**moved)
+            self.play(1)
+        self.scenario = new
+        return True
 
-    def snapshot(self) -> tuple[Result, list[Result]]:
-        """Return the run so far, and the equilibria of its stretches that the solver finds."""
-        with self._lock:
-            run = self.people.result()
-            solved = [self._equilibrium(end) for end in (*run.earlier, run)]
-        return run, [each for each in solved if each.converged]
+    def in_force(self) -> str:
+        """Say which rule, gate policy and temperature the agents are running with."""
+        settings = self.model.settings
+        rule, gate = str(settings.rule), settings.gate
+        temperature = "none"
+        if settings.temperature:
+            is_own = settings.temperature == self.scenario.logit_temperature
+            temperature = exact(settings.temperature) + (" (the scenario's own)" if is_own else "")
+        return (
+            f"Rule: {rule} ({RULE_NAMES.get(rule, 'added by you')}). "
+            f"Gate policy: {gate} ({GATE_NAMES.get(gate, 'added by you')}). "
+            f"Temperature: {temperature}."
+        )
 
-    def _equilibrium(self, end: Result) -> Result:
-        key = tuple(end.parameters.values())
-        if key not in self._solved:
-            self._solved[key] = solve_alike(as_posed(end), end)
-        return self._solved[key]
+    def status(self) -> str:
+        """Say in a line how many people move, and how close that is to the equilibrium."""
+        model, unit = self.model, self.scenario.time and self.scenario.time.unit
+        if self.has_plans:
+            rounds = counted(model.round, "round")
+            ended = "made their plans in" if self.now.converged else "had not settled after"
+            return f"The agents {ended} {rounds}: {who_move(self.now.movers)}."
+        if unit:
+            return (
+                f"Round {model.round:,} of planning: {who_move(self.now.movers)}. "
+                f"Once plans are made, the map goes {unit} by {unit}."
+            )
+        words = f"Round {model.round:,}: {who_move(model.movers)}{self._against()}."
+        if model.at_rest:
+            return f"{words} Nobody wants to change their plan."
+        return words if model.running else f"{words} The run is over, though some still change."
+
+    def _against(self) -> str:
+        """Compare the run with the equilibrium, on those values only that are unique."""
+        if self.equilibrium is None:
+            return ". The solver found no equilibrium to set beside them"
+        if has_unique_movers(self.equilibrium):
+            return f", against {people(self.equilibrium.movers)} at equilibrium"
+        errors = np.abs(people_on_arcs(self.now) - np.append(*unique_values(self.equilibrium)))
+        if np.isnan(errors).all():
+            return ""
+        where = "link and location" + (" that it fixes" if np.isnan(errors).any() else "")
+        most = people(np.ceil(np.nanmax(errors)))
+        return f". They are within {most} of the equilibrium on every {where}"
+
+    def _look(self) -> None:
+        model = self.model
+        # A whole result holds the history too, so it would take longer with every round.
+        self.now = (
+            model.result()
+            if self.scenario.time
+            else tabulate(model.route_flows, converged=model.at_rest)
+        )
+        if model.parameters != self._solved_at:
+            solved = solve_alike(as_posed(self.now), self.now)
+            self.equilibrium = solved if solved.converged else None
+            self._solved_at = model.parameters
 
 
-def offer(name: str, scenario: Scenario) -> None:
-    """Put a scenario on the dashboard, or raise the error that the agents or the solver meet."""
-    OWN_SCENARIOS[name] = scenario
-    LiveModel(name, OWN_RULE, 1, "queue", 0).snapshot()
-
-
-def with_movable_limits(scenario: Scenario) -> Scenario:
-    """Return the scenario with a parameter for each gate whose limit is a plain number."""
-    parameters, gates = dict(scenario.parameters), []
-    for gate in scenario.gates:
-        if not isinstance(gate.limit, str):
-            name = "limit_" + re.sub(r"\W+", "_", gate.id, flags=re.ASCII)
-            while name in parameters:
-                name += "_"
-            parameters[name] = gate.limit
-            gate = gate.model_copy(update={"limit": name})
-        gates.append(gate)
-    return replace(scenario, parameters=parameters, gates=gates)
-
-
-def _slider_range(name: str, scenario: Scenario) -> SliderRange:
-    """Return a parameter's stated range, or else zero to a round number well past its values."""
-    values = [scenario.parameters[name], *(e.set[name] for e in scenario.events if name in e.set)]
-    size = 2.5 * max((abs(value) for value in values if math.isfinite(value)), default=0)
-    if not size:
-        is_limit = any(gate.limit == name for gate in scenario.gates)
-        people = scenario.network.cohorts.people
-        crowd = people.max(initial=0) if math.inf in values else people.min(initial=1e3)
-        size = max(crowd, 10) if is_limit else 1.0
-    if name in scenario.ranges:  # Beyond its range the scenario may have no meaning.
-        low, *_, high = scenario.ranges[name]
-        return SliderRange(low, high, (high - low) / 100 or 1)
-    unit = 10.0 ** math.floor(math.log10(size))
-    high = unit * math.ceil(size / unit)
-    return SliderRange(
-        -high if min(values) < 0 else 0.0, high, unit / (10 if high >= 5 * unit else 100)
+def _new_model(scenario: Scenario, behaviour: Behaviour) -> MigrationModel:
+    own = scenario.logit_temperature
+    rule = behaviour.rule or ("logit" if own else "best-response")
+    needs_one = rule in RULES and RULES[rule].needs_temperature
+    if needs_one and behaviour.temperature is None and not own:
+        raise ScenarioError(
+            f"the {rule} rule needs a temperature, and this scenario states none; type the "
+            "difference in utility that makes one route 2.7 times as likely as another"
+        )
+    temperature = behaviour.temperature if needs_one else None
+    return MigrationModel(
+        scenario, rule=rule, gate=behaviour.gate, temperature=temperature, seed=behaviour.seed
     )
-
-
-def status(model: LiveModel, run: Result, equilibria: list[Result]) -> str:
-    """Say in a line how many people move, and how close the agents are to the equilibrium."""
-    words = f"Round {run.rounds:,}: {who_move(run.movers if run.periods else model.people.movers)}"
-    if not run.periods and equilibria and equilibria[-1].parameters == run.parameters:
-        words += _against(run, equilibria[-1])
-    rest = " The agents are at rest." if model.people.at_rest else ""
-    return f"{words}. The gap is {number(model.people.gap)}.{rest}"
-
-
-def _against(run: Result, equilibrium: Result) -> str:
-    """Compare the run with the equilibrium, on those values only that are unique."""
-    if has_unique_movers(equilibrium):
-        return f", against {people(equilibrium.movers)} at equilibrium"
-    errors = np.abs(people_on_arcs(run) - np.append(*unique_values(equilibrium)))
-    if np.isnan(errors).all():
-        return ""
-    where = "link and location" + (" that it fixes" if np.isnan(errors).any() else "")
-    most = people(np.ceil(np.nanmax(errors)))
-    return f". They are within {most} of the equilibrium on every {where}"

@@ -1,61 +1,69 @@
 import pytest
 
+import abm
 import refugenet
-from refugenet.dashboard.live import OWN_RULE, LiveModel, status, with_movable_limits
+from refugenet.dashboard.borders import with_movable_limits
+from refugenet.dashboard.live import Behaviour, LiveRun
+from refugenet.dashboard.pictures import Pictures
+from refugenet.report.map_data import map_of_results
 
 
-def live(source):
-    return LiveModel(source, OWN_RULE, 20, "queue", 0)
+def live(source, **behaviour):
+    return LiveRun(with_movable_limits(refugenet.load(source)), Behaviour(**behaviour))
 
 
-def test_every_plain_limit_becomes_a_parameter_and_no_answer_changes():
-    scenario = refugenet.load("two-classes")
-    movable = with_movable_limits(scenario)
-    assert list(movable.parameters.values()) == [1200, 900, 1000]
-    assert refugenet.solve(movable).links.equals(refugenet.solve(scenario).links)
+def to_the_end(run):
+    while run.model.running:
+        run.play(100)
 
 
 def test_agents_at_rest_chase_a_moved_limit():
-    model = live("shared-quota")
-    for limit in 800, 300:
-        model.move("limit_quota", limit)
-        model.step()
-        while not model.people.at_rest:
-            model.step()
-        run, equilibria = model.snapshot()
-        assert model.running
-        assert list(run.links["flow"]) == pytest.approx(list(equilibria[-1].links["flow"]), abs=3)
-        assert equilibria[-1].movers == pytest.approx(limit)
+    run = live("shared-quota")
+    to_the_end(run)
+    ended = run.model.round
+    assert run.follow(run.scenario.with_parameters(limit_quota=300))
+    assert run.model.round == ended + 1
+    assert "against 300 at equilibrium" in run.status()
+    to_the_end(run)
+    assert list(run.now.links["flow"]) == pytest.approx(list(run.equilibrium.links["flow"]), abs=3)
 
 
-def test_a_value_that_the_scenario_cannot_take_is_refused_and_the_run_goes_on():
-    model = live("two-countries-quota")
-    model.move("quota", -5)
-    model.step()
-    assert model.refusal.startswith("quota cannot be -5")
-    assert model.parameters == {"quota": 25}
+def test_agents_start_again_for_another_network_or_on_a_calendar():
+    run = live("two-countries-quota")
+    run.play(1)
+    assert not run.follow(refugenet.load("two-countries"))
+    run = live("announced-closure")
+    run.play(1)
+    assert not run.follow(run.scenario.with_parameters(asylum=500))
+
+
+def test_a_live_run_is_the_run_that_simulate_gives():
+    run = live("two-classes", seed=3)
+    to_the_end(run)
+    assert run.now.links.equals(abm.simulate(run.scenario, seed=3).links)
 
 
 def test_agents_are_not_set_beside_a_number_of_movers_that_the_equilibrium_leaves_open():
-    model = live("border-closes")
+    run = live("border-closes")
     for _ in range(34):
-        model.step()
-    words = status(model, *model.snapshot())
-    assert "against" not in words
-    assert "of the equilibrium on every link and location" in words
+        run.play(1)
+    assert "against" not in run.status()
+    assert "of the equilibrium on every link and location" in run.status()
 
 
-def test_with_a_calendar_a_moved_parameter_starts_the_agents_again():
-    model = live("announced-closure")
-    model.step()
-    model.move("asylum", 500)
-    run, [equilibrium] = model.snapshot()
-    assert (run.rounds, model.refusal) == (0, "")
-    assert equilibrium.gates["used"].max() == pytest.approx(500)
-
-
-def test_a_fitted_scenario_keeps_its_temperature_and_gets_finite_sliders():
-    model = live("sudan")
-    assert model.snapshot()[0].temperature == 1
-    assert model.sliders["diverted"][:2] == (0.01, 1)
-    assert 0 < model.sliders["cap_EGY"].high < float("inf")
+def test_a_frame_holds_what_a_new_map_of_that_round_would():
+    run = live("two-classes")
+    pictures = Pictures(run)
+    assert "map" in pictures.next()
+    to_the_end(run)
+    frame = pictures.next()["frame"]
+    shown = pictures._page.data
+    anew = map_of_results({"Equilibrium": run.equilibrium, "Agents": run.now}).data
+    assert len(frame["views"]) == 3
+    for sent, drawn in zip(frame["views"], anew["views"], strict=True):
+        for kind, values in ("link", "flows"), ("place", "populations"):
+            by_id = [
+                dict(zip([each["id"] for each in data[kind]], row, strict=True))
+                for data, row in ((shown, sent[values]), (anew, drawn[values][-1]))
+            ]
+            assert by_id[0] == by_id[1]
