@@ -17,16 +17,17 @@ from refugenet import figures
 from refugenet.figures.policies import MEASURES, people_by_date, policies_by_date
 from refugenet.output.folder import OutputFolder
 from refugenet.report.bands import bands_of
+from refugenet.report.bars import whole_change
 from refugenet.report.events import reaction_table
-from refugenet.report.finding import CalendarFinding, largest
+from refugenet.report.finding import CalendarFinding
 from refugenet.report.map_data import map_of_changes, map_of_results
+from refugenet.report.opening import policy_openings
 from refugenet.report.page import Exhibit, exhibit, write_figure, write_page
 from refugenet.report.ranges import ranges_of, study_flags
 from refugenet.report.recipe import Recipe, recipe
 from refugenet.report.tables import Column, PageTable, SideBySide, signed, table
 from refugenet.views.formatting import SOMEONE, number, people
-from refugenet.views.names import compared_names, place_names, policy_names
-from refugenet.views.outcomes import answers, as_text, outcome_totals
+from refugenet.views.names import compared_names, place_names
 from refugenet.views.places import changed_places
 from refugenet.views.rounds import as_posed
 
@@ -55,27 +56,28 @@ def comparison_page(comparison: Comparison, folder: OutputFolder) -> dict[str, A
     notes = [f"{name}: {note}" for name, result in results.items() for note in result.notes]
     names = compared_names(results)
     in_words = {names[name]: result for name, result in results.items()}
+    side_by_side = SideBySide(in_words)
     splits = [result.split for result in results.values() if result.split]
     return {
         "title": scenario.name,
         "about": scenario.about,
-        "answers": answers(results),
-        "base": base,
-        "results": results,
+        "openings": policy_openings(comparison),
+        "results": in_words,
         "is_logit": "surplus" in comparison.summary,
         "ranges": ranges_of(comparison, folder),
-        "effects": [_effect(comparison, policy) for policy in policies],
+        "costs": [_cost(comparison, policy) for policy in policies],
         "notes": list(dict.fromkeys([*comparison.notes, *notes, *splits])),
         "by_date": _by_date(comparison, folder) if scenario.time else [],
         "reactions": reaction_table(in_words, "Policy"),
         "bands": bands_of(in_words, folder),
+        "changed": [_place_table(comparison), side_by_side.outcomes()],
         "exhibits": _winners(comparison, folder),
         "changes": map_of_changes(in_words),
         "map": map_of_results(in_words),
         "tables": [
-            _place_table(comparison),
             *welfare_tables(comparison),
-            *SideBySide(results).tables(),
+            side_by_side.routes(),
+            *side_by_side.loads(),
         ],
         "recipe": _recipe(comparison),
     }
@@ -108,18 +110,14 @@ def _place_table(comparison: Comparison) -> PageTable:
         ("Policy", rows["policy"].map(compared_names(results)), str),
         ("Place", rows["id"], str),
         ("People at the end" if time else "People", rows["people"], people),
-        ("Change", rows["change"], _more_people),
+        ("Change", rows["change"], whole_change),
     ]
     if time:
         columns += [
             (f"Person-{time.unit}s", rows["person_periods"], people),
-            (f"Change in person-{time.unit}s", rows["change_in_person_periods"], _more_people),
+            (f"Change in person-{time.unit}s", rows["change_in_person_periods"], whole_change),
         ]
     return table("What changes at each place", columns)
-
-
-def _more_people(change: float) -> str:
-    return number(round(change), signed=True)
 
 
 def _welfare_columns(rows: pd.DataFrame, where: list[Column]) -> list[Column]:
@@ -161,25 +159,15 @@ def _by_date(comparison: Comparison, folder: OutputFolder) -> list[Exhibit]:
     ]
 
 
-def _effect(comparison: Comparison, policy: str) -> dict[str, Any]:
-    """Gather what one policy changes, for templates/parts/effect.html."""
+def _cost(comparison: Comparison, policy: str) -> dict[str, Any]:
+    """Gather what one policy costs people, for templates/parts/effect.html."""
     base, own = next(iter(comparison.results.values())), comparison.results[policy]
     rows = comparison.summary[comparison.summary["policy"] == policy].dropna(subset="change")
-    places = comparison.places[comparison.places["policy"] == policy].set_index("id")
-    more = places["change"]
-    time_spent = places.get("change_in_person_periods", 0 * more)
-    outcomes = outcome_totals({"base": base, "own": own}).dropna()
     return {
-        "name": policy,
-        "words": policy_names(base.scenario, [policy]).get(policy),
-        "more_time": largest(own.scenario, time_spent),
-        "less_time": largest(base.scenario, -time_spent),
-        "movers": own.movers,
+        "name": compared_names(comparison.results)[policy],
         "groups": rows[rows["people"] >= 0.5].set_index("group").to_dict("index"),
-        "gains": largest(own.scenario, more),
-        "losses": largest(base.scenario, -more),
-        "outcomes": list(outcomes.map(as_text).itertuples()),
         "calendars": [CalendarFinding(each) for each in (base, own) if each.periods],
+        "fewer_leave": base.movers - own.movers,
     }
 
 

@@ -1,4 +1,4 @@
-"""The opening of a report with draws: the sentence to quote, and what stands behind it."""
+"""The part of a report that shows what stands behind the ranges of its draws."""
 
 from __future__ import annotations
 
@@ -28,13 +28,12 @@ class Ranges(NamedTuple):
     """The figures and tables of a study's draws."""
 
     draws: Draws
-    first: list[Exhibit]  # those of the outcome in the first sentence
-    others: list[Exhibit]
+    exhibits: list[Exhibit]
     tables: list[PageTable]
 
 
 def ranges_of(study: Study, folder: OutputFolder) -> Ranges | None:
-    """Return the opening of a study's report, or None if it has no draws.
+    """Return the figures and tables of a study's draws, or None if it has none.
 
     Its figures go into `folder` as intervals.png, drivers.png, fan.png, intervals-2.png and so on.
     """
@@ -45,17 +44,16 @@ def ranges_of(study: Study, folder: OutputFolder) -> Ranges | None:
     caption = CAPTIONS["dates" if draws.leading[0] in draws.dated else "intervals"]
     if (policies := draws.ranges["policy"].nunique() - 1) > MOST_POLICIES:
         caption += f" {MOST_POLICIES} of the {policies:,} policies are shown."
-    first = [
-        exhibit(folder, "intervals", figures.intervals, study, caption=caption),
-        exhibit(folder, "drivers", figures.drivers, study, caption=CAPTIONS["drivers"]),
-    ]
+    first = [exhibit(folder, "intervals", figures.intervals, study, caption=caption)]
+    if _has_drivers_to_rank(draws):
+        first += [exhibit(folder, "drivers", figures.drivers, study, caption=CAPTIONS["drivers"])]
     for outcome in [name for name in (*draws.leading, *sorted(dated)) if name in dated][:1]:
         first.append(exhibit(folder, "fan", figures.fan, study, outcome, caption=CAPTIONS["fan"]))
     others = [
         exhibit(folder, f"intervals-{rank}", figures.intervals, study, outcome)
         for rank, outcome in enumerate(draws.leading[1:MOST_DRAWN], 2)
     ]
-    return Ranges(draws, first, others, range_tables(draws))
+    return Ranges(draws, first + others, range_tables(draws))
 
 
 def range_tables(draws: Draws) -> list[PageTable]:
@@ -71,6 +69,12 @@ def study_flags(events: str | None, draws: Draws | None) -> list[str]:
     """Return the `--events` and `--draws` flags that repeat a study."""
     flags = {"events": events, "draws": draws and draws.count}
     return [f"--{name} {value}" for name, value in flags.items() if value]
+
+
+def _has_drivers_to_rank(draws: Draws) -> bool:
+    """Tell whether two assumptions or more move the leading outcome, by a share that shows."""
+    rows = draws.drivers[draws.drivers["outcome"] == draws.leading[0]]
+    return rows["parameter"][rows["share"] >= 0.005].nunique() > 1
 
 
 def _ranges(draws: Draws) -> PageTable:
@@ -99,7 +103,7 @@ def _drivers(draws: Draws) -> PageTable:
         ("Policy", rows["policy"].replace(draws.policy_names), str),
         ("Outcome", rows["outcome"].map(draws.labels).map(capital), str),
         ("Assumption", rows["parameter"].replace(draws.parameter_names), str),
-        ("Total Sobol' index", rows["share"], _share),
+        ("Share of the spread (total Sobol' index)", rows["share"], _share),
     ]
     return table("Drivers", columns, weight=rows["share"])
 
@@ -109,7 +113,11 @@ def _failed(draws: Draws) -> PageTable:
     columns: list[Column] = [
         ("Policy", rows["policy"].replace(draws.policy_names), str),
         ("Draw", rows["draw"], exact),
-        *((name, rows[name], about) for name in draws.assumptions if name in rows),
+        *(
+            (draws.parameter_names.get(n, n), rows[n], about)
+            for n in draws.assumptions
+            if n in rows
+        ),
         ("What went wrong", rows["error"], str),
     ]
     return table("Failed draws", columns)

@@ -17,12 +17,13 @@ from refugenet.report.events import reaction_table
 from refugenet.report.finding import CalendarFinding, Finding
 from refugenet.report.map_data import map_of_calendar, map_of_results, map_of_run
 from refugenet.report.observed import count_table, counted_exhibits, uncounted_exhibits
+from refugenet.report.opening import result_opening
 from refugenet.report.page import Exhibit, exhibit, write_figure, write_page
 from refugenet.report.recipe import recipe
 from refugenet.report.tables import Column, PageTable, SideBySide, check_table, error_table, table
+from refugenet.views.accuracy import largest_error
 from refugenet.views.formatting import listing, number, people
 from refugenet.views.observed import error_sentence
-from refugenet.views.outcomes import answers
 from refugenet.views.periods import ByPeriod
 from refugenet.views.rounds import RunStretch, limited_gates, stretches_of
 from refugenet.views.uniqueness import interchangeable, net_movers
@@ -93,13 +94,13 @@ def _write(validation: Validation, folder: OutputFolder, command: str, flags: di
     played = run if run and run.history is not None else None
     finding: type[Finding | CalendarFinding]
     if scenario.time:
-        marked, charts, distances = beside, OF_ANY_RUN, own["distance"]
+        marked, charts = beside, OF_ANY_RUN
         finding = CalendarFinding
         events, by_date = CalendarFinding(described).events, _by_date(shown, marked, folder)
         page_map = map_of_calendar(shown, *marked)
     else:
         marked = [each.equilibrium for each in stretches if each.equilibrium]
-        finding, charts, distances = Finding, OVER_ROUNDS | OF_ANY_RUN, own["distance"].iloc[-1:]
+        finding, charts = Finding, OVER_ROUNDS | OF_ANY_RUN
         events, by_date = _event_table(stretches, own["rounds_taken"]), []
         page_map = map_of_run(played, stretches) if played else map_of_results(named)
     exhibits = _charts(charts, played, marked, folder) if played else []
@@ -125,9 +126,9 @@ def _write(validation: Validation, folder: OutputFolder, command: str, flags: di
         map=page_map,
         by_date=by_date,
         exhibits=exhibits,
-        distance=distances.max() if len(own) else None,
-        standard_error=_largest_error(run),
-        answers=answers(named),
+        distance=largest_error(validation),
+        standard_error=_largest_standard_error(run),
+        first=result_opening(described),
         outcomes=tables.outcomes(),
         error=error_sentence(named),
         counts=count_table(named),
@@ -175,7 +176,7 @@ def _routes(named: Named, command: str) -> list[PageTable]:
     ]
 
 
-def _largest_error(run: Result | None) -> float:
+def _largest_standard_error(run: Result | None) -> float:
     """Return the largest standard error of a link flow or a population."""
     if run is None or run.errors is None:
         return 0.0
@@ -192,7 +193,11 @@ def _event_table(stretches: Sequence[RunStretch], taken: pd.Series) -> PageTable
         ("Rounds", [f"{s.first:,}–{s.last:,}" for s in shown], str),
         ("What changes", [s.change or "the start" for s in shown], str),
         ("People who leave" + ", net" * chains, movers, people),
-        ("Gates that bind", [listing([g.id for g in f.binding]) or "none" for f in findings], str),
+        (
+            "Gates that bind",
+            [listing([g.name for g in f.binding]) or "none" for f in findings],
+            str,
+        ),
     ]
     if len(taken) == len(shown):
         columns.append(("Rounds to settle", taken, lambda n: number(n) if n >= 0 else "never"))
