@@ -26,8 +26,9 @@ from refugenet.report.page import Exhibit, exhibit, write_figure, write_page
 from refugenet.report.ranges import ranges_of, study_flags
 from refugenet.report.recipe import Recipe, recipe
 from refugenet.report.tables import Column, PageTable, SideBySide, signed, table
+from refugenet.views.conditions import conditions
 from refugenet.views.formatting import SOMEONE, number, people
-from refugenet.views.names import compared_names, place_names
+from refugenet.views.names import place_names
 from refugenet.views.places import changed_places
 from refugenet.views.rounds import as_posed
 
@@ -53,8 +54,8 @@ def comparison_page(comparison: Comparison, folder: OutputFolder) -> dict[str, A
         write_figure(folder, f"flow-map-{index}", figures.flow_map, result)
         if name != base:
             write_figure(folder, f"change-map-{index}", figures.change_map, comparison, name)
-    notes = [f"{name}: {note}" for name, result in results.items() for note in result.notes]
-    names = compared_names(results)
+    names = _called(results)
+    notes = [f"{names[name]}: {note}" for name, each in results.items() for note in each.notes]
     in_words = {names[name]: result for name, result in results.items()}
     side_by_side = SideBySide(in_words)
     splits = [result.split for result in results.values() if result.split]
@@ -90,7 +91,7 @@ def welfare_tables(comparison: Comparison) -> list[PageTable]:
     where: list[Column] = [("Origin", welfare["origin"].map(names), str)]
     if welfare["class"].nunique() > 1:
         where.append(("Class", welfare["class"], str))
-    called = compared_names(comparison.results)
+    called = _called(comparison.results)
     summary, welfare = (
         t.assign(policy=t["policy"].map(called)) for t in (comparison.summary, welfare)
     )
@@ -102,12 +103,21 @@ def welfare_tables(comparison: Comparison) -> list[PageTable]:
     ]
 
 
+def _called(results: Mapping[str, Result]) -> dict[str, str]:
+    """Name each policy by what it does. The base keeps its name only beside others that do."""
+    base = next(iter(results))
+    words = {name: each.words for name, each in conditions(results).items()}
+    words = {name: name if each == f"With {name}" else each for name, each in words.items()}
+    is_named = any(name == each for name, each in words.items())
+    return {base: base if is_named else "Base case", **words}
+
+
 def _place_table(comparison: Comparison) -> PageTable:
     """Tabulate the change in people, and with a calendar in person-periods, at each place."""
     results, rows = comparison.results, changed_places(comparison)
     time = next(iter(results.values())).scenario.time
     columns: list[Column] = [
-        ("Policy", rows["policy"].map(compared_names(results)), str),
+        ("Policy", rows["policy"].map(_called(results)), str),
         ("Place", rows["id"], str),
         ("People at the end" if time else "People", rows["people"], people),
         ("Change", rows["change"], whole_change),
@@ -164,7 +174,7 @@ def _cost(comparison: Comparison, policy: str) -> dict[str, Any]:
     base, own = next(iter(comparison.results.values())), comparison.results[policy]
     rows = comparison.summary[comparison.summary["policy"] == policy].dropna(subset="change")
     return {
-        "name": compared_names(comparison.results)[policy],
+        "name": _called(comparison.results)[policy],
         "groups": rows[rows["people"] >= 0.5].set_index("group").to_dict("index"),
         "calendars": [CalendarFinding(each) for each in (base, own) if each.periods],
         "fewer_leave": base.movers - own.movers,

@@ -1,4 +1,4 @@
-"""The numbers behind the opening sentences of a result's report.
+"""The numbers behind the detailed sentences of a result's report.
 
 templates/parts/finding.html puts a `Finding` into words, and templates/parts/calendar.html does the
 same for a `CalendarFinding`.
@@ -18,6 +18,7 @@ from equilibrium.results.comparison import Comparison
 from equilibrium.results.welfare import HARDSHIPS
 from equilibrium.scenario import Gate, Result, Scenario, ScenarioError
 from refugenet.report.tables import Column, PageTable, table
+from refugenet.views.effects import assumed_homes
 from refugenet.views.events import event_descriptions
 from refugenet.views.formatting import SOMEONE, capital, counted, listing
 from refugenet.views.names import gate_names, ids_of, link_labels, place_names, region_names, whom
@@ -94,6 +95,11 @@ class Finding:
         """The number of people who would leave if there were no gates."""
         free = self.without_gates or self.result
         return net_movers(free) if self.chains else free.movers
+
+    @property
+    def is_assumed(self) -> bool:
+        """Whether a fit assumed the people at home, so that their total is not to be shown."""
+        return bool(assumed_homes(self.result.scenario))
 
     @property
     def gate_count(self) -> int:
@@ -183,6 +189,11 @@ def largest(scenario: Scenario, by_place: pd.Series) -> list[NamedCount]:
     return [NamedCount(name, people, name not in places) for name, people in ranked.items()]
 
 
+def _counted(scenario: Scenario, totals: pd.Series) -> list[NamedCount]:
+    """Rank the places' totals, but for those of homes whose people a fit only assumed."""
+    return largest(scenario, totals[~totals.index.isin(assumed_homes(scenario))])
+
+
 class BindingPeriods(NamedTuple):
     """When a gate binds, as "fills in week 10", and the periods in which it is closed."""
 
@@ -215,13 +226,13 @@ class CalendarFinding:
         """The places where people appear during the calendar, the largest first."""
         ids = ids_of(self.result.scenario.locations)
         inflows = ByPeriod(self.result).inflows(ids).sum(axis=0)
-        return largest(self.result.scenario, pd.Series(inflows, ids))
+        return _counted(self.result.scenario, pd.Series(inflows, ids))
 
     @property
     def never_leave(self) -> list[NamedCount]:
         """The homes whose people are still there at the end, having never set out."""
         homes = self.result.origins.groupby("id")[["people", "movers"]].sum()
-        return largest(self.result.scenario, homes["people"] - homes["movers"])
+        return _counted(self.result.scenario, homes["people"] - homes["movers"])
 
     @property
     def origins(self) -> list[NamedCount]:

@@ -16,7 +16,8 @@ class Opening(NamedTuple):
 
     sentences: Sequence[str]
     chart: Bars | None
-    caveats: Sequence[str] = ()
+    caveats: Sequence[str]
+    details: Sequence[str]  # for lower down
 
 
 def policy_openings(comparison: Comparison) -> list[Opening]:
@@ -29,7 +30,7 @@ def policy_openings(comparison: Comparison) -> list[Opening]:
         if draws and (ranges["high"] - ranges["low"] >= 1).any():
             note = f"Lines span the middle 90% of {draws.count:,} draws of the assumptions."
         chart = bars(title, finding.places["change"], whole_change, ranges=ranges, note=note)
-        openings.append(Opening(finding.sentences, chart, finding.caveats))
+        openings.append(Opening(finding.sentences, chart, finding.caveats, finding.details))
     return openings
 
 
@@ -38,4 +39,4 @@ def result_opening(result: Result) -> Opening:
     finding = finding_of(result)
     title = "People that each place gains or loses"
     chart = band_chart(result) or bars(title, finding.places["change"], whole_change)
-    return Opening(finding.sentences, chart, finding.caveats)
+    return Opening(finding.sentences, chart, finding.caveats, finding.details)

@@ -194,7 +194,7 @@ def _event_table(stretches: Sequence[RunStretch], taken: pd.Series) -> PageTable
         ("What changes", [s.change or "the start" for s in shown], str),
         ("People who leave" + ", net" * chains, movers, people),
         (
-            "Gates that bind",
+            "Gates that keep people out",
             [listing([g.name for g in f.binding]) or "none" for f in findings],
             str,
         ),

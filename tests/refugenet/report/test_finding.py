@@ -28,7 +28,7 @@ def test_a_timed_run_is_told_by_date(write):
     sailed = solved.links.query("id == 'aegean'")["flow"].sum()
     for sentence in [
         "The most set out in week 1 (4 Mar 2030)",
-        f"{solved.origins['stranded'].sum():,.0f} are stranded on the way",
+        f"A surprise strands {solved.origins['stranded'].sum():,.0f} where they cannot settle",
         "is closed in weeks 6–12",
         "every number are invented",
     ]:
@@ -47,10 +47,8 @@ def test_a_timed_comparison_says_what_a_surprise_costs_in_waiting_and_stranding(
         text_of(write(report.write_comparison, comparison)),
         f"{after['stranded']:,.0f}",
     )
-    assert f"{stranded} are stranded: {stranded} more." in text
-    assert (
-        f"they wait {after['waiting']:,.0f} weeks: {abs(after - before)['waiting']:,.0f} " in text
-    )
+    assert f"{stranded} are stranded on the way: {stranded} more." in text
+    assert f"{after['waiting']:,.0f} person-weeks: {abs(after - before)['waiting']:,.0f} " in text
 
 
 def test_the_lead_gives_a_net_count_where_the_equilibrium_leaves_movers_open():
@@ -90,8 +88,10 @@ def test_figures_of_ranges_ask_for_draws():
 
 def test_closing_a_host_opens_with_the_sentence_and_is_told_by_surplus_with_its_caveats(write):
     comparison = egypt_closes(draws=8, workers=1)
-    draws, text = comparison.draws, text_of(write(report.write_comparison, comparison))
-    assert f"{comparison.results['sudan'].scenario.name} {draws.findings[0]}" in text
+    html = write(report.write_comparison, comparison)
+    draws, text = comparison.draws, text_of(html)
+    assert "by UNHCR If Egypt admits nobody, 395,000 " in text
+    assert "figure-drivers" not in html  # Only one assumption is drawn.
     assert "not a confidence interval" in text
     assert "ranges leave that error out" in text
     assert "no evidence that it predicts" in text
@@ -100,7 +100,7 @@ def test_closing_a_host_opens_with_the_sentence_and_is_told_by_surplus_with_its_
     assert closed.welfare > base.welfare  # which the report must not call a gain
     assert f"is worse off by {(base.surplus - closed.surplus) / 2_051_890:.3g}" in text
     assert "better off by" not in text
-    assert "Fewer people: 394,869 in Egypt." in text
+    assert "Egypt −394,869" in text
     assert "cap_LBY" not in text[: text.index("To repeat it")]
     row = draws.ranges.query("policy != 'sudan' and outcome == 'p[TCD]'").iloc[0]
     [bar] = figures.intervals(comparison, "p[TCD]", ax=axes()).patches

@@ -31,7 +31,8 @@ def test_the_finding_says_what_the_quota_costs_and_the_recipe_repeats_the_run(
     html = write(report.write_validation, verdict)
     # Without the quota 125 leave, so utility at home is 500 − 75 rather than 500 − 175.
     for sentence in [
-        "At equilibrium, 25 of 300 people leave for Country 1. Without the gate, 100 more would.",
+        "25 people leave Country 2 for Country 1.",
+        "Without the gate, 100 more would leave.",
         "The agents reached the equilibrium.",
         "quota is full at 25, counting people from Country 2 going to Country 1.",
         "175 people remain in Country 2. The gate leaves each of them worse off by 100",
@@ -59,12 +60,13 @@ def test_a_solver_that_fell_short_is_not_passed_off_as_an_equilibrium(write):
     short = replace(validated("shared-quota").equilibria[0], converged=False, gap=0.25)
     text = text_of(write(report.write_validation, refugenet.certify(short)))
     assert "The solver did not converge (gap 0.25)" in text
-    assert "At equilibrium" not in text
+    assert "These figures are the equilibrium" not in text
 
 
 def test_events_are_told_stretch_by_stretch(write):
     text = text_of(write(report.write_validation, validated_with_an_event()))
-    assert "after the last event, 10 of 300 people leave" in text
+    assert "10 people leave Country 2" in text
+    assert "These figures are the equilibrium after the last event" in text
     assert re.search(r"0–39 the start 25 quota \d+ 40–\d+ quota 25 → 10 10 quota \d+", text)
 
 
@@ -96,8 +98,8 @@ def test_a_comparison_says_who_gains_and_who_loses(write):
         name: validated(name).equilibria[0] for name in ("two-countries", "two-countries-quota")
     }
     text = text_of(write(report.write_comparison, refugenet.compare(results)))
-    assert "25 leave: 100 fewer. Fewer people: 100 in Country 1." in text
-    assert "The 175 left behind are worse off by 100." in text
+    assert "If Country 1 admits at most 25 people from Country 2, 100 fewer" in text
+    assert "Those left behind are worse off by 100." in text
     assert "Those who move are worse off by 100 once the wait at gates counts" in text
 
 
