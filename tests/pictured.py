@@ -64,7 +64,7 @@ def egypt_closes(**choices):
 
 
 def text_of(html):
-    bare = re.sub(r"<(style|script).*?</\1>|</?(bdi|strong)[^>]*>", "", html, flags=re.S)
+    bare = re.sub(r"<(style|script).*?</\1>|</?(bdi|strong|wbr)[^>]*>", "", html, flags=re.S)
     return " ".join(unescape(re.sub(r"<[^>]+>", " ", bare)).split())
 
 

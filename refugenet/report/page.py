@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
@@ -18,6 +19,12 @@ from refugenet.views.formatting import counted, number, people
 
 COLOURS = "loss", "gain", "flow", "gate", "ink", "muted", "faint", "sea", "land", "border"
 """The names of the figures' colours that the style sheets use too."""
+
+# Tags, and elements that hold no running text, are matched first so as to be passed over.
+_LONG_WORDS = re.compile(
+    r"<(script|style|svg|pre|title|select)\b.*?</\1>|<[^>]*>|(?P<word>[^\s<]{20,})", re.DOTALL
+)
+_BREAKS = re.compile(r"(?<=[^\W\d]|=)(?=\d)|(?<=\d,)(?=[^\W\d])")
 
 
 class Exhibit(NamedTuple):
@@ -49,7 +56,12 @@ def write_figure(
 
 def render(template: str, **context: Any) -> str:
     """Return the HTML of one of the templates in templates/pages."""
-    return environment().get_template(f"pages/{template}.html").render(**context)
+    return _with_breaks(environment().get_template(f"pages/{template}.html").render(**context))
+
+
+def _with_breaks(html: str) -> str:
+    """Let a long word break before each number, lest a narrow screen break it inside one."""
+    return _LONG_WORDS.sub(lambda m: _BREAKS.sub("<wbr>", m[0]) if m["word"] else m[0], html)
 
 
 def write_page(folder: OutputFolder, template: str, **context: Any) -> None:
