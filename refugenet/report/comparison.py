@@ -26,6 +26,7 @@ from refugenet.report.page import Exhibit, exhibit, write_figure, write_page
 from refugenet.report.ranges import ranges_of, study_flags
 from refugenet.report.recipe import Recipe, recipe
 from refugenet.report.tables import Column, PageTable, SideBySide, signed, table
+from refugenet.views.effects import assumed_homes
 from refugenet.views.conditions import conditions
 from refugenet.views.formatting import SOMEONE, number, people
 from refugenet.views.names import place_names
@@ -96,6 +97,11 @@ def welfare_tables(comparison: Comparison) -> list[PageTable]:
         t.assign(policy=t["policy"].map(called)) for t in (comparison.summary, welfare)
     )
     stake = welfare["people"] * welfare["change_after_wait"]
+    if assumed := assumed_homes(*(result.scenario for result in comparison.results.values())):
+        # Of a fit's people, only those who move were counted.
+        summary["people"] = summary["people"].where(summary["group"].isin(["movers", "hosts"]))
+        is_assumed = welfare["origin"].isin(assumed) & (welfare["group"] != "movers")
+        welfare["people"] = welfare["people"].mask(is_assumed)
     title = f"{'Surplus' if 'surplus' in welfare else 'Payoff'} per person"
     return [
         table(f"{title}, by group", _welfare_columns(summary, [])),

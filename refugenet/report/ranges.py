@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from functools import partial
 from typing import NamedTuple
 
+from equilibrium.results.comparison import Comparison
 from equilibrium.results.draws import Draws
+from equilibrium.scenario import Scenario
 from refugenet import figures
 from refugenet.figures.uncertainty import MOST_POLICIES, Study
 from refugenet.output.folder import OutputFolder
 from refugenet.report.page import Exhibit, exhibit
 from refugenet.report.tables import Column, PageTable, table
+from refugenet.views.effects import assumed_homes
 from refugenet.views.formatting import about, capital, exact
 from refugenet.views.outcomes import date_ranges
 
@@ -53,16 +57,25 @@ def ranges_of(study: Study, folder: OutputFolder) -> Ranges | None:
         exhibit(folder, f"intervals-{rank}", figures.intervals, study, outcome)
         for rank, outcome in enumerate(draws.leading[1:MOST_DRAWN], 2)
     ]
-    return Ranges(draws, first + others, range_tables(draws))
+    return Ranges(draws, first + others, range_tables(draws, assumed_homes(*_scenarios(study))))
 
 
-def range_tables(draws: Draws) -> list[PageTable]:
-    """Return the tables of any dates, of ranges, of drivers and of failed draws."""
+def _scenarios(study: Study) -> list[Scenario]:
+    if isinstance(study, Comparison):
+        return [result.scenario for result in study.results.values()]
+    return [study.scenario]
+
+
+def range_tables(draws: Draws, assumed: Collection[str] = ()) -> list[PageTable]:
+    """Return the tables of any dates, of ranges, of drivers and of failed draws.
+
+    The `assumed` homes show their change, and no total.
+    """
     dates = date_ranges(draws).replace({"policy": draws.policy_names})
     when = (
         [table("Dates", [(capital(key), dates[key], str) for key in dates])] if len(dates) else []
     )
-    return [*when, _ranges(draws), _drivers(draws), _failed(draws)]
+    return [*when, _ranges(draws, assumed), _drivers(draws), _failed(draws)]
 
 
 def study_flags(events: str | None, draws: Draws | None) -> list[str]:
@@ -77,9 +90,11 @@ def _has_drivers_to_rank(draws: Draws) -> bool:
     return rows["parameter"][rows["share"] >= 0.005].nunique() > 1
 
 
-def _ranges(draws: Draws) -> PageTable:
+def _ranges(draws: Draws, assumed: Collection[str]) -> PageTable:
     rows = draws.ranges[draws.ranges["policy"] != draws.base]
     rows = rows[~rows["outcome"].isin(draws.dated)]
+    is_assumed = rows["outcome"].isin([f"p[{id}]" for id in assumed])
+    rows = rows.assign(**{key: rows[key].mask(is_assumed) for key in ("p5", "p50", "p95")})
     change = partial(about, signed=True)
     columns: list[Column] = [
         ("Policy", rows["policy"].replace(draws.policy_names), str),

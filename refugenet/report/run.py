@@ -21,10 +21,12 @@ from refugenet.report.opening import result_opening
 from refugenet.report.page import Exhibit, exhibit, write_figure, write_page
 from refugenet.report.recipe import recipe
 from refugenet.report.tables import Column, PageTable, SideBySide, check_table, error_table, table
+from refugenet.views.effects import assumed_homes
 from refugenet.views.accuracy import largest_error
 from refugenet.views.formatting import listing, number, people
 from refugenet.views.observed import error_sentence
 from refugenet.views.periods import ByPeriod
+from refugenet.views.places import has_counted_inflow
 from refugenet.views.rounds import RunStretch, limited_gates, stretches_of
 from refugenet.views.uniqueness import interchangeable, net_movers
 
@@ -155,7 +157,7 @@ def _charts(
 def _by_date(result: Result, equilibria: list[Result], folder: OutputFolder) -> list[Exhibit]:
     """Draw the charts by date, and those of the outcomes that have no counts."""
     charts = _charts(BY_DATE, result, equilibria, folder)
-    if ByPeriod(result).has_inflow:
+    if has_counted_inflow(result):
         caption = "Everyone who appears at a place in that period. The scenario gives these."
         charts.insert(0, exhibit(folder, "inflow", inflow, result, equilibria, caption=caption))
     return charts + uncounted_exhibits(result, equilibria, folder)

@@ -25,7 +25,7 @@ BROKEN_NUMBERS = r"""() => {
             range.setStart(node, match.index);
             range.setEnd(node, match.index + match[0].length);
             const lines = new Set([...range.getClientRects()].map(box => Math.round(box.top)));
-            if (lines.size > 1) found.push(node.data);
+            if (lines.size > 1) found.push(node.parentElement.outerHTML);
         }
     }
     return found;

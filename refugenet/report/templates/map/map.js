@@ -17,6 +17,9 @@ function drawAtlas(atlas, signal) {
     value.toLocaleString("en-US", { maximumFractionDigits: digits }).replace("-", "−");
   const price = (value) => number(value, value >= 100 ? 0 : 2);
   const signed = (value) => (value > 0 ? "+" : "") + number(value);
+  // A long setting breaks before its number, lest a narrow screen break it inside.
+  const breakable = (text) =>
+    text.split(/(?<==)/).flatMap((part, i) => (i ? [document.createElement("wbr"), part] : part));
   const width = (flow) =>
     flow >= 0.05 ? Math.max((scene.widest * flow) / scene.mostFlow, scene.leastWidth) : 0;
   const radius = (people) =>
@@ -203,7 +206,7 @@ function drawAtlas(atlas, signal) {
     const { title, detail } = data.moments[state.moment];
     const dated = map.classList.contains("dated");
     const atReference = dated ? `${title}, at equilibrium` : data.reference;
-    one("output strong").textContent = state.atReference ? atReference : title;
+    one("output strong").replaceChildren(...breakable(state.atReference ? atReference : title));
     // By date, the detail counts the agents.
     one("output span").textContent = dated && state.atReference ? "" : detail && ` ${detail}`;
     if (slider) set(Object.assign(slider, { value: state.moment }), { "aria-valuetext": title });
