@@ -26,8 +26,8 @@ from refugenet.report.page import Exhibit, exhibit, write_figure, write_page
 from refugenet.report.ranges import ranges_of, study_flags
 from refugenet.report.recipe import Recipe, recipe
 from refugenet.report.tables import Column, PageTable, SideBySide, signed, table
-from refugenet.views.effects import assumed_homes
 from refugenet.views.conditions import conditions
+from refugenet.views.effects import assumed_homes
 from refugenet.views.formatting import SOMEONE, number, people
 from refugenet.views.names import place_names
 from refugenet.views.places import changed_places

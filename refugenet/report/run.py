@@ -21,11 +21,9 @@ from refugenet.report.opening import result_opening
 from refugenet.report.page import Exhibit, exhibit, write_figure, write_page
 from refugenet.report.recipe import recipe
 from refugenet.report.tables import Column, PageTable, SideBySide, check_table, error_table, table
-from refugenet.views.effects import assumed_homes
 from refugenet.views.accuracy import largest_error
 from refugenet.views.formatting import listing, number, people
 from refugenet.views.observed import error_sentence
-from refugenet.views.periods import ByPeriod
 from refugenet.views.places import has_counted_inflow
 from refugenet.views.rounds import RunStretch, limited_gates, stretches_of
 from refugenet.views.uniqueness import interchangeable, net_movers
