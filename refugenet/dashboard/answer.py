@@ -17,9 +17,12 @@ from refugenet.dashboard.shelf import Shelf, noting
 from refugenet.output.folder import OutputFolder
 from refugenet.report import write_comparison
 from refugenet.studies.compare import compare
+from refugenet.studies.events import NOTES
 from refugenet.views.finding import Finding, finding_of, findings
 from refugenet.views.formatting import capital, number
 from refugenet.views.names import parameter_name
+
+BEFORE_EVENTS = "These figures are from before the scenario's events, which the agents then meet."
 
 
 class Answers:
@@ -37,6 +40,9 @@ class Answers:
             posed = pose(question.scenario, scenario, question.changes)
             solved = self._solved(posed)
         finding = finding_of(solved) if isinstance(solved, Result) else findings(solved)[0]
+        notes = [*file_notes, *notes, *solved.notes]
+        if scenario.events and not scenario.time:
+            notes = [BEFORE_EVENTS, *(note for note in notes if note != NOTES["before"])]
         changes = [step.change.model_dump() for step in posed.steps]
         return {
             "question": {"scenario": posed.name, "changes": changes},
@@ -45,7 +51,7 @@ class Answers:
             "changes": [step.words for step in posed.steps],
             "sentences": finding.sentences,
             "caveats": list(finding.caveats),
-            "notes": list(dict.fromkeys([*file_notes, *notes, *solved.notes])),
+            "notes": list(dict.fromkeys(notes)),
             "table": _table(finding, posed),
         }
 
@@ -87,6 +93,7 @@ def _controls(scenario: Scenario, changed: Scenario) -> dict[str, Any]:
                 "id": key,
                 "name": border.name,
                 "meaning": capital(border.meaning),
+                "ownLimit": border.own_limit,
                 "value": shortest(values.get(border.parameter, math.inf)),
             }
             for key, border in borders.items()

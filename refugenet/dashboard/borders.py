@@ -28,6 +28,7 @@ class Border(NamedTuple):
     parameter: str
     meaning: str
     gate: Gate  # as it stands once it has the parameter
+    own_limit: str = ""  # a formula that holds too, so that the cap can only tighten it
 
 
 def with_movable_limits(scenario: Scenario) -> Scenario:
@@ -55,7 +56,8 @@ def borders_of(scenario: Scenario) -> dict[str, Border]:
         else:
             name = _fresh(f"cap_{gate.id}", taken)
             capped = gate.model_copy(update={"limit": f"min({gate.limit}, {name})"})
-            found[f"gate {gate.id}"] = _border(scenario, capped, name)
+            border = _border(scenario, capped, name)
+            found[f"gate {gate.id}"] = border._replace(own_limit=str(gate.limit))
     for host in _hosts_without_gates(scenario):
         name = _fresh(f"cap_{host}", taken)
         per = "period" if scenario.time else None
@@ -96,7 +98,7 @@ def _border(scenario: Scenario, gate: Gate, parameter: str) -> Border:
         name = places.get(host, host)
         meaning = f"the most people that {name} admits{each}"
     else:
-        name = capital(gate_names(scenario)[gate.id]) if gate.label else f"{gate.id}: {counted}"
+        name = capital(gate_names(scenario)[gate.id]) if gate.label else f"{gate.id} ({counted})"
         meaning = f"the limit{each} on {counted}"
     if gate.limit != parameter and parameter in scenario.parameters:
         meaning = f"{parameter}, where {meaning} is {gate.limit}"
@@ -111,8 +113,13 @@ def _host_of(gate: Gate) -> str | None:
 
 
 def _hosts_without_gates(scenario: Scenario) -> Iterator[str]:
-    open_to = {link.to for link in scenario.links} - set(map(_host_of, scenario.gates))
-    return (p.id for p in scenario.locations if p.id in open_to and p.utility is not None)
+    """Yield the hosts that no gate caps, by their own id or as their country's only place."""
+    capped, reached = set(map(_host_of, scenario.gates)), {link.to for link in scenario.links}
+    sizes = Counter(place.country for place in scenario.locations)
+    for place in scenario.locations:
+        names = {place.id, place.country} if sizes[place.country] == 1 else {place.id}
+        if place.id in reached and place.utility is not None and not (names - {None}) & capped:
+            yield place.id
 
 
 def _names_in(scenario: Scenario) -> set[str]:

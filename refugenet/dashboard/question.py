@@ -53,7 +53,9 @@ class Posed(NamedTuple):
 
     @property
     def policy(self) -> str:
-        """The name of the changes in a comparison, which is what `compare` would be given."""
+        """The name of the changes in a comparison: what `compare` takes, if one text will do."""
+        if len(self.steps) > 1 and any(step.change.kind == "policy" for step in self.steps):
+            return f"these changes ({'; '.join(step.words for step in self.steps)})"
         return ",".join(step.text for step in self.steps)
 
 
@@ -105,7 +107,9 @@ def _setting(
     except ValueError as error:
         raise ScenarioError(f"{name}: {error}") from None
     words = f"{name}: {_in_full(value)}"
-    if border and value in (0, math.inf):
+    if border and border.own_limit and value:
+        words = f"{name}: at most {_in_full(value)}, within its own limit of {border.own_limit}"
+    elif border and value in (0, math.inf):
         words = f"{name}: {'no limit' if value else 'closed'}"
     elif border:
         words = f"{capital(border.meaning)}: {_in_full(value)}"

@@ -111,7 +111,10 @@
     );
     const cap = dated?.value ?? border?.value ?? "";
     $("scenario").value = dashboard.question.scenario;
-    $("cap-meaning").textContent = border?.meaning ?? "";
+    const within = border?.ownLimit ? `, within its own limit of ${border.ownLimit}` : "";
+    $("cap-meaning").textContent = (border?.meaning ?? "") + within;
+    $("lift").hidden = Boolean(within);
+    $("cap").placeholder = within ? "no further limit" : "no limit";
     $("cap").value = cap === "inf" ? "" : cap;
     $("value").value = picked(scenario.parameters, "parameter")?.value ?? "";
   }

@@ -46,3 +46,23 @@ def test_a_host_without_a_gate_can_be_closed():
 def test_a_daily_cap_is_typed_by_the_day():
     border = borders_of(refugenet.load("balkans"))["gate serbia-cap"]
     assert border[:3] == ("Serbia's cap", "serbia_daily", "people let into Serbia each day")
+
+
+def test_a_cap_says_so_where_it_can_only_tighten_a_limit():
+    posed = pose("", world("quota + 5"), [Change(kind="border", id="gate to north", value="90")])
+    assert posed.steps[0].words == "north: at most 90, within its own limit of quota + 5"
+
+
+def test_a_country_of_one_place_is_one_border():
+    names = [each.name for each in borders_of(refugenet.load("balkans")).values()]
+    assert [name for name in names if name.split(" (")[0] == "Austria"] == ["Austria"]
+
+
+def test_a_policy_with_a_closure_is_named_in_words():
+    changes = [
+        Change(kind="border", id="gate serbia-cap", value="0", when="6"),
+        Change(kind="policy", id="no-fence"),
+    ]
+    assert pose("", refugenet.load("balkans"), changes).policy == (
+        "these changes (Hungary had not closed its border; Serbia's cap: closed, from week 6)"
+    )
