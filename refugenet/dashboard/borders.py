@@ -109,7 +109,8 @@ def _host_of(gate: Gate) -> str | None:
     """Return the one place or country whose arrivals a gate counts, if it counts them all."""
     others = gate.origins, gate.classes, gate.links, gate.routes, gate.via
     is_plain = all(each is None for each in others)
-    return gate.destinations[0] if is_plain and len(gate.destinations or ()) == 1 else None
+    ends = gate.destinations or ()
+    return ends[0] if is_plain and len(ends) == 1 else None
 
 
 def _hosts_without_gates(scenario: Scenario) -> Iterator[str]:
