@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from refugenet.cli import options
+from refugenet.cli import brief, options
 from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, tell
 from refugenet.shell import quote
@@ -21,6 +21,7 @@ OBSERVED_HELP = (
     "Counts of locations, links or outcomes: a table with the columns day (or date, or period), "
     "id and observed. By default, those that the scenario's outcomes have."
 )
+ERROR_MEANS = "An error is the share of the counts that is missed, and a baseline is a naive rule."
 TRAIN_HELP = "The share of days, or of periods, to fit on."
 
 
@@ -35,6 +36,7 @@ def calibrate(
     changes: ScenarioChanges = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
+    tables: options.Tables = False,
 ) -> None:
     """Fit parameters to observed counts, and score the forecast on those held back."""
     from equilibrium.errors import ScenarioError
@@ -63,23 +65,42 @@ def calibrate(
     if as_json:
         print_json(found.to_dict())
     else:
-        _print(found)
+        _print(found, tables)
         _print_next_step(out, temperature, found.scenario.logit_temperature)
     exit_unless(found.converged)
 
 
-def _print(found: Calibration) -> None:
+def _print(found: Calibration, tables: bool) -> None:
     import pandas as pd
 
-    from refugenet.fitting.calibration import NAIVE_RULES
+    from refugenet.fitting.calibration import described
 
-    say(f"{found.scenario.name}: {_trained_on(found)}", "bold")
+    brief.say_answer(found.findings)
+    brief.say_notes([f"{found.scenario.name}: {_trained_on(found)}. {ERROR_MEANS}"])
     parameters = [
-        (name, each.value, each.low, each.high, "yes" if each.pinned else "no")
+        (
+            described(found.scenario, name),
+            each.value,
+            each.low,
+            each.high,
+            "yes" if each.pinned else "no",
+        )
         for name, each in found.estimates.items()
     ]
     columns = ["parameter", "value", "as good from", "to", "pinned down"]
     print_table("Fitted parameters", pd.DataFrame(parameters, columns=columns))
+    if tables:
+        _print_errors(found)
+    say()
+    if not tables:
+        say("Add --tables for the errors of the fit and of each baseline.", "dim")
+
+
+def _print_errors(found: Calibration) -> None:
+    import pandas as pd
+
+    from refugenet.fitting.calibration import NAIVE_RULES
+
     errors = {"fitted": found.errors, "fitted without capacities": found.without_capacities}
     errors |= {f"baseline: {name}": {"test": error} for name, error in found.baselines.items()}
     rows = [
@@ -95,9 +116,6 @@ def _print(found: Calibration) -> None:
     for name, error in found.baselines.items():
         if found.outcomes is not None and error is not None:
             say(f"{name}: {NAIVE_RULES[name]}", "dim")
-    say()
-    for finding in found.findings:
-        say(finding)
 
 
 def _trained_on(found: Calibration) -> str:

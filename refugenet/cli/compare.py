@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from refugenet.cli import options, study_options
+from refugenet.cli import brief, options, study_options
 from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import MOST_ROWS, exit_unless, print_json, print_table, progress, say
-from refugenet.cli.summary import print_answers, print_bands, print_outcomes, print_reactions, tidy
+from refugenet.cli.summary import print_bands, print_outcomes, print_reactions, tidy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +40,7 @@ def compare(
     changes: ScenarioChanges = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
+    tables: options.Tables = False,
 ) -> None:
     """Set policies side by side: who gains and who loses under each."""
     from refugenet.studies import compare as comparing
@@ -67,8 +68,8 @@ def compare(
     if as_json:
         print_json(comparison.to_dict())
     else:
-        print_comparison(comparison)
-        study_options.print_ending(next(iter(scenarios.values())), comparison.draws, out)
+        print_comparison(comparison, tables)
+        study_options.print_ending(next(iter(scenarios.values())), comparison.draws, out, tables)
     exit_unless(comparison.converged)
 
 
@@ -128,14 +129,22 @@ def _changed(written: dict[str, Scenario], changes: ScenarioChanges) -> dict[str
     return changed
 
 
-def print_comparison(comparison: Comparison) -> None:
+def print_comparison(comparison: Comparison, tables: bool) -> None:
+    """Print what each policy does and one table or, with `tables`, all of them."""
+    from refugenet.views.finding import findings
+
+    found = findings(comparison)
+    brief.say_findings(comparison, found, whole=tables)
+    brief.print_effects(comparison, found)
+    if tables:
+        _print_tables(comparison)
+
+
+def _print_tables(comparison: Comparison) -> None:
     """Print the policies side by side, with who gains and who loses under each."""
     from refugenet.views.names import policy_names
 
-    if not comparison.draws:
-        print_answers(comparison.results)
-    for note in comparison.notes:
-        say(note, "dim")
+    say()
     policies = list(comparison.results)
     for name, words in policy_names(comparison.results[policies[0]].scenario, policies[1:]).items():
         say(f"{name}: {words}")

@@ -74,10 +74,16 @@ def say(text: object = "", style: str = "") -> None:
     Console().print(plain(text, style), soft_wrap=True)
 
 
+def say_prose(text: object, style: str = "") -> None:
+    """Print sentences, which a terminal breaks between words and a pipe gets on one line."""
+    console = Console()
+    console.print(plain(text, style), soft_wrap=not console.is_terminal)
+
+
 def say_verdict(verdict: Validation | Suite) -> None:
     """Print a verdict in green, in red if it failed, or in yellow for agents only at rest."""
     colour = "green" if getattr(verdict, "reached", True) else "yellow"
-    say(verdict.verdict, f"bold {colour if verdict.passed else 'red'}")
+    say_prose(verdict.verdict, f"bold {colour if verdict.passed else 'red'}")
 
 
 def tell(text: object, style: str = "") -> None:
@@ -94,13 +100,18 @@ def print_json(data: Mapping[str, Any]) -> None:
     sys.stdout.buffer.flush()
 
 
-def print_table(title: str, frame: pd.DataFrame, most: int = MOST_ROWS) -> None:
-    """Print the first `most` rows and how many more there are, or nothing for an empty table."""
+def print_table(
+    title: str, frame: pd.DataFrame, most: int = MOST_ROWS, *, figures_from: int | None = None
+) -> None:
+    """Print the first `most` rows and how many more there are, or nothing for an empty table.
+
+    The columns from `figures_from` on hold figures as text, and are aligned as numbers are.
+    """
     if frame.empty:
         return
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for name, kind in frame.dtypes.items():
-        is_number = kind.kind in "iuf"
+    for column, (name, kind) in enumerate(frame.dtypes.items()):
+        is_number = kind.kind in "iuf" or (figures_from is not None and column >= figures_from)
         table.add_column(plain(name), justify="right" if is_number else "left", overflow="fold")
     for row in frame.head(most).itertuples(index=False):
         table.add_row(*(plain(_cell(value)) for value in row))

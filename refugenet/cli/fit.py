@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from refugenet.cli import options
 from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
-from refugenet.cli.console import print_json, print_table, progress, say
+from refugenet.cli.console import print_json, print_table, progress, say, say_prose
 from refugenet.shell import quote
 
 if TYPE_CHECKING:
@@ -62,6 +62,7 @@ def fit(
     ] = None,
     force: Annotated[bool, Option("--force", help="Replace --out if it exists.")] = False,
     as_json: options.Json = False,
+    tables: options.Tables = False,
 ) -> None:
     """Make a scenario whose equilibrium is a table of counts, such as UNHCR's."""
     from equilibrium.errors import ScenarioError
@@ -104,7 +105,7 @@ def fit(
     if as_json:
         print_json(found.to_dict() | {"written": out and str(out)})
     else:
-        _print(found)
+        _print(found, tables)
         _print_next_step(found, out)
 
 
@@ -124,20 +125,36 @@ def _write_report(found: Fit, folder: OutputFolder) -> None:
     write_fit(folder, table=table, result=result)
 
 
-def _print(found: Fit) -> None:
+def _print(found: Fit, tables: bool) -> None:
+    """Print what was taken and left out, the largest counts, and what the fit does not show."""
+    from refugenet.fitting.account import IN_BRIEF, OPENING
+    from refugenet.views.names import place_names
+
+    about = found.scenario.about or ""
+    # A scenario's own text comes before the fit's account, and is no part of the answer.
+    lines = (about if tables else about[max(about.rfind(OPENING), 0) :]).splitlines()
+    if not tables:
+        lines = [IN_BRIEF.get(line, line) for line in lines]
     say(found.scenario.name, "bold")
-    for line in (found.scenario.about or "").splitlines():
-        say(line)
+    for line in filter(None, lines):
+        say_prose(line)
     counts = found.counts.head(MOST_COUNTS).dropna(axis=1, how="all")
-    counts["count"] = counts["count"].round().astype(int)
-    print_table(f"The largest of {len(found.counts):,} counts", counts)
+    counts["count"] = [f"{count:,.0f}" for count in counts["count"]]
+    names = place_names(found.scenario)
+    counts.insert(0, "name", [names.get(host, host) for host in counts["host"]])
+    counts = counts.rename(columns={"name": "host", "host": "id", "count": "people"})
+    title = f"The largest of {len(found.counts):,} counts"
+    print_table(title, counts, figures_from=len(counts.columns) - 1)
+    say()
+    if not tables:
+        say("Add --tables for the caveats in full.", "dim")
 
 
 def _print_next_step(found: Fit, out: Path | None) -> None:
     if out is None:
-        say("\nAdd --out FILE.toml to keep the scenario.", "dim")
+        say("Add --out FILE.toml to keep the scenario.", "dim")
         return
-    say(f"\nWrote {out}")
+    say(f"Wrote {out}")
     if (cap := f"cap_{found.counts['host'][0]}") in found.scenario.parameters:
         time, when = found.scenario.time, ""
         if time and time.periods > 1:

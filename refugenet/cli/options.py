@@ -1,4 +1,4 @@
-"""The arguments and flags that most commands share: the scenario, --out and --json."""
+"""The arguments and flags that most commands share: the scenario, and what to write and print."""
 
 from __future__ import annotations
 
@@ -29,6 +29,7 @@ Out = Annotated[
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
+Tables = Annotated[bool, Option("--tables", help="Print every table, and not only the answer.")]
 Temperature = Annotated[
     float | None, Option(metavar="T", help="The noise of logit choice, in units of payoff.")
 ]

@@ -2,29 +2,40 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from refugenet.cli import options
+from refugenet.cli import brief, options
 from refugenet.cli.agent_options import checkpoint_in, with_agent_flags
 from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
-from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, say_verdict
+from refugenet.cli.console import (
+    exit_unless,
+    print_json,
+    print_table,
+    progress,
+    say,
+    say_prose,
+    say_verdict,
+)
 from refugenet.cli.summary import (
     headline,
     limited,
-    print_answers,
+    mention_events,
     print_bands,
+    print_charges,
     print_counts,
     print_outcomes,
     print_reactions,
     print_result,
-    say_where,
+    say_reactions,
     tidy,
 )
 
 if TYPE_CHECKING:
     from equilibrium.results.comparison import Comparison
+    from equilibrium.scenario import Result
     from refugenet.output.folder import OutputFolder
     from validation.verdict import Validation
 
@@ -39,6 +50,7 @@ def run(
     changes: ScenarioChanges = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
+    tables: options.Tables = False,
     **choices: Any,
 ) -> None:
     """The main job: solve, simulate, validate one against the other, and write a report."""
@@ -63,8 +75,8 @@ def run(
         results = {"equilibrium": verdict.equilibria[-1], "simulation": verdict.runs[0]}
         print_json(verdict.to_dict() | {key: each.to_dict() for key, each in results.items()})
     else:
-        _print(verdict)
-        say_where(out, "figures and a report")
+        _print(verdict, tables)
+        brief.say_where(out, "figures and a report", tables=tables)
     exit_unless(verdict.passed)
 
 
@@ -86,6 +98,7 @@ def solve(
     changes: ScenarioChanges = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
+    tables: options.Tables = False,
 ) -> None:
     """Compute the equilibrium."""
     from refugenet import api
@@ -110,7 +123,7 @@ def solve(
     if as_json:
         print_json(result.to_dict())
     else:
-        print_result(result)
+        _print_alone(result, out, tables)
     exit_unless(result.converged)
 
 
@@ -120,6 +133,7 @@ def simulate(
     changes: ScenarioChanges = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
+    tables: options.Tables = False,
     **choices: Any,
 ) -> None:
     """Let agents choose routes, round after round."""
@@ -142,7 +156,7 @@ def simulate(
     if as_json:
         print_json(result.to_dict())
     else:
-        print_result(result)
+        _print_alone(result, out, tables)
 
 
 def _write(verdict: Validation, folder: OutputFolder) -> None:
@@ -155,13 +169,56 @@ def _write(verdict: Validation, folder: OutputFolder) -> None:
     write_run(verdict, folder)
 
 
-def _print(verdict: Validation) -> None:
+def _print_answer(result: Result) -> None:
+    from refugenet.views.finding import finding_of
+
+    found = finding_of(result)
+    if not result.converged:
+        say_prose(headline(result), "bold red")
+    brief.say_answer(found.sentences)
+    say_reactions(result)
+    brief.say_notes(found.caveats)
+    brief.print_people(result, found)
+
+
+def _print_alone(result: Result, out: Path | None, tables: bool) -> None:
+    """Print an equilibrium or a run of agents, with nothing to hold it to."""
+    _print_answer(result)
+    mention_events([result])
+    if tables:
+        print_result(result)
+    else:
+        print_charges(result)
+    brief.say_where(out, "CSV files", tables=tables)
+
+
+def _print(verdict: Validation, tables: bool) -> None:
+    from refugenet.views.accuracy import largest_error
+    from refugenet.views.observed import error_sentence
+
+    results = {"equilibrium": verdict.equilibria[-1], "agents": verdict.runs[0]}
+    _print_answer(results["equilibrium"])
+    if tables:
+        _print_tables(verdict, results)
+    say()
+    if not tables and (against_counts := error_sentence(results)):
+        say_prose(against_counts)
+    # There is no distance where the run's own tables contradict each other.
+    if (error := largest_error(verdict)) is not None:
+        say_prose(
+            "That is the equilibrium, where nobody gains by choosing again. Agents who choose for "
+            f"themselves end within {error:,.1f} people of it on every link and at every place."
+        )
+    say_verdict(verdict)
+    for check in verdict.failures[1:] if tables else ():
+        say(f"  {check}", "red")
+
+
+def _print_tables(verdict: Validation, results: dict[str, Result]) -> None:
     from equilibrium.results.arrays import determined
     from equilibrium.results.comparison import compare
 
-    results = {"equilibrium": verdict.equilibria[-1], "agents": verdict.runs[0]}
-    say(verdict.scenario.name, "bold")
-    print_answers(results)
+    say(f"\n{verdict.scenario.name}", "bold")
     both = compare(results)
     # Where journeys can chain, two equilibria with the same flows differ in how many move.
     is_known = verdict.scenario.time is None and determined(results["equilibrium"]).movers
@@ -181,13 +238,6 @@ def _print(verdict: Validation) -> None:
     print_counts(results)
     print_reactions(results)
     print_bands({"equilibrium": results["equilibrium"]})
-    say()
-    # There is no distance where the run's own tables contradict each other.
-    for distance in verdict.stretches["distance"].tail(1):
-        say(f"The agents' largest error on a link or at a location is {distance:,.1f} people.")
-    say_verdict(verdict)
-    for check in verdict.failures[1:]:
-        say(f"  {check}", "red")
 
 
 def _print_flows(both: Comparison) -> None:

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from refugenet.cli import options, study_options
+from refugenet.cli import brief, options, study_options
 from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.compare import print_comparison
 from refugenet.cli.console import exit_unless, print_json, progress, say
-from refugenet.cli.summary import say_where
 
 if TYPE_CHECKING:
     from refugenet.studies.seek import Search
@@ -42,6 +41,7 @@ def seek(
     changes: ScenarioChanges = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
+    tables: options.Tables = False,
 ) -> None:
     """Find the least that would meet some targets, and show who gains and who loses by it."""
     from equilibrium.errors import ScenarioError
@@ -81,8 +81,8 @@ def seek(
     if as_json:
         print_json(search.to_dict())
     else:
-        _print(search)
-        say_where(out, "a report and the scenario with these values")
+        _print(search, tables)
+        brief.say_where(out, "a report and the scenario with these values", tables=tables)
     exit_unless(search.found and search.comparison.converged)
 
 
@@ -105,18 +105,13 @@ def bounds_in(flags: Iterable[str]) -> dict[str, tuple[float, float]]:
     return bounds
 
 
-def _print(search: Search) -> None:
-    """Print the answer, then its comparison with the base, and the answer again to stay in view."""
+def _print(search: Search, tables: bool) -> None:
+    """Print the answer, and then what it would mean for people."""
     from refugenet.studies.seek_sentences import answer, evidence
 
-    style = "bold" if search.found else "bold red"
-    say(answer(search), style)
-    for line in evidence(search):
-        say(line)
-    for note in search.notes:
-        say(note, "dim")
+    brief.say_answer([answer(search), *evidence(search)], "bold" if search.found else "bold red")
+    brief.say_notes(search.notes)
     say()
-    print_comparison(search.comparison)
-    if search.scenario.about:
+    print_comparison(search.comparison, tables)
+    if tables and search.scenario.about:
         say(f"\n{search.scenario.about}", "dim")
-    say(f"\n{answer(search)}", style)

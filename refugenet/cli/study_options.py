@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from refugenet.cli.brief import say_notes, say_where
 from refugenet.cli.console import print_table, say
-from refugenet.cli.summary import say_where
 
 if TYPE_CHECKING:
     from equilibrium.results.draws import Draws
@@ -51,21 +51,17 @@ def base_of_draws(scenario: Scenario, source: str, assigned: Iterable[str]) -> S
     return holding_constants(scenario, assigned, scenario)
 
 
-def print_ending(scenario: Scenario, draws: Draws | None, out: Path | None) -> None:
-    """Print the draws and their findings. The answer comes last, where it stays on the screen."""
-    if draws:
-        _print_draws(draws)
-    if scenario.about:
-        say(f"\n{scenario.about}", "dim")
-    if draws:
+def print_ending(scenario: Scenario, draws: Draws | None, out: Path | None, tables: bool) -> None:
+    """Say where to find more. With `tables`, first print the draws and the caveats in full."""
+    if draws and not draws.failed.empty:
+        say("\nSome draws failed, and the ranges leave them out.", "red")
+    if tables:
+        if draws:
+            _print_draws(draws)
         say()
-        for finding in draws.findings:
-            say(finding, "bold" if finding == draws.findings[0] else "")
-        say("\n".join(draws.caveats), "dim")
-    elif scenario.ranges:
-        say(f"\nAdd --draws 256 for ranges over {', '.join(scenario.ranges)}.", "dim")
-    say()
-    say_where(out, "a report and tables")
+        say_notes([*(scenario.about or "").splitlines(), *(draws.caveats if draws else ())])
+    more = "--draws 256 for ranges" if scenario.ranges and not draws else ""
+    say_where(out, "a report", tables=tables, more=more)
 
 
 def _print_draws(draws: Draws) -> None:

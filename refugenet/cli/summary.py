@@ -1,13 +1,12 @@
-"""Summaries of a result for the terminal, in a few lines and small tables."""
+"""The tables of a result that `--tables` prints."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from refugenet.cli.console import MOST_ROWS, print_table, say
+from refugenet.cli.console import MOST_ROWS, print_table, say, say_prose
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,10 +20,8 @@ _MIDDLE_LINKS = r" > .* > .* > .* > "
 
 def print_result(result: Result) -> None:
     """Print a result's headline and its main tables."""
-    say(result.scenario.name, "bold")
-    print_answers({_kind(result): result})
+    say(f"\n{result.scenario.name}", "bold")
     say(headline(result), "green" if result.converged else "yellow")
-    mention_events([result])
     if result.scenario.about:
         say(result.scenario.about, "dim")
     if result.periods:
@@ -39,10 +36,15 @@ def print_result(result: Result) -> None:
         print_counts({_kind(result): result})
     if result.surplus is not None:
         say(f"\nSurplus, which is everyone's payoff with their tastes, is {result.surplus:,.2f}.")
+    print_charges(result)
+
+
+def print_charges(result: Result) -> None:
+    """Print the charges that lead to a system optimum, if the result is one."""
     if result.charges is not None:
         print_table("Charges that lead to it (a subsidy is negative)", tidy(result.charges))
         say(
-            f"\nTotal payoff is {result.welfare:,.2f}. "
+            f"\nTotal payoff is {result.welfare:,.2f} units of utility. "
             f"At equilibrium it is {result.welfare_loss:,.2f} less."
         )
 
@@ -61,6 +63,21 @@ def print_reactions(results: Mapping[str, Result]) -> None:
             rows.append((name, each.name, when or "not within the calendar", each.condition))
     table = pd.DataFrame(rows, columns=["in", "event", "happens", "condition"])
     print_table("Events that a condition sets off", table.iloc[:, int(len(results) == 1) :])
+
+
+def say_reactions(result: Result) -> None:
+    """Say in a line when the events with a condition happened, if the result has any."""
+    from refugenet.views.events import reactions
+    from refugenet.views.formatting import listing
+    from refugenet.views.periods import calendar_of, period_name
+
+    happened = [
+        f"{each.name} in {period_name(calendar_of(result.scenario), each.period)}"
+        for each in reactions(result)
+        if each.period
+    ]
+    if happened:
+        say_prose(f"Set off by what people do: {listing(happened)}.")
 
 
 def print_bands(results: Mapping[str, Result]) -> None:
@@ -129,14 +146,6 @@ def tidy(table: pd.DataFrame) -> pd.DataFrame:
     return table.drop(columns="class") if table["class"].nunique(dropna=False) == 1 else table
 
 
-def say_where(out: Path | None, otherwise: str) -> None:
-    """Say where the output went or, without --out, that it would give what `otherwise` names."""
-    if out is None:
-        say(f"Add --out DIR for {otherwise}.")
-    else:
-        say(f"Tables: {out}" if out.is_file() else f"Report: {out / 'report.html'}")
-
-
 def _print_routes(result: Result) -> None:
     routes = result.routes.drop(columns="links")
     moving = routes[routes["origin"] != routes["destination"]]
@@ -178,14 +187,6 @@ def _print_calendar(result: Result) -> None:
     gates = limited(result.gates).groupby("id", sort=False)
     totals = {"people": gates["flow"].sum(), "highest price": gates["price"].max()}
     print_table("Gates, over the calendar", pd.DataFrame(totals).reset_index())
-
-
-def print_answers(results: Mapping[str, Result]) -> None:
-    """Print the answer to each --outcome."""
-    from refugenet.views.outcomes import answers
-
-    for sentence in answers(results):
-        say(sentence, "bold")
 
 
 def print_outcomes(

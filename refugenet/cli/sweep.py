@@ -11,15 +11,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from refugenet.cli import options, study_options
+from refugenet.cli import brief, options, study_options
 from refugenet.cli.agent_options import Seeds, with_agent_flags
 from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
-from refugenet.cli.console import exit_unless, print_json, print_table, progress, say
+from refugenet.cli.console import exit_unless, print_json, print_table, progress
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from refugenet.studies.sweep import Sweep
 
 MOST_POLICIES = 50
+POLICIES_IN_BRIEF = 15
+MEASURES_IN_BRIEF = 3
+MOVERS, STRANDED = "People who move", "People stranded"
 
 Vary = Annotated[
     list[str],
@@ -43,6 +48,7 @@ def sweep(
     changes: ScenarioChanges = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
+    tables: options.Tables = False,
     **choices: Any,
 ) -> None:
     """Solve and simulate over a range of policies and seeds, in parallel."""
@@ -79,8 +85,8 @@ def sweep(
     if as_json:
         print_json(result.to_dict())
     else:
-        _print(result)
-        study_options.print_ending(result.scenario, result.draws, out)
+        _print(result, tables)
+        study_options.print_ending(result.scenario, result.draws, out, tables)
     exit_unless(result.failures.empty and (result.draws is None or result.draws.failed.empty))
 
 
@@ -136,22 +142,64 @@ def _rising(numbers: list[str]) -> bool:
         return False
 
 
-def _print(result: Sweep) -> None:
+def _print(result: Sweep, tables: bool) -> None:
+    from refugenet.views.sweeps import sweep_sentences
+
+    brief.say_answer(sweep_sentences(result))
+    if result.draws:
+        brief.say_notes(result.draws.caveats[: 0 if tables else 1])
+    brief.say_notes(result.remarks)
+    measures = _measures(result)
+    if tables:
+        for title, table in measures.items():
+            print_table(title, table.reset_index(), MOST_POLICIES)
+    else:
+        _print_in_brief(result, measures)
+    failures = result.failures.astype({"seed": "string"}).fillna({"seed": ""})
+    print_table("Failed runs", failures, MOST_POLICIES if tables else MEASURES_IN_BRIEF)
+
+
+def _print_in_brief(result: Sweep, measures: dict[str, pd.DataFrame]) -> None:
+    """Print the equilibrium's first measures, under policies from all over the grid."""
+    import numpy as np
+    import pandas as pd
+
+    from refugenet.views.formatting import exact, number
+    from refugenet.views.names import parameter_name
+
+    solved = {
+        title: rows["equilibrium"] for title, rows in measures.items() if "equilibrium" in rows
+    }
+    table = pd.DataFrame(dict(list(solved.items())[:MEASURES_IN_BRIEF])).dropna(how="all")
+    if table.empty:
+        return
+    title = "Under each policy"
+    if len(table) > POLICIES_IN_BRIEF:
+        title = f"Under {POLICIES_IN_BRIEF} of the {len(table):,} policies"
+        table = table.iloc[np.linspace(0, len(table) - 1, POLICIES_IN_BRIEF).round().astype(int)]
+    for name, cells in table.items():
+        if cells.dtype.kind == "f":
+            table[name] = cells.round(0 if name in (MOVERS, STRANDED) else 6).add(0.0).map(number)
+    settings = table.index.to_frame().map(exact)
+    settings.columns = [parameter_name(result.scenario, name) for name in result.varied]
+    print_table(title, pd.concat([settings, table], axis=1), figures_from=0)
+
+
+def _measures(result: Sweep) -> dict[str, pd.DataFrame]:
+    """Tabulate the equilibrium beside the agents for each main measure, by its title."""
     import pandas as pd
 
     from equilibrium.results.overall import is_asked, when_in_words
 
-    say(result.scenario.name, "bold")
-    for remark in result.remarks:
-        say(remark, "dim")
+    tables = {}
     time, outcomes = result.scenario.time, result.scenario.outcomes
     own = {("outcome", each.id): each.label or each.id for each in outcomes}
     titles = {key: title for key, title in own.items() if is_asked(key[1])}
-    titles |= {("movers", ""): "People who move"} | own
+    titles |= {("movers", ""): MOVERS} | own
     dated = {("outcome", each.id) for each in outcomes if each.when}
     if result.scenario.time:
         titles["waiting", ""] = f"Person-{result.scenario.time.unit}s of waiting"
-        titles["stranded", ""] = "People stranded"
+        titles["stranded", ""] = STRANDED
     for (measure, name), title in titles.items():
         rows = result.table[result.table["measure"].eq(measure) & result.table["id"].eq(name)]
         if (measure, name) in dated:
@@ -169,5 +217,5 @@ def _print(result: Sweep) -> None:
         if time and (measure, name) in dated:
             table = table.dropna(axis=1, how="all")
             table = table.map(partial(when_in_words, time), na_action="ignore").fillna("")
-        print_table(title, table.reset_index(), MOST_POLICIES)
-    print_table("Failed runs", result.failures.astype({"seed": "string"}).fillna({"seed": ""}))
+        tables[title] = table
+    return tables

@@ -12,12 +12,21 @@ from typer import Argument, Option
 from refugenet.cli import options
 from refugenet.cli.agent_options import Seeds, checkpoint_in, with_agent_flags
 from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
-from refugenet.cli.console import exit_unless, print_json, print_table, progress, say, say_verdict
+from refugenet.cli.console import (
+    exit_unless,
+    print_json,
+    print_table,
+    progress,
+    say,
+    say_prose,
+    say_verdict,
+)
 
 if TYPE_CHECKING:
     from validation import Check, Suite, Validation
 
 FILES = ("validation.json", "report.html")
+FAILURES_IN_BRIEF = 5
 SUITE_FOLDER = Path("out", "suite")
 
 Source = Annotated[
@@ -43,6 +52,7 @@ def validate(
     changes: ScenarioChanges = NO_CHANGES,
     out: options.Out = None,
     as_json: options.Json = False,
+    tables: options.Tables = False,
     **choices: Any,
 ) -> None:
     """Hold the agents to the equilibrium, and the equilibrium to a certificate."""
@@ -60,7 +70,7 @@ def validate(
     if as_json:
         print_json(verdict.to_dict())
     else:
-        _print(verdict)
+        _print(verdict, tables)
         if out:
             say(f"Report: {out / 'report.html'}")
     exit_unless(verdict.passed)
@@ -133,30 +143,50 @@ def _of_suite(seed: int, seeds: int, out: Path) -> Suite:
     return suite
 
 
-def _print(verdict: Validation | Suite) -> None:
+def _print(verdict: Validation | Suite, tables: bool) -> None:
     from validation import Validation
 
-    if isinstance(verdict, Validation):
-        _print_checks(verdict)
-        _print_stretches(verdict)
-    else:
-        _print_claims(verdict)
-    say()
     say_verdict(verdict)
+    if not isinstance(verdict, Validation):
+        _print_claims(verdict, tables)
+    else:
+        if tables:
+            _print_checks(verdict)
+        else:
+            _say_what_was_checked(verdict)
+        _print_stretches(verdict)
+    if not tables:
+        say("\nAdd --tables for every check.", "dim")
 
 
-def _print_claims(suite: Suite) -> None:
+def _say_what_was_checked(verdict: Validation) -> None:
+    # The verdict has told of the first failure.
+    for check in verdict.failures[1:FAILURES_IN_BRIEF]:
+        _say_outcome(False, check)
+    if verdict.runs and verdict.equilibria:
+        held = "agents who choose for themselves to the equilibrium"
+    elif verdict.runs:
+        held = "the agents' tables to each other"
+    else:
+        held = "the result to the conditions of an equilibrium"
+    meaning = ", where nobody gains by choosing again" if verdict.equilibria else ""
+    say_prose(f"{verdict.scenario.name}: the checks hold {held}{meaning}.", "dim")
+
+
+def _print_claims(suite: Suite, tables: bool) -> None:
+    say()
     for claim in suite.claims:
-        _say_outcome(claim.passed, claim.title, "bold")
-        say(f"       {claim.finding}")
-        for check in claim.checks:
-            if not check.passed:
-                say(f"       {check}", "red")
+        _say_outcome(claim.passed, claim.title, "bold" if tables else "")
+        if tables or not claim.passed:
+            say(f"       {claim.finding}")
+            for check in claim.checks:
+                if not check.passed:
+                    say(f"       {check}", "red")
 
 
 def _print_checks(verdict: Validation) -> None:
     """Print each check, except that an equilibrium's certificate takes one line if it passes."""
-    say(verdict.scenario.name, "bold")
+    say(f"\n{verdict.scenario.name}", "bold")
     for subject, group in groupby(verdict.checks, key=_subject):
         checks = list(group)
         if subject.startswith("equilibrium") and all(check.passed for check in checks):

@@ -29,6 +29,12 @@ NETWORK_CAVEAT = (
     f"{BY_CONSTRUCTION} How people answer a policy rests on the scenario's own costs, utilities "
     "and temperature, which the counts do not test."
 )
+IN_BRIEF = {
+    COUNTS_CAVEATS[0]: BY_CONSTRUCTION,
+    COUNTS_CAVEATS[1]: "The share of those turned away who go elsewhere (diverted) is assumed.",
+    COUNTS_CAVEATS[2]: "",
+}
+"""What stands for each long caveat where there is only a screen."""
 
 
 def title(origins: str, taken: Taken) -> str:

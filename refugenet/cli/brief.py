@@ -1,0 +1,154 @@
+"""The answer and the one table that supports it, in about a screen. `--tables` gives the rest."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from refugenet.cli.console import print_table, say, say_prose
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from equilibrium.results.comparison import Comparison
+    from equilibrium.scenario import Result
+    from refugenet.views.finding import Finding
+
+WIDTH = 80
+LINES_OF_ANSWER = 18
+MOST_PLACES = 8
+MOST_POLICIES = 6
+MOST_COLUMNS = 4
+
+
+def say_answer(sentences: Sequence[str], style: str = "bold") -> None:
+    """Print the headline, and the other sentences as a paragraph under it."""
+    say_prose(sentences[0], style)
+    if sentences[1:]:
+        say_prose(" ".join(sentences[1:]))
+
+
+def say_notes(notes: Iterable[str]) -> None:
+    """Print each caveat or note once, and quietly."""
+    for note in dict.fromkeys(notes):
+        say_prose(note, "dim")
+
+
+def say_where(out: Path | None, otherwise: str, *, tables: bool, more: str = "") -> None:
+    """End with where the output went, and with the flags that would give more."""
+    offers = [] if tables else ["--tables for every table"]
+    offers += [more] * bool(more) + [f"--out DIR for {otherwise}"] * (out is None)
+    say()
+    if offers:
+        say_prose(f"Add {', or '.join(offers)}.", "dim")
+    if out is not None:
+        has_report = (out / "report.html").exists()
+        say(f"Report: {out / 'report.html'}" if has_report else f"Tables: {out}")
+
+
+def say_findings(comparison: Comparison, found: Sequence[Finding], *, whole: bool) -> None:
+    """Print what each policy does. Of several, only as much as fits a screen, unless `whole`."""
+    for name, result in comparison.results.items():
+        if not result.converged:
+            say_prose(f"NOT CONVERGED: the figures for {name} cannot be relied on.", "bold red")
+    shown = found if whole else found[:MOST_POLICIES]
+    most = max((len(each.sentences) for each in shown), default=0)
+    answers = _answers(shown, most)
+    while not whole and most > 1 and _lines(answers) > LINES_OF_ANSWER:
+        answers = _answers(shown, most := most - 1)
+    for sentences in answers:
+        say_answer(sentences)
+    if len(found) > len(shown):
+        say(f"… and {len(found) - len(shown):,} more policies", "dim")
+    caveats = list(dict.fromkeys(caveat for each in found for caveat in each.caveats))
+    say_notes([*(caveats if whole else caveats[:2]), *comparison.notes])
+
+
+def print_effects(comparison: Comparison, found: Sequence[Finding]) -> None:
+    """Print the one table that supports a comparison's findings."""
+    base = next(iter(comparison.results.values()))
+    if len(found) > 1:
+        _print_policies(comparison, found[:MOST_POLICIES])
+    elif found and not _print_arrivals(comparison.results[found[0].policy], base):
+        _print_places(found[0], "People at the end" if base.periods else "People at each place")
+
+
+def print_people(result: Result, found: Finding) -> None:
+    """Print the one table that supports the finding of a single result."""
+    if not _print_arrivals(result):
+        _print_places(found, "People at each place")
+
+
+def _answers(found: Sequence[Finding], most: int) -> list[list[str]]:
+    """Keep each policy's first sentences, and among several give the name that the table uses."""
+    answers = []
+    for each in found:
+        headline, *rest = each.sentences[:most]
+        is_named = len(found) == 1 or each.policy in headline
+        answers.append([headline if is_named else f"{headline} [{each.policy}]", *rest])
+    return answers
+
+
+def _lines(answers: Sequence[Sequence[str]]) -> int:
+    paragraphs = (text for first, *rest in answers for text in (first, " ".join(rest)))
+    return sum(len(textwrap.wrap(text, WIDTH)) for text in paragraphs)
+
+
+def _print_places(found: Finding, title: str) -> None:
+    import pandas as pd
+
+    rows = found.places.head(MOST_PLACES)
+    columns = {name: _whole(rows[name], name == "change") for name in ("before", "after", "change")}
+    if "low" in rows and rows["low"].notna().any():
+        ends = zip(_whole(rows["low"], True), _whole(rows["high"], True), strict=True)
+        columns["range of the change"] = [f"{low} to {high}" for low, high in ends]
+    _print_figures(title, pd.DataFrame(columns, index=rows.index), "place")
+
+
+def _print_policies(comparison: Comparison, found: Sequence[Finding]) -> None:
+    """Print each policy's change at the places that change most under any."""
+    from refugenet.views.places import changed_places
+
+    rows = changed_places(comparison)
+    places = rows["id"].unique()[:MOST_COLUMNS]
+    table = rows.pivot(index="policy", columns="id", values="change")
+    table = table.reindex(index=[each.policy for each in found], columns=places).fillna(0.0)
+    base, result = next(iter(comparison.results.items()))
+    title = f"Change in people{' at the end' * bool(result.periods)}, against {base}"
+    _print_figures(title, table.apply(_whole, signed=True), "policy")
+
+
+def _print_arrivals(result: Result, base: Result | None = None) -> bool:
+    """Print arrivals by place and period, or their change, and say whether there were any."""
+    from refugenet.views.arrivals import arrivals_by_span
+
+    time = result.scenario.time
+    if not time or (base and base.scenario.time != time):
+        return False
+    table = arrivals_by_span(result, MOST_COLUMNS)
+    if base:
+        table = table.sub(arrivals_by_span(base, MOST_COLUMNS), fill_value=0.0)
+    size = table.abs().sum(axis=1)
+    table = table.loc[size[size >= 0.5].sort_values(ascending=False, kind="stable").index]
+    table["in all"] = table.sum(axis=1)
+    title = f"{'Change in people' if base else 'People'} who arrive, by {time.unit}"
+    if time.start:
+        title += f" from {time.start.day} {time.start:%b %Y}"
+    if len(table) > MOST_PLACES:
+        title += f" ({MOST_PLACES} of {len(table):,} places)"
+    _print_figures(title, table.head(MOST_PLACES).apply(_whole, signed=bool(base)), "place")
+    return not table.empty
+
+
+def _whole(people: Iterable[float], signed: bool = False) -> list[str]:
+    from refugenet.views.formatting import number
+
+    return [number(round(each, 0) + 0.0, signed=signed) for each in people]
+
+
+def _print_figures(title: str, table: pd.DataFrame, key: str) -> None:
+    if not table.empty:
+        rows = table.rename_axis(index=key, columns=None).reset_index(allow_duplicates=True)
+        print_table(title, rows, figures_from=1)
