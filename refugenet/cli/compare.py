@@ -12,7 +12,14 @@ from typer import Argument, Option
 from refugenet.cli import brief, options, study_options
 from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import MOST_ROWS, exit_unless, print_json, print_table, progress, say
-from refugenet.cli.summary import print_bands, print_outcomes, print_reactions, tidy
+from refugenet.cli.summary import (
+    closed_in_words,
+    print_bands,
+    print_outcomes,
+    print_reactions,
+    tidy,
+    with_open_prices,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -157,6 +164,8 @@ def _print_tables(comparison: Comparison) -> None:
             spread = figures.max(axis=1) - figures.min(axis=1)
             table = table.loc[spread.round(6).sort_values(ascending=False, kind="stable").index]
             title += ", most changed first"
+        if "measure" in table:
+            table = closed_in_words(table)
         print_table(title, tidy(table) if "class" in table else table)
 
     gates = _limited_gates(comparison)
@@ -201,7 +210,7 @@ def _print_places(comparison: Comparison) -> None:
 
 def _limited_gates(comparison: Comparison) -> pd.DataFrame:
     """Return the rows of the gates that have a limit under some policy."""
-    policies, gates = list(comparison.results), comparison.gates
+    policies, gates = list(comparison.results), with_open_prices(comparison)
     limits = gates[gates["measure"] == "limit"]
     return gates[gates["id"].isin(limits["id"][(limits[policies] < math.inf).any(axis=1)])]
 

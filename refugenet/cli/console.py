@@ -110,8 +110,9 @@ def print_table(
     if frame.empty:
         return
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for column, (name, kind) in enumerate(frame.dtypes.items()):
-        is_number = kind.kind in "iuf" or (figures_from is not None and column >= figures_from)
+    for column, (name, cells) in enumerate(frame.head(most).items()):
+        is_number = cells.dtype.kind in "iuf" or any(isinstance(cell, float) for cell in cells)
+        is_number |= figures_from is not None and column >= figures_from
         table.add_column(plain(name), justify="right" if is_number else "left", overflow="fold")
     for row in frame.head(most).itertuples(index=False):
         table.add_row(*(plain(_cell(value)) for value in row))

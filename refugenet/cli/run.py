@@ -20,6 +20,7 @@ from refugenet.cli.console import (
     say_verdict,
 )
 from refugenet.cli.summary import (
+    closed_in_words,
     headline,
     limited,
     mention_events,
@@ -31,6 +32,7 @@ from refugenet.cli.summary import (
     print_result,
     say_reactions,
     tidy,
+    with_open_prices,
 )
 
 if TYPE_CHECKING:
@@ -229,11 +231,9 @@ def _print_tables(verdict: Validation, results: dict[str, Result]) -> None:
         print_table("Entries to links", both.links.groupby(when)[[*results]].sum().reset_index())
     else:
         _print_flows(both)
-        print_table(
-            "Gates",
-            both.gates[both.gates["id"].isin(limited(verdict.runs[0].gates)["id"])],
-            MOST_ROWS,
-        )
+        gates = with_open_prices(both)
+        gates = gates[gates["id"].isin(limited(verdict.runs[0].gates)["id"])]
+        print_table("Gates", closed_in_words(gates), MOST_ROWS)
     print_outcomes(results)
     print_counts(results)
     print_reactions(results)

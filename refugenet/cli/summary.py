@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from refugenet.cli.console import MOST_ROWS, print_table, say, say_prose
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from equilibrium.results.comparison import Comparison
     from equilibrium.scenario import Result
 
 MOST_PERIODS = 60
@@ -118,6 +119,28 @@ def limited(gates: pd.DataFrame) -> pd.DataFrame:
     return gates[gates["id"].isin(gates["id"][gates["limit"] < math.inf])]
 
 
+def open_prices(gates: pd.DataFrame) -> pd.Series:
+    """Return each row's price, or −∞ where the gate is closed, which is below any price."""
+    return gates["price"].mask((gates["limit"] == 0) | (gates["price"] == math.inf), -math.inf)
+
+
+def closed_in_words(prices: Any) -> Any:
+    """Write "closed" for each −∞ that `open_prices` has put in a column or a table."""
+    return prices.astype(object).mask(prices == -math.inf, "closed")
+
+
+def with_open_prices(comparison: Comparison) -> pd.DataFrame:
+    """Return a comparison's gates, with prices as `open_prices` gives them."""
+    gates = comparison.gates.copy()
+    keys = [key for key in ("id", "period") if key in gates]
+    is_price = gates["measure"] == "price"
+    limits = gates[is_price][keys].merge(gates[gates["measure"] == "limit"], "left", keys)
+    for name in comparison.results:
+        own = gates[is_price][[name]].set_axis(["price"], axis=1)
+        gates.loc[is_price, name] = open_prices(own.assign(limit=limits[name].to_numpy()))
+    return gates
+
+
 def mention_events(results: Iterable[Result]) -> None:
     """Say so if any of these equilibria is the state before its scenario's events."""
     if any(each.scenario.events and not each.periods and each.rounds is None for each in results):
@@ -157,7 +180,8 @@ def _print_routes(result: Result) -> None:
     print_table(
         "Locations", tidy(_largest_first(locations, "population") if is_long else locations)
     )
-    print_table("Gates", _largest_first(limited(result.gates), "price"))
+    gates = _largest_first(limited(result.gates), "price")
+    print_table("Gates", gates.assign(price=closed_in_words(open_prices(gates))))
 
 
 def _print_calendar(result: Result) -> None:
@@ -184,8 +208,8 @@ def _print_calendar(result: Result) -> None:
     last = result.locations[result.locations["period"] == time.periods]
     last = _largest_first(last[["id", "class", "population", "utility"]], "population")
     print_table(f"Locations in the last {time.unit}", tidy(last))
-    gates = limited(result.gates).groupby("id", sort=False)
-    totals = {"people": gates["flow"].sum(), "highest price": gates["price"].max()}
+    gates = limited(result.gates.assign(price=open_prices(result.gates))).groupby("id", sort=False)
+    totals = {"people": gates["flow"].sum(), "highest price": closed_in_words(gates["price"].max())}
     print_table("Gates, over the calendar", pd.DataFrame(totals).reset_index())
 
 
