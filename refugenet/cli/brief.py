@@ -50,16 +50,15 @@ def say_where(out: Path | None, otherwise: str, *, tables: bool, more: str = "")
 
 def say_findings(comparison: Comparison, found: Sequence[Finding], *, whole: bool) -> None:
     """Print what each policy does. Of several, only as much as fits a screen, unless `whole`."""
-    for name, result in comparison.results.items():
-        if not result.converged:
-            say_prose(f"NOT CONVERGED: the figures for {name} cannot be relied on.", "bold red")
+    if unsolved := [name for name, each in comparison.results.items() if not each.converged]:
+        say_prose(f"NOT CONVERGED: {', '.join(unsolved)}.", "bold red")
     shown = found if whole else found[:MOST_POLICIES]
     most = max((len(each.sentences) for each in shown), default=0)
     answers = _answers(shown, most)
     while not whole and most > 1 and _lines(answers) > LINES_OF_ANSWER:
         answers = _answers(shown, most := most - 1)
-    for sentences in answers:
-        say_answer(sentences)
+    for each, sentences in zip(shown, answers, strict=True):
+        say_answer([*sentences, *(each.details if whole else ())])
     if len(found) > len(shown):
         say(f"… and {len(found) - len(shown):,} more policies", "dim")
     caveats = list(dict.fromkeys(caveat for each in found for caveat in each.caveats))
@@ -86,7 +85,7 @@ def _answers(found: Sequence[Finding], most: int) -> list[list[str]]:
     answers = []
     for each in found:
         headline, *rest = each.sentences[:most]
-        is_named = len(found) == 1 or each.policy in headline
+        is_named = len(found) == 1 or each.policy in each.condition
         answers.append([headline if is_named else f"{headline} [{each.policy}]", *rest])
     return answers
 
@@ -109,12 +108,19 @@ def _print_places(found: Finding, title: str) -> None:
 
 def _print_policies(comparison: Comparison, found: Sequence[Finding]) -> None:
     """Print each policy's change at the places that change most under any."""
-    from refugenet.views.places import changed_places
+    import pandas as pd
 
-    rows = changed_places(comparison)
-    places = rows["id"].unique()[:MOST_COLUMNS]
-    table = rows.pivot(index="policy", columns="id", values="change")
-    table = table.reindex(index=[each.policy for each in found], columns=places).fillna(0.0)
+    from refugenet.views.effects import places_changed
+
+    changes = {
+        each.policy: {
+            p.people.name: p.people.change for p in places_changed(comparison, each.policy)
+        }
+        for each in found
+    }
+    table = pd.DataFrame(changes, dtype=float).fillna(0.0).T
+    size = table.abs().max()
+    table = table[size[size >= 0.5].nlargest(MOST_COLUMNS).index]
     base, result = next(iter(comparison.results.items()))
     title = f"Change in people{' at the end' * bool(result.periods)}, against {base}"
     _print_figures(title, table.apply(_whole, signed=True), "policy")

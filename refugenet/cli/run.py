@@ -22,6 +22,7 @@ from refugenet.cli.console import (
 from refugenet.cli.summary import (
     closed_in_words,
     headline,
+    kind_of,
     limited,
     mention_events,
     print_bands,
@@ -177,7 +178,7 @@ def _print_answer(result: Result) -> None:
     found = finding_of(result)
     if not result.converged:
         say_prose(headline(result), "bold red")
-    brief.say_answer(found.sentences)
+    brief.say_answer([*found.sentences, *found.details])
     say_reactions(result)
     brief.say_notes(found.caveats)
     brief.print_people(result, found)
@@ -191,20 +192,27 @@ def _print_alone(result: Result, out: Path | None, tables: bool) -> None:
         print_result(result)
     else:
         print_charges(result)
+        _say_error({kind_of(result): result})
     brief.say_where(out, "CSV files", tables=tables)
+
+
+def _say_error(results: dict[str, Result]) -> None:
+    from refugenet.views.observed import error_sentence
+
+    if against_counts := error_sentence(results):
+        say_prose(f"\n{against_counts}")
 
 
 def _print(verdict: Validation, tables: bool) -> None:
     from refugenet.views.accuracy import largest_error
-    from refugenet.views.observed import error_sentence
 
     results = {"equilibrium": verdict.equilibria[-1], "agents": verdict.runs[0]}
     _print_answer(results["equilibrium"])
     if tables:
         _print_tables(verdict, results)
+    else:
+        _say_error(results)
     say()
-    if not tables and (against_counts := error_sentence(results)):
-        say_prose(against_counts)
     # There is no distance where the run's own tables contradict each other.
     if (error := largest_error(verdict)) is not None:
         say_prose(

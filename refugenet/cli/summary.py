@@ -27,14 +27,14 @@ def print_result(result: Result) -> None:
         say(result.scenario.about, "dim")
     if result.periods:
         _print_calendar(result)
-        print_reactions({_kind(result): result})
+        print_reactions({kind_of(result): result})
     else:
         _print_routes(result)
-    print_bands({_kind(result): result})
+    print_bands({kind_of(result): result})
     if result.scenario.outcomes:
         title = "Outcomes, over the calendar" if result.periods else "Outcomes"
         print_outcomes({"value": result}, title, "outcome")
-        print_counts({_kind(result): result})
+        print_counts({kind_of(result): result})
     if result.surplus is not None:
         say(f"\nSurplus, which is everyone's payoff with their tastes, is {result.surplus:,.2f}.")
     print_charges(result)
@@ -225,7 +225,8 @@ def print_outcomes(
     print_table(title, table.rename_axis(key).reset_index(allow_duplicates=True))
 
 
-def _kind(result: Result) -> str:
+def kind_of(result: Result) -> str:
+    """Say whether a result is of agents, an equilibrium or an optimum."""
     if result.rounds is not None:
         return "agents"
     return "equilibrium" if result.charges is None else "optimum"

@@ -14,7 +14,7 @@ from typer import Option
 from refugenet.cli import brief, options, study_options
 from refugenet.cli.agent_options import Seeds, with_agent_flags
 from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
-from refugenet.cli.console import exit_unless, print_json, print_table, progress
+from refugenet.cli.console import exit_unless, print_json, print_table, progress, say_prose
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -147,7 +147,9 @@ def _print(result: Sweep, tables: bool) -> None:
 
     brief.say_answer(sweep_sentences(result))
     if result.draws:
-        brief.say_notes(result.draws.caveats[: 0 if tables else 1])
+        for finding in result.draws.findings[: None if tables else MEASURES_IN_BRIEF]:
+            say_prose(finding)
+        brief.say_notes([] if tables else result.draws.caveats[:1])
     brief.say_notes(result.remarks)
     measures = _measures(result)
     if tables:
