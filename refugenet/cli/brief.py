@@ -14,10 +14,11 @@ if TYPE_CHECKING:
 
     from equilibrium.results.comparison import Comparison
     from equilibrium.scenario import Result
+    from refugenet.views.effects import Place
     from refugenet.views.finding import Finding
 
-WIDTH = 80
-LINES_OF_ANSWER = 18
+WIDTH, HEIGHT = 80, 40
+OTHER_LINES = 9  # A table's title and head, and the lines that say where to find more.
 MOST_PLACES = 8
 MOST_POLICIES = 6
 MOST_COLUMNS = 4
@@ -38,11 +39,13 @@ def say_notes(notes: Iterable[str]) -> None:
 
 def say_where(out: Path | None, otherwise: str, *, tables: bool, more: str = "") -> None:
     """End with where the output went, and with the flags that would give more."""
+    from refugenet.views.formatting import listing
+
     offers = [] if tables else ["--tables for every table"]
     offers += [more] * bool(more) + [f"--out DIR for {otherwise}"] * (out is None)
     say()
     if offers:
-        say_prose(f"Add {', or '.join(offers)}.", "dim")
+        say_prose(f"Add {listing(offers, word='or')}.", "dim")
     if out is not None:
         has_report = (out / "report.html").exists()
         say(f"Report: {out / 'report.html'}" if has_report else f"Tables: {out}")
@@ -53,31 +56,43 @@ def say_findings(comparison: Comparison, found: Sequence[Finding], *, whole: boo
     if unsolved := [name for name, each in comparison.results.items() if not each.converged]:
         say_prose(f"NOT CONVERGED: {', '.join(unsolved)}.", "bold red")
     shown = found if whole else found[:MOST_POLICIES]
+    caveats = list(dict.fromkeys(caveat for each in found for caveat in each.caveats))
+    notes = [*(caveats if whole else caveats[:2]), *comparison.notes]
+    rows = len(shown) if len(shown) > 1 else MOST_PLACES
+    room = HEIGHT - OTHER_LINES - rows - _lines([[note] for note in notes])
     most = max((len(each.sentences) for each in shown), default=0)
     answers = _answers(shown, most)
-    while not whole and most > 1 and _lines(answers) > LINES_OF_ANSWER:
+    while not whole and most > 1 and _lines(answers) > room:
         answers = _answers(shown, most := most - 1)
     for each, sentences in zip(shown, answers, strict=True):
         say_answer([*sentences, *(each.details if whole else ())])
     if len(found) > len(shown):
         say(f"… and {len(found) - len(shown):,} more policies", "dim")
-    caveats = list(dict.fromkeys(caveat for each in found for caveat in each.caveats))
-    say_notes([*(caveats if whole else caveats[:2]), *comparison.notes])
+    say_notes(notes)
 
 
 def print_effects(comparison: Comparison, found: Sequence[Finding]) -> None:
     """Print the one table that supports a comparison's findings."""
-    base = next(iter(comparison.results.values()))
-    if len(found) > 1:
+    from refugenet.views.effects import places_changed
+
+    if len(found) != 1:
         _print_policies(comparison, found[:MOST_POLICIES])
-    elif found and not _print_arrivals(comparison.results[found[0].policy], base):
-        _print_places(found[0], "People at the end" if base.periods else "People at each place")
+        return
+    base, result = comparison.results.values()
+    if base.scenario.time and base.scenario.time == result.scenario.time:
+        _print_arrivals(places_changed(comparison, found[0].policy), result, base)
+    else:
+        _print_places(found[0])
 
 
 def print_people(result: Result, found: Finding) -> None:
     """Print the one table that supports the finding of a single result."""
-    if not _print_arrivals(result):
-        _print_places(found, "People at each place")
+    from refugenet.views.effects import places_reached
+
+    if result.scenario.time:
+        _print_arrivals(places_reached(result), result)
+    else:
+        _print_places(found)
 
 
 def _answers(found: Sequence[Finding], most: int) -> list[list[str]]:
@@ -95,15 +110,15 @@ def _lines(answers: Sequence[Sequence[str]]) -> int:
     return sum(len(textwrap.wrap(text, WIDTH)) for text in paragraphs)
 
 
-def _print_places(found: Finding, title: str) -> None:
+def _print_places(found: Finding) -> None:
     import pandas as pd
 
     rows = found.places.head(MOST_PLACES)
     columns = {name: _whole(rows[name], name == "change") for name in ("before", "after", "change")}
     if "low" in rows and rows["low"].notna().any():
         ends = zip(_whole(rows["low"], True), _whole(rows["high"], True), strict=True)
-        columns["range of the change"] = [f"{low} to {high}" for low, high in ends]
-    _print_figures(title, pd.DataFrame(columns, index=rows.index), "place")
+        columns["90% range"] = ["none" if low == high else f"{low} to {high}" for low, high in ends]
+    _print_figures("People at each place", pd.DataFrame(columns, index=rows.index), "place")
 
 
 def _print_policies(comparison: Comparison, found: Sequence[Finding]) -> None:
@@ -126,26 +141,22 @@ def _print_policies(comparison: Comparison, found: Sequence[Finding]) -> None:
     _print_figures(title, table.apply(_whole, signed=True), "policy")
 
 
-def _print_arrivals(result: Result, base: Result | None = None) -> bool:
-    """Print arrivals by place and period, or their change, and say whether there were any."""
+def _print_arrivals(places: Sequence[Place], result: Result, base: Result | None = None) -> None:
+    """Print arrivals by place and period, or their change from `base`, and the net change."""
     from refugenet.views.arrivals import arrivals_by_span
+    from refugenet.views.periods import calendar_of
 
-    time = result.scenario.time
-    if not time or (base and base.scenario.time != time):
-        return False
-    table = arrivals_by_span(result, MOST_COLUMNS)
+    time, places = calendar_of(result.scenario), places[:MOST_PLACES]
+    table = arrivals_by_span(result, places, MOST_COLUMNS)
     if base:
-        table = table.sub(arrivals_by_span(base, MOST_COLUMNS), fill_value=0.0)
-    size = table.abs().sum(axis=1)
-    table = table.loc[size[size >= 0.5].sort_values(ascending=False, kind="stable").index]
-    table["in all"] = table.sum(axis=1)
-    title = f"{'Change in people' if base else 'People'} who arrive, by {time.unit}"
-    if time.start:
-        title += f" from {time.start.day} {time.start:%b %Y}"
-    if len(table) > MOST_PLACES:
-        title += f" ({MOST_PLACES} of {len(table):,} places)"
-    _print_figures(title, table.head(MOST_PLACES).apply(_whole, signed=bool(base)), "place")
-    return not table.empty
+        table -= arrivals_by_span(base, places, MOST_COLUMNS)
+    net = [place.people.change for place in places]
+    is_shown = table.assign(net=net).abs().max(axis=1) >= 0.5
+    table = table.apply(_whole, signed=bool(base)).assign(net=_whole(net, True))
+    start = f" from {time.start.day} {time.start:%b %Y}" if time.start else ""
+    what = "Change in arrivals" if base else "Arrivals"
+    title = f"{what} by {time.unit}{start}, and net change in people"
+    _print_figures(title, table[is_shown], "place")
 
 
 def _whole(people: Iterable[float], signed: bool = False) -> list[str]:

@@ -205,6 +205,7 @@ def _say_error(results: dict[str, Result]) -> None:
 
 def _print(verdict: Validation, tables: bool) -> None:
     from refugenet.views.accuracy import largest_error
+    from refugenet.views.formatting import people
 
     results = {"equilibrium": verdict.equilibria[-1], "agents": verdict.runs[0]}
     _print_answer(results["equilibrium"])
@@ -215,9 +216,11 @@ def _print(verdict: Validation, tables: bool) -> None:
     say()
     # There is no distance where the run's own tables contradict each other.
     if (error := largest_error(verdict)) is not None:
+        off = f"{people(error)} {'person' if people(error) == '1' else 'people'}"
+        how = "match it" if error < 0.05 else f"are off by up to {off}"
         say_prose(
             "That is the equilibrium, where nobody gains by choosing again. Agents who choose for "
-            f"themselves end within {error:,.1f} people of it on every link and at every place."
+            f"themselves {how} on links and at places."
         )
     say_verdict(verdict)
     for check in verdict.failures[1:] if tables else ():

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import pandas as pd
 
 from equilibrium.scenario import Result
-from refugenet.views.names import place_names
+from refugenet.views.effects import Place
 from refugenet.views.periods import ByPeriod
 
 
-def arrivals_by_span(result: Result, most: int) -> pd.DataFrame:
+def arrivals_by_span(result: Result, places: Sequence[Place], most: int) -> pd.DataFrame:
     """Return the people who arrive at each place by name, in at most `most` spans of periods.
 
     The spans are equally long but for the last, and are named as "1–7".
     """
-    names, view = place_names(result.scenario), ByPeriod(result)
-    people, length = view.arrivals(list(names)), math.ceil(len(view.periods) / most)
-    spans = {}
-    for start in range(0, len(people), length):
-        first, last = start + 1, min(start + length, len(people))
-        spans[f"{first}–{last}" if last > first else str(first)] = people[start:last].sum(axis=0)
-    return pd.DataFrame(spans, index=list(names.values()))
+    view = ByPeriod(result)
+    last, length = len(view.periods), math.ceil(len(view.periods) / most)
+    spans = [(start + 1, min(start + length, last)) for start in range(0, last, length)]
+    people = [view.arrivals(place.ids).sum(axis=1) for place in places]
+    return pd.DataFrame(
+        [[each[first - 1 : end].sum() for first, end in spans] for each in people],
+        index=[place.people.name for place in places],
+        columns=[f"{first}–{end}" if end > first else str(first) for first, end in spans],
+    )

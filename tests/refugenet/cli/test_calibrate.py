@@ -35,7 +35,7 @@ def test_json_and_out_have_the_documented_shapes(command, folder):
 
 
 def test_the_error_is_printed_beside_the_baselines(command, folder):
-    printed = command(f"calibrate crisis --train 0.5 {HELD}").stdout
+    printed = command(f"calibrate crisis --train 0.5 {HELD} --tables").stdout
     assert "trained on days 0 to 49, and tested up to day 99" in printed
     for row in ("without capacities", "baseline: equal", "baseline: capacity", "baseline: frozen"):
         assert row in printed
@@ -61,7 +61,7 @@ def test_any_scenario_is_fitted_to_observed_counts(command):
 
 def test_a_calendar_is_fitted_to_its_outcomes_and_gives_a_table_to_fit_again(command):
     Path("route.toml").write_text(to_toml(counted(toll=13)), "utf-8")
-    printed = command("calibrate route.toml --fit toll --train 0.5 --out fit").stdout
+    printed = command("calibrate route.toml --fit toll --train 0.5 --out fit --tables").stdout
     assert "trained on weeks 1 to 3, and tested up to week 6" in printed
     assert "no rescaling" in printed
     table = pd.read_csv("fit/outcomes.csv")

@@ -29,7 +29,7 @@ def test_json_has_the_agreed_shape_and_is_what_out_stores(command, verb):
 
 def test_run_prints_a_verdict_and_writes_a_report_and_figures(command):
     printed = command("run two-countries-quota --out o").stdout
-    assert "25 of 300 people move" in printed
+    assert printed.startswith("25 people leave Country 2 for Country 1.")
     assert "Passed all" in printed
     assert Path("o/report.html").stat().st_size > 10_000
     assert list(Path("o").rglob("*.png"))
@@ -38,7 +38,7 @@ def test_run_prints_a_verdict_and_writes_a_report_and_figures(command):
 
 
 def test_run_shows_links_where_routes_are_not_listed(command):
-    assert "People on each link" in command("run two-classes").stdout
+    assert "People on each link" in command("run two-classes --tables").stdout
 
 
 def test_a_failed_run_exits_1_and_still_writes_its_results(command):

@@ -118,5 +118,5 @@ def test_draws_say_so_if_a_script_has_moved_the_base_off_its_counts(fitted):
 
 
 def test_under_logit_a_closed_gate_is_not_shown_as_free(command):
-    printed = command("compare sudan cap_EGY=0").stdout
-    assert re.search(r"cap_EGY +price +0.00 +inf", printed)
+    printed = command("compare sudan cap_EGY=0 --tables").stdout
+    assert re.search(r"cap_EGY +price +0.00 +closed", printed)

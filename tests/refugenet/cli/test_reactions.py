@@ -27,12 +27,15 @@ def reacting(command):
 
 def test_solve_says_when_the_event_happens(command, reacting):
     said = command(f"solve {reacting}").stdout
-    assert "week 3 (18 Mar 2030)" in said
+    assert "fence in week 3 (18 Mar 2030)" in said
+    said = command(f"solve {reacting} --tables").stdout
     assert "20 people in city, above alarm" in said
 
 
 def test_compare_says_where_it_never_happens(command, reacting):
-    assert "not within the calendar" in command(f"compare {reacting} open alarm=1000").stdout
+    assert (
+        "not within the calendar" in command(f"compare {reacting} open alarm=1000 --tables").stdout
+    )
 
 
 def test_a_comparison_keeps_the_condition_for_those_who_repeat_it(reacting):

@@ -13,11 +13,11 @@ LEAST = f"{SEEK} --vary quota=0:200 --target 'p[2] <= 170'"
 
 def test_the_answer_comes_first_and_then_who_gains_and_loses(command):
     text = command(LEAST).stdout
-    assert text.splitlines()[:2] == [
-        "The least that was found to meet the target is quota = 30.",
-        "p[2] <= 170 holds: 170 against 170.",
-    ]
-    assert text.index("not proved best") < text.index("Who gains and who loses")
+    assert text.startswith(
+        "The least that was found to meet the target is quota = 30.\n"
+        "p[2] <= 170 holds: 170 against 170."
+    )
+    assert text.index("not proved best") < text.index("5 more people reach")
 
 
 def test_a_miss_exits_1_with_the_nearest(command):

@@ -25,7 +25,7 @@ def test_a_control_exits_1_and_says_by_how_much(command, control):
     first = next(check for check in data["checks"] if not check["passed"])
     assert data["passed"] is False
     assert first["value"] > 20 * first["tolerance"]
-    printed = command(f"validate {control}", status=1).stdout
+    printed = command(f"validate {control} --tables", status=1).stdout
     assert f"FAILED {first['name']}: {first['value']:.0f} people (tolerance 3)" in printed
     assert "never" in printed
 
@@ -38,8 +38,8 @@ def test_a_failed_validation_is_still_written(command):
 
 def test_a_stored_run_with_events_gets_the_verdict_of_a_fresh_one(command):
     command("simulate border-closes --out run")
-    stored = command("validate --result run").stdout
-    assert stored == command("validate border-closes").stdout
+    stored = command("validate --result run --tables").stdout
+    assert stored == command("validate border-closes --tables").stdout
     assert "rounds taken" in stored
     assert "agents from round 360" in stored
 
@@ -52,7 +52,7 @@ def test_a_stored_equilibrium_fails_once_a_few_people_are_moved(command):
     for route in data["routes"]:
         route["flow"] += {"r3": 3, "r4": -3}.get(route["id"], 0)
     path.write_text(json.dumps(data))
-    printed = command("validate --result solved/result.json", status=1).stdout
+    printed = command("validate --result solved/result.json --tables", status=1).stdout
     assert "FAILED error in the stated link flows: 3 people" in printed
     assert "could each gain" in printed
 
