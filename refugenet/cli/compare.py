@@ -14,6 +14,7 @@ from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
 from refugenet.cli.console import MOST_ROWS, exit_unless, print_json, print_table, progress, say
 from refugenet.cli.summary import (
     closed_in_words,
+    counted_only,
     print_bands,
     print_outcomes,
     print_reactions,
@@ -169,16 +170,17 @@ def _print_tables(comparison: Comparison) -> None:
         print_table(title, tidy(table) if "class" in table else table)
 
     gates = _limited_gates(comparison)
+    scenarios = [result.scenario for result in comparison.results.values()]
+    flows, rows = (counted_only(t, *scenarios) for t in (comparison.flows, comparison.populations))
     if is_timed:
-        rows = comparison.populations
-        show("People on each journey", comparison.flows)
+        show("People on each journey", flows)
         show("Populations at the end", rows[rows["period"] == rows["period"].max()])
         show("Gates", _over_the_calendar(gates, policies))
     else:
-        show("Route flows", comparison.flows)
+        show("Route flows", flows)
         if comparison.costs[policies].any(axis=None):
             show("Route costs", comparison.costs)
-        show("Populations", comparison.populations)
+        show("Populations", rows)
         show("Utilities", comparison.utilities)
         show("Gates", gates)
     _print_welfare(comparison)
@@ -227,6 +229,8 @@ def _over_the_calendar(gates: pd.DataFrame, policies: list[str]) -> pd.DataFrame
 
 
 def _print_welfare(comparison: Comparison) -> None:
+    from refugenet.views.effects import assumed_homes
+
     base, welfare, summary = next(iter(comparison.results)), comparison.welfare, comparison.summary
     is_timed = comparison.results[base].scenario.time is not None
     changed = welfare[(welfare["policy"] != base) & ((welfare["group"] != "everyone") | is_timed)]
@@ -240,5 +244,7 @@ def _print_welfare(comparison: Comparison) -> None:
         ("Who gains and who loses, most affected first", tidy(changed)),
         ("All origins together", summary[summary["policy"] != base]),
     ]:
+        if assumed_homes(comparison.results[base].scenario):
+            table = table.assign(people=table["people"].where(table["group"] == "movers"))
         table = table.drop(columns=hidden).rename(columns={"change_after_wait": "with the wait"})
         print_table(f"{title} ({measure} for each person, against {base})", table)

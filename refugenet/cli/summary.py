@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from equilibrium.results.comparison import Comparison
-    from equilibrium.scenario import Result
+    from equilibrium.scenario import Result, Scenario
 
 MOST_PERIODS = 60
 MOST_HOSTS = 6
@@ -141,6 +141,15 @@ def with_open_prices(comparison: Comparison) -> pd.DataFrame:
     return gates
 
 
+def counted_only(rows: pd.DataFrame, *scenarios: Scenario) -> pd.DataFrame:
+    """Drop the rows that total a fit's people at home, who are assumed and not counted."""
+    from refugenet.views.effects import assumed_homes
+
+    return rows[
+        ~rows["destination" if "destination" in rows else "id"].isin(assumed_homes(*scenarios))
+    ]
+
+
 def mention_events(results: Iterable[Result]) -> None:
     """Say so if any of these equilibria is the state before its scenario's events."""
     if any(each.scenario.events and not each.periods and each.rounds is None for each in results):
@@ -149,8 +158,11 @@ def mention_events(results: Iterable[Result]) -> None:
 
 def headline(result: Result, *, with_movers: bool = True) -> str:
     """Say in one sentence how many people move, and whether the result has converged."""
+    from refugenet.views.effects import assumed_homes
+
     people = (result.origins["people"] if result.periods else result.routes["flow"]).sum()
-    moved = f"{result.movers:,.0f} of {people:,.0f} people move"
+    among = "" if assumed_homes(result.scenario) else f" of {people:,.0f}"
+    moved = f"{result.movers:,.0f}{among} people move"
     if result.rounds is not None:
         engine = f"{result.settings['engine']} engine, seed {result.seed}"
         unsettled = "" if result.converged else " THEY HAVE NOT SETTLED."
@@ -175,7 +187,7 @@ def _print_routes(result: Result) -> None:
     print_table("Routes", tidy(_largest_first(moving, "flow")))
     if result.split:
         say(result.split, "dim")
-    locations = result.locations
+    locations = counted_only(result.locations, result.scenario)
     is_long = len(locations) > MOST_ROWS
     print_table(
         "Locations", tidy(_largest_first(locations, "population") if is_long else locations)
@@ -186,6 +198,8 @@ def _print_routes(result: Result) -> None:
 
 def _print_calendar(result: Result) -> None:
     import pandas as pd
+
+    from refugenet.views.places import has_counted_inflow
 
     assert result.journeys is not None
     time, journeys = result.scenario.time, result.journeys
@@ -199,13 +213,15 @@ def _print_calendar(result: Result) -> None:
     table = pd.DataFrame({time.unit: range(1, time.periods + 1)})
     if time.start:
         table["date"] = [str(time.date_of(period)) for period in table[time.unit]]
-    if "inflow" in result.locations and result.locations["inflow"].any():
+    if has_counted_inflow(result):
         table["newcomers"] = result.locations.groupby("period")["inflow"].sum().to_numpy()
     for name, (rows, when) in sums.items():
         assert rows is not None
         table[name] = table[time.unit].map(rows.groupby(when)["people"].sum()).fillna(0.0)
     print_table(f"People in each {time.unit}", table, MOST_PERIODS)
-    last = result.locations[result.locations["period"] == time.periods]
+    last = counted_only(
+        result.locations[result.locations["period"] == time.periods], result.scenario
+    )
     last = _largest_first(last[["id", "class", "population", "utility"]], "population")
     print_table(f"Locations in the last {time.unit}", tidy(last))
     gates = limited(result.gates.assign(price=open_prices(result.gates))).groupby("id", sort=False)

@@ -14,7 +14,14 @@ from typer import Option
 from refugenet.cli import brief, options, study_options
 from refugenet.cli.agent_options import Seeds, with_agent_flags
 from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
-from refugenet.cli.console import exit_unless, print_json, print_table, progress, say_prose
+from refugenet.cli.console import (
+    exit_unless,
+    print_json,
+    print_table,
+    progress,
+    say_prose,
+    say_verdict,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -143,6 +150,7 @@ def _rising(numbers: list[str]) -> bool:
 
 
 def _print(result: Sweep, tables: bool) -> None:
+    from refugenet.studies.sweep_verdict import furthest_run
     from refugenet.views.sweeps import sweep_sentences
 
     brief.say_answer(sweep_sentences(result))
@@ -157,6 +165,11 @@ def _print(result: Sweep, tables: bool) -> None:
             print_table(title, table.reset_index(), MOST_POLICIES)
     else:
         _print_in_brief(result, measures)
+    if (furthest := furthest_run(result)) and furthest.validation:
+        say_prose(
+            f"\nThe agents' run that is furthest from its equilibrium is {furthest.job.name}."
+        )
+        say_verdict(furthest.validation)
     failures = result.failures.astype({"seed": "string"}).fillna({"seed": ""})
     print_table("Failed runs", failures, MOST_POLICIES if tables else MEASURES_IN_BRIEF)
 

@@ -58,3 +58,9 @@ def test_a_calendars_table_is_its_arrivals_by_place_and_period(command):
 def test_a_closed_gate_has_no_price(command, verb):
     printed = command(f"{verb} two-countries-quota --set quota=0 --tables").stdout
     assert re.search(r"(0\.00|price +closed) +closed", printed)
+
+
+def test_no_table_totals_the_people_whom_a_fit_assumes(command):
+    rows = refugenet.solve(refugenet.load("sudan", cap_EGY=0)).locations.set_index("id")
+    for line in ("solve sudan --set cap_EGY=0", "compare sudan cap_EGY=0"):
+        assert f"{int(rows['population']['home-SDN']):,}" not in command(f"{line} --tables").stdout

@@ -79,7 +79,7 @@ def test_an_example_survives_every_form_and_is_not_overwritten(command):
 
 def test_markup_in_a_name_is_printed_as_text(command):
     text = command("examples two-countries").stdout
-    Path("a.toml").write_text(text.replace("Two countries", "[red]x[/red] :smile:"))
+    Path("a.toml").write_text(text.replace("Country 1", "[red]x[/red] :smile:"))
     assert "[red]x[/red] :smile:" in command("solve a.toml").stdout
 
 

@@ -128,7 +128,7 @@ def test_a_policy_that_drops_an_event_by_round_shows_after_the_events():
         events=[{"id": "cut", "label": "the quota is cut", "round": 5, "set": {"quota": 10}}],
         policies=[{"id": "kept", "label": "the quota is kept", "without": ["cut"]}],
     )
-    with pytest.warns(refugenet.ScenarioWarning, match="only --events after shows"):
+    with pytest.warns(refugenet.ScenarioWarning, match="only events='after' shows"):
         refugenet.compare(scenario)
     base, kept = refugenet.compare(scenario, events="after").results.values()
     assert (round(base.movers), round(kept.movers)) == (10, 25)
