@@ -76,6 +76,9 @@ def _print(found: Calibration, tables: bool) -> None:
     from refugenet.fitting.calibration import described
 
     brief.say_answer(found.findings)
+    # Capacities are often the largest count observed, which flatters the fit.
+    if (error := (found.without_capacities or {}).get("test")) is not None:
+        say(f"Fitted without capacities, its error is {_error(error)}.")
     brief.say_notes([f"{found.scenario.name}: {_trained_on(found)}. {ERROR_MEANS}"])
     parameters = [
         (
