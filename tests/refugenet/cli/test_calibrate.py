@@ -37,7 +37,7 @@ def test_json_and_out_have_the_documented_shapes(command, folder):
 def test_the_error_is_printed_beside_the_baselines(command, folder):
     printed = command(f"calibrate crisis --train 0.5 {HELD} --tables").stdout
     assert printed.startswith("On the test days the fit")
-    assert printed.index("Fitted without capacities, its error") < printed.index("parameters")
+    assert printed.index("Fitted without capacities, its error") < printed.index("Error: ")
     assert "trained on days 0 to 49, and tested up to day 99" in printed
     for row in ("without capacities", "baseline: equal", "baseline: capacity", "baseline: frozen"):
         assert row in printed
