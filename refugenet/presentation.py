@@ -10,10 +10,14 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import refugenet
+from equilibrium.results.comparison import Comparison
+from equilibrium.results.draws import Draws
 from refugenet.output.folder import OutputFolder, output_at
 from refugenet.output.storage import save_result
+from refugenet.views.finding import figure_table, finding_of, findings
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 
@@ -54,10 +58,21 @@ def save(thing: Any, path: str | PathLike[str]) -> None:
 
 def write(thing: Any, folder: OutputFolder) -> None:
     """Write a result's files, or the report of another kind, which has written its own tables."""
+    if (figures := _figures_quoted(thing)) is not None:
+        folder.write_table("finding.csv", figures)
     if isinstance(thing, refugenet.Result):
         save_result(thing, folder)
     elif folder.takes_reports and (name := _kind_of(thing).report):
         getattr(refugenet.report, name)(thing, folder)
+
+
+def _figures_quoted(thing: object) -> pd.DataFrame | None:
+    """Return the figures that the sentences on a result, a comparison or a sweep's draws quote."""
+    if isinstance(draws := getattr(thing, "draws", None), Draws):
+        return draws.figures
+    if isinstance(thing, Comparison):
+        return figure_table(findings(thing))
+    return figure_table([finding_of(thing)]) if isinstance(thing, refugenet.Result) else None
 
 
 def _kind_of(thing: object) -> _Kind:

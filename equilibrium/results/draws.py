@@ -1,4 +1,4 @@
-"""What policies change over draws of the assumptions: ranges, their drivers, and both in words."""
+"""What policies change over draws of the assumptions: ranges and their drivers."""
 
 from __future__ import annotations
 
@@ -10,12 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from equilibrium.results.overall import NEVER, is_asked, period_name, when_in_words
+from equilibrium.results.overall import is_asked
 from equilibrium.results.result import records
 from equilibrium.schema.entries import Time
 
 MOST_LEADING = 4
-MOST_POLICIES_IN_WORDS = 4
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -62,6 +61,12 @@ class Draws:
         The outcomes that are dates, as they have `when`.
     time : Time or None, default None
         The base's calendar.
+    findings : list of str, optional
+        The answer in words, with the scenario's own figures and their ranges. A comparison has an
+        entry for each policy, and a sweep one for each leading outcome of the values that it tells.
+    figures : pandas.DataFrame or None, default None
+        The figures that `findings` quote: `policy`, `name`, `unit`, `before`, `after`, `change`,
+        and the `low` and `high` ends of the change's range.
 
     Examples
     --------
@@ -89,6 +94,8 @@ class Draws:
     parameter_names: Mapping[str, str] = field(default_factory=dict)
     dated: tuple[str, ...] = ()
     time: Time | None = None
+    findings: list[str] = field(default_factory=list)
+    figures: pd.DataFrame | None = None
 
     @cached_property
     def leading(self) -> tuple[str, ...]:
@@ -107,36 +114,6 @@ class Draws:
             key=lambda n: (not is_asked(n), n not in self.dated and size.get(n, 0) == 0),
         )
         return (*ordered[: max(MOST_LEADING - 1, len(own))], "welfare")
-
-    @cached_property
-    def findings(self) -> list[str]:
-        """A sentence for each policy and leading outcome.
-
-        If more than four policies change anything, only the one with the largest effect is told.
-        A date is told for the base too, and an outcome from the command line comes first.
-        """
-        rows = self._changes.set_index(["policy", "outcome"], drop=False)
-        changing = rows[rows["rises"] + rows["falls"] > 0]
-        policies = list(dict.fromkeys(changing["policy"]))
-        first = changing[changing["outcome"] == self.leading[0]]
-        if len(policies) > MOST_POLICIES_IN_WORDS and len(first):
-            policies = [first["change_p50"].abs().idxmax()[0]]
-        asked = [outcome for outcome in self.leading if is_asked(outcome)]
-        told = policies or list(dict.fromkeys(rows["policy"]))[:MOST_POLICIES_IN_WORDS]
-        pairs = [(policy, outcome) for outcome in asked for policy in (self.base, *told)]
-        pairs += [(self.base, outcome) for outcome in self.dated]
-        pairs += [(policy, outcome) for policy in policies for outcome in self.leading]
-        solved = self.ranges[self.ranges["policy"] == self.base].dropna(subset="p50")
-        every = pd.concat([solved.set_index(["policy", "outcome"], drop=False), rows])
-        # The base has no change to tell, so a plain figure's own range follows the policies'.
-        pairs.sort(key=lambda p: (p[1] not in asked, p[0] == self.base and p[1] not in self.dated))
-        unchanged = rows[~rows["policy"].isin(changing["policy"]) & rows["outcome"].eq("movers")]
-        sentences = [self._in_words(every.loc[p]) for p in dict.fromkeys(pairs) if p in every.index]
-        sentences += [
-            f"{self._condition(policy)}, nothing changes in any of {draws:,} draws."
-            for policy, draws in unchanged[["policy", "draws"]].to_numpy()[:MOST_POLICIES_IN_WORDS]
-        ]
-        return sentences or ["No draw could be solved for both the base and a policy."]
 
     @property
     def caveats(self) -> list[str]:
@@ -203,102 +180,14 @@ class Draws:
         }
 
     def __repr__(self) -> str:
-        return f"<{self.count:,} draws. {self.findings[0]}>"
+        return f"<{' '.join([f'{self.count:,} draws.', *self.findings[:1]])}>"
 
     @property
     def _changes(self) -> pd.DataFrame:
         return self.ranges[self.ranges["policy"] != self.base].dropna(subset="change_p50")
 
-    def _condition(self, policy: str) -> str:
-        if policy == self.base:
-            return "In the base"
-        return self.policy_names.get(policy, f"With {policy}")
-
     def _called(self, parameter: str) -> str:
         return self.parameter_names.get(parameter, parameter)
-
-    def _in_words(self, row: pd.Series) -> str:
-        """Return a sentence on one row of `ranges`."""
-        opening = f"{self._condition(row['policy'])}, {self.labels[row['outcome']]}"
-        if self.time and row["outcome"] in self.dated:
-            return f"{opening} {_date_in_words(row, self.time)}{self._shift(row)}."
-        if row["policy"] == self.base:
-            span = f"{_about(row['p5'])} to {_about(row['p95'])}"
-            return f"{opening} is {_about(row['p50'])} (90% range: {span})."
-        low, middle, high = row["change_p5"], row["change_p50"], row["change_p95"]
-        total = int(row["draws"])
-        rises, falls = (round(row[way] * total) for way in ("rises", "falls"))
-        if not rises and not falls:
-            return f"{opening} does not change in any of {total:,} draws."
-        is_up = middle > 0 or (middle == 0 and rises >= falls)
-        verb, alike, sign = ("rises", rises, 1) if is_up else ("falls", falls, -1)
-        change = f"{verb} by {_about(sign * middle)}" if middle else "is most often unchanged"
-        if low * high >= 0 and middle:
-            span = " to ".join(map(_about, sorted([abs(low), abs(high)])))
-        else:
-            span = f"{_signed(low)} to {_signed(high)}"
-        share = f"all {total:,}" if alike == total else f"{alike:,} of {total:,}"
-        if (row["policy"], row["outcome"]) in self.undecided:
-            return (
-                f"{opening} {change} (90% range: {span}); it {verb} in {share} draws, "
-                "which are too few to tell what the range hangs on."
-            )
-        if (driver := self._driver(row["policy"], row["outcome"])) is None:
-            return f"{opening} {change}; it {verb} in {share} draws, by the same amount."
-        return (
-            f"{opening} {change} (90% range: {span}); it {verb} in {share} draws, "
-            f"and the range hangs {driver}."
-        )
-
-    def _shift(self, row: pd.Series) -> str:
-        """Return words for how often a policy moves a date, or for what the base's hangs on."""
-        if row["policy"] == self.base:
-            driver = self._driver(self.base, row["outcome"])
-            return f". The date hangs {driver}" if driver else ""
-        total = int(row["draws"])
-        ways = {"later": row["rises"], "earlier": row["falls"]}
-        moves = [f"{way} in {round(share * total):,}" for way, share in ways.items() if share]
-        how = " and ".join(moves) or "the same in all"
-        return f". Against the base, it is {how} of {total:,} draws"
-
-    def _driver(self, policy: str, outcome: str) -> str | None:
-        """Return words for the assumptions that matter most, or None if nothing varies."""
-        rows = self.drivers[self.drivers["policy"].eq(policy) & self.drivers["outcome"].eq(outcome)]
-        if rows.empty:
-            return None
-        rows = rows.sort_values("share", ascending=False, kind="stable")
-        leaders = rows[rows["leads"]] if "leads" in rows else rows.head(1)
-        *others, last = (
-            f"“{self._called(n)}” ({span_in_words(self.assumptions[n])})"
-            for n in leaders["parameter"]
-        )
-        if others:
-            return f"about equally on the assumptions {', '.join(others)} and {last}"
-        how = "most on" if len(self.assumptions) > 1 else "on"
-        return f"{how} the assumption {last}"
-
-
-def _date_in_words(row: pd.Series, time: Time) -> str:
-    """Say when a condition first holds, with the range of that date and the share of never."""
-    if row["never"] == 1:
-        return "does not come within the calendar in any draw"
-    span = f"{period_name(time, row['p5'])} to {period_name(time, row['p95'])}"
-    median = f"comes {when_in_words(time, row['p50'])}"
-    words = median if row["p50"] < math.inf else "most often does not come"
-    if row["p5"] < math.inf:
-        words += f" (90% range: {span})"
-    share = f"{row['never']:.0%}"
-    share = {"0%": "under 1%", "100%": "over 99%"}.get(share, share)
-    return f"{words}; {NEVER} in {share} of draws" if row["never"] else words
-
-
-def _about(number: float) -> str:
-    """Write a number to three significant figures, which is all the precision that draws have."""
-    return f"{float(f'{number:.3g}'):,.12g}"
-
-
-def _signed(number: float) -> str:
-    return f"{'+' if number > 0 else '−' if number < 0 else ''}{_about(abs(number))}"
 
 
 def span_in_words(ends: Sequence[float]) -> str:

@@ -15,7 +15,8 @@ from refugenet.report.page import exhibit, render
 from refugenet.report.ranges import range_tables
 from refugenet.report.sweep import outcome_table
 from refugenet.report.tables import PageTable, SideBySide, check_table
-from refugenet.views.formatting import counted, listing, people, who_move
+from refugenet.views.finding import finding_of, findings
+from refugenet.views.formatting import counted, listing
 
 if TYPE_CHECKING:
     from refugenet.studies.sweep import Sweep
@@ -26,12 +27,11 @@ ROWS = 12
 
 def result_html(result: Result) -> str:
     """Return a result's headline, main figure and first rows as HTML."""
-    after = "" if result.rounds is None else f" after {counted(result.rounds, 'round')}"
-    state = "converged" if result.converged else "not converged"
-    summary = f"{who_move(result.movers)}{after} (gap {result.gap:.1e}, {state})."
+    finding = finding_of(result)
+    summary, notes = " ".join(finding.sentences), [*finding.caveats, *result.notes]
     tables = SideBySide({"result": result}, ROWS).tables()
     draw = partial(figures.arrivals if result.periods else figures.flow_map, result)
-    return _display(result.scenario.name, summary, result.notes, draw, tables)
+    return _display(result.scenario.name, summary, notes, draw, tables)
 
 
 def validation_html(validation: Validation) -> str:
@@ -44,15 +44,17 @@ def validation_html(validation: Validation) -> str:
 
 
 def comparison_html(comparison: Comparison) -> str:
-    """Return a comparison's winners and losers as HTML, or its ranges if it has draws."""
-    if comparison.draws:
-        return _ranges_html(comparison, comparison.draws)
-    results = comparison.results
-    movers = listing([f"{people(r.movers)} under {name}" for name, r in results.items()], 8)
+    """Return a comparison's findings as HTML, with its ranges or its winners and losers."""
+    results, found = comparison.results, findings(comparison)
     notes = [f"{name} did not converge." for name, r in results.items() if not r.converged]
-    tables = [*welfare_tables(comparison), *SideBySide(results, ROWS).tables()]
-    draw = partial(figures.winners_and_losers, comparison)
-    return _display("People who move", f"{movers}.", notes, draw, tables)
+    notes += dict.fromkeys(caveat for each in found for caveat in each.caveats)
+    if draws := comparison.draws:
+        draw, tables = partial(figures.intervals, comparison), range_tables(draws)
+    else:
+        tables = [*welfare_tables(comparison), *SideBySide(results, ROWS).tables()]
+        draw = partial(figures.winners_and_losers, comparison)
+    summary = " ".join(sentence for each in found for sentence in each.sentences)
+    return _display(next(iter(results.values())).scenario.name, summary, notes, draw, tables)
 
 
 def sweep_html(sweep: Sweep) -> str:
@@ -64,7 +66,7 @@ def sweep_html(sweep: Sweep) -> str:
     return _display(sweep.scenario.name, summary, sweep.notes, draw, [outcome_table(sweep)])
 
 
-def _ranges_html(study: Comparison | Sweep, draws: Draws) -> str:
+def _ranges_html(study: Sweep, draws: Draws) -> str:
     title, draw = counted(draws.count, "draw"), partial(figures.intervals, study)
     return _display(title, draws.findings[0], draws.caveats, draw, range_tables(draws))
 

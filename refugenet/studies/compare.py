@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from refugenet.studies.draws import DrawStudy
 from refugenet.studies.evaluator import Evaluator
 from refugenet.studies.events import NOTES, overridden, state_shown
 from refugenet.studies.runner import Runner
+from refugenet.views.finding import figure_table, findings
 
 Given = Source | Result
 
@@ -103,7 +105,9 @@ def compare(
     idle = [] if policies[0].follows else idle_temperature(policies[0].scenario, drawn.assumptions)
     for note in (*idle, *drawn.warnings):
         warnings.warn(note, ScenarioWarning, stacklevel=2)
-    return found.replace(draws=drawn)
+    told = findings(found.replace(draws=drawn))
+    words = [" ".join(each.sentences) for each in told]
+    return found.replace(draws=replace(drawn, findings=words, figures=figure_table(told)))
 
 
 def is_policy(other: object, base: Scenario) -> bool:

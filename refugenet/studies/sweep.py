@@ -37,6 +37,7 @@ from refugenet.studies.events import NOTES, overridden, state_shown
 from refugenet.studies.measures import measure_rows
 from refugenet.studies.runner import Runner
 from refugenet.studies.store import FORMAT, Done
+from refugenet.views.sweep_finding import with_findings
 from validation.agreement import check_seeds
 
 if TYPE_CHECKING:
@@ -193,7 +194,9 @@ def sweep(
     done = dict(runner.run(work, jobs, store, is_reusable=still_holds, has_users_code=used.custom))
     result = tabulate(whole, jobs, done, settings)
     if study:
-        result = _with_draws(result, study.run(runner), jobs)
+        result = _with_draws(
+            result, with_findings(study.run(runner), partial(_stated, study)), jobs
+        )
 
     notes = [*result.notes, *overridden(scenario, dict(jobs[0].policy), "the sweep only varies")]
     notes += (
@@ -426,6 +429,16 @@ def tabulate(
         settings=settings,
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _stated(study: DrawStudy, name: str) -> dict[str, float]:
+    """Measure a policy as its draws are measured, but at the scenario's own values."""
+    index, measures = [policy.name for policy in study.policies].index(name), study.measures
+    try:
+        own = study.policies[index].evaluator().measure({}, by_surplus=measures.by_surplus)
+    except ScenarioError:
+        return {}
+    return dict(zip(measures.labels, measures.aligned(index, own)[0].tolist(), strict=True))
 
 
 def _with_draws(sweep: Sweep, draws: Draws, jobs: Sequence[Job]) -> Sweep:

@@ -11,10 +11,12 @@ import pandas as pd
 
 from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result, Scenario
-from refugenet.views.names import ids_of, place_names
+from refugenet.views.names import ids_of, link_names, place_names
 from refugenet.views.periods import ByPeriod
 
 NAN = math.nan
+ONE_WAY = 0.75
+"""A country is told as one place if this share of the change in it crosses its border."""
 
 
 class Figure(NamedTuple):
@@ -30,7 +32,7 @@ class Figure(NamedTuple):
 
 
 class Place(NamedTuple):
-    """A location, or a country whose locations all change the same way."""
+    """A location, or a country whose locations mostly change the same way."""
 
     ids: tuple[str, ...]
     people: Figure  # at the end, with a calendar
@@ -81,6 +83,26 @@ def places_reached(result: Result) -> list[Place]:
     return _places([result], before, after, by_country=True)
 
 
+def links_changed(comparison: Comparison, policy: str) -> list[Figure]:
+    """Return the people who take each link that changes, from the largest rise to the largest fall."""
+    base, rows = next(iter(comparison.results)), comparison.links
+    flows = rows.groupby(["id", "from", "to"], sort=False)[[base, policy]].sum()
+    names = {
+        (link.id, link.from_, link.to): name
+        for scenario in (comparison.results[each].scenario for each in (base, policy))
+        for link, name in zip(scenario.links, link_names(scenario), strict=True)
+    }
+    figures = []
+    for key, (old, new) in zip(flows.index, flows.to_numpy(), strict=True):
+        if abs(new - old) >= 0.5:
+            figure = Figure(names.get(key, key[0]), "people", old, new, new - old)
+            if draws := comparison.draws:
+                ranges = draws.ranges[draws.ranges["policy"] == policy]
+                figure = with_range(figure, ranges, f"f[{key[0]}]")
+            figures.append(figure)
+    return sorted(figures, key=lambda figure: -round(figure.change))
+
+
 def with_range(figure: Figure, ranges: pd.DataFrame, outcome: str) -> Figure:
     """Add to a figure the range of its change, from one policy's rows of the draws."""
     rows = ranges[ranges["outcome"] == outcome]
@@ -112,7 +134,7 @@ def _places(
     alone = [(name, (id,)) for id, name in names.items() if id not in grouped]
     taken = [name for name, _ in alone] + list(countries)
     alone = [
-        (f"{name} (home)" if taken.count(name) > 1 and ids[0] in assumed else name, ids)
+        (f"{name} (home)" if ids[0] in assumed and taken.count(name) > 1 else name, ids)
         for name, ids in alone
     ]
 
@@ -137,7 +159,7 @@ def _places(
 
 
 def _countries(scenario: Scenario, change: pd.Series) -> dict[str, tuple[str, ...]]:
-    """Return the countries that can be told as one place, since no move within them is hidden."""
+    """Return the countries that can be told as one place, since few moves within them are hidden."""
     members: dict[str, tuple[str, ...]] = {}
     for place in scenario.locations:
         if place.country:
@@ -145,7 +167,7 @@ def _countries(scenario: Scenario, change: pd.Series) -> dict[str, tuple[str, ..
 
     def is_one_way(ids: tuple[str, ...]) -> bool:
         own = change[list(ids)]
-        return not (own.max() >= 0.5 and own.min() <= -0.5)
+        return abs(own.sum()) >= ONE_WAY * max(own.clip(lower=0).sum(), -own.clip(upper=0).sum())
 
     several = {name: ids for name, ids in members.items() if len(ids) > 1 and is_one_way(ids)}
     return several if len(members) > 1 else {}

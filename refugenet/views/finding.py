@@ -24,6 +24,7 @@ from refugenet.views.effects import (
     Figure,
     Place,
     assumed_homes,
+    links_changed,
     places_changed,
     places_reached,
     with_range,
@@ -124,14 +125,15 @@ class _PolicyWriter(_Writer):
         super().__init__(comparison.results[policy], places, comparison.draws)
         self.comparison, self.policy, self.condition = comparison, policy, condition
         self.base = next(iter(comparison.results.values()))
-        self.lead = self._lead()
+        self.lead, self.driver = self._lead(), self._driver()
 
     def finding(self) -> Finding:
         asked, own = self._outcomes()
         few = own if len(own) <= MOST_OUTCOMES else []
         clauses = [*asked, self._headline()]
         said = [f"{self.condition.words}, {clauses[0]}.", *(f"{capital(c)}." for c in clauses[1:])]
-        said += [*self._instead(), self._driver(), *self._time_lost(), self._payoffs()]
+        said += [*self._instead(), *([f"The range hangs {self.driver}."] if self.driver else [])]
+        said += [*self._time_lost(), self._payoffs()]
         said += [f"{capital(clause)}." for clause in few]
         details = [f"{capital(clause)}." for clause in own if not few]
         details += [self._total("movers"), self._total("welfare"), self._band()]
@@ -139,10 +141,11 @@ class _PolicyWriter(_Writer):
         return self.finish(self.policy, self.condition.words, said, details, caveats)
 
     def _lead(self) -> Place | None:
-        """Choose the place whose gate changes, or else the destination that changes most."""
+        """Choose the place whose gate changes, or else the one that changes most."""
         gated = [place for place in self.changed if self._is_gated(place)]
-        hosts = [place for place in self.changed if not place.is_origin]
-        return next(iter(gated or hosts or self.changed), None)
+        # Where an origin and a destination mirror each other, the destination says more.
+        ranked = sorted(self.changed, key=lambda p: (-round(abs(p.people.change)), p.is_origin))
+        return next(iter(gated or ranked), None)
 
     def _is_gated(self, place: Place) -> bool:
         return place.ids == (self.condition.destination,) or (
@@ -153,31 +156,60 @@ class _PolicyWriter(_Writer):
         if not self.lead:
             end = " at the end" if self.time else ""
             return f"every place has as many people{end} as before{self._in_draws()}"
-        figure, is_one = self.lead.people, round(abs(self.lead.people.change)) == 1
-        count = f"{self.quote(figure)} {_more(figure)} {'person' if is_one else 'people'}"
-        verb = ("stays in" if is_one else "stay in") if self.lead.is_origin else "reach"
-        verb += "es" * (is_one and verb == "reach")
-        is_it = self._is_gated(self.lead) and not self.lead.is_origin
-        where = "it" if is_it and " from " not in self.condition.words else _name(self.lead)
-        return f"{count} {verb} {where}{self.span}{range_in_words(figure)}"
+        figure, where = self.lead.people, _name(self.lead)
+        if not self.lead.is_origin:
+            is_it = self._is_gated(self.lead) and self.condition.words.startswith(f"If {where} ")
+            is_it = is_it and not re.search(r" from \D", self.condition.words)
+            verbs, where = ("reaches", "reach"), ("it" if is_it else where) + self.span
+        elif self._is_held(self.lead):
+            verbs, where = (
+                ("is held in", "are held in"),
+                where + self.span.replace("in", "after", 1),
+            )
+        else:
+            verbs, where = ("stays in", "stay in"), where + self.span.replace("in", "over", 1)
+        return f"{self._people(figure, *verbs)} {where}{range_in_words(figure)}"
+
+    def _people(self, figure: Figure, one: str, many: str) -> str:
+        """Write "40 more people reach", with the verb for one person or for many."""
+        count = self.quote(figure)
+        return f"{count} {_more(figure)} {f'person {one}' if count == '1' else f'people {many}'}"
+
+    def _is_held(self, place: Place) -> bool:
+        """Tell whether it is a calendar's gates that keep counted people where they start."""
+        old, new = (result.gates["limit"].tolist() for result in (self.base, self.result))
+        return bool(self.time) and old != new and not math.isnan(place.people.after)
+
+    def _other_ways(self) -> list[str]:
+        """Say which links gain and lose most, where people end in the same places."""
+        links = links_changed(self.comparison, self.policy)
+        most = [each for each in links[:1] if each.change > 0]
+        most += [each for each in links[-1:] if each.change < 0]
+        parts = [
+            f"{self._people(each, 'takes', 'take')} “{each.name}”{range_in_words(each)}"
+            for each in most
+        ]
+        return [f"{', and '.join(parts)}."] if parts else []
 
     def _in_draws(self) -> str:
         """Say whether a policy that moves nobody at the stated values does so in any draw."""
         if not self.draws:
             return ""
         rows = self._ranges[self._ranges["outcome"].str.startswith("p[")]
+        if rows["change_p50"].isna().all():
+            return ""
         moves = (rows["rises"] + rows["falls"] > 0).any()
         return ", though not in every draw" if moves else ", in every draw"
 
     def _instead(self) -> list[str]:
         """Say where those people are instead, and what that rests on."""
         if not self.lead:
-            return []
+            return self._other_ways()
         change = self.lead.people.change
         alike = [p for p in self.changed if p.people.change * change > 0 and p is not self.lead]
         opposite = [p for p in self.changed if p.people.change * change < 0]
         balance = change + sum(p.people.change for p in opposite)
-        if self.lead.is_origin or abs(balance) > max(0.5, 0.002 * abs(change)):
+        if abs(balance) > max(0.5, 0.002 * abs(change)):
             return [self._also(places) for places in (opposite, alike) if places]
         homes = [p for p in opposite if p.is_origin]
         hosts = [p for p in opposite if not p.is_origin]
@@ -199,7 +231,7 @@ class _PolicyWriter(_Writer):
                 parts.append(f"{count} {verb} {where}{range_in_words(figure)}")
             parts[-1] += "" if one else f": {self.spread(places, word)}"
         joined = ("; " if len(homes) > 1 else ", and ").join(parts)
-        return [f"{joined}.", self._assumption(hosts, change)] if parts else []
+        return [f"{joined}.", self._assumption(hosts if homes else [], change)]
 
     def _also(self, places: list[Place]) -> str:
         first, more = places[0].people, _more(places[0].people)
@@ -211,7 +243,7 @@ class _PolicyWriter(_Writer):
     def _assumption(self, hosts: list[Place], change: float) -> str:
         """Say how many a fit sends elsewhere, since its counts cannot tell."""
         scenario = self.base.scenario
-        if not (hosts and assumed_homes(scenario)):
+        if not (hosts and assumed_homes(scenario)) or (self.lead and self.lead.is_origin):
             return ""
         share = abs(_sum("", hosts).change / change)
         self.quoted.append(Figure("Share who go elsewhere", "%", after=100 * share))
@@ -221,14 +253,11 @@ class _PolicyWriter(_Writer):
         who = "of those turned away go" if change < 0 else "of them would have gone"
         return f"This assumes that {percent(share)} {who} elsewhere; {doubt}."
 
-    def _driver(self) -> str:
-        if not self.draws:
-            return ""
-        ranged = (p for p in self.changed if range_in_words(p.people))
-        outcomes = [name for name in self.draws.leading if is_asked(name)]
-        outcomes += [f"p[{place.ids[0]}]" for place in ranged][:1]
-        driver = hangs_on(self.draws, self.policy, outcomes[0]) if outcomes else None
-        return f"The range hangs {driver}." if driver else ""
+    def _driver(self) -> str | None:
+        """Return words for what the range of the first place that has one hangs on."""
+        place = next((p for p in self.changed if range_in_words(p.people)), None)
+        # With a calendar, drivers are found for a place's person-periods.
+        return self.draws and place and hangs_on(self.draws, self.policy, f"p[{place.ids[0]}]")
 
     def _time_lost(self) -> list[str]:
         """Say how much longer people are kept where they start, and how many are stranded."""
@@ -279,6 +308,8 @@ class _PolicyWriter(_Writer):
             if is_asked(outcome.id) or not is_idle or range_in_words(figure):
                 self.quoted.append(figure)
                 clause = outcome_in_words(outcome, figure, self.time, self.draws, self.policy)
+                driver = self.draws and hangs_on(self.draws, self.policy, outcome.id)
+                clause += f". That range hangs {driver}" if driver and driver != self.driver else ""
                 (asked if is_asked(outcome.id) else own).append(clause)
         return asked, own
 
@@ -288,12 +319,14 @@ class _PolicyWriter(_Writer):
         if measure == "movers":
             name, unit, values = "the number who move", "people", [r.movers for r in pair]
         elif all(r.surplus is not None for r in self.comparison.results.values()):
-            name, unit = "what everyone gains, added up,", "units of utility"
+            name, unit = "everyone's well-being, added up,", "units of utility"
             values = [r.surplus or 0.0 for r in pair]
         else:
             name, unit = "everyone's payoff, added up before any wait,", "units of utility"
             values = [r.welfare for r in pair]
         figure = Figure(capital(name.split(",")[0]), unit, *values, values[1] - values[0])
+        if measure != "movers" and assumed_homes(self.base.scenario):
+            figure = figure._replace(before=math.nan, after=math.nan)
         figure = with_range(figure, self._ranges, measure) if self.draws else figure
         if abs(figure.change) < 0.5:
             return ""
@@ -333,10 +366,16 @@ class _ResultWriter(_Writer):
         hosts = [place for place in self.changed if place.people.change > 0]
         is_net = not math.isclose(_sum("", hosts).change, movers, rel_tol=0.002, abs_tol=0.5)
         who, ending = (f"{count} people", "") if count != "1" else ("1 person", "s")
-        if is_net or len(homes) != 1:
-            moves = f"{who} move{ending}{self.span}"
-            more = f" That makes more people: {self.spread(hosts, 'in')}." if hosts else ""
-            return f"{moves}.{more}" if is_net else f"{moves}: {self.spread(hosts, 'to')}."
+        moves = f"{who} move{ending}{self.span}"
+        if not (homes and hosts):
+            return f"{moves}."
+        if is_net and len(homes) == 1:
+            net = f"{self.quote(homes[0].people)} leave {_name(homes[0])}"
+            return f"{moves}, and on balance {net}: {self.spread(hosts, 'to')}."
+        if is_net:
+            return f"{moves}, and on balance there are more people: {self.spread(hosts, 'in')}."
+        if len(homes) > 1:
+            return f"{moves}: {self.spread(hosts, 'to')}."
         leaves = f"{who} leave{ending} {_name(homes[0])}"
         if len(hosts) == 1:
             return f"{leaves} for {_name(hosts[0])}{self.span}."

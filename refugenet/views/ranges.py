@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from equilibrium.results.draws import Draws, span_in_words
 from equilibrium.results.overall import NEVER, period_name, when_in_words
@@ -26,7 +27,7 @@ def range_in_words(figure: Figure) -> str:
     ends = figure.low, figure.high
     if not all(map(math.isfinite, (*ends, figure.change))):
         return ""
-    write = whole if figure.unit.startswith(("people", "person-")) else about
+    write = _writer(figure)
     if len({write(each) for each in (*ends, figure.change)}) == 1:
         return ""
     if figure.change and all(end * figure.change >= 0 for end in ends):
@@ -39,7 +40,11 @@ def change_in_words(figure: Figure) -> str:
     if not figure.change:
         return f"does not change{range_in_words(figure)}"
     verb = "rises" if figure.change > 0 else "falls"
-    return f"{verb} by {about(abs(figure.change))}{range_in_words(figure)}"
+    return f"{verb} by {_writer(figure)(abs(figure.change))}{range_in_words(figure)}"
+
+
+def _writer(figure: Figure) -> Callable[..., str]:
+    return whole if figure.unit.startswith(("people", "person-")) else about
 
 
 def outcome_in_words(
@@ -49,15 +54,25 @@ def outcome_in_words(
     name = f"“{figure.name}”"
     if time and outcome.when:
         old, new = (when_in_words(time, each) for each in (figure.before, figure.after))
-        comes = f"comes {new}" if new != NEVER else "does not come within the calendar"
-        against = f"and not {old}" if old != NEVER else "which it otherwise would not"
+        comes = date_in_words(time, figure.after)
+        against = "which it otherwise would not" if old == NEVER else f"where it was due {old}"
         dates = date_range(draws, policy, outcome.id) if draws else ""
-        return f"{name} {comes}, {'as before' if old == new else against}{dates}"
+        return (
+            f"{name} {comes}{dates}; that is as before"
+            if old == new
+            else f"{name} {comes}, {against}{dates}"
+        )
     name += f", {OVER[outcome.over]}," if time else ""
     if math.isnan(figure.change):
         return f"{name} has no value to compare"
     values = f"from {about(figure.before)} to " if figure.change else "at "
     return f"{name} {change_in_words(figure)}, {values}{about(figure.after)}"
+
+
+def date_in_words(time: Time, period: float) -> str:
+    """Write "comes in week 7", of a condition that first holds in a period or never."""
+    when = when_in_words(time, period)
+    return "does not come within the calendar" if when == NEVER else f"comes {when}"
 
 
 def date_range(draws: Draws, policy: str, outcome: str) -> str:
