@@ -14,7 +14,7 @@ from equilibrium.results.comparison import Comparison
 from equilibrium.results.draws import Draws
 from refugenet.output.folder import OutputFolder, output_at
 from refugenet.output.storage import save_result
-from refugenet.views.finding import figure_table, finding_of, findings
+from refugenet.views.finding import figure_table, findings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,12 +67,10 @@ def write(thing: Any, folder: OutputFolder) -> None:
 
 
 def _figures_quoted(thing: object) -> pd.DataFrame | None:
-    """Return the figures that the sentences on a result, a comparison or a sweep's draws quote."""
+    """Return the figures that the sentences on a comparison or a sweep's draws quote."""
     if isinstance(draws := getattr(thing, "draws", None), Draws):
         return draws.figures
-    if isinstance(thing, Comparison):
-        return figure_table(findings(thing))
-    return figure_table([finding_of(thing)]) if isinstance(thing, refugenet.Result) else None
+    return figure_table(findings(thing)) if isinstance(thing, Comparison) else None
 
 
 def _kind_of(thing: object) -> _Kind:

@@ -17,8 +17,9 @@ from refugenet.formats.text import read_text, refuse
 from refugenet.formats.toml import to_toml
 from refugenet.output.folder import OutputFolder
 from refugenet.output.serialise import read_csv
+from refugenet.views.finding import figure_table, finding_of
 
-RESULT_FILES = ("result.json", "scenario.toml", *(f"{table}.csv" for table in COLUMNS))
+RESULT_FILES = ("result.json", "scenario.toml", *(f"{t}.csv" for t in (*COLUMNS, "finding")))
 """What every stored result has. A simulation adds rounds.csv, and people.csv if any is followed."""
 
 _HISTORY_COLUMNS = {
@@ -42,7 +43,7 @@ def save_result(result: Result, folder: OutputFolder) -> None:
 
     The CSV tables of a simulation hold its history, and result.json holds its last state.
     """
-    tables = result.tables()
+    tables = result.tables() | {"finding": figure_table([finding_of(result)])}
     if result.history is not None:
         tables |= result.history._asdict()
     for name, table in tables.items():

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from equilibrium.scenario import Gate, Result, Scenario, ScenarioError
 from equilibrium.scenario.policies import Assignment, assignments_in
 from refugenet.views.formatting import exact, listing
-from refugenet.views.names import gate_names, parameter_name, place_names
+from refugenet.views.names import gate_names, link_labels, parameter_name, place_names, whom
 
 MOST_CLAUSES = 3
 
@@ -41,7 +41,7 @@ def _condition(name: str, base: Result, own: Result) -> Condition:
     settings = _settings(name, base.scenario, own.scenario)
     clauses = [_clause(each, base, own) for each in settings] or _gate_changes(base, own)
     if not 0 < len(clauses) <= MOST_CLAUSES + 1:
-        return Condition(f"With {name}")
+        return Condition(f"With “{name}”" if " " in name else f"With {name}")
     words = listing([each.words for each in clauses], MOST_CLAUSES)
     return Condition(f"If {words}", clauses[0].destination if len(clauses) == 1 else None)
 
@@ -121,18 +121,24 @@ def _gate_at(gate: Gate, limit: float, scenario: Scenario) -> Condition:
         most += f" a {time.unit}" if gate.per else " in all"
     ends = gate.destinations or ()
     if len(ends) != 1 or gate.links or gate.routes or gate.via or gate.classes:
-        called = f"“{gate_names(scenario)[gate.id]}”"
         state = {0: "is closed", math.inf: "has no limit"}.get(limit, f"lets through {most}")
-        return Condition(f"the gate {called} {state}")
+        return Condition(f"{_called(gate, scenario)} {state}")
     host = in_a_sentence(names.get(ends[0], ends[0]))
-    whom = {0: "nobody", math.inf: "everyone"}.get(limit, most)
+    who = {0: "nobody", math.inf: "everyone"}.get(limit, most)
     if gate.origins:
         origins = [in_a_sentence(names.get(id, id)) for id in gate.origins]
-        whom += f" from {listing(origins, word='or')}"
+        who += f" from {listing(origins, word='or')}"
     others = [g for g in scenario.gates if g != gate and ends[0] in (g.destinations or ())]
     if limit == math.inf and others:
-        return Condition(f"the gate “{gate_names(scenario)[gate.id]}” has no limit")
-    return Condition(f"{host} admits {whom}", ends[0])
+        return Condition(f"{_called(gate, scenario)} has no limit")
+    return Condition(f"{host} admits {who}", ends[0])
+
+
+def _called(gate: Gate, scenario: Scenario) -> str:
+    """Name a gate by its label, or else by the people whom it counts."""
+    if gate.label:
+        return f"the gate “{gate_names(scenario)[gate.id]}”"
+    return f"the gate for {whom(gate, place_names(scenario), link_labels(scenario))}"
 
 
 def _from(when: str | None, scenario: Scenario) -> str:

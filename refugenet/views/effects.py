@@ -84,7 +84,7 @@ def places_reached(result: Result) -> list[Place]:
 
 
 def links_changed(comparison: Comparison, policy: str) -> list[Figure]:
-    """Return the people who take each link that changes, from the largest rise to the largest fall."""
+    """Return the people who take each link that changes."""
     base, rows = next(iter(comparison.results)), comparison.links
     flows = rows.groupby(["id", "from", "to"], sort=False)[[base, policy]].sum()
     names = {
@@ -100,7 +100,7 @@ def links_changed(comparison: Comparison, policy: str) -> list[Figure]:
                 ranges = draws.ranges[draws.ranges["policy"] == policy]
                 figure = with_range(figure, ranges, f"f[{key[0]}]")
             figures.append(figure)
-    return sorted(figures, key=lambda figure: -round(figure.change))
+    return figures
 
 
 def with_range(figure: Figure, ranges: pd.DataFrame, outcome: str) -> Figure:
@@ -159,7 +159,7 @@ def _places(
 
 
 def _countries(scenario: Scenario, change: pd.Series) -> dict[str, tuple[str, ...]]:
-    """Return the countries that can be told as one place, since few moves within them are hidden."""
+    """Return the countries that can be told as one place, as that hides few moves."""
     members: dict[str, tuple[str, ...]] = {}
     for place in scenario.locations:
         if place.country:

@@ -132,7 +132,8 @@ class _PolicyWriter(_Writer):
         few = own if len(own) <= MOST_OUTCOMES else []
         clauses = [*asked, self._headline()]
         said = [f"{self.condition.words}, {clauses[0]}.", *(f"{capital(c)}." for c in clauses[1:])]
-        said += [*self._instead(), *([f"The range hangs {self.driver}."] if self.driver else [])]
+        said += [*self._instead(), self._assumption()]
+        said += [f"The range hangs {self.driver}."] if self.driver else []
         said += [*self._time_lost(), self._payoffs()]
         said += [f"{capital(clause)}." for clause in few]
         details = [f"{capital(clause)}." for clause in own if not few]
@@ -177,14 +178,20 @@ class _PolicyWriter(_Writer):
 
     def _is_held(self, place: Place) -> bool:
         """Tell whether it is a calendar's gates that keep counted people where they start."""
-        old, new = (result.gates["limit"].tolist() for result in (self.base, self.result))
-        return bool(self.time) and old != new and not math.isnan(place.people.after)
+        return bool(self.time) and self._has_other_limits and not math.isnan(place.people.after)
+
+    @property
+    def _has_other_limits(self) -> bool:
+        return self.base.gates["limit"].tolist() != self.result.gates["limit"].tolist()
 
     def _other_ways(self) -> list[str]:
         """Say which links gain and lose most, where people end in the same places."""
         links = links_changed(self.comparison, self.policy)
-        most = [each for each in links[:1] if each.change > 0]
-        most += [each for each in links[-1:] if each.change < 0]
+        most = [
+            max(same, key=lambda each: round(abs(each.change)))
+            for way in (1, -1)
+            if (same := [each for each in links if way * each.change > 0])
+        ]
         parts = [
             f"{self._people(each, 'takes', 'take')} “{each.name}”{range_in_words(each)}"
             for each in most
@@ -231,21 +238,23 @@ class _PolicyWriter(_Writer):
                 parts.append(f"{count} {verb} {where}{range_in_words(figure)}")
             parts[-1] += "" if one else f": {self.spread(places, word)}"
         joined = ("; " if len(homes) > 1 else ", and ").join(parts)
-        return [f"{joined}.", self._assumption(hosts if homes else [], change)]
+        return [f"{joined}."]
 
     def _also(self, places: list[Place]) -> str:
-        first, more = places[0].people, _more(places[0].people)
-        end = "At the end there" if self.time else "There"
-        if len(places) > 1:
-            return f"{end} are {more} people: {self.spread(places, 'in')}."
-        return f"{end} are {self.quote(first)} {more} in {_name(places[0])}{range_in_words(first)}."
+        ranged = range_in_words(places[0].people) if len(places) == 1 else ""
+        counts = self.spread(places, f"{_more(places[0].people)} in")
+        return f"{'At the end there' if self.time else 'There'} are {counts}{ranged}."
 
-    def _assumption(self, hosts: list[Place], change: float) -> str:
-        """Say how many a fit sends elsewhere, since its counts cannot tell."""
-        scenario = self.base.scenario
-        if not (hosts and assumed_homes(scenario)) or (self.lead and self.lead.is_origin):
+    def _assumption(self) -> str:
+        """Say how many of those turned away a fit sends elsewhere, since counts cannot tell."""
+        scenario, assumed = self.base.scenario, assumed_homes(self.base.scenario)
+        change = -sum(p.people.change for p in self.changed if assumed.issuperset(p.ids))
+        hosts = [p.people.change for p in self.places if assumed.isdisjoint(p.ids)]
+        gated, others = (sum(c for c in hosts if c * change * way > 0) for way in (1, -1))
+        is_same = self.result.parameters.get("diverted") == self.base.parameters.get("diverted")
+        if not (gated and self._has_other_limits and is_same):
             return ""
-        share = abs(_sum("", hosts).change / change)
+        share = abs(others / gated)
         self.quoted.append(Figure("Share who go elsewhere", "%", after=100 * share))
         ends = scenario.ranges.get("diverted", (0.5, 0.5))
         is_open = ends[0] <= 0.05 and ends[-1] >= 0.95
@@ -359,7 +368,7 @@ class _ResultWriter(_Writer):
         result, movers = self.result, self.result.movers
         if not (self.time or result.rounds is not None) and movers - net_movers(result) >= 0.5:
             movers = movers if has_unique_movers(result) else net_movers(result)
-        if movers < 0.5:
+        if not movers >= 0.5:
             return f"Nobody moves{self.span}."
         count = self.quote(Figure("People who move", "people", 0.0, movers, movers))
         homes = [place for place in self.changed if place.people.change < 0]
@@ -373,10 +382,8 @@ class _ResultWriter(_Writer):
             net = f"{self.quote(homes[0].people)} leave {_name(homes[0])}"
             return f"{moves}, and on balance {net}: {self.spread(hosts, 'to')}."
         if is_net:
-            return f"{moves}, and on balance there are more people: {self.spread(hosts, 'in')}."
-        if len(homes) > 1:
-            return f"{moves}: {self.spread(hosts, 'to')}."
-        leaves = f"{who} leave{ending} {_name(homes[0])}"
+            return f"{moves}, and on balance there are {self.spread(hosts, 'more in')}."
+        leaves = f"{who} leave{ending} {listing([_name(home) for home in homes])}"
         if len(hosts) == 1:
             return f"{leaves} for {_name(hosts[0])}{self.span}."
         return f"{leaves}{self.span}: {self.spread(hosts, 'to')}."

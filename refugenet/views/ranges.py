@@ -16,7 +16,7 @@ OVER = {"sum": "summed over the calendar", "peak": "at its peak", "last": "at th
 
 def whole(people: float, *, signed: bool = False) -> str:
     """Write whole people, to three significant figures."""
-    return about(round(people), signed=signed)
+    return about(round(people, 0), signed=signed)
 
 
 def range_in_words(figure: Figure) -> str:
@@ -53,15 +53,11 @@ def outcome_in_words(
     """Write a clause on what a policy does to one of the scenario's own outcomes."""
     name = f"“{figure.name}”"
     if time and outcome.when:
-        old, new = (when_in_words(time, each) for each in (figure.before, figure.after))
-        comes = date_in_words(time, figure.after)
-        against = "which it otherwise would not" if old == NEVER else f"where it was due {old}"
-        dates = date_range(draws, policy, outcome.id) if draws else ""
-        return (
-            f"{name} {comes}{dates}; that is as before"
-            if old == new
-            else f"{name} {comes}, {against}{dates}"
-        )
+        old, new = (date_in_words(time, each) for each in (figure.before, figure.after))
+        if draws:
+            old += date_range(draws, draws.base, outcome.id)
+            new += date_range(draws, policy, outcome.id)
+        return f"{name} {new}. " + ("That is as before" if old == new else f"Otherwise it {old}")
     name += f", {OVER[outcome.over]}," if time else ""
     if math.isnan(figure.change):
         return f"{name} has no value to compare"

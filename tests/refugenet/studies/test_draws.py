@@ -82,7 +82,7 @@ def test_a_policy_that_changes_nothing_has_no_change_and_no_driver(temperature):
     changes = draws.ranges.query("policy == 'policy'")[[*CHANGES, "rises", "falls"]]
     assert not changes.to_numpy().any()
     assert set(draws.drivers["policy"]) == {"base"}
-    assert draws.findings == ["With policy, nothing changes in any of 16 draws."]
+    assert draws.findings[0].endswith("every place has as many people as before, in every draw.")
 
 
 def test_what_a_policy_sets_is_not_drawn_there_even_at_its_usual_value():
@@ -106,19 +106,17 @@ def test_another_network_meets_the_same_draws():
     assert row(draws, "road", "f[ferry]")["p95"] == 0
 
 
-def test_the_sentence_has_the_change_its_range_its_sign_and_its_driver():
+def test_the_sentence_has_the_change_its_range_and_its_driver():
     base = replace(
         ROAD,
         ranges={"pull": (200, 400), "toll": (19, 21)},
         outcomes=[{"id": "lost", "label": "Lost at sea", "value": "0.1*f[road]"}],
     )
     draws = drawn(base, draws=64, quota=40)
-    low, middle, high = (f"{-value:.3g}" for value in row(draws, "policy", "lost")[CHANGES][::-1])
-    assert draws.findings[0] == (
-        f"With policy, the outcome “Lost at sea” falls by {middle} (90% range: {low} to {high}); "
-        "it falls in all 64 draws, and the range hangs most on the assumption “pull” "
-        "(from 200 to 400)."
-    )
+    low, _, high = (f"{-value:.3g}" for value in row(draws, "policy", "lost")[CHANGES][::-1])
+    own = 0.1 * (refugenet.solve(base).movers - 40)
+    assert f"“Lost at sea” falls by {own:.3g} (90% range: {low} to {high})" in draws.findings[0]
+    assert "range hangs most on the assumption “pull” (from 200 to 400)." in draws.findings[0]
     assert "not a confidence interval" in draws.caveats[0]
 
 

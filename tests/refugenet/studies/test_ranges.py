@@ -33,7 +33,8 @@ def warned(action):
 def test_a_copy_draws_the_ranges_of_the_base_that_it_leaves_out(ranges):
     copy = replace(TOWN, parameters=TOWN.parameters | {"quota": 99_999}, ranges=ranges)
     draws = refugenet.compare({"base": TOWN, "copy": copy}, draws=4, workers=1).draws
-    assert draws.findings == ["With copy, nothing changes in any of 4 draws."]
+    assert not draws.ranges[["rises", "falls"]].to_numpy().any()
+    assert draws.findings[0].endswith("as many people as before, in every draw.")
 
 
 def test_a_value_that_is_set_on_loading_is_not_drawn_even_if_it_is_the_usual_one(tmp_path):

@@ -1,0 +1,123 @@
+"""The finding: its words, and that every figure in them is in a table."""
+
+import re
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import refugenet
+from refugenet.output.folder import output_at
+from refugenet.views.finding import finding_of, findings
+
+TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
+POLICIES = {"sudan": "cap_EGY=0", "sudan-weekly": "cap_EGY=0@2025-02-10", "balkans": "route-open"}
+
+
+@cache
+def compared(name):
+    return refugenet.compare(name, POLICIES[name], draws=4 if name == "sudan" else None, workers=1)
+
+
+@pytest.fixture
+def valley(tmp_path):
+    text = re.search(r"```toml\n(# valley.toml.*?)```", TUTORIAL.read_text("utf-8"), re.DOTALL)[1]
+    (tmp_path / "valley.toml").write_text(text, "utf-8")
+    return refugenet.load(tmp_path / "valley.toml")
+
+
+def said(*policies):
+    return [" ".join(each.sentences) for each in findings(refugenet.compare(*policies))]
+
+
+def missing_from(table, finding):
+    """Return the figures of the sentences that are no rounding of a value in the table."""
+    text = " ".join(finding.sentences).removeprefix(finding.condition)
+    text = re.sub(r"“.*?”( \(from .*?\))?|90% range|\d+ (weeks|other places|more are)", "", text)
+    numbers = {float(each.replace(",", "")) for each in re.findall(r"\d[\d,]*(?:\.\d+)?", text)}
+    assert len(numbers) >= 3
+    values = table.select_dtypes("number").abs().stack().dropna()
+    return numbers - {float(f"{value:.3g}") for value in values} - set(values.round())
+
+
+@pytest.mark.parametrize("name", [*POLICIES, "valley"])
+def test_each_figure_of_a_sentence_is_in_a_table_and_has_one_value(name, valley, tmp_path):
+    comparison = compared(name) if name in POLICIES else refugenet.compare(valley, "quota=0")
+    with output_at(tmp_path / "out") as folder:
+        folder.takes_reports = False
+        comparison.write(folder)
+    table, places = (pd.read_csv(tmp_path / "out" / f"{n}.csv") for n in ("finding", "places"))
+    [finding] = findings(comparison)
+    assert not missing_from(table, finding)
+    assert not table.duplicated(["name", "unit"]).any()
+    changes = places[places["policy"] == finding.policy].set_index("id")["change"]
+    labels = {each.label: each.id for each in comparison.results[finding.policy].scenario.locations}
+    shared = table[table["name"].isin(labels) & table["unit"].eq("people")]
+    assert len(shared) >= 2
+    assert shared["change"].tolist() == pytest.approx(changes[shared["name"].map(labels)].tolist())
+    base = next(iter(comparison.results.values()))
+    base.save(tmp_path / "base")
+    assert not missing_from(pd.read_csv(tmp_path / "base" / "finding.csv"), finding_of(base))
+
+
+def test_a_closed_host_is_told_with_the_scenarios_own_figures_and_not_the_medians():
+    comparison = compared("sudan")
+    [finding] = findings(comparison)
+    text = " ".join(finding.sentences)
+    assert finding.sentences[0] == "If Egypt admits nobody, 395,000 fewer people reach it."
+    assert "244,000 of them stay in Sudan (90% range: " in text
+    assert "150,000 go elsewhere: 53,500 to Libya, 44,600 to Chad" in text
+    assert "38% of those turned away go elsewhere; it could be almost none or all." in text
+    assert comparison.draws.findings == [text]
+    assert finding.places.loc["Sudan", ["before", "after"]].isna().all()
+    assert len(finding.caveats) == 2
+
+
+def test_two_closed_hosts_still_say_what_is_assumed():
+    [text] = said("sudan", "cap_EGY=0,cap_LBY=0")
+    assert text.startswith("If Egypt admits nobody and Libya admits nobody, ")
+    assert "of those turned away go elsewhere" in text
+
+
+def test_a_calendar_tells_the_date_and_the_time_that_people_lose():
+    weekly, balkans = (findings(compared(name))[0] for name in ("sudan-weekly", "balkans"))
+    assert weekly.condition == "If Egypt admits nobody from 10 February 2025"
+    assert "fewer people are held in Greece after 26 weeks" in balkans.sentences[0]
+    own = compared("balkans").outcomes.set_index("id").loc["in_greece"]
+    spent = balkans.figures.query("name == 'Greece' and unit == 'person-weeks'")
+    assert spent[["before", "after"]].iloc[0].tolist() == pytest.approx(own.iloc[1:].tolist())
+
+
+def test_a_gate_is_closed_or_widened_and_a_fee_moves_nobody(valley):
+    closed, wider, fee = said(valley, "quota=0", "quota=900", "fee=200")
+    assert "300 fewer people reach it. 250 of them stay in the valley, and 50 go to" in closed
+    assert "those left behind lose 2.5" in closed
+    assert wider.startswith("If the city admits at most 900 people, 600 more people reach it. ")
+    assert "500 of them would have stayed in the valley" in wider
+    assert fee == "If “fee” is 200, every place has as many people as before."
+
+
+def test_a_policy_is_told_by_what_it_does_whatever_it_is_called(valley):
+    closed = valley.with_parameters(quota=0)
+    mine, free = said({"now": valley, "mine": closed, "free": replace(valley, gates=())})
+    assert mine.startswith("If the city admits nobody, ")
+    assert free.startswith("If the city admits everyone, ")
+    twins = said({"now": valley, "a": closed, "b": closed})
+    assert twins[0] != twins[1]
+
+
+def test_one_result_is_told_in_names_and_a_notebook_shows_it(valley):
+    result = refugenet.solve(valley)
+    headline = "1,750 people leave the valley: 1,450 to Border camp and 300 to the city."
+    assert finding_of(result).sentences[0] == headline
+    assert headline in result._repr_html_()
+    assert "do not rely" in finding_of(result.replace(converged=False)).caveats[0]
+
+
+def test_a_sweep_quotes_its_own_figure_with_the_range_of_the_draws(valley):
+    uncertain = replace(valley, ranges={"fee": (0, 900)})
+    sweep = refugenet.sweep(uncertain, {"quota": [0]}, seeds=0, draws=8, workers=1)
+    assert "the number of people who move falls by 250 (90% range: " in sweep.draws.findings[0]
+    assert sweep.draws.figures["change"].iloc[0] == pytest.approx(-250)
