@@ -118,6 +118,6 @@ def test_one_result_is_told_in_names_and_a_notebook_shows_it(valley):
 
 def test_a_sweep_quotes_its_own_figure_with_the_range_of_the_draws(valley):
     uncertain = replace(valley, ranges={"fee": (0, 900)})
-    sweep = refugenet.sweep(uncertain, {"quota": [0]}, seeds=0, draws=8, workers=1)
+    sweep = refugenet.sweep(uncertain, {"quota": [0]}, draws=8, workers=1)
     assert "the number of people who move falls by 250 (90% range: " in sweep.draws.findings[0]
     assert sweep.draws.figures["change"].iloc[0] == pytest.approx(-250)
