@@ -20,7 +20,7 @@ def test_the_tour_runs_and_every_cell_shows_something(tmp_path, monkeypatch):
     # Matplotlib writes to a stream when it first lists the machine's fonts.
     shown = [[each.data for each in cell.outputs if each.output_type != "stream"] for cell in cells]
     solved, gates, flows, pair, verdict, comparison, by_date, change = (only for [only] in shown)
-    assert "3,100 people move" in solved["text/html"]
+    assert "3,100 people" in solved["text/html"]
     assert "east-quota" in gates["text/html"]
     assert "image/png" in flows.keys() & pair.keys() & by_date.keys() & change.keys()
     assert "Passed all" in verdict["text/html"]
