@@ -85,7 +85,7 @@ def test_labels_stand_in_sentences_and_pictures(border):
     uncertain = replace(border, ranges={"pull": (400, 600)})
     draws = refugenet.compare(uncertain, "open", "cap=0@4", draws=2, workers=1).draws
     assert draws.findings[0].startswith("If no fence is built, ")
-    assert draws.findings[-1].startswith("With people let through at 0 from week 4, ")
+    assert draws.findings[-1].startswith("If the gate “North post” is closed from week 4, ")
     assert "the pull of the city from 400 to 600" in draws.caveats[0]
 
 
