@@ -17,7 +17,7 @@ from refugenet.cli.console import guarded
 from refugenet.cli.dashboard import dashboard
 from refugenet.cli.files import convert, examples
 from refugenet.cli.fit import fit
-from refugenet.cli.help import Command, Group, example_of
+from refugenet.cli.help import PlainSwitchCommand, PlainSwitchGroup, example_of
 from refugenet.cli.run import run, simulate, solve
 from refugenet.cli.seek import seek
 from refugenet.cli.sweep import sweep
@@ -39,10 +39,10 @@ COMMANDS = (
 )
 
 app = typer.Typer(
-    cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    cls=PlainSwitchGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
 )
 for command in COMMANDS:
-    app.command(cls=Command, epilog=example_of(command.__name__))(
+    app.command(cls=PlainSwitchCommand, epilog=example_of(command.__name__))(
         guarded(with_change_flags(command))
     )
 

@@ -27,7 +27,7 @@ def example_of(command: str) -> str:
     return f"Example:\n\nrefugenet {command} {EXAMPLES[command]}"
 
 
-class Command(TyperCommand):
+class PlainSwitchCommand(TyperCommand):
     """A command whose switches show no type, since they take no value."""
 
     def get_params(self, ctx: Any) -> list[Any]:
@@ -35,7 +35,7 @@ class Command(TyperCommand):
         return without_switch_types(super().get_params(ctx))
 
 
-class Group(TyperGroup):
+class PlainSwitchGroup(TyperGroup):
     """The group of all commands, whose own switches show no type either."""
 
     def get_params(self, ctx: Any) -> list[Any]:
