@@ -36,7 +36,7 @@ lint: .venv/.has-lint
 docs: .venv/.has-docs
 	$(BIN)/mkdocs build --strict
 
-pictures: .venv/.has-base
+pictures: .venv/.has-test
 	$(BIN)/python docs/make_pictures.py
 
 $(BIN)/python:

@@ -1,5 +1,9 @@
 """Remake the pictures in docs/images from the shipped examples: `make pictures`."""
 
+import re
+import shutil
+import subprocess
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,6 +12,7 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
+from playwright.sync_api import sync_playwright
 
 import refugenet
 from refugenet import figures
@@ -36,8 +41,30 @@ def sheet(name: str, panels: Sequence[partial[Axes]], height: float = 4.4) -> No
     light(IMAGES / name)
 
 
+def dashboard() -> None:
+    """The page in Chromium, from its top to the foot of the map, with Egypt closed."""
+    line = [sys.executable, "-m", "refugenet", "dashboard", "sudan", "--port=0", "--no-open"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            with sync_playwright() as driver:
+                browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+                page = browser.new_page(viewport={"width": 1100, "height": 1720})
+                page.set_default_timeout(120_000)
+                page.goto(re.search(r"http://[\d.]+:\d+", server.stdout.readline())[0])
+                page.select_option("#border", label="Egypt")
+                page.click("#close")
+                page.wait_for_selector("#agents-map :text('closed')")
+                page.click("#agents-play")
+                page.wait_for_selector("#agents-status:has-text('The run is over')")
+                page.screenshot(path=IMAGES / "dashboard.png")
+        finally:
+            server.kill()
+    light(IMAGES / "dashboard.png")
+
+
 def main() -> None:
     IMAGES.mkdir(exist_ok=True)
+    dashboard()
     figures.animate(refugenet.simulate("balkans"), IMAGES / "balkans.gif")
 
     closure = refugenet.simulate("announced-closure")

@@ -60,6 +60,7 @@ def start(state: State, body: dict[str, Any]) -> dict[str, Any]:
         "id": key,
         "rule": pictures.run.model.settings.rule,
         "inForce": pictures.run.in_force(),
+        "meaning": pictures.run.meaning(),
         "ownTemperature": exact(own) if own else None,
         "choices": {
             "rule": list(RULES),

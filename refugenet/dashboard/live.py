@@ -16,18 +16,18 @@ from refugenet.views.formatting import counted, exact, people, who_move
 from refugenet.views.rounds import as_posed, solve_alike
 from refugenet.views.uniqueness import has_unique_movers, unique_values
 
-SECONDS_FOR_A_PICTURE = 0.3
-"""Rounds between two pictures stop after so long, so that Pause answers at once."""
-RULE_NAMES = {
-    "best-response": "each takes their best route",
-    "logit": "each chooses with some chance",
-    "tastes": "each has tastes of their own",
-    "word-of-mouth": "each knows only routes that they have heard of",
-}
-GATE_NAMES = {
-    "queue": "a full gate makes people wait",
-    "first-come": "a full gate turns latecomers away",
-    "lottery": "a full gate draws lots",
+SECONDS_OF_ROUNDS = 0.3, 1.5
+"""The least and most time allowed for the rounds between two pictures, so that Pause answers."""
+ROUNDS_TO_TABLES = 4
+"""Within those bounds, rounds may take so many times as long as the last picture's tables took."""
+MEANINGS = {
+    "best-response": "Each takes the route that is best for them.",
+    "logit": "Each chooses partly at random, the more so the higher the temperature.",
+    "tastes": "Each has tastes of their own, which count for more the higher the temperature.",
+    "word-of-mouth": "Each knows only the routes that they have heard of.",
+    "queue": "A full gate makes people wait.",
+    "first-come": "A full gate turns latecomers away.",
+    "lottery": "A full gate draws lots.",
 }
 
 
@@ -61,7 +61,7 @@ class LiveRun:
 
     def play(self, rounds: int) -> None:
         """Play at least one round and at most `rounds`, and stop early if the run ends."""
-        until = time.monotonic() + SECONDS_FOR_A_PICTURE
+        until = time.monotonic() + np.clip(ROUNDS_TO_TABLES * self._tables_took, *SECONDS_OF_ROUNDS)
         for _ in range(0 if self.has_plans else rounds):
             self.model.step()
             if not self.model.running or time.monotonic() > until:
@@ -96,11 +96,12 @@ class LiveRun:
         if settings.temperature:
             is_own = settings.temperature == self.scenario.logit_temperature
             temperature = exact(settings.temperature) + (" (the scenario's own)" if is_own else "")
-        return (
-            f"Rule: {rule} ({RULE_NAMES.get(rule, 'added by you')}). "
-            f"Gate policy: {gate} ({GATE_NAMES.get(gate, 'added by you')}). "
-            f"Temperature: {temperature}."
-        )
+        return f"Agents' rule: {rule} · gate policy: {gate} · temperature: {temperature}"
+
+    def meaning(self) -> str:
+        """Say what the rule and the gate policy in force mean."""
+        names = str(self.model.settings.rule), self.model.settings.gate
+        return " ".join(MEANINGS[name] for name in names if name in MEANINGS)
 
     def status(self) -> str:
         """Say in a line how many people move, and how close that is to the equilibrium."""
@@ -133,13 +134,14 @@ class LiveRun:
         return f". They are within {most} of the equilibrium on every {where}"
 
     def _look(self) -> None:
-        model = self.model
+        model, began = self.model, time.monotonic()
         # A whole result holds the history too, so it would take longer with every round.
         self.now = (
             model.result()
             if self.scenario.time
             else tabulate(model.route_flows, converged=model.at_rest)
         )
+        self._tables_took = time.monotonic() - began
         if model.parameters != self._solved_at:
             solved = solve_alike(as_posed(self.now), self.now)
             self.equilibrium = solved if solved.converged else None

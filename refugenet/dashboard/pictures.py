@@ -13,13 +13,14 @@ import numpy as np
 from equilibrium.arrays import Floats
 from refugenet.dashboard.live import LiveRun
 from refugenet.figures.maps.frames import Frames, MapNetwork
-from refugenet.figures.style import FLOWS
+from refugenet.figures.style import GAIN, GATE, INK, LOSS, MUTED
 from refugenet.report.map_data import PageMap, map_of_calendar, map_of_results
 from refugenet.report.page import render
 from refugenet.views.formatting import SOMEONE
 from refugenet.views.uniqueness import unique_values
 
-MOST_LINES = 4
+COLOURS = LOSS, GAIN, INK, GATE
+"""A chart has at most a line for each of these, which no band of the map has."""
 OUTGROWN = 2.0
 """The map is laid out again once a flow is so many times the widest that it was scaled for."""
 
@@ -101,30 +102,29 @@ class Pictures:
         places = [i for i in np.argsort(-np.abs(aimed)) if abs(aimed[i]) >= SOMEONE]
         # A closed gate has no price, and on a calendar a gate has one for every period.
         gates = [i for i in np.argsort(-aim.prices) if aim.limits[i] > 0 and not run.scenario.time]
-        place_names = [network.names[id] for id in network.place_ids]
-        gate_names = [network.gate_names[id] for id in network.gate_ids]
-        gap = _lines([0], ["gap"], np.array([run.model.gap]), np.array([np.nan]), decimals=12)
+        # A place whose arrivals have a colour on the map keeps it.
+        bands = network.bands
+        keys = bands.keys if bands.column == "destination" else []
+        own, ids = dict(zip(keys, bands.colours, strict=False)), network.place_ids
+        by_place = [
+            _line(network.names[ids[i]], own.get(ids[i], colour), gains[i], targets[i])
+            for i, colour in zip(places, COLOURS, strict=False)
+        ]
+        by_gate = [
+            _line(network.gate_names[network.gate_ids[i]], colour, frame.prices[i], prices[i])
+            for i, colour in zip(gates, COLOURS, strict=False)
+        ]
+        gap = [_line("gap", MUTED, run.model.gap, np.nan)]
         return [
-            {
-                "title": "People gained or lost",
-                "lines": _lines(places, place_names, gains, targets),
-            },
-            {
-                "title": "Cost of waiting at a gate, in units of utility",
-                "lines": _lines(gates, gate_names, frame.prices, prices),
-            },
+            {"title": "People gained or lost", "lines": by_place},
+            {"title": "Cost of waiting at a gate, in units of utility", "lines": by_gate},
             {"title": "The gap: how far from equilibrium", "lines": gap, "log": True},
         ]
 
 
-def _lines(
-    chosen: list[Any], names: list[str], values: Floats, targets: Floats, decimals: int = 3
-) -> list[dict[str, Any]]:
-    now, then = _plain(values, decimals), _plain(targets, decimals)
-    return [
-        {"name": names[i], "colour": colour, "value": now[i], "target": then[i]}
-        for i, colour in zip(chosen[:MOST_LINES], FLOWS, strict=False)
-    ]
+def _line(name: str, colour: str, value: float, target: float) -> dict[str, Any]:
+    now, aim = _plain(np.array([value, target]), decimals=12)
+    return {"name": name, "colour": colour, "value": now, "target": aim}
 
 
 def _plain(values: Floats, decimals: int = 2) -> list[Any]:

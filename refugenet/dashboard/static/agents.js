@@ -1,8 +1,8 @@
 // Plays the agents. The server takes the rounds, and the report's map draws each picture here.
 "use strict";
 (() => {
-  const [play, step, reset, speed, status, inForce, form, refusal, holder] = [
-    "play", "step", "reset", "speed", "status", "in-force", "behaviour", "refusal", "map",
+  const [play, step, reset, speed, status, inForce, meaning, form, refusal, holder] = [
+    "play", "step", "reset", "speed", "status", "in-force", "meaning", "behaviour", "refusal", "map",
   ].map((name) => document.getElementById(`agents-${name}`));
   const charts = new RoundCharts(document.getElementById("agents-charts"));
   // The rounds in a picture, and the least milliseconds for a picture of rounds and for a period.
@@ -39,7 +39,7 @@
     removal?.abort();
     holder.replaceChildren();
     charts.clear();
-    [status.textContent, inForce.textContent] = [words, ""];
+    [status.textContent, inForce.textContent, meaning.textContent] = [words, "", ""];
     play.disabled = step.disabled = true;
   }
 
@@ -95,7 +95,7 @@
     showBehaviour();
     refuse("");
     show(answer.picture);
-    inForce.textContent = run.inForce;
+    [inForce.textContent, meaning.textContent] = [run.inForce, run.meaning];
     play.disabled = step.disabled = false;
     if (asked !== questions) status.textContent = "Working out the change…";
   }

@@ -1,7 +1,7 @@
 // Line charts that grow by a point with each picture of the agents. Names only ever become text nodes.
 "use strict";
 class RoundCharts {
-  static BOX = { left: 62, right: 312, top: 10, bottom: 150 };
+  static BOX = { left: 82, right: 312, top: 10, bottom: 150 };
   static MOST_POINTS = 600;
 
   constructor(holder) {

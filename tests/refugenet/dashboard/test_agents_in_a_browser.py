@@ -67,22 +67,23 @@ def test_reset_keeps_changes_and_reads_the_edited_file(page, shelf, tmp_path):
 
 def test_the_temperature_is_the_scenarios_own_or_the_one_typed_and_always_shown(page):
     says(page, "Round 0")
+    expect(page.locator("#agents-in-force")).to_be_in_viewport()
     rule, temperature = "#agents [name=rule]", "#agents [name=temperature]"
     page.select_option(rule, "logit")
     shows(page, "#agents-refusal", "needs a temperature")
-    shows(page, "#agents-in-force", re.compile("best-response.*queue.*Temperature: none"))
+    shows(page, "#agents-in-force", re.compile("best-response.*queue.*temperature: none"))
     enter(page, temperature, "37.25")
-    shows(page, "#agents-in-force", re.compile("logit.*Temperature: 37.25"))
+    shows(page, "#agents-in-force", re.compile("logit.*temperature: 37.25"))
     enter(page, temperature, "-3")
     shows(page, "#agents-refusal", "above 0")
     expect(page.locator(temperature)).to_have_value("37.25")
 
     page.select_option("#scenario", "sudan")
-    shows(page, "#agents-in-force", "Temperature: 1 (the scenario's own)")
+    shows(page, "#agents-in-force", "temperature: 1 (the scenario's own)")
     page.select_option(rule, "best-response")
-    shows(page, "#agents-in-force", "Temperature: none")
+    shows(page, "#agents-in-force", "temperature: none")
     page.select_option(rule, "logit")
-    shows(page, "#agents-in-force", "Temperature: 1 (the scenario's own)")
+    shows(page, "#agents-in-force", "temperature: 1 (the scenario's own)")
 
 
 def test_on_a_calendar_agents_plan_and_then_live_through_the_weeks(page):
