@@ -30,6 +30,7 @@ from refugenet.views.periods import (
     WHEREABOUTS,
     ByPeriod,
 )
+from refugenet.views.places import counted_people
 
 MOST_ORIGINS = 8
 _BEFORE_WAIT: Style = {"color": INK, "ls": "", "marker": "D", "markersize": 4.5, "mfc": "white"}
@@ -76,7 +77,8 @@ def winners_and_losers(
         raise ScenarioError(unknown("grouping", by, ["group", "origin"]))
     rows = _rows(comparison, by)
     after, before = rows["change_after_wait"].to_numpy(), rows["change"].to_numpy()
-    names = [f"{name} ({people(n)})" for name, n in zip(rows["name"], rows["people"], strict=True)]
+    sizes = ["" if np.isnan(n) else f" ({people(n)})" for n in counted_people(comparison, rows)]
+    names = [f"{name}{size}" for name, size in zip(rows["name"], sizes, strict=True)]
     notes = [number(value, signed=True) for value in after]
     policies = rows["policy"].map(compared_names(comparison.results))
     ax, heights = row_axes(names, list(policies), notes, ax)
@@ -94,7 +96,7 @@ def winners_and_losers(
 
 def _rows(comparison: Comparison, by: str) -> pd.DataFrame:
     """Return a row with a `name` for each bar. Changes are rounded in proportion to the largest."""
-    groups = comparison.summary.rename(columns={"group": "name"})
+    groups = comparison.summary.assign(name=comparison.summary["group"])
     rows = groups if by == "group" else _origins(comparison)
     rows = rows[(rows["policy"] != next(iter(comparison.results))) & (rows["people"] >= 0.05)]
     changes = ["change", "change_after_wait"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import shlex
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -30,7 +31,7 @@ from refugenet.views.conditions import conditions
 from refugenet.views.effects import assumed_homes
 from refugenet.views.formatting import SOMEONE, number, people
 from refugenet.views.names import place_names
-from refugenet.views.places import changed_places
+from refugenet.views.places import changed_places, counted_people
 from refugenet.views.rounds import as_posed
 
 CAPTIONS = {
@@ -59,6 +60,8 @@ def comparison_page(comparison: Comparison, folder: OutputFolder) -> dict[str, A
     notes = [f"{names[name]}: {note}" for name, each in results.items() for note in each.notes]
     in_words = {names[name]: result for name, result in results.items()}
     side_by_side = SideBySide(in_words)
+    draws = comparison.draws and replace(comparison.draws, policy_names=names)
+    named = Comparison(in_words)
     splits = [result.split for result in results.values() if result.split]
     return {
         "title": scenario.name,
@@ -66,14 +69,14 @@ def comparison_page(comparison: Comparison, folder: OutputFolder) -> dict[str, A
         "openings": policy_openings(comparison),
         "results": in_words,
         "is_logit": "surplus" in comparison.summary,
-        "ranges": ranges_of(comparison, folder),
+        "ranges": ranges_of(comparison.replace(draws=draws), folder),
         "costs": [_cost(comparison, policy) for policy in policies],
         "notes": list(dict.fromkeys([*comparison.notes, *notes, *splits])),
-        "by_date": _by_date(comparison, folder) if scenario.time else [],
+        "by_date": _by_date(named, folder) if scenario.time else [],
         "reactions": reaction_table(in_words, "Policy"),
         "bands": bands_of(in_words, folder),
         "changed": [_place_table(comparison), side_by_side.outcomes()],
-        "exhibits": _winners(comparison, folder),
+        "exhibits": _winners(named, folder),
         "changes": map_of_changes(in_words),
         "map": map_of_results(in_words),
         "tables": [
@@ -92,11 +95,11 @@ def welfare_tables(comparison: Comparison) -> list[PageTable]:
     where: list[Column] = [("Origin", welfare["origin"].map(names), str)]
     if welfare["class"].nunique() > 1:
         where.append(("Class", welfare["class"], str))
-    called = _called(comparison.results)
+    called, stake = _called(comparison.results), welfare["people"] * welfare["change_after_wait"]
     summary, welfare = (
-        t.assign(policy=t["policy"].map(called)) for t in (comparison.summary, welfare)
+        t.assign(policy=t["policy"].map(called), people=counted_people(comparison, t))
+        for t in (comparison.summary, welfare)
     )
-    stake = welfare["people"] * welfare["change_after_wait"]
     if assumed := assumed_homes(*(result.scenario for result in comparison.results.values())):
         # Of a fit's people, only those who move were counted.
         summary["people"] = summary["people"].where(summary["group"].isin(["movers", "hosts"]))

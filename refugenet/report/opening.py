@@ -28,7 +28,7 @@ def policy_openings(comparison: Comparison) -> list[Opening]:
     for finding in findings(comparison):
         ranges, note = finding.places.reindex(columns=["low", "high"]).astype(float), ""
         if draws and (ranges["high"] - ranges["low"] >= 1).any():
-            note = f"Lines span the middle 90% of {draws.count:,} draws of the assumptions."
+            note = f"Lines span 90% of {draws.count:,} draws: runs with other assumptions."
         chart = bars(title, finding.places["change"], whole_change, ranges=ranges, note=note)
         openings.append(Opening(finding.sentences, chart, finding.caveats, finding.details))
     return openings

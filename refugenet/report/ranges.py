@@ -57,7 +57,11 @@ def ranges_of(study: Study, folder: OutputFolder) -> Ranges | None:
         exhibit(folder, f"intervals-{rank}", figures.intervals, study, outcome)
         for rank, outcome in enumerate(draws.leading[1:MOST_DRAWN], 2)
     ]
-    return Ranges(draws, first + others, range_tables(draws, assumed_homes(*_scenarios(study))))
+    shown = first + others
+    if isinstance(study, Comparison):
+        # Its page opens with each change and its range, and a median would be a second answer.
+        shown = [each for each in shown if not each.name.startswith("intervals")]
+    return Ranges(draws, shown, range_tables(draws, assumed_homes(*_scenarios(study))))
 
 
 def _scenarios(study: Study) -> list[Scenario]:

@@ -31,3 +31,10 @@ def has_counted_inflow(result: Result) -> bool:
     """Tell whether anyone appears by an inflow at a place whose people are not assumed."""
     counted = set(place_names(result.scenario)) - assumed_homes(result.scenario)
     return bool(ByPeriod(result).inflows(sorted(counted)).any())
+
+
+def counted_people(comparison: Comparison, rows: pd.DataFrame) -> pd.Series:
+    """Return the `people` of some rows of welfare, with NaN where a fit only assumed how many."""
+    homes = assumed_homes(*(result.scenario for result in comparison.results.values()))
+    is_assumed = rows["origin"].isin(homes) if "origin" in rows else bool(homes)
+    return rows["people"].mask(~rows["group"].isin(["movers", "hosts"]) & is_assumed)

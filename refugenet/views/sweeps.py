@@ -12,7 +12,7 @@ import pandas as pd
 
 from equilibrium.results.overall import is_asked, when_in_words
 from equilibrium.schema.entries import Outcome
-from refugenet.views.formatting import capital, exact, listing, number
+from refugenet.views.formatting import exact, listing, number
 from refugenet.views.names import parameter_name
 from refugenet.views.outcomes import outcome_heading
 
@@ -56,7 +56,7 @@ def _outcome(sweep: Sweep, outcome: Outcome) -> str:
     write: Callable[[float], str] = number
     if time and outcome.when:
         values, write = values.fillna(math.inf), partial(when_in_words, time)
-    heading = capital(outcome_heading(sweep.scenario, outcome))
+    heading = outcome_heading(sweep.scenario, outcome)
     if (values := values.dropna()).empty:
         return f"{heading}: undefined under every policy tried."
     least, most = _ends(values)
