@@ -171,7 +171,7 @@ def test_a_comparison_shows_each_policy_on_one_map(browser, tmp_path):
     }
     folder = written(report.write_comparison, refugenet.compare(results), tmp_path)
     with opened(browser, folder) as page:
-        for name, result in results.items():
+        for name, result in zip(["Base case", "If "], results.values(), strict=True):
             page.get_by_role("button", name=name).click()
             due = result.links.set_index("id")["flow"].to_dict()
             assert on_the_map(page, "link", "flow") == pytest.approx(due, abs=0.001)
