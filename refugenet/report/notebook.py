@@ -15,6 +15,7 @@ from refugenet.report.page import exhibit, render
 from refugenet.report.ranges import range_tables
 from refugenet.report.sweep import outcome_table
 from refugenet.report.tables import PageTable, SideBySide, check_table
+from refugenet.views.effects import assumed_homes
 from refugenet.views.finding import finding_of, findings
 from refugenet.views.formatting import counted, listing
 
@@ -49,7 +50,8 @@ def comparison_html(comparison: Comparison) -> str:
     notes = [f"{name} did not converge." for name, r in results.items() if not r.converged]
     notes += dict.fromkeys(caveat for each in found for caveat in each.caveats)
     if draws := comparison.draws:
-        draw, tables = partial(figures.intervals, comparison), range_tables(draws)
+        assumed = assumed_homes(*(result.scenario for result in comparison.results.values()))
+        draw, tables = partial(figures.intervals, comparison), range_tables(draws, assumed)
     else:
         tables = [*welfare_tables(comparison), *SideBySide(results, ROWS).tables()]
         draw = partial(figures.winners_and_losers, comparison)
@@ -68,7 +70,8 @@ def sweep_html(sweep: Sweep) -> str:
 
 def _ranges_html(study: Sweep, draws: Draws) -> str:
     title, draw = counted(draws.count, "draw"), partial(figures.intervals, study)
-    return _display(title, draws.findings[0], draws.caveats, draw, range_tables(draws))
+    tables = range_tables(draws, assumed_homes(study.scenario))
+    return _display(title, draws.findings[0], draws.caveats, draw, tables)
 
 
 def _display(

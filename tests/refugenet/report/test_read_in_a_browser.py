@@ -118,10 +118,13 @@ def test_a_closed_gate_has_no_price_on_the_map_or_in_the_table(page):
 
 @pytest.mark.parametrize("gate", ["queue", "first-come"])
 def test_a_sweep_shows_the_verdict_that_a_run_gives(browser, tmp_path, gate):
-    data = refugenet.load("two-classes").to_dict()
-    data["gates"][0]["limit"] = "quota"
-    base = refugenet.Scenario.from_dict(data | {"parameters": {"quota": 1200}})
-    swept = refugenet.sweep(base, {"quota": [1200]}, gate=gate, workers=1)
+    base = refugenet.Scenario(
+        parameters={"quota": 30},
+        locations=[town("a", 60, "-p"), town("b", 60, "150 - p"), town("c", 0, "300 - p")],
+        links=[road("a", "c"), road("b", "c")],
+        gates=[{"id": "border", "limit": "quota"}],
+    )
+    swept = refugenet.sweep(base, {"quota": [30]}, gate=gate, workers=1)
     alone = refugenet.validate(base, gate=gate)
     with opened(browser, written(report.write_sweep, swept, tmp_path)) as page:
         assert alone.verdict in page.text_content(".verdict")
