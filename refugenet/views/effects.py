@@ -58,6 +58,12 @@ def places_changed(comparison: Comparison, policy: str) -> list[Place]:
     before, after = tables.get_group(base), tables.get_group(policy)
     # Percentiles cannot be added up, so with draws each location stands alone.
     places = _places(pair, before, after, by_country=comparison.draws is None)
+    # A policy that assumes more people at home has not kept them there.
+    extra = extra_assumed(*pair)
+    places = [
+        _without(place, extra[place.ids[0]]) if place.ids[0] in extra else place for place in places
+    ]
+    places.sort(key=_by_size)
     if not (draws := comparison.draws):
         return places
     overall = at_end = draws.ranges[draws.ranges["policy"] == policy]
@@ -70,7 +76,7 @@ def places_changed(comparison: Comparison, policy: str) -> list[Place]:
             people=with_range(place.people, at_end, f"p[{place.ids[0]}]"),
             time=place.time and with_range(place.time, overall, f"p[{place.ids[0]}]"),
         )
-        if place.ids[0] not in stranded
+        if place.ids[0] not in stranded and place.ids[0] not in extra
         else place
         for place in places
     ]
@@ -109,6 +115,23 @@ def with_range(figure: Figure, ranges: pd.DataFrame, outcome: str) -> Figure:
     if rows.empty:
         return figure
     return figure._replace(low=rows["change_p5"].iloc[0], high=rows["change_p95"].iloc[0])
+
+
+def extra_assumed(base: Result, own: Result) -> dict[str, float]:
+    """Return how many more people a policy assumes at each home, as by another `diverted`."""
+    if not (assumed := assumed_homes(base.scenario)):
+        return {}
+    more = _starting(ByPeriod(own)) - _starting(ByPeriod(base))
+    return {id: more[id] for id in assumed if abs(more[id]) >= 0.5}
+
+
+def _without(place: Place, extra: float) -> Place:
+    people = place.people._replace(change=place.people.change - extra)
+    return place._replace(people=people, time=None)
+
+
+def _by_size(place: Place) -> float:
+    return -round(abs(place.people.change), 3)
 
 
 def _starting(view: ByPeriod) -> pd.Series:
@@ -155,7 +178,7 @@ def _places(
         )
         for name, ids in [*countries.items(), *alone]
     ]
-    return sorted(places, key=lambda place: -round(abs(place.people.change), 3))
+    return sorted(places, key=_by_size)
 
 
 def _countries(scenario: Scenario, change: pd.Series) -> dict[str, tuple[str, ...]]:

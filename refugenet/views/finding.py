@@ -24,6 +24,7 @@ from refugenet.views.effects import (
     Figure,
     Place,
     assumed_homes,
+    extra_assumed,
     links_changed,
     places_changed,
     places_reached,
@@ -149,9 +150,8 @@ class _PolicyWriter(_Writer):
         return next(iter(gated or ranked), None)
 
     def _is_gated(self, place: Place) -> bool:
-        return place.ids == (self.condition.destination,) or (
-            len(place.ids) > 1 and place.people.name == self.condition.destination
-        )
+        destination = self.condition.destination
+        return place.ids == (destination,) or place.people.name == destination
 
     def _headline(self) -> str:
         if not self.lead:
@@ -217,11 +217,12 @@ class _PolicyWriter(_Writer):
         opposite = [p for p in self.changed if p.people.change * change < 0]
         balance = change + sum(p.people.change for p in opposite)
         if abs(balance) > max(0.5, 0.002 * abs(change)):
-            return [self._also(places) for places in (opposite, alike) if places]
+            also = "; there are ".join(self._also(places) for places in (opposite, alike) if places)
+            return [f"{'At the end there' if self.time else 'There'} are {also}."] if also else []
         homes = [p for p in opposite if p.is_origin]
         hosts = [p for p in opposite if not p.is_origin]
         stay, go = ("stay", "go") if change < 0 else ("would have stayed", "would have gone")
-        parts = []
+        parts: list[str] = []
         for places, verb, word, anywhere in (
             (homes, stay, "in", "where they start"),
             (hosts, go, "to", "elsewhere"),
@@ -242,8 +243,7 @@ class _PolicyWriter(_Writer):
 
     def _also(self, places: list[Place]) -> str:
         ranged = range_in_words(places[0].people) if len(places) == 1 else ""
-        counts = self.spread(places, f"{_more(places[0].people)} in")
-        return f"{'At the end there' if self.time else 'There'} are {counts}{ranged}."
+        return self.spread(places, f"{_more(places[0].people)} in") + ranged
 
     def _assumption(self) -> str:
         """Say how many of those turned away a fit sends elsewhere, since counts cannot tell."""
@@ -251,8 +251,7 @@ class _PolicyWriter(_Writer):
         change = -sum(p.people.change for p in self.changed if assumed.issuperset(p.ids))
         hosts = [p.people.change for p in self.places if assumed.isdisjoint(p.ids)]
         gated, others = (sum(c for c in hosts if c * change * way > 0) for way in (1, -1))
-        is_same = self.result.parameters.get("diverted") == self.base.parameters.get("diverted")
-        if not (gated and self._has_other_limits and is_same):
+        if not (gated and self._has_other_limits):
             return ""
         share = abs(others / gated)
         self.quoted.append(Figure("Share who go elsewhere", "%", after=100 * share))
@@ -265,8 +264,10 @@ class _PolicyWriter(_Writer):
     def _driver(self) -> str | None:
         """Return words for what the range of the first place that has one hangs on."""
         place = next((p for p in self.changed if range_in_words(p.people)), None)
+        if not (self.draws and place):
+            return None
         # With a calendar, drivers are found for a place's person-periods.
-        return self.draws and place and hangs_on(self.draws, self.policy, f"p[{place.ids[0]}]")
+        return hangs_on(self.draws, self.policy, f"p[{place.ids[0]}]")
 
     def _time_lost(self) -> list[str]:
         """Say how much longer people are kept where they start, and how many are stranded."""
@@ -286,6 +287,8 @@ class _PolicyWriter(_Writer):
 
     def _payoffs(self) -> str:
         """Say what each person gains or loses, with the wait at gates counted."""
+        if extra_assumed(self.base, self.result):  # The two means are over different people.
+            return ""
         rows = self.comparison.summary
         rows = rows[(rows["policy"] == self.policy) & (rows["people"] >= 0.5)].set_index("group")
         change = rows["change_after_wait"].dropna()
@@ -293,7 +296,7 @@ class _PolicyWriter(_Writer):
         groups = {id: words for id, words in GROUPS.items() if id in change}
         if assumed_homes(self.base.scenario):
             groups = {"everyone": "those who might leave"}
-        parts = []
+        parts: list[str] = []
         for id, who in (groups or {"everyone": "people"}).items():
             if id in change:
                 self.quoted.append(Figure(capital(who), "units of utility each", change=change[id]))
@@ -305,7 +308,8 @@ class _PolicyWriter(_Writer):
     def _outcomes(self) -> tuple[list[str], list[str]]:
         """Return clauses on the outcomes that were asked for, and on others that change."""
         before, after = (totals(r.scenario, r.outcomes) for r in (self.base, self.result))
-        asked, own = [], []
+        asked: list[str] = []
+        own: list[str] = []
         for outcome in (each for each in self.result.scenario.outcomes if each.id in before):
             old, new = before[outcome.id], after[outcome.id]
             is_same = math.isclose(old, new, rel_tol=1e-6, abs_tol=1e-6)
@@ -333,7 +337,8 @@ class _PolicyWriter(_Writer):
         else:
             name, unit = "everyone's payoff, added up before any wait,", "units of utility"
             values = [r.welfare for r in pair]
-        figure = Figure(capital(name.split(",")[0]), unit, *values, values[1] - values[0])
+        old, new = values
+        figure = Figure(capital(name.split(",")[0]), unit, old, new, new - old)
         if measure != "movers" and assumed_homes(self.base.scenario):
             figure = figure._replace(before=math.nan, after=math.nan)
         figure = with_range(figure, self._ranges, measure) if self.draws else figure
@@ -412,7 +417,7 @@ class _ResultWriter(_Writer):
         view, ids = ByPeriod(self.result), limited_gates(self.result)
         names, closed = gate_names(self.result.scenario), view.gates_closed(ids)[-1]
         full = ~closed & (view.gate_loads(ids)[-1] >= view.gate_limits(ids)[-1] * (1 - 1e-6))
-        parts = []
+        parts: list[str] = []
         for state, flags in ("closed", closed), ("full", full):
             if gates := [f"“{names[id]}”" for id, flag in zip(ids, flags, strict=True) if flag]:
                 many = len(gates) > 1
