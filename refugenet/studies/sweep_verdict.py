@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -63,7 +63,7 @@ def _judged(sweep: Sweep, job: Job, kept: pd.DataFrame) -> Validation | None:
     if isinstance(scenario.temperature, str):  # It may have followed the varied parameter.
         temperatures.insert(0, None)
     for temperature in temperatures:
-        own = choices | {"seed": job.seed, "temperature": temperature}
+        own: dict[str, Any] = choices | {"seed": job.seed, "temperature": temperature}
         run = abm.simulate(at_values(scenario, dict(job.policy)), **own)
         both = kept.merge(pd.DataFrame(measure_rows(run), columns=MEASURED), on=["measure", "id"])
         both = both[both["measure"].isin(COUNTS)]
