@@ -32,14 +32,16 @@ class Start(BaseModel):
     temperature: str = ""
     seed: str = "0"
     run: str = ""
+    view: int = 0
     carry_on: bool = Field(False, alias="carryOn")
 
 
 class Rounds(BaseModel):
-    """A run, and the most rounds to play before its next picture."""
+    """A run, and the most rounds to play before its next picture, and the class on the map."""
 
     run: str
-    rounds: int = Field(1, ge=1)
+    rounds: int = Field(1, ge=0)
+    view: int = 0
 
 
 def start(state: State, body: dict[str, Any]) -> dict[str, Any]:
@@ -50,7 +52,7 @@ def start(state: State, body: dict[str, Any]) -> dict[str, Any]:
     with noting():  # The answer above has shown the scenario's warnings.
         if not (pictures and asked.carry_on and pictures.run.follow(scenario)):
             key, pictures = secrets.token_hex(8), Pictures(LiveRun(scenario, behaviour))
-        picture = pictures.next()
+        picture = pictures.next(asked.view)
     runs.pop(asked.run, None)
     runs[key] = pictures
     for unused in list(runs)[:-MOST_RUNS]:
@@ -79,7 +81,7 @@ def step(state: State, body: dict[str, Any]) -> dict[str, Any]:
     pictures = runs[asked.run] = runs.pop(asked.run)
     with noting():
         pictures.run.play(asked.rounds)
-        return pictures.next()
+        return pictures.next(asked.view)
 
 
 def _runs(state: State) -> dict[str, Pictures]:

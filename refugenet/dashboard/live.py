@@ -60,7 +60,7 @@ class LiveRun:
         return bool(self.scenario.time) and not self.model.running
 
     def play(self, rounds: int) -> None:
-        """Play at least one round and at most `rounds`, and stop early if the run ends."""
+        """Play so many rounds, but stop early if the run ends or a picture is due."""
         until = time.monotonic() + np.clip(ROUNDS_TO_TABLES * self._tables_took, *SECONDS_OF_ROUNDS)
         for _ in range(0 if self.has_plans else rounds):
             self.model.step()

@@ -32,8 +32,11 @@ class Pictures:
         self.run = run
         self._parameters: dict[str, float] | None = None
 
-    def next(self) -> dict[str, Any]:
-        """Return the run as it stands: words, the charts' newest points, and a map or a frame."""
+    def next(self, view: int = 0) -> dict[str, Any]:
+        """Return the run as it stands: words, the charts' newest points, and a map or a frame.
+
+        A frame is of everyone, and of the class that is number `view` in the map's filter.
+        """
         run = self.run
         picture: dict[str, Any] = {
             "round": run.model.round,
@@ -50,7 +53,7 @@ class Pictures:
             picture["map"] = self._lay_out()
             frame = self._network.outcomes([run.now]).take(0)
         elif "map" not in picture:
-            picture["frame"] = self._values(frame)
+            picture["frame"] = self._values(frame, view)
         return picture | {"charts": self._charts(frame)}
 
     def _lay_out(self) -> str:
@@ -69,12 +72,14 @@ class Pictures:
             self._shown[kind] = np.array([index[each["id"]] for each in self._page.data[kind]], int)
         return render("map", page=self._page)
 
-    def _values(self, everyone: Frames) -> dict[str, Any]:
+    def _values(self, everyone: Frames, view: int) -> dict[str, Any]:
         """Return one frame's values, named and ordered as in the map's data."""
         shown, marks = self._shown, self._page.data["views"][0]["marks"]
-        classes = [self._network.outcomes([self.run.now], k).take(0) for k in self._page.classes]
-        views = [
-            {
+        frames = {0: everyone}
+        if 0 < view <= len(classes := self._page.classes):
+            frames[view] = self._network.outcomes([self.run.now], classes[view - 1]).take(0)
+        views = {
+            index: {
                 "flows": _plain(frame.flows[shown["link"]]),
                 "populations": _plain(frame.populations[shown["place"]]),
                 "marks": {
@@ -82,8 +87,8 @@ class Pictures:
                     for name, mark in marks.items()
                 },
             }
-            for frame in (everyone, *classes)
-        ]
+            for index, frame in frames.items()
+        }
         gates = {name: getattr(everyone, name) for name in ("loads", "limits", "prices")}
         return {
             "views": views,

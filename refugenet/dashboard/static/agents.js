@@ -17,7 +17,8 @@
   let queue = Promise.resolve();
   let [questions, resets] = [0, 0];
 
-  const ask = (action, body) => window.dashboard.ask(`/api/agents/${action}`, body);
+  const view = () => Number(holder.querySelector("select")?.value ?? 0);
+  const ask = (action, body) => window.dashboard.ask(`/api/agents/${action}`, { ...body, view: view() });
   const lastMoment = () => atlas.data.moments.length - 1;
   const isAtEnd = () => (latest.dated ? atlas.state.moment === lastMoment() : latest.over);
 
@@ -57,11 +58,11 @@
   // The agents' frame is the map's last.
   function drawFrame({ views, bands, gates }) {
     const [{ data }, at] = [atlas, lastMoment()];
-    views.forEach(({ flows, populations, marks }, index) => {
-      const view = data.views[index];
-      [view.flows[at], view.populations[at]] = [flows, populations];
-      for (const name in marks) view.marks[name].people[at] = marks[name];
-    });
+    for (const [index, { flows, populations, marks }] of Object.entries(views)) {
+      const shown = data.views[index];
+      [shown.flows[at], shown.populations[at]] = [flows, populations];
+      for (const name in marks) shown.marks[name].people[at] = marks[name];
+    }
     data.views[0].bands[at] = bands;
     for (const name in gates) data[name][at] = gates[name];
     atlas.change({});
@@ -145,6 +146,8 @@
     resets--;
   });
   holder.addEventListener("input", (event) => event.target.type === "range" && setPlaying(false));
+  // Frames hold only the class that is shown, so another class needs this round's frame again.
+  holder.addEventListener("change", () => inTurn(() => latest?.dated || advance(0)));
   form.addEventListener("submit", (event) => event.preventDefault());
   form.addEventListener("change", () => {
     const wanted = { ...behaviour, ...Object.fromEntries(new FormData(form)) };

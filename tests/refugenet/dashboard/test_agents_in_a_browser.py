@@ -101,3 +101,14 @@ def test_on_a_calendar_agents_plan_and_then_live_through_the_weeks(page):
     expect(page.locator("#agents-play")).to_have_text("Play", timeout=PATIENCE_MS)
     slider = page.locator("#agents-map input")
     assert slider.input_value() == slider.get_attribute("max")
+
+
+def test_a_class_that_is_picked_while_paused_is_shown_as_it_is_now(page):
+    page.select_option("#scenario", "two-classes")
+    expect(page.locator("#agents-map select")).to_be_visible(timeout=PATIENCE_MS)
+    page.select_option("#agents-speed", "fast")
+    press(page, "Play")
+    says(page, "Nobody wants to change")
+    page.select_option("#agents-map select", "1")
+    travelled = page.locator('#agents-map .link:not([data-flow="0"])')
+    expect(travelled.first).to_be_attached(timeout=PATIENCE_MS)

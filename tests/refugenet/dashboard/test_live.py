@@ -51,16 +51,18 @@ def test_agents_are_not_set_beside_a_number_of_movers_that_the_equilibrium_leave
     assert "of the equilibrium on every link and location" in run.status()
 
 
-def test_a_frame_holds_what_a_new_map_of_that_round_would():
+@pytest.mark.parametrize("view", [1, 2])
+def test_a_frame_holds_what_a_new_map_of_that_round_would(view):
     run = live("two-classes")
     pictures = Pictures(run)
     assert "map" in pictures.next()
     to_the_end(run)
-    frame = pictures.next()["frame"]
+    frame = pictures.next(view)["frame"]
     shown = pictures._page.data
     anew = map_of_results({"Equilibrium": run.equilibrium, "Agents": run.now}).data
-    assert len(frame["views"]) == 3
-    for sent, drawn in zip(frame["views"], anew["views"], strict=True):
+    assert list(frame["views"]) == [0, view]
+    for index, sent in frame["views"].items():
+        drawn = anew["views"][index]
         for kind, values in ("link", "flows"), ("place", "populations"):
             by_id = [
                 dict(zip([each["id"] for each in data[kind]], row, strict=True))
