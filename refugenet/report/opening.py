@@ -9,6 +9,7 @@ from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result
 from refugenet.report.bars import Bars, band_chart, bars, whole_change
 from refugenet.views.finding import finding_of, findings
+from refugenet.views.formatting import counted
 
 
 class Opening(NamedTuple):
@@ -23,7 +24,8 @@ class Opening(NamedTuple):
 def policy_openings(comparison: Comparison) -> list[Opening]:
     """Return for each policy its finding, and a chart of each main place's change."""
     time, draws = next(iter(comparison.results.values())).scenario.time, comparison.draws
-    title = f"Change in people at each place{f', in the last {time.unit}' if time else ''}"
+    when = f", after {counted(time.periods, time.unit)}" if time else ""
+    title = f"Change in people at each place{when}"
     openings = []
     for finding in findings(comparison):
         ranges, note = finding.places.reindex(columns=["low", "high"]).astype(float), ""

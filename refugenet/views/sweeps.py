@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.results.overall import is_asked, when_in_words
+from equilibrium.scenario import Scenario
 from equilibrium.schema.entries import Outcome
 from refugenet.views.formatting import exact, listing, number
-from refugenet.views.names import parameter_name
+from refugenet.views.names import link_labels, parameter_name, place_names, whom
 from refugenet.views.outcomes import outcome_heading
 
 if TYPE_CHECKING:
@@ -37,10 +38,18 @@ def _values(sweep: Sweep, measure: str, id: str | None = None) -> pd.Series:
 
 def _settings(sweep: Sweep, values: Iterable[float]) -> str:
     parts = [
-        f"{parameter_name(sweep.scenario, name)} at {exact(value)}"
+        f"{_called(sweep.scenario, name)} at {exact(value)}"
         for name, value in zip(sweep.varied, values, strict=True)
     ]
     return f"with {listing(parts, len(parts))}"
+
+
+def _called(scenario: Scenario, name: str) -> str:
+    """Name a parameter by its label, or by the gate that it limits if its id is no plain word."""
+    gates = [gate for gate in scenario.gates if str(gate.limit) == name]
+    if name in scenario.labels or name.isalpha() or len(gates) != 1:
+        return parameter_name(scenario, name)
+    return f"the limit on {whom(gates[0], place_names(scenario), link_labels(scenario))}"
 
 
 def _ends(values: pd.Series) -> tuple[str, str]:

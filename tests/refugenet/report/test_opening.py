@@ -12,7 +12,7 @@ from refugenet.report.bars import bars, whole_change
 from refugenet.report.opening import result_opening
 from refugenet.report.ranges import _has_drivers_to_rank
 from refugenet.views.accuracy import largest_error
-from refugenet.views.sweeps import sweep_sentences
+from refugenet.views.sweeps import _called, sweep_sentences
 from tests.browser import chromium
 from tests.pictured import surprised, text_of
 from validation.suite.planted import two_hosts
@@ -46,6 +46,10 @@ def test_a_sweep_answers_the_outcome_that_was_asked_for_first():
     sweep = refugenet.sweep(scenario, {"quota": [0, 40]}, workers=1)
     first = "People in Country 1: 100 with quota at 0, and 140 with quota at 40."
     assert sweep_sentences(sweep)[0] == first
+
+
+def test_a_sweep_names_a_parameter_by_the_gate_that_it_limits():
+    assert _called(refugenet.load("sudan"), "cap_EGY") == "the limit on people going to Egypt"
 
 
 def test_a_calendars_largest_error_is_that_of_its_worst_stretch():
