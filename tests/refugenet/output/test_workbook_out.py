@@ -10,7 +10,7 @@ def test_a_result_saved_as_xlsx_is_a_workbook_of_its_tables(tmp_path):
     for quota in (25, 40):
         refugenet.solve(refugenet.load("two-countries-quota", quota=quota)).save(path)
     sheets = pd.read_excel(path, sheet_name=None)
-    assert list(sheets) == ["routes", "links", "locations", "origins", "gates", "about"]
+    assert list(sheets) == ["routes", "links", "locations", "origins", "gates", "finding", "about"]
     assert sheets["gates"]["flow"].tolist() == pytest.approx([40])
     assert dict(sheets["about"].to_numpy())["converged"]
     assert refugenet.read_result(tmp_path).converged
