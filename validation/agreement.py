@@ -268,10 +268,12 @@ def _without_prices(judged: Sequence[JudgedStretch]) -> Iterator[str]:
         f"{number(round(abs(mean[column]), 6))} {'lower' if mean[column] > 0 else 'higher'}"
         for column in ("welfare_lost", "welfare_lost_after_wait")
     )
+    off = round(mean["distance"])
     yield (
         f"A {policy} gate posts no price, so its places need not go to those who gain most. The "
-        f"agents end {mean['distance']:,.0f} people from the equilibrium. Their total payoff is "
-        f"{gross} than the equilibrium's before its wait at gates, and {net} after it."
+        f"agents end {off:,} {'person' if off == 1 else 'people'} from the equilibrium. Their "
+        f"total payoff is {gross} than the equilibrium's before its wait at gates, and {net} "
+        "after it."
     )
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from equilibrium.errors import ScenarioError, ScenarioWarning, unknown
 from equilibrium.scenario.timing import event_faults
+from equilibrium.scenario.warnings import is_fitted_home
 from equilibrium.schema.entries import Event, Policy, as_date, as_parameter, as_whole
 from equilibrium.schema.fields import AnyScenario, ScenarioFields, note_set, parameters_set
 
@@ -114,7 +115,10 @@ def _surprise(scenario: ScenarioFields, name: str, value: float, when: str) -> E
     """Make the event of NAME=VALUE@WHEN, where WHEN is a period's number or else a date."""
     try:
         if scenario.time is None:
-            raise ValueError("a date or a period needs a calendar; add [time], or leave out the @")
+            # A calendar that is added to a fitted scenario would undo its fit.
+            fitted = any(is_fitted_home(place) for place in scenario.locations)
+            advice = "fit the counts again with --periods" if fitted else "add [time]"
+            raise ValueError(f"a date or a period needs a calendar; {advice}, or leave out the @")
         if name == scenario.temperature:
             raise ValueError(f"{name} is the temperature, which is the same from start to end")
         if re.fullmatch(r"[-+]?\d+(\.\d+)?", when):

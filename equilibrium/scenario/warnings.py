@@ -55,7 +55,7 @@ def _outgrown_fit(scenario: ScenarioFields) -> Iterator[Problem]:
     if any(count.parameter for count in scenario.counts):
         advice = "refugenet calibrate SCENARIO --observed COUNTS --fit NAMES"
         yield Problem(f"{lost}. Fit it to counts by period with `{advice}`", "time")
-    elif any(_is_fitted_home(place) for place in scenario.locations):
+    elif any(is_fitted_home(place) for place in scenario.locations):
         time = scenario.time
         flags = f"--periods {time.periods}"
         flags += f" --unit {time.unit}" if time.unit != "period" else ""
@@ -63,7 +63,8 @@ def _outgrown_fit(scenario: ScenarioFields) -> Iterator[Problem]:
         yield Problem(f"{lost}. Fit it again with `refugenet fit COUNTS {flags}`", "time")
 
 
-def _is_fitted_home(place: Location) -> bool:
+def is_fitted_home(place: Location) -> bool:
+    """Whether a fit to counts made this place, for those who stay in their own country."""
     utilities = place.utility.values() if isinstance(place.utility, dict) else [place.utility]
     return place.id.startswith("home-") and any(
         isinstance(each, str) and "diverted" in parse(each).parameters for each in utilities

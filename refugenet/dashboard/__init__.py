@@ -1,1 +1,1 @@
-"""The live dashboard: Mesa's SolaraViz around a model whose parameters move while it runs."""
+"""The dashboard: a page on which to close a border, read what changes, and watch the agents."""

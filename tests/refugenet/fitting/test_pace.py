@@ -75,6 +75,11 @@ def test_logit_agents_validate_at_the_real_head_count():
     assert refugenet.validate(with_event(weekly(periods=4), "2025-01-20", cap_EGY=2000)).passed
 
 
+def test_a_date_on_a_fit_without_a_calendar_asks_for_a_new_fit():
+    with pytest.raises(ScenarioError, match="needs a calendar; fit the counts again"):
+        load("sudan").with_policy("cap_EGY=0@2025-02-10")
+
+
 def test_the_weekly_example_has_the_pace_of_the_yearly_one():
     year, weeks = solve(load("sudan")), solve(load("sudan-weekly"))
     expected = year.locations.set_index("id")["population"].drop("home-SDN") * 7 / 365.25
