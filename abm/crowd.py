@@ -4,16 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from abm.known_routes import KnownRoute, KnownRoutes
+from abm.state import RunState
 from equilibrium.arrays import Ints
 from equilibrium.calendar.unrolled import Unrolled
 
-if TYPE_CHECKING:
-    from abm.simulation import Simulation
+
+class _Watched(Protocol):
+    """What the view reads of a model."""
+
+    @property
+    def state(self) -> RunState: ...
+
+    @property
+    def engine(self) -> Any: ...
 
 
 class Crowd:
@@ -37,7 +45,7 @@ class Crowd:
     (140, 40, True)
     """
 
-    def __init__(self, model: Simulation) -> None:
+    def __init__(self, model: _Watched) -> None:
         self._model = model
         self._known: KnownRoutes | None = None
         self._routes: list[KnownRoute] = []

@@ -150,8 +150,8 @@ def _rising(numbers: list[str]) -> bool:
 
 
 def _print(result: Sweep, tables: bool) -> None:
+    from refugenet.studies.sweep_sentences import sweep_sentences
     from refugenet.studies.sweep_verdict import furthest_run
-    from refugenet.views.sweeps import sweep_sentences
 
     brief.say_answer(sweep_sentences(result))
     if result.draws:

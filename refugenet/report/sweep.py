@@ -16,12 +16,12 @@ from refugenet.report.page import exhibit, write_page
 from refugenet.report.ranges import ranges_of, study_flags
 from refugenet.report.recipe import recipe
 from refugenet.report.tables import Column, PageTable, table
+from refugenet.studies.sweep_sentences import sweep_sentences
 from refugenet.studies.sweep_verdict import furthest_run
 from refugenet.views.effects import assumed_homes
 from refugenet.views.formatting import exact, number, people
 from refugenet.views.names import parameter_name
 from refugenet.views.outcomes import as_text
-from refugenet.views.sweeps import sweep_sentences
 from refugenet.views.uniqueness import can_chain
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from refugenet import report
 from refugenet.report.bars import bars, whole_change
 from refugenet.report.opening import result_opening
 from refugenet.report.ranges import _has_drivers_to_rank
+from refugenet.studies.sweep_sentences import _called, sweep_sentences
 from refugenet.views.accuracy import largest_error
-from refugenet.views.sweeps import _called, sweep_sentences
 from tests.browser import chromium
 from tests.pictured import surprised, text_of
 from validation.suite.planted import two_hosts
