@@ -423,7 +423,7 @@ class _ResultWriter(_Writer):
                 many = len(gates) > 1
                 verb = "are" if many else "is"
                 parts.append(f"the gate{'s' * many} {listing(gates, 2)} {verb} {state}")
-        end = "at the end, " if self.time else ""
+        end = f"in the last {self.time.unit}, " if self.time else ""
         return f"{capital(end + ', and '.join(parts))}." if parts else ""
 
 
