@@ -66,7 +66,11 @@ class Pictures:
         self._most_flow = self._page.data["scenes"]["wide"]["mostFlow"]
         self._aim = network.outcomes([run.equilibrium or run.now]).take(0)
         self._shown = {}
-        entries = {"link": network.links, "place": network.places, "gate": network.gates}
+        entries: dict[str, list[Any]] = {
+            "link": network.links,
+            "place": network.places,
+            "gate": network.gates,
+        }
         for kind, every in entries.items():
             index = {entry.id: i for i, entry in enumerate(every)}
             self._shown[kind] = np.array([index[each["id"]] for each in self._page.data[kind]], int)
