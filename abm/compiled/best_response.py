@@ -83,7 +83,7 @@ def in_batches(loads: RunLoads, routes: Ints, batches: Ints, turns: Ints) -> Int
     Returns rows of the route left, the route taken, and the number of people. A route's payoffs are
     reused from one batch to the next until someone moves.
     """
-    most_options = np.diff(loads.option_start).max()
+    most_options = (loads.option_start[1:] - loads.option_start[:-1]).max()
     payoffs = np.empty((len(routes) if len(turns) > 1 else 1, most_options + 1))
     takers, appraised_at = np.zeros(most_options, np.int64), np.full(len(routes), -1)
     changes, n_changes = np.empty((64, 3), np.int64), 0

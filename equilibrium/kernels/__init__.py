@@ -3,7 +3,8 @@
 Compiling takes most of a minute, whereas a small scenario takes a second or two without it. Both
 ways must give the same answer to the last digit, so a kernel sums in a loop and sorts stably. An
 inner kernel uses arrays only by index, slice and `len`, and reads a record's fields as
-`record["field"]`.
+`record["field"]`. No kernel assigns an array to a slice or calls `np.diff`, since the error message
+for unequal shapes takes numba seconds to compile.
 
 `plain_python` runs kernels uncompiled. `cache` saves and loads compiled ones, in the files of
 `folder`, which are named by `digest`. `interrupts` makes Ctrl-C safe in a compiled call, and
@@ -12,8 +13,9 @@ inner kernel uses arrays only by index, slice and `len`, and reads a record's fi
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import suppress
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
@@ -44,6 +46,18 @@ def compile_at_once() -> None:
     interpreter.seconds_left = 0.0
 
 
+@contextmanager
+def compiling_afterwards() -> Iterator[None]:
+    """Run kernels as plain Python, and then compile those that ran, from the last to the first."""
+    interpreter.seconds_left, interpreter.first_calls = math.inf, (calls := dict[Any, Any]())
+    try:
+        yield
+    finally:
+        interpreter.seconds_left, interpreter.first_calls = 0.0, None
+    for each, arguments in reversed(calls.items()):
+        each.compiled.compile(tuple(map(each.compiled.typeof_pyval, arguments)))
+
+
 class Kernel:
     """A function that is interpreted until it is in the cache, or the interpreter's time is up."""
 
@@ -65,7 +79,7 @@ class Kernel:
         """The numba dispatcher, which is made on first use because numba is slow to import."""
         import numba
 
-        dispatcher: Any = numba.njit(**self.options)(self.py_func)
+        dispatcher: Any = numba.njit(**self.options, no_cfunc_wrapper=True)(self.py_func)
         # A numba that has moved its private interfaces still compiles, though in every run.
         with suppress(ImportError, AttributeError, TypeError):
             from equilibrium.kernels.cache import KernelCache
@@ -73,7 +87,24 @@ class Kernel:
             dispatcher._cache = KernelCache(self)
         return dispatcher
 
-    @property
+    @cached_property
     def _numba_type_(self) -> Any:
-        """The type by which numba sees this kernel when another kernel calls it."""
-        return self.compiled._numba_type_
+        """The type by which numba sees this kernel when another kernel calls it.
+
+        That form needs no wrapper for Python, which can take longer to compile than the kernel.
+        """
+        self._callee = Kernel(self.py_func, self.is_inner)  # numba refers to it only weakly.
+        self._callee.options["no_cpython_wrapper"] = True
+        with suppress(AttributeError):
+            _ignore_literals(self._callee.compiled)
+        return self._callee.compiled._numba_type_
+
+
+def _ignore_literals(dispatcher: Any) -> None:
+    """Stop numba from compiling a kernel again for each constant that another passes to it."""
+    from numba import types
+
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda arguments, named: template_for(
+        tuple(map(types.unliteral, arguments)), named
+    )

@@ -33,16 +33,18 @@ class Interpreter:
 
     def __init__(self) -> None:
         self.seconds_left = SECONDS
+        self.first_calls: dict[Any, tuple[Any, ...]] | None = None  # They are kept on request.
         self._lock = threading.RLock()
 
     def run(self, kernel: Any, arguments: tuple[Any, ...]) -> Any:
         """Return the kernel's answer, or `GAVE_UP` with the arguments left as they were."""
         with self._lock:
+            if self.first_calls is not None:
+                self.first_calls.setdefault(kernel, arguments)
             began = time.thread_time()
             answer = _attempt(kernel, arguments, began + self.seconds_left)
-            self.seconds_left -= (
-                self.seconds_left if answer is GAVE_UP else time.thread_time() - began
-            )
+            spent = time.thread_time() - began
+            self.seconds_left = 0.0 if answer is GAVE_UP else self.seconds_left - spent
             return answer
 
 

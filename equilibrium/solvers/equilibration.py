@@ -117,8 +117,9 @@ def _sweep(model: CostModel, swaps: Swaps, flows: Floats, temperature: float, sw
             count, visits = kept, visits + count
         excess = model.volumes[n_terms : len(model.total)] - model.limit
         update_boost(model.boost, excess, model.prices, model.lowest_prices, 2.0)
-        rise = model.boost.factor * model.stiffness * excess
-        model.prices[:] = np.maximum(model.prices + rise, model.lowest_prices)
+        for gate in range(len(excess)):
+            rise = model.boost.factor[gate] * model.stiffness[gate] * excess[gate]
+            model.prices[gate] = np.maximum(model.prices[gate] + rise, model.lowest_prices[gate])
 
 
 @inner_kernel

@@ -81,10 +81,15 @@ def find_swaps(routes: RouteSet, weights: Floats, n_cohorts: int, n_elements: in
     for route, cohort in enumerate(routes.cohort):
         if heaviest[cohort] < 0 or weights[route] > weights[heaviest[cohort]]:
             heaviest[cohort] = route
-    others = np.flatnonzero(heaviest[routes.cohort] != np.arange(len(weights)))
-    bases = heaviest[routes.cohort[others]]
-    lengths = np.diff(routes.start)
-    room = lengths[others].sum() + lengths[bases].sum()
+    others, bases = np.empty(len(weights), np.int64), np.empty(len(weights), np.int64)
+    n_swaps = room = 0
+    for route, cohort in enumerate(routes.cohort):
+        base = heaviest[cohort]
+        if route != base:
+            others[n_swaps], bases[n_swaps], n_swaps = route, base, n_swaps + 1
+            room += routes.start[route + 1] - routes.start[route]
+            room += routes.start[base + 1] - routes.start[base]
+    others, bases = others[:n_swaps], bases[:n_swaps]
     start, elements, change = (
         np.zeros(len(others) + 1, np.int64),
         np.empty(room, np.int32),

@@ -13,6 +13,7 @@ from refugenet import __version__
 from refugenet.cli.calibrate import calibrate
 from refugenet.cli.changes import with_change_flags
 from refugenet.cli.compare import compare
+from refugenet.cli.compile import compile
 from refugenet.cli.console import guarded
 from refugenet.cli.dashboard import dashboard
 from refugenet.cli.files import convert, examples
@@ -36,6 +37,7 @@ COMMANDS = (
     calibrate,
     dashboard,
     examples,
+    compile,
 )
 
 app = typer.Typer(

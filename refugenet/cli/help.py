@@ -19,6 +19,7 @@ EXAMPLES = {
     "calibrate": "mine.toml --observed counts.csv --fit toll --out fitted",
     "dashboard": "sudan",
     "examples": "shared-quota > mine.toml",
+    "compile": "--json",
 }
 
 

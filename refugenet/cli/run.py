@@ -10,6 +10,7 @@ from typer import Option
 from refugenet.cli import brief, options
 from refugenet.cli.agent_options import checkpoint_in, with_agent_flags
 from refugenet.cli.changes import NO_CHANGES, ScenarioChanges
+from refugenet.cli.compile import helped
 from refugenet.cli.console import (
     exit_unless,
     print_json,
@@ -63,6 +64,7 @@ def run(
     with (
         options.loaded(source, changes) as scenario,
         options.output(out, source, will_write=(*RESULT_FILES, *OWN_FILES)) as folder,
+        helped("validate", scenario, choices),
         progress("Running") as report,
     ):
         verdict = api.validate(
@@ -111,7 +113,7 @@ def solve(
         options.loaded(source, changes) as scenario,
         options.output(out, source, will_write=RESULT_FILES) as folder,
     ):
-        with progress("Solving") as report:
+        with helped("solve", scenario, {"temperature": temperature}), progress("Solving") as report:
             result = api.solve(
                 scenario,
                 method=method,
@@ -147,7 +149,7 @@ def simulate(
         options.loaded(source, changes) as scenario,
         options.output(out, source, will_write=RESULT_FILES) as folder,
     ):
-        with progress("Simulating") as report:
+        with helped("simulate", scenario, choices), progress("Simulating") as report:
             result = api.simulate(
                 scenario,
                 checkpoint=checkpoint_in(folder, "resume" in choices),
