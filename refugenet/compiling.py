@@ -24,8 +24,8 @@ from equilibrium.kernels import compile_at_once, compiling_afterwards
 from equilibrium.kernels.folder import cache_folder
 from equilibrium.kernels.watch import watching
 
-LOGIT = {"temperature": 20.0}
-FEW_ROUNDS = {"rounds": 3, "engine": "compiled"}
+FEW_ROUNDS: dict[str, Any] = {"rounds": 3, "engine": "compiled"}
+LOGIT_AGENTS = FEW_ROUNDS | {"rule": "logit", "temperature": 20.0}
 
 
 class Rehearsal(NamedTuple):
@@ -46,12 +46,14 @@ class Rehearsal(NamedTuple):
 REHEARSALS = (
     Rehearsal("solve", "transit", {}),
     Rehearsal("validate", "transit", {"engine": "compiled"}),
-    Rehearsal("validate", "two-countries-quota", {"follow": 2}),
+    Rehearsal("simulate", "two-countries-quota", FEW_ROUNDS | {"engine": "mesa"}),
     Rehearsal("solve", "two-countries", {"method": "euler"}),
-    Rehearsal("validate", "announced-closure", {}),
+    Rehearsal("validate", "announced-closure", FEW_ROUNDS | {"follow": 2}),
+    Rehearsal("solve", "balkans", {}),
+    Rehearsal("simulate", "balkans", {"rounds": 30}),
     Rehearsal("validate", "sudan-weekly", FEW_ROUNDS),
-    Rehearsal("validate", "announced-closure", LOGIT | FEW_ROUNDS),
-    Rehearsal("validate", "transit", LOGIT | FEW_ROUNDS),
+    Rehearsal("simulate", "two-countries-quota", LOGIT_AGENTS | {"engine": "mesa", "follow": 2}),
+    Rehearsal("validate", "transit", LOGIT_AGENTS),
 )
 
 
@@ -66,7 +68,9 @@ def compile_all(report: Callable[[str], None]) -> None:
 
 def rehearsal_of(job: str, *, has_calendar: bool, is_logit: bool) -> Rehearsal:
     """Return a rehearsal that needs much the same kernels as a job of this kind."""
-    choices = (LOGIT if is_logit else {}) | ({} if job == "solve" else FEW_ROUNDS)
+    choices = LOGIT_AGENTS if is_logit else FEW_ROUNDS
+    if job == "solve":
+        choices = {"temperature": choices.get("temperature")}
     return Rehearsal(job, "announced-closure" if has_calendar else "transit", choices)
 
 
