@@ -23,13 +23,18 @@ from typing import Any, NamedTuple
 from equilibrium.kernels import compile_at_once, compiling_afterwards
 from equilibrium.kernels.folder import cache_folder
 from equilibrium.kernels.watch import watching
+from equilibrium.scenario import Scenario
+from equilibrium.schema.entries import Link, Location
+from refugenet import api
 
+MANY_HOSTS = "many-hosts"
+"""A scenario with so many routes that agents screen them first, as on a large network."""
 FEW_ROUNDS: dict[str, Any] = {"rounds": 3, "engine": "compiled"}
 LOGIT_AGENTS = FEW_ROUNDS | {"rule": "logit", "temperature": 20.0}
 
 
 class Rehearsal(NamedTuple):
-    """A call of `solve`, `simulate` or `validate` on a shipped example."""
+    """A call of `solve`, `simulate` or `validate` on a shipped example, or on `MANY_HOSTS`."""
 
     job: str
     example: str
@@ -37,20 +42,19 @@ class Rehearsal(NamedTuple):
 
     def perform(self) -> None:
         """Make the call, and read the tables that are worked out only on demand."""
-        from refugenet import api
-
         with warnings.catch_warnings(action="ignore"):
-            getattr(api, self.job)(self.example, **self.choices).to_dict()
+            scenario = _many_hosts() if self.example == MANY_HOSTS else self.example
+            getattr(api, self.job)(scenario, **self.choices).to_dict()
 
 
 REHEARSALS = (
     Rehearsal("solve", "transit", {}),
     Rehearsal("validate", "transit", {"engine": "compiled"}),
     Rehearsal("simulate", "two-countries-quota", FEW_ROUNDS | {"engine": "mesa"}),
+    Rehearsal("simulate", MANY_HOSTS, FEW_ROUNDS | {"start": "random"}),
     Rehearsal("solve", "two-countries", {"method": "euler"}),
-    Rehearsal("validate", "announced-closure", FEW_ROUNDS | {"follow": 2}),
     Rehearsal("solve", "balkans", {}),
-    Rehearsal("simulate", "balkans", {"rounds": 30}),
+    Rehearsal("validate", "announced-closure", FEW_ROUNDS | {"follow": 2}),
     Rehearsal("validate", "sudan-weekly", FEW_ROUNDS),
     Rehearsal("simulate", "two-countries-quota", LOGIT_AGENTS | {"engine": "mesa", "follow": 2}),
     Rehearsal("validate", "transit", LOGIT_AGENTS),
@@ -87,6 +91,15 @@ def second_core(rehearsals: Sequence[Rehearsal]) -> Iterator[None]:
 
         with watching(lambda *_: start_once()):
             yield
+
+
+def _many_hosts() -> Scenario:
+    hosts = [f"host-{number}" for number in range(400)]
+    home = Location(id="home", population=40_000, utility="0")
+    return Scenario(
+        locations=[home, *(Location(id=host, utility="200 - p") for host in hosts)],
+        links=[Link(id=f"to-{host}", from_="home", to=host, cost="1 + f") for host in hosts],
+    )
 
 
 def _started(rehearsals: Sequence[Rehearsal]) -> subprocess.Popen[bytes]:

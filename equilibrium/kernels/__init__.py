@@ -13,7 +13,6 @@ for unequal shapes takes numba seconds to compile.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property, update_wrapper
@@ -21,7 +20,7 @@ from typing import Any, TypeVar, cast
 
 from equilibrium.kernels.folder import is_stored
 from equilibrium.kernels.interrupts import uninterrupted
-from equilibrium.kernels.plain_python import GAVE_UP, Interpreter
+from equilibrium.kernels.plain_python import GAVE_UP, SECONDS, Interpreter
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -49,7 +48,7 @@ def compile_at_once() -> None:
 @contextmanager
 def compiling_afterwards() -> Iterator[None]:
     """Run kernels as plain Python, and then compile those that ran, from the last to the first."""
-    interpreter.seconds_left, interpreter.first_calls = math.inf, (calls := dict[Any, Any]())
+    interpreter.seconds_left, interpreter.first_calls = SECONDS, (calls := dict[Any, Any]())
     try:
         yield
     finally:

@@ -1,5 +1,6 @@
-import dis
+import inspect
 import json
+import re
 import sys
 
 import numpy as np
@@ -15,8 +16,8 @@ def kernels_in(namespace):
 
 
 def called_by(kernel):
-    scope, steps = kernel.py_func.__globals__, dis.get_instructions(kernel.py_func)
-    return kernels_in(scope.get(step.argval) for step in steps if step.opname == "LOAD_GLOBAL")
+    names = re.findall(r"(?<![.\w])(\w+)\(", inspect.getsource(kernel.py_func))
+    return kernels_in(map(kernel.py_func.__globals__.get, names))
 
 
 def test_compile_reaches_every_kernel(monkeypatch):
