@@ -24,7 +24,7 @@ from equilibrium.kernels import compile_at_once, compiling_afterwards
 from equilibrium.kernels.folder import cache_folder
 from equilibrium.kernels.watch import watching
 from equilibrium.scenario import Scenario
-from equilibrium.schema.entries import Link, Location
+from equilibrium.schema.entries import Link, Location, Route
 from refugenet import api
 
 MANY_HOSTS = "many-hosts"
@@ -99,6 +99,7 @@ def _many_hosts() -> Scenario:
     return Scenario(
         locations=[home, *(Location(id=host, utility="200 - p") for host in hosts)],
         links=[Link(id=f"to-{host}", from_="home", to=host, cost="1 + f") for host in hosts],
+        routes=[Route(id=f"route-{host}", links=(f"to-{host}",)) for host in hosts],
     )
 
 
