@@ -91,6 +91,7 @@ nav:
       - Show results:
           - how-to/figures.md
           - how-to/dashboard.md
+      - how-to/compile-ahead.md
   - Explanation:
       - explanation/model.md
       - explanation/solvers.md
