@@ -51,7 +51,7 @@ REHEARSALS = (
     Rehearsal("solve", "transit", {}),
     Rehearsal("validate", "transit", {"engine": "compiled"}),
     Rehearsal("simulate", "two-countries-quota", FEW_ROUNDS | {"engine": "mesa"}),
-    Rehearsal("simulate", MANY_HOSTS, FEW_ROUNDS | {"start": "random"}),
+    Rehearsal("simulate", MANY_HOSTS, {"start": "random", "rounds": 40}),
     Rehearsal("solve", "two-countries", {"method": "euler"}),
     Rehearsal("solve", "balkans", {}),
     Rehearsal("validate", "announced-closure", FEW_ROUNDS | {"follow": 2}),

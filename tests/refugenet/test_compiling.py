@@ -2,6 +2,7 @@ import inspect
 import json
 import re
 import sys
+from functools import cache
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ def kernels_in(namespace):
     return {each for each in namespace if isinstance(each, Kernel)}
 
 
+@cache
 def called_by(kernel):
     names = re.findall(r"(?<![.\w])(\w+)\(", inspect.getsource(kernel.py_func))
     return kernels_in(map(kernel.py_func.__globals__.get, names))
