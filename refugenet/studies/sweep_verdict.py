@@ -9,6 +9,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -31,8 +32,20 @@ class FurthestRun(NamedTuple):
     validation: Validation | None
 
 
+_known: WeakKeyDictionary[Sweep, FurthestRun | None] = WeakKeyDictionary()
+
+
 def furthest_run(sweep: Sweep) -> FurthestRun | None:
-    """Judge the run whose counts are furthest off, taking first those that had not settled."""
+    """Judge the run whose counts are furthest off, taking first those that had not settled.
+
+    The run is made once for each sweep, so the terminal and the report share it.
+    """
+    if sweep not in _known:
+        _known[sweep] = _furthest_run(sweep)
+    return _known[sweep]
+
+
+def _furthest_run(sweep: Sweep) -> FurthestRun | None:
     table, keys = sweep.table, [*sweep.varied, "measure", "id"]
     solved, agents = (table[table["source"] == each] for each in ("equilibrium", "agents"))
     if agents.empty:

@@ -25,3 +25,9 @@ def test_a_run_by_a_users_own_rule_gets_no_verdict():
 
     swept = refugenet.sweep("two-countries-quota", {"quota": [10]}, rule=stay, rounds=2, workers=1)
     assert furthest_run(swept).validation is None
+
+
+def test_the_furthest_run_is_made_once_for_each_sweep():
+    low, high = (refugenet.sweep("two-countries-quota", {"quota": [q]}, workers=1) for q in (5, 9))
+    assert furthest_run(low).validation is furthest_run(low).validation is not None
+    assert furthest_run(high).job.name == "quota=9"
