@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
+import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,10 @@ import pandas as pd
 
 from refugenet.formats.cells import list_cell
 from refugenet.formats.delimited import as_inert, from_inert
+from refugenet.views.distinct import distinct
 
 ROWS_AT_ONCE = 500_000
+ROWS_TO_A_WRITE = 5_000
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 
 
@@ -24,9 +27,21 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(_cell(str(name)) for name in table.columns) + "\n")
         for start in range(0, len(table), ROWS_AT_ONCE):
-            part = table.iloc[start : start + ROWS_AT_ONCE]
-            columns = [_mapped(column, _cell).tolist() for _, column in part.items()]
-            file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+            file.writelines(_blocks(table.iloc[start : start + ROWS_AT_ONCE]))
+
+
+def _blocks(table: pd.DataFrame) -> Iterator[str]:
+    """Yield a table's rows as text, in blocks that are small enough for the processor's cache."""
+    width, columns = table.shape[1], []
+    for number, (_, column) in enumerate(table.items(), 1):
+        codes, values = distinct(column)
+        end = "," if number < width else "\n"
+        columns.append((codes, np.array([_cell(each) + end for each in values.tolist()], object)))
+    for start in range(0, len(table), ROWS_TO_A_WRITE):
+        cells = [""] * (width * min(ROWS_TO_A_WRITE, len(table) - start))
+        for number, (codes, texts) in enumerate(columns):
+            cells[number::width] = texts[codes[start : start + ROWS_TO_A_WRITE]].tolist()
+        yield "".join(cells)
 
 
 def read_csv(path: Path, types: Mapping[str, type]) -> pd.DataFrame:
@@ -45,13 +60,13 @@ def _float(cell: str) -> float:
 
 def _mapped(column: pd.Series, convert: Callable[[Any], Any]) -> np.ndarray:
     """Return a column with `convert` applied, which is called once for each distinct value."""
-    if column.dtype == object:
-        column = column.map(lambda value: tuple(value) if isinstance(value, list) else value)
-    codes, values = pd.factorize(column, use_na_sentinel=False)
+    codes, values = distinct(column)
     return np.array([convert(value) for value in values.tolist()], object)[codes]
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else str(value)
     if isinstance(value, tuple):
         value = list_cell([str(each) for each in value]) if value else ""
     if not isinstance(value, str):

@@ -12,6 +12,7 @@ import pandas as pd
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.scenario import History, Result, Scenario, ScenarioError
 from equilibrium.solvers import solve
+from refugenet.views.distinct import distinct
 from refugenet.views.names import changes
 
 Equilibria = Result | Sequence[Result] | None
@@ -124,17 +125,26 @@ def thinned(run: Result, stretches: Sequence[RunStretch], most: int) -> Ints:
     return np.concatenate(kept)
 
 
+def rows_at(table: pd.DataFrame, moments: Ints) -> tuple[pd.DataFrame, Ints]:
+    """Return a table's rows at some rounds or periods, and the index of each row's moment."""
+    clock = table.get("round", table.get("period"))
+    if clock is None:
+        return table, np.zeros(len(table), int)
+    index = pd.Index(moments).get_indexer(clock)
+    kept = index >= 0
+    return (table, index) if kept.all() else (table[kept], index[kept])
+
+
 def by_moment(table: pd.DataFrame, value: str, moments: Ints, ids: Sequence[str]) -> Floats:
     """Sum a long table's `value` into an array with a row for each moment and a column per id.
 
     The moments are the table's rounds or periods. A table with neither is summed into the first
     row.
     """
-    codes, distinct = pd.factorize(table["id"])  # A long table repeats a few ids.
-    columns = pd.Index(ids, dtype=object).get_indexer(np.asarray(distinct, object))[codes]
-    clock = table.get("round", table.get("period"))
-    rows = 0 * columns if clock is None else pd.Index(moments).get_indexer(clock)
-    kept = (rows >= 0) & (columns >= 0)
+    table, rows = rows_at(table, moments)
+    codes, named = distinct(table["id"])
+    columns = pd.Index(ids, dtype=object).get_indexer(named)[codes]
+    kept = columns >= 0
     cells = rows[kept] * len(ids) + columns[kept]
     sums = np.bincount(cells, table[value].to_numpy(float)[kept], len(moments) * len(ids))
     return sums.reshape(len(moments), len(ids)).astype(float)
@@ -153,4 +163,4 @@ def gained(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:
 
 def moving(routes: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of a table of routes that lead somewhere else."""
-    return routes[routes["origin"].astype(str) != routes["destination"].astype(str)]
+    return routes[np.asarray(routes["origin"], object) != np.asarray(routes["destination"], object)]

@@ -85,6 +85,7 @@ class MapDrawing:
         self._page = Rectangle((0, 0), *scene.size, transform=ax.transData, color=SEA, lw=0)
         self._links, self._places = scene.shown.links[::-1], scene.largest_first
         self._curves = scene.curves(self._links)
+        self._normals = normals(self._curves)
         self.moving: list[Artist] = []
         self.names: list[Artist] = []
         self.numbers: list[Text] = []
@@ -106,7 +107,8 @@ class MapDrawing:
         frame, subtitle = scene.frames.take(index), f"{title}: {detail}" if detail else title
         widths = scene.widths(frame.flows[self._links])
         self._show_bands(widths, frame.bands[:, self._links])
-        self._arrows.set_verts(list(_arrowheads(scene.paths[self._links], scene.arrows(widths))))
+        sizes = scene.arrows(widths)
+        self._arrows.set_verts(_arrowheads(scene.paths[self._links], sizes)[sizes > 0])
         if self._outlined:
             target = scene.widths(scene.frames.flows[reference, self._links])
             self._outline.set_segments(list(_edges(self._curves, target)))
@@ -193,8 +195,8 @@ class MapDrawing:
         parts = widths * bands / np.maximum(bands.sum(axis=0), 1e-12)
         offsets = parts.cumsum(axis=0) - parts / 2 - widths / 2
         link, band = np.nonzero(parts.T > 0.03)
-        paths = self._curves[link]
-        self._flows.set_segments(list(paths + normals(paths) * offsets[band, link, None, None]))
+        aside = self._normals[link] * offsets[band, link, None, None]
+        self._flows.set_segments(list(self._curves[link] + aside))
         self._flows.set_linewidth(parts[band, link].tolist() or [0])
         self._flows.set_color([self.scene.network.bands.colours[each] for each in band] or FLOW)
 

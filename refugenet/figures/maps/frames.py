@@ -8,14 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from equilibrium.arrays import Floats, Ints
 from equilibrium.results.comparison import shared_link_ids
 from equilibrium.scenario import Gate, History, Link, Result, Scenario
+from refugenet.figures.maps.route_loads import RouteLoads
 from refugenet.figures.style import (
     FLOW,
     FLOWS,
@@ -31,7 +32,7 @@ from refugenet.figures.style import (
 from refugenet.studies.bans import with_bans_priced
 from refugenet.views.effects import assumed_homes
 from refugenet.views.formatting import SOMEONE, wrapped_apart
-from refugenet.views.names import gate_names, ids_of, links_of, place_names
+from refugenet.views.names import gate_names, ids_of, place_names
 from refugenet.views.periods import (
     ByPeriod,
     of_class,
@@ -40,7 +41,7 @@ from refugenet.views.rounds import (
     by_moment,
     history_of,
     limited_gates,
-    moving,
+    rows_at,
     stretch_numbers,
     stretches_of,
     totals,
@@ -90,6 +91,7 @@ class MapNetwork:
         self.classes = list(dict.fromkeys(k for s in scenarios for k in s.classes))
         self.places = list({p.id: p for s in scenarios for p in s.locations}.values())
         self._pair_links(scenarios)
+        self._loads: WeakKeyDictionary[Result, dict[object, RouteLoads]] = WeakKeyDictionary()
         self.gates = [self._gates[id] for id in limited_gates(*results)]
         self.place_ids, self.gate_ids = ids_of(self.places), ids_of(self.gates)
         self.assumed = pd.Index(self.place_ids).isin(assumed_homes(*scenarios))
@@ -116,7 +118,8 @@ class MapNetwork:
         shared = shared_link_ids(dict(enumerate(scenarios))).values()
         for scenario, ids in zip(scenarios, shared, strict=True):
             for link in scenario.links:
-                links[ids[link.id]] = link.model_copy(update={"id": ids[link.id]})
+                id = ids[link.id]
+                links[id] = link if id == link.id else link.model_copy(update={"id": id})
             for gate in scenario.gates:
                 own = gate.links and tuple(ids[each] for each in gate.links)
                 self._gates[gate.id] = gate.model_copy(update={"links": own})
@@ -185,11 +188,12 @@ class MapNetwork:
         self, result: Result, tables: Result | History, rounds: Ints, klass: str | None
     ) -> Frames:
         """Return frames from the tables of a result without a calendar, or of its history."""
-        routes = moving(tables.routes)
+        known, when = self._loads.setdefault(result, {}), (tables is result, *rounds.tolist())
 
         def flows_of(column: str, keys: Sequence[str]) -> list[Floats]:
-            found = _along_routes(result.scenario, routes, rounds, column, keys)
-            return [self._on_links(result, flows) for flows in found]
+            if when not in known:
+                known[when] = RouteLoads(result.scenario, tables.routes, rounds)
+            return [self._on_links(result, known[when].of(column, key)) for key in keys]
 
         if klass is None:
             link_ids = ids_of(result.scenario.links)
@@ -215,9 +219,8 @@ class MapNetwork:
             by_moment(gates, value, moments, self.gate_ids) for value in ("flow", "limit", "price")
         )
         in_force = pd.Index(self.gate_ids).isin(result.gates["id"]) & np.isfinite(limits)
-        populations = by_moment(
-            of_class(tables.locations, klass), "population", moments, self.place_ids
-        )
+        places = of_class(rows_at(tables.locations, moments)[0], klass)
+        populations = by_moment(places, "population", moments, self.place_ids)
         return Frames(
             flows=flows,
             bands=self.bands.split(flows, named),
@@ -301,24 +304,6 @@ def _bands_of(results: Sequence[Result], place_names: Mapping[str, str]) -> Band
     keys = list(largest.index)
     names = keys if column == "class" else [f"to {place_names[key]}" for key in keys]
     return Bands(column, keys, [*names, "others"], [*FLOWS[: len(keys)], shade(MUTED, 2)])
-
-
-def _along_routes(
-    scenario: Scenario, routes: pd.DataFrame, rounds: Ints, column: str, keys: Sequence[str]
-) -> list[Floats]:
-    """Return, for each key, the link flows by round of the routes that have it in `column`."""
-    routes = routes[routes[column].isin(keys)]
-    known = {route.id: list(route.links) for route in scenario.routes}
-    if "links" in routes:
-        known |= dict(zip(routes["id"], routes["links"], strict=True))
-    ids = list(routes["id"].unique())
-    number = {link.id: i for i, link in enumerate(scenario.links)}
-    paths = [[number.get(a, -1) for a in known.get(id) or links_of(id, number)] for id in ids]
-    row = np.repeat(np.arange(len(ids)), [len(path) for path in paths])
-    links = np.array([link for path in paths for link in path], int)
-    entries = np.ones((links >= 0).sum()), (row[links >= 0], links[links >= 0])
-    incidence = sparse.csr_array(entries, shape=(len(ids), len(number)))
-    return [by_moment(routes[routes[column] == k], "flow", rounds, ids) @ incidence for k in keys]
 
 
 class LegendEntry(NamedTuple):

@@ -66,6 +66,7 @@ class LabelLayout:
         self._is_speck = (scene.place_radii <= scene.least_radius) & (not scene.has_road.any())
         self._cost_of_no_value = COST_OF_NO_VALUE * (1 if scene.detailed else 5)
         self._space = self._empty_space()
+        self._link_numbers = {link.id: i for i, link in enumerate(scene.network.links)}
         gates = [self._place_gate(scene.network.gates[gate]) for gate in scene.shown.gates]
         self.gates = np.reshape(gates, (-1, 2))
         self.labels = self._place_labels()
@@ -111,7 +112,7 @@ class LabelLayout:
         scene = self._scene
         size = np.full(2, 1.15 * self.gate_size)
         ids = gate.links or [self._own_link(route) for route in gate.routes or ()]
-        if links := [i for i, link in enumerate(scene.network.links) if link.id in ids]:
+        if links := sorted(self._link_numbers[id] for id in ids):
             path = scene.paths[max(links, key=scene.peak.__getitem__)]
             spots = path[[7, 8, 6, 9, 5, 10, 4, 16, 17]]
         else:
