@@ -469,7 +469,7 @@ class ComplementarityProblem:
 
     def _by_cap(self, values: Floats) -> Floats:
         """Return the `values` of the problem's gates among zeros for the network's other caps."""
-        return np.bincount(self.gates, values, self.nesting.n_caps)
+        return np.bincount(self.gates, values, self.nesting.n_caps).astype(float, copy=False)
 
     def merit(self, point: Iterate, residuals: Residuals) -> float:
         """Return the products and residuals as one sum, in payoff. It is zero at an equilibrium."""

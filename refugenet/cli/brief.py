@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from equilibrium.results.comparison import Comparison
     from equilibrium.scenario import Result
-    from refugenet.views.effects import Place
+    from refugenet.views.effects import PlaceEffect
     from refugenet.views.finding import Finding
 
 WIDTH, HEIGHT = 80, 40
@@ -141,7 +141,9 @@ def _print_policies(comparison: Comparison, found: Sequence[Finding]) -> None:
     _print_figures(title, table.apply(_whole, signed=True), "policy")
 
 
-def _print_arrivals(places: Sequence[Place], result: Result, base: Result | None = None) -> None:
+def _print_arrivals(
+    places: Sequence[PlaceEffect], result: Result, base: Result | None = None
+) -> None:
     """Print arrivals by place and period, or their change from `base`, and the net change."""
     from refugenet.views.arrivals import arrivals_by_span
     from refugenet.views.periods import calendar_of

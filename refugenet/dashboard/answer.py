@@ -12,7 +12,7 @@ from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result, Scenario, ScenarioError
 from refugenet.api import solve
 from refugenet.dashboard.borders import borders_of
-from refugenet.dashboard.question import Posed, Question, parsed, pose
+from refugenet.dashboard.question import PageQuestion, Posed, parsed, pose
 from refugenet.dashboard.shelf import Shelf, noting
 from refugenet.output.folder import OutputFolder
 from refugenet.report import write_comparison
@@ -34,7 +34,7 @@ class Answers:
 
     def page(self, body: Any) -> dict[str, Any]:
         """Return all that the page shows of a question."""
-        question = parsed(Question, body)
+        question = parsed(PageQuestion, body)
         scenario, file_notes = self._shelf.read(question.scenario)
         with noting() as notes:
             posed = pose(question.scenario, scenario, question.changes)

@@ -28,14 +28,14 @@ class Change(BaseModel):
     when: str = ""
 
 
-class Question(BaseModel):
+class PageQuestion(BaseModel):
     """The key of a scenario on the shelf, and the changes in the order in which they were made."""
 
     scenario: str
     changes: list[Change] = []
 
 
-class Step(NamedTuple):
+class ReadChange(NamedTuple):
     """A change that has been read: as `Scenario.with_policy` takes it, and in words."""
 
     change: Change
@@ -49,7 +49,7 @@ class Posed(NamedTuple):
     name: str
     base: Scenario
     changed: Scenario
-    steps: list[Step]
+    steps: list[ReadChange]
 
     @property
     def policy(self) -> str:
@@ -82,7 +82,7 @@ def pose(name: str, scenario: Scenario, changes: Iterable[Change]) -> Posed:
         if change.id not in known:
             raise ScenarioError(unknown(change.kind, change.id, known))
         if change.kind == "policy":
-            policies[change.id] = Step(change, change.id, capital(labels[change.id]))
+            policies[change.id] = ReadChange(change, change.id, capital(labels[change.id]))
             continue
         border = borders[change.id] if change.kind == "border" else None
         used += [border] if border else []
@@ -96,7 +96,7 @@ def pose(name: str, scenario: Scenario, changes: Iterable[Change]) -> Posed:
 
 def _setting(
     scenario: Scenario, change: Change, border: Border | None
-) -> tuple[tuple[str, str], Step]:
+) -> tuple[tuple[str, str], ReadChange]:
     """Read a new value, and return what it sets from when, with its step."""
     parameter = border.parameter if border else change.id
     name = border.name if border else capital(parameter_name(scenario, parameter))
@@ -116,7 +116,7 @@ def _setting(
     if when and scenario.time:
         words += f", from {scenario.time.unit} {when}" if when.isdigit() else f", from {when}"
     text = f"{parameter}={shortest(value)}" + (f"@{when}" if when else "")
-    return (parameter, when), Step(change, text, words)
+    return (parameter, when), ReadChange(change, text, words)
 
 
 def _moment(text: str) -> str:

@@ -16,7 +16,7 @@ from equilibrium import limits
 from equilibrium.errors import ScenarioError, ScenarioWarning, quoted, unknown
 from equilibrium.scenario import Scenario
 from refugenet.dashboard.borders import with_movable_limits
-from refugenet.dashboard.question import Posed, Question, parsed, pose
+from refugenet.dashboard.question import PageQuestion, Posed, parsed, pose
 from refugenet.examples import example_paths
 from refugenet.formats.text import refuse, refuse_size
 from refugenet.loading import load
@@ -38,7 +38,7 @@ class Upload(BaseModel):
     files: list[SentFile] = Field(min_length=1)
 
 
-class Reading(NamedTuple):
+class ReadScenario(NamedTuple):
     """A scenario, with the warnings that reading it gave."""
 
     scenario: Scenario
@@ -50,7 +50,7 @@ class Shelf:
 
     def __init__(self) -> None:
         self.first = FIRST_EXAMPLE
-        self._readers: dict[str, Callable[[], Reading]] = {
+        self._readers: dict[str, Callable[[], ReadScenario]] = {
             name: cache(partial(_reading, partial(load, path)))
             for name, path in example_paths().items()
         }
@@ -79,12 +79,12 @@ class Shelf:
                 scenario, notes = _reading(partial(load, _placed(files, folder)))
             except ScenarioError as error:
                 raise ScenarioError(as_the_user_knows(str(error))) from None
-            reading = Reading(scenario, list(map(as_the_user_knows, notes)))
+            reading = ReadScenario(scenario, list(map(as_the_user_knows, notes)))
         key = f"{name} (opened)"
         self._put(key, lambda: reading)
         return key
 
-    def read(self, key: str) -> Reading:
+    def read(self, key: str) -> ReadScenario:
         """Return a scenario as it now stands."""
         if key not in self._readers:
             raise ScenarioError(unknown("scenario", key, self._readers))
@@ -92,11 +92,11 @@ class Shelf:
 
     def pose(self, body: Any) -> Posed:
         """Return the scenario of a question from the browser, before and after its changes."""
-        question = parsed(Question, body)
+        question = parsed(PageQuestion, body)
         with noting():
             return pose(question.scenario, self.read(question.scenario).scenario, question.changes)
 
-    def _put(self, key: str, reader: Callable[[], Reading]) -> None:
+    def _put(self, key: str, reader: Callable[[], ReadScenario]) -> None:
         self._readers = {key: reader} | self._readers | {key: reader}
 
 
@@ -109,11 +109,11 @@ def noting() -> Iterator[list[str]]:
     notes += [str(each.message) for each in caught or () if each.category is ScenarioWarning]
 
 
-def _reading(read: Callable[[], Scenario]) -> Reading:
+def _reading(read: Callable[[], Scenario]) -> ReadScenario:
     with noting() as notes:
         scenario = read()
     with noting():  # The copy would repeat the warnings.
-        return Reading(with_movable_limits(scenario), notes)
+        return ReadScenario(with_movable_limits(scenario), notes)
 
 
 def _placed(files: Sequence[SentFile], folder: Path) -> Path:

@@ -1,7 +1,7 @@
 """The numbers behind the detailed sentences of a result's report.
 
-templates/parts/finding.html puts a `Finding` into words, and templates/parts/calendar.html does the
-same for a `CalendarFinding`.
+templates/parts/finding.html puts a `StaticFinding` into words, and templates/parts/calendar.html
+does the same for a `CalendarFinding`.
 """
 
 from __future__ import annotations
@@ -68,7 +68,7 @@ class Stayers(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Finding:
+class StaticFinding:
     """How many leave, where they go, which gates bind, and what those cost the people who stay."""
 
     result: Result

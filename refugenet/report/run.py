@@ -14,7 +14,7 @@ from refugenet.figures.by_date import inflow
 from refugenet.output.folder import OutputFolder
 from refugenet.report.bands import bands_of
 from refugenet.report.events import reaction_table
-from refugenet.report.finding import CalendarFinding, Finding
+from refugenet.report.finding import CalendarFinding, StaticFinding
 from refugenet.report.map_data import map_of_calendar, map_of_results, map_of_run
 from refugenet.report.observed import count_table, counted_exhibits, uncounted_exhibits
 from refugenet.report.opening import result_opening
@@ -92,7 +92,7 @@ def _write(validation: Validation, folder: OutputFolder, command: str, flags: di
     settings = dict(run.settings) if run else {"temperature": described.temperature}
     own = validation.stretches[validation.stretches["seed"] == settings.get("seed")]
     played = run if run and run.history is not None else None
-    finding: type[Finding | CalendarFinding]
+    finding: type[StaticFinding | CalendarFinding]
     if scenario.time:
         marked, charts = beside, OF_ANY_RUN
         finding = CalendarFinding
@@ -100,7 +100,7 @@ def _write(validation: Validation, folder: OutputFolder, command: str, flags: di
         page_map = map_of_calendar(shown, *marked)
     else:
         marked = [each.equilibrium for each in stretches if each.equilibrium]
-        finding, charts = Finding, OVER_ROUNDS | OF_ANY_RUN
+        finding, charts = StaticFinding, OVER_ROUNDS | OF_ANY_RUN
         events, by_date = _event_table(stretches, own["rounds_taken"]), []
         page_map = map_of_run(played, stretches) if played else map_of_results(named)
     exhibits = _charts(charts, played, marked, folder) if played else []
@@ -186,7 +186,7 @@ def _largest_standard_error(run: Result | None) -> float:
 def _event_table(stretches: Sequence[RunStretch], taken: pd.Series) -> PageTable:
     """Tabulate a run's stretches, given the rounds that each has `taken` to settle."""
     shown = stretches if len(stretches) > 1 else []
-    findings = [Finding(stretch.equilibrium or stretch.end) for stretch in shown]
+    findings = [StaticFinding(stretch.equilibrium or stretch.end) for stretch in shown]
     chains = any(each.chains for each in findings)
     movers = [net_movers(each.result) if chains else each.movers for each in findings]
     columns: list[Column] = [

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import pandas as pd
 
 from equilibrium.scenario import Result
-from refugenet.views.effects import Place
+from refugenet.views.effects import PlaceEffect
 from refugenet.views.periods import ByPeriod
 
 
-def arrivals_by_span(result: Result, places: Sequence[Place], most: int) -> pd.DataFrame:
+def arrivals_by_span(result: Result, places: Sequence[PlaceEffect], most: int) -> pd.DataFrame:
     """Return the people who arrive at each place by name, in at most `most` spans of periods.
 
     The spans are equally long but for the last, and are named as "1–7".

@@ -16,34 +16,34 @@ from refugenet.views.names import gate_names, link_labels, parameter_name, place
 MOST_CLAUSES = 3
 
 
-class Condition(NamedTuple):
+class PolicyClause(NamedTuple):
     """What a policy does, in words, and the one destination whose gate it changes, if any."""
 
     words: str
     destination: str | None = None
 
 
-def conditions(results: Mapping[str, Result]) -> dict[str, Condition]:
+def conditions(results: Mapping[str, Result]) -> dict[str, PolicyClause]:
     """Put each policy but the base into words. Two that would read alike keep their names."""
     base, *policies = results
     found = {name: _condition(name, results[base], results[name]) for name in policies}
     words = [each.words for each in found.values()]
     return {
-        name: each if words.count(each.words) == 1 else Condition(f"{each.words} ({name})")
+        name: each if words.count(each.words) == 1 else PolicyClause(f"{each.words} ({name})")
         for name, each in found.items()
     }
 
 
-def _condition(name: str, base: Result, own: Result) -> Condition:
+def _condition(name: str, base: Result, own: Result) -> PolicyClause:
     for policy in base.scenario.policies:
         if policy.id == name and policy.label:
-            return Condition(f"If {policy.label}")
+            return PolicyClause(f"If {policy.label}")
     settings = _settings(name, base.scenario, own.scenario)
     clauses = [_clause(each, base, own) for each in settings] or _gate_changes(base, own)
     if not 0 < len(clauses) <= MOST_CLAUSES + 1:
-        return Condition(f"With “{name}”" if " " in name else f"With {name}")
+        return PolicyClause(f"With “{name}”" if " " in name else f"With {name}")
     words = listing([each.words for each in clauses], MOST_CLAUSES)
-    return Condition(f"If {words}", clauses[0].destination if len(clauses) == 1 else None)
+    return PolicyClause(f"If {words}", clauses[0].destination if len(clauses) == 1 else None)
 
 
 def _settings(name: str, base: Scenario, own: Scenario) -> list[Assignment]:
@@ -72,7 +72,7 @@ def _alike_but_for(base: Scenario, own: Scenario, *also: str) -> bool:
     return all(getattr(base, part) == getattr(own, part) for part in parts.difference(also))
 
 
-def _gate_changes(base: Result, own: Result) -> list[Condition]:
+def _gate_changes(base: Result, own: Result) -> list[PolicyClause]:
     """Describe the gates that were added or taken away, if two scenarios differ in no other way."""
     before, after = base.scenario, own.scenario
     shared = before.parameters.keys() & after.parameters.keys()
@@ -91,7 +91,7 @@ def _gate_changes(base: Result, own: Result) -> list[Condition]:
     return clauses + [_gate_at(g, math.inf, before) for g in before.gates if g.id not in ids]
 
 
-def _clause(setting: Assignment, base: Result, own: Result) -> Condition:
+def _clause(setting: Assignment, base: Result, own: Result) -> PolicyClause:
     """Describe one value by the gate that it governs, or else by its own label."""
     scenario, name = own.scenario, setting.name
     gates = [g for g in scenario.gates if re.search(rf"\b{re.escape(name)}\b", str(g.limit))]
@@ -99,7 +99,7 @@ def _clause(setting: Assignment, base: Result, own: Result) -> Condition:
     if limit is None:
         called = parameter_name(scenario, name) if name in scenario.labels else f"“{name}”"
         value = "unlimited" if setting.value == math.inf else exact(setting.value)
-        clause = Condition(f"{called} is {value}")
+        clause = PolicyClause(f"{called} is {value}")
     else:
         clause = _gate_at(gates[0], limit, scenario)
     return clause._replace(words=clause.words + _from(setting.when, scenario))
@@ -114,7 +114,7 @@ def _new_limit(gate: Gate, setting: Assignment, base: Result, own: Result) -> fl
     return new.pop() if len(new) == 1 else None
 
 
-def _gate_at(gate: Gate, limit: float, scenario: Scenario) -> Condition:
+def _gate_at(gate: Gate, limit: float, scenario: Scenario) -> PolicyClause:
     names, time = place_names(scenario), scenario.time
     most = f"at most {exact(limit)} {'person' if limit == 1 else 'people'}"
     if time:
@@ -122,7 +122,7 @@ def _gate_at(gate: Gate, limit: float, scenario: Scenario) -> Condition:
     ends = gate.destinations or ()
     if len(ends) != 1 or gate.links or gate.routes or gate.via or gate.classes:
         state = {0: "is closed", math.inf: "has no limit"}.get(limit, f"lets through {most}")
-        return Condition(f"{_called(gate, scenario)} {state}")
+        return PolicyClause(f"{_called(gate, scenario)} {state}")
     host = in_a_sentence(names.get(ends[0], ends[0]))
     who = {0: "nobody", math.inf: "everyone"}.get(limit, most)
     if gate.origins:
@@ -130,8 +130,8 @@ def _gate_at(gate: Gate, limit: float, scenario: Scenario) -> Condition:
         who += f" from {listing(origins, word='or')}"
     others = [g for g in scenario.gates if g != gate and ends[0] in (g.destinations or ())]
     if limit == math.inf and others:
-        return Condition(f"{_called(gate, scenario)} has no limit")
-    return Condition(f"{host} admits {who}", ends[0])
+        return PolicyClause(f"{_called(gate, scenario)} has no limit")
+    return PolicyClause(f"{host} admits {who}", ends[0])
 
 
 def _called(gate: Gate, scenario: Scenario) -> str:

@@ -31,7 +31,7 @@ class Figure(NamedTuple):
     high: float = NAN
 
 
-class Place(NamedTuple):
+class PlaceEffect(NamedTuple):
     """A location, or a country whose locations mostly change the same way."""
 
     ids: tuple[str, ...]
@@ -50,7 +50,7 @@ def assumed_homes(*scenarios: Scenario) -> set[str]:
     }
 
 
-def places_changed(comparison: Comparison, policy: str) -> list[Place]:
+def places_changed(comparison: Comparison, policy: str) -> list[PlaceEffect]:
     """Return every place before and after a policy, with the largest change first."""
     base = next(iter(comparison.results))
     pair = comparison.results[base], comparison.results[policy]
@@ -82,7 +82,7 @@ def places_changed(comparison: Comparison, policy: str) -> list[Place]:
     ]
 
 
-def places_reached(result: Result) -> list[Place]:
+def places_reached(result: Result) -> list[PlaceEffect]:
     """Return every place as if nobody had moved, and as it is in the end."""
     view, after = ByPeriod(result), Comparison({"": result}).places.set_index("id")
     before = pd.DataFrame({"people": _starting(view), "person_periods": NAN})
@@ -125,12 +125,12 @@ def extra_assumed(base: Result, own: Result) -> dict[str, float]:
     return {id: more[id] for id in assumed if abs(more[id]) >= 0.5}
 
 
-def _without(place: Place, extra: float) -> Place:
+def _without(place: PlaceEffect, extra: float) -> PlaceEffect:
     people = place.people._replace(change=place.people.change - extra)
     return place._replace(people=people, time=None)
 
 
-def _by_size(place: Place) -> float:
+def _by_size(place: PlaceEffect) -> float:
     return -round(abs(place.people.change), 3)
 
 
@@ -143,7 +143,7 @@ def _starting(view: ByPeriod) -> pd.Series:
 
 def _places(
     results: Sequence[Result], before: pd.DataFrame, after: pd.DataFrame, *, by_country: bool
-) -> list[Place]:
+) -> list[PlaceEffect]:
     scenarios = [result.scenario for result in results]
     names, assumed, time = place_names(*scenarios), assumed_homes(*scenarios), scenarios[0].time
     names |= {id: names[id].replace(" (home)", "") for id in assumed}
@@ -170,7 +170,7 @@ def _places(
         return Figure(name, unit, *totals, new - old)
 
     places = [
-        Place(
+        PlaceEffect(
             ids,
             figure(name, ids, "people", "people"),
             figure(name, ids, "person_periods", f"person-{time.unit}s") if time else None,

@@ -19,10 +19,10 @@ from equilibrium.results.overall import is_asked, totals
 from equilibrium.results.welfare import HARDSHIPS
 from equilibrium.scenario import Result
 from refugenet.views import bands
-from refugenet.views.conditions import Condition, conditions, in_a_sentence
+from refugenet.views.conditions import PolicyClause, conditions, in_a_sentence
 from refugenet.views.effects import (
     Figure,
-    Place,
+    PlaceEffect,
     assumed_homes,
     extra_assumed,
     links_changed,
@@ -86,7 +86,9 @@ def figure_table(found: Sequence[Finding]) -> pd.DataFrame:
 class _Writer:
     """Writes sentences, and keeps each figure that they quote."""
 
-    def __init__(self, result: Result, places: list[Place], draws: Draws | None = None) -> None:
+    def __init__(
+        self, result: Result, places: list[PlaceEffect], draws: Draws | None = None
+    ) -> None:
         self.result, self.places, self.draws = result, places, draws
         self.time = result.scenario.time
         self.changed = [place for place in places if abs(place.people.change) >= 0.5]
@@ -98,7 +100,7 @@ class _Writer:
         self.quoted.append(figure)
         return whole(abs(figure.change))
 
-    def spread(self, places: Sequence[Place], word: str) -> str:
+    def spread(self, places: Sequence[PlaceEffect], word: str) -> str:
         """Write "54,000 to Libya and 45,000 to Chad", and one sum for the rest of many."""
         named = places if len(places) <= MOST_NAMED + 1 else places[:MOST_NAMED]
         parts = [f"{self.quote(each.people)} {word} {_name(each)}" for each in named]
@@ -121,7 +123,7 @@ class _Writer:
 
 
 class _PolicyWriter(_Writer):
-    def __init__(self, comparison: Comparison, policy: str, condition: Condition) -> None:
+    def __init__(self, comparison: Comparison, policy: str, condition: PolicyClause) -> None:
         places = places_changed(comparison, policy)
         super().__init__(comparison.results[policy], places, comparison.draws)
         self.comparison, self.policy, self.condition = comparison, policy, condition
@@ -142,14 +144,14 @@ class _PolicyWriter(_Writer):
         caveats = _caveats([self.base, self.result], self.draws)
         return self.finish(self.policy, self.condition.words, said, details, caveats)
 
-    def _lead(self) -> Place | None:
+    def _lead(self) -> PlaceEffect | None:
         """Choose the place whose gate changes, or else the one that changes most."""
         gated = [place for place in self.changed if self._is_gated(place)]
         # Where an origin and a destination mirror each other, the destination says more.
         ranked = sorted(self.changed, key=lambda p: (-round(abs(p.people.change)), p.is_origin))
         return next(iter(gated or ranked), None)
 
-    def _is_gated(self, place: Place) -> bool:
+    def _is_gated(self, place: PlaceEffect) -> bool:
         destination = self.condition.destination
         return place.ids == (destination,) or place.people.name == destination
 
@@ -176,7 +178,7 @@ class _PolicyWriter(_Writer):
         count = self.quote(figure)
         return f"{count} {_more(figure)} {f'person {one}' if count == '1' else f'people {many}'}"
 
-    def _is_held(self, place: Place) -> bool:
+    def _is_held(self, place: PlaceEffect) -> bool:
         """Tell whether it is a calendar's gates that keep counted people where they start."""
         return bool(self.time) and self._has_other_limits and not math.isnan(place.people.after)
 
@@ -241,7 +243,7 @@ class _PolicyWriter(_Writer):
         joined = ("; " if len(homes) > 1 else ", and ").join(parts)
         return [f"{joined}."]
 
-    def _also(self, places: list[Place]) -> str:
+    def _also(self, places: list[PlaceEffect]) -> str:
         ranged = range_in_words(places[0].people) if len(places) == 1 else ""
         return self.spread(places, f"{_more(places[0].people)} in") + ranged
 
@@ -448,12 +450,12 @@ def _caveats(results: Sequence[Result], draws: Draws | None) -> list[str]:
     return caveats
 
 
-def _sum(name: str, places: Sequence[Place]) -> Figure:
+def _sum(name: str, places: Sequence[PlaceEffect]) -> Figure:
     columns = ("before", "after", "change")
     return Figure(name, "people", *(sum(getattr(p.people, c) for p in places) for c in columns))
 
 
-def _name(place: Place) -> str:
+def _name(place: PlaceEffect) -> str:
     return in_a_sentence(place.people.name)
 
 

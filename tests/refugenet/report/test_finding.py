@@ -7,7 +7,7 @@ import pytest
 import refugenet
 from equilibrium.scenario import Scenario, ScenarioError
 from refugenet import figures, report
-from refugenet.report.finding import Finding
+from refugenet.report.finding import StaticFinding
 from refugenet.report.tables import SideBySide
 from tests.pictured import (
     axes,
@@ -52,7 +52,9 @@ def test_a_timed_comparison_says_what_a_surprise_costs_in_waiting_and_stranding(
 
 
 def test_the_lead_gives_a_net_count_where_the_equilibrium_leaves_movers_open():
-    chained, plain = (Finding(refugenet.solve(name)) for name in ("border-closes", "two-classes"))
+    chained, plain = (
+        StaticFinding(refugenet.solve(name)) for name in ("border-closes", "two-classes")
+    )
     assert (chained.chains, plain.chains) == (True, False)
     assert chained.movers < chained.result.movers
 
@@ -78,7 +80,9 @@ def test_a_road_keeps_its_row_when_another_policy_numbers_it_otherwise():
 
 
 def test_under_logit_a_closed_gate_binds_whatever_its_price():
-    assert [gate.id for gate in Finding(egypt_closes().results["cap_EGY=0"]).binding] == ["cap_EGY"]
+    assert [gate.id for gate in StaticFinding(egypt_closes().results["cap_EGY=0"]).binding] == [
+        "cap_EGY"
+    ]
 
 
 def test_figures_of_ranges_ask_for_draws():

@@ -18,7 +18,7 @@ from equilibrium.scenario import Scenario, ScenarioError
 from refugenet import report
 from refugenet.cli import app
 from refugenet.report import map_data, recipe
-from refugenet.report.finding import Finding
+from refugenet.report.finding import StaticFinding
 from refugenet.views.rounds import stretches_of
 from tests.pictured import ODD, restless, text_of, validated, validated_with_an_event
 from validation import Chart, Check, Claim, Suite
@@ -76,13 +76,13 @@ def test_those_left_behind_lose_what_they_would_have_had_without_gates():
     # Without the quota everyone leaves the war zone, for the haven's utility less the journey.
     assert free.links["flow"][0] == pytest.approx(1000)
     otherwise = free.locations["utility"][2] - (50 + 0.5 * 1000)
-    behind = Finding(gated).stayers("left behind")
+    behind = StaticFinding(gated).stayers("left behind")
     assert behind.hardest_hit == "War zone"
     assert behind.hardest_change == pytest.approx(gated.locations["utility"][0] - otherwise)
 
 
 def test_a_gate_with_room_to_spare_does_not_bind():
-    finding = Finding(refugenet.solve(refugenet.load("two-countries-quota", quota=500)))
+    finding = StaticFinding(refugenet.solve(refugenet.load("two-countries-quota", quota=500)))
     assert (finding.binding, finding.without_gates) == ([], None)
 
 
