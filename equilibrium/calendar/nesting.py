@@ -38,7 +38,7 @@ class Nesting(NamedTuple):
         sums = values.astype(float)
         for chain in self.chains:
             places = chain[::direction] - self.n_caps
-            sums[places] = values[places].cumsum()
+            sums[places] = values[places].cumsum(axis=0)
         return sums
 
     def differences(self) -> sparse.csr_array:

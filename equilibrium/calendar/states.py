@@ -34,7 +34,8 @@ class Calendar:
     Nodes are numbered by period, then group, then state. Every plan leads to the last node, `end`.
 
     Agents are whole people. They give each cohort's rounded population as `whole`, and the inflow
-    is then rounded to match.
+    is then rounded to match. A calendar `like` this one, of the same scenario at other parameters,
+    lends its states and options.
 
     Attributes
     ----------
@@ -63,17 +64,26 @@ class Calendar:
         The node after the last period.
     """
 
-    def __init__(self, scenario: Scenario, whole: Ints | Floats | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, whole: Ints | Floats | None = None, like: Calendar | None = None
+    ) -> None:
         if scenario.time is None:
             raise ScenarioError("this needs a scenario with [time]")
         self.scenario, self.time, self.network = scenario, scenario.time, scenario.network
         self.written = scenario
         self.triggered: Mapping[int, Trigger] = {}
         self.first_periods = stretch_starts(scenario)
-        self.rules = JourneyRules(self.network)
-        self.states, self.options = _reachable_states(
-            self.rules, len(scenario.gates), bool(self.surprises or waiting_events(scenario))
-        )
+        self._may_surprise: bool = bool(self.surprises or waiting_events(scenario))
+        self.rules: JourneyRules
+        self.states: list[JourneyState]
+        self.options: Options
+        if like and like._may_surprise == self._may_surprise:
+            self.rules, self.states, self.options = like.rules, like.states, like.options
+        else:
+            self.rules = JourneyRules(self.network)
+            self.states, self.options = _reachable_states(
+                self.rules, len(scenario.gates), self._may_surprise
+            )
         self.state_number = {state: index for index, state in enumerate(self.states)}
         self.place = np.array([state.place for state in self.states])
 

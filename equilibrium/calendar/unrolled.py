@@ -26,12 +26,11 @@ from equilibrium.errors import Problem, ScenarioError
 from equilibrium.formulas.program import INSTRUCTION, Program
 from equilibrium.network.costs import Costs, starting_parameters, volume_dependencies
 from equilibrium.network.feasibility import check_everyone_can_settle
-from equilibrium.network.gates import stated_limits
 from equilibrium.network.graph import Cohorts
 from equilibrium.network.network import Network
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.variational_inequality import LIMIT_TOLERANCE
-from equilibrium.scenario.timing import expected_parameters
+from equilibrium.scenario.timing import by_period, expected_parameters, varying_parameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,7 +199,7 @@ class Caps(NamedTuple):
         return (self.earliest @ self.nesting.onward(prices)).reshape(self.stated.shape)
 
 
-def unroll(calendar: Calendar, positions: Positions) -> Unrolled:
+def unroll(calendar: Calendar, positions: Positions, like: Unrolled | None = None) -> Unrolled:
     """Build the network of the stretch that begins at `positions`.
 
     Without a surprise, a scenario in which someone cannot settle is refused. At a surprise, people
@@ -209,10 +208,12 @@ def unroll(calendar: Calendar, positions: Positions) -> Unrolled:
     1. those at a place where their class cannot settle;
     2. those who arrive at a gate that the surprise has left with too little room;
     3. if there is still no room for all, everyone who cannot simply stay.
+
+    A network `like` this one, at other parameters, lends its moves if they are the same.
     """
     start, static = positions.node.copy(), calendar.network
     if positions.period not in calendar.surprises:
-        network = _build_network(calendar, positions, start)
+        network = _build_network(calendar, positions, start, like)
         if positions.people.any():  # An inflow may begin only with a surprise.
             check_everyone_can_settle(network)
         return network
@@ -221,14 +222,14 @@ def unroll(calendar: Calendar, positions: Positions) -> Unrolled:
         static.costs.term[calendar.klass[group], static.n_links + calendar.place[state]] < 0
     )
     start[cannot_settle] = calendar.allowed_to_wait(start[cannot_settle])
-    network = _build_network(calendar, positions, start)
+    network = _build_network(calendar, positions, start, like)
     if (barred := _shut_out_by_surprise(network)).any():
         start[barred] = calendar.allowed_to_wait(start[barred])
-        network = _build_network(calendar, positions, start)
+        network = _build_network(calendar, positions, start, like)
     if not _has_room_for_all(network):
         arriving = network.stay_term < 0
         start[arriving] = calendar.allowed_to_wait(start[arriving])
-        network = _build_network(calendar, positions, start)
+        network = _build_network(calendar, positions, start, like)
     return network
 
 
@@ -258,7 +259,9 @@ def _shut_out_by_surprise(network: Unrolled) -> Flags:
     return barred
 
 
-def _build_network(calendar: Calendar, positions: Positions, start: Ints) -> Unrolled:
+def _build_network(
+    calendar: Calendar, positions: Positions, start: Ints, like: Unrolled | None
+) -> Unrolled:
     """Build the network in which the people of `positions` start from the nodes `start`."""
     static = calendar.network
     caps = _build_caps(calendar, positions.period, positions.used)
@@ -268,9 +271,22 @@ def _build_network(calendar: Calendar, positions: Positions, start: Ints) -> Unr
         calendar.klass[group], calendar.place[state].astype(np.int32), positions.people
     )
     gates = static.gates._replace(limit=caps.room, stated=caps.room)
-    moves, counted = _build_moves(calendar, positions.period, start, caps)
+    if like and _has_same_moves(like, calendar, positions.period, start, caps):
+        moves, counted = like.lean_moves, like.counted
+    else:
+        moves, counted = _build_moves(calendar, positions.period, start, caps)
     parts = calendar.scenario, static.graph, cohorts, costs, gates
     return Unrolled(*parts, calendar, positions, start.copy(), caps, moves, counted)
+
+
+def _has_same_moves(
+    other: Unrolled, calendar: Calendar, first: int, start: Ints, caps: Caps
+) -> bool:
+    """Return whether `other` was built from all that `_build_moves` would read."""
+    ours = start, caps.gate, caps.last, calendar.klass, calendar.counts
+    theirs = other.start, *other.caps[:2], other.calendar.klass, other.calendar.counts
+    is_alike = other.calendar.options is calendar.options and other.first == first
+    return is_alike and all(map(np.array_equal, ours, theirs))
 
 
 def _build_moves(
@@ -344,7 +360,9 @@ def _build_caps(calendar: Calendar, first: int, used: Floats) -> Caps:
 def _limits_from(calendar: Calendar, first: int) -> Floats:
     """Return periods by gates: the limits from period `first` on, as people then expect them."""
     scenario = calendar.scenario
-    return np.array([stated_limits(scenario, at) for _, at in expected_parameters(scenario, first)])
+    values = [at for _, at in expected_parameters(scenario, first)]
+    stated = by_period(scenario, [gate.limit for gate in scenario.gates], values)
+    return np.ascontiguousarray(stated.T)
 
 
 def are_totals(calendar: Calendar) -> Flags:
@@ -368,9 +386,10 @@ def _unroll_costs(calendar: Calendar, first: int, n_caps: int) -> Costs:
     volume[:, :n_terms] = period * (n_terms + 1) + np.arange(n_terms)
     volume[:, network.n_elements : -1] = n_elements + period * n_others + np.arange(n_others)
 
-    waiting = np.zeros(1, INSTRUCTION)
-    waiting["volume"] = -1
-    code = np.array([np.append(each, waiting) for each in _code_by_period(calendar, first)])
+    code = np.zeros((n_periods, len(static.program.code) + 1), INSTRUCTION)
+    code["volume"][:, -1] = -1  # The last instruction is for waiting, which costs nothing.
+    for lag, own_code in enumerate(_code_by_period(calendar, first)):
+        code[lag, :-1] = own_code
     code["volume"] = volume[period, code["volume"]]
     lengths = np.append(np.diff(static.program.start), 1)
     program = Program(offsets(np.tile(lengths, n_periods)), code.ravel())
@@ -402,9 +421,9 @@ def _code_by_period(calendar: Calendar, first: int) -> list[np.ndarray]:
     """Return the compiled formulas of each period. The last period's stays include the tail."""
     scenario, costs = calendar.scenario, calendar.network.costs
     values = [at for _, at in expected_parameters(scenario, first)]
-    terms_with_t, codes = costs.source.using({"t"}), []
+    terms_with_t, varying, codes = costs.source.using({"t"}), varying_parameters(scenario), []
     for before, now in pairwise([starting_parameters(scenario), *values]):
-        changed = {name for name in now if now[name] != before[name]}
+        changed = {name for name in varying if name in now and now[name] != before[name]}
         terms = terms_with_t if changed <= {"t"} else costs.source.using(changed)
         costs = costs.recompiled(terms, now)
         codes.append(costs.program.code)

@@ -20,6 +20,8 @@ from equilibrium.schema.fields import ScenarioFields
 
 Tables = Callable[[str], pd.DataFrame]
 """A function that gives a result's table by name, so that only those needed are worked out."""
+People = Callable[[Reference, int], float]
+"""A function that gives the number of people whom a formula refers to, in a period."""
 
 
 def formula_values(
@@ -39,6 +41,18 @@ def formula_values(
         key = (name, *[klass] * (klass is not None), *[period] * is_timed)
         return counts(kind, klass is not None).get(key, 0.0)
 
+    return _evaluated(formulas, parameters, people)
+
+
+def outcomes_by_period(scenario: ScenarioFields, people: People) -> Floats:
+    """Return periods by the outcomes of a scenario with a calendar, with no need of tables."""
+    found = _evaluated(_formulas(scenario), realised_parameters(scenario), people)
+    return np.array([_values(scenario, sides) for sides in found.tolist()], float)
+
+
+def _evaluated(
+    formulas: Sequence[Formula], parameters: Sequence[Mapping[str, float]], people: People
+) -> Floats:
     values = [
         value_of(formula, in_force, tuple(people(each, period) for each in formula.references))
         for period, in_force in enumerate(parameters, 1)

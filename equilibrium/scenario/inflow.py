@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from itertools import islice
 
 import numpy as np
 
 from equilibrium.arrays import Floats
-from equilibrium.formulas.formula import parse, value_of
+from equilibrium.formulas.formula import parse
 from equilibrium.network.graph import Cohorts
 from equilibrium.scenario.timing import (
+    by_period,
     expected_parameters,
     realised_parameters,
     stretch_starts,
@@ -28,10 +28,11 @@ def expected_inflow(scenario: ScenarioFields, cohorts: Cohorts, first: int) -> F
             *islice(realised_parameters(scenario), first - 1),
             *(at for _, at in expected_parameters(scenario, first)),
         ]
-        by_period = {given: _by_period(given, values) for given in set(stated.values())}
+        distinct = list(set(stated.values()))
+        people = dict(zip(distinct, by_period(scenario, distinct, values), strict=True))
         for cohort, home in enumerate(zip(cohorts.klass, cohorts.origin, strict=True)):
             if home in stated:
-                inflow[:, cohort] = by_period[stated[home]]
+                inflow[:, cohort] = people[stated[home]]
     return inflow
 
 
@@ -64,11 +65,3 @@ def _stated_inflows(scenario: ScenarioFields) -> dict[tuple[int, int], str | flo
             table = given if isinstance(given, dict) else {scenario.classes[0]: given}
             stated |= {(scenario.classes.index(k), place): each for k, each in table.items()}
     return stated
-
-
-def _by_period(given: str | float, values: Sequence[Mapping[str, float]]) -> Floats:
-    """Evaluate an inflow at the parameters of each period."""
-    if not isinstance(given, str):
-        return np.full(len(values), float(given))
-    formula = parse(given)
-    return np.array([value_of(formula, at) for at in values], float)

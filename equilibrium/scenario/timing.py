@@ -10,14 +10,17 @@ Everyone knows the series from the start. An event with a condition counts for n
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from datetime import timedelta
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from equilibrium import limits
+from equilibrium.arrays import Floats
 from equilibrium.errors import Problem, quoted
 from equilibrium.formulas.formula import amount_fault, parse, value_of
 from equilibrium.schema.entries import TIMED_KEYS, Entry, Event, Gate, Time
@@ -57,8 +60,8 @@ def with_dates(scenario: AnyScenario, periods: Mapping[int, int]) -> AnyScenario
 
 def stretch_starts(scenario: ScenarioFields) -> list[int]:
     """List the periods in which people plan: the first, and that of each surprise."""
-    felt = _felt_parameters(scenario)
     foreseen, unforeseen = _changes(scenario, True), _changes(scenario, False)
+    felt = _felt_parameters(scenario) if unforeseen else set()
     starts, values = {1}, dict(scenario.parameters)
     for period in sorted({*foreseen, *unforeseen}):
         values |= foreseen[period]
@@ -118,6 +121,22 @@ def realised_parameters(scenario: ScenarioFields) -> list[dict[str, float]]:
     """List the parameters that turned out to hold in each period, with the series and `t`."""
     assert scenario.time
     return [at for _, at in _parameters_as_known_in(scenario, scenario.time.periods)]
+
+
+def varying_parameters(scenario: ScenarioFields) -> set[str]:
+    """Return the names whose values may differ from one period to another."""
+    return {"t", *scenario.series, *(name for event in scenario.events for name in event.set)}
+
+
+def by_period(
+    scenario: ScenarioFields, given: Sequence[str | float], values: Sequence[Mapping[str, float]]
+) -> Floats:
+    """Evaluate formulas of parameters at the `values` of some periods, as formulas by periods."""
+    varying, found = varying_parameters(scenario), np.empty((len(given), len(values)))
+    for row, formula in enumerate(map(parse, given)):
+        distinct = values if varying & formula.parameters else values[:1]
+        found[row] = [value_of(formula, at) for at in distinct]
+    return found
 
 
 def calendar_problems(scenario: ScenarioFields) -> Iterator[Problem]:
@@ -281,7 +300,7 @@ def problems_if_set_off(dated: ScenarioFields, index: int) -> Iterator[Problem]:
 
 def amount_problems(scenario: ScenarioFields) -> Iterator[Problem]:
     """Find the inflows and limits that go wrong in some period."""
-    varying = {"t", *scenario.series, *(name for event in scenario.events for name in event.set)}
+    varying = varying_parameters(scenario)
     yield from _inflow_problems(scenario)
     for index, gate in enumerate(scenario.gates):
         if varying.isdisjoint(parse(gate.limit).parameters):
@@ -306,7 +325,9 @@ def _inflow_problems(scenario: ScenarioFields) -> Iterator[Problem]:
     found: dict[str, str] = {}
     for index, name, key, text in inflows:
         if text not in found:
-            causes = ((at["t"], amount_fault(text, at)) for at in periods)
+            is_steady = varying_parameters(scenario).isdisjoint(parse(text).parameters)
+            distinct = periods[:1] if is_steady else periods
+            causes = ((at["t"], amount_fault(text, at)) for at in distinct)
             found[text] = next((f"in period {t}, {cause}" for t, cause in causes if cause), "")
         if found[text]:
             yield Problem(found[text], "locations", index, name, key)

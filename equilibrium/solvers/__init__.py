@@ -110,10 +110,7 @@ def solve(
         raise ScenarioError("the system optimum has no temperature; ask for one or the other")
     if temperature is None and METHODS[method].run_logit and not system_optimum:
         temperature = scenario.logit_temperature
-    if temperature and temperature > limits.TEMPERATURE:
-        raise ScenarioError(
-            f"temperature is {temperature:g}, and the limit is {limits.TEMPERATURE:g}"
-        )
+    check_temperature(temperature)
     settings = Settings(tol, temperature or None, max_iterations, progress)
     if scenario.time and (system_optimum or method != "auto"):
         asked = "the system optimum" if system_optimum else f"the method {method!r}"
@@ -139,6 +136,14 @@ def solve(
         )
         result = result.replace(notes=(set_aside, *result.notes))
     return result
+
+
+def check_temperature(temperature: float | None) -> None:
+    """Raise `ScenarioError` if a temperature is past the limit."""
+    if temperature and temperature > limits.TEMPERATURE:
+        raise ScenarioError(
+            f"temperature is {temperature:g}, and the limit is {limits.TEMPERATURE:g}"
+        )
 
 
 def find_equilibrium(

@@ -9,7 +9,7 @@ solved twice.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -44,15 +44,7 @@ MOST_WORK = 3e8
 
 def solve_calendar(scenario: Scenario, settings: Settings) -> Result:
     """Solve every stretch in turn, and return the periods as they are lived."""
-    calendar = Calendar(scenario)
-    traffics: list[Traffic] = []
-    iterations = 0
-    while len(traffics) < len(calendar.first_periods):
-        positions = traffics[-1].positions_after() if traffics else calendar.start
-        traffic, steps = _try_methods(unroll(calendar, positions), settings)
-        traffics.append(set_off(traffic))
-        calendar = traffics[-1].network.calendar
-        iterations += steps
+    traffics, iterations = solve_stretches(scenario, settings)
     converged = [each.meets(settings.tol) for each in traffics]
     notes = next(filter(None, (uniqueness_notes(each, False) for each in traffics)), ())
     if not all(converged):
@@ -62,19 +54,67 @@ def solve_calendar(scenario: Scenario, settings: Settings) -> Result:
     return tabulate_calendar(traffics, converged=converged, notes=notes, settings=used)
 
 
+def solve_stretches(
+    scenario: Scenario,
+    settings: Settings,
+    before: Sequence[Traffic] = (),
+    beside: Sequence[Traffic] = (),
+) -> tuple[list[Traffic], int]:
+    """Return the traffic of each stretch, with no tables, and the iterations of all.
+
+    `before` has the stretches of this scenario at other parameters. They lend their moves, and
+    under logit their prices and loads as a start. `beside` has those of any other scenario, such as
+    a policy's base. A stretch that poses the same problem as one of either is not solved again.
+    """
+    calendar = Calendar(scenario, like=before[0].network.calendar if before else None)
+    traffics: list[Traffic] = []
+    iterations = 0
+    while len(traffics) < len(calendar.first_periods):
+        positions = traffics[-1].positions_after() if traffics else calendar.start
+        near = next((each for each in before if each.network.first == positions.period), None)
+        network = unroll(calendar, positions, near.network if near else None)
+        if not (traffic := _already_solved(network, settings, [*beside, *before])):
+            traffic, steps = _try_methods(network, settings, near)
+            iterations += steps
+        traffics.append(set_off(traffic))
+        calendar = traffics[-1].network.calendar
+    return traffics, iterations
+
+
+def _already_solved(
+    network: Unrolled, settings: Settings, solved: Sequence[Traffic]
+) -> Traffic | None:
+    """Return the traffic of a `solved` stretch that has the same people, moves, costs and caps."""
+
+    def problem(each: Unrolled) -> tuple[np.ndarray, ...]:
+        steps = each.lean_moves.steps
+        return each.gates.limit, *each.cohorts, *steps, each.costs.total, *each.costs.program
+
+    for other in solved:
+        is_same = all(map(np.array_equal, problem(network), problem(other.network)))
+        if is_same and other.temperature == settings.temperature:
+            # Nodes may be numbered otherwise, so only this check shows that moves join up alike.
+            traffic = Traffic(network, other.flows, other.prices, other.temperature)
+            if traffic.meets(settings.tol):
+                return traffic
+    return None
+
+
 def solve_stretch(network: Unrolled, settings: Settings) -> Traffic:
     """Return the equilibrium flows and prices of one stretch."""
     return _try_methods(network, settings)[0]
 
 
-def _try_methods(network: Unrolled, settings: Settings) -> tuple[Traffic, int]:
+def _try_methods(
+    network: Unrolled, settings: Settings, near: Traffic | None = None
+) -> tuple[Traffic, int]:
     """Try the methods until one converges. Return the best traffic and the iterations of all."""
     if not network.cohorts.people.any():  # Nobody is expected until a surprise starts an inflow.
         nobody = np.zeros(len(network.lean_moves.tail)), np.zeros(len(network.gates.limit))
         return Traffic(network, *nobody, settings.temperature), 0
     if settings.temperature:
         network.calendar.refuse_cycles()
-        if balanced := balance_prices(network, settings):
+        if balanced := balance_prices(network, settings, near):
             return balanced
     found, iterations = [], 0
     for method in _methods(network, settings):

@@ -40,6 +40,8 @@ class BlockSolver:
     def __call__(self, block: Block) -> Done:
         base, refit = self.policies[0].scenario, _Refit(self.policies[0], self.measures)
         evaluators = [policy.evaluator() for policy in self.policies]
+        for evaluator in evaluators[1:]:
+            evaluator.base = evaluators[0]
         inherited = [
             fitted_constants(base) & unchanged_parameters(base, policy.scenario)
             for policy in self.policies

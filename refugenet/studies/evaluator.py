@@ -8,13 +8,14 @@ is unique.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from equilibrium import solvers
 from equilibrium.arrays import Floats
+from equilibrium.calendar.traffic import Traffic
 from equilibrium.errors import ScenarioError
 from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.results.even_split import EvenSplit
@@ -45,6 +46,10 @@ class Evaluator:
         Where a warm solve stops.
     start
         The solution from which the next warm solve starts. Each warm solve replaces it.
+    stretches
+        The same for a calendar, whose solution is the traffic of each stretch.
+    base
+        Another evaluator. A stretch that it has just solved is not solved again here.
     """
 
     scenario: Scenario
@@ -53,6 +58,8 @@ class Evaluator:
     tol: float = Settings.tol
     max_iterations: int | None = None
     start: Solution | None = None
+    stretches: Sequence[Traffic] = ()
+    base: Evaluator | None = None
     _measured: tuple[tuple[Values, bool], Floats] | None = field(default=None, init=False)
 
     def scenario_at(self, values: Values | None = None) -> Scenario:
@@ -126,11 +133,24 @@ class Evaluator:
         scenario = self.scenario_at(values)
         return scenario.stages[-1].scenario if self.after_events and not scenario.time else scenario
 
+    def _solve_stretches(self, values: Values) -> Sequence[Traffic]:
+        from equilibrium.solvers.calendar import solve_stretches  # It is slow to import.
+
+        scenario = self._state(values)
+        temperature = self._temperature_in(scenario)
+        solvers.check_temperature(temperature)
+        shared = self.base.stretches if self.base else ()
+        found, _ = solve_stretches(
+            scenario, Settings(self.tol, temperature), self.stretches, shared
+        )
+        converged = all(each.meets(self.tol) for each in found)
+        _check_converged(converged, max(each.gap for each in found))
+        self.stretches = found
+        return found
+
     def _figures(self, values: Values, by_surplus: bool) -> Floats:
-        if self.scenario.time:  # The interior-point method gains nothing from a warm start.
-            result = self.solve(values)
-            _check_converged(result.converged, result.gap)
-            return measures.calendar_figures(result, by_surplus)
+        if self.scenario.time:
+            return measures.calendar_figures(self._solve_stretches(values), by_surplus)
         flows = self.solve_warm(values).route_flows
         figures = measures.static_figures(flows, by_surplus)
         if self.needs_even_split(figures, flows):

@@ -2,20 +2,25 @@
 
 A sweep keeps named rows of a whole `Result`. Draws are many, so they keep an array of figures,
 whose columns are the outcomes, movers, welfare, the people at each location, and the people on each
-link. Without a calendar these come straight from the solver's arrays, and no table is built.
+link. These come straight from the solver's arrays, and no table is built.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from equilibrium.arrays import Floats
+from equilibrium.calendar.realised import FlowTrajectories, RealisedMoves
+from equilibrium.calendar.traffic import Traffic
+from equilibrium.formulas.formula import Reference
 from equilibrium.network.variational_inequality import RouteFlows
 from equilibrium.results.arrays import arc_loads
-from equilibrium.results.outcomes import outcome_values
+from equilibrium.results.outcomes import outcome_values, outcomes_by_period
 from equilibrium.results.overall import overall_figure, totals
 from equilibrium.results.result import Result
 from equilibrium.results.welfare import HARDSHIPS, payoffs
@@ -78,32 +83,44 @@ def count_movers(flows: RouteFlows) -> float:
     return flows.flows[~flows.network.is_staying(flows.routes)].sum()
 
 
-def calendar_figures(result: Result, by_surplus: bool) -> Floats:
+def calendar_figures(traffics: Sequence[Traffic], by_surplus: bool) -> Floats:
     """Measure a calendar in a row of sums over all periods, and then a row for each period.
 
     Movers and welfare belong to the whole calendar, so they are NaN in the rows of the periods.
     In the first row an outcome has its overall figure, which is infinite for never.
     """
-    scenario = result.scenario
-    assert scenario.time
-    periods = range(1, scenario.time.periods + 1)
-    parts = [np.zeros((len(periods), 0))]
-    for table, column, entries in (
-        (result.outcomes, "value", scenario.outcomes),
-        (result.locations, "population", scenario.locations),
-        (result.links, "flow", scenario.links),
-    ):
-        if entries:
-            sums = table.groupby(["period", "id"])[column].sum(min_count=1)
-            wide = sums.unstack(fill_value=0.0)
-            ids = [entry.id for entry in entries]
-            parts.append(wide.reindex(index=periods, columns=ids, fill_value=0.0).to_numpy())
-    at = len(scenario.outcomes)
-    by_period = np.insert(np.hstack(parts), [at, at], np.nan, axis=1)
+    realised = RealisedMoves([each.network for each in traffics])
+    scenario, flows = realised.calendar.written, realised.join([each.flows for each in traffics])
+    names = [("f", each.id) for each in scenario.links]
+    names += [("p", each.id) for each in scenario.locations]
+    arc_of = {name: arc for arc, name in enumerate(names)}
+    shape = realised.calendar.time.periods, len(names) + 1  # The last arc is for waiting.
+    cell = np.ravel_multi_index((realised.period - 1, realised.arc), shape)
+
+    @cache
+    def on_arcs(klass: str | None) -> Floats:
+        own = flows if klass is None else flows * (realised.klass == scenario.classes.index(klass))
+        return np.bincount(cell, own, math.prod(shape)).reshape(shape)[:, :-1]
+
+    def people(reference: Reference, period: int) -> float:
+        arc = arc_of[reference.kind, str(reference.id)]
+        return float(on_arcs(reference.klass)[period - 1, arc])
+
+    links, places = np.split(on_arcs(None), [len(scenario.links)], axis=1)
+    of_whole = np.full((len(links), 2), np.nan)
+    by_period = np.hstack([outcomes_by_period(scenario, people), of_whole, places, links])
     overall = by_period.sum(axis=0)
     for column, outcome in enumerate(scenario.outcomes):
         overall[column] = overall_figure(outcome, by_period[:, column])[0]
-    overall[at : at + 2] = result.movers, result.surplus if by_surplus else result.welfare
+    if by_surplus:
+        costs = realised.value_drops([each.logit[0] for each in traffics])
+    else:
+        costs = realised.join([each.costs[each.network.move_terms] for each in traffics])
+    at, trajectories = len(scenario.outcomes), FlowTrajectories(realised, flows)
+    overall[at : at + 2] = (
+        trajectories.ever(realised.is_link).sum(),
+        -trajectories.total(costs).sum(),
+    )
     return np.vstack([overall, by_period])
 
 

@@ -38,8 +38,10 @@ def percentiles(values: Floats, change: Floats) -> dict[str, Floats]:
     columns: dict[str, Floats] = {}
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # No draw may be left.
         for prefix, sample in (("", values), ("change_", change)):
-            has_gaps = np.isnan(sample).any()
-            found = (np.nanpercentile if has_gaps else np.percentile)(sample, PERCENTILES, axis=0)
+            found, gaps = np.percentile(sample, PERCENTILES, axis=0), np.isnan(sample)
+            # Leaving draws out is slow, so it is done only for the figures that need it.
+            if (partly := gaps.any(axis=0) & ~gaps.all(axis=0)).any():
+                found[:, partly] = np.nanpercentile(sample[:, partly], PERCENTILES, axis=0)
             columns |= {f"{prefix}p{p}": row for p, row in zip(PERCENTILES, found, strict=True)}
     return columns
 
