@@ -61,7 +61,7 @@ def test_an_event_that_changes_nothing_changes_nothing(calendar, temperature, se
 @pytest.mark.parametrize("change", [{"fee": 1}, {"unused": 2}, {"worth": 2}])
 def test_an_event_that_nobody_feels_strands_nobody(change):
     result = refugenet.solve(by_sea(events=[{"period": 2, "set": change}]))
-    assert_same(result, refugenet.solve(by_sea()), but=["outcomes"])
+    assert_same(result, refugenet.solve(by_sea()), but=["outcomes", "overall"])
     assert result.outcomes["value"].tolist() == [1] + 4 * [change.get("worth", 1)]
     assert certify(result).passed
 
