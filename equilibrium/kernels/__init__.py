@@ -40,6 +40,16 @@ def inner_kernel(function: Function) -> Function:
     return cast(Function, Kernel(function, is_inner=True))
 
 
+def vectorised(loop: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Give a kernel a form in numpy to run while it is uncompiled. No digit may differ."""
+
+    def attach(function: Function) -> Function:
+        cast(Kernel, loop).uncompiled = function
+        return function
+
+    return attach
+
+
 def compile_at_once() -> None:
     """Skip plain Python from now on, in a process that is known to have much to do."""
     interpreter.seconds_left = 0.0
@@ -62,7 +72,7 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], is_inner: bool) -> None:
         update_wrapper(self, function)
-        self.py_func, self.is_inner = function, is_inner
+        self.py_func, self.uncompiled, self.is_inner = function, function, is_inner
         self.options: dict[str, Any] = {"error_model": "numpy"}
         self.options |= {"_nrt": False, "forceinline": True} if is_inner else {"nogil": True}
 

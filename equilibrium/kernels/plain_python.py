@@ -1,7 +1,7 @@
 """Runs kernels as plain Python, for as long as that is quicker than compiling them.
 
 To make plain Python quick, a kernel calls other kernels directly, without their wrappers, and an
-inner kernel reads arrays as memoryviews.
+inner kernel reads arrays as memoryviews. The simplest loops have a form in numpy.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from enum import EnumMeta
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from types import FunctionType, SimpleNamespace
 from typing import Any, ClassVar
 
@@ -84,6 +84,7 @@ class _Call:
 
     def __init__(self, deadline: float) -> None:
         self._deadline = deadline
+        self._earliest = time.monotonic() + deadline - time.thread_time()
         self._viewed: dict[int, tuple[tuple[Any, ...], Any]] = {}
 
     def make(self, kernel: Any, arguments: tuple[Any, ...]) -> Any:
@@ -95,23 +96,32 @@ class _Call:
 
     def enter(self, inner: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         """Call an inner kernel on memoryviews, which are far quicker to index than arrays."""
-        if time.thread_time() > self._deadline:
+        # The thread's clock takes a system call, so it is read only once time may be up.
+        if time.monotonic() > self._earliest and time.thread_time() > self._deadline:
             raise TimeoutError
         return inner(*map(self._view, arguments))
 
     def _view(self, value: Any) -> Any:
+        if type(value) is int:
+            return value
         if viewed := self._viewed.get(id(value)):
             return viewed[1]
         if isinstance(value, np.generic):
             return value.item()
         if isinstance(value, np.ndarray):
-            if names := value.dtype.names:
-                return [dict(zip(names, record, strict=True)) for record in value.tolist()]
+            if value.dtype.names:
+                return _records(value.tobytes(), value.dtype)
             return value.data if value.ndim == 1 else value
         if not hasattr(value, "_fields"):
             return _with_plain_numbers(value)
         self._viewed[id(value)] = value, value._make(map(self._view, value))
         return self._viewed[id(value)][1]
+
+
+@lru_cache(maxsize=4)
+def _records(data: bytes, kind: Any) -> list[dict[str, Any]]:
+    """Convert an array of records, such as a program, which call after call passes unchanged."""
+    return [dict(zip(kind.names, each, strict=True)) for each in np.frombuffer(data, kind).tolist()]
 
 
 def _callable(kernel: Any, from_inner: bool) -> Callable[..., Any]:
@@ -127,7 +137,7 @@ def _enter(inner: Callable[..., Any], *arguments: Any) -> Any:
 @cache
 def _function(kernel: Any) -> FunctionType:
     """Copy a kernel's function, with plain functions and numbers for its kernels and enums."""
-    source = kernel.py_func
+    source = kernel.uncompiled
     scope = dict(source.__globals__)
     # The code's own list of names would not do: an attribute may share a kernel's name.
     steps = dis.get_instructions(source)

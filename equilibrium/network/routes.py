@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from equilibrium.arrays import Flags, Floats, Ints, offsets
-from equilibrium.kernels import kernel
+from equilibrium.kernels import kernel, vectorised
 
 unsigned: Any = np.uint32
 """Tight loops cast an index to this, which saves numba's test for a negative index."""
@@ -88,6 +88,12 @@ def _sums(routes: RouteSet, values: Floats) -> Floats:
     return sums
 
 
+@vectorised(_sums)
+def _sums_in_numpy(routes: RouteSet, values: Floats) -> Floats:
+    route, elements = _entries(routes, len(routes.cohort))
+    return np.bincount(route, values[elements], len(routes.cohort)).astype(float)
+
+
 @kernel
 def _loads(routes: RouteSet, flows: Floats, n_elements: int) -> Floats:
     loads = np.zeros(n_elements)
@@ -96,6 +102,18 @@ def _loads(routes: RouteSet, flows: Floats, n_elements: int) -> Floats:
         for element in routes.elements[routes.start[route] : routes.start[route + 1]]:
             loads[unsigned(element)] += flow
     return loads
+
+
+@vectorised(_loads)
+def _loads_in_numpy(routes: RouteSet, flows: Floats, n_elements: int) -> Floats:
+    route, elements = _entries(routes, len(flows))
+    return np.bincount(elements, flows[route], n_elements).astype(float)
+
+
+def _entries(routes: RouteSet, n_routes: int) -> tuple[Ints, Ints]:
+    """Return the route and the element of each entry, in the order in which the loops add them."""
+    start = routes.start[: n_routes + 1]
+    return np.repeat(np.arange(n_routes), np.diff(start)), routes.elements[start[0] : start[-1]]
 
 
 @kernel
@@ -114,3 +132,9 @@ def _gather(routes: RouteSet, chosen: Ints, start: Ints) -> Ints:
         for position in range(start[new], start[new + 1]):
             elements[np.uint64(position)] = routes.elements[np.uint64(position + shift)]
     return elements
+
+
+@vectorised(_gather)
+def _gather_in_numpy(routes: RouteSet, chosen: Ints, start: Ints) -> Ints:
+    shifts = np.repeat(routes.start[chosen] - start[:-1], np.diff(start))
+    return routes.elements[np.arange(start[-1]) + shifts].astype(np.int32)
