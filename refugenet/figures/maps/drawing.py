@@ -108,7 +108,7 @@ class MapDrawing:
         widths = scene.widths(frame.flows[self._links])
         self._show_bands(widths, frame.bands[:, self._links])
         sizes = scene.arrows(widths)
-        self._arrows.set_verts(_arrowheads(scene.paths[self._links], sizes)[sizes > 0])
+        self._arrows.set_verts(list(_arrowheads(scene.paths[self._links], sizes)[sizes > 0]))
         if self._outlined:
             target = scene.widths(scene.frames.flows[reference, self._links])
             self._outline.set_segments(list(_edges(self._curves, target)))
