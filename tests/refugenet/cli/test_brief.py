@@ -21,7 +21,7 @@ def on_a_screen(done):
     [
         ("sudan cap_EGY=0 --draws 2 --workers 1", "395,000 fewer people reach it"),
         ("sudan-weekly cap_EGY=0", "394,000 fewer people reach it"),
-        ("balkans", "29,200 more people reach Germany"),
+        ("balkans", "75,800 fewer people are held in Greece"),
         ("valley.toml quota=0 quota=900 fee=200", "300 fewer people reach it"),
         ("valley.toml " + " ".join(f"quota={n}" for n in range(12)), "300 fewer people reach it"),
     ],
