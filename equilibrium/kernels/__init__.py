@@ -88,7 +88,8 @@ class Kernel:
         """The numba dispatcher, which is made on first use because numba is slow to import."""
         import numba
 
-        dispatcher: Any = numba.njit(**self.options, no_cfunc_wrapper=True)(self.py_func)
+        options = self.options | {"no_cfunc_wrapper": True}  # No C code calls a kernel.
+        dispatcher: Any = numba.njit(**options)(self.py_func)
         # A numba that has moved its private interfaces still compiles, though in every run.
         with suppress(ImportError, AttributeError, TypeError):
             from equilibrium.kernels.cache import KernelCache
