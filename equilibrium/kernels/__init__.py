@@ -88,7 +88,8 @@ class Kernel:
         """The numba dispatcher, which is made on first use because numba is slow to import."""
         import numba
 
-        options = self.options | {"no_cfunc_wrapper": True}  # No C code calls a kernel.
+        # No C code calls a kernel.
+        options: dict[str, Any] = self.options | {"no_cfunc_wrapper": True}
         dispatcher: Any = numba.njit(**options)(self.py_func)
         # A numba that has moved its private interfaces still compiles, though in every run.
         with suppress(ImportError, AttributeError, TypeError):
