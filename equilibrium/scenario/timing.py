@@ -44,7 +44,8 @@ def with_dates(scenario: AnyScenario, periods: Mapping[int, int]) -> AnyScenario
     Of two surprises that set one parameter in one period, only the later in the list sets it.
     """
     assert scenario.time
-    events, taken = list(scenario.events), set()
+    events = list(scenario.events)
+    taken: set[tuple[int, str]] = set()
     for index, event in reversed(list(enumerate(events))):
         if index in periods:
             event = event.model_copy(update={"period": periods[index], "when": None, "delay": 1})
@@ -286,7 +287,7 @@ def _problems_once_set_off(scenario: ScenarioFields, time: Time) -> Iterator[Pro
     They are tried in the last period. A fault that depends on the date shows only in solving.
     """
     waiting = dict.fromkeys(waiting_events(scenario), time.periods)
-    if waiting and next(amount_problems(with_dates(scenario, waiting)), None):
+    if waiting and any(amount_problems(with_dates(scenario, waiting))):
         for index in waiting:
             yield from problems_if_set_off(with_dates(scenario, {index: time.periods}), index)
 

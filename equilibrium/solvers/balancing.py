@@ -68,7 +68,7 @@ class _Pass(NamedTuple):
         return float(np.linalg.norm(self.residuals))
 
 
-class _NewtonSystem(NamedTuple):
+class _PriceEquations(NamedTuple):
     """How fast the residuals of some elements fall as their costs and prices rise."""
 
     unknown: Ints
@@ -160,7 +160,7 @@ class _Balance:
             return bool(worst <= ROUGHLY * now.temperature)
         return bool(worst <= now.rounding) and now.traffic.meets(self.settings.tol)
 
-    def _step(self, now: _Pass, system: _NewtonSystem) -> _Pass | None:
+    def _step(self, now: _Pass, system: _PriceEquations) -> _Pass | None:
         """Take the least damped step that does no harm.
 
         Where prices only move people from one full cap to another, a good step may gain nothing.
@@ -189,7 +189,7 @@ class _Balance:
         rounding = max(BALANCED * temperature, 2 * ROUNDING * largest)
         return _Pass(np.append(costs, prices), temperature, shares, traffic, residuals, rounding)
 
-    def _newton_system(self, now: _Pass) -> _NewtonSystem | None:
+    def _newton_system(self, now: _Pass) -> _PriceEquations | None:
         """Linearise the residuals, or return None if there are too many prices for that."""
         network, is_cap = self.network, self.is_cap
         is_unknown = (now.residuals != 0) | (is_cap & (now.tried > 0))
@@ -214,7 +214,7 @@ class _Balance:
         matrix[binds] += now.temperature * (falls[own[binds]] / loads)
         if slopes is not None:
             matrix[~caps] += slopes[unknown[~caps]][:, read] @ falls
-        return _NewtonSystem(unknown, binds, matrix)
+        return _PriceEquations(unknown, binds, matrix)
 
     def _slopes(self, traffic: Traffic) -> sparse.csr_array | None:
         """Return terms by elements: how each cost rises with each load. It is None if none does."""

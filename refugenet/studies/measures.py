@@ -100,7 +100,8 @@ def calendar_figures(traffics: Sequence[Traffic], by_surplus: bool) -> Floats:
     @cache
     def on_arcs(klass: str | None) -> Floats:
         own = flows if klass is None else flows * (realised.klass == scenario.classes.index(klass))
-        return np.bincount(cell, own, math.prod(shape)).astype(float).reshape(shape)[:, :-1]
+        people: Floats = np.bincount(cell, own, math.prod(shape)).astype(float)
+        return people.reshape(shape)[:, :-1]
 
     def people(reference: Reference, period: int) -> float:
         arc = arc_of[reference.kind, str(reference.id)]
