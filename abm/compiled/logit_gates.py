@@ -18,7 +18,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.capacity import admits
 from abm.compiled.logit_probabilities import (
     LogitState,
     accumulate_weights,
@@ -26,8 +25,9 @@ from abm.compiled.logit_probabilities import (
     loss_by_taking,
     route_costs,
 )
+from abm.compiled.logit_requests import MoveRequest, choose_together, gates_key, gates_on
 from abm.loads import RunLoads, gate_of, move
-from abm.sampling import binomial, next_category
+from abm.sampling import binomial
 from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.kernels import inner_kernel, kernel
 from equilibrium.network.routes import RouteSet
@@ -45,16 +45,6 @@ MOST_PLACES = 20
 """A chance is raised to no higher power than this, so that `LEAST_CHANCE` cannot underflow."""
 
 
-class MoveRequest(NamedTuple):
-    """A group of `people` who ask to change from the route `source` to the route `target`."""
-
-    source: int
-    target: int
-    people: int
-    refusal: int
-    """The index of the last refusal that they met, or −1 if this is their first choice."""
-
-
 class Refusal(NamedTuple):
     """A gate's refusal of a group. The refusals of one group form a linked list."""
 
@@ -66,6 +56,14 @@ class Refusal(NamedTuple):
     first_gate: int
     """The gate that refused their `first_choice` of route."""
     first_choice: int
+
+
+class SharedCosts(NamedTuple):
+    """The options' costs for someone with no plan, which hold for a whole leap."""
+
+    costs: Floats
+    known: Flags
+    """Whether each cohort's costs have been worked out yet."""
 
 
 class Claims(NamedTuple):
@@ -100,6 +98,7 @@ def ask_at_gates(
     refusals = [Refusal(0, 0, 0, 0, 0)][:0]
     # `gate_of` subtracts the element number of gate 0, so `-gate_of(loads, 0)` is that number.
     first_gate, unused, tries = -gate_of(loads, 0), np.empty(len(loads.places)), 0
+    shared = SharedCosts(np.empty(len(loads.options)), np.zeros(len(heavy), np.bool_))
     while len(requests):
         for gate in range(len(unused)):
             unused[gate] = loads.places[gate] - loads.volumes[first_gate + gate]
@@ -133,7 +132,7 @@ def ask_at_gates(
         if not len(refused):
             return
         tries += 1
-        requests = _choose_again(loads, logit, heavy, refused, refusals, tries >= TRIES, rng)
+        requests = _choose_again(loads, logit, heavy, shared, refused, refusals, tries >= TRIES, rng)
 
 
 @inner_kernel
@@ -150,6 +149,7 @@ def _choose_again(
     loads: RunLoads,
     logit: LogitState,
     heavy: Flags,
+    shared: SharedCosts,
     refused: list[MoveRequest],
     refusals: list[Refusal],
     only_with_room: bool,
@@ -157,27 +157,34 @@ def _choose_again(
 ) -> list[MoveRequest]:
     """Draw a new request for everyone who was refused, among the routes still open to them.
 
-    In a light cohort, all whom the same gates have refused share one set of weights.
+    In a light cohort, all who hold the same places and met the same refusals form a pool.
     """
-    requests, weights, least = refused[:0], np.empty(len(loads.options)), math.inf
-    seen_from = met = -1  # The cached weights are for this route and this refusal.
-    for source, _, people, refusal in refused:
-        cohort = loads.routes.cohort[source]
-        first, last = loads.option_start[cohort], loads.option_start[cohort + 1]
-        options, cumulative = loads.options[first:last], weights[first:last]
+    requests, pool, weights = refused[:0], refused[:0], np.empty(len(loads.options))
+    options, cumulative, least = loads.options[:0], weights[:0], math.inf
+    most = np.empty(len(loads.places))
+    seen_from, met, holding = -1, -1, 0.0  # The weights are for this route, refusal and key.
+    for source, target, people, refusal in refused:
+        cohort, key = loads.routes.cohort[source], gates_key(loads, source)
         net, joining = route_costs(loads, logit, source)
         # Shared weights are those of someone with no plan, who would join every element. The
         # correction below can only add weight, so it needs joining to cost no less than staying on.
-        alike = joining >= net and not (heavy[cohort] or only_with_room)
+        alike = joining >= net and not heavy[cohort]
         viewpoint = logit.no_plan[cohort] if alike else source
-        if viewpoint != seen_from or not _same_gates(refusal, met, refusals):
-            seen_from, met, earlier = viewpoint, refusal, refusal
-            costs_from(loads, logit, viewpoint, options, cumulative)
+        same_closed = met >= 0 and (only_with_room or _same_gates(refusal, met, refusals))
+        if viewpoint != seen_from or key != holding or not same_closed:
+            choose_together(pool, options, cumulative, requests, rng)
+            seen_from, met, holding = viewpoint, refusal, key
+            first, last = loads.option_start[cohort], loads.option_start[cohort + 1]
+            options, cumulative = loads.options[first:last], weights[first:last]
+            costs = shared.costs[first:last] if alike else cumulative
+            if not (alike and shared.known[cohort]):
+                costs_from(loads, logit, viewpoint, options, costs)
+                shared.known[cohort] |= alike
             if only_with_room:
-                _close_full(loads, source, options, cumulative)
-            while earlier >= 0 and not only_with_room:
-                gate, within_reach, earlier = refusals[earlier][:3]
-                _close(loads, gate, within_reach, options, cumulative)
+                _places_with_room(loads, source, most)
+            else:
+                _places_within_reach(refusal, refusals, most)
+            _close(loads, most, options, costs, cumulative)
             least = accumulate_weights(cumulative)
         if least == math.inf:
             # Nothing is open, so they stay on `source`. If that is no plan, the model's
@@ -189,28 +196,44 @@ def _choose_again(
         keeping = binomial(people, more / (cumulative[-1] + more), rng)
         if keeping:
             requests.append(MoveRequest(source, source, keeping, refusal))
-        left, low = people - keeping, 0
-        while left:
-            slot, going = next_category(left, cumulative, low, len(cumulative), rng)
-            requests.append(MoveRequest(source, options[slot], going, refusal))
-            left, low = left - going, slot + 1
+        pool.append(MoveRequest(source, target, people - keeping, refusal))
+    choose_together(pool, options, cumulative, requests, rng)
     return requests
 
 
-@inner_kernel
-def _close(loads: RunLoads, gate: int, most: int, options: Ints, costs: Floats) -> None:
-    """Make the cost infinite for the options that need more than `most` places at a gate."""
-    for index, option in enumerate(options):
-        if _places_at(loads, gate, option) > most:
-            costs[index] = math.inf
+@kernel
+def _places_within_reach(refusal: int, refusals: list[Refusal], most: Floats) -> None:
+    """Fill `most` with the places that a list of refusals leaves someone at each gate."""
+    for gate in range(len(most)):
+        most[gate] = math.inf
+    while refusal >= 0:
+        gate, within_reach, refusal = refusals[refusal][:3]
+        most[gate] = min(most[gate], within_reach)
 
 
 @inner_kernel
-def _close_full(loads: RunLoads, source: int, options: Ints, costs: Floats) -> None:
-    """Make the cost infinite for the options that have no room for someone on `source`."""
+def _places_with_room(loads: RunLoads, source: int, most: Floats) -> None:
+    """Fill `most` with the places that are free at each gate, or held by someone on `source`."""
+    first_gate = -gate_of(loads, 0)
+    for gate in range(len(most)):
+        most[gate] = max(loads.places[gate] - loads.volumes[first_gate + gate], 0.0)
+    for position in gates_on(loads.routes, first_gate, source):
+        most[loads.routes.elements[position] - first_gate] += 1
+
+
+@inner_kernel
+def _close(loads: RunLoads, most: Floats, options: Ints, costs: Floats, left: Floats) -> None:
+    """Copy `costs` to `left`, as infinite for options that need more than `most` places."""
+    first_gate = -gate_of(loads, 0)
     for index, option in enumerate(options):
-        if not admits(loads, source, option):
-            costs[index] = math.inf
+        left[index], positions = costs[index], gates_on(loads.routes, first_gate, option)
+        for position in positions:
+            gate = loads.routes.elements[position] - first_gate
+            if most[gate] < 1 or (
+                most[gate] < len(positions) and most[gate] < _places_at(loads, gate, option)
+            ):
+                left[index] = math.inf
+                break
 
 
 @kernel
@@ -225,7 +248,7 @@ def _same_gates(ours: int, theirs: int, refusals: list[Refusal]) -> bool:
 def _places_at(loads: RunLoads, gate: int, route: int) -> int:
     """Return how many places a route takes at a gate."""
     places = 0
-    for position in _gates_on(loads.routes, -gate_of(loads, 0), route):
+    for position in gates_on(loads.routes, -gate_of(loads, 0), route):
         places += gate_of(loads, loads.routes.elements[position]) == gate
     return places
 
@@ -282,8 +305,8 @@ def _list_claims(
     for request in range(len(requests)):
         source, target = requests[request][:2]
         given_up, taken = (
-            _gates_on(routes, first_gate, source),
-            _gates_on(routes, first_gate, target),
+            gates_on(routes, first_gate, source),
+            gates_on(routes, first_gate, target),
         )
         for position in given_up:
             change[routes.elements[position] - first_gate] -= 1
@@ -302,15 +325,6 @@ def _list_claims(
         asking[start[gate + 1]], places[start[gate + 1]] = request, count
         start[gate + 1] += 1
     return Claims(start[:-1], asking, places, np.zeros(len(found), np.int64))
-
-
-@inner_kernel
-def _gates_on(routes: RouteSet, first_gate: int, route: int) -> range:
-    """Return the positions of a route's gates, which come last among its elements."""
-    first = routes.start[route + 1]
-    while first > routes.start[route] and routes.elements[first - 1] >= first_gate:
-        first -= 1
-    return range(first, routes.start[route + 1])
 
 
 @kernel
@@ -334,6 +348,8 @@ def _admission_chances(unused: Floats, claims: Claims, people: Ints) -> Floats:
             chances[gate] = min(max(fitting, LEAST_CHANCE), 1.0)
             factor = chances[gate] / chance
             settled &= abs(factor - 1) * asked < 0.1
+            if factor == 1:
+                continue
             for entry in range(claims.start[gate], claims.start[gate + 1]):
                 passing[claims.request[entry]] *= _for_each_place(factor, claims.places[entry])
         if settled:

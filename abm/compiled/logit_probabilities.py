@@ -35,6 +35,8 @@ HEAVY, MANY_ROUTES, VERY_HEAVY = 0.3, 16, 2.0
 cohorts take work in the square of their routes, so beyond `MANY_ROUTES` the threshold rises in
 proportion, up to `VERY_HEAVY`.
 """
+CROWD = 1.0
+"""A light cohort is pooled in a leap that has more than so many leavers for each of its routes."""
 
 
 class LogitState(NamedTuple):
@@ -257,6 +259,30 @@ def _rates_with_shared_weights(
     for index in range(len(cumulative)):
         shortlist.turnover[first + index] += draws * _weight_at(cumulative, index)
     return leavers
+
+
+@inner_kernel
+def pool_crowds(shortlist: Shortlist, tau: float, pooled: Flags) -> None:
+    """Flag the cohorts to pool in a leap, and add to `leaving` those who will draw their own route.
+
+    All that then keeps people from the draw is the weight that their own route has for them alone.
+    Where costs fall with crowding that weight is negative, so such a cohort is not pooled.
+    """
+    for cohort in range(len(pooled)):
+        first, last = shortlist.start[cohort], shortlist.start[cohort + 1]
+        leavers = 0.0
+        for slot in range(first, last):
+            leavers += shortlist.turnover[slot] / 2
+        if shortlist.heavy[cohort] or tau * leavers <= CROWD * (last - first):
+            continue
+        cumulative, leaving = shortlist.cumulative[first:last], shortlist.leaving[first:last]
+        pooled[cohort], total = True, cumulative[-1]
+        for index in range(len(leaving)):
+            others = total - _weight_at(cumulative, index)
+            pooled[cohort] &= leaving[index] * total <= others * (1 + 1e-9)
+        for index in range(len(leaving)):
+            if pooled[cohort] and leaving[index] > 0:
+                leaving[index] *= total / (total - _weight_at(cumulative, index))
 
 
 @inner_kernel

@@ -6,8 +6,9 @@ a time. Tau-leaping (Gillespie, 2001) instead freezes the costs for a short time
 all the moves of that time at once. Each leap has five steps:
 
 1. Work out each route's rate of leaving (`logit_probabilities.py`), and select `tau`.
-2. Draw how many leave each route, as a binomial. Those who would keep it are never drawn.
-3. Draw the routes that the leavers choose, as a multinomial.
+2. Draw how many leave each route, as a binomial. Those who would keep it are not drawn, unless
+   their cohort is such a crowd that it is quicker to pool everyone whose turn has come.
+3. Draw the routes that they choose, as a multinomial for each route or pool (`logit_requests.py`).
 4. Ration them at the gates. Whoever is refused chooses again (`logit_gates.py`).
 5. Update the costs.
 
@@ -24,7 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.logit_gates import MoveRequest, ask_at_gates
+from abm.compiled.logit_gates import ask_at_gates
 from abm.compiled.logit_probabilities import (
     LogitState,
     Shortlist,
@@ -32,13 +33,15 @@ from abm.compiled.logit_probabilities import (
     costs_from,
     make_shortlist,
     new_logit_state,
+    pool_crowds,
     update_costs,
     update_leaving_rates,
 )
+from abm.compiled.logit_requests import MoveRequest, choose_together, gates_key
 from abm.loads import Changes, RunLoads
 from abm.sampling import binomial, min_uniform, next_category
 from abm.state import RunState
-from equilibrium.arrays import Floats, Ints
+from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.formulas.program import evaluate
 from equilibrium.kernels import inner_kernel, kernel
 
@@ -86,9 +89,11 @@ def _tau_leap(
 
         # 2. Draw how many leave each route during the leap.
         leavers = np.zeros(len(shortlist.routes), np.int64)
+        pooled = np.zeros(len(shortlist.heavy), np.bool_)
         if rate * tau < FEWEST_MOVES:
             tau = _next_leaver(logit, shortlist, left, leavers, rng)
         else:
+            pool_crowds(shortlist, tau, pooled)
             _draw_leavers(logit, shortlist, tau, leavers, rng)
         left -= tau
         for slot, route in enumerate(shortlist.routes):
@@ -99,7 +104,7 @@ def _tau_leap(
 
         # 3. Draw the routes that they choose, and 4. let the gates ration them.
         done = len(moves)
-        requests = _first_choices(loads, logit, shortlist, leavers, exact_rates, rng)
+        requests = _first_choices(loads, logit, shortlist, leavers, pooled, exact_rates, rng)
         ask_at_gates(loads, logit, shortlist.heavy, requests, moves, rng)
 
         # 5. Update the costs, and list the routes again if the shortlist is out of date.
@@ -151,18 +156,22 @@ def _first_choices(
     logit: LogitState,
     shortlist: Shortlist,
     leavers: Ints,
+    pooled: Flags,
     exact_rates: bool,
     rng: np.random.Generator,
 ) -> list[MoveRequest]:
     """Draw the route that each leaver asks for, by logit among the routes other than their own.
 
-    A heavy cohort without `exact_rates` may also draw its own route, since its leavers are then
-    simply all whose turn has come.
+    In a `pooled` cohort, or a heavy one without `exact_rates`, they may also draw their own route,
+    since its leavers are then simply all whose turn has come.
     """
     requests = [MoveRequest(0, 0, 0, 0)][:0]
     for cohort, is_heavy in enumerate(shortlist.heavy):
         first, last = shortlist.start[cohort], shortlist.start[cohort + 1]
         routes, cumulative = shortlist.routes[first:last], shortlist.cumulative[first:last]
+        if pooled[cohort]:
+            _choose_in_pools(loads, routes, cumulative, leavers[first:last], requests, rng)
+            continue
         for own, route in enumerate(routes):
             people = leavers[first + own]
             if not people:
@@ -185,6 +194,28 @@ def _first_choices(
                     requests.append(MoveRequest(route, routes[slot], going, -1))
                     left, low = left - going, slot + 1
     return requests
+
+
+@kernel
+def _choose_in_pools(
+    loads: RunLoads,
+    routes: Ints,
+    cumulative: Floats,
+    leavers: Ints,
+    requests: list[MoveRequest],
+    rng: np.random.Generator,
+) -> None:
+    """Add the requests of one cohort, with a pool for each set of places that its people hold."""
+    pool, keys = requests[:0], np.empty(len(routes))
+    for slot, route in enumerate(routes):
+        keys[slot] = gates_key(loads, route) if leavers[slot] else -1.0
+    for first, key in enumerate(keys):
+        if key >= 0:
+            for slot in range(first, len(routes)):
+                if keys[slot] == key:
+                    pool.append(MoveRequest(routes[slot], -1, leavers[slot], -1))
+                    keys[slot] = -1.0
+            choose_together(pool, routes, cumulative, requests, rng)
 
 
 class LeapArrays(NamedTuple):
