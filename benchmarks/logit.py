@@ -1,6 +1,7 @@
 """Logit agents, as ratios of times to an answer within one run: warm, in CPU time.
 
-    python -m benchmarks.logit [--data ../shared [--places 200 2000]] [--temperatures 20 5 1]
+    python -m benchmarks.logit [--data ../shared [--places 200 2000]] [--temperatures 10 1]
+    python -m benchmarks.logit --data ../shared --release CHECKOUT --only release
 
 Each time runs from placing the people to the result's tables. Without --data the world is left out.
 """
@@ -12,6 +13,8 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 import argparse
 import multiprocessing
 import resource
+import subprocess
+import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -30,6 +33,17 @@ from equilibrium.solvers import solve
 from tests.everyday import everyday_scenario
 from validation import judge
 
+TIME_A_FILE = """
+import sys, time, refugenet
+from equilibrium.kernels import compile_at_once
+compile_at_once()
+scenario = refugenet.load(sys.argv[1])
+refugenet.simulate(scenario, rule="logit", temperature=5, rounds=1)
+start = time.process_time()
+assert refugenet.simulate(scenario, rule="logit", temperature=5).converged
+print(time.process_time() - start)
+"""
+
 
 def timed(
     scenario: Scenario, temperature: float | None = None, **more: Any
@@ -40,11 +54,21 @@ def timed(
     return time.process_time() - start, run
 
 
-def everyday(count: int, temperatures: list[float]) -> None:
-    """Best response runs on the compiled engine, which is its faster one once warm."""
+def everyday(count: int, temperatures: list[float], people: list[int]) -> None:
+    """Best response runs on the compiled engine, which is its faster one once warm.
+
+    A class has from a tenth of `people` to all of them at each home. Roads of fixed cost spread
+    people over the most routes, so every third scenario has no others.
+    """
     scenarios = [
-        everyday_scenario(seed, places=10 + 7 * seed % 20, gates=2 + seed % 5, people=people)
-        for seed, people in zip(range(count), [1_000, 10_000] * count, strict=False)
+        everyday_scenario(
+            seed,
+            places=10 + 7 * seed % 20,
+            gates=2 + seed % 5,
+            people=people[seed % len(people)],
+            roads=None if seed % 3 else "fixed",
+        )
+        for seed in range(count)
     ]
     for warm_up in (scenarios[0], scenarios[-1]):
         timed(warm_up, engine="compiled")
@@ -92,15 +116,43 @@ def on_a_world(path: Path) -> str:
     )
 
 
+def seconds_in(checkout: Path, path: Path) -> float:
+    """Time logit agents at temperature 5 on a scenario's file, with the code of a checkout."""
+    env = os.environ | {"PYTHONPATH": str(checkout)}
+    command = [sys.executable, "-c", TIME_A_FILE, path]
+    return float(subprocess.check_output(command, cwd=checkout, env=env))
+
+
+def against_release(release: Path, data: Path | None, places: list[int]) -> None:
+    sys.path.append(str(Path(__file__).parent))  # The calendar's script imports its neighbours.
+    from calendar_time import region
+
+    with tempfile.TemporaryDirectory() as name:
+        paths = {"a calendar of 200,000 people": Path(name) / "calendar.toml"}
+        refugenet.save(region(15, 20, 200_000, 1, shortest=1), *paths.values())
+        paths |= {f"{n} places": world(data, Path(name), n, 1) for n in places if data}
+        for title, path in paths.items():
+            ours, theirs = (seconds_in(each, path) for each in (Path(__file__).parents[1], release))
+            print(f"{title}: {ours:.1f} s, {ours / theirs:.2f} of the release's time", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder that holds tools/world.py")
     parser.add_argument("--places", type=int, nargs="+", default=[50], help="200 takes minutes")
-    parser.add_argument("--temperatures", type=float, nargs="+", default=[20, 5, 1])
+    parser.add_argument("--temperatures", type=float, nargs="+", default=[10])
     parser.add_argument("--count", type=int, default=12, help="of everyday scenarios")
+    parser.add_argument("--people", type=int, nargs="+", default=[100_000, 1_000_000])
+    parser.add_argument("--release", type=Path, help="a checkout to compare with")
+    parser.add_argument("--only", choices=["everyday", "release"])
     given = parser.parse_args()
     compile_at_once()
-    everyday(given.count, given.temperatures)
+    if given.only != "release":
+        everyday(given.count, given.temperatures, given.people)
+    if given.release and given.only != "everyday":
+        against_release(given.release.resolve(), given.data, given.places)
+    if given.only:
+        return
     more_people()
     for places in given.places if given.data else []:
         fresh = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))

@@ -7,25 +7,19 @@ twice, just as they would pay a price twice. A route may cross several gates, so
 found together, by iterative proportional fitting. The refusals are then drawn as binomials, and any
 excess that chance leaves is turned away, so no limit is ever exceeded.
 
-Those who are refused choose again by logit, among the routes that need no more places than they
-found at the gates that refused them, and apply again. This repeats until nobody is refused.
+Those who are refused choose again (`logit_refusals.py`), and apply again. This repeats until nobody
+is refused.
 """
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.logit_probabilities import (
-    LogitState,
-    accumulate_weights,
-    costs_from,
-    loss_by_taking,
-    route_costs,
-)
-from abm.compiled.logit_requests import MoveRequest, choose_together, gates_key, gates_on
+from abm.compiled.logit_probabilities import LogitState, loss_by_taking
+from abm.compiled.logit_refusals import Refusal, choose_again, new_shared_weights
+from abm.compiled.logit_requests import MoveRequest, gates_on, places_at
 from abm.loads import RunLoads, gate_of, move
 from abm.sampling import binomial
 from equilibrium.arrays import Flags, Floats, Ints
@@ -43,27 +37,6 @@ LEAST_CHANCE = 1e-12
 """A chance of admission stays above zero, so that a later sweep can scale it up again."""
 MOST_PLACES = 20
 """A chance is raised to no higher power than this, so that `LEAST_CHANCE` cannot underflow."""
-
-
-class Refusal(NamedTuple):
-    """A gate's refusal of a group. The refusals of one group form a linked list."""
-
-    gate: int
-    within_reach: int
-    """The places that each of them already has at that gate, and those that they found free."""
-    before: int
-    """The index of the refusal that they met before this one, or −1."""
-    first_gate: int
-    """The gate that refused their `first_choice` of route."""
-    first_choice: int
-
-
-class SharedCosts(NamedTuple):
-    """The options' costs for someone with no plan, which hold for a whole leap."""
-
-    costs: Floats
-    known: Flags
-    """Whether each cohort's costs have been worked out yet."""
 
 
 class Claims(NamedTuple):
@@ -98,7 +71,7 @@ def ask_at_gates(
     refusals = [Refusal(0, 0, 0, 0, 0)][:0]
     # `gate_of` subtracts the element number of gate 0, so `-gate_of(loads, 0)` is that number.
     first_gate, unused, tries = -gate_of(loads, 0), np.empty(len(loads.places)), 0
-    shared = SharedCosts(np.empty(len(loads.options)), np.zeros(len(heavy), np.bool_))
+    shared = new_shared_weights(len(loads.options), len(heavy))
     while len(requests):
         for gate in range(len(unused)):
             unused[gate] = loads.places[gate] - loads.volumes[first_gate + gate]
@@ -122,7 +95,7 @@ def ask_at_gates(
                 if before < 0:
                     loads.refused[gate] += claims.refused[entry]
                 first = refusals[before][3:] if before >= 0 else (gate, target)
-                held, left = _places_at(loads, gate, source), claims.refused[entry]
+                held, left = places_at(loads, gate, source), claims.refused[entry]
                 for found in range(claims.places[entry]):
                     people = _finding_none(left, chances[gate], claims.places[entry] - found, rng)
                     if people:
@@ -132,7 +105,7 @@ def ask_at_gates(
         if not len(refused):
             return
         tries += 1
-        requests = _choose_again(loads, logit, heavy, shared, refused, refusals, tries >= TRIES, rng)
+        requests = choose_again(loads, logit, heavy, shared, refused, refusals, tries >= TRIES, rng)
 
 
 @inner_kernel
@@ -142,115 +115,6 @@ def _finding_none(refused: int, chance: float, wanted: int, rng: np.random.Gener
     for _ in range(wanted - 1):
         total = 1 + chance * total
     return binomial(refused, 1 / total, rng)
-
-
-@kernel
-def _choose_again(
-    loads: RunLoads,
-    logit: LogitState,
-    heavy: Flags,
-    shared: SharedCosts,
-    refused: list[MoveRequest],
-    refusals: list[Refusal],
-    only_with_room: bool,
-    rng: np.random.Generator,
-) -> list[MoveRequest]:
-    """Draw a new request for everyone who was refused, among the routes still open to them.
-
-    In a light cohort, all who hold the same places and met the same refusals form a pool.
-    """
-    requests, pool, weights = refused[:0], refused[:0], np.empty(len(loads.options))
-    options, cumulative, least = loads.options[:0], weights[:0], math.inf
-    most = np.empty(len(loads.places))
-    seen_from, met, holding = -1, -1, 0.0  # The weights are for this route, refusal and key.
-    for source, target, people, refusal in refused:
-        cohort, key = loads.routes.cohort[source], gates_key(loads, source)
-        net, joining = route_costs(loads, logit, source)
-        # Shared weights are those of someone with no plan, who would join every element. The
-        # correction below can only add weight, so it needs joining to cost no less than staying on.
-        alike = joining >= net and not heavy[cohort]
-        viewpoint = logit.no_plan[cohort] if alike else source
-        same_closed = met >= 0 and (only_with_room or _same_gates(refusal, met, refusals))
-        if viewpoint != seen_from or key != holding or not same_closed:
-            choose_together(pool, options, cumulative, requests, rng)
-            seen_from, met, holding = viewpoint, refusal, key
-            first, last = loads.option_start[cohort], loads.option_start[cohort + 1]
-            options, cumulative = loads.options[first:last], weights[first:last]
-            costs = shared.costs[first:last] if alike else cumulative
-            if not (alike and shared.known[cohort]):
-                costs_from(loads, logit, viewpoint, options, costs)
-                shared.known[cohort] |= alike
-            if only_with_room:
-                _places_with_room(loads, source, most)
-            else:
-                _places_within_reach(refusal, refusals, most)
-            _close(loads, most, options, costs, cumulative)
-            least = accumulate_weights(cumulative)
-        if least == math.inf:
-            # Nothing is open, so they stay on `source`. If that is no plan, the model's
-            # `_place_everyone` finds them a place.
-            continue
-        # Shared weights treat people as joining their own route, which overstates its cost.
-        # The weight that this leaves out is drawn separately, as people who keep their route.
-        more = math.exp(least - net) - math.exp(least - joining) if alike else 0.0
-        keeping = binomial(people, more / (cumulative[-1] + more), rng)
-        if keeping:
-            requests.append(MoveRequest(source, source, keeping, refusal))
-        pool.append(MoveRequest(source, target, people - keeping, refusal))
-    choose_together(pool, options, cumulative, requests, rng)
-    return requests
-
-
-@kernel
-def _places_within_reach(refusal: int, refusals: list[Refusal], most: Floats) -> None:
-    """Fill `most` with the places that a list of refusals leaves someone at each gate."""
-    for gate in range(len(most)):
-        most[gate] = math.inf
-    while refusal >= 0:
-        gate, within_reach, refusal = refusals[refusal][:3]
-        most[gate] = min(most[gate], within_reach)
-
-
-@inner_kernel
-def _places_with_room(loads: RunLoads, source: int, most: Floats) -> None:
-    """Fill `most` with the places that are free at each gate, or held by someone on `source`."""
-    first_gate = -gate_of(loads, 0)
-    for gate in range(len(most)):
-        most[gate] = max(loads.places[gate] - loads.volumes[first_gate + gate], 0.0)
-    for position in gates_on(loads.routes, first_gate, source):
-        most[loads.routes.elements[position] - first_gate] += 1
-
-
-@inner_kernel
-def _close(loads: RunLoads, most: Floats, options: Ints, costs: Floats, left: Floats) -> None:
-    """Copy `costs` to `left`, as infinite for options that need more than `most` places."""
-    first_gate = -gate_of(loads, 0)
-    for index, option in enumerate(options):
-        left[index], positions = costs[index], gates_on(loads.routes, first_gate, option)
-        for position in positions:
-            gate = loads.routes.elements[position] - first_gate
-            if most[gate] < 1 or (
-                most[gate] < len(positions) and most[gate] < _places_at(loads, gate, option)
-            ):
-                left[index] = math.inf
-                break
-
-
-@kernel
-def _same_gates(ours: int, theirs: int, refusals: list[Refusal]) -> bool:
-    """Return whether two lists of refusals close the same routes."""
-    while ours >= 0 and theirs >= 0 and refusals[ours][:2] == refusals[theirs][:2]:
-        ours, theirs = refusals[ours].before, refusals[theirs].before
-    return ours == theirs
-
-
-@inner_kernel
-def _places_at(loads: RunLoads, gate: int, route: int) -> int:
-    """Return how many places a route takes at a gate."""
-    places = 0
-    for position in gates_on(loads.routes, -gate_of(loads, 0), route):
-        places += gate_of(loads, loads.routes.elements[position]) == gate
-    return places
 
 
 @inner_kernel

@@ -73,8 +73,10 @@ class Shortlist(NamedTuple):
     """Whether each known route is on the shortlist."""
     terms: Ints
     """The cost terms that the shortlisted routes use."""
+    all_terms: Ints
+    """Those terms, followed by all the others."""
     listed_at: Floats
-    """The cost of each of those terms when the shortlist was made."""
+    """The cost of each of `all_terms` when the shortlist was made."""
     heavy: Flags
     """Whether each cohort is heavy."""
     cumulative: Floats
@@ -126,23 +128,28 @@ def make_shortlist(loads: RunLoads, logit: LogitState) -> Shortlist:
                 routes[n], n = loads.options[slot], n + 1
         start[cohort + 1] = n
     terms, n_listed, seen = np.empty(n_terms, np.int64), 0, np.zeros(n_terms, np.bool_)
-    listed_at = np.empty(n_terms)
     for route in routes[:n]:
         has[route] = True
         for position in range(loads.routes.start[route], loads.routes.start[route + 1]):
             term = loads.routes.elements[position]
             if term < n_terms and not seen[term]:
-                terms[n_listed], listed_at[n_listed], seen[term] = term, logit.costs[term], True
-                n_listed += 1
+                terms[n_listed], seen[term], n_listed = term, True, n_listed + 1
+    listed_at, n_all = np.empty(n_terms), n_listed
+    for term in range(n_terms):
+        if not seen[term]:
+            terms[n_all], n_all = term, n_all + 1
+    for index, term in enumerate(terms):
+        listed_at[index] = logit.costs[term]
     heavy = np.zeros(n_cohorts, np.bool_)
     work = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    return Shortlist(start, routes[:n], has, terms[:n_listed], listed_at, heavy, *work)
+    return Shortlist(start, routes[:n], has, terms[:n_listed], terms, listed_at, heavy, *work)
 
 
 @inner_kernel
-def update_costs(loads: RunLoads, logit: LogitState, shortlist: Shortlist) -> bool:
-    """Evaluate the shortlist's cost terms again, and return whether it is still valid."""
-    for index, term in enumerate(shortlist.terms):
+def update_costs(loads: RunLoads, logit: LogitState, shortlist: Shortlist, every: bool) -> bool:
+    """Evaluate the shortlist's cost terms again, or `every` term; return whether it is valid."""
+    for index in range(len(shortlist.listed_at) if every else len(shortlist.terms)):
+        term = shortlist.all_terms[index]
         _update_cost(loads, logit, term)
         if not abs(logit.costs[term] - shortlist.listed_at[index]) <= DRIFT:
             return False

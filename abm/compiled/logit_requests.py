@@ -77,3 +77,12 @@ def gates_on(routes: RouteSet, first_gate: int, route: int) -> range:
     while first > routes.start[route] and routes.elements[first - 1] >= first_gate:
         first -= 1
     return range(first, routes.start[route + 1])
+
+
+@inner_kernel
+def places_at(loads: RunLoads, gate: int, route: int) -> int:
+    """Return how many places a route takes at a gate."""
+    places = 0
+    for position in gates_on(loads.routes, -gate_of(loads, 0), route):
+        places += gate_of(loads, loads.routes.elements[position]) == gate
+    return places

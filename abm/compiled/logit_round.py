@@ -12,16 +12,12 @@ all the moves of that time at once. Each leap has five steps:
 4. Ration them at the gates. Whoever is refused chooses again (`logit_gates.py`).
 5. Update the costs.
 
-The leap condition is that no route's cost may change by much more than one temperature, even if all
-the moves go the same way, so that a leap cannot overshoot. The number of leaps therefore follows
-from the slope of the costs over the temperature, and not from the number of people. Where a leap
-would hold only a move or two, the next move is drawn alone, as in Gillespie's exact first-reaction
-method.
+The number of leaps follows from the slope of the costs over the temperature, and not from the
+number of people (`logit_tau.py`). Where a leap would hold only a move or two, the next move is
+drawn alone, as in Gillespie's exact first-reaction method.
 """
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -38,26 +34,22 @@ from abm.compiled.logit_probabilities import (
     update_leaving_rates,
 )
 from abm.compiled.logit_requests import MoveRequest, choose_together, gates_key
+from abm.compiled.logit_tau import LeapArrays, new_leap_arrays, refine_tau, select_tau
 from abm.loads import Changes, RunLoads
 from abm.sampling import binomial, min_uniform, next_category
 from abm.state import RunState
 from equilibrium.arrays import Flags, Floats, Ints
-from equilibrium.formulas.program import evaluate
 from equilibrium.kernels import inner_kernel, kernel
 
 STEADY_TAU, TAU_REUSES = 0.1, 8
 """A `tau` that has changed by less than the share `STEADY_TAU` is used for `TAU_REUSES` leaps."""
 FEWEST_MOVES = 2.0
 """If a leap is expected to hold fewer moves than this, the next move is drawn alone."""
-MOST_REFINEMENT, ROUTES_PER_ROUND = 8, 2_000
-"""Frozen costs add a little noise. So `tau` is made up to `MOST_REFINEMENT` times shorter than is
-safe, as long as all the leaps of a round visit no more than `ROUTES_PER_ROUND` routes.
-"""
 
 
 def revise(state: RunState, revising: Ints, rng: np.random.Generator) -> Changes:
     """Let `revising[r]` of the people on each known route r make a logit choice, and move them."""
-    moves = _tau_leap(state.loads, new_logit_state(state, revising), _new_leap_arrays(state), rng)
+    moves = _tau_leap(state.loads, new_logit_state(state, revising), new_leap_arrays(state), rng)
     return Changes(*moves.T)
 
 
@@ -76,16 +68,16 @@ def _tau_leap(
         # 1. Work out the rates at the current costs, and select the length of the leap.
         # Selecting it and drawing a single move need exact rates, even for heavy cohorts.
         exact_rates = (
-            reuses == 0 or rate * min(_refine_tau(safe_tau, shortlist), left) < FEWEST_MOVES
+            reuses == 0 or rate * min(refine_tau(safe_tau, shortlist), left) < FEWEST_MOVES
         )
         leaving = update_leaving_rates(loads, logit, shortlist, exact_rates)
         rate = leaving if exact_rates else rate
         if reuses == 0:
             before = safe_tau
-            safe_tau = _select_tau(loads, logit, shortlist, work, min(2 * before, 1.0))
+            safe_tau = select_tau(loads, logit, shortlist, work, min(2 * before, 1.0))
             reuses = TAU_REUSES if abs(safe_tau / before - 1) < STEADY_TAU else 1
         reuses -= 1
-        tau = min(_refine_tau(safe_tau, shortlist), left)
+        tau = min(refine_tau(safe_tau, shortlist), left)
 
         # 2. Draw how many leave each route during the leap.
         leavers = np.zeros(len(shortlist.routes), np.int64)
@@ -108,11 +100,12 @@ def _tau_leap(
         ask_at_gates(loads, logit, shortlist.heavy, requests, moves, rng)
 
         # 5. Update the costs, and list the routes again if the shortlist is out of date.
-        still_valid = left == 0 or update_costs(loads, logit, shortlist)
+        strayed = False  # Those who were refused may have taken a route that is not listed.
         for index in range(done, len(moves)):
-            still_valid &= shortlist.has[moves[index][1]]
+            strayed |= not shortlist.has[moves[index][1]]
+        still_valid = left == 0 or update_costs(loads, logit, shortlist, strayed)
         if not still_valid:
-            shortlist, reuses = make_shortlist(loads, logit), 0
+            shortlist, reuses, work.stiffness[0] = make_shortlist(loads, logit), 0, -1.0
     table = np.empty((len(moves), 3), np.int64)
     for index, row in enumerate(moves):
         table[index, 0], table[index, 1], table[index, 2] = row
@@ -216,124 +209,3 @@ def _choose_in_pools(
                     pool.append(MoveRequest(routes[slot], -1, leavers[slot], -1))
                     keys[slot] = -1.0
             choose_together(pool, routes, cumulative, requests, rng)
-
-
-class LeapArrays(NamedTuple):
-    """The work arrays with which `_select_tau` bounds the change of costs in a leap."""
-
-    read_start: Ints
-    """Cost term t depends on the volumes `read[read_start[t] : read_start[t + 1]]`."""
-    read: Ints
-    turnover: Floats
-    """How many people would join or leave each volume in a whole round, at the current rates."""
-    cost_change: Floats
-    """How far that turnover could move each element's cost, in temperatures."""
-    sums: Floats
-    """Scratch space for `_add_turnover`: three sums for each element, all zero between uses."""
-
-
-def _new_leap_arrays(state: RunState) -> LeapArrays:
-    costs = state.network.costs
-    turnover, cost_change = np.zeros(len(state.loads.volumes)), np.zeros(len(costs.total))
-    return LeapArrays(
-        costs.read_start, costs.read, turnover, cost_change, np.zeros(3 * len(costs.total))
-    )
-
-
-@kernel
-def _select_tau(
-    loads: RunLoads, logit: LogitState, shortlist: Shortlist, work: LeapArrays, longest: float
-) -> float:
-    """Return a leap, of at most `longest`, in which costs move by about one temperature or less.
-
-    Costs may curve, so their slope is measured over the whole leap, and measured again if the leap
-    had to shrink fourfold or more. Under simultaneous updating nobody sees costs change, so any
-    leap is safe.
-    """
-    for volume in range(len(work.turnover)):
-        work.turnover[volume] = 0.0
-    for cohort in range(len(shortlist.heavy)):
-        _add_turnover(loads, logit, shortlist, work, cohort)
-    tau, fits = longest, False
-    while not fits and not loads.all_at_once:
-        change = tau * _max_cost_change(loads, logit, shortlist, work, tau)
-        # Dividing by `change` aims at one temperature. A slope measured over far too long a leap
-        # may mislead, so one pass shrinks it at most 16-fold. Both 4 and 16 are tuned.
-        fits, tau = change < 4, tau / min(max(change, 1.0), 16.0)
-    return tau
-
-
-@inner_kernel
-def _refine_tau(tau: float, shortlist: Shortlist) -> float:
-    """Shorten a safe leap for accuracy, as far as that is cheap."""
-    return min(tau, max(tau / MOST_REFINEMENT, len(shortlist.routes) / ROUTES_PER_ROUND))
-
-
-@inner_kernel
-def _add_turnover(
-    loads: RunLoads, logit: LogitState, shortlist: Shortlist, work: LeapArrays, cohort: int
-) -> None:
-    """Add to `work.turnover` the people of one cohort who would join or leave each element.
-
-    A move leaves alone the elements that both routes share. If shares b and a of the revisers use
-    an element before and after, and choose regardless of their old route, then b + a − 2ab of them
-    join or leave it. The turnover of the routes through the element is a second bound, and the
-    smaller one is taken.
-    """
-    first, last, everyone = shortlist.start[cohort], shortlist.start[cohort + 1], 0.0
-    starts, elements, sums = loads.routes.start, loads.routes.elements, work.sums
-    for slot in range(first, last):
-        route, changing = shortlist.routes[slot], shortlist.turnover[slot]
-        # These are the revisers on the route before and after choosing, in a whole round.
-        before = logit.pending[route] / logit.survival[route]
-        after = before + changing - 2 * before * shortlist.leaving[slot]
-        everyone += before
-        for position in range(starts[route], starts[route + 1]):
-            sums[3 * elements[position]] += before
-            sums[3 * elements[position] + 1] += after
-            sums[3 * elements[position] + 2] += changing
-    for route in shortlist.routes[first:last]:
-        for position in range(starts[route], starts[route + 1]):
-            element, at = elements[position], 3 * elements[position]
-            before, after, changing = sums[at], sums[at + 1], sums[at + 2]
-            sums[at] = sums[at + 1] = sums[at + 2] = 0.0
-            if changing > 0:
-                turnover = min(changing, abs(before + after - 2 * before * after / everyone))
-                work.turnover[element] += turnover
-                if loads.total[element] >= 0:
-                    work.turnover[loads.total[element]] += turnover
-
-
-@inner_kernel
-def _max_cost_change(
-    loads: RunLoads, logit: LogitState, shortlist: Shortlist, work: LeapArrays, tau: float
-) -> float:
-    """Return the fastest rate at which a route's cost could change, in temperatures per round."""
-    for term in shortlist.terms:
-        work.cost_change[term] = 0.0
-        for volume in work.read[work.read_start[term] : work.read_start[term + 1]]:
-            turnover = work.turnover[volume]
-            if turnover > 0:
-                slope = _slope(loads, logit, term, volume, max(tau * turnover, 1.0))
-                work.cost_change[term] += slope * turnover
-    most = 0.0
-    for route in shortlist.routes:
-        total = 0.0
-        for position in range(loads.routes.start[route], loads.routes.start[route + 1]):
-            total += work.cost_change[loads.routes.elements[position]]
-        most = max(most, total)
-    return most
-
-
-@inner_kernel
-def _slope(loads: RunLoads, logit: LogitState, term: int, volume: int, people: float) -> float:
-    """Return the secant slope of a cost term in one volume, in temperatures per person.
-
-    It is capped at 1, since no leap need be smaller than one person.
-    """
-    before = loads.seen[volume]
-    loads.seen[volume] += people
-    cost = evaluate(loads.program, term, loads.seen, -1, -1, loads.stack)[0] / logit.temperature
-    loads.seen[volume] = before
-    slope = abs(cost - logit.costs[term]) / people
-    return slope if slope < 1 else 1.0

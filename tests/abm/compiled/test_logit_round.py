@@ -1,6 +1,7 @@
 """Moves that are drawn in batches, held to people who revise one at a time."""
 
 import tracemalloc
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -172,3 +173,41 @@ def test_the_queue_lowers_a_price_that_an_event_has_left_far_too_high():
     assert run.earlier[0].gates["price"][0] > 20_000
     assert run.converged
     assert distance(run) < 3
+
+
+def test_a_pool_gives_each_of_its_people_the_right_chance_of_each_route():
+    """At fixed costs, where someone goes does not depend on where they were."""
+    shares = np.array([0.5, 0.3, 0.2])
+    costs = -LOGIT["temperature"] * np.log(shares)
+    scenario = Scenario(
+        locations=[{"id": "home", "population": 100_000}, {"id": "haven", "utility": 0}],
+        links=[{"id": n, "from": "home", "to": "haven", "cost": c} for n, c in enumerate(costs)],
+        routes=[{"id": f"by {n}", "links": [n]} for n in range(3)],
+    )
+    run = simulate(scenario, follow=30, rounds=600, **LOGIT)
+    routes = run.history.people.pivot(index="round", columns="person", values="route").to_numpy()
+    for before in range(3):
+        after = routes[61:][routes[60:-1] == f"by {before}"]
+        assert [np.mean(after == f"by {n}") for n in range(3)] == pytest.approx(shares, abs=0.06)
+
+
+def test_leaps_that_are_longer_than_the_worst_case_do_not_swing():
+    """Four roads have five stretches each. One at a time, a road's variance is 0.75 T / slope."""
+    people, slope, roads = 1_000_000, 5e-3, range(4)
+    stops = [["home", *(f"{road}-{n}" for n in range(4)), "haven"] for road in roads]
+    scenario = Scenario(
+        locations=[
+            {"id": "home", "population": people},
+            {"id": "haven", "utility": 0},
+            *({"id": stop} for road in stops for stop in road[1:-1]),
+        ],
+        links=[
+            {"id": f"{road}:{n}", "from": a, "to": b, "cost": f"{slope / 5}*f"}
+            for road in roads
+            for n, (a, b) in enumerate(pairwise(stops[road]))
+        ],
+    )
+    flows = by_round(simulate(scenario, rounds=200, **LOGIT), "0:0")[60:]
+    spread = (0.75 * LOGIT["temperature"] / slope) ** 0.5
+    assert flows.mean() == pytest.approx(people / 4, abs=spread / 2)
+    assert 0.75 * spread < flows.std() < 1.5 * spread
