@@ -33,11 +33,12 @@ from equilibrium.solvers import solve
 from tests.everyday import everyday_scenario
 from validation import judge
 
-TIME_A_FILE = """
+TIME_ONE_RUN = """
 import sys, time, refugenet
+from calendar_time import region
 from equilibrium.kernels import compile_at_once
 compile_at_once()
-scenario = refugenet.load(sys.argv[1])
+scenario = refugenet.load(sys.argv[1]) if sys.argv[1:] else region(15, 20, 200_000, 1, shortest=1)
 refugenet.simulate(scenario, rule="logit", temperature=5, rounds=1)
 start = time.process_time()
 assert refugenet.simulate(scenario, rule="logit", temperature=5).converged
@@ -116,23 +117,21 @@ def on_a_world(path: Path) -> str:
     )
 
 
-def seconds_in(checkout: Path, path: Path) -> float:
-    """Time logit agents at temperature 5 on a scenario's file, with the code of a checkout."""
-    env = os.environ | {"PYTHONPATH": str(checkout)}
-    command = [sys.executable, "-c", TIME_A_FILE, path]
+def seconds_in(checkout: Path, *path: Path) -> float:
+    """Time logit agents on a scenario's file, or else the calendar, with a checkout's code."""
+    env = os.environ | {"PYTHONPATH": f"{checkout}{os.pathsep}{checkout / 'benchmarks'}"}
+    command = [sys.executable, "-c", TIME_ONE_RUN, *path]
     return float(subprocess.check_output(command, cwd=checkout, env=env))
 
 
 def against_release(release: Path, data: Path | None, places: list[int]) -> None:
-    sys.path.append(str(Path(__file__).parent))  # The calendar's script imports its neighbours.
-    from calendar_time import region
-
-    with tempfile.TemporaryDirectory() as name:
-        paths = {"a calendar of 200,000 people": Path(name) / "calendar.toml"}
-        refugenet.save(region(15, 20, 200_000, 1, shortest=1), *paths.values())
-        paths |= {f"{n} places": world(data, Path(name), n, 1) for n in places if data}
-        for title, path in paths.items():
-            ours, theirs = (seconds_in(each, path) for each in (Path(__file__).parents[1], release))
+    with tempfile.TemporaryDirectory() as folder:
+        cases: dict[str, list[Path]] = {"a calendar of 200,000 people": []}
+        cases |= {f"{n} places": [world(data, Path(folder), n, 1)] for n in places if data}
+        for title, path in cases.items():
+            ours, theirs = (
+                seconds_in(each, *path) for each in (Path(__file__).parents[1], release)
+            )
             print(f"{title}: {ours:.1f} s, {ours / theirs:.2f} of the release's time", flush=True)
 
 

@@ -1,8 +1,8 @@
 """The length `tau` of a leap, during which costs are frozen.
 
 A leap is safe if no route's cost changes by much more than one temperature in the *worst case*, in
-which all the moves go the same way. In a crowd near its equilibrium most moves cancel, so a leap
-may be longer, as far as three things allow:
+which all the moves go the same way. In a crowd near its equilibrium most moves cancel. So where
+such leaps are costly they are made longer, as far as three things allow:
 
 - the *drift*, which is the change of costs that is to be expected;
 - the *variance* of that change;
@@ -91,7 +91,8 @@ def select_tau(
     while not fits and not loads.all_at_once:
         worst, drift, variance = _max_cost_changes(loads, logit, shortlist, work, tau)
         change, likely = tau * worst, max(variance / MOST_VARIANCE, worst / MOST_STRETCH)
-        if change > 1 and max(likely, drift) < WORTH_MEASURING * worst:
+        costly = worst * min(tau, len(shortlist.routes) / ROUTES_PER_ROUND) > 1
+        if costly and max(likely, drift) < WORTH_MEASURING * worst:
             if work.stiffness[0] < 0:
                 work.stiffness[0] = _stiffness(loads, logit, shortlist, work) / worst
             change = tau * min(worst, max(likely, drift + work.stiffness[0] * worst))

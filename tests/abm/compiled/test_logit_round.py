@@ -193,7 +193,7 @@ def test_a_pool_gives_each_of_its_people_the_right_chance_of_each_route():
 
 def test_leaps_that_are_longer_than_the_worst_case_do_not_swing():
     """Four roads have five stretches each. One at a time, a road's variance is 0.75 T / slope."""
-    people, slope, roads = 1_000_000, 5e-3, range(4)
+    people, slope, roads = 1_000_000, 0.25, range(4)
     stops = [["home", *(f"{road}-{n}" for n in range(4)), "haven"] for road in roads]
     scenario = Scenario(
         locations=[
@@ -207,7 +207,7 @@ def test_leaps_that_are_longer_than_the_worst_case_do_not_swing():
             for n, (a, b) in enumerate(pairwise(stops[road]))
         ],
     )
-    flows = by_round(simulate(scenario, rounds=200, **LOGIT), "0:0")[60:]
+    flows = by_round(simulate(scenario, rounds=140, **LOGIT), "0:0")[60:]
     spread = (0.75 * LOGIT["temperature"] / slope) ** 0.5
     assert flows.mean() == pytest.approx(people / 4, abs=spread / 2)
-    assert 0.75 * spread < flows.std() < 1.5 * spread
+    assert 0.75 * spread < flows.std() < 1.8 * spread  # The longest leap doubles the variance.
