@@ -35,8 +35,10 @@ HEAVY, MANY_ROUTES, VERY_HEAVY = 0.3, 16, 2.0
 cohorts take work in the square of their routes, so beyond `MANY_ROUTES` the threshold rises in
 proportion, up to `VERY_HEAVY`.
 """
-CROWD = 1.0
-"""A light cohort is pooled in a leap that has more than so many leavers for each of its routes."""
+FEW_ROUTES = 8
+"""A light cohort is pooled only if it has more routes than this, and more leavers than routes.
+Otherwise a pool saves no time, and it would make the count of moves noisier.
+"""
 
 
 class LogitState(NamedTuple):
@@ -280,7 +282,7 @@ def pool_crowds(shortlist: Shortlist, tau: float, pooled: Flags) -> None:
         leavers = 0.0
         for slot in range(first, last):
             leavers += shortlist.turnover[slot] / 2
-        if shortlist.heavy[cohort] or tau * leavers <= CROWD * (last - first):
+        if shortlist.heavy[cohort] or not FEW_ROUTES < last - first < tau * leavers:
             continue
         cumulative, leaving = shortlist.cumulative[first:last], shortlist.leaving[first:last]
         pooled[cohort], total = True, cumulative[-1]

@@ -12,7 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.logit_probabilities import LogitState, accumulate_weights, costs_from, route_costs
+from abm.compiled.logit_probabilities import (
+    FEW_ROUTES,
+    LogitState,
+    accumulate_weights,
+    costs_from,
+    route_costs,
+)
 from abm.compiled.logit_requests import MoveRequest, choose_together, gates_key, gates_on, places_at
 from abm.loads import RunLoads, gate_of
 from abm.sampling import binomial, next_category
@@ -118,6 +124,8 @@ def choose_again(
         if keeping:
             requests.append(MoveRequest(source, source, keeping, refusal))
         pool.append(MoveRequest(source, target, people - keeping, refusal))
+        if last - first <= FEW_ROUTES:
+            choose_together(pool, options, cumulative, requests, rng)
     choose_together(pool, options, cumulative, requests, rng)
     return requests
 

@@ -177,18 +177,19 @@ def test_the_queue_lowers_a_price_that_an_event_has_left_far_too_high():
 
 def test_a_pool_gives_each_of_its_people_the_right_chance_of_each_route():
     """At fixed costs, where someone goes does not depend on where they were."""
-    shares = np.array([0.5, 0.3, 0.2])
+    shares = np.array([0.4, 0.25, 0.15, *[0.025] * 8])
     costs = -LOGIT["temperature"] * np.log(shares)
     scenario = Scenario(
         locations=[{"id": "home", "population": 100_000}, {"id": "haven", "utility": 0}],
         links=[{"id": n, "from": "home", "to": "haven", "cost": c} for n, c in enumerate(costs)],
-        routes=[{"id": f"by {n}", "links": [n]} for n in range(3)],
+        routes=[{"id": f"by {n}", "links": [n]} for n in range(len(shares))],
     )
     run = simulate(scenario, follow=30, rounds=600, **LOGIT)
     routes = run.history.people.pivot(index="round", columns="person", values="route").to_numpy()
     for before in range(3):
         after = routes[61:][routes[60:-1] == f"by {before}"]
-        assert [np.mean(after == f"by {n}") for n in range(3)] == pytest.approx(shares, abs=0.06)
+        found = [np.mean(after == f"by {n}") for n in range(len(shares))]
+        assert found == pytest.approx(shares, abs=0.06)
 
 
 def test_leaps_that_are_longer_than_the_worst_case_do_not_swing():
