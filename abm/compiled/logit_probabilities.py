@@ -140,8 +140,8 @@ def make_shortlist(loads: RunLoads, logit: LogitState) -> Shortlist:
     for term in range(n_terms):
         if not seen[term]:
             terms[n_all], n_all = term, n_all + 1
-    for index, term in enumerate(terms):
-        listed_at[index] = logit.costs[term]
+    for index in range(n_terms):
+        listed_at[index] = logit.costs[terms[index]]
     heavy = np.zeros(n_cohorts, np.bool_)
     work = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     return Shortlist(start, routes[:n], has, terms[:n_listed], terms, listed_at, heavy, *work)
