@@ -171,13 +171,13 @@ def _print_tables(comparison: Comparison) -> None:
 
     gates = _limited_gates(comparison)
     scenarios = [result.scenario for result in comparison.results.values()]
-    flows, rows = (counted_only(t, *scenarios) for t in (comparison.flows, comparison.populations))
+    rows = counted_only(comparison.populations, *scenarios)
     if is_timed:
-        show("People on each journey", flows)
+        show("People on each journey", comparison.flows)
         show("Populations at the end", rows[rows["period"] == rows["period"].max()])
         show("Gates", _over_the_calendar(gates, policies))
     else:
-        show("Route flows", flows)
+        show("Route flows", counted_only(comparison.flows, *scenarios))
         if comparison.costs[policies].any(axis=None):
             show("Route costs", comparison.costs)
         show("Populations", rows)

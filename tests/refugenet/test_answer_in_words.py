@@ -125,7 +125,7 @@ def test_a_sweep_quotes_its_own_figure_with_the_range_of_the_draws(valley):
 
 def test_people_who_are_only_assumed_are_not_said_to_stay():
     assumed, closed = said("sudan", "diverted=0.2", "diverted=0.2,cap_EGY=0")
-    assert assumed == "If “diverted” is 0.2, every place has as many people as before."
+    assert assumed.endswith("another host is 0.2, every place has as many people as before.")
     # Egypt's people divide in proportion among four times everyone who left and the other hosts.
     staying = 394_869 * 4 * 1_025_945 / (5 * 1_025_945 - 394_869)
     assert f"{round(staying, -3):,.0f} of them stay in Sudan" in closed

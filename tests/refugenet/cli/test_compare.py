@@ -62,7 +62,7 @@ def test_with_a_calendar_there_is_no_side_to_choose(command):
 def test_draws_give_a_range_and_leave_their_tables(command):
     printed = command("compare sudan cap_EGY=0 --draws 5 --tables --out closed").stdout
     assert re.search(r"stay in Sudan \(90% range: [\d,]+ to [\d,]+\)", printed)
-    for words in ("Over 8 draws", "“diverted”", "by construction", "not a confidence interval"):
+    for words in ("Over 8 draws", "hangs on", "by construction", "not a confidence interval"):
         assert words in printed
     stored = json.loads(Path("closed/comparison.json").read_text(encoding="utf-8"))
     assert len(pd.read_csv("closed/ranges.csv")) == len(stored["ranges"])
