@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from equilibrium.errors import ScenarioError
+from equilibrium.results.assumed import assumed_homes
 from equilibrium.results.bands import BAND_COLUMNS
 from equilibrium.results.draws import Draws
 from equilibrium.results.overall import totals
@@ -111,14 +112,21 @@ class Comparison(Plottable):
         """The `people` at each place, by `policy` and `id`, and their `change` from the base.
 
         With a calendar they are those of the last period, the stranded included. Their sum over
-        all periods is `person_periods`, which has its `change_in_person_periods`.
+        all periods is `person_periods`, which has its `change_in_person_periods`. At a home whose
+        people a fit assumed, the changes leave out any more or fewer that a policy assumes.
         """
         ids = dict.fromkeys(p.id for r in self.results.values() for p in r.scenario.locations)
         tables = {name: _people_at(result, list(ids)) for name, result in self.results.items()}
-        base = next(iter(tables.values()))
+        assumed = assumed_homes(*(result.scenario for result in self.results.values()))
+        net = {
+            n: tables[n] - _given(result, list(ids), assumed) for n, result in self.results.items()
+        }
+        base = next(iter(net.values()))
         names = {"people": "change", "person_periods": "change_in_person_periods"}
         order = [column for own in base for column in (own, names[str(own)])]
-        both = {n: own.join((own - base).rename(columns=names))[order] for n, own in tables.items()}
+        both = {
+            n: own.join((net[n] - base).rename(columns=names))[order] for n, own in tables.items()
+        }
         return pd.concat(both, names=["policy", "id"]).reset_index()
 
     @cached_property
@@ -301,6 +309,19 @@ def _people_at(result: Result, ids: list[str]) -> pd.DataFrame:
         parts = {"people": rows}
     sums = {name: part.groupby("id")["people"].sum() for name, part in parts.items()}
     return pd.DataFrame(sums).reindex(ids).fillna(0.0)
+
+
+def _given(result: Result, ids: list[str], homes: set[str]) -> pd.DataFrame | float:
+    """Count as `_people_at` does, at some homes and as if nobody left them. Elsewhere it is 0."""
+    if not homes:
+        return 0.0
+    if not result.periods:
+        sums = {"people": result.routes.groupby("origin")["flow"].sum()}
+    else:
+        everyone, rows = result.origins.groupby("id")["people"].sum(), result.locations
+        not_yet = (rows.get("inflow", 0.0) * (rows["period"] - 1)).groupby(rows["id"]).sum()
+        sums = {"people": everyone, "person_periods": everyone * result.periods - not_yet}
+    return pd.DataFrame(sums).reindex(list(homes)).reindex(ids).fillna(0.0)
 
 
 _LINK_KEYS: tuple[Callable[[Link], Hashable], ...] = (

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from equilibrium.errors import ScenarioError, ScenarioWarning, unknown
+from equilibrium.errors import ScenarioError, ScenarioWarning, quoted, unknown
 from equilibrium.scenario.timing import event_faults
 from equilibrium.scenario.warnings import is_fitted_home
 from equilibrium.schema.entries import Event, Policy, as_date, as_parameter, as_whole
@@ -70,6 +70,8 @@ def apply_policy(scenario: AnyScenario, text: str) -> AnyScenario:
     if not isinstance(text, str):
         raise ScenarioError(f"a policy is given by its id, or as NAME=VALUE, not as {text!r}")
     named = {policy.id: policy for policy in scenario.policies}
+    if text not in named and "=" in text:
+        _refuse_a_gate(scenario, text.partition("=")[0].strip())
     if text not in named and not is_assignment(text):
         raise ScenarioError(unknown("policy", text, named))
     policy = named.get(text) or _policy_in(scenario, text)
@@ -95,7 +97,18 @@ def override_note(scenario: ScenarioFields, event: Event, name: str, by_whom: st
     when = f"{'period' if scenario.time else 'round'} {_moment(scenario, event):,}"
     when = f"that waits for {event.when}" if event.when else f"in {when}"
     called = f" ({event.label or event.id})" if event.label or event.id else ""
-    return f"An event {when}{called} sets {name}, so {by_whom} it until then."
+    until = "until then, if that comes later" if event.when else "until then"
+    return f"An event {when}{called} sets {name}, so {by_whom} it {until}."
+
+
+def _refuse_a_gate(scenario: ScenarioFields, name: str) -> None:
+    """Say what to set, to someone who has named a gate in place of a parameter."""
+    for gate in scenario.gates if name not in scenario.parameters else ():
+        if name in (gate.id, gate.label):
+            limit = str(gate.limit).strip()
+            advice = "give its limit as a parameter, and set that"
+            advice = f"set {limit}, which is its limit" if limit in scenario.parameters else advice
+            raise ScenarioError(f"{quoted(name)} is a gate, and not a parameter; {advice}")
 
 
 def _policy_in(scenario: ScenarioFields, text: str) -> Policy:

@@ -144,20 +144,18 @@ def _print_policies(comparison: Comparison, found: Sequence[Finding]) -> None:
 def _print_arrivals(
     places: Sequence[PlaceEffect], result: Result, base: Result | None = None
 ) -> None:
-    """Print arrivals by place and period, or their change from `base`, and the net change."""
-    from refugenet.views.arrivals import arrivals_by_span
+    """Print arrivals less departures by place and period, or their change from `base`."""
+    from refugenet.views.arrivals import net_arrivals
     from refugenet.views.periods import calendar_of
 
     time, places = calendar_of(result.scenario), places[:MOST_PLACES]
-    table = arrivals_by_span(result, places, MOST_COLUMNS)
-    if base:
-        table -= arrivals_by_span(base, places, MOST_COLUMNS)
-    net = [place.people.change for place in places]
-    is_shown = table.assign(net=net).abs().max(axis=1) >= 0.5
-    table = table.apply(_whole, signed=bool(base)).assign(net=_whole(net, True))
+    table = net_arrivals(result, places, MOST_COLUMNS, base)
+    table["in all"] = [place.people.change for place in places]
+    is_shown = table.abs().max(axis=1) >= 0.5
+    table = table.apply(_whole, signed=True)
     start = f" from {time.start.day} {time.start:%b %Y}" if time.start else ""
     what = "Change in arrivals" if base else "Arrivals"
-    title = f"{what} by {time.unit}{start}, and net change in people"
+    title = f"{what} less departures, by {time.unit}{start}"
     _print_figures(title, table[is_shown], "place")
 
 

@@ -96,6 +96,8 @@ def _with_outcomes(scenario: Scenario, texts: list[str]) -> Scenario:
     from equilibrium.formulas.condition import sides
     from equilibrium.results.overall import ASKED
     from equilibrium.schema.fields import note_set, parameters_set
+    from refugenet.views.formatting import capital
+    from refugenet.views.formulas import formula_in_words
 
     taken = {each.id for each in scenario.outcomes}
     ids = (name for n in count(1) if (name := ASKED + f"_{n}" * (n > 1)) not in taken)
@@ -109,7 +111,9 @@ def _with_outcomes(scenario: Scenario, texts: list[str]) -> Scenario:
                 f"--outcome: {quoted(text)} asks for a date, which needs a scenario with [time]; "
                 "give a formula with no comparison"
             )
-        asked.append({"id": name, "label": text, "when" if is_condition else "value": text})
+        words = formula_in_words(scenario, text)
+        label = text if words == text else capital(words)
+        asked.append({"id": name, "label": label, "when" if is_condition else "value": text})
     try:
         # Loading the scenario has given its warnings already.
         with warnings.catch_warnings(action="ignore", category=ScenarioWarning):

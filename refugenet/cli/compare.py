@@ -229,7 +229,7 @@ def _over_the_calendar(gates: pd.DataFrame, policies: list[str]) -> pd.DataFrame
 
 
 def _print_welfare(comparison: Comparison) -> None:
-    from refugenet.views.effects import assumed_homes
+    from equilibrium.results.assumed import assumed_homes
 
     base, welfare, summary = next(iter(comparison.results)), comparison.welfare, comparison.summary
     is_timed = comparison.results[base].scenario.time is not None

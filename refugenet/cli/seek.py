@@ -107,10 +107,10 @@ def bounds_in(flags: Iterable[str]) -> dict[str, tuple[float, float]]:
 
 def _print(search: Search, tables: bool) -> None:
     """Print the answer, and then what it would mean for people."""
-    from refugenet.studies.seek_sentences import answer, evidence
+    from refugenet.studies.seek_sentences import answer, evidence, further_notes
 
     brief.say_answer([answer(search), *evidence(search)], "bold" if search.found else "bold red")
-    brief.say_notes(search.notes)
+    brief.say_notes(further_notes(search))
     say()
     print_comparison(search.comparison, tables)
     if tables and search.scenario.about:

@@ -143,7 +143,7 @@ def with_open_prices(comparison: Comparison) -> pd.DataFrame:
 
 def counted_only(rows: pd.DataFrame, *scenarios: Scenario) -> pd.DataFrame:
     """Drop the rows that total a fit's people at home, who are assumed and not counted."""
-    from refugenet.views.effects import assumed_homes
+    from equilibrium.results.assumed import assumed_homes
 
     return rows[
         ~rows["destination" if "destination" in rows else "id"].isin(assumed_homes(*scenarios))
@@ -158,7 +158,7 @@ def mention_events(results: Iterable[Result]) -> None:
 
 def headline(result: Result, *, with_movers: bool = True) -> str:
     """Say in one sentence how many people move, and whether the result has converged."""
-    from refugenet.views.effects import assumed_homes
+    from equilibrium.results.assumed import assumed_homes
 
     people = (result.origins["people"] if result.periods else result.routes["flow"]).sum()
     among = "" if assumed_homes(result.scenario) else f" of {people:,.0f}"

@@ -12,10 +12,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from equilibrium.arrays import Floats
+from equilibrium.results.assumed import assumed_homes
 from equilibrium.scenario import Result
 from refugenet.figures.line_charts import ResultChart
 from refugenet.figures.style import LOSS, STRANDED, UNDERWAY
-from refugenet.views.effects import assumed_homes
 from refugenet.views.names import gate_names, ids_of, journey, link_names, place_names
 from refugenet.views.periods import (
     WHEREABOUTS,

@@ -115,7 +115,7 @@ def projection(
     ax.stairs(counts, past, baseline=None, label="counted", **COUNTED)
     ax.stairs(people * length / np.diff(days), days, baseline=None, label="projected", **PROJECTED)
     ax.set_ylim(bottom=0)
-    ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=6))
+    ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=6))
     ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
     add_key(ax, {"counted": COUNTED, "projected": PROJECTED} | KEY)
     what = "Rise" if baseline.measure == "rise" else "Arrivals"

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from equilibrium.results.assumed import assumed_homes
 from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result, ScenarioError, ScenarioWarning
 from refugenet import figures
@@ -28,7 +29,6 @@ from refugenet.report.ranges import ranges_of, study_flags
 from refugenet.report.recipe import Recipe, recipe
 from refugenet.report.tables import Column, PageTable, SideBySide, signed, table
 from refugenet.views.conditions import conditions
-from refugenet.views.effects import assumed_homes
 from refugenet.views.formatting import SOMEONE, number, people
 from refugenet.views.names import place_names
 from refugenet.views.places import changed_places, counted_people

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from equilibrium.results.assumed import assumed_homes
 from equilibrium.results.comparison import Comparison
 from equilibrium.results.welfare import HARDSHIPS
 from equilibrium.scenario import Gate, Result, Scenario, ScenarioError
 from refugenet.report.tables import Column, PageTable, table
-from refugenet.views.effects import assumed_homes
 from refugenet.views.events import event_descriptions
 from refugenet.views.formatting import SOMEONE, capital, counted, listing
 from refugenet.views.names import gate_names, ids_of, link_labels, place_names, region_names, whom

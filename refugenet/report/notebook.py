@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
+from equilibrium.results.assumed import assumed_homes
 from equilibrium.results.comparison import Comparison
 from equilibrium.results.draws import Draws
 from equilibrium.scenario import Result
@@ -15,7 +16,6 @@ from refugenet.report.page import exhibit, render
 from refugenet.report.ranges import range_tables
 from refugenet.report.sweep import outcome_table
 from refugenet.report.tables import PageTable, SideBySide, check_table
-from refugenet.views.effects import assumed_homes
 from refugenet.views.finding import finding_of, findings
 from refugenet.views.formatting import counted, listing
 

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from functools import partial
 from typing import NamedTuple
 
+from equilibrium.results.assumed import assumed_homes
 from equilibrium.results.comparison import Comparison
 from equilibrium.results.draws import Draws
 from equilibrium.scenario import Scenario
@@ -14,7 +15,6 @@ from refugenet.figures.uncertainty import MOST_POLICIES, Study
 from refugenet.output.folder import OutputFolder
 from refugenet.report.page import Exhibit, exhibit
 from refugenet.report.tables import Column, PageTable, table
-from refugenet.views.effects import assumed_homes
 from refugenet.views.formatting import about, capital, exact
 from refugenet.views.outcomes import date_ranges
 

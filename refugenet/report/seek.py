@@ -9,7 +9,7 @@ from refugenet.report.comparison import comparison_page
 from refugenet.report.page import write_page
 from refugenet.report.recipe import Recipe, recipe
 from refugenet.shell import quote
-from refugenet.studies.seek_sentences import answer, evidence
+from refugenet.studies.seek_sentences import answer, evidence, further_notes
 
 if TYPE_CHECKING:
     from refugenet.studies.seek import Search
@@ -18,9 +18,8 @@ if TYPE_CHECKING:
 def write_search(search: Search, folder: OutputFolder) -> None:
     """Write report.html, and the figures of the comparison as PNG."""
     page = comparison_page(search.comparison, folder) | {"recipe": _recipe(search)}
-    write_page(
-        folder, "seek", search=search, answer=answer(search), evidence=evidence(search), **page
-    )
+    notes = [*evidence(search), *further_notes(search)]
+    write_page(folder, "seek", search=search, answer=answer(search), evidence=notes, **page)
 
 
 def _recipe(search: Search) -> Recipe:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from equilibrium.formulas.numerals import shortest
+from equilibrium.results.assumed import assumed_homes
 from equilibrium.results.overall import is_asked, when_in_words
 from refugenet import figures
 from refugenet.output.folder import OutputFolder
@@ -18,7 +19,6 @@ from refugenet.report.recipe import recipe
 from refugenet.report.tables import Column, PageTable, table
 from refugenet.studies.sweep_sentences import sweep_sentences
 from refugenet.studies.sweep_verdict import furthest_run
-from refugenet.views.effects import assumed_homes
 from refugenet.views.formatting import exact, number, people
 from refugenet.views.names import parameter_name
 from refugenet.views.outcomes import as_text

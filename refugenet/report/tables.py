@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from equilibrium.results.assumed import assumed_homes
 from equilibrium.results.comparison import shared_link_ids
 from equilibrium.results.result import OPTIONAL_TABLES
 from equilibrium.scenario import Result
 from refugenet.studies.bans import with_bans_priced
-from refugenet.views.effects import assumed_homes
 from refugenet.views.formatting import capital, number, people
 from refugenet.views.names import gate_names, journey, link_labels, place_names, whom
 from refugenet.views.outcomes import as_text, outcome_totals

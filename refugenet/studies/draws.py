@@ -17,6 +17,7 @@ import pandas as pd
 from equilibrium import limits
 from equilibrium.arrays import Floats
 from equilibrium.errors import ScenarioError, ScenarioWarning, quoted
+from equilibrium.results.assumed import assumed_from
 from equilibrium.results.draws import Draws
 from equilibrium.schema.entries import Time
 from refugenet.fitting.own_network import check_met, people_counted
@@ -143,6 +144,10 @@ class _DrawTable:
         self.totals = np.full((len(policies), draws, points, len(self.outcomes)), np.nan)
         self.periods = np.full((len(policies), draws, measures.periods, len(self.outcomes)), np.nan)
         self.dates = [self.outcomes.index(name) for name in _dated(policies)]
+        self.unlike = [
+            [self.outcomes.index(name) for name in _over_other_people(policies, design, index)]
+            for index in range(len(policies))
+        ]
         self.failures: list[SolvedPoint] = []
 
     def add(self, block: Block, done: Done) -> None:
@@ -219,8 +224,19 @@ class _DrawTable:
         tables = {}
         for policy, values in enumerate(figures):
             change = statistics.change_from(figures[0], values, self.measures.counts_people)
+            change[..., self.unlike[policy]] = np.nan
             tables[self.names[policy]] = rows(policy, values, change)
         return pd.concat(tables, names=["policy"]).reset_index("policy").reset_index(drop=True)
+
+
+def _over_other_people(policies: Sequence[Alternative], design: Design, index: int) -> list[str]:
+    """Return the measures that have no change to give, as a policy assumes other people at home."""
+    base, own = policies[0].scenario, policies[index].scenario
+    before, after = base.parameters | design.values[0], own.parameters | design.values[index]
+    changed = {name for name in before if np.any(before[name] != after.get(name))}
+    changed.update(name for e in own.events if e not in base.events for name in e.set)
+    homes = [f"p[{id}]" for id, names in assumed_from(base).items() if names & changed]
+    return [*homes, "welfare"] if homes else []
 
 
 def _dated(policies: Sequence[Alternative]) -> tuple[str, ...]:

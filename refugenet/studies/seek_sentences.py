@@ -6,6 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from refugenet.views.formatting import counted, exact, listing
+from refugenet.views.formulas import formula_in_words
 from refugenet.views.periods import period_name
 
 if TYPE_CHECKING:
@@ -36,10 +37,16 @@ def evidence(search: Search) -> list[str]:
     if search.share is not None and len(search.targets) > 1:
         lines.append(f"Together they hold in {_share(search.share)} of the draws.")
     if search.formula not in search.parameters:
-        lines.append(f"The objective, {search.formula}, is {_figure(search.objective)}.")
+        words = formula_in_words(search.scenario, search.formula)
+        lines.append(f"The objective, {words}, is {_figure(search.objective)}.")
     if search.draws:
         lines.append("The comparison with the base is at the scenario's stated values.")
     return [*lines, f"The search took {counted(search.solves, 'solve')}."]
+
+
+def further_notes(search: Search) -> list[str]:
+    """Return the search's notes, but for the first if the answer has said that already."""
+    return list(search.notes[bool(search.base_meets) :])
 
 
 def _standing(search: Search, target: Target) -> str:
@@ -47,9 +54,11 @@ def _standing(search: Search, target: Target) -> str:
     sides = f"{_figure(target.left)} against {_figure(target.right)}"
     if target.period and (time := search.scenario.time):
         sides += f" at its tightest, in {period_name(time, target.period)}"
+    words = formula_in_words(search.scenario, target.condition)
+    name = words if words == target.condition else f"The target of {words}"
     if target.share is None:
-        return f"{target.condition} {verdict}: {sides}."
-    held = f"{target.condition} holds in {_share(target.share)} of {search.draws:,} draws"
+        return f"{name} {verdict}: {sides}."
+    held = f"{name} holds in {_share(target.share)} of {search.draws:,} draws"
     return f"{held}; in the draw that decides, {sides}."
 
 

@@ -8,10 +8,17 @@ from collections.abc import Mapping
 from datetime import date
 from typing import NamedTuple
 
-from equilibrium.scenario import Gate, Result, Scenario, ScenarioError
+from equilibrium.scenario import Event, Gate, Result, Scenario, ScenarioError
 from equilibrium.scenario.policies import Assignment, assignments_in
 from refugenet.views.formatting import exact, listing
-from refugenet.views.names import gate_names, link_labels, parameter_name, place_names, whom
+from refugenet.views.names import (
+    gate_names,
+    in_a_sentence,
+    link_labels,
+    parameter_name,
+    place_names,
+    whom,
+)
 
 MOST_CLAUSES = 3
 
@@ -32,6 +39,21 @@ def conditions(results: Mapping[str, Result]) -> dict[str, PolicyClause]:
         name: each if words.count(each.words) == 1 else PolicyClause(f"{each.words} ({name})")
         for name, each in found.items()
     }
+
+
+def limits_moved(base: Result, own: Result) -> int:
+    """Return 1 if a policy only loosens gates, -1 if it only tightens them, and otherwise 0."""
+    before, after = base.scenario, own.scenario
+    changed = {name for name, x in after.parameters.items() if before.parameters.get(name, x) != x}
+    for one, other in (before, after), (after, before):
+        changed.update(name for e in one.events if e not in other.events for name in e.set)
+    in_limits = {word for gate in after.gates for word in re.findall(r"\w+", str(gate.limit))}
+    if not (changed <= in_limits and _alike_but_for(before, after, "gates")):
+        return 0
+    keys = [key for key in ("id", "period") if key in base.gates and key in own.gates]
+    old, new = (result.gates.set_index(keys)["limit"] for result in (base, own))
+    old, new = old.align(new, fill_value=math.inf)
+    return int((new > old).any()) - int((new < old).any())
 
 
 def _condition(name: str, base: Result, own: Result) -> PolicyClause:
@@ -98,6 +120,7 @@ def _clause(setting: Assignment, base: Result, own: Result) -> PolicyClause:
     limit = _new_limit(gates[0], setting, base, own) if len(gates) == 1 else None
     if limit is None:
         called = parameter_name(scenario, name) if name in scenario.labels else f"“{name}”"
+        called = re.sub(r"^the people\b", "the number of people", called)
         value = "unlimited" if setting.value == math.inf else exact(setting.value)
         clause = PolicyClause(f"{called} is {value}")
     else:
@@ -150,9 +173,8 @@ def _from(when: str | None, scenario: Scenario) -> str:
         day = date.fromisoformat(when)
     except ValueError:
         return f" from {when}"
-    return f" from {day.day} {day:%B %Y}"
-
-
-def in_a_sentence(name: str) -> str:
-    """Write "The valley" as "the valley". A proper name, such as "The Hague", stays as it is."""
-    return f"t{name[1:]}" if name.startswith("The ") and name[4:5].islower() else name
+    time, span = scenario.time, ""
+    # A change holds for the whole of the period in which its date falls.
+    if time and (first := time.date_of(time.period_of(Event(date=day, set={})))) and first != day:
+        day, span = first, f"the {time.unit} of "
+    return f" from {span}{day.day} {day:%B %Y}"

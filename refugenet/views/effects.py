@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
+from equilibrium.results.assumed import assumed_homes
 from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result, Scenario
 from refugenet.views.names import ids_of, link_names, place_names
 from refugenet.views.periods import ByPeriod
 
 NAN = math.nan
+CHANGES = {"people": "change", "person_periods": "change_in_person_periods"}
 ONE_WAY = 0.75
 """A country is told as one place if this share of the change in it crosses its border."""
 
@@ -38,16 +39,7 @@ class PlaceEffect(NamedTuple):
     people: Figure  # at the end, with a calendar
     time: Figure | None  # person-periods, with a calendar
     is_origin: bool
-
-
-def assumed_homes(*scenarios: Scenario) -> set[str]:
-    """Return the ids of the homes whose people a fit assumed from `diverted`, and did not count."""
-    return {
-        place.id
-        for scenario in scenarios
-        for place in scenario.locations
-        if re.search(r"/\s*diverted\b", f"{place.population} {place.inflow}")
-    }
+    is_stopover: bool = False  # people set out from it again, with a calendar
 
 
 def places_changed(comparison: Comparison, policy: str) -> list[PlaceEffect]:
@@ -58,12 +50,6 @@ def places_changed(comparison: Comparison, policy: str) -> list[PlaceEffect]:
     before, after = tables.get_group(base), tables.get_group(policy)
     # Percentiles cannot be added up, so with draws each location stands alone.
     places = _places(pair, before, after, by_country=comparison.draws is None)
-    # A policy that assumes more people at home has not kept them there.
-    extra = extra_assumed(*pair)
-    places = [
-        _without(place, extra[place.ids[0]]) if place.ids[0] in extra else place for place in places
-    ]
-    places.sort(key=_by_size)
     if not (draws := comparison.draws):
         return places
     overall = at_end = draws.ranges[draws.ranges["policy"] == policy]
@@ -76,7 +62,7 @@ def places_changed(comparison: Comparison, policy: str) -> list[PlaceEffect]:
             people=with_range(place.people, at_end, f"p[{place.ids[0]}]"),
             time=place.time and with_range(place.time, overall, f"p[{place.ids[0]}]"),
         )
-        if place.ids[0] not in stranded and place.ids[0] not in extra
+        if place.ids[0] not in stranded
         else place
         for place in places
     ]
@@ -117,17 +103,12 @@ def with_range(figure: Figure, ranges: pd.DataFrame, outcome: str) -> Figure:
     return figure._replace(low=rows["change_p5"].iloc[0], high=rows["change_p95"].iloc[0])
 
 
-def extra_assumed(base: Result, own: Result) -> dict[str, float]:
-    """Return how many more people a policy assumes at each home, as by another `diverted`."""
+def assumes_other_people(base: Result, own: Result) -> bool:
+    """Tell whether a policy assumes more or fewer people at a home, as by another `diverted`."""
     if not (assumed := assumed_homes(base.scenario)):
-        return {}
+        return False
     more = _starting(ByPeriod(own)) - _starting(ByPeriod(base))
-    return {id: more[id] for id in assumed if abs(more[id]) >= 0.5}
-
-
-def _without(place: PlaceEffect, extra: float) -> PlaceEffect:
-    people = place.people._replace(change=place.people.change - extra)
-    return place._replace(people=people, time=None)
+    return any(abs(more[id]) >= 0.5 for id in assumed)
 
 
 def _by_size(place: PlaceEffect) -> float:
@@ -152,6 +133,7 @@ def _places(
     for result, table in zip(results[::-1], (after, before), strict=False):
         lost = _starting(ByPeriod(result)) - table["people"]
         origins.update(lost.index[lost >= 0.5])
+    left = {id for r in results if r.journeys is not None for id in _set_out_from(r.journeys)}
     countries = _countries(scenarios[-1], change) if by_country else {}
     grouped = {id for ids in countries.values() for id in ids}
     alone = [(name, (id,)) for id, name in names.items() if id not in grouped]
@@ -166,8 +148,11 @@ def _places(
         if len(ids) > 1 and time:
             inside = [_travelling_within(result, ids)[column] for result in results]
             old, new = old + sum(inside[:-1]), new + inside[-1]
-        totals = (NAN, NAN) if assumed.intersection(ids) else (old, new)
-        return Figure(name, unit, *totals, new - old)
+        if assumed.isdisjoint(ids):
+            return Figure(name, unit, old, new, new - old)
+        # The change that the comparison gives leaves out people who are only assumed.
+        own = CHANGES[column] if len(results) > 1 else None
+        return Figure(name, unit, change=after.loc[list(ids), own].sum() if own else new - old)
 
     places = [
         PlaceEffect(
@@ -175,10 +160,15 @@ def _places(
             figure(name, ids, "people", "people"),
             figure(name, ids, "person_periods", f"person-{time.unit}s") if time else None,
             not origins.isdisjoint(ids),
+            origins.isdisjoint(ids) and not left.isdisjoint(ids),
         )
         for name, ids in [*countries.items(), *alone]
     ]
     return sorted(places, key=_by_size)
+
+
+def _set_out_from(journeys: pd.DataFrame) -> set[str]:
+    return set(journeys["from"][journeys["people"] >= 0.5])
 
 
 def _countries(scenario: Scenario, change: pd.Series) -> dict[str, tuple[str, ...]]:

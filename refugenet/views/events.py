@@ -10,7 +10,8 @@ import pandas as pd
 from equilibrium.formulas.condition import parse_condition, sides
 from equilibrium.scenario import Event, Result, Scenario
 from refugenet.views.formatting import exact, listing, number
-from refugenet.views.names import changes, link_names, parameter_name, place_names
+from refugenet.views.formulas import count_in_words
+from refugenet.views.names import changes, parameter_name
 from refugenet.views.periods import calendar_of
 
 _COMPARISONS = {">": "above", ">=": "at or above", "<": "below", "<=": "at or below"}
@@ -71,15 +72,9 @@ def _in_words(scenario: Scenario, text: str, value: float) -> str:
     left, operator, right = parse_condition(text)
     if left.tree.op != "reference" or right.tree.op not in ("number", "parameter"):
         return text
-    kind, id, klass = left.references[0]
-    assert id is not None
-    if kind == "p":
-        where = f"in {place_names(scenario)[id]}"
-    else:
-        where = f"entering {link_names(scenario)[[link.id for link in scenario.links].index(id)]}"
     is_number = right.tree.op == "number"
     threshold = exact(right.numbers[0]) if is_number else parameter_name(scenario, sides(text)[1])
-    who = f"people ({klass})" if klass else "people"
+    count = count_in_words(scenario, left.references[0])
     if pd.isna(value):
-        return f"{who} {where} {_COMPARISONS[operator]} {threshold}"
-    return f"{number(value)} {who} {where}, {_COMPARISONS[operator]} {threshold}"
+        return f"{count} {_COMPARISONS[operator]} {threshold}"
+    return f"{number(value)} {count}, {_COMPARISONS[operator]} {threshold}"

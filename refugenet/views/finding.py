@@ -13,34 +13,43 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from equilibrium.results.assumed import assumed_homes
 from equilibrium.results.comparison import Comparison
 from equilibrium.results.draws import Draws
 from equilibrium.results.overall import is_asked, totals
 from equilibrium.results.welfare import HARDSHIPS
 from equilibrium.scenario import Result
 from refugenet.views import bands
-from refugenet.views.conditions import PolicyClause, conditions, in_a_sentence
+from refugenet.views.conditions import PolicyClause, conditions, limits_moved
 from refugenet.views.effects import (
     Figure,
     PlaceEffect,
-    assumed_homes,
-    extra_assumed,
+    assumes_other_people,
     links_changed,
     places_changed,
     places_reached,
     with_range,
 )
+from refugenet.views.events import reactions
 from refugenet.views.formatting import about, capital, counted, listing, percent
-from refugenet.views.names import gate_names
+from refugenet.views.names import gate_names, in_a_sentence
 from refugenet.views.outcomes import answers
 from refugenet.views.periods import ByPeriod
-from refugenet.views.ranges import hangs_on, outcome_in_words, range_in_words, whole
+from refugenet.views.ranges import (
+    date_in_words,
+    dates_in_words,
+    hangs_on,
+    outcome_in_words,
+    range_in_words,
+    whole,
+)
 from refugenet.views.rounds import limited_gates
 from refugenet.views.uniqueness import has_unique_movers, net_movers
 
 MOST_PLACES = 8
 MOST_NAMED = 3
 MOST_OUTCOMES = 2
+_FROM_A_PLACE = re.compile(r" from (?!(the )?(day|week|month|year) (of )?\d)\D")
 GROUPS = {"movers": "those who move", "left behind": "those left behind", "hosts": "hosts"}
 
 
@@ -133,13 +142,14 @@ class _PolicyWriter(_Writer):
     def finding(self) -> Finding:
         asked, own = self._outcomes()
         few = own if len(own) <= MOST_OUTCOMES else []
-        clauses = [*asked, self._headline()]
+        clauses = [*asked, self._headline(is_first=not asked)]
         said = [f"{self.condition.words}, {clauses[0]}.", *(f"{capital(c)}." for c in clauses[1:])]
         said += [*self._instead(), self._assumption()]
         said += [f"The range hangs {self.driver}."] if self.driver else []
-        said += [*self._time_lost(), self._payoffs()]
+        set_off = self._reactions()
+        said += [*self._time_lost(), self._payoffs(), *set_off[:1]]
         said += [f"{capital(clause)}." for clause in few]
-        details = [f"{capital(clause)}." for clause in own if not few]
+        details = [*set_off[1:], *(f"{capital(clause)}." for clause in own if not few)]
         details += [self._total("movers"), self._total("welfare"), self._band()]
         caveats = _caveats([self.base, self.result], self.draws)
         return self.finish(self.policy, self.condition.words, said, details, caveats)
@@ -155,14 +165,17 @@ class _PolicyWriter(_Writer):
         destination = self.condition.destination
         return place.ids == (destination,) or place.people.name == destination
 
-    def _headline(self) -> str:
+    def _headline(self, *, is_first: bool) -> str:
         if not self.lead:
             end = " at the end" if self.time else ""
             return f"every place has as many people{end} as before{self._in_draws()}"
         figure, where = self.lead.people, _name(self.lead)
-        if not self.lead.is_origin:
-            is_it = self._is_gated(self.lead) and self.condition.words.startswith(f"If {where} ")
-            is_it = is_it and not re.search(r" from \D", self.condition.words)
+        if self.lead.is_stopover:  # More can be there at the end, though fewer reached it.
+            verbs, where = ("is in", "are in"), where + self.span.replace("in", "after", 1)
+        elif not self.lead.is_origin:
+            words = self.condition.words
+            is_it = is_first and self._is_gated(self.lead) and words.startswith(f"If {where} ")
+            is_it = is_it and not _FROM_A_PLACE.search(words)
             verbs, where = ("reaches", "reach"), ("it" if is_it else where) + self.span
         elif self._is_held(self.lead):
             verbs, where = (
@@ -224,10 +237,13 @@ class _PolicyWriter(_Writer):
         homes = [p for p in opposite if p.is_origin]
         hosts = [p for p in opposite if not p.is_origin]
         stay, go = ("stay", "go") if change < 0 else ("would have stayed", "would have gone")
+        to = "to"
+        if any(place.is_stopover for place in hosts):  # They may have been there on their way.
+            go, to = ("end up" if change < 0 else "would have ended up"), "in"
         parts: list[str] = []
         for places, verb, word, anywhere in (
             (homes, stay, "in", "where they start"),
-            (hosts, go, "to", "elsewhere"),
+            (hosts, go, to, "elsewhere"),
         ):
             if not places:
                 continue
@@ -250,17 +266,18 @@ class _PolicyWriter(_Writer):
     def _assumption(self) -> str:
         """Say how many of those turned away a fit sends elsewhere, since counts cannot tell."""
         scenario, assumed = self.base.scenario, assumed_homes(self.base.scenario)
-        change = -sum(p.people.change for p in self.changed if assumed.issuperset(p.ids))
-        hosts = [p.people.change for p in self.places if assumed.isdisjoint(p.ids)]
-        gated, others = (sum(c for c in hosts if c * change * way > 0) for way in (1, -1))
-        if not (gated and self._has_other_limits):
+        way = limits_moved(self.base, self.result) if assumed else 0
+        hosts = [p.people.change for p in self.changed if assumed.isdisjoint(p.ids)]
+        if not any(change * way > 0 for change in hosts):
             return ""
+        hosts = [p.people.change for p in self.places if assumed.isdisjoint(p.ids)]
+        gated, others = (sum(c for c in hosts if c * way * sign > 0) for sign in (1, -1))
         share = abs(others / gated)
         self.quoted.append(Figure("Share who go elsewhere", "%", after=100 * share))
         ends = scenario.ranges.get("diverted", (0.5, 0.5))
         is_open = ends[0] <= 0.05 and ends[-1] >= 0.95
         doubt = "it could be almost none or all" if is_open else "counts cannot tell that share"
-        who = "of those turned away go" if change < 0 else "of them would have gone"
+        who = "of those turned away go" if way < 0 else "of them would have gone"
         return f"This assumes that {percent(share)} {who} elsewhere; {doubt}."
 
     def _driver(self) -> str | None:
@@ -272,24 +289,49 @@ class _PolicyWriter(_Writer):
         return hangs_on(self.draws, self.policy, f"p[{place.ids[0]}]")
 
     def _time_lost(self) -> list[str]:
-        """Say how much longer people are kept where they start, and how many are stranded."""
+        """Say how much longer people are kept from where they go, and how many are stranded."""
         if not self.time:
             return []
         said = []
-        kept = [(p, p.time) for p in self.places if p.is_origin and p.time]
-        if kept := [(p, time) for p, time in kept if abs(time.change) >= 0.5]:
-            place, time = max(kept, key=lambda each: abs(each[1].change))
-            spent = f"{self.quote(time)} {_more(time)} {time.unit}"
-            said.append(f"People spend {spent} in {_name(place)}{range_in_words(time)}.")
+        times = [(p, p.time) for p in self.places if p.time and abs(p.time.change) >= 0.5]
+        times.sort(key=lambda each: -abs(each[1].change))
+        kept = [each for each in times if each[0].is_origin][:1]
+        # A stop on the way is named too, if more time is lost or saved there.
+        kept += [each for each in times if each[0].is_origin or each[0].is_stopover][:1]
+        parts = []
+        for place, time in kept[: 1 if kept and kept[0] is kept[-1] else None]:
+            spent = f"{self.quote(time)} {_more(time)}{'' if parts else f' {time.unit}'}"
+            parts.append(f"{spent} in {_name(place)}{range_in_words(time)}")
+        if parts:
+            said.append(f"People spend {', and '.join(parts)}.")
         before, after = (r.origins[HARDSHIPS].sum()["stranded"] for r in (self.base, self.result))
         if abs(after - before) >= 0.5:
             figure = Figure("Stranded on the way", "people", before, after, after - before)
             said.append(f"{self.quote(figure)} {_more(figure)} are stranded on the way.")
         return said
 
+    def _reactions(self) -> list[str]:
+        """Say which events with a condition the policy sets off, prevents or moves in time."""
+        if not self.time:
+            return []
+        before = {(e.event.id, e.event.when): e.period for e in reactions(self.base)}
+        said = []
+        for each in sorted(reactions(self.result), key=lambda each: each.period or math.inf):
+            key, name = (each.event.id, each.event.when), f"“{each.name}”"
+            if before.get(key) == each.period:
+                continue
+            old, new = before.get(key) or math.nan, each.period or math.nan
+            self.quoted.append(Figure(each.name, "period", old, new, new - old))
+            said.append(
+                f"{dates_in_words(name, self.time, old, new)}."
+                if key in before
+                else f"{name} {date_in_words(self.time, new)}."
+            )
+        return said
+
     def _payoffs(self) -> str:
         """Say what each person gains or loses, with the wait at gates counted."""
-        if extra_assumed(self.base, self.result):  # The two means are over different people.
+        if assumes_other_people(self.base, self.result):  # The two means are over different people.
             return ""
         rows = self.comparison.summary
         rows = rows[(rows["policy"] == self.policy) & (rows["people"] >= 0.5)].set_index("group")
@@ -333,6 +375,8 @@ class _PolicyWriter(_Writer):
         pair = self.base, self.result
         if measure == "movers":
             name, unit, values = "the number who move", "people", [r.movers for r in pair]
+        elif assumes_other_people(*pair):  # The two totals are over different people.
+            return ""
         elif all(r.surplus is not None for r in self.comparison.results.values()):
             name, unit = "everyone's well-being, added up,", "units of utility"
             values = [r.surplus or 0.0 for r in pair]

@@ -89,6 +89,11 @@ def region_names(scenario: Scenario, *, by_country: bool) -> dict[str, str]:
     return names
 
 
+def in_a_sentence(name: str) -> str:
+    """Write "The valley" as "the valley". A proper name, such as "The Hague", stays as it is."""
+    return f"t{name[1:]}" if name.startswith("The ") and name[4:5].islower() else name
+
+
 def journey(origin: str, destination: str) -> str:
     """Write "origin → destination", with marks that keep right-to-left names on their sides."""
     turns = any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in origin + destination)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
+from equilibrium.results.assumed import assumed_homes
 from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result
-from refugenet.views.effects import assumed_homes
 from refugenet.views.names import place_names
 from refugenet.views.periods import ByPeriod
 

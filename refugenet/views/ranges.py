@@ -9,7 +9,7 @@ from equilibrium.results.draws import Draws, span_in_words
 from equilibrium.results.overall import NEVER, period_name, when_in_words
 from equilibrium.schema.entries import Outcome, Time
 from refugenet.views.effects import Figure
-from refugenet.views.formatting import about, listing
+from refugenet.views.formatting import about, listing, number
 
 OVER = {"sum": "summed over the calendar", "peak": "at its peak", "last": "at the end"}
 
@@ -53,16 +53,31 @@ def outcome_in_words(
     """Write a clause on what a policy does to one of the scenario's own outcomes."""
     name = f"“{figure.name}”"
     if time and outcome.when:
-        old, new = (date_in_words(time, each) for each in (figure.before, figure.after))
-        if draws:
-            old += date_range(draws, draws.base, outcome.id)
-            new += date_range(draws, policy, outcome.id)
-        return f"{name} {new}. " + ("That is as before" if old == new else f"Otherwise it {old}")
+        ranges = (
+            [date_range(draws, each, outcome.id) for each in (draws.base, policy)] if draws else []
+        )
+        return dates_in_words(name, time, figure.before, figure.after, *ranges)
     name += f", {OVER[outcome.over]}," if time else ""
     if math.isnan(figure.change):
         return f"{name} has no value to compare"
-    values = f"from {about(figure.before)} to " if figure.change else "at "
-    return f"{name} {change_in_words(figure)}, {values}{about(figure.after)}"
+    # Three figures could hide a small change, as in "falls by 6, from 6,010 to 6,000".
+    is_small = 1 <= abs(figure.change) < 0.1 * abs(figure.before)
+    write = number if is_small else about
+    values = f"from {write(figure.before)} to " if figure.change else "at "
+    return f"{name} {change_in_words(figure)}, {values}{write(figure.after)}"
+
+
+def dates_in_words(
+    name: str, time: Time, before: float, after: float, old_range: str = "", new_range: str = ""
+) -> str:
+    """Say when something comes under a policy, and when it would otherwise."""
+    old, new = (
+        (date_in_words(time, period) + spread).replace(
+            f"calendar; {NEVER} in any", "calendar in any"
+        )
+        for period, spread in ((before, old_range), (after, new_range))
+    )
+    return f"{name} {new}. " + ("That is as before" if old == new else f"Otherwise it {old}")
 
 
 def date_in_words(time: Time, period: float) -> str:

@@ -10,7 +10,11 @@ import pytest
 
 import refugenet
 from refugenet.output.folder import output_at
+from refugenet.views.arrivals import net_arrivals
+from refugenet.views.effects import Figure, places_changed, places_reached
 from refugenet.views.finding import finding_of, findings
+from refugenet.views.formulas import formula_in_words
+from refugenet.views.ranges import outcome_in_words
 
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
 POLICIES = {"sudan": "cap_EGY=0", "sudan-weekly": "cap_EGY=0@2025-02-10", "balkans": "route-open"}
@@ -129,3 +133,95 @@ def test_people_who_are_only_assumed_are_not_said_to_stay():
     # Egypt's people divide in proportion among four times everyone who left and the other hosts.
     staying = 394_869 * 4 * 1_025_945 / (5 * 1_025_945 - 394_869)
     assert f"{round(staying, -3):,.0f} of them stay in Sudan" in closed
+
+
+@pytest.mark.parametrize(("name", "closure"), [("sudan", "0"), ("sudan-weekly", "0@6")])
+def test_a_policy_that_assumes_more_people_gives_a_home_one_change(name, closure):
+    policy = f"diverted=0.2,cap_EGY={closure}"
+    draws = 2 if name == "sudan" else None
+    comparison = refugenet.compare(name, "diverted=0.2", policy, draws=draws, workers=1)
+    idle, closed = findings(comparison)
+    changes = comparison.places.set_index(["policy", "id"]).filter(like="change")
+    assert changes.loc["diverted=0.2"].abs().max(axis=None) < 0.01
+    assert changes.loc[policy].sum().abs().max() < 0.01  # Nobody is made up, or lost.
+    assert changes.at[(policy, "home-SDN"), "change"] == closed.places.at["Sudan", "change"]
+    assert idle.figures.empty and not any("well-being" in each for each in closed.details)
+    if draws:
+        ranges = comparison.draws.ranges.set_index(["policy", "outcome"])["change_p50"]
+        assert ranges[policy][["p[home-SDN]", "welfare"]].isna().all()
+
+
+def test_the_share_who_go_elsewhere_is_given_only_where_gates_alone_change():
+    base = refugenet.load("sudan-weekly", diverted=1)
+    closed, faster = said(base, "cap_EGY=0@6", "cap_EGY=8000,rate_SDN=40000")
+    assert "reach it in 52 weeks" in closed and "assumes that 100% of those turned away" in closed
+    assert "the number of people who leave Sudan" in faster and "assumes" not in faster
+
+
+@pytest.fixture(scope="module")
+def corridor():
+    """People pass through a transit country, which caps entries once 300 have gathered."""
+    gate = {"per": "period"}
+    return refugenet.Scenario.from_dict(
+        {
+            "time": {"periods": 6, "unit": "week", "start": "2030-03-04", "tail": 10},
+            "parameters": {"onward": 100, "inward": 1000},
+            "locations": [
+                {"id": "home", "label": "Долина", "inflow": 200, "utility": 1},
+                {"id": "transit", "label": "Çanakkale", "utility": 5},
+                {"id": "haven", "utility": 40, "final": True},
+            ],
+            "links": [
+                {"id": "in", "from": "home", "to": "transit", "cost": "1 + 0.001*f"},
+                {"id": "on", "from": "transit", "to": "haven", "cost": "1 + 0.001*f"},
+            ],
+            "gates": [
+                gate | {"id": "first-post", "links": ["in"], "limit": "inward"},
+                gate | {"id": "last-post", "links": ["on"], "limit": "onward"},
+            ],
+            "events": [{"label": "A cap", "when": "p[transit] > 350", "set": {"inward": 150}}],
+        }
+    )
+
+
+def test_people_held_on_the_way_end_up_there_and_a_reaction_has_both_dates(corridor):
+    [text] = said(corridor, "onward=0@2030-03-13")
+    assert "is closed from the week of 11 March 2030, 500 fewer people reach haven" in text
+    assert "50 of them stay in Долина, and 450 end up in Çanakkale." in text
+    assert "150 more person-weeks in Долина, and 1,350 more in Çanakkale." in text
+    assert (
+        "“A cap” comes in the week of 25 March. Otherwise it comes in the week of 1 April" in text
+    )
+
+
+def test_net_arrivals_add_up_to_the_change_in_people(corridor):
+    comparison = refugenet.compare(corridor, "onward=0@2")
+    base, own = comparison.results.values()
+    changed = places_changed(comparison, "onward=0@2")
+    for places, result, other in (places_reached(base), base, None), (changed, own, base):
+        table = net_arrivals(result, places, 3, other)
+        assert table.sum(axis=1).tolist() == pytest.approx([p.people.change for p in places])
+    assert table.loc["Долина"].tolist() == pytest.approx([0, 50, 0], abs=1e-3)
+
+
+def test_a_gate_that_is_set_like_a_parameter_is_refused_with_its_limit(corridor):
+    with pytest.raises(refugenet.ScenarioError, match=r"'last-post' is a gate.*set onward"):
+        corridor.with_policy("last-post=0@3")
+
+
+@pytest.mark.parametrize(
+    ("formula", "words"),
+    [
+        ("p[transit] > 1e4", "more than 10,000 people in Çanakkale"),
+        ("p[home] + p[transit] ≤ 5", "at most 5 people in Долина and in Çanakkale together"),
+        ("f[on]", "people entering Çanakkale → haven"),
+        *((same, same) for same in ("2*p[home]", "p[home] > onward", "p[no] > 1", "p[home] >", "")),
+    ],
+)
+def test_a_count_of_people_is_put_in_names(corridor, formula, words):
+    assert formula_in_words(corridor, formula) == words
+
+
+def test_a_small_change_shows_in_an_outcome_s_two_values():
+    outcome, figure = refugenet.Outcome(id="a", value="1"), Figure("a", "", 6006, 6000, -6)
+    assert outcome_in_words(outcome, figure, None, None, "").endswith("6, from 6,006 to 6,000")

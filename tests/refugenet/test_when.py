@@ -131,7 +131,7 @@ def test_percentiles_of_a_date_match_the_closed_form():
 def test_an_outcome_from_the_command_line_is_told_first(tmp_path):
     refugenet.write_scenario(camp(), path := tmp_path / "camp.toml")
     printed = CliRunner().invoke(app, ["solve", str(path), "--outcome", "p[camp] > 200"]).output
-    assert printed.splitlines()[0] == "p[camp] > 200: in the week of 8 July."
+    assert printed.splitlines()[0] == "More than 200 people in camp: in the week of 8 July."
     flags = ["room=5", "--outcome", "weekly", "--draws", "2", "--workers", "1", "--json"]
     printed = CliRunner().invoke(app, ["compare", str(path), *flags]).stdout
     assert "“weekly”" in json.loads(printed)["findings"][0]

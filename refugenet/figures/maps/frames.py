@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.arrays import Floats, Ints
+from equilibrium.results.assumed import assumed_homes
 from equilibrium.results.comparison import shared_link_ids
 from equilibrium.scenario import Gate, History, Link, Result, Scenario
 from refugenet.figures.maps.route_loads import RouteLoads
@@ -30,7 +31,6 @@ from refugenet.figures.style import (
     shade,
 )
 from refugenet.studies.bans import with_bans_priced
-from refugenet.views.effects import assumed_homes
 from refugenet.views.formatting import SOMEONE, wrapped_apart
 from refugenet.views.names import gate_names, ids_of, place_names
 from refugenet.views.periods import (

@@ -20,7 +20,7 @@ from equilibrium.scenario import Gate
 from refugenet.figures.maps.frames import Frames
 from refugenet.figures.maps.layout import POINTS
 from refugenet.figures.maps.scene import ARROW_AT, Scene, largest_change
-from refugenet.views.formatting import SOMEONE, people, wrapped
+from refugenet.views.formatting import SOMEONE, people, wrapped, wrapped_apart
 
 FEW_GATES = 10
 """Gates are named on a map that has at most this many."""
@@ -69,6 +69,8 @@ class LabelLayout:
         self._link_numbers = {link.id: i for i, link in enumerate(scene.network.links)}
         gates = [self._place_gate(scene.network.gates[gate]) for gate in scene.shown.gates]
         self.gates = np.reshape(gates, (-1, 2))
+        names = [*scene.network.names.values(), *scene.network.gate_names.values()]
+        self._short = dict(zip(names, wrapped_apart(names, 18, 3), strict=True))
         self.labels = self._place_labels()
 
     def place_state(self, frame: Frames, place: int) -> str:
@@ -173,7 +175,7 @@ class LabelLayout:
         """Where room is short the name takes narrower lines, or goes without its value."""
         scene = self._scene
         value = value if scene.detailed or scene.land is not None else ""
-        wide, narrow = wrapped(name, 18, 3), wrapped(name, 10, 3)
+        wide, narrow = self._short.get(name, name), wrapped(name, 10, 3)
         texts = [wide, narrow] if narrow.split() == wide.split() and narrow != wide else [wide]
         forms = []
         for text, numbers in product(texts, dict.fromkeys([value, ""] if name else [value])):

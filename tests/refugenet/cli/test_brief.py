@@ -50,8 +50,8 @@ def test_a_calendars_table_is_its_arrivals_by_place_and_period(command):
     host = rows[rows["id"] == rows.groupby("id")["arrivals"].sum().idxmax()]
     spans = host["arrivals"].to_numpy().reshape(4, 3).sum(axis=1)
     printed = " ".join(command("solve announced-closure").stdout.split())
-    assert "place 1–3 4–6 7–9 10–12 net" in printed
-    assert " ".join(f"{people:,.0f}" for people in spans) in printed
+    assert "place 1–3 4–6 7–9 10–12 in all" in printed
+    assert " ".join(f"{people:+,.0f}" for people in spans) in printed
 
 
 @pytest.mark.parametrize("verb", ["solve", "run"])

@@ -15,7 +15,7 @@ def test_the_answer_comes_first_and_then_who_gains_and_loses(command):
     text = command(LEAST).stdout
     assert text.startswith(
         "The least that was found to meet the target is quota = 30.\n"
-        "p[2] <= 170 holds: 170 against 170."
+        "The target of at most 170 people in Country 2 holds: 170 against 170."
     )
     assert text.index("not proved best") < text.index("5 more people reach")
 
@@ -31,7 +31,7 @@ def test_a_miss_exits_1_with_the_nearest(command):
 
 
 def test_set_changes_the_base_which_may_then_meet_the_target(command):
-    assert command(f"{LEAST} --set quota=40").stdout.startswith("The base already meets")
+    assert command(f"{LEAST} --set quota=40").stdout.count("The base already meets") == 1
 
 
 def test_out_holds_the_scenario_and_a_report_that_can_be_repeated(command):
@@ -39,7 +39,9 @@ def test_out_holds_the_scenario_and_a_report_that_can_be_repeated(command):
     data = json.loads(Path("found/seek.json").read_bytes())
     assert refugenet.solve("found/scenario.toml").movers == pytest.approx(30, abs=0.01)
     page = Path("found/report.html").read_text(encoding="utf-8")
-    assert page.index("p[1]&lt;130 holds") < page.index("What it means for them")
+    assert page.index("fewer than 130 people in Country 1 holds") < page.index(
+        "What it means for them"
+    )
     line, base = map(html.unescape, re.findall(r"<pre>(.*?)</pre>", page, re.DOTALL))
     Path("base.toml").write_text(base, encoding="utf-8")
     line = line.removeprefix("refugenet ").replace("--out again", "--json")

@@ -10,6 +10,7 @@ from refugenet import figures
 from refugenet.examples import example_paths
 from refugenet.figures.maps import scene as shown
 from refugenet.figures.maps.frames import MapNetwork
+from refugenet.figures.maps.labels import LabelLayout
 from refugenet.figures.maps.scene import Scene
 from tests.pictured import misplaced_words, road, town, validated
 from tests.scenarios import random_scenario
@@ -80,3 +81,14 @@ def test_a_crowded_map_keeps_the_busiest_links_and_says_what_it_left_out(monkeyp
     scene = scene_of(refugenet.load("two-classes"))
     assert [scene.network.links[i].id for i in scene.shown.links] == ["north-port", "ferry"]
     assert scene.shown.left_out == "Left off the map: 3 quieter links (40% of all flow)."
+
+
+def test_two_long_names_are_not_shortened_alike():
+    names = [
+        f"Reception and registration centre of the far {side} of the province, by the old bridge"
+        for side in ("north", "south")
+    ]
+    places = [town("a", 9), town("b", label=names[0]), town("c", label=names[1])]
+    scene = scene_of(Scenario(locations=places, links=[road("a", "b"), road("a", "c")]))
+    shown = [label.name for label in LabelLayout(scene).labels if label.kind == "place"]
+    assert len(set(shown)) == 3 and all(any(side in n for n in shown) for side in ("nor", "sou"))
