@@ -7,6 +7,7 @@ each search looks at little more than the route itself.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -82,15 +83,22 @@ def own_best(network: Network, routes: RouteSet, costs: OwnCosts, groups: Ints) 
 @kernel
 def _with_more(program: Program, total: Ints, volumes: Floats, people: float) -> Floats:
     """Return each term's cost with more `people` on it, which is infinite where it is undefined."""
-    costs, volumes, stack = np.empty(len(program.start) - 1), volumes.copy(), new_stack()
+    costs = np.empty(len(program.start) - 1)
+    _fill_with_more(costs, program, total, volumes.copy(), people, new_stack())
+    return costs
+
+
+@inner_kernel
+def _fill_with_more(
+    costs: Floats, program: Program, total: Ints, volumes: Floats, people: float, stack: Floats
+) -> None:
     for term in range(len(costs)):
         whole = max(term, total[term])
         before = volumes[term], volumes[whole]
         volumes[term], volumes[whole] = before[0] + people, before[1] + people
         cost = evaluate(program, term, volumes, -1, -1, stack)[0]
-        costs[term] = cost if np.isfinite(cost) else np.inf
+        costs[term] = cost if math.isfinite(cost) else math.inf
         volumes[term], volumes[whole] = before
-    return costs
 
 
 def _graphs(network: Network) -> Iterator[tuple[Moves, Ints]]:
@@ -204,9 +212,10 @@ def _reaches_the_end(search: _OwnSearch, first: int, to_beat: float, group: int)
     while size > 0 and node != end:
         nearest, size = pop(search.heap, size)
         node = np.int64(nearest)
+        so_far = lost[node]
         for move in range(moves.first[node], moves.first[node + (node < end)]):
-            loss = lost[node] + search.regret[move]
-            if not loss < to_beat:
+            loss = so_far + search.regret[move]
+            if not (loss < to_beat and loss < lost[moves.head[move]]):
                 continue
             for position in range(moves.steps.start[move], moves.steps.start[move + 1]):
                 element = moves.steps.elements[position]
@@ -215,7 +224,7 @@ def _reaches_the_end(search: _OwnSearch, first: int, to_beat: float, group: int)
                 else:
                     loss += group * search.extra.joining[element]
             head = moves.head[move]
-            if loss < min(to_beat, lost[head]):
+            if loss < to_beat and loss < lost[head]:
                 if lost[head] == np.inf:
                     search.reached[n_reached], n_reached = head, n_reached + 1
                 lost[head], search.came_by[head] = loss, move

@@ -62,10 +62,8 @@ def show(name: str, ours: Taken, theirs: Taken | None = None) -> None:
 
 
 def closure(release: Path, folder: Path) -> bool:
-    ours = taken(HERE, folder / "ours", "run", "announced-closure")
-    theirs = taken(release, folder / "theirs", "run", "announced-closure")
-    show("run announced-closure", ours, theirs)
-    return ours.clock <= TARGET * theirs.clock
+    turns = [{HERE: folder / f"ours-{n}", release: folder / f"theirs-{n}"} for n in range(5)]
+    return in_turns("run announced-closure", turns, "run", "announced-closure") <= TARGET
 
 
 def large(release: Path, folder: Path, data: Path) -> None:
@@ -90,9 +88,9 @@ def ahead(folder: Path) -> None:
     print(f"  it compiled {len(set(cache.rglob('*.kernel')) - before)} more kernels")
 
 
-def in_turns(name: str, caches: dict[Path, Path], *words: str, repeats: int = REPEATS) -> None:
-    """The two take turns, so that a slow spell of the machine falls on both."""
-    pairs = [[taken(*each, *words).clock for each in caches.items()] for _ in range(repeats)]
+def in_turns(name: str, turns: list[dict[Path, Path]], *words: str) -> float:
+    """The two take turns, each with its cache, so that a slow spell falls on both."""
+    pairs = [[taken(*each, *words).clock for each in caches.items()] for caches in turns]
     now, then = map(median, zip(*pairs, strict=True))
     ratios = [ours / theirs for ours, theirs in pairs]
     print(
@@ -100,16 +98,18 @@ def in_turns(name: str, caches: dict[Path, Path], *words: str, repeats: int = RE
         f"({min(ratios):.2f} to {max(ratios):.2f})",
         flush=True,
     )
+    return median(ratios)
 
 
 def warm(release: Path, folder: Path) -> None:
     caches, run = {HERE: folder / "ours", release: folder / "theirs"}, ("run", "two-classes")
-    in_turns("--help", caches, "--help")
-    in_turns("run, empty cache", caches, *run, repeats=1)
-    in_turns("run, again", caches, *run)
+    turns = [caches] * REPEATS
+    in_turns("--help", turns, "--help")
+    in_turns("run, empty cache", [caches], *run)
+    in_turns("run, again", turns, *run)
     taken(HERE, caches[HERE], "compile")
-    in_turns("run, compiled", caches, *run)
-    in_turns("the same with --out", caches, *run, "--out", str(folder / "out"))
+    in_turns("run, compiled", turns, *run)
+    in_turns("the same with --out", turns, *run, "--out", str(folder / "out"))
 
 
 def main() -> None:

@@ -112,10 +112,15 @@ def evaluate(
 @kernel
 def evaluate_all(program: Program, volumes: Floats) -> Floats:
     """Return the value of every formula at these volumes."""
-    values, stack = np.empty(len(program.start) - 1), new_stack()
+    values = np.empty(len(program.start) - 1)
+    _fill_values(values, program, volumes, new_stack())
+    return values
+
+
+@inner_kernel
+def _fill_values(values: Floats, program: Program, volumes: Floats, stack: Floats) -> None:
     for formula in range(len(values)):
         values[formula] = evaluate(program, formula, volumes, -1, -1, stack)[0]
-    return values
 
 
 @kernel

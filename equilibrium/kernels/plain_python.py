@@ -1,7 +1,8 @@
 """Runs kernels as plain Python, for as long as that is quicker than compiling them.
 
 To make plain Python quick, a kernel calls other kernels directly, without their wrappers, and an
-inner kernel reads arrays as memoryviews. The simplest loops have a form in numpy.
+inner kernel reads arrays as memoryviews and named tuples as objects with slots. The simplest loops
+have a form in numpy.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ import dis
 import threading
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import make_dataclass
 from enum import EnumMeta
 from functools import cache, lru_cache, partial
 from types import FunctionType, SimpleNamespace
@@ -22,6 +24,8 @@ MOST_VALUES = 100_000
 """A call with more values than this in its writable arrays is compiled without a try."""
 SECONDS = 6.0
 """The time allowed for all plain calls together. Compiling takes several times as long."""
+MOST_VIEWS = 1000
+"""A call keeps so many views for reuse, since a loop may pass a new slice each time."""
 
 
 class Interpreter:
@@ -85,7 +89,8 @@ class _Call:
     def __init__(self, deadline: float) -> None:
         self._deadline = deadline
         self._earliest = time.monotonic() + deadline - time.thread_time()
-        self._viewed: dict[int, tuple[tuple[Any, ...], Any]] = {}
+        self._views: dict[int, Any] = {}
+        self._viewed: list[Any] = []  # While a value is kept here, no other can have its id.
 
     def make(self, kernel: Any, arguments: tuple[Any, ...]) -> Any:
         _Call.stack.append(self)
@@ -99,23 +104,30 @@ class _Call:
         # The thread's clock takes a system call, so it is read only once time may be up.
         if time.monotonic() > self._earliest and time.thread_time() > self._deadline:
             raise TimeoutError
-        return inner(*map(self._view, arguments))
+        return inner(*[each if type(each) is int else self._view(each) for each in arguments])
 
     def _view(self, value: Any) -> Any:
-        if type(value) is int:
-            return value
-        if viewed := self._viewed.get(id(value)):
-            return viewed[1]
-        if isinstance(value, np.generic):
-            return value.item()
-        if isinstance(value, np.ndarray):
-            if value.dtype.names:
-                return _records(value.tobytes(), value.dtype)
-            return value.data if value.ndim == 1 else value
-        if not hasattr(value, "_fields"):
+        if (view := self._views.get(id(value))) is not None:
+            return view
+        if hasattr(value, "_fields"):
+            view = _with_slots(value._fields)(*map(self._view, value))
+        elif not isinstance(value, np.ndarray):
             return _with_plain_numbers(value)
-        self._viewed[id(value)] = value, value._make(map(self._view, value))
-        return self._viewed[id(value)][1]
+        elif value.dtype.names:
+            view = _records(value.tobytes(), value.dtype)
+        else:
+            view = value.data if value.ndim == 1 else value
+        if len(self._viewed) < MOST_VIEWS:
+            self._views[id(value)] = view
+            self._viewed.append(value)
+        return view
+
+
+@cache
+def _with_slots(fields: tuple[str, ...]) -> type:
+    """Make a class that stands in for a named tuple, and whose fields are quicker to read."""
+    by_index = {"__getitem__": lambda self, index: getattr(self, fields[index])}
+    return make_dataclass("View", fields, namespace=by_index, slots=True, eq=False, repr=False)
 
 
 @lru_cache(maxsize=4)
@@ -146,6 +158,8 @@ def _function(kernel: Any) -> FunctionType:
             scope[name] = _callable(scope[name], kernel.is_inner)
         elif isinstance(scope[name], EnumMeta):
             scope[name] = SimpleNamespace(**{each.name: each.value for each in scope[name]})
+        elif scope[name] is np and kernel.is_inner:
+            scope[name] = SimpleNamespace(**vars(np) | {"int64": int})
     return FunctionType(source.__code__, scope, None, source.__defaults__, source.__closure__)
 
 
