@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from typing import NamedTuple
 
@@ -50,6 +51,8 @@ class LiveRun:
     def __init__(self, scenario: Scenario, behaviour: Behaviour) -> None:
         self.scenario, self.behaviour = scenario, behaviour
         self.model = _new_model(scenario, behaviour)
+        # No picture shows an earlier round, and a record of each can cost more than the round.
+        self.model.recorder.keep(self.model.recorder.snapshots, every=sys.maxsize)
         self._solved_at: dict[str, float] | None = None
         self.equilibrium: Result | None = None
         self._look()
@@ -111,8 +114,11 @@ class LiveRun:
             ended = "made their plans in" if self.now.converged else "had not settled after"
             return f"The agents {ended} {rounds}: {who_move(self.now.movers)}."
         if unit:
+            assert self.now.stretches is not None
+            first = self.now.stretches["first"].iloc[-1]
+            again = f", again after a surprise in {unit} {first}" if first > 1 else ""
             return (
-                f"Round {model.round:,} of planning: {who_move(self.now.movers)}. "
+                f"Round {model.round:,} of planning{again}: {who_move(self.now.movers)}. "
                 f"Once plans are made, the map goes {unit} by {unit}."
             )
         words = f"Round {model.round:,}: {who_move(model.movers)}{self._against()}."

@@ -33,10 +33,13 @@ def listen(port: int) -> socket.socket:
     This comes before the slow imports, so that a refusal comes at once.
     """
     try:
-        return socket.create_server((HOST, port))
+        listener = socket.create_server((HOST, port))
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise ScenarioError(f"port {port} cannot be used ({cause}); give another --port") from None
+    # asyncio leaves this unset on such a socket, and each answer then waits 40 ms for its body.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def server_of(shelf: Shelf) -> uvicorn.Server:

@@ -29,7 +29,7 @@ from refugenet.figures.style import (
     Style,
     add_key,
     finish_chart,
-    key_columns,
+    key_lines,
     label_ends,
     new_axes,
     nothing_to_show,
@@ -281,7 +281,7 @@ class DateChart(LineChart):
         """Grow the chart's own figure for a key of many rows, which would flatten the lines."""
         figure = self.ax.figure
         if self._owns_figure and self.key and isinstance(figure, Figure):
-            rows = -(-len(self.key) // key_columns(list(self.key)))
+            rows = key_lines(list(self.key))
             figure.set_figheight(figure.get_figheight() + KEY_ROW_HEIGHT * max(rows - 2, 0))
 
     def _tick(self, period: int) -> str:

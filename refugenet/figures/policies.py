@@ -11,7 +11,7 @@ from equilibrium.errors import unknown
 from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result, ScenarioError
 from refugenet.figures.bars import BAR, finish_rows, row_axes
-from refugenet.figures.line_charts import DateChart, Events, LineData
+from refugenet.figures.line_charts import MOST_LINES, DateChart, Events, LineData
 from refugenet.figures.style import (
     BAND,
     GAIN,
@@ -23,6 +23,8 @@ from refugenet.figures.style import (
     add_key,
     nothing_to_show,
 )
+from refugenet.views.arrivals import net_arrivals
+from refugenet.views.effects import places_changed
 from refugenet.views.events import event_descriptions
 from refugenet.views.formatting import number, people
 from refugenet.views.names import compared_names, place_names
@@ -152,3 +154,18 @@ def policies_by_date(comparison: Comparison, measure: str, *, ax: Axes | None = 
     colours = [MUTED, *(SERIES[i % len(SERIES)] for i in range(len(names) - 1))]
     chart.draw(LineData(names, colours, np.nan * values, values), "scenario", "", idle=True)
     return chart.finish(f"People {measure}", "People", whole=True)
+
+
+def changes_by_date(comparison: Comparison, policy: str) -> Axes:
+    """Draw how many more or fewer people a policy leaves at the main places in each period."""
+    base, own = next(iter(comparison.results.values())), comparison.results[policy]
+    chart = DateChart(own, None)
+    so_far = net_arrivals(own, places_changed(comparison, policy), len(chart.periods), base)
+    so_far = so_far.cumsum(axis=1).round(0)
+    so_far = so_far.iloc[
+        np.argsort(-so_far.abs().max(axis=1).to_numpy(), kind="stable")[:MOST_LINES]
+    ]
+    values = so_far.to_numpy().T
+    chart.draw(LineData(list(so_far.index), [], np.nan * values, values), "", "No place changes")
+    chart.ax.axhline(0, color=MUTED, linewidth=0.8)
+    return chart.finish("Change in people at each place", "More or fewer people", whole=True)

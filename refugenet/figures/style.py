@@ -94,7 +94,7 @@ def finish_chart(
     """Title, label and tidy a chart. `values` names the axes that get a grid and plain numbers."""
     key = ax.get_legend()
     names = [text.get_text() for text in key.get_texts()] if key else []
-    pad = 9 + 15 * math.ceil(len(names) / key_columns(names))
+    pad = 9 + 15 * key_lines(names)
     ax.set_title(title, loc="left", fontsize=TITLE, fontweight="bold", color=INK, pad=pad)
     ax.set_xlabel(x, fontsize=FONT, color=INK)
     ax.set_ylabel(y, fontsize=FONT, color=INK)
@@ -124,6 +124,12 @@ def key_columns(names: list[str]) -> int:
         if sum(width + 7 for width in widths if width) <= 48:
             return columns
     return 1
+
+
+def key_lines(names: list[str]) -> int:
+    """Return the lines of text in a key's tallest column. A name may have several."""
+    columns = np.array_split([name.count("\n") + 1 for name in names], key_columns(names))
+    return int(max(map(sum, columns)))
 
 
 def keep_text_as_typed(ax: Axes) -> Axes:

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from equilibrium.errors import unknown
+from equilibrium.results.assumed import assumed_homes
 from equilibrium.results.comparison import Comparison
 from equilibrium.results.draws import Draws
 from equilibrium.results.overall import period_name
@@ -195,7 +196,7 @@ def fan(study: Study, outcome: str | None = None, *, ax: Axes | None = None) -> 
     >>> refugenet.figures.fan(study).get_ylabel()
     'Median, and middle 90%'
     """
-    draws, outcome = _checked(study, outcome)
+    draws, outcome = _checked(study, outcome or fan_outcome(study))
     base = next(iter(study.results.values())) if isinstance(study, Comparison) else study
     # The chart reads only the scenario of a sweep, and marks its dated events.
     chart, table = DateChart(cast("Result", base), ax), draws.by_period
@@ -215,6 +216,16 @@ def fan(study: Study, outcome: str | None = None, *, ax: Axes | None = None) -> 
     counts_people = outcome.startswith(("p[", "f["))
     y_label = "People: median, and middle 90%" if counts_people else "Median, and middle 90%"
     return chart.finish(wrapped(f"{capital(title)}, {unit} by {unit}", 32, 4), y_label, key=(34, 2))
+
+
+def fan_outcome(study: Study) -> str | None:
+    """Return the first outcome that makes a fan. A date makes none, nor do people only assumed."""
+    if (draws := study.draws) is None or draws.by_period is None:
+        return None
+    base = next(iter(study.results.values())) if isinstance(study, Comparison) else study
+    known = set(draws.by_period["outcome"]) - set(draws.dated)
+    known -= {f"p[{id}]" for id in assumed_homes(base.scenario)}
+    return next((name for name in (*draws.leading, *sorted(known)) if name in known), None)
 
 
 def _checked(study: Study, outcome: str | None) -> tuple[Draws, str]:

@@ -16,7 +16,7 @@ from equilibrium.results.assumed import assumed_homes
 from equilibrium.results.comparison import Comparison
 from equilibrium.scenario import Result, ScenarioError, ScenarioWarning
 from refugenet import figures
-from refugenet.figures.policies import MEASURES, people_by_date, policies_by_date
+from refugenet.figures.policies import MEASURES, changes_by_date, people_by_date, policies_by_date
 from refugenet.output.folder import OutputFolder
 from refugenet.report.bands import bands_of
 from refugenet.report.bars import whole_change
@@ -40,6 +40,9 @@ CAPTIONS = {
     "origin": "Everyone who starts there, whether they move or stay. Of many origins, those "
     "that lose most and gain most; those with no change are left out.",
 }
+
+WAITING = "These are only the people who leave later. Those who never get to leave are not in it."
+MOST_BY_DATE = 3
 
 
 def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
@@ -136,7 +139,7 @@ def _place_table(comparison: Comparison) -> PageTable:
             (f"Person-{time.unit}s", rows["person_periods"], people),
             (f"Change in person-{time.unit}s", rows["change_in_person_periods"], whole_change),
         ]
-    return table("What changes at each place", columns)
+    return table("What changes at each place", columns[len(results) == 2 :])
 
 
 def _welfare_columns(rows: pd.DataFrame, where: list[Column]) -> list[Column]:
@@ -169,11 +172,19 @@ def _winners(comparison: Comparison, folder: OutputFolder) -> list[Exhibit]:
 
 
 def _by_date(comparison: Comparison, folder: OutputFolder) -> list[Exhibit]:
-    """Draw a chart by date for each measure that has anyone under some policy."""
+    """Draw the first policies' changes by date, and each measure that has anyone under some."""
+    _, *policies = comparison.results
+    changes = [
+        exhibit(
+            folder, f"change-by-date-{n}", changes_by_date, comparison, name, caption=f"{name}."
+        )
+        for n, name in enumerate(policies[:MOST_BY_DATE], 1)
+    ]
     most = np.max([people_by_date(each) for each in comparison.results.values()], axis=(0, 1))
-    return [
-        exhibit(folder, measure.replace(" ", "-"), policies_by_date, comparison, measure)
-        for measure, count in zip(MEASURES, most, strict=True)
+    draw, captions = partial(policies_by_date, comparison), {"waiting to leave": WAITING}
+    return changes + [
+        exhibit(folder, name.replace(" ", "-"), draw, name, caption=captions.get(name, ""))
+        for name, count in zip(MEASURES, most, strict=True)
         if count >= SOMEONE
     ]
 

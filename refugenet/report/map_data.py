@@ -139,6 +139,7 @@ def _page_map(sequence: MapSequence, classes: list[str], reference: str) -> Page
     data = {
         "moments": [moment._asdict() for moment in moments],
         "opening": len(moments) - 1,
+        "eventful": [index for index, at in enumerate(sequence.clock) if at in sequence.events],
         "reference": reference if refers else None,
         "showsChange": network.shows_change,
         "place": [

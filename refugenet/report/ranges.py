@@ -11,7 +11,7 @@ from equilibrium.results.comparison import Comparison
 from equilibrium.results.draws import Draws
 from equilibrium.scenario import Scenario
 from refugenet import figures
-from refugenet.figures.uncertainty import MOST_POLICIES, Study
+from refugenet.figures.uncertainty import MOST_POLICIES, Study, fan_outcome
 from refugenet.output.folder import OutputFolder
 from refugenet.report.page import Exhibit, exhibit
 from refugenet.report.tables import Column, PageTable, table
@@ -43,15 +43,13 @@ def ranges_of(study: Study, folder: OutputFolder) -> Ranges | None:
     """
     if (draws := study.draws) is None:
         return None
-    dated = set() if draws.by_period is None else set(draws.by_period["outcome"])
-    dated -= set(draws.dated)  # A condition only holds or not, which makes no fan.
     caption = CAPTIONS["dates" if draws.leading[0] in draws.dated else "intervals"]
     if (policies := draws.ranges["policy"].nunique() - 1) > MOST_POLICIES:
         caption += f" {MOST_POLICIES} of the {policies:,} policies are shown."
     first = [exhibit(folder, "intervals", figures.intervals, study, caption=caption)]
     if _has_drivers_to_rank(draws):
         first += [exhibit(folder, "drivers", figures.drivers, study, caption=CAPTIONS["drivers"])]
-    for outcome in [name for name in (*draws.leading, *sorted(dated)) if name in dated][:1]:
+    if outcome := fan_outcome(study):
         first.append(exhibit(folder, "fan", figures.fan, study, outcome, caption=CAPTIONS["fan"]))
     others = [
         exhibit(folder, f"intervals-{rank}", figures.intervals, study, outcome)
@@ -113,7 +111,8 @@ def _ranges(draws: Draws, assumed: Collection[str]) -> PageTable:
     ]
     size = rows[["change_p5", "change_p95"]].abs().max(axis=1)
     size[rows["outcome"].isin(draws.leading)] = float("inf")
-    return table("Ranges", columns, weight=size)
+    is_alone = draws.ranges["policy"].nunique() == 2  # The page is headed by that one policy.
+    return table("Ranges", columns[is_alone:], weight=size)
 
 
 def _drivers(draws: Draws) -> PageTable:

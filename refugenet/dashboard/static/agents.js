@@ -12,6 +12,7 @@
     fast: { rounds: 10, round: 33, period: 150 },
   };
   const ROUNDS_OF_PLANNING = 1000;
+  const TIME_TO_READ = 4; // A period with an event stays so many times as long.
   let behaviour = { rule: "", gate: "queue", temperature: "", seed: "0" };
   let run, latest, atlas, removal, hasCalendar, playing;
   let queue = Promise.resolve();
@@ -20,6 +21,7 @@
   const view = () => Number(holder.querySelector("select")?.value ?? 0);
   const ask = (action, body) => window.dashboard.ask(`/api/agents/${action}`, { ...body, view: view() });
   const lastMoment = () => atlas.data.moments.length - 1;
+  const hasEvent = () => atlas.data.eventful.includes(atlas.state.moment);
   const isAtEnd = () => (latest.dated ? atlas.state.moment === lastMoment() : latest.over);
 
   // Requests go one at a time, so that pictures arrive in order.
@@ -121,7 +123,7 @@
     let began = performance.now();
     while (playing === token) {
       const { rounds, round, period } = SPEEDS[speed.value];
-      const wait = began + (latest?.dated ? period : round) - performance.now();
+      const wait = began + (latest?.dated ? period * (hasEvent() ? TIME_TO_READ : 1) : round) - performance.now();
       await new Promise((resolve) => setTimeout(resolve, wait));
       began = performance.now();
       await inTurn(async () => {

@@ -101,6 +101,14 @@ def test_on_a_calendar_agents_plan_and_then_live_through_the_weeks(page):
     expect(page.locator("#agents-play")).to_have_text("Play", timeout=PATIENCE_MS)
     slider = page.locator("#agents-map input")
     assert slider.input_value() == slider.get_attribute("max")
+    assert page.locator("#agents-map svg").bounding_box()["height"] < 600
+    page.set_viewport_size({"width": 320, "height": 800})
+    page.wait_for_timeout(200)
+    heights = set()
+    for week in "0", "5":  # The second has an event, and so a long caption.
+        slider.fill(week)
+        heights.add(page.locator("#agents-map output").bounding_box()["height"])
+    assert len(heights) == 1
 
 
 def test_a_class_that_is_picked_while_paused_is_shown_as_it_is_now(page):

@@ -69,3 +69,13 @@ def test_a_frame_holds_what_a_new_map_of_that_round_would(view):
                 for data, row in ((shown, sent[values]), (anew, drawn[values][-1]))
             ]
             assert by_id[0] == by_id[1]
+
+
+def test_planning_names_its_surprise_and_keeps_no_record_of_each_round():
+    data = refugenet.load("announced-closure").to_dict()
+    data["events"][0]["foreseen"] = False
+    run = LiveRun(refugenet.Scenario.from_dict(data), Behaviour())
+    while len(run.now.stretches) == 1:
+        run.play(25)
+    assert "of planning, again after a surprise in week 6" in run.status()
+    assert run.now.history.links["round"].nunique() == 2

@@ -107,3 +107,10 @@ def test_a_port_in_use_is_refused_with_what_to_do():
         outcome = CliRunner().invoke(app, ["dashboard", "--port", port, "--no-open"])
     assert outcome.exit_code == 2
     assert "give another --port" in outcome.output
+
+
+def test_an_answer_does_not_wait_to_fill_a_packet():
+    with server.listen(0) as listener, socket.create_connection(listener.getsockname()):
+        accepted, _ = listener.accept()
+        with accepted:
+            assert accepted.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)

@@ -88,3 +88,5 @@ def test_the_answer_and_its_chart_fit_the_first_screen_and_tables_unfold_in_prin
         height = folded.bounding_box()["height"]
         page.emulate_media(media="print")
         assert folded.bounding_box()["height"] > 5 * height
+        words = "element => getComputedStyle(element, '::after').content"
+        assert "is not printed" in page.locator("#repeat summary").evaluate(words)

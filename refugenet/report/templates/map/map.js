@@ -175,9 +175,20 @@ function drawAtlas(atlas, signal) {
     };
   }
 
+  // The map holds still as the dates play, if there is room for the longest caption.
+  function makeRoomForCaptions() {
+    const caption = one("output span");
+    const shown = caption.textContent;
+    caption.style.minHeight = "";
+    caption.textContent = data.moments.map(({ detail }) => detail).sort((a, b) => b.length - a.length)[0];
+    caption.style.minHeight = `${caption.offsetHeight}px`;
+    caption.textContent = shown;
+  }
+
   function build() {
     const size = map.clientWidth < 620 ? "narrow" : "wide";
     const fitting = data.scenes[state.whole ? `${size}Whole` : size];
+    if (map.classList.contains("dated")) makeRoomForCaptions();
     if (fitting === scene) return;
     scene = fitting;
     const svg = set(map.querySelector("svg"), { viewBox: scene.view.join(" ") });
