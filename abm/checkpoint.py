@@ -26,6 +26,7 @@ from abm.settings import LEFT_OUT
 from abm.simulation import Simulation
 from equilibrium.arrays import offsets
 from equilibrium.network.routes import RouteSet
+from equilibrium.remembered import remembered
 from equilibrium.scenario import Problem, Scenario, ScenarioError
 from equilibrium.schema.fields import as_first_read
 
@@ -209,6 +210,7 @@ def _refuse_another_run(header: dict[str, Any], model: Simulation, path: Path) -
         raise _problem(path, f"{'; '.join(changed)}; repeat the run's flags, {advice}")
 
 
+@remembered
 def _fingerprint(scenario: Scenario) -> str:
     return hashlib.sha256(
         json.dumps(scenario.to_dict(), sort_keys=True, default=str).encode()

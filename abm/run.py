@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from abm.refugee import Refugee
 
 SECONDS_BETWEEN_CHECKPOINTS = 1.0
-RUNNING_TO_SAVING = 20
+RUNNING_TO_SAVING = 50
 """Checkpoints are spaced so that writing them takes at most one part in this many of the time."""
 
 

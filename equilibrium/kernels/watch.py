@@ -22,6 +22,11 @@ def watching(tell: Callable[[int, float], None]) -> Iterator[None]:
         _watches.remove(watch)
 
 
+def stop_watching() -> None:
+    """Forget every listener, in a forked process that must not speak for the one that made it."""
+    _watches.clear()
+
+
 def note_compiling(*, finished: bool) -> None:
     """Tell every listener that a kernel has started or finished compiling."""
     for watch in _watches:

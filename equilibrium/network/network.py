@@ -19,16 +19,17 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
-from equilibrium.arrays import Flags, Floats, Ints
+from equilibrium.arrays import Flags, Floats, Ints, offsets
 from equilibrium.errors import Problem, ScenarioError
 from equilibrium.formulas.program import differentiate_all, evaluate_all
 from equilibrium.network.costs import Costs, build_costs, starting_parameters
-from equilibrium.network.gates import Gates, build_gates, counts, with_limits
+from equilibrium.network.gates import Gates, build_gates, with_limits
 from equilibrium.network.graph import Cohorts, Graph, build_cohorts, build_graph
 from equilibrium.network.routes import RouteSet
 from equilibrium.network.shortest_paths import SearchPlan, plan_search
@@ -233,16 +234,26 @@ def routes_along(
     for index, gate in enumerate(scenario.gates):
         for name in set(gate.routes or ()):
             gates_on_route[name].append(index)
-    at_arc = [each.tolist() for each in np.split(gates.at_arc, gates.arc_start[1:-1])]
-    elements: list[int] = []
-    start = [0]
-    for route, (cohort, arcs) in enumerate(zip(cohorts, paths, strict=True)):
-        klass, origin = network.cohorts.klass[cohort], network.cohorts.origin[cohort]
-        met = [gate for arc in arcs for gate in at_arc[arc]]
-        if entries is not None:
-            met += gates_on_route[scenario.routes[entries[route]].id]
-        end = int(arcs[-1]) - network.n_links
-        elements += network.costs.term[klass, arcs].tolist()
-        elements += [network.n_terms + h for h in met if counts(gates, h, klass, origin, end)]
-        start.append(len(elements))
-    return RouteSet(np.array(cohorts, np.int32), np.array(start), np.array(elements, np.int32))
+    cohort = np.array(cohorts, np.int32)
+    klass, origin = network.cohorts.klass[cohort], network.cohorts.origin[cohort]
+    end = np.array([path[-1] for path in paths], int) - network.n_links
+
+    # Each list of arcs or gates has beside it the route that each belongs to.
+    arc, arc_of = _flattened(paths)
+    named, named_of = _flattened([gates_on_route[scenario.routes[e].id] for e in entries or ()])
+    n_met = np.diff(gates.arc_start)[arc]
+    met = np.repeat(gates.arc_start[arc] - offsets(n_met)[:-1], n_met) + np.arange(n_met.sum())
+    gate, of = np.append(gates.at_arc[met], named), np.append(np.repeat(arc_of, n_met), named_of)
+    counted = gates.classes[gate, klass[of]] & gates.origins[gate, origin[of]]
+    counted &= gates.destinations[gate, end[of]]
+
+    route = np.append(arc_of, of[counted])
+    elements = np.append(network.costs.term[klass[arc_of], arc], network.n_terms + gate[counted])
+    start = offsets(np.bincount(route, minlength=len(cohort)))
+    return RouteSet(cohort, start, elements[np.argsort(route, kind="stable")].astype(np.int32))
+
+
+def _flattened(lists: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
+    """Return the numbers in some lists, and the index of the list that each is in."""
+    lengths = np.array([len(each) for each in lists], int)
+    return np.fromiter(chain.from_iterable(lists), int), np.repeat(np.arange(len(lists)), lengths)

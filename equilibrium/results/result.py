@@ -613,8 +613,9 @@ class Result(Plottable):
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """Return a table's rows for JSON, with None in place of NaN and infinity."""
-    columns = [[_finite(value) for value in table[name].tolist()] for name in table.columns]
-    return [dict(zip(table.columns, row, strict=True)) for row in zip(*columns, strict=True)]
+    names = list(table.columns)
+    columns = [[_finite(value) for value in table[name].tolist()] for name in names]
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def _finite(value: Any) -> Any:

@@ -14,6 +14,7 @@ from typing import Any
 import tomli_w
 
 from equilibrium.errors import Problem, ScenarioError, quoted
+from equilibrium.remembered import remembered
 from equilibrium.scenario.scenario import Scenario
 from equilibrium.schema.entries import TABLES
 from refugenet.formats.building import build_scenario, folded
@@ -59,6 +60,7 @@ def write(scenario: Scenario, path: Path) -> None:
     path.write_text(to_toml(scenario), encoding="utf-8", newline="\n")
 
 
+@remembered
 def to_toml(scenario: Scenario) -> str:
     """Return a scenario as TOML.
 

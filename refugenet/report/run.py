@@ -66,9 +66,15 @@ Named = Mapping[str, Result]
 """Results by the names "agents" and "equilibrium": one of them, or both in that order."""
 
 
-def write_run(validation: Validation, folder: OutputFolder) -> None:
-    """Write report.html, its figures as PNG, and the map as animation.gif."""
+def write_run(validation: Validation, folder: OutputFolder, *, animated: bool = True) -> None:
+    """Write report.html, its figures as PNG and, if `animated`, the map as animation.gif."""
     _write(validation, folder, "run", {})
+    if animated:
+        write_animation(validation, folder)
+
+
+def write_animation(validation: Validation, folder: OutputFolder) -> None:
+    """Write the map of the first run, if it has rounds or periods to show, as animation.gif."""
     for run in validation.runs[:1]:
         if run.periods or run.history is not None:
             figures.animate(run, folder.path("animation.gif"), equilibria=validation.equilibria)

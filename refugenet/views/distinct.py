@@ -18,7 +18,8 @@ def distinct(column: pd.Series) -> tuple[Ints, np.ndarray]:
         codes, unique = pd.factorize(column, use_na_sentinel=False)
         return codes, np.asarray(unique, object)
     objects = np.asarray(column, object)
-    which, identities = pd.factorize(np.fromiter(map(id, objects), np.uint64, len(objects)))
+    # The bytes of an array of objects are their addresses.
+    which, identities = pd.factorize(np.frombuffer(objects.tobytes(), np.uintp))
     row = np.empty(len(identities), int)
     row[which] = np.arange(len(objects))
     values = (tuple(each) if isinstance(each, list) else each for each in objects[row])

@@ -273,8 +273,11 @@ class FreeSpace:
 
 def _distances(boxes: Floats, others: Floats, both_sizes: Floats) -> Floats:
     """Return the distance between the edges of each box and each other, or zero on overlap."""
-    apart = np.maximum(np.abs(boxes[:, None] - others) - both_sizes / 2, 0)
-    return np.hypot(apart[..., 0], apart[..., 1])
+    across, down = (
+        np.maximum(np.abs(boxes[:, None, axis] - others[:, axis]) - both_sizes[..., axis] / 2, 0)
+        for axis in (0, 1)
+    )
+    return np.sqrt(across**2 + down**2)
 
 
 def _width(letter: str) -> float:

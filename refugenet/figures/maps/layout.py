@@ -9,10 +9,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from matplotlib.path import Path
@@ -212,6 +212,8 @@ def _layers(ends: Ints, origins: Sequence[int], n_places: int) -> Ints:
 
     Neighbours are two or more layers apart, so that parallel links have room to part.
     """
+    import networkx as nx  # It is slow to import, and maps with coordinates do not need it.
+
     graph = nx.DiGraph()
     graph.add_nodes_from(range(n_places))
     graph.add_edges_from(ends.tolist())
@@ -278,12 +280,14 @@ class _Projection:
         """Return the outlines of the countries, cut to the page."""
         page = Bbox([-np.full(2, 5), 2 * self.centre + 5])
         pieces = []
-        for ring, box in zip(outlines(), _boxes(), strict=True):
-            for turn in (-360, 0), (0, 0), (360, 0):
-                low, high = np.sort((box + turn) * self.scale + self._origin, axis=0)
-                if (high - low).max() > GRAIN and (low < page.max).all() and (high > 0).all():
-                    path = Path(_coarse((ring + turn) * self.scale + self._origin), closed=True)
-                    pieces += path.clip_to_bbox(page).to_polygons() if len(path) > 3 else []
+        rings, turns = outlines(), np.array([(-360, 0), (0, 0), (360, 0)])
+        corners = (_boxes()[:, None] + turns[:, None]) * self.scale + self._origin
+        low, high = corners.min(axis=2), corners.max(axis=2)
+        on_the_page = ((low < page.max) & (high > 0)).all(axis=2)
+        for ring, turn in np.argwhere(on_the_page & ((high - low).max(axis=2) > GRAIN)):
+            points = _coarse((rings[ring] + turns[turn]) * self.scale + self._origin)
+            if len(points) > 3:
+                pieces += Path(points, closed=True).clip_to_bbox(page).to_polygons()
         return [np.asarray(piece) for piece in pieces]
 
     @property
@@ -321,6 +325,7 @@ def _around(points: Floats, meridian: float) -> Floats:
     return np.column_stack(((points[:, 0] - meridian + 180) % 360 - 180 + meridian, points[:, 1]))
 
 
+@cache
 def _boxes() -> Floats:
     """Return the bounding box of each outline."""
     return np.array([(ring.min(axis=0), ring.max(axis=0)) for ring in outlines()])
