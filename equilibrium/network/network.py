@@ -231,8 +231,8 @@ def routes_along(
     """
     scenario, gates = network.scenario, network.gates
     gates_on_route = defaultdict(list)
-    for index, gate in enumerate(scenario.gates):
-        for name in set(gate.routes or ()):
+    for index, entry in enumerate(scenario.gates):
+        for name in set(entry.routes or ()):
             gates_on_route[name].append(index)
     cohort = np.array(cohorts, np.int32)
     klass, origin = network.cohorts.klass[cohort], network.cohorts.origin[cohort]

@@ -169,17 +169,17 @@ def simulate(
 def _write(verdict: Validation, folder: OutputFolder) -> None:
     from refugenet.output.alongside import alongside
     from refugenet.output.storage import save_result
-    from refugenet.report.run import write_animation, write_run
+    from refugenet.report.run import write_maps, write_run
 
     def all_but_the_page() -> None:
         save_result(verdict.runs[0], folder)
         folder.write_json("equilibrium.json", verdict.equilibria[-1].to_dict())
         folder.write_json("validation.json", verdict.to_dict())
-        write_animation(verdict, folder)
+        write_maps(verdict, folder)
 
     rows = sum(len(table) for table in verdict.runs[0].history or () if table is not None)
     with alongside(all_but_the_page, is_long=rows >= LONG_HISTORY):
-        write_run(verdict, folder, animated=False)
+        write_run(verdict, folder, maps=False)
 
 
 def _print_answer(result: Result) -> None:

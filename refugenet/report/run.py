@@ -66,15 +66,16 @@ Named = Mapping[str, Result]
 """Results by the names "agents" and "equilibrium": one of them, or both in that order."""
 
 
-def write_run(validation: Validation, folder: OutputFolder, *, animated: bool = True) -> None:
-    """Write report.html, its figures as PNG and, if `animated`, the map as animation.gif."""
+def write_run(validation: Validation, folder: OutputFolder, *, maps: bool = True) -> None:
+    """Write report.html, its figures as PNG and, with `maps`, the files of `write_maps`."""
     _write(validation, folder, "run", {})
-    if animated:
-        write_animation(validation, folder)
+    if maps:
+        write_maps(validation, folder)
 
 
-def write_animation(validation: Validation, folder: OutputFolder) -> None:
-    """Write the map of the first run, if it has rounds or periods to show, as animation.gif."""
+def write_maps(validation: Validation, folder: OutputFolder) -> None:
+    """Write flow-map.png and animation.gif, which the page does not need."""
+    _write_flow_map(validation, folder)
     for run in validation.runs[:1]:
         if run.periods or run.history is not None:
             figures.animate(run, folder.path("animation.gif"), equilibria=validation.equilibria)
@@ -83,17 +84,28 @@ def write_animation(validation: Validation, folder: OutputFolder) -> None:
 def write_validation(validation: Validation, folder: OutputFolder) -> None:
     """Write report.html and its figures as PNG. They show the first seed; the checks cover all."""
     _write(validation, folder, "validate", {"seeds": len(validation.runs) or None})
+    _write_flow_map(validation, folder)
+
+
+def _results(validation: Validation) -> tuple[Named, list[RunStretch]]:
+    """Return the first run and the equilibrium that goes with its end, and that run's stretches."""
+    run = validation.runs[0] if validation.runs else None
+    stretches = stretches_of(run, validation.equilibria) if run and not run.scenario.time else []
+    equilibrium = stretches[-1].equilibrium if stretches else [None, *validation.equilibria][-1]
+    return {name: r for name, r in [("agents", run), ("equilibrium", equilibrium)] if r}, stretches
+
+
+def _write_flow_map(validation: Validation, folder: OutputFolder) -> None:
+    *_, described = _results(validation)[0].values()
+    write_figure(folder, "flow-map", figures.flow_map, described)
 
 
 def _write(validation: Validation, folder: OutputFolder, command: str, flags: dict) -> None:
     """Write the page of a run or a validation. `command` and `flags` go into its recipe."""
-    scenario, run = validation.scenario, validation.runs[0] if validation.runs else None
-    stretches = stretches_of(run, validation.equilibria) if run and not scenario.time else []
-    equilibrium = stretches[-1].equilibrium if stretches else [None, *validation.equilibria][-1]
-    named = {name: r for name, r in [("agents", run), ("equilibrium", equilibrium)] if r}
+    named, stretches = _results(validation)
+    scenario, run, equilibrium = validation.scenario, named.get("agents"), named.get("equilibrium")
     shown, *beside = named.values()
     described = equilibrium or shown
-    write_figure(folder, "flow-map", figures.flow_map, described)
     notes = [*validation.notes, *(note for result in named.values() for note in result.notes)]
     settings = dict(run.settings) if run else {"temperature": described.temperature}
     own = validation.stretches[validation.stretches["seed"] == settings.get("seed")]

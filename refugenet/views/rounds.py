@@ -95,7 +95,7 @@ def stretch_numbers(stretches: Sequence[RunStretch], rounds: Ints) -> Ints:
 
 def recorded_rounds(run: Result) -> Ints:
     """Return the rounds that the history's tables hold, since a long run keeps only some."""
-    return np.unique(history_of(run).locations["round"].to_numpy(int))
+    return np.sort(pd.unique(history_of(run).locations["round"].to_numpy(int)))
 
 
 def anyone_moved(run: Result, rounds: Ints) -> Flags:
@@ -144,10 +144,11 @@ def by_moment(table: pd.DataFrame, value: str, moments: Ints, ids: Sequence[str]
     table, rows = rows_at(table, moments)
     codes, named = distinct(table["id"])
     columns = pd.Index(ids, dtype=object).get_indexer(named)[codes]
-    kept = columns >= 0
-    cells = rows[kept] * len(ids) + columns[kept]
-    sums = np.bincount(cells, table[value].to_numpy(float)[kept], len(moments) * len(ids))
-    return sums.reshape(len(moments), len(ids)).astype(float)
+    # Rows of other ids are summed into one spare cell, which is quicker than leaving them out.
+    spare = len(moments) * len(ids)
+    cells = np.where(columns >= 0, rows * len(ids) + columns, spare)
+    sums = np.bincount(cells, table[value].to_numpy(float), spare + 1)[:spare]
+    return sums.reshape(len(moments), len(ids)).astype(float, copy=False)
 
 
 def totals(table: pd.DataFrame, value: str, ids: Sequence[str]) -> Floats:
