@@ -17,12 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.compiled.logit_probabilities import LogitState, loss_by_taking
-from abm.compiled.logit_refusals import Refusal, choose_again, new_shared_weights
+from abm.compiled.logit_probabilities import LogitState, Shortlist, loss_by_taking
+from abm.compiled.logit_refusals import Refusal, SharedCosts, choose_again
 from abm.compiled.logit_requests import MoveRequest, gates_on, places_at
 from abm.loads import RunLoads, gate_of, move
 from abm.sampling import binomial
-from equilibrium.arrays import Flags, Floats, Ints
+from equilibrium.arrays import Floats, Ints
 from equilibrium.kernels import inner_kernel, kernel
 from equilibrium.network.routes import RouteSet
 
@@ -57,7 +57,7 @@ class Claims(NamedTuple):
 def ask_at_gates(
     loads: RunLoads,
     logit: LogitState,
-    heavy: Flags,
+    shortlist: Shortlist,
     requests: list[MoveRequest],
     moves: list[tuple[int, int, int]],
     rng: np.random.Generator,
@@ -71,7 +71,7 @@ def ask_at_gates(
     refusals = [Refusal(0, 0, 0, 0, 0)][:0]
     # `gate_of` subtracts the element number of gate 0, so `-gate_of(loads, 0)` is that number.
     first_gate, unused, tries = -gate_of(loads, 0), np.empty(len(loads.places)), 0
-    shared = new_shared_weights(len(loads.options), len(heavy))
+    shared = SharedCosts(np.empty(len(loads.options)), np.zeros(len(logit.no_plan), np.bool_))
     while len(requests):
         for gate in range(len(unused)):
             unused[gate] = loads.places[gate] - loads.volumes[first_gate + gate]
@@ -105,7 +105,9 @@ def ask_at_gates(
         if not len(refused):
             return
         tries += 1
-        requests = choose_again(loads, logit, heavy, shared, refused, refusals, tries >= TRIES, rng)
+        requests = choose_again(
+            loads, logit, shortlist, shared, refused, refusals, tries >= TRIES, rng
+        )
 
 
 @inner_kernel

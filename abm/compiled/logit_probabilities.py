@@ -9,7 +9,9 @@ class and origin) is *heavy* if one person changes a route's cost enough for tha
 weights are worked out for each route in use. In a *light* cohort everyone shares one set of
 weights, corrected only for their own route.
 
-Only a shortlist of routes is looked at: those that revisers are on, or have some chance of taking.
+Only a shortlist of routes is looked at: those that revisers are on or are likely to take, and a
+sample of the many *rare* ones. A rare route that is listed has its weight divided by its chance of
+being listed (Horvitz and Thompson's estimator), so on average every route keeps its logit share.
 """
 
 from __future__ import annotations
@@ -26,8 +28,10 @@ from equilibrium.formulas.program import evaluate
 from equilibrium.kernels import inner_kernel, kernel
 from equilibrium.network.routes import unsigned
 
-OUT_OF_REACH = 7.0
-"""A route is not shortlisted if fewer than exp(−this) people are expected to take it."""
+RARE_PEOPLE, RARE_SHARE = 0.5, 1e-3
+"""A route is rare if, with everyone on the best route, it would draw under `RARE_PEOPLE` of the
+revisers, and under `RARE_SHARE` of them. Those in the sample are weighted up to that bar.
+"""
 DRIFT = 2.0
 """A shortlist is made again once some cost has moved by this many temperatures."""
 HEAVY, MANY_ROUTES, VERY_HEAVY = 0.3, 16, 2.0
@@ -71,6 +75,8 @@ class Shortlist(NamedTuple):
 
     start: Ints
     routes: Ints
+    discount: Floats
+    """For each slot, what is taken off a rare route's cost, since it stands for others too."""
     has: Flags
     """Whether each known route is on the shortlist."""
     terms: Ints
@@ -81,6 +87,8 @@ class Shortlist(NamedTuple):
     """The cost of each of `all_terms` when the shortlist was made."""
     heavy: Flags
     """Whether each cohort is heavy."""
+    least: Floats
+    """For each light cohort, the cost that has a weight of 1."""
     cumulative: Floats
     """For each slot, the cumulative sum of its cohort's weights. It first holds their costs."""
     own: Floats
@@ -107,13 +115,14 @@ def new_logit_state(state: RunState, revising: Ints) -> LogitState:
 
 
 @kernel
-def make_shortlist(loads: RunLoads, logit: LogitState) -> Shortlist:
-    """Evaluate every cost term, and list each cohort's routes that are in use or within reach."""
+def make_shortlist(loads: RunLoads, logit: LogitState, rng: np.random.Generator) -> Shortlist:
+    """Evaluate every cost term, and list each cohort's routes, with a sample of the rare ones."""
     n_cohorts, n_terms = len(logit.no_plan), len(loads.total) - len(loads.places)
     for term in range(n_terms):
         _update_cost(loads, logit, term)
     start, n = np.zeros(n_cohorts + 1, np.int64), 0
     routes = np.empty(len(loads.options) + n_cohorts, np.int64)
+    discount = np.zeros(len(routes))
     net, has = np.empty(len(loads.options)), np.zeros(len(loads.flows), np.bool_)
     for cohort in range(n_cohorts):
         first, last = loads.option_start[cohort], loads.option_start[cohort + 1]
@@ -124,10 +133,12 @@ def make_shortlist(loads: RunLoads, logit: LogitState) -> Shortlist:
             net[slot], joining = route_costs(loads, logit, loads.options[slot])
             least = min(least, joining) if math.isfinite(joining) else least
             revisers += logit.pending[loads.options[slot]]
-        reach = least + math.log(revisers) + OUT_OF_REACH if revisers else -math.inf
-        for slot in range(first, last):
-            if net[slot] < reach or logit.pending[loads.options[slot]]:
+        bar = least + math.log(max(revisers / RARE_PEOPLE, 1 / RARE_SHARE))
+        for slot in range(first, last if revisers else first):
+            if net[slot] < bar or logit.pending[loads.options[slot]]:
                 routes[n], n = loads.options[slot], n + 1
+            elif net[slot] - bar < rng.standard_exponential():
+                routes[n], discount[n], n = loads.options[slot], net[slot] - bar, n + 1
         start[cohort + 1] = n
     terms, n_listed, seen = np.empty(n_terms, np.int64), 0, np.zeros(n_terms, np.bool_)
     for route in routes[:n]:
@@ -143,8 +154,8 @@ def make_shortlist(loads: RunLoads, logit: LogitState) -> Shortlist:
     for index in range(n_terms):
         listed_at[index] = logit.costs[terms[index]]
     heavy = np.zeros(n_cohorts, np.bool_)
-    work = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    return Shortlist(start, routes[:n], has, terms[:n_listed], terms, listed_at, heavy, *work)
+    work = heavy, np.empty(n_cohorts), np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    return Shortlist(start, routes[:n], discount, has, terms[:n_listed], terms, listed_at, *work)
 
 
 @inner_kernel
@@ -218,11 +229,9 @@ def update_leaving_rates(
         if exact_rates or not shortlist.heavy[cohort]:
             shortlist.heavy[cohort] = _is_heavy(loads, logit, shortlist, first, last)
         if not shortlist.heavy[cohort]:
-            leavers += (
-                _rates_with_shared_weights(logit, shortlist, first, last) if last > first else 0.0
-            )
+            leavers += _rates_with_shared_weights(logit, shortlist, cohort) if last > first else 0.0
         elif exact_rates:
-            leavers += _rates_route_by_route(loads, logit, shortlist, first, last)
+            leavers += _rates_route_by_route(loads, logit, shortlist, cohort)
         else:
             for slot in range(first, last):
                 shortlist.leaving[slot] = 1.0 if logit.pending[shortlist.routes[slot]] else 0.0
@@ -237,22 +246,21 @@ def _is_heavy(
     light, bar = True, min(HEAVY * max((last - first) / MANY_ROUTES, 1), VERY_HEAVY)
     for slot in range(first, last):
         net, joining = route_costs(loads, logit, shortlist.routes[slot])
-        shortlist.own[slot], shortlist.cumulative[slot] = net, joining
+        shortlist.own[slot], shortlist.cumulative[slot] = net, joining - shortlist.discount[slot]
         shortlist.leaving[slot] = shortlist.turnover[slot] = 0.0
         light &= net == math.inf or abs(joining - net) <= bar
     return not light
 
 
 @inner_kernel
-def _rates_with_shared_weights(
-    logit: LogitState, shortlist: Shortlist, first: int, last: int
-) -> float:
+def _rates_with_shared_weights(logit: LogitState, shortlist: Shortlist, cohort: int) -> float:
     """Set a light cohort's rates, in time linear in its routes, and return its rate of leavers.
 
     Everyone gives the same weight to each route but their own.
     """
+    first, last = shortlist.start[cohort], shortlist.start[cohort + 1]
     cumulative = shortlist.cumulative[first:last]
-    least = accumulate_weights(cumulative)
+    least = shortlist.least[cohort] = accumulate_weights(cumulative)
     leavers = draws = 0.0
     for index in range(len(cumulative)):
         slot, weight = first + index, _weight_at(cumulative, index)
@@ -296,18 +304,14 @@ def pool_crowds(shortlist: Shortlist, tau: float, pooled: Flags) -> None:
 
 @inner_kernel
 def _rates_route_by_route(
-    loads: RunLoads, logit: LogitState, shortlist: Shortlist, first: int, last: int
+    loads: RunLoads, logit: LogitState, shortlist: Shortlist, cohort: int
 ) -> float:
     """Set a heavy cohort's rates from each route's own weights, and return its rate of leavers."""
-    routes, cumulative, leavers = (
-        shortlist.routes[first:last],
-        shortlist.cumulative[first:last],
-        0.0,
-    )
+    first, last, leavers = shortlist.start[cohort], shortlist.start[cohort + 1], 0.0
+    routes, cumulative = shortlist.routes[first:last], shortlist.cumulative[first:last]
     for own, route in enumerate(routes):
         if logit.pending[route]:
-            costs_from(loads, logit, route, routes, cumulative)
-            accumulate_weights(cumulative)
+            weigh_from(loads, logit, shortlist, cohort, route)
             if cumulative[-1] > 0:
                 leaving = 1 - _weight_at(cumulative, own) / cumulative[-1]
                 revisers = logit.pending[route] / logit.survival[route]
@@ -319,6 +323,18 @@ def _rates_route_by_route(
                     )
                     shortlist.turnover[first + index] += revisers * chance
     return leavers
+
+
+@inner_kernel
+def weigh_from(
+    loads: RunLoads, logit: LogitState, shortlist: Shortlist, cohort: int, route: int
+) -> None:
+    """Fill a cohort's part of `shortlist.cumulative` with the weights of someone on `route`."""
+    first, last = shortlist.start[cohort], shortlist.start[cohort + 1]
+    costs_from(loads, logit, route, shortlist.routes[first:last], shortlist.cumulative[first:last])
+    for slot in range(first, last):
+        shortlist.cumulative[slot] -= shortlist.discount[slot]
+    accumulate_weights(shortlist.cumulative[first:last])
 
 
 @inner_kernel

@@ -2,7 +2,7 @@
 
 They choose by logit, among the routes that need no more places than they found at the gates that
 refused them. Weighing all of those takes time in proportion to the routes. That pays for a crowd,
-but a few people use rejection sampling: each draws among all the routes until one is open.
+but a few people use rejection sampling: each draws as for a first choice, until a route is open.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ import numpy as np
 from abm.compiled.logit_probabilities import (
     FEW_ROUTES,
     LogitState,
+    Shortlist,
     accumulate_weights,
     costs_from,
     route_costs,
@@ -42,30 +43,20 @@ class Refusal(NamedTuple):
     first_choice: int
 
 
-class SharedWeights(NamedTuple):
-    """Each option's cost and cumulative weight for someone with no plan. They last for a leap."""
+class SharedCosts(NamedTuple):
+    """Each option's cost for someone with no plan. They last for a leap."""
 
     costs: Floats
-    cumulative: Floats
-    least: Floats
-    """Each cohort's least cost, which has a weight of 1."""
     known: Flags
-    """Whether each cohort's weights have been worked out yet."""
-
-
-@kernel
-def new_shared_weights(n_options: int, n_cohorts: int) -> SharedWeights:
-    """Return room for the weights of a leap, with none known."""
-    known = np.zeros(n_cohorts, np.bool_)
-    return SharedWeights(np.empty(n_options), np.empty(n_options), np.empty(n_cohorts), known)
+    """Whether each cohort's costs have been worked out yet."""
 
 
 @kernel
 def choose_again(
     loads: RunLoads,
     logit: LogitState,
-    heavy: Flags,
-    shared: SharedWeights,
+    shortlist: Shortlist,
+    shared: SharedCosts,
     refused: list[MoveRequest],
     refusals: list[Refusal],
     only_with_room: bool,
@@ -86,7 +77,7 @@ def choose_again(
         # Shared weights are those of someone with no plan, who would join every element. That
         # overstates the cost of one's own route, and the weight left out is drawn separately, as
         # people who keep it. So joining must cost no less than staying on.
-        alike = joining >= net and not heavy[cohort]
+        alike = joining >= net and not shortlist.heavy[cohort]
         viewpoint = logit.no_plan[cohort] if alike else source
         same_closed = met >= 0 and (only_with_room or _same_gates(refusal, met, refusals))
         if viewpoint != seen_from or key != holding or not same_closed:
@@ -94,13 +85,11 @@ def choose_again(
                 _places_with_room(loads, source, most)
             else:
                 _places_within_reach(refusal, refusals, most)
-            if alike and not shared.known[cohort]:
-                _share_weights(loads, logit, shared, cohort)
             draws = (last - first) // ROUTES_PER_DRAW
-            if alike and people < draws and shared.least[cohort] < math.inf:
-                more = _extra_weight(shared.least[cohort], net, joining)
+            if alike and people < draws and shortlist.least[cohort] < math.inf:
+                more = _extra_weight(shortlist.least[cohort], net, joining)
                 while people and draws:
-                    option, draws = _draw_route(loads, shared, source, more, rng), draws - 1
+                    option, draws = _draw_route(shortlist, cohort, source, more, rng), draws - 1
                     if _is_open(loads, most, option):
                         requests.append(MoveRequest(source, option, 1, refusal))
                         people -= 1
@@ -110,8 +99,9 @@ def choose_again(
             seen_from, met, holding = viewpoint, refusal, key
             options, cumulative = loads.options[first:last], weights[first:last]
             costs = shared.costs[first:last] if alike else cumulative
-            if not alike:
-                costs_from(loads, logit, source, options, costs)
+            if not (alike and shared.known[cohort]):
+                costs_from(loads, logit, viewpoint, options, costs)
+                shared.known[cohort] |= alike
             for index, option in enumerate(options):
                 cumulative[index] = costs[index] if _is_open(loads, most, option) else math.inf
             least = accumulate_weights(cumulative)
@@ -137,26 +127,15 @@ def _extra_weight(least: float, net: float, joining: float) -> float:
 
 
 @inner_kernel
-def _share_weights(loads: RunLoads, logit: LogitState, shared: SharedWeights, cohort: int) -> None:
-    first, last = loads.option_start[cohort], loads.option_start[cohort + 1]
-    costs, cumulative = shared.costs[first:last], shared.cumulative[first:last]
-    costs_from(loads, logit, logit.no_plan[cohort], loads.options[first:last], costs)
-    for index, cost in enumerate(costs):
-        cumulative[index] = cost
-    shared.least[cohort], shared.known[cohort] = accumulate_weights(cumulative), True
-
-
-@inner_kernel
 def _draw_route(
-    loads: RunLoads, shared: SharedWeights, source: int, more: float, rng: np.random.Generator
+    shortlist: Shortlist, cohort: int, source: int, more: float, rng: np.random.Generator
 ) -> int:
     """Draw one route, open or not, for someone who gives `more` weight to their own."""
-    cohort = loads.routes.cohort[source]
-    first, last = loads.option_start[cohort], loads.option_start[cohort + 1]
-    cumulative = shared.cumulative[first:last]
+    first, last = shortlist.start[cohort], shortlist.start[cohort + 1]
+    cumulative = shortlist.cumulative[first:last]
     if rng.random() * (cumulative[-1] + more) < more:
         return source
-    return loads.options[first + next_category(1, cumulative, 0, last - first, rng)[0]]
+    return shortlist.routes[first + next_category(1, cumulative, 0, last - first, rng)[0]]
 
 
 @kernel

@@ -25,13 +25,12 @@ from abm.compiled.logit_gates import ask_at_gates
 from abm.compiled.logit_probabilities import (
     LogitState,
     Shortlist,
-    accumulate_weights,
-    costs_from,
     make_shortlist,
     new_logit_state,
     pool_crowds,
     update_costs,
     update_leaving_rates,
+    weigh_from,
 )
 from abm.compiled.logit_requests import MoveRequest, choose_together, gates_key
 from abm.compiled.logit_tau import LeapArrays, new_leap_arrays, refine_tau, select_tau
@@ -42,7 +41,9 @@ from equilibrium.arrays import Flags, Floats, Ints
 from equilibrium.kernels import inner_kernel, kernel
 
 STEADY_TAU, TAU_REUSES = 0.1, 8
-"""A `tau` that has changed by less than the share `STEADY_TAU` is used for `TAU_REUSES` leaps."""
+"""A `tau` that has changed by less than the share `STEADY_TAU` is used for `TAU_REUSES` leaps, and
+for twice as many each time that it stays so.
+"""
 FEWEST_MOVES = 2.0
 """If a leap is expected to hold fewer moves than this, the next move is drawn alone."""
 
@@ -62,8 +63,8 @@ def _tau_leap(
     Returns the moves, as rows of the route left, the route taken, and the number of people.
     """
     moves = [(0, 0, 0)][:0]  # This is an empty list whose type numba can infer.
-    shortlist, left = make_shortlist(loads, logit), 1.0
-    safe_tau, reuses, rate = 1.0, 0, 0.0
+    shortlist, left = make_shortlist(loads, logit, rng), 1.0
+    safe_tau, spell, reuses, rate = 1.0, 0, 0, 0.0
     while left > 0 and loads.fault[0] < 0:
         # 1. Work out the rates at the current costs, and select the length of the leap.
         # Selecting it and drawing a single move need exact rates, even for heavy cohorts.
@@ -75,7 +76,8 @@ def _tau_leap(
         if reuses == 0:
             before = safe_tau
             safe_tau = select_tau(loads, logit, shortlist, work, min(2 * before, 1.0))
-            reuses = TAU_REUSES if abs(safe_tau / before - 1) < STEADY_TAU else 1
+            steady = abs(safe_tau / before - 1) < STEADY_TAU
+            reuses = spell = max(2 * spell, TAU_REUSES) if steady else 1
         reuses -= 1
         tau = min(refine_tau(safe_tau, shortlist), left)
 
@@ -97,7 +99,7 @@ def _tau_leap(
         # 3. Draw the routes that they choose, and 4. let the gates ration them.
         done = len(moves)
         requests = _first_choices(loads, logit, shortlist, leavers, pooled, exact_rates, rng)
-        ask_at_gates(loads, logit, shortlist.heavy, requests, moves, rng)
+        ask_at_gates(loads, logit, shortlist, requests, moves, rng)
 
         # 5. Update the costs, and list the routes again if the shortlist is out of date.
         strayed = False  # Those who were refused may have taken a route that is not listed.
@@ -105,7 +107,8 @@ def _tau_leap(
             strayed |= not shortlist.has[moves[index][1]]
         still_valid = left == 0 or update_costs(loads, logit, shortlist, strayed)
         if not still_valid:
-            shortlist, reuses, work.stiffness[0] = make_shortlist(loads, logit), 0, -1.0
+            shortlist, work.stiffness[0] = make_shortlist(loads, logit, rng), -1.0
+            reuses = spell = 0
     table = np.empty((len(moves), 3), np.int64)
     for index, row in enumerate(moves):
         table[index, 0], table[index, 1], table[index, 2] = row
@@ -170,8 +173,7 @@ def _first_choices(
             if not people:
                 continue
             if is_heavy:
-                costs_from(loads, logit, route, routes, cumulative)
-                accumulate_weights(cumulative)
+                weigh_from(loads, logit, shortlist, cohort, route)
             may_stay = is_heavy and not exact_rates
             end = own + may_stay
             before, after = cumulative[end - 1] if end else 0.0, cumulative[-1] - cumulative[own]

@@ -212,3 +212,20 @@ def test_leaps_that_are_longer_than_the_worst_case_do_not_swing():
     spread = (0.75 * LOGIT["temperature"] / slope) ** 0.5
     assert flows.mean() == pytest.approx(people / 4, abs=spread / 2)
     assert 0.75 * spread < flows.std() < 1.8 * spread  # The longest leap doubles the variance.
+
+
+@pytest.mark.parametrize("weight", [0, 3])
+def test_routes_that_each_draw_almost_nobody_together_get_their_share(weight):
+    """The highway is full. A `weight`, in temperatures, makes the cohort heavy."""
+    people, lanes, share, temperature = 1000, 100, 5e-5, LOGIT["temperature"]
+    # One person pays the `weight` of a lane, which is seldom shared.
+    lane = f"{-temperature * (np.log(share) + weight)} + {weight * temperature}*f"
+    costs = {"road": 0, "highway": 0} | {f"lane{n}": lane for n in range(lanes)}
+    scenario = Scenario(
+        locations=[{"id": "home", "population": people}, {"id": "haven", "utility": 0}],
+        links=[{"id": n, "from": "home", "to": "haven", "cost": c} for n, c in costs.items()],
+        routes=[{"id": f"by {n}", "links": [n]} for n in costs],
+        gates=[{"id": "toll", "links": ["highway"], "limit": 480}],
+    )
+    flows = simulate(scenario, gate="first-come", rounds=500, **LOGIT).links["flow"].to_numpy()
+    assert flows[2:].sum() == pytest.approx(flows[0] * lanes * share, rel=0.2)
