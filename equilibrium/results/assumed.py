@@ -21,6 +21,12 @@ def assumed_homes(*scenarios: ScenarioFields) -> set[str]:
     }
 
 
+def unshared_homes(one: ScenarioFields, other: ScenarioFields) -> set[str]:
+    """Return such homes that only one of two scenarios has. No change can be told there."""
+    own, others = ({place.id for place in each.locations} for each in (one, other))
+    return assumed_homes(one, other) & (own ^ others)
+
+
 def assumed_from(scenario: ScenarioFields) -> dict[str, set[str]]:
     """Return for each such home the parameters that say how many people it has."""
     assumed, found = assumed_homes(scenario), {}

@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from equilibrium.errors import ScenarioError
-from equilibrium.results.assumed import assumed_homes
+from equilibrium.results.assumed import assumed_homes, unshared_homes
 from equilibrium.results.bands import BAND_COLUMNS
 from equilibrium.results.draws import Draws
 from equilibrium.results.overall import totals
@@ -117,16 +117,16 @@ class Comparison(Plottable):
         """
         ids = dict.fromkeys(p.id for r in self.results.values() for p in r.scenario.locations)
         tables = {name: _people_at(result, list(ids)) for name, result in self.results.items()}
-        assumed = assumed_homes(*(result.scenario for result in self.results.values()))
-        net = {
-            n: tables[n] - _given(result, list(ids), assumed) for n, result in self.results.items()
-        }
-        base = next(iter(net.values()))
+        (first, base), *_ = self.results.items()
         names = {"people": "change", "person_periods": "change_in_person_periods"}
-        order = [column for own in base for column in (own, names[str(own)])]
-        both = {
-            n: own.join((net[n] - base).rename(columns=names))[order] for n, own in tables.items()
-        }
+        order = [column for own in tables[first] for column in (own, names[str(own)])]
+        both = {}
+        for name, own in self.results.items():
+            homes = assumed_homes(base.scenario, own.scenario)
+            more = _given(own, list(ids), homes) - _given(base, list(ids), homes)
+            change = tables[name] - tables[first] - more
+            change.loc[list(unshared_homes(base.scenario, own.scenario))] = 0.0
+            both[name] = tables[name].join(change.rename(columns=names))[order]
         return pd.concat(both, names=["policy", "id"]).reset_index()
 
     @cached_property

@@ -94,6 +94,7 @@ def _print(found: Calibration, tables: bool) -> None:
     print_table("Fitted parameters", pd.DataFrame(parameters, columns=columns))
     if tables:
         _print_errors(found)
+    _explain_baselines(found, tables)
     say()
     if not tables:
         say("Add --tables for the errors of the fit and of each baseline.", "dim")
@@ -101,8 +102,6 @@ def _print(found: Calibration, tables: bool) -> None:
 
 def _print_errors(found: Calibration) -> None:
     import pandas as pd
-
-    from refugenet.fitting.calibration import NAIVE_RULES
 
     errors = {"fitted": found.errors, "fitted without capacities": found.without_capacities}
     errors |= {f"baseline: {name}": {"test": error} for name, error in found.baselines.items()}
@@ -116,8 +115,15 @@ def _print_errors(found: Calibration) -> None:
     scaling = "each day scaled to its total" if found.outcomes is None else "no rescaling"
     title = f"Error: Σ |predicted − observed| / Σ observed, with {scaling}"
     print_table(title, pd.DataFrame(rows, columns=["forecast", "train", "test"]))
+
+
+def _explain_baselines(found: Calibration, tables: bool) -> None:
+    """Say what each naive rule is, if the verdict or the table names it."""
+    from refugenet.fitting.calibration import NAIVE_RULES
+
     for name, error in found.baselines.items():
-        if found.outcomes is not None and error is not None:
+        is_named = tables or f"{name} (" in found.findings[0]
+        if found.outcomes is not None and error is not None and is_named:
             say(f"{name}: {NAIVE_RULES[name]}", "dim")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.arrays import Floats
-from equilibrium.results.assumed import assumed_homes
+from equilibrium.results.assumed import assumed_homes, unshared_homes
 from equilibrium.scenario import Result
 from refugenet.views.effects import PlaceEffect
 from refugenet.views.periods import ByPeriod
@@ -26,12 +26,17 @@ def net_arrivals(
     last = result.periods or 1
     length = math.ceil(last / most)
     spans = [(start + 1, min(start + length, last)) for start in range(0, last, length)]
-    view, assumed = ByPeriod(result), assumed_homes(result.scenario)
+    view = ByPeriod(result)
+
+    pair = (base or result).scenario, result.scenario
+    assumed, unshared = assumed_homes(*pair), unshared_homes(*pair)
 
     def so_far(ids: tuple[str, ...]) -> Floats:
         if base is None:
             return _people(view, ids, ids)
-        homes = [id for id in ids if id in assumed]
+        if unshared.intersection(ids):
+            return np.zeros(last)
+        homes = sorted(assumed.intersection(ids))
         return _people(view, ids, homes) - _people(ByPeriod(base), ids, homes)
 
     ends = [end - 1 for _, end in spans]

@@ -347,7 +347,15 @@ class _PolicyWriter(_Writer):
                 unit = "" if parts else " units of utility each"
                 verb = "gain" if change[id] > 0 else "lose"
                 parts.append(f"{who} {verb} {about(abs(change[id]))}{unit}")
-        return f"On average, {listing(parts)}." if parts else ""
+        if not parts:
+            return ""
+        why = ""
+        if self.time and "everyone" in change:
+            # A surprise sets the gates' prices afresh, even for people whose plans stay the same.
+            net, gross = change["everyone"], rows["change"]["everyone"]
+            if gross / net < 1e-6:
+                why = f", but only through a {'shorter' if net > 0 else 'longer'} wait at gates"
+        return f"On average, {listing(parts)}{why}."
 
     def _outcomes(self) -> tuple[list[str], list[str]]:
         """Return clauses on the outcomes that were asked for, and on others that change."""

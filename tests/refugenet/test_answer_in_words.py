@@ -15,6 +15,7 @@ from refugenet.views.effects import Figure, places_changed, places_reached
 from refugenet.views.finding import finding_of, findings
 from refugenet.views.formulas import formula_in_words
 from refugenet.views.ranges import outcome_in_words
+from tests.everyday import everyday_calendar
 
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
 POLICIES = {"sudan": "cap_EGY=0", "sudan-weekly": "cap_EGY=0@2025-02-10", "balkans": "route-open"}
@@ -225,3 +226,15 @@ def test_a_count_of_people_is_put_in_names(corridor, formula, words):
 def test_a_small_change_shows_in_an_outcome_s_two_values():
     outcome, figure = refugenet.Outcome(id="a", value="1"), Figure("a", "", 6006, 6000, -6)
     assert outcome_in_words(outcome, figure, None, None, "").endswith("6, from 6,006 to 6,000")
+
+
+def test_a_fitted_home_that_another_scenario_lacks_keeps_nobody():
+    [found] = findings(refugenet.compare("sudan", "two-countries"))
+    assert "Sudan" not in found.places.index and found.places.at["Egypt", "after"] == 0
+
+
+@pytest.mark.filterwarnings("ignore:An event in period")
+def test_a_gain_that_lies_in_the_prices_of_gates_alone_is_told_as_such():
+    comparison = refugenet.compare(everyday_calendar(21), "limit0=0@2")
+    assert comparison.summary["change"].abs().max() < 1e-6
+    assert findings(comparison)[0].sentences[-1].endswith("only through a shorter wait at gates.")

@@ -101,3 +101,11 @@ def test_bad_input_exits_2_with_the_cause(command, folder, line, cause):
 )
 def test_what_cannot_be_calibrated_or_kept_is_refused(command, line, cause):
     assert cause in command(f"calibrate {line}", status=2).stderr
+
+
+def test_a_naive_rule_that_the_verdict_names_is_explained(command):
+    Path("route.toml").write_text(to_toml(counted(toll=13)), "utf-8")
+    rows = "".join(f"{week},{counted(toll=13).outcomes[0].id},5\n" for week in range(1, 7))
+    Path("flat.csv").write_text(f"period,id,observed\n{rows}")
+    printed = command("calibrate route.toml --observed flat.csv --fit toll --train 0.5").stdout
+    assert "does not beat frozen (0.000)" in printed and "frozen: each count frozen" in printed

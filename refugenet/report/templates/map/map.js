@@ -193,6 +193,8 @@ function drawAtlas(atlas, signal) {
     scene = fitting;
     const svg = set(map.querySelector("svg"), { viewBox: scene.view.join(" ") });
     svg.replaceChildren();
+    // A limit on its height is set through its width, lest sea show where the land is cut off.
+    svg.style.setProperty("--aspect", scene.view[2] / scene.view[3]);
     svg.classList.toggle("sea", scene.land !== null);
     if (scene.land) add(svg, "path", { d: scene.land, class: "land", transform: "scale(0.1)" });
     const roads = scene.roads.map((i) => through(scene.links[i])).join("");
