@@ -6,6 +6,7 @@ Their number follows from `diverted`, so a policy that assumes more of them has 
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 
 from equilibrium.formulas.formula import parse
 from equilibrium.schema.fields import ScenarioFields
@@ -33,7 +34,7 @@ def assumed_from(scenario: ScenarioFields) -> dict[str, set[str]]:
     for place in (each for each in scenario.locations if each.id in assumed):
         parts = (place.population, place.inflow)
         values = [
-            v for part in parts for v in (part.values() if hasattr(part, "values") else [part])
+            v for part in parts for v in (part.values() if isinstance(part, Mapping) else [part])
         ]
         found[place.id] = {n for v in values if isinstance(v, str) for n in parse(v).parameters}
     return found

@@ -232,7 +232,8 @@ class _DrawTable:
 def _over_other_people(policies: Sequence[Alternative], design: Design, index: int) -> list[str]:
     """Return the measures that have no change to give, as a policy assumes other people at home."""
     base, own = policies[0].scenario, policies[index].scenario
-    before, after = base.parameters | design.values[0], own.parameters | design.values[index]
+    before: dict[str, object] = {**base.parameters, **design.values[0]}
+    after: dict[str, object] = {**own.parameters, **design.values[index]}
     changed = {name for name in before if np.any(before[name] != after.get(name))}
     changed.update(name for e in own.events if e not in base.events for name in e.set)
     homes = [f"p[{id}]" for id, names in assumed_from(base).items() if names & changed]

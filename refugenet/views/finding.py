@@ -298,7 +298,7 @@ class _PolicyWriter(_Writer):
         kept = [each for each in times if each[0].is_origin][:1]
         # A stop on the way is named too, if more time is lost or saved there.
         kept += [each for each in times if each[0].is_origin or each[0].is_stopover][:1]
-        parts = []
+        parts: list[str] = []
         for place, time in kept[: 1 if kept and kept[0] is kept[-1] else None]:
             spent = f"{self.quote(time)} {_more(time)}{'' if parts else f' {time.unit}'}"
             parts.append(f"{spent} in {_name(place)}{range_in_words(time)}")
